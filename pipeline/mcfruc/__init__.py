@@ -1,0 +1,1 @@
+"""Motion-compensated prediction error in coding and frame-rate up-conversion."""
