@@ -1,0 +1,48 @@
+"""The two methods that ignore motion."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mcfruc.arrays import Picture, Plane
+
+
+class Repeat:
+    """Hold the earlier key frame."""
+
+    version = 1
+
+    def prepare(self, picture: Picture) -> Picture:
+        return picture
+
+    def between(
+        self, first: Picture, second: Picture, factor: int, positions: Sequence[int]
+    ) -> Iterator[Picture]:
+        for position in positions:
+            yield first if position < factor else second
+
+
+class Blend:
+    """Cross-fade, with weight 1 − j/D on the earlier key frame."""
+
+    version = 1
+
+    def prepare(self, picture: Picture) -> Picture:
+        return picture
+
+    def between(
+        self, first: Picture, second: Picture, factor: int, positions: Sequence[int]
+    ) -> Iterator[Picture]:
+        for position in positions:
+            yield tuple(
+                _mix(before, after, position, factor)
+                for before, after in zip(first, second, strict=True)
+            )
+
+
+def _mix(before: Plane, after: Plane, position: int, factor: int) -> Plane:
+    mixed = before * np.float32(factor - position) + after * np.float32(position)
+    mixed /= np.float32(factor)
+    # Halves go to the even value: rounding them up would brighten every centre frame.
+    result: Plane = np.rint(mixed, out=mixed).astype(np.uint8)
+    return result

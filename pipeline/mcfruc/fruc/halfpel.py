@@ -1,0 +1,122 @@
+"""The paper's interpolator: bidirectional half-pel block search, and a weighted mean."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mcfruc.arrays import Picture, Plane
+from mcfruc.fruc.key_frame import KeyFrame, check_pair, prepare_key_frame
+from mcfruc.jit import kernel
+from mcfruc.motion.field import Field
+from mcfruc.motion.hierarchy import Search, search
+from mcfruc.motion.matching import half_pel_offsets
+from mcfruc.motion.sampling import View, locate, locate_half, moment, view
+from mcfruc.motion.simd import address, convert, load, store
+from mcfruc.motion.surface import Surface
+from mcfruc.motion.vector_type import Lanes, inline
+
+BLOCK = 8
+SEARCH = Search(
+    block=BLOCK, smoothness=192, coarse_smoothness=128, sweeps=1, sparse=True, length_cost=8
+)
+
+
+@inline
+def _mix(before: Lanes, after: Lanes, position: int, factor: int, scale: int) -> Lanes:
+    mixed = convert(before, np.float32) * (factor - position)
+    mixed += convert(after, np.float32) * position
+    return convert(mixed / (factor * scale), np.uint8)
+
+
+@kernel
+def _render_luma(
+    first: Surface, second: Surface, field: Field, time: int, position: int, factor: int, out: Plane
+) -> None:
+    before, after, target = view(first), view(second), address(out)
+    stride = out.shape[1]
+    for row in range(field.shape[0]):
+        for column in range(field.shape[1]):
+            x, y = column * BLOCK, row * BLOCK
+            first_x, first_y, second_x, second_y = half_pel_offsets(field[row, column], time)
+            earlier = locate_half(before, 2 * x + first_x, 2 * y + first_y, BLOCK)
+            later = locate_half(after, 2 * x + second_x, 2 * y + second_y, BLOCK)
+            for line in range(BLOCK):
+                mixed = _mix(
+                    load(before[0], earlier + line * before[1], 0, BLOCK, 1),
+                    load(after[0], later + line * after[1], 0, BLOCK, 1),
+                    position,
+                    factor,
+                    1,
+                )
+                store(target, (y + line) * stride + x, 0, BLOCK, mixed)
+
+
+@inline
+def _bilinear(surface: View, x: int, y: int) -> Lanes:
+    """64 times the two rows of eight at (x, y), which is in eighths of a pel."""
+    pixels, stride, _ = surface
+    index = locate(surface, x >> 3, y >> 3, BLOCK + 1)
+    across, down = x & 7, y & 7
+    left = convert(load(pixels, index, stride, BLOCK, 2), np.int16) * (8 - down)
+    left += convert(load(pixels, index + stride, stride, BLOCK, 2), np.int16) * down
+    right = convert(load(pixels, index + 1, stride, BLOCK, 2), np.int16) * (8 - down)
+    right += convert(load(pixels, index + 1 + stride, stride, BLOCK, 2), np.int16) * down
+    return left * (8 - across) + right * across
+
+
+@kernel
+def _render_chroma(
+    first: Surface,
+    second: Surface,
+    field: Field,
+    time: int,
+    position: int,
+    factor: int,
+    subsampling: tuple[int, int],
+    out: Plane,
+) -> None:
+    """Always eight wide: the next block overwrites what a subsampled one has too much."""
+    before, after, target = view(first), view(second), address(out)
+    stride = out.shape[1]
+    width, height = BLOCK >> subsampling[0], BLOCK >> subsampling[1]
+    scale_x, scale_y = width // 2, height // 2
+    for row in range(field.shape[0]):
+        for column in range(field.shape[1]):
+            x = column * width
+            first_x, first_y, second_x, second_y = half_pel_offsets(field[row, column], time)
+            for y in range(row * height, (row + 1) * height, 2):
+                earlier = _bilinear(before, 8 * x + first_x * scale_x, 8 * y + first_y * scale_y)
+                later = _bilinear(after, 8 * x + second_x * scale_x, 8 * y + second_y * scale_y)
+                mixed = _mix(earlier, later, position, factor, 64)
+                store(target, y * stride + x, stride, BLOCK, mixed)
+
+
+def compensate(
+    first: KeyFrame, second: KeyFrame, field: Field, position: int, factor: int
+) -> Picture:
+    """The weighted mean of the two predictions that a field gives."""
+    timing = (moment(position, factor), position, factor)
+    canvas = np.empty((field.shape[0] * BLOCK, field.shape[1] * BLOCK), np.uint8)
+    _render_luma(first.luma[0], second.luma[0], field, *timing, canvas)
+    planes = [canvas[: first.shapes[0][0], : first.shapes[0][1]].copy()]
+    for before, after, shape in zip(first.chroma, second.chroma, first.shapes[1:], strict=True):
+        _render_chroma(before, after, field, *timing, first.subsampling, canvas)
+        planes.append(canvas[: shape[0], : shape[1]].copy())
+    return tuple(planes)
+
+
+class HalfPel:
+    """Blocks tile the missing frame, so each position has a search of its own."""
+
+    version = 1
+
+    def prepare(self, picture: Picture) -> KeyFrame:
+        return prepare_key_frame(picture)
+
+    def between(
+        self, first: KeyFrame, second: KeyFrame, factor: int, positions: Sequence[int]
+    ) -> Iterator[Picture]:
+        check_pair(first, second)
+        for position in positions:
+            field = search(first.luma, second.luma, moment(position, factor), SEARCH)
+            yield compensate(first, second, field, position, factor)

@@ -1,0 +1,48 @@
+"""A key frame as the motion-compensated methods prepare it."""
+
+from dataclasses import dataclass
+
+from mcfruc.arrays import Picture
+from mcfruc.errors import InputError
+from mcfruc.motion.surface import Pyramid, Surface, make_pyramid, make_surface
+
+_MOST_HALVINGS = 2
+
+
+@dataclass(frozen=True)
+class KeyFrame:
+    luma: Pyramid
+    chroma: tuple[Surface, ...]
+    shapes: tuple[tuple[int, ...], ...]
+    subsampling: tuple[int, int]
+    """How often chroma is halved, across and down."""
+
+
+def halvings(luma: int, chroma: int) -> int:
+    """How often a side of the luma plane was halved to give that of a chroma plane."""
+    for count in range(_MOST_HALVINGS + 1):
+        if -(-luma >> count) == chroma:
+            return count
+    raise InputError(
+        f"A chroma side of {chroma} does not go with a luma side of {luma}. "
+        "It must be the same, a half or a quarter, rounded up."
+    )
+
+
+def prepare_key_frame(picture: Picture) -> KeyFrame:
+    luma, *chroma = picture
+    if len({plane.shape for plane in chroma}) > 1:
+        raise InputError("The chroma planes of a picture must have one size.")
+    height, width = picture[-1].shape
+    return KeyFrame(
+        make_pyramid(luma),
+        tuple(make_surface(plane, half_pel=False) for plane in chroma),
+        tuple(plane.shape for plane in picture),
+        (halvings(luma.shape[1], width), halvings(luma.shape[0], height)),
+    )
+
+
+def check_pair(first: KeyFrame, second: KeyFrame) -> None:
+    """Kernels check no bounds, so frames that differ in size must never reach one."""
+    if first.shapes != second.shapes:
+        raise InputError(f"Two key frames differ in size: {first.shapes} and {second.shapes}.")

@@ -1,0 +1,3 @@
+"""Vector kernels, sub-pel planes and the block search."""
+
+__all__: list[str] = []

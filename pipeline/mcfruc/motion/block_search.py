@@ -1,0 +1,46 @@
+"""The paper's coding setting: 16x16 blocks, each predicted from the reference at half-pel."""
+
+import numpy as np
+
+from mcfruc.arrays import Plane
+from mcfruc.errors import InputError
+from mcfruc.jit import kernel
+from mcfruc.motion.field import Field
+from mcfruc.motion.hierarchy import Search, search
+from mcfruc.motion.sampling import locate_half, unpack, view
+from mcfruc.motion.simd import address, load, store
+from mcfruc.motion.surface import Surface, make_pyramid
+
+VERSION = 1
+"""Part of the cache key: raise it with any change to the prediction."""
+
+BLOCK = 16
+# An encoder wants the least residual, not the true motion, so smoothness only breaks ties.
+SEARCH = Search(
+    block=BLOCK, smoothness=1, coarse_smoothness=4, sweeps=2, sparse=False, length_cost=0, radius=2
+)
+
+
+@kernel
+def _compensate(reference: Surface, field: Field, prediction: Plane) -> None:
+    source, target = view(reference), address(prediction)
+    stride = prediction.shape[1]
+    for row in range(field.shape[0]):
+        for column in range(field.shape[1]):
+            x, y = column * BLOCK, row * BLOCK
+            across, down = unpack(field[row, column])
+            index = locate_half(source, 2 * x + (across >> 1), 2 * y + (down >> 1), BLOCK)
+            block = load(source[0], index, source[1], BLOCK, BLOCK)
+            store(target, y * stride + x, stride, BLOCK, block)
+
+
+def predict_halfpel(current: Plane, reference: Plane) -> Plane:
+    """The motion-compensated prediction of `current` from `reference`, with no intra blocks."""
+    if current.shape != reference.shape:
+        raise InputError(f"Cannot predict a {current.shape} plane from a {reference.shape} one.")
+    pyramid = make_pyramid(reference)
+    # The blocks sit on the current frame's grid, so it is never read between its pixels.
+    field = search(make_pyramid(current, half_pel=False), pyramid, 0, SEARCH)
+    prediction = np.empty((field.shape[0] * BLOCK, field.shape[1] * BLOCK), np.uint8)
+    _compensate(pyramid[0], field, prediction)
+    return np.ascontiguousarray(prediction[: current.shape[0], : current.shape[1]])

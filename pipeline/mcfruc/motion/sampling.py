@@ -1,0 +1,67 @@
+"""Where a displaced block lies in a surface. Every read that a vector steers is clamped here."""
+
+import numpy as np
+
+from mcfruc.motion.simd import address
+from mcfruc.motion.surface import FILTER_REACH, MARGIN, Surface
+from mcfruc.motion.vector_type import Pointer, inline
+
+View = tuple[Pointer, int, int]
+"""A surface as kernels hold it: its pixels, stride and rows."""
+
+WHOLE_TIME = 1 << 16
+"""A moment between two frames runs from 0, the first, to this, the second."""
+
+
+@inline
+def view(surface: Surface) -> View:
+    return address(surface), surface.shape[2], surface.shape[1]
+
+
+@inline
+def clamp(value: int, lowest: int, highest: int) -> int:
+    value = lowest if value < lowest else value
+    return highest if value > highest else value
+
+
+@inline
+def locate(surface: View, x: int, y: int, size: int) -> int:
+    """Index of the block at whole-pel (x, y), at most `size` (24 or less) a side.
+
+    A block stops at the margin's end, where the picture is constant outwards, so the result is
+    that of edges repeated for ever.
+    """
+    _, stride, rows = surface
+    column = clamp(x + MARGIN, FILTER_REACH, stride - FILTER_REACH - size)
+    row = clamp(y + MARGIN, FILTER_REACH, rows - FILTER_REACH - size)
+    return row * stride + column
+
+
+@inline
+def locate_half(surface: View, x: int, y: int, size: int) -> int:
+    """The same for a position in half pels."""
+    _, stride, rows = surface
+    return ((x & 1) + 2 * (y & 1)) * stride * rows + locate(surface, x >> 1, y >> 1, size)
+
+
+@inline
+def pack(x: int, y: int) -> int:
+    """A vector, in quarter pels, as one 32-bit number, so that one comparison tests both parts."""
+    return np.int64(np.int32((y << 16) | (x & 0xFFFF)))  # type: ignore[return-value]
+
+
+@inline
+def unpack(vector: int) -> tuple[int, int]:
+    return np.int64(np.int16(vector)), np.int64(vector) >> 16  # type: ignore[return-value]
+
+
+@inline
+def share(length: int, time: int, shift: int) -> int:
+    """`length * time / WHOLE_TIME / 2**shift`, rounded alike for both signs, halves outwards."""
+    product = length * time
+    return (product + (WHOLE_TIME >> 1 << shift) + (product >> 63)) >> (16 + shift)
+
+
+def moment(position: int, factor: int) -> int:
+    """The time of frame `position` between key frames at 0 and `factor`."""
+    return (2 * position * WHOLE_TIME + factor) // (2 * factor)

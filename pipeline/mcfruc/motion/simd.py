@@ -1,0 +1,169 @@
+"""Loads, stores and lane operations for kernels. Nothing here checks bounds: callers clamp."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+
+from mcfruc.motion.vector_type import Vector, as_lanes, call_llvm, intrinsic, lanewise, shuffle
+
+minimum = lanewise("minnum", "smin", "umin")
+maximum = lanewise("maxnum", "smax", "umax")
+
+
+def _row_address(builder: Any, base: Any, index: Any, row_type: Any) -> Any:
+    return builder.bitcast(builder.gep(base, [index]), row_type.as_pointer())
+
+
+@intrinsic
+def address(_: Any, array: Any) -> Any:
+    """The start of a C-contiguous array, which the caller must keep alive."""
+    if array.layout != "C":
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.make_array(array)(context, builder, values[0]).data
+
+    return types.CPointer(array.dtype)(array), generate
+
+
+@intrinsic
+def load(_: Any, base: Any, index: Any, stride: Any, width: Any, height: Any) -> Any:
+    """A block, row after row. Width and height are constants; the height is a power of two."""
+    row = Vector(base.dtype, width.literal_value).machine_type
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start, offset, step = values[:3]
+        parts = []
+        for _ in range(height.literal_value):
+            parts.append(builder.load(_row_address(builder, start, offset, row), align=1))
+            offset = builder.add(offset, step)
+        while len(parts) > 1:
+            order = list(range(2 * parts[0].type.count))
+            pairs = zip(parts[::2], parts[1::2], strict=True)
+            parts = [shuffle(builder, upper, lower, order) for upper, lower in pairs]
+        return parts[0]
+
+    result = Vector(base.dtype, width.literal_value * height.literal_value)
+    return result(base, types.intp, types.intp, width, height), generate
+
+
+@intrinsic
+def store(_: Any, base: Any, index: Any, stride: Any, width: Any, lanes: Any) -> Any:
+    """Write lanes as rows of a constant width."""
+    if lanes.element != base.dtype:
+        return None
+    count = width.literal_value
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start, offset, step, _, block = values
+        for first in range(0, lanes.count, count):
+            row = shuffle(builder, block, block, list(range(first, first + count)))
+            builder.store(row, _row_address(builder, start, offset, row.type), align=1)
+            offset = builder.add(offset, step)
+        return context.get_dummy_value()
+
+    return types.none(base, types.intp, types.intp, width, lanes), generate
+
+
+@intrinsic
+def gather(_: Any, scalars: Any, element: Any) -> Any:
+    """A vector from a tuple."""
+    result = Vector(element.instance_type, len(scalars))
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = ir.Constant(result.machine_type, ir.Undefined)
+        for index, kind in enumerate(scalars):
+            value = builder.extract_value(values[0], index)
+            value = context.cast(builder, value, kind, result.element)
+            lanes = builder.insert_element(lanes, value, ir.IntType(32)(index))
+        return lanes
+
+    return result(scalars, element), generate
+
+
+@intrinsic
+def fill(_: Any, scalar: Any, element: Any, count: Any) -> Any:
+    """A vector with one value in every lane."""
+    result = Vector(element.instance_type, count.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return as_lanes(context, builder, values[0], scalar, result)
+
+    return result(scalar, element, count), generate
+
+
+@intrinsic
+def convert(_: Any, lanes: Any, element: Any) -> Any:
+    """Change each lane's type. Floats round to even; the values must fit."""
+    result = Vector(element.instance_type, lanes.count)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value, target = values[0], result.machine_type
+        whole = Vector(types.int32, lanes.count).machine_type
+        if lanes.is_float:
+            value = builder.fptosi(call_llvm(builder, "rint", value.type, value), whole)
+        if result.is_float:
+            return getattr(builder, lanes.choose("", "sitofp", "uitofp"))(value, target)
+        if result.element.bitwidth <= lanes.element.bitwidth:
+            return builder.trunc(value, target)
+        return getattr(builder, lanes.choose("", "sext", "zext"))(value, target)
+
+    return result(lanes, element), generate
+
+
+@intrinsic
+def reinterpret(_: Any, lanes: Any, element: Any) -> Any:
+    """The same bits as lanes of another type."""
+    bits = lanes.count * lanes.element.bitwidth
+    result = Vector(element.instance_type, bits // element.instance_type.bitwidth)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], result.machine_type)
+
+    return result(lanes, element), generate
+
+
+@intrinsic
+def every(_: Any, lanes: Any, step: Any, start: Any) -> Any:
+    """`lanes[start::step]`, for constant arguments."""
+    order = list(range(start.literal_value, lanes.count, step.literal_value))
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return shuffle(builder, values[0], values[0], order)
+
+    return Vector(lanes.element, len(order))(lanes, step, start), generate
+
+
+@intrinsic
+def absolute(_: Any, lanes: Any) -> Any:
+    """The magnitude of signed integer lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return call_llvm(builder, "abs", lanes.machine_type, values[0], ir.IntType(1)(0))
+
+    return lanes(lanes), generate
+
+
+@intrinsic
+def total(_: Any, lanes: Any) -> Any:
+    """The sum of integer lanes, which must fit one lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value = call_llvm(builder, "vector.reduce.add", lanes.machine_type.element, values[0])
+        return context.cast(builder, value, lanes.element, types.intp)
+
+    return types.intp(lanes), generate
+
+
+@intrinsic
+def matches(_: Any, lanes: Any, scalar: Any) -> Any:
+    """A bit mask of the integer lanes that equal a scalar, lane 0 lowest."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        wanted = as_lanes(context, builder, values[1], scalar, lanes)
+        equal = builder.icmp_signed("==", values[0], wanted)
+        mask = builder.bitcast(equal, ir.IntType(lanes.count))
+        return builder.zext(mask, context.get_value_type(types.intp))
+
+    return types.intp(lanes, scalar), generate
