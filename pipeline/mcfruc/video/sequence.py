@@ -1,0 +1,81 @@
+"""The one type that every kind of video file is read into."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from itertools import islice
+from pathlib import Path
+from typing import Protocol
+
+from mcfruc.arrays import Picture, Plane
+from mcfruc.cancel import checkpoint
+from mcfruc.errors import InputError, Notify, ignore
+from mcfruc.values import Size
+
+
+class Reader(Protocol):
+    def read(self, start: int, colour: bool, notify: Notify) -> Iterator[Picture]:
+        """Yield 8-bit pictures from frame `start` on; luma alone unless `colour` is set."""
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which frames to use, and a centred crop."""
+
+    start: int = 0
+    frames: int | None = None
+    crop: Size | None = None
+
+
+@dataclass(frozen=True)
+class Sequence:
+    """A video file. Frames are read on demand, one at a time."""
+
+    path: Path
+    kind: str
+    """`y4m`, `raw` or `container`."""
+    width: int
+    height: int
+    fps: Fraction
+    bit_depth: int
+    """As stored. The frames that are read have 8 bits."""
+    chroma: str
+    """Of the pictures that are read: `420`, `422`, `444`, `411` or `mono`."""
+    pix_fmt: str
+    """As stored, by FFmpeg's name."""
+    reader: Reader
+    origins: Mapping[str, str]
+    """Where `size`, `fps` and `pix_fmt` came from: header, name, sidecar, flag or assumed."""
+    warnings: tuple[str, ...] = ()
+    """What is known on opening. What shows only in decoding goes to `notify`."""
+    full_range: bool | None = None
+    pixel_aspect: Fraction | None = None
+    chroma_siting: str = ""
+    """For 4:2:0, Y4M's word for it: `jpeg`, `mpeg2` or `paldv`."""
+    colour_tags: Mapping[str, int] = field(default_factory=dict)
+    """A container's `colorspace`, `color_primaries` and `color_trc`, as FFmpeg numbers them."""
+
+    def pictures(self, notify: Notify = ignore) -> Iterator[Picture]:
+        """Every frame in colour, upright, with 8 bits. The planes may be read-only."""
+        return self.reader.read(0, True, notify)
+
+    def selected_size(self, selection: Selection) -> Size:
+        width, height = selection.crop or (self.width, self.height)
+        if width > self.width or height > self.height:
+            raise InputError(
+                f"{self.path}: the crop {width}x{height} does not fit in its "
+                f"{self.width}x{self.height} frames. Choose a smaller --crop."
+            )
+        return width, height
+
+    def lumas(self, selection: Selection, notify: Notify = ignore) -> Iterator[Plane]:
+        """The selected luma planes, code values untouched."""
+        width, height = self.selected_size(selection)
+        left, top = (self.width - width) // 2, (self.height - height) // 2
+        for picture in islice(self.reader.read(selection.start, False, notify), selection.frames):
+            checkpoint()
+            yield picture[0][top : top + height, left : left + width].copy()
+
+
+ASSUMED_FPS = Fraction(30)
+INTERLACED = "It is interlaced, and is read as whole frames. The model assumes progressive video."

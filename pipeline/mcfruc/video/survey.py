@@ -1,0 +1,79 @@
+"""One pass over a sequence's luma: its hash, the model's image statistics, cuts and repeats."""
+
+import hashlib
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from mcfruc.arrays import Plane
+from mcfruc.errors import InputError
+from mcfruc.video.cuts import mark_cuts
+from mcfruc.video.sequence import Selection, Sequence
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Survey:
+    width: int
+    height: int
+    frames: int
+    luma_sha256: str
+    luma_variance: float
+    """The mean over frames of each frame's variance about its own mean."""
+    luma_rho: float | None
+    """Lag-1 correlation, the mean of both directions. None if the frames are flat."""
+    cuts: list[int]
+    """Indices in the source of the frames that start a new scene."""
+    repeats: list[int]
+    """Indices in the source of the frames that equal the one before."""
+    warnings: list[str]
+
+
+def survey(sequence: Sequence, selection: Selection) -> Survey:
+    warnings: list[str] = []
+    hasher, previous = hashlib.sha256(), None
+    cuts, repeats, count, variance, step = [], [], 0, 0.0, 0.0
+    lumas = ((luma,) for luma in sequence.lumas(selection, warnings.append))
+    for (luma,), is_cut in mark_cuts(lumas):
+        hasher.update(luma.data)
+        if is_cut:
+            cuts.append(selection.start + count)
+        if previous is not None and np.array_equal(luma, previous):
+            repeats.append(selection.start + count)
+        variance += _variance(luma)
+        step += _neighbour_mismatch(luma)
+        count, previous = count + 1, luma
+    if not count:
+        raise InputError(f"{sequence.path}: it has no frame {selection.start}. Lower --start.")
+    if selection.frames and count < selection.frames:
+        warnings.append(f"It has only {count} of the {selection.frames} frames asked for.")
+    if not variance:
+        warnings.append("Its frames are flat, so it has no image correlation.")
+    # E[(a − b)²] = 2σ²(1 − ρ). The model uses σ²(1 − ρ), which this form gets exactly.
+    rho = max(-1.0, 1 - step / (2 * variance)) if variance else None
+    width, height = sequence.selected_size(selection)
+    digest = hasher.hexdigest()
+    return Survey(width, height, count, digest, variance / count, rho, cuts, repeats, warnings)
+
+
+def squared_error(first: Plane, second: Plane) -> int:
+    """The sum of squared differences. It is rounded, since some builds square a square root."""
+    return round(cv2.norm(first, second, cv2.NORM_L2SQR))
+
+
+def _variance(luma: Plane) -> float:
+    total, squares = round(cv2.sumElems(luma)[0]), round(cv2.norm(luma, cv2.NORM_L2SQR))
+    return (squares * luma.size - total**2) / luma.size**2
+
+
+def _neighbour_mismatch(luma: Plane) -> float:
+    pairs = ((luma[:, 1:], luma[:, :-1]), (luma[1:], luma[:-1]))
+    means = [squared_error(one, other) / one.size for one, other in pairs if one.size]
+    return sum(means) / max(len(means), 1)
+
+
+def listed(frames: list[int], most: int = 12) -> str:
+    more = f" and {len(frames) - most} more" if len(frames) > most else ""
+    return ", ".join(map(str, frames[:most])) + more
