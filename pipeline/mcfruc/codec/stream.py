@@ -1,0 +1,95 @@
+"""Reading a raw H.264 stream back: its size, its pictures and its vectors."""
+
+import mmap
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+from av.video.frame import PictureType
+from numpy.typing import NDArray
+
+from mcfruc.arrays import Plane
+from mcfruc.cancel import checkpoint
+from mcfruc.codec.x264 import Encoding
+from mcfruc.errors import McfrucError
+from mcfruc.video.decoded import plane_array, side_data
+
+Blocks = NDArray[np.int32]
+"""A row per inter block: left, top, width, height, and the vector's x and y in quarter pels."""
+
+_SEI = re.compile(rb"\x00\x00\x01\x06.*?(?=\x00\x00[\x00\x01]|\Z)", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """An I- or P-frame."""
+
+    luma: Plane
+    """The coded picture: whole macroblocks, since prediction reads beyond the visible part."""
+    blocks: Blocks
+
+
+def stream_facts(path: Path) -> dict[str, Any]:
+    """`bytes` without x264's SEI, a note of some 670 bytes that is no video; `x264`'s version."""
+    if not path.is_file() or not path.stat().st_size:
+        raise McfrucError("FFmpeg wrote no stream.")
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        # x264 writes its only SEI before the first picture.
+        notes = _SEI.findall(data[:4096])
+        version = re.search(rb"x264 - (core [ -~]*?) - ", b"".join(notes))
+        return {
+            "bytes": len(data) - sum(map(len, notes)),
+            "x264": version[1].decode() if version else "unknown",
+        }
+
+
+def _frames(path: Path, expected: int, options: dict[str, str]) -> Iterator[av.VideoFrame]:
+    count = 0
+    try:
+        with av.open(f"file:{path.absolute()}", format="h264") as container:
+            stream = container.streams.video[0]
+            stream.codec_context.thread_count = 1
+            stream.codec_context.options = options
+            for count, frame in enumerate(container.decode(stream), 1):
+                checkpoint()
+                if frame.is_corrupt:
+                    raise McfrucError(f"Frame {count - 1} of the encoded stream is damaged.")
+                if count <= expected:
+                    yield frame
+    except av.FFmpegError as error:
+        raise McfrucError(f"The encoded stream cannot be decoded: {error.strerror}.") from error
+    if count != expected:
+        raise McfrucError(f"The encoded stream has {count} frames, not {expected}.")
+
+
+def decode_lumas(path: Path, encoding: Encoding) -> Iterator[Plane]:
+    """Every frame's visible luma."""
+    return (plane_array(frame, 0).copy() for frame in _frames(path, encoding.frames, {}))
+
+
+def decode_anchors(path: Path, encoding: Encoding) -> Iterator[Anchor]:
+    """The I- and P-frames, after checking that each frame has the type that was asked for."""
+    options = {"flags2": "+export_mvs", "apply_cropping": "0"}
+    for index, frame in enumerate(_frames(path, encoding.frames, options)):
+        expected = "I" if index == 0 else "B" if index % (encoding.group or 1) else "P"
+        if (found := PictureType(frame.pict_type).name) != expected:
+            raise McfrucError(f"x264 made frame {index} a {found}-frame, not a {expected}-frame.")
+        if expected != "B":
+            yield Anchor(plane_array(frame, 0).copy(), _blocks(frame))
+
+
+def _blocks(frame: av.VideoFrame) -> Blocks:
+    vectors = side_data(frame, "MOTION_VECTORS")
+    if vectors is None:  # An all-intra frame has no side data.
+        return np.empty((0, 6), np.int32)
+    records = vectors.to_ndarray()
+    blocks = np.empty((len(records), 6), np.int32)
+    # `dst` is the block's centre. `src` is truncated to whole pels, so it is of no use.
+    for column, field in enumerate(("dst_x", "dst_y", "w", "h", "motion_x", "motion_y")):
+        blocks[:, column] = records[field]
+    blocks[:, :2] -= blocks[:, 2:4] // 2
+    return blocks

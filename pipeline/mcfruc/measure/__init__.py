@@ -1,0 +1,3 @@
+"""Frames in, per-frame statistics out."""
+
+__all__: list[str] = []

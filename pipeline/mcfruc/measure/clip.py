@@ -1,0 +1,48 @@
+"""The pictures that a measurement sees."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from mcfruc.arrays import Plane
+from mcfruc.cancel import checkpoint
+from mcfruc.errors import McfrucError
+
+
+@dataclass(frozen=True)
+class Clip:
+    """The selected luma of a sequence, decoded once into a plain file that all cells share."""
+
+    path: Path
+    width: int
+    height: int
+    fps: Fraction
+    luma_sha256: str
+    cuts: tuple[int, ...] = ()
+    """Pairs of frames across these are left out. Indices count from the clip's first frame."""
+    border: int = 0
+    """Pixels on each side that are coded and searched, but not scored."""
+
+    def luma(self, index: int) -> Plane:
+        checkpoint()
+        pixels = self.width * self.height
+        luma = np.fromfile(self.path, np.uint8, pixels, offset=index * pixels)
+        if luma.size != pixels:
+            raise McfrucError(f"{self.path}: the working copy ends before frame {index}.")
+        return luma.reshape(self.height, self.width)
+
+    def lumas(self, span: int, step: int) -> Iterator[Plane]:
+        return (self.luma(index) for index in range(0, span + 1, step))
+
+    def has_cut(self, first: int, last: int) -> bool:
+        return any(first < cut <= last for cut in self.cuts)
+
+    def visible(self, plane: Plane) -> Plane:
+        return plane[: self.height, : self.width]
+
+    def scored(self, plane: Plane) -> Plane:
+        edge = self.border
+        return plane[edge : self.height - edge, edge : self.width - edge]
