@@ -1,0 +1,56 @@
+"""Dar and Bruckstein's models as pure functions that broadcast over NumPy arrays.
+
+Y. Dar and A. M. Bruckstein, "Motion-Compensated Coding and Frame-Rate Up-Conversion: Models and
+Analysis", arXiv 1404.3290. Each function names its section. Variances are in code values squared.
+"""
+
+from mcfruc.model.coding import (
+    coding_autocorrelation,
+    coding_variance,
+    coding_variance_in_seconds,
+    markov_autocorrelation,
+    markov_coefficients,
+    noise_difference_variance,
+    separable_autocorrelation,
+)
+from mcfruc.model.compression import (
+    empirical_compression_noise,
+    gaussian_compression_noise,
+    measured_compression_noise,
+    no_compression_noise,
+)
+from mcfruc.model.fruc import fruc_autocorrelation, fruc_best_theta, fruc_mse
+from mcfruc.model.parameters import Displacement, Noise, Signal, displacement_variance
+from mcfruc.model.signal import (
+    displacement_autocorrelation,
+    frame_autocorrelation,
+    image_autocorrelation,
+    innovation_variance,
+)
+from mcfruc.model.synthetic import synthesize
+
+__all__ = [
+    "Displacement",
+    "Noise",
+    "Signal",
+    "coding_autocorrelation",
+    "coding_variance",
+    "coding_variance_in_seconds",
+    "displacement_autocorrelation",
+    "displacement_variance",
+    "empirical_compression_noise",
+    "frame_autocorrelation",
+    "fruc_autocorrelation",
+    "fruc_best_theta",
+    "fruc_mse",
+    "gaussian_compression_noise",
+    "image_autocorrelation",
+    "innovation_variance",
+    "markov_autocorrelation",
+    "markov_coefficients",
+    "measured_compression_noise",
+    "no_compression_noise",
+    "noise_difference_variance",
+    "separable_autocorrelation",
+    "synthesize",
+]

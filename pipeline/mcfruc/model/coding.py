@@ -1,0 +1,171 @@
+"""The residual of predicting an available frame from a reference i frames before it.
+
+`distance` is i ≥ 0, and `across` and `down` are the whole lags k and l. The published form holds
+for i ≤ L; `exact=True` holds beyond.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcfruc.arrays import Floats
+from mcfruc.model.parameters import Displacement, Noise, Signal, checked
+from mcfruc.model.signal import displacement_autocorrelation, impulse, lags
+
+
+def noise_difference_variance(
+    signal: Signal, noise: Noise, distance: ArrayLike, *, exact: bool = False
+) -> Floats:
+    """2i·σq² + σw,cur² + σw,ref²: what is left with perfect motion. Exactly, i stops at L.
+
+    Source: "MC-Prediction of an Available Frame".
+
+    >>> signal, noise = Signal(innovation_variance=2), Noise(current=1, reference=21)
+    >>> noise_difference_variance(signal, noise, [5, 6])
+    array([42., 46.])
+    >>> noise_difference_variance(signal, noise, [5, 6], exact=True)
+    array([42., 42.])
+    """
+    frames = checked(distance, "distance")
+    renewed = np.minimum(frames, signal.memory) if exact else frames
+    return 2 * renewed * signal.innovation_variance + noise.current + noise.reference
+
+
+def coding_autocorrelation(
+    signal: Signal,
+    noise: Noise,
+    displacement: Displacement,
+    distance: ArrayLike,
+    across: ArrayLike,
+    down: ArrayLike,
+    *,
+    exact: bool = False,
+) -> Floats:
+    """R(k, l) = G(k, l) + (2i·σq² + σw,cur² + σw,ref²)·δ(k, l): the full model.
+
+    Source: "MC-Prediction of an Available Frame".
+
+    >>> given = Signal(innovation_variance=2), Noise.compressed(20, 1), Displacement.from_step(0.5)
+    >>> coding_autocorrelation(*given, 2, [0, 1, 2, 1], [0, 0, 0, 1]).round(6)
+    array([42.216667,  3.809583,  4.232646, -0.228792])
+    """
+    misplaced = displacement_autocorrelation(signal, noise.reference, displacement, across, down)
+    white = noise_difference_variance(signal, noise, distance, exact=exact)
+    return misplaced + white * impulse(across, down)
+
+
+def coding_variance(
+    signal: Signal,
+    noise: Noise,
+    displacement: Displacement,
+    distance: ArrayLike,
+    *,
+    exact: bool = False,
+) -> Floats:
+    """R(0, 0) = 2(σΔx² + σΔy²)·[σv²(1−ρ) + L·σq² + σw,ref²] + 2i·σq² + σw,cur² + σw,ref².
+
+    Source: "MC-Prediction of an Available Frame".
+
+    >>> given = Signal(innovation_variance=2), Noise.compressed(20, 1), Displacement.from_step(0.5)
+    >>> coding_variance(*given, [1, 2, 3]).round(3)
+    array([38.217, 42.217, 46.217])
+    """
+    return coding_autocorrelation(signal, noise, displacement, distance, 0, 0, exact=exact)
+
+
+def coding_variance_in_seconds(
+    signal: Signal,
+    noise: Noise,
+    displacement: Displacement,
+    seconds: ArrayLike,
+    frame_rate: ArrayLike,
+    *,
+    exact: bool = False,
+) -> Floats:
+    """The variance at a distance of d ≥ 0 seconds, so that i·σq² = σ̃q²·d.
+
+    `signal` holds σq² at this frame rate; `innovation_variance` gives it from σ̃q².
+    Source: "MC-Prediction of an Available Frame".
+
+    >>> given = Signal(innovation_variance=2), Noise.compressed(20, 1), Displacement.from_step(0.5)
+    >>> float(coding_variance_in_seconds(*given, 0.04, frame_rate=50).round(6))
+    42.216667
+    """
+    frames = checked(seconds, "seconds") * checked(frame_rate, "frame_rate", positive=True)
+    return coding_variance(signal, noise, displacement, frames, exact=exact)
+
+
+def _normalised(value: Floats, variance: Floats) -> Floats:
+    """Without variance there is no error at any lag, so the ratio is taken as 0."""
+    return value / np.where(variance > 0, variance, np.inf)
+
+
+def separable_autocorrelation(
+    signal: Signal,
+    noise: Noise,
+    displacement: Displacement,
+    distance: ArrayLike,
+    across: ArrayLike,
+    down: ArrayLike,
+    *,
+    exact: bool = False,
+) -> Floats:
+    """R(k, 0)·R(0, l) / R(0, 0), which equals the full model on both axes.
+
+    Source: "General Construction of A Separable Model".
+
+    >>> given = Signal(innovation_variance=2), Noise.compressed(20, 1), Displacement.from_step(0.5)
+    >>> float(separable_autocorrelation(*given, 2, 2, 1).round(6))
+    0.381949
+    """
+    horizontal, vertical, variance = (
+        coding_autocorrelation(signal, noise, displacement, distance, *lag, exact=exact)
+        for lag in ((across, 0), (0, down), (0, 0))
+    )
+    return horizontal * _normalised(vertical, variance)
+
+
+def markov_coefficients(
+    signal: Signal,
+    noise: Noise,
+    displacement: Displacement,
+    distance: ArrayLike,
+    *,
+    exact: bool = False,
+) -> tuple[Floats, Floats]:
+    """ρh = R(1, 0)/R(0, 0) and ρv = R(0, 1)/R(0, 0). They can be negative.
+
+    Source: "A Separable First-Order Markov Model".
+
+    >>> given = Signal(innovation_variance=2), Noise.compressed(20, 1), Displacement.from_step(0.5)
+    >>> np.round(markov_coefficients(*given, 2), 4)
+    array([0.0902, 0.0902])
+    """
+    horizontal, vertical, variance = (
+        coding_autocorrelation(signal, noise, displacement, distance, *lag, exact=exact)
+        for lag in ((1, 0), (0, 1), (0, 0))
+    )
+    return _normalised(horizontal, variance), _normalised(vertical, variance)
+
+
+def markov_autocorrelation(
+    signal: Signal,
+    noise: Noise,
+    displacement: Displacement,
+    distance: ArrayLike,
+    across: ArrayLike,
+    down: ArrayLike,
+    *,
+    exact: bool = False,
+) -> Floats:
+    """R(0, 0)·ρh^|k|·ρv^|l|, which equals the full model out to lag 1 on both axes.
+
+    Source: "A Separable First-Order Markov Model".
+
+    >>> given = Signal(innovation_variance=2), Noise.compressed(20, 1), Displacement.from_step(0.5)
+    >>> float(markov_autocorrelation(*given, 2, 2, 0).round(6))
+    0.343772
+    """
+    across, down = lags(across, down)
+    rho_h, rho_v = markov_coefficients(signal, noise, displacement, distance, exact=exact)
+    variance = coding_variance(signal, noise, displacement, distance, exact=exact)
+    return variance * rho_h ** np.abs(across) * rho_v ** np.abs(down)

@@ -1,0 +1,95 @@
+"""Video drawn from the paper's signal model."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from mcfruc.arrays import Floats, Plane
+from mcfruc.errors import InputError
+from mcfruc.model.parameters import Signal, checked
+from mcfruc.values import size as checked_size
+from mcfruc.values import whole_number
+
+MEAN = 128
+_SPARE = 128
+
+
+def synthesize(
+    signal: Signal,
+    *,
+    local_noise: float = 0.0,
+    size: tuple[int, int] = (352, 288),
+    frames: int = 49,
+    velocity: tuple[float, float] = (1.0, 0.0),
+    seed: int = 0,
+) -> Iterator[Plane]:
+    """Yield 8-bit luma frames: the image and its last L innovations, translated, plus noise σw².
+
+    `size` is (width, height); `velocity` is pixels per frame, rightwards and downwards. Frame t is
+    displaced by t·velocity. Rounding adds 1/12 to σw², and clipping to 0..255 around a mean of 128
+    removes a little of every variance.
+
+    >>> still = Signal(innovation_variance=0)
+    >>> first, second = synthesize(still, size=(32, 16), frames=2, velocity=(3, 0))
+    >>> np.array_equal(second[:, 3:], first[:, :-3])
+    True
+    """
+    if any(np.ndim(value) for value in vars(signal).values()):
+        raise InputError("A synthetic video needs single values in its Signal, not arrays.")
+    if abs(signal.image_rho) == 1:
+        raise InputError("image_rho must lie strictly between -1 and 1 for a synthetic video.")
+    speed = checked(velocity, "velocity", -np.inf)
+    if speed.shape != (2,):
+        raise InputError("velocity must be two numbers: rightwards and downwards.")
+    return _draw(
+        signal,
+        float(checked(local_noise, "local_noise")),
+        checked_size(size, "size"),
+        whole_number(frames, "frames", 1),
+        speed,
+        np.random.default_rng(whole_number(seed, "seed", 0, 10**18)),
+    )
+
+
+def _draw(
+    signal: Signal,
+    local_noise: float,
+    size: tuple[int, int],
+    frames: int,
+    velocity: Floats,
+    random: np.random.Generator,
+) -> Iterator[Plane]:
+    width, height = size
+    # The canvas wraps round, so any length of pan fits in memory. Odd sides have no Nyquist
+    # term, which a fractional shift would attenuate.
+    shape = ((height + _SPARE) | 1, (width + _SPARE) | 1)
+    image = np.sqrt(signal.image_variance) * _markov_field(shape, float(signal.image_rho), random)
+
+    def innovation() -> Floats:
+        return random.normal(0, np.sqrt(signal.innovation_variance), shape)
+
+    memory = int(signal.memory)
+    innovations = deque((innovation() for _ in range(memory - 1)), maxlen=memory)
+    for index in range(frames):
+        innovations.append(innovation())
+        moved = _shifted(sum(innovations, image), *(index * velocity))[:height, :width]
+        frame = MEAN + moved + random.normal(0, np.sqrt(local_noise), moved.shape)
+        yield np.clip(np.rint(frame), 0, 255).astype(np.uint8)
+
+
+def _markov_field(shape: tuple[int, int], rho: float, random: np.random.Generator) -> Floats:
+    """Unit variance, and a correlation of ρ^(|k| + |l|)."""
+    spectra = [1 / np.abs(1 - rho * np.exp(2j * np.pi * np.fft.fftfreq(n))) ** 2 for n in shape]
+    power = np.outer(*spectra)
+    spectrum = np.fft.fft2(random.standard_normal(shape)) * np.sqrt(power / power.mean())
+    return np.asarray(np.fft.ifft2(spectrum).real)
+
+
+def _shifted(canvas: Floats, right: float, down: float) -> Floats:
+    """A phase shift: unlike a short filter, it changes neither variance nor autocorrelation."""
+    if right.is_integer() and down.is_integer():
+        return np.roll(canvas, (int(down), int(right)), (0, 1))
+    rows, columns = canvas.shape
+    turns = np.fft.fftfreq(rows)[:, None] * down + np.fft.rfftfreq(columns) * right
+    return np.fft.irfft2(np.fft.rfft2(canvas) * np.exp(-2j * np.pi * turns), canvas.shape)
