@@ -1,1 +1,65 @@
-"""Motion-compensated prediction error in coding and frame-rate up-conversion."""
+"""Motion-compensated prediction error in coding and frame-rate up-conversion.
+
+The public interface is what `__all__` names here and in `mcfruc.model`. The rest may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mcfruc.errors import InputError, McfrucError
+from mcfruc.version import __version__
+
+if TYPE_CHECKING:
+    from mcfruc import model
+    from mcfruc.advice.compare import advise
+    from mcfruc.fit.prediction import predict
+    from mcfruc.fit.stage import fit_results
+    from mcfruc.fruc.upconvert import upconvert
+    from mcfruc.report.stage import write_report
+    from mcfruc.results.tables import read_table
+    from mcfruc.run import RunResult, run_experiment
+    from mcfruc.upconversion.convert import upconvert_file
+    from mcfruc.video.probing import probe
+
+__all__ = [
+    "InputError",
+    "McfrucError",
+    "RunResult",
+    "__version__",
+    "advise",
+    "fit_results",
+    "model",
+    "predict",
+    "probe",
+    "read_table",
+    "run_experiment",
+    "upconvert",
+    "upconvert_file",
+    "write_report",
+]
+
+# Imported on first use, so that `mcfruc --help` does not wait for NumPy, Numba or pandas.
+_HOMES = {
+    "RunResult": "run",
+    "advise": "advice.compare",
+    "fit_results": "fit.stage",
+    "predict": "fit.prediction",
+    "probe": "video.probing",
+    "read_table": "results.tables",
+    "run_experiment": "run",
+    "upconvert": "fruc.upconvert",
+    "upconvert_file": "upconversion.convert",
+    "write_report": "report.stage",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "model":
+        return import_module("mcfruc.model")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mcfruc' has no attribute '{name}'")
+    return getattr(import_module(f"mcfruc.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -16,8 +16,12 @@ Notify = Callable[[str], None]
 """Receives a notice: something the user should know that does not stop the work."""
 
 
-def ignore(notice: str) -> None:
-    """The `Notify` of a caller who has heard these notices already."""
+Progress = Callable[[str, float], None]
+"""Receives the name of a stage, and the share of it that is done."""
+
+
+def ignore(*message: object) -> None:
+    """The `Notify` or `Progress` of a caller who does not listen."""
 
 
 def suggest(word: str, valid: Iterable[str]) -> str:

@@ -1,3 +1,16 @@
-"""The release number, apart so that any layer can import it."""
+"""The release number, and checksums that tell one state of the code from another."""
+
+import zlib
+from functools import cache
+from pathlib import Path
 
 __version__ = "0.1.0"
+
+
+@cache
+def source_checksum(*subpackages: str) -> str:
+    checksum = 0
+    for subpackage in subpackages:
+        for path in sorted((Path(__file__).parent / subpackage).glob("[!.]*.*")):
+            checksum = zlib.crc32(path.read_bytes(), checksum)
+    return f"{checksum:08x}"

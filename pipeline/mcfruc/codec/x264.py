@@ -65,7 +65,7 @@ class Encoding:
             "pipe:0",
             format="rawvideo",
             pix_fmt="gray",
-            video_size=f"{self.width}x{self.height}",
+            video_size=(self.width, self.height),
             framerate=str(self.fps),
             threads=1,
         )

@@ -14,6 +14,7 @@ _VIDEO_ENDINGS = (
     *".y4m .mp4 .m4v .mov .mkv .webm .avi .264 .h264 .avc .jsv .265 .h265 .hevc .ivf".split(),  # noqa: SIM905
     *".obu .ts .m2ts .mts .mpg .mpeg .m2v .mxf .nut .flv .wmv .3gp .ogv .dv".split(),  # noqa: SIM905
 )
+DATA = Path("data")
 _EXPECTED_BESIDE_VIDEO = (".toml", ".json", ".md", ".txt")
 
 
@@ -56,9 +57,10 @@ def sequence_names(videos: list[Path]) -> dict[Path, str]:
         lambda video: f"{video.absolute().parent.name}/{video.name}",
         lambda video: f"{video.name} ({videos.index(video) + 1})",
     ):
-        counts = Counter(names.values())
+        # Plots are named after sequences, and some disks do not tell `a` from `A`.
+        counts = Counter(name.lower() for name in names.values())
         names = {
-            video: printable(longer(video)) if counts[name] > 1 else name
+            video: printable(longer(video)) if counts[name.lower()] > 1 else name
             for video, name in names.items()
         }
     return names

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
+from mcfruc import values
 from mcfruc.arrays import Picture, Plane
 from mcfruc.cancel import checkpoint
 from mcfruc.errors import InputError, Notify, ignore
@@ -25,6 +26,15 @@ class Selection:
     start: int = 0
     frames: int | None = None
     crop: Size | None = None
+
+    @classmethod
+    def parse(cls, start: Any, frames: Any, crop: Any) -> "Selection":
+        """From flags as typed; None stands for one that was not given."""
+        return cls(
+            values.whole_number(start or 0, "--start", 0),
+            None if frames is None else values.whole_number(frames, "--frames", 1),
+            None if crop is None else values.size(crop, "--crop"),
+        )
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,95 @@
+"""`mcfruc fit`, `report`, `predict` and `advise`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mcfruc.cli import options
+from mcfruc.cli.console import notify, print_table, progress_bar
+from mcfruc.cli.options import option
+
+
+def print_summary(folder: Path) -> None:
+    from mcfruc.results.summary import summary_table
+
+    print_table(*summary_table(folder))
+
+
+def fit(
+    folder: options.FolderArgument,
+    memory: options.MemoryOption = None,
+    displacement_variance: options.DisplacementOption = None,
+) -> None:
+    """Fit the models again, from the CSV files in DIR."""
+    from mcfruc.fit.stage import fit_results
+
+    fit_results(folder, memory=memory, displacement_variance=displacement_variance, notify=notify)
+    print_summary(folder)
+    notify("`mcfruc report` draws the plots of these fits.")
+
+
+def report(folder: options.FolderArgument) -> None:
+    """Draw the plots and report.html again, from the CSV files in DIR."""
+    from mcfruc.report.stage import write_report
+
+    with progress_bar() as progress:
+        page = write_report(folder, progress=progress)
+    notify(f"Wrote {page}.")
+
+
+def predict(
+    folder: options.FolderArgument,
+    distance: Annotated[
+        float, option("--distance", "I", "In frames: i for coding, the factor D for FRUC.")
+    ],
+    bpp: Annotated[
+        str, option("--bpp", "R", "Achieved bits per coded pixel, or none for uncompressed.")
+    ],
+) -> None:
+    """Predict residual variance and FRUC MSE at a distance and rate that were not run."""
+    from mcfruc import values
+    from mcfruc.fit import prediction
+    from mcfruc.results.tables import csv_text
+
+    rate = None if bpp == "none" else values.number(bpp, "--bpp")
+    print(csv_text(prediction.predict(folder, distance, rate, notify=notify)), end="")
+
+
+def advise(
+    path: Annotated[Path, typer.Argument(metavar="PATH", help="A video.")],
+    kbps: Annotated[str, option("--kbps", "LIST", "One budget or several, in kbit/s.")],
+    factors: Annotated[
+        str, typer.Option(metavar="LIST", help="Code every D-th frame; 1 is every frame.")
+    ] = "1,2,3,4",
+    method: Annotated[str, typer.Option(metavar="NAME", help="The interpolator.")] = "overlapped",
+    out: Annotated[
+        Path | None,
+        option(
+            "--out",
+            "DIR",
+            "Where to write advice.csv and the plot. Default: results/advice for several budgets.",
+        ),
+    ] = None,
+    size: options.SizeOption = None,
+    pix_fmt: options.PixFmtOption = None,
+    fps: options.FpsOption = None,
+    start: options.StartOption = None,
+    frames: options.FramesOption = None,
+    crop: options.CropOption = None,
+    jobs: options.JobsOption = None,
+) -> None:
+    """At this budget, code every frame, or every D-th and interpolate?"""
+    given = {name: value for name, value in locals().items() if name != "out"}
+    from mcfruc.advice import compare, presentation
+    from mcfruc.files import make_folder
+
+    folder = out or (Path("results/advice") if "," in kbps else None)
+    if folder:
+        make_folder(folder)
+    with progress_bar() as progress:
+        table = compare.advise(**given, notify=notify, progress=progress)
+    print_table(*presentation.printed_table(table))
+    print("", *presentation.verdicts(table), sep="\n")
+    if folder:
+        notify(f"Wrote {', '.join(map(str, presentation.save(table, folder)))}.")

@@ -1,0 +1,93 @@
+"""`mcfruc probe` and `mcfruc fetch`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mcfruc.cli import options
+from mcfruc.cli.console import notify, print_table, progress_bar
+from mcfruc.cli.options import option
+from mcfruc.errors import InputError
+
+
+def probe(
+    paths: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[PATH]...", help="Videos or folders. Default: data/."),
+    ] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print one JSON object per video, each on a line.")
+    ] = False,
+    size: options.SizeOption = None,
+    pix_fmt: options.PixFmtOption = None,
+    fps: options.FpsOption = None,
+    start: options.StartOption = None,
+    frames: options.FramesOption = None,
+    crop: options.CropOption = None,
+) -> None:
+    """Show what videos are read as, and where each fact came from."""
+    from mcfruc.video import probing
+    from mcfruc.video.discovery import DATA, find_videos, printable
+
+    videos = find_videos(paths or [DATA], notify)
+    if not videos:
+        raise InputError(f"There is no video in {', '.join(map(str, paths or [DATA]))}.")
+    found, refusals = [], {}
+    for video in videos:
+        try:
+            facts = probing.probe(
+                video, size=size, pix_fmt=pix_fmt, fps=fps, start=start, frames=frames, crop=crop
+            )
+        except InputError as refusal:
+            refusals[f"Error: {refusal}"] = video  # A bad flag is said once, not for each file.
+        else:
+            found.append(facts)
+            if as_json:
+                print(json.dumps(facts), flush=True)
+    if found and not as_json:
+        headings = ("file", "size", "pixel format", "fps", "frames", "variance", "rho")
+        rows = [(printable(Path(facts["path"]).name), *_cells(facts)) for facts in found]
+        print_table((*headings, "cuts", "repeats"), rows)
+    for facts in found:
+        for warning in facts["warnings"]:
+            notify(f"Warning: {printable(facts['path'])}: {warning}")
+    for message in refusals:
+        notify(message)
+    if refusals:
+        raise typer.Exit(2)
+
+
+def _cells(facts: dict[str, Any]) -> tuple[str, ...]:
+    from mcfruc.video.survey import listed
+
+    origins = facts["origins"]
+    return (
+        f"{facts['width']}x{facts['height']} ({origins['size']})",
+        f"{facts['pix_fmt']} ({origins['pix_fmt']})",
+        f"{facts['fps']:.5g} ({origins['fps']})",
+        str(facts["frames"]),
+        f"{facts['luma_variance']:.1f}",
+        "" if facts["luma_rho"] is None else f"{facts['luma_rho']:.4f}",
+        listed(facts["cuts"]) or "none",
+        listed(facts["repeats"]) or "none",
+    )
+
+
+def fetch(
+    out: Annotated[Path, option("--out", "DIR", "Where to put them. Default: data.")] = Path(
+        "data"
+    ),
+    base_url: Annotated[
+        str | None,
+        typer.Option(
+            "--base-url", metavar="URL", envvar="MCFRUC_BASE_URL", help="A mirror of Xiph's folder."
+        ),
+    ] = None,
+) -> None:
+    """Download the paper's four sequences, about 2 GB."""
+    from mcfruc.video.fetch import fetch_sequences
+
+    with progress_bar() as progress:
+        fetch_sequences(out, base_url, notify, progress)

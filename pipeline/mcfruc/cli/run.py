@@ -1,0 +1,91 @@
+"""`mcfruc run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mcfruc.cli import options
+from mcfruc.cli.analysis import print_summary
+from mcfruc.cli.console import notify, print_table, progress_bar
+from mcfruc.cli.options import option
+from mcfruc.fruc.names import METHODS
+
+Text = str | None
+
+
+def run(
+    paths: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[PATH]...", help="Videos or folders. Default: data/."),
+    ] = None,
+    out: Annotated[Text, option("--out", "DIR", "Results folder. Default: results/run.")] = None,
+    config: Annotated[
+        Path | None, option("--config", "FILE.toml", "An experiment file. Flags win over it.")
+    ] = None,
+    distances: Annotated[
+        Text, option("--distances", "LIST", "Coding distances in frames. Default: 1,2,3,4,6.")
+    ] = None,
+    factors: Annotated[Text, option("--factors", "LIST", "FRUC factors D. Default: 2,4,6.")] = None,
+    bpp: Annotated[
+        Text,
+        option("--bpp", "LIST", "Bits per coded pixel, or none. Default: 0.02,0.05,0.1,0.2,0.5."),
+    ] = None,
+    kbps: Annotated[Text, option("--kbps", "LIST", "Rates in kbit/s, in place of --bpp.")] = None,
+    structures: Annotated[Text, option("--structures", "LIST", "Default: drop,gop.")] = None,
+    estimators: Annotated[Text, option("--estimators", "LIST", "Default: x264,halfpel.")] = None,
+    methods: Annotated[
+        Text, option("--methods", "LIST", f"Of {', '.join(METHODS)}. Default: halfpel.")
+    ] = None,
+    only: Annotated[Text, option("--only", "NAME", "coding or fruc. Default: both.")] = None,
+    start: options.StartOption = None,
+    frames: options.FramesOption = None,
+    crop: options.CropOption = None,
+    border: Annotated[
+        int | None, option("--border", "N", "Pixels on each side to code but not score.")
+    ] = None,
+    keep_cuts: Annotated[
+        bool, typer.Option("--keep-cuts", help="Measure pairs of frames across cuts too.")
+    ] = False,
+    size: options.SizeOption = None,
+    pix_fmt: options.PixFmtOption = None,
+    fps: options.FpsOption = None,
+    memory: options.MemoryOption = None,
+    displacement_variance: options.DisplacementOption = None,
+    keep_streams: Annotated[
+        bool, typer.Option("--keep-streams", help="Keep the bitstreams in DIR/streams/.")
+    ] = False,
+    jobs: options.JobsOption = None,
+    scheduler: Annotated[
+        Text, option("--scheduler", "ADDRESS", "Run the cells on this Dask scheduler.")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="List the cells, and which are cached.")
+    ] = False,
+) -> None:
+    """Measure, fit and report the coding and FRUC experiments."""
+    given = dict(locals())
+    del given["config"], given["dry_run"]
+    # A switch that is off was not given, and must leave the experiment file's value alone.
+    flags = {name: value for name, value in given.items() if value is not False and value != []}
+    from mcfruc.sweep.settings import Experiment
+
+    experiment = Experiment.load(config, flags)
+    from mcfruc.run import execute, list_cells
+
+    if dry_run:
+        cells, result = list_cells(experiment, notify)
+        print_table(("sequence", "cell", "measurements", "state"), cells)
+        cached = sum(state == "cached" for *_, state in cells)
+        notify(f"{len(cells) - cached} cells to run, {cached} cached.")
+    else:
+        with progress_bar() as progress:
+            result = execute(experiment, notify, progress)
+        print_summary(result.out)
+        notify(f"Tables and plots are in {result.out}. Start with {result.out / 'report.html'}.")
+    for problem in (*result.failed, *result.refused):
+        notify(f"Error: {problem}")
+    if result.failed:
+        notify("The same command runs only what is missing.")
+    if result.failed or result.refused:
+        raise typer.Exit(2 if result.refused else 1)

@@ -1,0 +1,63 @@
+"""`mcfruc theory` and `mcfruc synth`: the commands that need no video."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mcfruc.cli.console import notify, progress_bar
+
+ImageVariance = Annotated[float, typer.Option(help="The image's variance.")]
+ImageRho = Annotated[float, typer.Option(help="The correlation of neighbouring pixels.")]
+Memory = Annotated[int, typer.Option(help="L: how many frames an innovation lasts.")]
+BasicNoise = Annotated[float, typer.Option(help="The variance of each frame's own noise.")]
+
+
+def theory(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path(
+        "results/theory"
+    ),
+    image_variance: ImageVariance = 2312,
+    image_rho: ImageRho = 0.95,
+    memory: Memory = 5,
+    basic_noise: BasicNoise = 0,
+    alpha: Annotated[float, typer.Option(help="Compression noise is beta * bpp^-alpha.")] = 1,
+    beta: Annotated[float, typer.Option(help="See --alpha.")] = 10,
+    step: Annotated[float, typer.Option(help="The motion search's step in pixels.")] = 0.5,
+    gamma: Annotated[float, typer.Option(help="FRUC's factor on displacement variance.")] = 2,
+    motion_energy: Annotated[float, typer.Option(help="Innovation variance per second.")] = 120,
+    fps: Annotated[float, typer.Option(help="The source's frame rate.")] = 60,
+    bpp: Annotated[float, typer.Option(help="The rate of panels that hold it fixed.")] = 0.5,
+    exact: Annotated[bool, typer.Option("--exact", help="Use the corrected forms.")] = False,
+) -> None:
+    """Draw the paper's theoretical figures, each with its CSV."""
+    given = {name: value for name, value in locals().items() if name != "out"}
+    from mcfruc.report.theory import write_theory
+    from mcfruc.report.theory_panels import TheorySettings
+
+    with progress_bar() as progress:
+        write_theory(out, TheorySettings(**given), progress)
+    notify(f"The figures and their tables are in {out}.")
+
+
+def synth(
+    out: Annotated[Path, typer.Argument(metavar="OUT.y4m", help="The file to write.")],
+    size: Annotated[str, typer.Option(metavar="WxH", help="Frame size.")] = "352x288",
+    frames: Annotated[int, typer.Option(help="Length.")] = 49,
+    fps: Annotated[str, typer.Option(metavar="RATE", help="Frame rate.")] = "30",
+    velocity: Annotated[
+        str, typer.Option(metavar="X,Y", help="Pixels per frame, rightwards and downwards.")
+    ] = "1,0",
+    image_variance: ImageVariance = 2312,
+    image_rho: ImageRho = 0.95,
+    memory: Memory = 5,
+    innovation_variance: Annotated[float, typer.Option(help="New noise per frame.")] = 2,
+    basic_noise: BasicNoise = 1,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same video.")] = 0,
+) -> None:
+    """Draw a video from the paper's signal model, with its true parameters beside it."""
+    given = dict(locals())
+    from mcfruc.synth import write_synthetic
+
+    truth = write_synthetic(**given, notify=notify)
+    notify(f"Wrote {out}, and its true parameters and motion in {truth}.")

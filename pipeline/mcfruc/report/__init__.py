@@ -1,0 +1,3 @@
+"""Tables in; plots and the HTML page out."""
+
+__all__: list[str] = []

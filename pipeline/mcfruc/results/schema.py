@@ -1,0 +1,52 @@
+"""The columns of every table. docs/tables.md says what they mean."""
+
+SERIES = ("sequence", "experiment", "structure", "estimator", "method")
+_CODING_KEYS = ("sequence", "structure", "estimator", "distance", "distance_s", "target_bpp")
+_FRUC_KEYS = ("sequence", "method", "factor", "position", "distance_s", "target_bpp")
+_RESIDUAL = ("reference_mse", "residual_variance", "rho_h", "rho_v", "intra_share")
+ACF_MODELS = ("full", "separable", "markov")
+HELD_OUT = (
+    "heldout_distance_error_pct",
+    "heldout_rate_error_pct",
+    "predicted_distance_error_pct",
+    "predicted_rate_error_pct",
+)
+
+COLUMNS: dict[str, tuple[str, ...]] = {
+    "sequences": (
+        *("sequence", "width", "height", "fps", "frames", "luma_variance", "luma_rho"),
+        *("start", "fps_origin", "cuts", "repeats"),
+    ),
+    "coding": (*_CODING_KEYS, "bpp", "kbps", *_RESIDUAL, "frames", "stream", "target_kbps"),
+    "coding_frames": (*_CODING_KEYS, "frame", *_RESIDUAL, "inter_pixels"),
+    "coding_acf": (*_CODING_KEYS, "k", "l", "measured", *ACF_MODELS),
+    "fruc": (*_FRUC_KEYS, "bpp", "kbps", "key_mse", "mse", "psnr_db", "frames", "target_kbps"),
+    "fruc_frames": (*_FRUC_KEYS, "frame", "key_mse", "mse", "psnr_db"),
+    "intervals": (*SERIES, "distance", "target_bpp", "value", "low", "high", "blocks"),
+    "fits": (*SERIES, "model", "parameter", "value", "low", "high", "status"),
+    "fit_quality": (*SERIES, "model", "points", "r2", "error_pct", *HELD_OUT, "verdict", "note"),
+    "rate_distortion": (*SERIES, "distance", "points", "alpha", "beta", "error_pct"),
+    "acf_quality": (*_CODING_KEYS, "model", "rms_error"),
+    "claims": (*SERIES, "claim", "value", "low", "high", "verdict", "rule"),
+}
+
+TEXT_COLUMNS = frozenset(
+    (*SERIES, "model", "parameter", "status", "stream", "fps_origin", "verdict", "note")
+) | {"claim", "rule"}
+
+COUNT_COLUMNS = frozenset(
+    ("width", "height", "frames", "frame", "start", "distance", "factor", "position", "k", "l")
+) | {"points", "blocks", "cuts", "repeats", "inter_pixels"}
+
+MEASURED = {"coding": ("coding", "coding_frames", "coding_acf"), "fruc": ("fruc", "fruc_frames")}
+"""The tables that each experiment's measurements fill."""
+
+REQUIRED: dict[str, tuple[str, ...]] = {
+    "sequences": ("sequence", "luma_variance", "luma_rho"),
+    "coding": (*_CODING_KEYS[:4], "target_bpp", "bpp", "reference_mse", "residual_variance"),
+    "coding_frames": (*_CODING_KEYS[:4], "target_bpp", "frame", *_RESIDUAL[:2]),
+    "coding_acf": (*_CODING_KEYS[:4], "target_bpp", "k", "l", "measured"),
+    "fruc": (*_FRUC_KEYS[:4], "target_bpp", "bpp", "key_mse", "mse"),
+    "fruc_frames": (*_FRUC_KEYS[:4], "target_bpp", "frame", "key_mse", "mse"),
+}
+"""What fitting cannot do without. The other columns of these tables may be absent."""

@@ -1,0 +1,3 @@
+"""An experiment as cached cells, and their results as tables."""
+
+__all__: list[str] = []

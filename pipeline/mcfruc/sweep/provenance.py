@@ -1,0 +1,97 @@
+"""What the manifest says about a run, and keeping an earlier run's other experiment."""
+
+import platform
+import shutil
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from mcfruc.codec.x264 import encoder_build
+from mcfruc.errors import Notify
+from mcfruc.results.manifest import Manifest, empty_manifest, read_manifest
+from mcfruc.results.schema import MEASURED
+from mcfruc.results.tables import read_table
+from mcfruc.sweep.cache import Cache
+from mcfruc.sweep.plan import Plan
+from mcfruc.sweep.tabulate import link_or_copy
+from mcfruc.version import __version__
+from mcfruc.video.discovery import printable
+
+_LIBRARIES = ("av", "numba", "numpy", "pandas", "scipy", "matplotlib")
+_PER_EXPERIMENT = ("settings", "commands", "notices")
+
+
+def describe(plans: list[Plan], cache: Cache) -> Manifest:
+    manifest = empty_manifest()
+    x264_versions = set()
+    for plan in plans:
+        name, settings = plan.source.name, plan.source.settings
+        manifest["sequences"][name] = _sequence(plan)
+        for experiment in settings.only:
+            rows = (row for row in plan.rows if row.measurement.experiment == experiment)
+            cells = [cell for cell in dict.fromkeys(row.cell for row in rows) if cell.kbps]
+            entries = (
+                settings.record(),
+                [
+                    {
+                        "cell": str(cell),
+                        "input_frames": [settings.start, settings.start + cell.span, cell.step],
+                        "passes": [["ffmpeg", *arguments] for arguments in cell.commands],
+                    }
+                    for cell in cells
+                ],
+                plan.notices,
+            )
+            for section, entry in zip(_PER_EXPERIMENT, entries, strict=True):
+                manifest[section].setdefault(experiment, {})[name] = entry
+            x264_versions |= {(cache.get(cell.stream_key) or {}).get("x264") for cell in cells}
+    manifest["tools"] = {
+        "mcfruc": __version__,
+        "python": platform.python_version(),
+        "ffmpeg": encoder_build()["version"],
+        "ffmpeg_fingerprint": encoder_build()["fingerprint"],
+        "x264": ", ".join(sorted(filter(None, x264_versions))),
+        **{library: metadata.version(library) for library in _LIBRARIES},
+    }
+    return manifest
+
+
+def _sequence(plan: Plan) -> dict[str, Any]:
+    source, survey = plan.source, plan.source.survey
+    return {
+        "file": printable(source.sequence.path.name),
+        "file_sha256": source.file_sha256,
+        "luma_sha256": survey.luma_sha256,
+        "size": [survey.width, survey.height],
+        "pix_fmt": source.sequence.pix_fmt,
+        "fps": str(source.sequence.fps),
+        "start": source.settings.start,
+        "origins": dict(source.sequence.origins),
+        "cuts": survey.cuts,
+        "repeats": survey.repeats,
+        "warnings": source.warnings,
+    }
+
+
+def carry_over(folder: Path, draft: Path, manifest: Manifest, notify: Notify) -> None:
+    """After `--only`, keep the other experiment's tables if they are of the same pictures."""
+    earlier = read_manifest(folder)
+    for experiment, tables in MEASURED.items():
+        if experiment in manifest["settings"] or experiment not in earlier["settings"]:
+            continue
+        paths = [folder / f"{table}.csv" for table in tables]
+        if earlier["sequences"] != manifest["sequences"] or not all(map(Path.is_file, paths)):
+            notify(
+                f"The earlier {experiment} tables are of other sequences or frames, and are "
+                "removed. Their cells stay in the cache."
+            )
+            continue
+        for path in paths:
+            shutil.copyfile(path, draft / path.name)
+        for section in _PER_EXPERIMENT:
+            manifest[section][experiment] = earlier[section].get(experiment, {})
+            manifest[section] = dict(sorted(manifest[section].items()))
+        named = set(read_table(folder, "coding")["stream"]) if experiment == "coding" else set()
+        for stream in folder.glob("streams/*"):
+            if (name := f"streams/{stream.name}") in named and not (draft / name).exists():
+                link_or_copy(stream, draft / name)

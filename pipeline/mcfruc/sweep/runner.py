@@ -1,0 +1,133 @@
+"""Surveying the sources, and running the cells that the cache does not hold yet."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+from mcfruc.errors import InputError, Notify, Progress
+from mcfruc.measure.meters import Measurement
+from mcfruc.sweep.cache import Cache
+from mcfruc.sweep.cells import Cell, run_cell, run_first_pass, stage_clip
+from mcfruc.sweep.executors import Outcome, Workers
+from mcfruc.sweep.plan import Plan, make_plan
+from mcfruc.sweep.settings import Settings
+from mcfruc.sweep.sources import Source, inspect
+from mcfruc.sweep.tasks import Task, run_tasks
+
+
+@dataclass
+class Sweep:
+    cache: Cache
+    workers: Workers
+    notify: Notify
+    progress: Progress
+    keep_streams: bool = False
+    refused: list[str] = field(default_factory=list)
+    """Files that cannot be used."""
+    failed: list[str] = field(default_factory=list)
+
+    def _record(self, task: Task, outcome: Outcome) -> None:
+        if outcome.is_bad_input:
+            self.refused.append(outcome.problem)
+        else:
+            self.failed.append(f"{task.label}: {outcome.problem}")
+
+    def plan(
+        self, videos: dict[Path, tuple[str, Settings]], encoder: str, store: bool
+    ) -> list[Plan]:
+        tasks = [
+            Task(
+                name,
+                partial(inspect, path.absolute(), name, settings, self.cache, store),
+                shared=(path.absolute(), self.cache.scratch) if store and path.exists() else (),
+            )
+            for path, (name, settings) in videos.items()
+        ]
+        outcomes = {}
+        self.progress("Reading", 0)
+        for task, outcome in run_tasks(tasks, self.workers):
+            outcomes[task] = outcome
+            self.progress("Reading", len(outcomes) / len(tasks))
+        plans = []
+        for number, task in enumerate(tasks):
+            outcome = outcomes[task]
+            assert outcome
+            if outcome.problem:
+                self._record(task, outcome)
+                continue
+            try:
+                plan = make_plan(outcome.value, self.cache.scratch / f"luma-{number}", encoder)
+            except InputError as refusal:
+                self.refused.append(str(refusal))
+                continue
+            plans.append(plan)
+            for notice in (_description(plan.source), *plan.source.warnings, *plan.notices):
+                self.notify(f"{plan.source.name}: {notice}")
+        return plans
+
+    def pending(self, plan: Plan) -> dict[Cell, tuple[Measurement, ...]]:
+        """The cells with work left, each with the measurements that are missing."""
+        pending = {}
+        for cell, measurements in plan.cells().items():
+            missing = tuple(m for m in measurements if not self.cache.get(cell.reading_key(m)))
+            stream = {} if cell.kbps is None else self.cache.get(cell.stream_key)
+            if stream and "refused" in stream:
+                continue
+            lost = stream and self.keep_streams and not self.cache.file(cell.stream_key)
+            if missing or lost or stream is None:
+                pending[cell] = missing
+        return pending
+
+    def run(self, plans: list[Plan]) -> None:
+        owners = {task: plan.clip for plan in plans for task in self._tasks(plan)}
+        remaining = Counter(owners.values())
+        done, total = 0.0, sum(task.cost for task in owners)
+        if owners:
+            self.progress("Measuring", 0)
+        for task, outcome in run_tasks(list(owners), self.workers):
+            if outcome and outcome.problem:
+                self._record(task, outcome)
+            remaining[owners[task]] -= 1
+            if not remaining[owners[task]]:
+                owners[task].path.unlink(missing_ok=True)
+            done += task.cost
+            self.progress("Measuring", done / total)
+
+    def _tasks(self, plan: Plan) -> list[Task]:
+        source, cache, pending = plan.source, self.cache, self.pending(plan)
+        if not pending:
+            return []
+        shared = (source.sequence.path, cache.scratch)
+        pixels = plan.clip.width * plan.clip.height
+        decode = partial(stage_clip, source.sequence, source.settings.selection, plan.clip)
+        staging = Task(source.name, decode, shared, cost=0.2 * pixels * source.survey.frames)
+        first_passes: dict[str, Task] = {}
+        cells = []
+        for cell, measurements in pending.items():
+            work = partial(run_cell, cell, measurements, cache)
+            size = pixels * cell.encoding.frames
+            task = Task(f"{source.name} ({cell})", work, shared, staging, 0.3 * size)
+            if cell.kbps is not None and not cache.file(cell.stream_key):
+                label = f"{source.name} ({cell.structure}, distance {cell.distance}, first pass)"
+                first = Task(label, partial(run_first_pass, cell, cache), shared, staging, size / 3)
+                first = first_passes.setdefault(cell.first_pass_key, first)
+                bpp = cell.kbps / cell.encoding.kbps(1)
+                task = replace(task, after=first, cost=size * (1 + 3 * min(bpp, 1)))
+            cells.append(task)
+        # The longest first, so that the workers finish together.
+        return [staging, *first_passes.values(), *sorted(cells, key=lambda task: -task.cost)]
+
+
+def _description(source: Source) -> str:
+    sequence, origins = source.sequence, source.sequence.origins
+    facts = {
+        "size": f"{sequence.width}x{sequence.height}",
+        "pix_fmt": sequence.pix_fmt,
+        "fps": f"{float(sequence.fps):.5g} fps",
+    }
+    told = [
+        text + ("" if origins[key] == "header" else f" ({origins[key]})")
+        for key, text in facts.items()
+    ]
+    return f"{', '.join(told)}, {source.survey.frames} frames."

@@ -1,0 +1,203 @@
+"""An experiment's settings, from defaults, an experiment file and flags, in rising order."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, fields
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mcfruc import values
+from mcfruc.errors import InputError
+from mcfruc.files import checked_keys, read_toml
+from mcfruc.fruc.names import METHODS
+from mcfruc.values import Size
+from mcfruc.video.hints import Hints
+from mcfruc.video.pixels import PixelFormat, pixel_format
+from mcfruc.video.sequence import Selection
+
+EXPERIMENTS = ("coding", "fruc")
+STRUCTURES = ("drop", "gop")
+ESTIMATORS = ("x264", "halfpel")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What can differ between the sequences of one run."""
+
+    distances: tuple[int, ...] = (1, 2, 3, 4, 6)
+    factors: tuple[int, ...] = (2, 4, 6)
+    bpp: tuple[float, ...] = (0.02, 0.05, 0.1, 0.2, 0.5)
+    kbps: tuple[float, ...] = ()
+    structures: tuple[str, ...] = STRUCTURES
+    estimators: tuple[str, ...] = ESTIMATORS
+    methods: tuple[str, ...] = ("halfpel",)
+    only: tuple[str, ...] = EXPERIMENTS
+    start: int = 0
+    frames: int | None = None
+    crop: Size | None = None
+    border: int = 0
+    keep_cuts: bool = False
+    size: Size | None = None
+    pix_fmt: PixelFormat | None = None
+    fps: Fraction | None = None
+
+    @property
+    def selection(self) -> Selection:
+        return Selection(self.start, self.frames, self.crop)
+
+    @property
+    def hints(self) -> Hints:
+        return Hints(self.size, self.pix_fmt, self.fps)
+
+    def record(self) -> dict[str, Any]:
+        """As an experiment file would spell them."""
+        record = asdict(self) | {
+            "bpp": None if self.kbps else self.bpp or "none",
+            "kbps": self.kbps or None,
+            "pix_fmt": self.pix_fmt and self.pix_fmt.name,
+            "fps": self.fps and str(self.fps),
+            "crop": self.crop and "{}x{}".format(*self.crop),
+            "size": self.size and "{}x{}".format(*self.size),
+        }
+        return {key: value for key, value in record.items() if value is not None}
+
+
+Parser = Callable[[Any, str], Any]
+
+
+def _ascending(parse: Parser) -> Parser:
+    return lambda value, name: tuple(sorted(values.several(value, name, parse)))
+
+
+def _among(valid: tuple[str, ...]) -> Parser:
+    """In a fixed order, so that the order of typing does not change the tables."""
+
+    def parse(value: Any, name: str) -> tuple[str, ...]:
+        chosen = values.several(value, name, partial(values.choice, valid=valid))
+        return tuple(word for word in valid if word in chosen)
+
+    return parse
+
+
+def _rates(most: float) -> Parser:
+    parse = _ascending(partial(values.number, most=most))
+    return lambda value, name: () if str(value) in ("none", "[]", "()") else parse(value, name)
+
+
+def _text(value: Any, name: str) -> str:
+    if not isinstance(value, str | os.PathLike) or not str(value).strip():
+        raise InputError(f"{name} must be text, not '{value}'.")
+    return str(value)
+
+
+def _paths(value: Any, name: str) -> tuple[Path, ...]:
+    items = value if isinstance(value, list | tuple) else [value]
+    return tuple(Path(_text(item, name)) for item in items)
+
+
+_PARSERS: dict[str, Parser] = {
+    "distances": _ascending(partial(values.whole_number, least=1)),
+    "factors": _ascending(partial(values.whole_number, least=2)),
+    "bpp": _rates(16),
+    "kbps": _rates(2_000_000),
+    "structures": _among(STRUCTURES),
+    "estimators": _among(ESTIMATORS),
+    "methods": _among(METHODS),
+    "only": _among(EXPERIMENTS),
+    "start": partial(values.whole_number, least=0),
+    "frames": partial(values.whole_number, least=1),
+    "crop": values.size,
+    "border": partial(values.whole_number, least=0),
+    "keep_cuts": values.switch,
+    "size": values.size,
+    "pix_fmt": pixel_format,
+    "fps": values.frame_rate,
+    "paths": _paths,
+    "out": lambda value, name: Path(_text(value, name)),
+    "skip_missing": values.switch,
+    "keep_streams": values.switch,
+    "jobs": partial(values.whole_number, least=1, most=4096),
+    "scheduler": _text,
+    "memory": partial(values.whole_number, least=1),
+    "displacement_variance": partial(values.number, zero=True),
+}
+_PER_SEQUENCE = tuple(item.name for item in fields(Settings))
+
+
+def parse_settings(given: Mapping[str, Any], where: str = "") -> dict[str, Any]:
+    """Check the settings that are given. `where` names their file, or is empty for flags."""
+    parsed = {
+        key: _PARSERS[key](value, f"{where}: {key}" if where else f"--{key.replace('_', '-')}")
+        for key, value in checked_keys(given, _PARSERS, where or "settings").items()
+        if value is not None
+    }
+    if "bpp" in parsed and "kbps" in parsed:
+        raise InputError(f"{where}: give bpp or kbps, not both." if where else _NOT_BOTH)
+    if "bpp" in parsed or "kbps" in parsed:
+        return {"bpp": (), "kbps": ()} | parsed
+    return parsed
+
+
+_NOT_BOTH = "Give --bpp or --kbps, not both."
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A whole run."""
+
+    paths: tuple[Path, ...] = ()
+    out: Path = Path("results/run")
+    skip_missing: bool = False
+    keep_streams: bool = False
+    jobs: int | None = None
+    scheduler: str | None = None
+    memory: int | None = None
+    displacement_variance: float | None = None
+    from_file: Mapping[str, Any] = field(default_factory=dict)
+    overrides: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    from_flags: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def load(cls, config: Path | None, flags: Mapping[str, Any]) -> "Experiment":
+        from_flags = parse_settings(flags)
+        from_file, overrides = _read_experiment_file(config) if config else ({}, {})
+        merged = from_file | from_flags
+        return cls(
+            **{key: value for key, value in merged.items() if key not in _PER_SEQUENCE},
+            from_file=from_file,
+            overrides=overrides,
+            from_flags=from_flags,
+        )
+
+    def settings(self, *names: str) -> Settings:
+        """For the sequence that goes by any of these names."""
+        override = next((self.overrides[name] for name in names if name in self.overrides), {})
+        merged = {**self.from_file, **override, **self.from_flags}
+        return Settings(**{key: merged[key] for key in _PER_SEQUENCE if key in merged})
+
+
+def _read_experiment_file(path: Path) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+    table = checked_keys(read_toml(path), (*_PARSERS, "sequences"), str(path))
+    sections = table.pop("sequences", {})
+    if not isinstance(sections, dict) or not all(isinstance(s, dict) for s in sections.values()):
+        raise InputError(
+            f"{path}: sequences must be tables of overrides, such as [sequences.foreman]. "
+            "Files are listed under paths."
+        )
+    settings = parse_settings(table, str(path))
+    # Relative to the file, so that it means the same from any working directory.
+    if "paths" in settings:
+        settings["paths"] = tuple(_beside(path, item) for item in settings["paths"])
+    if "out" in settings:
+        settings["out"] = _beside(path, settings["out"])
+    overrides = {}
+    for name, section in sections.items():
+        where = f"{path}: [sequences.{name}]"
+        overrides[name] = parse_settings(checked_keys(section, _PER_SEQUENCE, where), where)
+    return settings, overrides
+
+
+def _beside(config: Path, path: Path) -> Path:
+    return Path(os.path.normpath(config.parent / path.expanduser()))

@@ -1,0 +1,93 @@
+"""From paths to surveyed sources. A file that cannot be used does not stop the others."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import av
+
+from mcfruc.errors import InputError, Notify, suggest
+from mcfruc.files import digest, file_sha256
+from mcfruc.sweep.cache import Cache
+from mcfruc.sweep.settings import Experiment, Settings
+from mcfruc.video import survey as surveying
+from mcfruc.video.discovery import DATA, find_videos, sequence_names
+from mcfruc.video.opening import open_sequence
+from mcfruc.video.samples import sample_clips
+from mcfruc.video.sequence import Sequence
+from mcfruc.video.survey import Survey, listed
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    settings: Settings
+    sequence: Sequence
+    survey: Survey
+    file_sha256: str
+
+    @property
+    def warnings(self) -> list[str]:
+        warnings = [*self.sequence.warnings, *self.survey.warnings]
+        if cuts := self.survey.cuts:
+            fate = "kept" if self.settings.keep_cuts else "left out (--keep-cuts keeps them)"
+            warnings.append(f"Scene cuts at frames {listed(cuts)}; pairs across them are {fate}.")
+        if repeats := self.survey.repeats:
+            warnings.append(
+                f"Repeated frames at {listed(repeats)}. They are measured like any other, which "
+                "lowers the error at short distances."
+            )
+        return warnings
+
+
+def chosen_videos(experiment: Experiment, notify: Notify) -> dict[Path, tuple[str, Settings]]:
+    """Each video of the experiment, with its name and settings."""
+    paths = experiment.paths or ((DATA,) if DATA.is_dir() else ())
+    videos = find_videos(paths, notify)
+    if not videos and not experiment.paths:
+        videos = sample_clips()
+        notify(f"There is no video in {DATA}/, so the sample clips are used.")
+    names = sequence_names(videos)
+    known = {alias for video in videos for alias in (names[video], video.stem, video.name)}
+    for name in sorted(experiment.overrides.keys() - known):
+        problem = f"The experiment file has [sequences.{name}], but no video has that name."
+        # Paths given as flags may well be only some of those that the file was written for.
+        if "paths" not in experiment.from_flags:
+            raise InputError(f"{problem} {suggest(name, names.values())}")
+        notify(f"{problem} {suggest(name, names.values())}")
+    if experiment.skip_missing and (missing := [video for video in videos if not video.exists()]):
+        notify(f"Left out because they are missing: {', '.join(map(str, missing))}.")
+        videos = [video for video in videos if video not in missing]
+    if not videos:
+        where = ", ".join(dict.fromkeys(str(p if p.is_dir() else p.parent) for p in paths))
+        raise InputError(f"There is no video in {where}. Put Y4M, YUV or MP4 files there.")
+    return {
+        video: (names[video], experiment.settings(names[video], video.name, video.stem))
+        for video in videos
+    }
+
+
+def inspect(path: Path, name: str, settings: Settings, cache: Cache, store: bool) -> Source:
+    """Open and survey a video. The survey is cached under the hash of the file's bytes."""
+    before = _state(path)
+    sequence = open_sequence(path, settings.hints)
+    width, height = sequence.selected_size(settings.selection)
+    if 2 * settings.border >= min(width, height):
+        raise InputError(f"{path}: --border {settings.border} leaves nothing of {width}x{height}.")
+    sha256 = file_sha256(path)
+    layout = sequence.kind, sequence.width, sequence.height, sequence.pix_fmt
+    key = digest(sha256, layout, asdict(settings.selection), surveying.VERSION, av.__version__)
+    entry = cache.get(key)
+    survey = Survey(**entry) if entry else surveying.survey(sequence, settings.selection)
+    if _state(path) != before:
+        raise InputError(f"{path}: it is still being written. Run again when it is complete.")
+    if store and not entry:
+        cache.put(key, asdict(survey))
+    return Source(name, settings, sequence, survey, sha256)
+
+
+def _state(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns

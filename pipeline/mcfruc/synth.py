@@ -1,0 +1,90 @@
+"""A synthetic video as a file, with the truth beside it."""
+
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from mcfruc import values
+from mcfruc.arrays import Picture
+from mcfruc.errors import InputError, Notify
+from mcfruc.files import json_bytes, make_folder, replacing, write_bytes
+from mcfruc.model import Signal, synthesize
+from mcfruc.video.y4m import write_y4m
+
+_GENERATOR = "mcfruc synth"
+_CLIPPING_THAT_SHOWS = 0.01
+
+
+def write_synthetic(
+    out: Path,
+    *,
+    size: str,
+    frames: int,
+    fps: str,
+    velocity: str,
+    basic_noise: float,
+    seed: int,
+    notify: Notify,
+    **signal_fields: float,
+) -> Path:
+    """Write 4:2:0 Y4M with grey chroma, and return the path of the JSON file beside it."""
+    truth = out.with_suffix(".json") if out.name else out
+    _check_target(out, truth)
+    (width, height), rate = values.size(size, "--size"), values.frame_rate(fps, "--fps")
+    try:
+        right, down = map(float, velocity.split(","))
+    except ValueError as error:
+        raise InputError(f"--velocity must be X,Y, such as 1.5,0, not '{velocity}'.") from error
+    signal = Signal(**signal_fields)
+    lumas = synthesize(
+        signal,
+        local_noise=values.number(basic_noise, "--basic-noise", zero=True),
+        size=(width, height),
+        frames=frames,
+        velocity=(right, down),
+        seed=seed,
+    )
+    grey, clipped = np.full((-(-height // 2), -(-width // 2)), 128, np.uint8), []
+
+    def pictures() -> Iterator[Picture]:
+        for luma in lumas:
+            clipped.append(np.mean((luma == 0) | (luma == 255)))
+            yield luma, grey, grey
+
+    make_folder(out.parent)
+    with replacing(out) as partial, partial.open("wb") as file:
+        write_y4m(file, pictures(), rate, "420", full_range=True)
+    record = {
+        "generator": _GENERATOR,
+        **vars(signal),
+        "basic_noise": basic_noise,
+        "size": [width, height],
+        "frames": frames,
+        "fps": str(rate),
+        "seed": seed,
+        "clipped_share": (share := float(np.mean(clipped))),
+        "velocity": [right, down],
+        "displacements": [[index * right, index * down] for index in range(frames)],
+    }
+    write_bytes(truth, json_bytes(record))
+    if share > _CLIPPING_THAT_SHOWS:
+        notify(
+            f"{share:.1%} of the samples are clipped, which lowers the variances. "
+            "Lower --image-variance to avoid that."
+        )
+    return truth
+
+
+def _check_target(out: Path, truth: Path) -> None:
+    """Only an earlier synthetic video is replaced: data/ holds sequences that are hard to get."""
+    if out.suffix.lower() != ".y4m":
+        raise InputError(f"{out}: the name of a synthetic video must end in .y4m.")
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if json.loads(truth.read_bytes())["generator"] == _GENERATOR:
+            return
+    for path in (out, truth):
+        if path.exists():
+            raise InputError(f"{path}: it exists, and synth did not write it. Choose another name.")

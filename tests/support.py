@@ -1,0 +1,57 @@
+"""What many tests share: running the command, and making small videos."""
+
+import os
+import subprocess
+import sys
+from functools import cache
+
+import numpy as np
+
+from mcfruc.video.ffmpeg import ffmpeg_program
+from mcfruc.video.opening import open_sequence
+from mcfruc.video.samples import sample_clips
+from mcfruc.video.sequence import Selection
+
+COMMAND = (sys.executable, "-m", "mcfruc")
+
+
+def cli(*args, cwd=None, env=None, **options):
+    """Run the command as a user would. `env` adds to the environment."""
+    return subprocess.run(
+        [*COMMAND, *map(str, args)],
+        capture_output=True,
+        encoding="utf-8",
+        cwd=cwd,
+        env={**os.environ, **(env or {})},
+        timeout=280,
+        check=False,
+        **options,
+    )
+
+
+def ffmpeg(*args, stdin=None):
+    command = [ffmpeg_program(), "-hide_banner", "-y", *map(str, args)]
+    done = subprocess.run(command, input=stdin or b"", capture_output=True, check=False)
+    assert done.returncode == 0, done.stderr.decode(errors="replace")
+    return done
+
+
+@cache
+def real_lumas(frames=25, crop=None, start=0, clip="carphone"):
+    """[frame, row, column] of a sample clip: `carphone` or `bikes`."""
+    (path,) = [path for path in sample_clips() if path.name.startswith(clip)]
+    lumas = np.stack(list(open_sequence(path).lumas(Selection(start, frames, crop))))
+    lumas.flags.writeable = False
+    return lumas
+
+
+def save_y4m(path, lumas, tags="F30:1 Cmono"):
+    """Luma alone, written without the package's writer."""
+    height, width = lumas[0].shape
+    frames = b"".join(b"FRAME\n" + luma.tobytes() for luma in lumas)
+    path.write_bytes(f"YUV4MPEG2 W{width} H{height} {tags}\n".encode() + frames)
+    return path
+
+
+def read_lumas(path, *hints):
+    return np.stack(list(open_sequence(path, *hints).lumas(Selection())))
