@@ -18,7 +18,7 @@ class KeyFrame:
     """How often chroma is halved, across and down."""
 
 
-def halvings(luma: int, chroma: int) -> int:
+def _halvings(luma: int, chroma: int) -> int:
     """How often a side of the luma plane was halved to give that of a chroma plane."""
     for count in range(_MOST_HALVINGS + 1):
         if -(-luma >> count) == chroma:
@@ -29,16 +29,21 @@ def halvings(luma: int, chroma: int) -> int:
     )
 
 
+def chroma_halvings(picture: Picture) -> tuple[int, int]:
+    """How often chroma is halved, across and down."""
+    if len({plane.shape for plane in picture[1:]}) > 1:
+        raise InputError("The chroma planes of a picture must have one size.")
+    (height, width), (chroma_height, chroma_width) = picture[0].shape, picture[-1].shape
+    return _halvings(width, chroma_width), _halvings(height, chroma_height)
+
+
 def prepare_key_frame(picture: Picture) -> KeyFrame:
     luma, *chroma = picture
-    if len({plane.shape for plane in chroma}) > 1:
-        raise InputError("The chroma planes of a picture must have one size.")
-    height, width = picture[-1].shape
     return KeyFrame(
         make_pyramid(luma),
         tuple(make_surface(plane, half_pel=False) for plane in chroma),
         tuple(plane.shape for plane in picture),
-        (halvings(luma.shape[1], width), halvings(luma.shape[0], height)),
+        chroma_halvings(picture),
     )
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from mcfruc.jit import kernel
 from mcfruc.motion.field import Field, compass, neighbours, roughness
 from mcfruc.motion.matching import WINDOW, mismatch
-from mcfruc.motion.sampling import WHOLE_TIME, clamp, pack, unpack, view
+from mcfruc.motion.sampling import WHOLE_TIME, clamp, pack, unpack, view, wide
 from mcfruc.motion.simd import address, gather, matches
 from mcfruc.motion.surface import Pyramid, Surface, visible
 
@@ -133,16 +133,16 @@ def _relax(
                 x, y = column * block - inset, row * block - inset
                 around = neighbours(vectors, rows, columns, row, column)
                 lanes = gather(around, np.int32)
-                start = np.int64(field[row, column])
+                start = wide(field[row, column])
                 tried = matches(lanes, start)
                 if sweep and tried == 0xFF:
                     continue
-                best, least = start, np.int64(errors[row, column])
+                best, least = start, wide(errors[row, column])
                 cheapest = least + (smoothness * roughness(lanes, best) >> 4)
                 for index in range(8):
                     if tried >> index & 1:
                         continue
-                    vector = np.int64(around[index])
+                    vector = wide(around[index])
                     tried |= matches(lanes, vector)
                     penalty = smoothness * roughness(lanes, vector) >> 4
                     if penalty < cheapest:

@@ -1,5 +1,7 @@
 """Where a displaced block lies in a surface. Every read that a vector steers is clamped here."""
 
+from typing import Any
+
 import numpy as np
 
 from mcfruc.motion.simd import address
@@ -45,14 +47,20 @@ def locate_half(surface: View, x: int, y: int, size: int) -> int:
 
 
 @inline
-def pack(x: int, y: int) -> int:
-    """A vector, in quarter pels, as one 32-bit number, so that one comparison tests both parts."""
-    return np.int64(np.int32((y << 16) | (x & 0xFFFF)))  # type: ignore[return-value]
+def wide(value: Any) -> int:
+    """A stored number as 64 bits, so that the variable it is put in keeps one type."""
+    return np.int64(value)  # type: ignore[return-value]
 
 
 @inline
-def unpack(vector: int) -> tuple[int, int]:
-    return np.int64(np.int16(vector)), np.int64(vector) >> 16  # type: ignore[return-value]
+def pack(x: int, y: int) -> int:
+    """A vector, in quarter pels, as one 32-bit number, so that one comparison tests both parts."""
+    return wide(np.int32((y << 16) | (x & 0xFFFF)))
+
+
+@inline
+def unpack(vector: int | np.int32) -> tuple[int, int]:
+    return wide(np.int16(vector)), wide(vector) >> 16
 
 
 @inline

@@ -115,6 +115,12 @@ class ContainerFrames:
     conversion: Conversion
 
     def read(self, start: int, colour: bool, notify: Notify) -> Iterator[Picture]:
+        return (picture for picture, _ in self.timed(start, colour, notify))
+
+    def timed(
+        self, start: int, colour: bool, notify: Notify
+    ) -> Iterator[tuple[Picture, Fraction | None]]:
+        """Each picture with the second at which it is shown, where the file states one."""
         with opened(self.path) as (container, stream):
             clock, first_format = _Clock(stream), None
             for index, frame in enumerate(_whole_frames(self.path, container, stream, notify)):
@@ -133,7 +139,7 @@ class ContainerFrames:
                         f"It has a variable frame rate (first at frame {index}). Frames are taken "
                         "as evenly spaced, so distances in seconds are only approximate."
                     )
-                yield self.conversion.picture(frame, colour)
+                yield self.conversion.picture(frame, colour), clock.seconds(frame)
 
 
 class _Clock:
@@ -141,11 +147,17 @@ class _Clock:
 
     def __init__(self, stream: av.VideoStream) -> None:
         self._previous: int | None = None
+        self._tick = stream.time_base
         self._shortest, self._longest, self._uneven = math.inf, 0.0, False
         # A fine time base rounds steps by a tick; in a coarse one a tick is a whole frame.
         self._slack = 1 if stream.time_base and stream.time_base <= Fraction(1, 500) else 0
         # AVI stores no presentation times, and reordered frames make FFmpeg's guesses uneven.
         self._blind = stream.container.format.name == "avi" and stream.codec_context.has_b_frames
+
+    def seconds(self, frame: av.VideoFrame) -> Fraction | None:
+        if self._blind or frame.pts is None or not self._tick:
+            return None
+        return frame.pts * self._tick
 
     def first_turns_uneven(self, frame: av.VideoFrame) -> bool:
         previous, self._previous = self._previous, frame.pts

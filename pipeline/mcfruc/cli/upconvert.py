@@ -1,0 +1,47 @@
+"""`mcfruc upconvert`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mcfruc.cli import options
+from mcfruc.cli.console import notify, progress_bar
+from mcfruc.cli.options import option
+from mcfruc.fruc.names import DEFAULT_METHOD, METHODS
+
+
+def upconvert(
+    source: Annotated[Path, typer.Argument(metavar="IN", help="The video to read.")],
+    target: Annotated[
+        Path,
+        typer.Argument(metavar="OUT", help="The file to write: .y4m, .mp4, .mov, .mkv or .webm."),
+    ],
+    factor: Annotated[
+        int, option("--factor", "D", "Multiply the frame rate by this. Default: 2.")
+    ] = 2,
+    method: Annotated[
+        str, option("--method", "M", f"One of {', '.join(METHODS)}. Default: {DEFAULT_METHOD}.")
+    ] = DEFAULT_METHOD,
+    jobs: options.JobsOption = None,
+    size: options.SizeOption = None,
+    pix_fmt: options.PixFmtOption = None,
+    fps: options.FpsOption = None,
+) -> None:
+    """Raise a video's frame rate."""
+    from mcfruc.upconversion.convert import upconvert_file
+
+    with progress_bar() as progress:
+        count = upconvert_file(
+            source,
+            target,
+            factor,
+            method=method,
+            jobs=jobs,
+            size=size,
+            pix_fmt=pix_fmt,
+            fps=fps,
+            notify=notify,
+            progress=progress,
+        )
+    notify(f"Wrote {count} frame{'s' * (count != 1)} to {target}.")

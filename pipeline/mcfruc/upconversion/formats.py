@@ -1,0 +1,36 @@
+"""The containers that can be written, and what goes into each."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+HIGHEST_FPS = 100_000
+_MILLISECONDS = 1000
+
+
+@dataclass(frozen=True)
+class Container:
+    video_options: Mapping[str, str]
+    needs_even_size: bool
+    audio_codecs: tuple[str, ...]
+    """Those that are copied as they are."""
+    audio_encoder: str
+    highest_fps: int = HIGHEST_FPS
+
+
+_X264 = {"c:v": "libx264", "crf": "16"}
+_VP9 = {"c:v": "libvpx-vp9", "crf": "20", "b:v": "0", "cpu-used": "4", "row-mt": "1"}
+_COMMON_AUDIO = ("aac", "ac3", "eac3", "mp3")
+_LINEAR_AUDIO = ("pcm_u8", "pcm_s16le", "pcm_s16be", "pcm_s24le", "pcm_s24be", "pcm_f32le")
+
+CONTAINERS = {
+    ".mp4": Container(_X264, True, (*_COMMON_AUDIO, "alac", "flac", "opus"), "aac"),
+    ".mov": Container(_X264, True, (*_COMMON_AUDIO, *_LINEAR_AUDIO, "alac"), "aac"),
+    ".mkv": Container(
+        _X264,
+        True,
+        (*_COMMON_AUDIO, *_LINEAR_AUDIO, "alac", "dts", "flac", "mp2", "opus", "truehd", "vorbis"),
+        "flac",
+        _MILLISECONDS,
+    ),
+    ".webm": Container(_VP9, False, ("opus", "vorbis"), "libopus", _MILLISECONDS),
+}
