@@ -19,6 +19,7 @@ from mcfruc.model.compression import (
     measured_compression_noise,
     no_compression_noise,
 )
+from mcfruc.model.extended import extended_error
 from mcfruc.model.fruc import fruc_autocorrelation, fruc_best_theta, fruc_mse
 from mcfruc.model.parameters import Displacement, Noise, Signal, displacement_variance
 from mcfruc.model.signal import (
@@ -39,6 +40,7 @@ __all__ = [
     "displacement_autocorrelation",
     "displacement_variance",
     "empirical_compression_noise",
+    "extended_error",
     "frame_autocorrelation",
     "fruc_autocorrelation",
     "fruc_best_theta",

@@ -4,6 +4,7 @@ SERIES = ("sequence", "experiment", "structure", "estimator", "method")
 _CODING_KEYS = ("sequence", "structure", "estimator", "distance", "distance_s", "target_bpp")
 _FRUC_KEYS = ("sequence", "method", "factor", "position", "distance_s", "target_bpp")
 _RESIDUAL = ("reference_mse", "residual_variance", "rho_h", "rho_v", "intra_share")
+MODELS = ("paper", "exact", "extended")
 ACF_MODELS = ("full", "separable", "markov")
 HELD_OUT = (
     "heldout_distance_error_pct",
@@ -15,17 +16,23 @@ HELD_OUT = (
 COLUMNS: dict[str, tuple[str, ...]] = {
     "sequences": (
         *("sequence", "width", "height", "fps", "frames", "luma_variance", "luma_rho"),
-        *("start", "fps_origin", "cuts", "repeats"),
+        *("start", "fps_origin", "cuts", "repeats", "motion_spread"),
     ),
     "coding": (*_CODING_KEYS, "bpp", "kbps", *_RESIDUAL, "frames", "stream", "target_kbps"),
     "coding_frames": (*_CODING_KEYS, "frame", *_RESIDUAL, "inter_pixels"),
     "coding_acf": (*_CODING_KEYS, "k", "l", "measured", *ACF_MODELS),
     "fruc": (*_FRUC_KEYS, "bpp", "kbps", "key_mse", "mse", "psnr_db", "frames", "target_kbps"),
     "fruc_frames": (*_FRUC_KEYS, "frame", "key_mse", "mse", "psnr_db"),
-    "intervals": (*SERIES, "distance", "target_bpp", "value", "low", "high", "blocks"),
+    "points": (
+        *(*SERIES, "distance", "distance_s", "target_bpp", "target_kbps", "bpp", "compression_mse"),
+        *("value", "low", "high", "blocks", *MODELS),
+    ),
     "fits": (*SERIES, "model", "parameter", "value", "low", "high", "status"),
     "fit_quality": (*SERIES, "model", "points", "r2", "error_pct", *HELD_OUT, "verdict", "note"),
-    "rate_distortion": (*SERIES, "distance", "points", "alpha", "beta", "error_pct"),
+    "rate_distortion": (
+        *(*SERIES, "distance", "points", "alpha", "alpha_low", "alpha_high"),
+        *("beta", "beta_low", "beta_high", "error_pct"),
+    ),
     "acf_quality": (*_CODING_KEYS, "model", "rms_error"),
     "claims": (*SERIES, "claim", "value", "low", "high", "verdict", "rule"),
 }
@@ -50,3 +57,7 @@ REQUIRED: dict[str, tuple[str, ...]] = {
     "fruc_frames": (*_FRUC_KEYS[:4], "target_bpp", "frame", "key_mse", "mse"),
 }
 """What fitting cannot do without. The other columns of these tables may be absent."""
+
+
+def series_label(experiment: str, structure: str, estimator: str, method: str) -> str:
+    return f"coding {structure}/{estimator}" if experiment == "coding" else f"FRUC {method}"

@@ -163,7 +163,9 @@ class Experiment:
     def load(cls, config: Path | None, flags: Mapping[str, Any]) -> "Experiment":
         from_flags = parse_settings(flags)
         from_file, overrides = _read_experiment_file(config) if config else ({}, {})
-        merged = from_file | from_flags
+        # Named after the file, so that a copied experiment leaves the original's results alone.
+        out = {"out": Path("results") / config.stem} if config else {}
+        merged = out | from_file | from_flags
         return cls(
             **{key: value for key, value in merged.items() if key not in _PER_SEQUENCE},
             from_file=from_file,

@@ -11,7 +11,8 @@ from mcfruc.errors import InputError
 from mcfruc.video.cuts import mark_cuts
 from mcfruc.video.sequence import Selection, Sequence
 
-VERSION = 1
+VERSION = 2
+_SPREAD_EVERY, _FLOW_SIZE = 3, (176, 144)
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Survey:
     """The mean over frames of each frame's variance about its own mean."""
     luma_rho: float | None
     """Lag-1 correlation, the mean of both directions. None if the frames are flat."""
+    motion_spread: float | None
+    """Pixels per frame by which the motion departs from one translation. None without a pair."""
     cuts: list[int]
     """Indices in the source of the frames that start a new scene."""
     repeats: list[int]
@@ -34,7 +37,7 @@ class Survey:
 def survey(sequence: Sequence, selection: Selection) -> Survey:
     warnings: list[str] = []
     hasher, previous = hashlib.sha256(), None
-    cuts, repeats, count, variance, step = [], [], 0, 0.0, 0.0
+    cuts, repeats, spreads, count, variance, step = [], [], [], 0, 0.0, 0.0
     lumas = ((luma,) for luma in sequence.lumas(selection, warnings.append))
     for (luma,), is_cut in mark_cuts(lumas):
         hasher.update(luma.data)
@@ -42,6 +45,8 @@ def survey(sequence: Sequence, selection: Selection) -> Survey:
             cuts.append(selection.start + count)
         if previous is not None and np.array_equal(luma, previous):
             repeats.append(selection.start + count)
+        if previous is not None and not is_cut and count % _SPREAD_EVERY == 1:
+            spreads.append(_motion_spread(previous, luma))
         variance += _variance(luma)
         step += _neighbour_mismatch(luma)
         count, previous = count + 1, luma
@@ -54,8 +59,9 @@ def survey(sequence: Sequence, selection: Selection) -> Survey:
     # E[(a − b)²] = 2σ²(1 − ρ). The model uses σ²(1 − ρ), which this form gets exactly.
     rho = max(-1.0, 1 - step / (2 * variance)) if variance else None
     width, height = sequence.selected_size(selection)
-    digest = hasher.hexdigest()
-    return Survey(width, height, count, digest, variance / count, rho, cuts, repeats, warnings)
+    spread = round(sum(spreads) / len(spreads), 4) if spreads else None
+    statistics = hasher.hexdigest(), variance / count, rho, spread
+    return Survey(width, height, count, *statistics, cuts, repeats, warnings)
 
 
 def squared_error(first: Plane, second: Plane) -> int:
@@ -72,6 +78,18 @@ def _neighbour_mismatch(luma: Plane) -> float:
     pairs = ((luma[:, 1:], luma[:, :-1]), (luma[1:], luma[:-1]))
     means = [squared_error(one, other) / one.size for one, other in pairs if one.size]
     return sum(means) / max(len(means), 1)
+
+
+def _motion_spread(before: Plane, after: Plane) -> float:
+    """From optical flow, so that it owes nothing to the residuals that it is compared with."""
+    first, second = (
+        cv2.resize(luma, _FLOW_SIZE, interpolation=cv2.INTER_AREA) for luma in (before, after)
+    )
+    estimator = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
+    estimator.setFinestScale(1)
+    flow = estimator.calc(first, second, None)[::4, ::4].reshape(-1, 2)  # type: ignore[call-overload]
+    flow = flow * np.divide(before.shape[::-1], _FLOW_SIZE)
+    return float(np.linalg.norm(flow - np.median(flow, axis=0), axis=1).mean())
 
 
 def listed(frames: list[int], most: int = 12) -> str:

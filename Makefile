@@ -1,0 +1,73 @@
+PYTHON ?= python3
+CONFIG ?= scripts/reproduce.toml
+BIN := .venv/bin
+MCFRUC := $(BIN)/python -m mcfruc
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+RUN = $(MCFRUC) run --config "$(CONFIG)" $(if $(OUT),--out "$(OUT)")
+RESULTS = $(or $(OUT),results/$(basename $(notdir $(CONFIG))))
+
+.DEFAULT_GOAL := help
+.NOTPARALLEL:
+.PHONY: help reproduce coding fruc fit report paper theory bench test test-browser test-wheel lint clean
+
+help: ## Show this list
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' Makefile
+	@echo
+	@echo 'Variables: ARGS="--frames 121" adds options, CONFIG=FILE.toml names an experiment file,'
+	@echo 'OUT=DIR a results folder, CLIPS=DIR the clips of the benchmark, PYTHON the interpreter.'
+
+reproduce: .venv/has-samples ## Run both experiments on data/, or on the samples if it is empty
+	$(RUN) $(ARGS)
+
+coding: .venv/has-samples ## Run the coding experiment alone
+	$(RUN) --only coding $(ARGS)
+
+fruc: .venv/has-samples ## Run the frame-rate up-conversion experiment alone
+	$(RUN) --only fruc $(ARGS)
+
+fit: .venv/has-samples ## Fit the models again, from the saved tables
+	$(MCFRUC) fit "$(RESULTS)" $(ARGS)
+
+report: .venv/has-samples ## Draw the plots and report.html again
+	$(MCFRUC) report "$(RESULTS)"
+
+# A failed download says what is missing, and the run goes on with the sequences that are there.
+paper: CONFIG = scripts/paper.toml
+paper: .venv/has-samples ## Download the paper's four sequences (2 GB) and run its experiments
+	$(MCFRUC) fetch || test $$? -eq 1
+	$(RUN) $(ARGS)
+
+theory: .venv/has-samples ## Draw the paper's theoretical figures
+	$(MCFRUC) theory $(if $(OUT),--out "$(OUT)") $(ARGS)
+
+bench: .venv/has-samples ## Benchmark the interpolators and the cost of a sweep
+	$(BIN)/python scripts/bench_interpolation.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)")
+	$(BIN)/python scripts/bench_sweep.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)")
+
+test: .venv/has-dev ## Run the tests
+	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 8 --dist loadfile $(ARGS)
+
+test-browser: .venv/has-browser ## Check report.html in Chromium, which must be installed
+	$(BIN)/python -m pytest -q tests/browser/test_page.py $(ARGS)
+
+test-wheel: .venv/has-dev ## Build the wheel, install it afresh and run it outside the checkout
+	$(BIN)/python scripts/check_wheel.py
+
+lint: .venv/has-dev ## Check style, types and import layers
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+clean: ## Remove the results of the targets above; data/ and your own folders stay
+	rm -rf results/reproduce results/paper results/theory results/bench
+	rm -rf build dist .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
+
+.venv/bin/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mcfruc needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/has-browser: .venv/has-dev
+.venv/has-%: pyproject.toml | .venv/bin/pip
+	$(INSTALL) ".[$*]"
+	@touch $@

@@ -1,0 +1,80 @@
+"""A block bootstrap over time. A series' points share frames, so they draw the same blocks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from mcfruc.arrays import Floats
+from mcfruc.fit.series import Series
+
+REPLICATES = 200
+FEWEST_BLOCKS, _MOST_BLOCKS, _FRAMES_PER_BLOCK = 3, 8, 12
+_SEED = 1404_3290
+
+
+@dataclass(frozen=True)
+class Resamples:
+    """[replicate, point]. NaN where a replicate drew none of a point's frames."""
+
+    values: Floats
+    compression: Floats
+    blocks: int
+
+    def margin(self, replicates: Floats) -> Floats:
+        """Half the width of the 95% interval of any statistic, from its replicates on axis 0.
+
+        Few long blocks keep the dependence between frames, but understate the spread; the root
+        and Student's t make up for that.
+        """
+        masked = np.ma.masked_invalid(replicates)
+        spread = masked.std(axis=0) * np.sqrt(self.blocks / (self.blocks - 1))
+        is_enough = masked.count(axis=0) > len(replicates) / 2
+        return np.where(is_enough, student(self.blocks - 1) * np.ma.filled(spread, np.nan), np.nan)
+
+
+def student(freedom: float) -> float:
+    """The multiple of a standard error that a 95% interval reaches."""
+    return float(stdtrit(freedom, 0.975))
+
+
+def logarithm(values: Floats) -> Floats:
+    """NaN for what is not above 0."""
+    return np.log(np.where(values > 0, values, np.nan))
+
+
+def resample(series: Series) -> Resamples | None:
+    """None without per-frame values, or if the clip is too short to hold three blocks."""
+    if series.frames is None:
+        return None
+    frames, point = series.frames, series.point_of_each(series.frames)
+    is_used = (point >= 0) & frames[["frame", "compression_mse"]].notna().all(axis=1).to_numpy()
+    frames, point = frames[is_used], point[is_used]
+    if not len(point):
+        return None
+    distance = frames["distance"].to_numpy()
+    is_coding = series.setting.experiment == "coding"
+    first = frames["frame"].to_numpy() - (distance if is_coding else frames["position"].to_numpy())
+    span = int((first + distance).max() - first.min())
+    blocks = min(max(span // _FRAMES_PER_BLOCK, FEWEST_BLOCKS), _MOST_BLOCKS)
+    blocks = min(blocks, span // int(distance.max()))
+    if blocks < FEWEST_BLOCKS:
+        return None
+    block = ((first + distance / 2 - first.min()) * blocks // span).astype(int)
+    draws = np.random.default_rng(_SEED).multinomial(blocks, [1 / blocks] * blocks, REPLICATES)
+
+    def replicates(column: str, weight: Floats) -> Floats:
+        value = frames[column].to_numpy()
+        weight = np.where(np.isfinite(value), weight, 0)
+        sums, weights = np.zeros((2, blocks, len(series.rows)))
+        np.add.at(sums, (block, point), np.nan_to_num(value) * weight)
+        np.add.at(weights, (block, point), weight)
+        with np.errstate(invalid="ignore"):
+            change = (draws @ sums) / (draws @ weights) - sums.sum(0) / weights.sum(0)
+        # A point that lies in too few blocks, as cuts can make it, would look certain.
+        change[:, np.count_nonzero(weights, axis=0) < FEWEST_BLOCKS] = np.nan
+        return np.asarray(np.maximum(series.column(column) + change, 0))
+
+    ones = np.ones(len(point))
+    pixels = frames["inter_pixels"].fillna(1).to_numpy() if is_coding else ones
+    return Resamples(replicates("value", pixels), replicates("compression_mse", ones), blocks)
