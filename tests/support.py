@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 from functools import cache
 
 import numpy as np
@@ -55,3 +56,40 @@ def save_y4m(path, lumas, tags="F30:1 Cmono"):
 
 def read_lumas(path, *hints):
     return np.stack(list(open_sequence(path, *hints).lumas(Selection())))
+
+
+def tables_of(folder):
+    """The bytes of every table, and of the manifest."""
+    paths = [*sorted(folder.glob("*.csv")), folder / "manifest.json"]
+    return {path.name: path.read_bytes() for path in paths}
+
+
+def ffmpeg_wrapper(folder, body):
+    """A program for MCFRUC_FFMPEG that runs `body`, then the real FFmpeg. Calls go to calls.txt."""
+    path = folder / "wrapped-ffmpeg"
+    lines = [
+        f"#!{sys.executable} -S",
+        "import os, sys, time",
+        f"folder, command = {str(folder)!r}, ' '.join(sys.argv[1:])",
+        "with open(folder + '/calls.txt', 'a') as log: print(os.getpid(), command, file=log)",
+        body,
+        f"os.execv({ffmpeg_program()!r}, sys.argv)",
+    ]
+    path.write_text("\n".join(lines))
+    path.chmod(0o755)
+    return str(path)
+
+
+def encoder_calls(folder):
+    """The encodes that an `ffmpeg_wrapper` in this folder has started."""
+    log = folder / "calls.txt"
+    return (
+        [line for line in log.read_text().splitlines() if "libx264" in line] if log.exists() else []
+    )
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the condition was never met"
+        time.sleep(0.02)

@@ -17,7 +17,9 @@ def predict(reference: Plane, blocks: Blocks) -> tuple[Plane, Plane]:
     """The prediction from a coded picture, and a mask that is 1 on inter pixels."""
     height, width = reference.shape
     planes = np.empty((4, height + 2 * _MARGIN, width + 2 * _MARGIN), np.uint8)
-    planes[0] = cv2.copyMakeBorder(reference, *[_MARGIN] * 4, cv2.BORDER_REPLICATE)
+    planes[0] = cv2.copyMakeBorder(
+        reference, _MARGIN, _MARGIN, _MARGIN, _MARGIN, cv2.BORDER_REPLICATE
+    )
     _fill_half_pel_planes(planes)
     prediction, inter = np.zeros((2, height, width), np.uint8)
     _compensate(planes, blocks, prediction, inter)

@@ -18,6 +18,7 @@ from mcfruc.files import digest, file_sha256
 from mcfruc.video.ffmpeg import QUIET, FFmpegError, feeding, ffmpeg_program
 
 STREAM, STATISTICS = "stream.264", "pass-0.log"
+HIGHEST_KBPS = 2_000_000
 
 # The exported vectors carry no reference index, no weights and nothing below 8x8, so the stream
 # must have none. `cpu-independent` lets the machines of a cluster agree.

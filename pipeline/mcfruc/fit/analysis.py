@@ -73,7 +73,8 @@ def analyse(series: Series, name: str, resamples: Resamples | None) -> Analysis:
 def _held_out(series: Series, fits: Fits, masks: Mask) -> HeldOut:
     points, rates = series.points, series.column("bpp")
     if len(masks) < FEWEST_LEVELS:
-        return HeldOut(*[np.full(len(rates), np.nan)] * 2, len(masks))
+        unknown = np.full(len(rates), np.nan)
+        return HeldOut(unknown, unknown, len(masks))
     fold, index = masks.argmax(axis=0), np.arange(len(rates))
     estimated = [
         compression_at(series, distance, rate, ~masks[own])

@@ -98,7 +98,8 @@ def fit_model(model: Model, setting: Setting, points: Points, measured: Floats) 
         ]
         return np.repeat(np.array(rows, np.float64), count, axis=0)
 
-    guess = Fits(model, setting, scale, *map(per_form, ("start", "low", "high")), blind=np.empty(0))
+    start, low, high = map(per_form, ("start", "low", "high"))
+    guess = Fits(model, setting, scale, start, low, high, blind=np.empty(0))
     fits, costs = guess.solved(points, np.tile(measured, (len(model.forms), 1)))
     distances = np.array([len(set(points.distance[row > 0])) for row in measured])
     chosen = np.arange(count)

@@ -26,7 +26,8 @@ def predict(
     """
     folder, distance = Path(folder), values.number(distance, "--distance", most=10_000)
     rate = np.nan if bpp is None else values.number(bpp, "--bpp", most=16)
-    rows, warnings = [], {}
+    rows = []
+    warnings: dict[str, list[str]] = {}
     for series in read_series(folder, read_manifest(folder)["fit"]):
         own = []
         if series.setting.experiment == "fruc" and distance < 2:

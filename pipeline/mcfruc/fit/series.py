@@ -101,16 +101,19 @@ def _check(path: Path, table: pd.DataFrame, experiment: str) -> None:
         raise InputError(f"{path}: data row {twice.argmax() + 1} repeats another. Delete it.")
 
 
-def _setting(keys: dict[str, str], image: pd.Series, fixed: Mapping[str, Any]) -> Setting:
-    step = _SEARCH_STEPS.get(keys["estimator"] or keys["method"], 1.0)
+def make_setting(
+    experiment: str, search: str, image: Mapping[str, Any], fixed: Mapping[str, Any]
+) -> Setting:
+    """`search` is the estimator or method, and `image` a row of sequences.csv."""
+    step = _SEARCH_STEPS.get(search, 1.0)
     nominal = fixed.get("displacement_variance", model.displacement_variance(step))
     return Setting(
-        experiment=keys["experiment"],
+        experiment=experiment,
         image_variance=float(image["luma_variance"]),
-        image_rho=float(image["luma_rho"]),
+        image_rho=float(np.float64(image["luma_rho"])),
         memory=values.whole_number(fixed.get("memory", _PAPER_MEMORY), "--memory", 1),
         displacement_variance=values.number(nominal, "--displacement-variance", zero=True),
-        repeats=keys["method"] == "repeat",
+        repeats=search == "repeat",
     )
 
 
@@ -148,7 +151,7 @@ def read_series(folder: Path, fixed: Mapping[str, Any], frames: bool = True) -> 
             image = images.loc[keys["sequence"]]
             yield Series(
                 keys,
-                _setting(keys, image, fixed),
+                make_setting(experiment, keys["estimator"] or keys["method"], image, fixed),
                 rows.sort_values(["distance", "target_bpp", "bpp"]).reset_index(drop=True),
                 None if per_frame is None else per_frame.iloc[places.get(key, [])],
                 float(image["motion_spread"]),

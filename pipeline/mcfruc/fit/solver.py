@@ -21,7 +21,7 @@ def jacobian(function: Function, at: Floats) -> Floats:
     """[problem, point, parameter]. Steps go up, since the formulas refuse only low values."""
     steps = _STEP * np.vstack([np.zeros(at.shape[-1]), np.eye(at.shape[-1])])
     results = function(at + steps[:, None, :])
-    return np.moveaxis((results[1:] - results[0]) / _STEP, 0, -1)
+    return np.moveaxis(results[1:] - results[:1], 0, -1) / _STEP
 
 
 def solve(residuals: Function, start: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:

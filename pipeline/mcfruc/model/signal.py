@@ -38,7 +38,8 @@ def image_autocorrelation(signal: Signal, across: ArrayLike, down: ArrayLike) ->
     array([2312.  , 2196.4 , 2086.58])
     """
     across, down = lags(across, down)
-    return signal.image_variance * signal.image_rho ** (np.abs(across) + np.abs(down))
+    steps: Floats = np.abs(across) + np.abs(down)
+    return signal.image_variance * signal.image_rho**steps
 
 
 def frame_autocorrelation(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mcfruc.report.curves import Plot, plot_stem, title
-from mcfruc.report.lag_map import draw_lag_map
+from mcfruc.report.lag_map import draw_lag_map, signed_colours
 from mcfruc.report.sources import Tables
 from mcfruc.report.style import drawing, look
 from mcfruc.results.schema import ACF_MODELS
@@ -31,11 +31,12 @@ def draw_autocorrelation(folder: Path, tables: Tables, keys: dict[str, str]) -> 
     peak, stem = float(cell[list(_NAMES)].abs().max().max()), plot_stem(folder, keys, "acf")
     with drawing(stem, 5.4, 4.6) as figure:
         figure.suptitle(f"{title(keys)}\nResidual autocorrelation at {where}", fontsize=9.5)
-        top, bottom = figure.subfigures(2, height_ratios=(1, 1.35))
+        grid = figure.add_gridspec(2, height_ratios=(3, 4))
+        top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
         maps, cut = top.subplots(1, len(_NAMES), sharey=True), bottom.subplots()
         row = cell[cell["l"] == 0].sort_values("k")
         for index, (column, axes) in enumerate(zip(_NAMES, maps, strict=True)):
-            mesh = draw_lag_map(axes, cell, column, peak)
+            mesh = draw_lag_map(axes, cell, column, **signed_colours(peak))
             axes.set(title=_NAMES[column], xlabel="k", ylabel="" if index else "Lag l (pixels)")
             error = errors.loc[errors["model"] == column, "rms_error"].mean()
             label = _NAMES[column] + (f": {error:.1%}" if column in ACF_MODELS else "")

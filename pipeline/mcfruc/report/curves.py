@@ -17,7 +17,7 @@ from mcfruc.results.names import file_stem
 from mcfruc.results.schema import series_label
 from mcfruc.results.summary import percent
 
-_LINES = {"extended": "-", "paper": (0, (3, 2))}
+_LINES: dict[str, Any] = {"extended": "-", "paper": (0, (3, 2))}
 
 
 @dataclass(frozen=True)
@@ -47,20 +47,21 @@ def draw_series(folder: Path, tables: Tables, keys: dict[str, str]) -> list[Plot
             axes.set(title=title(keys), ylabel=QUANTITY[keys["experiment"]])
             legend_title = draw(axes, points, "D" if keys["experiment"] == "fruc" else "i")
             axes.legend(title=legend_title, loc="upper left", bbox_to_anchor=(1, 1))
-            figure.legend(handles=_model_legend(quality), loc="outside lower center", ncols=2)
+            figure.legend(handles=_model_legend(quality), loc="outside lower center")
         plots.append(Plot(stem, f"{title(keys)}, against {view}"))
     return plots
 
 
 def _model_legend(quality: pd.DataFrame) -> list[Line2D]:
-    return [
-        Line2D(
-            [], [], color="#444444", linestyle=_LINES[row.model],
-            label=f"{row.model} model: {percent(row.error_pct)} error, {row.verdict}",
-        )
-        for row in quality.itertuples()
-        if row.model in _LINES
-    ]  # fmt: skip
+    lines = []
+    for row in quality[quality["model"].isin(_LINES)].itertuples():
+        label = f"{row.model} model: {row.verdict}"
+        if np.isfinite(row.error_pct):
+            label += f"; errs by {percent(row.error_pct)}"
+        if np.isfinite(row.heldout_distance_error_pct):
+            label += f", and by {percent(row.heldout_distance_error_pct)} at held-out distances"
+        lines.append(Line2D([], [], color="#444444", linestyle=_LINES[row.model], label=label))
+    return lines
 
 
 def _curve(axes: Axes, across: Any, rows: pd.DataFrame, index: int, label: str) -> None:
@@ -82,6 +83,7 @@ def _value_axis(axes: Axes, points: pd.DataFrame) -> None:
     if values.min() > 0 and values.max() > 10 * values.min():
         least = max(np.nanmin(shown), values.min() / 2)
         axes.set(yscale="log", ylim=(least / 1.1, most * 1.1))
+        axes.set_ylabel(f"{axes.get_ylabel()}, log scale")
         plain_log_ticks(axes.yaxis, least, most)
     else:
         axes.set_ylim(0, most * 1.05)

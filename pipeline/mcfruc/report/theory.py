@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from mcfruc.errors import Progress
 from mcfruc.files import json_bytes, make_folder, write_bytes
-from mcfruc.report.lag_map import draw_lag_map
+from mcfruc.report.lag_map import draw_lag_map, signed_colours
 from mcfruc.report.style import QUANTITY, drawing, look
 from mcfruc.report.theory_panels import Panel, TheorySettings, panels
 from mcfruc.results.tables import csv_text
@@ -30,13 +30,7 @@ def write_theory(folder: Path, settings: TheorySettings, progress: Progress) -> 
         with drawing(folder / panel.name, 5.6, 4) as figure:
             axes = figure.subplots()
             axes.set_title(panel.title)
-            if panel.curves:
-                _draw_curves(axes, panel)
-            else:
-                # The Markov model is shown normalised, as in the paper.
-                column = "normalised" if panel.name == "acf_markov" else "value"
-                unit = "Share of the variance" if column == "normalised" else "Code values²"
-                figure.colorbar(draw_lag_map(axes, panel.table, column), label=unit, format="%g")
+            (_draw_curves if panel.curves else _draw_map)(axes, panel)
         progress("Drawing", number / len(computed))
 
 
@@ -49,3 +43,13 @@ def _draw_curves(axes: Axes, panel: Panel) -> None:
     axes.set(xlabel=_LABELS[panel.across], ylabel=QUANTITY[panel.name.partition("_")[0]])
     axes.set_ylim(bottom=0)
     axes.legend(title=_LABELS[panel.curves], loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _draw_map(axes: Axes, panel: Panel) -> None:
+    # The Markov model is shown normalised, as in the paper.
+    column = "normalised" if panel.name == "acf_markov" else "value"
+    unit = "Share of the variance" if column == "normalised" else "Code values²"
+    colours = signed_colours(panel.table[column].abs().max())
+    colours = {"cmap": "viridis"} if panel.name.endswith("difference") else colours
+    mesh = draw_lag_map(axes, panel.table, column, **colours)
+    axes.figure.colorbar(mesh, label=unit, format="%g")

@@ -116,9 +116,8 @@ def _rows(plan: Plan, measurement: Measurement, structure: str, source: Cell) ->
     # At distance 1 the structures are one and the same encode.
     coded = replace(source, structure=structure if source.distance > 1 else "drop")
     kbps_per_bpp = coded.encoding.kbps(1)
-    targets = [(bpp, None) for bpp in settings.bpp] or [
-        (kbps / kbps_per_bpp, kbps) for kbps in settings.kbps
-    ]
+    targets: list[tuple[float, float | None]] = [(bpp, None) for bpp in settings.bpp]
+    targets += [(kbps / kbps_per_bpp, kbps) for kbps in settings.kbps]
     for bpp, kbps in targets:
         if whole_kbps := round(kbps or bpp * kbps_per_bpp):
             yield Row(measurement, structure, replace(coded, kbps=whole_kbps), bpp, kbps)

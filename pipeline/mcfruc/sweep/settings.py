@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mcfruc import values
+from mcfruc.codec.x264 import HIGHEST_KBPS
 from mcfruc.errors import InputError
 from mcfruc.files import checked_keys, read_toml
 from mcfruc.fruc.names import METHODS
@@ -101,7 +102,7 @@ _PARSERS: dict[str, Parser] = {
     "distances": _ascending(partial(values.whole_number, least=1)),
     "factors": _ascending(partial(values.whole_number, least=2)),
     "bpp": _rates(16),
-    "kbps": _rates(2_000_000),
+    "kbps": _rates(HIGHEST_KBPS),
     "structures": _among(STRUCTURES),
     "estimators": _among(ESTIMATORS),
     "methods": _among(METHODS),
@@ -165,7 +166,7 @@ class Experiment:
         from_file, overrides = _read_experiment_file(config) if config else ({}, {})
         # Named after the file, so that a copied experiment leaves the original's results alone.
         out = {"out": Path("results") / config.stem} if config else {}
-        merged = out | from_file | from_flags
+        merged: dict[str, Any] = out | from_file | from_flags
         return cls(
             **{key: value for key, value in merged.items() if key not in _PER_SEQUENCE},
             from_file=from_file,

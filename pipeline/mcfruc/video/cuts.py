@@ -30,9 +30,9 @@ def _thumbnail(luma: Plane) -> Thumbnail:
     box = max(1, min(round(np.sqrt(luma.size) / _THUMBNAIL_SIDE), *luma.shape))
     rows, columns = luma.shape[0] // box * box, luma.shape[1] // box * box
     taps = sorted({box * part // 4 for part in range(4)})
-    lines = np.sum([luma[tap:rows:box] for tap in taps], axis=0, dtype=np.uint16)
-    boxes = np.sum([lines[:, tap:columns:box] for tap in taps], axis=0, dtype=np.uint16)
-    return np.asarray(boxes, np.float32) / len(taps) ** 2
+    lines = np.stack([luma[tap:rows:box] for tap in taps]).sum(axis=0, dtype=np.uint16)
+    boxes = np.stack([lines[:, tap:columns:box] for tap in taps]).sum(axis=0, dtype=np.uint16)
+    return np.asarray(boxes / len(taps) ** 2, np.float32)
 
 
 def _unmatched(current: Thumbnail, reference: Thumbnail) -> tuple[float, float]:

@@ -25,8 +25,8 @@ def side_data(frame: av.VideoFrame, kind: str) -> Any:
 
 def plane_array(frame: av.VideoFrame, index: int, dtype: str = "u1") -> NDArray[Any]:
     """A view of one plane without its row padding."""
-    plane = frame.planes[index]
-    rows = np.frombuffer(plane, dtype).reshape(plane.height, -1)
+    plane: Any = frame.planes[index]
+    rows: NDArray[Any] = np.frombuffer(plane, dtype).reshape(plane.height, -1)
     return (rows[::-1] if plane.line_size < 0 else rows)[:, : plane.width]
 
 

@@ -1,0 +1,34 @@
+"""What the paper's model expects of each choice."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mcfruc.advice.trial import Choice, frame_errors
+from mcfruc.arrays import Floats
+from mcfruc.fit.fitting import Fits, fit_model
+from mcfruc.fit.models import Form, PaperModel, Points, Setting
+
+# γ shows only in how compression passes through, which these fits must not see. It is the paper's.
+_MODEL = PaperModel(exact=False, forms=(Form({"gamma": 2}),))
+
+
+def uncompressed_errors(choice: Choice) -> Floats:
+    """The mean MSE at each position from 1 to D − 1, from uncompressed key frames."""
+    errors = frame_errors(choice, choice.clip.lumas(choice.span, choice.factor))
+    return np.asarray(errors[:-1].reshape(-1, choice.factor).mean(axis=0)[1:])
+
+
+def _between(factor: int, key_mse: float) -> Points:
+    positions = np.arange(1.0, factor)
+    return Points(np.full_like(positions, factor), positions, np.full_like(positions, key_mse))
+
+
+def fit_interpolation(setting: Setting, errors: Mapping[int, Floats]) -> Fits:
+    points = Points(*np.hstack([_between(factor, 0) for factor in errors]))
+    return fit_model(_MODEL, setting, points, np.concatenate(list(errors.values()))[None])
+
+
+def expected_mse(fit: Fits, factor: int, key_mse: float) -> float:
+    """Over all output frames, given the MSE of the coded ones."""
+    return float((key_mse + fit.predict(_between(factor, key_mse)).sum()) / factor)
