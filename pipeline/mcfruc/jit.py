@@ -5,10 +5,22 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import caching, runtime
 
 from mcfruc.version import source_checksum
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
+    """Numba's cache, without first importing its whole compiler, which takes half a second."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            runtime.rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        except (AttributeError, TypeError, OSError):  # Another Numba's internals, or a busy file.
+            return super().load_overload(signature, context)
 
 
 def kernel(function: Function) -> Function:
@@ -20,6 +32,8 @@ def kernel(function: Function) -> Function:
     function.__qualname__ += f"_{source_checksum(subpackage, 'motion')}"
     options = {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
+        compiled._cache = _QuickCache(function)
     except RuntimeError:  # No writable cache folder, as in some containers.
-        return cast(Function, numba.njit(**options)(function))
+        compiled = numba.njit(**options)(function)
+    return cast(Function, compiled)

@@ -111,7 +111,7 @@ class HalfPel:
     version = 1
 
     def prepare(self, picture: Picture) -> KeyFrame:
-        return prepare_key_frame(picture)
+        return prepare_key_frame(picture, half_pel_chroma=False)
 
     def between(
         self, first: KeyFrame, second: KeyFrame, factor: int, positions: Sequence[int]

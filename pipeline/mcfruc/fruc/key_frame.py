@@ -37,11 +37,11 @@ def chroma_halvings(picture: Picture) -> tuple[int, int]:
     return _halvings(width, chroma_width), _halvings(height, chroma_height)
 
 
-def prepare_key_frame(picture: Picture) -> KeyFrame:
+def prepare_key_frame(picture: Picture, *, half_pel_chroma: bool) -> KeyFrame:
     luma, *chroma = picture
     return KeyFrame(
         make_pyramid(luma),
-        tuple(make_surface(plane, half_pel=False) for plane in chroma),
+        tuple(make_surface(plane, half_pel=half_pel_chroma) for plane in chroma),
         tuple(plane.shape for plane in picture),
         chroma_halvings(picture),
     )

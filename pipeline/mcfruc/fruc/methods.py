@@ -6,12 +6,14 @@ from mcfruc.errors import InputError
 from mcfruc.fruc.baselines import Blend, Repeat
 from mcfruc.fruc.halfpel import HalfPel
 from mcfruc.fruc.names import METHODS
+from mcfruc.fruc.overlapped import Overlapped
 from mcfruc.fruc.protocol import Interpolator
 
 _INTERPOLATORS: dict[str, Interpolator[Any]] = {
     "repeat": Repeat(),
     "blend": Blend(),
     "halfpel": HalfPel(),
+    "overlapped": Overlapped(),
 }
 
 

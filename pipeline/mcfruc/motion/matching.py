@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcfruc.motion.sampling import WHOLE_TIME, View, locate_half, share, unpack
-from mcfruc.motion.simd import absolute, convert, load, total
+from mcfruc.motion.simd import absolute, convert, load, maximum, minimum, total
 from mcfruc.motion.vector_type import Lanes, inline
 
 WINDOW = 16
@@ -17,6 +17,12 @@ def sad(first: Lanes, second: Lanes) -> int:
     """Written in the form that LLVM turns into the CPU's SAD instruction."""
     difference: int = total(absolute(convert(first, np.int32) - convert(second, np.int32)))
     return difference
+
+
+@inline
+def difference(first: Lanes, second: Lanes) -> Lanes:
+    """The absolute difference of unsigned lanes."""
+    return maximum(first, second) - minimum(first, second)
 
 
 @inline

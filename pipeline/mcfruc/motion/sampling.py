@@ -1,12 +1,13 @@
 """Where a displaced block lies in a surface. Every read that a vector steers is clamped here."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from mcfruc.motion.simd import address
+from mcfruc.motion.simd import address, average, load
 from mcfruc.motion.surface import FILTER_REACH, MARGIN, Surface
-from mcfruc.motion.vector_type import Pointer, inline
+from mcfruc.motion.vector_type import Lanes, Pointer, inline
 
 View = tuple[Pointer, int, int]
 """A surface as kernels hold it: its pixels, stride and rows."""
@@ -44,6 +45,21 @@ def locate_half(surface: View, x: int, y: int, size: int) -> int:
     """The same for a position in half pels."""
     _, stride, rows = surface
     return ((x & 1) + 2 * (y & 1)) * stride * rows + locate(surface, x >> 1, y >> 1, size)
+
+
+def sampler(size: int) -> Callable[[View, int, int], Lanes]:
+    """Make the reader of a square at (x, y) in quarter pels: a mean of two half-pel squares."""
+
+    @inline
+    def sample(surface: View, x: int, y: int) -> Lanes:
+        pixels, stride, _ = surface
+        block = load(pixels, locate_half(surface, x >> 1, y >> 1, size), stride, size, size)
+        if (x | y) & 1:
+            beyond = locate_half(surface, (x + 1) >> 1, (y + 1) >> 1, size)
+            block = average(block, load(pixels, beyond, stride, size, size))
+        return block
+
+    return sample
 
 
 @inline

@@ -1,11 +1,15 @@
 """Loads, stores and lane operations for kernels. Nothing here checks bounds: callers clamp."""
 
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 
 from mcfruc.motion.vector_type import Vector, as_lanes, call_llvm, intrinsic, lanewise, shuffle
+
+_CACHE_LINE = 64
 
 minimum = lanewise("minnum", "smin", "umin")
 maximum = lanewise("maxnum", "smax", "umax")
@@ -25,6 +29,19 @@ def address(_: Any, array: Any) -> Any:
         return context.make_array(array)(context, builder, values[0]).data
 
     return types.CPointer(array.dtype)(array), generate
+
+
+@intrinsic
+def stack(_: Any, element: Any, count: Any) -> Any:
+    """Uncleared room for a constant number of values, which lasts until the kernel returns."""
+    kind = element.instance_type
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        room = cgutils.alloca_once(builder, context.get_data_type(kind), size=count.literal_value)
+        room.align = _CACHE_LINE
+        return room
+
+    return types.CPointer(kind)(element, count), generate
 
 
 @intrinsic
@@ -167,3 +184,39 @@ def matches(_: Any, lanes: Any, scalar: Any) -> Any:
         return builder.zext(mask, context.get_value_type(types.intp))
 
     return types.intp(lanes, scalar), generate
+
+
+@intrinsic
+def lowest_bit(_: Any, mask: Any) -> Any:
+    """The place of the lowest set bit of a number that is not 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.IntType(1)(1))
+
+    return types.intp(types.intp), generate
+
+
+@intrinsic
+def average(_: Any, first: Any, second: Any) -> Any:
+    """The mean of two vectors of bytes, with halves rounded up, which CPUs do in one step."""
+    words = Vector(types.uint16, first.count).machine_type
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        one = ir.Constant(words, [1] * first.count)
+        both = builder.add(builder.zext(values[0], words), builder.zext(values[1], words))
+        return builder.trunc(builder.lshr(builder.add(both, one), one), first.machine_type)
+
+    return first(first, second), generate
+
+
+def picker(order: Iterable[int]) -> Callable[..., Any]:
+    """Make the operation `lanes[order]`."""
+    places = list(order)
+
+    def pick(_: Any, lanes: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return shuffle(builder, values[0], values[0], places)
+
+        return Vector(lanes.element, len(places))(lanes), generate
+
+    return intrinsic(pick)

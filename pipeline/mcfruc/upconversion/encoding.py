@@ -35,7 +35,7 @@ def encode(
     source, container = video.sequence, CONTAINERS[path.suffix.lower()]
     # A whole number of ticks to a frame keeps a constant rate exact.
     fps = fps.limit_denominator(_LARGEST_DENOMINATOR)
-    least = max(_LEAST_TICKS_PER_SECOND, _LEAST_TICKS_PER_FRAME * fps)
+    least = max(Fraction(_LEAST_TICKS_PER_SECOND), _LEAST_TICKS_PER_FRAME * fps)
     tick = Fraction(1, fps.numerator * math.ceil(least / fps.numerator))
     streams = [_video(source, container, notify)]
     options: dict[str, Any] = {

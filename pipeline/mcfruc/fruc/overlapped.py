@@ -1,0 +1,28 @@
+"""The strong interpolator: motion searched both ways, and overlapped compensation."""
+
+from collections.abc import Iterator, Sequence
+
+from mcfruc.arrays import Picture
+from mcfruc.fruc.key_frame import KeyFrame, check_pair, prepare_key_frame
+from mcfruc.fruc.tiles import render
+from mcfruc.fruc.votes import vote
+from mcfruc.motion.sampling import moment
+from mcfruc.motion.two_way import search_both_ways
+
+
+class Overlapped:
+    """Blocks tile the key frames, so one search serves every position."""
+
+    version = 1
+
+    def prepare(self, picture: Picture) -> KeyFrame:
+        return prepare_key_frame(picture, half_pel_chroma=True)
+
+    def between(
+        self, first: KeyFrame, second: KeyFrame, factor: int, positions: Sequence[int]
+    ) -> Iterator[Picture]:
+        check_pair(first, second)
+        fields = search_both_ways(first.luma, second.luma)
+        for position in positions:
+            time = moment(position, factor)
+            yield render(first, second, vote(fields, time), time)

@@ -1,0 +1,159 @@
+"""Overlapped compensation: each pixel is a weighted mean over the vectors that pass near it.
+
+A vector's weight is its vote, spread bilinearly from the tile's corners, times how well its two
+predictions agree round that pixel. So motion edges follow the picture, not the blocks.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcfruc.arrays import Picture
+from mcfruc.fruc.key_frame import KeyFrame
+from mcfruc.fruc.prediction import MIX, offsets_of, predictor
+from mcfruc.fruc.votes import SLOTS, TILE, Ballots, tile_vectors
+from mcfruc.jit import kernel
+from mcfruc.motion.sampling import View, view
+from mcfruc.motion.simd import address, average, convert, every, fill, load, picker, stack, store
+from mcfruc.motion.surface import Surface
+from mcfruc.motion.vector_type import Lanes, Pointer, inline
+
+_AREA = TILE * TILE
+_PATCH = 8
+"""Chroma is made in squares of this side. The next tile overwrites what one has too much."""
+_PATCH_AREA = _PATCH * _PATCH
+_WEIGHTS = (SLOTS + 2) * _AREA
+_CORNER_VOTES = 4 * SLOTS
+_NOISE = 24.0
+"""A disagreement of this many code values leaves a quarter of the weight."""
+_RAMP = (np.arange(TILE, dtype=np.float32) + 0.5) / TILE
+
+_predict_tile, _predict_patch = predictor(TILE), predictor(_PATCH)
+
+Tile = tuple[int, int, int, Pointer, Pointer]
+"""Its left and top, the number of its vectors, the vectors, and a map of weights for each."""
+
+
+def _shifter(across: int, down: int) -> Callable[[Lanes], Lanes]:
+    places = np.arange(TILE)
+    rows, columns = np.clip([places + down, places + across], 0, TILE - 1)
+    return picker((rows[:, None] * TILE + columns).ravel().tolist())
+
+
+_left, _right, _up, _down = _shifter(-1, 0), _shifter(1, 0), _shifter(0, -1), _shifter(0, 1)
+
+
+@inline
+def _soften(gaps: Lanes) -> Lanes:
+    """Filter with (1, 2, 1) / 4 each way, because single pixels agree by chance."""
+    gaps = average(average(_left(gaps), _right(gaps)), gaps)
+    return average(average(_up(gaps), _down(gaps)), gaps)
+
+
+@inline
+def _luma(
+    before: View, after: View, tile: Tile, votes: Pointer, time: int, out: Pointer, stride: int
+) -> None:
+    x, y, count, vectors, weights = tile
+    means, gaps = stack(np.int16, _AREA), stack(np.uint8, _AREA)
+    sums, totals = stack(np.float32, _AREA), stack(np.float32, _AREA)
+    store(sums, 0, 0, _AREA, fill(0, np.float32, _AREA))
+    store(totals, 0, 0, _AREA, fill(0, np.float32, _AREA))
+    heights = address(_RAMP)
+    ramp = load(heights, 0, 0, TILE, 1)
+    for slot in range(count):
+        offsets = offsets_of(vectors[slot], time, (0, 0))
+        mean, gap = _predict_tile(before, after, x, y, offsets, time)
+        store(means, 0, 0, _AREA, mean)
+        store(gaps, 0, 0, _AREA, _soften(gap))
+        top = ramp * (votes[4 * slot + 1] - votes[4 * slot]) + votes[4 * slot]
+        descent = ramp * (votes[4 * slot + 3] - votes[4 * slot + 2]) + votes[4 * slot + 2] - top
+        for line in range(TILE):
+            at = line * TILE
+            doubt = convert(load(gaps, at, 0, TILE, 1), np.float32) + _NOISE
+            weight = (top + descent * heights[line]) / (doubt * doubt)
+            value = convert(load(means, at, 0, TILE, 1), np.float32)
+            store(weights, slot * _AREA + at, 0, TILE, weight)
+            store(sums, at, 0, TILE, load(sums, at, 0, TILE, 1) + weight * value)
+            store(totals, at, 0, TILE, load(totals, at, 0, TILE, 1) + weight)
+    for line in range(TILE):
+        at = line * TILE
+        value = load(sums, at, 0, TILE, 1) / (load(totals, at, 0, TILE, 1) * MIX)
+        store(out, (y + line) * stride + x, 0, TILE, convert(value, np.uint8))
+
+
+@inline
+def _subsampled(weights: Pointer, index: int, halvings: tuple[int, int]) -> Lanes:
+    """The luma weights under a patch of chroma."""
+    stride = TILE << halvings[1]
+    if halvings[0] == 1:
+        return every(load(weights, index, stride, 16, _PATCH), 2, 0)
+    if halvings[0] == 2:
+        return every(load(weights, index, stride, 32, _PATCH), 4, 0)
+    return load(weights, index, stride, _PATCH, _PATCH)
+
+
+@inline
+def _chroma(
+    before: View,
+    after: View,
+    tile: Tile,
+    halvings: tuple[int, int],
+    time: int,
+    out: Pointer,
+    stride: int,
+) -> None:
+    left, top, count, vectors, weights = tile
+    for down in range(0, TILE >> halvings[1], _PATCH):
+        for across in range(0, TILE >> halvings[0], _PATCH):
+            x, y = (left >> halvings[0]) + across, (top >> halvings[1]) + down
+            sums = totals = fill(0, np.float32, _PATCH_AREA)
+            for slot in range(count):
+                offsets = offsets_of(vectors[slot], time, halvings)
+                mean, _ = _predict_patch(before, after, x, y, offsets, time)
+                weight = _subsampled(weights, slot * _AREA + down * TILE + across, halvings)
+                sums, totals = sums + weight * convert(mean, np.float32), totals + weight
+            store(out, y * stride + x, stride, _PATCH, convert(sums / (totals * MIX), np.uint8))
+
+
+@kernel
+def _render(
+    first: tuple[Surface, Surface, Surface],
+    second: tuple[Surface, Surface, Surface],
+    halvings: tuple[int, int],
+    ballots: Ballots,
+    time: int,
+    canvas: NDArray[np.uint8],
+) -> None:
+    planes, _, stride = canvas.shape
+    before = view(first[0]), view(first[1]), view(first[2])
+    after = view(second[0]), view(second[1]), view(second[2])
+    vectors, votes = stack(np.int32, SLOTS), stack(np.float32, _CORNER_VOTES)
+    weights = stack(np.float32, _WEIGHTS)
+    for index in range(_WEIGHTS):
+        weights[index] = 1  # A patch that is too large reads on, and must not divide by 0.
+    for row in range(ballots[0].shape[0] - 1):
+        for column in range(ballots[0].shape[1] - 1):
+            count = tile_vectors(ballots, row, column, vectors, votes)
+            tile = (column * TILE, row * TILE, count, vectors, weights)
+            _luma(before[0], after[0], tile, votes, time, address(canvas), stride)
+            for plane in range(1, planes):
+                out = address(canvas[plane])
+                _chroma(before[plane], after[plane], tile, halvings, time, out, stride)
+
+
+def render(first: KeyFrame, second: KeyFrame, ballots: Ballots, time: int) -> Picture:
+    height, width = ((corners - 1) * TILE for corners in ballots[0].shape)
+    canvas = np.empty((len(first.shapes), height, width), np.uint8)
+    _render(_surfaces(first), _surfaces(second), first.subsampling, ballots, time, canvas)
+    return tuple(
+        plane[:rows, :columns].copy()
+        for plane, (rows, columns) in zip(canvas, first.shapes, strict=True)
+    )
+
+
+def _surfaces(key: KeyFrame) -> tuple[Surface, Surface, Surface]:
+    """Always three, so that grey video and colour share one compiled kernel."""
+    blue, red = key.chroma or (key.luma[0], key.luma[0])
+    return key.luma[0], blue, red

@@ -1,0 +1,229 @@
+"""Quarter-pel motion of each frame's blocks into the other frame, searched coarse to fine.
+
+Blocks that lie in a real frame cannot miss an object, as blocks between the frames do when both
+ends of a vector see the background. Each direction offers its vectors to the other.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcfruc.jit import kernel
+from mcfruc.motion.field import compass, neighbours, roughness
+from mcfruc.motion.matching import WINDOW, difference
+from mcfruc.motion.sampling import View, locate, pack, sampler, unpack, view, wide
+from mcfruc.motion.simd import (
+    address,
+    convert,
+    gather,
+    load,
+    lowest_bit,
+    matches,
+    picker,
+    stack,
+    store,
+    total,
+)
+from mcfruc.motion.surface import Pyramid, Surface, visible
+from mcfruc.motion.vector_type import Lanes, Pointer, inline
+
+Fields = NDArray[np.int32]
+"""[direction, block row, block column]: packed vectors out of the first frame, and the second."""
+
+BLOCK = 8
+_INSET = (WINDOW - BLOCK) // 2
+_CENTRE_WEIGHT = 8
+_TOP_RADIUS = 8
+_TOP_LENGTH_COST = 20
+_SMOOTHNESS = 9
+_GOOD_MATCH = 1800
+_SWEEPS = 2
+_WHOLE_PEL = 4
+_MOST_STEPS = 8
+_POOR_MATCH = 4500
+_FLAT_MATCH = 768
+_UNKNOWN = 1 << 28
+
+_sample = sampler(WINDOW)
+_centre = picker((_INSET + y) * WINDOW + _INSET + x for y in range(BLOCK) for x in range(BLOCK))
+
+
+@inline
+def _window(surface: View, row: int, column: int) -> Lanes:
+    index = locate(surface, column * BLOCK - _INSET, row * BLOCK - _INSET, WINDOW)
+    return load(surface[0], index, surface[1], WINDOW, WINDOW)
+
+
+@inline
+def window_error(window: Lanes, other: View, row: int, column: int, vector: int) -> int:
+    """SAD of a block's window along a vector. The block counts more than its surroundings."""
+    across, down = unpack(vector)
+    x, y = 4 * (column * BLOCK - _INSET) + across, 4 * (row * BLOCK - _INSET) + down
+    # Not `sad`: with one side the same for many vectors, LLVM would widen it and miss the idiom.
+    gaps = difference(window, _sample(other, x, y))
+    error: int = total(convert(gaps, np.int32))
+    error += _CENTRE_WEIGHT * total(convert(_centre(gaps), np.int32))
+    return error
+
+
+@inline
+def landing(row: int, column: int, vector: int) -> tuple[int, int]:
+    """The row and column of the block in which a block's centre lands. It may be outside."""
+    across, down = unpack(vector)
+    return row + (down + 2 * BLOCK >> 5), column + (across + 2 * BLOCK >> 5)
+
+
+@inline
+def distance(first: int, second: int, sign: int) -> int:
+    """The length of `first + sign * second`, along the axes, in quarter pels."""
+    first_x, first_y = unpack(first)
+    second_x, second_y = unpack(second)
+    return abs(first_x + sign * second_x) + abs(first_y + sign * second_y)
+
+
+@kernel
+def _search_everywhere(first: Surface, second: Surface, fields: Fields) -> None:
+    for direction in range(2):
+        own, other = (view(second), view(first)) if direction else (view(first), view(second))
+        for row in range(fields.shape[1]):
+            for column in range(fields.shape[2]):
+                window, cheapest = _window(own, row, column), _UNKNOWN
+                for down in range(-_TOP_RADIUS, _TOP_RADIUS + 1):
+                    for across in range(-_TOP_RADIUS, _TOP_RADIUS + 1):
+                        vector = pack(4 * across, 4 * down)
+                        cost = window_error(window, other, row, column, vector)
+                        cost += _TOP_LENGTH_COST * (abs(across) + abs(down))
+                        if cost < cheapest:
+                            fields[direction, row, column], cheapest = vector, cost
+
+
+@kernel
+def _enlarge(coarse: Fields, fields: Fields) -> None:
+    for direction in range(2):
+        for row in range(fields.shape[1]):
+            for column in range(fields.shape[2]):
+                across, down = unpack(coarse[direction, row >> 1, column >> 1])
+                fields[direction, row, column] = pack(2 * across, 2 * down)
+
+
+@inline
+def _median(vectors: Pointer, count: int) -> int:
+    """Of each component: the motion of the picture as a whole. Found by bisection."""
+    across, down = -(1 << 15), -(1 << 15)
+    for bit in range(15, -1, -1):
+        step, left, above = 1 << bit, 0, 0
+        for index in range(0, count, 1 + (count >> 8)):
+            x, y = unpack(vectors[index])
+            left += 1 if x < across + step else -1
+            above += 1 if y < down + step else -1
+        across += step if left <= 0 else 0
+        down += step if above <= 0 else 0
+    return pack(across, down)
+
+
+@inline
+def _offer(opposite: Pointer, vectors: Pointer, rows: int, columns: int, offers: Pointer) -> None:
+    """For each block, the reversed vector that lands in it and differs most from its own."""
+    for index in range(rows * columns):
+        offers[index] = vectors[index]
+    for row in range(rows):
+        for column in range(columns):
+            across, down = unpack(opposite[row * columns + column])
+            to_row, to_column = landing(row, column, pack(across, down))
+            if 0 <= to_row < rows and 0 <= to_column < columns:
+                index, vector = to_row * columns + to_column, pack(-across, -down)
+                own = vectors[index]
+                if distance(vector, own, -1) > distance(offers[index], own, -1):
+                    offers[index] = vector
+
+
+Block = tuple[Lanes, View, int, int, Lanes]
+"""Its window, the other frame, its row and column, and its neighbours' vectors."""
+
+
+@inline
+def _priced(block: Block, vector: int) -> int:
+    """A vector below its cost, in one number, so that `min` chooses without a branch."""
+    window, other, row, column, around = block
+    cost = window_error(window, other, row, column, vector) + _SMOOTHNESS * roughness(
+        around, vector
+    )
+    return cost << 32 | vector & 0xFFFFFFFF
+
+
+@inline
+def _walk(block: Block, best: int, level: int, scratch: Pointer) -> int:
+    """Go downhill by half pels, then try the quarter pel to which the slopes point."""
+    step = _WHOLE_PEL
+    for _ in range(_MOST_STEPS):
+        start = best
+        x, y = unpack(np.int32(start))
+        for heading in range(4):
+            across, down = compass(heading)
+            priced = _priced(block, pack(x + step * across, y + step * down))
+            scratch[heading], best = priced >> 32, min(best, priced)
+        if best == start:
+            if step < _WHOLE_PEL:
+                break
+            step >>= 1
+    if level or best != start:
+        return best
+    across = _lean(scratch[0], best >> 32, scratch[1])
+    down = _lean(scratch[2], best >> 32, scratch[3])
+    return min(best, _priced(block, pack(x + across, y + down))) if across or down else best
+
+
+@inline
+def _lean(ahead: int, middle: int, behind: int) -> int:
+    """Where the tip of a V through three costs lies, to the nearest half of their spacing."""
+    slope = max(ahead, behind) - middle
+    return int(2 * (behind - ahead) > slope) - int(2 * (ahead - behind) > slope)
+
+
+@kernel
+def _relax(
+    first: Surface, second: Surface, level: int, fields: Fields, costs: Fields, offers: Fields
+) -> None:
+    """Let each block adopt a better vector from those around, and then walk downhill."""
+    _, rows, columns = fields.shape
+    scratch = stack(np.int32, 16)
+    for turn in range(2 * _SWEEPS):
+        sweep, direction = turn >> 1, turn & 1
+        own, other = (view(second), view(first)) if direction else (view(first), view(second))
+        vectors, known = address(fields[direction]), address(costs[direction])
+        offered = address(offers)
+        _offer(address(fields[1 - direction]), vectors, rows, columns, offered)
+        drift = _median(vectors, rows * columns)
+        for row_count in range(rows):
+            row = rows - 1 - row_count if sweep & 1 else row_count
+            for column_count in range(columns):
+                column = columns - 1 - column_count if sweep & 1 else column_count
+                index = row * columns + column
+                if sweep and known[index] < _POOR_MATCH:
+                    continue
+                around = neighbours(vectors, rows, columns, row, column)
+                start = vectors[index]
+                options = gather((start, *around, offered[index], drift, 0), np.int32)
+                store(scratch, 0, 0, 12, options)
+                block = (_window(own, row, column), other, row, column, gather(around, np.int32))
+                untried, best = (1 << 12) - 1, _UNKNOWN << 32
+                while untried and best >> 32 >= _FLAT_MATCH:
+                    vector = wide(scratch[lowest_bit(untried)])
+                    untried &= ~matches(options, vector)
+                    best = min(best, _priced(block, vector))
+                if best >> 32 >= _GOOD_MATCH and not (sweep and np.int32(best) == start):
+                    best = _walk(block, best, level, scratch)
+                vectors[index], known[index] = np.int32(best), best >> 32
+
+
+def search_both_ways(first: Pyramid, second: Pyramid) -> Fields:
+    fields: Fields = np.empty((2, 0, 0), np.int32)
+    for level in reversed(range(len(first))):
+        height, width = visible(first[level]).shape
+        shape = (2, -(-height // BLOCK), -(-width // BLOCK))
+        coarse, (fields, costs, offers) = fields, np.empty((3, *shape), np.int32)
+        if coarse.size:
+            _enlarge(coarse, fields)
+        else:
+            _search_everywhere(first[level], second[level], fields)
+        _relax(first[level], second[level], level, fields, costs, offers)
+    return fields
