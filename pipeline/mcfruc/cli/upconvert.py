@@ -1,5 +1,6 @@
 """`mcfruc upconvert`."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -29,7 +30,14 @@ def upconvert(
     fps: options.FpsOption = None,
 ) -> None:
     """Raise a video's frame rate."""
-    from mcfruc.upconversion.convert import upconvert_file
+    # Numba's many modules hold no garbage. Not sweeping them, now and at exit, saves a third of
+    # the time that a short clip takes.
+    gc.disable()
+    try:
+        from mcfruc.upconversion.convert import upconvert_file
+    finally:
+        gc.freeze()
+        gc.enable()
 
     with progress_bar() as progress:
         count = upconvert_file(

@@ -60,8 +60,8 @@ def window_error(window: Lanes, other: View, row: int, column: int, vector: int)
     x, y = 4 * (column * BLOCK - _INSET) + across, 4 * (row * BLOCK - _INSET) + down
     # Not `sad`: with one side the same for many vectors, LLVM would widen it and miss the idiom.
     gaps = difference(window, _sample(other, x, y))
-    error: int = total(convert(gaps, np.int32))
-    error += _CENTRE_WEIGHT * total(convert(_centre(gaps), np.int32))
+    whole, centre = convert(gaps, np.int32), convert(_centre(gaps), np.int32)
+    error: int = total(whole) + _CENTRE_WEIGHT * total(centre)
     return error
 
 

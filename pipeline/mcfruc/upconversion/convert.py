@@ -1,10 +1,12 @@
 """Raising the frame rate of a video file."""
 
 import os
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from fractions import Fraction
 from pathlib import Path
+from typing import BinaryIO
 
 from mcfruc.arrays import Picture
 from mcfruc.errors import InputError, Notify, Progress, ignore
@@ -20,6 +22,7 @@ from mcfruc.video.opening import open_sequence
 from mcfruc.video.y4m import write_y4m
 
 _STAGE = "Interpolating"
+_WRITE_BACK_BYTES = 8 << 20
 
 
 def upconvert_file(
@@ -91,6 +94,16 @@ def _reported(pictures: Iterable[Picture], expected: int, progress: Progress) ->
         yield picture
 
 
+def _written_back(pictures: Iterable[Picture], file: BinaryIO) -> Iterator[Picture]:
+    """Have the disk write while frames are still being made, not all at once at the end."""
+    start = 0
+    for picture in pictures:
+        yield picture
+        if (length := file.tell() - start) > _WRITE_BACK_BYTES and sys.platform == "linux":
+            os.posix_fadvise(file.fileno(), start, length, os.POSIX_FADV_DONTNEED)
+            start += length
+
+
 def _write_y4m(
     video: Source, path: Path, converter: Upconverter, notify: Notify, progress: Progress
 ) -> int:
@@ -101,7 +114,7 @@ def _write_y4m(
     with path.open("wb") as file, closing(converter.frames(pictures)) as frames:
         return write_y4m(
             file,
-            frames,
+            _written_back(frames, file),
             sequence.fps * converter.factor,
             sequence.chroma,
             full_range=sequence.full_range,
