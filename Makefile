@@ -40,7 +40,7 @@ paper: .venv/has-samples ## Download the paper's four sequences (2 GB) and run i
 theory: .venv/has-samples ## Draw the paper's theoretical figures
 	$(MCFRUC) theory $(if $(OUT),--out "$(OUT)") $(ARGS)
 
-bench: .venv/has-samples ## Benchmark the interpolators and the cost of a sweep
+bench: .venv/has-dev ## Benchmark the interpolators and the cost of a sweep
 	$(BIN)/python scripts/bench_interpolation.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)")
 	$(BIN)/python scripts/bench_sweep.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)")
 

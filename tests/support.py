@@ -7,6 +7,7 @@ import time
 from functools import cache
 
 import numpy as np
+from imageio_ffmpeg import get_ffmpeg_exe
 
 from mcfruc.video.ffmpeg import ffmpeg_program
 from mcfruc.video.opening import open_sequence
@@ -73,7 +74,7 @@ def ffmpeg_wrapper(folder, body):
         f"folder, command = {str(folder)!r}, ' '.join(sys.argv[1:])",
         "with open(folder + '/calls.txt', 'a') as log: print(os.getpid(), command, file=log)",
         body,
-        f"os.execv({ffmpeg_program()!r}, sys.argv)",
+        f"os.execv({get_ffmpeg_exe()!r}, sys.argv)",
     ]
     path.write_text("\n".join(lines))
     path.chmod(0o755)

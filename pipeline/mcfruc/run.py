@@ -87,16 +87,22 @@ def _publish(experiment: Experiment, sweep: Sweep, plans: list[Plan], draft: Dra
             sweep.notify(f"{plan.source.name}: {notice}")
     if not results:
         raise _nothing_measured(sweep)
-    write_sequences(draft.path, plans)
-    write_measurements(draft.path, results, sweep.cache, experiment.keep_streams)
     manifest = describe(plans, sweep.cache)
     manifest["refused"], manifest["failed"] = sweep.refused, sorted(sweep.failed)
     fixed = {"memory": experiment.memory, "displacement_variance": experiment.displacement_variance}
     manifest["fit"] = {key: value for key, value in fixed.items() if value is not None}
     carry_over(draft.folder, draft.path, manifest, sweep.notify)
     write_manifest(draft.path, manifest)
-    stamp = digest(draft.hashes(), source_checksum("model", "results", "fit", "report"))
+    # All that the folder's files depend on. If none of it is new, they are left as they are.
+    stamp = digest(
+        draft.hashes(),
+        [result.row.cell.reading_key(result.row.measurement) for result in results],
+        experiment.keep_streams,
+        source_checksum("video", "measure", "sweep", "model", "results", "fit", "report"),
+    )
     if not draft.is_published(stamp):
+        write_sequences(draft.path, plans)
+        write_measurements(draft.path, results, sweep.cache, experiment.keep_streams)
         # Matplotlib and SciPy take longer to import than a repeated run takes in all.
         from mcfruc.fit.stage import write_fits
         from mcfruc.report.stage import write_plots_and_page

@@ -79,7 +79,7 @@ def _encode_near(choice: Choice, budget: float, folder: Path) -> dict[float, Pat
     encoding, clip = choice.encoding, choice.clip
     # Every choice fills the same screen time, whatever its own frame rate.
     seconds = float((choice.span + 1) / clip.fps)
-    target = max(1, round(budget))
+    target = max(1, encoding.target_for(budget))
     tried: set[int] = set()
     streams: dict[float, Path] = {}
     x264.first_pass(encoding, target, clip.lumas(choice.span, choice.factor), folder)

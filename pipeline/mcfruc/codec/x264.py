@@ -29,6 +29,7 @@ _MEASURABLE = (
 # One first pass serves all rates. Its own rate is fixed, so that a result does not depend on which
 # other rates were asked for.
 _FIRST_PASS_BPP = 0.1
+_SEI_KBIT = 5
 
 
 class RateTooLowError(McfrucError):
@@ -50,9 +51,13 @@ class Encoding:
     def kbps(self, bpp: float) -> float:
         return float(bpp * self.width * self.height * self.fps / 1000)
 
+    def target_for(self, kbps: float) -> int:
+        """What to ask for. x264 pays for its SEI out of the budget, which starves a short clip."""
+        return min(round(kbps + float(_SEI_KBIT * self.fps / self.frames)), HIGHEST_KBPS)
+
     @property
     def first_pass_kbps(self) -> int:
-        return max(1, round(self.kbps(_FIRST_PASS_BPP)))
+        return max(1, self.target_for(self.kbps(_FIRST_PASS_BPP)))
 
     def arguments(self, number: int, kbps: int, extra: str = "") -> list[str]:
         """The command for pass 1 or 2, or for 0, a single pass, less the program's name."""

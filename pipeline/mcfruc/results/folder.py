@@ -5,6 +5,7 @@ import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -71,6 +72,7 @@ class Draft:
 @contextmanager
 def drafting(folder: Path) -> Iterator[Draft]:
     """Lock the folder, and clear away what a killed run left."""
+    new = list(takewhile(lambda path: not path.exists(), (folder / CACHE, folder, *folder.parents)))
     make_folder(folder / CACHE)
     lock = FileLock(folder / CACHE / "lock", timeout=0)
     try:
@@ -88,6 +90,12 @@ def drafting(folder: Path) -> Iterator[Draft]:
     finally:
         with uninterrupted():
             shutil.rmtree(scratch, ignore_errors=True)
+        # A command that was refused leaves no empty folders behind.
+        with suppress(OSError):
+            if new and {path.name for path in new[0].iterdir()} == {"lock"}:
+                (new[0] / "lock").unlink()
+            for path in new:
+                path.rmdir()
         lock.release()
 
 

@@ -21,14 +21,11 @@ _INFINITE = ("psnr_db",)
 
 def csv_text(table: pd.DataFrame, header: bool = True) -> str:
     """Equal tables give equal text. What does not apply is empty."""
-    guarded = {
-        column: table[column].map(
-            {text: f"'{text}" if re.match(_FORMULA, text) else text for text in texts}
-        )
-        for column in table.columns
-        if column in TEXT_COLUMNS
-        and (texts := [text for text in table[column].unique() if isinstance(text, str)])
-    }
+    guarded = {}
+    for column in TEXT_COLUMNS.intersection(table.columns):
+        texts = (text for text in set(table[column].tolist()) if isinstance(text, str))
+        if formulas := {text: f"'{text}" for text in texts if re.match(_FORMULA, text)}:
+            guarded[column] = table[column].replace(formulas)
     text = table.assign(**guarded).to_csv(
         index=False, header=header, float_format="%.10g", lineterminator="\n"
     )

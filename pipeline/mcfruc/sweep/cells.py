@@ -5,6 +5,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 
 from mcfruc.arrays import Plane
@@ -27,7 +28,7 @@ class Cell:
     structure: str
     distance: int
     kbps: int | None
-    """The target. None is the uncompressed source."""
+    """What x264 is asked for. None is the uncompressed source."""
     encoder: str
     """The fingerprint of the FFmpeg build."""
 
@@ -48,7 +49,7 @@ class Cell:
             clip.width, clip.height, clip.fps / step, frames, self.distance // step
         )
 
-    @property
+    @cached_property
     def commands(self) -> list[list[str]]:
         """The arguments of both passes."""
         if self.kbps is None:

@@ -119,7 +119,7 @@ def _rows(plan: Plan, measurement: Measurement, structure: str, source: Cell) ->
     targets: list[tuple[float, float | None]] = [(bpp, None) for bpp in settings.bpp]
     targets += [(kbps / kbps_per_bpp, kbps) for kbps in settings.kbps]
     for bpp, kbps in targets:
-        if whole_kbps := round(kbps or bpp * kbps_per_bpp):
+        if whole_kbps := coded.encoding.target_for(kbps or bpp * kbps_per_bpp):
             yield Row(measurement, structure, replace(coded, kbps=whole_kbps), bpp, kbps)
         else:
             plan.notice(

@@ -66,9 +66,9 @@ def collect(plan: Plan, cache: Cache) -> list[Result]:
         elif stream is not None and cache.get(cell.reading_key(row.measurement)):
             results.append(Result(plan, row, stream.get("bytes")))
     misses = {
-        result.row.cell: (result.rate["kbps"] or 0) / result.row.cell.kbps - 1
+        result.row.cell: (result.rate["bpp"] or 0) / result.row.target_bpp - 1
         for result in results
-        if result.row.cell.kbps
+        if result.row.target_bpp
     }
     if far := [miss for miss in misses.values() if abs(miss) > _RATE_TOLERANCE]:
         plan.notice(

@@ -1,0 +1,157 @@
+import numpy as np
+import pytest
+from scipy.optimize import least_squares
+
+from made_tables import compression, write_tables
+from mcfruc import InputError, fit_results, predict, read_table
+from mcfruc.fit.fitting import fit_model
+from mcfruc.fit.models import MODELS
+from mcfruc.fit.series import read_series
+
+
+def paper_coding(distance, mse, frames=None):
+    """σq² = 2 and σw,basic² = 3, at half-pel."""
+    return (2312 * 0.05 + 5 * 2 + 3 + mse) / 12 + 2 * distance * 2 + 6 + mse
+
+
+def paper_fruc(factor, mse, frames=None):
+    """The same, with γ = 2.5."""
+    return (factor * 2 + 6 + mse) / 2 + 2.5 / 24 * (2312 * 0.05 + 5 * 2 + 3 + mse)
+
+
+def curved(distance, mse, frames=None):
+    return ((4 * distance**1.8) ** 1.3 + (0.8 * mse) ** 1.3) ** (1 / 1.3)
+
+
+def fitted(folder, model, **fixed):
+    fit_results(folder, **fixed)
+    fits, quality = (read_table(folder, name) for name in ("fits", "fit_quality"))
+    own = fits[fits["model"] == model].set_index("parameter")
+    return own, quality[quality["model"] == model].iloc[0]
+
+
+@pytest.mark.parametrize(
+    ("experiment", "law", "distances", "gamma"),
+    [
+        ("coding", paper_coding, (1, 2, 3, 4, 6), {}),
+        ("fruc", paper_fruc, (2, 4, 6), {"gamma": 2.5}),
+    ],
+)
+def test_the_papers_parameters_come_back(tmp_path, experiment, law, distances, gamma):
+    fits, quality = fitted(write_tables(tmp_path, law, distances, experiment=experiment), "paper")
+    truth = {"innovation_variance": 2, "basic_noise": 3, **gamma, "alpha": 0.8}
+    truth["beta"] = 2 * np.sqrt(distances[0])
+    assert fits.query("status == 'fitted'")["value"].to_dict() == pytest.approx(truth, rel=1e-5)
+    assert fits.loc[["image_rho", "memory"], "status"].tolist() == ["measured", "fixed"]
+    assert quality.filter(like="error_pct").max() < 0.01
+    assert (quality["r2"], quality["verdict"]) == (pytest.approx(1), "good")
+    assert fitted(tmp_path, "extended")[1]["error_pct"] < 0.01
+
+
+def test_the_extended_parameters_come_back_and_the_papers_model_is_called_poor(tmp_path):
+    fits, quality = fitted(write_tables(tmp_path, curved), "extended")
+    assert list(fits["value"]) == pytest.approx([4, 1.8, 0, 0.8, 1.3], rel=1e-5)
+    assert quality["heldout_distance_error_pct"] < 0.01
+    fits, quality = fitted(tmp_path, "paper")
+    assert quality["verdict"] == "poor"
+    assert fits.loc["basic_noise", "status"] == "at_bound"
+    assert fits.loc["basic_noise", ["low", "high"]].isna().all()
+
+
+def test_a_floor_and_an_exponent_are_both_fitted_if_the_data_call_for_them(tmp_path):
+    write_tables(tmp_path, lambda distance, mse, _: 50 + 2 * distance**2.2 + 0.9 * mse)
+    assert list(fitted(tmp_path, "extended")[0]["value"]) == pytest.approx(
+        [2, 2.2, 50, 0.9, 1], 1e-4
+    )
+
+
+def test_held_out_errors_match_a_plain_refit(tmp_path):
+    quality = fitted(write_tables(tmp_path, lambda d, m, _: curved(d, m) + 40), "paper")[1]
+    table = read_table(tmp_path, "coding")
+    distance, mse, value = table[["distance", "reference_mse", "residual_variance"]].to_numpy().T
+
+    def errors(guess):
+        misplaced = (2312 * 0.05 + 5 * guess[0] + guess[1] + mse) / 12
+        return (misplaced + 2 * distance * guess[0] + 2 * guess[1] + mse) / value - 1
+
+    def refitted(used):
+        return errors(least_squares(lambda x: errors(x)[used], [1, 1], bounds=(0, np.inf)).x)
+
+    for axis, key in (("distance", distance), ("rate", table["bpp"].fillna(9).to_numpy())):
+        held = np.concatenate([refitted(key != level)[key == level] for level in set(key)])
+        expected = 100 * np.abs(held).mean()
+        assert quality[f"heldout_{axis}_error_pct"] == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", list(MODELS))
+def test_the_solver_does_as_well_as_scipy(tmp_path, name):
+    (series,) = read_series(write_tables(tmp_path, curved, (2, 4, 6, 8), experiment="fruc"), {})
+    random, points = np.random.default_rng(6), series.points
+    noise = random.lognormal(0, 0.1, (12, len(series.rows)))
+    measured = (series.column("value") + random.uniform(0, 150, (12, 1))) * noise
+    fits = fit_model(MODELS[name], series.setting, points, measured)
+    names = [parameter.name for parameter in fits.parameters]
+    for version, values in enumerate(measured):
+
+        def errors(guess, values=values):
+            named = dict(zip(names, guess, strict=True))
+            return MODELS[name].evaluate(series.setting, named, points) / values - 1
+
+        low, high = fits.low[version] * fits.scale, fits.high[version] * fits.scale + 1e-9
+        theirs = least_squares(errors, np.clip(1.2, low, high), bounds=(low, high))
+        assert np.sum(errors(fits.values[version]) ** 2) <= 2 * theirs.cost * (1 + 1e-5)
+
+
+def test_one_distance_determines_no_parameter_of_distance(tmp_path):
+    fits, quality = fitted(write_tables(tmp_path, paper_coding, (2,)), "paper")
+    unknown = fits.loc[["innovation_variance", "basic_noise"]]
+    assert set(unknown["status"]) == {"unidentified"}
+    assert unknown["value"].isna().all()
+    assert np.isnan(quality["heldout_distance_error_pct"])
+    assert "add at least 2 more to --distances" in quality["note"]
+    assert predict(tmp_path, 4, 0.1)["value"].isna().all()
+
+
+def test_as_many_parameters_as_points_is_no_fit(tmp_path):
+    quality = fitted(write_tables(tmp_path, paper_coding, (1, 2), (0.1,)), "paper")[1]
+    assert (quality["verdict"], np.isnan(quality["error_pct"])) == ("too little data", True)
+
+
+def test_fixed_parameters_can_be_set_and_are_remembered(tmp_path):
+    write_tables(tmp_path, lambda distance, mse, _: 2 * min(distance, 3) * 2 + 6 + mse)
+    fitted(tmp_path, "exact", memory=3, displacement_variance=0)
+    fits, _ = fitted(tmp_path, "exact")
+    names = ["memory", "displacement_variance", "innovation_variance", "basic_noise"]
+    assert list(fits.loc[names, "value"]) == pytest.approx([3, 0, 2, 3])
+    with pytest.raises(InputError, match="--memory"):
+        fit_results(tmp_path, memory=0)
+
+
+@pytest.mark.parametrize(("distance", "bpp"), [(5, 0.07), (2.5, None), (9, 0.9)])
+def test_predictions_follow_the_law_and_hold_the_models_own_error(tmp_path, distance, bpp):
+    notices = []
+    table = predict(write_tables(tmp_path, curved), distance, bpp, notify=notices.append)
+    paper, _, extended = table.itertuples()
+    truth = curved(distance, compression(distance, bpp or np.nan))
+    assert (extended.low, extended.value, extended.high) == pytest.approx([truth] * 3, rel=2e-3)
+    assert paper.low < truth < paper.high or paper.extrapolates
+    assert paper.high > 1.2 * paper.value
+    assert len(notices) == 2 * paper.extrapolates == (2 if distance > 6 else 0)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("\na,2,0.1,", "\na,0,0.1,", "impossible distance"),
+        ("\na,2,0.1,0.1,", "\na,2,0.1,,", "impossible bpp"),
+        ("\na,2,0.1,0.1,", "\na,2,0.2,0.2,", "repeats another"),
+        ("\na,2,0.1,", "\nb,2,0.1,", "not in sequences.csv"),
+        ("\na,2,0.1,", "\na,two,0.1,", "line 10 has 'two'"),
+        ("residual_variance", "variance", "'residual_variance' is missing"),
+    ],
+)
+def test_a_damaged_table_is_refused(tmp_path, old, new, message):
+    path = write_tables(tmp_path, curved) / "coding.csv"
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(InputError, match=message):
+        fit_results(tmp_path)

@@ -1,0 +1,42 @@
+"""Measured tables that follow a known law, for the tests of fitting."""
+
+import numpy as np
+import pandas as pd
+
+RATES = (0.02, 0.05, 0.1, 0.2, 0.5, np.nan)
+
+
+def compression(distance, bpp):
+    return np.nan_to_num(2 * np.sqrt(distance) / bpp**0.8)
+
+
+def write_tables(folder, law, distances=(1, 2, 3, 4, 6), rates=RATES, **options):
+    """`law(distance, compression, frames)` gives each frame's value.
+
+    Options: `experiment`, `frames`, and `spreads`, the motion_spread of each sequence by its name.
+    """
+    experiment, spreads = options.get("experiment", "coding"), options.get("spreads", {"a": 1})
+    folder.mkdir(exist_ok=True)
+    parts = []
+    for name, spread in spreads.items():
+        for distance in distances:
+            frames = np.arange(distance, options.get("frames", 121), distance)
+            frames -= 0 if experiment == "coding" else distance - distance // 2
+            for bpp in rates:
+                mse = compression(distance, bpp)
+                keys = {"sequence": name, "distance": distance, "target_bpp": bpp, "bpp": bpp}
+                values = spread * law(distance, mse, frames)
+                parts.append(pd.DataFrame({**keys, "frame": frames, "mse": mse, "value": values}))
+    per_frame = pd.concat(parts)
+    pooled = per_frame.groupby(list(keys), dropna=False, sort=False).mean().reset_index()
+    for ending, table in (("", pooled), ("_frames", per_frame)):
+        if experiment == "coding":
+            table = table.assign(structure="drop", estimator="halfpel")
+            names = {"mse": "reference_mse", "value": "residual_variance"}
+        else:
+            table = table.assign(method="halfpel", position=table["distance"] // 2)
+            names = {"mse": "key_mse", "value": "mse", "distance": "factor"}
+        table.rename(columns=names).to_csv(folder / f"{experiment}{ending}.csv", index=False)
+    image = {"luma_variance": 2312, "luma_rho": 0.95, "motion_spread": list(spreads.values())}
+    pd.DataFrame({"sequence": list(spreads), **image}).to_csv(folder / "sequences.csv", index=False)
+    return folder

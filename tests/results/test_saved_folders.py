@@ -1,0 +1,90 @@
+"""format_1 is from the first release. Never regenerate it: later ones must open it as it is."""
+
+import csv
+import html
+import io
+import json
+import re
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from mcfruc import InputError, fit_results, predict, read_table, run_experiment, write_report
+from support import cli, real_lumas, save_y4m, tables_of
+
+FIXTURE = Path(__file__).parent / "format_1"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(FIXTURE, tmp_path / "copy")
+
+
+def test_every_saved_table_opens_whole():
+    paths = list(FIXTURE.glob("*.csv"))
+    assert len(paths) == 12
+    for path in paths:
+        saved, read = pd.read_csv(path), read_table(FIXTURE, path.stem).replace("", float("nan"))
+        pd.testing.assert_frame_equal(read[saved.columns], saved, check_dtype=False)
+
+
+def test_report_fit_and_predict_need_no_video_and_no_cache(folder):
+    assert "carphone" in write_report(folder).read_text("utf-8")
+    assert cli("fit", folder).returncode == 0
+    saved, again = (read_table(f, "fits").query("model != 'extended'") for f in (FIXTURE, folder))
+    assert list(again["value"]) == pytest.approx(list(saved["value"]), rel=1e-4, nan_ok=True)
+    done = cli("predict", folder, "--distance", 3, "--bpp", 0.15)
+    table = pd.read_csv(io.StringIO(done.stdout))
+    assert (len(table), done.stderr) == (6, "")
+    assert ((table["low"] < table["value"]) & (table["value"] < table["high"])).all()
+
+
+def test_the_saved_experiment_file_and_sidecar_still_run(folder, without_plots):
+    (folder / "car.yuv").write_bytes(real_lumas(9).tobytes())
+    run_experiment(config=folder / "experiment.toml")
+    (row,) = read_table(folder / "again", "sequences").itertuples()
+    assert (row.width, row.height, row.fps, row.frames) == (96, 80, 25, 7)
+
+
+def test_the_pages_experiment_file_repeats_the_run(tmp_path, clip):
+    save_y4m(tmp_path / 'b "é".y4m', real_lumas(7, (64, 48)))
+    (tmp_path / "first.toml").write_text("paths = '.'\n[sequences.car]\nframes = 9\nfps = 29.97")
+    settings = {"only": "fruc", "factors": 2, "bpp": "none", "memory": 3}
+    run_experiment(config=tmp_path / "first.toml", out=tmp_path / "a", **settings)
+    (text,) = re.findall("<pre>(.*?)</pre>", (tmp_path / "a/report.html").read_text("utf-8"), re.S)
+    (tmp_path / "repeat.toml").write_text(html.unescape(text), "utf-8")
+    run_experiment(config=tmp_path / "repeat.toml", out=tmp_path / "b")
+    assert tables_of(tmp_path / "a") == tables_of(tmp_path / "b")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "separator", "point"),
+    [("utf-8-sig", ",", "."), ("utf-16", "\t", "."), ("utf-8", ";", ",")],
+)
+def test_tables_saved_again_by_a_spreadsheet_give_the_same(folder, encoding, separator, point):
+    for path in folder.glob("*.csv"):
+        rows = list(csv.reader(io.StringIO(path.read_text("utf-8"))))
+        with path.open("w", encoding=encoding, newline="") as file:
+            csv.writer(file, delimiter=separator).writerows(
+                [re.sub(r"(?<=\d)\.(?=\d)", point, cell) for cell in row] for row in rows
+            )
+    pd.testing.assert_frame_equal(predict(folder, 5, 0.3), predict(FIXTURE, 5, 0.3))
+
+
+@pytest.mark.parametrize("stage", [fit_results, write_report, lambda f: predict(f, 2, 0.1)])
+def test_a_later_format_is_refused_and_left_alone(folder, stage):
+    manifest = json.loads((folder / "manifest.json").read_bytes())
+    (folder / "manifest.json").write_text(json.dumps(manifest | {"format_version": 99}))
+    before = tables_of(folder)
+    with pytest.raises(InputError, match=r"version is 99.*Upgrade"):
+        stage(folder)
+    assert tables_of(folder) == before
+
+
+def test_a_report_of_outdated_fits_is_refused(folder):
+    lines = (folder / "fruc.csv").read_text().splitlines(keepends=True)
+    (folder / "fruc.csv").write_text("".join(lines[:-1]))
+    with pytest.raises(InputError, match="mcfruc fit"):
+        write_report(folder)

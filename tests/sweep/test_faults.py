@@ -1,0 +1,174 @@
+"""However a run is spread out or cut short, it ends with the same tables."""
+
+import json
+import os
+import resource
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import psutil
+import pytest
+
+from mcfruc import read_table, run_experiment
+from mcfruc.sweep.executors import cluster_workers
+from support import (
+    COMMAND,
+    cli,
+    encoder_calls,
+    ffmpeg_wrapper,
+    real_lumas,
+    save_y4m,
+    tables_of,
+    wait_until,
+)
+
+pytestmark = pytest.mark.usefixtures("without_plots")
+SETTINGS = {"distances": "1,2", "factors": "2", "structures": "gop", "estimators": "x264"}
+RATES = "0.1,0.2,0.4"
+# While the file `hold` exists, the encode at 0.2 bpp and distance 1 waits for the test.
+HOLD = """
+if '164k' in command and 'bframes=0' in command and os.path.exists(folder + '/hold'):
+    with open(folder + '/pids', 'w') as file: print(os.getpid(), os.getppid(), file=file)
+    os.rename(folder + '/pids', folder + '/held')
+    while os.path.exists(folder + '/hold'): time.sleep(0.01)
+"""
+
+
+@pytest.fixture(scope="module")
+def video(tmp_path_factory):
+    return save_y4m(tmp_path_factory.mktemp("video") / "car.y4m", real_lumas(13))
+
+
+@pytest.fixture
+def run(video, tmp_path):
+    """Runs in this process, and returns the tables."""
+
+    def tables(out=tmp_path / "out", bpp=RATES, **changes):
+        assert run_experiment(video, out, bpp=bpp, **SETTINGS, **changes).failed == ()
+        return tables_of(out)
+
+    return tables
+
+
+@pytest.fixture
+def serial(run, video, tmp_path, monkeypatch):
+    monkeypatch.setenv("MCFRUC_FFMPEG", ffmpeg_wrapper(tmp_path, HOLD))
+    tables = run(video.parent / "serial", jobs=1)
+    (tmp_path / "calls.txt").unlink()
+    return tables
+
+
+@pytest.fixture
+def arguments(video, tmp_path, serial):
+    flags = [f"--{name}={value}" for name, value in SETTINGS.items()]
+    return ("run", str(video), "--out", str(tmp_path / "out"), "--bpp", RATES, *flags)
+
+
+def start_until_held(arguments, folder):
+    """The run, the waiting encoder's process, and the process that started that."""
+    (folder / "hold").touch()
+    process = subprocess.Popen(
+        [*COMMAND, *arguments],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # A test runner in the background would pass on that it ignores Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    wait_until(lambda: (folder / "held").exists() or process.poll() is not None)
+    return process, *map(int, (folder / "held").read_text().split())
+
+
+def encoders_are_gone(folder):
+    def is_running(pid):
+        try:
+            return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return not any(is_running(int(call.split()[0])) for call in encoder_calls(folder))
+
+
+def test_parallel_equals_serial(run, serial):
+    assert run(jobs=4) == serial
+
+
+@pytest.mark.parametrize("how", ["ctrl-c", "terminate", "kill"])
+def test_an_interrupted_run_keeps_the_earlier_tables_and_resumes(
+    run, arguments, tmp_path, serial, how
+):
+    out = tmp_path / "out"
+    earlier = run(bpp=0.1)
+    process, *_ = start_until_held((*arguments, "--jobs", "1"), tmp_path)
+    if how == "ctrl-c":
+        os.killpg(process.pid, signal.SIGINT)
+    else:
+        getattr(process, how)()
+    (tmp_path / "hold").unlink()
+    errors = process.communicate(timeout=60)[1]
+    assert process.returncode == (-signal.SIGKILL if how == "kill" else 130)
+    assert "Traceback" not in errors
+    wait_until(lambda: encoders_are_gone(tmp_path))
+    assert tables_of(out) == earlier
+    assert bool(list(out.glob(".mcfruc-*"))) == (how == "kill")
+
+    assert run() == serial
+    assert not list(out.glob(".mcfruc-*"))
+    assert len(encoder_calls(tmp_path)) == 3 + 9 + 1  # Only the interrupted encode ran twice.
+
+
+def test_a_killed_ffmpeg_fails_its_cell_alone(run, arguments, tmp_path, serial):
+    process, encoder, _ = start_until_held(arguments, tmp_path)
+    os.kill(encoder, signal.SIGKILL)
+    (tmp_path / "hold").unlink()
+    errors = process.communicate(timeout=120)[1]
+    assert process.returncode == 1
+    for expected in ("car (drop, distance 1, 164 kbit/s)", "signal 9", "command: ffmpeg", "log:"):
+        assert expected in errors
+    assert len(read_table(tmp_path / "out", "coding")) == 5
+    assert "incomplete" in (tmp_path / "out/report.html").read_text("utf-8")
+    assert run() == serial
+
+
+@pytest.mark.parametrize("stage", ["measuring", "writing tables"])
+def test_a_disk_that_takes_no_more_leaves_the_tables_whole(run, arguments, tmp_path, serial, stage):
+    earlier = run(bpp=RATES if stage == "writing tables" else 0.1)
+    done = cli(
+        *arguments,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000)),
+    )
+    assert (done.returncode, "Traceback" in done.stderr) == (1, False)
+    assert tables_of(tmp_path / "out") == earlier
+    assert not list((tmp_path / "out").glob(".mcfruc-*"))
+    assert run() == serial
+
+
+@pytest.fixture
+def scheduler(arguments, tmp_path):
+    """The address of a scheduler with two worker processes, all on loopback."""
+    file = tmp_path / "scheduler.json"
+    local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    worker = ("worker", "--no-nanny", "--nthreads", "1", "--local-directory", tmp_path)
+    with ExitStack() as stack:
+        for role in (("scheduler", "--port", "0"), worker, worker):
+            command = [sys.executable, "-m", "dask", *role, *local, "--scheduler-file", file]
+            process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+            stack.callback(process.kill)
+        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+        yield json.loads(file.read_text())["address"]
+
+
+def test_a_cluster_that_loses_a_worker_equals_serial(arguments, scheduler, tmp_path, serial):
+    process, _, worker = start_until_held((*arguments, "--scheduler", scheduler), tmp_path)
+    assert worker != process.pid
+    os.kill(worker, signal.SIGKILL)
+    (tmp_path / "hold").unlink()
+    errors = process.communicate(timeout=200)[1]
+    assert process.returncode == 0, errors
+    assert tables_of(tmp_path / "out") == serial
+    with cluster_workers(scheduler) as workers:
+        outcome = workers.submit(os.getpid, (tmp_path / "elsewhere.y4m",)).result()
+    assert f"cannot see {tmp_path / 'elsewhere.y4m'}" in outcome.problem
