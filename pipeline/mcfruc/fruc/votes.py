@@ -7,8 +7,9 @@ at the four corners of the tile it arrives in. A tile then uses every vector at 
 import numpy as np
 from numpy.typing import NDArray
 
+from mcfruc.fruc.prediction import offsets_of
 from mcfruc.jit import kernel
-from mcfruc.motion.sampling import WHOLE_TIME, clamp, pack, share, unpack, wide
+from mcfruc.motion.sampling import clamp, pack, unpack, wide
 from mcfruc.motion.simd import (
     address,
     load,
@@ -25,9 +26,12 @@ SLOTS = 32
 Ballots = tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.float32]]
 """By corner row and column: the number of vectors, the vectors, and the weight of each."""
 
-_ROUND_TRIP = 16.0
-_REST_WEIGHT = 0.1
-_LEAST_SHARE = 0.015
+_ROUND_TRIP = 20.0
+"""Quarter pels. Coming back this far from its start halves a block's vote, which is else 1."""
+_REST_WEIGHT = 0.06
+"""Too little to be kept beside the eight whole votes that a corner usually gets."""
+_LEAST_SHARE = 0.01
+"""Of a corner's votes. Below 1 / SLOTS, so that a corner always keeps a vector."""
 
 
 @inline
@@ -62,35 +66,37 @@ def _drop_minorities(ballots: tuple[Pointer, Pointer, Pointer], corner: int) -> 
     counts[corner] = kept
 
 
+@inline
+def _trust(fields: Fields, direction: int, row: int, column: int) -> float:
+    """Low for a block that is hidden in the other frame, whose vector does not lead back."""
+    _, rows, columns = fields.shape
+    vector = fields[direction, row, column]
+    row, column = landing(row, column, vector)
+    back = fields[1 - direction, clamp(row, 0, rows - 1), clamp(column, 0, columns - 1)]
+    return _ROUND_TRIP / (_ROUND_TRIP + distance(vector, back, 1))
+
+
 @kernel
 def _collect(fields: Fields, time: int, out: Ballots) -> None:
     ballots = address(out[0]), address(out[1]), address(out[2])
-    _, rows, columns = fields.shape
     corner_rows, corner_columns = out[0].shape
-    for row in range(rows):
-        for column in range(columns):
+    for row in range(fields.shape[1]):
+        for column in range(fields.shape[2]):
             for direction in range(2):
-                own = wide(fields[direction, row, column])
-                to_row, to_column = landing(row, column, own)
-                back = fields[
-                    1 - direction, clamp(to_row, 0, rows - 1), clamp(to_column, 0, columns - 1)
-                ]
-                # A block that is hidden in the other frame has a vector that does not lead back.
-                trust = _ROUND_TRIP / (_ROUND_TRIP + distance(own, back, 1)) / TILE**2
-                across, down = unpack(own)
-                travelled = WHOLE_TIME - time if direction else time
-                x = column * BLOCK + BLOCK // 2 + share(across, travelled, 2)
-                y = row * BLOCK + BLOCK // 2 + share(down, travelled, 2)
-                vector = pack(-across, -down) if direction else own
+                trust = _trust(fields, direction, row, column) / TILE**2
+                across, down = unpack(fields[direction, row, column])
+                own = pack(-across, -down) if direction else pack(across, down)
+                first_x, first_y, second_x, second_y = offsets_of(own, time, (0, 0))
+                # Vectors that give the same two predictions are one candidate.
+                vector = pack(second_x - first_x, second_y - first_y)
+                x = column * BLOCK + BLOCK // 2 - ((second_x if direction else first_x) + 2 >> 2)
+                y = row * BLOCK + BLOCK // 2 - ((second_y if direction else first_y) + 2 >> 2)
                 for corner in range(4):
-                    at_row, at_column = (y >> 4) + (corner >> 1), (x >> 4) + (corner & 1)
+                    at_row, at_column = y // TILE + (corner >> 1), x // TILE + (corner & 1)
                     if 0 <= at_row < corner_rows and 0 <= at_column < corner_columns:
-                        nearness = (TILE - abs(y - at_row * TILE)) * (
-                            TILE - abs(x - at_column * TILE)
-                        )
-                        _vote(
-                            ballots, at_row * corner_columns + at_column, vector, trust * nearness
-                        )
+                        weight = trust * (TILE - abs(y - at_row * TILE))
+                        weight *= TILE - abs(x - at_column * TILE)
+                        _vote(ballots, at_row * corner_columns + at_column, vector, weight)
     for corner in range(corner_rows * corner_columns):
         # Where no block arrives, the frames are cross-faded.
         _vote(ballots, corner, 0, _REST_WEIGHT)

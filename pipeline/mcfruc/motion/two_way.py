@@ -32,15 +32,21 @@ Fields = NDArray[np.int32]
 BLOCK = 8
 _INSET = (WINDOW - BLOCK) // 2
 _CENTRE_WEIGHT = 8
+"""With it, a difference of one code value all over a window costs 768."""
+_SMOOTHNESS = 9
+"""The cost of a quarter pel of disagreement with one neighbour."""
+_FLAT_MATCH = 768
+"""Below this cost no other vector is tried."""
+_GOOD_MATCH = 1536
+"""Below this cost a block does not walk."""
+_POOR_MATCH = 4608
+"""Only blocks from this cost up are visited again."""
+_SWEEPS = 3
 _TOP_RADIUS = 8
 _TOP_LENGTH_COST = 20
-_SMOOTHNESS = 9
-_GOOD_MATCH = 1800
-_SWEEPS = 2
 _WHOLE_PEL = 4
-_MOST_STEPS = 8
-_POOR_MATCH = 4500
-_FLAT_MATCH = 768
+_MOST_STEPS = 10
+_OPTIONS = 12
 _UNKNOWN = 1 << 28
 
 _sample = sampler(WINDOW)
@@ -144,15 +150,14 @@ Block = tuple[Lanes, View, int, int, Lanes]
 def _priced(block: Block, vector: int) -> int:
     """A vector below its cost, in one number, so that `min` chooses without a branch."""
     window, other, row, column, around = block
-    cost = window_error(window, other, row, column, vector) + _SMOOTHNESS * roughness(
-        around, vector
-    )
+    cost = window_error(window, other, row, column, vector)
+    cost += _SMOOTHNESS * roughness(around, vector)
     return cost << 32 | vector & 0xFFFFFFFF
 
 
 @inline
 def _walk(block: Block, best: int, level: int, scratch: Pointer) -> int:
-    """Go downhill by half pels, then try the quarter pel to which the slopes point."""
+    """Go downhill by whole and half pels, then try the quarter pel that the slopes point to."""
     step = _WHOLE_PEL
     for _ in range(_MOST_STEPS):
         start = best
@@ -185,7 +190,7 @@ def _relax(
 ) -> None:
     """Let each block adopt a better vector from those around, and then walk downhill."""
     _, rows, columns = fields.shape
-    scratch = stack(np.int32, 16)
+    scratch = stack(np.int32, _OPTIONS)
     for turn in range(2 * _SWEEPS):
         sweep, direction = turn >> 1, turn & 1
         own, other = (view(second), view(first)) if direction else (view(first), view(second))
@@ -203,9 +208,9 @@ def _relax(
                 around = neighbours(vectors, rows, columns, row, column)
                 start = vectors[index]
                 options = gather((start, *around, offered[index], drift, 0), np.int32)
-                store(scratch, 0, 0, 12, options)
+                store(scratch, 0, 0, _OPTIONS, options)
                 block = (_window(own, row, column), other, row, column, gather(around, np.int32))
-                untried, best = (1 << 12) - 1, _UNKNOWN << 32
+                untried, best = (1 << _OPTIONS) - 1, _UNKNOWN << 32
                 while untried and best >> 32 >= _FLAT_MATCH:
                     vector = wide(scratch[lowest_bit(untried)])
                     untried &= ~matches(options, vector)

@@ -1,9 +1,11 @@
 """Writing up-converted frames to a container, with the source's audio."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
+from itertools import chain
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, BinaryIO
 
 import av
@@ -25,7 +27,7 @@ _CHROMA_LOCATIONS = {"jpeg": "center", "mpeg2": "left", "paldv": "topleft"}
 
 
 def encode(
-    frames: Iterable[tuple[Picture, Fraction]],
+    frames: Iterator[tuple[Picture, Fraction]],
     path: Path,
     video: Source,
     fps: Fraction,
@@ -37,27 +39,34 @@ def encode(
     fps = fps.limit_denominator(_LARGEST_DENOMINATOR)
     least = max(Fraction(_LEAST_TICKS_PER_SECOND), _LEAST_TICKS_PER_FRAME * fps)
     tick = Fraction(1, fps.numerator * math.ceil(least / fps.numerator))
-    streams = [_video(source, container, notify)]
+    first = next(frames)
+    # FFmpeg moves the start of each input to 0, and the pictures may start after the audio.
+    piped = ffmpeg.input("pipe:", format="nut", itsoffset=f"{float(first[1]):.6f}")
+    original = ffmpeg.input(f"file:{source.path.absolute()}", protocol_whitelist="file")
+    streams = [_described(piped["v"], source, container, notify)]
     options: dict[str, Any] = {
         **container.video_options,
         "fps_mode": "passthrough",
+        "fflags": "+bitexact",  # Matroska would get random identifiers.
         "enc_time_base:v": f"{tick.numerator}:{tick.denominator}",
     }
     for index, codec in enumerate(video.audio_codecs):
         if codec:
-            original = ffmpeg.input(f"file:{source.path.absolute()}", protocol_whitelist="file")
             options[f"c:a:{len(streams) - 1}"] = _audio_encoder(codec, container, notify)
             streams.append(original[f"a:{index}"])
         else:
             notify(f"Its audio track {index + 1} is of an unknown kind, and is left out.")
-    command = ffmpeg.output(*streams, f"file:{path.absolute()}", **options).global_args(*QUIET)
-    with feeding(command.compile()[1:]) as pipe:
+    outputs = [ffmpeg.output(*streams, f"file:{path.absolute()}", **options)]
+    if len(streams) > 1:
+        # In MPEG-TS only the tracks in use decide where the start is, so the video is used too.
+        outputs.append(ffmpeg.output(original["V:0"], "-", format="null", codec="copy"))
+    with feeding(ffmpeg.merge_outputs(*outputs).global_args(*QUIET).compile()[1:]) as pipe:
         # `feeding` raises on leaving if FFmpeg has failed.
-        return _send(frames, pipe, source, fps, tick)
+        return _send(chain([first], frames), pipe, source, fps, tick)
 
 
-def _video(source: Sequence, container: Container, notify: Notify) -> Any:
-    video = ffmpeg.input("pipe:", format="nut")["v"]
+def _described(video: Any, source: Sequence, container: Container, notify: Notify) -> Any:
+    """The bare pictures with the source's colour tags, in a format that the encoder takes."""
     tags: dict[str, int | str] = {
         key: value for key, value in source.colour_tags.items() if value not in (0, _UNSPECIFIED)
     }
@@ -92,7 +101,10 @@ def _send(
     grey = source.chroma == "mono"
     # FFmpeg takes grey for full range and would squeeze it, so neutral chroma is added here.
     neutral = b"\x80" * (2 * -(-source.width // 2) * -(-source.height // 2) if grey else 0)
-    with av.open(pipe, "w", format="nut", options={"write_index": "0"}) as nut:
+    # PyAV would hide a broken pipe behind an error of its own, so it writes to memory.
+    muxed: list[bytes] = []
+    sink: Any = SimpleNamespace(write=muxed.append)
+    with av.open(sink, "w", format="nut", options={"write_index": "0"}) as nut:
         stream = nut.add_stream("rawvideo", rate=fps)
         stream.width, stream.height, stream.time_base = source.width, source.height, tick
         stream.pix_fmt = PixelFormat("420" if grey else source.chroma).name
@@ -102,5 +114,8 @@ def _send(
             packet.stream, packet.time_base, packet.is_keyframe = stream, tick, True
             packet.pts = packet.dts = previous = max(round(time / tick), previous + 1)
             nut.mux(packet)
+            pipe.writelines(muxed)
+            muxed.clear()
             count += 1
+    pipe.writelines(muxed)
     return count

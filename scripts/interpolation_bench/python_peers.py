@@ -1,0 +1,89 @@
+"""Double the frame rate of an 8-bit 4:2:0 Y4M file with a peer that is a Python library.
+
+Usage: python_peers.py PEER IN OUT. It imports nothing of mcfruc, because MVTools may live in
+another Python, and so that no peer is timed with our imports.
+"""
+
+import sys
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+
+def read_y4m(path):
+    """The header, and each frame's planes, mapped from the file."""
+    data = np.memmap(path, np.uint8, "r")
+    header = data[:1000].tobytes().partition(b"\n")[0]
+    tags = {word[:1]: word[1:] for word in header.split()}
+    height, width = int(tags[b"H"]), int(tags[b"W"])
+    half = (height // 2, width // 2)
+    frames = np.asarray(data[len(header) + 1 :]).reshape(-1, 6 + height * width * 3 // 2)[:, 6:]
+    return header, [
+        (frame[: height * width].reshape(height, width), *frame[height * width :].reshape(2, *half))
+        for frame in frames
+    ]
+
+
+def dis_flow(frames):
+    """OpenCV's DIS flow at its medium preset, in both directions, with a cubic warp."""
+    import cv2
+
+    estimator = cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
+    grids = [np.dstack(np.indices(plane.shape, np.float32)[::-1]) for plane in frames[0]]
+
+    def half_way(own, other):
+        flow = estimator.calc(own[0], other[0], None)
+        small = cv2.resize(flow, own[1].shape[::-1], interpolation=cv2.INTER_AREA) / 2
+        return [
+            cv2.remap(plane, grid - motion / 2, None, cv2.INTER_CUBIC, None, cv2.BORDER_REPLICATE)
+            for plane, grid, motion in zip(own, grids, (flow, small, small), strict=True)
+        ]
+
+    yield frames[0]
+    for first, second in pairwise(frames):
+        sides = zip(half_way(first, second), half_way(second, first), strict=True)
+        yield [cv2.addWeighted(before, 0.5, after, 0.5, 0) for before, after in sides]
+        yield second
+
+
+def mvtools(frames, precision, **blocks):
+    """MVTools' BlockFPS, with its scene detection off."""
+    import vapoursynth
+
+    def filled(n, f):
+        f = f.copy()
+        for index, plane in enumerate(frames[n]):
+            np.asarray(f[index])[:] = plane
+        return f
+
+    core, (height, width) = vapoursynth.core, frames[0][0].shape
+    blank = core.std.BlankClip(
+        width=width, height=height, format=vapoursynth.YUV420P8, length=len(frames), fpsnum=1
+    )
+    clip = blank.std.ModifyFrame(blank, filled)
+    levels = core.mv.Super(clip, pel=precision)
+    backward, forward = (core.mv.Analyse(levels, isb=way, **blocks) for way in (True, False))
+    doubled = core.mv.BlockFPS(clip, levels, backward, forward, 2, 1, thscd1=16320, thscd2=255)
+    for frame in doubled[: 2 * len(frames) - 1].frames():
+        yield [np.asarray(frame[index]) for index in range(3)]
+
+
+PEERS = {
+    "opencv-dis": dis_flow,
+    "mvtools-default": partial(mvtools, precision=2),
+    "mvtools-block8": partial(mvtools, precision=4, blksize=8, overlap=4),
+}
+
+
+def main(peer, source, target):
+    header, frames = read_y4m(source)
+    with Path(target).open("wb") as file:
+        file.write(header + b"\n")
+        for planes in PEERS[peer](frames):
+            file.writelines([b"FRAME\n", *(plane.tobytes() for plane in planes)])
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,73 @@
+"""Luma PSNR of centre frames: the MSE is pooled over a clip, for each factor."""
+
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from itertools import islice, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from interpolation_bench.contenders import KEY_RATE, OURS, Command, run
+from mcfruc.arrays import Picture, Plane
+from mcfruc.errors import McfrucError
+from mcfruc.fruc.methods import interpolator
+from mcfruc.video.opening import open_sequence
+from mcfruc.video.sequence import Selection
+from mcfruc.video.y4m import write_y4m
+
+FRAMES = 49
+FACTORS = (2, 4, 6)
+
+
+def common_pictures(clip: Path) -> Iterator[Picture]:
+    """4:2:0 at an even size, which every peer can read."""
+    sequence = open_sequence(clip)
+    height, width = sequence.height // 2, sequence.width // 2
+    for luma, *chroma in sequence.pictures():
+        if sequence.chroma != "420":
+            chroma = [np.full((height, width), 128, np.uint8)] * 2
+        yield luma[: 2 * height, : 2 * width], *(plane[:height, :width] for plane in chroma)
+
+
+def save(pictures: Iterable[Picture], path: Path) -> int:
+    with path.open("wb") as file:
+        return write_y4m(file, pictures, Fraction(KEY_RATE), "420")
+
+
+def _our_centres(method: str, keys: list[Picture]) -> list[Plane]:
+    """Not through the command, which looks for cuts: no contender does so here."""
+    chosen = interpolator(method)
+    pairs = pairwise(chosen.prepare(key[:1]) for key in keys)
+    return [next(chosen.between(first, second, 2, [1]))[0] for first, second in pairs]
+
+
+def _peer_centres(command: Command, keys: list[Picture], folder: Path) -> list[Plane]:
+    source, target = folder / "keys.y4m", folder / "doubled.y4m"
+    save(keys, source)
+    target.unlink(missing_ok=True)
+    run(command(source, target))
+    lumas = list(open_sequence(target).lumas(Selection(frames=2 * len(keys) - 1)))
+    if not np.array_equal(lumas[:-1:2], [key[0] for key in keys[:-1]]):
+        raise McfrucError(f"{' '.join(command(source, target))} lost or moved a frame.")
+    return lumas[1::2]
+
+
+def score(
+    clip: Path, commands: dict[str, Command], folder: Path
+) -> Iterator[tuple[int, str, float]]:
+    """Each factor, contender and PSNR."""
+    pictures = list(islice(common_pictures(clip), FRAMES))
+    for factor in FACTORS:
+        keys = pictures[::factor]
+        if len(keys) < 3:
+            continue
+        truths = [picture[0] for picture in pictures[factor // 2 :: factor]][: len(keys) - 1]
+        for name, command in commands.items():
+            made = (
+                _our_centres(name, keys) if name in OURS else _peer_centres(command, keys, folder)
+            )
+            errors = [
+                np.mean((a.astype(float) - b) ** 2) for a, b in zip(made, truths, strict=True)
+            ]
+            mse = np.mean(errors)
+            yield factor, name, 10 * np.log10(255**2 / mse) if mse else np.inf

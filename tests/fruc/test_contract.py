@@ -1,0 +1,88 @@
+"""What every method must do."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from mcfruc.errors import InputError
+from mcfruc.fruc.methods import interpolator
+from mcfruc.fruc.names import METHODS
+from motion import twins
+from support import real_lumas
+
+pytestmark = pytest.mark.parametrize("method", METHODS)
+CHROMAS = {"mono": None, "420": (2, 2), "422": (1, 2), "444": (1, 1), "411": (1, 4), "410": (4, 4)}
+SIZES = [(1, 1), (1, 9), (2, 2), (7, 1), (15, 17), (16, 16), (33, 131), (143, 175)]
+
+
+def shapes(size, chroma):
+    steps = CHROMAS[chroma]
+    return [size, *[(-(-size[0] // steps[0]), -(-size[1] // steps[1]))] * 2] if steps else [size]
+
+
+def between(method, first, second, factor, positions):
+    chosen = interpolator(method)
+    return list(chosen.between(chosen.prepare(first), chosen.prepare(second), factor, positions))
+
+
+def as_bytes(pictures):
+    return [[(p.shape, p.dtype, p.tobytes()) for p in picture] for picture in pictures]
+
+
+@pytest.mark.parametrize("chroma", CHROMAS)
+def test_a_still_picture_of_any_size_stays_as_it_is(method, chroma):
+    for size in SIZES:
+        still = tuple(twins.noise(seed, shape) for seed, shape in enumerate(shapes(size, chroma)))
+        assert as_bytes(between(method, still, still, 3, [1, 2])) == as_bytes([still, still])
+
+
+@pytest.mark.parametrize("chroma", CHROMAS)
+def test_flat_video_fades_evenly(method, chroma):
+    for size in SIZES:
+        first, second = (
+            tuple(
+                np.full(shape, value, np.uint8)
+                for shape, value in zip(shapes(size, chroma), values, strict=False)
+            )
+            for values in [(0, 255, 128), (200, 55, 128)]
+        )
+        (picture,) = between(method, first, second, 4, [1])
+        expected = (0, 255, 128) if method == "repeat" else (50, 205, 128)
+        assert [np.unique(plane).item() for plane in picture] == list(expected[: len(first)])
+
+
+@pytest.mark.parametrize("chroma", CHROMAS)
+def test_unrelated_frames_give_the_same_bytes_however_they_are_asked_for(method, chroma):
+    for size in SIZES:
+        first, second = (
+            tuple(twins.extremes(seed, s) for s in shapes(size, chroma)) for seed in (1, 2)
+        )
+        for plane in (*first, *second):
+            plane.flags.writeable = False
+        together = between(method, first, second, 5, [1, 2, 4])
+        with ThreadPoolExecutor(3) as pool:
+            tasks = [pool.submit(between, method, first, second, 5, [j]) for j in (1, 2, 4)]
+        assert as_bytes(together) == as_bytes(task.result()[0] for task in tasks)
+        assert [plane.shape for plane in together[0]] == shapes(size, chroma)
+        luma_alone = between(method, first[:1], second[:1], 5, [1])
+        np.testing.assert_array_equal(luma_alone[0][0], together[0][0])
+
+
+def test_each_method_beats_the_simpler_one_before_it_on_real_video(method):
+    def error(name):
+        lumas = real_lumas(21, (320, 240), 140, "bikes")
+        made = [
+            between(name, (a,), (b,), 2, [1])[0][0]
+            for a, b in zip(lumas[:-1:2], lumas[2::2], strict=True)
+        ]
+        return np.mean((np.array(made, float) - lumas[1::2]) ** 2), lumas.var()
+
+    found, variance = error(method)
+    rank = METHODS.index(method)
+    assert found < 0.95 * (error(METHODS[rank - 1])[0] if rank else variance)
+
+
+def test_a_misspelt_method_is_refused(method):
+    with pytest.raises(InputError, match=f"Choose from: .*{method}"):
+        interpolator(method[:-1])

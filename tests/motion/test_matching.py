@@ -1,0 +1,72 @@
+import platform
+from fractions import Fraction
+
+import numba
+import numpy as np
+import pytest
+
+from mcfruc.motion.matching import mismatch
+from mcfruc.motion.sampling import WHOLE_TIME, sampler, view
+from mcfruc.motion.surface import make_surface
+from mcfruc.motion.two_way import window_error
+from motion import twins
+
+SHAPE = (37, 50)
+VECTORS = [*twins.random_vectors(1, (40,), 160).tolist(), *twins.EXTREME_VECTORS]
+PAIRS = {
+    "noise": (twins.noise(2, SHAPE), twins.noise(3, SHAPE)),
+    "extremes": (twins.extremes(4, SHAPE), twins.extremes(5, SHAPE)),
+    "black and white": (np.zeros(SHAPE, np.uint8), np.full(SHAPE, 255, np.uint8)),
+}
+_sample = sampler(16)
+
+
+@numba.njit
+def compiled_mismatch(first, second, time, sparse, x, y, vector):
+    return mismatch((view(first), view(second), time, sparse), x, y, vector)
+
+
+@numba.njit
+def compiled_window_errors(own, other, row, column, vectors, errors):
+    window = _sample(view(own), 32 * column - 16, 32 * row - 16)
+    for index in range(len(vectors)):
+        errors[index] = window_error(window, view(other), row, column, vectors[index])
+
+
+def surfaces(pair):
+    return [make_surface(plane, half_pel=True) for plane in PAIRS[pair]]
+
+
+def window_errors(pair, row, column):
+    errors = np.empty(len(VECTORS), int)
+    compiled_window_errors(*surfaces(pair), row, column, twins.packed(VECTORS), errors)
+    return errors.tolist()
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+@pytest.mark.parametrize("time", [0, 10923, 32768, WHOLE_TIME])
+@pytest.mark.parametrize("pair", PAIRS)
+def test_sad_equals_its_twin(pair, time, sparse):
+    compiled, plain = surfaces(pair), [twins.Endless(plane) for plane in PAIRS[pair]]
+    for x, y in [(-4, -4), (16, 8), (44, 28)]:
+        for vector in VECTORS:
+            found = compiled_mismatch(*compiled, time, sparse, x, y, twins.packed(vector).item())
+            assert found == twins.mismatch(*plain, Fraction(time, WHOLE_TIME), sparse, x, y, vector)
+
+
+@pytest.mark.parametrize("pair", PAIRS)
+def test_the_centre_weighted_sad_equals_its_twin(pair):
+    plain = [twins.Endless(plane) for plane in PAIRS[pair]]
+    for row, column in [(0, 0), (2, 3), (4, 6)]:
+        expected = [twins.window_error(*plain, row, column, vector) for vector in VECTORS]
+        assert window_errors(pair, row, column) == expected
+
+
+def test_both_sads_compile_to_the_vector_instruction():
+    assert compiled_mismatch(*surfaces("black and white"), 0, False, 0, 0, 0) == 255 * 256
+    assert window_errors("black and white", 0, 0)[0] == 255 * (256 + 8 * 64)
+    x86 = platform.machine().lower() in ("x86_64", "amd64")
+    for function in (compiled_mismatch, compiled_window_errors):
+        signature = function.signatures[0]
+        assert "llvm.vector.reduce.add" in function.inspect_llvm(signature)
+        assert "psadbw" in function.inspect_asm(signature) or not x86
