@@ -41,6 +41,15 @@ def _with_interval(row: Any) -> str:
     return _number(row.value) + interval
 
 
+def _claim_number(row: Any) -> str:
+    if np.isnan(row.value):
+        return "-"
+    shares = {"falls_with_rate": "steps", "convex_in_rate": "triples"}
+    if row.claim in shares:
+        return f"{row.value:.0%} of {shares[row.claim]}"
+    return f"bend {_with_interval(row)}"
+
+
 def _parameter(row: Any) -> str:
     if row.status == "unidentified":
         return "not determined by the data"
@@ -104,7 +113,7 @@ def render_page(tables: Tables, plots: dict[tuple[str, ...], list[Plot]]) -> str
         lstrip_blocks=True,
     )
     environment.filters.update(
-        number=_number, percent=percent, with_interval=_with_interval, parameter=_parameter
+        number=_number, percent=percent, claim_number=_claim_number, parameter=_parameter
     )
     across: pd.DataFrame = tables.of("claims", claim="grows_with_motion")
     return environment.get_template("page.html").render(

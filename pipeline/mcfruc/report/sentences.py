@@ -11,7 +11,7 @@ from mcfruc.results.summary import percent
 
 CLAIMS = {
     "falls_with_rate": "error falls with rate",
-    "convex_in_rate": "that fall is convex",
+    "convex_in_rate": "the fall with rate is convex",
     "linear_in_distance": "error is linear in distance",
     "grows_with_motion": "more complex motion gives more error",
 }
@@ -64,8 +64,8 @@ def claim_findings(tables: Tables) -> Iterator[str]:
         for experiment, name in (("coding", "coding"), ("fruc", "FRUC")):
             verdicts = list(tables.of("claims", claim=claim, experiment=experiment)["verdict"])
             if verdicts:
-                parts.append(f"for {name}, {_tally(verdicts)}")
-        yield f"The paper says that {words}: {'; '.join(parts)}."
+                parts.append(f"For {name}, {_tally(verdicts)}.")
+        yield f"The paper says that {words}. {' '.join(parts)}"
 
 
 def _tally(verdicts: list[str]) -> str:
