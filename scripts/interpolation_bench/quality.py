@@ -11,6 +11,7 @@ from interpolation_bench.contenders import KEY_RATE, OURS, Command, run
 from mcfruc.arrays import Picture, Plane
 from mcfruc.errors import McfrucError
 from mcfruc.fruc.methods import interpolator
+from mcfruc.video.cuts import mark_cuts
 from mcfruc.video.opening import open_sequence
 from mcfruc.video.sequence import Selection
 from mcfruc.video.y4m import write_y4m
@@ -56,18 +57,18 @@ def score(
     clip: Path, commands: dict[str, Command], folder: Path
 ) -> Iterator[tuple[int, str, float]]:
     """Each factor, contender and PSNR."""
-    pictures = list(islice(common_pictures(clip), FRAMES))
+    marked = list(mark_cuts(islice(common_pictures(clip), FRAMES)))
+    pictures, scenes = [picture for picture, _ in marked], np.cumsum([cut for _, cut in marked])
     for factor in FACTORS:
         keys = pictures[::factor]
-        if len(keys) < 3:
+        # Nothing can be interpolated across a cut, and its error would drown all the others.
+        pairs = np.flatnonzero(np.diff(scenes[::factor]) == 0)
+        if len(keys) < 3 or not pairs.size:
             continue
-        truths = [picture[0] for picture in pictures[factor // 2 :: factor]][: len(keys) - 1]
+        truths = np.array([pictures[pair * factor + factor // 2][0] for pair in pairs], np.int32)
         for name, command in commands.items():
             made = (
                 _our_centres(name, keys) if name in OURS else _peer_centres(command, keys, folder)
             )
-            errors = [
-                np.mean((a.astype(float) - b) ** 2) for a, b in zip(made, truths, strict=True)
-            ]
-            mse = np.mean(errors)
+            mse = np.mean((np.array(made)[pairs] - truths) ** 2)
             yield factor, name, 10 * np.log10(255**2 / mse) if mse else np.inf
