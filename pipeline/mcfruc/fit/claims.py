@@ -31,7 +31,8 @@ RULES = {
     ),
     "grows_with_motion": (
         "The rank correlation, across sequences, of motion_spread with the error at the shortest "
-        f"distance and highest quality that they share. Holds from {_RANKED}. "
+        "distance and highest quality that they share, divided by the picture's detail, σv²(1−ρ). "
+        f"Holds if its interval is above 0; fails if that is below {_RANKED}. "
         f"Needs {_FEWEST_SEQUENCES} sequences."
     ),
 }
@@ -90,15 +91,23 @@ def _linearity(series: Series, resamples: Resamples | None) -> Row:
     return _row(claim, verdict, value=value, low=value - margin, high=value + margin)
 
 
+def _detail(series: Series) -> float:
+    """The same motion gives a detailed picture more error, and the claim is about motion alone."""
+    return series.setting.image_variance * (1 - series.setting.image_rho)
+
+
 def motion_claims(every_series: Iterable[Series]) -> Iterator[Row]:
     """One row per kind of series, with an empty sequence."""
     kinds: dict[tuple[str, ...], list[Series]] = {}
     for series in every_series:
         kinds.setdefault(tuple(series.keys.values())[1:], []).append(series)
     for members in kinds.values():
-        usable = [series for series in members if np.isfinite(series.motion_spread)]
+        usable = [series for series in members if series.motion_spread >= 0 and _detail(series) > 0]
         # Keyed so that the least key is the highest quality at the shortest distance.
-        errors = [s.rows.set_index([-s.levels, "distance"])["value"].to_dict() for s in usable]
+        errors = [
+            (s.rows.set_index([-s.levels, "distance"])["value"] / _detail(s)).to_dict()
+            for s in usable
+        ]
         shared = set.intersection(*map(set, errors)) if errors else set()
         ranks = pd.DataFrame(
             {
@@ -106,7 +115,16 @@ def motion_claims(every_series: Iterable[Series]) -> Iterator[Row]:
                 "error": [own[min(shared)] if shared else np.nan for own in errors],
             }
         ).dropna()
-        is_enough = len(ranks) >= _FEWEST_SEQUENCES and (ranks.nunique() > 1).all()
-        value = float(ranks.corr("spearman").iloc[0, 1]) if is_enough else np.nan
-        row = _row("grows_with_motion", value >= _RANKED if is_enough else None, value=value)
-        yield {**members[0].keys, "sequence": "", **row}
+        yield {**members[0].keys, "sequence": "", **_rank_correlation(ranks)}
+
+
+def _rank_correlation(pairs: pd.DataFrame) -> Row:
+    claim = "grows_with_motion"
+    if len(pairs) < _FEWEST_SEQUENCES or (pairs.nunique() < 2).any():
+        return _row(claim, None)
+    value = float(pairs.corr("spearman").iloc[0, 1])
+    # Fisher's transformation, with the usual variance for ranks.
+    margin = 1.96 * np.sqrt(1.06 / (len(pairs) - 3))
+    low, high = np.tanh(np.arctanh(np.clip(value, -0.999, 0.999)) + np.array([-margin, margin]))
+    verdict = True if low > 0 else False if high < _RANKED else None
+    return _row(claim, verdict, value=value, low=min(low, value), high=max(high, value))

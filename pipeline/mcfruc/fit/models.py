@@ -132,7 +132,11 @@ class ExtendedModel:
         return {}
 
     def evaluate(self, setting: Setting, values: Mapping[str, Value], points: Points) -> Floats:
-        return model.extended_error(points.distance, points.compression, **values)
+        distance, position = points.distance, points.position
+        if setting.experiment == "fruc":
+            # D for the centre frame, and less beside it, as the paper's σq² term has it.
+            distance = 4 * position * (distance - position) / distance
+        return model.extended_error(distance, points.compression, **values)
 
 
 MODELS: dict[str, Model] = {

@@ -35,7 +35,8 @@ def predict(
         else:
             resamples, reach = resample(series), _reach(series, distance, rate)
             compression = compression_at(series, distance, rate)
-            point = Points(*np.array([[distance], [distance // 2], [compression]], np.float64))
+            centre = distance // 2 if distance.is_integer() else distance / 2
+            point = Points(*np.array([[distance], [centre], [compression]], np.float64))
             for name in MODELS:
                 found = _estimate(analyse(series, name, resamples), point, reach, own)
                 rows.append({**series.keys, "model": name, **found, "extrapolates": bool(reach)})

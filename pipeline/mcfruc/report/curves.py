@@ -72,15 +72,15 @@ def _curve(axes: Axes, across: Any, rows: pd.DataFrame, index: int, label: str) 
     axes.plot(across, rows["value"], linestyle="", label=label, zorder=3, **style)
 
 
-def _value_axis(axes: Axes, points: pd.DataFrame) -> None:
-    """Logarithmic if it spans a decade. The measurements set the range, not a wide interval."""
+def _value_axis(axes: Axes, points: pd.DataFrame, widest_linear: float) -> None:
+    """Logarithmic if the values span more. The measurements set the range, not a wide interval."""
     values = points["value"].dropna()
     if values.empty or values.max() <= 0:
         axes.set_ylim(-0.05, 1)
         return
     shown = points[["value", "low", "high", *_LINES]].to_numpy(float)
     most = min(np.nanmax(shown), 2 * values.max())
-    if values.min() > 0 and values.max() > 10 * values.min():
+    if values.min() > 0 and values.max() > widest_linear * values.min():
         least = max(np.nanmin(shown), values.min() / 2)
         axes.set(yscale="log", ylim=(least / 1.1, most * 1.1))
         axes.set_ylabel(f"{axes.get_ylabel()}, log scale")
@@ -93,14 +93,15 @@ def _against_rate(axes: Axes, points: pd.DataFrame, symbol: str) -> str:
     coded = points.dropna(subset="bpp").sort_values("bpp")
     axes.set(xscale="log", xlabel=RATE, xlim=(coded["bpp"].min() / 1.2, coded["bpp"].max() * 1.2))
     plain_log_ticks(axes.xaxis, *axes.get_xlim())
-    _value_axis(axes, coded)
+    _value_axis(axes, coded, widest_linear=10)
     for index, (distance, rows) in enumerate(coded.groupby("distance")):
         _curve(axes, rows["bpp"], rows, index, f"{symbol} = {distance:g}")
     return "Distance"
 
 
 def _against_distance(axes: Axes, points: pd.DataFrame, symbol: str) -> str:
-    _value_axis(axes, points)
+    # The paper claims a straight line here, which a logarithmic axis would bend.
+    _value_axis(axes, points, widest_linear=50)
     unit = "kbit/s" if points["target_kbps"].notna().any() else "bpp"
     levels = rate_levels(points)
     for index, (level, rows) in enumerate(points.groupby(levels)):

@@ -113,7 +113,11 @@ def render_page(tables: Tables, plots: dict[tuple[str, ...], list[Plot]]) -> str
         lstrip_blocks=True,
     )
     environment.filters.update(
-        number=_number, percent=percent, claim_number=_claim_number, parameter=_parameter
+        number=_number,
+        percent=percent,
+        with_interval=_with_interval,
+        claim_number=_claim_number,
+        parameter=_parameter,
     )
     across: pd.DataFrame = tables.of("claims", claim="grows_with_motion")
     return environment.get_template("page.html").render(
