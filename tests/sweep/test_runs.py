@@ -97,11 +97,11 @@ def test_pairs_across_a_cut_are_left_out_unless_asked_for(tmp_path):
 @pytest.mark.usefixtures("without_plots")
 def test_distances_and_rates_out_of_reach_are_skipped_with_a_notice(tmp_path, clip):
     notices, out = [], tmp_path / "out"
-    result = run_experiment(clip, out, frames=5, fps=6, bpp="0.001,1", notify=notices.append)
+    result = run_experiment(clip, out, distances="1,30", bpp="0.001,1", notify=notices.append)
     assert result.failed == ()
-    assert set(read_table(out, "coding")["distance"]) == {1, 2, 3, 4}
+    assert set(read_table(out, "coding")["distance"]) == {1}
     assert set(read_table(out, "coding")["target_bpp"].dropna()) == {1}
-    for expected in ("Distance 6 is skipped", "too low a rate"):
+    for expected in ("Distance 30 is skipped", "too low a rate"):
         assert any(expected in notice for notice in notices)
     before = tables_of(out)
     with pytest.raises(InputError, match="nothing is left to measure"):
