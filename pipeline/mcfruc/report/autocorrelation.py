@@ -43,7 +43,7 @@ def draw_autocorrelation(folder: Path, tables: Tables, keys: dict[str, str]) -> 
             line = "--" if column == "separable" else "-"
             cut.plot(row["k"], row[column], label=label, linestyle=line, **look(index))
         bar = top.colorbar(mesh, ax=maps, format="%g", shrink=0.7, aspect=12)
-        bar.set_ticks(bar.get_ticks()[::2])
+        bar.set_ticks(list(bar.get_ticks()[::2]))
         cut.set(xlabel="Horizontal lag k (pixels)", ylabel="R(k, 0) (code values²)")
         cut.legend(title="RMS error over all lags,\nas a share of R(0, 0)", loc="upper right")
     return [Plot(stem, f"{title(keys)}, residual autocorrelation at {where}")]
