@@ -47,7 +47,7 @@ def test_an_endless_source_is_read_only_a_little_ahead_and_no_thread_stays():
     frames = mcfruc.upconvert((GREY for _ in numbers), 2, jobs=2)
     assert len(list(islice(frames, 100))) == 100
     frames.close()
-    assert next(numbers) < 60
+    assert next(numbers) < 70
     assert threading.active_count() == threads
 
 

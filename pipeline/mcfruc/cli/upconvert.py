@@ -1,6 +1,7 @@
 """`mcfruc upconvert`."""
 
 import gc
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,19 @@ from mcfruc.cli import options
 from mcfruc.cli.console import notify, progress_bar
 from mcfruc.cli.options import option
 from mcfruc.fruc.names import DEFAULT_METHOD, METHODS
+
+_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3
+
+
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each frame's buffers, only to fault them in again for the next."""
+    if sys.platform == "linux":
+        import ctypes
+
+        if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
+            set_option(_MMAP_THRESHOLD, 32 << 20)
+            set_option(_TRIM_THRESHOLD, 256 << 20)
+            set_option(_TOP_PAD, 64 << 20)
 
 
 def upconvert(
@@ -39,6 +53,7 @@ def upconvert(
         gc.freeze()
         gc.enable()
 
+    _keep_freed_memory()
     with progress_bar() as progress:
         count = upconvert_file(
             source,

@@ -18,6 +18,7 @@ _LARGEST_FACTOR = 10_000
 _MOST_JOBS = 1024
 _POSITIONS_PER_TASK = 8
 """A task holds its frames until their turn comes, so a large factor is split into several."""
+_WAITING_BYTES = 16 << 20
 
 Result = TypeVar("Result")
 
@@ -43,17 +44,26 @@ class Upconverter:
             return
         # Threads suffice, because the kernels release the GIL.
         pool = ThreadPoolExecutor(self.jobs)
-        lead = 2 * self.jobs + 2 if self.jobs > 1 else 0
+        lead = 0
         waiting: deque[Future[list[Picture]]] = deque()
         try:
             for task in self._tasks(pictures, pool.submit if self.jobs > 1 else _at_once):
                 waiting.append(task)
                 while waiting and (len(waiting) > lead or waiting[0].done()):
-                    yield from waiting.popleft().result()
+                    batch = waiting.popleft().result()
+                    lead = self._lead(batch[0])
+                    yield from batch
             while waiting:
                 yield from waiting.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)
+
+    def _lead(self, picture: Picture) -> int:
+        """How many tasks may wait: two a core, and more of small frames, which are soon done."""
+        task_bytes = sum(plane.size for plane in picture) * min(
+            self.factor - 1, _POSITIONS_PER_TASK
+        )
+        return min(max(_WAITING_BYTES // task_bytes, 2 * self.jobs + 2), 12 * self.jobs)
 
     def _tasks(
         self, pictures: Iterable[Picture], submit: Callable[..., Future[Any]]

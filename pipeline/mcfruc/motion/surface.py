@@ -25,7 +25,7 @@ _COARSEST_SIDE = 64
 _RUN = 32
 
 
-@kernel
+@inline
 def _extend_edges(surface: Surface) -> None:
     _, rows, stride = surface.shape
     pixels = address(surface)
@@ -52,7 +52,7 @@ def _tap_pair(pixels: Pointer, index: int, step: int, distance: int) -> Lanes:
     return convert(before, np.int16) + convert(after, np.int16)
 
 
-@kernel
+@inline
 def _filter_phase(surface: Surface, source: int, target: int, step: int) -> None:
     """HEVC's 8-tap half-pel filter, run over the phase as one long line."""
     size = surface.shape[1] * surface.shape[2]
@@ -93,13 +93,12 @@ def _allocate(phases: int, height: int, width: int) -> Surface:
     return np.empty((phases, height + 2 * MARGIN, width + 2 * MARGIN), np.uint8)
 
 
-def _complete(surface: Surface) -> Surface:
+@kernel
+def _complete(surface: Surface) -> None:
+    """Fill the margins and phases in one call, because threads queue for the GIL after each."""
     _extend_edges(surface)
-    if len(surface) > 1:
-        _filter_phase(surface, 0, 1, 1)
-        _filter_phase(surface, 0, 2, surface.shape[2])
-        _filter_phase(surface, 1, 3, surface.shape[2])
-    return surface
+    for phase in range(1, len(surface)):
+        _filter_phase(surface, int(phase == 3), phase, surface.shape[2] if phase > 1 else 1)
 
 
 def visible(surface: Surface) -> Plane:
@@ -111,7 +110,8 @@ def make_surface(plane: Plane, *, half_pel: bool) -> Surface:
     """Copy a plane of any layout into a new surface."""
     surface = _allocate(4 if half_pel else 1, *plane.shape)
     visible(surface)[:] = plane
-    return _complete(surface)
+    _complete(surface)
+    return surface
 
 
 def make_pyramid(plane: Plane, *, half_pel: bool = True) -> Pyramid:
@@ -122,5 +122,6 @@ def make_pyramid(plane: Plane, *, half_pel: bool = True) -> Pyramid:
         height, width = (height + 1) // 2, (width + 1) // 2
         coarse = _allocate(len(levels[0]), height, width)
         _halve(levels[-1], coarse)
-        levels.append(_complete(coarse))
+        _complete(coarse)
+        levels.append(coarse)
     return tuple(levels)

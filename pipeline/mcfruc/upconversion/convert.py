@@ -22,7 +22,7 @@ from mcfruc.video.opening import open_sequence
 from mcfruc.video.y4m import write_y4m
 
 _STAGE = "Interpolating"
-_WRITE_BACK_BYTES = 8 << 20
+_WRITE_BACK_BYTES = 4 << 20
 
 
 def upconvert_file(

@@ -20,7 +20,14 @@ class Container:
 # x264 would hold dozens of frames, which at 1080p takes more memory than all the rest.
 _FEW_FRAMES = "rc-lookahead=4:sync-lookahead=0:bframes=2:sliced-threads=1"
 _X264 = {"c:v": "libx264", "crf": "16", "preset": "veryfast", "x264-params": _FEW_FRAMES}
-_VP9 = {"c:v": "libvpx-vp9", "crf": "20", "b:v": "0", "cpu-used": "4", "lag-in-frames": "0"}
+_VP9 = {
+    "c:v": "libvpx-vp9",
+    "crf": "20",
+    "b:v": "0",
+    "deadline": "realtime",
+    "cpu-used": "5",
+    "lag-in-frames": "0",
+}
 _COMMON_AUDIO = ("aac", "ac3", "eac3", "mp3")
 _LINEAR_AUDIO = ("pcm_u8", "pcm_s16le", "pcm_s16be", "pcm_s24le", "pcm_s24be", "pcm_f32le")
 
