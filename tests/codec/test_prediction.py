@@ -96,7 +96,7 @@ def test_missing_frames_and_wrong_frame_types_are_noticed(tmp_path):
     path, _ = encode(tmp_path, real_lumas(5), 1, ":qp=30")
     with pytest.raises(McfrucError, match="5 frames, not 6"):
         list(decode_anchors(path, x264.Encoding(176, 144, Fraction(30), 6)))
-    with pytest.raises(McfrucError, match="not a B-frame"):
+    with pytest.raises(McfrucError, match="where it was asked to"):
         list(decode_anchors(path, x264.Encoding(176, 144, Fraction(30), 5, 2)))
 
 

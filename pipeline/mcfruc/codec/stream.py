@@ -4,6 +4,7 @@ import mmap
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -48,17 +49,21 @@ def stream_facts(path: Path) -> dict[str, Any]:
 
 
 def _frames(path: Path, expected: int, options: dict[str, str]) -> Iterator[av.VideoFrame]:
+    """Each frame's `pts` is its place in the stream, which is the order of decoding."""
     count = 0
     try:
         with av.open(f"file:{path.absolute()}", format="h264") as container:
             stream = container.streams.video[0]
             stream.codec_context.thread_count = 1
             stream.codec_context.options = options
-            for count, frame in enumerate(container.decode(stream), 1):
+            for packet in container.demux(stream):
                 checkpoint()
-                if frame.is_corrupt:
-                    raise McfrucError(f"Frame {count - 1} of the encoded stream is damaged.")
-                if count <= expected:
+                packet.pts, count = count, count + bool(packet.size)
+                if count > expected:
+                    continue
+                for frame in stream.decode(packet):
+                    if frame.is_corrupt:
+                        raise McfrucError(f"The encoded stream is damaged near frame {frame.pts}.")
                     yield frame
     except av.FFmpegError as error:
         raise McfrucError(f"The encoded stream cannot be decoded: {error.strerror}.") from error
@@ -68,18 +73,19 @@ def _frames(path: Path, expected: int, options: dict[str, str]) -> Iterator[av.V
 
 def decode_lumas(path: Path, encoding: Encoding) -> Iterator[Plane]:
     """Every frame's visible luma."""
-    return (plane_array(frame, 0).copy() for frame in _frames(path, encoding.frames, {}))
+    frames = zip(_frames(path, encoding.frames, {}), range(encoding.frames), strict=True)
+    return (plane_array(frame, 0).copy() for frame, _ in frames)
 
 
 def decode_anchors(path: Path, encoding: Encoding) -> Iterator[Anchor]:
-    """The I- and P-frames, after checking that each frame has the type that was asked for."""
-    options = {"flags2": "+export_mvs", "apply_cropping": "0"}
-    for index, frame in enumerate(_frames(path, encoding.frames, options)):
-        expected = "I" if index == 0 else "B" if index % (encoding.group or 1) else "P"
-        if (found := PictureType(frame.pict_type).name) != expected:
-            raise McfrucError(f"x264 made frame {index} a {found}-frame, not a {expected}-frame.")
-        if expected != "B":
-            yield Anchor(plane_array(frame, 0).copy(), _blocks(frame))
+    """The I- and P-frames, after checking that they lie where they were asked for."""
+    options = {"flags2": "+export_mvs", "apply_cropping": "0", "skip_frame": "bidir"}
+    # A P-frame is stored before the B-frames that it follows on screen.
+    places = [(0, "I"), *((place, "P") for place in range(1, encoding.frames, encoding.group or 1))]
+    for expected, frame in zip_longest(places, _frames(path, encoding.frames, options)):
+        if frame is None or (frame.pts, PictureType(frame.pict_type).name) != expected:
+            raise McfrucError("x264 did not put its I-, P- and B-frames where it was asked to.")
+        yield Anchor(plane_array(frame, 0).copy(), _blocks(frame))
 
 
 def _blocks(frame: av.VideoFrame) -> Blocks:
