@@ -7,11 +7,12 @@ import signal
 import subprocess
 import sys
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
-from mcfruc import read_table, run_experiment
+from mcfruc import McfrucError, read_table, run_experiment
 from mcfruc.sweep.executors import cluster_workers
 from support import (
     COMMAND,
@@ -172,3 +173,12 @@ def test_a_cluster_that_loses_a_worker_equals_serial(arguments, scheduler, tmp_p
     with cluster_workers(scheduler) as workers:
         outcome = workers.submit(os.getpid, (tmp_path / "elsewhere.y4m",)).result()
     assert f"cannot see {tmp_path / 'elsewhere.y4m'}" in outcome.problem
+
+
+def test_an_encoder_that_fails_on_a_full_disk_stops_the_run(run, serial, tmp_path, monkeypatch):
+    earlier = run(bpp=0.1)
+    ffmpeg_wrapper(tmp_path, "if '-pass 2' in command: sys.exit(228)")
+    monkeypatch.setattr("shutil.disk_usage", lambda path: SimpleNamespace(free=0))
+    with pytest.raises(McfrucError, match="no room to write"):
+        run(bpp=0.4)
+    assert tables_of(tmp_path / "out") == earlier

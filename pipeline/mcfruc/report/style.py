@@ -1,5 +1,6 @@
 """How every figure looks, and how it is saved."""
 
+import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +12,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from mcfruc.files import write_bytes
+
 # Okabe and Ito's palette, without its yellow. Markers differ too, for print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
 _MARKERS = "osD^vP*X<"
@@ -18,6 +21,7 @@ _MARKERS = "osD^vP*X<"
 RATE = "Achieved rate (bits per coded pixel)"
 QUANTITY = {"coding": "Residual variance (code values²)", "fruc": "FRUC MSE (code values²)"}
 
+_REPEATABLE = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
 _SETTINGS: dict[Any, Any] = {
     # A `$` in a sequence's name must stay a dollar sign.
     "text.parse_math": False,
@@ -52,11 +56,13 @@ def drawing(stem: Path, width: float, height: float) -> Iterator[Figure]:
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         figure = Figure((width, height), layout="constrained")
         yield figure
-        stem.parent.mkdir(exist_ok=True)
         figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
         figure.set_layout_engine(None)  # Laying out again for each format takes half the time.
-        figure.savefig(f"{stem}.png", metadata={"Software": None})
-        figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+        for ending, metadata in _REPEATABLE.items():
+            # Through memory: on a full disk, the PDF writer's own error hides the cause.
+            picture = io.BytesIO()
+            figure.savefig(picture, format=ending, metadata=metadata)
+            write_bytes(Path(f"{stem}.{ending}"), picture.getvalue())
 
 
 def plain_log_ticks(axis: Axis, least: float, most: float) -> None:

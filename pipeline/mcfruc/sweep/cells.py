@@ -1,9 +1,12 @@
 """A cell: one encode, or the uncompressed source, with the measurements that share its decode."""
 
+import errno
 import hashlib
+import os
 import shutil
 import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +21,8 @@ from mcfruc.measure.meters import Measurement, Reading, measure
 from mcfruc.sweep.cache import Cache, Entry
 from mcfruc.video.ffmpeg import FFmpegError
 from mcfruc.video.sequence import Selection, Sequence
+
+_AS_GOOD_AS_FULL = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -100,12 +105,24 @@ def _check_encoder(cell: Cell) -> None:
         )
 
 
+@contextmanager
+def _encoding_folder(cache: Cache) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(dir=cache.scratch) as name:
+        try:
+            yield Path(name)
+        except FFmpegError as error:
+            # FFmpeg cannot say that the disk is full, since its log lies on the same one.
+            if shutil.disk_usage(name).free < _AS_GOOD_AS_FULL:
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)) from error
+            raise
+
+
 def run_first_pass(cell: Cell, cache: Cache) -> Path:
     if (statistics := cache.file(cell.first_pass_key)) is None:
         _check_encoder(cell)
-        with tempfile.TemporaryDirectory(dir=cache.scratch) as folder:
+        with _encoding_folder(cache) as folder:
             encoding = cell.encoding
-            path = x264.first_pass(encoding, encoding.first_pass_kbps, cell.lumas(), Path(folder))
+            path = x264.first_pass(encoding, encoding.first_pass_kbps, cell.lumas(), folder)
             cache.put(cell.first_pass_key, {}, path)
         statistics = cache.file(cell.first_pass_key)
     if statistics is None:
@@ -136,8 +153,8 @@ def _encode_and_measure(
     cell: Cell, measurements: tuple[Measurement, ...], cache: Cache
 ) -> list[Reading]:
     _check_encoder(cell)
-    with tempfile.TemporaryDirectory(dir=cache.scratch) as name:
-        folder, command = Path(name), cell.commands[1]
+    with _encoding_folder(cache) as folder:
+        command = cell.commands[1]
         shutil.copyfile(run_first_pass(cell, cache), folder / x264.STATISTICS)
         try:
             x264.encode(command, cell.lumas(), folder)

@@ -1,5 +1,6 @@
 """Where tasks run: threads of this process, or a Dask cluster."""
 
+import errno
 import socket
 import threading
 import traceback
@@ -25,6 +26,7 @@ class Outcome:
     value: Any = None
     problem: str = ""
     is_bad_input: bool = False
+    is_out_of_space: bool = False
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ def attempt(work: Callable[[], Any]) -> Outcome:
     except McfrucError as error:
         return Outcome(problem=str(error), is_bad_input=isinstance(error, InputError))
     except OSError as error:
-        return Outcome(problem=str(error))
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        return Outcome(problem=str(error), is_out_of_space=is_full)
     except Exception:
         return Outcome(problem=traceback.format_exc())
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-from mcfruc.errors import InputError, Notify, Progress
+from mcfruc.errors import InputError, McfrucError, Notify, Progress
 from mcfruc.measure.meters import Measurement
 from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.cells import Cell, run_cell, run_first_pass, stage_clip
@@ -28,6 +28,11 @@ class Sweep:
     failed: list[str] = field(default_factory=list)
 
     def _record(self, task: Task, outcome: Outcome) -> None:
+        if outcome.is_out_of_space:
+            raise McfrucError(
+                f"{self.cache.root.parent}: there is no room to write ({outcome.problem}). Earlier "
+                "tables and finished cells are kept. Make room, and run the same command again."
+            )
         if outcome.is_bad_input:
             self.refused.append(outcome.problem)
         else:
