@@ -69,7 +69,7 @@ def ffmpeg_wrapper(folder, body):
     """A program for MCFRUC_FFMPEG that runs `body`, then the real FFmpeg. Calls go to calls.txt."""
     path = folder / "wrapped-ffmpeg"
     lines = [
-        f"#!{sys.executable} -S",
+        f"#!{os.path.realpath(sys.executable)} -S",  # The path of a checkout may have spaces.
         "import os, sys, time",
         f"folder, command = {str(folder)!r}, ' '.join(sys.argv[1:])",
         "with open(folder + '/calls.txt', 'a') as log: print(os.getpid(), command, file=log)",
