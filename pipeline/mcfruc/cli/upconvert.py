@@ -12,7 +12,7 @@ from mcfruc.cli.console import notify, progress_bar
 from mcfruc.cli.options import option
 from mcfruc.fruc.names import DEFAULT_METHOD, METHODS
 
-_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _MOST_ARENAS = -1, -3, -8
 
 
 def _keep_freed_memory() -> None:
@@ -23,7 +23,7 @@ def _keep_freed_memory() -> None:
         if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
             set_option(_MMAP_THRESHOLD, 32 << 20)
             set_option(_TRIM_THRESHOLD, 256 << 20)
-            set_option(_TOP_PAD, 64 << 20)
+            set_option(_MOST_ARENAS, 1)
 
 
 def upconvert(
