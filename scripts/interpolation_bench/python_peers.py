@@ -33,17 +33,18 @@ def dis_flow(frames):
     estimator = cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
     grids = [np.dstack(np.indices(plane.shape, np.float32)[::-1]) for plane in frames[0]]
 
-    def half_way(own, other):
-        flow = estimator.calc(own[0], other[0], None)
-        small = cv2.resize(flow, own[1].shape[::-1], interpolation=cv2.INTER_AREA) / 2
+    def warped(planes, flow):
+        small = cv2.resize(flow, planes[1].shape[::-1], interpolation=cv2.INTER_AREA) / 2
         return [
-            cv2.remap(plane, grid - motion / 2, None, cv2.INTER_CUBIC, None, cv2.BORDER_REPLICATE)
-            for plane, grid, motion in zip(own, grids, (flow, small, small), strict=True)
+            cv2.remap(plane, grid + motion, None, cv2.INTER_CUBIC, None, cv2.BORDER_REPLICATE)
+            for plane, grid, motion in zip(planes, grids, (flow, small, small), strict=True)
         ]
 
     yield frames[0]
     for first, second in pairwise(frames):
-        sides = zip(half_way(first, second), half_way(second, first), strict=True)
+        forward = estimator.calc(first[0], second[0], None)
+        onwards = (forward - estimator.calc(second[0], first[0], None)) / 4
+        sides = zip(warped(first, -onwards), warped(second, onwards), strict=True)
         yield [cv2.addWeighted(before, 0.5, after, 0.5, 0) for before, after in sides]
         yield second
 

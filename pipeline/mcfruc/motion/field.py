@@ -46,8 +46,3 @@ def compass(direction: int) -> tuple[int, int]:
     """One step (x, y): directions 0 to 3 run along the axes, and 4 to 7 between them."""
     shift = 4 * direction
     return (0x20021102 >> shift & 3) - 1, (0x02020211 >> shift & 3) - 1
-
-
-def components(field: Field) -> NDArray[np.float64]:
-    """[block row, block column, (x, y)] in pels."""
-    return np.stack([field.astype(np.int16), field >> 16], axis=-1) / 4
