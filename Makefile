@@ -4,7 +4,7 @@ BIN := .venv/bin
 MCFRUC := $(BIN)/python -m mcfruc
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 RUN = $(MCFRUC) run --config "$(CONFIG)" $(if $(OUT),--out "$(OUT)")
-RESULTS = $(or $(OUT),results/$(basename $(notdir $(CONFIG))))
+RESULTS = $(or $(OUT),$(CONFIG))
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:

@@ -100,6 +100,8 @@ def make_folder(path: Path) -> None:
         raise InputError(
             f"{path}: cannot be used as a folder ({error.strerror}). Choose another."
         ) from error
+    if not os.access(path, os.W_OK):
+        raise InputError(f"{path}: this folder cannot be written to. Choose another, or copy it.")
 
 
 def file_sha256(path: Path) -> str:

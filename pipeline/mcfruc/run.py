@@ -10,7 +10,7 @@ from mcfruc.codec.x264 import encoder_build
 from mcfruc.errors import InputError, McfrucError, Notify, Progress, ignore
 from mcfruc.files import digest
 from mcfruc.results.folder import CACHE, Draft, check_ownership, drafting
-from mcfruc.results.manifest import write_manifest
+from mcfruc.results.manifest import read_manifest, write_manifest
 from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.executors import Workers, cluster_workers, local_workers
 from mcfruc.sweep.plan import Plan
@@ -91,6 +91,9 @@ def _publish(experiment: Experiment, sweep: Sweep, plans: list[Plan], draft: Dra
     manifest["refused"], manifest["failed"] = sweep.refused, sorted(sweep.failed)
     fixed = {"memory": experiment.memory, "displacement_variance": experiment.displacement_variance}
     manifest["fit"] = {key: value for key, value in fixed.items() if value is not None}
+    for key, value in read_manifest(draft.folder)["fit"].items():
+        if key not in manifest["fit"]:
+            sweep.notify(f"The earlier fits had {key} = {value}. These have the default.")
     carry_over(draft.folder, draft.path, manifest, sweep.notify)
     write_manifest(draft.path, manifest)
     # All that the folder's files depend on. If none of it is new, they are left as they are.
@@ -109,6 +112,8 @@ def _publish(experiment: Experiment, sweep: Sweep, plans: list[Plan], draft: Dra
 
         write_fits(draft.path, draft.path, manifest, sweep.notify, sweep.progress)
         write_plots_and_page(draft.path, draft.path, sweep.progress)
+        for path in draft.set_aside_outdated_tables():
+            sweep.notify(f"A table that is not of this run is kept as {path}.")
         draft.publish(stamp, outdates=("",))
 
 

@@ -19,7 +19,7 @@ def verdicts(folder):
         (lambda d, mse, _: 3 * d**2 + mse, ["holds", "holds", "fails"]),
         (lambda d, mse, _: 3 * d**0.3 + mse, ["holds", "holds", "fails"]),
         (lambda d, mse, _: 500 - d - mse, ["fails", "fails", "fails"]),
-        (lambda d, mse, _: 99 + d - (20 / mse**2 if mse else 0), ["holds", "fails", "holds"]),
+        (lambda d, mse, _: 99 + d - (200 / mse**2 if mse else 0), ["holds", "fails", "holds"]),
     ],
 )
 def test_claims_about_rate_and_distance(tmp_path, law, expected):
@@ -49,3 +49,16 @@ def test_motion_across_sequences(tmp_path, order, value, verdict):
     sequences.to_csv(tmp_path / "sequences.csv", index=False)
     row = verdicts(tmp_path).loc["grows_with_motion"]
     assert (row["sequence"], row["value"], row["verdict"]) == ("", value, verdict)
+
+
+def test_the_papers_own_law_is_linear_at_odd_factors_too(tmp_path):
+    def law(factor, mse, frames):
+        return 5 + 2 * (factor // 2) * (factor - factor // 2) / factor + mse
+
+    write_tables(tmp_path, law, (2, 3, 4), experiment="fruc")
+    assert verdicts(tmp_path).loc["linear_in_distance", "value"] == pytest.approx(0, abs=1e-6)
+
+
+def test_steps_between_all_but_perfect_references_are_not_judged(tmp_path):
+    write_tables(tmp_path, lambda d, mse, _: 900 + abs(mse - 5), (1, 2), (0.02, 0.05, 0.1, 1, 4, 8))
+    assert verdicts(tmp_path).loc["falls_with_rate", "value"] == 1

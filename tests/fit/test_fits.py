@@ -155,3 +155,14 @@ def test_a_damaged_table_is_refused(tmp_path, old, new, message):
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(InputError, match=message):
         fit_results(tmp_path)
+
+
+def test_a_fit_with_nothing_held_out_is_not_called_good(tmp_path):
+    quality = fitted(write_tables(tmp_path, paper_coding, (1, 2), (0.1, 0.3)), "paper")[1]
+    assert quality["verdict"] == "not validated"
+
+
+def test_a_rate_that_only_other_distances_cover_is_an_extrapolation(tmp_path):
+    table = read_table(write_tables(tmp_path, curved), "coding")
+    table.query("distance < 6 or bpp > 0.07").to_csv(tmp_path / "coding.csv", index=False)
+    assert [predict(tmp_path, at, 0.03)["extrapolates"].all() for at in (4, 5, 6)] == [0, 1, 1]

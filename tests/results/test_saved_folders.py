@@ -88,3 +88,30 @@ def test_a_report_of_outdated_fits_is_refused(folder):
     (folder / "fruc.csv").write_text("".join(lines[:-1]))
     with pytest.raises(InputError, match="mcfruc fit"):
         write_report(folder)
+
+
+def test_lost_frames_give_no_intervals_rather_than_wrong_ones(folder):
+    frames, notices = read_table(folder, "coding_frames"), []
+    frames.query("frame < 30").to_csv(folder / "coding_frames.csv", index=False)
+    fit_results(folder, notify=notices.append)
+    assert "has no intervals" in notices[0]
+    points = read_table(folder, "points")
+    assert points["low"].isna().equals(points["experiment"] == "coding")
+
+
+@pytest.mark.parametrize(
+    ("rows", "outcome"),
+    [
+        ("a;20,227;0,5\nb;3,5;0,5\n", 20.227),
+        ("a;1,020.5;0.5\nb;3.5;0.5\n", 1020.5),
+        ("a;20,227;0,5\nb;3.5;0,5\n", "one decimal mark"),
+        ("a;20;0,5\nb;3", "cut short"),
+    ],
+)
+def test_numbers_are_read_or_refused_but_never_guessed(tmp_path, rows, outcome):
+    (tmp_path / "sequences.csv").write_text(f"sequence;luma_variance;luma_rho\n{rows}")
+    if isinstance(outcome, str):
+        with pytest.raises(InputError, match=outcome):
+            read_table(tmp_path, "sequences")
+    else:
+        assert read_table(tmp_path, "sequences")["luma_variance"][0] == outcome

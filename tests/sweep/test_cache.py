@@ -1,4 +1,5 @@
 import os
+import shutil
 
 import pytest
 
@@ -117,3 +118,14 @@ def test_a_second_run_into_a_busy_folder_is_refused(tmp_path, clip):
         assert draft.path.is_dir()
     assert done.returncode == 2
     assert "another run is writing" in done.stderr
+
+
+@pytest.mark.parametrize("edited", [False, True])
+def test_tables_of_other_frames_are_never_left_to_be_fitted(run, tmp_path, edited):
+    run()
+    shutil.rmtree(tmp_path / "out/.cache")
+    with (tmp_path / "out/coding.csv").open("a") as table:
+        table.write("\n" * edited)
+    run(only="fruc", start=4)
+    left = [path.name for path in (tmp_path / "out").glob("coding*")]
+    assert left == ["coding.csv.outdated"] * edited

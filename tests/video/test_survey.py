@@ -3,7 +3,7 @@ import pytest
 
 from mcfruc import probe
 from mcfruc.video.samples import sample_clips
-from support import cli, real_lumas, save_y4m
+from support import cli, ffmpeg, real_lumas, save_y4m
 
 
 def test_the_cuts_of_the_sample_clips():
@@ -49,3 +49,11 @@ def test_probe_lists_a_folder_and_goes_on_after_a_bad_file(tmp_path, clip):
     assert rows[2].startswith("[red]x_qcif.yuv 176x144 (name) yuv420p (assumed) 30 (assumed) 2")
     assert rows[3].startswith("car.y4m 96x80 (header) gray (header) 30 (header) 25")
     assert "bad.y4m: the file is empty" in done.stderr
+
+
+def test_repeats_are_found_after_lossy_coding(tmp_path):
+    doubled = save_y4m(tmp_path / "a.y4m", real_lumas(12).repeat(2, axis=0))
+    ffmpeg("-i", doubled, "-pix_fmt", "yuv420p", "-c:v", "libx264", "-crf", 20, tmp_path / "a.mp4")
+    repeats = set(probe(tmp_path / "a.mp4")["repeats"])
+    assert len(repeats) >= 8
+    assert repeats <= set(range(1, 24, 2))

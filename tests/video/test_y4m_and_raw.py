@@ -169,6 +169,7 @@ def test_a_mutated_name_gives_a_result_or_our_error(tmp_path_factory, parts):
         ("Beauty_1920x1080_120fps_420_8bit_YUV.yuv", (1920, 1080), 120, "yuv420p"),
         ("a_352X288_10bit_444.YUV", (352, 288), None, "yuv444p10le"),
         ("pacific_qcif_422.yuv", (176, 144), None, "yuv422p"),
+        ("a_176x144_8_420.yuv", (176, 144), None, "yuv420p"),
         ("Tango2_3840x2160_60fps_10bit_420.yuv", (3840, 2160), 60, "yuv420p10le"),
         ("src01_576x324_yuv420p10le.yuv", (576, 324), None, "yuv420p10le"),
     ],
@@ -206,6 +207,7 @@ def test_raw_that_does_not_fit_lists_the_sizes_that_would(tmp_path, name):
         ("a_qcif_444.yuv", False),
         ("a_qcif_422.yuv", False),
         ("a_qcif.yuv", True),
+        ("a_qcif_12bit.yuv", True),
     ],
 )
 def test_raw_that_fits_but_is_evidently_wrong_gets_a_warning(tmp_path, name, deep):

@@ -19,6 +19,11 @@ def _words(factor: int) -> str:
     return "code every frame" if factor == 1 else f"code 1 frame in {factor} and interpolate"
 
 
+def _roughly(kbps: float) -> str:
+    """Two digits: a crossover is read off straight lines between budgets."""
+    return f"roughly {float(f'{kbps:.2g}'):g}"
+
+
 def printed_table(table: pd.DataFrame) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
     def cell(value: float) -> str:
         return "-" if np.isnan(value) else f"{value:.2f}"
@@ -64,7 +69,12 @@ def verdicts(table: pd.DataFrame) -> Iterator[str]:
             text += f" The paper's model {opinion}."
         yield text
     for kbps, below, above in crossovers(table):
-        yield f"Crossover near {kbps:.3g} kbit/s: D = {below} wins below, and D = {above} above."
+        budgets = table["budget_kbps"]
+        yield (
+            f"Crossover between {budgets[budgets <= kbps].max():g} and "
+            f"{budgets[budgets >= kbps].min():g} kbit/s, at {_roughly(kbps)}: D = {below} wins "
+            f"below, and D = {above} above."
+        )
 
 
 def save(table: pd.DataFrame, folder: Path) -> list[Path]:
@@ -88,7 +98,9 @@ def save(table: pd.DataFrame, folder: Path) -> list[Path]:
                 "ha": "right",
                 "va": "top",
             }
-            axes.text(kbps, 0.99, f"crossover, {kbps:.3g} kbit/s", rotation=90, size=8, **place)
+            axes.text(
+                kbps, 0.99, f"crossover, {_roughly(kbps)} kbit/s", rotation=90, size=8, **place
+            )
         axes.set(xlabel="Budget (kbit/s)", ylabel="Luma PSNR over all output frames (dB)")
         axes.set_title("Coding every frame, or every D-th and interpolating")
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))

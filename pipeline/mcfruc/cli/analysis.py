@@ -16,6 +16,15 @@ def print_summary(folder: Path) -> None:
     print_table(*summary_table(folder))
 
 
+def _results(folder: Path) -> Path:
+    """The folder itself, or the one that an experiment file writes to."""
+    if not folder.is_file() or folder.suffix != ".toml":
+        return folder
+    from mcfruc.sweep.settings import Experiment
+
+    return Experiment.load(folder, {}).out
+
+
 def fit(
     folder: options.FolderArgument,
     memory: options.MemoryOption = None,
@@ -24,6 +33,7 @@ def fit(
     """Fit the models again, from the CSV files in DIR."""
     from mcfruc.fit.stage import fit_results
 
+    folder = _results(folder)
     fit_results(folder, memory=memory, displacement_variance=displacement_variance, notify=notify)
     print_summary(folder)
     notify("`mcfruc report` draws the plots of these fits.")
@@ -34,7 +44,7 @@ def report(folder: options.FolderArgument) -> None:
     from mcfruc.report.stage import write_report
 
     with progress_bar() as progress:
-        page = write_report(folder, progress=progress)
+        page = write_report(_results(folder), progress=progress)
     notify(f"Wrote {page}.")
 
 
@@ -53,7 +63,7 @@ def predict(
     from mcfruc.results.tables import csv_text
 
     rate = None if bpp == "none" else values.number(bpp, "--bpp")
-    print(csv_text(prediction.predict(folder, distance, rate, notify=notify)), end="")
+    print(csv_text(prediction.predict(_results(folder), distance, rate, notify=notify)), end="")
 
 
 def advise(

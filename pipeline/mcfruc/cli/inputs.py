@@ -48,7 +48,9 @@ def probe(
                 print(json.dumps(facts), flush=True)
     if found and not as_json:
         headings = ("file", "size", "pixel format", "fps", "frames", "variance", "rho")
-        rows = [(printable(Path(facts["path"]).name), *_cells(facts)) for facts in found]
+        rows = [
+            (printable(Path(facts["path"]).name), *_cells(facts, bool(crop))) for facts in found
+        ]
         print_table((*headings, "cuts", "repeats"), rows)
     for facts in found:
         for warning in facts["warnings"]:
@@ -59,12 +61,12 @@ def probe(
         raise typer.Exit(2)
 
 
-def _cells(facts: dict[str, Any]) -> tuple[str, ...]:
+def _cells(facts: dict[str, Any], is_cropped: bool) -> tuple[str, ...]:
     from mcfruc.video.survey import listed
 
     origins = facts["origins"]
     return (
-        f"{facts['width']}x{facts['height']} ({origins['size']})",
+        f"{facts['width']}x{facts['height']} ({'crop' if is_cropped else origins['size']})",
         f"{facts['pix_fmt']} ({origins['pix_fmt']})",
         f"{facts['fps']:.5g} ({origins['fps']})",
         str(facts["frames"]),

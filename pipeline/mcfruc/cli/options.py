@@ -33,5 +33,10 @@ DisplacementOption = Annotated[
     ),
 ]
 FolderArgument = Annotated[
-    Path, typer.Argument(metavar="DIR", help="The results folder of a run.", show_default=False)
+    Path,
+    typer.Argument(
+        metavar="DIR",
+        help="The results folder of a run, or its experiment file.",
+        show_default=False,
+    ),
 ]

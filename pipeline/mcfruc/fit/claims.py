@@ -8,9 +8,11 @@ import pandas as pd
 from mcfruc.arrays import Floats
 from mcfruc.fit.bootstrap import Resamples
 from mcfruc.fit.findings import TOO_LITTLE, Row
+from mcfruc.fit.models import effective_distance
 from mcfruc.fit.series import Series
 
 _FALLS, _CONVEX = 0.9, 0.8
+_NOTHING_TO_GAIN, _SAME_RATE = 0.01, 1.05
 _STRAIGHT, _STRAIGHT_INTERVAL = 0.25, 0.75
 _RANKED, _FEWEST_SEQUENCES = 0.5, 4
 
@@ -27,7 +29,8 @@ RULES = {
         "The bend at the highest quality: the slope over the longer distances less that over the "
         f"shorter, as a share of the overall slope. Holds within ±{_STRAIGHT}, if its interval is "
         f"within ±{_STRAIGHT_INTERVAL}. Fails beyond ±{_STRAIGHT} if its interval excludes 0, or "
-        "if the error does not rise. Needs three distances."
+        "if the error does not rise. Without per-frame tables the number alone decides. "
+        "Needs three distances."
     ),
     "grows_with_motion": (
         "The rank correlation, across sequences, of motion_spread with the error at the shortest "
@@ -47,8 +50,12 @@ def series_claims(series: Series, resamples: Resamples | None) -> Iterator[Row]:
     rows = series.rows[(series.rows["value"] > 0) & series.rows["bpp"].notna()]
     slopes = []
     for _, own in rows.groupby("distance"):
-        curve = own.groupby("bpp")["value"].mean()
-        slopes.append(np.diff(curve) / np.diff(curve.index))
+        curve = own.sort_values("bpp")
+        # Once the references are all but perfect, or the rate stops growing, a step is noise.
+        before = curve.shift()
+        is_idle = before["compression_mse"] < _NOTHING_TO_GAIN * before["value"]
+        curve = curve[~(is_idle | (curve["bpp"] < _SAME_RATE * before["bpp"]))]
+        slopes.append(np.diff(curve["value"]) / np.diff(curve["bpp"]))
     for claim, least, outcomes in (
         ("falls_with_rate", _FALLS, [step < 0 for own in slopes for step in own]),
         ("convex_in_rate", _CONVEX, [step > 0 for own in slopes for step in np.diff(own)]),
@@ -64,7 +71,7 @@ def _linearity(series: Series, resamples: Resamples | None) -> Row:
     own = next((curve for curve in curves if len(set(series.points.distance[curve])) >= 3), None)
     if own is None:
         return _row(claim, None)
-    distances = series.points.distance[own]
+    distances = effective_distance(series.setting, series.points)[own]
     middle = int(np.argmin(np.abs(distances - (distances[0] + distances[-1]) / 2)))
 
     def slope(curve: Floats, first: int, last: int) -> Floats:

@@ -73,6 +73,8 @@ def quality_row(analysis: Analysis) -> Row:
     judged = ("error_pct", "heldout_distance_error_pct", "heldout_rate_error_pct")
     worst = np.nanmax([0, *(row[column] for column in judged)])
     row["verdict"] = "good" if worst <= GOOD_PCT else "fair" if worst <= FAIR_PCT else "poor"
+    if row["verdict"] != "poor" and all(np.isnan(row[column]) for column in judged[1:]):
+        row["verdict"] = "not validated"
     return row | {"note": " ".join(_notes(analysis, row))}
 
 

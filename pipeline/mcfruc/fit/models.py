@@ -65,6 +65,13 @@ class Model(Protocol):
         """Broadcasts over `values` and `points`."""
 
 
+def effective_distance(setting: Setting, points: Points) -> Floats:
+    """For FRUC, D at the centre frame and less beside it, as the paper's σq² term has it."""
+    if setting.experiment == "coding":
+        return points.distance
+    return 4 * points.position * (points.distance - points.position) / points.distance
+
+
 def model_inputs(
     setting: Setting, values: Mapping[str, Value], compression: Floats
 ) -> tuple[model.Signal, model.Noise, model.Displacement]:
@@ -132,11 +139,9 @@ class ExtendedModel:
         return {}
 
     def evaluate(self, setting: Setting, values: Mapping[str, Value], points: Points) -> Floats:
-        distance, position = points.distance, points.position
-        if setting.experiment == "fruc":
-            # D for the centre frame, and less beside it, as the paper's σq² term has it.
-            distance = 4 * position * (distance - position) / distance
-        return model.extended_error(distance, points.compression, **values)
+        return model.extended_error(
+            effective_distance(setting, points), points.compression, **values
+        )
 
 
 MODELS: dict[str, Model] = {

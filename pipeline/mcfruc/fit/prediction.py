@@ -28,7 +28,7 @@ def predict(
     rate = np.nan if bpp is None else values.number(bpp, "--bpp", most=16)
     rows = []
     warnings: dict[str, list[str]] = {}
-    for series in read_series(folder, read_manifest(folder)["fit"]):
+    for series in read_series(folder, read_manifest(folder)["fit"], notify):
         own = []
         if series.setting.experiment == "fruc" and distance < 2:
             own.append("FRUC needs a factor of at least 2, so it is left out.")
@@ -53,19 +53,22 @@ def predict(
 
 def _reach(series: Series, distance: float, bpp: float) -> dict[str, float]:
     """How far outside the measured range each axis is, in mean steps between its levels."""
-    rates, reach = series.column("bpp"), {}
-    coded = np.isfinite(rates)
-    if np.isnan(bpp) and coded.all():
-        reach["rate"] = 1.0
-    distances = series.points.distance
-    for axis, known, levels, at in (
-        ("distance", distances, distances, distance),
-        ("rate", rates[coded], series.levels[coded], bpp),
-    ):
-        if len(known) and (gap := np.log(max(known.min() / at, at / known.max()))) > 1e-9:
-            step = np.ptp(np.log(known)) / max(len(set(levels)) - 1, 1)
-            reach[axis] = gap / max(step, 0.1)
-    return reach
+    distances, rates = series.points.distance, series.column("bpp")
+    reach = {"distance": _steps_outside(distances, distance), "rate": 0.0}
+    coded = np.unique(distances[np.isfinite(rates)])
+    if np.isnan(bpp):
+        reach["rate"] = float(np.isfinite(rates).all())
+    elif len(coded):
+        # Each distance has its own range of rates, far apart after a run with --kbps.
+        beside = [*coded[coded <= distance][-1:], *coded[coded >= distance][:1]]
+        curves = (rates[(distances == other) & np.isfinite(rates)] for other in beside)
+        reach["rate"] = max(_steps_outside(curve, bpp) for curve in curves)
+    return {axis: steps for axis, steps in reach.items() if steps > 1e-6}
+
+
+def _steps_outside(known: Floats, at: float) -> float:
+    step = np.ptp(np.log(known)) / max(len(set(known)) - 1, 1)
+    return float(np.log(max(known.min() / at, at / known.max())) / max(step, 0.1))
 
 
 def _root_mean_square(predicted: Floats, measured: Floats) -> float:

@@ -1,7 +1,7 @@
 """The measured tables as series of points: what every fit starts from."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from mcfruc import model, values
 from mcfruc.arrays import Floats, Integers
-from mcfruc.errors import InputError
+from mcfruc.errors import InputError, Notify, ignore
 from mcfruc.fit.models import Points, Setting
 from mcfruc.results.schema import SERIES, series_label
 from mcfruc.results.tables import read_table
@@ -129,7 +129,21 @@ def _images(folder: Path) -> pd.DataFrame:
     return images
 
 
-def read_series(folder: Path, fixed: Mapping[str, Any], frames: bool = True) -> Iterator[Series]:
+def _with_checked_frames(series: Series, notify: Notify) -> Series:
+    """Intervals from only some of the frames would look as sound as any."""
+    if series.frames is None:
+        return series
+    point, stated = series.point_of_each(series.frames), series.column("frames")
+    found = np.bincount(point[point >= 0], minlength=len(stated))
+    if np.all(np.where(np.isnan(stated), found > 0, found == stated)):
+        return series
+    notify(f"{series}: its per-frame rows do not match its summary rows, so it has no intervals.")
+    return replace(series, frames=series.frames.iloc[:0])
+
+
+def read_series(
+    folder: Path, fixed: Mapping[str, Any], notify: Notify = ignore, frames: bool = True
+) -> Iterator[Series]:
     """Every series in the tables, in their order. `fixed` overrides L and σΔ²."""
     experiments = [name for name in _COMMON_NAMES if (folder / f"{name}.csv").exists()]
     if not experiments:
@@ -144,15 +158,20 @@ def read_series(folder: Path, fixed: Mapping[str, Any], frames: bool = True) -> 
         if frames and (folder / f"{experiment}_frames.csv").exists():
             per_frame = _with_common_names(folder, experiment, f"{experiment}_frames")
             places = per_frame.groupby(list(SERIES)).indices
+        elif frames:
+            notify(f"There is no {experiment}_frames.csv, so sampling error is left out.")
+        # Targets beyond what x264 can spend give one and the same encode: one point, not several.
+        table = table.drop_duplicates([*SERIES, "distance", "bpp", "compression_mse", "value"])
         for key, rows in table.groupby(list(SERIES), sort=False):
             keys = dict(zip(SERIES, key, strict=True))
             if keys["sequence"] not in images.index:
                 raise InputError(f"{path}: '{keys['sequence']}' is not in sequences.csv. Add it.")
             image = images.loc[keys["sequence"]]
-            yield Series(
+            series = Series(
                 keys,
                 make_setting(experiment, keys["estimator"] or keys["method"], image, fixed),
                 rows.sort_values(["distance", "target_bpp", "bpp"]).reset_index(drop=True),
                 None if per_frame is None else per_frame.iloc[places.get(key, [])],
                 float(image["motion_spread"]),
             )
+            yield _with_checked_frames(series, notify)

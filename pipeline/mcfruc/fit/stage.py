@@ -43,7 +43,7 @@ def fit_results(
 def write_fits(
     source: Path, target: Path, manifest: Manifest, notify: Notify, progress: Progress
 ) -> None:
-    every_series = list(read_series(source, manifest["fit"]))
+    every_series = list(read_series(source, manifest["fit"], notify))
     tables: dict[str, list[Row]] = defaultdict(list)
     coding_fits = []
     for number, series in enumerate(every_series):

@@ -9,7 +9,7 @@ import pandas as pd
 from mcfruc.errors import InputError
 from mcfruc.fit.series import read_series
 from mcfruc.results.manifest import Manifest, read_manifest
-from mcfruc.results.schema import SERIES
+from mcfruc.results.schema import COLUMNS, SERIES
 from mcfruc.results.tables import read_table
 
 _ALWAYS = ("sequences", "points", "fits", "fit_quality", "claims")
@@ -38,6 +38,10 @@ def read_tables(folder: Path) -> Tables:
     measured = list(read_series(folder, manifest["fit"], frames=False))
     present = _WITH_CODING if (folder / "coding_acf.csv").exists() else ()
     tables = Tables(manifest, {name: read_table(folder, name) for name in (*_ALWAYS, *present)})
+    if present and tables.of("coding_acf").duplicated(list(COLUMNS["coding_acf"][:-4])).any():
+        raise InputError(
+            f"{folder / 'coding_acf.csv'}: it has a lag twice. Delete one of the rows."
+        )
     columns = ["distance", "bpp", "compression_mse", "value"]
     is_current = len(tables.of("points")) == sum(len(series.rows) for series in measured)
     for series in measured:

@@ -5,7 +5,7 @@ import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from itertools import takewhile
+from itertools import count, takewhile
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -25,7 +25,7 @@ class Draft:
     def __init__(self, folder: Path, scratch: Path) -> None:
         self.folder, self.scratch, self.path = folder, scratch, scratch / "draft"
         self.path.mkdir()
-        self._ledger_path = folder / CACHE / "written.json"
+        self._ledger_path = folder / ".written.json"
         self._stamp, self._written = self._read_ledger()
 
     def _read_ledger(self) -> tuple[str, dict[str, str]]:
@@ -45,11 +45,24 @@ class Draft:
 
     def _is_as_written(self, name: str) -> bool:
         path = self.folder / name
-        return path.is_file() and file_sha256(path) == self._written[name]
+        return path.is_file() and file_sha256(path) == self._written.get(name)
 
     def is_published(self, stamp: str) -> bool:
         """Whether the folder holds, untouched, what was published under this stamp."""
         return stamp == self._stamp and all(map(self._is_as_written, self._written))
+
+    def set_aside_outdated_tables(self) -> list[Path]:
+        """Rename the tables that the draft lacks and `publish` may not delete, as edited ones.
+
+        Left as they are, they would be fitted as if they were of the new run.
+        """
+        moved = []
+        for name in (f"{table}.csv" for table in COLUMNS):
+            path = self.folder / name
+            if path.exists() and not (self.path / name).exists() and not self._is_as_written(name):
+                spares = (path.with_name(f"{name}.outdated{number or ''}") for number in count())
+                moved.append(path.rename(next(spare for spare in spares if not spare.exists())))
+        return moved
 
     def publish(self, stamp: str = "", outdates: tuple[str, ...] = ()) -> None:
         """Move the draft in, and delete our own earlier files whose names start with `outdates`."""
@@ -73,6 +86,7 @@ class Draft:
 def drafting(folder: Path) -> Iterator[Draft]:
     """Lock the folder, and clear away what a killed run left."""
     new = list(takewhile(lambda path: not path.exists(), (folder / CACHE, folder, *folder.parents)))
+    make_folder(folder)
     make_folder(folder / CACHE)
     lock = FileLock(folder / CACHE / "lock", timeout=0)
     try:

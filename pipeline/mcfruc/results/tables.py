@@ -16,6 +16,7 @@ from mcfruc.results.schema import COLUMNS, COUNT_COLUMNS, REQUIRED, TEXT_COLUMNS
 
 # A spreadsheet would run such text as a formula, so it is written behind an apostrophe.
 _FORMULA = r"'*[=+\-@]"
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _INFINITE = ("psnr_db",)
 
 
@@ -47,6 +48,7 @@ def read_table(folder: str | Path, name: str) -> pd.DataFrame:
         remedy = "Run `mcfruc run`." if name in REQUIRED else "Run `mcfruc fit` on the folder."
         raise InputError(f"{path}: no such file. {remedy}")
     text, separator, skipped = _from_header(path, read_text(path), COLUMNS[name])
+    _check_ending(path, text, separator)
     stream = io.BytesIO(text.encode())
     del text
     try:
@@ -67,12 +69,21 @@ def read_table(folder: str | Path, name: str) -> pd.DataFrame:
         if column in header:
             raw = cells[header.index(column)].cat.remove_unused_categories()
             is_text = column in TEXT_COLUMNS
-            table[column] = _texts(raw) if is_text else _numbers(raw, path, column, skipped)
+            table[column] = (
+                _texts(raw) if is_text else _numbers(raw, path, column, separator, skipped)
+            )
         elif column in REQUIRED.get(name, COLUMNS[name]):
             raise InputError(f"{path}: the column '{column}' is missing. Restore it, or run again.")
         else:
             table[column] = np.full(len(cells), "" if column in TEXT_COLUMNS else np.nan)
     return pd.DataFrame(table, copy=False)
+
+
+def _check_ending(path: Path, text: str, separator: str) -> None:
+    """A file that was cut off inside a row would give the first digits of a number."""
+    first, last = text[: text.find("\n")], text[text.rfind("\n") + 1 :]
+    if last.strip() and last.count(separator) < first.count(separator):
+        raise InputError(f"{path}: its last row is cut short. Restore the file, or run again.")
 
 
 def _heading(cell: str) -> str:
@@ -102,14 +113,19 @@ def _texts(raw: pd.Series) -> np.ndarray:
     return _mapped(raw, lambda cell: re.sub(f"^'(?={_FORMULA})", "", cell.strip()), object)
 
 
-def _numbers(raw: pd.Series, path: Path, column: str, skipped: int) -> np.ndarray:
+def _numbers(raw: pd.Series, path: Path, column: str, separator: str, skipped: int) -> np.ndarray:
     has_point = any("." in cell for cell in raw.cat.categories)
+    commas_group = separator == "," and all(
+        _GROUPED.fullmatch(c) for c in raw.cat.categories if "," in c
+    )
 
     def parse(cell: str) -> float:
         text = cell.strip().replace("−", "-")
-        # Beside decimal points a comma can only group thousands.
-        grouped = re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text)
-        text = text.replace(",", "" if grouped and has_point else ".")
+        if not (has_point and _GROUPED.fullmatch(text)):
+            text = text.replace(",", ".")
+        elif "." in text or commas_group:
+            text = text.replace(",", "")
+        # What is left, such as 20,227 among decimal points, could mean either, and is refused.
         try:
             number = float(text) if text else np.nan
             if "_" not in text and (not np.isinf(number) or column in _INFINITE):
@@ -119,7 +135,7 @@ def _numbers(raw: pd.Series, path: Path, column: str, skipped: int) -> np.ndarra
         line = raw.index[raw == cell][0] + skipped + 1
         raise InputError(
             f"{path}: line {line} has '{cell}' under {column}, which is not a plain number. "
-            "Correct it, or run again."
+            "Use one decimal mark throughout, or run again."
         )
 
     numbers = _mapped(raw, parse, float)

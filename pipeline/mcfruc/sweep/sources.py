@@ -34,7 +34,7 @@ class Source:
         if repeats := self.survey.repeats:
             warnings.append(
                 f"Repeated frames at {listed(repeats)}. They are measured like any other, which "
-                "lowers the error at short distances."
+                "distorts how the error depends on distance."
             )
         return warnings
 

@@ -66,8 +66,8 @@ def open_container(path: Path) -> Sequence:
     warnings = []
     if codec not in _LOSSLESS_CODECS:
         warnings.append(
-            f"It is already compressed ({codec}). A lossy source has lost some of its noise, "
-            "which biases the noise estimates."
+            f"It is already compressed ({codec}). Unless that was lossless, it has lost some of "
+            "its noise, which biases the noise estimates."
         )
     if conversion.from_rgb:
         warnings.append("It is RGB; its luma is computed by BT.601, in limited range.")

@@ -64,7 +64,7 @@ def sidecar_hints(video: Path) -> Hints:
     for path in (video.with_name(f"{video.name}.toml"), video.with_suffix(".toml")):
         if path != video and path.is_file():
             keys = ("size", "width", "height", "pix_fmt", "fps")
-            table = checked_keys(read_toml(path), keys, str(path))
+            table = checked_keys(read_toml(path), keys, f"{path}, the sidecar of {video.name}")
             if "width" in table or "height" in table:
                 if "size" in table or "width" not in table or "height" not in table:
                     raise InputError(f"{path}: give either size, or both width and height.")
@@ -104,6 +104,7 @@ def _rates(name: str) -> set[str]:
     # A bare number after the size is the rate, as in the JCT-VC names, unless it is a chroma
     # format, a depth, or too large to be anything but a frame count.
     bare = re.findall(rf"[0-9]x[0-9]+[_-]{_RATE}p?{_END}(?![_ -]?(?:bit|frames))", name)
+    bare = [rate for rate in bare if rate not in ("8", "10")]
     found = found or [rate for rate in bare if 1 <= float(rate) <= 240 and rate[0] != "0"]
     without_point = {"2397": "23.976", "2398": "23.976", "2997": "29.97", "5994": "59.94"}
     return {without_point.get(rate, rate) for rate in found}

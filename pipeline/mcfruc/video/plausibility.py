@@ -35,9 +35,9 @@ def _probe_offsets(frames: StoredFrames) -> list[int]:
 def depth_doubt(frames: StoredFrames) -> Doubt | None:
     pixels = frames.format
     length = pixels.frame_bytes(frames.width, frames.height)
-    samples = np.concatenate(
-        [_peek(frames, offset, length, pixels.sample_type) for offset in _probe_offsets(frames)]
-    )
+    tail = max(length - _SAMPLE_BYTES, 0)
+    starts = sorted({offset + skip for offset in _probe_offsets(frames) for skip in (0, tail)})
+    samples = np.concatenate([_peek(frames, start, length, pixels.sample_type) for start in starts])
     if samples.size < 256:
         return None
     if pixels.bit_depth == 8:
@@ -48,7 +48,8 @@ def depth_doubt(frames: StoredFrames) -> Doubt | None:
     depth, peak = pixels.stored_depth, int(samples.max())
     if peak >> depth:
         return Doubt(f"It has samples up to {peak}, too large for a depth of {depth} bits.", True)
-    if 0 < peak < 1 << depth - 4:
+    # However dark a picture is, its chroma lies near the middle of the range.
+    if 0 < peak < 1 << depth - (4 if pixels.chroma == "mono" else 2):
         return Doubt(f"Its samples reach only {peak}, too small for a depth of {depth} bits.")
     if depth == 16 and 0 < np.abs((samples >> 8).astype(int) - (samples & 255)).mean() < 20:
         return Doubt("Its samples look like 8 bits, not 16.")

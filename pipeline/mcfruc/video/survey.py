@@ -1,6 +1,7 @@
 """One pass over a sequence's luma: its hash, the model's image statistics, cuts and repeats."""
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import cv2
@@ -11,7 +12,8 @@ from mcfruc.errors import InputError
 from mcfruc.video.cuts import mark_cuts
 from mcfruc.video.sequence import Selection, Sequence
 
-VERSION = 2
+VERSION = 3
+_REPEAT_REACH, _PLAIN_CHANGE, _REPEAT_SHARE = 3, 8.0, 0.05
 _SPREAD_EVERY, _FLOW_SIZE = 3, (176, 144)
 
 
@@ -30,21 +32,21 @@ class Survey:
     cuts: list[int]
     """Indices in the source of the frames that start a new scene."""
     repeats: list[int]
-    """Indices in the source of the frames that equal the one before."""
+    """Indices in the source of the frames that repeat the one before."""
     warnings: list[str]
 
 
 def survey(sequence: Sequence, selection: Selection) -> Survey:
     warnings: list[str] = []
     hasher, previous = hashlib.sha256(), None
-    cuts, repeats, spreads, count, variance, step = [], [], [], 0, 0.0, 0.0
+    cuts, changes, spreads, count, variance, step = [], [], [], 0, 0.0, 0.0
     lumas = ((luma,) for luma in sequence.lumas(selection, warnings.append))
     for (luma,), is_cut in mark_cuts(lumas):
         hasher.update(luma.data)
         if is_cut:
             cuts.append(selection.start + count)
-        if previous is not None and np.array_equal(luma, previous):
-            repeats.append(selection.start + count)
+        if previous is not None:
+            changes.append(np.nan if is_cut else squared_error(luma, previous) / luma.size)
         if previous is not None and not is_cut and count % _SPREAD_EVERY == 1:
             spreads.append(_motion_spread(previous, luma))
         variance += _variance(luma)
@@ -60,8 +62,19 @@ def survey(sequence: Sequence, selection: Selection) -> Survey:
     rho = max(-1.0, 1 - step / (2 * variance)) if variance else None
     width, height = sequence.selected_size(selection)
     spread = round(sum(spreads) / len(spreads), 4) if spreads else None
+    repeats = [selection.start + index for index in _repeats(changes)]
     statistics = hasher.hexdigest(), variance / count, rho, spread
     return Survey(width, height, count, *statistics, cuts, repeats, warnings)
+
+
+def _repeats(changes: list[float]) -> Iterator[int]:
+    """From each frame's MSE against the one before. A lossy coder leaves a repeat nearly equal."""
+    known = np.nan_to_num(changes)
+    for index, change in enumerate(changes):
+        sides = known[max(index - _REPEAT_REACH, 0) : index], known[index + 1 :][:_REPEAT_REACH]
+        around = min(side.max(initial=0) for side in sides)
+        if change == 0 or (around > _PLAIN_CHANGE and change < _REPEAT_SHARE * around):
+            yield index + 1
 
 
 def squared_error(first: Plane, second: Plane) -> int:
