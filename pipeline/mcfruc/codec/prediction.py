@@ -17,8 +17,8 @@ def predict(reference: Plane, blocks: Blocks) -> tuple[Plane, Plane]:
     """The prediction from a coded picture, and a mask that is 1 on inter pixels."""
     height, width = reference.shape
     planes = np.empty((4, height + 2 * _MARGIN, width + 2 * _MARGIN), np.uint8)
-    planes[0] = cv2.copyMakeBorder(
-        reference, _MARGIN, _MARGIN, _MARGIN, _MARGIN, cv2.BORDER_REPLICATE
+    cv2.copyMakeBorder(
+        reference, _MARGIN, _MARGIN, _MARGIN, _MARGIN, cv2.BORDER_REPLICATE, planes[0]
     )
     _fill_half_pel_planes(planes)
     prediction, inter = np.zeros((2, height, width), np.uint8)
@@ -27,7 +27,7 @@ def predict(reference: Plane, blocks: Blocks) -> tuple[Plane, Plane]:
 
 
 @kernel
-def _six_taps(source: NDArray[Any], start: int, stride: int, sums: NDArray[np.int32]) -> None:
+def _six_taps(source: NDArray[Any], start: int, stride: int, sums: NDArray[Any]) -> None:
     # Slices give indices that are plainly not negative, without which nothing vectorises.
     a, b, c = source[start - 2 * stride :], source[start - stride :], source[start:]
     d, e, f = source[start + stride :], source[start + 2 * stride :], source[start + 3 * stride :]
@@ -39,11 +39,15 @@ def _six_taps(source: NDArray[Any], start: int, stride: int, sums: NDArray[np.in
 
 
 @kernel
-def _round_into(sums: NDArray[np.int32], shift: int, row: Plane) -> None:
-    half = np.int32(1 << (shift - 1))
+def _round_once_filtered(sums: NDArray[np.int16], row: Plane) -> None:
     for x in range(sums.size):
-        value = np.int32(np.int32(sums[x] + half) >> (shift & 15))
-        row[x] = min(max(value, np.int32(0)), np.int32(255))
+        row[x] = min(max(np.int16(np.int16(sums[x] + 16) >> 5), np.int16(0)), np.int16(255))
+
+
+@kernel
+def _round_twice_filtered(sums: NDArray[np.int32], row: Plane) -> None:
+    for x in range(sums.size):
+        row[x] = min(max(np.int32(np.int32(sums[x] + 512) >> 10), np.int32(0)), np.int32(255))
 
 
 @kernel
@@ -51,15 +55,17 @@ def _fill_half_pel_planes(planes: Plane) -> None:
     """From whole pels in plane 0: half a pel right in 1, down in 2, and both in 3."""
     _, height, width = planes.shape
     whole = planes[0].reshape(-1)
-    down, across = np.empty(width, np.int32), np.empty(width - 5, np.int32)
+    # One pass of the filter fits 16 bits, which doubles the lanes.
+    down, across = np.empty(width, np.int16), np.empty(width - 5, np.int16)
+    both = np.empty(width - 5, np.int32)
     for y in range(2, height - 3):
         _six_taps(whole, y * width + 2, 1, across)
-        _round_into(across, 5, planes[1, y, 2:])
+        _round_once_filtered(across, planes[1, y, 2:])
         _six_taps(whole, y * width, width, down)
-        _round_into(down, 5, planes[2, y])
+        _round_once_filtered(down, planes[2, y])
         # The centre sample is filtered from unrounded sums.
-        _six_taps(down, 2, 1, across)
-        _round_into(across, 10, planes[3, y, 2:])
+        _six_taps(down, 2, 1, both)
+        _round_twice_filtered(both, planes[3, y, 2:])
 
 
 @kernel
