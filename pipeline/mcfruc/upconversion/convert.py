@@ -19,6 +19,7 @@ from mcfruc.upconversion.timing import Timeline
 from mcfruc.values import Size
 from mcfruc.video.hints import Hints
 from mcfruc.video.opening import open_sequence
+from mcfruc.video.sequence import BIASED
 from mcfruc.video.y4m import write_y4m
 
 _STAGE = "Interpolating"
@@ -53,7 +54,8 @@ def upconvert_file(
         notify(f"{source}: {text}")
 
     for warning in sequence.warnings:
-        tell(warning)
+        if BIASED not in warning:  # Nothing is estimated here.
+            tell(warning)
     video = Source.of(sequence)
     if video.subtitles:
         tell("Its subtitles are left out.")
@@ -83,8 +85,6 @@ def _check_target(source: Path, target: Path, fps: Fraction) -> None:
             "Choose a smaller factor."
         )
     make_folder(target.parent)
-    if not os.access(target.parent, os.W_OK):
-        raise InputError(f"{target}: its folder cannot be written to. Choose another.")
 
 
 def _reported(pictures: Iterable[Picture], expected: int, progress: Progress) -> Iterator[Picture]:

@@ -16,7 +16,7 @@ from mcfruc import values
 from mcfruc.arrays import Picture
 from mcfruc.errors import InputError, Notify, ignore
 from mcfruc.video.decoded import Conversion
-from mcfruc.video.sequence import ASSUMED_FPS, INTERLACED, Sequence
+from mcfruc.video.sequence import ASSUMED_FPS, BIASED, INTERLACED, Sequence
 
 _LOSSLESS_CODECS = ("rawvideo", "v210", "ffv1", "huffyuv", "ffvhuff", "utvideo", "png", "magicyuv")
 _NO_TIMESTAMPS = 0x0080  # FFmpeg's AVFMT_NOTIMESTAMPS: a bare stream, such as raw H.264.
@@ -65,10 +65,7 @@ def open_container(path: Path) -> Sequence:
         reader = ContainerFrames(path, stream.index, first.width, first.height, conversion)
     warnings = []
     if codec not in _LOSSLESS_CODECS:
-        warnings.append(
-            f"It is already compressed ({codec}). Unless that was lossless, it has lost some of "
-            "its noise, which biases the noise estimates."
-        )
+        warnings.append(f"It is already compressed ({codec}). {BIASED}")
     if conversion.from_rgb:
         warnings.append("It is RGB; its luma is computed by BT.601, in limited range.")
     if first.interlaced_frame:
@@ -136,8 +133,8 @@ class ContainerFrames:
                     continue
                 if clock.first_turns_uneven(frame):
                     notify(
-                        f"It has a variable frame rate (first at frame {index}). Frames are taken "
-                        "as evenly spaced, so distances in seconds are only approximate."
+                        f"It has a variable frame rate (first at frame {index}). Measurements "
+                        "and Y4M output take its frames as evenly spaced, which is only approximate."
                     )
                 yield self.conversion.picture(frame, colour), clock.seconds(frame)
 

@@ -89,3 +89,4 @@ class Sequence:
 
 ASSUMED_FPS = Fraction(30)
 INTERLACED = "It is interlaced, and is read as whole frames. The model assumes progressive video."
+BIASED = "Unless that was lossless, it has lost some noise, which biases the noise estimates."
