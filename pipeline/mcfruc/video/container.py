@@ -134,7 +134,7 @@ class ContainerFrames:
                 if clock.first_turns_uneven(frame):
                     notify(
                         f"It has a variable frame rate (first at frame {index}). Measurements "
-                        "and Y4M output take its frames as evenly spaced, which is only approximate."
+                        "and Y4M output take its frames as evenly spaced, which they are not."
                     )
                 yield self.conversion.picture(frame, colour), clock.seconds(frame)
 
