@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import chain, pairwise
 from pathlib import Path
+from typing import Any
 
 import av
 from av.container import InputContainer
@@ -19,6 +20,10 @@ from mcfruc.video.decoded import Conversion
 from mcfruc.video.sequence import ASSUMED_FPS, BIASED, INTERLACED, Sequence
 
 _LOSSLESS_CODECS = ("rawvideo", "v210", "ffv1", "huffyuv", "ffvhuff", "utvideo", "png", "magicyuv")
+# Old files have tags that are not UTF-8. PyAV 19 has no such option, and needs none.
+_LENIENT_TAGS: dict[str, Any] = (
+    {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+)
 _NO_TIMESTAMPS = 0x0080  # FFmpeg's AVFMT_NOTIMESTAMPS: a bare stream, such as raw H.264.
 
 
@@ -30,7 +35,7 @@ def opened(path: Path) -> Iterator[tuple[InputContainer, av.VideoStream]]:
         container = av.open(
             f"file:{path.absolute()}",
             options={"protocol_whitelist": "file"},
-            metadata_errors="replace",
+            **_LENIENT_TAGS,
         )
     except av.FFmpegError as error:
         raise InputError(
