@@ -66,7 +66,7 @@ def open_container(path: Path) -> Sequence:
             raise InputError(f"{path}: no frame of it can be decoded. Fetch or export it again.")
         conversion, fps = Conversion.of(first), _frame_rate(container, stream)
         codec = stream.codec_context.codec.canonical_name
-        aspect = stream.sample_aspect_ratio or None
+        aspect = _fraction(stream.sample_aspect_ratio)
         reader = ContainerFrames(path, stream.index, first.width, first.height, conversion)
     warnings = []
     if codec not in _LOSSLESS_CODECS:
@@ -98,14 +98,19 @@ def open_container(path: Path) -> Sequence:
     )
 
 
+def _fraction(ratio: Any) -> Fraction | None:
+    """PyAV 19 has a rational type of its own. An unknown ratio is None or 0."""
+    return Fraction(ratio.numerator, ratio.denominator) if ratio and ratio.denominator else None
+
+
 def _frame_rate(container: InputContainer, stream: av.VideoStream) -> Fraction | None:
     if container.format.flags & _NO_TIMESTAMPS:
         # The demuxer invents 25 fps here. Only the bitstream's own timing counts.
-        return stream.codec_context.framerate or None
-    average, nominal = stream.average_rate, stream.guessed_rate
+        return _fraction(stream.codec_context.framerate)
+    average, nominal = _fraction(stream.average_rate), _fraction(stream.guessed_rate)
     if average and nominal and abs(average / nominal - 1) < 0.002:
         return nominal
-    return average or nominal or None
+    return average or nominal
 
 
 @dataclass(frozen=True)
