@@ -55,7 +55,7 @@ def _frames(path: Path, expected: int, options: dict[str, str]) -> Iterator[av.V
         with av.open(f"file:{path.absolute()}", format="h264") as container:
             stream = container.streams.video[0]
             stream.codec_context.thread_count = 1
-            stream.codec_context.options = options
+            stream.codec_context.options = {**options}
             for packet in container.demux(stream):
                 checkpoint()
                 packet.pts, count = count, count + bool(packet.size)

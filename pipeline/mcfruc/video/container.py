@@ -154,7 +154,7 @@ class _Clock:
 
     def __init__(self, stream: av.VideoStream) -> None:
         self._previous: int | None = None
-        self._tick = stream.time_base
+        self._tick = _fraction(stream.time_base)
         self._shortest, self._longest, self._uneven = math.inf, 0.0, False
         # A fine time base rounds steps by a tick; in a coarse one a tick is a whole frame.
         self._slack = 1 if stream.time_base and stream.time_base <= Fraction(1, 500) else 0
