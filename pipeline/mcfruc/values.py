@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from mcfruc.errors import InputError, suggest
 
 LARGEST_SIDE = 16384
+HIGHEST_FPS = 100_000
 
 Size = tuple[int, int]
 """Width, then height."""
@@ -79,6 +80,6 @@ def frame_rate(value: Any, name: str) -> Fraction:
         ntsc = Fraction(round(rate) * 1000, 1001)
         if "." in text and round(rate) % 6 == 0 and abs(rate - ntsc) < Fraction(1, 200):
             rate = ntsc
-        if Fraction(1, 1000) <= rate <= 100_000:
+        if Fraction(1, 1000) <= rate <= HIGHEST_FPS:
             return rate.limit_denominator(1_000_000)
     raise InputError(f"{name} must be a frame rate such as 25, 29.97 or 30000/1001, not '{value}'.")

@@ -20,7 +20,7 @@ from mcfruc.fruc.names import METHODS
 from mcfruc.measure.clip import Clip
 from mcfruc.measure.pooling import psnr
 from mcfruc.sweep.cells import stage_clip
-from mcfruc.sweep.executors import local_workers
+from mcfruc.sweep.executors import MOST_JOBS, local_workers
 from mcfruc.sweep.tasks import Task, run_tasks
 from mcfruc.video.hints import Hints
 from mcfruc.video.opening import open_sequence
@@ -60,7 +60,7 @@ def advise(
         values.choice(method, "--method", METHODS),
         Selection.parse(start, frames, crop),
     )
-    jobs = None if jobs is None else values.whole_number(jobs, "--jobs", 1, 4096)
+    jobs = None if jobs is None else values.whole_number(jobs, "--jobs", 1, MOST_JOBS)
     encoder_build()
     sequence = open_sequence(Path(path), Hints.parse(size, pix_fmt, fps))
     found, period = survey(sequence, selection), math.lcm(*tried)

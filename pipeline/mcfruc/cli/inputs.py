@@ -13,10 +13,7 @@ from mcfruc.errors import InputError
 
 
 def probe(
-    paths: Annotated[
-        list[Path] | None,
-        typer.Argument(metavar="[PATH]...", help="Videos or folders. Default: data/."),
-    ] = None,
+    paths: options.PathsArgument = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print one JSON object per video, each on a line.")
     ] = False,

@@ -32,6 +32,10 @@ DisplacementOption = Annotated[
         "The fits' fixed displacement variance per axis. Default: that of the search step.",
     ),
 ]
+PathsArgument = Annotated[
+    list[Path] | None,
+    typer.Argument(metavar="[PATH]...", help="Videos or folders. Default: data/."),
+]
 FolderArgument = Annotated[
     Path,
     typer.Argument(

@@ -15,10 +15,7 @@ Text = str | None
 
 
 def run(
-    paths: Annotated[
-        list[Path] | None,
-        typer.Argument(metavar="[PATH]...", help="Videos or folders. Default: data/."),
-    ] = None,
+    paths: options.PathsArgument = None,
     out: Annotated[Text, option("--out", "DIR", "Results folder. Default: results/run.")] = None,
     config: Annotated[
         Path | None, option("--config", "FILE.toml", "An experiment file. Flags win over it.")

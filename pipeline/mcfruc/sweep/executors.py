@@ -18,6 +18,7 @@ from mcfruc.cores import available_cores
 from mcfruc.errors import InputError, McfrucError
 from mcfruc.version import source_checksum
 
+MOST_JOBS = 4096
 _CONNECT_SECONDS = 10
 
 

@@ -13,6 +13,7 @@ from mcfruc.codec.x264 import HIGHEST_KBPS
 from mcfruc.errors import InputError
 from mcfruc.files import checked_keys, read_toml
 from mcfruc.fruc.names import METHODS
+from mcfruc.sweep.executors import MOST_JOBS
 from mcfruc.values import Size
 from mcfruc.video.hints import Hints
 from mcfruc.video.pixels import PixelFormat, pixel_format
@@ -119,7 +120,7 @@ _PARSERS: dict[str, Parser] = {
     "out": lambda value, name: Path(_text(value, name)),
     "skip_missing": values.switch,
     "keep_streams": values.switch,
-    "jobs": partial(values.whole_number, least=1, most=4096),
+    "jobs": partial(values.whole_number, least=1, most=MOST_JOBS),
     "scheduler": _text,
     "memory": partial(values.whole_number, least=1),
     "displacement_variance": partial(values.number, zero=True),

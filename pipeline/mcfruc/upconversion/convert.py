@@ -13,10 +13,10 @@ from mcfruc.errors import InputError, Notify, Progress, ignore
 from mcfruc.files import make_folder, replacing
 from mcfruc.fruc.names import DEFAULT_METHOD
 from mcfruc.fruc.streaming import Upconverter
-from mcfruc.upconversion.formats import CONTAINERS, HIGHEST_FPS
+from mcfruc.upconversion.formats import CONTAINERS
 from mcfruc.upconversion.source import Source
 from mcfruc.upconversion.timing import Timeline
-from mcfruc.values import Size
+from mcfruc.values import HIGHEST_FPS, Size
 from mcfruc.video.hints import Hints
 from mcfruc.video.opening import open_sequence
 from mcfruc.video.sequence import BIASED

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-HIGHEST_FPS = 100_000
+from mcfruc.values import HIGHEST_FPS
+
 _MILLISECONDS = 1000
 
 
