@@ -12,6 +12,7 @@ from mcfruc.arrays import Picture
 from mcfruc.errors import InputError, Notify
 from mcfruc.files import json_bytes, make_folder, replacing, write_bytes
 from mcfruc.model import Signal, synthesize
+from mcfruc.model.synthetic import displacements
 from mcfruc.video.y4m import write_y4m
 
 _GENERATOR = "mcfruc synth"
@@ -25,6 +26,8 @@ def write_synthetic(
     frames: int,
     fps: str,
     velocity: str,
+    acceleration: str,
+    innovation_rho: float,
     basic_noise: float,
     seed: int,
     notify: Notify,
@@ -34,17 +37,16 @@ def write_synthetic(
     truth = out.with_suffix(".json") if out.name else out
     _check_target(out, truth)
     (width, height), rate = values.size(size, "--size"), values.frame_rate(fps, "--fps")
-    try:
-        right, down = map(float, velocity.split(","))
-    except ValueError as error:
-        raise InputError(f"--velocity must be X,Y, such as 1.5,0, not '{velocity}'.") from error
+    speed, gain = _pair(velocity, "--velocity"), _pair(acceleration, "--acceleration")
     signal = Signal(**signal_fields)
     lumas = synthesize(
         signal,
         local_noise=values.number(basic_noise, "--basic-noise", zero=True),
         size=(width, height),
         frames=frames,
-        velocity=(right, down),
+        velocity=speed,
+        acceleration=gain,
+        innovation_rho=innovation_rho,
         seed=seed,
     )
     grey, clipped = np.full((-(-height // 2), -(-width // 2)), 128, np.uint8), []
@@ -66,8 +68,10 @@ def write_synthetic(
         "fps": str(rate),
         "seed": seed,
         "clipped_share": (share := float(np.mean(clipped))),
-        "velocity": [right, down],
-        "displacements": [[index * right, index * down] for index in range(frames)],
+        "velocity": speed,
+        "acceleration": gain,
+        "innovation_rho": innovation_rho,
+        "displacements": [list(shift) for shift in displacements(frames, speed, gain)],
     }
     write_bytes(truth, json_bytes(record))
     if share > _CLIPPING_THAT_SHOWS:
@@ -76,6 +80,14 @@ def write_synthetic(
             "Lower --image-variance to avoid that."
         )
     return truth
+
+
+def _pair(text: str, name: str) -> tuple[float, float]:
+    try:
+        right, down = map(float, text.split(","))
+    except ValueError as error:
+        raise InputError(f"{name} must be X,Y, such as 1.5,0, not '{text}'.") from error
+    return right, down
 
 
 def _check_target(out: Path, truth: Path) -> None:

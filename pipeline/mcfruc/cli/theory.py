@@ -48,10 +48,16 @@ def synth(
     velocity: Annotated[
         str, typer.Option(metavar="X,Y", help="Pixels per frame, rightwards and downwards.")
     ] = "1,0",
+    acceleration: Annotated[
+        str, typer.Option(metavar="X,Y", help="The change of velocity per frame.")
+    ] = "0,0",
     image_variance: ImageVariance = 2312,
     image_rho: ImageRho = 0.95,
     memory: Memory = 5,
     innovation_variance: Annotated[float, typer.Option(help="New noise per frame.")] = 2,
+    innovation_rho: Annotated[
+        float, typer.Option(help="The correlation of neighbouring pixels of that noise.")
+    ] = 0,
     basic_noise: BasicNoise = 1,
     seed: Annotated[int, typer.Option(help="The same seed gives the same video.")] = 0,
 ) -> None:

@@ -23,12 +23,18 @@ def synthesize(
     frames: int = 49,
     velocity: tuple[float, float] = (1.0, 0.0),
     seed: int = 0,
+    acceleration: tuple[float, float] = (0.0, 0.0),
+    innovation_rho: float = 0.0,
 ) -> Iterator[Plane]:
     """Yield 8-bit luma frames: the image and its last L innovations, translated, plus noise σw².
 
     `size` is (width, height); `velocity` is pixels per frame, rightwards and downwards. Frame t is
     displaced by t·velocity. Rounding adds 1/12 to σw², and clipping to 0..255 around a mean of 128
     removes a little of every variance.
+
+    Two arguments each break one assumption of the paper, as controls. `acceleration`, in pixels
+    per frame squared, adds ½t²·acceleration to the displacement. `innovation_rho` gives the
+    innovations a correlation of ρq^(|k| + |l|), where the paper's are white.
 
     >>> still = Signal(innovation_variance=0)
     >>> first, second = synthesize(still, size=(32, 16), frames=2, velocity=(3, 0))
@@ -37,27 +43,41 @@ def synthesize(
     """
     if any(np.ndim(value) for value in vars(signal).values()):
         raise InputError("A synthetic video needs single values in its Signal, not arrays.")
-    if abs(signal.image_rho) == 1:
-        raise InputError("image_rho must lie strictly between -1 and 1 for a synthetic video.")
-    speed = checked(velocity, "velocity", -np.inf)
-    if speed.shape != (2,):
-        raise InputError("velocity must be two numbers: rightwards and downwards.")
+    checked(innovation_rho, "innovation_rho", -1, 1)
+    for name, rho in (("image_rho", signal.image_rho), ("innovation_rho", innovation_rho)):
+        if abs(rho) == 1:
+            raise InputError(f"{name} must lie strictly between -1 and 1 for a synthetic video.")
     return _draw(
         signal,
         float(checked(local_noise, "local_noise")),
+        float(innovation_rho),
         checked_size(size, "size"),
-        whole_number(frames, "frames", 1),
-        speed,
+        displacements(whole_number(frames, "frames", 1), velocity, acceleration),
         np.random.default_rng(whole_number(seed, "seed", 0, 10**18)),
     )
+
+
+def displacements(
+    frames: int, velocity: tuple[float, float], acceleration: tuple[float, float]
+) -> Iterator[Floats]:
+    """Of each frame: rightwards and downwards."""
+    speed, gain = _pair(velocity, "velocity"), _pair(acceleration, "acceleration")
+    return (time * speed + time**2 / 2 * gain for time in range(frames))
+
+
+def _pair(value: tuple[float, float], name: str) -> Floats:
+    pair = checked(value, name, -np.inf)
+    if pair.shape != (2,):
+        raise InputError(f"{name} must be two numbers: rightwards and downwards.")
+    return pair
 
 
 def _draw(
     signal: Signal,
     local_noise: float,
+    innovation_rho: float,
     size: tuple[int, int],
-    frames: int,
-    velocity: Floats,
+    path: Iterator[Floats],
     random: np.random.Generator,
 ) -> Iterator[Plane]:
     width, height = size
@@ -67,13 +87,16 @@ def _draw(
     image = np.sqrt(signal.image_variance) * _markov_field(shape, float(signal.image_rho), random)
 
     def innovation() -> Floats:
-        return random.normal(0, np.sqrt(signal.innovation_variance), shape)
+        spread: float = np.sqrt(signal.innovation_variance)
+        if innovation_rho:
+            return spread * _markov_field(shape, innovation_rho, random)
+        return random.normal(0, spread, shape)
 
     memory = int(signal.memory)
     innovations = deque((innovation() for _ in range(memory - 1)), maxlen=memory)
-    for index in range(frames):
+    for displacement in path:
         innovations.append(innovation())
-        moved = _shifted(sum(innovations, image), *(index * velocity))[:height, :width]
+        moved = _shifted(sum(innovations, image), *displacement)[:height, :width]
         frame = MEAN + moved + random.normal(0, np.sqrt(local_noise), moved.shape)
         yield np.clip(np.rint(frame), 0, 255).astype(np.uint8)
 
