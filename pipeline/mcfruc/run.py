@@ -99,7 +99,7 @@ def _publish(experiment: Experiment, sweep: Sweep, plans: list[Plan], draft: Dra
     # All that the folder's files depend on. If none of it is new, they are left as they are.
     stamp = digest(
         draft.hashes(),
-        [result.row.cell.reading_key(result.row.measurement) for result in results],
+        [result.reading_keys for result in results],
         experiment.keep_streams,
         source_checksum("video", "measure", "sweep", "model", "results", "fit", "report"),
     )
@@ -130,7 +130,7 @@ def list_cells(experiment: Experiment, notify: Notify) -> tuple[list[tuple[str, 
     for plan in plans:
         pending = sweep.pending(plan)
         for cell, measurements in plan.cells().items():
-            names = " ".join(f"{m.experiment}/{m.name}" for m in pending.get(cell) or measurements)
+            names = " ".join(one.label for one in pending.get(cell) or measurements)
             state = "to run" if cell in pending else "cached"
             cells.append((plan.source.name, str(cell), names, state))
     return cells, RunResult(experiment.out, tuple(sweep.refused), tuple(sweep.failed))

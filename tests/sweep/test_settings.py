@@ -56,8 +56,10 @@ def test_an_override_for_no_sequence_is_refused(tmp_path, clip):
         run_experiment(config=tmp_path / "a.toml", out=tmp_path / "out")
 
 
-def test_the_main_experiment_file_states_the_defaults():
-    assert Experiment.load(SCRIPTS / "reproduce.toml", {}).settings("any") == Settings()
+def test_the_main_experiment_file_states_the_defaults_but_for_phases():
+    assert Experiment.load(SCRIPTS / "reproduce.toml", {}).settings("any") == Settings(
+        phases="auto"
+    )
 
 
 @pytest.mark.usefixtures("without_plots")

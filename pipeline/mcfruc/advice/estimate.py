@@ -15,7 +15,7 @@ _MODEL = PaperModel(exact=False, forms=(Form({"gamma": 2}),))
 
 def uncompressed_errors(choice: Choice) -> Floats:
     """The mean MSE at each position from 1 to D − 1, from uncompressed key frames."""
-    errors = frame_errors(choice, choice.clip.lumas(choice.span, choice.factor))
+    errors = frame_errors(choice, choice.clip.lumas(choice.keys))
     return np.asarray(errors[:-1].reshape(-1, choice.factor).mean(axis=0)[1:])
 
 

@@ -15,7 +15,6 @@ from mcfruc.codec import x264
 from mcfruc.codec.stream import decode_lumas, stream_facts
 from mcfruc.fruc.methods import interpolator
 from mcfruc.measure.clip import Clip
-from mcfruc.measure.meters import scored_mse
 
 RATE_TOLERANCE = 0.01
 _MOST_ENCODES = 6
@@ -29,8 +28,12 @@ class Choice:
     method: str
 
     @property
+    def keys(self) -> range:
+        return range(0, self.span + 1, self.factor)
+
+    @property
     def encoding(self) -> x264.Encoding:
-        clip, frames = self.clip, self.span // self.factor + 1
+        clip, frames = self.clip, len(self.keys)
         return x264.Encoding(clip.width, clip.height, clip.fps / self.factor, frames, group=None)
 
 
@@ -53,7 +56,7 @@ def frame_errors(choice: Choice, key_frames: Iterable[Plane]) -> Floats:
         if positions and not clip.has_cut(start, start + factor):
             lumas[1:] = (picture[0] for picture in method.between(first, second, factor, positions))
         for index, luma in enumerate([*lumas, later], start):
-            errors[index] = scored_mse(clip, clip.luma(index), luma)
+            errors[index] = clip.mse(clip.luma(index), luma)
     return errors
 
 
@@ -82,12 +85,11 @@ def _encode_near(choice: Choice, budget: float, folder: Path) -> dict[float, Pat
     target = max(1, encoding.target_for(budget))
     tried: set[int] = set()
     streams: dict[float, Path] = {}
-    x264.first_pass(encoding, target, clip.lumas(choice.span, choice.factor), folder)
+    x264.first_pass(encoding, target, clip.lumas(choice.keys), folder)
     while target not in tried and len(tried) < _MOST_ENCODES:
         tried.add(target)
         try:
-            lumas = clip.lumas(choice.span, choice.factor)
-            x264.encode(encoding.arguments(2, target), lumas, folder)
+            x264.encode(encoding.arguments(2, target), clip.lumas(choice.keys), folder)
         except x264.RateTooLowError:
             target = max(target + 1, round(1.3 * target))
             continue

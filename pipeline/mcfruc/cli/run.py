@@ -35,6 +35,14 @@ def run(
         Text, option("--methods", "LIST", f"Of {', '.join(METHODS)}. Default: halfpel.")
     ] = None,
     only: Annotated[Text, option("--only", "NAME", "coding or fruc. Default: both.")] = None,
+    phases: Annotated[
+        Text,
+        option(
+            "--phases",
+            "N|all|auto",
+            "Placements of the key frames; auto scores about 60 frames. Default: 1.",
+        ),
+    ] = None,
     start: options.StartOption = None,
     frames: options.FramesOption = None,
     crop: options.CropOption = None,

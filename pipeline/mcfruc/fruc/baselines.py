@@ -35,12 +35,12 @@ class Blend:
     ) -> Iterator[Picture]:
         for position in positions:
             yield tuple(
-                _mix(before, after, position, factor)
+                cross_fade(before, after, position, factor)
                 for before, after in zip(first, second, strict=True)
             )
 
 
-def _mix(before: Plane, after: Plane, position: int, factor: int) -> Plane:
+def cross_fade(before: Plane, after: Plane, position: int, factor: int) -> Plane:
     mixed = before * np.float32(factor - position) + after * np.float32(position)
     mixed /= np.float32(factor)
     # Halves go to the even value: rounding them up would brighten every centre frame.

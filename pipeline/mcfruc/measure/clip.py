@@ -10,6 +10,8 @@ import numpy as np
 from mcfruc.arrays import Plane
 from mcfruc.cancel import checkpoint
 from mcfruc.errors import McfrucError
+from mcfruc.results.schema import RIM
+from mcfruc.video.survey import squared_error
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,8 @@ class Clip:
             raise McfrucError(f"{self.path}: the working copy ends before frame {index}.")
         return luma.reshape(self.height, self.width)
 
-    def lumas(self, span: int, step: int) -> Iterator[Plane]:
-        return (self.luma(index) for index in range(0, span + 1, step))
+    def lumas(self, indices: range) -> Iterator[Plane]:
+        return map(self.luma, indices)
 
     def has_cut(self, first: int, last: int) -> bool:
         return any(first < cut <= last for cut in self.cuts)
@@ -46,3 +48,13 @@ class Clip:
     def scored(self, plane: Plane) -> Plane:
         edge = self.border
         return plane[edge : self.height - edge, edge : self.width - edge]
+
+    def inner(self, plane: Plane) -> Plane:
+        """The scored part without its rim, where new content enters the picture."""
+        scored = self.scored(plane)
+        down, across = (min(RIM, side // 4) for side in scored.shape)
+        return scored[down : len(scored) - down, across : scored.shape[1] - across]
+
+    def mse(self, original: Plane, copy: Plane) -> float:
+        original = self.scored(original)
+        return squared_error(original, self.scored(copy)) / original.size

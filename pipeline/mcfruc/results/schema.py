@@ -18,11 +18,17 @@ COLUMNS: dict[str, tuple[str, ...]] = {
         *("sequence", "width", "height", "fps", "frames", "luma_variance", "luma_rho"),
         *("start", "fps_origin", "cuts", "repeats", "motion_spread"),
     ),
-    "coding": (*_CODING_KEYS, "bpp", "kbps", *_RESIDUAL, "frames", "stream", "target_kbps"),
+    "coding": (
+        *(*_CODING_KEYS, "bpp", "kbps", *_RESIDUAL, "frames", "stream", "target_kbps"),
+        *("phases", "inner_residual_variance"),
+    ),
     "coding_frames": (*_CODING_KEYS, "frame", *_RESIDUAL, "inter_pixels"),
     "coding_acf": (*_CODING_KEYS, "k", "l", "measured", *ACF_MODELS),
-    "fruc": (*_FRUC_KEYS, "bpp", "kbps", "key_mse", "mse", "psnr_db", "frames", "target_kbps"),
-    "fruc_frames": (*_FRUC_KEYS, "frame", "key_mse", "mse", "psnr_db"),
+    "fruc": (
+        *(*_FRUC_KEYS, "bpp", "kbps", "key_mse", "mse", "psnr_db", "frames", "target_kbps"),
+        *("phases", "known_frame_mse", "inner_known_frame_mse"),
+    ),
+    "fruc_frames": (*_FRUC_KEYS, "frame", "key_mse", "mse", "psnr_db", "known_frame_mse"),
     "points": (
         *(*SERIES, "distance", "distance_s", "target_bpp", "target_kbps", "bpp", "compression_mse"),
         *("value", "low", "high", "blocks", *MODELS),
@@ -43,7 +49,10 @@ TEXT_COLUMNS = frozenset(
 
 COUNT_COLUMNS = frozenset(
     ("width", "height", "frames", "frame", "start", "distance", "factor", "position", "k", "l")
-) | {"points", "blocks", "cuts", "repeats", "inter_pixels"}
+) | {"points", "blocks", "cuts", "repeats", "inter_pixels", "phases"}
+
+RIM = 32
+"""The pixels on each side that the `inner_` columns leave out; at most a quarter of a side."""
 
 MEASURED = {"coding": ("coding", "coding_frames", "coding_acf"), "fruc": ("fruc", "fruc_frames")}
 """The tables that each experiment's measurements fill."""

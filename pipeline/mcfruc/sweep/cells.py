@@ -7,7 +7,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from mcfruc.codec.stream import decode_anchors, stream_facts
 from mcfruc.errors import InputError, McfrucError
 from mcfruc.files import digest
 from mcfruc.measure.clip import Clip
-from mcfruc.measure.meters import Measurement, Reading, measure
+from mcfruc.measure.meter import Measurement, Reading, measure
 from mcfruc.sweep.cache import Cache, Entry
 from mcfruc.video.ffmpeg import FFmpegError
 from mcfruc.video.sequence import Selection, Sequence
@@ -28,10 +28,9 @@ _AS_GOOD_AS_FULL = 1 << 20
 @dataclass(frozen=True)
 class Cell:
     clip: Clip
-    span: int
-    """The index of the last frame that is used."""
+    keys: range
+    """The indices of the key frames."""
     structure: str
-    distance: int
     kbps: int | None
     """What x264 is asked for. None is the uncompressed source."""
     encoder: str
@@ -39,19 +38,32 @@ class Cell:
 
     def __str__(self) -> str:
         rate = "uncompressed" if self.kbps is None else f"{self.kbps} kbit/s"
-        return f"{self.structure}, distance {self.distance}, {rate}"
+        return f"{self.placement}, {rate}"
 
     @property
-    def step(self) -> int:
-        """Source frames per coded frame."""
-        return self.distance if self.structure == "drop" else 1
+    def placement(self) -> str:
+        phase = f", phase {self.phase}" if self.phase else ""
+        return f"{self.structure}, distance {self.distance}{phase}"
+
+    @property
+    def distance(self) -> int:
+        return self.keys.step
+
+    @property
+    def phase(self) -> int:
+        return self.keys.start
+
+    @property
+    def coded(self) -> range:
+        """The indices of the frames that the encoder is given."""
+        step = self.distance if self.structure == "drop" else 1
+        return range(self.phase, self.keys[-1] + 1, step)
 
     @property
     def encoding(self) -> x264.Encoding:
-        clip, step = self.clip, self.step
-        frames = self.span // step + 1
+        clip, step = self.clip, self.coded.step
         return x264.Encoding(
-            clip.width, clip.height, clip.fps / step, frames, self.distance // step
+            clip.width, clip.height, clip.fps / step, len(self.coded), self.distance // step
         )
 
     @cached_property
@@ -63,11 +75,11 @@ class Cell:
         return [encoding.arguments(1, encoding.first_pass_kbps), encoding.arguments(2, self.kbps)]
 
     def lumas(self) -> Iterator[Plane]:
-        return self.clip.lumas(self.span, self.step)
+        return self.clip.lumas(self.coded)
 
     def _key(self, *parts: object) -> str:
         clip = self.clip
-        return digest(clip.luma_sha256, clip.width, clip.height, self.span, self.step, *parts)
+        return digest(clip.luma_sha256, clip.width, clip.height, self.coded, *parts)
 
     @property
     def first_pass_key(self) -> str:
@@ -79,7 +91,7 @@ class Cell:
 
     def reading_key(self, measurement: Measurement) -> str:
         pictures = self._key() if self.kbps is None else self.stream_key
-        what = asdict(measurement), measurement.version
+        what = measurement.label, measurement.version
         return digest(pictures, self.distance, self.clip.cuts, self.clip.border, what)
 
 
@@ -133,7 +145,7 @@ def run_first_pass(cell: Cell, cache: Cache) -> Path:
 def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) -> None:
     """Store the stream and each reading. A stream that is already stored is only decoded."""
     if cell.kbps is None:
-        readings = measure(cell.clip, cell.span, cell.distance, None, measurements)
+        readings = measure(cell.clip, cell.keys, None, measurements)
     elif stream := cache.file(cell.stream_key):
         readings = _measure_stream(cell, stream, measurements)
     else:
@@ -146,7 +158,7 @@ def _measure_stream(
     cell: Cell, stream: Path, measurements: tuple[Measurement, ...]
 ) -> list[Reading]:
     anchors = decode_anchors(stream, cell.encoding)
-    return measure(cell.clip, cell.span, cell.distance, anchors, measurements)
+    return measure(cell.clip, cell.keys, anchors, measurements)
 
 
 def _encode_and_measure(

@@ -1,14 +1,16 @@
 """From a source and its settings to the rows of the tables, and the cells that they need."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from mcfruc.errors import InputError
 from mcfruc.measure.clip import Clip
-from mcfruc.measure.meters import Measurement
+from mcfruc.measure.coding import Residual
+from mcfruc.measure.interpolation import Interpolation
+from mcfruc.measure.meter import Measurement, Subject
 from mcfruc.sweep.cells import Cell
+from mcfruc.sweep.phases import key_frames
 from mcfruc.sweep.sources import Source
 
 LONGEST_GROUP = 17  # x264 allows 16 B-frames in a row.
@@ -18,9 +20,10 @@ LONGEST_GROUP = 17  # x264 allows 16 B-frames in a row.
 class Row:
     """One row of coding.csv or fruc.csv."""
 
-    measurement: Measurement
+    subject: Subject
     structure: str
-    cell: Cell
+    cells: tuple[Cell, ...]
+    """One for each phase."""
     target_bpp: float | None = None
     target_kbps: float | None = None
 
@@ -33,10 +36,11 @@ class Plan:
     notices: list[str] = field(default_factory=list)
 
     def cells(self) -> dict[Cell, tuple[Measurement, ...]]:
-        cells: dict[Cell, set[Measurement]] = {}
+        cells: dict[Cell, dict[Measurement, None]] = {}
         for row in self.rows:
-            cells.setdefault(row.cell, set()).add(row.measurement)
-        return {cell: tuple(sorted(measurements)) for cell, measurements in cells.items()}
+            for cell in row.cells:
+                cells.setdefault(cell, {}).update(dict.fromkeys(row.subject.measurements))
+        return {cell: tuple(measurements) for cell, measurements in cells.items()}
 
     def notice(self, text: str) -> None:
         if text not in self.notices:
@@ -57,18 +61,19 @@ def make_plan(source: Source, working_copy: Path, encoder: str) -> Plan:
     )
     plan = Plan(source, clip)
     series = list(_series(plan))
-    spans = _spans(plan, {distance for *_, distances in series for distance in distances})
-    for measurement, structure, distances in series:
-        for distance in filter(spans.__contains__, distances):
-            uncompressed = Cell(clip, spans[distance], "drop", distance, None, encoder)
-            plan.rows += _rows(plan, measurement, structure, uncompressed)
+    every_distance = {distance for *_, distances in series for distance in distances}
+    phases = key_frames(clip, survey.frames, every_distance, settings.phases, plan.notice)
+    for subject, structure, distances in series:
+        for distance in filter(phases.__contains__, distances):
+            cells = tuple(Cell(clip, keys, "drop", None, encoder) for keys in phases[distance])
+            plan.rows += _rows(plan, Row(subject, structure, cells))
     if not plan.rows:
         reasons = " ".join(plan.notices) or "The x264 estimator needs at least one rate."
         raise InputError(f"{source.sequence.path}: nothing is left to measure. {reasons}")
     return plan
 
 
-def _series(plan: Plan) -> Iterator[tuple[Measurement, str, tuple[int, ...]]]:
+def _series(plan: Plan) -> Iterator[tuple[Subject, str, tuple[int, ...]]]:
     settings = plan.source.settings
     for structure in settings.structures if "coding" in settings.only else ():
         distances = settings.distances
@@ -76,55 +81,28 @@ def _series(plan: Plan) -> Iterator[tuple[Measurement, str, tuple[int, ...]]]:
             distances = tuple(distance for distance in distances if distance <= LONGEST_GROUP)
             plan.notice(f"gop is skipped beyond distance {LONGEST_GROUP}, the most x264 allows.")
         for estimator in settings.estimators:
-            yield Measurement("coding", estimator), structure, distances
+            yield Residual(estimator), structure, distances
     for method in settings.methods if "fruc" in settings.only else ():
-        yield Measurement("fruc", method), "drop", settings.factors
+        yield Interpolation(method), "drop", settings.factors
 
 
-def _spans(plan: Plan, distances: set[int]) -> dict[int, int]:
-    """The last frame for each distance that can be measured: the same for all, if possible."""
-    frames = plan.source.survey.frames
-    last = frames - 1
-
-    def has_pair(distance: int, span: int) -> bool:
-        starts = range(0, span - distance + 1, distance)
-        return any(not plan.clip.has_cut(first, first + distance) for first in starts)
-
-    usable = sorted(distance for distance in distances if has_pair(distance, last))
-    for distance in sorted(distances - set(usable)):
-        cause = f"it needs {distance + 1} frames, and there are only {frames}"
-        cause = cause if distance > last else "every pair of frames lies across a cut"
-        plan.notice(f"Distance {distance} is skipped: {cause}.")
-    period = math.lcm(*usable)
-    common = last // period * period
-    if all(has_pair(distance, common) for distance in usable):
-        if common < 0.9 * last:
-            plan.notice(
-                f"Only the first {common + 1} of {frames} frames are measured, so that every "
-                "distance covers the same span of time."
-            )
-        return dict.fromkeys(usable, common)
-    plan.notice(
-        f"The distances cover slightly different spans of time: an equal span needs at least "
-        f"{common + period + 1} frames."
-    )
-    return {distance: last // distance * distance for distance in usable}
-
-
-def _rows(plan: Plan, measurement: Measurement, structure: str, source: Cell) -> Iterator[Row]:
-    settings = plan.source.settings
+def _rows(plan: Plan, uncompressed: Row) -> Iterator[Row]:
+    settings, distance = plan.source.settings, uncompressed.cells[0].distance
     # At distance 1 the structures are one and the same encode.
-    coded = replace(source, structure=structure if source.distance > 1 else "drop")
-    kbps_per_bpp = coded.encoding.kbps(1)
+    structure = uncompressed.structure if distance > 1 else "drop"
+    coded = [replace(cell, structure=structure) for cell in uncompressed.cells]
+    kbps_per_bpp = coded[0].encoding.kbps(1)
     targets: list[tuple[float, float | None]] = [(bpp, None) for bpp in settings.bpp]
     targets += [(kbps / kbps_per_bpp, kbps) for kbps in settings.kbps]
     for bpp, kbps in targets:
-        if whole_kbps := coded.encoding.target_for(kbps or bpp * kbps_per_bpp):
-            yield Row(measurement, structure, replace(coded, kbps=whole_kbps), bpp, kbps)
+        wanted = kbps or bpp * kbps_per_bpp
+        cells = tuple(replace(cell, kbps=cell.encoding.target_for(wanted)) for cell in coded)
+        if all(cell.kbps for cell in cells):
+            yield replace(uncompressed, cells=cells, target_bpp=bpp, target_kbps=kbps)
         else:
             plan.notice(
-                f"{bpp:.3g} bpp is skipped for {coded.structure} at distance {coded.distance}: "
+                f"{bpp:.3g} bpp is skipped for {structure} at distance {distance}: "
                 "it is below 1 kbit/s, the lowest rate that x264 takes."
             )
-    if measurement.name != "x264":
-        yield Row(measurement, structure, source)
+    if not uncompressed.subject.needs_vectors:
+        yield uncompressed

@@ -1,6 +1,7 @@
 """What the manifest says about a run, and keeping an earlier run's other experiment."""
 
 import platform
+import re
 import shutil
 from importlib import metadata
 from pathlib import Path
@@ -28,14 +29,17 @@ def describe(plans: list[Plan], cache: Cache) -> Manifest:
         name, settings = plan.source.name, plan.source.settings
         manifest["sequences"][name] = _sequence(plan)
         for experiment in settings.only:
-            rows = (row for row in plan.rows if row.measurement.experiment == experiment)
-            cells = [cell for cell in dict.fromkeys(row.cell for row in rows) if cell.kbps]
+            rows = (row for row in plan.rows if row.subject.experiment == experiment)
+            cells = list(dict.fromkeys(cell for row in rows for cell in row.cells if cell.kbps))
             entries = (
                 settings.record(),
                 [
                     {
                         "cell": str(cell),
-                        "input_frames": [settings.start, settings.start + cell.span, cell.step],
+                        "input_frames": [
+                            *(settings.start + cell.coded[end] for end in (0, -1)),
+                            cell.coded.step,
+                        ],
                         "passes": [["ffmpeg", *arguments] for arguments in cell.commands],
                     }
                     for cell in cells
@@ -92,6 +96,13 @@ def carry_over(folder: Path, draft: Path, manifest: Manifest, notify: Notify) ->
             manifest[section][experiment] = earlier[section].get(experiment, {})
             manifest[section] = dict(sorted(manifest[section].items()))
         named = set(read_table(folder, "coding")["stream"]) if experiment == "coding" else set()
+        encodes = set(map(_without_rate_and_phase, named))
         for stream in folder.glob("streams/*"):
-            if (name := f"streams/{stream.name}") in named and not (draft / name).exists():
+            name = f"streams/{stream.name}"
+            is_phase = "_phase" in name and _without_rate_and_phase(name) in encodes
+            if (name in named or is_phase) and not (draft / name).exists():
                 link_or_copy(stream, draft / name)
+
+
+def _without_rate_and_phase(stream: str) -> str:
+    return re.sub(r"_\d+kbps(_phase\d+)?(?=\.\w+$)", "", stream)

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from mcfruc.errors import InputError, McfrucError, Notify, Progress
-from mcfruc.measure.meters import Measurement
+from mcfruc.measure.meter import Measurement
 from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.cells import Cell, run_cell, run_first_pass, stage_clip
 from mcfruc.sweep.executors import Outcome, Workers
@@ -114,7 +114,7 @@ class Sweep:
             size = pixels * cell.encoding.frames
             task = Task(f"{source.name} ({cell})", work, shared, staging, 0.3 * size)
             if cell.kbps is not None and not cache.file(cell.stream_key):
-                label = f"{source.name} ({cell.structure}, distance {cell.distance}, first pass)"
+                label = f"{source.name} ({cell.placement}, first pass)"
                 first = Task(label, partial(run_first_pass, cell, cache), shared, staging, size / 3)
                 first = first_passes.setdefault(cell.first_pass_key, first)
                 bpp = cell.kbps / cell.encoding.kbps(1)

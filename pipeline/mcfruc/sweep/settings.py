@@ -1,6 +1,7 @@
 """An experiment's settings, from defaults, an experiment file and flags, in rising order."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from fractions import Fraction
@@ -13,6 +14,7 @@ from mcfruc.codec.x264 import HIGHEST_KBPS
 from mcfruc.errors import InputError
 from mcfruc.files import checked_keys, read_toml
 from mcfruc.fruc.names import METHODS
+from mcfruc.measure.estimators import ESTIMATORS
 from mcfruc.sweep.executors import MOST_JOBS
 from mcfruc.values import Size
 from mcfruc.video.hints import Hints
@@ -21,7 +23,6 @@ from mcfruc.video.sequence import Selection
 
 EXPERIMENTS = ("coding", "fruc")
 STRUCTURES = ("drop", "gop")
-ESTIMATORS = ("x264", "halfpel")
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,11 @@ class Settings:
     bpp: tuple[float, ...] = (0.02, 0.05, 0.1, 0.2, 0.5)
     kbps: tuple[float, ...] = ()
     structures: tuple[str, ...] = STRUCTURES
-    estimators: tuple[str, ...] = ESTIMATORS
+    estimators: tuple[str, ...] = ("x264", "halfpel")
     methods: tuple[str, ...] = ("halfpel",)
     only: tuple[str, ...] = EXPERIMENTS
+    phases: int | str = 1
+    """A count, `all` or `auto`."""
     start: int = 0
     frames: int | None = None
     crop: Size | None = None
@@ -88,6 +91,14 @@ def _rates(most: float) -> Parser:
     return lambda value, name: () if str(value) in ("none", "[]", "()") else parse(value, name)
 
 
+def _phases(value: Any, name: str) -> int | str:
+    if (word := str(value).strip()) in ("all", "auto"):
+        return word
+    if not re.fullmatch(r"0*[1-9][0-9]{0,8}", word):
+        raise InputError(f"{name} must be all, auto or a whole number from 1, not '{value}'.")
+    return int(word)
+
+
 def _text(value: Any, name: str) -> str:
     if not isinstance(value, str | os.PathLike) or not str(value).strip():
         raise InputError(f"{name} must be text, not '{value}'.")
@@ -105,9 +116,10 @@ _PARSERS: dict[str, Parser] = {
     "bpp": _rates(16),
     "kbps": _rates(HIGHEST_KBPS),
     "structures": _among(STRUCTURES),
-    "estimators": _among(ESTIMATORS),
+    "estimators": _among(tuple(ESTIMATORS)),
     "methods": _among(METHODS),
     "only": _among(EXPERIMENTS),
+    "phases": _phases,
     "start": partial(values.whole_number, least=0),
     "frames": partial(values.whole_number, least=1),
     "crop": values.size,

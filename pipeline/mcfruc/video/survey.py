@@ -77,9 +77,9 @@ def _repeats(changes: list[float]) -> Iterator[int]:
             yield index + 1
 
 
-def squared_error(first: Plane, second: Plane) -> int:
+def squared_error(first: Plane, second: Plane, mask: Plane | None = None) -> int:
     """The sum of squared differences. It is rounded, since some builds square a square root."""
-    return round(cv2.norm(first, second, cv2.NORM_L2SQR))
+    return round(cv2.norm(first, second, cv2.NORM_L2SQR, mask))
 
 
 def _variance(luma: Plane) -> float:

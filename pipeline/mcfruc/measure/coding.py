@@ -1,0 +1,102 @@
+"""The coding experiment: the residual of predicting each key frame from the one before."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcfruc.arrays import Floats
+from mcfruc.measure.clip import Clip
+from mcfruc.measure.correlation import LAG, lagged_sums
+from mcfruc.measure.estimators import ESTIMATORS, Estimator
+from mcfruc.measure.meter import Columns, KeyFrame, Sums
+from mcfruc.measure.pooling import ratio
+from mcfruc.video.survey import squared_error
+
+_VERSION = 2
+"""Raise it with any change to what the meter records, so that the cache is not reused."""
+
+
+class ResidualMeter:
+    def __init__(self, clip: Clip, estimator: Estimator) -> None:
+        self._clip, self._estimator = clip, estimator
+        self._sums, self._pairs = np.zeros((2, LAG + 1, 2 * LAG + 1), np.int64)
+
+    def add(self, earlier: KeyFrame, later: KeyFrame) -> dict[str, float]:
+        clip = self._clip
+        planes = later.source, *self._estimator.predict(clip, earlier, later)
+        sums, pairs = lagged_sums(*map(clip.scored, planes))
+        self._sums += sums
+        self._pairs += pairs
+        source, prediction, inter = map(clip.inner, planes)
+        return {
+            "frame": later.index,
+            "reference_mse": earlier.mse,
+            "squares": int(sums[0, LAG]),
+            "pixels": int(pairs[0, LAG]),
+            "sum_h": int(sums[0, LAG + 1]),
+            "pairs_h": int(pairs[0, LAG + 1]),
+            "sum_v": int(sums[1, LAG]),
+            "pairs_v": int(pairs[1, LAG]),
+            "inner_squares": squared_error(source, prediction, inter),
+            "inner_pixels": int(np.count_nonzero(inter)),
+        }
+
+    def totals(self) -> dict[str, Any]:
+        return {"sums": self._sums.tolist(), "pairs": self._pairs.tolist()}
+
+
+@dataclass(frozen=True)
+class Residual:
+    estimator: str
+    experiment = "coding"
+
+    @property
+    def label(self) -> str:
+        return f"coding/{self.estimator}"
+
+    @property
+    def version(self) -> object:
+        return _VERSION, ESTIMATORS[self.estimator].version
+
+    @property
+    def measurements(self) -> tuple["Residual"]:
+        return (self,)
+
+    @property
+    def needs_vectors(self) -> bool:
+        return ESTIMATORS[self.estimator].needs_vectors
+
+    def meter(self, clip: Clip) -> ResidualMeter:
+        return ResidualMeter(clip, ESTIMATORS[self.estimator])
+
+    def keys(self, structure: str, distance: int) -> dict[str, Any]:
+        return {"structure": structure, "estimator": self.estimator, "distance": distance}
+
+    def pool(self, table: str, clip: Clip, sums: Sums) -> Columns:
+        frames = sums.frames
+        if table == "coding_acf":
+            return _autocorrelation(sums)
+        if table == "coding_frames":
+            return {**self._figures(clip, frames, 1), "inter_pixels": frames["pixels"]}
+        totals = {name: column.sum(keepdims=True) for name, column in frames.items()}
+        return self._figures(clip, totals, len(frames["frame"]))
+
+    def _figures(self, clip: Clip, sums: dict[str, Floats], count: int) -> Columns:
+        scored = count * (clip.width - 2 * clip.border) * (clip.height - 2 * clip.border)
+        variance = ratio(sums["squares"], sums["pixels"])
+        return {
+            "reference_mse": sums["reference_mse"] / count,
+            "residual_variance": variance,
+            "rho_h": ratio(ratio(sums["sum_h"], sums["pairs_h"]), variance),
+            "rho_v": ratio(ratio(sums["sum_v"], sums["pairs_v"]), variance),
+            "intra_share": 1 - sums["pixels"] / scored if self.needs_vectors else np.nan,
+            "inner_residual_variance": ratio(sums["inner_squares"], sums["inner_pixels"]),
+        }
+
+
+def _autocorrelation(sums: Sums) -> Columns:
+    below = ratio(sums.totals["sums"], sums.totals["pairs"])
+    whole = np.concatenate([below[:0:-1, ::-1], below])  # R(−k, −l) = R(k, l).
+    down, across = np.mgrid[-LAG : LAG + 1, -LAG : LAG + 1]
+    return {"k": across.ravel(), "l": down.ravel(), "measured": whole.ravel()}

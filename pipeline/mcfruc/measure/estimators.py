@@ -1,0 +1,43 @@
+"""Whose prediction the coding experiment measures."""
+
+from typing import Protocol
+
+import numpy as np
+
+from mcfruc.arrays import Plane
+from mcfruc.codec.prediction import predict
+from mcfruc.measure.clip import Clip
+from mcfruc.measure.meter import KeyFrame
+from mcfruc.motion import block_search
+
+
+class Estimator(Protocol):
+    version: int
+    """Part of the cache key: raise it with any change to the prediction."""
+    needs_vectors: bool
+    """Whether it reads the encoder's own vectors, and so leaves its intra blocks out."""
+
+    def predict(self, clip: Clip, earlier: KeyFrame, later: KeyFrame) -> tuple[Plane, Plane]:
+        """The prediction of `later`, and a mask that is 1 on the pixels that are predicted."""
+
+
+class StreamVectors:
+    """The encoder's own prediction, rebuilt from its vectors."""
+
+    version, needs_vectors = 1, True
+
+    def predict(self, clip: Clip, earlier: KeyFrame, later: KeyFrame) -> tuple[Plane, Plane]:
+        return predict(earlier.decoded, later.blocks)
+
+
+class HalfPelSearch:
+    """The paper's theoretical setting: a search of our own, over the whole frame."""
+
+    version, needs_vectors = block_search.VERSION, False
+
+    def predict(self, clip: Clip, earlier: KeyFrame, later: KeyFrame) -> tuple[Plane, Plane]:
+        prediction = block_search.predict_halfpel(later.source, clip.visible(earlier.decoded))
+        return prediction, np.ones_like(prediction)
+
+
+ESTIMATORS: dict[str, Estimator] = {"x264": StreamVectors(), "halfpel": HalfPelSearch()}

@@ -1,0 +1,118 @@
+"""What every measurement offers, and the pass over one cell's key frames that feeds them all."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcfruc.arrays import Floats, Plane
+from mcfruc.codec.stream import Anchor, Blocks
+from mcfruc.measure.clip import Clip
+
+Reading = dict[str, Any]
+"""What a meter recorded, as JSON: a list per column under `frames`, and arrays under `totals`."""
+
+Columns = dict[str, ArrayLike]
+
+
+@dataclass(frozen=True)
+class KeyFrame:
+    index: int
+    source: Plane
+    decoded: Plane
+    blocks: Blocks
+    mse: float
+
+
+@dataclass(frozen=True)
+class Sums:
+    """The readings of one row of a table, over all its phases."""
+
+    frames: dict[str, Floats]
+    totals: dict[str, Floats]
+
+    @classmethod
+    def of(cls, phases: Sequence[Sequence[Reading]]) -> "Sums":
+        """From the readings of each phase: one for each measurement, all of the same frames."""
+        parts: dict[str, list[float]] = defaultdict(list)
+        totals = defaultdict(list)
+        for readings in phases:
+            for name, column in {k: v for r in readings for k, v in r["frames"].items()}.items():
+                parts[name] += column
+            for name, total in (item for r in readings for item in r["totals"].items()):
+                totals[name].append(total)
+        order = np.argsort(parts["frame"])
+        return cls(
+            {name: np.array(column)[order] for name, column in parts.items()},
+            {name: np.sum(total, axis=0) for name, total in totals.items()},
+        )
+
+
+class Meter(Protocol):
+    def add(self, earlier: KeyFrame, later: KeyFrame) -> dict[str, float]:
+        """What is kept of this pair: the `frame` that was scored, and sums or means over it."""
+
+    def totals(self) -> dict[str, Any]:
+        """What is kept of all pairs together."""
+
+
+class Measurement(Protocol):
+    """A frozen value that says what to measure. Its readings are cached one by one."""
+
+    @property
+    def label(self) -> str: ...
+
+    @property
+    def version(self) -> object:
+        """With the label, the cache key: it must change whenever the reading would."""
+
+    def meter(self, clip: Clip) -> Meter: ...
+
+
+class Subject(Protocol):
+    """One series of an experiment: what it measures, and how that is pooled into tables."""
+
+    @property
+    def experiment(self) -> str: ...
+
+    @property
+    def measurements(self) -> tuple[Measurement, ...]: ...
+
+    @property
+    def needs_vectors(self) -> bool:
+        """Whether it reads an encoder's own motion vectors, so that it needs an encode."""
+
+    def keys(self, structure: str, distance: int) -> dict[str, Any]:
+        """The columns that tell its rows apart."""
+
+    def pool(self, table: str, clip: Clip, sums: Sums) -> Columns:
+        """One row's part of one of the experiment's tables."""
+
+
+def measure(
+    clip: Clip, keys: range, anchors: Iterable[Anchor] | None, measurements: Sequence[Measurement]
+) -> list[Reading]:
+    """Run the meters in one pass over the decoded key frames, or over the source if None."""
+    if anchors is None:
+        no_blocks = np.empty((0, 6), np.int32)
+        anchors = (Anchor(luma, no_blocks) for luma in clip.lumas(keys))
+
+    def key_frame(index: int, anchor: Anchor) -> KeyFrame:
+        source = clip.luma(index)
+        return KeyFrame(index, source, anchor.luma, anchor.blocks, clip.mse(source, anchor.luma))
+
+    meters = [measurement.meter(clip) for measurement in measurements]
+    kept: list[dict[str, list[float]]] = [defaultdict(list) for _ in meters]
+    for earlier, later in pairwise(key_frame(*pair) for pair in zip(keys, anchors, strict=True)):
+        if not clip.has_cut(earlier.index, later.index):
+            for meter, columns in zip(meters, kept, strict=True):
+                for name, value in meter.add(earlier, later).items():
+                    columns[name].append(value)
+    return [
+        {"frames": dict(columns), "totals": meter.totals()}
+        for meter, columns in zip(meters, kept, strict=True)
+    ]
