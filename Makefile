@@ -4,11 +4,12 @@ BIN := .venv/bin
 MCFRUC := $(BIN)/python -m mcfruc
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 RUN = $(MCFRUC) run --config "$(CONFIG)" $(if $(OUT),--out "$(OUT)")
+CONTROLS := $(patsubst %,results/controls/video/%.y4m,paper accelerating coloured)
 RESULTS = $(or $(OUT),$(CONFIG))
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help reproduce coding fruc fit report paper theory bench test test-browser test-wheel lint clean
+.PHONY: help reproduce controls coding fruc fit report paper theory bench test test-browser test-wheel lint clean
 
 help: ## Show this list
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' Makefile
@@ -16,8 +17,17 @@ help: ## Show this list
 	@echo 'Variables: ARGS="--frames 121" adds options, CONFIG=FILE.toml names an experiment file,'
 	@echo 'OUT=DIR a results folder, CLIPS=DIR the clips of the benchmark, PYTHON the interpreter.'
 
-reproduce: .venv/has-samples ## Run both experiments on data/, or on the samples if it is empty
+reproduce: controls ## Run the controls, then both experiments on data/ or on the samples
 	$(RUN) $(ARGS)
+
+controls: .venv/has-samples $(CONTROLS) ## Run the experiments on synthetic video, whose causes of error are known
+	$(MCFRUC) run --config scripts/controls.toml
+
+results/controls/video/paper.y4m: SIGNAL = --velocity 2,-1
+results/controls/video/accelerating.y4m: SIGNAL = --velocity -2,-1 --acceleration 0.1,0.05
+results/controls/video/coloured.y4m: SIGNAL = --velocity 2,-1 --innovation-rho 0.8
+$(CONTROLS): | .venv/has-samples
+	$(MCFRUC) synth $@ --basic-noise 4 $(SIGNAL)
 
 coding: .venv/has-samples ## Run the coding experiment alone
 	$(RUN) --only coding $(ARGS)
@@ -60,7 +70,7 @@ lint: .venv/has-dev ## Check style, types and import layers
 	$(BIN)/lint-imports
 
 clean: ## Remove the results of the targets above; data/ and your own folders stay
-	rm -rf results/reproduce results/paper results/theory results/bench
+	rm -rf results/reproduce results/controls results/paper results/theory results/bench
 	rm -rf build dist .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
 
 .venv/bin/pip:

@@ -13,7 +13,8 @@ def compression(distance, bpp):
 def write_tables(folder, law, distances=(1, 2, 3, 4, 6), rates=RATES, **options):
     """`law(distance, compression, frames)` gives each frame's value.
 
-    Options: `experiment`, `frames`, and `spreads`, the motion_spread of each sequence by its name.
+    Options: `experiment`, `frames`, `spreads`, the motion_spread of each sequence by its name, and
+    `known`, a law for FRUC's known-frame error.
     """
     experiment, spreads = options.get("experiment", "coding"), options.get("spreads", {"a": 1})
     folder.mkdir(exist_ok=True)
@@ -26,7 +27,10 @@ def write_tables(folder, law, distances=(1, 2, 3, 4, 6), rates=RATES, **options)
                 mse = compression(distance, bpp)
                 keys = {"sequence": name, "distance": distance, "target_bpp": bpp, "bpp": bpp}
                 values = spread * law(distance, mse, frames)
-                parts.append(pd.DataFrame({**keys, "frame": frames, "mse": mse, "value": values}))
+                columns = {**keys, "frame": frames, "mse": mse, "value": values}
+                if "known" in options:
+                    columns["known_frame_mse"] = options["known"](distance, mse, frames)
+                parts.append(pd.DataFrame(columns))
     per_frame = pd.concat(parts)
     pooled = per_frame.groupby(list(keys), dropna=False, sort=False).mean().reset_index()
     for ending, table in (("", pooled), ("_frames", per_frame)):

@@ -11,3 +11,4 @@ Picture = tuple[Plane, ...]
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]

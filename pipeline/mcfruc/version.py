@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 def source_checksum(*subpackages: str) -> str:
     checksum = 0
     for subpackage in subpackages:
-        for path in sorted((Path(__file__).parent / subpackage).glob("[!.]*.*")):
-            checksum = zlib.crc32(path.read_bytes(), checksum)
+        for path in sorted((Path(__file__).parent / subpackage).rglob("[!.]*")):
+            if path.suffix in (".py", ".html"):
+                checksum = zlib.crc32(path.read_bytes(), checksum)
     return f"{checksum:08x}"

@@ -1,7 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 
-from made_tables import write_tables
+from made_tables import RATES, compression, write_tables
 from mcfruc import fit_results, read_table
 
 UNSURE = "too little data"
@@ -57,6 +58,58 @@ def test_the_papers_own_law_is_linear_at_odd_factors_too(tmp_path):
 
     write_tables(tmp_path, law, (2, 3, 4), experiment="fruc")
     assert verdicts(tmp_path).loc["linear_in_distance", "value"] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("experiment", "distances", "growth"),
+    [
+        ("coding", (1, 2, 3, 4, 6), {1: 2, 2: 4, 3: 6, 4: 8, 6: 10}),
+        ("coding", (2, 4, 8), {2: 4, 4: 8, 8: 10}),
+        ("fruc", (2, 4, 6), {2: 1, 4: 2, 6: 3.5}),
+        ("fruc", (2, 4, 6, 8), {2: 1, 4: 2, 6: 3.5, 8: 5.5}),
+    ],
+)
+def test_the_signal_model_is_called_linear_beyond_its_memory(
+    tmp_path, experiment, distances, growth
+):
+    write_tables(tmp_path, lambda d, m, _: 1 + growth[d] + m, distances, experiment=experiment)
+    row = verdicts(tmp_path).loc["linear_in_distance"]
+    assert (row["value"], row["verdict"]) == (pytest.approx(0, abs=1e-6), "holds")
+
+
+@pytest.mark.parametrize(
+    ("rise", "noise", "verdict"), [(0.002, 0, "holds"), (0.068, 0, "fails"), (0.068, 1, UNSURE)]
+)
+def test_one_rising_step_is_judged_by_its_size_and_its_paired_interval(
+    tmp_path, rise, noise, verdict
+):
+    def law(distance, mse, frames):
+        # The content swings far more than any step, but alike at all rates.
+        content, last = 1 + 0.8 * np.sin(frames / 20), compression(distance, 0.2)
+        if distance > 1 or mse >= last:
+            return (50 + mse) * content
+        own = noise * np.where(frames // 15 % 2, 0.3, -0.3) * content.mean()
+        return (50 + last) * ((1 + rise) * content + own)
+
+    row = verdicts(write_tables(tmp_path, law, rates=RATES[:-1])).loc["falls_with_rate"]
+    assert (row["value"], row["verdict"]) == (19 / 20, verdict)
+
+
+def test_a_measurement_that_two_structures_share_is_judged_once(tmp_path):
+    write_tables(tmp_path, lambda d, mse, _: 5 + 3 * d + mse, rates=(np.nan,))
+    for name in ("coding", "coding_frames"):
+        table = read_table(tmp_path, name)
+        pd.concat([table, table.assign(structure="gop")]).to_csv(tmp_path / f"{name}.csv")
+    fit_results(tmp_path)
+    claims = read_table(tmp_path, "claims").query("claim == 'linear_in_distance'")
+    assert list(claims["verdict"]) == ["holds", UNSURE]
+
+
+def test_distance_is_not_judged_where_compression_hides_it(tmp_path):
+    write_tables(tmp_path, lambda d, mse, _: d + mse, rates=(0.02, 0.05, 0.1))
+    assert verdicts(tmp_path).loc["linear_in_distance", "verdict"] == UNSURE
+    fits = read_table(tmp_path, "fits").query("model == 'physical'").set_index("parameter")
+    assert fits.loc["innovation_variance", "status"] == "unidentified"
 
 
 def test_steps_between_all_but_perfect_references_are_not_judged(tmp_path):

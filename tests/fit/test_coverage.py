@@ -10,7 +10,9 @@ from made_tables import write_tables
 from mcfruc.fit.analysis import analyse
 from mcfruc.fit.bootstrap import resample
 from mcfruc.fit.findings import parameter_rows
+from mcfruc.fit.models import MODELS
 from mcfruc.fit.series import read_series
+from mcfruc.fit.validation import make_folds
 
 TRIALS, CORRELATION = 300, 0.7
 
@@ -28,7 +30,7 @@ def test_intervals_of_measurements_and_parameters_cover_about_95_percent(tmp_pat
 
     write_tables(tmp_path, lambda d, m, _: law(d, m), (1, 2, 4), (0.5, np.nan), frames=frames)
     (steady,) = read_series(tmp_path, {"displacement_variance": 0})
-    random, covered = np.random.default_rng(7), []
+    random, covered, folds = np.random.default_rng(7), [], make_folds(steady)
     point = steady.point_of_each(steady.frames)
     distance, mse, frame = (
         steady.frames[c].to_numpy() for c in ("distance", "compression_mse", "frame")
@@ -41,9 +43,8 @@ def test_intervals_of_measurements_and_parameters_cover_about_95_percent(tmp_pat
         )
         resamples = resample(series)
         misses = np.abs(np.log(means / steady.column("value")))
-        found = {
-            row["parameter"]: row for row in parameter_rows(analyse(series, "paper", resamples))
-        }
+        analysis = analyse(series, MODELS["paper"], resamples, folds)
+        found = {row["parameter"]: row for row in parameter_rows(series, analysis, resamples)}
         covered.append(
             [
                 np.mean(misses <= resamples.margin(np.log(resamples.values))),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from made_tables import compression, write_tables
+from made_tables import RATES, compression, write_tables
 from mcfruc import InputError, fit_results, predict, read_table
 from mcfruc.fit.fitting import fit_model
 from mcfruc.fit.models import MODELS
@@ -75,17 +75,48 @@ def test_held_out_errors_match_a_plain_refit(tmp_path):
         return (misplaced + 2 * distance * guess[0] + 2 * guess[1] + mse) / value - 1
 
     def refitted(used):
-        return errors(least_squares(lambda x: errors(x)[used], [1, 1], bounds=(0, np.inf)).x)
+        best = least_squares(lambda x: np.log1p(errors(x)[used]), [1, 1], bounds=(0, np.inf))
+        return errors(best.x)
 
     for axis, key in (("distance", distance), ("rate", table["bpp"].fillna(9).to_numpy())):
         held = np.concatenate([refitted(key != level)[key == level] for level in set(key)])
         expected = 100 * np.abs(held).mean()
         assert quality[f"heldout_{axis}_error_pct"] == pytest.approx(expected, rel=1e-4)
+    for place, levels in (("inside", (2, 3, 4)), ("outside", (1, 6))):
+        held = [refitted(distance != level)[distance == level] for level in levels]
+        expected = 100 * np.abs(held).mean()
+        assert quality[f"heldout_{place}_error_pct"] == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_misfit_is_not_dragged_low(tmp_path):
+    fitted(write_tables(tmp_path, lambda d, m, _: 9 * 4**d + m, (1, 2, 3, 4), (np.nan,)), "paper")
+    points = read_table(tmp_path, "points")
+    assert abs(np.log(points["paper"] / points["value"]).mean()) < 0.1
+
+
+def test_the_baseline_interpolates_on_logarithmic_axes_and_a_model_that_loses_says_so(tmp_path):
+    write_tables(tmp_path, lambda d, mse, _: 7 * d**2 * mse**0.5, rates=RATES[:-1])
+    baseline, paper = (fitted(tmp_path, name)[1] for name in ("baseline", "paper"))
+    assert baseline.filter(like="heldout").max() < 1e-6
+    assert (np.isnan(baseline["error_pct"]), paper["beats_baseline"]) == (True, "no")
+    assert "does not beat the baseline" in paper["note"]
+    (best,) = predict(tmp_path, 5, 0.07).query("validated_best").itertuples()
+    assert best.model == "baseline"
+    assert best.value == pytest.approx(7 * 25 * compression(5, 0.07) ** 0.5)
+
+    write_tables(tmp_path, lambda d, mse, _: 10 + 2 * d, (1, 2, 4), (np.nan,))
+    baseline = fitted(tmp_path, "baseline")[1]
+    assert baseline["heldout_inside_error_pct"] == pytest.approx(100 * (np.sqrt(12 * 18) / 14 - 1))
+    assert fitted(tmp_path, "extended")[1]["beats_baseline"] == "no"
+    assert fitted(tmp_path, "physical")[1]["beats_baseline"] == "yes"
 
 
 @pytest.mark.parametrize("name", list(MODELS))
 def test_the_solver_does_as_well_as_scipy(tmp_path, name):
-    (series,) = read_series(write_tables(tmp_path, curved, (2, 4, 6, 8), experiment="fruc"), {})
+    experiment = "coding" if name == "physical" else "fruc"
+    write_tables(tmp_path, curved, (2, 4, 6, 8), experiment=experiment)
+    (series,) = read_series(tmp_path, {})
+    weights = MODELS[name].weights(series.setting, series.points)
     random, points = np.random.default_rng(6), series.points
     noise = random.lognormal(0, 0.1, (12, len(series.rows)))
     measured = (series.column("value") + random.uniform(0, 150, (12, 1))) * noise
@@ -95,7 +126,7 @@ def test_the_solver_does_as_well_as_scipy(tmp_path, name):
 
         def errors(guess, values=values):
             named = dict(zip(names, guess, strict=True))
-            return MODELS[name].evaluate(series.setting, named, points) / values - 1
+            return weights * np.log(MODELS[name].evaluate(series.setting, named, points) / values)
 
         low, high = fits.low[version] * fits.scale, fits.high[version] * fits.scale + 1e-9
         theirs = least_squares(errors, np.clip(1.2, low, high), bounds=(low, high))
@@ -131,7 +162,8 @@ def test_fixed_parameters_can_be_set_and_are_remembered(tmp_path):
 def test_predictions_follow_the_law_and_hold_the_models_own_error(tmp_path, distance, bpp):
     notices = []
     table = predict(write_tables(tmp_path, curved), distance, bpp, notify=notices.append)
-    paper, _, extended = table.itertuples()
+    paper, _, extended, *_ = table.itertuples()
+    assert list(table.query("validated_best")["model"]) == ["extended"] or bpp is None
     truth = curved(distance, compression(distance, bpp or np.nan))
     assert (extended.low, extended.value, extended.high) == pytest.approx([truth] * 3, rel=2e-3)
     assert paper.low < truth < paper.high or paper.extrapolates

@@ -34,6 +34,12 @@ def test_a_synthetic_clip_runs_to_the_exact_formulas_and_fits_back(tmp_path):
     assert fits.loc["gamma", "status"] == "unidentified"
 
 
+def test_acceleration_adds_half_of_time_squared():
+    still = model.Signal(innovation_variance=0)
+    lumas = list(model.synthesize(still, size=(40, 30), frames=4, acceleration=(2, 0)))
+    assert np.array_equal(lumas[3][:, 12:], lumas[0][:, :-12])
+
+
 def test_frames_have_the_stated_variance_and_correlation():
     signal = model.Signal(innovation_variance=0, image_variance=400, image_rho=0.6)
     for luma in model.synthesize(signal, frames=2, velocity=(0.5, 0.25)):

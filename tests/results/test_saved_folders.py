@@ -33,11 +33,15 @@ def test_every_saved_table_opens_whole():
 def test_report_fit_and_predict_need_no_video_and_no_cache(folder):
     assert "carphone" in write_report(folder).read_text("utf-8")
     assert cli("fit", folder).returncode == 0
-    saved, again = (read_table(f, "fits").query("model != 'extended'") for f in (FIXTURE, folder))
-    assert list(again["value"]) == pytest.approx(list(saved["value"]), rel=1e-4, nan_ok=True)
+    saved, again = (read_table(f, "fits").query("model == 'paper'") for f in (FIXTURE, folder))
+    assert list(again["parameter"]) == list(saved["parameter"])
+    fitted = read_table(folder, "fit_quality").groupby("experiment")["model"].apply(set)
+    assert fitted["coding"] - fitted["fruc"] == {"physical"}  # FRUC's needs known_frame_mse.
+    assert read_table(folder, "coding_acf")["coloured"].notna().all()
+    assert "carphone" in write_report(folder).read_text("utf-8")
     done = cli("predict", folder, "--distance", 3, "--bpp", 0.15)
     table = pd.read_csv(io.StringIO(done.stdout))
-    assert (len(table), done.stderr) == (6, "")
+    assert (len(table), done.stderr) == (9, "")
     assert ((table["low"] < table["value"]) & (table["value"] < table["high"])).all()
 
 

@@ -32,7 +32,7 @@ def test_a_whole_run_fills_every_table_with_the_papers_trends(tmp_path):
         assert (np.diff(grid, axis=0) < 0).all()
         assert (grid.iloc[:, -1] > grid.iloc[:, 0]).all()
         assert ((series["low"] < series["value"]) & (series["value"] < series["high"])).all()
-    assert len(read_table(out, "fit_quality")) == 5 * 3
+    assert len(read_table(out, "fit_quality")) == 5 * 5
     assert read_table(out, "coding_acf").drop(columns="target_bpp").notna().all(axis=None)
     for ending in ("png", "pdf"):
         assert len(list(out.glob(f"plots/car_*_vs_*.{ending}"))) == 10
@@ -123,7 +123,7 @@ def test_awkward_names_stay_text_and_a_bad_file_stops_nothing(tmp_path):
     assert "bad.y4m" in result.refused[0]
     assert set(read_table(out, "fruc")["sequence"]) == {*names, "twin.Y4M", "twin.yuv"}
     assert "\n'=1+1," in (out / "fruc.csv").read_text("utf-8")
-    assert len(list(out.glob("plots/*.png"))) == 7
+    assert len(list(out.glob("plots/*_vs_*.png"))) == 7
     page = (out / "report.html").read_text("utf-8")
     assert "&lt;img src=x&gt;" in page
     assert "<img src=x>" not in page

@@ -7,10 +7,11 @@ import numpy as np
 from mcfruc.advice.trial import Choice, frame_errors
 from mcfruc.arrays import Floats
 from mcfruc.fit.fitting import Fits, fit_model
-from mcfruc.fit.models import Form, PaperModel, Points, Setting
+from mcfruc.fit.models.paper import PaperModel
+from mcfruc.fit.models.protocol import Points, Setting
 
 # γ shows only in how compression passes through, which these fits must not see. It is the paper's.
-_MODEL = PaperModel(exact=False, forms=(Form({"gamma": 2}),))
+_MODEL = PaperModel(exact=False, gamma=2)
 
 
 def uncompressed_errors(choice: Choice) -> Floats:
@@ -25,7 +26,7 @@ def _between(factor: int, key_mse: float) -> Points:
 
 
 def fit_interpolation(setting: Setting, errors: Mapping[int, Floats]) -> Fits:
-    points = Points(*np.hstack([_between(factor, 0) for factor in errors]))
+    points = Points(*np.hstack([_between(factor, 0)[:3] for factor in errors]))
     return fit_model(_MODEL, setting, points, np.concatenate(list(errors.values()))[None])
 
 

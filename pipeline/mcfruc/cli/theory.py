@@ -28,7 +28,7 @@ def theory(
     motion_energy: Annotated[float, typer.Option(help="Innovation variance per second.")] = 120,
     fps: Annotated[float, typer.Option(help="The source's frame rate.")] = 60,
     bpp: Annotated[float, typer.Option(help="The rate of panels that hold it fixed.")] = 0.5,
-    exact: Annotated[bool, typer.Option("--exact", help="Use the corrected forms.")] = False,
+    exact: Annotated[bool, typer.Option("--exact", help="Use the exact forms.")] = False,
 ) -> None:
     """Draw the paper's theoretical figures, each with its CSV."""
     given = {name: value for name, value in locals().items() if name != "out"}

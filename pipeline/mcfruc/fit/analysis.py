@@ -5,83 +5,84 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcfruc.arrays import Floats
-from mcfruc.fit.bootstrap import Resamples
-from mcfruc.fit.fitting import Fits, Mask, fit_model
+from mcfruc.fit.bootstrap import Resamples, resample
+from mcfruc.fit.fitting import Fits, fit_model
 from mcfruc.fit.models import MODELS
-from mcfruc.fit.rate_distortion import compression_at
+from mcfruc.fit.models.protocol import Model, Points
 from mcfruc.fit.series import Series
-
-FEWEST_LEVELS = 3
-
-
-@dataclass(frozen=True)
-class HeldOut:
-    """Each point's value as predicted without its distance, or its rate. NaN if it cannot be."""
-
-    given_mse: Floats
-    """From the measured MSE of its references."""
-    given_rate: Floats
-    """From its rate alone, as `predict` has to."""
-    levels: int
+from mcfruc.fit.validation import Folds, HeldOut, make_folds, validate_baseline
 
 
 @dataclass(frozen=True)
 class Analysis:
-    series: Series
-    name: str
     fit: Fits
-    resamples: Resamples | None
+    fitted: Floats
+    freedom: int
+    """The points, less the combinations of parameters that they determine."""
     replicates: Fits | None
     held_out: dict[str, HeldOut]
     """Under `distance` and `rate`."""
 
-    @property
-    def measured(self) -> Floats:
-        """NaN where there is no relative error: a value of 0, or none."""
-        values = self.series.column("value")
-        return np.where(values > 0, values, np.nan)
 
-    @property
-    def fitted(self) -> Floats:
-        return np.asarray(self.fit.predict(self.series.points)[0])
+@dataclass(frozen=True)
+class Study:
+    """All that is found out about one series."""
 
-    @property
-    def freedom(self) -> int:
-        """The points, less the combinations of parameters that they determine."""
-        determined = len(self.fit.scale) - round(float(np.trace(self.fit.blind[0])))
-        return int(np.isfinite(self.measured).sum()) - determined
+    series: Series
+    resamples: Resamples | None
+    analyses: dict[str, Analysis]
+    """Of each model that the series has the measurements for."""
+    baseline: dict[str, HeldOut]
 
 
-def analyse(series: Series, name: str, resamples: Resamples | None) -> Analysis:
-    measured, points = series.column("value"), series.points
-    axes = {"distance": points.distance, "rate": series.levels}
-    folds = {axis: key == np.unique(key[measured > 0])[:, None] for axis, key in axes.items()}
-    left_out = np.vstack([np.zeros(len(measured), bool), *folds.values()])
-    fits = fit_model(MODELS[name], series.setting, points, np.where(left_out, np.nan, measured))
+def study(series: Series) -> Study:
+    resamples, folds = resample(series), make_folds(series)
+    found = {name: analyse(series, model, resamples, folds) for name, model in MODELS.items()}
+    analyses = {name: analysis for name, analysis in found.items() if analysis}
+    return Study(series, resamples, analyses, validate_baseline(series, folds))
+
+
+def analyse(
+    series: Series, model: Model, resamples: Resamples | None, folds: dict[str, Folds]
+) -> Analysis | None:
+    # The uncompressed rows come twice: with their own error, and with the known-frame one.
+    count, twice = len(series.rows), np.flatnonzero(series.has_known_frame)
+    row = np.concatenate([np.arange(count), twice])
+    distance, position, compression, _ = series.points
+    is_known_frame = (np.arange(len(row)) >= count).astype(np.float64)
+    points = Points(distance[row], position[row], compression[row], is_known_frame)
+    measured = np.concatenate([series.measured, series.column("known_frame_mse")[twice]])
+    weights = model.weights(series.setting, points)
+    if not weights.any():
+        return None
+    # A known-frame error belongs to its distance, but is no outcome of a rate.
+    by_rate = folds["rate"].masks[:, row] & (is_known_frame == 0)
+    left_out = np.vstack([np.zeros(len(row), bool), folds["distance"].masks[:, row], by_rate])
+    fits = fit_model(model, series.setting, points, np.where(left_out, np.nan, measured))
     fit, replicates = fits.versions(slice(1)), None
     if resamples:
-        drawn = points._replace(compression=np.nan_to_num(resamples.compression))
-        is_whole = np.isfinite(resamples.compression)
-        replicates, _ = fit.solved(drawn, np.where(is_whole, resamples.values, np.nan))
+        drawn = np.hstack([resamples.values, resamples.known_frame[:, twice]])
+        compression = resamples.compression[:, row]
+        replicates, _ = fit.solved(
+            points._replace(compression=np.nan_to_num(compression)),
+            np.where(np.isfinite(compression), drawn, np.nan),
+        )
     held_out, first = {}, 1
-    for axis, masks in folds.items():
-        held_out[axis] = _held_out(series, fits.versions(slice(first, first + len(masks))), masks)
-        first += len(masks)
-    return Analysis(series, name, fit, resamples, replicates, held_out)
+    for name, axis in folds.items():
+        held_out[name] = _held_out(
+            series, fits.versions(slice(first, first + len(axis.masks))), axis
+        )
+        first += len(axis.masks)
+    determined = len(fit.scale) - round(float(np.trace(fit.blind[0])))
+    freedom = int(np.sum((measured > 0) & (weights > 0))) - determined
+    return Analysis(fit, fit.predict(series.points)[0], freedom, replicates, held_out)
 
 
-def _held_out(series: Series, fits: Fits, masks: Mask) -> HeldOut:
-    points, rates = series.points, series.column("bpp")
-    if len(masks) < FEWEST_LEVELS:
-        unknown = np.full(len(rates), np.nan)
-        return HeldOut(unknown, unknown, len(masks))
-    fold, index = masks.argmax(axis=0), np.arange(len(rates))
-    estimated = [
-        compression_at(series, distance, rate, ~masks[own])
-        for distance, rate, own in zip(points.distance, rates, fold, strict=True)
-    ]
-    given_mse, given_rate = (
-        fits.predict(known)[fold, index]
-        for known in (points, points._replace(compression=np.array(estimated)))
+def _held_out(series: Series, fits: Fits, folds: Folds) -> HeldOut:
+    if not folds.is_enough:
+        unknown = np.full(len(series.rows), np.nan)
+        return HeldOut(folds, unknown, unknown)
+    estimated = series.points._replace(compression=folds.compression)
+    return HeldOut(
+        folds, fits.predict(series.points)[folds.own], fits.predict(estimated)[folds.own]
     )
-    return HeldOut(given_mse, given_rate, len(masks))

@@ -19,6 +19,7 @@ class Resamples:
 
     values: Floats
     compression: Floats
+    known_frame: Floats
     blocks: int
 
     def margin(self, replicates: Floats) -> Floats:
@@ -77,4 +78,5 @@ def resample(series: Series) -> Resamples | None:
 
     ones = np.ones(len(point))
     pixels = frames["inter_pixels"].fillna(1).to_numpy() if is_coding else ones
-    return Resamples(replicates("value", pixels), replicates("compression_mse", ones), blocks)
+    compression, known = replicates("compression_mse", ones), replicates("known_frame_mse", ones)
+    return Resamples(replicates("value", pixels), compression, known, blocks)

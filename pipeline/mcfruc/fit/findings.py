@@ -1,40 +1,59 @@
-"""An analysis as rows of fits.csv and fit_quality.csv."""
+"""A study as rows of fits.csv and fit_quality.csv."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from mcfruc.arrays import Floats
-from mcfruc.fit.analysis import FEWEST_LEVELS, Analysis
-
-Row = dict[str, Any]
+from mcfruc.fit.analysis import Analysis, Study
+from mcfruc.fit.bootstrap import Resamples
+from mcfruc.fit.models.protocol import Parameter
+from mcfruc.fit.series import Series
+from mcfruc.fit.validation import FEWEST_LEVELS, HeldOut, mean_error_pct
+from mcfruc.fit.verdicts import TOO_LITTLE, Row
+from mcfruc.results.schema import BASELINE
 
 GOOD_PCT, FAIR_PCT = 5, 15
-TOO_LITTLE = "too little data"
+_COMPARED = {
+    "heldout_inside_error_pct": "between the other distances",
+    "heldout_outside_error_pct": "at the shortest and longest distance",
+    "heldout_rate_error_pct": "at held-out rates",
+}
 
 
-def parameter_rows(analysis: Analysis) -> Iterator[Row]:
-    fit = analysis.fit
+def parameter_rows(
+    series: Series, analysis: Analysis, resamples: Resamples | None
+) -> Iterator[Row]:
+    fit, is_clear = analysis.fit, series.clear_curve(1) is not None
     for name, (value, status) in fit.model.constants(fit.setting).items():
         yield {"parameter": name, "value": value, "status": status}
     margins = np.full(len(fit.scale), np.nan)
-    if analysis.resamples and analysis.replicates:
-        replicates = analysis.replicates
-        seen = np.where(replicates.is_determined, replicates.values, np.nan)
-        margins = analysis.resamples.margin(seen)
+    if resamples and (replicates := analysis.replicates):
+        margins = resamples.margin(np.where(replicates.is_determined, replicates.scaled, np.nan))
+    ends = fit.unscaled(np.clip(fit.scaled + [[-1], [1]] * margins, fit.low, fit.high))
     for index, parameter in enumerate(fit.parameters):
-        value, least, most = fit.values[0, index], parameter.low, parameter.high
-        low, high = np.clip(value + np.array([-1, 1]) * margins[index], least, most)
-        if not fit.is_free[0, index]:
-            found = {"value": value, "status": "fixed"}
-        elif not fit.is_determined[0, index] or (low, high) == (least, most):
-            found = {"status": "unidentified"}
-        elif value in (least, most):
-            found = {"value": value, "status": "at_bound"}
+        value = fit.values[0, index]
+        if fit.is_free[0, index]:
+            is_seen = fit.is_determined[0, index] and (is_clear or not parameter.needs_clear_curve)
+            yield estimate_row(parameter, value, is_seen, *ends[:, index])
         else:
-            found = {"value": value, "low": low, "high": high, "status": "fitted"}
-        yield {"parameter": parameter.name, **found}
+            yield {"parameter": parameter.name, "value": value, "status": "fixed"}
+
+
+def estimate_row(
+    parameter: Parameter,
+    value: float,
+    is_determined: bool,
+    low: float = np.nan,
+    high: float = np.nan,
+) -> Row:
+    bounds = parameter.low, parameter.high
+    if not is_determined or np.allclose([low, high], bounds, atol=0):
+        return {"parameter": parameter.name, "status": "unidentified"}
+    if np.isclose(value, bounds, rtol=1e-9, atol=0).any():
+        return {"parameter": parameter.name, "value": value, "status": "at_bound"}
+    found = {"value": value, "low": low, "high": high, "status": "fitted"}
+    return {"parameter": parameter.name, **found}
 
 
 def rate_rows(power_laws: list[Row]) -> Iterator[Row]:
@@ -46,44 +65,66 @@ def rate_rows(power_laws: list[Row]) -> Iterator[Row]:
             yield {"parameter": name, "value": law.get(name), **bounds, "status": status}
 
 
-def _mean_error_pct(predicted: Floats, measured: Floats) -> float:
-    """NaN if any point lacks a prediction: a mean over the easy ones would flatter."""
-    errors = np.abs(predicted / measured - 1)[np.isfinite(measured)]
-    return 100 * float(errors.mean()) if len(errors) else np.nan
-
-
-def quality_row(analysis: Analysis) -> Row:
-    measured, fitted = analysis.measured, analysis.fitted
+def quality_rows(study: Study) -> Iterator[Row]:
+    measured = study.series.measured
     is_used = np.isfinite(measured)
-    row: Row = {"points": int(is_used.sum())}
-    if analysis.freedom < 1:
-        cause = (
-            "The model can pass through all the points, so its error says nothing. "
-            "Add distances or rates."
-            if is_used.any()
-            else "No measured error is above 0, so there is nothing to fit."
-        )
-        return row | {"verdict": TOO_LITTLE, "note": cause}
-    spread = np.sum((measured[is_used] - measured[is_used].mean()) ** 2)
-    row["r2"] = 1 - np.sum((fitted - measured)[is_used] ** 2) / spread if spread else np.nan
-    row["error_pct"] = _mean_error_pct(fitted, measured)
-    for axis, held in analysis.held_out.items():
-        row[f"heldout_{axis}_error_pct"] = _mean_error_pct(held.given_mse, measured)
-        row[f"predicted_{axis}_error_pct"] = _mean_error_pct(held.given_rate, measured)
-    judged = ("error_pct", "heldout_distance_error_pct", "heldout_rate_error_pct")
-    worst = np.nanmax([0, *(row[column] for column in judged)])
-    row["verdict"] = "good" if worst <= GOOD_PCT else "fair" if worst <= FAIR_PCT else "poor"
-    if row["verdict"] != "poor" and all(np.isnan(row[column]) for column in judged[1:]):
-        row["verdict"] = "not validated"
-    return row | {"note": " ".join(_notes(analysis, row))}
+    count, baseline = {"points": int(is_used.sum())}, _held_out_errors(study.baseline, measured)
+    for name, analysis in study.analyses.items():
+        if analysis.freedom < 1:
+            cause = (
+                "The model can pass through all the points, so its error says nothing. "
+                "Add distances or rates."
+                if is_used.any()
+                else "No measured error is above 0, so there is nothing to fit."
+            )
+            yield {"model": name, **count, "verdict": TOO_LITTLE, "note": cause}
+            continue
+        row = _held_out_errors(analysis.held_out, measured)
+        row["error_pct"] = mean_error_pct(analysis.fitted, measured)
+        if spread := np.sum((measured[is_used] - measured[is_used].mean()) ** 2):
+            row["r2"] = 1 - np.sum((analysis.fitted - measured)[is_used] ** 2) / spread
+        notes = list(_notes(study, row))
+        # To two decimals, so that rounding errors on a perfect fit decide nothing.
+        gaps = {column: round(row[column] - baseline[column], 2) for column in _COMPARED}
+        if lost := [column for column in gaps if gaps[column] >= 0]:
+            where = (f"{_COMPARED[c]} ({row[c]:.1f}% against {baseline[c]:.1f}%)" for c in lost)
+            notes.append(f"The {name} model does not beat the baseline {', or '.join(where)}.")
+        if not np.isnan(list(gaps.values())).all():
+            row["beats_baseline"] = "no" if lost else "yes"
+        yield {"model": name, **count, **row, "verdict": _verdict(row), "note": " ".join(notes)}
+    verdict = _verdict(baseline).replace("not validated", TOO_LITTLE)
+    yield {"model": BASELINE, **count, **baseline, "verdict": verdict}
 
 
-def _notes(analysis: Analysis, row: Row) -> Iterator[str]:
-    is_fruc = analysis.series.setting.experiment == "fruc"
+def _held_out_errors(held_out: dict[str, HeldOut], measured: Floats) -> Row:
+    row = {}
+    for axis, held in held_out.items():
+        row[f"heldout_{axis}_error_pct"] = mean_error_pct(held.given_mse, measured)
+        row[f"predicted_{axis}_error_pct"] = mean_error_pct(held.given_rate, measured)
+    held = held_out["distance"]
+    for place, among in (("inside", held.folds.is_inside), ("outside", ~held.folds.is_inside)):
+        row[f"heldout_{place}_error_pct"] = mean_error_pct(held.given_mse, measured, among)
+    return row
+
+
+def _verdict(row: Row) -> str:
+    held_out = [row["heldout_distance_error_pct"], row["heldout_rate_error_pct"]]
+    worst = np.nanmax([0, row.get("error_pct", 0), *held_out])
+    if worst > FAIR_PCT:
+        return "poor"
+    if np.isnan(held_out).all():
+        return "not validated"
+    return "good" if worst <= GOOD_PCT else "fair"
+
+
+def _notes(study: Study, row: Row) -> Iterator[str]:
+    is_fruc = study.series.setting.experiment == "fruc"
     flags = {"distance": "--factors" if is_fruc else "--distances", "rate": "--bpp"}
-    for axis, held in analysis.held_out.items():
+    for axis, held in study.baseline.items():
         if np.isnan(row[f"heldout_{axis}_error_pct"]):
-            more = max(FEWEST_LEVELS - held.levels, 1)
+            more = max(FEWEST_LEVELS - len(held.folds.masks), 1)
             yield f"To validate across {axis}s, add at least {more} more to {flags[axis]}."
-    if left_out := len(analysis.measured) - row["points"]:
+    if study.series.clear_curve(1) is None:
+        yield "Compression makes up most of the error at every rate, and hides σq². Raise --bpp."
+    if left_out := np.isnan(study.series.measured).sum():
         yield f"{left_out} points with no error or no inter pixels are left out of the fit."

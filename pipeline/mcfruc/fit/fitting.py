@@ -5,19 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from mcfruc.arrays import Floats
-from mcfruc.fit.models import Model, Parameter, Points, Setting
-from mcfruc.fit.solver import Function, jacobian, solve
+from mcfruc.arrays import Floats, Mask
+from mcfruc.fit import solver
+from mcfruc.fit.models.protocol import Form, Model, Parameter, Points, Setting
+from mcfruc.fit.solver import Function, jacobian
 
-Mask = NDArray[np.bool_]
-
-_FLAT = 1e-5
-"""A direction in which the relative errors change less than this is one the data cannot see."""
+_LEAST_RATIO = 1e-9
 
 
 @dataclass(frozen=True)
 class Fits:
-    """Arrays are [version, parameter], in units of `scale`."""
+    """Arrays are [version, parameter], as the solver sees them: of order 1."""
 
     model: Model
     setting: Setting
@@ -34,7 +32,11 @@ class Fits:
 
     @property
     def values(self) -> Floats:
-        return self.scaled * self.scale
+        return self.unscaled(self.scaled)
+
+    def unscaled(self, scaled: Floats) -> Floats:
+        is_logarithmic = np.array([parameter.is_logarithmic for parameter in self.parameters])
+        return np.where(is_logarithmic, np.exp(scaled * is_logarithmic), scaled * self.scale)
 
     @property
     def is_free(self) -> Mask:
@@ -42,21 +44,22 @@ class Fits:
 
     @property
     def is_determined(self) -> Mask:
-        return np.einsum("bpp->bp", self.blind) < 1e-4  # type: ignore[no-any-return]
+        return solver.is_determined(self.blind)
 
     def _function(self, points: Points) -> Function:
         def evaluate(scaled: Floats) -> Floats:
-            columns = np.moveaxis(scaled * self.scale, -1, 0)[..., None]
+            columns = np.moveaxis(self.unscaled(scaled), -1, 0)[..., None]
             named = {p.name: column for p, column in zip(self.parameters, columns, strict=True)}
             return self.model.evaluate(self.setting, named, points)
 
         return evaluate
 
     def _residuals(self, points: Points, measured: Floats) -> Function:
-        """Relative, since values span two decades. A value of 0 or NaN takes no part."""
+        """Logarithmic, so that half costs as much as double. A value of 0 or NaN takes no part."""
         function, is_used = self._function(points), measured > 0
         divisor = np.where(is_used, measured, 1)
-        return lambda scaled: (function(scaled) / divisor - 1) * is_used
+        weights = self.model.weights(self.setting, points) * is_used
+        return lambda scaled: np.log(function(scaled) / divisor + _LEAST_RATIO) * weights
 
     def predict(self, points: Points) -> Floats:
         """[version, point]. NaN where equally good parameters would give another value."""
@@ -72,12 +75,9 @@ class Fits:
         shape = (len(measured), len(self.scale))
         start, low, high = (np.broadcast_to(a, shape) for a in (self.scaled, self.low, self.high))
         residuals = self._residuals(points, measured)
-        scaled, costs = solve(residuals, start, low, high)
+        scaled, costs = solver.solve(residuals, start, low, high)
         is_free = (low < high)[:, None, :]
-        slopes = jacobian(residuals, scaled) * is_free
-        strengths, directions = np.linalg.eigh(np.einsum("bnp,bnq->bpq", slopes, slopes))
-        flat = directions * (strengths < _FLAT**2 * np.maximum(strengths[:, -1:], 1))[:, None, :]
-        blind = flat @ flat.swapaxes(1, 2)
+        blind = solver.blind_directions(jacobian(residuals, scaled) * is_free)
         return replace(self, scaled=scaled, low=low, high=high, blind=blind), costs
 
     def versions(self, chosen: slice | NDArray[np.intp]) -> "Fits":
@@ -87,23 +87,23 @@ class Fits:
 
 def fit_model(model: Model, setting: Setting, points: Points, measured: Floats) -> Fits:
     """Fit each row of `measured` in every form of the model, and keep the form that it earns."""
-    parameters, count = model.parameters(setting), len(measured)
+    parameters, forms, count = model.parameters(setting), model.forms(setting), len(measured)
     least = measured[measured > 0].min() if (measured > 0).any() else 1.0
     scale = np.array([least if parameter.is_variance else 1 for parameter in parameters])
 
     def per_form(attribute: str) -> Floats:
-        rows = [
-            [form.held.get(p.name, getattr(p, attribute)) for p in parameters]
-            for form in model.forms
-        ]
-        return np.repeat(np.array(rows, np.float64), count, axis=0)
+        def scaled(parameter: Parameter, form: Form) -> float:
+            value = form.held.get(parameter.name, getattr(parameter, attribute))
+            return float(np.log(value) if parameter.is_logarithmic else value)
+
+        return np.repeat([[scaled(p, form) for p in parameters] for form in forms], count, axis=0)
 
     start, low, high = map(per_form, ("start", "low", "high"))
     guess = Fits(model, setting, scale, start, low, high, blind=np.empty(0))
-    fits, costs = guess.solved(points, np.tile(measured, (len(model.forms), 1)))
+    fits, costs = guess.solved(points, np.tile(measured, (len(forms), 1)))
     distances = np.array([len(set(points.distance[row > 0])) for row in measured])
     chosen = np.arange(count)
-    for number, form in enumerate(model.forms[1:], 1):
+    for number, form in enumerate(forms[1:], 1):
         rival = np.arange(count) + number * count
         is_better = costs[rival] + 1e-14 < form.error_ratio**2 * costs[chosen]
         chosen = np.where(is_better & (distances >= form.least_distances), rival, chosen)

@@ -1,5 +1,6 @@
 """The error at a distance and rate that were not run."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -8,13 +9,30 @@ import pandas as pd
 from mcfruc import values
 from mcfruc.arrays import Floats
 from mcfruc.errors import InputError, Notify, ignore
-from mcfruc.fit.analysis import Analysis, analyse
-from mcfruc.fit.bootstrap import logarithm, resample, student
-from mcfruc.fit.models import MODELS, Points
-from mcfruc.fit.rate_distortion import compression_at
+from mcfruc.fit.analysis import Study, study
+from mcfruc.fit.bootstrap import logarithm, student
+from mcfruc.fit.models.protocol import Points
+from mcfruc.fit.reading_off import baseline_at, compression_at
 from mcfruc.fit.series import Series, read_series
+from mcfruc.fit.validation import HeldOut, mean_error_pct
+from mcfruc.fit.verdicts import Row
 from mcfruc.results.manifest import read_manifest
-from mcfruc.results.schema import SERIES
+from mcfruc.results.schema import BASELINE, SERIES
+
+COLUMNS = (
+    *(*SERIES, "model", "value", "low", "high", "extrapolates"),
+    *("heldout_error_pct", "validated_best"),
+)
+
+
+@dataclass(frozen=True)
+class Question:
+    """The point that is asked for, as one series sees it."""
+
+    point: Points
+    new_axes: list[str]
+    """The axes on which it was not run."""
+    reach: dict[str, float]
 
 
 def predict(
@@ -33,14 +51,7 @@ def predict(
         if series.setting.experiment == "fruc" and distance < 2:
             own.append("FRUC needs a factor of at least 2, so it is left out.")
         else:
-            resamples, reach = resample(series), _reach(series, distance, rate)
-            compression = compression_at(series, distance, rate)
-            centre = distance // 2 if distance.is_integer() else distance / 2
-            point = Points(*np.array([[distance], [centre], [compression]], np.float64))
-            for name in MODELS:
-                found = _estimate(analyse(series, name, resamples), point, reach, own)
-                rows.append({**series.keys, "model": name, **found, "extrapolates": bool(reach)})
-            own += [f"This extrapolates beyond the {axis}s that were run." for axis in reach]
+            rows += _answers(study(series), distance, rate, own)
         for warning in dict.fromkeys(own):
             warnings[warning] = [*warnings.get(warning, []), str(series)]
     if not rows:
@@ -48,7 +59,42 @@ def predict(
     for warning, affected in warnings.items():
         more = f"; and {len(affected) - 3} more" if len(affected) > 3 else ""
         notify(f"Warning: {warning} ({'; '.join(affected[:3])}{more})")
-    return pd.DataFrame(rows, columns=[*SERIES, "model", "value", "low", "high", "extrapolates"])
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _answers(study: Study, distance: float, bpp: float, warnings: list[str]) -> list[Row]:
+    series = study.series
+    compression, reach = compression_at(series, distance, bpp), _reach(series, distance, bpp)
+    centre = distance // 2 if distance.is_integer() else distance / 2
+    point = Points(*np.array([[distance], [centre], [compression]], np.float64))
+    is_new = {
+        "distance": distance not in series.points.distance,
+        "rate": np.isfinite(bpp) or "rate" in reach,
+    }
+    question = Question(point, [axis for axis in is_new if is_new[axis]], reach)
+    found = {}
+    for name, analysis in study.analyses.items():
+        sampling = 0.0
+        if study.resamples and analysis.replicates:
+            replicates = logarithm(analysis.replicates.predict(point)[:, 0])
+            sampling = float(np.nan_to_num(study.resamples.margin(replicates)))
+        found[name] = float(analysis.fit.predict(point)[0, 0]), sampling, analysis.held_out
+    # It rests on the points beside it, so it is as unsure as those.
+    sampling = 0.0
+    if study.resamples:
+        margins = study.resamples.margin(logarithm(study.resamples.values))
+        gaps = np.abs(np.log(series.points.distance / distance))
+        sampling = float(np.nan_to_num(margins[gaps == gaps.min()]).max())
+    found[BASELINE] = baseline_at(series, distance, bpp), sampling, study.baseline
+    rows: list[Row] = [
+        {**series.keys, "model": name, "extrapolates": bool(reach)}
+        | _estimate(*answer, series.measured, question, warnings)
+        for name, answer in found.items()
+    ]
+    validated = [row for row in rows if row.get("heldout_error_pct", np.nan) >= 0]
+    best = min(validated, key=lambda row: round(row["heldout_error_pct"], 4), default=None)
+    warnings += [f"This extrapolates beyond the {axis}s that were run." for axis in reach]
+    return [row | {"validated_best": row is best} for row in rows]
 
 
 def _reach(series: Series, distance: float, bpp: float) -> dict[str, float]:
@@ -76,33 +122,38 @@ def _root_mean_square(predicted: Floats, measured: Floats) -> float:
     return float(np.sqrt(np.mean(errors**2))) if len(errors) else np.nan
 
 
+def _like_error_pct(held: HeldOut, measured: Floats, is_outside: bool) -> float:
+    """The error at those held-out levels that were, like the question, at an end or inside."""
+    return mean_error_pct(held.given_rate, measured, held.folds.is_inside != is_outside)
+
+
 def _estimate(
-    analysis: Analysis, point: Points, reach: dict[str, float], warnings: list[str]
+    value: float,
+    sampling: float,
+    held_out: dict[str, HeldOut],
+    measured: Floats,
+    question: Question,
+    warnings: list[str],
 ) -> dict[str, float]:
-    value, measured = float(analysis.fit.predict(point)[0, 0]), analysis.measured
     if not value > 0 or np.isnan(measured).all():
         warnings.append("The tables do not determine some values. Run more distances or rates.")
         return {}
     # Holding out an end level reaches one step outside, so errors grow from there on.
     margins = {
-        axis: student(held.levels) * error * max(1, reach.get(axis, 0))
-        for axis, held in analysis.held_out.items()
+        axis: student(len(held.folds.masks)) * error * max(1, question.reach.get(axis, 0))
+        for axis, held in held_out.items()
         if np.isfinite(error := _root_mean_square(held.given_rate, measured))
     }
-    series, resamples = analysis.series, analysis.resamples
-    is_new = {
-        "distance": point.distance[0] not in series.points.distance,
-        "rate": point.compression[0] > 0 or "rate" in reach,
-    }
-    if not margins or any(is_new[axis] and axis not in margins for axis in is_new):
+    if not margins or any(axis not in margins for axis in question.new_axes):
         warnings.append(
             "Some intervals are empty, since the model's own error cannot be measured. Run at "
             "least three distances and three rates."
         )
         return {"value": value}
-    sampling = 0.0
-    if resamples and analysis.replicates:
-        replicates = logarithm(analysis.replicates.predict(point)[:, 0])
-        sampling = float(np.nan_to_num(resamples.margin(replicates)))
     margin = min(float(np.hypot(max(margins.values()), sampling)), 20)
-    return {"value": value, "low": value * np.exp(-margin), "high": value * np.exp(margin)}
+    errors = [
+        _like_error_pct(held_out[axis], measured, axis in question.reach)
+        for axis in question.new_axes or margins
+    ]
+    interval = {"low": value * np.exp(-margin), "high": value * np.exp(margin)}
+    return {"value": value, **interval, "heldout_error_pct": max(errors)}

@@ -1,4 +1,4 @@
-"""The MSE of the references as a function of rate and distance."""
+"""The paper's curve β·r^(−α) for the MSE of the references."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,48 +6,8 @@ from typing import Any
 import numpy as np
 
 from mcfruc import model
-from mcfruc.arrays import Floats
 from mcfruc.fit.bootstrap import Resamples, logarithm
-from mcfruc.fit.fitting import Mask
 from mcfruc.fit.series import Series
-
-_LOSSLESS = 1e-3
-"""Added before taking logarithms, since an MSE can be 0."""
-
-
-def _along(known: Floats, values: Floats, at: float) -> float:
-    """Interpolate; outside, go on with the slope of the three nearest points."""
-    known, group = np.unique(known, return_inverse=True)
-    values = np.bincount(group, values) / np.bincount(group)
-    if known[0] - 1e-9 <= at <= known[-1] + 1e-9:
-        return float(np.interp(at, known, values))
-    if len(known) < 2:
-        return np.nan
-    near, end = (slice(3), 0) if at < known[0] else (slice(-3, None), -1)
-    offsets = known[near] - known[near].mean()
-    return float(values[end] + offsets @ values[near] / (offsets @ offsets) * (at - known[end]))
-
-
-def compression_at(series: Series, distance: float, bpp: float, used: Mask | bool = True) -> float:
-    """Read off the measured curves, on logarithmic axes. A `bpp` of NaN is uncompressed.
-
-    This follows the measurements more closely than β·r^(−α), which real curves bend away from.
-    """
-    if np.isnan(bpp):
-        return 0.0
-    distances, rates = series.column("distance"), np.log(series.column("bpp"))
-    errors, is_coded = np.log(series.points.compression + _LOSSLESS), np.isfinite(rates) & used
-    at_rate = {
-        np.log(other): _along(rates[own], errors[own], np.log(bpp))
-        for other in np.unique(distances[is_coded])
-        if (own := is_coded & (distances == other)).any()
-    }
-    known = np.array([pair for pair in at_rate.items() if np.isfinite(pair[1])])
-    if not len(known):
-        return np.nan
-    logged = _along(known[:, 0], known[:, 1], np.log(distance))
-    # No 8-bit picture errs by more than its range.
-    return float(np.clip(np.exp(np.minimum(logged, 20)) - _LOSSLESS, 0, 255**2))
 
 
 def power_laws(series: Series, resamples: Resamples | None) -> Iterator[dict[str, Any]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,19 +10,28 @@ import numpy as np
 import pandas as pd
 
 from mcfruc import model, values
-from mcfruc.arrays import Floats, Integers
+from mcfruc.arrays import Floats, Integers, Mask
 from mcfruc.errors import InputError, Notify, ignore
-from mcfruc.fit.models import Points, Setting
+from mcfruc.fit.models.protocol import Points, Setting
 from mcfruc.results.schema import SERIES, series_label
 from mcfruc.results.tables import read_table
 
 _COMMON_NAMES = {
-    "coding": {"reference_mse": "compression_mse", "residual_variance": "value"},
-    "fruc": {"factor": "distance", "key_mse": "compression_mse", "mse": "value"},
+    "coding": {
+        "reference_mse": "compression_mse",
+        "residual_variance": "value",
+        "inner_residual_variance": "inner_value",
+    },
+    "fruc": {
+        "factor": "distance",
+        "key_mse": "compression_mse",
+        "mse": "value",
+        "inner_known_frame_mse": "inner_value",
+    },
 }
 # In pixels. A method with no search is given the error of a whole-pel one.
 _SEARCH_STEPS = {"x264": 0.25, "overlapped": 0.25, "halfpel": 0.5}
-_PAPER_MEMORY = 5
+_PAPER_MEMORY, _KNOWN_FRAME_STEP = 5, 0.5
 
 
 @dataclass(frozen=True)
@@ -40,13 +50,54 @@ class Series:
         return f"{sequence}, {series_label(*kind)}"
 
     def column(self, name: str) -> Floats:
-        return np.asarray(self.rows[name], np.float64)
+        return self._columns[name]
+
+    @cached_property
+    def _columns(self) -> dict[str, Floats]:
+        numbers = self.rows.select_dtypes("number")
+        return dict(zip(numbers, numbers.to_numpy(np.float64).T, strict=True))
+
+    @cached_property
+    def measured(self) -> Floats:
+        """NaN where there is no relative error: a value of 0, or none."""
+        return np.where(self.column("value") > 0, self.column("value"), np.nan)
+
+    @property
+    def is_own(self) -> Mask:
+        """False for a measurement that an earlier series has too, as `gop` shares with `drop`."""
+        return np.asarray(self.rows["is_own"])
+
+    @property
+    def has_known_frame(self) -> Mask:
+        """The uncompressed rows that have a known-frame error."""
+        return np.isnan(self.column("bpp")) & (self.column("known_frame_mse") >= 0)
+
+    @property
+    def uncompressed_twin(self) -> Integers:
+        """For each point, the uncompressed one at the same distance, or −1."""
+        distances = self.points.distance
+        twins = {distances[at]: at for at in np.flatnonzero(np.isnan(self.column("bpp")))}
+        return np.array([twins.get(distance, -1) for distance in distances])
+
+    def clear_curve(self, distances: int, own: bool = False) -> Integers | None:
+        """The points of the highest quality that has this many distances.
+
+        None if compression makes up most of their errors, and so hides the effect of distance.
+        With `own`, a curve that an earlier series has too is passed over.
+        """
+        for level in np.unique(self.levels)[::-1]:
+            curve = np.flatnonzero((self.levels == level) & np.isfinite(self.measured))
+            is_new = not own or self.is_own[curve].any()
+            if is_new and len(set(self.points.distance[curve])) >= distances:
+                is_clear = self.points.compression[curve] <= self.measured[curve] / 2
+                return curve if is_clear.all() else None
+        return None
 
     @property
     def points(self) -> Points:
         return Points(*map(self.column, ("distance", "position", "compression_mse")))
 
-    @property
+    @cached_property
     def levels(self) -> Floats:
         return rate_levels(self.rows)
 
@@ -75,7 +126,8 @@ def _with_common_names(folder: Path, experiment: str, name: str) -> pd.DataFrame
     table = read_table(folder, name).rename(columns=_COMMON_NAMES[experiment])
     table["experiment"] = experiment
     absent = {column: "" for column in SERIES if column not in table}
-    return table.assign(**absent) if "position" in table else table.assign(**absent, position=0)
+    fruc_only = {"position": 0, "known_frame_mse": np.nan} if experiment == "coding" else {}
+    return table.assign(**absent, **fruc_only)
 
 
 def _check(path: Path, table: pd.DataFrame, experiment: str) -> None:
@@ -86,6 +138,7 @@ def _check(path: Path, table: pd.DataFrame, experiment: str) -> None:
         "distance": ~(table["distance"] >= 1),
         "compression_mse": ~(table["compression_mse"] >= 0),
         "value": table["value"] < 0,
+        "known_frame_mse": table["known_frame_mse"] < 0,
         "target_bpp": table["target_bpp"] <= 0,
         "bpp": (table["bpp"] <= 0) | (is_coded & table["bpp"].isna()),
     }
@@ -106,13 +159,18 @@ def make_setting(
 ) -> Setting:
     """`search` is the estimator or method, and `image` a row of sequences.csv."""
     step = _SEARCH_STEPS.get(search, 1.0)
-    nominal = fixed.get("displacement_variance", model.displacement_variance(step))
+    given = fixed.get("displacement_variance")
+    if given is not None:
+        given = values.number(given, "--displacement-variance", zero=True)
     return Setting(
         experiment=experiment,
         image_variance=float(image["luma_variance"]),
         image_rho=float(np.float64(image["luma_rho"])),
         memory=values.whole_number(fixed.get("memory", _PAPER_MEMORY), "--memory", 1),
-        displacement_variance=values.number(nominal, "--displacement-variance", zero=True),
+        displacement_variance=float(model.displacement_variance(step)) if given is None else given,
+        # γ is a multiple of this, so it cannot be 0.
+        known_frame_variance=given or float(model.displacement_variance(_KNOWN_FRAME_STEP)),
+        is_encoders_own=search == "x264",
         repeats=search == "repeat",
     )
 
@@ -161,7 +219,10 @@ def read_series(
         elif frames:
             notify(f"There is no {experiment}_frames.csv, so sampling error is left out.")
         # Targets beyond what x264 can spend give one and the same encode: one point, not several.
-        table = table.drop_duplicates([*SERIES, "distance", "bpp", "compression_mse", "value"])
+        outcome = ["distance", "bpp", "compression_mse", "value"]
+        table = table.drop_duplicates([*SERIES, *outcome])
+        but_structure = [column for column in SERIES if column != "structure"]
+        table = table.assign(is_own=~table.duplicated([*but_structure, *outcome]))
         for key, rows in table.groupby(list(SERIES), sort=False):
             keys = dict(zip(SERIES, key, strict=True))
             if keys["sequence"] not in images.index:

@@ -7,16 +7,20 @@ import numpy as np
 import pandas as pd
 
 from mcfruc.errors import Notify, Progress, ignore
-from mcfruc.fit import autocorrelation, claims, findings
-from mcfruc.fit.analysis import Analysis, analyse
-from mcfruc.fit.bootstrap import Resamples, logarithm, resample
-from mcfruc.fit.findings import Row
-from mcfruc.fit.models import MODELS, PaperModel
+from mcfruc.fit import autocorrelation, checks, claims, findings
+from mcfruc.fit.analysis import Study, study
+from mcfruc.fit.bootstrap import logarithm
+from mcfruc.fit.budget import error_budget
+from mcfruc.fit.models import MODELS
+from mcfruc.fit.models.paper import PaperModel
 from mcfruc.fit.rate_distortion import power_laws
-from mcfruc.fit.series import Series, read_series
+from mcfruc.fit.series import read_series
+from mcfruc.fit.verdicts import Row
 from mcfruc.results.folder import drafting
 from mcfruc.results.manifest import Manifest, read_manifest, write_manifest
 from mcfruc.results.tables import read_table, write_table
+
+_CODING_SERIES = ["sequence", "structure", "estimator"]
 
 
 def fit_results(
@@ -44,42 +48,52 @@ def write_fits(
     source: Path, target: Path, manifest: Manifest, notify: Notify, progress: Progress
 ) -> None:
     every_series = list(read_series(source, manifest["fit"], notify))
-    tables: dict[str, list[Row]] = defaultdict(list)
-    coding_fits = []
+    lags = read_table(source, "coding_acf") if (source / "coding_acf.csv").exists() else None
+    places = {} if lags is None else lags.groupby(_CODING_SERIES).indices
+    tables: dict[str, list[Row]] = {"error_budget": [], "checks": []}
+    studies: dict[str, list[Study]] = defaultdict(list)
+    modelled = []
     for number, series in enumerate(every_series):
         progress("Fitting", number / len(every_series))
-        resamples = resample(series)
-        analyses = [analyse(series, name, resamples) for name in MODELS]
-        for name, rows in _rows(series, resamples, analyses).items():
-            tables[name] += [{**series.keys, **row} for row in rows]
-        coding_fits += analyses[:1] if series.setting.experiment == "coding" else []
+        found = study(series)
+        studies[series.keys["sequence"]].append(found)
+        rows = _rows(found)
+        if lags is not None and (key := tuple(map(series.keys.get, _CODING_SERIES))) in places:
+            columns, parameters = autocorrelation.modelled(found, lags.iloc[places[key]])
+            modelled.append(columns)
+            rows["fits"] += [{"model": "coloured", **row} for row in parameters]
+        for name, own in rows.items():
+            tables.setdefault(name, []).extend({**series.keys, **row} for row in own)
     tables["claims"] += claims.motion_claims(every_series)
-    for name, rows in tables.items():
-        write_table(target, name, [pd.DataFrame(rows)])
-    if (source / "coding_acf.csv").exists():
-        lags = autocorrelation.with_models(read_table(source, "coding_acf"), coding_fits)
+    tables["checks"] += [row for own in studies.values() for row in checks.innovation_ratio(own)]
+    for name, own in tables.items():
+        write_table(target, name, [pd.DataFrame(own)], tuple(MODELS) if name == "points" else ())
+    if lags is not None:
+        columns = pd.concat([pd.DataFrame(), *modelled])
+        lags = lags.assign(**columns.reindex(lags.index, columns=autocorrelation.MODELLED))
         write_table(target, "coding_acf", [lags])
         write_table(target, "acf_quality", [autocorrelation.model_errors(lags)])
     progress("Fitting", 1)
+    for name, warning in checks.border_warnings(tables["checks"]).items():
+        notify(f"{name}: {warning}")
     verdicts = [row["verdict"] for row in tables["fit_quality"] if row["model"] == "paper"]
     if poor := verdicts.count("poor"):
         notify(
-            f"The paper's model fits {poor} of {len(verdicts)} series poorly: it errs by more than "
-            f"{findings.FAIR_PCT}% on average, on the fitted or the held-out points."
+            f"The paper claims shapes, not values. Fitted to the values, its model errs by more "
+            f"than {findings.FAIR_PCT}% on {poor} of {len(verdicts)} series."
         )
 
 
-def _rows(
-    series: Series, resamples: Resamples | None, analyses: list[Analysis]
-) -> dict[str, list[Row]]:
+def _rows(study: Study) -> dict[str, list[Row]]:
+    series, resamples = study.series, study.resamples
     laws = list(power_laws(series, resamples))
     parameters: list[Row] = []
-    for analysis in analyses:
-        rows = list(findings.parameter_rows(analysis))
+    for name, analysis in study.analyses.items():
+        rows = list(findings.parameter_rows(series, analysis, resamples))
         rows += findings.rate_rows(laws) if isinstance(analysis.fit.model, PaperModel) else []
-        parameters += [{"model": analysis.name, **row} for row in rows]
+        parameters += [{"model": name, **row} for row in rows]
     points = series.rows.assign(
-        **{a.name: np.where(a.freedom > 0, a.fitted, np.nan) for a in analyses}
+        **{name: found.fitted for name, found in study.analyses.items() if found.freedom > 0}
     )
     if resamples:
         factor = np.exp(resamples.margin(logarithm(resamples.values)))
@@ -88,7 +102,9 @@ def _rows(
     return {
         "points": points.to_dict("records"),
         "fits": parameters,
-        "fit_quality": [{"model": a.name, **findings.quality_row(a)} for a in analyses],
+        "fit_quality": list(findings.quality_rows(study)),
         "rate_distortion": laws,
         "claims": list(claims.series_claims(series, resamples)),
+        "error_budget": error_budget(series, resamples).to_dict("records"),
+        "checks": list(checks.series_checks(series)),
     }

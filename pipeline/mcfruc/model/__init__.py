@@ -13,6 +13,7 @@ from mcfruc.model.coding import (
     noise_difference_variance,
     separable_autocorrelation,
 )
+from mcfruc.model.coloured import coloured_autocorrelation
 from mcfruc.model.compression import (
     empirical_compression_noise,
     gaussian_compression_noise,
@@ -22,6 +23,12 @@ from mcfruc.model.compression import (
 from mcfruc.model.extended import extended_error
 from mcfruc.model.fruc import fruc_autocorrelation, fruc_best_theta, fruc_mse
 from mcfruc.model.parameters import Displacement, Noise, Signal, displacement_variance
+from mcfruc.model.physical import (
+    compressed_error,
+    known_frame_mse,
+    physical_coding_variance,
+    physical_fruc_mse,
+)
 from mcfruc.model.signal import (
     displacement_autocorrelation,
     frame_autocorrelation,
@@ -37,6 +44,8 @@ __all__ = [
     "coding_autocorrelation",
     "coding_variance",
     "coding_variance_in_seconds",
+    "coloured_autocorrelation",
+    "compressed_error",
     "displacement_autocorrelation",
     "displacement_variance",
     "empirical_compression_noise",
@@ -48,11 +57,14 @@ __all__ = [
     "gaussian_compression_noise",
     "image_autocorrelation",
     "innovation_variance",
+    "known_frame_mse",
     "markov_autocorrelation",
     "markov_coefficients",
     "measured_compression_noise",
     "no_compression_noise",
     "noise_difference_variance",
+    "physical_coding_variance",
+    "physical_fruc_mse",
     "separable_autocorrelation",
     "synthesize",
 ]

@@ -87,7 +87,7 @@ def _draw(
     image = np.sqrt(signal.image_variance) * _markov_field(shape, float(signal.image_rho), random)
 
     def innovation() -> Floats:
-        spread: float = np.sqrt(signal.innovation_variance)
+        spread = float(np.sqrt(signal.innovation_variance))
         if innovation_rho:
             return spread * _markov_field(shape, innovation_rho, random)
         return random.normal(0, spread, shape)

@@ -1,4 +1,4 @@
-"""The measured autocorrelation of a residual beside the paper's three models."""
+"""The measured autocorrelation of a residual beside its models."""
 
 from pathlib import Path
 
@@ -11,7 +11,13 @@ from mcfruc.report.sources import Tables
 from mcfruc.report.style import drawing, look
 from mcfruc.results.schema import ACF_MODELS
 
-_NAMES = {"measured": "measured", "full": "full", "separable": "separable", "markov": "Markov"}
+_NAMES = {
+    "measured": "measured",
+    "full": "full",
+    "separable": "separable",
+    "markov": "Markov",
+    "coloured": "coloured",
+}
 
 
 def draw_autocorrelation(folder: Path, tables: Tables, keys: dict[str, str]) -> list[Plot]:
@@ -28,14 +34,15 @@ def draw_autocorrelation(folder: Path, tables: Tables, keys: dict[str, str]) -> 
 
     cell, errors = in_cell(lags), in_cell(tables.of("acf_quality", **keys))
     where = f"distance {distance:g}, " + ("uncompressed" if np.isnan(rate) else f"{rate:.3g} bpp")
-    peak, stem = float(cell[list(_NAMES)].abs().max().max()), plot_stem(folder, keys, "acf")
+    shown = [name for name in _NAMES if cell[name].notna().any()]
+    peak, stem = float(cell[shown].abs().max().max()), plot_stem(folder, keys, "acf")
     with drawing(stem, 5.4, 4.6) as figure:
         figure.suptitle(f"{title(keys)}\nResidual autocorrelation at {where}", fontsize=9.5)
         grid = figure.add_gridspec(2, height_ratios=(3, 4))
         top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-        maps, cut = top.subplots(1, len(_NAMES), sharey=True), bottom.subplots()
+        maps, cut = top.subplots(1, len(shown), sharey=True), bottom.subplots()
         row = cell[cell["l"] == 0].sort_values("k")
-        for index, (column, axes) in enumerate(zip(_NAMES, maps, strict=True)):
+        for index, (column, axes) in enumerate(zip(shown, np.ravel(maps), strict=True)):
             mesh = draw_lag_map(axes, cell, column, **signed_colours(peak))
             axes.set(title=_NAMES[column], xlabel="k", ylabel="" if index else "Lag l (pixels)")
             error = errors.loc[errors["model"] == column, "rms_error"].mean()

@@ -15,9 +15,9 @@ from mcfruc.report.sources import Tables
 from mcfruc.report.style import QUANTITY, RATE, drawing, look, plain_log_ticks
 from mcfruc.results.names import file_stem
 from mcfruc.results.schema import series_label
-from mcfruc.results.summary import percent
+from mcfruc.results.summary import best_model, percent
 
-_LINES: dict[str, Any] = {"extended": "-", "paper": (0, (3, 2))}
+_LINES: dict[str, Any] = {"best": "-", "paper": (0, (3, 2))}
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,14 @@ def plot_stem(folder: Path, keys: dict[str, str], view: str) -> Path:
     return folder / "_".join([*map(file_stem, filter(None, keys.values())), view])
 
 
+def rate_unit(points: pd.DataFrame) -> str:
+    return "kbit/s" if points["target_kbps"].notna().any() else "bpp"
+
+
 def draw_series(folder: Path, tables: Tables, keys: dict[str, str]) -> list[Plot]:
     points, quality = tables.of("points", **keys), tables.of("fit_quality", **keys)
-    plots = []
+    drawn = {"best": best_model(quality), "paper": quality[quality["model"] == "paper"].iloc[0]}
+    points, plots = points.assign(best=points.get(drawn["best"]["model"], np.nan)), []
     for view, draw in (("rate", _against_rate), ("distance", _against_distance)):
         if view == "rate" and points["bpp"].isna().all():
             continue
@@ -47,20 +52,20 @@ def draw_series(folder: Path, tables: Tables, keys: dict[str, str]) -> list[Plot
             axes.set(title=title(keys), ylabel=QUANTITY[keys["experiment"]])
             legend_title = draw(axes, points, "D" if keys["experiment"] == "fruc" else "i")
             axes.legend(title=legend_title, loc="upper left", bbox_to_anchor=(1, 1))
-            figure.legend(handles=_model_legend(quality), loc="outside lower center")
+            figure.legend(handles=_model_legend(drawn), loc="outside lower center")
         plots.append(Plot(stem, f"{title(keys)}, against {view}"))
     return plots
 
 
-def _model_legend(quality: pd.DataFrame) -> list[Line2D]:
+def _model_legend(drawn: dict[str, pd.Series]) -> list[Line2D]:
     lines = []
-    for row in quality[quality["model"].isin(_LINES)].itertuples():
+    for role, row in drawn.items():
         label = f"{row.model} model: {row.verdict}"
         if np.isfinite(row.error_pct):
             label += f"; errs by {percent(row.error_pct)}"
         if np.isfinite(row.heldout_distance_error_pct):
             label += f", and by {percent(row.heldout_distance_error_pct)} at held-out distances"
-        lines.append(Line2D([], [], color="#444444", linestyle=_LINES[row.model], label=label))
+        lines.append(Line2D([], [], color="#444444", linestyle=_LINES[role], label=label))
     return lines
 
 
@@ -102,8 +107,7 @@ def _against_rate(axes: Axes, points: pd.DataFrame, symbol: str) -> str:
 def _against_distance(axes: Axes, points: pd.DataFrame, symbol: str) -> str:
     # The paper claims a straight line here, which a logarithmic axis would bend.
     _value_axis(axes, points, widest_linear=50)
-    unit = "kbit/s" if points["target_kbps"].notna().any() else "bpp"
-    levels = rate_levels(points)
+    unit, levels = rate_unit(points), rate_levels(points)
     for index, (level, rows) in enumerate(points.groupby(levels)):
         label = f"{level:.4g} {unit}" if np.isfinite(level) else "uncompressed"
         _curve(axes, rows["distance"], rows, index, label)

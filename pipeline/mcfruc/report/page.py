@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from typing import Any
 
 import jinja2
@@ -9,15 +10,17 @@ import numpy as np
 import pandas as pd
 from PIL import Image
 
-from mcfruc.fit import claims, findings
+from mcfruc.fit import checks, claims, findings
+from mcfruc.fit.models import MODELS
 from mcfruc.report import sentences
 from mcfruc.report.curves import Plot
 from mcfruc.report.repeat import experiment_files
 from mcfruc.report.sources import Tables
-from mcfruc.results.schema import MODELS, series_label
+from mcfruc.results.schema import series_label
 from mcfruc.results.summary import percent
 
 _OPEN_SEQUENCES = 3
+_SENTENCE = re.compile(r"(?<=\.) (?=The \w+ model does)")
 _SYMBOLS = {
     "image_variance": "σv²",
     "image_rho": "ρ",
@@ -26,6 +29,9 @@ _SYMBOLS = {
     "innovation_variance": "σq²",
     "basic_noise": "σw,basic²",
     "gamma": "γ",
+    "fading": "λ",
+    "displacement_exponent": "p",
+    "masking_exponent": "n",
     "alpha": "α",
     "beta": "β",
 }
@@ -70,7 +76,9 @@ def _embedded(plot: Plot) -> dict[str, Any]:
 
 def _series(tables: Tables, keys: dict[str, str], plots: list[Plot]) -> dict[str, Any]:
     quality, fits = tables.of("fit_quality", **keys), tables.of("fits", **keys)
-    notes = list(dict.fromkeys(filter(None, quality["note"])))
+    notes = list(
+        dict.fromkeys(s for note in quality["note"] if note for s in _SENTENCE.split(note))
+    )
     blocks = tables.of("points", **keys)["blocks"].max()
     if np.isnan(blocks):
         notes.append(
@@ -81,7 +89,11 @@ def _series(tables: Tables, keys: dict[str, str], plots: list[Plot]) -> dict[str
         "label": series_label(*list(keys.values())[1:]),
         "plots": list(map(_embedded, plots)),
         "quality": list(quality.itertuples()),
-        "parameters": {name: list(fits[fits["model"] == name].itertuples()) for name in MODELS},
+        "parameters": {
+            name: list(own.itertuples()) for name, own in fits.groupby("model", sort=False)
+        },
+        "gammas": list(tables.of("error_budget", **keys).dropna(subset="gamma").itertuples()),
+        "checks": list(tables.of("checks", **keys).itertuples()),
         "claims": list(tables.of("claims", **keys).itertuples()),
         "notes": notes,
     }
@@ -90,6 +102,9 @@ def _series(tables: Tables, keys: dict[str, str], plots: list[Plot]) -> dict[str
 def _warnings(tables: Tables, name: str) -> list[str]:
     manifest = tables.manifest
     notices = [text for part in manifest["notices"].values() for text in part.get(name, [])]
+    notices += checks.border_warnings(
+        tables.of("checks", sequence=name).to_dict("records")
+    ).values()
     return list(dict.fromkeys(manifest["sequences"].get(name, {}).get("warnings", []) + notices))
 
 
@@ -122,8 +137,8 @@ def render_page(tables: Tables, plots: dict[tuple[str, ...], list[Plot]]) -> str
     across: pd.DataFrame = tables.of("claims", claim="grows_with_motion")
     return environment.get_template("page.html").render(
         findings=[
-            *sentences.fit_findings(tables),
             *sentences.claim_findings(tables),
+            *sentences.fit_findings(tables),
             *sentences.other_findings(tables),
         ],
         sequences=sequences,
@@ -133,6 +148,9 @@ def render_page(tables: Tables, plots: dict[tuple[str, ...], list[Plot]]) -> str
         symbols=_SYMBOLS,
         claim_words=sentences.CLAIMS,
         rules=claims.RULES,
+        check_words=sentences.CHECKS,
+        models=MODELS,
+        agreement=checks.AGREEMENT,
         limits=(findings.GOOD_PCT, findings.FAIR_PCT),
         manifest=tables.manifest,
         experiment_files=experiment_files(tables.manifest),

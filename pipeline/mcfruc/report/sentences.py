@@ -5,15 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from mcfruc.fit.findings import FAIR_PCT, TOO_LITTLE
+from mcfruc.fit.verdicts import TOO_LITTLE
 from mcfruc.report.sources import Tables
+from mcfruc.results.schema import BASELINE, SERIES
 from mcfruc.results.summary import percent
 
 CLAIMS = {
     "falls_with_rate": "error falls with rate",
     "convex_in_rate": "the fall with rate is convex",
-    "linear_in_distance": "error is linear in distance",
+    "linear_in_distance": "error is about linear in distance",
     "grows_with_motion": "more complex motion gives more error",
+}
+CHECKS = {
+    "compression_law_error_pct": "error of the compression law, nothing fitted (%)",
+    "additive_law_error_pct": "error of adding the references' MSE, as the paper does (%)",
+    "border_share": "the border adds little: its share of the growth with distance",
+    "innovation_ratio": "σq² agrees: FRUC's over coding's",
 }
 _EXPERIMENTS = {"coding": "the coding residual", "fruc": "the FRUC error"}
 
@@ -22,31 +29,44 @@ def _count(number: int, noun: str) -> str:
     return f"{number} {noun}" + ("" if number == 1 else "s")
 
 
+def _counted_once(tables: Tables, experiment: str) -> pd.DataFrame:
+    """fit_quality.csv without a series that only repeats another, as uncompressed `gop` does."""
+    quality = tables.of("fit_quality", experiment=experiment)
+    alike = [column for column in SERIES if column != "structure"]
+    return quality.drop_duplicates([*alike, "model", "points", "r2", "heldout_distance_error_pct"])
+
+
 def fit_findings(tables: Tables) -> Iterator[str]:
+    held_out = "heldout_distance_error_pct"
     for experiment, subject in _EXPERIMENTS.items():
-        paper, extended = (
-            tables.of("fit_quality", experiment=experiment, model=name)
-            for name in ("paper", "extended")
-        )
+        quality = _counted_once(tables, experiment)
+        paper = quality[quality["model"] == "paper"]
         if paper.empty:
             continue
         if paper["error_pct"].isna().all():
             yield f"There is too little data to judge a model of {subject}. {_advice(paper)}"
             continue
         median = f" (the median of {len(paper)} series)" if len(paper) > 1 else ""
-        text = f"The paper's model misses {subject} by {_median(paper, 'error_pct')}{median}."
-        held_out = "heldout_distance_error_pct"
-        if paper[held_out].notna().any() and extended[held_out].notna().any():
-            text += (
-                f" At a distance that it was not fitted to, it misses by {_median(paper, held_out)}"
-                f", and the extended model by {_median(extended, held_out)}."
-            )
-        else:
-            text += f" {_advice(pd.concat([paper, extended]))}"
-        for name, rows in (("paper's", paper), ("extended", extended)):
-            if poor := int((rows["verdict"] == "poor").sum()):
-                which = f" on {poor} of {len(rows)} series" if len(rows) > 1 else ""
-                text += f" The {name} model is poor{which}: it errs by more than {FAIR_PCT}%."
+        text = (
+            f"The paper claims shapes, not values. Fitted to the values of {subject}, its model "
+            f"misses them by {_median(paper, 'error_pct')}{median}"
+        )
+        poor = int((paper["verdict"] == "poor").sum())
+        which = f" on {poor} of them" if len(paper) > 1 else ""
+        text += f". We grade that fit poor{which}." if poor else "."
+        errors = quality.groupby("model")[held_out].median().dropna()
+        if "paper" not in errors or (rivals := errors.drop(BASELINE, errors="ignore")).empty:
+            yield f"{text} {_advice(quality)}"
+            continue
+        best = rivals.idxmin()
+        text += (
+            f" At a distance that it was not fitted to, it misses by {percent(errors['paper'])}."
+        )
+        if best != "paper":
+            text += f" The {best} model does best there, with {percent(errors[best])}."
+        if BASELINE in errors:
+            outcome = "no model beats that" if errors[best] >= errors[BASELINE] else "that is worse"
+            text += f" Plain interpolation misses by {percent(errors[BASELINE])}: {outcome}."
         yield text
 
 
@@ -78,6 +98,23 @@ def _tally(verdicts: list[str]) -> str:
 
 
 def other_findings(tables: Tables) -> Iterator[str]:
+    if len(budget := tables.of("error_budget").query("bpp.isna() and mse > 0")):
+        shares = (budget["motion_error"] / budget["mse"]).groupby(budget["factor"]).median()
+        listed = ", ".join(f"{share:.0%} at D = {factor:g}" for factor, share in shares.items())
+        yield f"Motion error's share of the uncompressed FRUC error is {listed} (medians)."
+    if len(ratios := tables.of("checks", check="innovation_ratio").dropna(subset="value")):
+        yield (
+            f"The paper implies one σq² for both experiments. FRUC's is "
+            f"{ratios['value'].median():.2f} times coding's (the median), and they agree in "
+            f"{(ratios['verdict'] == 'holds').sum()} of {_count(len(ratios), 'sequence')}."
+        )
+    if len(laws := tables.of("checks", check="compression_law_error_pct")):
+        added = tables.of("checks", check="additive_law_error_pct")
+        yield (
+            "With nothing fitted, the coded errors follow from the uncompressed ones to "
+            f"{_median(laws, 'value')} by the compression law, and to {_median(added, 'value')} by "
+            "adding the references' MSE, as the paper does (medians)."
+        )
     if len(lags := tables.of("coding_acf", l=0)):
         cell = ["sequence", "structure", "estimator", "distance", "target_bpp"]
         origin, beside = (
@@ -87,7 +124,7 @@ def other_findings(tables: Tables) -> Iterator[str]:
             measured, modelled = ratios.median()
             yield (
                 f"Neighbouring residual pixels correlate by {measured:.2f}, where the paper's "
-                f"full model gives {modelled:.2f} (medians over all cells)."
+                f"full model gives {modelled:z.2f} (medians over all cells)."
             )
     manifest = tables.manifest
     if manifest["refused"] or manifest["failed"]:

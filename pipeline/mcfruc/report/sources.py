@@ -9,11 +9,13 @@ import pandas as pd
 from mcfruc.errors import InputError
 from mcfruc.fit.series import read_series
 from mcfruc.results.manifest import Manifest, read_manifest
-from mcfruc.results.schema import COLUMNS, SERIES
+from mcfruc.results.schema import CODING_KEYS, COLUMNS, SERIES
 from mcfruc.results.tables import read_table
 
 _ALWAYS = ("sequences", "points", "fits", "fit_quality", "claims")
 _WITH_CODING = ("coding_acf", "acf_quality")
+_IF_THERE = ("error_budget", "checks")
+"""An earlier release did not write these."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Tables:
 
     def of(self, name: str, **keys: object) -> pd.DataFrame:
         """The rows of a table that match those of `keys` that it has."""
-        table = self.tables.get(name, pd.DataFrame())
+        table = self.tables[name] if name in self.tables else pd.DataFrame(columns=COLUMNS[name])
         for column, value in keys.items():
             table = table[table[column] == value] if column in table else table
         return table
@@ -37,8 +39,10 @@ def read_tables(folder: Path) -> Tables:
     manifest = read_manifest(folder)
     measured = list(read_series(folder, manifest["fit"], frames=False))
     present = _WITH_CODING if (folder / "coding_acf.csv").exists() else ()
-    tables = Tables(manifest, {name: read_table(folder, name) for name in (*_ALWAYS, *present)})
-    if present and tables.of("coding_acf").duplicated(list(COLUMNS["coding_acf"][:-4])).any():
+    optional = (name for name in _IF_THERE if (folder / f"{name}.csv").exists())
+    names = (*_ALWAYS, *present, *optional)
+    tables = Tables(manifest, {name: read_table(folder, name) for name in names})
+    if present and tables.of("coding_acf").duplicated([*CODING_KEYS, "k", "l"]).any():
         raise InputError(
             f"{folder / 'coding_acf.csv'}: it has a lag twice. Delete one of the rows."
         )
@@ -50,7 +54,7 @@ def read_tables(folder: Path) -> Tables:
             for rows in (tables.of("points", **series.keys), series.rows)
         )
         is_current &= fitted.shape == now.shape and np.allclose(fitted, now, 1e-3, equal_nan=True)
-        is_current &= len(tables.of("fit_quality", **series.keys)) > 0
+        is_current &= {"paper", "extended"} <= set(tables.of("fit_quality", **series.keys)["model"])
     if not is_current:
         raise InputError(
             f"{folder}: its measured tables have changed since they were fitted. "

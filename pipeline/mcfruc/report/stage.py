@@ -4,6 +4,7 @@ from pathlib import Path
 
 from mcfruc.errors import Progress, ignore
 from mcfruc.report.autocorrelation import draw_autocorrelation
+from mcfruc.report.budget import draw_budget
 from mcfruc.report.curves import draw_series
 from mcfruc.report.page import render_page
 from mcfruc.report.sources import read_tables
@@ -32,6 +33,7 @@ def write_plots_and_page(source: Path, target: Path, progress: Progress) -> None
     for number, keys in enumerate(every_series):
         progress("Drawing", number / len(every_series))
         plots[tuple(keys.values())] = drawn = draw_series(folder, tables, keys)
+        drawn += draw_budget(folder, tables, keys)
         # At the shortest distance the structures hardly differ, so one of them is enough.
         if keys["estimator"] and (keys["sequence"], keys["estimator"]) not in correlated:
             correlated.add((keys["sequence"], keys["estimator"]))

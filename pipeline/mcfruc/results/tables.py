@@ -12,7 +12,7 @@ import pandas as pd
 from mcfruc import values
 from mcfruc.errors import InputError
 from mcfruc.files import read_text
-from mcfruc.results.schema import COLUMNS, COUNT_COLUMNS, REQUIRED, TEXT_COLUMNS
+from mcfruc.results.schema import ADDED, COLUMNS, COUNT_COLUMNS, OPEN_ENDED, REQUIRED, TEXT_COLUMNS
 
 # A spreadsheet would run such text as a formula, so it is written behind an apostrophe.
 _FORMULA = r"'*[=+\-@]"
@@ -33,12 +33,15 @@ def csv_text(table: pd.DataFrame, header: bool = True) -> str:
     return str(text)
 
 
-def write_table(folder: Path, name: str, parts: Iterable[pd.DataFrame]) -> None:
+def write_table(
+    folder: Path, name: str, parts: Iterable[pd.DataFrame], further: tuple[str, ...] = ()
+) -> None:
     """Write NAME.csv one part at a time, so that a long table is never whole in memory."""
+    columns = COLUMNS[name] + further
     with (folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(COLUMNS[name]) + "\n")
+        file.write(",".join(columns) + "\n")
         for part in parts:
-            file.write(csv_text(part.reindex(columns=COLUMNS[name]), header=False))
+            file.write(csv_text(part.reindex(columns=columns), header=False))
 
 
 def read_table(folder: str | Path, name: str) -> pd.DataFrame:
@@ -62,8 +65,10 @@ def read_table(folder: str | Path, name: str) -> pd.DataFrame:
     header = [_heading(cell) for cell in cells.iloc[0]]
     blank = np.all([_mapped(cells[column], lambda c: not c.strip()) for column in cells], axis=0)
     cells = cells[~blank].iloc[1:]
-    table = {}
-    for column in COLUMNS[name]:
+    table, columns = {}, list(COLUMNS[name])
+    if name in OPEN_ENDED and columns[-1] in header:
+        columns += [c for c in header[header.index(columns[-1]) :] if c and c not in columns]
+    for column in columns:
         if header.count(column) > 1:
             raise InputError(f"{path}: it has two columns named '{column}'. Remove one.")
         if column in header:
@@ -72,7 +77,7 @@ def read_table(folder: str | Path, name: str) -> pd.DataFrame:
             table[column] = (
                 _texts(raw) if is_text else _numbers(raw, path, column, separator, skipped)
             )
-        elif column in REQUIRED.get(name, COLUMNS[name]):
+        elif column in REQUIRED.get(name, COLUMNS[name]) and column not in ADDED:
             raise InputError(f"{path}: the column '{column}' is missing. Restore it, or run again.")
         else:
             table[column] = np.full(len(cells), "" if column in TEXT_COLUMNS else np.nan)

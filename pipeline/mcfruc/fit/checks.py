@@ -1,0 +1,102 @@
+"""Tests of what the paper implies, and of the measurement itself: the rows of checks.csv."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mcfruc import model
+from mcfruc.arrays import Floats
+from mcfruc.fit.analysis import Study
+from mcfruc.fit.bootstrap import logarithm
+from mcfruc.fit.fitting import Fits
+from mcfruc.fit.series import Series
+from mcfruc.fit.validation import mean_error_pct
+from mcfruc.fit.verdicts import Row, judged
+from mcfruc.results.schema import RIM
+
+AGREEMENT, _WIDEST_AGREEMENT = 1.25, 2
+_BORDER_SHARE, _PLAIN_RISE = 0.15, 0.05
+
+
+def series_checks(series: Series) -> Iterator[Row]:
+    yield from _compression_laws(series)
+    yield from _border_share(series)
+
+
+def _compression_laws(series: Series) -> Iterator[Row]:
+    """Coded rows from the uncompressed row of the same distance, with nothing fitted."""
+    source, points, measured = series.uncompressed_twin, series.points, series.measured
+    is_coded = np.isfinite(series.column("bpp") * measured * measured[source]) & (source >= 0)
+    if not is_coded.any():
+        return
+    uncompressed, setting = np.nan_to_num(measured[source]), series.setting
+    is_coding = setting.experiment == "coding"
+    late = 0 if is_coding or setting.repeats else points.position / points.distance
+    laws = {
+        "compression_law_error_pct": model.compressed_error(
+            uncompressed, points.compression, setting.signal(), searched=is_coding
+        ),
+        "additive_law_error_pct": uncompressed + (late**2 + (1 - late) ** 2) * points.compression,
+    }
+    for name, predicted in laws.items():
+        yield {"check": name, "value": mean_error_pct(predicted, measured, is_coded)}
+
+
+def _border_share(series: Series) -> Iterator[Row]:
+    """How much of the growth with distance, which σq² stands for, goes with the picture's rim."""
+    own = series.clear_curve(2)
+    if own is None:
+        return
+    whole = "value" if series.setting.experiment == "coding" else "known_frame_mse"
+    errors, inner = series.column(whole)[own], series.column("inner_value")[own]
+    offsets = series.points.distance[own] - series.points.distance[own].mean()
+    rises = errors[-1] > (1 + _PLAIN_RISE) * errors[0] and offsets @ errors > 0
+    if rises and np.isfinite(share := 1 - (offsets @ inner) / (offsets @ errors)):
+        yield {"check": "border_share", **judged(share <= _BORDER_SHARE, value=share)}
+
+
+def border_warnings(checks: Sequence[Row]) -> dict[str, str]:
+    """For each sequence that needs one."""
+    shares: dict[str, list[float]] = {}
+    for row in checks:
+        if row["check"] == "border_share" and row["verdict"] == "fails":
+            shares.setdefault(row["sequence"], []).append(min(row["value"], 1))
+    return {
+        name: (
+            f"Up to {max(own):.0%} of the error's growth with distance comes from the picture's "
+            "border, as when new content enters there. That inflates σq². Raise --border, by "
+            f"{RIM} for example, to leave the border out."
+        )
+        for name, own in shares.items()
+    }
+
+
+def innovation_ratio(studies: Sequence[Study]) -> Iterator[Row]:
+    """FRUC's σq² over coding's, for one sequence. Every method has the same known-frame error."""
+    first: dict[str, Study] = {}
+    for study in studies:
+        if "physical" in study.analyses and np.any(study.series.uncompressed_twin >= 0):
+            first.setdefault(study.series.setting.experiment, study)
+    if len(first) < 2:
+        return
+    coding, fruc = (first[name].analyses["physical"] for name in ("coding", "fruc"))
+    row = {**first["fruc"].series.keys, "check": "innovation_ratio"}
+    ratio = float(_log_innovation(fruc.fit)[0] - _log_innovation(coding.fit)[0])
+    if np.isnan(ratio):
+        yield row | judged(None)
+        return
+    margin, resamples = np.nan, first["fruc"].resamples
+    if resamples and coding.replicates and fruc.replicates:
+        drawn = _log_innovation(fruc.replicates) - _log_innovation(coding.replicates)
+        margin = float(np.minimum(resamples.margin(drawn), 20))
+    if abs(ratio) <= np.log(AGREEMENT):
+        verdict = None if abs(ratio) + margin > np.log(_WIDEST_AGREEMENT) else True
+    else:
+        verdict = False if abs(ratio) > margin else None
+    low, high = np.exp([ratio - margin, ratio + margin])
+    yield row | judged(verdict, value=np.exp(ratio), low=low, high=high)
+
+
+def _log_innovation(fits: Fits) -> Floats:
+    index = [parameter.name for parameter in fits.parameters].index("innovation_variance")
+    return logarithm(np.where(fits.is_determined, fits.values, np.nan)[:, index])

@@ -1,0 +1,13 @@
+"""The models that are fitted, each behind `Model`. Their formulas are `mcfruc.model`'s."""
+
+from mcfruc.fit.models import extended, paper, physical
+from mcfruc.fit.models.protocol import Model
+
+__all__ = ["MODELS"]
+
+MODELS: dict[str, Model] = {
+    "paper": paper.PaperModel(exact=False),
+    "exact": paper.PaperModel(exact=True),
+    "extended": extended.ExtendedModel(),
+    "physical": physical.PhysicalModel(),
+}

@@ -1,0 +1,77 @@
+"""The physical model. σq² and σw² come from errors that hold neither motion error nor coding."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mcfruc import model
+from mcfruc.arrays import Floats
+from mcfruc.fit.models.protocol import Constants, Form, Model, Parameter, Points, Setting
+from mcfruc.model.parameters import Value
+from mcfruc.model.physical import MASKING_EXPONENT
+
+_ENDLESS = 10**6
+_DECISIVE = 30
+"""A weight so large that such points are in effect fitted first, and the others afterwards."""
+
+
+class PhysicalModel(Model):
+    summary = (
+        "keeps the paper's parameters, but lets innovations fade, motion error grow with distance, "
+        "and compression mask the rest."
+    )
+
+    def parameters(self, setting: Setting) -> tuple[Parameter, ...]:
+        if setting.experiment == "coding":
+            own = Parameter("fading", 0.1, 0, 5), Parameter("compression_gain", 1, 0, 10)
+        else:
+            gamma = Parameter("gamma", 3, 0.01, 10**7, is_logarithmic=True)
+            own = gamma, Parameter("displacement_exponent", 1, -4, 12)
+        return (
+            Parameter("innovation_variance", 0.2, is_variance=True, needs_clear_curve=True),
+            Parameter("basic_noise", 0.1, is_variance=True, needs_clear_curve=True),
+            *own,
+            Parameter("masking_exponent", MASKING_EXPONENT, 0.5, 10),
+            Parameter("memory_applies", 0, 0, 1),
+        )
+
+    def forms(self, setting: Setting) -> tuple[Form, ...]:
+        line = Form({"memory_applies": 0, "fading": 0})
+        fading = Form({"memory_applies": 0}, least_distances=3, error_ratio=0.999)
+        # Real video rarely shows the corner at L, so it must be plain to count.
+        window = Form({"memory_applies": 1, "fading": 0}, least_distances=3, error_ratio=0.5)
+        return (line, fading, window) if setting.experiment == "coding" else (line, window)
+
+    def constants(self, setting: Setting) -> Constants:
+        if setting.experiment == "coding":
+            return setting.image
+        return setting.image | {"displacement_variance": (setting.known_frame_variance, "fixed")}
+
+    def weights(self, setting: Setting, points: Points) -> Floats:
+        if setting.experiment == "coding":
+            return np.where(points.compression == 0, _DECISIVE, 1.0)
+        return np.where(points.is_known_frame, _DECISIVE, float(np.any(points.is_known_frame)))
+
+    def evaluate(self, setting: Setting, values: Mapping[str, Value], points: Points) -> Floats:
+        memory = np.where(values["memory_applies"] > 0.5, setting.memory, _ENDLESS)
+        signal, noise = setting.signal(values["innovation_variance"], memory), values["basic_noise"]
+        if is_coding := setting.experiment == "coding":
+            error = model.physical_coding_variance(
+                signal, noise, points.distance, fading=values["fading"]
+            )
+        else:
+            step = setting.known_frame_variance
+            error = model.physical_fruc_mse(
+                *(signal, noise, model.Displacement(x=step, y=step)),
+                *(points.distance, points.position),
+                gamma=np.where(points.is_known_frame, 1, values["gamma"]),
+                displacement_exponent=values["displacement_exponent"] * (1 - points.is_known_frame),
+            )
+        return model.compressed_error(
+            error,
+            points.compression,
+            signal,
+            searched=is_coding and not setting.is_encoders_own,
+            masking_exponent=values["masking_exponent"],
+            compression_gain=values.get("compression_gain", 1),
+        )
