@@ -63,7 +63,7 @@ def fit_colouring(
 
         def residuals(values: Floats) -> Floats:
             errors = (shape(values, series.measured) - target) * weights
-            return errors.reshape(*errors.shape[:-2], -1)
+            return np.reshape(errors, (*errors.shape[:-2], -1))
 
         low, high = np.array([[p.low, p.high] for p in _PARAMETERS]).T
         values, _ = solver.solve(
