@@ -13,12 +13,12 @@ import pandas as pd
 from interpolation_bench import cost, quality
 from interpolation_bench.contenders import BASELINE, OURS, Command, contenders, ours
 from mcfruc.cli.console import notify
-from mcfruc.cores import available_cores
-from mcfruc.errors import InputError, McfrucError
-from mcfruc.files import make_folder
+from mcfruc.common.cores import available_cores
+from mcfruc.common.errors import InputError, McfrucError
+from mcfruc.common.files import make_folder
 from mcfruc.report.style import drawing, look, plain_log_ticks
-from mcfruc.video.discovery import find_videos, sequence_names
-from mcfruc.video.samples import sample_clips
+from mcfruc.video.finding.discovery import find_videos, sequence_names
+from mcfruc.video.finding.samples import sample_clips
 
 TIMED_FRAMES = 240
 LENGTHS_AT_1080P = (30, 300)

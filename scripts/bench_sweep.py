@@ -16,14 +16,14 @@ import cv2
 import pandas as pd
 import psutil
 
-from mcfruc.arrays import Plane
-from mcfruc.errors import McfrucError, ignore
-from mcfruc.video.discovery import find_videos
+from mcfruc.common.arrays import Plane
+from mcfruc.common.errors import McfrucError, ignore
 from mcfruc.video.ffmpeg import ffmpeg_program
+from mcfruc.video.finding.discovery import find_videos
+from mcfruc.video.finding.samples import sample_clips
+from mcfruc.video.formats.y4m import write_y4m
 from mcfruc.video.opening import open_sequence
-from mcfruc.video.samples import sample_clips
 from mcfruc.video.sequence import Selection
-from mcfruc.video.y4m import write_y4m
 
 X264_SWEEP = ("--only", "coding", "--estimators", "x264")
 Figure = tuple[str, float, float, str]

@@ -10,8 +10,8 @@ import numpy as np
 from imageio_ffmpeg import get_ffmpeg_exe
 
 from mcfruc.video.ffmpeg import ffmpeg_program
+from mcfruc.video.finding.samples import sample_clips
 from mcfruc.video.opening import open_sequence
-from mcfruc.video.samples import sample_clips
 from mcfruc.video.sequence import Selection
 
 COMMAND = (sys.executable, "-m", "mcfruc")

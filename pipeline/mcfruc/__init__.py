@@ -6,19 +6,19 @@ The public interface is what `__all__` names here and in `mcfruc.model`. The res
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from mcfruc.errors import InputError, McfrucError
-from mcfruc.version import __version__
+from mcfruc.common.errors import InputError, McfrucError
+from mcfruc.common.version import __version__
 
 if TYPE_CHECKING:
     from mcfruc import model
-    from mcfruc.advice.compare import advise
-    from mcfruc.fit.prediction import predict
+    from mcfruc.fit.forecast import predict
     from mcfruc.fit.stage import fit_results
-    from mcfruc.fruc.upconvert import upconvert
+    from mcfruc.jobs.advice.compare import advise
+    from mcfruc.jobs.run import RunResult, run_experiment
+    from mcfruc.jobs.upconversion.arrays import upconvert
+    from mcfruc.jobs.upconversion.convert import upconvert_file
     from mcfruc.report.stage import write_report
     from mcfruc.results.tables import read_table
-    from mcfruc.run import RunResult, run_experiment
-    from mcfruc.upconversion.convert import upconvert_file
     from mcfruc.video.probing import probe
 
 __all__ = [
@@ -40,15 +40,15 @@ __all__ = [
 
 # Imported on first use, so that `mcfruc --help` does not wait for NumPy, Numba or pandas.
 _HOMES = {
-    "RunResult": "run",
-    "advise": "advice.compare",
+    "RunResult": "jobs.run",
+    "advise": "jobs.advice.compare",
     "fit_results": "fit.stage",
-    "predict": "fit.prediction",
+    "predict": "fit.forecast",
     "probe": "video.probing",
     "read_table": "results.tables",
-    "run_experiment": "run",
-    "upconvert": "fruc.upconvert",
-    "upconvert_file": "upconversion.convert",
+    "run_experiment": "jobs.run",
+    "upconvert": "jobs.upconversion.arrays",
+    "upconvert_file": "jobs.upconversion.convert",
     "write_report": "report.stage",
 }
 

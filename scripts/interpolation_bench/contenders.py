@@ -8,7 +8,7 @@ from pathlib import Path
 
 import ffmpeg
 
-from mcfruc.errors import McfrucError, Notify
+from mcfruc.common.errors import McfrucError, Notify
 from mcfruc.video.ffmpeg import QUIET, ffmpeg_program
 
 Command = Callable[[Path, Path], list[str]]

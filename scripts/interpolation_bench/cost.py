@@ -10,7 +10,7 @@ from pathlib import Path
 import ffmpeg
 
 from interpolation_bench.contenders import Command, run
-from mcfruc.errors import McfrucError
+from mcfruc.common.errors import McfrucError
 from mcfruc.video.ffmpeg import QUIET, ffmpeg_program
 
 

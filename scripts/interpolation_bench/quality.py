@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from interpolation_bench.contenders import KEY_RATE, OURS, Command, run
-from mcfruc.arrays import Picture, Plane
-from mcfruc.errors import McfrucError
+from mcfruc.common.arrays import Picture, Plane
+from mcfruc.common.errors import McfrucError
 from mcfruc.fruc.methods import interpolator
-from mcfruc.video.cuts import mark_cuts
+from mcfruc.video.content.cuts import mark_cuts
+from mcfruc.video.formats.y4m import write_y4m
 from mcfruc.video.opening import open_sequence
 from mcfruc.video.sequence import Selection
-from mcfruc.video.y4m import write_y4m
 
 FRAMES = 49
 FACTORS = (2, 4, 6)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from mcfruc import InputError, advise
-from mcfruc.advice.presentation import crossovers
+from mcfruc.jobs.advice.presentation import crossovers
 from support import cli, real_lumas, save_y4m
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from mcfruc import McfrucError
 from mcfruc.codec import x264
-from mcfruc.codec.prediction import predict
+from mcfruc.codec.h264_luma import predict
 from mcfruc.codec.stream import decode_anchors, decode_lumas, stream_facts
 from mcfruc.video.ffmpeg import FFmpegError
 from support import ffmpeg, real_lumas

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from mcfruc.errors import InputError
+from mcfruc.common.errors import InputError
 from mcfruc.fruc.methods import interpolator
 from mcfruc.fruc.names import METHODS
 from motion import twins

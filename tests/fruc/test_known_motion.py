@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mcfruc.errors import InputError
+from mcfruc.common.errors import InputError
 from mcfruc.fruc.methods import interpolator
 from motion import twins
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mcfruc.errors import InputError
+from mcfruc.common.errors import InputError
 from mcfruc.motion.block_search import _compensate, predict_halfpel
 from mcfruc.motion.surface import make_surface
 from motion import twins

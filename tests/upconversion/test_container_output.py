@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import mcfruc
-from mcfruc.upconversion.timing import Timeline
+from mcfruc.jobs.upconversion.timing import Timeline
+from mcfruc.video.finding.samples import sample_clips
 from mcfruc.video.opening import open_sequence
-from mcfruc.video.samples import sample_clips
 from support import cli, ffmpeg, read_lumas, real_lumas, save_y4m
 
 # Black, with a flash on frame 15; silence, with a tone from the second that is filled in.

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import mcfruc
+from mcfruc.video.finding.samples import sample_clips
 from mcfruc.video.opening import open_sequence
-from mcfruc.video.samples import sample_clips
 from support import cli, ffmpeg, read_lumas, real_lumas, save_y4m
 
 CARPHONE = sample_clips()[1]

@@ -7,8 +7,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from mcfruc import McfrucError
-from mcfruc.errors import ignore
-from mcfruc.video.fetch import Download, fetch_sequences
+from mcfruc.common.errors import ignore
+from mcfruc.video.finding.fetch import Download, fetch_sequences
 from support import cli
 
 BODY = b"YUV4MPEG2 W256 H256 F50:1\n" + (b"FRAME\n" + bytes(range(256)) * 384) * 4

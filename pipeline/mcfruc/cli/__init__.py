@@ -5,7 +5,7 @@ import signal
 import sys
 
 from mcfruc.cli.console import notify
-from mcfruc.errors import InputError, McfrucError
+from mcfruc.common.errors import InputError, McfrucError
 
 __all__: list[str] = []
 

@@ -58,12 +58,12 @@ def predict(
     ],
 ) -> None:
     """Predict residual variance and FRUC MSE at a distance and rate that were not run."""
-    from mcfruc import values
-    from mcfruc.fit import prediction
+    from mcfruc.common import values
+    from mcfruc.fit import forecast
     from mcfruc.results.tables import csv_text
 
     rate = None if bpp == "none" else values.number(bpp, "--bpp")
-    print(csv_text(prediction.predict(_results(folder), distance, rate, notify=notify)), end="")
+    print(csv_text(forecast.predict(_results(folder), distance, rate, notify=notify)), end="")
 
 
 def advise(
@@ -91,8 +91,8 @@ def advise(
 ) -> None:
     """At this budget, code every frame, or every D-th and interpolate?"""
     given = {name: value for name, value in locals().items() if name != "out"}
-    from mcfruc.advice import compare, presentation
-    from mcfruc.files import make_folder
+    from mcfruc.common.files import make_folder
+    from mcfruc.jobs.advice import compare, presentation
 
     folder = out or (Path("results/advice") if "," in kbps else None)
     if folder:

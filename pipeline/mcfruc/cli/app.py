@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from mcfruc.cli import analysis, inputs, run, theory, upconvert
-from mcfruc.version import __version__
+from mcfruc.common.version import __version__
 
 app = typer.Typer(
     no_args_is_help=True,

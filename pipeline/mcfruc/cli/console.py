@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from mcfruc.errors import Progress
+from mcfruc.common.errors import Progress
 
 _SECONDS_BETWEEN_LOG_LINES = 10
 

@@ -9,7 +9,7 @@ import typer
 from mcfruc.cli import options
 from mcfruc.cli.console import notify, print_table, progress_bar
 from mcfruc.cli.options import option
-from mcfruc.errors import InputError
+from mcfruc.common.errors import InputError
 
 
 def probe(
@@ -26,7 +26,7 @@ def probe(
 ) -> None:
     """Show what videos are read as, and where each fact came from."""
     from mcfruc.video import probing
-    from mcfruc.video.discovery import DATA, find_videos, printable
+    from mcfruc.video.finding.discovery import DATA, find_videos, printable
 
     videos = find_videos(paths or [DATA], notify)
     if not videos:
@@ -59,7 +59,7 @@ def probe(
 
 
 def _cells(facts: dict[str, Any], is_cropped: bool) -> tuple[str, ...]:
-    from mcfruc.video.survey import listed
+    from mcfruc.video.content.survey import listed
 
     origins = facts["origins"]
     return (
@@ -86,7 +86,7 @@ def fetch(
     ] = None,
 ) -> None:
     """Download the paper's four sequences, about 2 GB."""
-    from mcfruc.video.fetch import fetch_sequences
+    from mcfruc.video.finding.fetch import fetch_sequences
 
     with progress_bar() as progress:
         fetch_sequences(out, base_url, notify, progress)

@@ -76,7 +76,7 @@ def run(
     from mcfruc.sweep.settings import Experiment
 
     experiment = Experiment.load(config, flags)
-    from mcfruc.run import execute, list_cells
+    from mcfruc.jobs.run import execute, list_cells
 
     if dry_run:
         cells, result = list_cells(experiment, notify)

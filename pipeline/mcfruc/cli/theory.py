@@ -63,7 +63,7 @@ def synth(
 ) -> None:
     """Draw a video from the paper's signal model, with its true parameters beside it."""
     given = dict(locals())
-    from mcfruc.synth import write_synthetic
+    from mcfruc.jobs.synth import write_synthetic
 
     truth = write_synthetic(**given, notify=notify)
     notify(f"Wrote {out}, and its true parameters and motion in {truth}.")

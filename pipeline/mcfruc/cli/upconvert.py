@@ -48,7 +48,7 @@ def upconvert(
     # the time that a short clip takes.
     gc.disable()
     try:
-        from mcfruc.upconversion.convert import upconvert_file
+        from mcfruc.jobs.upconversion.convert import upconvert_file
     finally:
         gc.freeze()
         gc.enable()

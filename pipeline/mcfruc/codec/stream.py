@@ -13,11 +13,11 @@ import numpy as np
 from av.video.frame import PictureType
 from numpy.typing import NDArray
 
-from mcfruc.arrays import Plane
-from mcfruc.cancel import checkpoint
 from mcfruc.codec.x264 import Encoding
-from mcfruc.errors import McfrucError
-from mcfruc.video.decoded import plane_array, side_data
+from mcfruc.common.arrays import Plane
+from mcfruc.common.cancel import checkpoint
+from mcfruc.common.errors import McfrucError
+from mcfruc.video.formats.decoded import plane_array, side_data
 
 Blocks = NDArray[np.int32]
 """A row per inter block: left, top, width, height, and the vector's x and y in quarter pels."""

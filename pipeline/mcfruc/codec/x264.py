@@ -12,9 +12,9 @@ from pathlib import Path
 import ffmpeg
 import numpy as np
 
-from mcfruc.arrays import Plane
-from mcfruc.errors import InputError, McfrucError
-from mcfruc.files import digest, file_sha256
+from mcfruc.common.arrays import Plane
+from mcfruc.common.errors import InputError, McfrucError
+from mcfruc.common.files import digest, file_sha256
 from mcfruc.video.ffmpeg import QUIET, FFmpegError, feeding, ffmpeg_program
 
 STREAM, STATISTICS = "stream.264", "pass-0.log"

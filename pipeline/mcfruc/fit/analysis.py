@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcfruc.arrays import Floats
+from mcfruc.common.arrays import Floats
 from mcfruc.fit.bootstrap import Resamples, resample
 from mcfruc.fit.fitting import Fits, fit_model
 from mcfruc.fit.models import MODELS

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from mcfruc.arrays import Floats
+from mcfruc.common.arrays import Floats
 from mcfruc.fit.series import Series
 
 REPLICATES = 200

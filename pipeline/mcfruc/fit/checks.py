@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mcfruc import model
-from mcfruc.arrays import Floats
+from mcfruc.common.arrays import Floats
 from mcfruc.fit.analysis import Study
 from mcfruc.fit.bootstrap import logarithm
 from mcfruc.fit.fitting import Fits

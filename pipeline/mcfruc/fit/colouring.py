@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcfruc import model
-from mcfruc.arrays import Floats, Integers, Mask
+from mcfruc.common.arrays import Floats, Integers, Mask
 from mcfruc.fit import solver
 from mcfruc.fit.analysis import Study
 from mcfruc.fit.findings import estimate_row

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcfruc.arrays import Floats
+from mcfruc.common.arrays import Floats
 from mcfruc.fit.analysis import Analysis, Study
 from mcfruc.fit.bootstrap import Resamples
 from mcfruc.fit.models.protocol import Parameter

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from mcfruc.arrays import Floats, Mask
+from mcfruc.common.arrays import Floats, Mask
 from mcfruc.fit import solver
 from mcfruc.fit.models.protocol import Form, Model, Parameter, Points, Setting
 from mcfruc.fit.solver import Function, jacobian

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcfruc.arrays import Floats, Mask
+from mcfruc.common.arrays import Floats, Mask
 from mcfruc.fit.series import Series
 
 _LOSSLESS = 1e-3

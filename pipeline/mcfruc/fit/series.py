@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcfruc import model, values
-from mcfruc.arrays import Floats, Integers, Mask
-from mcfruc.errors import InputError, Notify, ignore
+from mcfruc import model
+from mcfruc.common import values
+from mcfruc.common.arrays import Floats, Integers, Mask
+from mcfruc.common.errors import InputError, Notify, ignore
 from mcfruc.fit.models.protocol import Points, Setting
 from mcfruc.results.schema import SERIES, series_label
 from mcfruc.results.tables import read_table

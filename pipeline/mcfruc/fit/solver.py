@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mcfruc.arrays import Floats, Mask
+from mcfruc.common.arrays import Floats, Mask
 
 Function = Callable[[Floats], Floats]
 """From parameters [..., problem, parameter], each of order 1, to values [..., problem, point]."""

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mcfruc.errors import Notify, Progress, ignore
+from mcfruc.common.errors import Notify, Progress, ignore
 from mcfruc.fit import autocorrelation, checks, claims, findings
 from mcfruc.fit.analysis import Study, study
 from mcfruc.fit.bootstrap import logarithm

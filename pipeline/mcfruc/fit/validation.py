@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcfruc.arrays import Floats, Integers, Mask
+from mcfruc.common.arrays import Floats, Integers, Mask
 from mcfruc.fit.reading_off import baseline_at, compression_at
 from mcfruc.fit.series import Series
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mcfruc.arrays import Picture, Plane
+from mcfruc.common.arrays import Picture, Plane
 
 
 class Repeat:

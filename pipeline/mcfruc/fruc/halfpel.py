@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mcfruc.arrays import Picture, Plane
+from mcfruc.common.arrays import Picture, Plane
+from mcfruc.common.jit import kernel
 from mcfruc.fruc.key_frame import KeyFrame, check_pair, prepare_key_frame
-from mcfruc.jit import kernel
 from mcfruc.motion.field import Field
 from mcfruc.motion.hierarchy import Search, search
 from mcfruc.motion.matching import half_pel_offsets

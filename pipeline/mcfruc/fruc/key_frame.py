@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from mcfruc.arrays import Picture
-from mcfruc.errors import InputError
+from mcfruc.common.arrays import Picture
+from mcfruc.common.errors import InputError
 from mcfruc.motion.surface import Pyramid, Surface, make_pyramid, make_surface
 
 _MOST_HALVINGS = 2

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mcfruc.errors import InputError
+from mcfruc.common.errors import InputError
 from mcfruc.fruc.baselines import Blend, Repeat
 from mcfruc.fruc.halfpel import HalfPel
 from mcfruc.fruc.names import METHODS

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from mcfruc.arrays import Picture
+from mcfruc.common.arrays import Picture
 from mcfruc.fruc.key_frame import KeyFrame, check_pair, prepare_key_frame
 from mcfruc.fruc.tiles import render
 from mcfruc.fruc.votes import vote

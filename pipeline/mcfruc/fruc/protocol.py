@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Protocol, TypeVar
 
-from mcfruc.arrays import Picture
+from mcfruc.common.arrays import Picture
 
 Prepared = TypeVar("Prepared")
 

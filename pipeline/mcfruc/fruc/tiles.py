@@ -9,11 +9,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from mcfruc.arrays import Picture
+from mcfruc.common.arrays import Picture
+from mcfruc.common.jit import kernel
 from mcfruc.fruc.key_frame import KeyFrame
-from mcfruc.fruc.prediction import MIX, offsets_of, predictor
+from mcfruc.fruc.two_sided import MIX, offsets_of, predictor
 from mcfruc.fruc.votes import SLOTS, TILE, Ballots, tile_vectors
-from mcfruc.jit import kernel
 from mcfruc.motion.sampling import View, view
 from mcfruc.motion.simd import address, average, convert, every, fill, load, picker, stack, store
 from mcfruc.motion.surface import Surface

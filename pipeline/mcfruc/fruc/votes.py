@@ -7,8 +7,8 @@ at the four corners of the tile it arrives in. A tile then uses every vector at 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcfruc.fruc.prediction import offsets_of
-from mcfruc.jit import kernel
+from mcfruc.common.jit import kernel
+from mcfruc.fruc.two_sided import offsets_of
 from mcfruc.motion.sampling import clamp, pack, unpack, wide
 from mcfruc.motion.simd import (
     address,

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from mcfruc.arrays import Plane
-from mcfruc.cancel import checkpoint
-from mcfruc.errors import McfrucError
+from mcfruc.common.arrays import Plane
+from mcfruc.common.cancel import checkpoint
+from mcfruc.common.errors import McfrucError
 from mcfruc.results.schema import RIM
-from mcfruc.video.survey import squared_error
+from mcfruc.video.content.survey import squared_error
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mcfruc.arrays import Floats
+from mcfruc.common.arrays import Floats
 from mcfruc.measure.clip import Clip
 from mcfruc.measure.correlation import LAG, lagged_sums
 from mcfruc.measure.estimators import ESTIMATORS, Estimator
 from mcfruc.measure.meter import Columns, KeyFrame, Sums
 from mcfruc.measure.pooling import ratio
-from mcfruc.video.survey import squared_error
+from mcfruc.video.content.survey import squared_error
 
 _VERSION = 2
 """Raise it with any change to what the meter records, so that the cache is not reused."""

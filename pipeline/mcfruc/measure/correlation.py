@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mcfruc.arrays import Integers, Plane
-from mcfruc.jit import kernel
+from mcfruc.common.arrays import Integers, Plane
+from mcfruc.common.jit import kernel
 
 LAG = 5
 _WORD = 64

@@ -4,8 +4,8 @@ from typing import Protocol
 
 import numpy as np
 
-from mcfruc.arrays import Plane
-from mcfruc.codec.prediction import predict
+from mcfruc.codec.h264_luma import predict
+from mcfruc.common.arrays import Plane
 from mcfruc.measure.clip import Clip
 from mcfruc.measure.meter import KeyFrame
 from mcfruc.motion import block_search

@@ -9,7 +9,7 @@ from mcfruc.measure.clip import Clip
 from mcfruc.measure.meter import Columns, KeyFrame, Measurement, Sums
 from mcfruc.measure.pooling import psnr
 from mcfruc.motion import block_search
-from mcfruc.video.survey import squared_error
+from mcfruc.video.content.survey import squared_error
 
 _VERSION = 2
 """Raise it with any change to what the meters record, so that the cache is not reused."""

@@ -9,8 +9,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcfruc.arrays import Floats, Plane
 from mcfruc.codec.stream import Anchor, Blocks
+from mcfruc.common.arrays import Floats, Plane
 from mcfruc.measure.clip import Clip
 
 Reading = dict[str, Any]

@@ -7,7 +7,7 @@ for i ≤ L; `exact=True` holds beyond.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcfruc.arrays import Floats
+from mcfruc.common.arrays import Floats
 from mcfruc.model.parameters import Displacement, Noise, Signal, checked
 from mcfruc.model.signal import displacement_autocorrelation, impulse, lags
 

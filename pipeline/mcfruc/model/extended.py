@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from mcfruc.arrays import Floats
+from mcfruc.common.arrays import Floats
 from mcfruc.model.parameters import checked
 
 

@@ -8,8 +8,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcfruc.arrays import Floats
-from mcfruc.errors import InputError
+from mcfruc.common.arrays import Floats
+from mcfruc.common.errors import InputError
 from mcfruc.model.coding import noise_difference_variance
 from mcfruc.model.parameters import Displacement, Noise, Signal, checked
 from mcfruc.model.signal import displacement_autocorrelation, impulse

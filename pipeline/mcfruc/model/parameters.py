@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcfruc.arrays import Floats
-from mcfruc.errors import InputError
+from mcfruc.common.arrays import Floats
+from mcfruc.common.errors import InputError
 
 Value = float | Floats
 
@@ -52,9 +52,9 @@ class Signal:
 
     >>> Signal(innovation_variance=2)
     Signal(innovation_variance=2.0, image_variance=2312.0, image_rho=0.95, memory=5)
-    >>> Signal(innovation_variance=2, image_rho=1.5)
+    >>> Signal(innovation_variance=-2)
     Traceback (most recent call last):
-    mcfruc.errors.InputError: image_rho must be a finite number, at least -1 and at most 1, not 1.5.
+    mcfruc.common.errors.InputError: innovation_variance must be a finite number, at least 0, ...
     """
 
     innovation_variance: Value

@@ -6,7 +6,7 @@ The forms and their four constants were chosen on real clips; docs/results.md te
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcfruc.arrays import Floats
+from mcfruc.common.arrays import Floats
 from mcfruc.model.coding import noise_difference_variance
 from mcfruc.model.fruc import fruc_mse
 from mcfruc.model.parameters import Displacement, Noise, Signal, checked

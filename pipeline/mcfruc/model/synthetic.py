@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcfruc.arrays import Floats, Plane
-from mcfruc.errors import InputError
+from mcfruc.common.arrays import Floats, Plane
+from mcfruc.common.errors import InputError
+from mcfruc.common.values import size as checked_size
+from mcfruc.common.values import whole_number
 from mcfruc.model.parameters import Signal, checked
-from mcfruc.values import size as checked_size
-from mcfruc.values import whole_number
 
 MEAN = 128
 _SPARE = 128

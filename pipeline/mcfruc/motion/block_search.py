@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mcfruc.arrays import Plane
-from mcfruc.errors import InputError
-from mcfruc.jit import kernel
+from mcfruc.common.arrays import Plane
+from mcfruc.common.errors import InputError
+from mcfruc.common.jit import kernel
 from mcfruc.motion.field import Field
 from mcfruc.motion.hierarchy import Search, search
 from mcfruc.motion.sampling import locate_half, unpack, view

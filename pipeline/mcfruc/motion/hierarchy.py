@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mcfruc.jit import kernel
+from mcfruc.common.jit import kernel
 from mcfruc.motion.field import Field, compass, neighbours, roughness
 from mcfruc.motion.matching import WINDOW, mismatch
 from mcfruc.motion.sampling import WHOLE_TIME, clamp, pack, unpack, view, wide

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mcfruc.arrays import Plane
-from mcfruc.jit import kernel
+from mcfruc.common.arrays import Plane
+from mcfruc.common.jit import kernel
 from mcfruc.motion.simd import address, convert, every, load, maximum, minimum, store
 from mcfruc.motion.vector_type import Lanes, Pointer, inline
 

@@ -7,7 +7,7 @@ ends of a vector see the background. Each direction offers its vectors to the ot
 import numpy as np
 from numpy.typing import NDArray
 
-from mcfruc.jit import kernel
+from mcfruc.common.jit import kernel
 from mcfruc.motion.field import compass, neighbours, roughness
 from mcfruc.motion.matching import WINDOW, difference
 from mcfruc.motion.sampling import View, locate, pack, sampler, unpack, view, wide

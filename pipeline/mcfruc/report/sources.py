@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mcfruc.errors import InputError
+from mcfruc.common.errors import InputError
 from mcfruc.fit.series import read_series
 from mcfruc.results.manifest import Manifest, read_manifest
 from mcfruc.results.schema import CODING_KEYS, COLUMNS, SERIES

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from mcfruc.errors import Progress, ignore
+from mcfruc.common.errors import Progress, ignore
 from mcfruc.report.autocorrelation import draw_autocorrelation
 from mcfruc.report.budget import draw_budget
 from mcfruc.report.curves import draw_series

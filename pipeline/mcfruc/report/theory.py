@@ -5,8 +5,8 @@ from pathlib import Path
 
 from matplotlib.axes import Axes
 
-from mcfruc.errors import Progress
-from mcfruc.files import json_bytes, make_folder, write_bytes
+from mcfruc.common.errors import Progress
+from mcfruc.common.files import json_bytes, make_folder, write_bytes
 from mcfruc.report.lag_map import draw_lag_map, signed_colours
 from mcfruc.report.style import QUANTITY, drawing, look
 from mcfruc.report.theory_panels import Panel, TheorySettings, panels

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mcfruc import model, values
-from mcfruc.arrays import Floats
+from mcfruc import model
+from mcfruc.common import values
+from mcfruc.common.arrays import Floats
 from mcfruc.model.parameters import Value
 
 _LAG = 5

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from mcfruc.cancel import uninterrupted
-from mcfruc.errors import InputError
-from mcfruc.files import PARTIAL_PREFIX, file_sha256, json_bytes, make_folder
+from mcfruc.common.cancel import uninterrupted
+from mcfruc.common.errors import InputError
+from mcfruc.common.files import PARTIAL_PREFIX, file_sha256, json_bytes, make_folder
 from mcfruc.results.manifest import MANIFEST, read_manifest
 from mcfruc.results.schema import COLUMNS
 

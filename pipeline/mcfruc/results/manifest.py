@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from mcfruc.errors import InputError
-from mcfruc.files import json_bytes, read_text
+from mcfruc.common.errors import InputError
+from mcfruc.common.files import json_bytes, read_text
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"

@@ -2,7 +2,7 @@
 
 import re
 
-from mcfruc.files import digest
+from mcfruc.common.files import digest
 
 
 def file_stem(sequence: str) -> str:

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mcfruc import values
-from mcfruc.errors import InputError
-from mcfruc.files import read_text
+from mcfruc.common import values
+from mcfruc.common.errors import InputError
+from mcfruc.common.files import read_text
 from mcfruc.results.schema import ADDED, COLUMNS, COUNT_COLUMNS, OPEN_ENDED, REQUIRED, TEXT_COLUMNS
 
 # A spreadsheet would run such text as a formula, so it is written behind an apostrophe.

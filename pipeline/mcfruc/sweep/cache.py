@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mcfruc.files import digest, file_sha256
+from mcfruc.common.files import digest, file_sha256
 
 Entry = dict[str, Any]
 

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from mcfruc.arrays import Plane
 from mcfruc.codec import x264
 from mcfruc.codec.stream import decode_anchors, stream_facts
-from mcfruc.errors import InputError, McfrucError
-from mcfruc.files import digest
+from mcfruc.common.arrays import Plane
+from mcfruc.common.errors import InputError, McfrucError
+from mcfruc.common.files import digest
 from mcfruc.measure.clip import Clip
 from mcfruc.measure.meter import Measurement, Reading, measure
 from mcfruc.sweep.cache import Cache, Entry

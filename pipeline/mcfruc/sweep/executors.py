@@ -13,10 +13,10 @@ from typing import Any
 
 import cv2
 
-from mcfruc import cancel
-from mcfruc.cores import available_cores
-from mcfruc.errors import InputError, McfrucError
-from mcfruc.version import source_checksum
+from mcfruc.common import cancel
+from mcfruc.common.cores import available_cores
+from mcfruc.common.errors import InputError, McfrucError
+from mcfruc.common.version import source_checksum
 
 MOST_JOBS = 4096
 _CONNECT_SECONDS = 10

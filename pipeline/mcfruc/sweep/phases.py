@@ -3,7 +3,7 @@
 import math
 from itertools import pairwise
 
-from mcfruc.errors import Notify
+from mcfruc.common.errors import Notify
 from mcfruc.measure.clip import Clip
 
 ENOUGH_FRAMES = 60

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from mcfruc.errors import InputError
+from mcfruc.common.errors import InputError
 from mcfruc.measure.clip import Clip
 from mcfruc.measure.coding import Residual
 from mcfruc.measure.interpolation import Interpolation

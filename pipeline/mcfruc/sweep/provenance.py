@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from mcfruc.codec.x264 import encoder_build
-from mcfruc.errors import Notify
+from mcfruc.common.errors import Notify
+from mcfruc.common.version import __version__
 from mcfruc.results.manifest import Manifest, empty_manifest, read_manifest
 from mcfruc.results.schema import MEASURED
 from mcfruc.results.tables import read_table
 from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.tabulate import link_or_copy
-from mcfruc.version import __version__
-from mcfruc.video.discovery import printable
+from mcfruc.video.finding.discovery import printable
 
 _LIBRARIES = ("av", "numba", "numpy", "pandas", "scipy", "matplotlib")
 _PER_EXPERIMENT = ("settings", "commands", "notices")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-from mcfruc.errors import InputError, McfrucError, Notify, Progress
+from mcfruc.common.errors import InputError, McfrucError, Notify, Progress
 from mcfruc.measure.meter import Measurement
 from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.cells import Cell, run_cell, run_first_pass, stage_clip

@@ -9,16 +9,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mcfruc import values
 from mcfruc.codec.x264 import HIGHEST_KBPS
-from mcfruc.errors import InputError
-from mcfruc.files import checked_keys, read_toml
+from mcfruc.common import values
+from mcfruc.common.errors import InputError
+from mcfruc.common.files import checked_keys, read_toml
+from mcfruc.common.values import Size
 from mcfruc.fruc.names import METHODS
 from mcfruc.measure.estimators import ESTIMATORS
 from mcfruc.sweep.executors import MOST_JOBS
-from mcfruc.values import Size
-from mcfruc.video.hints import Hints
-from mcfruc.video.pixels import PixelFormat, pixel_format
+from mcfruc.video.formats.hints import Hints
+from mcfruc.video.formats.pixels import PixelFormat, pixel_format
 from mcfruc.video.sequence import Selection
 
 EXPERIMENTS = ("coding", "fruc")

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import av
 
-from mcfruc.errors import InputError, Notify, suggest
-from mcfruc.files import digest, file_sha256
+from mcfruc.common.errors import InputError, Notify, suggest
+from mcfruc.common.files import digest, file_sha256
 from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.settings import Experiment, Settings
-from mcfruc.video import survey as surveying
-from mcfruc.video.discovery import DATA, find_videos, sequence_names
+from mcfruc.video.content import survey as surveying
+from mcfruc.video.content.survey import Survey, listed
+from mcfruc.video.finding.discovery import DATA, find_videos, sequence_names
+from mcfruc.video.finding.samples import sample_clips
 from mcfruc.video.opening import open_sequence
-from mcfruc.video.samples import sample_clips
 from mcfruc.video.sequence import Sequence
-from mcfruc.video.survey import Survey, listed
 
 
 @dataclass(frozen=True)

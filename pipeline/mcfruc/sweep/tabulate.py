@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from mcfruc.errors import McfrucError
+from mcfruc.common.errors import McfrucError
 from mcfruc.measure.meter import Reading, Sums
 from mcfruc.results.names import file_stem
 from mcfruc.results.schema import MEASURED

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from mcfruc.errors import InputError, McfrucError
+from mcfruc.common.errors import InputError, McfrucError
 
 QUIET = ("-hide_banner", "-nostdin", "-nostats", "-loglevel", "warning")
 

@@ -4,11 +4,11 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from mcfruc.errors import InputError
-from mcfruc.video.hints import Hints, name_hints, sidecar_hints
-from mcfruc.video.raw import open_raw
+from mcfruc.common.errors import InputError
+from mcfruc.video.formats.hints import Hints, name_hints, sidecar_hints
+from mcfruc.video.formats.raw import open_raw
+from mcfruc.video.formats.y4m import SIGNATURE, open_y4m
 from mcfruc.video.sequence import Sequence
-from mcfruc.video.y4m import SIGNATURE, open_y4m
 
 RAW_ENDINGS = {".yuv": None, ".raw": None, ".i420": "yuv420p", ".nv12": "nv12"}
 """The endings of raw files, with the pixel format that each implies."""
@@ -43,7 +43,7 @@ def open_sequence(path: Path, flags: Hints = _NO_HINTS) -> Sequence:
         sequence = open_raw(path, facts, origins)
     else:
         # PyAV takes a while to import, and uncompressed files do not need it.
-        from mcfruc.video.container import open_container
+        from mcfruc.video.formats.container import open_container
 
         sequence = _overridden(open_container(path), facts, origins)
     return replace(sequence, warnings=(*sequence.warnings, *_common_warnings(sequence)))

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from mcfruc.video.hints import Hints
+from mcfruc.video.content.survey import survey
+from mcfruc.video.formats.hints import Hints
 from mcfruc.video.opening import open_sequence
 from mcfruc.video.sequence import Selection
-from mcfruc.video.survey import survey
 
 
 def probe(

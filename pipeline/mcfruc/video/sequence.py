@@ -7,11 +7,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, Protocol
 
-from mcfruc import values
-from mcfruc.arrays import Picture, Plane
-from mcfruc.cancel import checkpoint
-from mcfruc.errors import InputError, Notify, ignore
-from mcfruc.values import Size
+from mcfruc.common import values
+from mcfruc.common.arrays import Picture, Plane
+from mcfruc.common.cancel import checkpoint
+from mcfruc.common.errors import InputError, Notify, ignore
+from mcfruc.common.values import Size
 
 
 class Reader(Protocol):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcfruc import model
-from mcfruc.arrays import Floats, Integers
+from mcfruc.common.arrays import Floats, Integers
 from mcfruc.fit.bootstrap import Resamples
 from mcfruc.fit.models.protocol import effective_distance
 from mcfruc.fit.series import Series

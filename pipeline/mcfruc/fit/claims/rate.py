@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mcfruc.arrays import Floats, Integers
+from mcfruc.common.arrays import Floats, Integers
 from mcfruc.fit.bootstrap import Resamples, logarithm
 from mcfruc.fit.series import Series
 from mcfruc.fit.verdicts import Row, judged

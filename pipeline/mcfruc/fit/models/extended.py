@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from mcfruc import model
-from mcfruc.arrays import Floats
+from mcfruc.common.arrays import Floats
 from mcfruc.fit.models.protocol import Form, Model, Parameter, Points, Setting, effective_distance
 from mcfruc.model.parameters import Value
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from mcfruc import model
-from mcfruc.arrays import Floats
+from mcfruc.common.arrays import Floats
 from mcfruc.fit.models.protocol import Constants, Form, Model, Parameter, Points, Setting
 from mcfruc.model.parameters import Value
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from mcfruc import model
-from mcfruc.arrays import Floats
+from mcfruc.common.arrays import Floats
 from mcfruc.fit.models.protocol import Constants, Form, Model, Parameter, Points, Setting
 from mcfruc.model.parameters import Value
 from mcfruc.model.physical import MASKING_EXPONENT

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mcfruc import model
-from mcfruc.arrays import Floats
+from mcfruc.common.arrays import Floats
 from mcfruc.model.parameters import Value
 
 Constants = dict[str, tuple[float, str]]

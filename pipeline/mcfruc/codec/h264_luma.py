@@ -1,0 +1,96 @@
+"""H.264's luma inter prediction, bit for bit."""
+
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from mcfruc.codec.stream import Blocks
+from mcfruc.common.arrays import Plane
+from mcfruc.common.jit import kernel
+
+_MARGIN = 32
+
+
+def predict(reference: Plane, blocks: Blocks) -> tuple[Plane, Plane]:
+    """The prediction from a coded picture, and a mask that is 1 on inter pixels."""
+    height, width = reference.shape
+    planes = np.empty((4, height + 2 * _MARGIN, width + 2 * _MARGIN), np.uint8)
+    cv2.copyMakeBorder(
+        reference, _MARGIN, _MARGIN, _MARGIN, _MARGIN, cv2.BORDER_REPLICATE, planes[0]
+    )
+    _fill_half_pel_planes(planes)
+    prediction, inter = np.zeros((2, height, width), np.uint8)
+    _compensate(planes, blocks, prediction, inter)
+    return prediction, inter
+
+
+@kernel
+def _six_taps(source: NDArray[Any], start: int, stride: int, sums: NDArray[Any]) -> None:
+    # Slices give indices that are plainly not negative, without which nothing vectorises.
+    a, b, c = source[start - 2 * stride :], source[start - stride :], source[start:]
+    d, e, f = source[start + stride :], source[start + 2 * stride :], source[start + 3 * stride :]
+    for x in range(sums.size):
+        outer = np.int32(a[x]) + np.int32(f[x])
+        middle = np.int32(b[x]) + np.int32(e[x])
+        inner = np.int32(c[x]) + np.int32(d[x])
+        sums[x] = outer - 5 * middle + 20 * inner
+
+
+@kernel
+def _round_once_filtered(sums: NDArray[np.int16], row: Plane) -> None:
+    for x in range(sums.size):
+        row[x] = min(max(np.int16(np.int16(sums[x] + 16) >> 5), np.int16(0)), np.int16(255))
+
+
+@kernel
+def _round_twice_filtered(sums: NDArray[np.int32], row: Plane) -> None:
+    for x in range(sums.size):
+        row[x] = min(max(np.int32(np.int32(sums[x] + 512) >> 10), np.int32(0)), np.int32(255))
+
+
+@kernel
+def _fill_half_pel_planes(planes: Plane) -> None:
+    """From whole pels in plane 0: half a pel right in 1, down in 2, and both in 3."""
+    _, height, width = planes.shape
+    whole = planes[0].reshape(-1)
+    # One pass of the filter fits 16 bits, which doubles the lanes.
+    down, across = np.empty(width, np.int16), np.empty(width - 5, np.int16)
+    both = np.empty(width - 5, np.int32)
+    for y in range(2, height - 3):
+        _six_taps(whole, y * width + 2, 1, across)
+        _round_once_filtered(across, planes[1, y, 2:])
+        _six_taps(whole, y * width, width, down)
+        _round_once_filtered(down, planes[2, y])
+        # The centre sample is filtered from unrounded sums.
+        _six_taps(down, 2, 1, both)
+        _round_twice_filtered(both, planes[3, y, 2:])
+
+
+@kernel
+def _compensate(planes: Plane, blocks: Blocks, prediction: Plane, inter: Plane) -> None:
+    height, width = prediction.shape
+    _, rows, stride = planes.shape
+    samples, flat_prediction, flat_inter = planes.ravel(), prediction.ravel(), inter.ravel()
+    for index in range(len(blocks)):
+        left, top, across, down, vector_x, vector_y = blocks[index]
+        if left < 0 or top < 0 or left + across > width or top + down > height or across > 16:
+            raise ValueError("a block lies outside the coded picture")
+        # Beyond the filter's reach the clamped picture is constant, so clamping the block is exact.
+        x = 4 * (min(max(left + (vector_x >> 2), -24), width + 4) + _MARGIN) + (vector_x & 3)
+        y = 4 * (min(max(top + (vector_y >> 2), -24), height + 4) + _MARGIN) + (vector_y & 3)
+        # A quarter-pel sample is the mean of its two neighbours on the half-pel grid. On a
+        # diagonal, those are the two that are half-pel in just one direction.
+        x1, x2, y1, y2 = x >> 1, (x + 1) >> 1, y >> 1, (y + 1) >> 1
+        if x & y & 1 and (x1 + y1) & 1 == 0:
+            y1, y2 = y2, y1
+        first = (((x1 & 1) + 2 * (y1 & 1)) * rows + (y1 >> 1)) * stride + (x1 >> 1)
+        second = (((x2 & 1) + 2 * (y2 & 1)) * rows + (y2 >> 1)) * stride + (x2 >> 1)
+        for row in range(down):
+            one, other = np.uint64(first + row * stride), np.uint64(second + row * stride)
+            target = np.uint64((top + row) * width + left)
+            for column in range(np.uint64(across)):
+                total = np.int32(samples[one + column]) + np.int32(samples[other + column])
+                flat_prediction[target + column] = (total + 1) >> 1
+                flat_inter[target + column] = 1

@@ -1,0 +1,3 @@
+"""Helpers that every layer may use."""
+
+__all__: list[str] = []

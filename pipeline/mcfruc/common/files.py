@@ -1,0 +1,114 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+import hashlib
+import json
+import os
+import secrets
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from mcfruc.common.errors import InputError, suggest
+
+PARTIAL_PREFIX = ".mcfruc-partial-"
+
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """Decode UTF-8 or UTF-16, with or without a byte-order mark, and normalise line ends."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from error
+    unmarked = "utf-8-sig"
+    if b"\0" in data[:2]:
+        unmarked = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), unmarked)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}: line {line} is not in UTF-8, and its code page cannot be told. "
+            "Save the file as UTF-8."
+        ) from error
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: is not valid TOML: {error}. Put text in straight quotes, "
+            "and write numbers with a decimal point."
+        ) from error
+
+
+def checked_keys(table: Mapping[str, Any], valid: Iterable[str], where: str) -> dict[str, Any]:
+    """The table with `pix-fmt` spelt `pix_fmt`. An unknown key is refused with the nearest one."""
+    known = list(valid)
+    checked: dict[str, Any] = {}
+    for key, value in table.items():
+        name = key.replace("-", "_")
+        if name not in known:
+            raise InputError(f"{where}: unknown key '{key}'. {suggest(name, known)}")
+        if name in checked:
+            raise InputError(f"{where}: '{name}' is given twice. Remove one.")
+        checked[name] = value
+    return checked
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a temporary path, with the same ending, that becomes `path` if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f"{PARTIAL_PREFIX}{secrets.token_hex(6)}{path.suffix}")
+    try:
+        yield partial
+        with partial.open("r+b") as file:
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    with replacing(path) as partial:
+        partial.write_bytes(data)
+
+
+def json_bytes(value: Any) -> bytes:
+    return (json.dumps(value, indent=2, allow_nan=False) + "\n").encode()
+
+
+def make_folder(path: Path) -> None:
+    """Create an output folder, or say why it cannot be one."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+        raise InputError(
+            f"{path}: cannot be used as a folder ({error.strerror}). Choose another."
+        ) from error
+    if not os.access(path, os.W_OK):
+        raise InputError(f"{path}: this folder cannot be written to. Choose another, or copy it.")
+
+
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def digest(*parts: Any) -> str:
+    """A stable hash of JSON-like values."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()

@@ -1,0 +1,85 @@
+"""Values as users type them, in a flag or a TOML file, checked in one place."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+from typing import Any, TypeVar
+
+from mcfruc.common.errors import InputError, suggest
+
+LARGEST_SIDE = 16384
+HIGHEST_FPS = 100_000
+
+Size = tuple[int, int]
+"""Width, then height."""
+
+Item = TypeVar("Item")
+
+
+def whole_number(value: Any, name: str, least: int, most: int = 10**9) -> int:
+    text = str(value).strip()
+    if not re.fullmatch(r"[+-]?[0-9]{1,18}", text) or not least <= int(text) <= most:
+        limits = f"from {least} to {most}" if most < 10**9 else f"of at least {least}"
+        raise InputError(f"{name} must be a whole number {limits}, not '{value}'.")
+    return int(text)
+
+
+def number(value: Any, name: str, *, zero: bool = False, most: float = math.inf) -> float:
+    """A finite number above 0, or from 0 on if `zero` is allowed."""
+    try:
+        parsed = float(str(value))
+    except ValueError:
+        parsed = math.nan
+    if not math.isfinite(parsed) or not 0 <= parsed <= most or (parsed == 0 and not zero):
+        limits = "of at least 0" if zero else "above 0"
+        limits += f" and at most {most:g}" if math.isfinite(most) else ""
+        raise InputError(f"{name} must be a number {limits}, not '{value}'.")
+    return parsed
+
+
+def switch(value: Any, name: str) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, without quotes, not '{value}'.")
+    return value
+
+
+def choice(value: Any, name: str, valid: Iterable[str]) -> str:
+    word, choices = str(value).strip(), list(valid)
+    if word not in choices:
+        raise InputError(f"{name}: '{word}' is unknown. {suggest(word, choices)}")
+    return word
+
+
+def several(value: Any, name: str, parse: Callable[[Any, str], Item]) -> tuple[Item, ...]:
+    """A list, one value, or text with commas; each value once, in the order given."""
+    items = value.split(",") if isinstance(value, str) else value
+    items = list(items) if isinstance(items, Iterable) else [items]
+    if not items:
+        raise InputError(f"{name} needs at least one value.")
+    return tuple(dict.fromkeys(parse(item, name) for item in items))
+
+
+def size(value: Any, name: str) -> Size:
+    """`352x288`, or the pair of numbers."""
+    text = "x".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    match = re.fullmatch(r"\s*([0-9]{1,18})\s*[xX×]\s*([0-9]{1,18})\s*", text)
+    if not match:
+        raise InputError(f"{name} must be WIDTHxHEIGHT, such as 352x288, not '{value}'.")
+    width, height = int(match[1]), int(match[2])
+    if not (1 <= width <= LARGEST_SIDE and 1 <= height <= LARGEST_SIDE):
+        raise InputError(f"{name} is {width}x{height}, but a side must be 1 to {LARGEST_SIDE}.")
+    return width, height
+
+
+def frame_rate(value: Any, name: str) -> Fraction:
+    """`25`, `30000/1001` or `29.97`, which by convention means 30000/1001."""
+    text = str(value).strip().replace(":", "/")
+    if re.fullmatch(r"[0-9]{1,12}(\.[0-9]{1,18}|/0*[1-9][0-9]{0,11})?", text):
+        rate = Fraction(text)
+        ntsc = Fraction(round(rate) * 1000, 1001)
+        if "." in text and round(rate) % 6 == 0 and abs(rate - ntsc) < Fraction(1, 200):
+            rate = ntsc
+        if Fraction(1, 1000) <= rate <= HIGHEST_FPS:
+            return rate.limit_denominator(1_000_000)
+    raise InputError(f"{name} must be a frame rate such as 25, 29.97 or 30000/1001, not '{value}'.")

@@ -1,0 +1,136 @@
+"""The main job: measure, fit, report."""
+
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mcfruc.codec.x264 import encoder_build
+from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore
+from mcfruc.common.files import digest
+from mcfruc.common.version import source_checksum
+from mcfruc.results.folder import CACHE, Draft, check_ownership, drafting
+from mcfruc.results.manifest import read_manifest, write_manifest
+from mcfruc.sweep.cache import Cache
+from mcfruc.sweep.executors import Workers, cluster_workers, local_workers
+from mcfruc.sweep.plan import Plan
+from mcfruc.sweep.provenance import carry_over, describe
+from mcfruc.sweep.runner import Sweep
+from mcfruc.sweep.settings import Experiment
+from mcfruc.sweep.sources import chosen_videos
+from mcfruc.sweep.tabulate import collect, write_measurements, write_sequences
+
+
+@dataclass(frozen=True)
+class RunResult:
+    out: Path
+    """The results folder."""
+    refused: tuple[str, ...]
+    """A message for each file that could not be used."""
+    failed: tuple[str, ...]
+    """A message for each cell that failed. The same call tries these again."""
+
+
+def run_experiment(
+    paths: str | Path | Iterable[str | Path] = (),
+    out: str | Path | None = None,
+    *,
+    config: str | Path | None = None,
+    notify: Notify = ignore,
+    **settings: Any,
+) -> RunResult:
+    """What `mcfruc run` does. `settings` are its options, spelt as in an experiment file.
+
+    Raises InputError or McfrucError if nothing could be measured. If only some files or cells
+    fail, the tables hold the rest and the result lists what is missing.
+    """
+    listed = [paths] if isinstance(paths, str | Path) else list(paths)
+    flags = {**settings, "paths": listed or None, "out": out}
+    experiment = Experiment.load(None if config is None else Path(config), flags)
+    return execute(experiment, notify, ignore)
+
+
+def _workers(experiment: Experiment) -> AbstractContextManager[Workers]:
+    if experiment.scheduler:
+        return cluster_workers(experiment.scheduler)
+    return local_workers(experiment.jobs)
+
+
+def execute(experiment: Experiment, notify: Notify, progress: Progress) -> RunResult:
+    videos, out = chosen_videos(experiment, notify), experiment.out
+    encoder = encoder_build()["fingerprint"]
+    check_ownership(out)
+    with drafting(out) as draft:
+        cache = Cache(out.absolute() / CACHE, draft.scratch)
+        with _workers(experiment) as workers:
+            sweep = Sweep(cache, workers, notify, progress, experiment.keep_streams)
+            plans = sweep.plan(videos, encoder, store=True)
+            sweep.run(plans)
+        _publish(experiment, sweep, plans, draft)
+    return RunResult(out, tuple(sweep.refused), tuple(sorted(sweep.failed)))
+
+
+def _nothing_measured(sweep: Sweep) -> McfrucError:
+    problems = "\n".join([*sweep.refused, *sorted(sweep.failed)])
+    if sweep.failed:
+        return McfrucError(problems)
+    return InputError(problems or "Nothing is left to measure: every rate is too low. Raise --bpp.")
+
+
+def _publish(experiment: Experiment, sweep: Sweep, plans: list[Plan], draft: Draft) -> None:
+    results = []
+    for plan in plans:
+        told = len(plan.notices)
+        results += collect(plan, sweep.cache)
+        for notice in plan.notices[told:]:
+            sweep.notify(f"{plan.source.name}: {notice}")
+    if not results:
+        raise _nothing_measured(sweep)
+    manifest = describe(plans, sweep.cache)
+    manifest["refused"], manifest["failed"] = sweep.refused, sorted(sweep.failed)
+    fixed = {"memory": experiment.memory, "displacement_variance": experiment.displacement_variance}
+    manifest["fit"] = {key: value for key, value in fixed.items() if value is not None}
+    for key, value in read_manifest(draft.folder)["fit"].items():
+        if key not in manifest["fit"]:
+            sweep.notify(f"The earlier fits had {key} = {value}. These have the default.")
+    carry_over(draft.folder, draft.path, manifest, sweep.notify)
+    write_manifest(draft.path, manifest)
+    # All that the folder's files depend on. If none of it is new, they are left as they are.
+    stamp = digest(
+        draft.hashes(),
+        [result.reading_keys for result in results],
+        experiment.keep_streams,
+        source_checksum("video", "measure", "sweep", "model", "results", "fit", "report"),
+    )
+    if not draft.is_published(stamp):
+        write_sequences(draft.path, plans)
+        write_measurements(draft.path, results, sweep.cache, experiment.keep_streams)
+        # Matplotlib and SciPy take longer to import than a repeated run takes in all.
+        from mcfruc.fit.stage import write_fits
+        from mcfruc.report.stage import write_plots_and_page
+
+        write_fits(draft.path, draft.path, manifest, sweep.notify, sweep.progress)
+        write_plots_and_page(draft.path, draft.path, sweep.progress)
+        for path in draft.set_aside_outdated_tables():
+            sweep.notify(f"A table that is not of this run is kept as {path}.")
+        draft.publish(stamp, outdates=("",))
+
+
+def list_cells(experiment: Experiment, notify: Notify) -> tuple[list[tuple[str, ...]], RunResult]:
+    """Each cell's sequence, name, measurements and state. Nothing is written."""
+    videos = chosen_videos(experiment, notify)
+    cache = Cache(experiment.out / CACHE, experiment.out)
+    with local_workers(experiment.jobs) as workers:
+        sweep = Sweep(cache, workers, notify, ignore, experiment.keep_streams)
+        plans = sweep.plan(videos, encoder_build()["fingerprint"], store=False)
+    if not plans:
+        raise _nothing_measured(sweep)
+    cells: list[tuple[str, ...]] = []
+    for plan in plans:
+        pending = sweep.pending(plan)
+        for cell, measurements in plan.cells().items():
+            names = " ".join(one.label for one in pending.get(cell) or measurements)
+            state = "to run" if cell in pending else "cached"
+            cells.append((plan.source.name, str(cell), names, state))
+    return cells, RunResult(experiment.out, tuple(sweep.refused), tuple(sweep.failed))

@@ -1,0 +1,102 @@
+"""A synthetic video as a file, with the truth beside it."""
+
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from mcfruc.common import values
+from mcfruc.common.arrays import Picture
+from mcfruc.common.errors import InputError, Notify
+from mcfruc.common.files import json_bytes, make_folder, replacing, write_bytes
+from mcfruc.model import Signal, synthesize
+from mcfruc.model.synthetic import displacements
+from mcfruc.video.formats.y4m import write_y4m
+
+_GENERATOR = "mcfruc synth"
+_CLIPPING_THAT_SHOWS = 0.01
+
+
+def write_synthetic(
+    out: Path,
+    *,
+    size: str,
+    frames: int,
+    fps: str,
+    velocity: str,
+    acceleration: str,
+    innovation_rho: float,
+    basic_noise: float,
+    seed: int,
+    notify: Notify,
+    **signal_fields: float,
+) -> Path:
+    """Write 4:2:0 Y4M with grey chroma, and return the path of the JSON file beside it."""
+    truth = out.with_suffix(".json") if out.name else out
+    _check_target(out, truth)
+    (width, height), rate = values.size(size, "--size"), values.frame_rate(fps, "--fps")
+    speed, gain = _pair(velocity, "--velocity"), _pair(acceleration, "--acceleration")
+    signal = Signal(**signal_fields)
+    lumas = synthesize(
+        signal,
+        local_noise=values.number(basic_noise, "--basic-noise", zero=True),
+        size=(width, height),
+        frames=frames,
+        velocity=speed,
+        acceleration=gain,
+        innovation_rho=innovation_rho,
+        seed=seed,
+    )
+    grey, clipped = np.full((-(-height // 2), -(-width // 2)), 128, np.uint8), []
+
+    def pictures() -> Iterator[Picture]:
+        for luma in lumas:
+            clipped.append(np.mean((luma == 0) | (luma == 255)))
+            yield luma, grey, grey
+
+    make_folder(out.parent)
+    with replacing(out) as partial, partial.open("wb") as file:
+        write_y4m(file, pictures(), rate, "420", full_range=True)
+    record = {
+        "generator": _GENERATOR,
+        **vars(signal),
+        "basic_noise": basic_noise,
+        "size": [width, height],
+        "frames": frames,
+        "fps": str(rate),
+        "seed": seed,
+        "clipped_share": (share := float(np.mean(clipped))),
+        "velocity": speed,
+        "acceleration": gain,
+        "innovation_rho": innovation_rho,
+        "displacements": [list(shift) for shift in displacements(frames, speed, gain)],
+    }
+    write_bytes(truth, json_bytes(record))
+    if share > _CLIPPING_THAT_SHOWS:
+        notify(
+            f"{share:.1%} of the samples are clipped, which lowers the variances. "
+            "Lower --image-variance to avoid that."
+        )
+    return truth
+
+
+def _pair(text: str, name: str) -> tuple[float, float]:
+    try:
+        right, down = map(float, text.split(","))
+    except ValueError as error:
+        raise InputError(f"{name} must be X,Y, such as 1.5,0, not '{text}'.") from error
+    return right, down
+
+
+def _check_target(out: Path, truth: Path) -> None:
+    """Only an earlier synthetic video is replaced: data/ holds sequences that are hard to get."""
+    if out.suffix.lower() != ".y4m":
+        raise InputError(f"{out}: the name of a synthetic video must end in .y4m.")
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if json.loads(truth.read_bytes())["generator"] == _GENERATOR:
+            return
+    for path in (out, truth):
+        if path.exists():
+            raise InputError(f"{path}: it exists, and synth did not write it. Choose another name.")

@@ -1,0 +1,56 @@
+"""What a video holds beside its pictures: their times, audio and subtitles."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+from mcfruc.common.arrays import Picture
+from mcfruc.common.errors import Notify
+from mcfruc.video.formats.stored import StoredFrames
+from mcfruc.video.sequence import Sequence
+
+_MICROSECONDS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Source:
+    sequence: Sequence
+    frames: int
+    """An estimate, or 0."""
+    audio_codecs: tuple[str, ...] = ()
+    """Of each track; empty text for one that cannot be decoded."""
+    subtitles: bool = False
+    origin: Fraction = Fraction(0)
+    """The second at which the first track starts, which FFmpeg moves to 0."""
+
+    @classmethod
+    def of(cls, sequence: Sequence) -> "Source":
+        if isinstance(sequence.reader, StoredFrames):
+            return cls(sequence, len(sequence.reader.offsets))
+        from mcfruc.video.formats.container import opened
+
+        with opened(sequence.path) as (container, video):
+            return cls(
+                sequence,
+                video.frames or round((container.duration or 0) * sequence.fps / _MICROSECONDS),
+                tuple(
+                    audio.codec_context.codec.canonical_name if audio.codec_context else ""
+                    for audio in container.streams.audio
+                ),
+                bool(container.streams.subtitles),
+                Fraction(container.start_time or 0, _MICROSECONDS),
+            )
+
+    def timed_pictures(self, notify: Notify) -> Iterator[tuple[Picture, Fraction | None]]:
+        """Each picture with its second, unless the file states none or its rate is overridden."""
+        from mcfruc.video.formats.container import ContainerFrames
+
+        sequence = self.sequence
+        if isinstance(sequence.reader, ContainerFrames) and sequence.origins["fps"] == "header":
+            return sequence.reader.timed(0, True, notify)
+        if self.audio_codecs:
+            notify(
+                f"Its frames are shown at {sequence.fps} fps while its audio keeps its own speed. "
+                "If the two drift apart, correct or leave out the given frame rate."
+            )
+        return ((picture, None) for picture in sequence.pictures(notify))

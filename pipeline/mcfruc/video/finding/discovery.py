@@ -1,0 +1,66 @@
+"""From the paths a user gives to video files with distinct names."""
+
+import os
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+from mcfruc.common.errors import InputError, Notify
+from mcfruc.video.opening import RAW_ENDINGS
+
+_VIDEO_ENDINGS = (
+    *RAW_ENDINGS,
+    *".y4m .mp4 .m4v .mov .mkv .webm .avi .264 .h264 .avc .jsv .265 .h265 .hevc .ivf".split(),  # noqa: SIM905
+    *".obu .ts .m2ts .mts .mpg .mpeg .m2v .mxf .nut .flv .wmv .3gp .ogv .dv".split(),  # noqa: SIM905
+)
+DATA = Path("data")
+_EXPECTED_BESIDE_VIDEO = (".toml", ".json", ".md", ".txt")
+
+
+def find_videos(paths: Iterable[Path], notify: Notify) -> list[Path]:
+    """Files as given, and the videos directly in each folder, by name. Each path once."""
+    found: dict[str, Path] = {}
+    for path in paths:
+        for video in _videos_in(path, notify) if path.is_dir() else [path]:
+            found.setdefault(os.path.normpath(video.absolute()), video)
+    return list(found.values())
+
+
+def _videos_in(folder: Path, notify: Notify) -> list[Path]:
+    try:
+        entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be listed ({error.strerror}).") from error
+    videos = [e for e in entries if e.suffix.lower() in _VIDEO_ENDINGS and not e.is_dir()]
+    others = [
+        entry.name
+        for entry in entries
+        if entry not in videos and entry.suffix.lower() not in _EXPECTED_BESIDE_VIDEO
+    ]
+    if others:
+        notify(f"{folder}: passed over as folders or not video: {', '.join(others)}.")
+    return videos
+
+
+def printable(text: str) -> str:
+    """A file name as valid text on one line, whatever bytes it holds."""
+    text = os.fsencode(text).decode("utf-8", "backslashreplace")
+    return "".join("_" if unicodedata.category(letter) == "Cc" else letter for letter in text)
+
+
+def sequence_names(videos: list[Path]) -> dict[Path, str]:
+    """The name without its ending; where two agree, with the ending, and then with the folder."""
+    names = {video: printable(video.stem).strip() or printable(video.name) for video in videos}
+    for longer in (
+        lambda video: video.name,
+        lambda video: f"{video.absolute().parent.name}/{video.name}",
+        lambda video: f"{video.name} ({videos.index(video) + 1})",
+    ):
+        # Plots are named after sequences, and some disks do not tell `a` from `A`.
+        counts = Counter(name.lower() for name in names.values())
+        names = {
+            video: printable(longer(video)) if counts[name.lower()] > 1 else name
+            for video, name in names.items()
+        }
+    return names

@@ -1,0 +1,152 @@
+"""Downloading the paper's four sequences."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+import requests
+from filelock import FileLock, Timeout
+
+from mcfruc.common.errors import InputError, McfrucError, Notify, Progress
+from mcfruc.common.files import PARTIAL_PREFIX, file_sha256, make_folder
+from mcfruc.video.formats.stored import StoredFrames
+from mcfruc.video.formats.y4m import open_y4m
+
+BASE_URL = "https://media.xiph.org/video/derf/y4m/"
+_ATTEMPTS = 3
+_CONNECT_AND_READ_SECONDS = (10, 60)
+
+
+@dataclass(frozen=True)
+class Download:
+    name: str
+    width: int
+    height: int
+    fps: int
+    frames: int
+    sha256: str | None
+
+    @property
+    def bytes(self) -> int:
+        """Of its 4:2:0 frames, without headers."""
+        return self.width * self.height * self.frames * 3 // 2
+
+
+PAPER_SEQUENCES = (
+    Download(
+        "old_town_cross_420_720p50.y4m", 1280, 720, 50, 500,
+        "0fbc2ec0c552ad693528b2e49409c7449880b9230055a7696346473d1aaf4123",
+    ),
+    Download(
+        "720p50_parkrun_ter.y4m", 1280, 720, 50, 504,
+        "5a28e2b1e22877d6a8d8301a3e570100dee60c8071e5d2e352ba5cf3a45d848b",
+    ),
+    Download("ice_4cif.y4m", 704, 576, 60, 480, None),
+    Download(
+        "harbour_4cif.y4m", 704, 576, 60, 600,
+        "704c23e818baba916e28b83c193918c8e70ccc63ccf20d012017278402527950",
+    ),
+)  # fmt: skip
+
+
+class _UnreachableError(McfrucError):
+    """The server does not answer at all, so the other files are not tried."""
+
+
+def fetch_sequences(
+    folder: Path,
+    base_url: str | None,
+    notify: Notify,
+    progress: Progress,
+    wanted: Sequence[Download] = PAPER_SEQUENCES,
+) -> None:
+    """Download what the folder lacks. Raises McfrucError, after trying all, if any is missing."""
+    base_url = (base_url or BASE_URL).rstrip("/") + "/"
+    if not base_url.lower().startswith(("http://", "https://")):
+        raise InputError(f"The base URL must start with http:// or https://, not '{base_url}'.")
+    make_folder(folder)
+    for item in wanted:
+        if (path := folder / item.name).exists():
+            flaw = _flaw(path, item)
+            remedy = f" But {flaw} Delete it to fetch it again." if flaw else ""
+            notify(f"{path} is already there.{remedy}")
+    missing = [item for item in wanted if not (folder / item.name).exists()]
+    if not missing:
+        return
+    gigabytes = sum(item.bytes for item in missing) / 1e9
+    notify(f"Downloading {len(missing)} sequences, about {gigabytes:.1f} GB, from {base_url}")
+    lock = FileLock(folder / ".mcfruc-fetch.lock", timeout=0)
+    try:
+        with lock:
+            for item in missing:
+                try:
+                    _fetch(item, base_url + item.name, folder, notify, progress)
+                except McfrucError as error:
+                    notify(f"{item.name}: {error}")
+                    if isinstance(error, _UnreachableError):
+                        break
+    except Timeout as error:
+        raise InputError(f"{folder}: another fetch is writing to it. Wait for it.") from error
+    if absent := [item.name for item in missing if not (folder / item.name).exists()]:
+        raise McfrucError(
+            f"Not downloaded. Try again, name a mirror with --base-url, or put these files in "
+            f"{folder}/ yourself:\n" + "\n".join(f"  {base_url}{name}" for name in absent)
+        )
+
+
+def _fetch(item: Download, url: str, folder: Path, notify: Notify, progress: Progress) -> None:
+    # A fixed name, so that the next fetch clears away what a killed one left.
+    partial = folder / f"{PARTIAL_PREFIX}download"
+    try:
+        with partial.open("wb") as file:
+            _transfer(item, url, file, progress)
+        if flaw := _flaw(partial, item):
+            raise McfrucError(f"the server sent another file: {flaw}")
+        if item.sha256 and file_sha256(partial) != item.sha256:
+            notify(f"Warning: {item.name} has the expected header and length, but another SHA-256.")
+        partial.replace(folder / item.name)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _transfer(item: Download, url: str, file: BinaryIO, progress: Progress) -> None:
+    """After a cut connection, ask for the rest."""
+    for _ in range(_ATTEMPTS):
+        resume = {"Range": f"bytes={file.tell()}-"} if file.tell() else {}
+        headers = {"Accept-Encoding": "identity", **resume}
+        try:
+            response = requests.get(
+                url, headers=headers, stream=True, timeout=_CONNECT_AND_READ_SECONDS
+            )
+        except requests.RequestException as error:
+            kind = _UnreachableError if not resume else McfrucError
+            raise kind(f"the server cannot be reached ({type(error).__name__}).") from error
+        with response:
+            if not response.ok:
+                raise McfrucError(f"the server answered {response.status_code} {response.reason}.")
+            if not response.headers.get("Content-Range", "").startswith(f"bytes {file.tell()}-"):
+                file.seek(0)
+                file.truncate()
+            try:
+                for chunk in response.iter_content(1 << 16):
+                    file.write(chunk)
+                    progress(item.name, min(file.tell() / item.bytes, 1))
+            except requests.RequestException:
+                continue
+            return
+    raise McfrucError(f"the connection was cut {_ATTEMPTS} times.")
+
+
+def _flaw(path: Path, item: Download) -> str:
+    try:
+        sequence = open_y4m(path)
+    except InputError:
+        return "it is not a whole Y4M file."
+    assert isinstance(sequence.reader, StoredFrames)
+    header = f"{sequence.width}x{sequence.height} at {float(sequence.fps):g} fps"
+    if header != (expected := f"{item.width}x{item.height} at {item.fps} fps"):
+        return f"its header says {header}, not {expected}."
+    if (frames := len(sequence.reader.offsets)) < item.frames:
+        return f"it has only {frames} of {item.frames} frames."
+    return ""

@@ -1,0 +1,3 @@
+"""Reading and writing each kind of file."""
+
+__all__: list[str] = []

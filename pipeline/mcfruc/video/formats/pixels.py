@@ -1,0 +1,126 @@
+"""How one frame's samples lie in its bytes, and how they become 8-bit planes."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcfruc.common.arrays import Picture, Plane
+from mcfruc.common.errors import InputError
+
+SUBSAMPLING = {"420": (2, 2), "422": (2, 1), "444": (1, 1), "411": (4, 1)}
+"""Luma samples per chroma sample, across and down. The fifth kind, `mono`, has no chroma."""
+
+
+@dataclass(frozen=True)
+class PixelFormat:
+    chroma: str = "420"
+    bit_depth: int = 8
+    layout: str = "planar"
+    big_endian: bool = False
+
+    @property
+    def name(self) -> str:
+        """FFmpeg's name for it."""
+        for name, known in _NAMED.items():
+            if known == self:
+                return name
+        base = "gray" if self.chroma == "mono" else f"yuv{self.chroma}p"
+        order = "be" if self.big_endian else "le"
+        return base if self.bit_depth == 8 else f"{base}{self.bit_depth}{order}"
+
+    @property
+    def sample_type(self) -> np.dtype[Any]:
+        return np.dtype("u1" if self.bit_depth == 8 else ">u2" if self.big_endian else "<u2")
+
+    @property
+    def stored_depth(self) -> int:
+        """The depth to round from: P010 keeps its ten bits at the top of the word."""
+        return 16 if self.layout == "p010" else self.bit_depth
+
+    def chroma_shape(self, width: int, height: int) -> tuple[int, int]:
+        if self.chroma == "mono":
+            return 0, 0
+        across, down = SUBSAMPLING[self.chroma]
+        return -(-height // down), -(-width // across)
+
+    def frame_bytes(self, width: int, height: int) -> int:
+        rows, columns = self.chroma_shape(width, height)
+        luma = 2 * columns * height if self.layout in ("uyvy", "yuyv") else width * height
+        alpha = luma if self.layout == "alpha" else 0
+        return (luma + 2 * rows * columns + alpha) * self.sample_type.itemsize
+
+    def luma_bytes(self, width: int, height: int) -> int:
+        """How much of a frame must be read to have its luma."""
+        if self.layout in ("uyvy", "yuyv"):
+            return self.frame_bytes(width, height)
+        return width * height * self.sample_type.itemsize
+
+    def unpack(self, data: bytes, width: int, height: int, colour: bool) -> list[NDArray[Any]]:
+        """The planes at their stored depth: luma alone, or with chroma."""
+        samples = np.frombuffer(data, self.sample_type)
+        rows, columns = self.chroma_shape(width, height)
+        if self.layout in ("uyvy", "yuyv"):
+            packed, first = samples.reshape(height, -1), int(self.layout == "uyvy")
+            planes = [packed[:, first::2][:, :width], packed[:, 1 - first :: 4]]
+            return [*planes, packed[:, 3 - first :: 4]] if colour else planes[:1]
+        luma = samples[: width * height].reshape(height, width)
+        if not colour or self.chroma == "mono":
+            return [luma]
+        rest = samples[width * height :][: 2 * rows * columns]
+        if self.layout in ("nv12", "nv21", "p010"):
+            chroma = list(rest.reshape(rows, columns, 2).transpose(2, 0, 1))
+        else:
+            chroma = list(rest.reshape(2, rows, columns))
+        return [luma, *(chroma[::-1] if self.layout in ("nv21", "yv12") else chroma)]
+
+
+_NAMED = {
+    "nv12": PixelFormat("420", 8, "nv12"),
+    "nv21": PixelFormat("420", 8, "nv21"),
+    "yv12": PixelFormat("420", 8, "yv12"),
+    "p010le": PixelFormat("420", 10, "p010"),
+    "uyvy422": PixelFormat("422", 8, "uyvy"),
+    "yuyv422": PixelFormat("422", 8, "yuyv"),
+    "yuva444p": PixelFormat("444", 8, "alpha"),
+}
+ALIASES = {
+    "i420": "yuv420p",
+    "p010": "p010le",
+    "uyvy": "uyvy422",
+    "yuyv": "yuyv422",
+    "yuy2": "yuyv422",
+    **{name: name for name in _NAMED},
+}
+
+
+def pixel_format(value: Any, name: str) -> PixelFormat:
+    """Parse one of FFmpeg's pixel format names."""
+    if isinstance(value, PixelFormat):
+        return value
+    text = str(value).strip().lower()
+    text = ALIASES.get(text, text)
+    if text in _NAMED:
+        return _NAMED[text]
+    match = re.fullmatch(r"(?:gray|yuvj?(420|422|444|411)p)(?:8|(9|1[0-6])(le|be)?)?", text)
+    if not match:
+        raise InputError(
+            f"{name}: '{value}' is not a pixel format that can be read. Use yuv420p, yuv422p, "
+            "yuv444p, yuv411p or gray, with a depth if above 8 (yuv420p10le), or one of "
+            f"{', '.join(_NAMED)}."
+        )
+    return PixelFormat(match[1] or "mono", int(match[2] or 8), big_endian=match[3] == "be")
+
+
+def to_eight_bits(samples: NDArray[Any], bit_depth: int) -> Plane:
+    """Add half, shift and clip. 8-bit code values pass untouched."""
+    if bit_depth > 8:
+        shift = bit_depth - 8
+        samples = np.minimum((samples.astype(np.uint32) + (1 << shift - 1)) >> shift, 255)
+    return np.ascontiguousarray(samples, np.uint8)
+
+
+def eight_bit_picture(planes: list[NDArray[Any]], bit_depth: int) -> Picture:
+    return tuple(to_eight_bits(plane, bit_depth) for plane in planes)

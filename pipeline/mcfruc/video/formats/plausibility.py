@@ -1,0 +1,112 @@
+"""Whether uncompressed bytes look like video of the stated size and depth.
+
+A wrong size or depth that happens to fit the file's length still gives plausible numbers, so the
+samples themselves are asked. Each test stays silent on flat pictures and on noise.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcfruc.video.formats.pixels import SUBSAMPLING, PixelFormat
+from mcfruc.video.formats.stored import StoredFrames
+
+_SAMPLE_BYTES = 1 << 20
+
+
+class Doubt(NamedTuple):
+    reason: str
+    certain: bool = False
+
+
+def _peek(frames: StoredFrames, offset: int, length: int, dtype: Any) -> NDArray[Any]:
+    with frames.path.open("rb") as file:
+        file.seek(offset)
+        data = file.read(min(length, _SAMPLE_BYTES))
+    return np.frombuffer(data[: len(data) // 2 * 2], dtype)
+
+
+def _probe_offsets(frames: StoredFrames) -> list[int]:
+    """The first and middle frames: clips often start on black."""
+    return sorted({frames.offsets[0], frames.offsets[len(frames.offsets) // 2]})
+
+
+def depth_doubt(frames: StoredFrames) -> Doubt | None:
+    pixels = frames.format
+    length = pixels.frame_bytes(frames.width, frames.height)
+    tail = max(length - _SAMPLE_BYTES, 0)
+    starts = sorted({offset + skip for offset in _probe_offsets(frames) for skip in (0, tail)})
+    samples = np.concatenate([_peek(frames, start, length, pixels.sample_type) for start in starts])
+    if samples.size < 256:
+        return None
+    if pixels.bit_depth == 8:
+        low, high = samples[0::2], samples[1::2]
+        if high.max() < 16 and low.std() > 32 and len(np.unique(low[: 1 << 16])) > 32:
+            return Doubt("Its samples look like 10 or 12 bits in two bytes, not 8 bits.", True)
+        return None
+    depth, peak = pixels.stored_depth, int(samples.max())
+    if peak >> depth:
+        return Doubt(f"It has samples up to {peak}, too large for a depth of {depth} bits.", True)
+    # However dark a picture is, its chroma lies near the middle of the range.
+    if 0 < peak < 1 << depth - (4 if pixels.chroma == "mono" else 2):
+        return Doubt(f"Its samples reach only {peak}, too small for a depth of {depth} bits.")
+    if depth == 16 and 0 < np.abs((samples >> 8).astype(int) - (samples & 255)).mean() < 20:
+        return Doubt("Its samples look like 8 bits, not 16.")
+    return None
+
+
+def width_doubt(frames: StoredFrames) -> Doubt | None:
+    """A sample resembles the one below it, so the true width shows as a sharp dip over lags."""
+    pixels, width = frames.format, frames.width
+    if pixels.layout in ("uyvy", "yuyv"):
+        return None
+    length = pixels.luma_bytes(width, frames.height)
+    samples = _peek(frames, _probe_offsets(frames)[-1], min(length, 1 << 18), pixels.sample_type)
+    longest = min(samples.size // 4, 8200)
+    if longest < max(width + 9, 64):
+        return None
+    centred = samples - samples.mean()
+    power = np.abs(np.fft.rfft(centred, 1 << 19)) ** 2
+    energy, lags = np.cumsum(centred**2), np.arange(1, longest)
+    total = energy[-1 - lags] + energy[-1] - energy[lags - 1] - 2 * np.fft.irfft(power)[lags]
+    mismatch = np.concatenate([[0.0], total / (samples.size - lags)]) + 0.5
+    best = 24 + int(np.argmin(mismatch[24:-8]))
+    is_sharp = mismatch[best] < 0.7 * min(mismatch[best - 8], mismatch[best + 8])
+    # Interlaced or diagonal detail can match best two rows down, or a little to one side.
+    rows_down = round(best / width)
+    is_near = rows_down > 0 and abs(best - rows_down * width) <= 3
+    if is_sharp and mismatch[width] > (6 if is_near else 1.5) * mismatch[best]:
+        return Doubt(f"Its rows look {best} samples wide, not {width}.")
+    return None
+
+
+def frame_length_doubt(frames: StoredFrames) -> Doubt | None:
+    """A frame resembles the next, so a wrong height or chroma format shows as a better stride."""
+    pixels, width = frames.format, frames.width
+    stated, file_bytes = pixels.frame_bytes(width, frames.height), frames.path.stat().st_size
+    strides = {
+        PixelFormat(chroma, pixels.bit_depth).frame_bytes(width, height)
+        for chroma in (*SUBSAMPLING, "mono")
+        for height in range(max(frames.height // 4, 8), 2 * frames.height + 1)
+    }
+    rivals = sorted(n for n in strides if file_bytes % n == 0 and n < file_bytes and n != stated)
+    if not rivals or stated == file_bytes:
+        return None
+    length = min(rivals[0], stated, 1 << 17)
+
+    def mismatch(stride: int) -> float:
+        room = file_bytes - stride - length
+        starts = [room * part // 8 * 2 for part in range(5)]
+        pairs = (
+            [_peek(frames, at, length, pixels.sample_type) for at in (start, start + stride)]
+            for start in starts
+        )
+        return float(np.median([np.abs(one.astype(int) - other).mean() for one, other in pairs]))
+
+    own, others = mismatch(stated), {stride: mismatch(stride) for stride in rivals}
+    best = min(others, key=others.__getitem__)
+    spans_several = stated % best == 0 and others[best] <= own < 0.4 * max(others.values())
+    if own > 1 and (others[best] < 0.4 * own or spans_several):
+        return Doubt(f"Its frames look {best} bytes long, not {stated}.")
+    return None

@@ -1,0 +1,147 @@
+"""Y4M, read and written by us: FFmpeg drops frames of a damaged file and still exits with 0."""
+
+import re
+from collections.abc import Iterable
+from fractions import Fraction
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from mcfruc.common import values
+from mcfruc.common.arrays import Picture
+from mcfruc.common.errors import InputError
+from mcfruc.video.formats.pixels import PixelFormat
+from mcfruc.video.formats.plausibility import depth_doubt
+from mcfruc.video.formats.stored import StoredFrames
+from mcfruc.video.sequence import ASSUMED_FPS, INTERLACED, Sequence
+
+SIGNATURE = b"YUV4MPEG2"
+_LONGEST_LINE = 1 << 20
+_COLOUR_TAG = re.compile(
+    r"420(?P<siting>jpeg|mpeg2|paldv)|(?P<alpha>444alpha)"
+    r"|(?P<chroma>420|422|444|411)(?:p(?P<depth>9|1[0-6]))?|(?P<mono>mono)p?(?P<bits>9|1[0-6])?"
+)
+
+
+def open_y4m(path: Path) -> Sequence:
+    with path.open("rb") as file:
+        tags = _header_tags(path, file.readline(_LONGEST_LINE))
+        if "W" not in tags or "H" not in tags:
+            raise InputError(f"{path}: its Y4M header has no W or no H tag. Export it again.")
+        width, height = values.size(f"{tags['W']}x{tags['H']}", f"{path}: the size in its header")
+        pixels, siting = _pixel_format(path, tags.get("C", tags.get("XYSCSS", "420")))
+        offsets, truncated = _find_frames(path, file, pixels.frame_bytes(width, height))
+    frames = StoredFrames(path, width, height, pixels, offsets, depth_is_binding=True)
+    warnings = []
+    if doubt := depth_doubt(frames):
+        if doubt.certain:
+            raise InputError(f"{path}: {doubt.reason} Correct the C tag, or export the file again.")
+        warnings.append(f"{doubt.reason} Check the C tag of its header.")
+    if truncated:
+        warnings.append(f"Its last frame is truncated; the {len(offsets)} whole frames are used.")
+    if tags.get("I") in ("t", "b", "m"):
+        warnings.append(INTERLACED)
+    fps = _frame_rate(path, tags.get("F", "0:0"))
+    aspect = re.fullmatch(r"([1-9][0-9]{0,8}):([1-9][0-9]{0,8})", tags.get("A", ""))
+    return Sequence(
+        path=path,
+        kind="y4m",
+        width=width,
+        height=height,
+        fps=fps or ASSUMED_FPS,
+        bit_depth=pixels.bit_depth,
+        chroma=pixels.chroma,
+        pix_fmt=pixels.name,
+        reader=frames,
+        origins={"size": "header", "fps": "header" if fps else "assumed", "pix_fmt": "header"},
+        warnings=tuple(warnings),
+        full_range={"FULL": True, "LIMITED": False}.get(tags.get("XCOLORRANGE", "")),
+        pixel_aspect=Fraction(int(aspect[1]), int(aspect[2])) if aspect else None,
+        chroma_siting=siting,
+    )
+
+
+def _header_tags(path: Path, line: bytes) -> dict[str, str]:
+    words = [word.decode("latin-1") for word in line.split()]
+    if not line.endswith(b"\n") or words[:1] != [SIGNATURE.decode()]:
+        raise InputError(f"{path}: its Y4M header is damaged or cut short. Fetch it again.")
+    tags: dict[str, str] = {}
+    for word in words[1:]:
+        key, value = word.partition("=")[::2] if word[0] == "X" else (word[0], word[1:])
+        if tags.setdefault(key, value) != value and key in ("W", "H", "C", "F"):
+            raise InputError(f"{path}: its Y4M header has two different {key} tags. Remove one.")
+    return tags
+
+
+def _pixel_format(path: Path, tag: str) -> tuple[PixelFormat, str]:
+    match = _COLOUR_TAG.fullmatch(tag.lower())
+    if not match:
+        raise InputError(
+            f"{path}: the Y4M colour tag {f'C{tag[:40]}'!r} is unknown. Convert it to 420, 411, "
+            "422, 444, 444alpha or mono, with 8 to 16 bits."
+        )
+    if match["alpha"]:
+        return PixelFormat("444", 8, "alpha"), ""
+    chroma = match["chroma"] or match["mono"] or "420"
+    return PixelFormat(chroma, int(match["depth"] or match["bits"] or 8)), match["siting"] or ""
+
+
+def _frame_rate(path: Path, tag: str) -> Fraction | None:
+    if re.fullmatch(r"0+(:[0-9]+)?|[0-9]+:0+", tag):
+        return None
+    return values.frame_rate(tag[:40], f"{path}: the F tag of its header")
+
+
+def _find_frames(path: Path, file: BinaryIO, frame_bytes: int) -> tuple[list[int], bool]:
+    """Check every marker up front, so that a damaged file is refused before any work is done."""
+    offsets: list[int] = []
+    file_bytes, truncated = path.stat().st_size, False
+    while line := file.readline(_LONGEST_LINE):
+        is_marker = line[:6] in (b"FRAME\n", b"FRAME ")
+        if not is_marker and not b"FRAME".startswith(line):
+            raise InputError(
+                f"{path}: there is no FRAME marker where frame {len(offsets)} should start. The "
+                "file is damaged, or its header states the wrong size or colour tag. Export it "
+                "again."
+            )
+        if file.tell() + frame_bytes > file_bytes:
+            truncated = True
+            break
+        if not line.endswith(b"\n"):
+            raise InputError(f"{path}: the FRAME line of frame {len(offsets)} never ends.")
+        offsets.append(file.tell())
+        file.seek(frame_bytes, 1)
+    if not offsets:
+        raise InputError(
+            f"{path}: it holds no whole frame of the size that its header states. The file is "
+            "truncated, or the header is wrong. Fetch or export it again."
+        )
+    return offsets, truncated
+
+
+def write_y4m(
+    file: BinaryIO,
+    pictures: Iterable[Picture],
+    fps: Fraction,
+    chroma: str,
+    *,
+    full_range: bool | None = None,
+    pixel_aspect: Fraction | None = None,
+    chroma_siting: str = "",
+) -> int:
+    """Write 8-bit pictures as they come, and return how many there were."""
+    count = 0
+    for count, picture in enumerate(pictures, 1):
+        if count == 1:
+            height, width = picture[0].shape
+            aspect = "0:0" if not pixel_aspect else "{}:{}".format(*pixel_aspect.as_integer_ratio())
+            colour = f"420{chroma_siting or 'jpeg'}" if chroma == "420" else chroma
+            tags = f" W{width} H{height} F{fps.numerator}:{fps.denominator} Ip A{aspect} C{colour}"
+            if full_range is not None:
+                tags += f" XCOLORRANGE={'FULL' if full_range else 'LIMITED'}"
+            file.write(SIGNATURE + tags.encode() + b"\n")
+        file.write(b"FRAME\n")
+        for plane in picture:
+            file.write(np.ascontiguousarray(plane).data)
+    return count
