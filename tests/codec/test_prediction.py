@@ -5,23 +5,34 @@ import numpy as np
 import pytest
 
 from mcfruc import McfrucError
-from mcfruc.codec import x264
+from mcfruc.codec.coder import Coder
+from mcfruc.codec.encoders.x264 import X264
+from mcfruc.codec.encoding import Encoding, Pass
 from mcfruc.codec.h264_luma import predict
-from mcfruc.codec.stream import decode_anchors, decode_lumas, stream_facts
+from mcfruc.codec.stream import decode_anchors, decode_lumas
 from mcfruc.video.ffmpeg import FFmpegError
 from support import ffmpeg, real_lumas
 
 
-def encode(folder, lumas, group, extra):
-    encoding = x264.Encoding(*lumas.shape[:0:-1], Fraction(30), len(lumas), group)
-    x264.encode(encoding.arguments(0, 0, extra), lumas, folder)
-    return folder / x264.STREAM, encoding
+class WithoutDeblocking(X264):
+    def options(self, encoding, step):
+        options = super().options(encoding, step)
+        return options | {"x264-params": options["x264-params"] + ":no-deblock=1"}
+
+
+def coder_for(frames, group=1, size=(176, 144), depth=8):
+    return Coder(WithoutDeblocking(), Encoding(*size, Fraction(30), frames, group, depth))
+
+
+def encode(folder, lumas, group, qp):
+    coder = coder_for(len(lumas), group, lumas.shape[:0:-1], 8 if lumas.itemsize == 1 else 10)
+    return coder.run(Pass(qp=qp), lumas, folder), coder
 
 
 @pytest.mark.parametrize("crop", [None, (167, 133)])
 @pytest.mark.parametrize(("step", "group"), [(1, 1), (2, 1), (1, 2), (1, 3)])
 def test_blocks_without_residual_equal_the_rebuilt_prediction(tmp_path, crop, step, group):
-    stream = encode(tmp_path, real_lumas(61, crop)[::step], group, ":qp=48:no-deblock=1")
+    stream = encode(tmp_path, real_lumas(61, crop)[::step], group, 48)
     exact = total = moving = 0
     for earlier, later in pairwise(decode_anchors(*stream)):
         prediction, inter = predict(earlier.luma, later.blocks)
@@ -80,27 +91,26 @@ def test_every_fraction_and_far_vectors_match_the_definition(levels):
 def test_a_lossless_copy_keeps_every_code_value(tmp_path):
     lumas = real_lumas(5, (75, 51)).copy()
     lumas[:, 0, :2] = 0, 255
-    assert np.array_equal(list(decode_lumas(*encode(tmp_path, lumas, 1, ":qp=0"))), lumas)
+    assert np.array_equal(list(decode_lumas(*encode(tmp_path, lumas, 1, 0))), lumas)
 
 
 def test_the_rate_leaves_out_the_encoders_note(tmp_path):
-    path, _ = encode(tmp_path, real_lumas(5), 1, ":qp=30")
+    path, coder = encode(tmp_path, real_lumas(5), 1, 30)
     ffmpeg("-i", path, "-c", "copy", "-bsf:v", "filter_units=remove_types=6", tmp_path / "bare.264")
-    assert path.stat().st_size - stream_facts(path)["bytes"] > 500
-    assert stream_facts(path)["bytes"] == pytest.approx(
+    assert path.stat().st_size - coder.facts(path)["bytes"] > 500
+    assert coder.facts(path)["bytes"] == pytest.approx(
         (tmp_path / "bare.264").stat().st_size, abs=6
     )
 
 
 def test_missing_frames_and_wrong_frame_types_are_noticed(tmp_path):
-    path, _ = encode(tmp_path, real_lumas(5), 1, ":qp=30")
+    path, _ = encode(tmp_path, real_lumas(5), 1, 30)
     with pytest.raises(McfrucError, match="5 frames, not 6"):
-        list(decode_anchors(path, x264.Encoding(176, 144, Fraction(30), 6)))
+        list(decode_anchors(path, coder_for(6)))
     with pytest.raises(McfrucError, match="where it was asked to"):
-        list(decode_anchors(path, x264.Encoding(176, 144, Fraction(30), 5, 2)))
+        list(decode_anchors(path, coder_for(5, 2)))
 
 
 def test_a_failed_encode_gives_its_command_and_log(tmp_path):
-    encoding = x264.Encoding(176, 144, Fraction(30), 5)
     with pytest.raises(FFmpegError, match=r"(?s)exited with code.*command: ffmpeg .*log:.*stats"):
-        x264.encode(encoding.arguments(2, 100), real_lumas(5), tmp_path)
+        coder_for(5).run(Pass(2, 100), real_lumas(5), tmp_path)

@@ -1,3 +1,3 @@
-"""x264 through FFmpeg, and H.264's luma prediction rebuilt from the stream."""
+"""Encoders through FFmpeg, and H.264's luma prediction rebuilt from the stream."""
 
 __all__: list[str] = []

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from mcfruc.codec.stream import Blocks
+from mcfruc.codec.encoding import Blocks
 from mcfruc.common.arrays import Plane
 from mcfruc.common.jit import kernel
 

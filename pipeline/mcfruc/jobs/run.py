@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mcfruc.codec.x264 import encoder_build
+from mcfruc.codec.build import ffmpeg_build
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore
 from mcfruc.common.files import digest
 from mcfruc.common.version import source_checksum
@@ -59,13 +59,14 @@ def _workers(experiment: Experiment) -> AbstractContextManager[Workers]:
 
 def execute(experiment: Experiment, notify: Notify, progress: Progress) -> RunResult:
     videos, out = chosen_videos(experiment, notify), experiment.out
-    encoder = encoder_build()["fingerprint"]
+    build = ffmpeg_build()
+    build.require(["libx264"])
     check_ownership(out)
     with drafting(out) as draft:
         cache = Cache(out.absolute() / CACHE, draft.scratch)
         with _workers(experiment) as workers:
             sweep = Sweep(cache, workers, notify, progress, experiment.keep_streams)
-            plans = sweep.plan(videos, encoder, store=True)
+            plans = sweep.plan(videos, build.fingerprint, store=True)
             sweep.run(plans)
         _publish(experiment, sweep, plans, draft)
     return RunResult(out, tuple(sweep.refused), tuple(sorted(sweep.failed)))
@@ -123,7 +124,7 @@ def list_cells(experiment: Experiment, notify: Notify) -> tuple[list[tuple[str, 
     cache = Cache(experiment.out / CACHE, experiment.out)
     with local_workers(experiment.jobs) as workers:
         sweep = Sweep(cache, workers, notify, ignore, experiment.keep_streams)
-        plans = sweep.plan(videos, encoder_build()["fingerprint"], store=False)
+        plans = sweep.plan(videos, ffmpeg_build().fingerprint, store=False)
     if not plans:
         raise _nothing_measured(sweep)
     cells: list[tuple[str, ...]] = []

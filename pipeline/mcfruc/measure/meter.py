@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcfruc.codec.stream import Anchor, Blocks
+from mcfruc.codec.encoding import Anchor, Blocks
 from mcfruc.common.arrays import Floats, Plane
 from mcfruc.measure.clip import Clip
 
@@ -98,8 +98,7 @@ def measure(
 ) -> list[Reading]:
     """Run the meters in one pass over the decoded key frames, or over the source if None."""
     if anchors is None:
-        no_blocks = np.empty((0, 6), np.int32)
-        anchors = (Anchor(luma, no_blocks) for luma in clip.lumas(keys))
+        anchors = map(Anchor, clip.lumas(keys))
 
     def key_frame(index: int, anchor: Anchor) -> KeyFrame:
         source = clip.luma(index)

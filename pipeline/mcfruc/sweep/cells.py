@@ -11,8 +11,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from mcfruc.codec import x264
-from mcfruc.codec.stream import decode_anchors, stream_facts
+from mcfruc.codec.build import ffmpeg_build
+from mcfruc.codec.coder import Coder, RateTooLowError
+from mcfruc.codec.encoders import ENCODERS
+from mcfruc.codec.encoding import Encoding, Pass
+from mcfruc.codec.protocol import STATISTICS
+from mcfruc.codec.stream import decode_anchors
 from mcfruc.common.arrays import Plane
 from mcfruc.common.errors import InputError, McfrucError
 from mcfruc.common.files import digest
@@ -23,6 +27,8 @@ from mcfruc.video.ffmpeg import FFmpegError
 from mcfruc.video.sequence import Selection, Sequence
 
 _AS_GOOD_AS_FULL = 1 << 20
+_VERSION = 2
+"""Of what is stored with a stream."""
 
 
 @dataclass(frozen=True)
@@ -31,14 +37,14 @@ class Cell:
     keys: range
     """The indices of the key frames."""
     structure: str
-    kbps: int | None
-    """What x264 is asked for. None is the uncompressed source."""
-    encoder: str
-    """The fingerprint of the FFmpeg build."""
+    encoder: str = ""
+    rate: Pass | None = None
+    """The pass that makes its stream. None is the uncompressed source."""
+    build: str = ""
+    """The fingerprint of the FFmpeg that encodes it."""
 
     def __str__(self) -> str:
-        rate = "uncompressed" if self.kbps is None else f"{self.kbps} kbit/s"
-        return f"{self.placement}, {rate}"
+        return f"{self.placement}, {self.rate or 'uncompressed'}"
 
     @property
     def placement(self) -> str:
@@ -60,19 +66,24 @@ class Cell:
         return range(self.phase, self.keys[-1] + 1, step)
 
     @property
-    def encoding(self) -> x264.Encoding:
+    def encoding(self) -> Encoding:
         clip, step = self.clip, self.coded.step
-        return x264.Encoding(
-            clip.width, clip.height, clip.fps / step, len(self.coded), self.distance // step
-        )
+        timing = clip.fps / step, len(self.coded), self.distance // step
+        return Encoding(clip.width, clip.height, *timing)
+
+    @property
+    def coder(self) -> Coder:
+        return Coder(ENCODERS[self.encoder], self.encoding)
+
+    @property
+    def has_first_pass(self) -> bool:
+        return bool(self.rate and self.rate.number)
 
     @cached_property
     def commands(self) -> list[list[str]]:
-        """The arguments of both passes."""
-        if self.kbps is None:
-            return []
-        encoding = self.encoding
-        return [encoding.arguments(1, encoding.first_pass_kbps), encoding.arguments(2, self.kbps)]
+        """The arguments of each pass."""
+        passes = [self.coder.shared_first_pass] if self.has_first_pass else []
+        return [self.coder.arguments(step) for step in (*passes, self.rate) if step]
 
     def lumas(self) -> Iterator[Plane]:
         return self.clip.lumas(self.coded)
@@ -83,14 +94,14 @@ class Cell:
 
     @property
     def first_pass_key(self) -> str:
-        return self._key(self.encoder, self.commands[:1])
+        return self._key(self.build, self.commands[:1])
 
     @property
     def stream_key(self) -> str:
-        return self._key(self.encoder, self.commands)
+        return self._key(self.build, self.commands, _VERSION)
 
     def reading_key(self, measurement: Measurement) -> str:
-        pictures = self._key() if self.kbps is None else self.stream_key
+        pictures = self.stream_key if self.rate else self._key()
         what = measurement.label, measurement.version
         return digest(pictures, self.distance, self.clip.cuts, self.clip.border, what)
 
@@ -110,7 +121,7 @@ def stage_clip(sequence: Sequence, selection: Selection, clip: Clip) -> None:
 
 
 def _check_encoder(cell: Cell) -> None:
-    if x264.encoder_build()["fingerprint"] != cell.encoder:
+    if ffmpeg_build().fingerprint != cell.build:
         raise McfrucError(
             "This worker's FFmpeg is not the build that the run started with. Install the same "
             "one everywhere, and set MCFRUC_FFMPEG alike."
@@ -133,8 +144,7 @@ def run_first_pass(cell: Cell, cache: Cache) -> Path:
     if (statistics := cache.file(cell.first_pass_key)) is None:
         _check_encoder(cell)
         with _encoding_folder(cache) as folder:
-            encoding = cell.encoding
-            path = x264.first_pass(encoding, encoding.first_pass_kbps, cell.lumas(), folder)
+            path = cell.coder.run(cell.coder.shared_first_pass, cell.lumas(), folder)
             cache.put(cell.first_pass_key, {}, path)
         statistics = cache.file(cell.first_pass_key)
     if statistics is None:
@@ -144,12 +154,12 @@ def run_first_pass(cell: Cell, cache: Cache) -> Path:
 
 def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) -> None:
     """Store the stream and each reading. A stream that is already stored is only decoded."""
-    if cell.kbps is None:
+    if cell.rate is None:
         readings = measure(cell.clip, cell.keys, None, measurements)
     elif stream := cache.file(cell.stream_key):
         readings = _measure_stream(cell, stream, measurements)
     else:
-        readings = _encode_and_measure(cell, measurements, cache)
+        readings = _encode_and_measure(cell, cell.rate, measurements, cache)
     for measurement, reading in zip(measurements, readings, strict=False):
         cache.put(cell.reading_key(measurement), reading)
 
@@ -157,27 +167,28 @@ def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) ->
 def _measure_stream(
     cell: Cell, stream: Path, measurements: tuple[Measurement, ...]
 ) -> list[Reading]:
-    anchors = decode_anchors(stream, cell.encoding)
+    anchors = decode_anchors(stream, cell.coder)
     return measure(cell.clip, cell.keys, anchors, measurements)
 
 
 def _encode_and_measure(
-    cell: Cell, measurements: tuple[Measurement, ...], cache: Cache
+    cell: Cell, rate: Pass, measurements: tuple[Measurement, ...], cache: Cache
 ) -> list[Reading]:
     _check_encoder(cell)
     with _encoding_folder(cache) as folder:
-        command = cell.commands[1]
-        shutil.copyfile(run_first_pass(cell, cache), folder / x264.STATISTICS)
+        if cell.has_first_pass:
+            shutil.copyfile(run_first_pass(cell, cache), folder / STATISTICS)
         try:
-            x264.encode(command, cell.lumas(), folder)
-        except x264.RateTooLowError as refusal:
+            stream = cell.coder.run(rate, cell.lumas(), folder)
+        except RateTooLowError as refusal:
             cache.put(cell.stream_key, {"refused": str(refusal)})
             return []
         # The stream is stored only once its decode has shown every frame to be there.
         try:
-            facts: Entry = stream_facts(folder / x264.STREAM)
-            readings = _measure_stream(cell, folder / x264.STREAM, measurements)
+            facts: Entry = cell.coder.facts(stream)
+            readings = _measure_stream(cell, stream, measurements)
         except McfrucError as error:
-            raise FFmpegError(f"exited with code 0, but failed: {error}", command, "") from error
-        cache.put(cell.stream_key, facts, folder / x264.STREAM)
+            problem = f"exited with code 0, but failed: {error}"
+            raise FFmpegError(problem, cell.commands[-1], "") from error
+        cache.put(cell.stream_key, facts, stream)
     return readings

@@ -4,6 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from mcfruc.codec.encoders import ENCODERS
+from mcfruc.codec.encoding import Pass
+from mcfruc.codec.protocol import Encoder
 from mcfruc.common.errors import InputError
 from mcfruc.measure.clip import Clip
 from mcfruc.measure.coding import Residual
@@ -13,8 +16,6 @@ from mcfruc.sweep.cells import Cell
 from mcfruc.sweep.phases import key_frames
 from mcfruc.sweep.sources import Source
 
-LONGEST_GROUP = 17  # x264 allows 16 B-frames in a row.
-
 
 @dataclass(frozen=True)
 class Row:
@@ -22,7 +23,8 @@ class Row:
 
     subject: Subject
     structure: str
-    cells: tuple[Cell, ...]
+    encoder: Encoder
+    cells: tuple[Cell, ...] = ()
     """One for each phase."""
     target_bpp: float | None = None
     target_kbps: float | None = None
@@ -47,7 +49,7 @@ class Plan:
             self.notices.append(text)
 
 
-def make_plan(source: Source, working_copy: Path, encoder: str) -> Plan:
+def make_plan(source: Source, working_copy: Path, build: str) -> Plan:
     settings, survey = source.settings, source.survey
     cuts = () if settings.keep_cuts else tuple(cut - settings.start for cut in survey.cuts)
     clip = Clip(
@@ -61,48 +63,61 @@ def make_plan(source: Source, working_copy: Path, encoder: str) -> Plan:
     )
     plan = Plan(source, clip)
     series = list(_series(plan))
-    every_distance = {distance for *_, distances in series for distance in distances}
+    every_distance = {distance for _, distances in series for distance in distances}
     phases = key_frames(clip, survey.frames, every_distance, settings.phases, plan.notice)
-    for subject, structure, distances in series:
+    for row, distances in series:
         for distance in filter(phases.__contains__, distances):
-            cells = tuple(Cell(clip, keys, "drop", None, encoder) for keys in phases[distance])
-            plan.rows += _rows(plan, Row(subject, structure, cells))
+            cells = tuple(Cell(clip, keys, "drop") for keys in phases[distance])
+            plan.rows += _rows(plan, replace(row, cells=cells), build)
     if not plan.rows:
         reasons = " ".join(plan.notices) or "The x264 estimator needs at least one rate."
         raise InputError(f"{source.sequence.path}: nothing is left to measure. {reasons}")
     return plan
 
 
-def _series(plan: Plan) -> Iterator[tuple[Subject, str, tuple[int, ...]]]:
+def _series(plan: Plan) -> Iterator[tuple[Row, tuple[int, ...]]]:
+    """Each series as a row without cells, with its distances."""
     settings = plan.source.settings
-    for structure in settings.structures if "coding" in settings.only else ():
-        distances = settings.distances
-        if structure == "gop" and max(distances) > LONGEST_GROUP:
-            distances = tuple(distance for distance in distances if distance <= LONGEST_GROUP)
-            plan.notice(f"gop is skipped beyond distance {LONGEST_GROUP}, the most x264 allows.")
-        for estimator in settings.estimators:
-            yield Residual(estimator), structure, distances
-    for method in settings.methods if "fruc" in settings.only else ():
-        yield Interpolation(method), "drop", settings.factors
+    for encoder in ENCODERS.values():
+        for structure in settings.structures if "coding" in settings.only else ():
+            distances = _within_reach(plan, encoder, structure)
+            for estimator in settings.estimators:
+                yield Row(Residual(estimator), structure, encoder), distances
+        for method in settings.methods if "fruc" in settings.only else ():
+            yield Row(Interpolation(method), "drop", encoder), settings.factors
 
 
-def _rows(plan: Plan, uncompressed: Row) -> Iterator[Row]:
-    settings, distance = plan.source.settings, uncompressed.cells[0].distance
+def _within_reach(plan: Plan, encoder: Encoder, structure: str) -> tuple[int, ...]:
+    distances, longest = plan.source.settings.distances, encoder.longest_group
+    if structure == "drop" or max(distances) <= longest:
+        return distances
+    plan.notice(f"gop is skipped beyond distance {longest}, the most {encoder.name} allows.")
+    return tuple(distance for distance in distances if distance <= longest)
+
+
+def _rows(plan: Plan, uncompressed: Row, build: str) -> Iterator[Row]:
+    settings, encoder = plan.source.settings, uncompressed.encoder
+    distance = uncompressed.cells[0].distance
     # At distance 1 the structures are one and the same encode.
     structure = uncompressed.structure if distance > 1 else "drop"
-    coded = [replace(cell, structure=structure) for cell in uncompressed.cells]
+    coded = [
+        replace(cell, structure=structure, encoder=encoder.name, build=build)
+        for cell in uncompressed.cells
+    ]
     kbps_per_bpp = coded[0].encoding.kbps(1)
     targets: list[tuple[float, float | None]] = [(bpp, None) for bpp in settings.bpp]
     targets += [(kbps / kbps_per_bpp, kbps) for kbps in settings.kbps]
     for bpp, kbps in targets:
-        wanted = kbps or bpp * kbps_per_bpp
-        cells = tuple(replace(cell, kbps=cell.encoding.target_for(wanted)) for cell in coded)
-        if all(cell.kbps for cell in cells):
+        whole = [cell.coder.target_for(kbps or bpp * kbps_per_bpp) for cell in coded]
+        if all(whole):
+            cells = tuple(
+                replace(c, rate=Pass(2, own)) for c, own in zip(coded, whole, strict=True)
+            )
             yield replace(uncompressed, cells=cells, target_bpp=bpp, target_kbps=kbps)
         else:
             plan.notice(
                 f"{bpp:.3g} bpp is skipped for {structure} at distance {distance}: "
-                "it is below 1 kbit/s, the lowest rate that x264 takes."
+                f"it is below 1 kbit/s, the lowest rate that {encoder.name} takes."
             )
     if not uncompressed.subject.needs_vectors:
         yield uncompressed

@@ -7,7 +7,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from mcfruc.codec.x264 import encoder_build
+from mcfruc.codec.build import ffmpeg_build
 from mcfruc.common.errors import Notify
 from mcfruc.common.version import __version__
 from mcfruc.results.manifest import Manifest, empty_manifest, read_manifest
@@ -24,13 +24,13 @@ _PER_EXPERIMENT = ("settings", "commands", "notices")
 
 def describe(plans: list[Plan], cache: Cache) -> Manifest:
     manifest = empty_manifest()
-    x264_versions = set()
+    versions: dict[str, set[str]] = {}
     for plan in plans:
         name, settings = plan.source.name, plan.source.settings
         manifest["sequences"][name] = _sequence(plan)
         for experiment in settings.only:
             rows = (row for row in plan.rows if row.subject.experiment == experiment)
-            cells = list(dict.fromkeys(cell for row in rows for cell in row.cells if cell.kbps))
+            cells = list(dict.fromkeys(cell for row in rows for cell in row.cells if cell.rate))
             entries = (
                 settings.record(),
                 [
@@ -48,13 +48,15 @@ def describe(plans: list[Plan], cache: Cache) -> Manifest:
             )
             for section, entry in zip(_PER_EXPERIMENT, entries, strict=True):
                 manifest[section].setdefault(experiment, {})[name] = entry
-            x264_versions |= {(cache.get(cell.stream_key) or {}).get("x264") for cell in cells}
+            for cell in cells:
+                if version := (cache.get(cell.stream_key) or {}).get("version"):
+                    versions.setdefault(cell.encoder, set()).add(version)
     manifest["tools"] = {
         "mcfruc": __version__,
         "python": platform.python_version(),
-        "ffmpeg": encoder_build()["version"],
-        "ffmpeg_fingerprint": encoder_build()["fingerprint"],
-        "x264": ", ".join(sorted(filter(None, x264_versions))),
+        "ffmpeg": ffmpeg_build().version,
+        "ffmpeg_fingerprint": ffmpeg_build().fingerprint,
+        **{encoder: ", ".join(sorted(own)) for encoder, own in versions.items()},
         **{library: metadata.version(library) for library in _LIBRARIES},
     }
     return manifest

@@ -38,9 +38,7 @@ class Sweep:
         else:
             self.failed.append(f"{task.label}: {outcome.problem}")
 
-    def plan(
-        self, videos: dict[Path, tuple[str, Settings]], encoder: str, store: bool
-    ) -> list[Plan]:
+    def plan(self, videos: dict[Path, tuple[str, Settings]], build: str, store: bool) -> list[Plan]:
         tasks = [
             Task(
                 name,
@@ -62,7 +60,7 @@ class Sweep:
                 self._record(task, outcome)
                 continue
             try:
-                plan = make_plan(outcome.value, self.cache.scratch / f"luma-{number}", encoder)
+                plan = make_plan(outcome.value, self.cache.scratch / f"luma-{number}", build)
             except InputError as refusal:
                 self.refused.append(str(refusal))
                 continue
@@ -76,7 +74,7 @@ class Sweep:
         pending = {}
         for cell, measurements in plan.cells().items():
             missing = tuple(m for m in measurements if not self.cache.get(cell.reading_key(m)))
-            stream = {} if cell.kbps is None else self.cache.get(cell.stream_key)
+            stream = self.cache.get(cell.stream_key) if cell.rate else {}
             if stream and "refused" in stream:
                 continue
             lost = stream and self.keep_streams and not self.cache.file(cell.stream_key)
@@ -113,12 +111,13 @@ class Sweep:
             work = partial(run_cell, cell, measurements, cache)
             size = pixels * cell.encoding.frames
             task = Task(f"{source.name} ({cell})", work, shared, staging, 0.3 * size)
-            if cell.kbps is not None and not cache.file(cell.stream_key):
+            if cell.rate and not cache.file(cell.stream_key):
+                bpp = (cell.rate.kbps or 0) / cell.encoding.kbps(1)
+                task = replace(task, cost=size * (1 + 3 * min(bpp, 1)))
+            if cell.has_first_pass and not cache.file(cell.stream_key):
                 label = f"{source.name} ({cell.placement}, first pass)"
                 first = Task(label, partial(run_first_pass, cell, cache), shared, staging, size / 3)
-                first = first_passes.setdefault(cell.first_pass_key, first)
-                bpp = cell.kbps / cell.encoding.kbps(1)
-                task = replace(task, after=first, cost=size * (1 + 3 * min(bpp, 1)))
+                task = replace(task, after=first_passes.setdefault(cell.first_pass_key, first))
             cells.append(task)
         # The longest first, so that the workers finish together.
         return [staging, *first_passes.values(), *sorted(cells, key=lambda task: -task.cost)]

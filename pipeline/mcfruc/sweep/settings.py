@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mcfruc.codec.x264 import HIGHEST_KBPS
+from mcfruc.codec.encoding import HIGHEST_KBPS
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
 from mcfruc.common.files import checked_keys, read_toml

@@ -59,7 +59,7 @@ def collect(plan: Plan, cache: Cache) -> list[Result]:
     """The rows that have all their phases. Refused and missed rates become notices of the plan."""
     results = []
     for row in plan.rows:
-        streams = {cell: cache.get(cell.stream_key) or {} for cell in row.cells if cell.kbps}
+        streams = {cell: cache.get(cell.stream_key) or {} for cell in row.cells if cell.rate}
         result = Result(plan, row, sum(stream.get("bytes", 0) for stream in streams.values()))
         if refused := [cell for cell in streams if "refused" in streams[cell]]:
             reason = streams[refused[0]]["refused"]
@@ -130,10 +130,13 @@ def write_sequences(folder: Path, plans: list[Plan]) -> None:
 
 
 def _keep_stream(folder: Path, plan: Plan, cell: Cell, cache: Cache) -> str:
+    if cell.rate is None:
+        return ""
     stem, phase = file_stem(plan.source.name), f"_phase{cell.phase}" if cell.phase else ""
-    name = f"streams/{stem}_{cell.structure}{cell.distance}_{cell.kbps}kbps{phase}.264"
+    place = f"{cell.structure}{cell.distance}_{cell.rate.kbps}kbps{phase}"
+    name = f"streams/{stem}_{place}{cell.coder.encoder.ending}"
     if not (folder / name).exists():
-        if cell.kbps is None or (stream := cache.file(cell.stream_key)) is None:
+        if (stream := cache.file(cell.stream_key)) is None:
             return ""
         link_or_copy(stream, folder / name)
     return name

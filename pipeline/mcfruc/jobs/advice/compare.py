@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcfruc.codec.x264 import HIGHEST_KBPS, encoder_build
+from mcfruc.codec.build import ffmpeg_build
+from mcfruc.codec.encoders import ENCODERS
+from mcfruc.codec.encoding import HIGHEST_KBPS
 from mcfruc.common import values
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore
 from mcfruc.fit.series import make_setting
@@ -61,7 +63,7 @@ def advise(
         Selection.parse(start, frames, crop),
     )
     jobs = None if jobs is None else values.whole_number(jobs, "--jobs", 1, MOST_JOBS)
-    encoder_build()
+    ffmpeg_build().require(["libx264"])
     sequence = open_sequence(Path(path), Hints.parse(size, pix_fmt, fps))
     found, period = survey(sequence, selection), math.lcm(*tried)
     for warning in (*sequence.warnings, *found.warnings):
@@ -77,7 +79,7 @@ def advise(
         picture = found.width, found.height, sequence.fps, found.luma_sha256
         clip = Clip(Path(scratch) / "luma", *picture, cuts)
         stage_clip(sequence, selection, clip)
-        choices = [Choice(clip, span, factor, method) for factor in tried]
+        choices = [Choice(clip, span, factor, method, ENCODERS["x264"]) for factor in tried]
         results = _run(choices, budgets, jobs, progress)
     setting = make_setting("fruc", method, vars(found), {})
     fit = estimate.fit_interpolation(setting, {f: results[None, f] for f in tried[1:]})
@@ -88,7 +90,9 @@ def advise(
             mse, key_mse = _at_budget(scores, budget)
             expected = estimate.expected_mse(fit, factor, key_mse) if factor > 1 else key_mse
             nearest = (scores[0].kbps, psnr(scores[0].mse)) if scores else (np.nan, np.nan)
-            rows.append((budget, factor, choice.encoding.fps, *nearest, *psnr([mse, expected])))
+            rows.append(
+                (budget, factor, choice.coder.encoding.fps, *nearest, *psnr([mse, expected]))
+            )
     table = pd.DataFrame(np.array(rows, np.float64), columns=COLUMNS[:-2]).astype({"factor": int})
     return _with_winners(table, path)
 

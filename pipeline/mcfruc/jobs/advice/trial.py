@@ -1,7 +1,6 @@
-"""One choice tried for real: an ordinary x264 encode of every D-th frame, then interpolation."""
+"""One choice tried for real: an ordinary encode of every D-th frame, then interpolation."""
 
 import math
-import shutil
 import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,8 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mcfruc.codec import x264
-from mcfruc.codec.stream import decode_lumas, stream_facts
+from mcfruc.codec.coder import Coder, RateTooLowError
+from mcfruc.codec.encoding import HIGHEST_KBPS, Encoding, Pass
+from mcfruc.codec.protocol import Encoder
+from mcfruc.codec.stream import decode_lumas
 from mcfruc.common.arrays import Floats, Plane
 from mcfruc.fruc.methods import interpolator
 from mcfruc.measure.clip import Clip
@@ -26,15 +27,16 @@ class Choice:
     span: int
     factor: int
     method: str
+    encoder: Encoder
 
     @property
     def keys(self) -> range:
         return range(0, self.span + 1, self.factor)
 
     @property
-    def encoding(self) -> x264.Encoding:
-        clip, frames = self.clip, len(self.keys)
-        return x264.Encoding(clip.width, clip.height, clip.fps / self.factor, frames, group=None)
+    def coder(self) -> Coder:
+        clip, timing = self.clip, (self.clip.fps / self.factor, len(self.keys))
+        return Coder(self.encoder, Encoding(clip.width, clip.height, *timing, group=None))
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def frame_errors(choice: Choice, key_frames: Iterable[Plane]) -> Floats:
 
 
 def try_choice(choice: Choice, budget: float) -> list[Score]:
-    """The encode that meets the budget, or the nearest on each side. Empty if x264 refuses all."""
+    """The encode that meets the budget, or the nearest on each side. Empty if all are refused."""
     with tempfile.TemporaryDirectory(dir=choice.clip.path.parent) as name:
         streams = _encode_near(choice, budget, Path(name))
         nearest = sorted(streams, key=lambda kbps: abs(math.log(kbps / budget)))
@@ -72,29 +74,29 @@ def try_choice(choice: Choice, budget: float) -> list[Score]:
             del nearest[1:]
         scores = []
         for kbps in nearest:
-            errors = frame_errors(choice, decode_lumas(streams[kbps], choice.encoding))
+            errors = frame_errors(choice, decode_lumas(streams[kbps], choice.coder))
             scores.append(Score(kbps, errors.mean(), errors[:: choice.factor].mean()))
         return scores
 
 
 def _encode_near(choice: Choice, budget: float, folder: Path) -> dict[float, Path]:
-    """x264 misses its target on short clips, so the target is corrected until the budget is met."""
-    encoding, clip = choice.encoding, choice.clip
+    """Encoders miss their target on short clips, so it is corrected until the budget is met."""
+    coder, clip = choice.coder, choice.clip
     # Every choice fills the same screen time, whatever its own frame rate.
     seconds = float((choice.span + 1) / clip.fps)
-    target = max(1, encoding.target_for(budget))
+    target = max(1, coder.target_for(budget))
     tried: set[int] = set()
     streams: dict[float, Path] = {}
-    x264.first_pass(encoding, target, clip.lumas(choice.keys), folder)
+    coder.run(Pass(1, target), clip.lumas(choice.keys), folder)
     while target not in tried and len(tried) < _MOST_ENCODES:
         tried.add(target)
         try:
-            x264.encode(encoding.arguments(2, target), clip.lumas(choice.keys), folder)
-        except x264.RateTooLowError:
+            stream = coder.run(Pass(2, target), clip.lumas(choice.keys), folder)
+        except RateTooLowError:
             target = max(target + 1, round(1.3 * target))
             continue
-        kbps = 8 * stream_facts(folder / x264.STREAM)["bytes"] / seconds / 1000
-        streams[kbps] = Path(shutil.move(folder / x264.STREAM, folder / f"{target}.264"))
+        kbps = 8 * coder.facts(stream)["bytes"] / seconds / 1000
+        streams[kbps] = stream.rename(stream.with_stem(str(target)))
         below, above = (any((rate > budget) == side for rate in streams) for side in (False, True))
         miss = abs(kbps / budget - 1)
         if miss <= RATE_TOLERANCE or (below and above and miss <= 10 * RATE_TOLERANCE):
@@ -102,5 +104,5 @@ def _encode_near(choice: Choice, budget: float, folder: Path) -> dict[float, Pat
         # Aimed a little beyond the budget, so that the next encode is likely to bracket it.
         aim = target * float(np.clip(budget / kbps, 0.5, 2))
         target = math.ceil(aim * 1.005) if kbps < budget else max(1, math.floor(aim * 0.995))
-        target = min(target, x264.HIGHEST_KBPS)
+        target = min(target, HIGHEST_KBPS)
     return streams

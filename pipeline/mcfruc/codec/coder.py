@@ -1,0 +1,109 @@
+"""Encoding luma with any encoder. Every command is built by ffmpeg-python."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import ffmpeg
+import numpy as np
+
+from mcfruc.codec.encoding import HIGHEST_KBPS, Encoding, Pass
+from mcfruc.codec.protocol import STATISTICS, Encoder
+from mcfruc.common.arrays import Plane
+from mcfruc.common.errors import McfrucError
+from mcfruc.video.ffmpeg import QUIET, FFmpegError, feeding
+from mcfruc.video.formats.pixels import PixelFormat
+
+# One first pass serves all rates. Its own rate is fixed, so that a result does not depend on which
+# other rates were asked for.
+_FIRST_PASS_BPP = 0.1
+
+
+class RateTooLowError(McfrucError):
+    """The target is below what the encoder spends on headers and vectors alone."""
+
+
+@dataclass(frozen=True)
+class Coder:
+    """One encoder on one set of frames. It works in a folder, which holds its files."""
+
+    encoder: Encoder
+    encoding: Encoding
+
+    @property
+    def stream_name(self) -> str:
+        return f"stream{self.encoder.ending}"
+
+    def target_for(self, kbps: float) -> int:
+        """What to ask for. A banner is paid out of the budget, which starves a short clip."""
+        banner = float(self.encoder.banner_kbit * self.encoding.fps / self.encoding.frames)
+        return min(round(kbps + banner), HIGHEST_KBPS)
+
+    @property
+    def shared_first_pass(self) -> Pass:
+        return Pass(1, max(1, self.target_for(self.encoding.kbps(_FIRST_PASS_BPP))))
+
+    @property
+    def _pixels(self) -> PixelFormat:
+        depth = max(self.encoding.depth, self.encoder.least_input_depth)
+        return PixelFormat("mono" if self.encoder.takes_grey else "420", depth)
+
+    def _padded(self, side: int) -> int:
+        unit = self.encoder.alignment
+        return -(-max(side, self.encoder.smallest_side) // unit) * unit
+
+    def arguments(self, step: Pass) -> list[str]:
+        """The command, less the program's name."""
+        encoder, encoding = self.encoder, self.encoding
+        options = {"vcodec": encoder.library, "threads": 1, **encoder.options(encoding, step)}
+        if step.number:
+            options |= {**encoder.pass_options(step), "video_bitrate": f"{step.kbps}k"}
+        source = ffmpeg.input(
+            "pipe:0",
+            format="rawvideo",
+            pix_fmt=self._pixels.name,
+            video_size=(self._padded(encoding.width), self._padded(encoding.height)),
+            framerate=str(encoding.fps),
+            threads=1,
+        )
+        target, muxer = ("-", "null") if step.number == 1 else (self.stream_name, encoder.muxer)
+        output = source.output(
+            target, format=muxer, pix_fmt=self._pixels.name, fps_mode="passthrough", **options
+        )
+        command = output.global_args(*QUIET, "-filter_threads", "1").overwrite_output().compile()
+        return list(command[1:])
+
+    def run(self, step: Pass, lumas: Iterable[Plane], folder: Path) -> Path:
+        """Run one pass, and return what it made: its statistics, or the stream."""
+        arguments, pixels, encoding = self.arguments(step), self._pixels, self.encoding
+        height, width = self._padded(encoding.height), self._padded(encoding.width)
+        margins = (0, height - encoding.height), (0, width - encoding.width)
+        chroma = 2, *pixels.chroma_shape(width, height)
+        neutral = np.full(chroma, 1 << pixels.bit_depth - 1, pixels.sample_type).tobytes()
+        try:
+            with feeding(arguments, folder) as pipe:
+                for luma in lumas:
+                    if luma.shape != (height, width):
+                        luma = np.pad(luma, margins, "edge")
+                    if shift := pixels.bit_depth - encoding.depth:
+                        luma = luma.astype(np.uint16) << shift
+                    pipe.write(np.ascontiguousarray(luma, pixels.sample_type).data)
+                    pipe.write(neutral)
+        except FFmpegError as error:
+            if refusal := self.encoder.refusal(error.log):
+                raise RateTooLowError(refusal) from error
+            raise
+        if step.number != 1:
+            return folder / self.stream_name
+        path = folder / STATISTICS
+        if not path.exists() or not self.encoder.has_analysed(path.read_bytes(), encoding.frames):
+            raise FFmpegError(f"did not analyse all {encoding.frames} frames", arguments, "")
+        return path
+
+    def facts(self, stream: Path) -> dict[str, Any]:
+        """`bytes` of video, and the library's `version`."""
+        if not stream.is_file() or not stream.stat().st_size:
+            raise McfrucError("FFmpeg wrote no stream.")
+        size = self.encoder.video_bytes(stream, self.encoding.frames)
+        return {"bytes": size, "version": self.encoder.version(stream)}

@@ -1,0 +1,69 @@
+"""What every encoder offers. The sweep asks an encoder what it can do, and never its name."""
+
+from pathlib import Path
+from typing import Protocol
+
+from mcfruc.codec.encoding import Encoding, Pass
+
+STATISTICS = "pass-0.log"
+"""The file in which a first pass leaves its findings."""
+
+Options = dict[str, object]
+"""FFmpeg's output options, without their dashes."""
+
+
+class Encoder(Protocol):
+    """An encoder that names this class as its base gets the defaults below."""
+
+    name: str
+    library: str
+    """FFmpeg's name for it."""
+    muxer: str
+    ending: str
+    highest_qp: int
+    longest_group: int = 1
+    """The longest distance that it can make with B-frames between P-frames."""
+    gives_vectors: bool = False
+    """Whether its stream is H.264 whose prediction can be rebuilt from the exported vectors."""
+    inter_type: str = "P"
+    """What the decoder calls the frames that it predicts from the one before."""
+    takes_grey: bool = True
+    """If not, it is given 4:2:0 with neutral chroma."""
+    least_input_depth: int = 8
+    alignment: int = 1
+    smallest_side: int = 1
+    """Pictures are padded with their last row and column to meet these two."""
+    banner_kbit: int = 0
+    """What it spends of its target on a note that is no video."""
+
+    def options(self, encoding: Encoding, step: Pass) -> Options:
+        """Its own settings. The codec, the single thread and the bit-rate are set for it."""
+
+    def pass_options(self, step: Pass) -> Options:
+        return {"pass": step.number, "passlogfile": "pass"}
+
+    def video_bytes(self, stream: Path, frames: int) -> int:
+        """The size of the stream without its container and banner."""
+        return stream.stat().st_size
+
+    def version(self, stream: Path) -> str:
+        """Of the library, if the stream states it."""
+        return ""
+
+    def refusal(self, log: str) -> str:
+        """If a failure's log says that the rate is too low: the reason."""
+        return ""
+
+    def has_analysed(self, statistics: bytes, frames: int) -> bool:
+        """Whether a first pass left a whole file."""
+        return bool(statistics)
+
+
+def joined(settings: dict[str, object]) -> str:
+    """As FFmpeg hands settings on to a library."""
+    return ":".join(f"{name}={value}" for name, value in settings.items())
+
+
+def ivf_payload(stream: Path, frames: int) -> int:
+    """IVF has a header of 32 bytes, and one of 12 for each frame."""
+    return stream.stat().st_size - 32 - 12 * frames
