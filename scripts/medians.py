@@ -6,7 +6,7 @@ import pandas as pd
 
 from mcfruc import read_table
 
-KIND = ["experiment", "structure", "estimator", "method"]
+KIND = ["experiment", "structure", "estimator", "method", "encoder"]
 ERRORS = ["error_pct", *(f"heldout_{part}_error_pct" for part in ("inside", "outside", "rate"))]
 
 

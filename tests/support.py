@@ -47,6 +47,11 @@ def real_lumas(frames=25, crop=None, start=0, clip="carphone"):
     return lumas
 
 
+def ten_bits(lumas):
+    """The same pictures, with noise in two further bits."""
+    return lumas * np.uint16(4) + np.random.default_rng(0).integers(0, 4, lumas.shape, np.uint16)
+
+
 def save_y4m(path, lumas, tags="F30:1 Cmono"):
     """Luma alone, written without the package's writer."""
     height, width = lumas[0].shape

@@ -13,16 +13,18 @@ if TYPE_CHECKING:
     from mcfruc import model
     from mcfruc.fit.forecast import predict
     from mcfruc.fit.stage import fit_results
+    from mcfruc.fruc.protocol import Interpolator
     from mcfruc.jobs.advice.compare import advise
     from mcfruc.jobs.run import RunResult, run_experiment
     from mcfruc.jobs.upconversion.arrays import upconvert
     from mcfruc.jobs.upconversion.convert import upconvert_file
     from mcfruc.report.stage import write_report
     from mcfruc.results.tables import read_table
-    from mcfruc.video.probing import probe
+    from mcfruc.video.probing import probe, read_video
 
 __all__ = [
     "InputError",
+    "Interpolator",
     "McfrucError",
     "RunResult",
     "__version__",
@@ -32,6 +34,7 @@ __all__ = [
     "predict",
     "probe",
     "read_table",
+    "read_video",
     "run_experiment",
     "upconvert",
     "upconvert_file",
@@ -40,12 +43,14 @@ __all__ = [
 
 # Imported on first use, so that `mcfruc --help` does not wait for NumPy, Numba or pandas.
 _HOMES = {
+    "Interpolator": "fruc.protocol",
     "RunResult": "jobs.run",
     "advise": "jobs.advice.compare",
     "fit_results": "fit.stage",
     "predict": "fit.forecast",
     "probe": "video.probing",
     "read_table": "results.tables",
+    "read_video": "video.probing",
     "run_experiment": "jobs.run",
     "upconvert": "jobs.upconversion.arrays",
     "upconvert_file": "jobs.upconversion.convert",

@@ -9,13 +9,17 @@ from pathlib import Path
 import ffmpeg
 
 from mcfruc.common.errors import McfrucError, Notify
+from mcfruc.fruc import minterpolate
 from mcfruc.video.ffmpeg import QUIET, ffmpeg_program
 
 Command = Callable[[Path, Path], list[str]]
 """Makes the arguments from the input and the output."""
 
 OURS = ("blend", "halfpel", "overlapped")
+SHARED = {"opencv-dis": "dis", "minterpolate-pairs": "minterpolate"}
+"""The peers that are methods too."""
 BASELINE = "minterpolate"
+"""The same filter on the whole stream, as people run it."""
 KEY_RATE = 25
 
 
@@ -35,7 +39,7 @@ def ours(method: str, source: Path, target: Path) -> list[str]:
 def _minterpolate(source: Path, target: Path, **settings: str) -> list[str]:
     # Without the padding it drops the last interval.
     video = ffmpeg.input(f"file:{source}").filter("tpad", stop=1, stop_mode="clone")
-    video = video.filter("minterpolate", fps=2 * KEY_RATE, scd="none", **settings)
+    video = video.filter("minterpolate", fps=2 * KEY_RATE, **minterpolate.SETTINGS, **settings)
     output = video.output(f"file:{target}", fps_mode="passthrough").global_args(*QUIET)
     return output.compile(ffmpeg_program())
 
@@ -56,7 +60,7 @@ def contenders(mvtools_python: str, notify: Notify) -> dict[str, Command]:
     found["minterpolate-aobmc"] = partial(
         _minterpolate, mc_mode="aobmc", me_mode="bidir", vsbmc="1"
     )
-    found["opencv-dis"] = partial(_python_peer, sys.executable, "opencv-dis")
+    found |= {name: partial(ours, method) for name, method in SHARED.items()}
     try:
         run([mvtools_python, "-c", "import numpy, vapoursynth; vapoursynth.core.mv"])
     except (McfrucError, OSError):

@@ -1,4 +1,4 @@
-"""Double the frame rate of an 8-bit 4:2:0 Y4M file with a peer that is a Python library.
+"""Double the frame rate of an 8-bit 4:2:0 Y4M file with MVTools.
 
 Usage: python_peers.py PEER IN OUT. It imports nothing of mcfruc, because MVTools may live in
 another Python, and so that no peer is timed with our imports.
@@ -6,7 +6,6 @@ another Python, and so that no peer is timed with our imports.
 
 import sys
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -24,29 +23,6 @@ def read_y4m(path):
         (frame[: height * width].reshape(height, width), *frame[height * width :].reshape(2, *half))
         for frame in frames
     ]
-
-
-def dis_flow(frames):
-    """OpenCV's DIS flow at its medium preset, in both directions, with a cubic warp."""
-    import cv2
-
-    estimator = cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
-    grids = [np.dstack(np.indices(plane.shape, np.float32)[::-1]) for plane in frames[0]]
-
-    def warped(planes, flow):
-        small = cv2.resize(flow, planes[1].shape[::-1], interpolation=cv2.INTER_AREA) / 2
-        return [
-            cv2.remap(plane, grid + motion, None, cv2.INTER_CUBIC, None, cv2.BORDER_REPLICATE)
-            for plane, grid, motion in zip(planes, grids, (flow, small, small), strict=True)
-        ]
-
-    yield frames[0]
-    for first, second in pairwise(frames):
-        forward = estimator.calc(first[0], second[0], None)
-        onwards = (forward - estimator.calc(second[0], first[0], None)) / 4
-        sides = zip(warped(first, -onwards), warped(second, onwards), strict=True)
-        yield [cv2.addWeighted(before, 0.5, after, 0.5, 0) for before, after in sides]
-        yield second
 
 
 def mvtools(frames, precision, **blocks):
@@ -72,7 +48,6 @@ def mvtools(frames, precision, **blocks):
 
 
 PEERS = {
-    "opencv-dis": dis_flow,
     "mvtools-default": partial(mvtools, precision=2),
     "mvtools-block8": partial(mvtools, precision=4, blksize=8, overlap=4),
 }

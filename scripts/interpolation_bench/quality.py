@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from interpolation_bench.contenders import KEY_RATE, OURS, Command, run
+from interpolation_bench.contenders import KEY_RATE, OURS, SHARED, Command, run
 from mcfruc.common.arrays import Picture, Plane
 from mcfruc.common.errors import McfrucError
-from mcfruc.fruc.methods import interpolator
+from mcfruc.fruc.methods import Method
 from mcfruc.video.content.cuts import mark_cuts
 from mcfruc.video.formats.y4m import write_y4m
 from mcfruc.video.opening import open_sequence
@@ -37,7 +37,7 @@ def save(pictures: Iterable[Picture], path: Path) -> int:
 
 def _our_centres(method: str, keys: list[Picture]) -> list[Plane]:
     """Not through the command, which looks for cuts: no contender does so here."""
-    chosen = interpolator(method)
+    chosen = Method.parse(method, "method").load()
     pairs = pairwise(chosen.prepare(key[:1]) for key in keys)
     return [next(chosen.between(first, second, 2, [1]))[0] for first, second in pairs]
 
@@ -67,8 +67,9 @@ def score(
             continue
         truths = np.array([pictures[pair * factor + factor // 2][0] for pair in pairs], np.int32)
         for name, command in commands.items():
-            made = (
-                _our_centres(name, keys) if name in OURS else _peer_centres(command, keys, folder)
-            )
+            if name in (*OURS, *SHARED):
+                made = _our_centres(SHARED.get(name, name), keys)
+            else:
+                made = _peer_centres(command, keys, folder)
             mse = np.mean((np.array(made)[pairs] - truths) ** 2)
             yield factor, name, 10 * np.log10(255**2 / mse) if mse else np.inf

@@ -11,7 +11,7 @@ from mcfruc.codec.encoding import Encoding, Pass
 from mcfruc.codec.h264_luma import predict
 from mcfruc.codec.stream import decode_anchors, decode_lumas
 from mcfruc.video.ffmpeg import FFmpegError
-from support import ffmpeg, real_lumas
+from support import ffmpeg, real_lumas, ten_bits
 
 
 class WithoutDeblocking(X264):
@@ -31,8 +31,10 @@ def encode(folder, lumas, group, qp):
 
 @pytest.mark.parametrize("crop", [None, (167, 133)])
 @pytest.mark.parametrize(("step", "group"), [(1, 1), (2, 1), (1, 2), (1, 3)])
-def test_blocks_without_residual_equal_the_rebuilt_prediction(tmp_path, crop, step, group):
-    stream = encode(tmp_path, real_lumas(61, crop)[::step], group, 48)
+@pytest.mark.parametrize("depth", [8, 10])
+def test_blocks_without_residual_equal_the_rebuilt_prediction(tmp_path, crop, step, group, depth):
+    lumas = real_lumas(61, crop)[::step]
+    stream = encode(tmp_path, lumas if depth == 8 else ten_bits(lumas), group, 48)
     exact = total = moving = 0
     for earlier, later in pairwise(decode_anchors(*stream)):
         prediction, inter = predict(earlier.luma, later.blocks)
@@ -62,17 +64,17 @@ def plain_sample(reference, x, y):
         total = sum(
             a * b * whole(right // 2 + i, down // 2 + j) for i, a in across for j, b in below
         )
-        return min(max((total + 512) >> 10, 0), 255)
+        return min(max((total + 512) >> 10, 0), 255 if reference.itemsize == 1 else 1023)
 
     around = {(a // 2, b // 2) for a in (x, x + 1) for b in (y, y + 1)}
     nearest = [place for place in around if len(around) < 4 or sum(place) % 2]
     return (half(*nearest[0]) + half(*nearest[-1]) + 1) >> 1
 
 
-@pytest.mark.parametrize("levels", [range(256), (0, 255)])
+@pytest.mark.parametrize("levels", [range(256), (0, 255), range(1024), (0, 1023)])
 def test_every_fraction_and_far_vectors_match_the_definition(levels):
     random = np.random.default_rng(1)
-    reference = random.choice(levels, (16, 32)).astype(np.uint8)
+    reference = random.choice(levels, (16, 32)).astype("u1" if max(levels) < 256 else "u2")
     for fraction in range(16):
         for reach in (2, 60):
             vector = 4 * random.integers(-reach, reach, 2) + divmod(fraction, 4)

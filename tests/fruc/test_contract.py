@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from mcfruc.common.errors import InputError
-from mcfruc.fruc.methods import interpolator
+from mcfruc.fruc.methods import Method
 from mcfruc.fruc.names import METHODS
 from motion import twins
 from support import real_lumas
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
+RIVALS = {"blend": "repeat", "overlapped": "halfpel"}
 CHROMAS = {"mono": None, "420": (2, 2), "422": (1, 2), "444": (1, 1), "411": (1, 4), "410": (4, 4)}
 SIZES = [(1, 1), (1, 9), (2, 2), (7, 1), (15, 17), (16, 16), (33, 131), (143, 175)]
 
@@ -22,7 +23,7 @@ def shapes(size, chroma):
 
 
 def between(method, first, second, factor, positions):
-    chosen = interpolator(method)
+    chosen = Method.parse(method, "method").load()
     return list(chosen.between(chosen.prepare(first), chosen.prepare(second), factor, positions))
 
 
@@ -69,7 +70,7 @@ def test_unrelated_frames_give_the_same_bytes_however_they_are_asked_for(method,
         np.testing.assert_array_equal(luma_alone[0][0], together[0][0])
 
 
-def test_each_method_beats_the_simpler_one_before_it_on_real_video(method):
+def test_each_method_beats_a_simpler_one_on_real_video(method):
     def error(name):
         lumas = real_lumas(21, (320, 240), 140, "bikes")
         made = [
@@ -79,10 +80,30 @@ def test_each_method_beats_the_simpler_one_before_it_on_real_video(method):
         return np.mean((np.array(made, float) - lumas[1::2]) ** 2), lumas.var()
 
     found, variance = error(method)
-    rank = METHODS.index(method)
-    assert found < 0.95 * (error(METHODS[rank - 1])[0] if rank else variance)
+    assert found < 0.95 * (
+        variance if method == "repeat" else error(RIVALS.get(method, "blend"))[0]
+    )
+
+
+def test_ten_bits_follow_the_same_motion_and_keep_their_precision(method):
+    if Method(method).traits.deepest < 10:
+        assert method == "minterpolate"
+        return
+    first, _, second = real_lumas(3, (168, 136))
+    eight = [(luma, luma[::2, ::2], luma[1::2, 1::2]) for luma in (first, second)]
+    ten = [tuple(plane * np.uint16(4) + np.uint16(1) for plane in picture) for picture in eight]
+    for coarse, fine in zip(
+        *(between(method, *keys, 3, [1])[0] for keys in (eight, ten)), strict=True
+    ):
+        assert fine.dtype == np.uint16
+        assert np.abs((fine - 1.0) / 4 - coarse).mean() < 0.35
+        assert np.mean((fine - 1.0) / 4 - coarse) == pytest.approx(0, abs=0.2)
+    extreme = (twins.extremes(1, (40, 56)) // 255 * np.uint16(1023),) * 3
+    assert as_bytes(between(method, extreme, extreme, 2, [1])) == as_bytes([extreme])
+    moved = tuple(np.roll(plane, 1, 1) for plane in extreme)
+    assert max(plane.max() for plane in between(method, extreme, moved, 2, [1])[0]) <= 1023
 
 
 def test_a_misspelt_method_is_refused(method):
     with pytest.raises(InputError, match=f"Choose from: .*{method}"):
-        interpolator(method[:-1])
+        Method.parse(method[:-1], "method").load()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mcfruc.common.errors import InputError
-from mcfruc.fruc.methods import interpolator
+from mcfruc.fruc.methods import Method
 from motion import twins
 
 SHAPE = (143, 175)
@@ -14,7 +14,7 @@ both = pytest.mark.parametrize("method", ["halfpel", "overlapped"])
 
 
 def interpolated(method, first, second, factor=2, position=1):
-    chosen = interpolator(method)
+    chosen = Method.parse(method, "method").load()
     (picture,) = chosen.between(chosen.prepare(first), chosen.prepare(second), factor, [position])
     return picture
 

@@ -12,12 +12,13 @@ pytestmark = pytest.mark.usefixtures("without_plots")
 
 @pytest.mark.parametrize("shape", [(1, 1), (3, 9), (37, 23), (100, 190)])
 @pytest.mark.parametrize("share", [1, 0.6, 0])
-@pytest.mark.parametrize("extreme", [False, True])
+@pytest.mark.parametrize("extreme", [0, 255, 1023])
 def test_lagged_sums_match_their_plain_twin(shape, share, extreme):
     random = np.random.default_rng(2)
     source, prediction = random.integers(0, 256, (2, *shape), np.uint8)
     if extreme:
-        source[:], prediction[:] = 0, 255
+        kind = np.uint8 if extreme == 255 else np.uint16
+        source, prediction = np.zeros(shape, kind), np.full(shape, extreme, kind)
     counted = (random.random(shape) < share).astype(np.uint8)
     residual = (source.astype(int) - prediction) * counted
     for found, plane in zip(

@@ -175,6 +175,18 @@ def test_a_cluster_that_loses_a_worker_equals_serial(arguments, scheduler, tmp_p
     assert f"cannot see {tmp_path / 'elsewhere.y4m'}" in outcome.problem
 
 
+def test_a_users_method_runs_on_the_cluster_as_it_does_here(scheduler, video, tmp_path):
+    (tmp_path / "mine.py").write_text("def hold(first, second, t):\n    return first")
+    methods = ["repeat", f"{tmp_path}/mine.py:hold", lambda first, second, t: first]
+    settings = {"only": "fruc", "factors": 2, "qp": 30, "methods": methods}
+    result = run_experiment(real_lumas(13), tmp_path / "a", fps=30, scheduler=scheduler, **settings)
+    assert result.failed == ()
+    errors = result.tables["fruc"].groupby("method")["mse"].apply(list)
+    assert errors["hold"] == errors["<lambda>"] == errors["repeat"]
+    run_experiment(real_lumas(13), tmp_path / "b", fps=30, **settings)
+    assert tables_of(tmp_path / "a") == tables_of(tmp_path / "b")
+
+
 def test_an_encoder_that_fails_on_a_full_disk_stops_the_run(run, serial, tmp_path, monkeypatch):
     earlier = run(bpp=0.1)
     ffmpeg_wrapper(tmp_path, "if '-pass 2' in command: sys.exit(228)")

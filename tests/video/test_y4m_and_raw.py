@@ -67,7 +67,11 @@ def test_colour_tags_at_an_odd_size(tmp_path, tag, chroma, depth):
     data, expected = random_frames(23, 17, chroma, depth, alpha="alpha" in tag)
     path = y4m(tmp_path / "a.y4m", f"W23 H17 F25:1 {tag}", data)
     assert planes(path) == expected
-    notice = [f"Its {depth}-bit samples are rounded to 8 bits."] if depth > 8 else []
+    notice = (
+        [f"Its {depth}-bit samples are rounded to 8 bits. --depth 10 keeps 10 bits."]
+        if depth > 8
+        else []
+    )
     assert list(open_sequence(path).warnings) == notice
 
 

@@ -1,13 +1,14 @@
 """`mcfruc fit`, `report`, `predict` and `advise`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from mcfruc.cli import options
 from mcfruc.cli.console import notify, print_table, progress_bar
 from mcfruc.cli.options import option
+from mcfruc.fruc.names import DEFAULT_METHOD
 
 
 def print_summary(folder: Path) -> None:
@@ -66,13 +67,19 @@ def predict(
     print(csv_text(forecast.predict(_results(folder), distance, rate, notify=notify)), end="")
 
 
+@options.video_options()
 def advise(
     path: Annotated[Path, typer.Argument(metavar="PATH", help="A video.")],
     kbps: Annotated[str, option("--kbps", "LIST", "One budget or several, in kbit/s.")],
     factors: Annotated[
         str, typer.Option(metavar="LIST", help="Code every D-th frame; 1 is every frame.")
     ] = "1,2,3,4",
-    method: Annotated[str, typer.Option(metavar="NAME", help="The interpolator.")] = "overlapped",
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help=f"One of {options.METHOD_HELP}.")
+    ] = DEFAULT_METHOD,
+    encoder: Annotated[
+        str, typer.Option(metavar="NAME", help="Such as x265, vp9, av1 or vvc.")
+    ] = "x264",
     out: Annotated[
         Path | None,
         option(
@@ -81,16 +88,11 @@ def advise(
             "Where to write advice.csv and the plot. Default: results/advice for several budgets.",
         ),
     ] = None,
-    size: options.SizeOption = None,
-    pix_fmt: options.PixFmtOption = None,
-    fps: options.FpsOption = None,
-    start: options.StartOption = None,
-    frames: options.FramesOption = None,
-    crop: options.CropOption = None,
     jobs: options.JobsOption = None,
+    **video: Any,
 ) -> None:
     """At this budget, code every frame, or every D-th and interpolate?"""
-    given = {name: value for name, value in locals().items() if name != "out"}
+    given = {name: value for name, value in locals().items() if name not in ("out", "video")}
     from mcfruc.common.files import make_folder
     from mcfruc.jobs.advice import compare, presentation
 
@@ -98,7 +100,7 @@ def advise(
     if folder:
         make_folder(folder)
     with progress_bar() as progress:
-        table = compare.advise(**given, notify=notify, progress=progress)
+        table = compare.advise(**given, **video, notify=notify, progress=progress)
     print_table(*presentation.printed_table(table))
     print("", *presentation.verdicts(table), sep="\n")
     if folder:

@@ -12,17 +12,13 @@ from mcfruc.cli.options import option
 from mcfruc.common.errors import InputError
 
 
+@options.video_options()
 def probe(
     paths: options.PathsArgument = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print one JSON object per video, each on a line.")
     ] = False,
-    size: options.SizeOption = None,
-    pix_fmt: options.PixFmtOption = None,
-    fps: options.FpsOption = None,
-    start: options.StartOption = None,
-    frames: options.FramesOption = None,
-    crop: options.CropOption = None,
+    **given: Any,
 ) -> None:
     """Show what videos are read as, and where each fact came from."""
     from mcfruc.video import probing
@@ -34,9 +30,7 @@ def probe(
     found, refusals = [], {}
     for video in videos:
         try:
-            facts = probing.probe(
-                video, size=size, pix_fmt=pix_fmt, fps=fps, start=start, frames=frames, crop=crop
-            )
+            facts = probing.probe(video, **given)
         except InputError as refusal:
             refusals[f"Error: {refusal}"] = video  # A bad flag is said once, not for each file.
         else:
@@ -46,7 +40,8 @@ def probe(
     if found and not as_json:
         headings = ("file", "size", "pixel format", "fps", "frames", "variance", "rho")
         rows = [
-            (printable(Path(facts["path"]).name), *_cells(facts, bool(crop))) for facts in found
+            (printable(Path(facts["path"]).name), *_cells(facts, bool(given["crop"])))
+            for facts in found
         ]
         print_table((*headings, "cuts", "repeats"), rows)
     for facts in found:

@@ -9,11 +9,11 @@ from mcfruc.cli import options
 from mcfruc.cli.analysis import print_summary
 from mcfruc.cli.console import notify, print_table, progress_bar
 from mcfruc.cli.options import option
-from mcfruc.fruc.names import METHODS
 
 Text = str | None
 
 
+@options.video_options()
 def run(
     paths: options.PathsArgument = None,
     out: Annotated[Text, option("--out", "DIR", "Results folder. Default: results/run.")] = None,
@@ -29,11 +29,16 @@ def run(
         option("--bpp", "LIST", "Bits per coded pixel, or none. Default: 0.02,0.05,0.1,0.2,0.5."),
     ] = None,
     kbps: Annotated[Text, option("--kbps", "LIST", "Rates in kbit/s, in place of --bpp.")] = None,
+    qp: Annotated[Text, option("--qp", "LIST", "Fixed quantisers, in place of --bpp.")] = None,
+    encoders: Annotated[
+        Text, option("--encoders", "LIST", "Such as x264,x265,vp9,av1,vvc. Default: x264.")
+    ] = None,
     structures: Annotated[Text, option("--structures", "LIST", "Default: drop,gop.")] = None,
     estimators: Annotated[Text, option("--estimators", "LIST", "Default: x264,halfpel.")] = None,
     methods: Annotated[
-        Text, option("--methods", "LIST", f"Of {', '.join(METHODS)}. Default: halfpel.")
+        Text, option("--methods", "LIST", f"Of {options.METHOD_HELP}. Default: halfpel.")
     ] = None,
+    metrics: Annotated[Text, option("--metrics", "LIST", "Also score ssim or vmaf.")] = None,
     only: Annotated[Text, option("--only", "NAME", "coding or fruc. Default: both.")] = None,
     phases: Annotated[
         Text,
@@ -43,18 +48,12 @@ def run(
             "Placements of the key frames; auto scores about 60 frames. Default: 1.",
         ),
     ] = None,
-    start: options.StartOption = None,
-    frames: options.FramesOption = None,
-    crop: options.CropOption = None,
     border: Annotated[
         int | None, option("--border", "N", "Pixels on each side to code but not score.")
     ] = None,
     keep_cuts: Annotated[
         bool, typer.Option("--keep-cuts", help="Measure pairs of frames across cuts too.")
     ] = False,
-    size: options.SizeOption = None,
-    pix_fmt: options.PixFmtOption = None,
-    fps: options.FpsOption = None,
     memory: options.MemoryOption = None,
     displacement_variance: options.DisplacementOption = None,
     keep_streams: Annotated[
@@ -67,16 +66,17 @@ def run(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="List the cells, and which are cached.")
     ] = False,
+    **video: Text,
 ) -> None:
     """Measure, fit and report the coding and FRUC experiments."""
-    given = dict(locals())
-    del given["config"], given["dry_run"]
+    given = locals() | video
+    del given["config"], given["dry_run"], given["video"]
     # A switch that is off was not given, and must leave the experiment file's value alone.
     flags = {name: value for name, value in given.items() if value is not False and value != []}
     from mcfruc.sweep.settings import Experiment
 
     experiment = Experiment.load(config, flags)
-    from mcfruc.jobs.run import execute, list_cells
+    from mcfruc.jobs.run import execute, list_cells, without_repeats
 
     if dry_run:
         cells, result = list_cells(experiment, notify)
@@ -88,7 +88,7 @@ def run(
             result = execute(experiment, notify, progress)
         print_summary(result.out)
         notify(f"Tables and plots are in {result.out}. Start with {result.out / 'report.html'}.")
-    for problem in (*result.failed, *result.refused):
+    for problem in (*without_repeats(result.failed), *result.refused):
         notify(f"Error: {problem}")
     if result.failed:
         notify("The same command runs only what is missing.")

@@ -3,14 +3,14 @@
 import gc
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from mcfruc.cli import options
 from mcfruc.cli.console import notify, progress_bar
 from mcfruc.cli.options import option
-from mcfruc.fruc.names import DEFAULT_METHOD, METHODS
+from mcfruc.fruc.names import DEFAULT_METHOD
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _MOST_ARENAS = -1, -3, -8
 
@@ -26,6 +26,7 @@ def _keep_freed_memory() -> None:
             set_option(_MOST_ARENAS, 1)
 
 
+@options.video_options("size", "pix_fmt", "fps")
 def upconvert(
     source: Annotated[Path, typer.Argument(metavar="IN", help="The video to read.")],
     target: Annotated[
@@ -36,12 +37,10 @@ def upconvert(
         int, option("--factor", "D", "Multiply the frame rate by this. Default: 2.")
     ] = 2,
     method: Annotated[
-        str, option("--method", "M", f"One of {', '.join(METHODS)}. Default: {DEFAULT_METHOD}.")
+        str, option("--method", "M", f"One of {options.METHOD_HELP}. Default: {DEFAULT_METHOD}.")
     ] = DEFAULT_METHOD,
     jobs: options.JobsOption = None,
-    size: options.SizeOption = None,
-    pix_fmt: options.PixFmtOption = None,
-    fps: options.FpsOption = None,
+    **video: Any,
 ) -> None:
     """Raise a video's frame rate."""
     # Numba's many modules hold no garbage. Not sweeping them, now and at exit, saves a third of
@@ -61,10 +60,8 @@ def upconvert(
             factor,
             method=method,
             jobs=jobs,
-            size=size,
-            pix_fmt=pix_fmt,
-            fps=fps,
             notify=notify,
             progress=progress,
+            **video,
         )
     notify(f"Wrote {count} frame{'s' * (count != 1)} to {target}.")

@@ -49,9 +49,11 @@ class Coder:
         depth = max(self.encoding.depth, self.encoder.least_input_depth)
         return PixelFormat("mono" if self.encoder.takes_grey else "420", depth)
 
-    def _padded(self, side: int) -> int:
-        unit = self.encoder.alignment
-        return -(-max(side, self.encoder.smallest_side) // unit) * unit
+    @property
+    def coded_size(self) -> tuple[int, int]:
+        unit, least = self.encoder.alignment, self.encoder.smallest_side
+        width, height = (max(side, least) for side in (self.encoding.width, self.encoding.height))
+        return width + -width % unit, height + -height % unit
 
     def arguments(self, step: Pass) -> list[str]:
         """The command, less the program's name."""
@@ -63,7 +65,7 @@ class Coder:
             "pipe:0",
             format="rawvideo",
             pix_fmt=self._pixels.name,
-            video_size=(self._padded(encoding.width), self._padded(encoding.height)),
+            video_size=self.coded_size,
             framerate=str(encoding.fps),
             threads=1,
         )
@@ -77,7 +79,7 @@ class Coder:
     def run(self, step: Pass, lumas: Iterable[Plane], folder: Path) -> Path:
         """Run one pass, and return what it made: its statistics, or the stream."""
         arguments, pixels, encoding = self.arguments(step), self._pixels, self.encoding
-        height, width = self._padded(encoding.height), self._padded(encoding.width)
+        width, height = self.coded_size
         margins = (0, height - encoding.height), (0, width - encoding.width)
         chroma = 2, *pixels.chroma_shape(width, height)
         neutral = np.full(chroma, 1 << pixels.bit_depth - 1, pixels.sample_type).tobytes()
@@ -87,7 +89,7 @@ class Coder:
                     if luma.shape != (height, width):
                         luma = np.pad(luma, margins, "edge")
                     if shift := pixels.bit_depth - encoding.depth:
-                        luma = luma.astype(np.uint16) << shift
+                        luma = luma * np.uint16(1 << shift)
                     pipe.write(np.ascontiguousarray(luma, pixels.sample_type).data)
                     pipe.write(neutral)
         except FFmpegError as error:

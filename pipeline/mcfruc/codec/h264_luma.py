@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcfruc.codec.encoding import Blocks
-from mcfruc.common.arrays import Plane
+from mcfruc.common.arrays import Plane, peak_of
 from mcfruc.common.jit import kernel
 
 _MARGIN = 32
@@ -16,12 +16,14 @@ _MARGIN = 32
 def predict(reference: Plane, blocks: Blocks) -> tuple[Plane, Plane]:
     """The prediction from a coded picture, and a mask that is 1 on inter pixels."""
     height, width = reference.shape
-    planes = np.empty((4, height + 2 * _MARGIN, width + 2 * _MARGIN), np.uint8)
+    planes = np.empty((4, height + 2 * _MARGIN, width + 2 * _MARGIN), reference.dtype)
     cv2.copyMakeBorder(
         reference, _MARGIN, _MARGIN, _MARGIN, _MARGIN, cv2.BORDER_REPLICATE, planes[0]
     )
-    _fill_half_pel_planes(planes)
-    prediction, inter = np.zeros((2, height, width), np.uint8)
+    # At 8 bits one pass of the filter fits 16, which doubles the lanes.
+    sums = np.empty((2, planes.shape[2]), np.int16 if reference.itemsize == 1 else np.int32)
+    _fill_half_pel_planes(planes, sums, peak_of(reference))
+    prediction, inter = np.zeros_like(reference), np.zeros((height, width), np.uint8)
     _compensate(planes, blocks, prediction, inter)
     return prediction, inter
 
@@ -39,33 +41,28 @@ def _six_taps(source: NDArray[Any], start: int, stride: int, sums: NDArray[Any])
 
 
 @kernel
-def _round_once_filtered(sums: NDArray[np.int16], row: Plane) -> None:
+def _round(sums: NDArray[Any], shift: int, peak: int, row: Plane) -> None:
+    kind = sums.dtype.type
+    half, zero, top = kind(1 << shift - 1), kind(0), kind(peak)
     for x in range(sums.size):
-        row[x] = min(max(np.int16(np.int16(sums[x] + 16) >> 5), np.int16(0)), np.int16(255))
+        row[x] = min(max(kind(kind(sums[x] + half) >> shift), zero), top)
 
 
 @kernel
-def _round_twice_filtered(sums: NDArray[np.int32], row: Plane) -> None:
-    for x in range(sums.size):
-        row[x] = min(max(np.int32(np.int32(sums[x] + 512) >> 10), np.int32(0)), np.int32(255))
-
-
-@kernel
-def _fill_half_pel_planes(planes: Plane) -> None:
+def _fill_half_pel_planes(planes: Plane, sums: NDArray[Any], peak: int) -> None:
     """From whole pels in plane 0: half a pel right in 1, down in 2, and both in 3."""
     _, height, width = planes.shape
     whole = planes[0].reshape(-1)
-    # One pass of the filter fits 16 bits, which doubles the lanes.
-    down, across = np.empty(width, np.int16), np.empty(width - 5, np.int16)
+    down, across = sums[0], sums[1, : width - 5]
     both = np.empty(width - 5, np.int32)
     for y in range(2, height - 3):
         _six_taps(whole, y * width + 2, 1, across)
-        _round_once_filtered(across, planes[1, y, 2:])
+        _round(across, 5, peak, planes[1, y, 2:])
         _six_taps(whole, y * width, width, down)
-        _round_once_filtered(down, planes[2, y])
+        _round(down, 5, peak, planes[2, y])
         # The centre sample is filtered from unrounded sums.
         _six_taps(down, 2, 1, both)
-        _round_twice_filtered(both, planes[3, y, 2:])
+        _round(both, 10, peak, planes[3, y, 2:])
 
 
 @kernel

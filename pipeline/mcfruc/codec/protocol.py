@@ -1,5 +1,6 @@
 """What every encoder offers. The sweep asks an encoder what it can do, and never its name."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Protocol
 
@@ -25,8 +26,6 @@ class Encoder(Protocol):
     """The longest distance that it can make with B-frames between P-frames."""
     gives_vectors: bool = False
     """Whether its stream is H.264 whose prediction can be rebuilt from the exported vectors."""
-    inter_type: str = "P"
-    """What the decoder calls the frames that it predicts from the one before."""
     takes_grey: bool = True
     """If not, it is given 4:2:0 with neutral chroma."""
     least_input_depth: int = 8
@@ -59,11 +58,6 @@ class Encoder(Protocol):
         return bool(statistics)
 
 
-def joined(settings: dict[str, object]) -> str:
+def joined(settings: Mapping[str, object]) -> str:
     """As FFmpeg hands settings on to a library."""
     return ":".join(f"{name}={value}" for name, value in settings.items())
-
-
-def ivf_payload(stream: Path, frames: int) -> int:
-    """IVF has a header of 32 bytes, and one of 12 for each frame."""
-    return stream.stat().st_size - 32 - 12 * frames

@@ -5,27 +5,64 @@ from itertools import islice, zip_longest
 from pathlib import Path
 
 import av
+import ffmpeg
 import numpy as np
 from av.video.frame import PictureType
 
 from mcfruc.codec.coder import Coder
 from mcfruc.codec.encoding import NO_BLOCKS, Anchor, Blocks
-from mcfruc.common.arrays import Plane
+from mcfruc.common.arrays import Plane, sample_type
 from mcfruc.common.cancel import checkpoint
 from mcfruc.common.errors import McfrucError
+from mcfruc.video.ffmpeg import QUIET, reading
 from mcfruc.video.formats.decoded import plane_array, side_data
 
 _WITH_VECTORS = {"flags2": "+export_mvs", "apply_cropping": "0", "skip_frame": "bidir"}
 
 
-def _frames(path: Path, coder: Coder, options: dict[str, str]) -> Iterator[av.VideoFrame]:
+def decode_lumas(path: Path, coder: Coder) -> Iterator[Plane]:
+    """Every frame's visible luma, from the FFmpeg that encoded it, with any checksums verified."""
+    encoding, (width, height) = coder.encoding, coder.coded_size
+    source = ffmpeg.input(
+        f"file:{path.absolute()}",
+        format=coder.encoder.muxer,
+        threads=1,
+        err_detect="crccheck+explode",
+    )
+    output = source.filter("extractplanes", "y").output(
+        "pipe:1", format="rawvideo", fps_mode="passthrough", threads=1
+    )
+    arguments = output.global_args(*QUIET, "-xerror", "-filter_complex_threads", "1").compile()[1:]
+    count = 0
+    with reading(arguments) as pipe:
+        while pipe.readinto(luma := np.empty((height, width), sample_type(encoding.depth))):  # type: ignore[attr-defined]
+            checkpoint()
+            count += 1
+            if count <= encoding.frames:
+                yield luma[: encoding.height, : encoding.width]
+    _check_count(count, coder)
+
+
+def decode_anchors(path: Path, coder: Coder) -> Iterator[Anchor]:
+    """The I- and P-frames."""
+    if coder.encoder.gives_vectors:
+        return _with_vectors(path, coder)
+    return map(Anchor, islice(decode_lumas(path, coder), 0, None, coder.encoding.group))
+
+
+def _check_count(count: int, coder: Coder) -> None:
+    if count != coder.encoding.frames:
+        raise McfrucError(f"The encoded stream has {count} frames, not {coder.encoding.frames}.")
+
+
+def _frames(path: Path, coder: Coder) -> Iterator[av.VideoFrame]:
     """Each frame's `pts` is its place in the stream, which is the order of decoding."""
     count, expected = 0, coder.encoding.frames
     try:
         with av.open(f"file:{path.absolute()}", format=coder.encoder.muxer) as container:
             stream = container.streams.video[0]
             stream.codec_context.thread_count = 1
-            stream.codec_context.options = {**options}
+            stream.codec_context.options = {**_WITH_VECTORS}
             for packet in container.demux(stream):
                 checkpoint()
                 packet.pts, count = count, count + bool(packet.size)
@@ -37,39 +74,21 @@ def _frames(path: Path, coder: Coder, options: dict[str, str]) -> Iterator[av.Vi
                     yield frame
     except av.FFmpegError as error:
         raise McfrucError(f"The encoded stream cannot be decoded: {error.strerror}.") from error
-    if count != expected:
-        raise McfrucError(f"The encoded stream has {count} frames, not {expected}.")
+    _check_count(count, coder)
 
 
-def _luma(frame: av.VideoFrame, coder: Coder) -> Plane:
-    depth = frame.format.components[0].bits
-    if depth != coder.encoding.depth:
-        raise McfrucError(f"The encoded stream has {depth} bits, not {coder.encoding.depth}.")
-    return plane_array(frame, 0, "u1" if depth == 8 else "=u2").copy()
-
-
-def decode_lumas(path: Path, coder: Coder) -> Iterator[Plane]:
-    """Every frame's visible luma."""
+def _with_vectors(path: Path, coder: Coder) -> Iterator[Anchor]:
+    """After checking that the frames lie where they were asked for."""
     encoding = coder.encoding
-    for frame, _ in zip(_frames(path, coder, {}), range(encoding.frames), strict=True):
-        yield _luma(frame, coder)[: encoding.height, : encoding.width]
-
-
-def decode_anchors(path: Path, coder: Coder) -> Iterator[Anchor]:
-    """The I- and P-frames, after checking that they lie where they were asked for."""
-    encoder, group = coder.encoder, coder.encoding.group or 1
-    if encoder.gives_vectors:
-        frames = _frames(path, coder, _WITH_VECTORS)
-    else:
-        frames = islice(_frames(path, coder, {}), 0, None, group)
     # A P-frame is stored before the B-frames that it follows on screen.
-    later = ((place, encoder.inter_type) for place in range(1, coder.encoding.frames, group))
-    for expected, frame in zip_longest([(0, "I"), *later], frames):
+    places = [(0, "I"), *((place, "P") for place in range(1, encoding.frames, encoding.group or 1))]
+    for expected, frame in zip_longest(places, _frames(path, coder)):
         if frame is None or (frame.pts, PictureType(frame.pict_type).name) != expected:
             raise McfrucError(
-                f"{encoder.name} did not put its I-, P- and B-frames where it was asked to."
+                f"{coder.encoder.name} did not put its I-, P- and B-frames where it was asked to."
             )
-        yield Anchor(_luma(frame, coder), _blocks(frame))
+        luma = plane_array(frame, 0, np.dtype(sample_type(encoding.depth)).str)
+        yield Anchor(luma.copy(), _blocks(frame))
 
 
 def _blocks(frame: av.VideoFrame) -> Blocks:

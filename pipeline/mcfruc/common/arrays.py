@@ -1,10 +1,12 @@
-"""Names for the array types that pass between layers."""
+"""The arrays that pass between layers, and their two depths."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Plane = NDArray[np.uint8]
-"""One 8-bit picture plane, indexed [row, column]."""
+Plane = NDArray[Any]
+"""One picture plane, indexed [row, column]: uint8, or uint16 that holds 10 bits."""
 
 Picture = tuple[Plane, ...]
 """Luma, then the two chroma planes if there are any. Subsampled sizes round up."""
@@ -12,3 +14,32 @@ Picture = tuple[Plane, ...]
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+
+
+def sample_type(depth: int) -> type[np.uint8 | np.uint16]:
+    return np.uint8 if depth == 8 else np.uint16
+
+
+def depth_of(plane: Plane) -> int:
+    return 8 if plane.itemsize == 1 else 10
+
+
+def peak_of(plane: Plane) -> int:
+    return (1 << depth_of(plane)) - 1
+
+
+def squared_unit(depth: int) -> int:
+    """An 8-bit code value squared, which is the unit of every variance and MSE."""
+    return 1 << 2 * (depth - 8)
+
+
+def at_depth(samples: NDArray[Any], depth: int, stored: int | None = None) -> Plane:
+    """Add half, shift and clip; or shift up. At the same depth, code values pass untouched."""
+    shift = (stored or depth_of(samples)) - depth
+    if shift > 0:
+        samples = (samples.astype(np.uint32) + (1 << shift - 1)) >> shift
+    elif shift < 0:
+        samples = samples.astype(np.uint32) << -shift
+    if samples.itemsize > 1:
+        samples = np.minimum(samples, (1 << depth) - 1)
+    return np.ascontiguousarray(samples, sample_type(depth))

@@ -12,6 +12,10 @@ class InputError(McfrucError, ValueError):
     """Bad input or usage. The message names the cause and the remedy. Exit code 2."""
 
 
+class MethodError(McfrucError):
+    """A user's interpolator raised an error, or gave a wrong answer."""
+
+
 Notify = Callable[[str], None]
 """Receives a notice: something the user should know that does not stop the work."""
 

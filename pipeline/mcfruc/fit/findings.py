@@ -119,12 +119,12 @@ def _verdict(row: Row) -> str:
 
 def _notes(study: Study, row: Row) -> Iterator[str]:
     is_fruc = study.series.setting.experiment == "fruc"
-    flags = {"distance": "--factors" if is_fruc else "--distances", "rate": "--bpp"}
+    flags = {"distance": "--factors" if is_fruc else "--distances", "rate": "the rates"}
     for axis, held in study.baseline.items():
         if np.isnan(row[f"heldout_{axis}_error_pct"]):
             more = max(FEWEST_LEVELS - len(held.folds.masks), 1)
             yield f"To validate across {axis}s, add at least {more} more to {flags[axis]}."
     if study.series.clear_curve(1) is None:
-        yield "Compression makes up most of the error at every rate, and hides σq². Raise --bpp."
+        yield "Compression is most of the error at every rate, and hides σq². Add a higher rate."
     if left_out := np.isnan(study.series.measured).sum():
         yield f"{left_out} points with no error or no inter pixels are left out of the fit."

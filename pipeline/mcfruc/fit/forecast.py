@@ -11,17 +11,18 @@ from mcfruc.common.arrays import Floats
 from mcfruc.common.errors import InputError, Notify, ignore
 from mcfruc.fit.analysis import Study, study
 from mcfruc.fit.bootstrap import logarithm, student
+from mcfruc.fit.loading import read_series
 from mcfruc.fit.models.protocol import Points
 from mcfruc.fit.reading_off import baseline_at, compression_at
-from mcfruc.fit.series import Series, read_series
+from mcfruc.fit.series import Series
 from mcfruc.fit.validation import HeldOut, mean_error_pct
 from mcfruc.fit.verdicts import Row
 from mcfruc.results.manifest import read_manifest
 from mcfruc.results.schema import BASELINE, SERIES
 
 COLUMNS = (
-    *(*SERIES, "model", "value", "low", "high", "extrapolates"),
-    *("heldout_error_pct", "validated_best"),
+    *(*SERIES[:-1], "model", "value", "low", "high", "extrapolates"),
+    *("heldout_error_pct", "validated_best", "encoder"),
 )
 
 

@@ -9,18 +9,19 @@ import pandas as pd
 from mcfruc.common.errors import Notify, Progress, ignore
 from mcfruc.fit import autocorrelation, checks, claims, findings
 from mcfruc.fit.analysis import Study, study
+from mcfruc.fit.bd_rate import between_encoders
 from mcfruc.fit.bootstrap import logarithm
 from mcfruc.fit.budget import error_budget
+from mcfruc.fit.loading import read_series
 from mcfruc.fit.models import MODELS
 from mcfruc.fit.models.paper import PaperModel
 from mcfruc.fit.rate_distortion import power_laws
-from mcfruc.fit.series import read_series
 from mcfruc.fit.verdicts import Row
 from mcfruc.results.folder import drafting
 from mcfruc.results.manifest import Manifest, read_manifest, write_manifest
 from mcfruc.results.tables import read_table, write_table
 
-_CODING_SERIES = ["sequence", "structure", "estimator"]
+_CODING_SERIES = ["sequence", "structure", "estimator", "encoder"]
 
 
 def fit_results(
@@ -66,6 +67,7 @@ def write_fits(
             tables.setdefault(name, []).extend({**series.keys, **row} for row in own)
     tables["claims"] += claims.motion_claims(every_series)
     tables["checks"] += [row for own in studies.values() for row in checks.innovation_ratio(own)]
+    tables["bd_rate"] = list(between_encoders(every_series))
     for name, own in tables.items():
         write_table(target, name, [pd.DataFrame(own)], tuple(MODELS) if name == "points" else ())
     if lags is not None:

@@ -11,6 +11,7 @@ class Repeat:
     """Hold the earlier key frame."""
 
     version = 1
+    repeats = True
 
     def prepare(self, picture: Picture) -> Picture:
         return picture
@@ -44,5 +45,5 @@ def cross_fade(before: Plane, after: Plane, position: int, factor: int) -> Plane
     mixed = before * np.float32(factor - position) + after * np.float32(position)
     mixed /= np.float32(factor)
     # Halves go to the even value: rounding them up would brighten every centre frame.
-    result: Plane = np.rint(mixed, out=mixed).astype(np.uint8)
+    result: Plane = np.rint(mixed, out=mixed).astype(before.dtype)
     return result

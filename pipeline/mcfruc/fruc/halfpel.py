@@ -11,7 +11,7 @@ from mcfruc.motion.field import Field
 from mcfruc.motion.hierarchy import Search, search
 from mcfruc.motion.matching import half_pel_offsets
 from mcfruc.motion.sampling import View, locate, locate_half, moment, view
-from mcfruc.motion.simd import address, convert, load, store
+from mcfruc.motion.simd import address, convert, load, store, widen
 from mcfruc.motion.surface import Surface
 from mcfruc.motion.vector_type import Lanes, inline
 
@@ -25,7 +25,7 @@ SEARCH = Search(
 def _mix(before: Lanes, after: Lanes, position: int, factor: int, scale: int) -> Lanes:
     mixed = convert(before, np.float32) * (factor - position)
     mixed += convert(after, np.float32) * position
-    return convert(mixed / (factor * scale), np.uint8)
+    return mixed / (factor * scale)
 
 
 @kernel
@@ -48,7 +48,7 @@ def _render_luma(
                     factor,
                     1,
                 )
-                store(target, (y + line) * stride + x, 0, BLOCK, mixed)
+                store(target, (y + line) * stride + x, 0, BLOCK, convert(mixed, target))
 
 
 @inline
@@ -57,10 +57,10 @@ def _bilinear(surface: View, x: int, y: int) -> Lanes:
     pixels, stride, _ = surface
     index = locate(surface, x >> 3, y >> 3, BLOCK + 1)
     across, down = x & 7, y & 7
-    left = convert(load(pixels, index, stride, BLOCK, 2), np.int16) * (8 - down)
-    left += convert(load(pixels, index + stride, stride, BLOCK, 2), np.int16) * down
-    right = convert(load(pixels, index + 1, stride, BLOCK, 2), np.int16) * (8 - down)
-    right += convert(load(pixels, index + 1 + stride, stride, BLOCK, 2), np.int16) * down
+    left = widen(load(pixels, index, stride, BLOCK, 2)) * (8 - down)
+    left += widen(load(pixels, index + stride, stride, BLOCK, 2)) * down
+    right = widen(load(pixels, index + 1, stride, BLOCK, 2)) * (8 - down)
+    right += widen(load(pixels, index + 1 + stride, stride, BLOCK, 2)) * down
     return left * (8 - across) + right * across
 
 
@@ -88,7 +88,7 @@ def _render_chroma(
                 earlier = _bilinear(before, 8 * x + first_x * scale_x, 8 * y + first_y * scale_y)
                 later = _bilinear(after, 8 * x + second_x * scale_x, 8 * y + second_y * scale_y)
                 mixed = _mix(earlier, later, position, factor, 64)
-                store(target, y * stride + x, stride, BLOCK, mixed)
+                store(target, y * stride + x, stride, BLOCK, convert(mixed, target))
 
 
 def compensate(
@@ -96,8 +96,8 @@ def compensate(
 ) -> Picture:
     """The weighted mean of the two predictions that a field gives."""
     timing = (moment(position, factor), position, factor)
-    canvas = np.empty((field.shape[0] * BLOCK, field.shape[1] * BLOCK), np.uint8)
-    _render_luma(first.luma[0], second.luma[0], field, *timing, canvas)
+    canvas = np.empty((field.shape[0] * BLOCK, field.shape[1] * BLOCK), first.full_luma.dtype)
+    _render_luma(first.full_luma, second.full_luma, field, *timing, canvas)
     planes = [canvas[: first.shapes[0][0], : first.shapes[0][1]].copy()]
     for before, after, shape in zip(first.chroma, second.chroma, first.shapes[1:], strict=True):
         _render_chroma(before, after, field, *timing, first.subsampling, canvas)
@@ -109,6 +109,7 @@ class HalfPel:
     """Blocks tile the missing frame, so each position has a search of its own."""
 
     version = 1
+    search_step = 0.5
 
     def prepare(self, picture: Picture) -> KeyFrame:
         return prepare_key_frame(picture, half_pel_chroma=False)

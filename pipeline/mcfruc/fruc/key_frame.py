@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError
-from mcfruc.motion.surface import Pyramid, Surface, make_pyramid, make_surface
+from mcfruc.motion.surface import Pyramid, Surface, full_depth, make_pyramid, make_surface
 
 _MOST_HALVINGS = 2
 
@@ -12,6 +12,8 @@ _MOST_HALVINGS = 2
 @dataclass(frozen=True)
 class KeyFrame:
     luma: Pyramid
+    """For the search."""
+    full_luma: Surface
     chroma: tuple[Surface, ...]
     shapes: tuple[tuple[int, ...], ...]
     subsampling: tuple[int, int]
@@ -39,8 +41,10 @@ def chroma_halvings(picture: Picture) -> tuple[int, int]:
 
 def prepare_key_frame(picture: Picture, *, half_pel_chroma: bool) -> KeyFrame:
     luma, *chroma = picture
+    pyramid = make_pyramid(luma)
     return KeyFrame(
-        make_pyramid(luma),
+        pyramid,
+        full_depth(luma, pyramid),
         tuple(make_surface(plane, half_pel=half_pel_chroma) for plane in chroma),
         tuple(plane.shape for plane in picture),
         chroma_halvings(picture),
@@ -49,5 +53,7 @@ def prepare_key_frame(picture: Picture, *, half_pel_chroma: bool) -> KeyFrame:
 
 def check_pair(first: KeyFrame, second: KeyFrame) -> None:
     """Kernels check no bounds, so frames that differ in size must never reach one."""
-    if first.shapes != second.shapes:
-        raise InputError(f"Two key frames differ in size: {first.shapes} and {second.shapes}.")
+    if (first.shapes, first.full_luma.dtype) != (second.shapes, second.full_luma.dtype):
+        raise InputError(
+            f"Two key frames differ in size or depth: {first.shapes}, {second.shapes}."
+        )

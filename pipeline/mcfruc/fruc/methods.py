@@ -1,24 +1,88 @@
-"""Finds an interpolator by its name."""
+"""A method as a user names it: built in, in a file or module, or a Python object."""
 
+import os
+import secrets
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
-from mcfruc.common.errors import InputError
-from mcfruc.fruc.baselines import Blend, Repeat
-from mcfruc.fruc.halfpel import HalfPel
+from mcfruc.common import values
+from mcfruc.common.errors import InputError, suggest
+from mcfruc.fruc.foreign import Foreign
 from mcfruc.fruc.names import METHODS
-from mcfruc.fruc.overlapped import Overlapped
-from mcfruc.fruc.protocol import Interpolator
+from mcfruc.fruc.protocol import Interpolator, Traits
+from mcfruc.fruc.user_code import Code, LiveObject, SourceFile
 
-_INTERPOLATORS: dict[str, Interpolator[Any]] = {
-    "repeat": Repeat(),
-    "blend": Blend(),
-    "halfpel": HalfPel(),
-    "overlapped": Overlapped(),
-}
+MethodLike = str | Callable[..., Any] | Interpolator[Any]
+
+_OWN_METHOD = "Your own is FILE.py:NAME or PACKAGE.MODULE:NAME."
 
 
-def interpolator(name: str) -> Interpolator[Any]:
-    """The method of this name. It holds no state, so threads may share it."""
-    if name not in METHODS:
-        raise InputError(f"There is no method {name!r}. Choose from: {', '.join(METHODS)}.")
-    return _INTERPOLATORS[name]
+@dataclass(frozen=True)
+class Method:
+    """Parsing one runs none of its code. It can be sent to another machine."""
+
+    name: str
+    code: Code | None = None
+    """None if it is built in."""
+    _token: str = field(default_factory=lambda: secrets.token_hex(8), compare=False, repr=False)
+
+    @classmethod
+    def parse(cls, value: Any, where: str, folder: Path = Path(), name: str = "") -> "Method":
+        """A relative path starts at `folder`."""
+        if isinstance(value, Method):
+            return value
+        if not isinstance(value, str | os.PathLike):
+            if not callable(value) and not hasattr(value, "between"):
+                raise InputError(f"{where}: '{value}' is no name of a method, and no function.")
+            live = LiveObject(value)
+            return cls(name or live.name, live)
+        place, colon, attribute = str(value).strip().rpartition(":")
+        if not colon:
+            if attribute not in METHODS:
+                hint = suggest(attribute, METHODS)
+                raise InputError(f"{where}: '{attribute}' is unknown. {hint} {_OWN_METHOD}")
+            return cls(attribute)
+        if not place or not attribute.isidentifier():
+            raise InputError(f"{where}: '{value}' names no function. {_OWN_METHOD}")
+        return cls(name or attribute, SourceFile(place, attribute, folder.absolute()))
+
+    def __str__(self) -> str:
+        """As an experiment file beside its code would spell it."""
+        return str(self.code) if isinstance(self.code, SourceFile) else self.name
+
+    def load(self) -> Interpolator[Any]:
+        """Any thread may call what this returns."""
+        if self.code is None:
+            built_in: Interpolator[Any] = resolve_name(METHODS[self.name])()
+            return built_in
+        return Foreign(self.name, self.code.load())
+
+    @cached_property
+    def traits(self) -> Traits:
+        loaded = self.load()
+        return loaded.traits if isinstance(loaded, Foreign) else Traits.of(loaded)
+
+    @cached_property
+    def version(self) -> tuple[str, ...]:
+        """For cache keys. Code that has no fingerprint is never taken for the same."""
+        code = "" if self.code is None else self.code.fingerprint or self._token
+        return code, self.traits.version
+
+
+def parse_methods(value: Any, where: str, folder: Path = Path()) -> tuple[Method, ...]:
+    """One or several, or a mapping from names. The built-in ones come first, in a fixed order."""
+    if isinstance(value, Mapping) and value:
+        methods = [Method.parse(own, where, folder, str(name)) for name, own in value.items()]
+    else:
+        is_several = isinstance(value, Iterable) and not callable(value)
+        listed = value if is_several else [value]
+        methods = list(values.several(listed, where, lambda v, w: Method.parse(v, w, folder)))
+    names = [method.name for method in methods]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{where}: two methods are called '{twice[0]}'. Rename one.")
+    order = list(METHODS)
+    return tuple(sorted(methods, key=lambda m: len(order) if m.code else order.index(m.name)))

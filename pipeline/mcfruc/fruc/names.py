@@ -1,5 +1,12 @@
-"""The methods' names, apart from their code so that listing them loads no compiler."""
+"""The built-in methods, apart from their code so that listing them loads no compiler."""
 
-METHODS: tuple[str, ...] = ("repeat", "blend", "halfpel", "overlapped")
+METHODS: dict[str, str] = {
+    "repeat": "mcfruc.fruc.baselines:Repeat",
+    "blend": "mcfruc.fruc.baselines:Blend",
+    "halfpel": "mcfruc.fruc.halfpel:HalfPel",
+    "overlapped": "mcfruc.fruc.overlapped:Overlapped",
+    "minterpolate": "mcfruc.fruc.minterpolate:Minterpolate",
+    "dis": "mcfruc.fruc.dis:DisFlow",
+}
 DEFAULT_METHOD = "overlapped"
 """Of up-conversion. The experiments default to the paper's method."""

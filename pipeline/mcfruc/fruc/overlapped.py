@@ -14,6 +14,7 @@ class Overlapped:
     """Blocks tile the key frames, so one search serves every position."""
 
     version = 1
+    search_step = 0.25
 
     def prepare(self, picture: Picture) -> KeyFrame:
         return prepare_key_frame(picture, half_pel_chroma=True)

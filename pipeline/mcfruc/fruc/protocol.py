@@ -1,6 +1,7 @@
 """What every interpolation method offers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
 from typing import Protocol, TypeVar
 
 from mcfruc.common.arrays import Picture
@@ -11,17 +12,36 @@ Prepared = TypeVar("Prepared")
 class Interpolator(Protocol[Prepared]):
     """Prepare each key frame once, search each pair once, render as many frames as asked.
 
-    Implementations hold no state, so any thread may call them, and equal input gives equal bytes.
+    A picture is a tuple of planes: luma, then Cb and Cr if there is colour. A plane is a 2-D array
+    of `uint8`, or of `uint16` that holds 10 bits. A method may add attributes of `Traits`.
     """
-
-    @property
-    def version(self) -> int:
-        """Part of the cache key: raise it with any change to the output."""
 
     def prepare(self, picture: Picture) -> Prepared:
         """Do the work that depends on one key frame alone."""
 
     def between(
         self, first: Prepared, second: Prepared, factor: int, positions: Sequence[int]
-    ) -> Iterator[Picture]:
-        """Yield the frame at each position j, with `first` at 0 and `second` at `factor`."""
+    ) -> Iterable[Picture]:
+        """The picture at each position j, with `first` at 0 and `second` at `factor`."""
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What a method may say about itself, and what is assumed if it does not."""
+
+    version: str = ""
+    """Part of the cache key: change it with any change to the output."""
+    thread_safe: bool = False
+    search_step: float = 1.0
+    """In pixels. The paper's model takes its displacement variance from this."""
+    repeats: bool = False
+    """Whether it shows the earlier key frame alone, so that θ is 1."""
+    deepest: int = 10
+    """The most bits that it can take."""
+
+    @classmethod
+    def of(cls, method: object) -> "Traits":
+        names = (field.name for field in fields(cls))
+        stated = {name: getattr(method, name) for name in names if hasattr(method, name)}
+        stated["version"] = str(stated.get("version", ""))
+        return cls(**stated)

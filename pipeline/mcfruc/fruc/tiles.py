@@ -7,15 +7,25 @@ predictions agree round that pixel. So motion edges follow the picture, not the 
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mcfruc.common.arrays import Picture
+from mcfruc.common.arrays import Picture, Plane
 from mcfruc.common.jit import kernel
 from mcfruc.fruc.key_frame import KeyFrame
 from mcfruc.fruc.two_sided import MIX, offsets_of, predictor
 from mcfruc.fruc.votes import SLOTS, TILE, Ballots, tile_vectors
 from mcfruc.motion.sampling import View, view
-from mcfruc.motion.simd import address, average, convert, every, fill, load, picker, stack, store
+from mcfruc.motion.simd import (
+    address,
+    average,
+    convert,
+    every,
+    extra_bits,
+    fill,
+    load,
+    picker,
+    stack,
+    store,
+)
 from mcfruc.motion.surface import Surface
 from mcfruc.motion.vector_type import Lanes, Pointer, inline
 
@@ -56,7 +66,7 @@ def _luma(
     before: View, after: View, tile: Tile, votes: Pointer, time: int, out: Pointer, stride: int
 ) -> None:
     x, y, count, vectors, weights = tile
-    means, gaps = stack(np.int16, _AREA), stack(np.uint8, _AREA)
+    gaps = stack(np.uint8, _AREA)
     sums, totals = stack(np.float32, _AREA), stack(np.float32, _AREA)
     store(sums, 0, 0, _AREA, fill(0, np.float32, _AREA))
     store(totals, 0, 0, _AREA, fill(0, np.float32, _AREA))
@@ -65,8 +75,9 @@ def _luma(
     for slot in range(count):
         offsets = offsets_of(vectors[slot], time, (0, 0))
         mean, gap = _predict_tile(before, after, x, y, offsets, time)
+        means = stack(mean, _AREA)
         store(means, 0, 0, _AREA, mean)
-        store(gaps, 0, 0, _AREA, _soften(gap))
+        store(gaps, 0, 0, _AREA, _soften(convert(gap >> extra_bits(gap), gaps)))
         top = ramp * (votes[4 * slot + 1] - votes[4 * slot]) + votes[4 * slot]
         descent = ramp * (votes[4 * slot + 3] - votes[4 * slot + 2]) + votes[4 * slot + 2] - top
         for line in range(TILE):
@@ -80,7 +91,7 @@ def _luma(
     for line in range(TILE):
         at = line * TILE
         value = load(sums, at, 0, TILE, 1) / (load(totals, at, 0, TILE, 1) * MIX)
-        store(out, (y + line) * stride + x, 0, TILE, convert(value, np.uint8))
+        store(out, (y + line) * stride + x, 0, TILE, convert(value, out))
 
 
 @inline
@@ -114,7 +125,7 @@ def _chroma(
                 mean, _ = _predict_patch(before, after, x, y, offsets, time)
                 weight = _subsampled(weights, slot * _AREA + down * TILE + across, halvings)
                 sums, totals = sums + weight * convert(mean, np.float32), totals + weight
-            store(out, y * stride + x, stride, _PATCH, convert(sums / (totals * MIX), np.uint8))
+            store(out, y * stride + x, stride, _PATCH, convert(sums / (totals * MIX), out))
 
 
 @kernel
@@ -124,7 +135,7 @@ def _render(
     halvings: tuple[int, int],
     ballots: Ballots,
     time: int,
-    canvas: NDArray[np.uint8],
+    canvas: Plane,
 ) -> None:
     planes, _, stride = canvas.shape
     before = view(first[0]), view(first[1]), view(first[2])
@@ -145,7 +156,7 @@ def _render(
 
 def render(first: KeyFrame, second: KeyFrame, ballots: Ballots, time: int) -> Picture:
     height, width = ((corners - 1) * TILE for corners in ballots[0].shape)
-    canvas = np.empty((len(first.shapes), height, width), np.uint8)
+    canvas = np.empty((len(first.shapes), height, width), first.full_luma.dtype)
     _render(_surfaces(first), _surfaces(second), first.subsampling, ballots, time, canvas)
     return tuple(
         plane[:rows, :columns].copy()
@@ -155,5 +166,5 @@ def render(first: KeyFrame, second: KeyFrame, ballots: Ballots, time: int) -> Pi
 
 def _surfaces(key: KeyFrame) -> tuple[Surface, Surface, Surface]:
     """Always three, so that grey video and colour share one compiled kernel."""
-    blue, red = key.chroma or (key.luma[0], key.luma[0])
-    return key.luma[0], blue, red
+    blue, red = key.chroma or (key.full_luma, key.full_luma)
+    return key.full_luma, blue, red

@@ -6,12 +6,12 @@ import numpy as np
 
 from mcfruc.motion.matching import difference
 from mcfruc.motion.sampling import WHOLE_TIME, View, sampler, unpack
-from mcfruc.motion.simd import address, convert, load, maximum, minimum
+from mcfruc.motion.simd import address, convert, load, maximum, minimum, widen
 from mcfruc.motion.surface import MARGIN
 from mcfruc.motion.vector_type import Lanes, inline
 
 MIX = 128
-"""The weights of the two predictions add up to this. Times 255, it still fits 16 bits."""
+"""The weights of the two predictions add up to this. Times a sample, it fits twice its bits."""
 
 Offsets = tuple[int, int, int, int]
 """Quarter pels from the missing frame to the first (x, y), and to the second."""
@@ -64,8 +64,8 @@ def predictor(size: int) -> Callable[[View, View, int, int, Offsets, int], tuple
         first_x, first_y = 4 * x + offsets[0], 4 * y + offsets[1]
         second_x, second_y = 4 * x + offsets[2], 4 * y + offsets[3]
         earlier, later = sample(before, first_x, first_y), sample(after, second_x, second_y)
-        start = convert(earlier, np.int16)
-        change = convert(later, np.int16) - start
+        start = widen(earlier)
+        change = widen(later) - start
         lateness = time * MIX + WHOLE_TIME // 2 >> 16
         mean = start * MIX + change * lateness
         one, other = room(before, first_x, first_y), room(after, second_x, second_y)
@@ -73,7 +73,7 @@ def predictor(size: int) -> Callable[[View, View, int, int, Offsets, int], tuple
         far = min(one[1], one[3], other[1], other[3])
         if near < 0 or far < size - 1:
             # What enters or leaves the picture is taken from the one frame that shows it.
-            lean = inside(*other) - inside(*one)
+            lean = convert(inside(*other) - inside(*one), change)
             mean += change * (maximum(lean, 0) * (MIX - lateness) + minimum(lean, 0) * lateness)
         return mean, difference(earlier, later)
 

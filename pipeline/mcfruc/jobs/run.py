@@ -1,10 +1,13 @@
 """The main job: measure, fit, report."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from mcfruc.codec.build import ffmpeg_build
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore
@@ -12,14 +15,17 @@ from mcfruc.common.files import digest
 from mcfruc.common.version import source_checksum
 from mcfruc.results.folder import CACHE, Draft, check_ownership, drafting
 from mcfruc.results.manifest import read_manifest, write_manifest
+from mcfruc.results.schema import COLUMNS
+from mcfruc.results.tables import read_table
 from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.executors import Workers, cluster_workers, local_workers
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.provenance import carry_over, describe
 from mcfruc.sweep.runner import Sweep
-from mcfruc.sweep.settings import Experiment
-from mcfruc.sweep.sources import chosen_videos
+from mcfruc.sweep.settings import Experiment, Settings
+from mcfruc.sweep.sources import chosen_videos, saved_arrays
 from mcfruc.sweep.tabulate import collect, write_measurements, write_sequences
+from mcfruc.video.in_memory import Frames, split_paths
 
 
 @dataclass(frozen=True)
@@ -31,9 +37,15 @@ class RunResult:
     failed: tuple[str, ...]
     """A message for each cell that failed. The same call tries these again."""
 
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table of the folder by its name, such as `coding`. They are read on first use."""
+        names = (name for name in COLUMNS if (self.out / f"{name}.csv").exists())
+        return {name: read_table(self.out, name) for name in names}
+
 
 def run_experiment(
-    paths: str | Path | Iterable[str | Path] = (),
+    paths: str | Path | Iterable[str | Path] | Frames | Mapping[str, Frames] = (),
     out: str | Path | None = None,
     *,
     config: str | Path | None = None,
@@ -42,13 +54,14 @@ def run_experiment(
 ) -> RunResult:
     """What `mcfruc run` does. `settings` are its options, spelt as in an experiment file.
 
+    In place of paths it takes frames, or a dict from names to frames, with an `fps`.
     Raises InputError or McfrucError if nothing could be measured. If only some files or cells
     fail, the tables hold the rest and the result lists what is missing.
     """
-    listed = [paths] if isinstance(paths, str | Path) else list(paths)
+    listed, arrays = split_paths(paths)
     flags = {**settings, "paths": listed or None, "out": out}
     experiment = Experiment.load(None if config is None else Path(config), flags)
-    return execute(experiment, notify, ignore)
+    return execute(replace(experiment, arrays=arrays), notify, ignore)
 
 
 def _workers(experiment: Experiment) -> AbstractContextManager[Workers]:
@@ -57,23 +70,45 @@ def _workers(experiment: Experiment) -> AbstractContextManager[Workers]:
     return local_workers(experiment.jobs)
 
 
+def _checked_build(every: list[Settings]) -> str:
+    """FFmpeg's fingerprint, once it is sure that no encoder, filter or method is missing."""
+    build = ffmpeg_build()
+    for settings in every:
+        build.require(settings.ffmpeg_parts)
+        for method in settings.methods if "fruc" in settings.only else ():
+            method.load()
+    return build.fingerprint
+
+
 def execute(experiment: Experiment, notify: Notify, progress: Progress) -> RunResult:
     videos, out = chosen_videos(experiment, notify), experiment.out
-    build = ffmpeg_build()
-    build.require(["libx264"])
+    every = [*(own for _, own in videos.values()), *map(experiment.settings, experiment.arrays)]
+    build = _checked_build(every)
     check_ownership(out)
     with drafting(out) as draft:
         cache = Cache(out.absolute() / CACHE, draft.scratch)
+        videos |= saved_arrays(experiment, draft.scratch)
         with _workers(experiment) as workers:
             sweep = Sweep(cache, workers, notify, progress, experiment.keep_streams)
-            plans = sweep.plan(videos, build.fingerprint, store=True)
+            plans = sweep.plan(videos, build, store=True)
             sweep.run(plans)
         _publish(experiment, sweep, plans, draft)
     return RunResult(out, tuple(sweep.refused), tuple(sorted(sweep.failed)))
 
 
+def without_repeats(failures: Iterable[str]) -> list[str]:
+    """One message for all the cells that failed alike."""
+    alike: dict[str, list[str]] = {}
+    for failure in failures:
+        alike.setdefault(failure.partition("): ")[2] or failure, []).append(failure)
+    return [
+        first + (f"\n{len(others)} more cells failed in the same way." if others else "")
+        for first, *others in alike.values()
+    ]
+
+
 def _nothing_measured(sweep: Sweep) -> McfrucError:
-    problems = "\n".join([*sweep.refused, *sorted(sweep.failed)])
+    problems = "\n".join([*sweep.refused, *without_repeats(sorted(sweep.failed))])
     if sweep.failed:
         return McfrucError(problems)
     return InputError(problems or "Nothing is left to measure: every rate is too low. Raise --bpp.")
@@ -121,10 +156,11 @@ def _publish(experiment: Experiment, sweep: Sweep, plans: list[Plan], draft: Dra
 def list_cells(experiment: Experiment, notify: Notify) -> tuple[list[tuple[str, ...]], RunResult]:
     """Each cell's sequence, name, measurements and state. Nothing is written."""
     videos = chosen_videos(experiment, notify)
+    build = _checked_build([settings for _, settings in videos.values()])
     cache = Cache(experiment.out / CACHE, experiment.out)
     with local_workers(experiment.jobs) as workers:
         sweep = Sweep(cache, workers, notify, ignore, experiment.keep_streams)
-        plans = sweep.plan(videos, ffmpeg_build().fingerprint, store=False)
+        plans = sweep.plan(videos, build, store=False)
     if not plans:
         raise _nothing_measured(sweep)
     cells: list[tuple[str, ...]] = []

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from mcfruc.common.arrays import Plane
+from mcfruc.common.arrays import Plane, sample_type
 from mcfruc.common.cancel import checkpoint
 from mcfruc.common.errors import McfrucError
 from mcfruc.results.schema import RIM
-from mcfruc.video.content.survey import squared_error
+from mcfruc.video.content.survey import mean_squared_error
 
 
 @dataclass(frozen=True)
@@ -27,11 +27,13 @@ class Clip:
     """Pairs of frames across these are left out. Indices count from the clip's first frame."""
     border: int = 0
     """Pixels on each side that are coded and searched, but not scored."""
+    depth: int = 8
 
     def luma(self, index: int) -> Plane:
         checkpoint()
         pixels = self.width * self.height
-        luma = np.fromfile(self.path, np.uint8, pixels, offset=index * pixels)
+        kind = np.dtype(sample_type(self.depth))
+        luma = np.fromfile(self.path, kind, pixels, offset=index * pixels * kind.itemsize)
         if luma.size != pixels:
             raise McfrucError(f"{self.path}: the working copy ends before frame {index}.")
         return luma.reshape(self.height, self.width)
@@ -45,6 +47,10 @@ class Clip:
     def visible(self, plane: Plane) -> Plane:
         return plane[: self.height, : self.width]
 
+    @property
+    def scored_size(self) -> tuple[int, int]:
+        return self.width - 2 * self.border, self.height - 2 * self.border
+
     def scored(self, plane: Plane) -> Plane:
         edge = self.border
         return plane[edge : self.height - edge, edge : self.width - edge]
@@ -56,5 +62,4 @@ class Clip:
         return scored[down : len(scored) - down, across : scored.shape[1] - across]
 
     def mse(self, original: Plane, copy: Plane) -> float:
-        original = self.scored(original)
-        return squared_error(original, self.scored(copy)) / original.size
+        return mean_squared_error(self.scored(original), self.scored(copy))

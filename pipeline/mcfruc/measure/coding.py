@@ -1,23 +1,24 @@
 """The coding experiment: the residual of predicting each key frame from the one before."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mcfruc.common.arrays import Floats
+from mcfruc.common.arrays import Floats, squared_unit
 from mcfruc.measure.clip import Clip
 from mcfruc.measure.correlation import LAG, lagged_sums
 from mcfruc.measure.estimators import ESTIMATORS, Estimator
-from mcfruc.measure.meter import Columns, KeyFrame, Sums
+from mcfruc.measure.meter import Columns, KeyFrame, Meter, Reading, Sums
 from mcfruc.measure.pooling import ratio
 from mcfruc.video.content.survey import squared_error
 
-_VERSION = 2
+_VERSION = 3
 """Raise it with any change to what the meter records, so that the cache is not reused."""
 
 
-class ResidualMeter:
+class ResidualMeter(Meter):
     def __init__(self, clip: Clip, estimator: Estimator) -> None:
         self._clip, self._estimator = clip, estimator
         self._sums, self._pairs = np.zeros((2, LAG + 1, 2 * LAG + 1), np.int64)
@@ -42,8 +43,8 @@ class ResidualMeter:
             "inner_pixels": int(np.count_nonzero(inter)),
         }
 
-    def totals(self) -> dict[str, Any]:
-        return {"sums": self._sums.tolist(), "pairs": self._pairs.tolist()}
+    def finish(self) -> Reading:
+        return {"totals": {"sums": self._sums.tolist(), "pairs": self._pairs.tolist()}}
 
 
 @dataclass(frozen=True)
@@ -70,33 +71,37 @@ class Residual:
     def meter(self, clip: Clip) -> ResidualMeter:
         return ResidualMeter(clip, ESTIMATORS[self.estimator])
 
+    def obstacle(self, clip: Clip) -> str:
+        return ""
+
     def keys(self, structure: str, distance: int) -> dict[str, Any]:
-        return {"structure": structure, "estimator": self.estimator, "distance": distance}
+        keys = {"structure": structure, "estimator": self.estimator, "distance": distance}
+        return keys | {"search_step": ESTIMATORS[self.estimator].search_step}
 
     def pool(self, table: str, clip: Clip, sums: Sums) -> Columns:
         frames = sums.frames
         if table == "coding_acf":
-            return _autocorrelation(sums)
+            return _autocorrelation(sums, squared_unit(clip.depth))
         if table == "coding_frames":
             return {**self._figures(clip, frames, 1), "inter_pixels": frames["pixels"]}
         totals = {name: column.sum(keepdims=True) for name, column in frames.items()}
         return self._figures(clip, totals, len(frames["frame"]))
 
     def _figures(self, clip: Clip, sums: dict[str, Floats], count: int) -> Columns:
-        scored = count * (clip.width - 2 * clip.border) * (clip.height - 2 * clip.border)
+        scored, unit = count * math.prod(clip.scored_size), squared_unit(clip.depth)
         variance = ratio(sums["squares"], sums["pixels"])
         return {
             "reference_mse": sums["reference_mse"] / count,
-            "residual_variance": variance,
+            "residual_variance": variance / unit,
             "rho_h": ratio(ratio(sums["sum_h"], sums["pairs_h"]), variance),
             "rho_v": ratio(ratio(sums["sum_v"], sums["pairs_v"]), variance),
             "intra_share": 1 - sums["pixels"] / scored if self.needs_vectors else np.nan,
-            "inner_residual_variance": ratio(sums["inner_squares"], sums["inner_pixels"]),
+            "inner_residual_variance": ratio(sums["inner_squares"], sums["inner_pixels"]) / unit,
         }
 
 
-def _autocorrelation(sums: Sums) -> Columns:
-    below = ratio(sums.totals["sums"], sums.totals["pairs"])
+def _autocorrelation(sums: Sums, unit: int) -> Columns:
+    below = ratio(sums.totals["sums"], sums.totals["pairs"]) / unit
     whole = np.concatenate([below[:0:-1, ::-1], below])  # R(−k, −l) = R(k, l).
     down, across = np.mgrid[-LAG : LAG + 1, -LAG : LAG + 1]
     return {"k": across.ravel(), "l": down.ravel(), "measured": whole.ravel()}

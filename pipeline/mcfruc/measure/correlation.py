@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mcfruc.common.arrays import Integers, Plane
+from mcfruc.common.arrays import Integers, Plane, depth_of
 from mcfruc.common.jit import kernel
 
 LAG = 5
 _WORD = 64
-_CHUNK = 8192  # Fits the first-level cache, and its sum of products fits 32 bits.
+_CHUNKS = {8: 8192, 10: 2048}
+"""By depth. A chunk fits the first-level cache, and its sum of products fits 32 bits."""
 
 
 def lagged_sums(source: Plane, prediction: Plane, counted: Plane) -> tuple[Integers, Integers]:
@@ -22,7 +23,8 @@ def lagged_sums(source: Plane, prediction: Plane, counted: Plane) -> tuple[Integ
     _subtract(source, prediction, counted, residual)
     bits = np.zeros((height + LAG + 2, 8 * ((width + LAG) // _WORD + 1)), np.uint8)
     bits[:height, : -(-width // 8)] = np.packbits(counted, axis=1, bitorder="little")
-    sums, pairs = _products(residual, height), _pairs(bits.view("<u8"), height)
+    sums = _products(residual, height, _CHUNKS[depth_of(source)])
+    pairs = _pairs(bits.view("<u8"), height)
     for table in (sums, pairs):
         table[0, :LAG] = table[0, :LAG:-1]
     return sums, pairs
@@ -37,11 +39,11 @@ def _subtract(source: Plane, prediction: Plane, counted: Plane, out: NDArray[np.
 
 
 @kernel
-def _products(padded: NDArray[np.int16], height: int) -> Integers:
+def _products(padded: NDArray[np.int16], height: int, length: int) -> Integers:
     stride, flat = padded.shape[1], padded.ravel()
     sums = np.zeros((LAG + 1, 2 * LAG + 1), np.int64)
-    for start in range(0, height * stride, _CHUNK):
-        chunk = flat[start : min(start + _CHUNK, height * stride)]
+    for start in range(0, height * stride, length):
+        chunk = flat[start : min(start + length, height * stride)]
         for down in range(LAG + 1):
             for across in range(-LAG if down else 0, LAG + 1):
                 shifted = flat[start + down * stride + across :]

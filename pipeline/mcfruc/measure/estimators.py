@@ -16,6 +16,8 @@ class Estimator(Protocol):
     """Part of the cache key: raise it with any change to the prediction."""
     needs_vectors: bool
     """Whether it reads the encoder's own vectors, and so leaves its intra blocks out."""
+    search_step: float
+    """In pixels."""
 
     def predict(self, clip: Clip, earlier: KeyFrame, later: KeyFrame) -> tuple[Plane, Plane]:
         """The prediction of `later`, and a mask that is 1 on the pixels that are predicted."""
@@ -24,7 +26,7 @@ class Estimator(Protocol):
 class StreamVectors:
     """The encoder's own prediction, rebuilt from its vectors."""
 
-    version, needs_vectors = 1, True
+    version, needs_vectors, search_step = 1, True, 0.25
 
     def predict(self, clip: Clip, earlier: KeyFrame, later: KeyFrame) -> tuple[Plane, Plane]:
         return predict(earlier.decoded, later.blocks)
@@ -33,11 +35,11 @@ class StreamVectors:
 class HalfPelSearch:
     """The paper's theoretical setting: a search of our own, over the whole frame."""
 
-    version, needs_vectors = block_search.VERSION, False
+    version, needs_vectors, search_step = block_search.VERSION, False, 0.5
 
     def predict(self, clip: Clip, earlier: KeyFrame, later: KeyFrame) -> tuple[Plane, Plane]:
         prediction = block_search.predict_halfpel(later.source, clip.visible(earlier.decoded))
-        return prediction, np.ones_like(prediction)
+        return prediction, np.ones(prediction.shape, np.uint8)
 
 
 ESTIMATORS: dict[str, Estimator] = {"x264": StreamVectors(), "halfpel": HalfPelSearch()}

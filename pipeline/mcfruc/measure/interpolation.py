@@ -1,17 +1,23 @@
 """The FRUC experiment: the error of the centre frame between two key frames."""
 
+import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from mcfruc.common.arrays import Plane
 from mcfruc.fruc.baselines import cross_fade
-from mcfruc.fruc.methods import interpolator
+from mcfruc.fruc.methods import Method
 from mcfruc.measure.clip import Clip
-from mcfruc.measure.meter import Columns, KeyFrame, Measurement, Sums
+from mcfruc.measure.meter import Columns, KeyFrame, Measurement, Meter, Reading, Sums
+from mcfruc.measure.metrics import METRICS, score
 from mcfruc.measure.pooling import psnr
 from mcfruc.motion import block_search
-from mcfruc.video.content.survey import squared_error
+from mcfruc.video.content.survey import mean_squared_error
 
-_VERSION = 2
+_VERSION = 3
 """Raise it with any change to what the meters record, so that the cache is not reused."""
 
 
@@ -20,10 +26,13 @@ def centre_position(factor: int) -> int:
     return factor // 2
 
 
-class InterpolationMeter:
-    def __init__(self, clip: Clip, method: str) -> None:
-        self._clip, self._method = clip, interpolator(method)
+class InterpolationMeter(Meter):
+    def __init__(self, clip: Clip, method: Method, metrics: tuple[str, ...]) -> None:
+        self._clip, self._method, self._metrics = clip, method.load(), metrics
         self._last: tuple[int, Any] = (-1, None)
+        self._indices: list[int] = []
+        # The frames wait on disk for FFmpeg's filters. The folder goes with the meter.
+        self._waiting = tempfile.TemporaryDirectory(dir=clip.path.parent) if metrics else None
 
     def _prepared(self, key: KeyFrame) -> Any:
         if self._last[0] != key.index:
@@ -35,18 +44,29 @@ class InterpolationMeter:
         position = centre_position(factor)
         first, second = self._prepared(earlier), self._prepared(later)
         (picture,) = self._method.between(first, second, factor, [position])
+        if self._waiting:
+            self._indices.append(earlier.index + position)
+            np.save(f"{self._waiting.name}/{self._indices[-1]}.npy", picture[0])
         return {
             "frame": earlier.index + position,
             "key_mse": (earlier.mse + later.mse) / 2,
             "mse": clip.mse(clip.luma(earlier.index + position), picture[0]),
         }
 
-    def totals(self) -> dict[str, Any]:
-        return {}
+    def finish(self) -> Reading:
+        if not self._waiting:
+            return {}
+        with self._waiting as folder:
+
+            def made() -> Iterator[tuple[int, Plane]]:
+                return ((index, np.load(f"{folder}/{index}.npy")) for index in self._indices)
+
+            usable = [name for name in self._metrics if METRICS[name].fits(self._clip)]
+            return {"frames": {name: score(METRICS[name], self._clip, made()) for name in usable}}
 
 
 @dataclass(frozen=True)
-class KnownFrameMeter:
+class KnownFrameMeter(Meter):
     clip: Clip
 
     def add(self, earlier: KeyFrame, later: KeyFrame) -> dict[str, float]:
@@ -58,15 +78,11 @@ class KnownFrameMeter:
             for key in (earlier, later)
         )
         mean = cross_fade(before, after, position, factor)
-        inner = clip.inner(original)
         return {
             "frame": earlier.index + position,
             "known_frame_mse": clip.mse(original, mean),
-            "inner_known_frame_mse": squared_error(inner, clip.inner(mean)) / inner.size,
+            "inner_known_frame_mse": mean_squared_error(clip.inner(original), clip.inner(mean)),
         }
-
-    def totals(self) -> dict[str, Any]:
-        return {}
 
 
 @dataclass(frozen=True)
@@ -82,27 +98,35 @@ class KnownFrame:
 
 @dataclass(frozen=True)
 class Interpolation:
-    method: str
+    method: Method
+    metrics: tuple[str, ...] = ()
     experiment = "fruc"
     needs_vectors = False
 
     @property
     def label(self) -> str:
-        return f"fruc/{self.method}"
+        return f"fruc/{self.method.name}"
 
     @property
     def version(self) -> object:
-        return _VERSION, interpolator(self.method).version
+        return _VERSION, self.method.version, self.metrics
 
     @property
     def measurements(self) -> tuple[Measurement, ...]:
         return self, KnownFrame()
 
     def meter(self, clip: Clip) -> InterpolationMeter:
-        return InterpolationMeter(clip, self.method)
+        return InterpolationMeter(clip, self.method, self.metrics)
+
+    def obstacle(self, clip: Clip) -> str:
+        deepest = self.method.traits.deepest
+        return f"it takes at most {deepest} bits" if clip.depth > deepest else ""
 
     def keys(self, structure: str, distance: int) -> dict[str, Any]:
-        return {"method": self.method, "factor": distance, "position": centre_position(distance)}
+        traits, position = self.method.traits, centre_position(distance)
+        theta = 1 if traits.repeats else 1 - position / distance
+        keys = {"method": self.method.name, "factor": distance, "position": position}
+        return keys | {"search_step": traits.search_step, "theta": theta}
 
     def pool(self, table: str, clip: Clip, sums: Sums) -> Columns:
         errors = {name: column for name, column in sums.frames.items() if name != "frame"}

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from mcfruc.codec.encoding import Anchor, Blocks
 from mcfruc.common.arrays import Floats, Plane
+from mcfruc.common.errors import MethodError
 from mcfruc.measure.clip import Clip
 
 Reading = dict[str, Any]
@@ -51,13 +52,19 @@ class Sums:
             {name: np.sum(total, axis=0) for name, total in totals.items()},
         )
 
+    @property
+    def coded_mse(self) -> float:
+        """Of all decoded key frames."""
+        return float(self.totals["coded_mse"] / self.totals["coded_frames"])
+
 
 class Meter(Protocol):
     def add(self, earlier: KeyFrame, later: KeyFrame) -> dict[str, float]:
         """What is kept of this pair: the `frame` that was scored, and sums or means over it."""
 
-    def totals(self) -> dict[str, Any]:
-        """What is kept of all pairs together."""
+    def finish(self) -> Reading:
+        """Any further `frames` and `totals`, which are known only at the end."""
+        return {}
 
 
 class Measurement(Protocol):
@@ -86,8 +93,11 @@ class Subject(Protocol):
     def needs_vectors(self) -> bool:
         """Whether it reads an encoder's own motion vectors, so that it needs an encode."""
 
+    def obstacle(self, clip: Clip) -> str:
+        """Why it cannot be measured on this clip, or nothing."""
+
     def keys(self, structure: str, distance: int) -> dict[str, Any]:
-        """The columns that tell its rows apart."""
+        """The columns that tell its rows apart, and those that say what a fit must assume."""
 
     def pool(self, table: str, clip: Clip, sums: Sums) -> Columns:
         """One row's part of one of the experiment's tables."""
@@ -95,23 +105,33 @@ class Subject(Protocol):
 
 def measure(
     clip: Clip, keys: range, anchors: Iterable[Anchor] | None, measurements: Sequence[Measurement]
-) -> list[Reading]:
-    """Run the meters in one pass over the decoded key frames, or over the source if None."""
-    if anchors is None:
-        anchors = map(Anchor, clip.lumas(keys))
+) -> list[Reading | MethodError]:
+    """Run the meters in one pass over the decoded key frames, or over the source if None.
+
+    A user's method that fails stops no other meter.
+    """
+    coded_mses = []
 
     def key_frame(index: int, anchor: Anchor) -> KeyFrame:
         source = clip.luma(index)
-        return KeyFrame(index, source, anchor.luma, anchor.blocks, clip.mse(source, anchor.luma))
+        coded_mses.append(clip.mse(source, anchor.luma))
+        return KeyFrame(index, source, anchor.luma, anchor.blocks, coded_mses[-1])
 
-    meters = [measurement.meter(clip) for measurement in measurements]
-    kept: list[dict[str, list[float]]] = [defaultdict(list) for _ in meters]
-    for earlier, later in pairwise(key_frame(*pair) for pair in zip(keys, anchors, strict=True)):
-        if not clip.has_cut(earlier.index, later.index):
-            for meter, columns in zip(meters, kept, strict=True):
-                for name, value in meter.add(earlier, later).items():
-                    columns[name].append(value)
-    return [
-        {"frames": dict(columns), "totals": meter.totals()}
-        for meter, columns in zip(meters, kept, strict=True)
-    ]
+    meters = {measurement: measurement.meter(clip) for measurement in measurements}
+    columns: dict[Measurement, dict[str, list[float]]] = {one: defaultdict(list) for one in meters}
+    outcomes: dict[Measurement, Reading | MethodError] = {}
+    indexed = zip(keys, map(Anchor, clip.lumas(keys)) if anchors is None else anchors, strict=True)
+    for earlier, later in pairwise(key_frame(*pair) for pair in indexed):
+        for one in [] if clip.has_cut(earlier.index, later.index) else list(meters):
+            try:
+                for name, value in meters[one].add(earlier, later).items():
+                    columns[one][name].append(value)
+            except MethodError as failure:
+                outcomes[one] = failure
+                del meters[one]
+    coded = {"coded_mse": sum(coded_mses), "coded_frames": len(coded_mses)}
+    for one, meter in meters.items():
+        last = meter.finish()
+        frames, totals = columns[one] | last.get("frames", {}), coded | last.get("totals", {})
+        outcomes[one] = {"frames": dict(frames), "totals": totals}
+    return [outcomes[measurement] for measurement in measurements]

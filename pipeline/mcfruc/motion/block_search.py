@@ -9,7 +9,7 @@ from mcfruc.motion.field import Field
 from mcfruc.motion.hierarchy import Search, search
 from mcfruc.motion.sampling import locate_half, unpack, view
 from mcfruc.motion.simd import address, load, store
-from mcfruc.motion.surface import Surface, make_pyramid
+from mcfruc.motion.surface import Surface, full_depth, make_pyramid
 
 VERSION = 1
 """Part of the cache key: raise it with any change to the prediction."""
@@ -41,6 +41,6 @@ def predict_halfpel(current: Plane, reference: Plane) -> Plane:
     pyramid = make_pyramid(reference)
     # The blocks sit on the current frame's grid, so it is never read between its pixels.
     field = search(make_pyramid(current, half_pel=False), pyramid, 0, SEARCH)
-    prediction = np.empty((field.shape[0] * BLOCK, field.shape[1] * BLOCK), np.uint8)
-    _compensate(pyramid[0], field, prediction)
+    prediction = np.empty((field.shape[0] * BLOCK, field.shape[1] * BLOCK), reference.dtype)
+    _compensate(full_depth(reference, pyramid), field, prediction)
     return np.ascontiguousarray(prediction[: current.shape[0], : current.shape[1]])

@@ -15,6 +15,13 @@ minimum = lanewise("minnum", "smin", "umin")
 maximum = lanewise("maxnum", "smax", "umax")
 
 
+def _element(kind: Any) -> Any:
+    """The type that is named, or that of another vector's lanes, or of what a pointer points at."""
+    if isinstance(kind, Vector):
+        return kind.element
+    return kind.dtype if isinstance(kind, types.CPointer) else kind.instance_type
+
+
 def _row_address(builder: Any, base: Any, index: Any, row_type: Any) -> Any:
     return builder.bitcast(builder.gep(base, [index]), row_type.as_pointer())
 
@@ -34,7 +41,7 @@ def address(_: Any, array: Any) -> Any:
 @intrinsic
 def stack(_: Any, element: Any, count: Any) -> Any:
     """Uncleared room for a constant number of values, which lasts until the kernel returns."""
-    kind = element.instance_type
+    kind = _element(element)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         room = cgutils.alloca_once(builder, context.get_data_type(kind), size=count.literal_value)
@@ -113,7 +120,7 @@ def fill(_: Any, scalar: Any, element: Any, count: Any) -> Any:
 @intrinsic
 def convert(_: Any, lanes: Any, element: Any) -> Any:
     """Change each lane's type. Floats round to even; the values must fit."""
-    result = Vector(element.instance_type, lanes.count)
+    result = Vector(_element(element), lanes.count)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         value, target = values[0], result.machine_type
@@ -127,6 +134,27 @@ def convert(_: Any, lanes: Any, element: Any) -> Any:
         return getattr(builder, lanes.choose("", "sext", "zext"))(value, target)
 
     return result(lanes, element), generate
+
+
+@intrinsic
+def widen(_: Any, lanes: Any) -> Any:
+    """Unsigned samples as signed lanes of twice their bits."""
+    result = Vector(types.Integer.from_bitwidth(2 * lanes.element.bitwidth), lanes.count)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.zext(values[0], result.machine_type)
+
+    return result(lanes), generate
+
+
+@intrinsic
+def extra_bits(_: Any, samples: Any) -> Any:
+    """The constant 0 for samples in bytes, and 2 for those of 10 bits."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.get_constant(types.intp, 0 if _element(samples).bitwidth == 8 else 2)
+
+    return types.intp(samples), generate
 
 
 @intrinsic
@@ -198,8 +226,8 @@ def lowest_bit(_: Any, mask: Any) -> Any:
 
 @intrinsic
 def average(_: Any, first: Any, second: Any) -> Any:
-    """The mean of two vectors of bytes, with halves rounded up, which CPUs do in one step."""
-    words = Vector(types.uint16, first.count).machine_type
+    """The mean of two vectors of samples, with halves rounded up, which CPUs do in one step."""
+    words = ir.VectorType(ir.IntType(2 * first.element.bitwidth), first.count)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         one = ir.Constant(words, [1] * first.count)

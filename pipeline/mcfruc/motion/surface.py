@@ -1,14 +1,24 @@
 """A plane made ready for motion: padded, with its half-pel phases, and halved into a pyramid."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike
 
-from mcfruc.common.arrays import Plane
+from mcfruc.common.arrays import Plane, at_depth, depth_of
 from mcfruc.common.jit import kernel
-from mcfruc.motion.simd import address, convert, every, load, maximum, minimum, store
+from mcfruc.motion.simd import (
+    address,
+    convert,
+    every,
+    extra_bits,
+    load,
+    maximum,
+    minimum,
+    store,
+    widen,
+)
 from mcfruc.motion.vector_type import Lanes, Pointer, inline
 
-Surface = NDArray[np.uint8]
+Surface = Plane
 """[phase, row, column], with MARGIN repeated pixels on every side.
 
 Phase 0 is the plane. Phases 1, 2 and 3, if present, lie half a pel right, down, and both.
@@ -49,7 +59,7 @@ def _extend_edges(surface: Surface) -> None:
 def _tap_pair(pixels: Pointer, index: int, step: int, distance: int) -> Lanes:
     before = load(pixels, index - distance * step, 0, _RUN, 1)
     after = load(pixels, index + (distance + 1) * step, 0, _RUN, 1)
-    return convert(before, np.int16) + convert(after, np.int16)
+    return widen(before) + widen(after)
 
 
 @inline
@@ -63,8 +73,8 @@ def _filter_phase(surface: Surface, source: int, target: int, step: int) -> None
         index = source * size + offset
         value = _tap_pair(pixels, index, step, 0) * 40 - _tap_pair(pixels, index, step, 1) * 11
         value += _tap_pair(pixels, index, step, 2) * 4 - _tap_pair(pixels, index, step, 3)
-        value = minimum(maximum((value + 32) >> 6, 0), 255)
-        store(pixels, target * size + offset, 0, _RUN, convert(value, np.uint8))
+        value = minimum(maximum((value + 32) >> 6, 0), (256 << extra_bits(pixels)) - 1)
+        store(pixels, target * size + offset, 0, _RUN, convert(value, pixels))
 
 
 @inline
@@ -89,8 +99,8 @@ def _halve(fine: Surface, coarse: Surface) -> None:
             store(target, (MARGIN + row) * coarse.shape[2] + MARGIN + column, 0, 16, value)
 
 
-def _allocate(phases: int, height: int, width: int) -> Surface:
-    return np.empty((phases, height + 2 * MARGIN, width + 2 * MARGIN), np.uint8)
+def _allocate(phases: int, height: int, width: int, kind: DTypeLike = np.uint8) -> Surface:
+    return np.empty((phases, height + 2 * MARGIN, width + 2 * MARGIN), kind)
 
 
 @kernel
@@ -108,15 +118,15 @@ def visible(surface: Surface) -> Plane:
 
 def make_surface(plane: Plane, *, half_pel: bool) -> Surface:
     """Copy a plane of any layout into a new surface."""
-    surface = _allocate(4 if half_pel else 1, *plane.shape)
+    surface = _allocate(4 if half_pel else 1, len(plane), plane.shape[1], plane.dtype)
     visible(surface)[:] = plane
     _complete(surface)
     return surface
 
 
 def make_pyramid(plane: Plane, *, half_pel: bool = True) -> Pyramid:
-    """Halve until an exhaustive search of the top level is cheap."""
-    levels = [make_surface(plane, half_pel=half_pel)]
+    """Halve until an exhaustive search of the top level is cheap. Searches use 8 bits."""
+    levels = [make_surface(at_depth(plane, 8), half_pel=half_pel)]
     height, width = plane.shape
     while max(height, width) > _COARSEST_SIDE:
         height, width = (height + 1) // 2, (width + 1) // 2
@@ -125,3 +135,8 @@ def make_pyramid(plane: Plane, *, half_pel: bool = True) -> Pyramid:
         _complete(coarse)
         levels.append(coarse)
     return tuple(levels)
+
+
+def full_depth(plane: Plane, pyramid: Pyramid) -> Surface:
+    """The surface that predictions of this plane are read from."""
+    return pyramid[0] if depth_of(plane) == 8 else make_surface(plane, half_pel=True)

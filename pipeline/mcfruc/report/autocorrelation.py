@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mcfruc.report.curves import Plot, plot_stem, title
+from mcfruc.fit.series import cell_rates
+from mcfruc.report.curves import Plot, level_label, plot_stem, title
 from mcfruc.report.lag_map import draw_lag_map, signed_colours
 from mcfruc.report.sources import Tables
 from mcfruc.report.style import drawing, look
@@ -25,15 +26,17 @@ def draw_autocorrelation(folder: Path, tables: Tables, keys: dict[str, str]) -> 
     lags = tables.of("coding_acf", **keys)
     if lags.empty or (origins := lags.query("k == 0 and l == 0 and measured > 0")).empty:
         return []
-    origins = origins[origins["distance"] == origins["distance"].min()].sort_values("target_bpp")
-    distance, rate = origins.iloc[(len(origins) - 1) // 2][["distance", "target_bpp"]]
+    origins = origins[origins["distance"] == origins["distance"].min()]
+    chosen = origins.iloc[np.argsort(cell_rates(origins))[[(len(origins) - 1) // 2]]]
+    distance, (rate,), (qp,) = chosen["distance"].iloc[0], cell_rates(chosen), chosen["qp"]
 
     def in_cell(table: pd.DataFrame) -> pd.DataFrame:
-        at_rate = np.isclose(table["target_bpp"], rate, rtol=1e-6, equal_nan=True)
+        at_rate = np.isclose(cell_rates(table), rate, rtol=1e-6, equal_nan=True)
         return table[(table["distance"] == distance) & at_rate]
 
     cell, errors = in_cell(lags), in_cell(tables.of("acf_quality", **keys))
-    where = f"distance {distance:g}, " + ("uncompressed" if np.isnan(rate) else f"{rate:.3g} bpp")
+    level = level_label(rate, "bpp") if np.isnan(qp) else level_label(qp, "QP")
+    where = f"distance {distance:g}, {level}"
     shown = [name for name in _NAMES if cell[name].notna().any()]
     peak, stem = float(cell[shown].abs().max().max()), plot_stem(folder, keys, "acf")
     with drawing(stem, 5.4, 4.6) as figure:

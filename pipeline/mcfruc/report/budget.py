@@ -34,7 +34,7 @@ def draw_budget(folder: Path, tables: Tables, keys: dict[str, str]) -> list[Plot
                 across, part, bottom=np.where(part < 0, below, above), color=colour, label=label
             )
             above, below = above + np.maximum(part, 0), below + np.minimum(part, 0)
-        names = [f"{level:.3g}" if np.isfinite(level) else "source" for level in levels[place]]
+        names = [f"{abs(level):.3g}" if np.isfinite(level) else "source" for level in levels[place]]
         axes.set_xticks(across, names, rotation=90, size=7)
         axes.set(xlabel=f"Target rate ({rate_unit(budget)})", ylabel=QUANTITY["fruc"])
         axes.set_title(title(keys))

@@ -14,7 +14,7 @@ from mcfruc.fit.series import rate_levels
 from mcfruc.report.sources import Tables
 from mcfruc.report.style import QUANTITY, RATE, drawing, look, plain_log_ticks
 from mcfruc.results.names import file_stem
-from mcfruc.results.schema import series_label
+from mcfruc.results.schema import DEFAULT_ENCODER, series_label
 from mcfruc.results.summary import best_model, percent
 
 _LINES: dict[str, Any] = {"best": "-", "paper": (0, (3, 2))}
@@ -32,11 +32,20 @@ def title(keys: dict[str, str]) -> str:
 
 
 def plot_stem(folder: Path, keys: dict[str, str], view: str) -> Path:
-    return folder / "_".join([*map(file_stem, filter(None, keys.values())), view])
+    named = keys | {"encoder": ""} if keys["encoder"] == DEFAULT_ENCODER else keys
+    return folder / "_".join([*map(file_stem, filter(None, named.values())), view])
 
 
 def rate_unit(points: pd.DataFrame) -> str:
+    if points["qp"].notna().any():
+        return "QP"
     return "kbit/s" if points["target_kbps"].notna().any() else "bpp"
+
+
+def level_label(level: float, unit: str) -> str:
+    if not np.isfinite(level):
+        return "uncompressed"
+    return f"QP {abs(level):g}" if unit == "QP" else f"{level:.4g} {unit}"
 
 
 def draw_series(folder: Path, tables: Tables, keys: dict[str, str]) -> list[Plot]:
@@ -109,8 +118,7 @@ def _against_distance(axes: Axes, points: pd.DataFrame, symbol: str) -> str:
     _value_axis(axes, points, widest_linear=50)
     unit, levels = rate_unit(points), rate_levels(points)
     for index, (level, rows) in enumerate(points.groupby(levels)):
-        label = f"{level:.4g} {unit}" if np.isfinite(level) else "uncompressed"
-        _curve(axes, rows["distance"], rows, index, label)
+        _curve(axes, rows["distance"], rows, index, level_label(level, unit))
     distances = np.unique(points["distance"])
     seconds = float((points["distance_s"] / points["distance"]).mean())
     per_frame = f" of {1000 * seconds:.3g} ms" if np.isfinite(seconds) else ""

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mcfruc.fit.verdicts import TOO_LITTLE
 from mcfruc.report.sources import Tables
-from mcfruc.results.schema import BASELINE, SERIES
+from mcfruc.results.schema import BASELINE, CODING_KEYS, PREDICTOR
 from mcfruc.results.summary import percent
 
 CLAIMS = {
@@ -32,8 +32,9 @@ def _count(number: int, noun: str) -> str:
 def _counted_once(tables: Tables, experiment: str) -> pd.DataFrame:
     """fit_quality.csv without a series that only repeats another, as uncompressed `gop` does."""
     quality = tables.of("fit_quality", experiment=experiment)
-    alike = [column for column in SERIES if column != "structure"]
-    return quality.drop_duplicates([*alike, "model", "points", "r2", "heldout_distance_error_pct"])
+    return quality.drop_duplicates(
+        [*PREDICTOR, "model", "points", "r2", "heldout_distance_error_pct"]
+    )
 
 
 def fit_findings(tables: Tables) -> Iterator[str]:
@@ -116,7 +117,7 @@ def other_findings(tables: Tables) -> Iterator[str]:
             "adding the references' MSE, as the paper does (medians)."
         )
     if len(lags := tables.of("coding_acf", l=0)):
-        cell = ["sequence", "structure", "estimator", "distance", "target_bpp"]
+        cell = list(CODING_KEYS)
         origin, beside = (
             lags[lags["k"] == k].set_index(cell)[["measured", "full"]] for k in (0, 1)
         )
@@ -126,6 +127,12 @@ def other_findings(tables: Tables) -> Iterator[str]:
                 f"Neighbouring residual pixels correlate by {measured:.2f}, where the paper's "
                 f"full model gives {modelled:z.2f} (medians over all cells)."
             )
+    deltas = tables.of("bd_rate").dropna(subset="bd_rate_pct")
+    for (anchor, encoder), rows in deltas.groupby(["anchor", "encoder"], sort=False):
+        yield (
+            f"The BD-rate of {encoder} against {anchor} is {rows['bd_rate_pct'].median():+.0f}% "
+            "(the median, with low-delay settings). Below 0, it needs fewer bits for equal PSNR."
+        )
     manifest = tables.manifest
     if manifest["refused"] or manifest["failed"]:
         yield (

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from mcfruc.common.errors import InputError
-from mcfruc.fit.series import read_series
+from mcfruc.fit.loading import read_series
 from mcfruc.results.manifest import Manifest, read_manifest
 from mcfruc.results.schema import CODING_KEYS, COLUMNS, SERIES
 from mcfruc.results.tables import read_table
 
 _ALWAYS = ("sequences", "points", "fits", "fit_quality", "claims")
 _WITH_CODING = ("coding_acf", "acf_quality")
-_IF_THERE = ("error_budget", "checks")
+_IF_THERE = ("error_budget", "checks", "bd_rate")
 """An earlier release did not write these."""
 
 

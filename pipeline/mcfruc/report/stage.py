@@ -35,8 +35,9 @@ def write_plots_and_page(source: Path, target: Path, progress: Progress) -> None
         plots[tuple(keys.values())] = drawn = draw_series(folder, tables, keys)
         drawn += draw_budget(folder, tables, keys)
         # At the shortest distance the structures hardly differ, so one of them is enough.
-        if keys["estimator"] and (keys["sequence"], keys["estimator"]) not in correlated:
-            correlated.add((keys["sequence"], keys["estimator"]))
+        residual = keys["sequence"], keys["estimator"], keys["encoder"]
+        if keys["estimator"] and residual not in correlated:
+            correlated.add(residual)
             drawn += draw_autocorrelation(folder, tables, keys)
     (target / PAGE).write_bytes(render_page(tables, plots).encode())
     progress("Drawing", 1)

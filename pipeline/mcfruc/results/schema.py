@@ -1,92 +1,109 @@
 """The columns of every table. docs/tables.md says what they mean."""
 
-SERIES = ("sequence", "experiment", "structure", "estimator", "method")
-CODING_KEYS = ("sequence", "structure", "estimator", "distance", "distance_s", "target_bpp")
-_FRUC_KEYS = ("sequence", "method", "factor", "position", "distance_s", "target_bpp")
-_RESIDUAL = ("reference_mse", "residual_variance", "rho_h", "rho_v", "intra_share")
+DEFAULT_ENCODER = "x264"
+"""The one that a table, a label or a file name means if it names none."""
 BASELINE = "baseline"
 """What stands in place of a model's name for plain interpolation."""
-ACF_MODELS = ("full", "separable", "markov", "coloured")
-HELD_OUT = (
-    "heldout_distance_error_pct",
-    "heldout_rate_error_pct",
-    "predicted_distance_error_pct",
-    "predicted_rate_error_pct",
-)
+RIM = 32
+"""The pixels on each side that the `inner_` columns leave out; at most a quarter of a side."""
 
-COLUMNS: dict[str, tuple[str, ...]] = {
+_SERIES = ("sequence", "experiment", "structure", "estimator", "method")
+SERIES = (*_SERIES, "encoder")
+PREDICTOR = ("sequence", "experiment", "estimator", "method")
+"""Series that agree in these share their uncompressed rows."""
+_CODING = ("sequence", "structure", "estimator", "distance", "distance_s", "target_bpp")
+CODING_KEYS = (*_CODING, "encoder", "qp")
+_FRUC = ("sequence", "method", "factor", "position", "distance_s", "target_bpp")
+_RESIDUAL = ("reference_mse", "residual_variance", "rho_h", "rho_v", "intra_share")
+ACF_MODELS = ("full", "separable", "markov", "coloured")
+
+_FIRST: dict[str, tuple[str, ...]] = {
     "sequences": (
         *("sequence", "width", "height", "fps", "frames", "luma_variance", "luma_rho"),
         *("start", "fps_origin", "cuts", "repeats", "motion_spread"),
     ),
-    "coding": (
-        *(*CODING_KEYS, "bpp", "kbps", *_RESIDUAL, "frames", "stream", "target_kbps"),
-        *("phases", "inner_residual_variance"),
-    ),
-    "coding_frames": (*CODING_KEYS, "frame", *_RESIDUAL, "inter_pixels"),
-    "coding_acf": (*CODING_KEYS, "k", "l", "measured", *ACF_MODELS),
-    "fruc": (
-        *(*_FRUC_KEYS, "bpp", "kbps", "key_mse", "mse", "psnr_db", "frames", "target_kbps"),
-        *("phases", "known_frame_mse", "inner_known_frame_mse"),
-    ),
-    "fruc_frames": (*_FRUC_KEYS, "frame", "key_mse", "mse", "psnr_db", "known_frame_mse"),
+    "coding": (*_CODING, "bpp", "kbps", *_RESIDUAL, "frames", "stream", "target_kbps"),
+    "coding_frames": (*_CODING, "frame", *_RESIDUAL, "inter_pixels"),
+    "coding_acf": (*_CODING, "k", "l", "measured", *ACF_MODELS[:3]),
+    "fruc": (*_FRUC, "bpp", "kbps", "key_mse", "mse", "psnr_db", "frames", "target_kbps"),
+    "fruc_frames": (*_FRUC, "frame", "key_mse", "mse", "psnr_db"),
     "points": (
-        *(*SERIES, "distance", "distance_s", "target_bpp", "target_kbps", "bpp", "compression_mse"),
-        *("value", "low", "high", "blocks"),
+        *(*_SERIES, "distance", "distance_s", "target_bpp", "target_kbps", "bpp"),
+        *("compression_mse", "value", "low", "high", "blocks"),
     ),
-    "fits": (*SERIES, "model", "parameter", "value", "low", "high", "status"),
+    "fits": (*_SERIES, "model", "parameter", "value", "low", "high", "status"),
     "fit_quality": (
-        *(*SERIES, "model", "points", "r2", "error_pct", *HELD_OUT, "verdict", "note"),
-        *("heldout_inside_error_pct", "heldout_outside_error_pct", "beats_baseline"),
+        *(*_SERIES, "model", "points", "r2", "error_pct"),
+        *("heldout_distance_error_pct", "heldout_rate_error_pct"),
+        *("predicted_distance_error_pct", "predicted_rate_error_pct", "verdict", "note"),
     ),
     "rate_distortion": (
-        *(*SERIES, "distance", "points", "alpha", "alpha_low", "alpha_high"),
+        *(*_SERIES, "distance", "points", "alpha", "alpha_low", "alpha_high"),
         *("beta", "beta_low", "beta_high", "error_pct"),
     ),
-    "acf_quality": (
-        *CODING_KEYS,
-        "model",
-        "rms_error",
-        "heldout_distance_rms_error",
-        "heldout_rate_rms_error",
-    ),
-    "claims": (*SERIES, "claim", "value", "low", "high", "verdict", "rule"),
+    "acf_quality": (*_CODING, "model", "rms_error"),
+    "claims": (*_SERIES, "claim", "value", "low", "high", "verdict", "rule"),
     "error_budget": (
-        *(*SERIES, "factor", "target_bpp", "target_kbps", "bpp", "mse", "noise_and_innovation"),
-        *("motion_error", "compression_error", "gamma", "gamma_low", "gamma_high"),
+        *(*SERIES, "factor", "target_bpp", "target_kbps", "qp", "bpp", "mse"),
+        *("noise_and_innovation", "motion_error", "compression_error"),
+        *("gamma", "gamma_low", "gamma_high"),
     ),
     "checks": (*SERIES, "check", "value", "low", "high", "verdict"),
+    "bd_rate": ("sequence", "distance", "anchor", "encoder", "bd_rate_pct", "overlap_db", "reason"),
 }
-OPEN_ENDED = ("points",)
-"""Tables that end in further columns of numbers: one for each model."""
+"""The columns that each table was first released with."""
+
+_CELL = ("encoder", "qp")
+_ADDED: dict[str, tuple[str, ...]] = {
+    "sequences": ("depth",),
+    "coding": ("phases", "inner_residual_variance", *_CELL, "coded_mse", "search_step"),
+    "coding_frames": _CELL,
+    "coding_acf": ("coloured", *_CELL),
+    "fruc": (
+        *("phases", "known_frame_mse", "inner_known_frame_mse", *_CELL, "coded_mse"),
+        *("search_step", "theta", "ssim", "vmaf"),
+    ),
+    "fruc_frames": ("known_frame_mse", *_CELL, "ssim", "vmaf"),
+    "points": _CELL,
+    "fits": ("encoder",),
+    "fit_quality": (
+        *("heldout_inside_error_pct", "heldout_outside_error_pct", "beats_baseline", "encoder"),
+    ),
+    "rate_distortion": ("encoder",),
+    "acf_quality": ("heldout_distance_rms_error", "heldout_rate_rms_error", *_CELL),
+    "claims": ("encoder",),
+}
+"""Later columns go at the end, and may be absent on reading."""
+
+COLUMNS = {name: columns + _ADDED.get(name, ()) for name, columns in _FIRST.items()}
+
+OPEN_AFTER = {"points": "blocks"}
+"""A table in which further columns of numbers follow this one: one for each model."""
 
 TEXT_COLUMNS = frozenset(
     (*SERIES, "model", "parameter", "status", "stream", "fps_origin", "verdict", "note")
-) | {"claim", "rule", "check", "beats_baseline"}
+) | {"claim", "rule", "check", "beats_baseline", "anchor", "reason"}
 
 COUNT_COLUMNS = frozenset(
     ("width", "height", "frames", "frame", "start", "distance", "factor", "position", "k", "l")
-) | {"points", "blocks", "cuts", "repeats", "inter_pixels", "phases"}
-
-RIM = 32
-"""The pixels on each side that the `inner_` columns leave out; at most a quarter of a side."""
+) | {"points", "blocks", "cuts", "repeats", "inter_pixels", "phases", "depth"}
 
 MEASURED = {"coding": ("coding", "coding_frames", "coding_acf"), "fruc": ("fruc", "fruc_frames")}
 """The tables that each experiment's measurements fill."""
 
-REQUIRED: dict[str, tuple[str, ...]] = {
+FITTED_FROM: dict[str, tuple[str, ...]] = {
     "sequences": ("sequence", "luma_variance", "luma_rho"),
-    "coding": (*CODING_KEYS[:4], "target_bpp", "bpp", "reference_mse", "residual_variance"),
-    "coding_frames": (*CODING_KEYS[:4], "target_bpp", "frame", *_RESIDUAL[:2]),
-    "coding_acf": (*CODING_KEYS[:4], "target_bpp", "k", "l", "measured"),
-    "fruc": (*_FRUC_KEYS[:4], "target_bpp", "bpp", "key_mse", "mse"),
-    "fruc_frames": (*_FRUC_KEYS[:4], "target_bpp", "frame", "key_mse", "mse"),
+    "coding": (*_CODING[:4], "target_bpp", "bpp", "reference_mse", "residual_variance"),
+    "coding_frames": (*_CODING[:4], "target_bpp", "frame", *_RESIDUAL[:2]),
+    "coding_acf": (*_CODING[:4], "target_bpp", "k", "l", "measured"),
+    "fruc": (*_FRUC[:4], "target_bpp", "bpp", "key_mse", "mse"),
+    "fruc_frames": (*_FRUC[:4], "target_bpp", "frame", "key_mse", "mse"),
 }
 """What fitting cannot do without. The other columns of these tables may be absent."""
 
-ADDED = frozenset((*COLUMNS["fit_quality"][-3:], *COLUMNS["acf_quality"][-2:]))
-"""The columns of fitted tables that an earlier release did not write."""
+REQUIRED = _FIRST | FITTED_FROM
 
 
-def series_label(experiment: str, structure: str, estimator: str, method: str) -> str:
-    return f"coding {structure}/{estimator}" if experiment == "coding" else f"FRUC {method}"
+def series_label(experiment: str, structure: str, estimator: str, method: str, encoder: str) -> str:
+    label = f"coding {structure}/{estimator}" if experiment == "coding" else f"FRUC {method}"
+    return label if encoder == DEFAULT_ENCODER else f"{label} on {encoder}"

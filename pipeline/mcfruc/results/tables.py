@@ -12,7 +12,15 @@ import pandas as pd
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
 from mcfruc.common.files import read_text
-from mcfruc.results.schema import ADDED, COLUMNS, COUNT_COLUMNS, OPEN_ENDED, REQUIRED, TEXT_COLUMNS
+from mcfruc.results.earlier import completed
+from mcfruc.results.schema import (
+    COLUMNS,
+    COUNT_COLUMNS,
+    FITTED_FROM,
+    OPEN_AFTER,
+    REQUIRED,
+    TEXT_COLUMNS,
+)
 
 # A spreadsheet would run such text as a formula, so it is written behind an apostrophe.
 _FORMULA = r"'*[=+\-@]"
@@ -33,11 +41,17 @@ def csv_text(table: pd.DataFrame, header: bool = True) -> str:
     return str(text)
 
 
+def _columns(name: str, further: Iterable[str]) -> list[str]:
+    columns = COLUMNS[name]
+    place = columns.index(OPEN_AFTER[name]) + 1 if name in OPEN_AFTER else len(columns)
+    return [*columns[:place], *further, *columns[place:]]
+
+
 def write_table(
     folder: Path, name: str, parts: Iterable[pd.DataFrame], further: tuple[str, ...] = ()
 ) -> None:
     """Write NAME.csv one part at a time, so that a long table is never whole in memory."""
-    columns = COLUMNS[name] + further
+    columns = _columns(name, further)
     with (folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(columns) + "\n")
         for part in parts:
@@ -48,7 +62,7 @@ def read_table(folder: str | Path, name: str) -> pd.DataFrame:
     """One table of a results folder, such as `coding`. Empty cells are NaN, or "" in text."""
     path = Path(folder) / f"{values.choice(name, 'table', COLUMNS)}.csv"
     if not path.is_file():
-        remedy = "Run `mcfruc run`." if name in REQUIRED else "Run `mcfruc fit` on the folder."
+        remedy = "Run `mcfruc run`." if name in FITTED_FROM else "Run `mcfruc fit` on the folder."
         raise InputError(f"{path}: no such file. {remedy}")
     text, separator, skipped = _from_header(path, read_text(path), COLUMNS[name])
     _check_ending(path, text, separator)
@@ -65,10 +79,9 @@ def read_table(folder: str | Path, name: str) -> pd.DataFrame:
     header = [_heading(cell) for cell in cells.iloc[0]]
     blank = np.all([_mapped(cells[column], lambda c: not c.strip()) for column in cells], axis=0)
     cells = cells[~blank].iloc[1:]
-    table, columns = {}, list(COLUMNS[name])
-    if name in OPEN_ENDED and columns[-1] in header:
-        columns += [c for c in header[header.index(columns[-1]) :] if c and c not in columns]
-    for column in columns:
+    table, last = {}, OPEN_AFTER.get(name)
+    further = header[header.index(last) :] if last in header else []
+    for column in _columns(name, [c for c in further if c and c not in COLUMNS[name]]):
         if header.count(column) > 1:
             raise InputError(f"{path}: it has two columns named '{column}'. Remove one.")
         if column in header:
@@ -77,11 +90,11 @@ def read_table(folder: str | Path, name: str) -> pd.DataFrame:
             table[column] = (
                 _texts(raw) if is_text else _numbers(raw, path, column, separator, skipped)
             )
-        elif column in REQUIRED.get(name, COLUMNS[name]) and column not in ADDED:
+        elif column in REQUIRED[name]:
             raise InputError(f"{path}: the column '{column}' is missing. Restore it, or run again.")
         else:
             table[column] = np.full(len(cells), "" if column in TEXT_COLUMNS else np.nan)
-    return pd.DataFrame(table, copy=False)
+    return completed(pd.DataFrame(table, copy=False))
 
 
 def _check_ending(path: Path, text: str, separator: str) -> None:

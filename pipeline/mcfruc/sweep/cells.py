@@ -18,10 +18,11 @@ from mcfruc.codec.encoding import Encoding, Pass
 from mcfruc.codec.protocol import STATISTICS
 from mcfruc.codec.stream import decode_anchors
 from mcfruc.common.arrays import Plane
-from mcfruc.common.errors import InputError, McfrucError
+from mcfruc.common.errors import InputError, McfrucError, MethodError
 from mcfruc.common.files import digest
 from mcfruc.measure.clip import Clip
 from mcfruc.measure.meter import Measurement, Reading, measure
+from mcfruc.results.schema import DEFAULT_ENCODER
 from mcfruc.sweep.cache import Cache, Entry
 from mcfruc.video.ffmpeg import FFmpegError
 from mcfruc.video.sequence import Selection, Sequence
@@ -49,7 +50,8 @@ class Cell:
     @property
     def placement(self) -> str:
         phase = f", phase {self.phase}" if self.phase else ""
-        return f"{self.structure}, distance {self.distance}{phase}"
+        encoder = f"{self.encoder}, " if self.encoder not in ("", DEFAULT_ENCODER) else ""
+        return f"{encoder}{self.structure}, distance {self.distance}{phase}"
 
     @property
     def distance(self) -> int:
@@ -69,7 +71,7 @@ class Cell:
     def encoding(self) -> Encoding:
         clip, step = self.clip, self.coded.step
         timing = clip.fps / step, len(self.coded), self.distance // step
-        return Encoding(clip.width, clip.height, *timing)
+        return Encoding(clip.width, clip.height, *timing, clip.depth)
 
     @property
     def coder(self) -> Coder:
@@ -90,7 +92,7 @@ class Cell:
 
     def _key(self, *parts: object) -> str:
         clip = self.clip
-        return digest(clip.luma_sha256, clip.width, clip.height, self.coded, *parts)
+        return digest(clip.luma_sha256, clip.width, clip.height, clip.depth, self.coded, *parts)
 
     @property
     def first_pass_key(self) -> str:
@@ -161,19 +163,22 @@ def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) ->
     else:
         readings = _encode_and_measure(cell, cell.rate, measurements, cache)
     for measurement, reading in zip(measurements, readings, strict=False):
-        cache.put(cell.reading_key(measurement), reading)
+        if not isinstance(reading, MethodError):
+            cache.put(cell.reading_key(measurement), reading)
+    if failures := [str(reading) for reading in readings if isinstance(reading, MethodError)]:
+        raise MethodError("\n".join(failures))
 
 
 def _measure_stream(
     cell: Cell, stream: Path, measurements: tuple[Measurement, ...]
-) -> list[Reading]:
+) -> list[Reading | MethodError]:
     anchors = decode_anchors(stream, cell.coder)
     return measure(cell.clip, cell.keys, anchors, measurements)
 
 
 def _encode_and_measure(
     cell: Cell, rate: Pass, measurements: tuple[Measurement, ...], cache: Cache
-) -> list[Reading]:
+) -> list[Reading | MethodError]:
     _check_encoder(cell)
     with _encoding_folder(cache) as folder:
         if cell.has_first_pass:
@@ -187,6 +192,8 @@ def _encode_and_measure(
         try:
             facts: Entry = cell.coder.facts(stream)
             readings = _measure_stream(cell, stream, measurements)
+        except (FFmpegError, InputError):  # Of a metric's filter, or of loading a method.
+            raise
         except McfrucError as error:
             problem = f"exited with code 0, but failed: {error}"
             raise FFmpegError(problem, cell.commands[-1], "") from error

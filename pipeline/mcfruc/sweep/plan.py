@@ -1,6 +1,6 @@
 """From a source and its settings to the rows of the tables, and the cells that they need."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from mcfruc.measure.clip import Clip
 from mcfruc.measure.coding import Residual
 from mcfruc.measure.interpolation import Interpolation
 from mcfruc.measure.meter import Measurement, Subject
+from mcfruc.measure.metrics import METRICS
 from mcfruc.sweep.cells import Cell
 from mcfruc.sweep.phases import key_frames
 from mcfruc.sweep.sources import Source
@@ -60,6 +61,7 @@ def make_plan(source: Source, working_copy: Path, build: str) -> Plan:
         survey.luma_sha256,
         cuts,
         settings.border,
+        source.sequence.depth,
     )
     plan = Plan(source, clip)
     series = list(_series(plan))
@@ -70,7 +72,7 @@ def make_plan(source: Source, working_copy: Path, build: str) -> Plan:
             cells = tuple(Cell(clip, keys, "drop") for keys in phases[distance])
             plan.rows += _rows(plan, replace(row, cells=cells), build)
     if not plan.rows:
-        reasons = " ".join(plan.notices) or "The x264 estimator needs at least one rate."
+        reasons = " ".join(plan.notices) or "An encoder's own residual needs at least one rate."
         raise InputError(f"{source.sequence.path}: nothing is left to measure. {reasons}")
     return plan
 
@@ -78,19 +80,37 @@ def make_plan(source: Source, working_copy: Path, build: str) -> Plan:
 def _series(plan: Plan) -> Iterator[tuple[Row, tuple[int, ...]]]:
     """Each series as a row without cells, with its distances."""
     settings = plan.source.settings
-    for encoder in ENCODERS.values():
+    for name in settings.metrics if "fruc" in settings.only else ():
+        if not METRICS[name].fits(plan.clip):
+            plan.notice(f"{name} is skipped: it needs {METRICS[name].smallest_side} pixels a side.")
+    for encoder in map(ENCODERS.__getitem__, settings.encoders):
         for structure in settings.structures if "coding" in settings.only else ():
             distances = _within_reach(plan, encoder, structure)
-            for estimator in settings.estimators:
-                yield Row(Residual(estimator), structure, encoder), distances
-        for method in settings.methods if "fruc" in settings.only else ():
-            yield Row(Interpolation(method), "drop", encoder), settings.factors
+            for subject in _able(plan, encoder, map(Residual, settings.estimators)):
+                yield Row(subject, structure, encoder), distances
+        methods = settings.methods if "fruc" in settings.only else ()
+        for subject in _able(plan, encoder, (Interpolation(m, settings.metrics) for m in methods)):
+            yield Row(subject, "drop", encoder), settings.factors
+
+
+def _able(plan: Plan, encoder: Encoder, subjects: Iterable[Subject]) -> Iterator[Subject]:
+    for subject in subjects:
+        label = subject.measurements[0].label
+        if obstacle := subject.obstacle(plan.clip):
+            plan.notice(f"{label} is skipped: {obstacle}.")
+        elif subject.needs_vectors and not encoder.gives_vectors:
+            plan.notice(f"{label} is skipped for {encoder.name}, which does not give its vectors.")
+        else:
+            yield subject
 
 
 def _within_reach(plan: Plan, encoder: Encoder, structure: str) -> tuple[int, ...]:
     distances, longest = plan.source.settings.distances, encoder.longest_group
     if structure == "drop" or max(distances) <= longest:
         return distances
+    if longest == 1:
+        plan.notice(f"gop is skipped for {encoder.name}, which has no B-frames at fixed places.")
+        return ()
     plan.notice(f"gop is skipped beyond distance {longest}, the most {encoder.name} allows.")
     return tuple(distance for distance in distances if distance <= longest)
 
@@ -119,5 +139,11 @@ def _rows(plan: Plan, uncompressed: Row, build: str) -> Iterator[Row]:
                 f"{bpp:.3g} bpp is skipped for {structure} at distance {distance}: "
                 f"it is below 1 kbit/s, the lowest rate that {encoder.name} takes."
             )
+    for qp in settings.qp:
+        if qp <= encoder.highest_qp:
+            cells = tuple(replace(cell, rate=Pass(qp=qp)) for cell in coded)
+            yield replace(uncompressed, cells=cells)
+        else:
+            plan.notice(f"QP {qp} is skipped: {encoder.name}'s scale ends at {encoder.highest_qp}.")
     if not uncompressed.subject.needs_vectors:
         yield uncompressed

@@ -107,4 +107,4 @@ def carry_over(folder: Path, draft: Path, manifest: Manifest, notify: Notify) ->
 
 
 def _without_rate_and_phase(stream: str) -> str:
-    return re.sub(r"_\d+kbps(_phase\d+)?(?=\.\w+$)", "", stream)
+    return re.sub(r"_(\d+kbps|qp\d+)(_phase\d+)?(?=(\.\w+)+$)", "", stream)

@@ -42,7 +42,9 @@ class Sweep:
         tasks = [
             Task(
                 name,
-                partial(inspect, path.absolute(), name, settings, self.cache, store),
+                partial(
+                    inspect, path.absolute(), name, replace(settings, methods=()), self.cache, store
+                ),
                 shared=(path.absolute(), self.cache.scratch) if store and path.exists() else (),
             )
             for path, (name, settings) in videos.items()
@@ -53,14 +55,16 @@ class Sweep:
             outcomes[task] = outcome
             self.progress("Reading", len(outcomes) / len(tasks))
         plans = []
-        for number, task in enumerate(tasks):
+        for number, (task, (_, settings)) in enumerate(zip(tasks, videos.values(), strict=True)):
             outcome = outcomes[task]
             assert outcome
             if outcome.problem:
                 self._record(task, outcome)
                 continue
             try:
-                plan = make_plan(outcome.value, self.cache.scratch / f"luma-{number}", build)
+                # Users' methods have stayed here, since a copy from a worker would be another one.
+                source = replace(outcome.value, settings=settings)
+                plan = make_plan(source, self.cache.scratch / f"luma-{number}", build)
             except InputError as refusal:
                 self.refused.append(str(refusal))
                 continue

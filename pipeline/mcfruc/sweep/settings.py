@@ -3,63 +3,64 @@
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field, fields
-from fractions import Fraction
+from dataclasses import dataclass, field, fields
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from mcfruc.codec.encoders import ENCODERS
 from mcfruc.codec.encoding import HIGHEST_KBPS
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
 from mcfruc.common.files import checked_keys, read_toml
-from mcfruc.common.values import Size
-from mcfruc.fruc.names import METHODS
+from mcfruc.fruc.methods import Method, parse_methods
 from mcfruc.measure.estimators import ESTIMATORS
+from mcfruc.measure.metrics import METRICS
+from mcfruc.results.schema import DEFAULT_ENCODER
 from mcfruc.sweep.executors import MOST_JOBS
-from mcfruc.video.formats.hints import Hints
-from mcfruc.video.formats.pixels import PixelFormat, pixel_format
-from mcfruc.video.sequence import Selection
+from mcfruc.video import options
+from mcfruc.video.in_memory import Frames
 
 EXPERIMENTS = ("coding", "fruc")
 STRUCTURES = ("drop", "gop")
+_RATES = ("bpp", "kbps", "qp")
+_HIGHEST_QP = max(encoder.highest_qp for encoder in ENCODERS.values())
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(options.VideoOptions):
     """What can differ between the sequences of one run."""
 
     distances: tuple[int, ...] = (1, 2, 3, 4, 6)
     factors: tuple[int, ...] = (2, 4, 6)
     bpp: tuple[float, ...] = (0.02, 0.05, 0.1, 0.2, 0.5)
     kbps: tuple[float, ...] = ()
+    qp: tuple[int, ...] = ()
+    encoders: tuple[str, ...] = (DEFAULT_ENCODER,)
     structures: tuple[str, ...] = STRUCTURES
     estimators: tuple[str, ...] = ("x264", "halfpel")
-    methods: tuple[str, ...] = ("halfpel",)
+    methods: tuple[Method, ...] = (Method("halfpel"),)
+    metrics: tuple[str, ...] = ()
     only: tuple[str, ...] = EXPERIMENTS
     phases: int | str = 1
     """A count, `all` or `auto`."""
-    start: int = 0
-    frames: int | None = None
-    crop: Size | None = None
     border: int = 0
     keep_cuts: bool = False
-    size: Size | None = None
-    pix_fmt: PixelFormat | None = None
-    fps: Fraction | None = None
 
     @property
-    def selection(self) -> Selection:
-        return Selection(self.start, self.frames, self.crop)
-
-    @property
-    def hints(self) -> Hints:
-        return Hints(self.size, self.pix_fmt, self.fps)
+    def ffmpeg_parts(self) -> list[str]:
+        """The encoders and filters that these need."""
+        encoders = self.encoders if self.bpp or self.kbps or self.qp else ()
+        metrics = self.metrics if "fruc" in self.only else ()
+        return [ENCODERS[name].library for name in encoders] + [METRICS[m].filter for m in metrics]
 
     def record(self) -> dict[str, Any]:
         """As an experiment file would spell them."""
-        record = asdict(self) | {
-            "bpp": None if self.kbps else self.bpp or "none",
+        record = vars(self) | {
+            "bpp": None if self.kbps or self.qp else self.bpp or "none",
+            "qp": self.qp or None,
+            "methods": list(map(str, self.methods)),
+            "metrics": self.metrics or None,
             "kbps": self.kbps or None,
             "pix_fmt": self.pix_fmt and self.pix_fmt.name,
             "fps": self.fps and str(self.fps),
@@ -86,8 +87,7 @@ def _among(valid: tuple[str, ...]) -> Parser:
     return parse
 
 
-def _rates(most: float) -> Parser:
-    parse = _ascending(partial(values.number, most=most))
+def _or_none(parse: Parser) -> Parser:
     return lambda value, name: () if str(value) in ("none", "[]", "()") else parse(value, name)
 
 
@@ -113,21 +113,19 @@ def _paths(value: Any, name: str) -> tuple[Path, ...]:
 _PARSERS: dict[str, Parser] = {
     "distances": _ascending(partial(values.whole_number, least=1)),
     "factors": _ascending(partial(values.whole_number, least=2)),
-    "bpp": _rates(16),
-    "kbps": _rates(HIGHEST_KBPS),
+    **options.PARSERS,
+    "bpp": _or_none(_ascending(partial(values.number, most=16))),
+    "kbps": _or_none(_ascending(partial(values.number, most=HIGHEST_KBPS))),
+    "qp": _or_none(_ascending(partial(values.whole_number, least=0, most=_HIGHEST_QP))),
+    "encoders": _among(tuple(ENCODERS)),
+    "metrics": _or_none(_among(tuple(METRICS))),
     "structures": _among(STRUCTURES),
     "estimators": _among(tuple(ESTIMATORS)),
-    "methods": _among(METHODS),
+    "methods": parse_methods,
     "only": _among(EXPERIMENTS),
     "phases": _phases,
-    "start": partial(values.whole_number, least=0),
-    "frames": partial(values.whole_number, least=1),
-    "crop": values.size,
     "border": partial(values.whole_number, least=0),
     "keep_cuts": values.switch,
-    "size": values.size,
-    "pix_fmt": pixel_format,
-    "fps": values.frame_rate,
     "paths": _paths,
     "out": lambda value, name: Path(_text(value, name)),
     "skip_missing": values.switch,
@@ -140,21 +138,22 @@ _PARSERS: dict[str, Parser] = {
 _PER_SEQUENCE = tuple(item.name for item in fields(Settings))
 
 
-def parse_settings(given: Mapping[str, Any], where: str = "") -> dict[str, Any]:
-    """Check the settings that are given. `where` names their file, or is empty for flags."""
+def parse_settings(
+    given: Mapping[str, Any], where: str = "", folder: Path = Path()
+) -> dict[str, Any]:
+    """Check the settings that are given. `where` names their file in `folder`; flags have none."""
+    parsers = _PARSERS | {"methods": partial(parse_methods, folder=folder)}
     parsed = {
-        key: _PARSERS[key](value, f"{where}: {key}" if where else f"--{key.replace('_', '-')}")
-        for key, value in checked_keys(given, _PARSERS, where or "settings").items()
+        key: parsers[key](value, f"{where}: {key}" if where else f"--{key.replace('_', '-')}")
+        for key, value in checked_keys(given, parsers, where or "settings").items()
         if value is not None
     }
-    if "bpp" in parsed and "kbps" in parsed:
-        raise InputError(f"{where}: give bpp or kbps, not both." if where else _NOT_BOTH)
-    if "bpp" in parsed or "kbps" in parsed:
-        return {"bpp": (), "kbps": ()} | parsed
-    return parsed
-
-
-_NOT_BOTH = "Give --bpp or --kbps, not both."
+    rates = [key for key in _RATES if key in parsed]
+    if len(rates) > 1:
+        one, other = rates[:2]
+        start = f"{where}: give {one} or {other}" if where else f"Give --{one} or --{other}"
+        raise InputError(f"{start}, not both.")
+    return dict.fromkeys(_RATES if rates else (), ()) | parsed
 
 
 @dataclass(frozen=True)
@@ -172,6 +171,8 @@ class Experiment:
     from_file: Mapping[str, Any] = field(default_factory=dict)
     overrides: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     from_flags: Mapping[str, Any] = field(default_factory=dict)
+    arrays: Mapping[str, Frames] = field(default_factory=dict)
+    """By name. If there are any, they stand in place of `paths`."""
 
     @classmethod
     def load(cls, config: Path | None, flags: Mapping[str, Any]) -> "Experiment":
@@ -202,7 +203,7 @@ def _read_experiment_file(path: Path) -> tuple[dict[str, Any], dict[str, dict[st
             f"{path}: sequences must be tables of overrides, such as [sequences.foreman]. "
             "Files are listed under paths."
         )
-    settings = parse_settings(table, str(path))
+    settings = parse_settings(table, str(path), path.parent)
     # Relative to the file, so that it means the same from any working directory.
     if "paths" in settings:
         settings["paths"] = tuple(_beside(path, item) for item in settings["paths"])
@@ -211,7 +212,9 @@ def _read_experiment_file(path: Path) -> tuple[dict[str, Any], dict[str, dict[st
     overrides = {}
     for name, section in sections.items():
         where = f"{path}: [sequences.{name}]"
-        overrides[name] = parse_settings(checked_keys(section, _PER_SEQUENCE, where), where)
+        overrides[name] = parse_settings(
+            checked_keys(section, _PER_SEQUENCE, where), where, path.parent
+        )
     return settings, overrides
 
 

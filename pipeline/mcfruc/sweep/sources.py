@@ -1,19 +1,20 @@
 """From paths to surveyed sources. A file that cannot be used does not stop the others."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import av
 
 from mcfruc.common.errors import InputError, Notify, suggest
 from mcfruc.common.files import digest, file_sha256
+from mcfruc.results.names import file_stem
 from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.settings import Experiment, Settings
 from mcfruc.video.content import survey as surveying
 from mcfruc.video.content.survey import Survey, listed
-from mcfruc.video.finding.discovery import DATA, find_videos, sequence_names
+from mcfruc.video.finding.discovery import DATA, find_videos, printable, sequence_names
 from mcfruc.video.finding.samples import sample_clips
-from mcfruc.video.opening import open_sequence
+from mcfruc.video.in_memory import save_frames
 from mcfruc.video.sequence import Sequence
 
 
@@ -41,6 +42,8 @@ class Source:
 
 def chosen_videos(experiment: Experiment, notify: Notify) -> dict[Path, tuple[str, Settings]]:
     """Each video of the experiment, with its name and settings."""
+    if experiment.arrays:
+        return {}
     paths = experiment.paths or ((DATA,) if DATA.is_dir() else ())
     videos = find_videos(paths, notify)
     if not videos and not experiment.paths:
@@ -66,15 +69,26 @@ def chosen_videos(experiment: Experiment, notify: Notify) -> dict[Path, tuple[st
     }
 
 
+def saved_arrays(experiment: Experiment, folder: Path) -> dict[Path, tuple[str, Settings]]:
+    """The same for its arrays, each saved as a file where every worker can read it."""
+    videos = {}
+    for number, (name, frames) in enumerate(experiment.arrays.items()):
+        path = folder / f"array-{number}" / f"{file_stem(name)}.y4m"
+        path.parent.mkdir()
+        save_frames(frames, path, settings := experiment.settings(name))
+        videos[path] = printable(name).strip() or path.stem, replace(settings, pix_fmt=None)
+    return videos
+
+
 def inspect(path: Path, name: str, settings: Settings, cache: Cache, store: bool) -> Source:
     """Open and survey a video. The survey is cached under the hash of the file's bytes."""
     before = _state(path)
-    sequence = open_sequence(path, settings.hints)
+    sequence = settings.open(path)
     width, height = sequence.selected_size(settings.selection)
     if 2 * settings.border >= min(width, height):
         raise InputError(f"{path}: --border {settings.border} leaves nothing of {width}x{height}.")
     sha256 = file_sha256(path)
-    layout = sequence.kind, sequence.width, sequence.height, sequence.pix_fmt
+    layout = sequence.kind, sequence.width, sequence.height, sequence.pix_fmt, sequence.depth
     key = digest(sha256, layout, asdict(settings.selection), surveying.VERSION, av.__version__)
     entry = cache.get(key)
     survey = Survey(**entry) if entry else surveying.survey(sequence, settings.selection)

@@ -42,6 +42,8 @@ class Result:
             **row.subject.keys(row.structure, distance),
             "distance_s": float(distance / self.plan.clip.fps),
             "target_bpp": row.target_bpp,
+            "encoder": row.encoder.name,
+            "qp": rate.qp if (rate := row.cells[0].rate) else None,
         }
 
     @property
@@ -103,6 +105,7 @@ def write_measurements(folder: Path, results: list[Result], cache: Cache, stream
             frames = sums.frames["frame"]
             if table == experiment:
                 counts = {"frames": len(frames), "phases": len(row.cells)}
+                columns["coded_mse"] = sums.coded_mse
                 columns |= {**result.rate, **counts, "stream": kept.get(row.cells[0], "")}
             elif table == f"{experiment}_frames":
                 columns["frame"] = frames + plan.source.settings.start
@@ -119,6 +122,7 @@ def write_sequences(folder: Path, plans: list[Plan]) -> None:
             **vars(plan.source.survey),
             "sequence": plan.source.name,
             "fps": float(plan.clip.fps),
+            "depth": plan.clip.depth,
             "start": plan.source.settings.start,
             "fps_origin": plan.source.sequence.origins["fps"],
             "cuts": len(plan.source.survey.cuts),
@@ -133,7 +137,8 @@ def _keep_stream(folder: Path, plan: Plan, cell: Cell, cache: Cache) -> str:
     if cell.rate is None:
         return ""
     stem, phase = file_stem(plan.source.name), f"_phase{cell.phase}" if cell.phase else ""
-    place = f"{cell.structure}{cell.distance}_{cell.rate.kbps}kbps{phase}"
+    rate = f"{cell.rate.kbps}kbps" if cell.rate.qp is None else f"qp{cell.rate.qp}"
+    place = f"{cell.structure}{cell.distance}_{rate}{phase}"
     name = f"streams/{stem}_{place}{cell.coder.encoder.ending}"
     if not (folder / name).exists():
         if (stream := cache.file(cell.stream_key)) is None:

@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, cast
 
@@ -48,23 +48,34 @@ def ffmpeg_program() -> str:
         ) from error
 
 
-@contextmanager
-def feeding(arguments: Sequence[str], folder: Path | None = None) -> Iterator[BinaryIO]:
+def feeding(
+    arguments: Sequence[str], folder: Path | None = None
+) -> AbstractContextManager[BinaryIO]:
     """Run FFmpeg in `folder` and yield its standard input. Raises FFmpegError if it fails.
 
     `arguments` is ffmpeg-python's `compile()[1:]`. FFmpeg is killed if the block raises, and ends
-    by itself if this process is killed, because its input closes.
+    by itself if this process is killed, because its pipe closes.
     """
+    return _piped(arguments, folder, "stdin")
+
+
+def reading(arguments: Sequence[str]) -> AbstractContextManager[BinaryIO]:
+    """The same for its standard output, which the block must read to its end."""
+    return _piped(arguments, None, "stdout")
+
+
+@contextmanager
+def _piped(arguments: Sequence[str], folder: Path | None, end: str) -> Iterator[BinaryIO]:
     # The log goes to a file: a full pipe would deadlock both processes.
     with tempfile.TemporaryFile(dir=folder) as log:
         process = subprocess.Popen(
             [ffmpeg_program(), *arguments],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
+            stdin=subprocess.PIPE if end == "stdin" else subprocess.DEVNULL,
+            stdout=subprocess.PIPE if end == "stdout" else subprocess.DEVNULL,
             stderr=log,
             cwd=folder,
         )
-        pipe, hung_up = cast(BinaryIO, process.stdin), False
+        pipe, hung_up = cast(BinaryIO, getattr(process, end)), False
         try:
             try:
                 yield pipe

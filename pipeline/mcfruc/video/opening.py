@@ -8,14 +8,14 @@ from mcfruc.common.errors import InputError
 from mcfruc.video.formats.hints import Hints, name_hints, sidecar_hints
 from mcfruc.video.formats.raw import open_raw
 from mcfruc.video.formats.y4m import SIGNATURE, open_y4m
-from mcfruc.video.sequence import Sequence
+from mcfruc.video.sequence import KEEP_DEPTH, Sequence
 
 RAW_ENDINGS = {".yuv": None, ".raw": None, ".i420": "yuv420p", ".nv12": "nv12"}
 """The endings of raw files, with the pixel format that each implies."""
 _NO_HINTS = Hints()
 
 
-def open_sequence(path: Path, flags: Hints = _NO_HINTS) -> Sequence:
+def open_sequence(path: Path, flags: Hints = _NO_HINTS, depth: int | str = 8) -> Sequence:
     """Flags override the sidecar, and the sidecar the name. A header yields only its frame rate."""
     head = _first_bytes(path)
     facts: dict[str, Any] = {}
@@ -46,6 +46,9 @@ def open_sequence(path: Path, flags: Hints = _NO_HINTS) -> Sequence:
         from mcfruc.video.formats.container import open_container
 
         sequence = _overridden(open_container(path), facts, origins)
+    if isinstance(depth, str):  # That of the source, as far as 10 bits hold it.
+        depth = 8 if sequence.bit_depth == 8 else 10
+    sequence = replace(sequence, depth=depth)
     return replace(sequence, warnings=(*sequence.warnings, *_common_warnings(sequence)))
 
 
@@ -93,6 +96,7 @@ def _common_warnings(sequence: Sequence) -> list[str]:
             f"Its frame rate is unknown; {sequence.fps} fps is assumed, which affects kbps and "
             f"seconds. Set it with --fps, or with fps in a sidecar {sequence.path.stem}.toml."
         )
-    if sequence.bit_depth > 8:
-        warnings.append(f"Its {sequence.bit_depth}-bit samples are rounded to 8 bits.")
+    if sequence.bit_depth > sequence.depth:
+        rounded = f"Its {sequence.bit_depth}-bit samples are rounded to {sequence.depth} bits."
+        warnings.append(rounded + KEEP_DEPTH * (sequence.depth == 8))
     return warnings

@@ -1,31 +1,39 @@
-"""What a video file is read as."""
+"""What a video is read as."""
 
+from fractions import Fraction
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from mcfruc.common.arrays import Plane
+from mcfruc.common.errors import InputError, Notify, ignore
 from mcfruc.video.content.survey import survey
-from mcfruc.video.formats.hints import Hints
-from mcfruc.video.opening import open_sequence
-from mcfruc.video.sequence import Selection
+from mcfruc.video.in_memory import Video, as_file
+from mcfruc.video.options import VideoOptions
 
 
 def probe(
-    path: str | Path,
+    path: Video,
     *,
     size: str | tuple[int, int] | None = None,
     pix_fmt: str | None = None,
-    fps: str | float | None = None,
+    fps: str | float | Fraction | None = None,
     start: int | None = None,
     frames: int | None = None,
     crop: str | tuple[int, int] | None = None,
+    depth: int | str | None = None,
 ) -> dict[str, Any]:
-    """What `mcfruc probe --json` prints. Every selected frame is read."""
-    selection = Selection.parse(start, frames, crop)
-    sequence = open_sequence(Path(path), Hints.parse(size, pix_fmt, fps))
-    found = survey(sequence, selection)
+    """What `mcfruc probe --json` prints. Every selected frame is read. Arrays need `fps`."""
+    options = VideoOptions.among(locals())
+    with as_file(path, options) as file:
+        sequence = options.open(file)
+        found = survey(sequence, options.selection)
+    is_file = isinstance(path, str | PathLike)
     return {
-        "path": str(path),
-        "kind": sequence.kind,
+        "path": str(path) if is_file else None,
+        "kind": sequence.kind if is_file else "array",
         "fps": float(sequence.fps),
         "bit_depth": sequence.bit_depth,
         "pix_fmt": sequence.pix_fmt,
@@ -33,3 +41,24 @@ def probe(
         **vars(found),
         "warnings": [*sequence.warnings, *found.warnings],
     }
+
+
+def read_video(
+    path: str | Path,
+    *,
+    size: str | tuple[int, int] | None = None,
+    pix_fmt: str | None = None,
+    start: int | None = None,
+    frames: int | None = None,
+    crop: str | tuple[int, int] | None = None,
+    depth: int | str | None = None,
+    notify: Notify = ignore,
+) -> Plane:
+    """The luma that a run would measure, as [frame, row, column]: uint8, or uint16 for 10 bits."""
+    options = VideoOptions.among(locals())
+    sequence = options.open(Path(path))
+    for warning in sequence.warnings:
+        notify(warning)
+    if not (lumas := list(sequence.lumas(options.selection, notify))):
+        raise InputError(f"{path}: it has no frame {options.start}. Lower start.")
+    return np.stack(lumas)

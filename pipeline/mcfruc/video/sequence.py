@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
-from mcfruc.common import values
 from mcfruc.common.arrays import Picture, Plane
 from mcfruc.common.cancel import checkpoint
 from mcfruc.common.errors import InputError, Notify, ignore
@@ -15,8 +14,8 @@ from mcfruc.common.values import Size
 
 
 class Reader(Protocol):
-    def read(self, start: int, colour: bool, notify: Notify) -> Iterator[Picture]:
-        """Yield 8-bit pictures from frame `start` on; luma alone unless `colour` is set."""
+    def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
+        """Yield pictures from frame `start` on; luma alone unless `colour` is set."""
 
 
 @dataclass(frozen=True)
@@ -26,15 +25,6 @@ class Selection:
     start: int = 0
     frames: int | None = None
     crop: Size | None = None
-
-    @classmethod
-    def parse(cls, start: Any, frames: Any, crop: Any) -> "Selection":
-        """From flags as typed; None stands for one that was not given."""
-        return cls(
-            values.whole_number(start or 0, "--start", 0),
-            None if frames is None else values.whole_number(frames, "--frames", 1),
-            None if crop is None else values.size(crop, "--crop"),
-        )
 
 
 @dataclass(frozen=True)
@@ -48,7 +38,7 @@ class Sequence:
     height: int
     fps: Fraction
     bit_depth: int
-    """As stored. The frames that are read have 8 bits."""
+    """As stored."""
     chroma: str
     """Of the pictures that are read: `420`, `422`, `444`, `411` or `mono`."""
     pix_fmt: str
@@ -64,10 +54,12 @@ class Sequence:
     """For 4:2:0, Y4M's word for it: `jpeg`, `mpeg2` or `paldv`."""
     colour_tags: Mapping[str, int] = field(default_factory=dict)
     """A container's `colorspace`, `color_primaries` and `color_trc`, as FFmpeg numbers them."""
+    depth: int = 8
+    """The bits of the frames that are read: 8 or 10."""
 
     def pictures(self, notify: Notify = ignore) -> Iterator[Picture]:
-        """Every frame in colour, upright, with 8 bits. The planes may be read-only."""
-        return self.reader.read(0, True, notify)
+        """Every frame in colour, upright. The planes may be read-only."""
+        return self.reader.read(0, True, self.depth, notify)
 
     def selected_size(self, selection: Selection) -> Size:
         width, height = selection.crop or (self.width, self.height)
@@ -82,11 +74,13 @@ class Sequence:
         """The selected luma planes, code values untouched."""
         width, height = self.selected_size(selection)
         left, top = (self.width - width) // 2, (self.height - height) // 2
-        for picture in islice(self.reader.read(selection.start, False, notify), selection.frames):
+        pictures = self.reader.read(selection.start, False, self.depth, notify)
+        for picture in islice(pictures, selection.frames):
             checkpoint()
             yield picture[0][top : top + height, left : left + width].copy()
 
 
 ASSUMED_FPS = Fraction(30)
 INTERLACED = "It is interlaced, and is read as whole frames. The model assumes progressive video."
+KEEP_DEPTH = " --depth 10 keeps 10 bits."
 BIASED = "Unless that was lossless, it has lost some noise, which biases the noise estimates."

@@ -2,8 +2,10 @@
 
 import math
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -15,19 +17,21 @@ from mcfruc.codec.encoders import ENCODERS
 from mcfruc.codec.encoding import HIGHEST_KBPS
 from mcfruc.common import values
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore
-from mcfruc.fit.series import make_setting
-from mcfruc.fruc.names import METHODS
+from mcfruc.fit.bd_rate import bd_rate
+from mcfruc.fit.loading import make_setting
+from mcfruc.fruc.methods import Method, MethodLike
+from mcfruc.fruc.names import DEFAULT_METHOD
 from mcfruc.jobs.advice import estimate
 from mcfruc.jobs.advice.trial import RATE_TOLERANCE, Choice, Score, try_choice
 from mcfruc.measure.clip import Clip
 from mcfruc.measure.pooling import psnr
+from mcfruc.results.schema import DEFAULT_ENCODER
 from mcfruc.sweep.cells import stage_clip
 from mcfruc.sweep.executors import MOST_JOBS, local_workers
 from mcfruc.sweep.tasks import Task, run_tasks
-from mcfruc.video.content.survey import survey
-from mcfruc.video.formats.hints import Hints
-from mcfruc.video.opening import open_sequence
-from mcfruc.video.sequence import Selection
+from mcfruc.video.content.survey import Survey, survey
+from mcfruc.video.in_memory import NAME, Video, as_file
+from mcfruc.video.options import VideoOptions
 
 COLUMNS = (
     *("budget_kbps", "factor", "coded_fps", "kbps", "psnr_db", "psnr_at_budget_db"),
@@ -36,52 +40,42 @@ COLUMNS = (
 
 
 def advise(
-    path: str | Path,
+    path: Video,
     kbps: float | str | Iterable[float],
     *,
     factors: str | Iterable[int] = (1, 2, 3, 4),
-    method: str = "overlapped",
+    method: MethodLike = DEFAULT_METHOD,
+    encoder: str = DEFAULT_ENCODER,
     size: str | tuple[int, int] | None = None,
     pix_fmt: str | None = None,
     fps: str | float | None = None,
     start: int | None = None,
     frames: int | None = None,
     crop: str | tuple[int, int] | None = None,
+    depth: int | str | None = None,
     jobs: int | None = None,
     notify: Notify = ignore,
     progress: Progress = ignore,
 ) -> pd.DataFrame:
     """What `mcfruc advise` prints: a row per budget and factor. Factor 1 is always tried."""
+    options = VideoOptions.among(locals())
     budgets = sorted(values.several(kbps, "--kbps", partial(values.number, most=HIGHEST_KBPS)))
     tried = sorted(
         {1, *values.several(factors, "--factors", partial(values.whole_number, least=1))}
     )
     if len(tried) < 2:
         raise InputError("--factors needs a factor above 1, to compare with coding every frame.")
-    method, selection = (
-        values.choice(method, "--method", METHODS),
-        Selection.parse(start, frames, crop),
-    )
+    interpolator = Method.parse(method, "--method")
+    coding = ENCODERS[values.choice(encoder, "--encoder", ENCODERS)]
     jobs = None if jobs is None else values.whole_number(jobs, "--jobs", 1, MOST_JOBS)
-    ffmpeg_build().require(["libx264"])
-    sequence = open_sequence(Path(path), Hints.parse(size, pix_fmt, fps))
-    found, period = survey(sequence, selection), math.lcm(*tried)
-    for warning in (*sequence.warnings, *found.warnings):
-        notify(f"{path}: {warning}")
-    if not (span := (found.frames - 1) // period * period):
-        raise InputError(
-            f"{path}: these factors need {period + 1} frames to cover the same span, and it has "
-            f"{found.frames}. Give fewer --factors."
-        )
-    notify(f"{path}: every choice is scored on the luma of the same {span + 1} frames.")
-    cuts = tuple(cut - selection.start for cut in found.cuts)
-    with tempfile.TemporaryDirectory(prefix="mcfruc-") as scratch:
-        picture = found.width, found.height, sequence.fps, found.luma_sha256
-        clip = Clip(Path(scratch) / "luma", *picture, cuts)
-        stage_clip(sequence, selection, clip)
-        choices = [Choice(clip, span, factor, method, ENCODERS["x264"]) for factor in tried]
+    ffmpeg_build().require([coding.library])
+    traits, name = interpolator.traits, str(path) if isinstance(path, str | PathLike) else NAME
+    with _staged(path, name, options, math.lcm(*tried), notify) as (clip, span, found):
+        if clip.depth > traits.deepest:
+            raise InputError(f"{interpolator} takes at most {traits.deepest} bits. Lower --depth.")
+        choices = [Choice(clip, span, factor, interpolator, coding) for factor in tried]
         results = _run(choices, budgets, jobs, progress)
-    setting = make_setting("fruc", method, vars(found), {})
+    setting = make_setting("fruc", vars(found), {}, traits.search_step, traits.repeats)
     fit = estimate.fit_interpolation(setting, {f: results[None, f] for f in tried[1:]})
     rows = []
     for budget in budgets:
@@ -94,7 +88,33 @@ def advise(
                 (budget, factor, choice.coder.encoding.fps, *nearest, *psnr([mse, expected]))
             )
     table = pd.DataFrame(np.array(rows, np.float64), columns=COLUMNS[:-2]).astype({"factor": int})
-    return _with_winners(table, path)
+    if table["psnr_at_budget_db"].isna().all():
+        raise InputError(f"{name}: {encoder} cannot code it at so low a rate. Raise --kbps.")
+    return _with_bd_rates(_with_winners(table))
+
+
+@contextmanager
+def _staged(
+    video: Video, name: str, options: VideoOptions, period: int, notify: Notify
+) -> Iterator[tuple[Clip, int, Survey]]:
+    """The decoded clip, the last frame that every factor ends on, and its statistics."""
+    selection = options.selection
+    with as_file(video, options) as path, tempfile.TemporaryDirectory(prefix="mcfruc-") as scratch:
+        sequence = options.open(path)
+        found = survey(sequence, selection)
+        for warning in (*sequence.warnings, *found.warnings):
+            notify(f"{name}: {warning}")
+        if not (span := (found.frames - 1) // period * period):
+            raise InputError(
+                f"{name}: these factors need {period + 1} frames to cover the same span, and it "
+                f"has {found.frames}. Give fewer --factors."
+            )
+        notify(f"{name}: every choice is scored on the luma of the same {span + 1} frames.")
+        cuts = tuple(cut - selection.start for cut in found.cuts)
+        picture = found.width, found.height, sequence.fps, found.luma_sha256
+        clip = Clip(Path(scratch) / "luma", *picture, cuts, depth=sequence.depth)
+        stage_clip(sequence, selection, clip)
+        yield clip, span, found
 
 
 def _run(
@@ -130,9 +150,15 @@ def _at_budget(scores: list[Score], budget: float) -> tuple[float, float]:
     return mse, key_mse
 
 
-def _with_winners(table: pd.DataFrame, path: str | Path) -> pd.DataFrame:
-    if table["psnr_at_budget_db"].isna().all():
-        raise InputError(f"{path}: x264 cannot code it at so low a rate. Raise --kbps.")
+def _with_bd_rates(table: pd.DataFrame) -> pd.DataFrame:
+    """Each factor against coding every frame, over all the budgets."""
+    curves = {factor: (own["kbps"], own["psnr_db"]) for factor, own in table.groupby("factor")}
+    found = [bd_rate(curves[1], curves[factor]) if factor > 1 else {} for factor in table["factor"]]
+    deltas = pd.DataFrame(found, columns=["bd_rate_pct", "overlap_db", "reason"])
+    return table.join(deltas.astype({"reason": object}).fillna({"reason": ""}))
+
+
+def _with_winners(table: pd.DataFrame) -> pd.DataFrame:
     table = table.assign(winner=False, margin_db=np.nan)
     for _, rows in table.dropna(subset="psnr_at_budget_db").groupby("budget_kbps"):
         ranked = rows["psnr_at_budget_db"].sort_values(ascending=False, kind="stable")

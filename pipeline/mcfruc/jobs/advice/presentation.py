@@ -75,10 +75,19 @@ def verdicts(table: pd.DataFrame) -> Iterator[str]:
             f"{budgets[budgets >= kbps].min():g} kbit/s, at {_roughly(kbps)}: D = {below} wins "
             f"below, and D = {above} above."
         )
+    for row in bd_rates(table).itertuples() if table["budget_kbps"].nunique() > 1 else ():
+        found = f"is unknown. {row.reason}" if row.reason else f"is {row.bd_rate_pct:+.1f}%."
+        yield f"The BD-rate of D = {row.factor} against coding every frame {found}"
+
+
+def bd_rates(table: pd.DataFrame) -> pd.DataFrame:
+    columns = ["factor", "coded_fps", "bd_rate_pct", "overlap_db", "reason"]
+    return table.loc[table["factor"] > 1, columns].drop_duplicates("factor")
 
 
 def save(table: pd.DataFrame, folder: Path) -> list[Path]:
     write_bytes(folder / "advice.csv", csv_text(table).encode())
+    write_bytes(folder / "bd_rate.csv", csv_text(bd_rates(table)).encode())
     shown = table.replace(np.inf, np.nan)
     with drawing(folder / "advice", 6, 4.2) as figure:
         axes = figure.subplots()
@@ -104,4 +113,6 @@ def save(table: pd.DataFrame, folder: Path) -> list[Path]:
         axes.set(xlabel="Budget (kbit/s)", ylabel="Luma PSNR over all output frames (dB)")
         axes.set_title("Coding every frame, or every D-th and interpolating")
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    return [folder / f"advice.{ending}" for ending in ("csv", "png", "pdf")]
+    return [folder / f"advice.{ending}" for ending in ("csv", "png", "pdf")] + [
+        folder / "bd_rate.csv"
+    ]

@@ -14,7 +14,7 @@ from mcfruc.codec.encoding import HIGHEST_KBPS, Encoding, Pass
 from mcfruc.codec.protocol import Encoder
 from mcfruc.codec.stream import decode_lumas
 from mcfruc.common.arrays import Floats, Plane
-from mcfruc.fruc.methods import interpolator
+from mcfruc.fruc.methods import Method
 from mcfruc.measure.clip import Clip
 
 RATE_TOLERANCE = 0.01
@@ -26,7 +26,7 @@ class Choice:
     clip: Clip
     span: int
     factor: int
-    method: str
+    method: Method
     encoder: Encoder
 
     @property
@@ -36,7 +36,7 @@ class Choice:
     @property
     def coder(self) -> Coder:
         clip, timing = self.clip, (self.clip.fps / self.factor, len(self.keys))
-        return Coder(self.encoder, Encoding(clip.width, clip.height, *timing, group=None))
+        return Coder(self.encoder, Encoding(clip.width, clip.height, *timing, None, clip.depth))
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Score:
 
 def frame_errors(choice: Choice, key_frames: Iterable[Plane]) -> Floats:
     """The MSE of every output frame. At a cut the earlier key frame is held, as in upconvert."""
-    clip, factor, method = choice.clip, choice.factor, interpolator(choice.method)
+    clip, factor, method = choice.clip, choice.factor, choice.method.load()
     errors, positions = np.empty(choice.span + 1), range(1, factor)
     keys = ((luma, method.prepare((luma,)) if positions else None) for luma in key_frames)
     for number, ((earlier, first), (later, second)) in enumerate(pairwise(keys)):
@@ -96,7 +96,7 @@ def _encode_near(choice: Choice, budget: float, folder: Path) -> dict[float, Pat
             target = max(target + 1, round(1.3 * target))
             continue
         kbps = 8 * coder.facts(stream)["bytes"] / seconds / 1000
-        streams[kbps] = stream.rename(stream.with_stem(str(target)))
+        streams[kbps] = stream.rename(folder / f"{target}{coder.encoder.ending}")
         below, above = (any((rate > budget) == side for rate in streams) for side in (False, True))
         miss = abs(kbps / budget - 1)
         if miss <= RATE_TOLERANCE or (below and above and miss <= 10 * RATE_TOLERANCE):

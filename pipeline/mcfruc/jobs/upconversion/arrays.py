@@ -10,24 +10,29 @@ from mcfruc.common import values
 from mcfruc.common.arrays import Picture, Plane
 from mcfruc.common.errors import InputError
 from mcfruc.fruc.key_frame import chroma_halvings
+from mcfruc.fruc.methods import MethodLike
 from mcfruc.fruc.names import DEFAULT_METHOD
 from mcfruc.jobs.upconversion.streaming import Upconverter
 
 
 @overload
 def upconvert(
-    frames: Iterable[Plane], factor: int = ..., *, method: str = ..., jobs: int | None = ...
+    frames: Iterable[Plane], factor: int = ..., *, method: MethodLike = ..., jobs: int | None = ...
 ) -> Iterator[Plane]: ...
 @overload
 def upconvert(
     frames: Iterable[Sequence[Plane]],
     factor: int = ...,
     *,
-    method: str = ...,
+    method: MethodLike = ...,
     jobs: int | None = ...,
 ) -> Iterator[Picture]: ...
 def upconvert(
-    frames: Iterable[Any], factor: int = 2, *, method: str = DEFAULT_METHOD, jobs: int | None = None
+    frames: Iterable[Any],
+    factor: int = 2,
+    *,
+    method: MethodLike = DEFAULT_METHOD,
+    jobs: int | None = None,
 ) -> Iterator[Any]:
     """Yield (N − 1) · `factor` + 1 frames for N, of which every `factor`-th is an original.
 

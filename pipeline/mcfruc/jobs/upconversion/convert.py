@@ -12,15 +12,15 @@ from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, Notify, Progress, ignore
 from mcfruc.common.files import make_folder, replacing
 from mcfruc.common.values import HIGHEST_FPS, Size
+from mcfruc.fruc.methods import MethodLike
 from mcfruc.fruc.names import DEFAULT_METHOD
 from mcfruc.jobs.upconversion.formats import CONTAINERS
 from mcfruc.jobs.upconversion.source import Source
 from mcfruc.jobs.upconversion.streaming import Upconverter
 from mcfruc.jobs.upconversion.timing import Timeline
-from mcfruc.video.formats.hints import Hints
 from mcfruc.video.formats.y4m import write_y4m
-from mcfruc.video.opening import open_sequence
-from mcfruc.video.sequence import BIASED
+from mcfruc.video.options import VideoOptions
+from mcfruc.video.sequence import BIASED, KEEP_DEPTH
 
 _STAGE = "Interpolating"
 _WRITE_BACK_BYTES = 4 << 20
@@ -31,7 +31,7 @@ def upconvert_file(
     target: str | os.PathLike[str],
     factor: int = 2,
     *,
-    method: str = DEFAULT_METHOD,
+    method: MethodLike = DEFAULT_METHOD,
     jobs: int | None = None,
     size: str | Size | None = None,
     pix_fmt: str | None = None,
@@ -47,7 +47,7 @@ def upconvert_file(
     """
     source, target = Path(source), Path(target)
     converter = Upconverter.parse(factor, method, jobs)
-    sequence = open_sequence(source, Hints.parse(size, pix_fmt, fps))
+    sequence = VideoOptions.among(locals()).open(source)
     _check_target(source, target, sequence.fps * converter.factor)
 
     def tell(text: str) -> None:
@@ -55,7 +55,7 @@ def upconvert_file(
 
     for warning in sequence.warnings:
         if BIASED not in warning:  # Nothing is estimated here.
-            tell(warning)
+            tell(warning.removesuffix(KEEP_DEPTH))
     video = Source.of(sequence)
     if video.subtitles:
         tell("Its subtitles are left out.")

@@ -47,7 +47,7 @@ class Source:
 
         sequence = self.sequence
         if isinstance(sequence.reader, ContainerFrames) and sequence.origins["fps"] == "header":
-            return sequence.reader.timed(0, True, notify)
+            return sequence.reader.timed(0, True, sequence.depth, notify)
         if self.audio_codecs:
             notify(
                 f"Its frames are shown at {sequence.fps} fps while its audio keeps its own speed. "

@@ -9,8 +9,7 @@ from typing import Any, TypeVar
 from mcfruc.common import values
 from mcfruc.common.arrays import Picture
 from mcfruc.common.cores import available_cores
-from mcfruc.fruc.methods import interpolator
-from mcfruc.fruc.names import METHODS
+from mcfruc.fruc.methods import Method
 from mcfruc.fruc.protocol import Interpolator
 from mcfruc.video.content.cuts import mark_cuts
 
@@ -33,7 +32,7 @@ class Upconverter:
     def parse(cls, factor: object, method: object, jobs: object) -> "Upconverter":
         return cls(
             values.whole_number(factor, "The factor", 1, _LARGEST_FACTOR),
-            interpolator(values.choice(method, "The method", METHODS)),
+            Method.parse(method, "The method").load(),
             values.whole_number(available_cores() if jobs is None else jobs, "Jobs", 1, _MOST_JOBS),
         )
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from mcfruc.common.arrays import Picture, Plane
+from mcfruc.common.arrays import Picture, Plane, depth_of
 
 _NEIGHBOURS = 2
 _THUMBNAIL_SIDE = 48
@@ -32,7 +32,7 @@ def _thumbnail(luma: Plane) -> Thumbnail:
     taps = sorted({box * part // 4 for part in range(4)})
     lines = np.stack([luma[tap:rows:box] for tap in taps]).sum(axis=0, dtype=np.uint16)
     boxes = np.stack([lines[:, tap:columns:box] for tap in taps]).sum(axis=0, dtype=np.uint16)
-    return np.asarray(boxes / len(taps) ** 2, np.float32)
+    return np.asarray(boxes / (len(taps) ** 2 << depth_of(luma) - 8), np.float32)
 
 
 def _unmatched(current: Thumbnail, reference: Thumbnail) -> tuple[float, float]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from mcfruc.common.arrays import Plane
+from mcfruc.common.arrays import Plane, at_depth, depth_of, squared_unit
 from mcfruc.common.errors import InputError
 from mcfruc.video.content.cuts import mark_cuts
 from mcfruc.video.sequence import Selection, Sequence
@@ -46,7 +46,7 @@ def survey(sequence: Sequence, selection: Selection) -> Survey:
         if is_cut:
             cuts.append(selection.start + count)
         if previous is not None:
-            changes.append(np.nan if is_cut else squared_error(luma, previous) / luma.size)
+            changes.append(np.nan if is_cut else mean_squared_error(luma, previous))
         if previous is not None and not is_cut and count % _SPREAD_EVERY == 1:
             spreads.append(_motion_spread(previous, luma))
         variance += _variance(luma)
@@ -82,21 +82,27 @@ def squared_error(first: Plane, second: Plane, mask: Plane | None = None) -> int
     return round(cv2.norm(first, second, cv2.NORM_L2SQR, mask))
 
 
+def mean_squared_error(first: Plane, second: Plane) -> float:
+    """In 8-bit code values squared, at any depth."""
+    return squared_error(first, second) / (first.size * squared_unit(depth_of(first)))
+
+
 def _variance(luma: Plane) -> float:
     total, squares = round(cv2.sumElems(luma)[0]), round(cv2.norm(luma, cv2.NORM_L2SQR))
-    return (squares * luma.size - total**2) / luma.size**2
+    return (squares * luma.size - total**2) / (luma.size**2 * squared_unit(depth_of(luma)))
 
 
 def _neighbour_mismatch(luma: Plane) -> float:
     pairs = ((luma[:, 1:], luma[:, :-1]), (luma[1:], luma[:-1]))
-    means = [squared_error(one, other) / one.size for one, other in pairs if one.size]
+    means = [mean_squared_error(one, other) for one, other in pairs if one.size]
     return sum(means) / max(len(means), 1)
 
 
 def _motion_spread(before: Plane, after: Plane) -> float:
     """From optical flow, so that it owes nothing to the residuals that it is compared with."""
     first, second = (
-        cv2.resize(luma, _FLOW_SIZE, interpolation=cv2.INTER_AREA) for luma in (before, after)
+        cv2.resize(at_depth(luma, 8), _FLOW_SIZE, interpolation=cv2.INTER_AREA)
+        for luma in (before, after)
     )
     estimator = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
     estimator.setFinestScale(1)

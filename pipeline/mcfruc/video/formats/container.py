@@ -121,11 +121,11 @@ class ContainerFrames:
     height: int
     conversion: Conversion
 
-    def read(self, start: int, colour: bool, notify: Notify) -> Iterator[Picture]:
-        return (picture for picture, _ in self.timed(start, colour, notify))
+    def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
+        return (picture for picture, _ in self.timed(start, colour, depth, notify))
 
     def timed(
-        self, start: int, colour: bool, notify: Notify
+        self, start: int, colour: bool, depth: int, notify: Notify
     ) -> Iterator[tuple[Picture, Fraction | None]]:
         """Each picture with the second at which it is shown, where the file states one."""
         with opened(self.path) as (container, stream):
@@ -146,7 +146,7 @@ class ContainerFrames:
                         f"It has a variable frame rate (first at frame {index}). Measurements "
                         "and Y4M output take its frames as evenly spaced, which they are not."
                     )
-                yield self.conversion.picture(frame, colour), clock.seconds(frame)
+                yield self.conversion.picture(frame, colour, depth), clock.seconds(frame)
 
 
 class _Clock:

@@ -1,4 +1,4 @@
-"""A frame decoded by PyAV as upright 8-bit planes, with YUV code values untouched."""
+"""A frame decoded by PyAV as upright planes, with YUV code values untouched."""
 
 import re
 from dataclasses import dataclass
@@ -9,8 +9,8 @@ import numpy as np
 from av.sidedata.sidedata import SideDataContainer
 from numpy.typing import NDArray
 
-from mcfruc.common.arrays import Picture
-from mcfruc.video.formats.pixels import SUBSAMPLING, eight_bit_picture
+from mcfruc.common.arrays import Picture, at_depth
+from mcfruc.video.formats.pixels import SUBSAMPLING
 
 _PLANAR = re.compile(r"(?:gray|yuv[aj]?(4[0-4][0-4])p)(?:9|1[0-6])?(le|be)?")
 _ANY_SUBSAMPLING = {**SUBSAMPLING, "440": (1, 2), "410": (4, 4)}
@@ -85,7 +85,7 @@ class Conversion:
         kept = ("mono", "420") if self.orientation.transpose else ("mono", *SUBSAMPLING)
         return self.stored_chroma if self.stored_chroma in kept else "444"
 
-    def picture(self, frame: av.VideoFrame, colour: bool) -> Picture:
+    def picture(self, frame: av.VideoFrame, colour: bool, depth: int) -> Picture:
         if self.from_rgb:
             frame = frame.reformat(
                 format=self.planar_format, dst_colorspace="ITU601", dst_color_range="MPEG"
@@ -105,4 +105,4 @@ class Conversion:
                 plane.repeat(down, 0).repeat(across, 1)[: frame.height, : frame.width]
                 for plane in planes[1:]
             ]
-        return eight_bit_picture([self.orientation.apply(p) for p in planes], self.bit_depth)
+        return tuple(at_depth(self.orientation.apply(p), depth, self.bit_depth) for p in planes)

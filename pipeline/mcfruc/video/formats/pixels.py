@@ -1,4 +1,4 @@
-"""How one frame's samples lie in its bytes, and how they become 8-bit planes."""
+"""How one frame's samples lie in its bytes, and how they become planes."""
 
 import re
 from dataclasses import dataclass
@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mcfruc.common.arrays import Picture, Plane
 from mcfruc.common.errors import InputError
 
 SUBSAMPLING = {"420": (2, 2), "422": (2, 1), "444": (1, 1), "411": (4, 1)}
@@ -112,15 +111,3 @@ def pixel_format(value: Any, name: str) -> PixelFormat:
             f"{', '.join(_NAMED)}."
         )
     return PixelFormat(match[1] or "mono", int(match[2] or 8), big_endian=match[3] == "be")
-
-
-def to_eight_bits(samples: NDArray[Any], bit_depth: int) -> Plane:
-    """Add half, shift and clip. 8-bit code values pass untouched."""
-    if bit_depth > 8:
-        shift = bit_depth - 8
-        samples = np.minimum((samples.astype(np.uint32) + (1 << shift - 1)) >> shift, 255)
-    return np.ascontiguousarray(samples, np.uint8)
-
-
-def eight_bit_picture(planes: list[NDArray[Any]], bit_depth: int) -> Picture:
-    return tuple(to_eight_bits(plane, bit_depth) for plane in planes)

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from mcfruc.common.arrays import Picture
+from mcfruc.common.arrays import Picture, at_depth
 from mcfruc.common.errors import InputError, Notify
-from mcfruc.video.formats.pixels import PixelFormat, eight_bit_picture
+from mcfruc.video.formats.pixels import PixelFormat
 
 
 @dataclass(frozen=True)
@@ -19,9 +19,9 @@ class StoredFrames:
     depth_is_binding: bool = False
     """Whether a sample above the stated depth makes the file invalid, as in Y4M."""
 
-    def read(self, start: int, colour: bool, notify: Notify) -> Iterator[Picture]:
+    def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
         measure = self.format.frame_bytes if colour else self.format.luma_bytes
-        length, depth = measure(self.width, self.height), self.format.stored_depth
+        length, stored = measure(self.width, self.height), self.format.stored_depth
         with self.path.open("rb") as file:
             for index, offset in enumerate(self.offsets[start:], start):
                 file.seek(offset)
@@ -29,9 +29,9 @@ class StoredFrames:
                 if len(data) < length:
                     raise InputError(f"{self.path}: it shrank while being read. Run again.")
                 planes = self.format.unpack(data, self.width, self.height, colour)
-                if self.depth_is_binding and 8 < depth < 16 and planes[0].max() >> depth:
+                if self.depth_is_binding and 8 < stored < 16 and planes[0].max() >> stored:
                     raise InputError(
-                        f"{self.path}: frame {index} has samples above the {depth} bits that its "
+                        f"{self.path}: frame {index} has samples above the {stored} bits that its "
                         "header states. Correct the C tag, or export the file again."
                     )
-                yield eight_bit_picture(planes, depth)
+                yield tuple(at_depth(plane, depth, stored) for plane in planes)

@@ -1,0 +1,37 @@
+"""VP9 by libvpx."""
+
+from pathlib import Path
+
+from mcfruc.codec.encoding import Encoding, Pass
+from mcfruc.codec.protocol import Encoder, Options
+
+_NEVER = 1 << 30
+
+
+class VP9(Encoder):
+    name, library, muxer, ending = "vp9", "libvpx-vp9", "ivf", ".vp9.ivf"
+    highest_qp = 63
+    takes_grey = False
+
+    def options(self, encoding: Encoding, step: Pass) -> Options:
+        options: Options = {"deadline": "good", "cpu-used": 2, "tile-columns": 0}
+        return options | shared_options(encoding, step)
+
+    def video_bytes(self, stream: Path, frames: int) -> int:
+        return ivf_payload(stream, frames)
+
+
+def shared_options(encoding: Encoding, step: Pass) -> Options:
+    """libaom grew out of libvpx, and takes the same."""
+    options: Options = {"row-mt": 0}
+    if encoding.group is not None:
+        options |= {"lag-in-frames": 0, "auto-alt-ref": 0, "g": _NEVER, "keyint_min": _NEVER}
+        options |= {"aq-mode": 0, "tune": "psnr"}
+    if step.qp is not None:
+        options |= {"crf": step.qp, "qmin": step.qp, "qmax": step.qp, "video_bitrate": 0}
+    return options
+
+
+def ivf_payload(stream: Path, frames: int) -> int:
+    """IVF has a header of 32 bytes, and one of 12 for each frame."""
+    return stream.stat().st_size - 32 - 12 * frames

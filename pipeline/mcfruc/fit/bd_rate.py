@@ -1,0 +1,62 @@
+"""Bjøntegaard's delta rate: how many more bits one curve needs than another, at equal PSNR."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mcfruc.common.arrays import Floats
+from mcfruc.fit.series import Series
+from mcfruc.fit.verdicts import Row
+
+_FEWEST_POINTS = 3
+
+Curve = tuple[ArrayLike, ArrayLike]
+"""Rates, and their PSNRs in dB."""
+
+
+def bd_rate(anchor: Curve, tested: Curve) -> Row:
+    """`bd_rate_pct` over the `overlap_db` that both curves cover, or else the `reason`.
+
+    The logarithm of the rate is interpolated piecewise cubically, as in JVET's test conditions.
+    """
+    # SciPy's interpolation takes long to import, and most runs have one encoder.
+    from scipy.interpolate import PchipInterpolator
+
+    curves = [_by_rate(*curve) for curve in (anchor, tested)]
+    if any(len(rates) < _FEWEST_POINTS for rates, _ in curves):
+        return {"reason": f"Each curve needs {_FEWEST_POINTS} different rates with a finite PSNR."}
+    if any((np.diff(psnr) <= 0).any() for _, psnr in curves):
+        return {"reason": "The PSNR of a curve does not rise with its rate."}
+    low, high = max(psnr[0] for _, psnr in curves), min(psnr[-1] for _, psnr in curves)
+    if low >= high:
+        ranges = " and ".join(f"{psnr[0]:.1f} to {psnr[-1]:.1f} dB" for _, psnr in curves)
+        return {"reason": f"The curves do not overlap: they cover {ranges}."}
+    first, second = (PchipInterpolator(y, np.log(x)).integrate(low, high) for x, y in curves)
+    percent = 100 * float(np.expm1((second - first) / (high - low)))
+    return {"bd_rate_pct": percent, "overlap_db": high - low}
+
+
+def _by_rate(rates: ArrayLike, psnr: ArrayLike) -> tuple[Floats, Floats]:
+    points = np.array([rates, psnr], np.float64).T
+    points = np.unique(points[np.isfinite(points).all(axis=1)], axis=0)
+    return points[:, 0], points[:, 1]
+
+
+def between_encoders(every_series: Iterable[Series]) -> Iterator[Row]:
+    """For each sequence and distance, each encoder against the first, on all decoded frames."""
+    # `gop` is left out, since its B-frames are in the rate but are not decoded.
+    rows = pd.concat([series.rows for series in every_series])
+    rows = rows[(rows["structure"] != "gop") & rows["bpp"].notna()]
+    rows = rows.assign(psnr=10 * np.log10(255**2 / rows["coded_mse"].where(rows["coded_mse"] > 0)))
+    for sequence, own in rows.groupby("sequence", sort=False):
+        anchor, *others = own["encoder"].unique()
+        for distance, cells in own.groupby("distance"):
+            curves = {
+                name: tuple(cells.loc[cells["encoder"] == name, ["bpp", "psnr"]].to_numpy().T)
+                for name in (anchor, *others)
+            }
+            for name in others:
+                keys = {"sequence": sequence, "distance": distance, "anchor": anchor}
+                yield {**keys, "encoder": name, **bd_rate(curves[anchor], curves[name])}

@@ -1,0 +1,68 @@
+"""A peer: FFmpeg's minterpolate filter at its defaults, given one pair of key frames at a time."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from fractions import Fraction
+
+import av
+import numpy as np
+
+from mcfruc.common.arrays import Picture
+from mcfruc.fruc.key_frame import chroma_halvings
+from mcfruc.video.formats.decoded import plane_array
+
+SETTINGS = {"scd": "none"}
+"""Cuts are found before a method is called."""
+
+_SMALLEST_SIDE = 32
+_FORMATS = {
+    (0, 0): "yuv444p",
+    (1, 0): "yuv422p",
+    (0, 1): "yuv440p",
+    (1, 1): "yuv420p",
+    (2, 0): "yuv411p",
+    (2, 2): "yuv410p",
+}
+
+
+def _frame(picture: Picture, time: int) -> av.VideoFrame:
+    height, width = (max(side, _SMALLEST_SIDE) for side in picture[0].shape)
+    layout = _FORMATS.get(chroma_halvings(picture), "yuv444p") if picture[1:] else "gray"
+    frame = av.VideoFrame(width, height, layout)
+    frame.pts, frame.time_base = time, Fraction(1)
+    for index, plane in enumerate(picture):
+        target = plane_array(frame, index)
+        target[:] = np.pad(
+            plane, [(0, more) for more in np.subtract(target.shape, plane.shape)], "edge"
+        )
+    return frame
+
+
+class Minterpolate:
+    version = 1, av.library_versions["libavfilter"]
+    deepest = 8
+
+    def prepare(self, picture: Picture) -> Picture:
+        return picture
+
+    def between(
+        self, first: Picture, second: Picture, factor: int, positions: Sequence[int]
+    ) -> Iterator[Picture]:
+        # Without the third frame, the filter drops the last interval.
+        frames = [_frame(picture, time) for time, picture in enumerate((first, second, second))]
+        graph, like = av.filter.Graph(), frames[0]
+        source = graph.add_buffer(None, like.width, like.height, like.format, time_base=Fraction(1))
+        stage = graph.add("minterpolate", None, fps=str(factor), **SETTINGS)
+        graph.link_nodes(source, stage, graph.add("buffersink")).configure()
+        made = {}
+        for frame in frames:
+            graph.vpush(frame)
+            with suppress(av.BlockingIOError):
+                while (result := graph.vpull()).pts is not None:
+                    if result.pts in positions:
+                        made[result.pts] = result
+        for position in positions:
+            yield tuple(
+                plane_array(made[position], index)[: len(plane), : plane.shape[1]].copy()
+                for index, plane in enumerate(first)
+            )

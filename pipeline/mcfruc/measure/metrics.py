@@ -1,0 +1,83 @@
+"""The field's quality figures for interpolated frames, from FFmpeg's filters."""
+
+import json
+import re
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import ffmpeg
+import numpy as np
+
+from mcfruc.common.arrays import Plane
+from mcfruc.measure.clip import Clip
+from mcfruc.video.ffmpeg import QUIET, feeding
+from mcfruc.video.formats.pixels import PixelFormat
+
+_LOG = "scores.log"
+
+
+@dataclass(frozen=True)
+class Metric:
+    filter: str
+    settings: dict[str, object]
+    parse: Callable[[str], list[float]]
+    smallest_side: int
+    sees_motion: bool = False
+    """Whether a frame's score depends on the original's frames before and after it."""
+
+    def fits(self, clip: Clip) -> bool:
+        return min(clip.scored_size) >= self.smallest_side
+
+
+def _vmaf_scores(log: str) -> list[float]:
+    return [frame["metrics"]["vmaf"] for frame in json.loads(log)["frames"][1:]]
+
+
+METRICS = {
+    "ssim": Metric(
+        "ssim", {"stats_file": _LOG}, lambda log: list(map(float, re.findall(r"Y:(\S+)", log))), 8
+    ),
+    "vmaf": Metric(
+        "libvmaf", {"log_path": _LOG, "log_fmt": "json", "n_subsample": 3}, _vmaf_scores, 64, True
+    ),
+}
+
+
+def score(metric: Metric, clip: Clip, made: Iterable[tuple[int, Plane]]) -> list[float]:
+    """Each made frame, given with its index, as it would score in a video at the full rate."""
+    with tempfile.TemporaryDirectory(dir=clip.path.parent) as name:
+        with feeding(_arguments(metric, clip), Path(name)) as pipe:
+            for pair in _pairs(metric, clip, made):
+                pipe.write(np.vstack([clip.scored(plane) for plane in pair]).data)
+        return metric.parse((Path(name) / _LOG).read_text())
+
+
+def _pairs(
+    metric: Metric, clip: Clip, made: Iterable[tuple[int, Plane]]
+) -> Iterator[tuple[Plane, Plane]]:
+    for number, (index, plane) in enumerate(made):
+        if not metric.sees_motion:
+            yield plane, clip.luma(index)
+            continue
+        # Each stands between its true neighbours. Every third frame from the first is scored.
+        before, after = clip.luma(index - 1), clip.luma(index + 1)
+        yield from [(before, before)] * (1 if number else 3)
+        yield from ((plane, clip.luma(index)), (after, after))
+
+
+def _arguments(metric: Metric, clip: Clip) -> list[str]:
+    """One pipe carries both pictures, the made one above the original."""
+    width, height = clip.scored_size
+    grey, planar = (PixelFormat(chroma, clip.depth).name for chroma in ("mono", "444"))
+    both = ffmpeg.input("pipe:0", format="rawvideo", pix_fmt=grey, video_size=(width, 2 * height))
+    # libvmaf takes no grey, and a conversion would change the range.
+    halves: Any = both.filter("mergeplanes", 0, planar).split()
+    made, original = (halves[half].crop(0, half * height, width, height) for half in (0, 1))
+    compared = ffmpeg.filter([made, original], metric.filter, **metric.settings)
+    command = compared.output("-", format="null").global_args(
+        *QUIET, "-filter_complex_threads", "1"
+    )
+    return list(command.compile()[1:])

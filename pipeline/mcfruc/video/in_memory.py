@@ -1,0 +1,93 @@
+"""Frames that are held as arrays. They are saved as Y4M, and then read like any file."""
+
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcfruc.common import values
+from mcfruc.common.errors import InputError
+from mcfruc.video.options import VideoOptions
+
+Frames = Iterable[Any]
+"""[frame, row, column], or any iterable of 2-D luma arrays or of tuples (Y, Cb, Cr)."""
+
+Video = str | PathLike[str] | Frames
+
+NAME = "frames"
+
+
+def save_frames(frames: Frames, path: Path, options: VideoOptions) -> None:
+    if options.fps is None:
+        raise InputError("Arrays have no frame rate. Give one, as in fps=30.")
+    if not isinstance(frames, Iterable):
+        raise InputError(f"A video is a path or a sequence of frames, not {type(frames).__name__}.")
+    first = None
+    with path.open("wb") as file:
+        for index, frame in enumerate(frames):
+            luma = frame[0] if isinstance(frame, tuple | list) and len(frame) in (1, 3) else frame
+            _check(index, luma, luma if first is None else first)
+            if first is None:
+                first, depth, rate = luma, _depth(luma, options), options.fps
+                width, height = values.size(luma.shape[::-1], "The frame size")
+                tags = f"W{width} H{height} F{rate.numerator}:{rate.denominator}"
+                file.write(f"YUV4MPEG2 {tags} Cmono{depth if depth > 8 else ''}\n".encode())
+            if int(luma.max()) >> depth:
+                raise InputError(f"Frame {index} has values above {depth} bits. Correct pix_fmt.")
+            file.writelines([b"FRAME\n", luma.astype(luma.dtype.newbyteorder("<")).tobytes()])
+    if first is None:
+        raise InputError("There are no frames in the array.")
+
+
+def _check(index: int, luma: Any, first: Any) -> None:
+    is_plane = isinstance(luma, np.ndarray) and luma.ndim == 2 and luma.shape[1] != 3
+    if not is_plane or luma.dtype.kind != "u" or luma.itemsize > 2:
+        raise InputError(
+            f"Frame {index} must be a 2-D array of luma, of uint8 or uint16. Convert RGB to luma, "
+            "and round other types."
+        )
+    if (luma.shape, luma.dtype) != (first.shape, first.dtype):
+        raise InputError(f"Frame {index} differs from frame 0 in its size or type.")
+
+
+def _depth(luma: Any, options: VideoOptions) -> int:
+    stated = options.pix_fmt.bit_depth if options.pix_fmt else None
+    if luma.itemsize == 1 and stated in (None, 8):
+        return 8
+    if luma.itemsize == 2 and (stated or options.depth) not in (8, "source"):
+        return stated or 10
+    raise InputError(
+        f"The bits of these {luma.dtype} frames are in doubt. Give uint8 for 8 bits, and uint16 "
+        "with depth=10, or with a pix_fmt such as gray12le."
+    )
+
+
+def split_paths(videos: Any) -> tuple[list[Any], dict[str, Frames]]:
+    """What `run_experiment` is given, as paths and as named frames."""
+    if isinstance(videos, str | PathLike):
+        return [videos], {}
+    if isinstance(videos, dict):
+        return [], {str(name): frames for name, frames in videos.items()}
+    rest = iter(videos)
+    for first in rest:
+        if isinstance(first, str | PathLike):
+            return [first, *rest], {}
+        return [], {NAME: chain([first], rest)}
+    # No frames must not be taken for no paths, which would run on data/.
+    return [], {NAME: videos} if isinstance(videos, np.ndarray) else {}
+
+
+@contextmanager
+def as_file(video: Video, options: VideoOptions) -> Iterator[Path]:
+    if isinstance(video, str | PathLike):
+        yield Path(video)
+        return
+    with tempfile.TemporaryDirectory(prefix="mcfruc-") as folder:
+        path = Path(folder) / f"{NAME}.y4m"
+        save_frames(video, path, options)
+        yield path

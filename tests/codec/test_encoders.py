@@ -1,0 +1,114 @@
+"""What every encoder must do, with real encodes."""
+
+import json
+import re
+from fractions import Fraction
+
+import av
+import numpy as np
+import pytest
+
+from mcfruc import InputError, advise, run_experiment
+from mcfruc.codec.coder import Coder
+from mcfruc.codec.encoders import ENCODERS
+from mcfruc.codec.encoding import Encoding, Pass
+from mcfruc.codec.stream import decode_anchors, decode_lumas
+from support import encoder_calls, ffmpeg, ffmpeg_wrapper, real_lumas, save_y4m, ten_bits
+
+pytestmark = [pytest.mark.parametrize("name", ENCODERS), pytest.mark.usefixtures("without_plots")]
+SETTINGS = {"only": "coding", "distances": 2, "structures": "drop", "estimators": "halfpel"}
+
+
+@pytest.mark.parametrize("rates", [{"qp": "22,32,42"}, {"bpp": "0.1,0.25,0.6"}])
+@pytest.mark.parametrize("depth", [8, 10])
+def test_rate_and_mse_are_ffmpegs_own_and_the_mse_falls_with_rate(tmp_path, name, rates, depth):
+    lumas = real_lumas(33) if depth == 8 else ten_bits(real_lumas(33))
+    given = {"fps": 30, "depth": depth, "encoders": name, "keep_streams": True, **SETTINGS, **rates}
+    result = run_experiment(lumas, tmp_path / "out", **given)
+    assert result.failed == ()
+    rows = result.tables["coding"].dropna(subset="bpp").sort_values("bpp")
+    assert (list(rows["frames"]), set(rows["encoder"])) == ([16] * 3, {name})
+    assert (np.diff(rows["coded_mse"]) < 0).all()
+    if "bpp" in rates:
+        assert list(rows["bpp"]) == pytest.approx(list(rows["target_bpp"]), rel=0.4)
+    else:
+        assert list(rows["qp"]) == [42, 32, 22]
+    original = save_y4m(tmp_path / "kept.y4m", lumas[::2], f"F15:1 Cmono{depth}".removesuffix("8"))
+    paired = "[0]extractplanes=y,settb=1,setpts=N[a];[1]settb=1,setpts=N[b];[a][b]psnr=f=-"
+    for row in rows.itertuples():
+        stream = result.out / row.stream
+        log = ffmpeg("-i", stream, "-i", original, "-lavfi", paired, "-f", "null", "-").stdout
+        theirs = np.array(re.findall(rb"mse_y:(\S+)", log), float) / 4 ** (depth - 8)
+        assert len(theirs) == 17
+        assert (row.coded_mse, row.reference_mse) == pytest.approx(
+            (theirs.mean(), theirs[:-1].mean()), abs=0.006
+        )
+        with av.open(stream) as container:
+            packets = b"".join(bytes(packet) for packet in container.demux())
+        banner = re.search(rb"[ -~]{60,}", packets)
+        checksums = 12 * packets.count(b"\x84\x04\x01\x80")  # VVC's SEI: one CRC in each frame.
+        payload = len(packets) - len(banner[0] if banner else b"") - checksums
+        assert row.bpp * lumas[::2].size / 8 == pytest.approx(payload, abs=30 if banner else 0.01)
+        assert row.kbps == pytest.approx(row.bpp * 176 * 144 * 15 / 1000)
+    commands = json.loads((result.out / "manifest.json").read_bytes())["commands"]
+    assert {len(cell["passes"]) for cell in commands["coding"]["frames"]} == {1 + ("bpp" in rates)}
+
+
+@pytest.mark.parametrize("size", [(1, 1), (17, 9), (167, 133)])
+def test_any_size_gives_every_frame_and_equal_bytes_twice(tmp_path, name, size):
+    lumas, streams = real_lumas(7, size), []
+    coder = Coder(ENCODERS[name], Encoding(*size, Fraction(30), 7))
+    for _ in range(2):
+        coder.run(coder.shared_first_pass, lumas, tmp_path)
+        streams.append(coder.run(Pass(2, 400), lumas, tmp_path).read_bytes())
+    assert streams[0] == streams[1]
+    stream = coder.run(Pass(qp=10), lumas, tmp_path)
+    assert np.mean((np.array(list(decode_lumas(stream, coder)), float) - lumas) ** 2) < 8
+    assert len(list(decode_anchors(stream, coder))) == 7
+
+
+def test_it_has_low_delay(tmp_path, name):
+    """A frame's picture may not depend on the frames after it."""
+    coder, decoded = Coder(ENCODERS[name], Encoding(176, 144, Fraction(30), 12)), []
+    for tail in (real_lumas(12)[6:], real_lumas(6, None, 90)):
+        stream = coder.run(Pass(qp=30), [*real_lumas(6), *tail], tmp_path)
+        decoded.append(np.array(list(decode_lumas(stream, coder))))
+    assert np.array_equal(decoded[0][:6], decoded[1][:6])
+
+
+def test_its_frames_have_the_types_that_were_asked_for(tmp_path, name):
+    lumas = real_lumas(19, (96, 80), 20, "bikes")  # With a cut, which invites an I-frame.
+    for group in {1, min(3, ENCODERS[name].longest_group)}:
+        coder = Coder(ENCODERS[name], Encoding(96, 80, Fraction(2), 19, group))
+        with av.open(coder.run(Pass(qp=30), lumas, tmp_path)) as container:
+            types = "".join(" IPB"[frame.pict_type] for frame in container.decode(video=0))
+        assert types == "I" + "BBP" * 6 if group > 1 else types.rindex("I") == 0
+
+
+def test_what_it_cannot_do_is_skipped_with_a_notice(tmp_path, clip, name):
+    notices, encoder = [], ENCODERS[name]
+    settings = {"distances": "1,3", "factors": 3, "qp": "30,60", "frames": 13, "encoders": name}
+    result = run_experiment(clip, tmp_path / "out", notify=notices.append, **settings)
+    assert result.failed == ()
+    coding, told = result.tables["coding"], " ".join(notices)
+    for is_done, is_able, notice in (
+        ("gop" in set(coding["structure"]), encoder.longest_group > 1, "gop is skipped"),
+        ("x264" in set(coding["estimator"]), encoder.gives_vectors, "does not give its vectors"),
+        (60 in set(result.tables["fruc"]["qp"]), encoder.highest_qp >= 60, "QP 60 is skipped"),
+    ):
+        assert is_done == is_able != (notice in told)
+
+
+def test_advise_meets_its_budget_with_it(name):
+    table = advise(real_lumas(25), 150, factors=2, encoder=name, fps=30)
+    assert list(table["kbps"]) == pytest.approx([150, 150], rel=0.15)
+    assert table["psnr_at_budget_db"].between(30, 45).all()
+
+
+def test_an_ffmpeg_without_it_is_refused_before_any_work(tmp_path, clip, name, monkeypatch):
+    others = "".join(f" V..... {e.library} x\\n" for e in ENCODERS.values() if e.name != name)
+    body = f"if command == '-encoders': print('{others}'); sys.exit()"
+    monkeypatch.setenv("MCFRUC_FFMPEG", ffmpeg_wrapper(tmp_path, body))
+    with pytest.raises(InputError, match=f"not an FFmpeg with {ENCODERS[name].library}\\."):
+        run_experiment(clip, tmp_path / "out", encoders=list(ENCODERS))
+    assert (encoder_calls(tmp_path), (tmp_path / "out").exists()) == ([], False)

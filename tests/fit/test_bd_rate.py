@@ -1,0 +1,57 @@
+import bjontegaard
+import numpy as np
+import pytest
+
+from mcfruc import advise, run_experiment
+from mcfruc.fit.bd_rate import bd_rate
+from support import real_lumas
+
+
+def theirs(anchor, tested):
+    return bjontegaard.bd_rate(*anchor, *tested, method="pchip", min_overlap=0)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_it_agrees_with_the_bjontegaard_package(seed):
+    random = np.random.default_rng(seed)
+    anchor, tested = (
+        (np.exp(np.cumsum(random.uniform(0.3, 1, 4))), 30 + np.cumsum(random.uniform(1, 4, 4)))
+        for _ in range(2)
+    )
+    assert bd_rate(anchor, tested)["bd_rate_pct"] == pytest.approx(theirs(anchor, tested))
+
+
+@pytest.mark.parametrize(
+    ("psnr", "reason"),
+    [
+        ([40, 41, 42], "do not overlap"),
+        ([30, 33, 32], "does not rise"),
+        ([30, 31, np.inf], "needs 3"),
+    ],
+)
+def test_it_is_left_empty_with_the_reason(psnr, reason):
+    found = bd_rate(([1, 2, 4], [30, 33, 36]), ([1, 2, 4], psnr))
+    assert list(found) == ["reason"]
+    assert reason in found["reason"]
+
+
+def test_a_run_with_two_encoders_compares_them_and_names_their_plots(tmp_path):
+    settings = {"distances": "1,2", "factors": 2, "structures": "drop", "qp": "22,27,32,37"}
+    result = run_experiment(real_lumas(13), tmp_path, fps=30, encoders="vp9,x264", **settings)
+    rows = result.tables["coding"].query("distance == 2 and estimator == 'halfpel' and qp > 0")
+    tested, anchor = (
+        (own["kbps"], 10 * np.log10(255**2 / own["coded_mse"]))
+        for _, own in rows.groupby("encoder")
+    )
+    (row,) = result.tables["bd_rate"].query("distance == 2").itertuples()
+    assert (row.anchor, row.encoder) == ("x264", "vp9")
+    assert row.bd_rate_pct == pytest.approx(theirs(anchor, tested))
+    assert result.tables["coding_acf"]["coloured"].notna().all()
+    for name in ("fruc_halfpel", "fruc_halfpel_vp9"):
+        assert (tmp_path / f"plots/frames_{name}_vs_rate.png").exists()
+
+
+def test_advise_compares_frame_rates():
+    table = advise(real_lumas(25), "30,60,120,240", factors=2, fps=30)
+    anchor, tested = ((own["kbps"], own["psnr_db"]) for _, own in table.groupby("factor"))
+    assert list(table["bd_rate_pct"].dropna()) == pytest.approx([theirs(anchor, tested)] * 4)
