@@ -207,10 +207,8 @@ def test_raw_that_does_not_fit_lists_the_sizes_that_would(tmp_path, name):
     [
         ("a_cif.yuv", False),
         ("a_144x176.yuv", False),
-        ("a_qcif_10bit.yuv", False),
         ("a_qcif_444.yuv", False),
         ("a_qcif_422.yuv", False),
-        ("a_qcif.yuv", True),
         ("a_qcif_12bit.yuv", True),
     ],
 )

@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import subprocess
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
@@ -11,7 +10,7 @@ from pathlib import Path
 from mcfruc.codec.encoders import ENCODERS
 from mcfruc.common.errors import InputError
 from mcfruc.common.files import digest, file_sha256
-from mcfruc.video.ffmpeg import ffmpeg_program
+from mcfruc.video.ffmpeg import ffmpeg_banner, ffmpeg_program, output_of
 
 
 @dataclass(frozen=True)
@@ -38,18 +37,10 @@ def ffmpeg_build() -> Build:
 
 @cache
 def _build_of(program: Path, modified: int) -> Build:
-    def output(*command: str | Path) -> str:
-        return subprocess.run(
-            command, stdin=subprocess.DEVNULL, capture_output=True, check=False
-        ).stdout.decode(errors="replace")
-
-    try:
-        banner = output(program, "-version")
-    except OSError as error:
-        raise InputError(f"{program} cannot be run ({error.strerror}).") from error
-    listed = output(program, "-encoders") + output(program, "-filters")
+    banner = ffmpeg_banner()
+    listed = output_of(program, "-encoders") + output_of(program, "-filters")
     # A system FFmpeg links to its encoders, which can be upgraded under it.
-    linked = output("ldd", program) if shutil.which("ldd") else ""
+    linked = output_of("ldd", program) if shutil.which("ldd") else ""
     names = "|".join(encoder.library.partition("-")[0] for encoder in ENCODERS.values())
     libraries = [
         file_sha256(Path(path)) for path in re.findall(rf"=> (/\S*(?:{names})\S*)", linked)

@@ -23,7 +23,7 @@ from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.provenance import carry_over, describe
 from mcfruc.sweep.runner import Sweep
 from mcfruc.sweep.settings import Experiment, Settings
-from mcfruc.sweep.sources import chosen_videos, saved_arrays
+from mcfruc.sweep.sources import as_files, chosen_videos
 from mcfruc.sweep.tabulate import collect, write_measurements, write_sequences
 from mcfruc.video.in_memory import Frames, split_paths
 
@@ -87,7 +87,7 @@ def execute(experiment: Experiment, notify: Notify, progress: Progress) -> RunRe
     check_ownership(out)
     with drafting(out) as draft:
         cache = Cache(out.absolute() / CACHE, draft.scratch)
-        videos |= saved_arrays(experiment, draft.scratch)
+        videos = as_files(videos, experiment, draft.scratch)
         with _workers(experiment) as workers:
             sweep = Sweep(cache, workers, notify, progress, experiment.keep_streams)
             plans = sweep.plan(videos, build, store=True)

@@ -14,7 +14,9 @@ from mcfruc.video.content import survey as surveying
 from mcfruc.video.content.survey import Survey, listed
 from mcfruc.video.finding.discovery import DATA, find_videos, printable, sequence_names
 from mcfruc.video.finding.samples import sample_clips
-from mcfruc.video.in_memory import save_frames
+from mcfruc.video.formats.hints import stem_of
+from mcfruc.video.formats.numbering import numbered_frames
+from mcfruc.video.in_memory import PIPED, is_piped, save_frames, save_piped
 from mcfruc.video.sequence import Sequence
 
 
@@ -50,28 +52,39 @@ def chosen_videos(experiment: Experiment, notify: Notify) -> dict[Path, tuple[st
         videos = sample_clips()
         notify(f"There is no video in {DATA}/, so the sample clips are used.")
     names = sequence_names(videos)
-    known = {alias for video in videos for alias in (names[video], video.stem, video.name)}
+    for pipe in [video for video in videos if is_piped(video)][:1]:
+        names[pipe] = names[pipe] if PIPED in names.values() else PIPED
+    known = {alias for video in videos for alias in (names[video], stem_of(video), video.name)}
     for name in sorted(experiment.overrides.keys() - known):
         problem = f"The experiment file has [sequences.{name}], but no video has that name."
         # Paths given as flags may well be only some of those that the file was written for.
         if "paths" not in experiment.from_flags:
             raise InputError(f"{problem} {suggest(name, names.values())}")
         notify(f"{problem} {suggest(name, names.values())}")
-    if experiment.skip_missing and (missing := [video for video in videos if not video.exists()]):
+    if experiment.skip_missing and (
+        missing := [v for v in videos if not (v.exists() or is_piped(v))]
+    ):
         notify(f"Left out because they are missing: {', '.join(map(str, missing))}.")
         videos = [video for video in videos if video not in missing]
     if not videos:
         where = ", ".join(dict.fromkeys(str(p if p.is_dir() else p.parent) for p in paths))
         raise InputError(f"There is no video in {where}. Put Y4M, YUV or MP4 files there.")
     return {
-        video: (names[video], experiment.settings(names[video], video.name, video.stem))
+        video: (names[video], experiment.settings(names[video], video.name, stem_of(video)))
         for video in videos
     }
 
 
-def saved_arrays(experiment: Experiment, folder: Path) -> dict[Path, tuple[str, Settings]]:
-    """The same for its arrays, each saved as a file where every worker can read it."""
+def as_files(
+    chosen: dict[Path, tuple[str, Settings]], experiment: Experiment, folder: Path
+) -> dict[Path, tuple[str, Settings]]:
+    """With what is piped in and the experiment's arrays saved where every worker can read them."""
     videos = {}
+    for number, (path, named) in enumerate(chosen.items()):
+        if is_piped(path):
+            (folder / f"pipe-{number}").mkdir()
+            path = save_piped(path, folder / f"pipe-{number}")
+        videos[path] = named
     for number, (name, frames) in enumerate(experiment.arrays.items()):
         path = folder / f"array-{number}" / f"{file_stem(name)}.y4m"
         path.parent.mkdir()
@@ -87,7 +100,7 @@ def inspect(path: Path, name: str, settings: Settings, cache: Cache, store: bool
     width, height = sequence.selected_size(settings.selection)
     if 2 * settings.border >= min(width, height):
         raise InputError(f"{path}: --border {settings.border} leaves nothing of {width}x{height}.")
-    sha256 = file_sha256(path)
+    sha256 = _sha256(sequence.path)
     layout = sequence.kind, sequence.width, sequence.height, sequence.pix_fmt, sequence.depth
     key = digest(sha256, layout, asdict(settings.selection), surveying.VERSION, av.__version__)
     entry = cache.get(key)
@@ -97,6 +110,12 @@ def inspect(path: Path, name: str, settings: Settings, cache: Cache, store: bool
     if store and not entry:
         cache.put(key, asdict(survey))
     return Source(name, settings, sequence, survey, sha256)
+
+
+def _sha256(path: Path) -> str:
+    if path.is_dir():
+        return digest([file_sha256(file) for file in numbered_frames(path).files])
+    return file_sha256(path)
 
 
 def _state(path: Path) -> tuple[int, int] | None:

@@ -1,18 +1,23 @@
 """Finding and running the FFmpeg program."""
 
+import errno
 import os
+import re
 import shlex
 import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import BinaryIO, cast
 
 from mcfruc.common.errors import InputError, McfrucError
 
 QUIET = ("-hide_banner", "-nostdin", "-nostats", "-loglevel", "warning")
+OLDEST_LIBAVCODEC = (59, 37)
+"""FFmpeg 5.1, which brought `-fps_mode`."""
 
 
 class FFmpegError(McfrucError):
@@ -40,12 +45,47 @@ def ffmpeg_program() -> str:
     import imageio_ffmpeg
 
     try:
-        return str(imageio_ffmpeg.get_ffmpeg_exe())
+        bundled = imageio_ffmpeg.get_ffmpeg_exe()
     except RuntimeError as error:
         raise InputError(
             "There is no bundled FFmpeg for this platform. Install one with libx264, and name it "
             "in MCFRUC_FFMPEG."
         ) from error
+    # It may be a bare name: from IMAGEIO_FFMPEG_EXE, or where nothing is bundled.
+    if found := shutil.which(bundled):
+        return str(Path(found).absolute())
+    raise InputError(f"'{bundled}' is not a program. Correct or unset IMAGEIO_FFMPEG_EXE.")
+
+
+def ffmpeg_banner() -> str:
+    """What `ffmpeg -version` prints, after checking that the version is recent enough."""
+    program = Path(ffmpeg_program())
+    return _banner_of(program, program.stat().st_mtime_ns)
+
+
+@cache
+def _banner_of(program: Path, modified: int) -> str:
+    try:
+        banner = output_of(program, "-version")
+    except OSError as error:
+        raise InputError(f"{program} cannot be run ({error.strerror}).") from error
+    if library_version(banner) < OLDEST_LIBAVCODEC:
+        raise InputError(
+            f"{program} is too old: mcfruc needs FFmpeg 5.1 or later. Name another in "
+            "MCFRUC_FFMPEG, or unset that and IMAGEIO_FFMPEG_EXE to use the bundled one."
+        )
+    return banner
+
+
+def library_version(banner: str) -> tuple[int, int]:
+    """That of libavcodec, which snapshots state too. An unknown one is taken as the latest."""
+    found = re.search(r"libavcodec +(\d+)\. *(\d+)", banner)
+    return (int(found[1]), int(found[2])) if found else (999, 0)
+
+
+def output_of(*command: str | Path) -> str:
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+    return done.stdout.decode(errors="replace")
 
 
 def feeding(
@@ -80,8 +120,14 @@ def _piped(arguments: Sequence[str], folder: Path | None, end: str) -> Iterator[
             try:
                 yield pipe
                 pipe.close()
-            except BrokenPipeError:
+            except OSError as error:
+                # Windows reports a closed pipe as an invalid argument.
+                is_closed = error.errno == errno.EINVAL and error.filename is None
+                if not isinstance(error, BrokenPipeError) and not is_closed:
+                    raise
                 hung_up = True
+                with suppress(OSError):
+                    pipe.close()
             code = process.wait()
         finally:
             process.kill()

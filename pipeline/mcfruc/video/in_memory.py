@@ -1,8 +1,10 @@
-"""Frames that are held as arrays. They are saved as Y4M, and then read like any file."""
+"""Video that is no file: arrays, or Y4M from a pipe. It is saved, and then read like any file."""
 
+import shutil
+import sys
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from itertools import chain
 from os import PathLike
 from pathlib import Path
@@ -12,6 +14,7 @@ import numpy as np
 
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
+from mcfruc.video.formats.y4m import SIGNATURE
 from mcfruc.video.options import VideoOptions
 
 Frames = Iterable[Any]
@@ -19,7 +22,26 @@ Frames = Iterable[Any]
 
 Video = str | PathLike[str] | Frames
 
-NAME = "frames"
+NAME, PIPED = "frames", "stdin"
+
+
+def is_piped(path: Path) -> bool:
+    """`-` for standard input, or a named pipe such as /dev/stdin."""
+    return (str(path) == "-" and not path.exists()) or path.is_fifo()
+
+
+def save_piped(source: Path, folder: Path) -> Path:
+    """Measuring reads a video more than once, which a pipe does not allow."""
+    if str(source) == "-" and (sys.stdin is None or sys.stdin.isatty()):
+        raise InputError("'-' reads Y4M from a pipe, but nothing is piped in.")
+    path = folder / f"{PIPED}.y4m"
+    with nullcontext(sys.stdin.buffer) if str(source) == "-" else source.open("rb") as pipe:
+        if (start := pipe.read(len(SIGNATURE))) != SIGNATURE:
+            raise InputError("What is piped in must be Y4M, as from `ffmpeg -f yuv4mpegpipe -`.")
+        with path.open("wb") as file:
+            file.write(start)
+            shutil.copyfileobj(pipe, file)
+    return path
 
 
 def save_frames(frames: Frames, path: Path, options: VideoOptions) -> None:
@@ -84,10 +106,12 @@ def split_paths(videos: Any) -> tuple[list[Any], dict[str, Frames]]:
 
 @contextmanager
 def as_file(video: Video, options: VideoOptions) -> Iterator[Path]:
-    if isinstance(video, str | PathLike):
+    if isinstance(video, str | PathLike) and not is_piped(Path(video)):
         yield Path(video)
         return
     with tempfile.TemporaryDirectory(prefix="mcfruc-") as folder:
-        path = Path(folder) / f"{NAME}.y4m"
-        save_frames(video, path, options)
-        yield path
+        if isinstance(video, str | PathLike):
+            yield save_piped(Path(video), Path(folder))
+        else:
+            save_frames(video, path := Path(folder) / f"{NAME}.y4m", options)
+            yield path

@@ -19,10 +19,12 @@ from mcfruc.jobs.upconversion.source import Source
 from mcfruc.jobs.upconversion.streaming import Upconverter
 from mcfruc.jobs.upconversion.timing import Timeline
 from mcfruc.video.formats.y4m import write_y4m
+from mcfruc.video.in_memory import as_file
 from mcfruc.video.options import VideoOptions
-from mcfruc.video.sequence import BIASED, KEEP_DEPTH
+from mcfruc.video.sequence import BIASED, KEEP_DEPTH, Sequence
 
 _STAGE = "Interpolating"
+_HELD = 4
 _WRITE_BACK_BYTES = 4 << 20
 
 
@@ -47,8 +49,20 @@ def upconvert_file(
     """
     source, target = Path(source), Path(target)
     converter = Upconverter.parse(factor, method, jobs)
-    sequence = VideoOptions.among(locals()).open(source)
-    _check_target(source, target, sequence.fps * converter.factor)
+    options = VideoOptions.among(locals())
+    with as_file(source, options) as file:
+        return _convert(source, options.open(file), target, converter, notify, progress)
+
+
+def _convert(
+    source: Path,
+    sequence: Sequence,
+    target: Path,
+    converter: Upconverter,
+    notify: Notify,
+    progress: Progress,
+) -> int:
+    _check_target(sequence.path, target, sequence.fps * converter.factor)
 
     def tell(text: str) -> None:
         notify(f"{source}: {text}")
@@ -110,6 +124,8 @@ def _write_y4m(
     sequence = video.sequence
     if video.audio_codecs:
         notify("Y4M holds no audio. To keep it, write to .mp4 or .mkv.")
+    if video.last_duration * sequence.fps > _HELD:
+        notify(f"Its last frame lasts {video.last_duration:g} s, which Y4M cannot hold. MP4 can.")
     pictures = _reported(sequence.pictures(notify), video.frames, progress)
     with path.open("wb") as file, closing(converter.frames(pictures)) as frames:
         return write_y4m(
@@ -130,7 +146,9 @@ def _write_container(
     from mcfruc.jobs.upconversion.encoding import encode
 
     fps = video.sequence.fps
-    timeline = Timeline(fps, converter.factor, video.origin)
+    timeline = Timeline(
+        fps, converter.factor, video.origin, bool(video.clock and video.clock.is_even)
+    )
     pictures = _reported(timeline.noting(video.timed_pictures(notify)), video.frames, progress)
     with closing(converter.frames(pictures)) as frames:
-        return encode(timeline.stamped(frames), path, video, fps * converter.factor, notify)
+        return encode(timeline.stamped(frames), path, video, converter.factor, notify)

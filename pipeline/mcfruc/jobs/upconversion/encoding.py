@@ -15,7 +15,7 @@ from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import Notify
 from mcfruc.jobs.upconversion.formats import CONTAINERS, Container
 from mcfruc.jobs.upconversion.source import Source
-from mcfruc.video.ffmpeg import QUIET, feeding
+from mcfruc.video.ffmpeg import QUIET, feeding, ffmpeg_banner, library_version
 from mcfruc.video.formats.pixels import SUBSAMPLING, PixelFormat
 from mcfruc.video.sequence import Sequence
 
@@ -23,6 +23,8 @@ _LARGEST_DENOMINATOR = 10_000
 _LEAST_TICKS_PER_SECOND = 10_000
 _LEAST_TICKS_PER_FRAME = 16
 _UNSPECIFIED = 2
+_SETS_CHROMA_LOCATION = (61, 19)
+"""From FFmpeg 7.1 on, the frames must carry it. Before, only the encoder's option exists."""
 _CHROMA_LOCATIONS = {"jpeg": "center", "mpeg2": "left", "paldv": "topleft"}
 
 
@@ -30,13 +32,13 @@ def encode(
     frames: Iterator[tuple[Picture, Fraction]],
     path: Path,
     video: Source,
-    fps: Fraction,
+    factor: int,
     notify: Notify,
 ) -> int:
     """Encode pictures, each at its second, and return how many there were."""
     source, container = video.sequence, CONTAINERS[path.suffix.lower()]
     # A whole number of ticks to a frame keeps a constant rate exact.
-    fps = fps.limit_denominator(_LARGEST_DENOMINATOR)
+    fps = (source.fps * factor).limit_denominator(_LARGEST_DENOMINATOR)
     least = max(Fraction(_LEAST_TICKS_PER_SECOND), _LEAST_TICKS_PER_FRAME * fps)
     tick = Fraction(1, fps.numerator * math.ceil(least / fps.numerator))
     first = next(frames)
@@ -50,6 +52,14 @@ def encode(
         "fflags": "+bitexact",  # Matroska would get random identifiers.
         "enc_time_base:v": f"{tick.numerator}:{tick.denominator}",
     }
+    # NUT carries no durations, so the last frame is given its own once it is encoded.
+    last, held = (video.frames - 1) * factor, video.last_duration
+    options["bsf:v"] = (
+        f"setts=pts=PTS:dts=DTS:duration=if(eq(N\\,{last})\\,{held:.6f}/TB\\,DURATION)"
+    )
+    options["force_key_frames"] = f"expr:eq(n,{last})"  # So that no B-frame is stored after it.
+    if _location(source):
+        options["chroma_sample_location"] = _location(source)
     for index, codec in enumerate(video.audio_codecs):
         if codec:
             options[f"c:a:{len(streams) - 1}"] = _audio_encoder(codec, container, notify)
@@ -65,13 +75,17 @@ def encode(
         return _send(chain([first], frames), pipe, source, fps, tick)
 
 
+def _location(source: Sequence) -> str:
+    return _CHROMA_LOCATIONS.get(source.chroma_siting, "") if source.chroma == "420" else ""
+
+
 def _described(video: Any, source: Sequence, container: Container, notify: Notify) -> Any:
     """The bare pictures with the source's colour tags, in a format that the encoder takes."""
     tags: dict[str, int | str] = {
         key: value for key, value in source.colour_tags.items() if value not in (0, _UNSPECIFIED)
     }
-    if source.chroma == "420" and source.chroma_siting:
-        tags["chroma_location"] = _CHROMA_LOCATIONS[source.chroma_siting]
+    if library_version(ffmpeg_banner()) >= _SETS_CHROMA_LOCATION and _location(source):
+        tags["chroma_location"] = _location(source)
     video = video.filter("setparams", range="pc" if source.full_range else "tv", **tags)
     if source.pixel_aspect:
         video = video.filter("setsar", sar=str(source.pixel_aspect), max=65535)

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import Notify
+from mcfruc.video.formats.clock import Clock
 from mcfruc.video.formats.stored import StoredFrames
 from mcfruc.video.sequence import Sequence
 
@@ -22,31 +23,44 @@ class Source:
     subtitles: bool = False
     origin: Fraction = Fraction(0)
     """The second at which the first track starts, which FFmpeg moves to 0."""
+    clock: Clock | None = None
+    """None if the file states no times, or its rate is overridden."""
 
     @classmethod
     def of(cls, sequence: Sequence) -> "Source":
         if isinstance(sequence.reader, StoredFrames):
             return cls(sequence, len(sequence.reader.offsets))
-        from mcfruc.video.formats.container import opened
+        from mcfruc.video.formats.container import ContainerFrames, opened
+        from mcfruc.video.formats.images import ImageFrames
 
-        with opened(sequence.path) as (container, video):
+        if isinstance(sequence.reader, ImageFrames):
+            return cls(sequence, len(sequence.reader.files))
+        assert isinstance(sequence.reader, ContainerFrames)
+        clock = sequence.reader.clock
+        with opened(sequence.path) as (container, _):
             return cls(
                 sequence,
-                video.frames or round((container.duration or 0) * sequence.fps / _MICROSECONDS),
+                len(clock.times),
                 tuple(
                     audio.codec_context.codec.canonical_name if audio.codec_context else ""
                     for audio in container.streams.audio
                 ),
                 bool(container.streams.subtitles),
                 Fraction(container.start_time or 0, _MICROSECONDS),
+                clock if sequence.origins["fps"] in ("header", "timestamps") else None,
             )
+
+    @property
+    def last_duration(self) -> float:
+        """In seconds."""
+        return self.clock.last_duration if self.clock else float(1 / self.sequence.fps)
 
     def timed_pictures(self, notify: Notify) -> Iterator[tuple[Picture, Fraction | None]]:
         """Each picture with its second, unless the file states none or its rate is overridden."""
         from mcfruc.video.formats.container import ContainerFrames
 
         sequence = self.sequence
-        if isinstance(sequence.reader, ContainerFrames) and sequence.origins["fps"] == "header":
+        if isinstance(sequence.reader, ContainerFrames) and self.clock:
             return sequence.reader.timed(0, True, sequence.depth, notify)
         if self.audio_codecs:
             notify(

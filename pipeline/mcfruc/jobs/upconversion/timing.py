@@ -13,8 +13,10 @@ _ROUNDING = Fraction(3, 2000)
 class Timeline:
     """Notes the times of the frames that go in, and gives those of the frames that come out."""
 
-    def __init__(self, fps: Fraction, factor: int, origin: Fraction) -> None:
+    def __init__(self, fps: Fraction, factor: int, origin: Fraction, is_even: bool = False) -> None:
+        """If the rate `is_even`, times that only look uneven, as with pulldown, are put in step."""
         self._step, self._factor, self._origin = 1 / fps, factor, origin
+        self._slack = self._step / 4 if is_even else min(_ROUNDING, self._step / 4)
         self._times: deque[Fraction] = deque()
 
     def noting(self, timed: Iterable[tuple[Picture, Fraction | None]]) -> Iterator[Picture]:
@@ -26,7 +28,7 @@ class Timeline:
                 if time < 0 if previous is None else time <= previous:
                     # The clock was set back, as where two recordings are joined.
                     self._origin, time = stated - expected, expected
-                elif abs(time - expected) < min(_ROUNDING, self._step / 4):
+                elif abs(time - expected) < self._slack:
                     time = expected
             self._times.append(time)
             previous = time

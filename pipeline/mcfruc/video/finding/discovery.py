@@ -7,19 +7,26 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from mcfruc.common.errors import InputError, Notify
+from mcfruc.video.formats.hints import stem_of
+from mcfruc.video.formats.numbering import holds_frames
+from mcfruc.video.formats.storage import plain_name
 from mcfruc.video.opening import RAW_ENDINGS
 
 _VIDEO_ENDINGS = (
     *RAW_ENDINGS,
     *".y4m .mp4 .m4v .mov .mkv .webm .avi .264 .h264 .avc .jsv .265 .h265 .hevc .ivf".split(),  # noqa: SIM905
+    *".vob .gxf .asf .m1v .266 .vvc".split(),  # noqa: SIM905
     *".obu .ts .m2ts .mts .mpg .mpeg .m2v .mxf .nut .flv .wmv .3gp .ogv .dv".split(),  # noqa: SIM905
 )
 DATA = Path("data")
-_EXPECTED_BESIDE_VIDEO = (".toml", ".json", ".md", ".txt")
+_EXPECTED_BESIDE_VIDEO = (".toml", ".json", ".md", ".txt", ".cfg")
 
 
 def find_videos(paths: Iterable[Path], notify: Notify) -> list[Path]:
-    """Files as given, and the videos directly in each folder, by name. Each path once."""
+    """Files as given, and the videos directly in each folder, by name. Each path once.
+
+    A folder of numbered images is a video too.
+    """
     found: dict[str, Path] = {}
     for path in paths:
         for video in _videos_in(path, notify) if path.is_dir() else [path]:
@@ -27,12 +34,22 @@ def find_videos(paths: Iterable[Path], notify: Notify) -> list[Path]:
     return list(found.values())
 
 
+def _is_video(entry: Path) -> bool:
+    return (
+        holds_frames(entry)
+        if entry.is_dir()
+        else plain_name(entry).suffix.lower() in _VIDEO_ENDINGS
+    )
+
+
 def _videos_in(folder: Path, notify: Notify) -> list[Path]:
     try:
         entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
     except OSError as error:
         raise InputError(f"{folder}: cannot be listed ({error.strerror}).") from error
-    videos = [e for e in entries if e.suffix.lower() in _VIDEO_ENDINGS and not e.is_dir()]
+    videos = list(filter(_is_video, entries))
+    if not videos and holds_frames(folder):
+        return [folder]
     others = [
         entry.name
         for entry in entries
@@ -51,7 +68,7 @@ def printable(text: str) -> str:
 
 def sequence_names(videos: list[Path]) -> dict[Path, str]:
     """The name without its ending; where two agree, with the ending, and then with the folder."""
-    names = {video: printable(video.stem).strip() or printable(video.name) for video in videos}
+    names = {video: printable(stem_of(video)).strip() or printable(video.name) for video in videos}
     for longer in (
         lambda video: video.name,
         lambda video: f"{video.absolute().parent.name}/{video.name}",

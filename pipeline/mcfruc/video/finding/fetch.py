@@ -10,6 +10,7 @@ from filelock import FileLock, Timeout
 
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress
 from mcfruc.common.files import PARTIAL_PREFIX, file_sha256, make_folder
+from mcfruc.video.formats.storage import Storage
 from mcfruc.video.formats.stored import StoredFrames
 from mcfruc.video.formats.y4m import open_y4m
 
@@ -140,7 +141,7 @@ def _transfer(item: Download, url: str, file: BinaryIO, progress: Progress) -> N
 
 def _flaw(path: Path, item: Download) -> str:
     try:
-        sequence = open_y4m(path)
+        sequence = open_y4m(Storage.of(path))
     except InputError:
         return "it is not a whole Y4M file."
     assert isinstance(sequence.reader, StoredFrames)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import av
@@ -11,8 +12,12 @@ from numpy.typing import NDArray
 
 from mcfruc.common.arrays import Picture, at_depth
 from mcfruc.video.formats.pixels import SUBSAMPLING
+from mcfruc.video.sequence import ASSUMED_FPS, BIASED, Reader, Sequence
 
 _PLANAR = re.compile(r"(?:gray|yuv[aj]?(4[0-4][0-4])p)(?:9|1[0-6])?(le|be)?")
+_LOSSLESS_CODECS = (
+    *("rawvideo", "v210", "ffv1", "huffyuv", "ffvhuff", "utvideo", "png", "tiff", "magicyuv"),
+)
 _ANY_SUBSAMPLING = {**SUBSAMPLING, "440": (1, 2), "410": (4, 4)}
 
 
@@ -106,3 +111,34 @@ class Conversion:
                 for plane in planes[1:]
             ]
         return tuple(at_depth(self.orientation.apply(p), depth, self.bit_depth) for p in planes)
+
+
+def described(
+    path: Path, kind: str, first: av.VideoFrame, codec: str, reader: Reader, told: tuple[str, ...]
+) -> Sequence:
+    """A sequence as far as its first frame tells. `told` are further warnings."""
+    conversion, warnings = Conversion.of(first), []
+    if codec not in _LOSSLESS_CODECS:
+        warnings.append(f"It is already compressed ({codec}). {BIASED}")
+    if conversion.from_rgb:
+        warnings.append("It is RGB; its luma is computed by BT.601, in limited range.")
+    if conversion.orientation != Orientation():
+        warnings.append("It has rotation metadata; its frames are turned upright.")
+    turned = conversion.orientation.transpose
+    tags = {key: int(getattr(first, key)) for key in ("colorspace", "color_primaries", "color_trc")}
+    return Sequence(
+        path=path,
+        kind=kind,
+        width=first.height if turned else first.width,
+        height=first.width if turned else first.height,
+        fps=ASSUMED_FPS,
+        bit_depth=conversion.bit_depth,
+        chroma=conversion.chroma,
+        pix_fmt=first.format.name,
+        reader=reader,
+        origins={"size": "header", "fps": "assumed", "pix_fmt": "header"},
+        warnings=(*warnings, *told),
+        full_range=False if conversion.from_rgb else {1: False, 2: True}.get(first.color_range),
+        chroma_siting="jpeg" if codec == "mjpeg" else "mpeg2",
+        colour_tags={**tags, "colorspace": 6} if conversion.from_rgb else tags,
+    )

@@ -4,6 +4,7 @@ A wrong size or depth that happens to fit the file's length still gives plausibl
 samples themselves are asked. Each test stays silent on flat pictures and on noise.
 """
 
+from bisect import bisect_left
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,15 +22,14 @@ class Doubt(NamedTuple):
 
 
 def _peek(frames: StoredFrames, offset: int, length: int, dtype: Any) -> NDArray[Any]:
-    with frames.path.open("rb") as file:
-        file.seek(offset)
-        data = file.read(min(length, _SAMPLE_BYTES))
+    data = frames.storage.peek(offset, min(length, _SAMPLE_BYTES))
     return np.frombuffer(data[: len(data) // 2 * 2], dtype)
 
 
 def _probe_offsets(frames: StoredFrames) -> list[int]:
     """The first and middle frames: clips often start on black."""
-    return sorted({frames.offsets[0], frames.offsets[len(frames.offsets) // 2]})
+    near = bisect_left(frames.offsets, frames.storage.peekable)
+    return sorted({frames.offsets[0], frames.offsets[near // 2]})
 
 
 def depth_doubt(frames: StoredFrames) -> Doubt | None:
@@ -84,19 +84,22 @@ def width_doubt(frames: StoredFrames) -> Doubt | None:
 def frame_length_doubt(frames: StoredFrames) -> Doubt | None:
     """A frame resembles the next, so a wrong height or chroma format shows as a better stride."""
     pixels, width = frames.format, frames.width
-    stated, file_bytes = pixels.frame_bytes(width, frames.height), frames.path.stat().st_size
+    stated, file_bytes = pixels.frame_bytes(width, frames.height), frames.storage.length
+    reach = frames.storage.peekable
     strides = {
         PixelFormat(chroma, pixels.bit_depth).frame_bytes(width, height)
         for chroma in (*SUBSAMPLING, "mono")
         for height in range(max(frames.height // 4, 8), 2 * frames.height + 1)
     }
-    rivals = sorted(n for n in strides if file_bytes % n == 0 and n < file_bytes and n != stated)
-    if not rivals or stated == file_bytes:
+    rivals = sorted(n for n in strides if file_bytes % n == 0 and n < reach and n != stated)
+    if not rivals or stated >= reach:
         return None
-    length = min(rivals[0], stated, 1 << 17)
+    length = min(rivals[0], stated, reach - max(rivals[-1], stated), 1 << 17)
+    if length < 2:
+        return None
 
     def mismatch(stride: int) -> float:
-        room = file_bytes - stride - length
+        room = max(reach - stride - length, 0)
         starts = [room * part // 8 * 2 for part in range(5)]
         pairs = (
             [_peek(frames, at, length, pixels.sample_type) for at in (start, start + stride)]

@@ -1,13 +1,14 @@
 """Raw YUV, whose geometry lives outside the file."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from mcfruc.common.errors import InputError
-from mcfruc.video.formats.hints import NAMED_SIZES
+from mcfruc.video.formats.hints import stem_of
+from mcfruc.video.formats.names import NAMED_SIZES
 from mcfruc.video.formats.pixels import PixelFormat
 from mcfruc.video.formats.plausibility import depth_doubt, frame_length_doubt, width_doubt
+from mcfruc.video.formats.storage import Storage
 from mcfruc.video.formats.stored import StoredFrames
 from mcfruc.video.sequence import ASSUMED_FPS, Sequence
 
@@ -15,12 +16,12 @@ _COMMON_SIZES = sorted({*NAMED_SIZES.values(), (720, 480), (720, 576), (832, 480
 _COMMON_FORMATS = (PixelFormat(), PixelFormat("420", 10), PixelFormat("422"), PixelFormat("444"))
 
 
-def open_raw(path: Path, facts: Mapping[str, Any], origins: Mapping[str, str]) -> Sequence:
+def open_raw(storage: Storage, facts: Mapping[str, Any], origins: Mapping[str, str]) -> Sequence:
     """Open with the `size`, `pix_fmt` and `fps` that are known, each from its origin."""
-    pixels, file_bytes = facts.get("pix_fmt", PixelFormat()), path.stat().st_size
+    pixels, path, file_bytes = facts.get("pix_fmt", PixelFormat()), storage.path, storage.length
     remedy = (
         f"State its size and pixel format in its name, with --size and --pix-fmt, or in a "
-        f"sidecar {path.stem}.toml."
+        f"sidecar {stem_of(path)}.toml."
     )
     if "size" not in facts:
         raise InputError(
@@ -35,9 +36,11 @@ def open_raw(path: Path, facts: Mapping[str, Any], origins: Mapping[str, str]) -
             f"{pixels.name} frames ({file_bytes / frame_bytes:.2f}). It is truncated, or that "
             f"geometry is wrong. {remedy} {_fitting_sizes(file_bytes, pixels)}"
         )
-    frames = StoredFrames(path, width, height, pixels, range(0, file_bytes, frame_bytes))
+    frames = StoredFrames(storage, width, height, pixels, range(0, file_bytes, frame_bytes))
     doubt = depth_doubt(frames) or width_doubt(frames) or frame_length_doubt(frames)
     warning = f"The geometry or depth {width}x{height} {pixels.name} seems wrong."
+    if doubt and doubt.certain and origins.get("pix_fmt") not in ("flag", "sidecar"):
+        raise InputError(f"{path}: {warning} {doubt.reason} {remedy}")
     return Sequence(
         path=path,
         kind="raw",
@@ -47,7 +50,7 @@ def open_raw(path: Path, facts: Mapping[str, Any], origins: Mapping[str, str]) -
         bit_depth=pixels.bit_depth,
         chroma=pixels.chroma,
         pix_fmt=pixels.name,
-        reader=frames,
+        reader=frames.without_sample(),
         origins={key: origins.get(key, "assumed") for key in ("size", "fps", "pix_fmt")},
         warnings=(f"{warning} {doubt.reason} {remedy}",) if doubt else (),
     )

@@ -1,17 +1,17 @@
 """Reading uncompressed frames from known places in a file: the common part of Y4M and raw YUV."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 
 from mcfruc.common.arrays import Picture, at_depth
 from mcfruc.common.errors import InputError, Notify
 from mcfruc.video.formats.pixels import PixelFormat
+from mcfruc.video.formats.storage import Storage
 
 
 @dataclass(frozen=True)
 class StoredFrames:
-    path: Path
+    storage: Storage
     width: int
     height: int
     format: PixelFormat
@@ -19,19 +19,24 @@ class StoredFrames:
     depth_is_binding: bool = False
     """Whether a sample above the stated depth makes the file invalid, as in Y4M."""
 
+    def without_sample(self) -> "StoredFrames":
+        """What is kept, and sent to workers, once the samples have been checked."""
+        return replace(self, storage=replace(self.storage, start=b""))
+
     def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
         measure = self.format.frame_bytes if colour else self.format.luma_bytes
         length, stored = measure(self.width, self.height), self.format.stored_depth
-        with self.path.open("rb") as file:
+        path = self.storage.path
+        with self.storage.open() as file:
             for index, offset in enumerate(self.offsets[start:], start):
                 file.seek(offset)
                 data = file.read(length)
                 if len(data) < length:
-                    raise InputError(f"{self.path}: it shrank while being read. Run again.")
+                    raise InputError(f"{path}: it shrank while being read. Run again.")
                 planes = self.format.unpack(data, self.width, self.height, colour)
                 if self.depth_is_binding and 8 < stored < 16 and planes[0].max() >> stored:
                     raise InputError(
-                        f"{self.path}: frame {index} has samples above the {stored} bits that its "
+                        f"{path}: frame {index} has samples above the {stored} bits that its "
                         "header states. Correct the C tag, or export the file again."
                     )
                 yield tuple(at_depth(plane, depth, stored) for plane in planes)

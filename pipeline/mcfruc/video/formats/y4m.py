@@ -11,8 +11,10 @@ import numpy as np
 from mcfruc.common import values
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError
+from mcfruc.common.values import Size
 from mcfruc.video.formats.pixels import PixelFormat
 from mcfruc.video.formats.plausibility import depth_doubt
+from mcfruc.video.formats.storage import Storage
 from mcfruc.video.formats.stored import StoredFrames
 from mcfruc.video.sequence import ASSUMED_FPS, INTERLACED, Sequence
 
@@ -24,25 +26,19 @@ _COLOUR_TAG = re.compile(
 )
 
 
-def open_y4m(path: Path) -> Sequence:
-    with path.open("rb") as file:
+def open_y4m(storage: Storage) -> Sequence:
+    path = storage.path
+    with storage.open() as file:
         tags = _header_tags(path, file.readline(_LONGEST_LINE))
-        if "W" not in tags or "H" not in tags:
-            raise InputError(f"{path}: its Y4M header has no W or no H tag. Export it again.")
-        width, height = values.size(f"{tags['W']}x{tags['H']}", f"{path}: the size in its header")
-        pixels, siting = _pixel_format(path, tags.get("C", tags.get("XYSCSS", "420")))
-        offsets, truncated = _find_frames(path, file, pixels.frame_bytes(width, height))
-    frames = StoredFrames(path, width, height, pixels, offsets, depth_is_binding=True)
-    warnings = []
+        (width, height), pixels, siting, fps = _layout(path, tags)
+        offsets, warnings = _find_frames(storage, file, tags, pixels.frame_bytes(width, height))
+    frames = StoredFrames(storage, width, height, pixels, offsets, depth_is_binding=True)
     if doubt := depth_doubt(frames):
         if doubt.certain:
             raise InputError(f"{path}: {doubt.reason} Correct the C tag, or export the file again.")
         warnings.append(f"{doubt.reason} Check the C tag of its header.")
-    if truncated:
-        warnings.append(f"Its last frame is truncated; the {len(offsets)} whole frames are used.")
     if tags.get("I") in ("t", "b", "m"):
         warnings.append(INTERLACED)
-    fps = _frame_rate(path, tags.get("F", "0:0"))
     aspect = re.fullmatch(r"([1-9][0-9]{0,8}):([1-9][0-9]{0,8})", tags.get("A", ""))
     return Sequence(
         path=path,
@@ -53,7 +49,7 @@ def open_y4m(path: Path) -> Sequence:
         bit_depth=pixels.bit_depth,
         chroma=pixels.chroma,
         pix_fmt=pixels.name,
-        reader=frames,
+        reader=frames.without_sample(),
         origins={"size": "header", "fps": "header" if fps else "assumed", "pix_fmt": "header"},
         warnings=tuple(warnings),
         full_range={"FULL": True, "LIMITED": False}.get(tags.get("XCOLORRANGE", "")),
@@ -72,6 +68,14 @@ def _header_tags(path: Path, line: bytes) -> dict[str, str]:
         if tags.setdefault(key, value) != value and key in ("W", "H", "C", "F"):
             raise InputError(f"{path}: its Y4M header has two different {key} tags. Remove one.")
     return tags
+
+
+def _layout(path: Path, tags: dict[str, str]) -> tuple[Size, PixelFormat, str, Fraction | None]:
+    if "W" not in tags or "H" not in tags:
+        raise InputError(f"{path}: its Y4M header has no W or no H tag. Export it again.")
+    size = values.size(f"{tags['W']}x{tags['H']}", f"{path}: the size in its header")
+    pixels, siting = _pixel_format(path, tags.get("C", tags.get("XYSCSS", "420")))
+    return size, pixels, siting, _frame_rate(path, tags.get("F", "0:0"))
 
 
 def _pixel_format(path: Path, tag: str) -> tuple[PixelFormat, str]:
@@ -93,11 +97,24 @@ def _frame_rate(path: Path, tag: str) -> Fraction | None:
     return values.frame_rate(tag[:40], f"{path}: the F tag of its header")
 
 
-def _find_frames(path: Path, file: BinaryIO, frame_bytes: int) -> tuple[list[int], bool]:
+def _find_frames(
+    storage: Storage, file: BinaryIO, tags: dict[str, str], frame_bytes: int
+) -> tuple[list[int], list[str]]:
     """Check every marker up front, so that a damaged file is refused before any work is done."""
     offsets: list[int] = []
-    file_bytes, truncated = path.stat().st_size, False
+    warnings: list[str] = []
+    path, file_bytes = storage.path, storage.length
     while line := file.readline(_LONGEST_LINE):
+        if line.startswith(SIGNATURE):
+            if _layout(path, _header_tags(path, line)) != _layout(path, tags):
+                raise InputError(
+                    f"{path}: a second header at frame {len(offsets)} changes its size, format or "
+                    "rate. Split the file there."
+                )
+            warnings = warnings or [
+                f"It is several Y4M files joined, first at frame {len(offsets)}."
+            ]
+            continue
         is_marker = line[:6] in (b"FRAME\n", b"FRAME ")
         if not is_marker and not b"FRAME".startswith(line):
             raise InputError(
@@ -106,7 +123,9 @@ def _find_frames(path: Path, file: BinaryIO, frame_bytes: int) -> tuple[list[int
                 "again."
             )
         if file.tell() + frame_bytes > file_bytes:
-            truncated = True
+            warnings.append(
+                f"Its last frame is truncated; the {len(offsets)} whole frames are used."
+            )
             break
         if not line.endswith(b"\n"):
             raise InputError(f"{path}: the FRAME line of frame {len(offsets)} never ends.")
@@ -117,7 +136,7 @@ def _find_frames(path: Path, file: BinaryIO, frame_bytes: int) -> tuple[list[int
             f"{path}: it holds no whole frame of the size that its header states. The file is "
             "truncated, or the header is wrong. Fetch or export it again."
         )
-    return offsets, truncated
+    return offsets, warnings
 
 
 def write_y4m(

@@ -1,0 +1,60 @@
+"""A folder of numbered PNG, JPEG or TIFF frames, decoded as a container's frames are."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import av
+
+from mcfruc.common import values
+from mcfruc.common.arrays import Picture
+from mcfruc.common.errors import InputError, Notify
+from mcfruc.video.formats.decoded import Conversion, described
+from mcfruc.video.formats.numbering import numbered_frames
+from mcfruc.video.sequence import Sequence
+
+_CODECS = {b"\x89PNG": "png", b"\xff\xd8": "mjpeg", b"II*\0": "tiff", b"MM\0*": "tiff"}
+
+
+def _decoded(path: Path) -> tuple[av.VideoFrame, str]:
+    try:
+        data = path.read_bytes()
+        name = next(name for magic, name in _CODECS.items() if data.startswith(magic))
+        decoder: Any = av.CodecContext.create(name, "r")
+        decoder.thread_count = 1
+        decoder.options = {
+            "err_detect": "crccheck+explode",
+            "max_pixels": str(values.LARGEST_SIDE**2),
+        }
+        frames = [*decoder.decode(av.Packet(data)), *decoder.decode(None)]
+        return next(frame for frame in frames if not frame.is_corrupt), name
+    except (OSError, StopIteration, av.FFmpegError) as error:
+        raise InputError(f"{path}: it cannot be read as a whole image. Export it again.") from error
+
+
+@dataclass(frozen=True)
+class ImageFrames:
+    files: tuple[Path, ...]
+    width: int
+    height: int
+    conversion: Conversion
+
+    def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
+        for path in self.files[start:]:
+            frame, _ = _decoded(path)
+            own = Conversion.of(frame)
+            if (frame.width, frame.height, own) != (self.width, self.height, self.conversion):
+                raise InputError(
+                    f"{path}: its size or pixel format, {frame.width}x{frame.height} "
+                    f"{frame.format.name}, is not that of {self.files[0].name}. Export them alike."
+                )
+            yield own.picture(frame, colour, depth)
+
+
+def open_images(folder: Path) -> Sequence:
+    numbered = numbered_frames(folder)
+    first, codec = _decoded(numbered.files[0])
+    values.size((first.width, first.height), f"{folder}: its frame size")
+    reader = ImageFrames(numbered.files, first.width, first.height, Conversion.of(first))
+    return described(folder, "images", first, codec, reader, numbered.warnings)

@@ -1,0 +1,121 @@
+"""What the name of a raw file says, as in `Beauty_1920x1080_120fps_420_8bit.yuv`."""
+
+import re
+
+from mcfruc.video.formats.pixels import ALIASES
+
+NAMED_SIZES = {
+    "sqcif": (128, 96),
+    "qcif": (176, 144),
+    "qvga": (320, 240),
+    "sif": (352, 240),
+    "cif": (352, 288),
+    "wqvga": (416, 240),
+    "vga": (640, 480),
+    "4sif": (704, 480),
+    "4cif": (704, 576),
+    "720p": (1280, 720),
+    "16cif": (1408, 1152),
+    "1080p": (1920, 1080),
+    "1080i": (1920, 1080),
+    "1440p": (2560, 1440),
+    "2160p": (3840, 2160),
+    "uhd": (3840, 2160),
+}
+_START, _END = r"(?<![a-z0-9])", r"(?![a-z0-9])"
+_RATE = r"([0-9]{1,4}(?:\.[0-9]{1,3})?)"
+_CHROMA = "400|411|420|422|444"
+_SIZE = r"(?<![0-9])([0-9]{1,9})[x×]([0-9]{1,9})"
+_LINES = rf"{_START}(?:720|1080|1440|2160)p"
+_NTSC = ("23.976", "23.98", "23.97", "29.97", "47.952", "47.95", "59.94", "119.88")
+_USUAL_RATES = ("15", "20", "24", "25", "30", "48", "50", "60", "100", "120", *_NTSC)
+
+
+def _with_plain_size(name: str) -> str:
+    """`176_144` as `176x144`, if the name has no other size and just one pair could be it."""
+    pairs = [] if _stated_sizes(name) else _loose_sizes(name)
+    return name.replace(pairs[0], re.sub("[_-]", "x", pairs[0]), 1) if len(pairs) == 1 else name
+
+
+def _loose_sizes(name: str) -> list[str]:
+    side = rf"(?!(?:{_CHROMA}){_END})[1-9][0-9]{{1,3}}"
+    found = re.findall(rf"{_START}(?=(({side})[_-]({side})){_END})", name)
+    return [pair for pair, *sides in found if all(int(s) >= 64 and int(s) % 4 == 0 for s in sides)]
+
+
+def _stated_sizes(name: str) -> set[str]:
+    spelt_out = {f"{width}x{height}" for width, height in re.findall(_SIZE, name)}
+    words = re.findall(rf"{_START}({'|'.join(NAMED_SIZES)})(?:[0-9]+(?:fps|hz)?)?{_END}", name)
+    return spelt_out or {"{}x{}".format(*NAMED_SIZES[word]) for word in words}
+
+
+def sizes(name: str) -> set[str]:
+    """This and the two below give every reading, so that the caller can refuse to guess."""
+    return _stated_sizes(name) or {re.sub("[_-]", "x", pair) for pair in _loose_sizes(name)}
+
+
+def _with_points(name: str) -> str:
+    """`29_97`, `29p97`, `29,97` and `2997` as `29.97`."""
+    name = _with_plain_size(name)
+    for rate in _NTSC:
+        whole, part = rate.split(".")
+        name = re.sub(rf"(?<![0-9x×]){whole}[_,p-]?{part}0?(?![0-9x×])", rate, name)
+    return re.sub(r"(?<![0-9.])23\.97(?![0-9])", "23.976", name)
+
+
+def _stated_rates(name: str) -> set[str]:
+    found = re.findall(rf"(?<![0-9]){_RATE}[_ -]?(?:fps|hz){_END}", name)
+    # `12_5fps` is 12.5, or the twelfth clip at 5.
+    halves = re.findall(rf"{_START}([1-9][0-9]?)[_,p-]5[_ -]?(?:fps|hz){_END}", name)
+    found += [f"{whole}.5" for whole in halves]
+    found = found or re.findall(rf"{_START}fps[_ -]?{_RATE}{_END}", name)
+    found = found or re.findall(rf"(?:{_LINES}|[0-9]x[0-9]+[p@]){_RATE}p?{_END}", name)
+    return set(found)
+
+
+def _bare_rates(name: str) -> set[str]:
+    """A number after the size, as in the JCT-VC names, unless it is plainly something else."""
+    bare = re.findall(rf"[0-9]x[0-9]+p?[_-]{_RATE}p?{_END}(?![_ -]?(?:bit|frames))", name)
+    bare = bare or re.findall(rf"{_START}{_RATE}p{_END}", name)
+    return {r for r in bare if r not in ("8", "10") and 1 <= float(r) <= 240 and r[0] != "0"}
+
+
+def rates(name: str) -> set[str]:
+    name = _with_points(name)
+    return _stated_rates(name) or _bare_rates(name)
+
+
+def unusual_rate(name: str) -> str:
+    """A bare number that is taken for the rate, but might as well be a depth or a length."""
+    name = _with_points(name)
+    bare = set() if _stated_rates(name) else _bare_rates(name)
+    return min(bare.difference(_USUAL_RATES), default="")
+
+
+def pixel_formats(name: str) -> set[str]:
+    name = re.sub(_SIZE, "_", _with_plain_size(name))
+    layouts = {ALIASES[word] for word in re.findall("[a-z0-9]+", name) if word in ALIASES}
+    if layouts - {"yuv420p"}:
+        return layouts
+    formats = re.findall(
+        rf"{_START}(?:(?:yuvj?|p|i|c)?({_CHROMA})p?|gr[ae]y|mono)(8|9|1[0-6])?(le|be)?{_END}", name
+    )
+    depths = {depth for _, depth, _ in formats if depth}
+    depths |= set(re.findall(rf"{_START}(8|9|1[0-6])(?:[_ -]?bits?|b|bpp){_END}", name))
+    depths = depths or set(re.findall(rf"{_START}(?:hdr|hlg|pq|main)(10){_END}", name))
+    # "grey" may just describe the scene, so a chroma format in digits comes first.
+    chromas = {chroma for chroma, _, _ in formats if chroma} or ({"400"} if formats else set())
+    if not chromas and not depths:
+        return set()
+    order = "be" if any(order == "be" for _, _, order in formats) else "le"
+    return {
+        format_name(chroma, depth, order)
+        for chroma in chromas or {"420"}
+        for depth in depths or {"8"}
+    }
+
+
+def format_name(chroma: str, depth: str, order: str = "le") -> str:
+    return ("gray" if chroma == "400" else f"yuv{chroma}p") + (
+        "" if depth == "8" else depth + order
+    )
