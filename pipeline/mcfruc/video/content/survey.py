@@ -12,7 +12,7 @@ from mcfruc.common.errors import InputError
 from mcfruc.video.content.cuts import mark_cuts
 from mcfruc.video.sequence import Selection, Sequence
 
-VERSION = 3
+VERSION = 4
 _REPEAT_REACH, _PLAIN_CHANGE, _REPEAT_SHARE = 3, 8.0, 0.05
 _SPREAD_EVERY, _FLOW_SIZE = 3, (176, 144)
 
