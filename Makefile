@@ -9,7 +9,7 @@ RESULTS = $(or $(OUT),$(CONFIG))
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help reproduce controls coding fruc fit report paper theory bench test test-browser test-wheel lint clean
+.PHONY: help reproduce controls coding fruc fit report paper theory bench test test-browser test-wheel test-versions lint clean
 
 help: ## Show this list
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' Makefile
@@ -61,7 +61,11 @@ test-browser: .venv/has-browser ## Check report.html in Chromium, which must be 
 	$(BIN)/python -m pytest -q tests/browser/test_page.py $(ARGS)
 
 test-wheel: .venv/has-dev ## Build the wheel, install it afresh and run it outside the checkout
-	$(BIN)/python scripts/check_wheel.py
+	$(BIN)/python scripts/check_install.py wheel
+
+test-versions: .venv/has-dev ## The same at the lowest versions, with the system's FFmpeg, and in the newest Python
+	$(BIN)/python scripts/check_install.py lowest
+	$(BIN)/python scripts/check_install.py newest
 
 lint: .venv/has-dev ## Check style, types and import layers
 	$(BIN)/ruff check .

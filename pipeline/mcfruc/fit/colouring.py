@@ -41,7 +41,7 @@ def fit_colouring(
     signal, points = series.setting.signal(), series.points
     # The model is the same in all four quadrants, so their mean is fitted, with its weight.
     lags, lag = np.unique(np.abs([across, down]), axis=1, return_inverse=True)
-    correlations = measured / series.measured[point]
+    lag, correlations = lag.ravel(), measured / series.measured[point]
     sums, counts = np.zeros((2, len(series.rows), lags.shape[1]))
     np.add.at(sums, (point, lag), np.nan_to_num(correlations))
     np.add.at(counts, (point, lag), np.isfinite(correlations))
