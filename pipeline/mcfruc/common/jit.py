@@ -1,26 +1,38 @@
 """The one way this package compiles a function with Numba."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, runtime
 
+from mcfruc.common.jit_store import KernelStore
 from mcfruc.common.version import source_checksum
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
-    """Numba's cache, without first importing its whole compiler, which takes half a second."""
+class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
+    """Numba's cache on our own store. It saves time, and never stops a run."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stem, stamp = self._impl.filename_base, self._impl.locator.get_source_stamp()
+        self._cache_file = KernelStore(Path(self.cache_path), stem, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Without first importing Numba's whole compiler, which takes half a second."""
         try:
             runtime.rtsys.initialize(context)
             return self._load_overload(signature, context)
-        except (AttributeError, TypeError, OSError):  # Another Numba's internals, or a busy file.
+        except (AttributeError, TypeError):  # Another Numba's internals.
             return super().load_overload(signature, context)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # A full or read-only disk.
+            super().save_overload(signature, compiled)
 
 
 def kernel(function: Function) -> Function:
@@ -30,10 +42,7 @@ def kernel(function: Function) -> Function:
     # and of `motion`, whose vector code any kernel may inline.
     subpackage = Path(function.__code__.co_filename).parent.name
     function.__qualname__ += f"_{source_checksum(subpackage, 'motion')}"
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-        compiled._cache = _QuickCache(function)
-    except RuntimeError:  # No writable cache folder, as in some containers.
-        compiled = numba.njit(**options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError, OSError):  # No writable cache folder, as in some containers.
+        compiled._cache = _KernelCache(function)
     return cast(Function, compiled)
