@@ -9,9 +9,11 @@ __version__ = "0.1.0"
 
 @cache
 def source_checksum(*subpackages: str) -> str:
+    """The same on every system, whatever its line ends and its order of paths."""
     checksum = 0
     for subpackage in subpackages:
-        for path in sorted((Path(__file__).parents[1] / subpackage).rglob("[!.]*")):
+        paths = (Path(__file__).parents[1] / subpackage).rglob("[!.]*")
+        for path in sorted(paths, key=lambda path: path.parts):
             if path.suffix in (".py", ".html"):
-                checksum = zlib.crc32(path.read_bytes(), checksum)
+                checksum = zlib.crc32(path.read_bytes().replace(b"\r\n", b"\n"), checksum)
     return f"{checksum:08x}"

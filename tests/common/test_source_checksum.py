@@ -1,0 +1,10 @@
+from mcfruc.common.version import source_checksum
+
+
+def test_the_checksum_follows_the_code_but_not_its_line_ends(tmp_path):
+    sources = {"unix": b"a = 1\nb = 2\n", "windows": b"a = 1\r\nb = 2\r\n", "other": b"a = 2\n"}
+    for name, source in sources.items():
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "code.py").write_bytes(source)
+    unix, windows, other = (source_checksum(str(tmp_path / name)) for name in sources)
+    assert unix == windows != other
