@@ -148,9 +148,10 @@ def _publish(experiment: Experiment, sweep: Sweep, plans: list[Plan], draft: Dra
 
         write_fits(draft.path, draft.path, manifest, sweep.notify, sweep.progress)
         write_plots_and_page(draft.path, draft.path, sweep.progress)
-        for path in draft.set_aside_outdated_tables():
+        outdated = draft.outdated_tables()
+        draft.publish(stamp, outdates=("",), renames=outdated)
+        for _, path in outdated:
             sweep.notify(f"A table that is not of this run is kept as {path}.")
-        draft.publish(stamp, outdates=("",))
 
 
 def list_cells(experiment: Experiment, notify: Notify) -> tuple[list[tuple[str, ...]], RunResult]:

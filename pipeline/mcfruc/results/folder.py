@@ -3,17 +3,17 @@
 import json
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count, takewhile
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from mcfruc.common.cancel import uninterrupted
 from mcfruc.common.errors import InputError
 from mcfruc.common.files import PARTIAL_PREFIX, file_sha256, json_bytes, make_folder
+from mcfruc.results.lock import locked
 from mcfruc.results.manifest import MANIFEST, read_manifest
+from mcfruc.results.moves import Move, is_inside, is_unfinished, move_together, undo_unfinished
 from mcfruc.results.schema import COLUMNS
 
 CACHE = ".cache"
@@ -33,9 +33,7 @@ class Draft:
         with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
             ledger = json.loads(self._ledger_path.read_bytes())
             return ledger["stamp"], {
-                name: sha256
-                for name, sha256 in ledger["files"].items()
-                if not Path(name).is_absolute() and ".." not in Path(name).parts
+                name: sha256 for name, sha256 in ledger["files"].items() if is_inside(name)
             }
         return "", {}
 
@@ -51,21 +49,26 @@ class Draft:
         """Whether the folder holds, untouched, what was published under this stamp."""
         return stamp == self._stamp and all(map(self._is_as_written, self._written))
 
-    def set_aside_outdated_tables(self) -> list[Path]:
-        """Rename the tables that the draft lacks and `publish` may not delete, as edited ones.
+    def outdated_tables(self) -> list[Move]:
+        """New names for the tables that the draft lacks and `publish` may not delete.
 
         Left as they are, they would be fitted as if they were of the new run.
         """
-        moved = []
+        renames = []
         for name in (f"{table}.csv" for table in COLUMNS):
             path = self.folder / name
             if path.exists() and not (self.path / name).exists() and not self._is_as_written(name):
                 spares = (path.with_name(f"{name}.outdated{number or ''}") for number in count())
-                moved.append(path.rename(next(spare for spare in spares if not spare.exists())))
-        return moved
+                renames.append((path, next(spare for spare in spares if not spare.exists())))
+        return renames
 
-    def publish(self, stamp: str = "", outdates: tuple[str, ...] = ()) -> None:
-        """Move the draft in, and delete our own earlier files whose names start with `outdates`."""
+    def publish(
+        self, stamp: str = "", outdates: tuple[str, ...] = (), renames: Iterable[Move] = ()
+    ) -> None:
+        """Move the draft in, and delete our own earlier files whose names start with `outdates`.
+
+        Either all of it happens, with the `renames`, or the folder stays as it was.
+        """
         fresh = self.hashes()
         stale = [name for name in self._written if name.startswith(outdates) and name not in fresh]
         written = {name: self._written[name] for name in self._written if name not in stale}
@@ -73,44 +76,46 @@ class Draft:
         ledger.write_bytes(json_bytes({"stamp": stamp, "files": written | fresh}))
         for name in fresh:
             (self.folder / name).parent.mkdir(exist_ok=True)
-        # Nothing below needs disk space, so a full disk cannot leave a mixed set.
-        with uninterrupted():
-            for name in filter(self._is_as_written, stale):
-                (self.folder / name).unlink()
-            for name in fresh:
-                (self.path / name).replace(self.folder / name)
-            ledger.replace(self._ledger_path)
+        arrivals = [(self.path / name, self.folder / name) for name in fresh]
+        arrivals.append((ledger, self._ledger_path))
+        leaving = [self.folder / name for name in stale if self._is_as_written(name)]
+        leaving += [target for _, target in arrivals if target.is_file()]
+        departures = [(path, self.scratch / f"earlier-{n}") for n, path in enumerate(leaving)]
+        # The old files leave before the first new one arrives, so the two are never seen mixed.
+        move_together([*renames, *departures, *arrivals], self.scratch)
+
+
+@contextmanager
+def _held(folder: Path) -> Iterator[None]:
+    """Make and lock the folder. A command that was refused leaves no empty folders behind."""
+    lock = folder / CACHE / "lock"
+    new = list(takewhile(lambda path: not path.exists(), lock.parents))
+    make_folder(folder)
+    make_folder(lock.parent)
+    try:
+        with locked(folder, lock, lambda: bool(new) and list(lock.parent.iterdir()) == [lock]):
+            yield
+    finally:
+        with suppress(OSError):
+            for path in new:
+                path.rmdir()
 
 
 @contextmanager
 def drafting(folder: Path) -> Iterator[Draft]:
     """Lock the folder, and clear away what a killed run left."""
-    new = list(takewhile(lambda path: not path.exists(), (folder / CACHE, folder, *folder.parents)))
-    make_folder(folder)
-    make_folder(folder / CACHE)
-    lock = FileLock(folder / CACHE / "lock", timeout=0)
-    try:
-        lock.acquire()
-    except Timeout as error:
-        raise InputError(
-            f"{folder}: another run is writing to it. Wait for that one, or use another --out."
-        ) from error
-    scratch = folder.absolute() / f"{PARTIAL_PREFIX}{secrets.token_hex(6)}"
-    try:
+    with _held(folder):
         for leftover in folder.glob(f"{PARTIAL_PREFIX}*"):
+            undo_unfinished(leftover)
             shutil.rmtree(leftover, ignore_errors=True)
-        scratch.mkdir()
-        yield Draft(folder, scratch)
-    finally:
-        with uninterrupted():
-            shutil.rmtree(scratch, ignore_errors=True)
-        # A command that was refused leaves no empty folders behind.
-        with suppress(OSError):
-            if new and {path.name for path in new[0].iterdir()} == {"lock"}:
-                (new[0] / "lock").unlink()
-            for path in new:
-                path.rmdir()
-        lock.release()
+        scratch = folder.absolute() / f"{PARTIAL_PREFIX}{secrets.token_hex(6)}"
+        try:
+            scratch.mkdir()
+            yield Draft(folder, scratch)
+        finally:
+            with uninterrupted():
+                if not is_unfinished(scratch):
+                    shutil.rmtree(scratch, ignore_errors=True)
 
 
 def check_ownership(folder: Path) -> None:
