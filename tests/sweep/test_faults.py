@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from mcfruc import McfrucError, read_table, run_experiment
-from mcfruc.sweep.executors import cluster_workers
+from mcfruc.sweep.cluster import cluster_workers
 from support import (
     COMMAND,
     cli,
@@ -148,21 +148,80 @@ def test_a_disk_that_takes_no_more_leaves_the_tables_whole(run, arguments, tmp_p
 
 
 @pytest.fixture
-def scheduler(arguments, tmp_path):
-    """The address of a scheduler with two worker processes, all on loopback."""
+def dask(tmp_path):
+    """Starts a scheduler or a worker on loopback, and returns its process and the address."""
     file = tmp_path / "scheduler.json"
     local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    worker = ("worker", "--no-nanny", "--nthreads", "1", "--local-directory", tmp_path)
+    options = {
+        "scheduler": ("--port", "0"),
+        "worker": ("--no-nanny", "--nthreads", "1", "--local-directory", tmp_path),
+    }
     with ExitStack() as stack:
-        for role in (("scheduler", "--port", "0"), worker, worker):
-            command = [sys.executable, "-m", "dask", *role, *local, "--scheduler-file", file]
-            process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+
+        def start(role):
+            command = [sys.executable, "-m", "dask", role, *options[role], *local]
+            process = subprocess.Popen(
+                [*command, "--scheduler-file", file], stderr=subprocess.DEVNULL
+            )
+            stack.enter_context(process)
             stack.callback(process.kill)
-        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
-        yield json.loads(file.read_text())["address"]
+            wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+            return process, json.loads(file.read_text())["address"]
+
+        yield start
 
 
-def test_a_cluster_that_loses_a_worker_equals_serial(arguments, scheduler, tmp_path, serial):
+@pytest.fixture
+def scheduler(arguments, dask):
+    """The address of a scheduler with two worker processes."""
+    _, address = dask("scheduler")
+    dask("worker")
+    dask("worker")
+    return address
+
+
+def test_a_cluster_without_workers_says_so_and_waits(run, serial, dask):
+    _, address = dask("scheduler")
+    notices = []
+
+    def start_a_worker_when_told(notice):
+        if "has no worker" in notice:
+            notices.append(notice)
+            dask("worker")
+
+    assert run(scheduler=address, notify=start_a_worker_when_told) == serial
+    assert len(notices) == 1
+    assert f"dask worker {address}" in notices[0]
+
+
+@pytest.mark.parametrize("how", ["kill", "terminate"])
+def test_a_scheduler_that_dies_is_an_error_and_finished_cells_are_kept(
+    run, arguments, dask, tmp_path, serial, how
+):
+    earlier = run(bpp=0.1)
+    scheduler, address = dask("scheduler")
+    worker, _ = dask("worker")
+    process, encoder, _ = start_until_held((*arguments, "--scheduler", address), tmp_path)
+    getattr(scheduler, how)()
+    errors = process.communicate(timeout=200)[1]
+    worker.kill()
+    os.kill(encoder, signal.SIGKILL)
+    (tmp_path / "hold").unlink()
+    assert (process.returncode, "Traceback" in errors) == (1, False), errors
+    assert f"scheduler at {address} is lost" in " ".join(errors.split())
+    assert tables_of(tmp_path / "out") == earlier
+    assert run() == serial
+    assert len(encoder_calls(tmp_path)) == 3 + 9 + 1  # Only the interrupted encode ran twice.
+
+
+def test_a_client_with_a_stale_view_of_the_disk_equals_serial(run, serial, scheduler, stale_cache):
+    assert run(scheduler=scheduler) == serial
+    assert stale_cache
+
+
+def test_a_cluster_that_loses_a_worker_equals_serial(
+    arguments, scheduler, tmp_path, serial, monkeypatch
+):
     process, _, worker = start_until_held((*arguments, "--scheduler", scheduler), tmp_path)
     assert worker != process.pid
     os.kill(worker, signal.SIGKILL)
@@ -170,6 +229,7 @@ def test_a_cluster_that_loses_a_worker_equals_serial(arguments, scheduler, tmp_p
     errors = process.communicate(timeout=200)[1]
     assert process.returncode == 0, errors
     assert tables_of(tmp_path / "out") == serial
+    monkeypatch.setattr("mcfruc.sweep.shared_disk.STALE_SECONDS", 0)
     with cluster_workers(scheduler) as workers:
         outcome = workers.submit(os.getpid, (tmp_path / "elsewhere.y4m",)).result()
     assert f"cannot see {tmp_path / 'elsewhere.y4m'}" in outcome.problem

@@ -18,7 +18,8 @@ from mcfruc.results.manifest import read_manifest, write_manifest
 from mcfruc.results.schema import COLUMNS
 from mcfruc.results.tables import read_table
 from mcfruc.sweep.cache import Cache
-from mcfruc.sweep.executors import Workers, cluster_workers, local_workers
+from mcfruc.sweep.cluster import cluster_workers
+from mcfruc.sweep.executors import Workers, local_workers
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.provenance import carry_over, describe
 from mcfruc.sweep.runner import Sweep
@@ -64,9 +65,11 @@ def run_experiment(
     return execute(replace(experiment, arrays=arrays), notify, ignore)
 
 
-def _workers(experiment: Experiment) -> AbstractContextManager[Workers]:
+def _workers(
+    experiment: Experiment, videos: Iterable[Path], notify: Notify
+) -> AbstractContextManager[Workers]:
     if experiment.scheduler:
-        return cluster_workers(experiment.scheduler)
+        return cluster_workers(experiment.scheduler, notify, map(Path.absolute, videos))
     return local_workers(experiment.jobs)
 
 
@@ -88,7 +91,7 @@ def execute(experiment: Experiment, notify: Notify, progress: Progress) -> RunRe
     with drafting(out) as draft:
         cache = Cache(out.absolute() / CACHE, draft.scratch)
         videos |= saved_arrays(experiment, draft.scratch)
-        with _workers(experiment) as workers:
+        with _workers(experiment, videos, notify) as workers:
             sweep = Sweep(cache, workers, notify, progress, experiment.keep_streams)
             plans = sweep.plan(videos, build, store=True)
             sweep.run(plans)
@@ -118,12 +121,12 @@ def _publish(experiment: Experiment, sweep: Sweep, plans: list[Plan], draft: Dra
     results = []
     for plan in plans:
         told = len(plan.notices)
-        results += collect(plan, sweep.cache)
+        results += collect(plan, sweep.findings)
         for notice in plan.notices[told:]:
             sweep.notify(f"{plan.source.name}: {notice}")
     if not results:
         raise _nothing_measured(sweep)
-    manifest = describe(plans, sweep.cache)
+    manifest = describe(plans, sweep.findings)
     manifest["refused"], manifest["failed"] = sweep.refused, sorted(sweep.failed)
     fixed = {"memory": experiment.memory, "displacement_variance": experiment.displacement_variance}
     manifest["fit"] = {key: value for key, value in fixed.items() if value is not None}
@@ -141,7 +144,7 @@ def _publish(experiment: Experiment, sweep: Sweep, plans: list[Plan], draft: Dra
     )
     if not draft.is_published(stamp):
         write_sequences(draft.path, plans)
-        write_measurements(draft.path, results, sweep.cache, experiment.keep_streams)
+        write_measurements(draft.path, results, sweep.findings, experiment.keep_streams)
         # Matplotlib and SciPy take longer to import than a repeated run takes in all.
         from mcfruc.fit.stage import write_fits
         from mcfruc.report.stage import write_plots_and_page

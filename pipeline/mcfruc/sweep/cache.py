@@ -31,14 +31,18 @@ class Cache:
 
     def file(self, key: str) -> Path | None:
         """The file that was stored with an entry. None if either is absent or damaged."""
-        entry, path = self.get(key), self._path(key, ".bin")
+        return self.file_of(key, self.get(key))
+
+    def file_of(self, key: str, entry: Entry | None) -> Path | None:
+        """The same, for an entry that is at hand."""
+        path = self._path(key, ".bin")
         with suppress(OSError):
             if entry and entry.get("file_sha256") == file_sha256(path):
                 return path
         return None
 
-    def put(self, key: str, entry: Entry, file: Path | None = None) -> None:
-        """Store an entry, and move `file` in with it."""
+    def put(self, key: str, entry: Entry, file: Path | None = None) -> Entry:
+        """Store an entry, and move `file` in with it. Returns the entry as it is stored."""
         self._path(key, "").parent.mkdir(parents=True, exist_ok=True)
         if file:
             entry = {**entry, "file_sha256": file_sha256(file)}
@@ -47,3 +51,4 @@ class Cache:
         stored = {"checksum": digest(key, entry), "entry": entry}
         partial.write_bytes(json.dumps(stored, separators=(",", ":")).encode())
         partial.replace(self._path(key, ".json"))
+        return entry

@@ -142,31 +142,43 @@ def _encoding_folder(cache: Cache) -> Iterator[Path]:
             raise
 
 
-def run_first_pass(cell: Cell, cache: Cache) -> Path:
-    if (statistics := cache.file(cell.first_pass_key)) is None:
-        _check_encoder(cell)
+def run_first_pass(cell: Cell, cache: Cache) -> None:
+    _check_encoder(cell)
+    with _encoding_folder(cache) as folder:
+        cache.put(cell.first_pass_key, {}, _first_pass(cell, folder))
+
+
+def _first_pass(cell: Cell, folder: Path) -> Path:
+    return cell.coder.run(cell.coder.shared_first_pass, cell.lumas(), folder)
+
+
+def _fetch_statistics(cell: Cell, cache: Cache, target: Path) -> None:
+    """Copy the first pass, or repeat it if this machine cannot see it yet."""
+    if stored := cache.file(cell.first_pass_key):
+        shutil.copyfile(stored, target)
+    else:
         with _encoding_folder(cache) as folder:
-            path = cell.coder.run(cell.coder.shared_first_pass, cell.lumas(), folder)
-            cache.put(cell.first_pass_key, {}, path)
-        statistics = cache.file(cell.first_pass_key)
-    if statistics is None:
-        raise McfrucError(f"{cache.root}: what was just stored there cannot be read back.")
-    return statistics
+            _first_pass(cell, folder).replace(target)
 
 
-def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) -> None:
-    """Store the stream and each reading. A stream that is already stored is only decoded."""
+def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) -> dict[str, str]:
+    """Store the stream and each reading. A stream that is already stored is only decoded.
+
+    Returns why a user's method failed, by the key of each reading that is missing for it.
+    """
     if cell.rate is None:
         readings = measure(cell.clip, cell.keys, None, measurements)
     elif stream := cache.file(cell.stream_key):
         readings = _measure_stream(cell, stream, measurements)
     else:
         readings = _encode_and_measure(cell, cell.rate, measurements, cache)
+    failures = {}
     for measurement, reading in zip(measurements, readings, strict=False):
-        if not isinstance(reading, MethodError):
+        if isinstance(reading, MethodError):
+            failures[cell.reading_key(measurement)] = str(reading)
+        else:
             cache.put(cell.reading_key(measurement), reading)
-    if failures := [str(reading) for reading in readings if isinstance(reading, MethodError)]:
-        raise MethodError("\n".join(failures))
+    return failures
 
 
 def _measure_stream(
@@ -182,7 +194,7 @@ def _encode_and_measure(
     _check_encoder(cell)
     with _encoding_folder(cache) as folder:
         if cell.has_first_pass:
-            shutil.copyfile(run_first_pass(cell, cache), folder / STATISTICS)
+            _fetch_statistics(cell, cache, folder / STATISTICS)
         try:
             stream = cell.coder.run(rate, cell.lumas(), folder)
         except RateTooLowError as refusal:

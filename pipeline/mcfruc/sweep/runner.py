@@ -1,15 +1,19 @@
 """Surveying the sources, and running the cells that the cache does not hold yet."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress
+from mcfruc.measure.clip import Clip
 from mcfruc.measure.meter import Measurement
 from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.cells import Cell, run_cell, run_first_pass, stage_clip
-from mcfruc.sweep.executors import Outcome, Workers
+from mcfruc.sweep.delivery import Delivery, deliver
+from mcfruc.sweep.executors import Outcome, Workers, is_out_of_space
+from mcfruc.sweep.findings import Findings
 from mcfruc.sweep.plan import Plan, make_plan
 from mcfruc.sweep.settings import Settings
 from mcfruc.sweep.sources import Source, inspect
@@ -27,31 +31,50 @@ class Sweep:
     """Files that cannot be used."""
     failed: list[str] = field(default_factory=list)
 
+    @cached_property
+    def findings(self) -> Findings:
+        return Findings(self.cache)
+
+    def _no_room(self, problem: object) -> McfrucError:
+        return McfrucError(
+            f"{self.cache.root.parent}: there is no room to write ({problem}). Earlier "
+            "tables and finished cells are kept. Make room, and run the same command again."
+        )
+
+    def _run(self, tasks: list[Task]) -> Iterator[tuple[Task, Outcome | None]]:
+        """As `run_tasks`, but each delivery is stored before the tasks that wait for it start."""
+        for task, outcome in run_tasks(tasks, self.workers):
+            if not (outcome and isinstance(outcome.value, Delivery)):
+                yield task, outcome
+                continue
+            try:
+                for parcel in outcome.value.parcels:
+                    self.findings.receive(parcel)
+            except OSError as error:
+                if is_out_of_space(error):
+                    raise self._no_room(error) from error
+                raise
+            yield task, Outcome(outcome.value.value)
+
     def _record(self, task: Task, outcome: Outcome) -> None:
         if outcome.is_out_of_space:
-            raise McfrucError(
-                f"{self.cache.root.parent}: there is no room to write ({outcome.problem}). Earlier "
-                "tables and finished cells are kept. Make room, and run the same command again."
-            )
+            raise self._no_room(outcome.problem)
         if outcome.is_bad_input:
             self.refused.append(outcome.problem)
         else:
             self.failed.append(f"{task.label}: {outcome.problem}")
 
     def plan(self, videos: dict[Path, tuple[str, Settings]], build: str, store: bool) -> list[Plan]:
-        tasks = [
-            Task(
-                name,
-                partial(
-                    inspect, path.absolute(), name, replace(settings, methods=()), self.cache, store
-                ),
-                shared=(path.absolute(), self.cache.scratch) if store and path.exists() else (),
+        tasks = []
+        for path, (name, settings) in videos.items():
+            work = partial(
+                inspect, path.absolute(), name, replace(settings, methods=()), store=store
             )
-            for path, (name, settings) in videos.items()
-        ]
+            shared = (path.absolute(), self.cache.scratch) if store and path.exists() else ()
+            tasks.append(Task(name, partial(deliver, work, self.cache), shared))
         outcomes = {}
         self.progress("Reading", 0)
-        for task, outcome in run_tasks(tasks, self.workers):
+        for task, outcome in self._run(tasks):
             outcomes[task] = outcome
             self.progress("Reading", len(outcomes) / len(tasks))
         plans = []
@@ -87,44 +110,65 @@ class Sweep:
         return pending
 
     def run(self, plans: list[Plan]) -> None:
-        owners = {task: plan.clip for plan in plans for task in self._tasks(plan)}
+        owners: dict[Task, Clip] = {}
+        promised: dict[Task, list[str]] = {}
+        for plan in plans:
+            tasks = self._tasks(plan)
+            owners |= dict.fromkeys(tasks, plan.clip)
+            promised |= tasks
         remaining = Counter(owners.values())
         done, total = 0.0, sum(task.cost for task in owners)
         if owners:
             self.progress("Measuring", 0)
-        for task, outcome in run_tasks(list(owners), self.workers):
-            if outcome and outcome.problem:
-                self._record(task, outcome)
+        for task, outcome in self._run(list(owners)):
+            self._account_for(task, outcome, promised[task])
             remaining[owners[task]] -= 1
             if not remaining[owners[task]]:
                 owners[task].path.unlink(missing_ok=True)
             done += task.cost
             self.progress("Measuring", done / total)
 
-    def _tasks(self, plan: Plan) -> list[Task]:
+    def _account_for(self, task: Task, outcome: Outcome | None, promised: list[str]) -> None:
+        """Report a failure, and note which entries it excuses."""
+        if outcome is None:  # The task before it has been reported.
+            self.findings.failed_keys.update(promised)
+        elif outcome.problem:
+            self._record(task, outcome)
+            self.findings.failed_keys.update(promised)
+        elif method_failures := outcome.value:
+            self._record(task, Outcome(problem="\n".join(method_failures.values())))
+            self.findings.failed_keys.update(method_failures)
+
+    def _tasks(self, plan: Plan) -> dict[Task, list[str]]:
+        """The tasks in order, each with the keys of what it makes for the tables."""
         source, cache, pending = plan.source, self.cache, self.pending(plan)
         if not pending:
-            return []
-        shared = (source.sequence.path, cache.scratch)
+            return {}
         pixels = plan.clip.width * plan.clip.height
         decode = partial(stage_clip, source.sequence, source.settings.selection, plan.clip)
-        staging = Task(source.name, decode, shared, cost=0.2 * pixels * source.survey.frames)
+        inputs = (source.sequence.path, cache.scratch)
+        staging = Task(source.name, decode, inputs, cost=0.2 * pixels * source.survey.frames)
+        shared = (cache.scratch, plan.clip.path)
         first_passes: dict[str, Task] = {}
-        cells = []
+        cells = {}
         for cell, measurements in pending.items():
-            work = partial(run_cell, cell, measurements, cache)
+            work = partial(deliver, partial(run_cell, cell, measurements), cache)
             size = pixels * cell.encoding.frames
             task = Task(f"{source.name} ({cell})", work, shared, staging, 0.3 * size)
+            keys = list(map(cell.reading_key, measurements))
             if cell.rate and not cache.file(cell.stream_key):
+                keys.append(cell.stream_key)
                 bpp = (cell.rate.kbps or 0) / cell.encoding.kbps(1)
                 task = replace(task, cost=size * (1 + 3 * min(bpp, 1)))
-            if cell.has_first_pass and not cache.file(cell.stream_key):
-                label = f"{source.name} ({cell.placement}, first pass)"
-                first = Task(label, partial(run_first_pass, cell, cache), shared, staging, size / 3)
-                task = replace(task, after=first_passes.setdefault(cell.first_pass_key, first))
-            cells.append(task)
+                if cell.has_first_pass and not cache.file(cell.first_pass_key):
+                    label = f"{source.name} ({cell.placement}, first pass)"
+                    work = partial(deliver, partial(run_first_pass, cell), cache)
+                    first = Task(label, work, shared, staging, size / 3)
+                    task = replace(task, after=first_passes.setdefault(cell.first_pass_key, first))
+            cells[task] = keys
         # The longest first, so that the workers finish together.
-        return [staging, *first_passes.values(), *sorted(cells, key=lambda task: -task.cost)]
+        order = [staging, *first_passes.values(), *sorted(cells, key=lambda task: -task.cost)]
+        return {task: cells.get(task, []) for task in order}
 
 
 def _description(source: Source) -> str:

@@ -1,4 +1,4 @@
-"""Gathering the cached readings of each row, and writing the measured tables."""
+"""Gathering the readings of each row, and writing the measured tables."""
 
 import os
 import shutil
@@ -9,13 +9,12 @@ from typing import Any
 
 import pandas as pd
 
-from mcfruc.common.errors import McfrucError
-from mcfruc.measure.meter import Reading, Sums
+from mcfruc.measure.meter import Sums
 from mcfruc.results.names import file_stem
 from mcfruc.results.schema import MEASURED
 from mcfruc.results.tables import write_table
-from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.cells import Cell
+from mcfruc.sweep.findings import Findings
 from mcfruc.sweep.plan import Plan, Row
 
 _RATE_TOLERANCE = 0.25
@@ -57,17 +56,25 @@ class Result:
         return {"bpp": bpp, "kbps": kbps, "target_kbps": self.row.target_kbps}
 
 
-def collect(plan: Plan, cache: Cache) -> list[Result]:
-    """The rows that have all their phases. Refused and missed rates become notices of the plan."""
-    results = []
-    for row in plan.rows:
-        streams = {cell: cache.get(cell.stream_key) or {} for cell in row.cells if cell.rate}
-        result = Result(plan, row, sum(stream.get("bytes", 0) for stream in streams.values()))
-        if refused := [cell for cell in streams if "refused" in streams[cell]]:
-            reason = streams[refused[0]]["refused"]
-            plan.notice(f"The cell ({refused[0]}) is skipped as too low a rate: {reason}.")
-        elif all(streams.values()) and all(cache.get(k) for p in result.reading_keys for k in p):
-            results.append(result)
+def _result(plan: Plan, row: Row, findings: Findings) -> Result | None:
+    """None if one of the row's phases is skipped with a notice, or was reported as failed."""
+    find = findings.entry_unless_failed
+    streams = {cell: find(cell.stream_key) for cell in row.cells if cell.rate}
+    for cell, stream in streams.items():
+        if stream and "refused" in stream:
+            plan.notice(f"The cell ({cell}) is skipped as too low a rate: {stream['refused']}.")
+            return None
+    result = Result(plan, row, sum(stream["bytes"] for stream in streams.values() if stream))
+    keys = (key for phase in result.reading_keys for key in phase)
+    return result if all(streams.values()) and all(map(find, keys)) else None
+
+
+def collect(plan: Plan, findings: Findings) -> list[Result]:
+    """The rows that have all their phases. Refused and missed rates become notices of the plan.
+
+    Raises McfrucError if a row is neither measured, nor skipped, nor failed.
+    """
+    results = [result for row in plan.rows if (result := _result(plan, row, findings))]
     misses = {
         result.row.cells: (result.rate["bpp"] or 0) / result.row.target_bpp - 1
         for result in results
@@ -82,25 +89,21 @@ def collect(plan: Plan, cache: Cache) -> list[Result]:
     return results
 
 
-def write_measurements(folder: Path, results: list[Result], cache: Cache, streams: bool) -> None:
-    kept = {
-        cell: _keep_stream(folder, result.plan, cell, cache)
-        for result in results
-        for cell in result.row.cells
-        if streams
-    }
-
-    def reading(key: str) -> Reading:
-        if (found := cache.get(key)) is None:
-            raise McfrucError(f"{cache.root}: it was changed during the run. Run again.")
-        return found
+def write_measurements(
+    folder: Path, results: list[Result], findings: Findings, streams: bool
+) -> None:
+    cells = ((result.plan, cell) for result in results for cell in result.row.cells if streams)
+    kept: dict[Cell, str] = {}
+    for owner, cell in cells:
+        if cell not in kept:
+            kept[cell] = _keep_stream(folder, owner, cell, findings)
 
     def parts(experiment: str, table: str) -> Iterator[pd.DataFrame]:
         for result in results:
             row, plan = result.row, result.plan
             if row.subject.experiment != experiment:
                 continue
-            sums = Sums.of([list(map(reading, phase)) for phase in result.reading_keys])
+            sums = Sums.of([list(map(findings.entry, phase)) for phase in result.reading_keys])
             columns = {**result.keys, **row.subject.pool(table, plan.clip, sums)}
             frames = sums.frames["frame"]
             if table == experiment:
@@ -133,16 +136,16 @@ def write_sequences(folder: Path, plans: list[Plan]) -> None:
     write_table(folder, "sequences", [pd.DataFrame(rows)])
 
 
-def _keep_stream(folder: Path, plan: Plan, cell: Cell, cache: Cache) -> str:
+def _keep_stream(folder: Path, plan: Plan, cell: Cell, findings: Findings) -> str:
     if cell.rate is None:
         return ""
     stem, phase = file_stem(plan.source.name), f"_phase{cell.phase}" if cell.phase else ""
     rate = f"{cell.rate.kbps}kbps" if cell.rate.qp is None else f"qp{cell.rate.qp}"
     place = f"{cell.structure}{cell.distance}_{rate}{phase}"
     name = f"streams/{stem}_{place}{cell.coder.encoder.ending}"
-    if not (folder / name).exists():
-        if (stream := cache.file(cell.stream_key)) is None:
-            return ""
+    if (stream := findings.file_unless_failed(cell.stream_key)) is None:
+        return ""
+    if not (folder / name).exists():  # It may have been carried over.
         link_or_copy(stream, folder / name)
     return name
 

@@ -46,10 +46,7 @@ def run_tasks(tasks: Sequence[Task], workers: Workers) -> Iterator[tuple[Task, O
         # The timeout lets a cluster's late workers be noticed.
         for future in wait(running, timeout=2, return_when=FIRST_COMPLETED).done:
             task = running.pop(future)
-            try:
-                outcome = future.result()
-            except Exception as error:
-                outcome = Outcome(problem=f"The cluster could not run it: {error!r}")
+            outcome = workers.outcome(future)
             yield task, outcome
             if outcome.problem:
                 yield from abandoned(task)

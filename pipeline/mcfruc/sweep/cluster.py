@@ -1,0 +1,135 @@
+"""Running tasks on a Dask cluster."""
+
+import logging
+import socket
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, Future
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import cv2
+
+from mcfruc.common.errors import InputError, McfrucError, Notify, ignore
+from mcfruc.common.version import source_checksum
+from mcfruc.sweep import shared_disk
+from mcfruc.sweep.executors import Outcome, Workers, attempt
+
+_CONNECT_SECONDS = 10
+_ANSWER_SECONDS = 120
+
+
+def _code() -> str:
+    return source_checksum("video", "codec", "motion", "fruc", "measure", "sweep")
+
+
+def _attempt_remotely(work: Callable[[], Any], patience: dict[Path, float], code: str) -> Outcome:
+    """`patience` holds each path that the work needs, with the seconds it may yet stay hidden."""
+    worker = f"The worker on {socket.gethostname()}"
+    if _code() != code:
+        return Outcome(problem=f"{worker} has another version of mcfruc. Install the same one.")
+    for path, seconds in patience.items():
+        if not shared_disk.appears(path, seconds):
+            return Outcome(
+                problem=f"{worker} cannot see {path}. The videos and the results folder must be "
+                "on shared storage, under the same absolute paths on every machine."
+            )
+    cv2.setNumThreads(1)
+    return attempt(work)
+
+
+class _Cluster:
+    def __init__(self, client: Any, address: str, notify: Notify, inputs: Iterable[Path]) -> None:
+        self._client, self._address, self._notify = client, address, notify
+        self._executor = client.get_executor(pure=False)
+        self._known_since = dict.fromkeys(inputs, time.monotonic())
+        self._is_waiting = False
+
+    def _lost(self) -> McfrucError:
+        return McfrucError(
+            f"The connection to the scheduler at {self._address} is lost. Earlier tables and "
+            "finished cells are kept. Start the scheduler, and run the same command again."
+        )
+
+    def _threads(self) -> int:
+        try:
+            return int(sum(self._client.nthreads(callback_timeout=_ANSWER_SECONDS).values()))
+        except Exception as error:  # Its kind depends on how far Dask has got with closing.
+            raise self._lost() from error
+
+    def slots(self) -> int:
+        threads = self._threads()
+        if not threads and not self._is_waiting:
+            self._notify(
+                f"The scheduler at {self._address} has no worker. Waiting for one: start it with "
+                f"`dask worker {self._address}`, or stop with Ctrl-C."
+            )
+        self._is_waiting = not threads
+        return max(1, threads)
+
+    def submit(self, work: Callable[[], Any], shared: tuple[Path, ...]) -> "Future[Outcome]":
+        # The time runs once for each path, so storage that is not shared costs one wait in all.
+        now = time.monotonic()
+        patience = {
+            path: self._known_since.setdefault(path, now) + shared_disk.STALE_SECONDS - now
+            for path in shared
+        }
+        try:
+            future: Future[Outcome] = self._executor.submit(
+                _attempt_remotely, work, patience, _code()
+            )
+        except Exception as error:
+            if self._client.status != "running":
+                raise self._lost() from error
+            raise
+        return future
+
+    def outcome(self, future: "Future[Outcome]") -> Outcome:
+        try:
+            return future.result()
+        except CancelledError as error:  # Dask cancels every task when the connection breaks.
+            raise self._lost() from error
+        except Exception as error:
+            self._threads()  # Only while the scheduler answers is the fault this task's own.
+            return Outcome(problem=f"The cluster could not run it: {error!r}")
+
+
+@contextmanager
+def _without_dask_tracebacks() -> Iterator[None]:
+    """Dask's client logs one for a broken connection, which we report in plain words."""
+
+    def is_plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(is_plain)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_plain)
+
+
+@contextmanager
+def cluster_workers(
+    address: str, notify: Notify = ignore, inputs: Iterable[Path] = ()
+) -> Iterator[Workers]:
+    """`inputs` are the files that tasks will need, and that exist already."""
+    try:
+        import distributed
+    except ImportError as error:
+        raise InputError('--scheduler needs Dask: pip install ".[cluster]" in a clone.') from error
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler: no Dask scheduler answers at {address} ({error}). Start one, or give "
+            "its address as tcp://HOST:PORT."
+        ) from error
+    with _without_dask_tracebacks():
+        try:
+            cluster = _Cluster(client, address, notify, inputs)
+            yield Workers(cluster.submit, cluster.slots, cluster.outcome)
+        finally:
+            with suppress(OSError):  # A scheduler that is gone cannot be taken leave of.
+                client.close()
