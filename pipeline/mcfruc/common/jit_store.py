@@ -4,8 +4,8 @@ Numba's own store numbers its files in a shared index. Two machines that write a
 same number, and then run each other's code. It also loads a file without checking it.
 """
 
-import hashlib
 import pickle
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,6 @@ import numba
 from numba.core import serialize
 
 from mcfruc.common.files import digest, write_bytes
-
-_SEAL_BYTES = hashlib.sha256().digest_size
 
 
 @dataclass(frozen=True)
@@ -30,21 +28,21 @@ class KernelStore:
         return self.folder / f"{self.stem}.{digest(repr(key), numba.__version__)[:16]}.nbc"
 
     def _seal(self, key: object, payload: bytes) -> bytes:
-        origin = digest(repr(key), numba.__version__, self.source_stamp)
-        return hashlib.sha256(origin.encode() + payload).digest()
+        """What the code was made for, and a CRC of it: a longer hash would slow every start."""
+        origin = repr(key), numba.__version__, self.source_stamp
+        return digest(origin, zlib.crc32(payload)).encode()
 
     def load(self, key: object) -> Any:
         """None if the file is absent, damaged or not for this key. Numba then compiles anew."""
         try:
-            stored = self._path(key).read_bytes()
+            seal, _, payload = self._path(key).read_bytes().partition(b"\n")
         except OSError:
             return None
-        seal, payload = stored[:_SEAL_BYTES], stored[_SEAL_BYTES:]
         return pickle.loads(payload) if seal == self._seal(key, payload) else None
 
     def save(self, key: object, compiled: Any) -> None:
         payload = serialize.dumps(compiled)
-        write_bytes(self._path(key), self._seal(key, payload) + payload)
+        write_bytes(self._path(key), self._seal(key, payload) + b"\n" + payload)
 
     def flush(self) -> None:
         for path in self.folder.glob(f"{self.stem}.*.nbc"):
