@@ -1,10 +1,12 @@
 """The figures of docs/results.md: medians over the sequences of one or more results folders."""
 
 import argparse
+from pathlib import Path
 
 import pandas as pd
 
 from mcfruc import read_table
+from mcfruc.results.schema import COLUMNS
 
 KIND = ["experiment", "structure", "estimator", "method", "encoder"]
 ERRORS = ["error_pct", *(f"heldout_{part}_error_pct" for part in ("inside", "outside", "rate"))]
@@ -12,7 +14,8 @@ ERRORS = ["error_pct", *(f"heldout_{part}_error_pct" for part in ("inside", "out
 
 def medians(folders: list[str]) -> dict[str, pd.DataFrame]:
     def table(name: str) -> pd.DataFrame:
-        return pd.concat([read_table(folder, name) for folder in folders], ignore_index=True)
+        found = [read_table(f, name) for f in folders if (Path(f) / f"{name}.csv").exists()]
+        return pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=COLUMNS[name])
 
     fits = table("fits").query("status not in ('measured', 'fixed')")
     fits = fits.query("parameter not in ('alpha', 'beta')")

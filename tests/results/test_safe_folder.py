@@ -13,7 +13,7 @@ import filelock
 import pytest
 
 from mcfruc import InputError, McfrucError
-from mcfruc.results import lock
+from mcfruc.common import lock
 from mcfruc.results.folder import drafting
 
 OLD = ("coding.csv", "fits.csv", "fruc.csv", "plots/old.png", "points.csv")

@@ -87,7 +87,7 @@ class Handler(BaseHTTPRequestHandler):
 @pytest.fixture
 def server(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr("mcfruc.video.finding.fetch._PAUSE_SECONDS", 0)
+    monkeypatch.setattr("mcfruc.video.finding.transfer._PAUSE_SECONDS", 0)
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as running:
         running.requests, running.url = [], f"http://127.0.0.1:{running.server_port}/mirror"
         threading.Thread(target=running.serve_forever, args=(0.01,)).start()

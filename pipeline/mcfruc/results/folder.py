@@ -11,7 +11,7 @@ from pathlib import Path
 from mcfruc.common.cancel import uninterrupted
 from mcfruc.common.errors import InputError
 from mcfruc.common.files import PARTIAL_PREFIX, file_sha256, json_bytes, make_folder
-from mcfruc.results.lock import locked
+from mcfruc.common.lock import locked
 from mcfruc.results.manifest import MANIFEST, read_manifest
 from mcfruc.results.moves import Move, is_inside, is_unfinished, move_together, undo_unfinished
 from mcfruc.results.schema import COLUMNS

@@ -33,7 +33,7 @@ class Sequence:
 
     path: Path
     kind: str
-    """`y4m`, `raw` or `container`."""
+    """`y4m`, `raw`, `images` or `container`."""
     width: int
     height: int
     fps: Fraction
@@ -45,7 +45,7 @@ class Sequence:
     """As stored, by FFmpeg's name."""
     reader: Reader
     origins: Mapping[str, str]
-    """Where `size`, `fps` and `pix_fmt` came from: header, name, sidecar, flag or assumed."""
+    """Where `size`, `fps` and `pix_fmt` came from: such as `header`, `name` or `assumed`."""
     warnings: tuple[str, ...] = ()
     """What is known on opening. What shows only in decoding goes to `notify`."""
     full_range: bool | None = None

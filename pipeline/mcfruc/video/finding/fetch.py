@@ -1,31 +1,18 @@
 """Downloading the paper's four sequences."""
 
-import re
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
-from email.utils import parsedate_to_datetime
-from http import HTTPStatus
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
-
-import requests
-from filelock import FileLock, Timeout
 
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress
 from mcfruc.common.files import PARTIAL_PREFIX, file_sha256, make_folder
+from mcfruc.common.lock import locked
+from mcfruc.video.finding.transfer import UnreachableError, transfer
 from mcfruc.video.formats.storage import Storage
 from mcfruc.video.formats.stored import StoredFrames
 from mcfruc.video.formats.y4m import open_y4m
 
 BASE_URL = "https://media.xiph.org/video/derf/y4m/"
-_ATTEMPTS, _PAUSE_SECONDS = 3, 1.0
-_CONNECT_AND_READ_SECONDS = (10, 60)
-# Attempts that advance are not counted, so only a size ends a file that keeps growing.
-_LONGEST_OVER_EXPECTED, _ROOM_FOR_HEADERS = 4, 1 << 20
-_SETTLED = timedelta(minutes=1)  # A file that has just changed may change again under one date.
-_NUMBER = "[0-9]{1,18}"
 
 
 @dataclass(frozen=True)
@@ -60,10 +47,6 @@ PAPER_SEQUENCES = (
 )  # fmt: skip
 
 
-class _UnreachableError(McfrucError):
-    """The server does not answer at all, so the other files are not tried."""
-
-
 def fetch_sequences(
     folder: Path,
     base_url: str | None,
@@ -86,18 +69,14 @@ def fetch_sequences(
         return
     gigabytes = sum(item.bytes for item in missing) / 1e9
     notify(f"Downloading {len(missing)} sequences, about {gigabytes:.1f} GB, from {base_url}")
-    lock = FileLock(folder / ".mcfruc-fetch.lock", timeout=0)
-    try:
-        with lock:
-            for item in missing:
-                try:
-                    _fetch(item, base_url + item.name, folder, notify, progress)
-                except McfrucError as error:
-                    notify(f"{item.name}: {error}")
-                    if isinstance(error, _UnreachableError):
-                        break
-    except Timeout as error:
-        raise InputError(f"{folder}: another fetch is writing to it. Wait for it.") from error
+    with locked(folder, folder / ".mcfruc-fetch.lock", lambda: False):
+        for item in missing:
+            try:
+                _fetch(item, base_url + item.name, folder, notify, progress)
+            except McfrucError as error:
+                notify(f"{item.name}: {error}")
+                if isinstance(error, UnreachableError):
+                    break
     if absent := [item.name for item in missing if not (folder / item.name).exists()]:
         raise McfrucError(
             f"Not downloaded. Try again, name a mirror with --base-url, or put these files in "
@@ -105,147 +84,12 @@ def fetch_sequences(
         )
 
 
-class _IncompleteError(Exception):
-    """This reply did not finish the file, but another may."""
-
-
-class _Partial:
-    """The start of one version of a file. Bytes of another version are never added to it."""
-
-    def __init__(self, file: BinaryIO, most_bytes: int) -> None:
-        self._file, self._most_bytes = file, most_bytes
-        self._validator: tuple[str, str] | None = None
-        self._total: int | None = None
-
-    def headers(self) -> dict[str, str]:
-        """Without a validator nothing would show a change, so the whole file is asked for."""
-        headers = {"Accept-Encoding": "identity"}
-        if self._validator and self._file.tell():
-            headers |= {"Range": f"bytes={self._file.tell()}-", "If-Range": self._validator[1]}
-        return headers
-
-    def take(self, response: requests.Response) -> Iterator[int]:
-        """Write the reply's body, and yield the file's size as it grows."""
-        end = self._seek_to_body(response)
-        # The length is checked here, since urllib3's check drops the last bytes before a cut.
-        response.raw.enforce_content_length = end is None
-        try:
-            for chunk in response.iter_content(1 << 16):
-                self._file.write(chunk)
-                if self._file.tell() > self._most_bytes:
-                    raise McfrucError("the server sent another file: it is far too long.")
-                yield self._file.tell()
-        except requests.RequestException as error:
-            raise _IncompleteError("the connection was cut") from error
-        finally:
-            if end is not None and self._file.tell() > end:
-                self._forget()
-        if end is not None and self._file.tell() != end:
-            raise _IncompleteError("the connection was cut, or the reply had a wrong length")
-        if end != self._total:
-            raise _IncompleteError("the server sent only part of the file")
-
-    def _seek_to_body(self, response: requests.Response) -> int | None:
-        """Returns where the body should end, if the reply says."""
-        status = response.status_code
-        if status == HTTPStatus.OK:
-            self._start(response)
-            return self._total
-        if status == HTTPStatus.PARTIAL_CONTENT:
-            return self._continue(response)
-        answer = f"the server answered {status} {response.reason}"
-        if "Range" in response.request.headers:
-            if status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
-                self._forget()
-                raise _IncompleteError(answer)
-            if status >= HTTPStatus.INTERNAL_SERVER_ERROR:
-                raise _IncompleteError(answer)
-        raise McfrucError(f"{answer}.")
-
-    def _start(self, response: requests.Response) -> None:
-        self._forget()
-        self._total = None
-        # Lengths and ranges count packed bytes, and the file holds unpacked ones.
-        if not _is_packed(response):
-            self._validator = _strong_validator(response)
-            length = response.headers.get("Content-Length", "")
-            self._total = int(length) if re.fullmatch(_NUMBER, length) else None
-
-    def _continue(self, response: requests.Response) -> int:
-        if "Range" not in response.request.headers:
-            self._start(response)
-            self._total = None  # Content-Length is only that of the part.
-        span = _span(response, self._total)
-        if (
-            not span
-            or span.first > self._file.tell()
-            or self._total not in (None, span.total)
-            or not self._is_same_version(response)
-        ):
-            self._forget()
-            raise _IncompleteError("the server sent a part that does not fit")
-        self._total = span.total
-        self._file.seek(span.first)
-        self._file.truncate()
-        return span.end
-
-    def _is_same_version(self, response: requests.Response) -> bool:
-        """Some servers honour Range and ignore If-Range, so the reply must name the version."""
-        if not self._validator:
-            return True
-        header, value = self._validator
-        return response.headers.get(header) == value
-
-    def _forget(self) -> None:
-        self._validator = None
-        self._file.seek(0)
-        self._file.truncate()
-
-
-class _Span(NamedTuple):
-    first: int
-    end: int
-    total: int
-
-
-def _span(response: requests.Response, known_total: int | None) -> _Span | None:
-    """The bytes that a 206 reply holds. None if it does not say, or contradicts itself."""
-    pattern = f"bytes ({_NUMBER})-({_NUMBER})/({_NUMBER})"
-    stated = response.headers.get("Content-Range", "").strip().lower()
-    match = re.fullmatch(pattern, stated.replace("/*", f"/{known_total}"))
-    if not match or _is_packed(response):
-        return None
-    first, last, total = map(int, match.groups())
-    length = str(last + 1 - first)
-    if first <= last < total and response.headers.get("Content-Length", length) == length:
-        return _Span(first, last + 1, total)
-    return None
-
-
-def _is_packed(response: requests.Response) -> bool:
-    return response.headers.get("Content-Encoding", "identity").lower() != "identity"
-
-
-def _strong_validator(response: requests.Response) -> tuple[str, str] | None:
-    """The header, and its value, that changes whenever a byte of the file does."""
-    headers = response.headers
-    if tag := headers.get("ETag"):
-        # If-Range allows neither a weak tag nor a date in a tag's place.
-        return None if tag.startswith("W/") else ("ETag", tag)
-    try:
-        sent, changed = (parsedate_to_datetime(headers[name]) for name in ("Date", "Last-Modified"))
-        is_settled = sent - changed >= _SETTLED
-    except (KeyError, TypeError, ValueError):
-        return None
-    return ("Last-Modified", headers["Last-Modified"]) if is_settled else None
-
-
 def _fetch(item: Download, url: str, folder: Path, notify: Notify, progress: Progress) -> None:
     # A fixed name, so that the next fetch clears away what a killed one left.
     partial = folder / f"{PARTIAL_PREFIX}download"
     try:
         with partial.open("wb") as file:
-            _transfer(item, url, file, progress)
+            transfer(url, file, item.bytes, lambda share: progress(item.name, share))
         if flaw := _flaw(partial, item):
             raise McfrucError(f"the server sent another file: {flaw}")
         if item.sha256 and file_sha256(partial) != item.sha256:
@@ -253,36 +97,6 @@ def _fetch(item: Download, url: str, folder: Path, notify: Notify, progress: Pro
         partial.replace(folder / item.name)
     finally:
         partial.unlink(missing_ok=True)
-
-
-def _transfer(item: Download, url: str, file: BinaryIO, progress: Progress) -> None:
-    """Ask for the rest until the file is whole, or several attempts get no further."""
-    download = _Partial(file, _LONGEST_OVER_EXPECTED * item.bytes + _ROOM_FOR_HEADERS)
-    furthest, stalls, has_answered = 0, 0, False
-    while True:
-        before = file.tell()
-        try:
-            with requests.get(
-                url, headers=download.headers(), stream=True, timeout=_CONNECT_AND_READ_SECONDS
-            ) as response:
-                has_answered = True
-                for size in download.take(response):
-                    progress(item.name, min(size / item.bytes, 1))
-            return
-        except _IncompleteError as error:
-            cause = str(error)
-        except requests.RequestException as error:
-            cause = f"the server cannot be reached ({type(error).__name__})"
-            if not has_answered:
-                raise _UnreachableError(f"{cause}.") from error
-        # Regaining lost ground forgives nothing, or starting over could go on without end.
-        if file.tell() > furthest:
-            furthest, stalls = file.tell(), 0
-        elif file.tell() <= before:
-            stalls += 1
-        if stalls == _ATTEMPTS:
-            raise McfrucError(f"{cause}, and {_ATTEMPTS} attempts got no further.")
-        time.sleep(stalls * _PAUSE_SECONDS)
 
 
 def _flaw(path: Path, item: Download) -> str:

@@ -1,4 +1,4 @@
-"""One writer for each results folder.
+"""One writer for each folder.
 
 A lock file that is deleted may still be locked by a process that had opened it, while another
 locks a new file of that name. filelock therefore leaves its file in place on Unix. We remove ours
