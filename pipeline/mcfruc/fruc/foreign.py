@@ -77,9 +77,15 @@ class Foreign:
         second: tuple[Picture, Any],
         factor: int,
         positions: Sequence[int],
+        outside: tuple[Any, Any] = (None, None),
     ) -> list[Picture]:
+        further = {}
+        if self.traits.sees_outside:
+            further["outside"] = tuple(key and key[1] for key in outside)
         given = first[1], second[1], factor, list(positions)
-        made = self._call(lambda: [_kept(picture) for picture in self._method.between(*given)])
+        made = self._call(
+            lambda: [_kept(picture) for picture in self._method.between(*given, **further)]
+        )
         if len(made) != len(positions):
             raise self._wrong(f"{len(made)} pictures for {len(positions)} positions")
         for picture in made:

@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +10,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from mcfruc.common import values
+from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, suggest
 from mcfruc.fruc.foreign import Foreign
 from mcfruc.fruc.names import METHODS
@@ -65,6 +66,14 @@ class Method:
     def traits(self) -> Traits:
         loaded = self.load()
         return loaded.traits if isinstance(loaded, Foreign) else Traits.of(loaded)
+
+    def between(
+        self, loaded: Interpolator[Any], keys: Sequence[Any], factor: int, positions: Sequence[int]
+    ) -> Iterable[Picture]:
+        """Call `loaded` on the middle two of four prepared key frames. The others may be None."""
+        before, first, second, after = keys
+        further = {"outside": (before, after)} if self.traits.sees_outside else {}
+        return loaded.between(first, second, factor, positions, **further)
 
     @cached_property
     def version(self) -> tuple[str, ...]:

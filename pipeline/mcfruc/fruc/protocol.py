@@ -36,6 +36,11 @@ class Traits:
     """In pixels. The paper's model takes its displacement variance from this."""
     repeats: bool = False
     """Whether it shows the earlier key frame alone, so that θ is 1."""
+    sees_outside: bool = False
+    """Whether `between` takes `outside`: the prepared key frames before and after the pair.
+
+    Either is None at an end of the video, beyond a cut, or where the steps in time are uneven.
+    """
     deepest: int = 10
     """The most bits that it can take."""
 
