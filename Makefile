@@ -15,7 +15,7 @@ help: ## Show this list
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' Makefile
 	@echo
 	@echo 'Variables: ARGS="--frames 121" adds options, CONFIG=FILE.toml names an experiment file,'
-	@echo 'OUT=DIR a results folder, CLIPS=DIR the clips of the benchmark, PYTHON the interpreter.'
+	@echo 'OUT=DIR a results folder, CLIPS=DIR and MIDDLEBURY=DIR the data of the benchmark, PYTHON the interpreter.'
 
 reproduce: controls ## Run the controls, then both experiments on data/ or on the samples
 	$(RUN) $(ARGS)
@@ -51,7 +51,8 @@ theory: .venv/has-samples ## Draw the paper's theoretical figures
 	$(MCFRUC) theory $(if $(OUT),--out "$(OUT)") $(ARGS)
 
 bench: .venv/has-dev ## Benchmark the interpolators and the cost of a sweep
-	$(BIN)/python scripts/bench_interpolation.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)")
+	$(BIN)/python scripts/bench_interpolation.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)") \
+		$(if $(MIDDLEBURY),--middlebury "$(MIDDLEBURY)")
 	$(BIN)/python scripts/bench_sweep.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)")
 
 test: .venv/has-dev ## Run the tests

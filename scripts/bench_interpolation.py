@@ -2,6 +2,8 @@
 
 import argparse
 import os
+import platform
+import re
 import sys
 import tempfile
 from functools import partial
@@ -10,7 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from interpolation_bench import cost, quality
+from interpolation_bench import cost, middlebury, quality
 from interpolation_bench.contenders import BASELINE, OURS, Command, contenders, ours
 from mcfruc.cli.console import notify
 from mcfruc.common.cores import available_cores
@@ -55,7 +57,7 @@ def measure_memory(source: Path) -> pd.DataFrame:
         cost.make_1080p(source, large, frames)
         for ending in (".y4m", ".mp4"):
             target = source.with_name(f"large{ending}")
-            rows.append((frames, ending, cost.peak_megabytes(ours("overlapped", large, target))))
+            rows.append((frames, ending, cost.peak_megabytes(ours("curved", large, target))))
             target.unlink()
     return pd.DataFrame(rows, columns=["frames", "output", "peak_mb"])
 
@@ -83,6 +85,20 @@ def plot(summary: pd.DataFrame, stem: Path, timed: str, clips: int) -> None:
         figure.legend(loc="outside right upper")
 
 
+def score_middlebury(folder: Path, out: Path) -> None:
+    table = pd.DataFrame(middlebury.scores(folder), columns=["scene", "method", "ie"])
+    make_folder(out)
+    table.to_csv(out / "interpolation_middlebury.csv", index=False, float_format="%.3f")
+    means = table.groupby("method", sort=False).ie.mean()
+    print(f"Middlebury IE\n{means.to_string(float_format='%.3f', header=False)}\n")
+
+
+def cpu_name() -> str:
+    found = re.search(r"model name\s*: (.*)", text := Path("/proc/cpuinfo").read_text())
+    widest = next((name for name in ("avx512bw", "avx2", "asimd") if name in text), "")
+    return f"{found[1] if found else platform.machine()} {widest}".strip()
+
+
 def benchmark(folder: Path | None, timed: str | None, out: Path) -> None:
     if sys.platform != "linux":
         raise InputError("The benchmark pins cores and reads /proc, so it needs Linux.")
@@ -102,7 +118,7 @@ def benchmark(folder: Path | None, timed: str | None, out: Path) -> None:
         pictures = quality.common_pictures(named[timed])
         count = quality.save(islice(pictures, 0, 2 * TIMED_FRAMES, 2), source)
         notify(f"Timing {count} frames of {timed}")
-        speed = measure_speed(source, commands).assign(clip=timed, frames=count)
+        speed = measure_speed(source, commands).assign(clip=timed, frames=count, cpu=cpu_name())
         notify("Measuring memory at 1080p")
         memory = measure_memory(source)
     summary = summarise(scores, speed)
@@ -112,6 +128,7 @@ def benchmark(folder: Path | None, timed: str | None, out: Path) -> None:
         save(table, out / f"interpolation_{name}.csv")
     plot(summary, out / "interpolation", timed, scores["clip"].nunique())
     by_clip = scores.pivot_table("psnr_db", "contender", "clip", sort=False)
+    print(f"CPU: {cpu_name()}\n")
     for table in (summary, by_clip, memory):
         print(table.to_string(float_format="%.2f", na_rep=""), end="\n\n")
 
@@ -121,8 +138,11 @@ def main() -> None:
     parser.add_argument("clips", nargs="?", type=Path, help="a folder; default: the sample clips")
     parser.add_argument("--out", type=Path, default=Path("results/bench"))
     parser.add_argument("--timed", help="the clip to time; default: ice, or else the first")
+    parser.add_argument("--middlebury", type=Path, help="a folder of the Middlebury set")
     arguments = parser.parse_args()
     try:
+        if arguments.middlebury:
+            score_middlebury(arguments.middlebury, arguments.out)
         benchmark(arguments.clips, arguments.timed, arguments.out)
     except McfrucError as error:
         parser.exit(2 if isinstance(error, InputError) else 1, f"Error: {error}\n")

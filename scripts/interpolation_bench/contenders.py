@@ -15,7 +15,7 @@ from mcfruc.video.ffmpeg import QUIET, ffmpeg_program
 Command = Callable[[Path, Path], list[str]]
 """Makes the arguments from the input and the output."""
 
-OURS = ("blend", "halfpel", "overlapped")
+OURS = ("blend", "halfpel", "overlapped", "curved")
 SHARED = {"opencv-dis": "dis", "minterpolate-pairs": "minterpolate"}
 """The peers that are methods too."""
 BASELINE = "minterpolate"

@@ -1,8 +1,8 @@
 """Luma PSNR of centre frames: the MSE is pooled over a clip, for each factor."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
-from itertools import islice, pairwise
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ from interpolation_bench.contenders import KEY_RATE, OURS, SHARED, Command, run
 from mcfruc.common.arrays import Picture, Plane
 from mcfruc.common.errors import McfrucError
 from mcfruc.fruc.methods import Method
+from mcfruc.fruc.windows import windows
 from mcfruc.video.content.cuts import mark_cuts
 from mcfruc.video.formats.y4m import write_y4m
 from mcfruc.video.opening import open_sequence
@@ -35,11 +36,15 @@ def save(pictures: Iterable[Picture], path: Path) -> int:
         return write_y4m(file, pictures, Fraction(KEY_RATE), "420")
 
 
-def _our_centres(method: str, keys: list[Picture]) -> list[Plane]:
-    """Not through the command, which looks for cuts: no contender does so here."""
-    chosen = Method.parse(method, "method").load()
-    pairs = pairwise(chosen.prepare(key[:1]) for key in keys)
-    return [next(chosen.between(first, second, 2, [1]))[0] for first, second in pairs]
+def _our_centres(method: str, keys: list[Picture], scenes: Sequence[int]) -> list[Plane]:
+    """Not through the command, which looks for cuts: they are given here."""
+    chosen = Method(method)
+    loaded = chosen.load()
+    prepared = zip(scenes, (loaded.prepare(key[:1]) for key in keys), strict=True)
+    return [
+        next(iter(chosen.between(loaded, [key and key[1] for key in window], 2, [1])))[0]
+        for window in windows(prepared, lambda one, other: one[0] != other[0])
+    ]
 
 
 def _peer_centres(command: Command, keys: list[Picture], folder: Path) -> list[Plane]:
@@ -68,7 +73,7 @@ def score(
         truths = np.array([pictures[pair * factor + factor // 2][0] for pair in pairs], np.int32)
         for name, command in commands.items():
             if name in (*OURS, *SHARED):
-                made = _our_centres(SHARED.get(name, name), keys)
+                made = _our_centres(SHARED.get(name, name), keys, scenes[::factor])
             else:
                 made = _peer_centres(command, keys, folder)
             mse = np.mean((np.array(made)[pairs] - truths) ** 2)

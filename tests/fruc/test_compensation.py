@@ -103,7 +103,11 @@ def readable(ballots):
     counts, vectors, weights = ballots
     return {
         corner: dict(
-            zip(map(tuple, twins.unpacked(vectors[corner])), weights[corner][:count], strict=False)
+            zip(
+                map(tuple, twins.unpacked(vectors[corner])),
+                weights[corner][:count, 0],
+                strict=False,
+            )
         )
         for corner, count in np.ndenumerate(counts)
     }

@@ -12,7 +12,7 @@ from motion import twins
 from support import real_lumas
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
-RIVALS = {"blend": "repeat", "overlapped": "halfpel"}
+RIVALS = {"blend": "repeat", "overlapped": "halfpel", "curved": "halfpel"}
 CHROMAS = {"mono": None, "420": (2, 2), "422": (1, 2), "444": (1, 1), "411": (1, 4), "410": (4, 4)}
 SIZES = [(1, 1), (1, 9), (2, 2), (7, 1), (15, 17), (16, 16), (33, 131), (143, 175)]
 

@@ -65,7 +65,8 @@ class Foreign:
         values.number(self.traits.search_step, f"The search_step of {name}", zero=True)
         values.switch(self.traits.thread_safe, f"The thread_safe of {name}")
         values.whole_number(self.traits.deepest, f"The deepest of {name}", 8)
-        self._name, self._method = name, method if has_protocol else PlaneByPlane(method)
+        self._name = name
+        self._method: Any = method if has_protocol else PlaneByPlane(method)
 
     def prepare(self, picture: Picture) -> tuple[Picture, Any]:
         # A copy, so that a method that writes to its input spoils no other measurement.

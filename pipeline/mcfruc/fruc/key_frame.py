@@ -19,6 +19,12 @@ class KeyFrame:
     subsampling: tuple[int, int]
     """How often chroma is halved, across and down."""
 
+    @property
+    def surfaces(self) -> tuple[Surface, Surface, Surface]:
+        """Always three, so that grey video and colour share one compiled kernel."""
+        blue, red = self.chroma or (self.full_luma, self.full_luma)
+        return self.full_luma, blue, red
+
 
 def _halvings(luma: int, chroma: int) -> int:
     """How often a side of the luma plane was halved to give that of a chroma plane."""

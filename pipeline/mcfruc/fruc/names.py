@@ -5,8 +5,9 @@ METHODS: dict[str, str] = {
     "blend": "mcfruc.fruc.baselines:Blend",
     "halfpel": "mcfruc.fruc.halfpel:HalfPel",
     "overlapped": "mcfruc.fruc.overlapped:Overlapped",
+    "curved": "mcfruc.fruc.curved:Curved",
     "minterpolate": "mcfruc.fruc.minterpolate:Minterpolate",
     "dis": "mcfruc.fruc.dis:DisFlow",
 }
-DEFAULT_METHOD = "overlapped"
+DEFAULT_METHOD = "curved"
 """Of up-conversion. The experiments default to the paper's method."""

@@ -6,14 +6,15 @@ from mcfruc.common.arrays import Picture
 from mcfruc.fruc.key_frame import KeyFrame, check_pair, prepare_key_frame
 from mcfruc.fruc.tiles import render
 from mcfruc.fruc.votes import vote
+from mcfruc.motion.acceleration import NONE, Accelerations
 from mcfruc.motion.sampling import moment
-from mcfruc.motion.two_way import search_both_ways
+from mcfruc.motion.two_way import Motion, search_both_ways
 
 
 class Overlapped:
     """Blocks tile the key frames, so one search serves every position."""
 
-    version = 1
+    version = 2
     search_step = 0.25
 
     def prepare(self, picture: Picture) -> KeyFrame:
@@ -23,7 +24,18 @@ class Overlapped:
         self, first: KeyFrame, second: KeyFrame, factor: int, positions: Sequence[int]
     ) -> Iterator[Picture]:
         check_pair(first, second)
-        fields = search_both_ways(first.luma, second.luma)
-        for position in positions:
-            time = moment(position, factor)
-            yield render(first, second, vote(fields, time), time)
+        motion = search_both_ways(first.luma, second.luma)
+        return pictures(first, second, motion, NONE, factor, positions)
+
+
+def pictures(
+    first: KeyFrame,
+    second: KeyFrame,
+    motion: Motion,
+    bends: Accelerations,
+    factor: int,
+    positions: Sequence[int],
+) -> Iterator[Picture]:
+    for position in positions:
+        time = moment(position, factor)
+        yield render(first, second, vote(motion.fields, time, bends), time, motion.lighting)

@@ -11,8 +11,11 @@ import numpy as np
 from mcfruc.common.arrays import Picture, Plane
 from mcfruc.common.jit import kernel
 from mcfruc.fruc.key_frame import KeyFrame
+from mcfruc.fruc.overlays import restore_overlays
 from mcfruc.fruc.two_sided import MIX, offsets_of, predictor
-from mcfruc.fruc.votes import SLOTS, TILE, Ballots, tile_vectors
+from mcfruc.fruc.votes import SLOTS, TILE, Ballots, bend_of, tile_vectors
+from mcfruc.motion.lighting import STEADY, Lighting
+from mcfruc.motion.matching import difference
 from mcfruc.motion.sampling import View, view
 from mcfruc.motion.simd import (
     address,
@@ -22,6 +25,8 @@ from mcfruc.motion.simd import (
     extra_bits,
     fill,
     load,
+    maximum,
+    minimum,
     picker,
     stack,
     store,
@@ -41,8 +46,8 @@ _RAMP = (np.arange(TILE, dtype=np.float32) + 0.5) / TILE
 
 _predict_tile, _predict_patch = predictor(TILE), predictor(_PATCH)
 
-Tile = tuple[int, int, int, Pointer, Pointer]
-"""Its left and top, the number of its vectors, the vectors, and a map of weights for each."""
+Tile = tuple[int, int, int, Pointer, Pointer, Pointer]
+"""Its left and top, the number of its vectors, and for each: itself, its bend, its weights."""
 
 
 def _shifter(across: int, down: int) -> Callable[[Lanes], Lanes]:
@@ -62,10 +67,27 @@ def _soften(gaps: Lanes) -> Lanes:
 
 
 @inline
+def _disagreement(earlier: Lanes, later: Lanes, lighting: tuple[float, float]) -> Lanes:
+    """In 8-bit code values, once the two are equally bright."""
+    (gain, offset), bits = lighting, extra_bits(later)
+    if gain != 1 or offset != 0:
+        relit = convert(later, np.float32) * gain + offset * (1 << bits)
+        later = convert(minimum(maximum(relit, 0), (256 << bits) - 1), later)
+    return convert(difference(earlier, later) >> bits, np.uint8)
+
+
+@inline
 def _luma(
-    before: View, after: View, tile: Tile, votes: Pointer, time: int, out: Pointer, stride: int
+    before: View,
+    after: View,
+    tile: Tile,
+    votes: Pointer,
+    time: int,
+    lighting: tuple[float, float],
+    out: Pointer,
+    stride: int,
 ) -> None:
-    x, y, count, vectors, weights = tile
+    x, y, count, vectors, bends, weights = tile
     gaps = stack(np.uint8, _AREA)
     sums, totals = stack(np.float32, _AREA), stack(np.float32, _AREA)
     store(sums, 0, 0, _AREA, fill(0, np.float32, _AREA))
@@ -73,11 +95,11 @@ def _luma(
     heights = address(_RAMP)
     ramp = load(heights, 0, 0, TILE, 1)
     for slot in range(count):
-        offsets = offsets_of(vectors[slot], time, (0, 0))
-        mean, gap = _predict_tile(before, after, x, y, offsets, time)
+        offsets = offsets_of(vectors[slot], time, (0, 0), (bends[2 * slot], bends[2 * slot + 1]))
+        mean, earlier, later = _predict_tile(before, after, x, y, offsets, time)
         means = stack(mean, _AREA)
         store(means, 0, 0, _AREA, mean)
-        store(gaps, 0, 0, _AREA, _soften(convert(gap >> extra_bits(gap), gaps)))
+        store(gaps, 0, 0, _AREA, _soften(_disagreement(earlier, later, lighting)))
         top = ramp * (votes[4 * slot + 1] - votes[4 * slot]) + votes[4 * slot]
         descent = ramp * (votes[4 * slot + 3] - votes[4 * slot + 2]) + votes[4 * slot + 2] - top
         for line in range(TILE):
@@ -92,6 +114,17 @@ def _luma(
         at = line * TILE
         value = load(sums, at, 0, TILE, 1) / (load(totals, at, 0, TILE, 1) * MIX)
         store(out, (y + line) * stride + x, 0, TILE, convert(value, out))
+
+
+@inline
+def _alone(before: View, after: View, tile: Tile, time: int, out: Pointer, stride: int) -> None:
+    """`_luma` for a tile with one vector, which needs no weights. Still scenes have many."""
+    x, y, _, vectors, bends, _ = tile
+    offsets = offsets_of(vectors[0], time, (0, 0), (bends[0], bends[1]))
+    mean = _predict_tile(before, after, x, y, offsets, time)[0]
+    # Halves go to the even value, as in `convert`.
+    odd = (mean >> 7) - (mean >> 8) * 2
+    store(out, y * stride + x, stride, TILE, convert(mean + odd + (MIX // 2 - 1) >> 7, out))
 
 
 @inline
@@ -115,14 +148,16 @@ def _chroma(
     out: Pointer,
     stride: int,
 ) -> None:
-    left, top, count, vectors, weights = tile
+    left, top, count, vectors, bends, weights = tile
     for down in range(0, TILE >> halvings[1], _PATCH):
         for across in range(0, TILE >> halvings[0], _PATCH):
             x, y = (left >> halvings[0]) + across, (top >> halvings[1]) + down
             sums = totals = fill(0, np.float32, _PATCH_AREA)
             for slot in range(count):
-                offsets = offsets_of(vectors[slot], time, halvings)
-                mean, _ = _predict_patch(before, after, x, y, offsets, time)
+                offsets = offsets_of(
+                    vectors[slot], time, halvings, (bends[2 * slot], bends[2 * slot + 1])
+                )
+                mean = _predict_patch(before, after, x, y, offsets, time)[0]
                 weight = _subsampled(weights, slot * _AREA + down * TILE + across, halvings)
                 sums, totals = sums + weight * convert(mean, np.float32), totals + weight
             store(out, y * stride + x, stride, _PATCH, convert(sums / (totals * MIX), out))
@@ -135,36 +170,41 @@ def _render(
     halvings: tuple[int, int],
     ballots: Ballots,
     time: int,
+    lighting: tuple[float, float],
     canvas: Plane,
 ) -> None:
     planes, _, stride = canvas.shape
     before = view(first[0]), view(first[1]), view(first[2])
     after = view(second[0]), view(second[1]), view(second[2])
     vectors, votes = stack(np.int32, SLOTS), stack(np.float32, _CORNER_VOTES)
+    tallies, bends = stack(np.float32, _CORNER_VOTES), stack(np.int64, _CORNER_VOTES)
     weights = stack(np.float32, _WEIGHTS)
     for index in range(_WEIGHTS):
         weights[index] = 1  # A patch that is too large reads on, and must not divide by 0.
     for row in range(ballots[0].shape[0] - 1):
         for column in range(ballots[0].shape[1] - 1):
-            count = tile_vectors(ballots, row, column, vectors, votes)
-            tile = (column * TILE, row * TILE, count, vectors, weights)
-            _luma(before[0], after[0], tile, votes, time, address(canvas), stride)
+            count = tile_vectors(ballots, row, column, vectors, votes, tallies)
+            for slot in range(count):
+                bends[2 * slot], bends[2 * slot + 1] = bend_of(tallies, slot, time)
+            tile = (column * TILE, row * TILE, count, vectors, bends, weights)
+            if count == 1:
+                _alone(before[0], after[0], tile, time, address(canvas), stride)
+            else:
+                _luma(before[0], after[0], tile, votes, time, lighting, address(canvas), stride)
             for plane in range(1, planes):
                 out = address(canvas[plane])
                 _chroma(before[plane], after[plane], tile, halvings, time, out, stride)
 
 
-def render(first: KeyFrame, second: KeyFrame, ballots: Ballots, time: int) -> Picture:
+def render(
+    first: KeyFrame, second: KeyFrame, ballots: Ballots, time: int, lighting: Lighting = STEADY
+) -> Picture:
     height, width = ((corners - 1) * TILE for corners in ballots[0].shape)
     canvas = np.empty((len(first.shapes), height, width), first.full_luma.dtype)
-    _render(_surfaces(first), _surfaces(second), first.subsampling, ballots, time, canvas)
+    relit = float(lighting.gain), float(lighting.offset)
+    _render(first.surfaces, second.surfaces, first.subsampling, ballots, time, relit, canvas)
+    restore_overlays(first, second, canvas)
     return tuple(
         plane[:rows, :columns].copy()
         for plane, (rows, columns) in zip(canvas, first.shapes, strict=True)
     )
-
-
-def _surfaces(key: KeyFrame) -> tuple[Surface, Surface, Surface]:
-    """Always three, so that grey video and colour share one compiled kernel."""
-    blue, red = key.chroma or (key.full_luma, key.full_luma)
-    return key.full_luma, blue, red

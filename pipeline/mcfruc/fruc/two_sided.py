@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mcfruc.motion.matching import difference
 from mcfruc.motion.sampling import WHOLE_TIME, View, sampler, unpack
 from mcfruc.motion.simd import address, convert, load, maximum, minimum, widen
 from mcfruc.motion.surface import MARGIN
@@ -21,23 +20,26 @@ _RIM = 1
 
 
 @inline
-def offsets_of(vector: int, time: int, halvings: tuple[int, int]) -> Offsets:
+def offsets_of(vector: int, time: int, halvings: tuple[int, int], bend: tuple[int, int]) -> Offsets:
+    """`bend` is how far the path lies beside the straight one, in quarter pels times WHOLE_TIME."""
     across, down = unpack(vector)
-    first_x, second_x = _split(across, time, halvings[0])
-    first_y, second_y = _split(down, time, halvings[1])
+    first_x, second_x = _split(across, time, halvings[0], bend[0])
+    first_y, second_y = _split(down, time, halvings[1], bend[1])
     return first_x, first_y, second_x, second_y
 
 
 @inline
-def _split(length: int, time: int, halvings: int) -> tuple[int, int]:
+def _split(length: int, time: int, halvings: int, bend: int) -> tuple[int, int]:
     # Ties shorten both sides. Giving one side the rest would shift the whole frame.
-    back, on = length * time, length * (WHOLE_TIME - time)
+    back, on = length * time + bend, length * (WHOLE_TIME - time) - bend
     nearly_half = (WHOLE_TIME >> 1 << halvings) - 1
     back = back + nearly_half - (back >> 63) >> 16 + halvings
     return -back, on + nearly_half - (on >> 63) >> 16 + halvings
 
 
-def predictor(size: int) -> Callable[[View, View, int, int, Offsets, int], tuple[Lanes, Lanes]]:
+def predictor(
+    size: int,
+) -> Callable[[View, View, int, int, Offsets, int], tuple[Lanes, Lanes, Lanes]]:
     """Make the prediction for squares of one size."""
     sample, area = sampler(size), size * size
     rows, columns = np.indices((size, size), np.int16).reshape(2, area)
@@ -59,8 +61,8 @@ def predictor(size: int) -> Callable[[View, View, int, int, Offsets, int], tuple
     @inline
     def predict(
         before: View, after: View, x: int, y: int, offsets: Offsets, time: int
-    ) -> tuple[Lanes, Lanes]:
-        """MIX times the weighted mean of the two predictions, and their absolute difference."""
+    ) -> tuple[Lanes, Lanes, Lanes]:
+        """MIX times the weighted mean of the two predictions, and the two themselves."""
         first_x, first_y = 4 * x + offsets[0], 4 * y + offsets[1]
         second_x, second_y = 4 * x + offsets[2], 4 * y + offsets[3]
         earlier, later = sample(before, first_x, first_y), sample(after, second_x, second_y)
@@ -75,6 +77,6 @@ def predictor(size: int) -> Callable[[View, View, int, int, Offsets, int], tuple
             # What enters or leaves the picture is taken from the one frame that shows it.
             lean = convert(inside(*other) - inside(*one), change)
             mean += change * (maximum(lean, 0) * (MIX - lateness) + minimum(lean, 0) * lateness)
-        return mean, difference(earlier, later)
+        return mean, earlier, later
 
     return predict

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcfruc.common.arrays import Floats, squared_unit
+from mcfruc.fruc.windows import Window
 from mcfruc.measure.clip import Clip
 from mcfruc.measure.correlation import LAG, lagged_sums
 from mcfruc.measure.estimators import ESTIMATORS, Estimator
@@ -23,8 +24,8 @@ class ResidualMeter(Meter):
         self._clip, self._estimator = clip, estimator
         self._sums, self._pairs = np.zeros((2, LAG + 1, 2 * LAG + 1), np.int64)
 
-    def add(self, earlier: KeyFrame, later: KeyFrame) -> dict[str, float]:
-        clip = self._clip
+    def add(self, window: Window[KeyFrame]) -> dict[str, float]:
+        clip, (_, earlier, later, _) = self._clip, window
         planes = later.source, *self._estimator.predict(clip, earlier, later)
         sums, pairs = lagged_sums(*map(clip.scored, planes))
         self._sums += sums

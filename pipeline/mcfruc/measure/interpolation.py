@@ -10,6 +10,7 @@ import numpy as np
 from mcfruc.common.arrays import Plane
 from mcfruc.fruc.baselines import cross_fade
 from mcfruc.fruc.methods import Method
+from mcfruc.fruc.windows import Window
 from mcfruc.measure.clip import Clip
 from mcfruc.measure.meter import Columns, KeyFrame, Measurement, Meter, Reading, Sums
 from mcfruc.measure.metrics import METRICS, score
@@ -28,22 +29,26 @@ def centre_position(factor: int) -> int:
 
 class InterpolationMeter(Meter):
     def __init__(self, clip: Clip, method: Method, metrics: tuple[str, ...]) -> None:
-        self._clip, self._method, self._metrics = clip, method.load(), metrics
-        self._last: tuple[int, Any] = (-1, None)
+        self._clip, self._method, self._metrics = clip, method, metrics
+        self._loaded = method.load()
+        self._prepared: dict[int, Any] = {}
         self._indices: list[int] = []
         # The frames wait on disk for FFmpeg's filters. The folder goes with the meter.
         self._waiting = tempfile.TemporaryDirectory(dir=clip.path.parent) if metrics else None
 
-    def _prepared(self, key: KeyFrame) -> Any:
-        if self._last[0] != key.index:
-            self._last = key.index, self._method.prepare((self._clip.visible(key.decoded),))
-        return self._last[1]
+    def _prepare(self, key: KeyFrame) -> Any:
+        if key.index in self._prepared:
+            return self._prepared[key.index]
+        return self._loaded.prepare((self._clip.visible(key.decoded),))
 
-    def add(self, earlier: KeyFrame, later: KeyFrame) -> dict[str, float]:
+    def add(self, window: Window[KeyFrame]) -> dict[str, float]:
+        _, earlier, later, _ = window
         clip, factor = self._clip, later.index - earlier.index
         position = centre_position(factor)
-        first, second = self._prepared(earlier), self._prepared(later)
-        (picture,) = self._method.between(first, second, factor, [position])
+        seen = window if self._method.traits.sees_outside else (earlier, later)
+        self._prepared = {key.index: self._prepare(key) for key in seen if key}
+        keys = [key and self._prepared.get(key.index) for key in window]
+        (picture,) = self._method.between(self._loaded, keys, factor, [position])
         if self._waiting:
             self._indices.append(earlier.index + position)
             np.save(f"{self._waiting.name}/{self._indices[-1]}.npy", picture[0])
@@ -69,7 +74,8 @@ class InterpolationMeter(Meter):
 class KnownFrameMeter(Meter):
     clip: Clip
 
-    def add(self, earlier: KeyFrame, later: KeyFrame) -> dict[str, float]:
+    def add(self, window: Window[KeyFrame]) -> dict[str, float]:
+        _, earlier, later, _ = window
         clip, factor = self.clip, later.index - earlier.index
         position = centre_position(factor)
         original = clip.luma(earlier.index + position)

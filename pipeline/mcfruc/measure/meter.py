@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import starmap
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from mcfruc.codec.encoding import Anchor, Blocks
 from mcfruc.common.arrays import Floats, Plane
 from mcfruc.common.errors import MethodError
+from mcfruc.fruc.windows import Window, windows
 from mcfruc.measure.clip import Clip
 
 Reading = dict[str, Any]
@@ -59,8 +60,8 @@ class Sums:
 
 
 class Meter(Protocol):
-    def add(self, earlier: KeyFrame, later: KeyFrame) -> dict[str, float]:
-        """What is kept of this pair: the `frame` that was scored, and sums or means over it."""
+    def add(self, window: Window[KeyFrame]) -> dict[str, float]:
+        """What is kept of its pair: the `frame` that was scored, and sums or means over it."""
 
     def finish(self) -> Reading:
         """Any further `frames` and `totals`, which are known only at the end."""
@@ -117,14 +118,17 @@ def measure(
         coded_mses.append(clip.mse(source, anchor.luma))
         return KeyFrame(index, source, anchor.luma, anchor.blocks, coded_mses[-1])
 
+    def is_cut(earlier: KeyFrame, later: KeyFrame) -> bool:
+        return clip.has_cut(earlier.index, later.index)
+
     meters = {measurement: measurement.meter(clip) for measurement in measurements}
     columns: dict[Measurement, dict[str, list[float]]] = {one: defaultdict(list) for one in meters}
     outcomes: dict[Measurement, Reading | MethodError] = {}
     indexed = zip(keys, map(Anchor, clip.lumas(keys)) if anchors is None else anchors, strict=True)
-    for earlier, later in pairwise(key_frame(*pair) for pair in indexed):
-        for one in [] if clip.has_cut(earlier.index, later.index) else list(meters):
+    for window in windows(starmap(key_frame, indexed), is_cut):
+        for one in [] if is_cut(*window[1:3]) else list(meters):
             try:
-                for name, value in meters[one].add(earlier, later).items():
+                for name, value in meters[one].add(window).items():
                     columns[one][name].append(value)
             except MethodError as failure:
                 outcomes[one] = failure

@@ -4,11 +4,14 @@ Blocks that lie in a real frame cannot miss an object, as blocks between the fra
 ends of a vector see the background. Each direction offers its vectors to the other.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from mcfruc.common.jit import kernel
 from mcfruc.motion.field import compass, neighbours, roughness
+from mcfruc.motion.lighting import STEADY, Lighting, guessed, matched
 from mcfruc.motion.matching import WINDOW, difference
 from mcfruc.motion.sampling import View, locate, pack, sampler, unpack, view, wide
 from mcfruc.motion.simd import (
@@ -41,7 +44,7 @@ _GOOD_MATCH = 1536
 """Below this cost a block does not walk."""
 _POOR_MATCH = 4608
 """Only blocks from this cost up are visited again."""
-_SWEEPS = 3
+_SWEEPS = 2
 _TOP_RADIUS = 8
 _TOP_LENGTH_COST = 20
 _WHOLE_PEL = 4
@@ -220,15 +223,25 @@ def _relax(
                 vectors[index], known[index] = np.int32(best), best >> 32
 
 
-def search_both_ways(first: Pyramid, second: Pyramid) -> Fields:
+class Motion(NamedTuple):
+    fields: Fields
+    lighting: Lighting
+
+
+def search_both_ways(first: Pyramid, second: Pyramid) -> Motion:
+    """Each level is searched with the second frame made as bright as the first."""
     fields: Fields = np.empty((2, 0, 0), np.int32)
+    lighting = guessed(visible(first[-1]), visible(second[-1]))
     for level in reversed(range(len(first))):
         height, width = visible(first[level]).shape
         shape = (2, -(-height // BLOCK), -(-width // BLOCK))
         coarse, (fields, costs, offers) = fields, np.empty((3, *shape), np.int32)
+        relit = lighting.applied(second[level])
         if coarse.size:
             _enlarge(coarse, fields)
         else:
-            _search_everywhere(first[level], second[level], fields)
-        _relax(first[level], second[level], level, fields, costs, offers)
-    return fields
+            _search_everywhere(first[level], relit, fields)
+        _relax(first[level], relit, level, fields, costs, offers)
+        if lighting != STEADY:
+            lighting = matched(visible(first[level]), visible(second[level]), fields[0], BLOCK)
+    return Motion(fields, lighting)

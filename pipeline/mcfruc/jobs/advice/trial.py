@@ -4,7 +4,6 @@ import math
 import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,7 @@ from mcfruc.codec.protocol import Encoder
 from mcfruc.codec.stream import decode_lumas
 from mcfruc.common.arrays import Floats, Plane
 from mcfruc.fruc.methods import Method
+from mcfruc.fruc.windows import windows
 from mcfruc.measure.clip import Clip
 
 RATE_TOLERANCE = 0.01
@@ -51,12 +51,17 @@ def frame_errors(choice: Choice, key_frames: Iterable[Plane]) -> Floats:
     """The MSE of every output frame. At a cut the earlier key frame is held, as in upconvert."""
     clip, factor, method = choice.clip, choice.factor, choice.method.load()
     errors, positions = np.empty(choice.span + 1), range(1, factor)
-    keys = ((luma, method.prepare((luma,)) if positions else None) for luma in key_frames)
-    for number, ((earlier, first), (later, second)) in enumerate(pairwise(keys)):
-        start = number * factor
+    keys = (
+        (index, luma, method.prepare((luma,)) if positions else None)
+        for index, luma in zip(choice.keys, key_frames, strict=True)
+    )
+    for window in windows(keys, lambda one, other: clip.has_cut(one[0], other[0])):
+        (start, earlier, _), (_, later, _) = window[1:3]
         lumas = [earlier] * factor
         if positions and not clip.has_cut(start, start + factor):
-            lumas[1:] = (picture[0] for picture in method.between(first, second, factor, positions))
+            prepared = [key and key[2] for key in window]
+            made = choice.method.between(method, prepared, factor, positions)
+            lumas[1:] = (picture[0] for picture in made)
         for index, luma in enumerate([*lumas, later], start):
             errors[index] = clip.mse(clip.luma(index), luma)
     return errors

@@ -1,0 +1,83 @@
+"""How each block's motion changes, from its vectors to the key frames before and after."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcfruc.common.jit import kernel
+from mcfruc.motion.sampling import clamp, pack, unpack
+from mcfruc.motion.two_way import Fields, landing
+from mcfruc.motion.vector_type import inline
+
+Accelerations = NDArray[np.float32]
+"""[direction, block row, block column]: x and y in quarter pels per key-frame step squared, and
+how sure that is, from 0 to 1."""
+
+NONE: Accelerations = np.zeros((0, 0, 0, 3), np.float32)
+
+_MISS, _MISS_SHARE = 12.0, 0.06
+_GAP, _GAP_SHARE = 8.0, 1.0
+"""Quarter pels, and shares of the acceleration. So much doubt of either kind halves the trust."""
+_BOOST = 1.35
+"""Real motion changes faster than a cubic through four frames can follow."""
+
+
+@inline
+def _miss(fields: Fields, direction: int, row: int, column: int) -> tuple[int, int, int]:
+    """How far from its start a block comes back, and the row and column where it lands."""
+    _, rows, columns = fields.shape
+    vector = fields[direction, row, column]
+    row, column = landing(row, column, vector)
+    row, column = clamp(row, 0, rows - 1), clamp(column, 0, columns - 1)
+    (x, y), (back_x, back_y) = unpack(vector), unpack(fields[1 - direction, row, column])
+    return abs(x + back_x) + abs(y + back_y), row, column
+
+
+@inline
+def _at_key_frames(
+    before: Fields, own: Fields, after: Fields, found: Accelerations, lands: Fields
+) -> None:
+    """Each block's own acceleration, how far its round trips miss, and the block it lands in."""
+    _, rows, columns = own.shape
+    for direction in range(2):
+        outer = after if direction else before
+        for row in range(rows):
+            for column in range(columns):
+                x, y = unpack(own[direction, row, column])
+                outer_x, outer_y = unpack(outer[1 - direction, row, column])
+                miss, to_row, to_column = _miss(own, direction, row, column)
+                miss += _miss(outer, 1 - direction, row, column)[0]
+                lands[direction, row, column] = pack(to_column, to_row)
+                found[direction, row, column, 0] = x + outer_x
+                found[direction, row, column, 1] = y + outer_y
+                found[direction, row, column, 2] = miss
+
+
+@kernel
+def _estimate(before: Fields, own: Fields, after: Fields, out: Accelerations) -> None:
+    """The mean of the accelerations at a trajectory's two ends, trusted as far as they agree."""
+    found, lands = np.empty_like(out), np.empty_like(own)
+    _at_key_frames(before, own, after, found, lands)
+    for direction in range(2):
+        for row in range(own.shape[1]):
+            for column in range(own.shape[2]):
+                to_column, to_row = unpack(lands[direction, row, column])
+                x, y, miss = _three(found, direction, row, column)
+                far_x, far_y, far_miss = _three(found, 1 - direction, to_row, to_column)
+                size, gap = abs(x + far_x) + abs(y + far_y), abs(x - far_x) + abs(y - far_y)
+                lost = (miss + far_miss) / (_MISS + _MISS_SHARE * size)
+                torn = gap / (_GAP + _GAP_SHARE * size)
+                out[direction, row, column, 0] = _BOOST * (x + far_x) / 2
+                out[direction, row, column, 1] = _BOOST * (y + far_y) / 2
+                out[direction, row, column, 2] = 1 / (1 + lost * lost + torn * torn)
+
+
+@inline
+def _three(found: Accelerations, way: int, row: int, column: int) -> tuple[float, float, float]:
+    return found[way, row, column, 0], found[way, row, column, 1], found[way, row, column, 2]
+
+
+def accelerations(before: Fields, own: Fields, after: Fields) -> Accelerations:
+    """From the fields of three pairs of key frames in a row, for the blocks of the middle pair."""
+    out = np.empty((*own.shape, 3), np.float32)
+    _estimate(before, own, after, out)
+    return out
