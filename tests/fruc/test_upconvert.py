@@ -8,6 +8,7 @@ import pytest
 
 import mcfruc
 from mcfruc.fruc.methods import Method
+from mcfruc.fruc.names import DEFAULT_METHOD
 from motion import twins
 from support import real_lumas
 
@@ -27,10 +28,11 @@ def test_n_frames_give_n_minus_one_times_d_plus_one_with_the_originals_intact(fr
 def test_any_number_of_jobs_gives_the_default_methods_frames_in_order(jobs):
     pictures = [(luma, luma[::2, ::2], luma[1::2, ::2]) for luma in real_lumas(6, (64, 48))]
     made = list(mcfruc.upconvert(pictures, 12, jobs=jobs))
-    method = Method("overlapped").load()
-    keys = [method.prepare(picture) for picture in pictures]
+    method = Method(DEFAULT_METHOD)
+    loaded = method.load()
+    keys = [None, *map(loaded.prepare, pictures), None]
     for pair in range(5):
-        expected = method.between(keys[pair], keys[pair + 1], 12, range(1, 12))
+        expected = method.between(loaded, keys[pair : pair + 4], 12, range(1, 12))
         for picture, wanted in zip(made[12 * pair + 1 : 12 * pair + 12], expected, strict=True):
             assert [plane.tobytes() for plane in picture] == [plane.tobytes() for plane in wanted]
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mcfruc
-from mcfruc.jobs.upconversion.timing import Timeline
+from mcfruc.jobs.upconversion.timing import steadied
 from mcfruc.video.finding.samples import sample_clips
 from mcfruc.video.opening import open_sequence
 from support import cli, ffmpeg, read_lumas, real_lumas, save_y4m
@@ -82,9 +82,8 @@ def test_new_frames_divide_uneven_steps_evenly(tmp_path):
 
 
 def test_a_clock_that_jumps_back_or_stops_goes_on_at_the_nominal_rate():
-    timeline = Timeline(Fraction(1), 1, origin=Fraction(10))
-    pictures = timeline.noting(((), time) for time in [11, 12, 3, 5, None, 7])
-    assert [time for _, time in timeline.stamped(pictures)] == [1, 2, 3, 5, 6, 7]
+    stamped = [((), time) for time in [11, 12, 3, 5, None, 7]]
+    assert [time for _, time in steadied(stamped, Fraction(1), Fraction(10))] == [1, 2, 3, 5, 6, 7]
 
 
 def test_every_audio_track_is_copied_untouched_and_y4m_says_that_it_drops_them(tmp_path):

@@ -1,6 +1,7 @@
 """Up-conversion of frames that are held as arrays."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
 from itertools import chain
 from typing import Any, overload
 
@@ -12,6 +13,7 @@ from mcfruc.common.errors import InputError
 from mcfruc.fruc.key_frame import chroma_halvings
 from mcfruc.fruc.methods import MethodLike
 from mcfruc.fruc.names import DEFAULT_METHOD
+from mcfruc.jobs.upconversion.pace import ByFactor
 from mcfruc.jobs.upconversion.streaming import Upconverter
 
 
@@ -44,13 +46,15 @@ def upconvert(
     >>> [frame.item() for frame in upconvert(fade, 3, method="blend")]
     [10, 12, 14, 16]
     """
-    return _converted(iter(frames), Upconverter.parse(factor, method, jobs))
+    return _converted(iter(frames), Upconverter.parse(ByFactor.parse(factor), method, jobs))
 
 
 def _converted(frames: Iterator[Any], converter: Upconverter) -> Iterator[Any]:
     for first in frames:
         bare = isinstance(first, np.ndarray)
-        for picture in converter.frames(_pictures(chain([first], frames))):
+        pictures = _pictures(chain([first], frames))
+        timed = ((picture, Fraction(index)) for index, picture in enumerate(pictures))
+        for picture, _ in converter.frames(timed, last_duration=Fraction(1)):
             # Copies, so that the caller may draw on a frame that is still needed, or is repeated.
             yield picture[0].copy() if bare else tuple(plane.copy() for plane in picture)
 

@@ -15,9 +15,10 @@ from mcfruc.common.values import HIGHEST_FPS, Size
 from mcfruc.fruc.methods import MethodLike
 from mcfruc.fruc.names import DEFAULT_METHOD
 from mcfruc.jobs.upconversion.formats import CONTAINERS
+from mcfruc.jobs.upconversion.pace import ByFactor
 from mcfruc.jobs.upconversion.source import Source
 from mcfruc.jobs.upconversion.streaming import Upconverter
-from mcfruc.jobs.upconversion.timing import Timeline
+from mcfruc.jobs.upconversion.timing import Timed
 from mcfruc.video.formats.y4m import write_y4m
 from mcfruc.video.in_memory import as_file
 from mcfruc.video.options import VideoOptions
@@ -48,7 +49,7 @@ def upconvert_file(
     `size`, `pix_fmt` and `fps` describe the source where it does not describe itself.
     """
     source, target = Path(source), Path(target)
-    converter = Upconverter.parse(factor, method, jobs)
+    converter = Upconverter.parse(ByFactor.parse(factor), method, jobs)
     options = VideoOptions.among(locals())
     with as_file(source, options) as file:
         return _convert(source, options.open(file), target, converter, notify, progress)
@@ -62,7 +63,7 @@ def _convert(
     notify: Notify,
     progress: Progress,
 ) -> int:
-    _check_target(sequence.path, target, sequence.fps * converter.factor)
+    _check_target(sequence.path, target, converter.pace.rate(sequence.fps))
 
     def tell(text: str) -> None:
         notify(f"{source}: {text}")
@@ -101,7 +102,7 @@ def _check_target(source: Path, target: Path, fps: Fraction) -> None:
     make_folder(target.parent)
 
 
-def _reported(pictures: Iterable[Picture], expected: int, progress: Progress) -> Iterator[Picture]:
+def _reported(pictures: Iterable[Timed], expected: int, progress: Progress) -> Iterator[Timed]:
     for index, picture in enumerate(pictures):
         # The count may be an estimate, and only the end may say that all is done.
         progress(_STAGE, min(index / expected, 0.99) if expected else 0)
@@ -126,12 +127,15 @@ def _write_y4m(
         notify("Y4M holds no audio. To keep it, write to .mp4 or .mkv.")
     if video.last_duration * sequence.fps > _HELD:
         notify(f"Its last frame lasts {video.last_duration:g} s, which Y4M cannot hold. MP4 can.")
-    pictures = _reported(sequence.pictures(notify), video.frames, progress)
-    with path.open("wb") as file, closing(converter.frames(pictures)) as frames:
+    pictures = _reported(video.timed_pictures(notify), video.frames, progress)
+    with (
+        path.open("wb") as file,
+        closing(converter.frames(pictures, Fraction(video.last_duration))) as frames,
+    ):
         return write_y4m(
             file,
-            _written_back(frames, file),
-            sequence.fps * converter.factor,
+            _written_back((picture for picture, _ in frames), file),
+            converter.pace.rate(sequence.fps),
             sequence.chroma,
             full_range=sequence.full_range,
             pixel_aspect=sequence.pixel_aspect,
@@ -145,10 +149,11 @@ def _write_container(
     # PyAV takes a while to import, and uncompressed files do not need it.
     from mcfruc.jobs.upconversion.encoding import encode
 
-    fps = video.sequence.fps
-    timeline = Timeline(
-        fps, converter.factor, video.origin, bool(video.clock and video.clock.is_even)
-    )
-    pictures = _reported(timeline.noting(video.timed_pictures(notify)), video.frames, progress)
-    with closing(converter.frames(pictures)) as frames:
-        return encode(timeline.stamped(frames), path, video, converter.factor, notify)
+    if video.audio_codecs and not video.clock:
+        notify(
+            f"Its frames are shown at {video.sequence.fps} fps while its audio keeps its own "
+            "speed. If the two drift apart, correct or leave out the given frame rate."
+        )
+    pictures = _reported(video.timed_pictures(notify), video.frames, progress)
+    with closing(converter.frames(pictures, Fraction(video.last_duration))) as frames:
+        return encode(frames, path, video, int(converter.pace.rate(Fraction(1))), notify)

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
-from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import Notify
+from mcfruc.jobs.upconversion.timing import Timed, steadied
 from mcfruc.video.formats.clock import Clock
 from mcfruc.video.formats.stored import StoredFrames
 from mcfruc.video.sequence import Sequence
@@ -55,16 +55,13 @@ class Source:
         """In seconds."""
         return self.clock.last_duration if self.clock else float(1 / self.sequence.fps)
 
-    def timed_pictures(self, notify: Notify) -> Iterator[tuple[Picture, Fraction | None]]:
-        """Each picture with its second, unless the file states none or its rate is overridden."""
+    def timed_pictures(self, notify: Notify) -> Iterator[Timed]:
+        sequence, clock = self.sequence, self.clock
+        if clock is None:
+            pictures = enumerate(sequence.pictures(notify))
+            return ((picture, index / sequence.fps) for index, picture in pictures)
         from mcfruc.video.formats.container import ContainerFrames
 
-        sequence = self.sequence
-        if isinstance(sequence.reader, ContainerFrames) and self.clock:
-            return sequence.reader.timed(0, True, sequence.depth, notify)
-        if self.audio_codecs:
-            notify(
-                f"Its frames are shown at {sequence.fps} fps while its audio keeps its own speed. "
-                "If the two drift apart, correct or leave out the given frame rate."
-            )
-        return ((picture, None) for picture in sequence.pictures(notify))
+        assert isinstance(sequence.reader, ContainerFrames)
+        stamped = sequence.reader.timed(0, True, sequence.depth, notify)
+        return steadied(stamped, sequence.fps, self.origin, clock.is_even)

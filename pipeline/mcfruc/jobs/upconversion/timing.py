@@ -1,46 +1,38 @@
 """When each frame is shown, so that a variable frame rate stays in step with its audio."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 from mcfruc.common.arrays import Picture
 
+Timed = tuple[Picture, Fraction]
+"""A picture and the second at which it is shown."""
+
 _ROUNDING = Fraction(3, 2000)
 """Seconds. Matroska stores milliseconds, which makes a constant rate look uneven."""
 
 
-class Timeline:
-    """Notes the times of the frames that go in, and gives those of the frames that come out."""
+def steadied(
+    stamped: Iterable[tuple[Picture, Fraction | None]],
+    fps: Fraction,
+    origin: Fraction,
+    is_even: bool = False,
+) -> Iterator[Timed]:
+    """Times that count from `origin` and always rise, with the container's rounding undone.
 
-    def __init__(self, fps: Fraction, factor: int, origin: Fraction, is_even: bool = False) -> None:
-        """If the rate `is_even`, times that only look uneven, as with pulldown, are put in step."""
-        self._step, self._factor, self._origin = 1 / fps, factor, origin
-        self._slack = self._step / 4 if is_even else min(_ROUNDING, self._step / 4)
-        self._times: deque[Fraction] = deque()
-
-    def noting(self, timed: Iterable[tuple[Picture, Fraction | None]]) -> Iterator[Picture]:
-        previous = None
-        for picture, stated in timed:
-            time = expected = Fraction(0) if previous is None else previous + self._step
-            if stated is not None:
-                time = stated - self._origin
-                if time < 0 if previous is None else time <= previous:
-                    # The clock was set back, as where two recordings are joined.
-                    self._origin, time = stated - expected, expected
-                elif abs(time - expected) < self._slack:
-                    time = expected
-            self._times.append(time)
-            previous = time
-            yield picture
-
-    def stamped(self, pictures: Iterable[Picture]) -> Iterator[tuple[Picture, Fraction]]:
-        """New frames share the time between their two originals evenly."""
-        for index, picture in enumerate(pictures):
-            position = index % self._factor
-            if index and not position:
-                self._times.popleft()
-            time = self._times[0]
-            if position:
-                time += (self._times[1] - time) * position / self._factor
-            yield picture, time
+    If the rate `is_even`, times that only look uneven, as with pulldown, are put in step.
+    """
+    step, previous = 1 / fps, None
+    slack = step / 4 if is_even else min(_ROUNDING, step / 4)
+    for picture, stated in stamped:
+        time = expected = Fraction(0) if previous is None else previous + step
+        if stated is not None:
+            time = stated - origin
+            in_step = expected + max(round((time - expected) / step), 0) * step
+            if time < 0 if previous is None else time <= previous:
+                # The clock was set back, as where two recordings are joined.
+                origin, time = stated - expected, expected
+            elif abs(time - in_step) < slack and (previous is not None or not in_step):
+                time = in_step
+        previous = time
+        yield picture, time
