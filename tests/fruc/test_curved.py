@@ -40,7 +40,12 @@ def test_a_uniformly_accelerating_pan_is_recovered(factor):
     assert psnr(curved[inner], frames[inner], 64) > 45
     assert psnr(straight[inner], frames[inner], 64) < 32
     for end in (slice(factor), slice(3 * factor, None)):
-        assert np.array_equal(curved[end], straight[end])
+        assert psnr(curved[end], frames[end], 64) > psnr(straight[end], frames[end], 64) + 2
+
+
+def test_two_frames_alone_move_straight():
+    pair = real_lumas(3, (176, 144))[::2]
+    assert np.array_equal(made(pair, "curved", 4), made(pair, "overlapped", 4))
 
 
 def test_windows_end_at_cuts():
@@ -56,8 +61,10 @@ def test_the_experiments_and_upconvert_give_it_the_same_key_frames(tmp_path, wit
     straight, curved = (frames[frames["method"] == name] for name in ("overlapped", "curved"))
     errors = np.mean((made(lumas[::2], "curved") - lumas.astype(float)) ** 2, axis=(1, 2))
     assert list(curved["mse"]) == pytest.approx(errors[curved["frame"]])
-    same = curved["frame"][curved["mse"].to_numpy() == straight["mse"].to_numpy()]
-    assert list(same) == [1, 7, 11, 19]
+    assert not np.array_equal(curved["mse"], straight["mse"])
+    for shot in (slice(0, 9), slice(10, 21)):
+        alone = made(lumas[shot][::2], "curved") - lumas[shot].astype(float)
+        assert np.mean(alone**2, axis=(1, 2)) == pytest.approx(errors[shot])
 
 
 @STRONG

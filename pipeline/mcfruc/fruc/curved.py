@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from mcfruc.common.arrays import Picture
 from mcfruc.fruc.key_frame import KeyFrame, check_pair, prepare_key_frame
 from mcfruc.fruc.overlapped import Overlapped, pictures
-from mcfruc.motion.acceleration import NONE, accelerations
+from mcfruc.motion.acceleration import accelerations
 from mcfruc.motion.two_way import Motion, search_both_ways
 
 
@@ -45,9 +45,10 @@ class Curved:
         positions: Sequence[int],
         outside: tuple[Linked | None, Linked | None] = (None, None),
     ) -> Iterator[Picture]:
-        (before, after), bends = outside, NONE
-        if before and after:
-            # The latest first: other threads may still be searching the earlier ones.
-            later, own = second.motion_to(after).fields, first.motion_to(second).fields
-            bends = accelerations(before.motion_to(first).fields, own, later)
-        return pictures(first.key, second.key, first.motion_to(second), bends, factor, positions)
+        before, after = outside
+        # The latest first: other threads may still be searching the earlier ones.
+        later = second.motion_to(after).fields if after else None
+        own = first.motion_to(second)
+        earlier = before.motion_to(first).fields if before else None
+        bends = accelerations(earlier, own.fields, later)
+        return pictures(first.key, second.key, own, bends, factor, positions)

@@ -33,7 +33,10 @@ def _split(length: int, time: int, halvings: int, bend: int) -> tuple[int, int]:
     # Ties shorten both sides. Giving one side the rest would shift the whole frame.
     back, on = length * time + bend, length * (WHOLE_TIME - time) - bend
     nearly_half = (WHOLE_TIME >> 1 << halvings) - 1
+    exact = back
     back = back + nearly_half - (back >> 63) >> 16 + halvings
+    if bend:  # Both sides would round a bend the same way. So the second makes up for the first.
+        on += (back << 16 + halvings) - exact
     return -back, on + nearly_half - (on >> 63) >> 16 + halvings
 
 

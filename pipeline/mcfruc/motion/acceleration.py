@@ -43,9 +43,11 @@ def _at_key_frames(
         for row in range(rows):
             for column in range(columns):
                 x, y = unpack(own[direction, row, column])
-                outer_x, outer_y = unpack(outer[1 - direction, row, column])
                 miss, to_row, to_column = _miss(own, direction, row, column)
-                miss += _miss(outer, 1 - direction, row, column)[0]
+                outer_x, outer_y = -x, -y
+                if outer.size:
+                    outer_x, outer_y = unpack(outer[1 - direction, row, column])
+                    miss += _miss(outer, 1 - direction, row, column)[0]
                 lands[direction, row, column] = pack(to_column, to_row)
                 found[direction, row, column, 0] = x + outer_x
                 found[direction, row, column, 1] = y + outer_y
@@ -76,8 +78,14 @@ def _three(found: Accelerations, way: int, row: int, column: int) -> tuple[float
     return found[way, row, column, 0], found[way, row, column, 1], found[way, row, column, 2]
 
 
-def accelerations(before: Fields, own: Fields, after: Fields) -> Accelerations:
-    """From the fields of three pairs of key frames in a row, for the blocks of the middle pair."""
+def accelerations(before: Fields | None, own: Fields, after: Fields | None) -> Accelerations:
+    """From the fields of three pairs of key frames in a row, for the blocks of the middle pair.
+
+    At a key frame with no pair beyond it, motion counts as straight, as at a natural spline's end.
+    """
+    if before is None and after is None:
+        return NONE
     out = np.empty((*own.shape, 3), np.float32)
+    before, after = (own[:0] if fields is None else fields for fields in (before, after))
     _estimate(before, own, after, out)
     return out
