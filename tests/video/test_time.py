@@ -103,11 +103,12 @@ TIMING_CASES = {
 }
 
 
+@pytest.mark.parametrize("pace", [{"factor": 2}, {"to_fps": 60}, {"to_fps": "29.97"}], ids=str)
 @pytest.mark.parametrize("case", TIMING_CASES)
-def test_flash_and_beep_stay_together(tmp_path, case):
+def test_flash_and_beep_stay_together(tmp_path, case, pace):
     make, seconds = TIMING_CASES[case]
     source, target = make(tmp_path), tmp_path / "out.mkv"
-    mcfruc.upconvert_file(source, target, method="repeat")
+    mcfruc.upconvert_file(source, target, method="repeat", **pace)
     assert flashes(target) == pytest.approx(beeps(target), abs=0.04)
     assert flashes(target) == pytest.approx(seconds, abs=0.15)
     facts = mcfruc.probe(source)
@@ -121,8 +122,10 @@ def test_a_held_last_frame_changes_neither_rate_nor_duration(tmp_path, ending):
     source, target = tmp_path / "held.gif", tmp_path / f"out.{ending}"
     ffmpeg("-f", "lavfi", "-i", "testsrc2=s=96x64:r=10:d=1", "-final_delay", 300, source)
     assert mcfruc.probe(source)["fps"] == 10
-    mcfruc.upconvert_file(source, target)
-    assert shown(target)[2] == pytest.approx(3.9, abs=0.002)
+    for pace in ({"factor": 2}, {"to_fps": 30}):
+        mcfruc.upconvert_file(source, target, method="repeat", **pace)
+        assert shown(target)[2] == pytest.approx(3.9, abs=0.002)
+    assert mcfruc.upconvert_file(source, tmp_path / "out.y4m", to_fps=30, method="repeat") == 117
 
 
 def test_film_with_repeat_flags_is_read_at_its_own_rate(tmp_path):
@@ -143,6 +146,9 @@ def test_film_with_repeat_flags_is_read_at_its_own_rate(tmp_path):
     assert after["frames"] / after["fps"] == pytest.approx(3, abs=0.03)
     mcfruc.upconvert_file(path, tmp_path / "out.mp4")
     assert np.diff(shown(tmp_path / "out.mp4")[0]) == pytest.approx(1001 / 48000, abs=1e-4)
+    mcfruc.upconvert_file(path, tmp_path / "out.mp4", to_fps=60, method="repeat")
+    assert shown(tmp_path / "out.mp4")[2] == pytest.approx(3, abs=1 / 60)
+    assert flashes(tmp_path / "out.mp4") == pytest.approx([2], abs=0.04)
 
 
 def test_a_stream_that_was_muxed_at_another_rate_is_in_doubt(tmp_path):

@@ -13,6 +13,8 @@ from mcfruc.cli.options import option
 from mcfruc.fruc.names import DEFAULT_METHOD
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _MOST_ARENAS = -1, -3, -8
+_CLOSED_PIPE = 141
+"""What a shell reports for any other program whose reader has left."""
 
 
 def _keep_freed_memory() -> None:
@@ -26,19 +28,35 @@ def _keep_freed_memory() -> None:
             set_option(_MOST_ARENAS, 1)
 
 
-@options.video_options("size", "pix_fmt", "fps")
+@options.video_options("size", "pix_fmt", "fps", "depth")
 def upconvert(
-    source: Annotated[Path, typer.Argument(metavar="IN", help="The video to read.")],
+    source: Annotated[
+        Path, typer.Argument(metavar="IN", help="The video to read, or - for piped Y4M.")
+    ],
     target: Annotated[
         Path,
-        typer.Argument(metavar="OUT", help="The file to write: .y4m, .mp4, .mov, .mkv or .webm."),
+        typer.Argument(
+            metavar="OUT",
+            help="The file to write: .y4m, .mp4, .mov, .mkv or .webm; or - to pipe Y4M.",
+        ),
     ],
     factor: Annotated[
-        int, option("--factor", "D", "Multiply the frame rate by this. Default: 2.")
-    ] = 2,
+        int | None, option("--factor", "D", "Multiply the frame rate by this. Default: 2.")
+    ] = None,
+    to_fps: Annotated[
+        str | None,
+        option("--to-fps", "RATE", "Convert to this rate, such as 60 or 59.94, not by a factor."),
+    ] = None,
+    slow_motion: Annotated[
+        bool,
+        typer.Option("--slow-motion", help="Keep the source's rate and stretch time. Drops audio."),
+    ] = False,
     method: Annotated[
         str, option("--method", "M", f"One of {options.METHOD_HELP}. Default: {DEFAULT_METHOD}.")
     ] = DEFAULT_METHOD,
+    crf: Annotated[
+        int | None, option("--crf", "N", "Lower is better and larger. Default: 16; 20 for WebM.")
+    ] = None,
     jobs: options.JobsOption = None,
     **video: Any,
 ) -> None:
@@ -47,21 +65,20 @@ def upconvert(
     # the time that a short clip takes.
     gc.disable()
     try:
-        from mcfruc.jobs.upconversion.convert import upconvert_file
+        from mcfruc.jobs.upconversion.convert import convert
+        from mcfruc.jobs.upconversion.settings import Settings
     finally:
         gc.freeze()
         gc.enable()
 
     _keep_freed_memory()
-    with progress_bar() as progress:
-        count = upconvert_file(
-            source,
-            target,
-            factor,
-            method=method,
-            jobs=jobs,
-            notify=notify,
-            progress=progress,
-            **video,
-        )
-    notify(f"Wrote {count} frame{'s' * (count != 1)} to {target}.")
+    settings = Settings.parse(factor, to_fps, slow_motion, method, jobs, crf, video)
+    try:
+        with progress_bar() as progress:
+            written = convert(source, target, settings, notify, progress)
+    except BrokenPipeError:
+        raise typer.Exit(_CLOSED_PIPE) from None
+    notify(
+        f"Wrote {written.frames} frame{'s' * (written.frames != 1)} to {written.name}: "
+        f"{float(written.fps):.5g} fps, {float(written.seconds):.3f} s."
+    )

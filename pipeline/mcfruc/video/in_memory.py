@@ -1,21 +1,23 @@
-"""Video that is no file: arrays, or Y4M from a pipe. It is saved, and then read like any file."""
+"""Video that is no file: arrays, or Y4M from a pipe. To be measured, it is saved first."""
 
 import shutil
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from itertools import chain
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
-from mcfruc.video.formats.y4m import SIGNATURE
+from mcfruc.video.formats.y4m_pipe import read_signature
+from mcfruc.video.opening import open_piped
 from mcfruc.video.options import VideoOptions
+from mcfruc.video.sequence import Sequence
 
 Frames = Iterable[Any]
 """[frame, row, column], or any iterable of 2-D luma arrays or of tuples (Y, Cb, Cr)."""
@@ -30,18 +32,34 @@ def is_piped(path: Path) -> bool:
     return (str(path) == "-" and not path.exists()) or path.is_fifo()
 
 
+def _pipe(source: Path) -> AbstractContextManager[BinaryIO]:
+    if str(source) != "-":
+        return source.open("rb")
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("'-' reads Y4M from a pipe, but nothing is piped in.")
+    return nullcontext(sys.stdin.buffer)
+
+
 def save_piped(source: Path, folder: Path) -> Path:
     """Measuring reads a video more than once, which a pipe does not allow."""
-    if str(source) == "-" and (sys.stdin is None or sys.stdin.isatty()):
-        raise InputError("'-' reads Y4M from a pipe, but nothing is piped in.")
     path = folder / f"{PIPED}.y4m"
-    with nullcontext(sys.stdin.buffer) if str(source) == "-" else source.open("rb") as pipe:
-        if (start := pipe.read(len(SIGNATURE))) != SIGNATURE:
-            raise InputError("What is piped in must be Y4M, as from `ffmpeg -f yuv4mpegpipe -`.")
+    with _pipe(source) as pipe:
+        start = read_signature(pipe)
         with path.open("wb") as file:
             file.write(start)
             shutil.copyfileobj(pipe, file)
     return path
+
+
+@contextmanager
+def read_once(source: Path, options: VideoOptions) -> Iterator[Sequence]:
+    """For one pass over the frames, in which a pipe need not be saved."""
+    if not is_piped(source):
+        yield options.open(source)
+        return
+    with _pipe(source) as pipe:
+        name = Path(PIPED) if str(source) == "-" else source
+        yield open_piped(name, pipe, options.hints, options.depth)
 
 
 def save_frames(frames: Frames, path: Path, options: VideoOptions) -> None:

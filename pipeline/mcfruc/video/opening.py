@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from mcfruc.common.errors import InputError
 from mcfruc.video.formats import cfg, names
@@ -10,6 +10,7 @@ from mcfruc.video.formats.hints import Hints, name_hints, sidecar_hints, stem_of
 from mcfruc.video.formats.raw import open_raw
 from mcfruc.video.formats.storage import Storage, plain_name
 from mcfruc.video.formats.y4m import SIGNATURE, open_y4m
+from mcfruc.video.formats.y4m_pipe import open_y4m_pipe
 from mcfruc.video.sequence import KEEP_DEPTH, Sequence
 
 RAW_ENDINGS: dict[str, dict[str, Any]] = {
@@ -45,6 +46,17 @@ def open_sequence(path: Path, flags: Hints = _NO_HINTS, depth: int | str = 8) ->
     known.learn(flags, "flag")
     known.learn(sidecar_hints(path), "sidecar")
     sequence = _open_folder(path, known) if path.is_dir() else _open_file(path, known, given_cfg)
+    return _completed(sequence, known, depth)
+
+
+def open_piped(path: Path, pipe: BinaryIO, flags: Hints, depth: int | str) -> Sequence:
+    """Y4M that can be read once, as it arrives. `path` names it in messages."""
+    known = _Known()
+    known.learn(flags, "flag")
+    return _completed(open_y4m_pipe(path, pipe), known, depth)
+
+
+def _completed(sequence: Sequence, known: _Known, depth: int | str) -> Sequence:
     if isinstance(depth, str):  # That of the source, as far as 10 bits hold it.
         depth = 8 if sequence.bit_depth == 8 else 10
     sequence = _overridden(replace(sequence, depth=depth), known)
@@ -146,7 +158,8 @@ def _overridden(sequence: Sequence, known: _Known) -> Sequence:
     if "fps" not in facts:
         return sequence
     origins = {**sequence.origins, "fps": known.origins["fps"]}
-    return replace(sequence, fps=facts["fps"], origins=origins)
+    own = sequence.fps if sequence.origins["fps"] in ("header", "timestamps") else None
+    return replace(sequence, fps=facts["fps"], origins=origins, overridden_fps=own)
 
 
 def _common_warnings(sequence: Sequence) -> list[str]:

@@ -52,5 +52,9 @@ class VideoOptions:
     def selection(self) -> Selection:
         return Selection(self.start, self.frames, self.crop)
 
+    @property
+    def hints(self) -> Hints:
+        return Hints(self.size, self.pix_fmt, self.fps)
+
     def open(self, path: Path) -> Sequence:
-        return open_sequence(path, Hints(self.size, self.pix_fmt, self.fps), self.depth)
+        return open_sequence(path, self.hints, self.depth)

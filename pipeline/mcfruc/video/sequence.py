@@ -33,7 +33,7 @@ class Sequence:
 
     path: Path
     kind: str
-    """`y4m`, `raw`, `images` or `container`."""
+    """`y4m`, `pipe`, `raw`, `images` or `container`."""
     width: int
     height: int
     fps: Fraction
@@ -56,6 +56,8 @@ class Sequence:
     """A container's `colorspace`, `color_primaries` and `color_trc`, as FFmpeg numbers them."""
     depth: int = 8
     """The bits of the frames that are read: 8 or 10."""
+    overridden_fps: Fraction | None = None
+    """The file's own rate, if a flag or a sidecar has replaced it."""
 
     def pictures(self, notify: Notify = ignore) -> Iterator[Picture]:
         """Every frame in colour, upright. The planes may be read-only."""
@@ -82,5 +84,6 @@ class Sequence:
 
 ASSUMED_FPS = Fraction(30)
 INTERLACED = "It is interlaced, and is read as whole frames. The model assumes progressive video."
+EVENLY_SPACED = " Measurements and Y4M output take its frames as evenly spaced, which they are not."
 KEEP_DEPTH = " --depth 10 keeps 10 bits."
 BIASED = "Unless that was lossless, it has lost some noise, which biases the noise estimates."

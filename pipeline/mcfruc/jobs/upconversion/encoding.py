@@ -1,135 +1,131 @@
-"""Writing up-converted frames to a container, with the source's audio."""
+"""Writing converted frames to a container, with the source's audio and other extras."""
 
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 from fractions import Fraction
 from itertools import chain
-from pathlib import Path
-from types import SimpleNamespace
-from typing import Any, BinaryIO
 
-import av
-import ffmpeg
-
-from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import Notify
-from mcfruc.jobs.upconversion.formats import CONTAINERS, Container
+from mcfruc.common.files import replacing
+from mcfruc.jobs.upconversion.formats import X264, Encoder
+from mcfruc.jobs.upconversion.pace import ByFactor
+from mcfruc.jobs.upconversion.raw_feed import RawFeed
+from mcfruc.jobs.upconversion.settings import Settings
 from mcfruc.jobs.upconversion.source import Source
+from mcfruc.jobs.upconversion.target import Target
+from mcfruc.jobs.upconversion.timing import Timed
+from mcfruc.jobs.upconversion.tracks import Option, carried_over
 from mcfruc.video.ffmpeg import QUIET, feeding, ffmpeg_banner, library_version
 from mcfruc.video.formats.pixels import SUBSAMPLING, PixelFormat
-from mcfruc.video.sequence import Sequence
 
-_LARGEST_DENOMINATOR = 10_000
-_LEAST_TICKS_PER_SECOND = 10_000
-_LEAST_TICKS_PER_FRAME = 16
 _UNSPECIFIED = 2
 _SETS_CHROMA_LOCATION = (61, 19)
 """From FFmpeg 7.1 on, the frames must carry it. Before, only the encoder's option exists."""
-_CHROMA_LOCATIONS = {"jpeg": "center", "mpeg2": "left", "paldv": "topleft"}
+
+
+@dataclass(frozen=True)
+class _Durations:
+    """NUT carries none, so frames are given theirs once they are encoded."""
+
+    usual: Fraction
+    last_frame: int = -1
+    last: Fraction = Fraction(0)
+
+    @classmethod
+    def of(cls, video: Source, settings: Settings) -> "_Durations":
+        usual = 1 / settings.output_fps(video.sequence.fps)
+        if not isinstance(settings.pace, ByFactor) or not video.frames:
+            return cls(usual)
+        held = video.last_duration * settings.stretch(video.sequence.fps)
+        return cls(usual, (video.frames - 1) * settings.pace.factor, held)
+
+    def of_frame(self, index: int) -> Fraction:
+        return self.last if index == self.last_frame else self.usual
+
+    def options(self) -> Iterator[Option]:
+        seconds = f"if(eq(N\\,{self.last_frame})\\,{float(self.last)}\\,{float(self.usual)})"
+        yield "bsf:v", f"setts=pts=PTS:dts=DTS:duration=round({seconds}/TB)"
+        # So that no B-frame is stored after the last.
+        yield "force_key_frames", f"expr:eq(n,{self.last_frame})"
 
 
 def encode(
-    frames: Iterator[tuple[Picture, Fraction]],
-    path: Path,
-    video: Source,
-    factor: int,
-    notify: Notify,
-) -> int:
-    """Encode pictures, each at its second, and return how many there were."""
-    source, container = video.sequence, CONTAINERS[path.suffix.lower()]
-    # A whole number of ticks to a frame keeps a constant rate exact.
-    fps = (source.fps * factor).limit_denominator(_LARGEST_DENOMINATOR)
-    least = max(Fraction(_LEAST_TICKS_PER_SECOND), _LEAST_TICKS_PER_FRAME * fps)
-    tick = Fraction(1, fps.numerator * math.ceil(least / fps.numerator))
+    frames: Iterator[Timed], video: Source, settings: Settings, target: Target, notify: Notify
+) -> tuple[int, Fraction]:
+    """Return the number of frames, and their seconds."""
+    source, container = video.sequence, target.container
+    assert container
+    chroma = _encoded_chroma(video, container.encoder, notify)
+    is_made_here = source.chroma == "mono" or (video.is_rgb and chroma == "420")
+    feed = RawFeed(
+        source, "420" if is_made_here else source.chroma, settings.output_fps(source.fps)
+    )
+    durations = _Durations.of(video, settings)
+    options = [
+        ("map", "0:v"),
+        *_description(video, chroma),
+        *_coding(video, container.encoder, target.crf, notify),
+        *durations.options(),
+        ("fps_mode", "passthrough"),
+        ("fflags", "+bitexact"),  # Matroska would get random identifiers.
+        ("enc_time_base:v", f"{feed.tick.numerator}:{feed.tick.denominator}"),
+    ]
     first = next(frames)
     # FFmpeg moves the start of each input to 0, and the pictures may start after the audio.
-    piped = ffmpeg.input("pipe:", format="nut", itsoffset=f"{float(first[1]):.6f}")
-    original = ffmpeg.input(f"file:{source.path.absolute()}", protocol_whitelist="file")
-    streams = [_described(piped["v"], source, container, notify)]
-    options: dict[str, Any] = {
-        **container.video_options,
-        "fps_mode": "passthrough",
-        "fflags": "+bitexact",  # Matroska would get random identifiers.
-        "enc_time_base:v": f"{tick.numerator}:{tick.denominator}",
-    }
-    # NUT carries no durations, so the last frame is given its own once it is encoded.
-    last, held = (video.frames - 1) * factor, video.last_duration
-    options["bsf:v"] = (
-        f"setts=pts=PTS:dts=DTS:duration=if(eq(N\\,{last})\\,{held:.6f}/TB\\,DURATION)"
-    )
-    options["force_key_frames"] = f"expr:eq(n,{last})"  # So that no B-frame is stored after it.
-    if _location(source):
-        options["chroma_sample_location"] = _location(source)
-    for index, codec in enumerate(video.audio_codecs):
-        if codec:
-            options[f"c:a:{len(streams) - 1}"] = _audio_encoder(codec, container, notify)
-            streams.append(original[f"a:{index}"])
-        else:
-            notify(f"Its audio track {index + 1} is of an unknown kind, and is left out.")
-    outputs = [ffmpeg.output(*streams, f"file:{path.absolute()}", **options)]
-    if len(streams) > 1:
-        # In MPEG-TS only the tracks in use decide where the start is, so the video is used too.
-        outputs.append(ffmpeg.output(original["V:0"], "-", format="null", codec="copy"))
-    with feeding(ffmpeg.merge_outputs(*outputs).global_args(*QUIET).compile()[1:]) as pipe:
-        # `feeding` raises on leaving if FFmpeg has failed.
-        return _send(chain([first], frames), pipe, source, fps, tick)
+    delay = 0 if settings.slow_motion else float(first[1])
+    inputs = ["-f", "nut", "-itsoffset", f"{delay:.6f}", "-i", "pipe:"]
+    further_output = []
+    if source.kind == "container":
+        extras = video.extras.without_timed_parts() if settings.slow_motion else video.extras
+        inputs += ["-protocol_whitelist", "file", "-i", f"file:{source.path.absolute()}"]
+        options += carried_over(extras, container, notify)
+        if extras.audio or extras.subtitles:
+            # In MPEG-TS only the tracks in use decide where the start is, so the video is used too.
+            further_output = ["-map", "1:V:0", "-c", "copy", "-f", "null", "-"]
+    words = [word for name, value in options for word in (f"-{name}", value)]
+    stretch = settings.stretch(source.fps)
+    shown = ((picture, (time - first[1]) * stretch) for picture, time in chain([first], frames))
+    with (
+        replacing(target.path) as partial,
+        feeding([*QUIET, *inputs, *words, f"file:{partial.absolute()}", *further_output]) as pipe,
+    ):
+        count, last_time = feed.send(shown, pipe)
+    return count, last_time + durations.of_frame(count - 1)
 
 
-def _location(source: Sequence) -> str:
-    return _CHROMA_LOCATIONS.get(source.chroma_siting, "") if source.chroma == "420" else ""
-
-
-def _described(video: Any, source: Sequence, container: Container, notify: Notify) -> Any:
-    """The bare pictures with the source's colour tags, in a format that the encoder takes."""
-    tags: dict[str, int | str] = {
-        key: value for key, value in source.colour_tags.items() if value not in (0, _UNSPECIFIED)
-    }
-    if library_version(ffmpeg_banner()) >= _SETS_CHROMA_LOCATION and _location(source):
-        tags["chroma_location"] = _location(source)
-    video = video.filter("setparams", range="pc" if source.full_range else "tv", **tags)
-    if source.pixel_aspect:
-        video = video.filter("setsar", sar=str(source.pixel_aspect), max=65535)
-    chroma = {"411": "422", "mono": "420"}.get(source.chroma, source.chroma)
+def _encoded_chroma(video: Source, encoder: Encoder, notify: Notify) -> str:
+    source = video.sequence
+    # RGB is read as 4:4:4, which few players show.
+    usual = {"411": "422", "mono": "420"}.get(source.chroma, source.chroma)
+    chroma = "420" if video.is_rgb else usual
     across, down = SUBSAMPLING[chroma]
-    if container.needs_even_size and (source.width % across or source.height % down):
-        chroma = "444"
+    if encoder.needs_even_size and (source.width % across or source.height % down):
         notify("H.264 cannot subsample chroma at an odd size, so the output is 4:4:4.")
-    return video.filter("format", PixelFormat(chroma).name)
+        return "444"
+    return chroma
 
 
-def _audio_encoder(codec: str, container: Container, notify: Notify) -> str:
-    if codec in container.audio_codecs:
-        return "copy"
-    notify(f"Its {codec} audio does not fit the output's container, and is encoded again.")
-    return container.audio_encoder
+def _description(video: Source, chroma: str) -> Iterator[Option]:
+    """Give the bare pictures the source's colour tags, and a format that the encoder takes."""
+    source = video.sequence
+    # Players show grey that states no range as full.
+    is_full = source.chroma == "mono" if source.full_range is None else source.full_range
+    tags = [f"range={'pc' if is_full else 'tv'}"]
+    tags += (f"{k}={v}" for k, v in source.colour_tags.items() if v not in (0, _UNSPECIFIED))
+    sets_location = library_version(ffmpeg_banner()) >= _SETS_CHROMA_LOCATION
+    if location := "left" if video.is_rgb and chroma == "420" else video.chroma_location:
+        yield "chroma_sample_location", location
+        tags += [f"chroma_location={location}"] * sets_location
+    filters = [f"setparams={':'.join(tags)}"]
+    if source.pixel_aspect:
+        filters.append(f"setsar=sar={source.pixel_aspect}:max=65535")
+    yield "filter:v", ",".join([*filters, f"format={PixelFormat(chroma, source.depth).name}"])
 
 
-def _send(
-    frames: Iterable[tuple[Picture, Fraction]],
-    pipe: BinaryIO,
-    source: Sequence,
-    fps: Fraction,
-    tick: Fraction,
-) -> int:
-    """Raw frames in NUT, which unlike Y4M gives each its own time."""
-    grey = source.chroma == "mono"
-    # FFmpeg takes grey for full range and would squeeze it, so neutral chroma is added here.
-    neutral = b"\x80" * (2 * -(-source.width // 2) * -(-source.height // 2) if grey else 0)
-    # PyAV would hide a broken pipe behind an error of its own, so it writes to memory.
-    muxed: list[bytes] = []
-    sink: Any = SimpleNamespace(write=muxed.append)
-    with av.open(sink, "w", format="nut", options={"write_index": "0"}) as nut:
-        stream = nut.add_stream("rawvideo", rate=fps)
-        stream.width, stream.height, stream.time_base = source.width, source.height, tick
-        stream.pix_fmt = PixelFormat("420" if grey else source.chroma).name
-        previous, count = -1, 0
-        for picture, time in frames:
-            packet = av.Packet(b"".join([*(plane.tobytes() for plane in picture), neutral]))
-            packet.stream, packet.time_base, packet.is_keyframe = stream, tick, True
-            packet.pts = packet.dts = previous = max(round(time / tick), previous + 1)
-            nut.mux(packet)
-            pipe.writelines(muxed)
-            muxed.clear()
-            count += 1
-    pipe.writelines(muxed)
-    return count
+def _coding(video: Source, encoder: Encoder, crf: int, notify: Notify) -> Iterator[Option]:
+    options = {**encoder.options, "crf": str(crf)}
+    if encoder is X264:
+        options["x264-params"] += "".join(f":{k}={v}" for k, v in video.extras.light.items())
+    elif lost := video.extras.light_names():
+        notify(f"Left out: its {' and '.join(lost)}, which .mp4 and .mkv would keep.")
+    yield from options.items()

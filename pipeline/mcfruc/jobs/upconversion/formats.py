@@ -9,38 +9,67 @@ _MILLISECONDS = 1000
 
 
 @dataclass(frozen=True)
-class Container:
-    video_options: Mapping[str, str]
+class Encoder:
+    options: Mapping[str, str]
+    crf: int
+    highest_crf: int
     needs_even_size: bool
+
+
+@dataclass(frozen=True)
+class Container:
+    encoder: Encoder
     audio_codecs: tuple[str, ...]
     """Those that are copied as they are."""
     audio_encoder: str
+    subtitle_codecs: tuple[str, ...]
+    stereo_modes: tuple[str, ...] = ()
+    takes_attachments: bool = False
     highest_fps: int = HIGHEST_FPS
 
 
 # x264 would hold dozens of frames, which at 1080p takes more memory than all the rest.
 _FEW_FRAMES = "rc-lookahead=4:sync-lookahead=0:bframes=2:sliced-threads=1"
-_X264 = {"c:v": "libx264", "crf": "16", "preset": "veryfast", "x264-params": _FEW_FRAMES}
-_VP9 = {
-    "c:v": "libvpx-vp9",
-    "crf": "20",
-    "b:v": "0",
-    "deadline": "realtime",
-    "cpu-used": "5",
-    "lag-in-frames": "0",
-}
+X264 = Encoder(
+    {"c:v": "libx264", "preset": "veryfast", "x264-params": _FEW_FRAMES},
+    crf=16,
+    highest_crf=51,
+    needs_even_size=True,
+)
+_VP9 = Encoder(
+    {
+        "c:v": "libvpx-vp9",
+        "b:v": "0",
+        "deadline": "realtime",
+        "cpu-used": "5",
+        "lag-in-frames": "0",
+    },
+    crf=20,
+    highest_crf=63,
+    needs_even_size=False,
+)
 _COMMON_AUDIO = ("aac", "ac3", "eac3", "mp3")
 _LINEAR_AUDIO = ("pcm_u8", "pcm_s16le", "pcm_s16be", "pcm_s24le", "pcm_s24be", "pcm_f32le")
+_PACKED_VIEWS = ("left_right", "right_left", "top_bottom", "bottom_top")
+_WOVEN_VIEWS = tuple(
+    f"{weave}_{order}"
+    for weave in ("checkerboard", "row_interleaved", "col_interleaved")
+    for order in ("lr", "rl")
+)
 
 CONTAINERS = {
-    ".mp4": Container(_X264, True, (*_COMMON_AUDIO, "alac", "flac", "opus"), "aac"),
-    ".mov": Container(_X264, True, (*_COMMON_AUDIO, *_LINEAR_AUDIO, "alac"), "aac"),
+    ".mp4": Container(X264, (*_COMMON_AUDIO, "alac", "flac", "opus"), "aac", ("mov_text",)),
+    ".mov": Container(X264, (*_COMMON_AUDIO, *_LINEAR_AUDIO, "alac"), "aac", ("mov_text",)),
     ".mkv": Container(
-        _X264,
-        True,
+        X264,
         (*_COMMON_AUDIO, *_LINEAR_AUDIO, "alac", "dts", "flac", "mp2", "opus", "truehd", "vorbis"),
         "flac",
-        _MILLISECONDS,
+        ("ass", "subrip", "webvtt", "dvb_subtitle", "dvd_subtitle", "hdmv_pgs_subtitle"),
+        (*_PACKED_VIEWS, *_WOVEN_VIEWS, "anaglyph_cyan_red", "anaglyph_green_magenta"),
+        takes_attachments=True,
+        highest_fps=_MILLISECONDS,
     ),
-    ".webm": Container(_VP9, False, ("opus", "vorbis"), "libopus", _MILLISECONDS),
+    ".webm": Container(
+        _VP9, ("opus", "vorbis"), "libopus", ("webvtt",), _PACKED_VIEWS, highest_fps=_MILLISECONDS
+    ),
 }

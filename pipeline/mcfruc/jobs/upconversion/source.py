@@ -1,16 +1,19 @@
-"""What a video holds beside its pictures: their times, audio and subtitles."""
+"""A video to convert: its pictures, their times, and what else its file holds."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 from mcfruc.common.errors import Notify
+from mcfruc.jobs.upconversion.extras import Extras
 from mcfruc.jobs.upconversion.timing import Timed, steadied
 from mcfruc.video.formats.clock import Clock
 from mcfruc.video.formats.stored import StoredFrames
+from mcfruc.video.formats.y4m_pipe import PipedFrames
 from mcfruc.video.sequence import Sequence
 
-_MICROSECONDS = 1_000_000
+CHROMA_LOCATIONS = {"jpeg": "center", "mpeg2": "left", "paldv": "topleft"}
+"""FFmpeg's name for each of Y4M's."""
 
 
 @dataclass(frozen=True)
@@ -18,9 +21,8 @@ class Source:
     sequence: Sequence
     frames: int
     """An estimate, or 0."""
-    audio_codecs: tuple[str, ...] = ()
-    """Of each track; empty text for one that cannot be decoded."""
-    subtitles: bool = False
+    is_rgb: bool = False
+    extras: Extras = field(default_factory=Extras)
     origin: Fraction = Fraction(0)
     """The second at which the first track starts, which FFmpeg moves to 0."""
     clock: Clock | None = None
@@ -28,32 +30,36 @@ class Source:
 
     @classmethod
     def of(cls, sequence: Sequence) -> "Source":
-        if isinstance(sequence.reader, StoredFrames):
-            return cls(sequence, len(sequence.reader.offsets))
-        from mcfruc.video.formats.container import ContainerFrames, opened
+        reader = sequence.reader
+        if isinstance(reader, PipedFrames):
+            return cls(sequence, 0)
+        if isinstance(reader, StoredFrames):
+            return cls(sequence, len(reader.offsets))
+        from mcfruc.jobs.upconversion.inspection import inspect
+        from mcfruc.video.formats.container import ContainerFrames
         from mcfruc.video.formats.images import ImageFrames
 
-        if isinstance(sequence.reader, ImageFrames):
-            return cls(sequence, len(sequence.reader.files))
-        assert isinstance(sequence.reader, ContainerFrames)
-        clock = sequence.reader.clock
-        with opened(sequence.path) as (container, _):
-            return cls(
-                sequence,
-                len(clock.times),
-                tuple(
-                    audio.codec_context.codec.canonical_name if audio.codec_context else ""
-                    for audio in container.streams.audio
-                ),
-                bool(container.streams.subtitles),
-                Fraction(container.start_time or 0, _MICROSECONDS),
-                clock if sequence.origins["fps"] in ("header", "timestamps") else None,
-            )
+        if isinstance(reader, ImageFrames):
+            return cls(sequence, len(reader.files), reader.conversion.from_rgb)
+        assert isinstance(reader, ContainerFrames)
+        extras, origin = inspect(sequence.path)
+        clock = reader.clock if sequence.origins["fps"] in ("header", "timestamps") else None
+        frames = len(reader.clock.times)
+        return cls(sequence, frames, reader.conversion.from_rgb, extras, origin, clock)
 
     @property
-    def last_duration(self) -> float:
+    def last_duration(self) -> Fraction:
         """In seconds."""
-        return self.clock.last_duration if self.clock else float(1 / self.sequence.fps)
+        if self.clock is None:
+            return 1 / self.sequence.fps
+        return Fraction(self.clock.last_duration).limit_denominator()
+
+    @property
+    def chroma_location(self) -> str:
+        """By FFmpeg's name, for 4:2:0 alone. Empty if it is unknown."""
+        if self.sequence.chroma != "420":
+            return ""
+        return self.extras.chroma_location or CHROMA_LOCATIONS.get(self.sequence.chroma_siting, "")
 
     def timed_pictures(self, notify: Notify) -> Iterator[Timed]:
         sequence, clock = self.sequence, self.clock

@@ -10,7 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from mcfruc.common.arrays import Floats
-from mcfruc.video.sequence import ASSUMED_FPS
+from mcfruc.video.sequence import ASSUMED_FPS, EVENLY_SPACED
 
 _STEADY = 1.75
 """A step that is this many times longer or shorter than the median is a gap, not the rate."""
@@ -70,8 +70,8 @@ def account(times: Floats, last_duration: float, tick: float, stated: Stated) ->
         warnings += _conflicts(fps, stated, is_film)
     else:
         warnings.append(
-            f"It has a variable frame rate (first at frame {uneven}), mostly {float(fps):.5g} fps. "
-            "Measurements and Y4M output take its frames as evenly spaced, which they are not."
+            f"It has a variable frame rate (first at frame {uneven}), mostly {float(fps):.5g} fps."
+            + EVENLY_SPACED
         )
     is_stated = _agree(stated.average or stated.bitstream or stated.nominal, fps)
     origin = "header" if is_stated and not warnings else "timestamps"

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
-from mcfruc.common.arrays import Picture, at_depth
+from mcfruc.common.arrays import Picture, Plane, at_depth
 from mcfruc.common.errors import InputError, Notify
 from mcfruc.video.formats.pixels import PixelFormat
 from mcfruc.video.formats.storage import Storage
@@ -34,9 +35,14 @@ class StoredFrames:
                 if len(data) < length:
                     raise InputError(f"{path}: it shrank while being read. Run again.")
                 planes = self.format.unpack(data, self.width, self.height, colour)
-                if self.depth_is_binding and 8 < stored < 16 and planes[0].max() >> stored:
-                    raise InputError(
-                        f"{path}: frame {index} has samples above the {stored} bits that its "
-                        "header states. Correct the C tag, or export the file again."
-                    )
+                if self.depth_is_binding:
+                    check_depth(path, index, planes[0], stored)
                 yield tuple(at_depth(plane, depth, stored) for plane in planes)
+
+
+def check_depth(path: Path, index: int, luma: Plane, stated: int) -> None:
+    if 8 < stated < 16 and luma.max() >> stated:
+        raise InputError(
+            f"{path}: frame {index} has samples above the {stated} bits that its "
+            "header states. Correct the C tag, or export the file again."
+        )

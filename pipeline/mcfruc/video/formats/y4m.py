@@ -1,7 +1,7 @@
 """Y4M, read and written by us: FFmpeg drops frames of a damaged file and still exits with 0."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from pathlib import Path
 from typing import BinaryIO
@@ -9,60 +9,66 @@ from typing import BinaryIO
 import numpy as np
 
 from mcfruc.common import values
-from mcfruc.common.arrays import Picture
-from mcfruc.common.errors import InputError
+from mcfruc.common.arrays import Picture, depth_of
+from mcfruc.common.errors import InputError, Notify
 from mcfruc.common.values import Size
 from mcfruc.video.formats.pixels import PixelFormat
 from mcfruc.video.formats.plausibility import depth_doubt
 from mcfruc.video.formats.storage import Storage
 from mcfruc.video.formats.stored import StoredFrames
-from mcfruc.video.sequence import ASSUMED_FPS, INTERLACED, Sequence
+from mcfruc.video.sequence import ASSUMED_FPS, INTERLACED, Reader, Sequence
 
 SIGNATURE = b"YUV4MPEG2"
-_LONGEST_LINE = 1 << 20
+LONGEST_LINE = 1 << 20
 _COLOUR_TAG = re.compile(
     r"420(?P<siting>jpeg|mpeg2|paldv)|(?P<alpha>444alpha)"
     r"|(?P<chroma>420|422|444|411)(?:p(?P<depth>9|1[0-6]))?|(?P<mono>mono)p?(?P<bits>9|1[0-6])?"
 )
 
+Tags = dict[str, str]
+
 
 def open_y4m(storage: Storage) -> Sequence:
     path = storage.path
     with storage.open() as file:
-        tags = _header_tags(path, file.readline(_LONGEST_LINE))
-        (width, height), pixels, siting, fps = _layout(path, tags)
+        tags = header_tags(path, file.readline(LONGEST_LINE))
+        (width, height), pixels, _, _ = layout(path, tags)
         offsets, warnings = _find_frames(storage, file, tags, pixels.frame_bytes(width, height))
     frames = StoredFrames(storage, width, height, pixels, offsets, depth_is_binding=True)
     if doubt := depth_doubt(frames):
         if doubt.certain:
             raise InputError(f"{path}: {doubt.reason} Correct the C tag, or export the file again.")
         warnings.append(f"{doubt.reason} Check the C tag of its header.")
-    if tags.get("I") in ("t", "b", "m"):
-        warnings.append(INTERLACED)
+    return described(path, "y4m", tags, frames.without_sample(), warnings)
+
+
+def described(path: Path, kind: str, tags: Tags, reader: Reader, warnings: list[str]) -> Sequence:
+    (width, height), pixels, siting, fps = layout(path, tags)
+    is_interlaced = tags.get("I") in ("t", "b", "m")
     aspect = re.fullmatch(r"([1-9][0-9]{0,8}):([1-9][0-9]{0,8})", tags.get("A", ""))
     return Sequence(
         path=path,
-        kind="y4m",
+        kind=kind,
         width=width,
         height=height,
         fps=fps or ASSUMED_FPS,
         bit_depth=pixels.bit_depth,
         chroma=pixels.chroma,
         pix_fmt=pixels.name,
-        reader=frames.without_sample(),
+        reader=reader,
         origins={"size": "header", "fps": "header" if fps else "assumed", "pix_fmt": "header"},
-        warnings=tuple(warnings),
+        warnings=(*warnings, *[INTERLACED] * is_interlaced),
         full_range={"FULL": True, "LIMITED": False}.get(tags.get("XCOLORRANGE", "")),
         pixel_aspect=Fraction(int(aspect[1]), int(aspect[2])) if aspect else None,
         chroma_siting=siting,
     )
 
 
-def _header_tags(path: Path, line: bytes) -> dict[str, str]:
+def header_tags(path: Path, line: bytes) -> Tags:
     words = [word.decode("latin-1") for word in line.split()]
     if not line.endswith(b"\n") or words[:1] != [SIGNATURE.decode()]:
         raise InputError(f"{path}: its Y4M header is damaged or cut short. Fetch it again.")
-    tags: dict[str, str] = {}
+    tags: Tags = {}
     for word in words[1:]:
         key, value = word.partition("=")[::2] if word[0] == "X" else (word[0], word[1:])
         if tags.setdefault(key, value) != value and key in ("W", "H", "C", "F"):
@@ -70,7 +76,7 @@ def _header_tags(path: Path, line: bytes) -> dict[str, str]:
     return tags
 
 
-def _layout(path: Path, tags: dict[str, str]) -> tuple[Size, PixelFormat, str, Fraction | None]:
+def layout(path: Path, tags: Tags) -> tuple[Size, PixelFormat, str, Fraction | None]:
     if "W" not in tags or "H" not in tags:
         raise InputError(f"{path}: its Y4M header has no W or no H tag. Export it again.")
     size = values.size(f"{tags['W']}x{tags['H']}", f"{path}: the size in its header")
@@ -97,45 +103,56 @@ def _frame_rate(path: Path, tag: str) -> Fraction | None:
     return values.frame_rate(tag[:40], f"{path}: the F tag of its header")
 
 
-def _find_frames(
-    storage: Storage, file: BinaryIO, tags: dict[str, str], frame_bytes: int
-) -> tuple[list[int], list[str]]:
-    """Check every marker up front, so that a damaged file is refused before any work is done."""
-    offsets: list[int] = []
-    warnings: list[str] = []
-    path, file_bytes = storage.path, storage.length
-    while line := file.readline(_LONGEST_LINE):
+def frame_starts(path: Path, file: BinaryIO, tags: Tags, notify: Notify) -> Iterator[int]:
+    """Each frame's number, with `file` at its samples. The caller moves past them."""
+    index, is_joined = 0, False
+    while line := file.readline(LONGEST_LINE):
         if line.startswith(SIGNATURE):
-            if _layout(path, _header_tags(path, line)) != _layout(path, tags):
+            if layout(path, header_tags(path, line)) != layout(path, tags):
                 raise InputError(
-                    f"{path}: a second header at frame {len(offsets)} changes its size, format or "
+                    f"{path}: a second header at frame {index} changes its size, format or "
                     "rate. Split the file there."
                 )
-            warnings = warnings or [
-                f"It is several Y4M files joined, first at frame {len(offsets)}."
-            ]
+            if not is_joined:
+                notify(f"It is several Y4M files joined, first at frame {index}.")
+            is_joined = True
             continue
         is_marker = line[:6] in (b"FRAME\n", b"FRAME ")
         if not is_marker and not b"FRAME".startswith(line):
             raise InputError(
-                f"{path}: there is no FRAME marker where frame {len(offsets)} should start. The "
+                f"{path}: there is no FRAME marker where frame {index} should start. The "
                 "file is damaged, or its header states the wrong size or colour tag. Export it "
                 "again."
             )
-        if file.tell() + frame_bytes > file_bytes:
-            warnings.append(
-                f"Its last frame is truncated; the {len(offsets)} whole frames are used."
-            )
-            break
+        yield index
         if not line.endswith(b"\n"):
-            raise InputError(f"{path}: the FRAME line of frame {len(offsets)} never ends.")
-        offsets.append(file.tell())
-        file.seek(frame_bytes, 1)
-    if not offsets:
+            raise InputError(f"{path}: the FRAME line of frame {index} never ends.")
+        index += 1
+
+
+def judge_ending(path: Path, whole_frames: int, is_truncated: bool, notify: Notify) -> None:
+    if not whole_frames:
         raise InputError(
             f"{path}: it holds no whole frame of the size that its header states. The file is "
             "truncated, or the header is wrong. Fetch or export it again."
         )
+    if is_truncated:
+        notify(f"Its last frame is truncated; the {whole_frames} whole frames are used.")
+
+
+def _find_frames(
+    storage: Storage, file: BinaryIO, tags: Tags, frame_bytes: int
+) -> tuple[list[int], list[str]]:
+    """Check every marker up front, so that a damaged file is refused before any work is done."""
+    offsets: list[int] = []
+    warnings: list[str] = []
+    is_truncated = False
+    for _ in frame_starts(storage.path, file, tags, warnings.append):
+        if is_truncated := file.tell() + frame_bytes > storage.length:
+            break
+        offsets.append(file.tell())
+        file.seek(frame_bytes, 1)
+    judge_ending(storage.path, len(offsets), is_truncated, warnings.append)
     return offsets, warnings
 
 
@@ -149,18 +166,20 @@ def write_y4m(
     pixel_aspect: Fraction | None = None,
     chroma_siting: str = "",
 ) -> int:
-    """Write 8-bit pictures as they come, and return how many there were."""
+    """Write pictures as they come, and return how many there were."""
     count = 0
     for count, picture in enumerate(pictures, 1):
         if count == 1:
             height, width = picture[0].shape
             aspect = "0:0" if not pixel_aspect else "{}:{}".format(*pixel_aspect.as_integer_ratio())
             colour = f"420{chroma_siting or 'jpeg'}" if chroma == "420" else chroma
+            if depth_of(picture[0]) > 8:
+                colour = "mono10" if chroma == "mono" else f"{chroma}p10"
             tags = f" W{width} H{height} F{fps.numerator}:{fps.denominator} Ip A{aspect} C{colour}"
             if full_range is not None:
                 tags += f" XCOLORRANGE={'FULL' if full_range else 'LIMITED'}"
             file.write(SIGNATURE + tags.encode() + b"\n")
         file.write(b"FRAME\n")
         for plane in picture:
-            file.write(np.ascontiguousarray(plane).data)
+            file.write(np.ascontiguousarray(plane, plane.dtype.newbyteorder("<")).data)
     return count

@@ -1,0 +1,164 @@
+"""What a source holds is kept, or named in a notice."""
+
+import av
+import numpy as np
+import pytest
+
+import mcfruc
+from mcfruc.video.opening import open_sequence
+from support import ffmpeg, real_lumas, save_y4m, ten_bits
+
+PICTURE = ("-f", "lavfi", "-i", "testsrc2=s=96x64:d=0.2")
+
+
+def convert(source, ending, **options):
+    """The output, and the notices as one text."""
+    target, notices = source.with_name(f"out.{ending}"), []
+    mcfruc.upconvert_file(source, target, method="blend", jobs=1, notify=notices.append, **options)
+    return target, "\n".join(notices)
+
+
+def as_shown(path):
+    data = ffmpeg("-i", path, "-frames:v", 1, "-pix_fmt", "rgb24", "-f", "rawvideo", "-").stdout
+    return np.frombuffer(data, np.uint8).reshape(-1, 3).astype(int)
+
+
+def account(path):
+    """FFmpeg's, of the file and its first frame."""
+    shown = ("-frames:v", 1, "-vf", "showinfo", "-f", "null", "-")
+    return ffmpeg("-v", "verbose", "-i", path, *shown).stderr.decode(errors="replace")
+
+
+@pytest.mark.parametrize(
+    ("layout", "channels"), [("5.1(side)", 6), ("2.1", 3), ("4.0", 4), ("7.1(wide)", 8)]
+)
+def test_opus_keeps_every_channel_apart(tmp_path, layout, channels):
+    # Low, because the channel for bass holds nothing higher.
+    pitches = range(40, 40 + 10 * channels, 10)
+    tones = "|".join(f"sin(2*PI*{pitch}*t)/4" for pitch in pitches)
+    sound = ("-f", "lavfi", "-i", f"aevalsrc='{tones}':c='{layout}':s=48000:d=1")
+    ffmpeg(*PICTURE, *sound, "-c:a", "flac", tmp_path / "in.mkv")
+    target, notices = convert(tmp_path / "in.mkv", "webm")
+    with av.open(target) as container:
+        samples = np.hstack([frame.to_ndarray() for frame in container.decode(audio=0)])
+    spectra = np.abs(np.fft.rfft(samples, 48000))
+    assert sorted(spectra.argmax(1)[spectra.max(1) > 1000]) == list(pitches)
+    assert ("not their places" in notices) == (layout == "7.1(wide)")
+
+
+@pytest.mark.parametrize("ending", ["mp4", "webm"])
+@pytest.mark.parametrize(
+    ("name", "pix_fmt", "colour"), [("in.avi", "gray", "202020"), ("in.nut", "rgb24", "C83C28")]
+)
+def test_grey_and_rgb_look_the_same_in_420(tmp_path, name, pix_fmt, colour, ending):
+    flat = f"color=0x{colour}:s=96x64:d=0.12,format=rgb24,format={pix_fmt}"
+    ffmpeg("-f", "lavfi", "-i", flat, "-c:v", "rawvideo", tmp_path / name)
+    target, _ = convert(tmp_path / name, ending)
+    assert open_sequence(target).chroma == "420"
+    assert np.abs(as_shown(target) - list(bytes.fromhex(colour))).max() <= 3
+
+
+def test_a_gif_keeps_its_colours_in_their_places(tmp_path):
+    ffmpeg(*PICTURE, tmp_path / "in.gif")
+    target, _ = convert(tmp_path / "in.gif", "mp4", crf=0)
+    given, made = (next(open_sequence(path).pictures()) for path in (tmp_path / "in.gif", target))
+    assert made[1].shape == (32, 48)
+    errors = [
+        np.abs(made[1] - np.roll(given[1], x, 1)[::2, ::2].astype(int)).mean() for x in (0, 1, -1)
+    ]
+    assert np.argmin(errors) == 0
+    np.testing.assert_array_equal(made[0], given[0])
+
+
+@pytest.fixture
+def hdr(tmp_path):
+    display = "G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(40000000,50)"
+    tags = "setparams=color_primaries=bt2020:color_trc=smpte2084:colorspace=bt2020nc"
+    coding = ("-x264-params", f"chromaloc=2:mastering-display={display}:cll=3000,400")
+    ffmpeg(*PICTURE, "-vf", f"format=yuv420p10le,{tags}", *coding, tmp_path / "hdr.h264")
+    return tmp_path / "hdr.h264"
+
+
+@pytest.mark.parametrize("ending", ["mp4", "mkv"])
+def test_hdr_keeps_its_light_levels_chroma_location_and_depth(hdr, ending):
+    target, notices = convert(hdr, ending, depth="source")
+    told = account(target)
+    for fact in (
+        *("yuv420p10le", "bt2020nc/bt2020/smpte2084", "topleft", "MaxCLL=3000, MaxFALL=400"),
+        "r(0.6800,0.3200) g(0.2650,0.6900) b(0.1500 0.0600) wp(0.3127, 0.3290)",
+        "min_luminance=0.005000, max_luminance=4000.000000",
+    ):
+        assert fact in told
+    assert not notices
+
+
+def test_what_y4m_and_webm_lose_of_hdr_is_named(hdr):
+    target, notices = convert(hdr, "y4m")
+    for name in ("colorspace=bt2020nc", "color_trc=smpte2084", "display, MaxCLL", "--depth 10"):
+        assert name in notices
+    assert open_sequence(target).chroma_siting == "paldv"
+    assert "chroma_sample_location=topleft" in convert(hdr, "y4m", depth=10)[1]
+    assert "mastering display and MaxCLL" in convert(hdr, "webm", depth=10)[1]
+
+
+@pytest.mark.parametrize("ending", ["y4m", "mkv"])
+def test_ten_bits_pass_untouched(tmp_path, ending):
+    lumas = ten_bits(real_lumas(3, (48, 32)))
+    source = save_y4m(tmp_path / "in.y4m", lumas, "F25:1 Cmono10")
+    target, notices = convert(source, ending, depth="source", crf=None if ending == "y4m" else 0)
+    made = np.stack([picture[0] for picture in open_sequence(target, depth=10).pictures()])
+    assert np.abs(made[1::2] - (lumas[1:] + lumas[:-1]) / 2).mean() < 0.5
+    assert np.abs(made[::2] - lumas.astype(int)).mean() < (0.5 if ending == "mkv" else 1e-9)
+    assert not notices
+
+
+def test_a_higher_crf_gives_a_smaller_file(tmp_path):
+    source = save_y4m(tmp_path / "in.y4m", real_lumas(4))
+    for ending in ("mp4", "webm"):
+        sizes = [convert(source, ending, crf=crf)[0].stat().st_size for crf in (None, 45)]
+        assert sizes[0] > 2 * sizes[1]
+
+
+@pytest.fixture
+def film(tmp_path):
+    (chapters := tmp_path / "chapters.txt").write_text(
+        ";FFMETADATA1\ntitle=Film\n[CHAPTER]\nTIMEBASE=1/1000\nSTART=0\nEND=200\ntitle=One\n"
+    )
+    (words := tmp_path / "words.srt").write_text("1\n00:00:00,080 --> 00:00:00,160\nHello\n")
+    tags = ("-metadata:s:v", "stereo_mode=left_right", "-metadata:s:s", "language=fra")
+    font = ("-attach", chapters, "-metadata:s:t", "mimetype=font/ttf")
+    inputs = (*PICTURE, "-i", chapters, "-i", words, "-map_metadata", 1)
+    ffmpeg(*inputs, "-c:s", "copy", *tags, *font, tmp_path / "film.mkv")
+    return tmp_path / "film.mkv"
+
+
+@pytest.mark.parametrize("ending", ["mkv", "webm", "mp4"])
+def test_title_and_chapters_are_kept_and_the_rest_is_kept_or_named(film, ending):
+    target, notices = convert(film, ending)
+    with av.open(target) as container:
+        assert container.metadata["title"] == "Film"
+        assert [chapter["metadata"]["title"] for chapter in container.chapters()] == ["One"]
+        stereo_mode = container.streams.video[0].metadata.get("stereo_mode")
+        kinds = [stream.type for stream in container.streams]
+    assert (stereo_mode == "left_right") != ("stereo mode" in notices) == (ending == "mp4")
+    assert ("subtitle" in kinds) != ("subrip subtitles" in notices) == (ending != "mkv")
+    assert ("attachment" in kinds) != ("attachments" in notices) == (ending != "mkv")
+    assert open_sequence(target).pixel_aspect == open_sequence(film).pixel_aspect
+
+
+def test_subtitles_keep_their_words_time_and_language(film):
+    with av.open(convert(film, "mkv", to_fps=60)[0]) as container:
+        assert container.streams.subtitles[0].language == "fra"
+        cues = [
+            (bytes(p), float(p.pts * p.time_base)) for p in container.demux(subtitles=0) if p.size
+        ]
+    assert cues == [(b"Hello", 0.08)]
+
+
+def test_y4m_and_slow_motion_name_what_they_leave_out(film):
+    lost = "its subtitles, chapters, title, attachments, stereo mode (left_right)."
+    assert lost in convert(film, "y4m")[1]
+    target, notices = convert(film, "mkv", slow_motion=True)
+    assert "Slow motion leaves out its subtitles, chapters." in notices
+    with av.open(target) as container:
+        assert (container.chapters(), container.streams.subtitles) == ([], ())
