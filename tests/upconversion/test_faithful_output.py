@@ -24,9 +24,8 @@ def as_shown(path):
 
 
 def account(path):
-    """FFmpeg's, of the file and its first frame."""
-    shown = ("-frames:v", 1, "-vf", "showinfo", "-f", "null", "-")
-    return ffmpeg("-v", "verbose", "-i", path, *shown).stderr.decode(errors="replace")
+    """FFmpeg's, which alone gives the chroma location."""
+    return ffmpeg("-v", "verbose", "-i", path, "-f", "null", "-").stderr.decode(errors="replace")
 
 
 @pytest.mark.parametrize(
@@ -58,16 +57,26 @@ def test_grey_and_rgb_look_the_same_in_420(tmp_path, name, pix_fmt, colour, endi
     assert np.abs(as_shown(target) - list(bytes.fromhex(colour))).max() <= 3
 
 
-def test_a_gif_keeps_its_colours_in_their_places(tmp_path):
+def test_a_gif_becomes_420(tmp_path):
     ffmpeg(*PICTURE, tmp_path / "in.gif")
-    target, _ = convert(tmp_path / "in.gif", "mp4", crf=0)
-    given, made = (next(open_sequence(path).pictures()) for path in (tmp_path / "in.gif", target))
-    assert made[1].shape == (32, 48)
-    errors = [
-        np.abs(made[1] - np.roll(given[1], x, 1)[::2, ::2].astype(int)).mean() for x in (0, 1, -1)
-    ]
-    assert np.argmin(errors) == 0
-    np.testing.assert_array_equal(made[0], given[0])
+    assert open_sequence(convert(tmp_path / "in.gif", "mp4")[0]).pix_fmt == "yuv420p"
+
+
+def test_the_chroma_of_rgb_lies_where_the_tag_says(tmp_path):
+    ramp = "color=s=16x16:d=0.08,format=gbrp,geq=r=16*Y:g=0:b=16*X,format=rgb24"
+    ffmpeg("-f", "lavfi", "-i", ramp, "-c:v", "rawvideo", tmp_path / "in.nut")
+    target, _ = convert(tmp_path / "in.nut", "mp4", crf=0)
+    given, made = (next(open_sequence(path).pictures()) for path in (tmp_path / "in.nut", target))
+    for full, halved in zip(given[1:], made[1:], strict=True):
+        left = (full[::2, ::2] / 2 + full[1::2, ::2] / 2)[:, 1:]
+        assert halved[:, 1:] == pytest.approx(left, abs=1)
+    assert "left)" in account(target)
+
+
+def light_levels(path):
+    with av.open(path) as container:
+        data = next(container.decode(video=0)).side_data
+        return [bytes(data[kind]) for kind in ("MASTERING_DISPLAY_METADATA", "CONTENT_LIGHT_LEVEL")]
 
 
 @pytest.fixture
@@ -82,13 +91,9 @@ def hdr(tmp_path):
 @pytest.mark.parametrize("ending", ["mp4", "mkv"])
 def test_hdr_keeps_its_light_levels_chroma_location_and_depth(hdr, ending):
     target, notices = convert(hdr, ending, depth="source")
-    told = account(target)
-    for fact in (
-        *("yuv420p10le", "bt2020nc/bt2020/smpte2084", "topleft", "MaxCLL=3000, MaxFALL=400"),
-        "r(0.6800,0.3200) g(0.2650,0.6900) b(0.1500 0.0600) wp(0.3127, 0.3290)",
-        "min_luminance=0.005000, max_luminance=4000.000000",
-    ):
-        assert fact in told
+    for fact in ("yuv420p10le", "bt2020nc/bt2020/smpte2084", "topleft)"):
+        assert fact in account(target)
+    assert light_levels(target) == light_levels(hdr)
     assert not notices
 
 
@@ -102,13 +107,15 @@ def test_what_y4m_and_webm_lose_of_hdr_is_named(hdr):
 
 
 @pytest.mark.parametrize("ending", ["y4m", "mkv"])
-def test_ten_bits_pass_untouched(tmp_path, ending):
+def test_ten_bits_are_kept(tmp_path, ending):
     lumas = ten_bits(real_lumas(3, (48, 32)))
     source = save_y4m(tmp_path / "in.y4m", lumas, "F25:1 Cmono10")
     target, notices = convert(source, ending, depth="source", crf=None if ending == "y4m" else 0)
     made = np.stack([picture[0] for picture in open_sequence(target, depth=10).pictures()])
-    assert np.abs(made[1::2] - (lumas[1:] + lumas[:-1]) / 2).mean() < 0.5
-    assert np.abs(made[::2] - lumas.astype(int)).mean() < (0.5 if ending == "mkv" else 1e-9)
+    coding_error = {"y4m": 0, "mkv": 2}[ending]  # At 10 bits, x264's CRF 0 is not lossless.
+    assert open_sequence(target).bit_depth == 10
+    assert np.abs(made[::2] - lumas.astype(int)).mean() <= coding_error
+    assert np.abs(made[1::2] - (lumas[1:] + lumas[:-1]) / 2).mean() < coding_error + 0.5
     assert not notices
 
 

@@ -65,12 +65,12 @@ def test_each_frame_is_made_for_its_moment_and_the_duration_is_kept(tmp_path, ra
 
 
 def test_a_variable_rate_becomes_constant_and_its_frames_pass_untouched(tmp_path):
-    even, source = ramp(tmp_path / "even.y4m", range(0, 240, 10), "30:1"), tmp_path / "in.mkv"
+    even, source = ramp(tmp_path / "even.y4m", range(0, 96, 4), "30:1"), tmp_path / "in.mkv"
     thinned = ("-vf", "select='not(between(n,4,7)+eq(n,12))'", "-fps_mode", "passthrough")
     ffmpeg("-i", even, *thinned, "-c:v", "ffv1", source)
     target, notices = tmp_path / "out.y4m", []
     mcfruc.upconvert_file(source, target, to_fps=60, method="blend", notify=notices.append)
-    assert read_lumas(target)[:, 0, 0].tolist() == [*range(0, 235, 5), 230]
+    assert read_lumas(target)[:, 0, 0].tolist() == [*range(0, 94, 2), 92]
     assert "evenly spaced" not in " ".join(notices)
     mcfruc.upconvert_file(source, target, method="blend", notify=notices.append)
     assert "evenly spaced. --to-fps keeps" in " ".join(notices)

@@ -110,13 +110,17 @@ def _description(video: Source, chroma: str) -> Iterator[Option]:
     source = video.sequence
     # Players show grey that states no range as full.
     is_full = source.chroma == "mono" if source.full_range is None else source.full_range
-    tags = [f"range={'pc' if is_full else 'tv'}"]
+    levels = "pc" if is_full else "tv"
+    tags = [f"range={levels}"]
     tags += (f"{k}={v}" for k, v in source.colour_tags.items() if v not in (0, _UNSPECIFIED))
     sets_location = library_version(ffmpeg_banner()) >= _SETS_CHROMA_LOCATION
     if location := "left" if video.is_rgb and chroma == "420" else video.chroma_location:
         yield "chroma_sample_location", location
         tags += [f"chroma_location={location}"] * sets_location
     filters = [f"setparams={':'.join(tags)}"]
+    if is_full and chroma != source.chroma:
+        # Left to itself, FFmpeg 5.1 squeezes the range when it resamples chroma.
+        filters.append(f"scale=in_range={levels}:out_range={levels}")
     if source.pixel_aspect:
         filters.append(f"setsar=sar={source.pixel_aspect}:max=65535")
     yield "filter:v", ",".join([*filters, f"format={PixelFormat(chroma, source.depth).name}"])
