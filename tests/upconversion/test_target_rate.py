@@ -62,6 +62,9 @@ def test_each_frame_is_made_for_its_moment_and_the_duration_is_kept(tmp_path, ra
     seconds = np.arange(count + 1) / float(Fraction(to_fps))
     assert packet_times(tmp_path / "out.mp4") == pytest.approx(seconds, abs=1e-6)
     assert packet_times(tmp_path / "out.mkv") == pytest.approx(seconds, abs=0.0015)
+    assert open_sequence(tmp_path / "out.mkv").fps == Fraction(to_fps)
+    with av.open(tmp_path / "out.mkv") as container:
+        assert container.duration / av.time_base == pytest.approx(seconds[-1], abs=0.0015)
 
 
 def test_a_variable_rate_becomes_constant_and_its_frames_pass_untouched(tmp_path):

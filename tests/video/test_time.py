@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import mcfruc
+from mcfruc.video.ffmpeg import OLDEST_LIBAVCODEC, ffmpeg_banner, library_version
 from mcfruc.video.formats.clock import Stated, account
 from stored_forms import COPIED, ENCODED, FRAMES, H264_B, write
 from support import ffmpeg
@@ -124,7 +125,11 @@ def test_a_held_last_frame_changes_neither_rate_nor_duration(tmp_path, ending):
     assert mcfruc.probe(source)["fps"] == 10
     for pace in ({"factor": 2}, {"to_fps": 30}):
         mcfruc.upconvert_file(source, target, method="repeat", **pace)
-        assert shown(target)[2] == pytest.approx(3.9, abs=0.002)
+        with av.open(target) as container:
+            assert container.duration / av.time_base == pytest.approx(3.9, abs=0.002)
+        # FFmpeg 5.1 gives Matroska's frames no durations of their own.
+        if ending == "mp4" or library_version(ffmpeg_banner()) > OLDEST_LIBAVCODEC:
+            assert shown(target)[2] == pytest.approx(3.9, abs=0.002)
     assert mcfruc.upconvert_file(source, tmp_path / "out.y4m", to_fps=30, method="repeat") == 117
 
 

@@ -57,9 +57,8 @@ def encode(
     assert container
     chroma = _encoded_chroma(video, container.encoder, notify)
     is_made_here = source.chroma == "mono" or (video.is_rgb and chroma == "420")
-    feed = RawFeed(
-        source, "420" if is_made_here else source.chroma, settings.output_fps(source.fps)
-    )
+    fed_chroma, fps = "420" if is_made_here else source.chroma, settings.output_fps(source.fps)
+    feed = RawFeed(source, fed_chroma, fps, container.ticks_per_second)
     durations = _Durations.of(video, settings)
     options = [
         ("map", "0:v"),

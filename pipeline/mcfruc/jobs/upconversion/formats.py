@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from mcfruc.common.values import HIGHEST_FPS
-
 _MILLISECONDS = 1000
 
 
@@ -25,7 +23,8 @@ class Container:
     subtitle_codecs: tuple[str, ...]
     stereo_modes: tuple[str, ...] = ()
     takes_attachments: bool = False
-    highest_fps: int = HIGHEST_FPS
+    ticks_per_second: int | None = None
+    """Where the format fixes its unit of time."""
 
 
 # x264 would hold dozens of frames, which at 1080p takes more memory than all the rest.
@@ -67,9 +66,14 @@ CONTAINERS = {
         ("ass", "subrip", "webvtt", "dvb_subtitle", "dvd_subtitle", "hdmv_pgs_subtitle"),
         (*_PACKED_VIEWS, *_WOVEN_VIEWS, "anaglyph_cyan_red", "anaglyph_green_magenta"),
         takes_attachments=True,
-        highest_fps=_MILLISECONDS,
+        ticks_per_second=_MILLISECONDS,
     ),
     ".webm": Container(
-        _VP9, ("opus", "vorbis"), "libopus", ("webvtt",), _PACKED_VIEWS, highest_fps=_MILLISECONDS
+        _VP9,
+        ("opus", "vorbis"),
+        "libopus",
+        ("webvtt",),
+        _PACKED_VIEWS,
+        ticks_per_second=_MILLISECONDS,
     ),
 }

@@ -20,13 +20,17 @@ _LEAST_TICKS_PER_FRAME = 16
 
 
 class RawFeed:
-    def __init__(self, source: Sequence, chroma: str, fps: Fraction) -> None:
+    def __init__(
+        self, source: Sequence, chroma: str, fps: Fraction, ticks_per_second: int | None
+    ) -> None:
         """`chroma` is the source's own, or 4:2:0 for grey and 4:4:4."""
         self._source, self._format = source, PixelFormat(chroma, source.depth)
         self._fps = fps.limit_denominator(_LARGEST_DENOMINATOR)
         # A whole number of ticks to a frame keeps a constant rate exact.
         least = max(Fraction(_LEAST_TICKS_PER_SECOND), _LEAST_TICKS_PER_FRAME * self._fps)
-        self.tick = Fraction(1, self._fps.numerator * math.ceil(least / self._fps.numerator))
+        exact = self._fps.numerator * math.ceil(least / self._fps.numerator)
+        # FFmpeg 5.1 mixes up the encoder's unit of time and the container's, so they must agree.
+        self.tick = Fraction(1, ticks_per_second or exact)
 
     def send(self, frames: Iterable[Timed], pipe: BinaryIO) -> tuple[int, Fraction]:
         """Return the number of frames, and the second of the last."""

@@ -30,7 +30,7 @@ class Target:
 
     def make_ready(self, fps: Fraction, video: Path) -> None:
         """`video` is the file that is read, which a `.cfg` source only names."""
-        highest = self.container.highest_fps if self.container else values.HIGHEST_FPS
+        highest = (self.container and self.container.ticks_per_second) or values.HIGHEST_FPS
         if fps > highest:
             raise InputError(
                 f"{self}: its format holds at most {highest} fps, not {float(fps):g}. "
