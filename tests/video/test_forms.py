@@ -242,3 +242,18 @@ def test_a_mutated_file_gives_a_result_or_our_error(tmp_path_factory, name, soun
         assert probe(folder / opened)["frames"] > 0
     except InputError as refusal:
         assert str(folder) in str(refusal)
+
+
+@pytest.mark.parametrize("compression", ["raw", "packbits", "lzw", "deflate"])
+def test_tiffs_from_ffmpeg_are_read_unless_they_are_damaged(tmp_path, compression):
+    lumas, folder = real_lumas(3), tmp_path / "shot"
+    folder.mkdir()
+    source = save_y4m(tmp_path / "a.y4m", lumas)
+    ffmpeg("-i", source, "-compression_algo", compression, folder / "%d.tif")
+    assert np.array_equal(read_video(folder), lumas)
+    whole = (folder / "2.tif").read_bytes()
+    overwritten = [whole[:99] + b"\xff" * 999 + whole[1098:]] * (compression == "deflate")
+    for damaged in (whole[:-20], whole[: len(whole) // 2], *overwritten):
+        (folder / "2.tif").write_bytes(damaged)
+        with pytest.raises(InputError, match=r"2\.tif: it cannot be read as a whole image"):
+            read_video(folder)

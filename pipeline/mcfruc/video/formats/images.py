@@ -12,24 +12,32 @@ from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, Notify
 from mcfruc.video.formats.decoded import Conversion, described
 from mcfruc.video.formats.numbering import numbered_frames
+from mcfruc.video.formats.tiff import without_metadata
 from mcfruc.video.sequence import Sequence
 
 _CODECS = {b"\x89PNG": "png", b"\xff\xd8": "mjpeg", b"II*\0": "tiff", b"MM\0*": "tiff"}
+
+
+def _frame(data: bytes, codec: str, strict: bool) -> av.VideoFrame:
+    decoder: Any = av.CodecContext.create(codec, "r")
+    decoder.thread_count = 1
+    decoder.options = {
+        "err_detect": "crccheck+explode" if strict else "crccheck",
+        "max_pixels": str(values.LARGEST_SIDE**2),
+    }
+    frames: list[av.VideoFrame] = [*decoder.decode(av.Packet(data)), *decoder.decode(None)]
+    return next(frame for frame in frames if not frame.is_corrupt)
 
 
 def _decoded(path: Path) -> tuple[av.VideoFrame, str]:
     try:
         data = path.read_bytes()
         name = next(name for magic, name in _CODECS.items() if data.startswith(magic))
-        decoder: Any = av.CodecContext.create(name, "r")
-        decoder.thread_count = 1
-        decoder.options = {
-            "err_detect": "crccheck+explode",
-            "max_pixels": str(values.LARGEST_SIDE**2),
-        }
-        frames = [*decoder.decode(av.Packet(data)), *decoder.decode(None)]
-        return next(frame for frame in frames if not frame.is_corrupt), name
-    except (OSError, StopIteration, av.FFmpegError) as error:
+        # Only the strict mode reports a damaged strip, and only the whole file has the orientation.
+        checked = without_metadata(data) if name == "tiff" else data
+        frame = _frame(checked, name, strict=True)
+        return frame if checked == data else _frame(data, name, strict=False), name
+    except (OSError, StopIteration, ValueError, av.FFmpegError) as error:
         raise InputError(f"{path}: it cannot be read as a whole image. Export it again.") from error
 
 
