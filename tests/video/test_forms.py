@@ -257,3 +257,8 @@ def test_tiffs_from_ffmpeg_are_read_unless_they_are_damaged(tmp_path, compressio
         (folder / "2.tif").write_bytes(damaged)
         with pytest.raises(InputError, match=r"2\.tif: it cannot be read as a whole image"):
             read_video(folder)
+
+
+def test_a_dict_of_paths_is_told_from_frames(tmp_path, clip):
+    with pytest.raises(InputError, match=r"'x' is the path .* list of paths"):
+        run_experiment({"x": str(clip)}, tmp_path / "o", fps=30, **QUICK)

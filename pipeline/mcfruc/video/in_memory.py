@@ -94,6 +94,12 @@ def split_paths(videos: Any) -> tuple[list[Any], dict[str, Frames]]:
     if isinstance(videos, str | PathLike):
         return [videos], {}
     if isinstance(videos, dict):
+        for name, frames in videos.items():
+            if isinstance(frames, str | PathLike):
+                raise InputError(
+                    f"'{name}' is the path {frames}, but a dict takes frames only. Give files as "
+                    "a list of paths, or read them with read_video."
+                )
         return [], {str(name): frames for name, frames in videos.items()}
     rest = iter(videos)
     for first in rest:
