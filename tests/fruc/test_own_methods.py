@@ -1,5 +1,6 @@
 """A researcher's own interpolator, through every door."""
 
+import pickle
 import threading
 import time
 from functools import partial
@@ -11,6 +12,7 @@ import pytest
 
 import mcfruc
 from mcfruc import InputError, McfrucError, run_experiment
+from mcfruc.sweep.settings import Experiment
 from support import cli, encoder_calls, ffmpeg_wrapper, read_lumas, real_lumas
 
 SMALL = {"only": "fruc", "factors": "2,3", "qp": 30, "frames": 13}
@@ -179,3 +181,61 @@ def test_the_example_wraps_a_network(tmp_path, monkeypatch):
         for method in (f"{example}:network", "blend")
     )
     assert np.array_equal(theirs, ours)
+
+
+MIX = "def {name}(a, b, t):\n    {inside}\n    return b if LATE else a\n"
+IMPORTS = {
+    "on loading": "from model import LATE\n" + MIX.replace("{inside}", ""),
+    "when called": MIX.replace("{inside}", "from model import LATE"),
+    "from a subfolder": "import os, sys\n"
+    "sys.path.append(os.path.dirname(__file__) + '/src')\n"
+    "from model import LATE\n" + MIX.replace("{inside}", ""),
+}
+
+
+def own_folder(folder, late, style):
+    helper = folder / ("src/model.py" if "subfolder" in style else "model.py")
+    helper.parent.mkdir(parents=True, exist_ok=True)
+    helper.write_text(f"LATE = {late}")
+    (folder / "run.py").write_text(IMPORTS[style].format(name=folder.name))
+    return f"{folder}/run.py:{folder.name}"
+
+
+@pytest.mark.usefixtures("without_plots")
+@pytest.mark.parametrize("style", IMPORTS)
+def test_a_method_never_runs_with_the_module_of_another_or_an_earlier_edit(tmp_path, clip, style):
+    one, other = own_folder(tmp_path / "v1", 0, style), own_folder(tmp_path / "v2", 1, style)
+    run = partial(run_experiment, clip, tmp_path / "o", bpp="none", only="fruc", frames=7)
+    with pytest.raises(InputError, match="Two modules are called 'model'"):
+        run(methods=[one, other])
+    early, late = errors(run(methods=one))["v1"], errors(run(methods=other))["v2"]
+    assert early != late
+
+    (tmp_path / "v1/run.py").write_text("def v1(a, b, t): return a")  # Its model.py lies unused.
+    assert dict(errors(run(methods=[one, other]))) == {"v1": early, "v2": late}
+    own_folder(tmp_path / "v2", 0, style)
+    assert errors(run(methods=other))["v2"] == early
+
+
+@pytest.mark.usefixtures("without_plots")
+def test_an_edit_behind_a_package_and_new_weights_are_noticed(tmp_path, clip, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("pk").mkdir()
+    Path("pk/__init__.py").write_text("from .core import fade")
+    core = "W = int(open('w').read())\ndef fade(a, b, t): return ({})[W]\nfade.version = W"
+    found = []
+    for order, weights in (("a, b", "0"), ("b, a", "0"), ("b, a", "1")):
+        Path("pk/core.py").write_text(core.format(order))
+        Path("w").write_text(weights)
+        found.append(errors(run_experiment(clip, "o", methods="pk:fade", **SMALL))["fade"])
+    assert found[0] == found[2] != found[1]
+
+
+def test_a_class_is_made_once_for_a_run_also_from_copies_that_a_worker_gets(tmp_path):
+    (tmp_path / "mine.py").write_text("class Net:\n    def __call__(self, a, b, t): return a")
+    config = tmp_path / "e.toml"
+    config.write_text("methods='mine.py:Net'\n[sequences.a]\nmethods='mine.py:Net'")
+    run, later = (Experiment.load(config, {}) for _ in range(2))
+    sent = [pickle.dumps(run.settings(name).methods[0].code) for name in "aab"]
+    made = [pickle.loads(copy).load() for copy in sent]
+    assert made[0] is made[1] is made[2] is not later.settings("a").methods[0].code.load()

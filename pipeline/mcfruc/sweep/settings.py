@@ -14,6 +14,7 @@ from mcfruc.common import values
 from mcfruc.common.errors import InputError
 from mcfruc.common.files import checked_keys, read_toml
 from mcfruc.fruc.methods import Method, parse_methods
+from mcfruc.fruc.user_code import one_run
 from mcfruc.measure.estimators import ESTIMATORS
 from mcfruc.measure.metrics import METRICS
 from mcfruc.results.schema import DEFAULT_ENCODER
@@ -175,6 +176,7 @@ class Experiment:
     """By name. If there are any, they stand in place of `paths`."""
 
     @classmethod
+    @one_run()
     def load(cls, config: Path | None, flags: Mapping[str, Any]) -> "Experiment":
         from_flags = parse_settings(flags)
         from_file, overrides = _read_experiment_file(config) if config else ({}, {})
