@@ -262,3 +262,25 @@ def test_tiffs_from_ffmpeg_are_read_unless_they_are_damaged(tmp_path, compressio
 def test_a_dict_of_paths_is_told_from_frames(tmp_path, clip):
     with pytest.raises(InputError, match=r"'x' is the path .* list of paths"):
         run_experiment({"x": str(clip)}, tmp_path / "o", fps=30, **QUICK)
+
+
+@pytest.mark.parametrize("pix_fmt", ["gray16be", "rgb48be", "rgba64be"])
+def test_images_that_leave_their_upper_bits_empty_get_a_warning(tmp_path, pix_fmt):
+    for scale in (4, 16, 256):
+        (folder := tmp_path / f"times{scale}").mkdir()
+        samples = real_lumas(3, (96, 80)).astype(np.uint16) * scale
+        stored = samples[..., None].repeat({"gray16be": 1, "rgb48be": 3}.get(pix_fmt, 4), -1)
+        stored[..., 3:] = 65535
+        (source := tmp_path / "samples").write_bytes(stored.astype(">u2").tobytes())
+        layout = "-f", "rawvideo", "-pix_fmt", pix_fmt, "-s", "96x80"
+        ffmpeg(*layout, "-i", source, folder / "%d.png")
+        told = f"reach only {samples[:2].max()}, too small for a depth of 16 bits. Unless"
+        assert (told in warnings(folder)) == (scale < 256)
+
+
+def test_arrays_that_leave_their_upper_bits_empty_get_a_warning():
+    lumas = real_lumas(3).astype(np.uint16)
+    (told,) = probe(lumas, fps=30, depth=10)["warnings"]
+    assert "too small for a depth of 10 bits" in told
+    assert "as uint8" in told
+    assert probe(lumas * 4, fps=30, depth=10)["warnings"] == []

@@ -14,7 +14,7 @@ import numpy as np
 
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
-from mcfruc.video.formats.y4m import SIGNATURE
+from mcfruc.video.formats.y4m import SAVED_FRAMES, SIGNATURE
 from mcfruc.video.options import VideoOptions
 
 Frames = Iterable[Any]
@@ -58,7 +58,8 @@ def save_frames(frames: Frames, path: Path, options: VideoOptions) -> None:
                 first, depth, rate = luma, _depth(luma, options), options.fps
                 width, height = values.size(luma.shape[::-1], "The frame size")
                 tags = f"W{width} H{height} F{rate.numerator}:{rate.denominator}"
-                file.write(f"YUV4MPEG2 {tags} Cmono{depth if depth > 8 else ''}\n".encode())
+                deep = f"{depth}{SAVED_FRAMES}" if depth > 8 else ""
+                file.write(f"YUV4MPEG2 {tags} Cmono{deep}\n".encode())
             if int(luma.max()) >> depth:
                 raise InputError(f"Frame {index} has values above {depth} bits. Correct pix_fmt.")
             file.writelines([b"FRAME\n", luma.astype(luma.dtype.newbyteorder("<")).tobytes()])

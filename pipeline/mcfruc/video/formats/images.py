@@ -1,6 +1,7 @@
 """A folder of numbered PNG, JPEG or TIFF frames, decoded as a container's frames are."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,9 @@ import av
 from mcfruc.common import values
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, Notify
-from mcfruc.video.formats.decoded import Conversion, described
+from mcfruc.video.formats.decoded import Conversion, described, plane_array
 from mcfruc.video.formats.numbering import numbered_frames
+from mcfruc.video.formats.plausibility import peak_doubt
 from mcfruc.video.formats.tiff import without_metadata
 from mcfruc.video.sequence import Sequence
 
@@ -60,9 +62,34 @@ class ImageFrames:
             yield own.picture(frame, colour, depth)
 
 
+def _peak(frame: av.VideoFrame) -> int:
+    """Of 16-bit samples, without alpha, and before RGB becomes luma, which has an offset."""
+    if frame.format.is_rgb:
+        return int(frame.to_ndarray(format="rgb48le").max())
+    grey = frame.reformat(
+        format="gray16le", src_color_range=frame.color_range, dst_color_range=frame.color_range
+    )
+    return int(plane_array(grey, 0, "<u2").max())
+
+
+def _depth_warnings(first: av.VideoFrame, middle: Path) -> list[str]:
+    """The middle frame counts too: clips often start on black."""
+    if Conversion.of(first).bit_depth != 16:
+        return []
+    peak = _peak(first)
+    with suppress(InputError):  # Damage counts only if the frames that are used reach it.
+        peak = max(peak, _peak(_decoded(middle)[0]))
+    remedy = (
+        "Unless it is that dark, every error comes out too small. Scale the values to 16 bits: "
+        "multiply 10-bit ones by 64, and 12-bit ones by 16."
+    )
+    return [f"{doubt.reason} {remedy}"] if (doubt := peak_doubt(peak, 16)) else []
+
+
 def open_images(folder: Path) -> Sequence:
     numbered = numbered_frames(folder)
     first, codec = _decoded(numbered.files[0])
     values.size((first.width, first.height), f"{folder}: its frame size")
     reader = ImageFrames(numbered.files, first.width, first.height, Conversion.of(first))
-    return described(folder, "images", first, codec, reader, numbered.warnings)
+    doubts = _depth_warnings(first, numbered.files[len(numbered.files) // 2])
+    return described(folder, "images", first, codec, reader, (*numbered.warnings, *doubts))

@@ -32,6 +32,15 @@ def _probe_offsets(frames: StoredFrames) -> list[int]:
     return sorted({frames.offsets[0], frames.offsets[near // 2]})
 
 
+def peak_doubt(peak: int, depth: int, has_chroma: bool = False) -> Doubt | None:
+    """Whether the samples would fit the next smaller of the usual depths: 8, 10, 12 and 16."""
+    # However dark a picture is, its chroma lies near the middle of the range.
+    spare_bits = 2 if has_chroma or depth <= 12 else 4
+    if 0 < peak < 1 << depth - spare_bits:
+        return Doubt(f"Its samples reach only {peak}, too small for a depth of {depth} bits.")
+    return None
+
+
 def depth_doubt(frames: StoredFrames) -> Doubt | None:
     pixels = frames.format
     length = pixels.frame_bytes(frames.width, frames.height)
@@ -48,9 +57,8 @@ def depth_doubt(frames: StoredFrames) -> Doubt | None:
     depth, peak = pixels.stored_depth, int(samples.max())
     if peak >> depth:
         return Doubt(f"It has samples up to {peak}, too large for a depth of {depth} bits.", True)
-    # However dark a picture is, its chroma lies near the middle of the range.
-    if 0 < peak < 1 << depth - (4 if pixels.chroma == "mono" else 2):
-        return Doubt(f"Its samples reach only {peak}, too small for a depth of {depth} bits.")
+    if doubt := peak_doubt(peak, depth, pixels.chroma != "mono"):
+        return doubt
     if depth == 16 and 0 < np.abs((samples >> 8).astype(int) - (samples & 255)).mean() < 20:
         return Doubt("Its samples look like 8 bits, not 16.")
     return None

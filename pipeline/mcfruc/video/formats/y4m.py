@@ -19,6 +19,13 @@ from mcfruc.video.formats.stored import StoredFrames
 from mcfruc.video.sequence import ASSUMED_FPS, INTERLACED, Sequence
 
 SIGNATURE = b"YUV4MPEG2"
+SAVED_FRAMES = " XMCFRUC=frames"
+"""Marks deep frames from memory, whose header is not the user's to correct."""
+_CHECK_THE_TAG = "Check the C tag of its header."
+_STATE_THE_BITS = (
+    "Unless it is that dark, give 8-bit values as uint8, and others with their own pix_fmt, such "
+    "as gray10le."
+)
 _LONGEST_LINE = 1 << 20
 _COLOUR_TAG = re.compile(
     r"420(?P<siting>jpeg|mpeg2|paldv)|(?P<alpha>444alpha)"
@@ -29,14 +36,15 @@ _COLOUR_TAG = re.compile(
 def open_y4m(storage: Storage) -> Sequence:
     path = storage.path
     with storage.open() as file:
-        tags = _header_tags(path, file.readline(_LONGEST_LINE))
+        tags = _header_tags(path, header := file.readline(_LONGEST_LINE))
         (width, height), pixels, siting, fps = _layout(path, tags)
         offsets, warnings = _find_frames(storage, file, tags, pixels.frame_bytes(width, height))
     frames = StoredFrames(storage, width, height, pixels, offsets, depth_is_binding=True)
     if doubt := depth_doubt(frames):
         if doubt.certain:
             raise InputError(f"{path}: {doubt.reason} Correct the C tag, or export the file again.")
-        warnings.append(f"{doubt.reason} Check the C tag of its header.")
+        is_saved = SAVED_FRAMES.encode() in header
+        warnings.append(f"{doubt.reason} {_STATE_THE_BITS if is_saved else _CHECK_THE_TAG}")
     if tags.get("I") in ("t", "b", "m"):
         warnings.append(INTERLACED)
     aspect = re.fullmatch(r"([1-9][0-9]{0,8}):([1-9][0-9]{0,8})", tags.get("A", ""))
