@@ -177,3 +177,13 @@ def test_rounded_timestamps_are_even_and_need_no_stated_rate(rate, tick):
     times = np.round(np.arange(3000) / float(rate) / tick) * tick
     clock = account(times, 0, tick, Stated(average=Fraction(1000)))
     assert (clock.fps, clock.origin, clock.warnings) == (rate, "timestamps", ())
+
+
+@pytest.mark.parametrize("ending", ["avi", "264"])
+def test_b_frames_that_are_stamped_in_the_order_of_decoding(tmp_path, ending):
+    source, copy = write(tmp_path / f"source.{ending}", 25, H264_B), tmp_path / "copy.mp4"
+    ffmpeg("-i", source, "-c", "copy", copy)
+    assert (np.diff(shown(copy)[0]) < 0).any()
+    count = mcfruc.upconvert_file(copy, tmp_path / "doubled.mp4", method="repeat", jobs=1)
+    assert count == 2 * mcfruc.probe(copy)["frames"] - 1
+    assert np.diff(shown(tmp_path / "doubled.mp4")[0]) == pytest.approx(0.02, abs=0.002)

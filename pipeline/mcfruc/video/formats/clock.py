@@ -39,6 +39,8 @@ class Clock:
     last_duration: float
     is_even: bool = True
     warnings: tuple[str, ...] = ()
+    displacement: int = 0
+    """If the stamps are in the order of decoding: by how many frames one can be too late."""
 
     @classmethod
     def assumed(cls) -> "Clock":

@@ -120,6 +120,7 @@ class ContainerFrames:
             packets, first_format = video_packets(container, stream), None
             tick = fraction(stream.time_base) if states_showing_times(container) else None
             frames = whole_frames(self.path, stream, packets, is_cut_short(self.path), notify)
+            place = -1
             for index, frame in enumerate(frames):
                 first_format = first_format or frame.format.name
                 shape = (frame.width, frame.height, frame.format.name)
@@ -129,12 +130,22 @@ class ContainerFrames:
                         f"{self.width}x{self.height} {first_format} to {frame.width}x"
                         f"{frame.height} {frame.format.name}. Split the file there."
                     )
+                place = self._place(place + 1, frame, tick)
                 if index >= start:
                     picture = self.conversion.picture(frame, colour, depth)
-                    yield picture, self._second(index, frame.pts, tick)
+                    yield picture, self._second(place, frame.pts, tick)
 
-    def _second(self, index: int, stamp: int | None, tick: Fraction | None) -> Fraction | None:
-        if tick:
+    def _place(self, due: int, frame: av.VideoFrame, tick: Fraction | None) -> int:
+        """Among the clock's times. It is later than `due` if packets gave no frame."""
+        if not tick or not self.clock.displacement or frame.pts is None:
+            return due
+        stamped = int(self.clock.times.searchsorted(float((frame.pts - Fraction(1, 2)) * tick)))
+        return max(due, stamped - (0 if frame.key_frame else self.clock.displacement))
+
+    def _second(self, place: int, stamp: int | None, tick: Fraction | None) -> Fraction | None:
+        if tick and not self.clock.displacement:
             return None if stamp is None else stamp * tick
-        times = self.clock.times
-        return Fraction(times[index]).limit_denominator() if index < len(times) else None
+        if place >= len(self.clock.times):
+            return None
+        second = Fraction(self.clock.times[place])
+        return round(second / tick) * tick if tick else second.limit_denominator()

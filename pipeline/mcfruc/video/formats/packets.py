@@ -1,6 +1,7 @@
 """A container's packets, and the timestamps that they carry."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -77,8 +78,11 @@ def read_clock(container: InputContainer, video: av.VideoStream, packets_per_fra
         pass
     shown, decoded, durations = np.array(stamps, np.float64).reshape(-1, 3).T * float(tick)
     last = durations[-1] if len(durations) else 0
+    displacement = 0
     if states_showing_times(container) and np.isfinite(shown).all():
         times, last = np.sort(shown), durations[shown.argmax()] if len(shown) else 0
+        # B-frames that are copied from AVI or a bare stream are stamped in the order of decoding.
+        displacement = codec.reorder_depth if np.array_equal(times, shown) else 0
     elif not is_bare(container) and np.isfinite(decoded).all():
         times = _from_decoding_times(decoded, codec.reorder_depth)
     else:
@@ -87,7 +91,8 @@ def read_clock(container: InputContainer, video: av.VideoStream, packets_per_fra
                 1 / bitstream
             )
         times = np.cumsum(durations) - durations
-    return account(times[::packets_per_frame], float(last), float(tick), stated)
+    clock = account(times[::packets_per_frame], float(last), float(tick), stated)
+    return replace(clock, displacement=displacement)
 
 
 def _from_decoding_times(decoded: Any, delay: int) -> Any:
