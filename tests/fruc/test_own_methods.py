@@ -12,6 +12,8 @@ import pytest
 
 import mcfruc
 from mcfruc import InputError, McfrucError, run_experiment
+from mcfruc.fruc.baselines import Blend
+from mcfruc.fruc.methods import parse_methods
 from mcfruc.sweep.settings import Experiment
 from support import cli, encoder_calls, ffmpeg_wrapper, read_lumas, real_lumas
 
@@ -239,3 +241,14 @@ def test_a_class_is_made_once_for_a_run_also_from_copies_that_a_worker_gets(tmp_
     sent = [pickle.dumps(run.settings(name).methods[0].code) for name in "aab"]
     made = [pickle.loads(copy).load() for copy in sent]
     assert made[0] is made[1] is made[2] is not later.settings("a").methods[0].code.load()
+
+
+def test_only_a_built_in_method_has_its_name():
+    def blend(first, second, t):
+        return first
+
+    for methods in (blend, "mine.py:blend", {"halfpel": blend}, {"halfpel": Blend}):
+        with pytest.raises(InputError, match="name of a built-in method"):
+            parse_methods(methods, "methods")
+    for itself in ("blend", Blend, Blend(), "mcfruc.fruc.baselines:Blend"):
+        assert [method.name for method in parse_methods({"blend": itself}, "methods")] == ["blend"]

@@ -54,6 +54,13 @@ class Method:
         """As an experiment file beside its code would spell it."""
         return str(self.code) if isinstance(self.code, SourceFile) else self.name
 
+    @property
+    def passes_for_built_in(self) -> bool:
+        """Whether it has a built-in method's name, and other code."""
+        if self.code is None or self.name not in METHODS:
+            return False
+        return self.code.import_name != METHODS[self.name]
+
     def load(self) -> Interpolator[Any]:
         """Any thread may call what this returns."""
         if self.code is None:
@@ -84,5 +91,10 @@ def parse_methods(value: Any, where: str, folder: Path = Path()) -> tuple[Method
     names = [method.name for method in methods]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"{where}: two methods are called '{twice[0]}'. Rename one.")
+    if taken := [method.name for method in methods if method.passes_for_built_in]:
+        raise InputError(
+            f"{where}: '{taken[0]}' is the name of a built-in method, whose results yours would be "
+            "taken for. Rename it."
+        )
     order = list(METHODS)
     return tuple(sorted(methods, key=lambda m: len(order) if m.code else order.index(m.name)))

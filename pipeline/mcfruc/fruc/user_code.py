@@ -62,7 +62,7 @@ def _entered(token: str) -> _Run:
     if token != (latest := next(reversed(_RUNS), None)):
         if latest:
             _RUNS[latest].imports.leave()
-        _RUNS[token] = _RUNS.pop(token, None) or _Run()
+        _RUNS[token] = _RUNS.pop(token) if token in _RUNS else _Run()
         _RUNS[token].imports.enter()
         for old in list(_RUNS)[:-_KEPT_RUNS]:
             del _RUNS[old]
@@ -111,6 +111,10 @@ class SourceFile:
 
     def __str__(self) -> str:
         return f"{Path(self.place).name}:{self.attribute}"
+
+    @property
+    def import_name(self) -> str:
+        return f"{self.place}:{self.attribute}"
 
     @property
     def _is_file(self) -> bool:
@@ -217,6 +221,12 @@ class LiveObject:
     @property
     def name(self) -> str:
         return str(getattr(self._definition, "__name__", type(self._definition).__name__))
+
+    @property
+    def import_name(self) -> str:
+        """Of its class, as MODULE:NAME."""
+        kind = self._target if inspect.isclass(self._target) else type(self._target)
+        return f"{kind.__module__}:{kind.__qualname__}"
 
     @cached_property
     def _pickled(self) -> bytes:
