@@ -17,8 +17,10 @@ NONE: Accelerations = np.zeros((0, 0, 0, 3), np.float32)
 _MISS, _MISS_SHARE = 12.0, 0.06
 _GAP, _GAP_SHARE = 8.0, 1.0
 """Quarter pels, and shares of the acceleration. So much doubt of either kind halves the trust."""
-_BOOST = 1.35
+_BOOST = 1.4
 """Real motion changes faster than a cubic through four frames can follow."""
+_END_BOOST = 1.5
+"""Where one end counts as straight, the other's acceleration would else be halved."""
 
 
 @inline
@@ -59,6 +61,7 @@ def _estimate(before: Fields, own: Fields, after: Fields, out: Accelerations) ->
     """The mean of the accelerations at a trajectory's two ends, trusted as far as they agree."""
     found, lands = np.empty_like(out), np.empty_like(own)
     _at_key_frames(before, own, after, found, lands)
+    boost = _BOOST if before.size and after.size else _BOOST * _END_BOOST
     for direction in range(2):
         for row in range(own.shape[1]):
             for column in range(own.shape[2]):
@@ -68,14 +71,34 @@ def _estimate(before: Fields, own: Fields, after: Fields, out: Accelerations) ->
                 size, gap = abs(x + far_x) + abs(y + far_y), abs(x - far_x) + abs(y - far_y)
                 lost = (miss + far_miss) / (_MISS + _MISS_SHARE * size)
                 torn = gap / (_GAP + _GAP_SHARE * size)
-                out[direction, row, column, 0] = _BOOST * (x + far_x) / 2
-                out[direction, row, column, 1] = _BOOST * (y + far_y) / 2
+                out[direction, row, column, 0] = boost * (x + far_x) / 2
+                out[direction, row, column, 1] = boost * (y + far_y) / 2
                 out[direction, row, column, 2] = 1 / (1 + lost * lost + torn * torn)
 
 
 @inline
 def _three(found: Accelerations, way: int, row: int, column: int) -> tuple[float, float, float]:
     return found[way, row, column, 0], found[way, row, column, 1], found[way, row, column, 2]
+
+
+@kernel
+def _pool(single: Accelerations, out: Accelerations) -> None:
+    """Mix each block with its eight neighbours, the surest foremost. It counts four times."""
+    _, rows, columns, _ = single.shape
+    for direction in range(2):
+        for row in range(rows):
+            for column in range(columns):
+                sum_x, sum_y, whole = 0.0, 0.0, 1e-9
+                for down in range(-1, 2):
+                    at_row = clamp(row + down, 0, rows - 1)
+                    for across in range(-1, 2):
+                        at_column = clamp(column + across, 0, columns - 1)
+                        x, y, sure = _three(single, direction, at_row, at_column)
+                        weight = sure * sure * (1 if down or across else 4) / 3
+                        sum_x, sum_y, whole = sum_x + weight * x, sum_y + weight * y, whole + weight
+                out[direction, row, column, 0] = sum_x / whole
+                out[direction, row, column, 1] = sum_y / whole
+                out[direction, row, column, 2] = min(whole, 1)
 
 
 def accelerations(before: Fields | None, own: Fields, after: Fields | None) -> Accelerations:
@@ -85,7 +108,8 @@ def accelerations(before: Fields | None, own: Fields, after: Fields | None) -> A
     """
     if before is None and after is None:
         return NONE
-    out = np.empty((*own.shape, 3), np.float32)
+    single, out = np.empty((2, *own.shape, 3), np.float32)
     before, after = (own[:0] if fields is None else fields for fields in (before, after))
-    _estimate(before, own, after, out)
+    _estimate(before, own, after, single)
+    _pool(single, out)
     return out

@@ -14,6 +14,7 @@ import numpy as np
 
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
+from mcfruc.video.formats.y4m import SAVED_FRAMES
 from mcfruc.video.formats.y4m_pipe import read_signature
 from mcfruc.video.opening import open_piped
 from mcfruc.video.options import VideoOptions
@@ -76,7 +77,8 @@ def save_frames(frames: Frames, path: Path, options: VideoOptions) -> None:
                 first, depth, rate = luma, _depth(luma, options), options.fps
                 width, height = values.size(luma.shape[::-1], "The frame size")
                 tags = f"W{width} H{height} F{rate.numerator}:{rate.denominator}"
-                file.write(f"YUV4MPEG2 {tags} Cmono{depth if depth > 8 else ''}\n".encode())
+                deep = f"{depth}{SAVED_FRAMES}" if depth > 8 else ""
+                file.write(f"YUV4MPEG2 {tags} Cmono{deep}\n".encode())
             if int(luma.max()) >> depth:
                 raise InputError(f"Frame {index} has values above {depth} bits. Correct pix_fmt.")
             file.writelines([b"FRAME\n", luma.astype(luma.dtype.newbyteorder("<")).tobytes()])
@@ -112,6 +114,12 @@ def split_paths(videos: Any) -> tuple[list[Any], dict[str, Frames]]:
     if isinstance(videos, str | PathLike):
         return [videos], {}
     if isinstance(videos, dict):
+        for name, frames in videos.items():
+            if isinstance(frames, str | PathLike):
+                raise InputError(
+                    f"'{name}' is the path {frames}, but a dict takes frames only. Give files as "
+                    "a list of paths, or read them with read_video."
+                )
         return [], {str(name): frames for name, frames in videos.items()}
     rest = iter(videos)
     for first in rest:

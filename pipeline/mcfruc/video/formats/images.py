@@ -1,6 +1,7 @@
 """A folder of numbered PNG, JPEG or TIFF frames, decoded as a container's frames are."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,26 +11,35 @@ import av
 from mcfruc.common import values
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, Notify
-from mcfruc.video.formats.decoded import Conversion, described
+from mcfruc.video.formats.decoded import Conversion, described, plane_array
 from mcfruc.video.formats.numbering import numbered_frames
+from mcfruc.video.formats.plausibility import peak_doubt
+from mcfruc.video.formats.tiff import without_metadata
 from mcfruc.video.sequence import Sequence
 
 _CODECS = {b"\x89PNG": "png", b"\xff\xd8": "mjpeg", b"II*\0": "tiff", b"MM\0*": "tiff"}
+
+
+def _frame(data: bytes, codec: str, strict: bool) -> av.VideoFrame:
+    decoder: Any = av.CodecContext.create(codec, "r")
+    decoder.thread_count = 1
+    decoder.options = {
+        "err_detect": "crccheck+explode" if strict else "crccheck",
+        "max_pixels": str(values.LARGEST_SIDE**2),
+    }
+    frames: list[av.VideoFrame] = [*decoder.decode(av.Packet(data)), *decoder.decode(None)]
+    return next(frame for frame in frames if not frame.is_corrupt)
 
 
 def _decoded(path: Path) -> tuple[av.VideoFrame, str]:
     try:
         data = path.read_bytes()
         name = next(name for magic, name in _CODECS.items() if data.startswith(magic))
-        decoder: Any = av.CodecContext.create(name, "r")
-        decoder.thread_count = 1
-        decoder.options = {
-            "err_detect": "crccheck+explode",
-            "max_pixels": str(values.LARGEST_SIDE**2),
-        }
-        frames = [*decoder.decode(av.Packet(data)), *decoder.decode(None)]
-        return next(frame for frame in frames if not frame.is_corrupt), name
-    except (OSError, StopIteration, av.FFmpegError) as error:
+        # Only the strict mode reports a damaged strip, and only the whole file has the orientation.
+        checked = without_metadata(data) if name == "tiff" else data
+        frame = _frame(checked, name, strict=True)
+        return frame if checked == data else _frame(data, name, strict=False), name
+    except (OSError, StopIteration, ValueError, av.FFmpegError) as error:
         raise InputError(f"{path}: it cannot be read as a whole image. Export it again.") from error
 
 
@@ -52,9 +62,34 @@ class ImageFrames:
             yield own.picture(frame, colour, depth)
 
 
+def _peak(frame: av.VideoFrame) -> int:
+    """Of 16-bit samples, without alpha, and before RGB becomes luma, which has an offset."""
+    if frame.format.is_rgb:
+        return int(frame.to_ndarray(format="rgb48le").max())
+    grey = frame.reformat(
+        format="gray16le", src_color_range=frame.color_range, dst_color_range=frame.color_range
+    )
+    return int(plane_array(grey, 0, "<u2").max())
+
+
+def _depth_warnings(first: av.VideoFrame, middle: Path) -> list[str]:
+    """The middle frame counts too: clips often start on black."""
+    if Conversion.of(first).bit_depth != 16:
+        return []
+    peak = _peak(first)
+    with suppress(InputError):  # Damage counts only if the frames that are used reach it.
+        peak = max(peak, _peak(_decoded(middle)[0]))
+    remedy = (
+        "Unless it is that dark, every error comes out too small. Scale the values to 16 bits: "
+        "multiply 10-bit ones by 64, and 12-bit ones by 16."
+    )
+    return [f"{doubt.reason} {remedy}"] if (doubt := peak_doubt(peak, 16)) else []
+
+
 def open_images(folder: Path) -> Sequence:
     numbered = numbered_frames(folder)
     first, codec = _decoded(numbered.files[0])
     values.size((first.width, first.height), f"{folder}: its frame size")
     reader = ImageFrames(numbered.files, first.width, first.height, Conversion.of(first))
-    return described(folder, "images", first, codec, reader, numbered.warnings)
+    doubts = _depth_warnings(first, numbered.files[len(numbered.files) // 2])
+    return described(folder, "images", first, codec, reader, (*numbered.warnings, *doubts))
