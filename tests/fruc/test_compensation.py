@@ -153,7 +153,7 @@ def plain_tile(frames, votes, row, column, time, steps):
         red, _ = predictions(frames[1], corner // steps, sides_of(vector, time, steps), time)
         lumas.append(mean)
         reds.append(red[: 16 // steps[1], : 16 // steps[0]])
-        weights.append(prior / (softened(gaps) + 24) ** 2)
+        weights.append(prior / (softened(softened(gaps)) + 20) ** 2)
     weights = np.array(weights)
     return np.average(lumas, 0, weights), np.average(reds, 0, weights[:, :: steps[1], :: steps[0]])
 

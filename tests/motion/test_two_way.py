@@ -8,7 +8,7 @@ from support import real_lumas
 
 
 def found_vectors(first, second):
-    return twins.unpacked(search_both_ways(make_pyramid(first), make_pyramid(second)))
+    return twins.unpacked(search_both_ways(make_pyramid(first), make_pyramid(second)).fields)
 
 
 @pytest.mark.parametrize("motion", [(0, 0), (8, -4), (2, 6), (-5, 3), (13, 0), (-120, 88)])

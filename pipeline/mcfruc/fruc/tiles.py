@@ -40,7 +40,7 @@ _PATCH = 8
 _PATCH_AREA = _PATCH * _PATCH
 _WEIGHTS = (SLOTS + 2) * _AREA
 _CORNER_VOTES = 4 * SLOTS
-_NOISE = 24.0
+_NOISE = 20.0
 """A disagreement of this many code values leaves a quarter of the weight."""
 _RAMP = (np.arange(TILE, dtype=np.float32) + 0.5) / TILE
 
@@ -99,7 +99,7 @@ def _luma(
         mean, earlier, later = _predict_tile(before, after, x, y, offsets, time)
         means = stack(mean, _AREA)
         store(means, 0, 0, _AREA, mean)
-        store(gaps, 0, 0, _AREA, _soften(_disagreement(earlier, later, lighting)))
+        store(gaps, 0, 0, _AREA, _soften(_soften(_disagreement(earlier, later, lighting))))
         top = ramp * (votes[4 * slot + 1] - votes[4 * slot]) + votes[4 * slot]
         descent = ramp * (votes[4 * slot + 3] - votes[4 * slot + 2]) + votes[4 * slot + 2] - top
         for line in range(TILE):

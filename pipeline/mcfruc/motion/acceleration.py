@@ -21,6 +21,8 @@ _BOOST = 1.4
 """Real motion changes faster than a cubic through four frames can follow."""
 _END_BOOST = 1.5
 """Where one end counts as straight, the other's acceleration would else be halved."""
+_ROUNDING = 1.5
+"""Quarter pels. Rounded vectors feign an acceleration of this size, so it counts half."""
 
 
 @inline
@@ -96,8 +98,10 @@ def _pool(single: Accelerations, out: Accelerations) -> None:
                         x, y, sure = _three(single, direction, at_row, at_column)
                         weight = sure * sure * (1 if down or across else 4) / 3
                         sum_x, sum_y, whole = sum_x + weight * x, sum_y + weight * y, whole + weight
-                out[direction, row, column, 0] = sum_x / whole
-                out[direction, row, column, 1] = sum_y / whole
+                square = sum_x * sum_x + sum_y * sum_y
+                scale = square / (square + (_ROUNDING * whole) ** 2) / whole
+                out[direction, row, column, 0] = sum_x * scale
+                out[direction, row, column, 1] = sum_y * scale
                 out[direction, row, column, 2] = min(whole, 1)
 
 
@@ -108,7 +112,7 @@ def accelerations(before: Fields | None, own: Fields, after: Fields | None) -> A
     """
     if before is None and after is None:
         return NONE
-    single, out = np.empty((2, *own.shape, 3), np.float32)
+    single, out = (np.empty((*own.shape, 3), np.float32) for _ in range(2))
     before, after = (own[:0] if fields is None else fields for fields in (before, after))
     _estimate(before, own, after, single)
     _pool(single, out)
