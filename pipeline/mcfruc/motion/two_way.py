@@ -44,7 +44,7 @@ _GOOD_MATCH = 1536
 """Below this cost a block does not walk."""
 _POOR_MATCH = 4608
 """Only blocks from this cost up are visited again."""
-_SWEEPS = 2
+_SWEEPS = 3
 _TOP_RADIUS = 8
 _TOP_LENGTH_COST = 20
 _WHOLE_PEL = 4
