@@ -34,7 +34,7 @@ def psnr(found, truth, border=24):
 def test_a_uniformly_accelerating_pan_is_recovered(factor):
     scene, times = smooth(1, 2, 40), np.arange(4 * factor + 1)
     places = times * (times + 1) // 2 if factor == 4 else times**2
-    frames = as_frames([scene[:, left : left + 200] for left in places])
+    frames = as_frames([scene[:, left : left + 280] for left in places])
     inner = slice(factor, 3 * factor)
     curved, straight = (made(frames[::factor], name, factor) for name in ("curved", "overlapped"))
     assert psnr(curved[inner], frames[inner], 64) > 45

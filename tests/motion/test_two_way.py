@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from mcfruc.motion.lighting import STEADY
 from mcfruc.motion.surface import make_pyramid
 from mcfruc.motion.two_way import search_both_ways
 from motion import twins
@@ -107,7 +108,8 @@ def plain_search(planes, finest=True):
 
 
 @pytest.mark.parametrize("kind", ["real", "noise", "extremes"])
-def test_the_search_equals_its_twin(kind):
+def test_the_search_equals_its_twin(kind, monkeypatch):
+    monkeypatch.setattr("mcfruc.motion.two_way.guessed", lambda *_: STEADY)  # As in the twin.
     planes = (
         real_lumas(7)[::6, 60:90, 40:110]
         if kind == "real"

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mcfruc.common.jit import kernel
 from mcfruc.fruc.two_sided import offsets_of
-from mcfruc.motion.acceleration import NONE, Accelerations
+from mcfruc.motion.acceleration import NONE, STRAIGHT_SHARE, Accelerations
 from mcfruc.motion.sampling import WHOLE_TIME, clamp, pack, unpack, wide
 from mcfruc.motion.simd import (
     address,
@@ -38,8 +38,6 @@ _ROUND_TRIP = 20.0
 """Quarter pels. Coming back this far from its start halves a block's vote, which is else 1."""
 _REST_WEIGHT = 0.06
 """Too little to be kept beside the eight whole votes that a corner usually gets."""
-_STRAIGHT_SHARE = 0.15
-"""Every vote also counts this much for a straight path, which wins where none is sure."""
 _LEAST_SHARE = 0.01
 """Of a corner's votes. Below 1 / SLOTS, so that a corner always keeps a vector."""
 
@@ -166,5 +164,5 @@ def tile_vectors(
 def bend_of(tallies: Pointer, slot: int, time: int) -> tuple[int, int]:
     """How far beside the straight path a vector's voters lie, as `offsets_of` takes it."""
     weight, sure = tallies[_TALLY * slot], tallies[_TALLY * slot + 3]
-    scale = -time * (1 - time / WHOLE_TIME) / 2 / (sure + _STRAIGHT_SHARE * weight + 1e-6)
+    scale = -time * (1 - time / WHOLE_TIME) / 2 / (sure + STRAIGHT_SHARE * weight + 1e-6)
     return int(tallies[_TALLY * slot + 1] * scale), int(tallies[_TALLY * slot + 2] * scale)

@@ -17,9 +17,12 @@ NONE: Accelerations = np.zeros((0, 0, 0, 3), np.float32)
 _MISS, _MISS_SHARE = 12.0, 0.06
 _GAP, _GAP_SHARE = 8.0, 1.0
 """Quarter pels, and shares of the acceleration. So much doubt of either kind halves the trust."""
-_BOOST = 1.4
-"""Real motion changes faster than a cubic through four frames can follow."""
-_END_BOOST = 1.5
+STRAIGHT_SHARE = 0.15
+"""Every vote also counts this much for a straight path, which wins where none is sure."""
+_BOOST, _UNEVEN_SHARE = 0.35, 0.15
+"""An acceleration that changes does so faster than a cubic through four frames can follow. Half
+of the boost applies where its two ends differ by that share. A uniform one gets none."""
+_END_BOOST = 1.4
 """Where one end counts as straight, the other's acceleration would else be halved."""
 _ROUNDING = 1.5
 """Quarter pels. Rounded vectors feign an acceleration of this size, so it counts half."""
@@ -63,7 +66,7 @@ def _estimate(before: Fields, own: Fields, after: Fields, out: Accelerations) ->
     """The mean of the accelerations at a trajectory's two ends, trusted as far as they agree."""
     found, lands = np.empty_like(out), np.empty_like(own)
     _at_key_frames(before, own, after, found, lands)
-    boost = _BOOST if before.size and after.size else _BOOST * _END_BOOST
+    scale = (1 + STRAIGHT_SHARE) * (1 if before.size and after.size else _END_BOOST)
     for direction in range(2):
         for row in range(own.shape[1]):
             for column in range(own.shape[2]):
@@ -73,6 +76,7 @@ def _estimate(before: Fields, own: Fields, after: Fields, out: Accelerations) ->
                 size, gap = abs(x + far_x) + abs(y + far_y), abs(x - far_x) + abs(y - far_y)
                 lost = (miss + far_miss) / (_MISS + _MISS_SHARE * size)
                 torn = gap / (_GAP + _GAP_SHARE * size)
+                boost = scale * (1 + _BOOST * gap / (gap + _UNEVEN_SHARE * size + 1))
                 out[direction, row, column, 0] = boost * (x + far_x) / 2
                 out[direction, row, column, 1] = boost * (y + far_y) / 2
                 out[direction, row, column, 2] = 1 / (1 + lost * lost + torn * torn)
