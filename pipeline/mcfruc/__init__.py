@@ -15,9 +15,10 @@ if TYPE_CHECKING:
     from mcfruc.fit.stage import fit_results
     from mcfruc.fruc.protocol import Interpolator
     from mcfruc.jobs.advice.compare import advise
-    from mcfruc.jobs.run import RunResult, run_experiment
+    from mcfruc.jobs.run.execute import RunResult, run_experiment
     from mcfruc.jobs.upconversion.arrays import upconvert
     from mcfruc.jobs.upconversion.convert import upconvert_file
+    from mcfruc.report.charts import plot
     from mcfruc.report.stage import write_report
     from mcfruc.results.tables import read_table
     from mcfruc.video.probing import probe, read_video
@@ -31,6 +32,7 @@ __all__ = [
     "advise",
     "fit_results",
     "model",
+    "plot",
     "predict",
     "probe",
     "read_table",
@@ -44,14 +46,15 @@ __all__ = [
 # Imported on first use, so that `mcfruc --help` does not wait for NumPy, Numba or pandas.
 _HOMES = {
     "Interpolator": "fruc.protocol",
-    "RunResult": "jobs.run",
+    "RunResult": "jobs.run.execute",
     "advise": "jobs.advice.compare",
     "fit_results": "fit.stage",
+    "plot": "report.charts",
     "predict": "fit.forecast",
     "probe": "video.probing",
     "read_table": "results.tables",
     "read_video": "video.probing",
-    "run_experiment": "jobs.run",
+    "run_experiment": "jobs.run.execute",
     "upconvert": "jobs.upconversion.arrays",
     "upconvert_file": "jobs.upconversion.convert",
     "write_report": "report.stage",

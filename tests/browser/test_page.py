@@ -3,16 +3,17 @@
 import os
 import shutil
 import tomllib
-from pathlib import Path
 
+import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
 from made_tables import write_tables
-from mcfruc import fit_results, write_report
+from mcfruc import fit_results, read_table, run_experiment, write_report
+from mcfruc.results.schema import PICTURES
+from support import real_lumas
 
-FIXTURE = Path(__file__).parents[1] / "results/format_1"
-HOSTILE = "<script>window.ran = 1</script> $x^$ " + "long" * 30
+HOSTILE = '<script>window.ran = 1</script> "><b id=bold>$x^$ &amp; ' + "long" * 30
 
 
 @pytest.fixture(scope="module")
@@ -27,37 +28,87 @@ def browser():
 def pages(tmp_path_factory):
     """Each page alone in a folder, by its number of sequences."""
     root = tmp_path_factory.mktemp("pages")
-    spreads = {HOSTILE: 1, **{f"clip {number}": number for number in range(2, 21)}}
-    many = write_tables(root / "many", lambda d, m, frames: d + m + frames % 7, spreads=spreads)
-    fit_results(many)
-    folders = {1: shutil.copytree(FIXTURE, root / "one"), 20: many}
-    return {count: write_report(f).rename(root / f"{count}.html") for count, f in folders.items()}
+    frames = {HOSTILE: real_lumas(25, (352, 272), clip="bikes")}
+    one = run_experiment(frames, root / "one", fps=25, bpp="0.05,0.1,0.3", pictures=True).out
+    return {1: (one / "report.html").rename(root / "1.html"), 50: fifty(root, one)}
 
 
-@pytest.mark.parametrize("count", [1, 20])
-@pytest.mark.parametrize("width", [360, 1280])
-def test_the_page_opens_offline_and_fits_the_screen(browser, pages, count, width):
+def fifty(root, one):
+    """With more pictures than a page can hold."""
+    spreads = {HOSTILE: 1, **{f"clip {number}": number for number in range(2, 51)}}
+    options = {"rates": (0.1, 0.2, 0.5), "frames": 25, "spreads": spreads}
+    folder = write_tables(
+        root / "many", lambda d, m, frames: d + m + frames % 7, (1, 2, 3), **options
+    )
+    fit_results(folder)
+    own, copies = read_table(one, "pictures").query("structure == 'drop'"), []
+    for number, name in enumerate(spreads):
+        shutil.copytree(one / "pictures", folder / f"pictures/{number}")
+        files = {part: own[part].str.replace("/", f"/{number}/") for part in PICTURES}
+        copies.append(own.assign(sequence=name, estimator="halfpel", **files))
+    pd.concat(copies).to_csv(folder / "pictures.csv", index=False)
+    return write_report(folder).rename(root / "50.html")
+
+
+@pytest.fixture(params=[(1, 390), (1, 1280), (50, 390), (50, 1280)], ids=str)
+def opened(request, browser, pages):
+    """The page, its number of sequences and its width. It must stay silent and offline."""
+    count, width = request.param
     page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
     requests, errors = [], []
     page.on("request", lambda request: requests.append(request.url))
     page.on("console", lambda message: errors.append(message.text))
     page.goto(pages[count].as_uri())
-    assert page.locator("h2").first.inner_text() == "Findings"
-    assert page.locator("li").first.bounding_box()["y"] < 400
-    assert page.locator("details.sequence").count() == count
-    assert page.locator("details.sequence[open]").count() == (1 if count == 1 else 0)
-    for summary in page.locator("summary").all():
-        if not summary.evaluate("element => element.parentElement.open"):
-            summary.click()
-    sizes = page.evaluate("[...document.images].map(image => [image.naturalWidth, image.width])")
-    assert len(sizes) >= 2 * count
-    assert all(natural > 600 and shown >= 320 for natural, shown in sizes)
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    yield page, count, width
     assert [url for url in requests if not url.startswith("data:")] == [pages[count].as_uri()]
-    assert (errors, page.evaluate("window.ran")) == ([], None)
-    assert " nan" not in page.inner_text("body").lower()
-    if count == 20:
-        assert page.locator("h3").first.inner_text() == HOSTILE
-    else:
-        assert tomllib.loads(page.locator("pre").last.inner_text())["paths"] == ["carphone.y4m"]
+    assert errors == []
     page.close()
+
+
+def test_the_first_screen_answers_and_the_rest_is_reached_by_links(opened):
+    page, count, width = opened
+    assert page.locator(".answer").count() in (3, 4)
+    assert page.locator(".summary tbody tr").count() == count
+    assert page.locator(".summary tbody tr").first.bounding_box()["y"] < 800
+    assert width < 800 or page.locator(".first img").bounding_box()["y"] < 100
+    assert page.locator("details.sequence[open]").count() == 0
+    links = page.locator("nav a").all()
+    assert len(links) == page.locator("h2").count()
+    for link in (*links, page.locator(".summary a").last):
+        link.click()
+        assert 0 <= round(page.locator(link.get_attribute("href")).bounding_box()["y"]) < 800
+    assert page.locator("details.sequence").last.evaluate("element => element.open")
+
+
+def test_a_click_flips_between_original_and_prediction_in_place(opened):
+    page, _, _ = opened
+    page.locator(".summary a").first.click()
+    flip = page.locator(".flip").first
+    original, prediction = flip.locator("img.original"), flip.locator("img.prediction")
+    assert original.get_attribute("src") != prediction.get_attribute("src")
+    flip.scroll_into_view_if_needed()
+    place = original.bounding_box()
+    assert (original.is_visible(), prediction.is_visible()) == (True, False)
+    original.click()
+    assert (original.is_visible(), prediction.bounding_box()) == (False, place)
+    page.keyboard.press("Space")
+    assert (original.is_visible(), prediction.is_visible()) == (True, False)
+
+
+def test_unfolded_it_fits_the_screen_and_names_stay_text(opened):
+    page, count, width = opened
+    page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
+    sizes = page.evaluate("[...document.images].map(image => [image.naturalWidth, image.width])")
+    assert len(sizes) >= 3 * count
+    assert all(natural >= 352 and shown >= 320 for natural, shown in sizes)
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert (page.evaluate("window.ran"), page.locator("#bold").count()) == (None, 0)
+    assert page.locator(".summary a").first.inner_text() == HOSTILE
+    assert " nan" not in page.inner_text("body").lower()
+    if count == 1:
+        assert tomllib.loads(page.locator("pre").last.inner_text())["bpp"] == [0.05, 0.1, 0.3]
+
+
+def test_fifty_sequences_stay_under_25_mb_and_say_what_is_left_out(pages):
+    assert 15e6 < pages[50].stat().st_size < 25e6
+    assert "To keep this page small" in pages[50].read_text("utf-8")

@@ -60,10 +60,10 @@ def test_a_cell_that_vanishes_stops_the_run(run, tmp_path, monkeypatch, lost):
     earlier, measure = run(bpp=0.2), Sweep.run
     files = list((tmp_path / "out/.cache/cells").rglob(lost))
 
-    def measure_and_lose(sweep, plans):
-        measure(sweep, plans)
+    def measure_and_lose(*given, **options):
+        measure(*given, **options)
         for path in files:
-            path.unlink()
+            path.unlink(missing_ok=True)
 
     monkeypatch.setattr(Sweep, "run", measure_and_lose)
     with pytest.raises(McfrucError, match="removed from it or damaged during the run"):

@@ -59,6 +59,15 @@ def run(
     keep_streams: Annotated[
         bool, typer.Option("--keep-streams", help="Keep the bitstreams in DIR/streams/.")
     ] = False,
+    pictures: Annotated[
+        bool, typer.Option("--pictures", help="Save a typical and the worst frame of each series.")
+    ] = False,
+    paper_kbps: Annotated[
+        Text,
+        option(
+            "--paper-kbps", "LIST", "Run again at these kbit/s, and redraw the paper's figures."
+        ),
+    ] = None,
     jobs: options.JobsOption = None,
     scheduler: Annotated[
         Text, option("--scheduler", "ADDRESS", "Run the cells on this Dask scheduler.")
@@ -76,7 +85,7 @@ def run(
     from mcfruc.sweep.settings import Experiment
 
     experiment = Experiment.load(config, flags)
-    from mcfruc.jobs.run import execute, list_cells, without_repeats
+    from mcfruc.jobs.run.execute import execute, list_cells, without_repeats
 
     if dry_run:
         cells, result = list_cells(experiment, notify)

@@ -23,15 +23,19 @@ class Resamples:
     blocks: int
 
     def margin(self, replicates: Floats) -> Floats:
-        """Half the width of the 95% interval of any statistic, from its replicates on axis 0.
+        return half_width(replicates, self.blocks)
 
-        Few long blocks keep the dependence between frames, but understate the spread; the root
-        and Student's t make up for that.
-        """
-        masked = np.ma.masked_invalid(replicates)
-        spread = masked.std(axis=0) * np.sqrt(self.blocks / (self.blocks - 1))
-        is_enough = masked.count(axis=0) > len(replicates) / 2
-        return np.where(is_enough, student(self.blocks - 1) * np.ma.filled(spread, np.nan), np.nan)
+
+def half_width(replicates: Floats, blocks: int) -> Floats:
+    """Of the 95% interval of any statistic, from its replicates on axis 0.
+
+    Few long blocks keep the dependence between frames, but understate the spread; the root and
+    Student's t make up for that.
+    """
+    masked = np.ma.masked_invalid(replicates)
+    spread = masked.std(axis=0) * np.sqrt(blocks / (blocks - 1))
+    is_enough = masked.count(axis=0) > len(replicates) / 2
+    return np.where(is_enough, student(blocks - 1) * np.ma.filled(spread, np.nan), np.nan)
 
 
 def student(freedom: float) -> float:

@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from mcfruc import model
 from mcfruc.common.arrays import Floats
 from mcfruc.fit.analysis import Study
-from mcfruc.fit.bootstrap import logarithm
+from mcfruc.fit.bootstrap import half_width, logarithm
 from mcfruc.fit.fitting import Fits
 from mcfruc.fit.series import Series
 from mcfruc.fit.validation import mean_error_pct
@@ -55,46 +56,54 @@ def _border_share(series: Series) -> Iterator[Row]:
         yield {"check": "border_share", **judged(share <= _BORDER_SHARE, value=share)}
 
 
-def border_warnings(checks: Sequence[Row]) -> dict[str, str]:
+def border_warnings(checks: pd.DataFrame) -> dict[str, str]:
     """For each sequence that needs one."""
-    shares: dict[str, list[float]] = {}
-    for row in checks:
-        if row["check"] == "border_share" and row["verdict"] == "fails":
-            shares.setdefault(row["sequence"], []).append(min(row["value"], 1))
+    failed = checks[(checks["check"] == "border_share") & (checks["verdict"] == "fails")]
     return {
         name: (
-            f"Up to {max(own):.0%} of the error's growth with distance comes from the picture's "
-            "border, as when new content enters there. That inflates σq². Raise --border, by "
-            f"{RIM} for example, to leave the border out."
+            f"Up to {min(share, 1):.0%} of the error's growth with distance comes from the "
+            "picture's border, as when new content enters there. That inflates σq². Raise "
+            f"--border, by {RIM} for example, to leave the border out."
         )
-        for name, own in shares.items()
+        for name, share in failed.groupby("sequence", sort=False)["value"].max().items()
     }
 
 
-def innovation_ratio(studies: Sequence[Study]) -> Iterator[Row]:
-    """FRUC's σq² over coding's, for one sequence. Every method has the same known-frame error."""
-    first: dict[str, Study] = {}
-    for study in studies:
-        if "physical" in study.analyses and np.any(study.series.uncompressed_twin >= 0):
-            first.setdefault(study.series.setting.experiment, study)
-    if len(first) < 2:
-        return
-    coding, fruc = (first[name].analyses["physical"] for name in ("coding", "fruc"))
-    row = {**first["fruc"].series.keys, "check": "innovation_ratio"}
-    ratio = float(_log_innovation(fruc.fit)[0] - _log_innovation(coding.fit)[0])
+def innovations(study: Study) -> list[Row]:
+    """As JSON, the logarithm of σq² with its replicates, if uncompressed rows give it."""
+    physical = study.analyses.get("physical")
+    if not physical or np.all(study.series.uncompressed_twin < 0):
+        return []
+    row: Row = {"keys": study.series.keys, "value": float(_log_innovation(physical.fit)[0])}
+    if study.resamples and physical.replicates:
+        drawn = _log_innovation(physical.replicates).tolist()
+        row |= {"drawn": drawn, "blocks": study.resamples.blocks}
+    return [row]
+
+
+def innovation_ratios(found: Sequence[Row]) -> Iterator[Row]:
+    """FRUC's σq² over coding's, for each sequence. Every method has the same known-frame error."""
+    first: dict[tuple[str, str], Row] = {}
+    for row in found:
+        first.setdefault((row["keys"]["sequence"], row["keys"]["experiment"]), row)
+    for (sequence, experiment), fruc in first.items():
+        if experiment == "fruc" and (coding := first.get((sequence, "coding"))):
+            yield {**fruc["keys"], "check": "innovation_ratio", **_agreement(coding, fruc)}
+
+
+def _agreement(coding: Row, fruc: Row) -> Row:
+    ratio, margin = fruc["value"] - coding["value"], np.nan
     if np.isnan(ratio):
-        yield row | judged(None)
-        return
-    margin, resamples = np.nan, first["fruc"].resamples
-    if resamples and coding.replicates and fruc.replicates:
-        drawn = _log_innovation(fruc.replicates) - _log_innovation(coding.replicates)
-        margin = float(np.minimum(resamples.margin(drawn), 20))
+        return judged(None)
+    if "drawn" in coding and "drawn" in fruc:
+        drawn = np.subtract(fruc["drawn"], coding["drawn"])
+        margin = float(np.minimum(half_width(drawn, fruc["blocks"]), 20))
     if abs(ratio) <= np.log(AGREEMENT):
         verdict = None if abs(ratio) + margin > np.log(_WIDEST_AGREEMENT) else True
     else:
         verdict = False if abs(ratio) > margin else None
     low, high = np.exp([ratio - margin, ratio + margin])
-    yield row | judged(verdict, value=np.exp(ratio), low=low, high=high)
+    return judged(verdict, value=np.exp(ratio), low=low, high=high)
 
 
 def _log_innovation(fits: Fits) -> Floats:

@@ -32,7 +32,7 @@ _COMMON_NAMES = {
 _PAPER_MEMORY, _KNOWN_FRAME_STEP = 5, 0.5
 
 
-def _with_common_names(folder: Path, experiment: str, name: str) -> pd.DataFrame:
+def with_common_names(folder: Path, experiment: str, name: str) -> pd.DataFrame:
     table = read_table(folder, name).rename(columns=_COMMON_NAMES[experiment])
     table["experiment"] = experiment
     absent = {column: "" for column in SERIES if column not in table}
@@ -131,13 +131,13 @@ def read_series(
         raise InputError(f"{folder}: it has no coding.csv or fruc.csv. Name the folder of a run.")
     images = _images(folder)
     for experiment in experiments:
-        path, table = folder / f"{experiment}.csv", _with_common_names(folder, *[experiment] * 2)
+        path, table = folder / f"{experiment}.csv", with_common_names(folder, *[experiment] * 2)
         if table.empty:
             raise InputError(f"{path}: it has no rows. Delete it, or run again.")
         _check(path, table, experiment)
         per_frame, places = None, {}
         if frames and (folder / f"{experiment}_frames.csv").exists():
-            per_frame = _with_common_names(folder, experiment, f"{experiment}_frames")
+            per_frame = with_common_names(folder, experiment, f"{experiment}_frames")
             places = per_frame.groupby(list(SERIES)).indices
         elif frames:
             notify(f"There is no {experiment}_frames.csv, so sampling error is left out.")

@@ -1,12 +1,16 @@
 """The fit stage: measured tables in, fitted tables out."""
 
-from collections import defaultdict
+import json
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from mcfruc.common.errors import Notify, Progress, ignore
+from mcfruc.common.cores import available_cores
+from mcfruc.common.crew import Crew
+from mcfruc.common.errors import Notify, ignore
 from mcfruc.fit import autocorrelation, checks, claims, findings
 from mcfruc.fit.analysis import Study, study
 from mcfruc.fit.bd_rate import between_encoders
@@ -16,12 +20,15 @@ from mcfruc.fit.loading import read_series
 from mcfruc.fit.models import MODELS
 from mcfruc.fit.models.paper import PaperModel
 from mcfruc.fit.rate_distortion import power_laws
+from mcfruc.fit.series import Series
 from mcfruc.fit.verdicts import Row
 from mcfruc.results.folder import drafting
 from mcfruc.results.manifest import Manifest, read_manifest, write_manifest
-from mcfruc.results.tables import read_table, write_table
+from mcfruc.results.tables import append_rows, fingerprint, read_table, row_bytes
+from mcfruc.results.workshop import Files, Order, Workshop
 
 _CODING_SERIES = ["sequence", "structure", "estimator", "encoder"]
+_INNOVATION = "innovation.json"
 
 
 def fit_results(
@@ -34,51 +41,75 @@ def fit_results(
     """What `mcfruc fit` does. L and σΔ² stay as they were in this folder unless they are given."""
     folder = Path(folder)
     read_manifest(folder)  # Before the lock, which would make the folder.
-    with drafting(folder) as draft:
+    with drafting(folder) as draft, Crew(available_cores(), (__name__,)) as crew:
         manifest = read_manifest(folder)
         given = {"memory": memory, "displacement_variance": displacement_variance}
         if fixed := {name: value for name, value in given.items() if value is not None}:
             manifest["fit"] |= fixed
-        write_fits(folder, draft.path, manifest, notify, ignore)
+        write_fits(folder, draft.path, manifest, notify, Workshop(crew))
         if fixed:
             write_manifest(draft.path, manifest)
         draft.publish()
 
 
 def write_fits(
-    source: Path, target: Path, manifest: Manifest, notify: Notify, progress: Progress
+    source: Path, target: Path, manifest: Manifest, notify: Notify, workshop: Workshop
 ) -> None:
     every_series = list(read_series(source, manifest["fit"], notify))
-    lags = read_table(source, "coding_acf") if (source / "coding_acf.csv").exists() else None
-    places = {} if lags is None else lags.groupby(_CODING_SERIES).indices
-    tables: dict[str, list[Row]] = {"error_budget": [], "checks": []}
-    studies: dict[str, list[Study]] = defaultdict(list)
-    modelled = []
-    for number, series in enumerate(every_series):
-        progress("Fitting", number / len(every_series))
-        found = study(series)
-        studies[series.keys["sequence"]].append(found)
-        rows = _rows(found)
-        if lags is not None and (key := tuple(map(series.keys.get, _CODING_SERIES))) in places:
-            columns, parameters = autocorrelation.modelled(found, lags.iloc[places[key]])
-            modelled.append(columns)
-            rows["fits"] += [{"model": "coloured", **row} for row in parameters]
-        for name, own in rows.items():
-            tables.setdefault(name, []).extend({**series.keys, **row} for row in own)
-    tables["claims"] += claims.motion_claims(every_series)
-    tables["checks"] += [row for own in studies.values() for row in checks.innovation_ratio(own)]
-    tables["bd_rate"] = list(between_encoders(every_series))
-    for name, own in tables.items():
-        write_table(target, name, [pd.DataFrame(own)], tuple(MODELS) if name == "points" else ())
+    orders = list(_orders(source, every_series))
+    (target / "coding_acf.csv").unlink(missing_ok=True)  # It comes back with the models' columns.
+    innovations = []
+    for files in workshop.make("Fitting", orders):
+        innovations += json.loads(files.pop(_INNOVATION, b"[]"))
+        append_rows(target, files, tuple(MODELS))
+    across_series = {
+        "claims": claims.motion_claims(every_series),
+        "checks": checks.innovation_ratios(innovations),
+        "bd_rate": between_encoders(every_series),
+    }
+    append_rows(target, {n: row_bytes(n, pd.DataFrame(rows)) for n, rows in across_series.items()})
+    _tell_weaknesses(target, notify)
+
+
+def _orders(source: Path, every_series: list[Series]) -> Iterator[Order]:
+    lags = {}
+    if (source / "coding_acf.csv").exists():
+        table = read_table(source, "coding_acf")
+        lags = dict(iter(table.groupby(_CODING_SERIES, sort=False))) or {(): table}
+    for series in every_series:
+        own = lags.pop(tuple(map(series.keys.get, _CODING_SERIES)), None)
+        parts = (series.rows, series.frames, own)
+        inputs = series.keys, repr(series.setting), [p is None or fingerprint(p) for p in parts]
+        yield Order(("fit", inputs), [partial(_fitted, series, own)])
+    for own in lags.values():  # Of series whose rows were deleted from coding.csv.
+        yield Order(("lags", fingerprint(own)), [partial(_lag_tables, own, pd.DataFrame())])
+
+
+def _fitted(series: Series, lags: pd.DataFrame | None) -> Files:
+    """The series' lines of each table, by the table's name."""
+    found = study(series)
+    rows, files = _rows(found), {_INNOVATION: json.dumps(checks.innovations(found)).encode()}
     if lags is not None:
-        columns = pd.concat([pd.DataFrame(), *modelled])
-        lags = lags.assign(**columns.reindex(lags.index, columns=autocorrelation.MODELLED))
-        write_table(target, "coding_acf", [lags])
-        write_table(target, "acf_quality", [autocorrelation.model_errors(lags)])
-    progress("Fitting", 1)
-    for name, warning in checks.border_warnings(tables["checks"]).items():
+        columns, parameters = autocorrelation.modelled(found, lags)
+        rows["fits"] += [{"model": "coloured", **row} for row in parameters]
+        files |= _lag_tables(lags, columns)
+    for name, own in rows.items():
+        keyed = pd.DataFrame([{**series.keys, **row} for row in own])
+        files[name] = row_bytes(name, keyed, tuple(MODELS))
+    return files
+
+
+def _lag_tables(lags: pd.DataFrame, modelled: pd.DataFrame) -> Files:
+    lags = lags.assign(**modelled.reindex(lags.index, columns=autocorrelation.MODELLED))
+    tables = {"coding_acf": lags, "acf_quality": autocorrelation.model_errors(lags)}
+    return {name: row_bytes(name, rows) for name, rows in tables.items()}
+
+
+def _tell_weaknesses(folder: Path, notify: Notify) -> None:
+    for name, warning in checks.border_warnings(read_table(folder, "checks")).items():
         notify(f"{name}: {warning}")
-    verdicts = [row["verdict"] for row in tables["fit_quality"] if row["model"] == "paper"]
+    quality = read_table(folder, "fit_quality")
+    verdicts = list(quality.loc[quality["model"] == "paper", "verdict"])
     if poor := verdicts.count("poor"):
         notify(
             f"The paper claims shapes, not values. Fitted to the values, its model errs by more "

@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcfruc.common.arrays import Picture, Plane
 from mcfruc.common.jit import kernel
 from mcfruc.fruc.key_frame import KeyFrame, check_pair, prepare_key_frame
+from mcfruc.motion.blocks import as_blocks
 from mcfruc.motion.field import Field
 from mcfruc.motion.hierarchy import Search, search
 from mcfruc.motion.matching import half_pel_offsets
@@ -121,3 +123,10 @@ class HalfPel:
         for position in positions:
             field = search(first.luma, second.luma, moment(position, factor), SEARCH)
             yield compensate(first, second, field, position, factor)
+
+    def blocks(
+        self, first: KeyFrame, second: KeyFrame, factor: int, position: int
+    ) -> NDArray[np.int32]:
+        """For pictures: where in `first` each block of the missing frame comes from."""
+        field = search(first.luma, second.luma, moment(position, factor), SEARCH)
+        return as_blocks(field, BLOCK, -position / factor)

@@ -11,7 +11,7 @@ from mcfruc.fruc.windows import Window
 from mcfruc.measure.clip import Clip
 from mcfruc.measure.correlation import LAG, lagged_sums
 from mcfruc.measure.estimators import ESTIMATORS, Estimator
-from mcfruc.measure.meter import Columns, KeyFrame, Meter, Reading, Sums
+from mcfruc.measure.meter import Columns, KeyFrame, Meter, Reading, Scene, Sums
 from mcfruc.measure.pooling import ratio
 from mcfruc.video.content.survey import squared_error
 
@@ -87,6 +87,14 @@ class Residual:
             return {**self._figures(clip, frames, 1), "inter_pixels": frames["pixels"]}
         totals = {name: column.sum(keepdims=True) for name, column in frames.items()}
         return self._figures(clip, totals, len(frames["frame"]))
+
+    def frame_errors(self, clip: Clip, sums: Sums) -> Floats:
+        return np.asarray(self._figures(clip, sums.frames, 1)["residual_variance"])
+
+    def scene(self, clip: Clip, window: Window[KeyFrame]) -> Scene:
+        estimator, (_, earlier, later, _) = ESTIMATORS[self.estimator], window
+        prediction, inter = map(clip.visible, estimator.predict(clip, earlier, later))
+        return Scene(later.source, prediction, inter, estimator.blocks(clip, earlier, later))
 
     def _figures(self, clip: Clip, sums: dict[str, Floats], count: int) -> Columns:
         scored, unit = count * math.prod(clip.scored_size), squared_unit(clip.depth)

@@ -4,6 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
+from mcfruc.codec.encoding import Blocks
 from mcfruc.codec.h264_luma import predict
 from mcfruc.common.arrays import Plane
 from mcfruc.measure.clip import Clip
@@ -22,6 +23,9 @@ class Estimator(Protocol):
     def predict(self, clip: Clip, earlier: KeyFrame, later: KeyFrame) -> tuple[Plane, Plane]:
         """The prediction of `later`, and a mask that is 1 on the pixels that are predicted."""
 
+    def blocks(self, clip: Clip, earlier: KeyFrame, later: KeyFrame) -> Blocks:
+        """The vectors of that prediction, for pictures."""
+
 
 class StreamVectors:
     """The encoder's own prediction, rebuilt from its vectors."""
@@ -30,6 +34,9 @@ class StreamVectors:
 
     def predict(self, clip: Clip, earlier: KeyFrame, later: KeyFrame) -> tuple[Plane, Plane]:
         return predict(earlier.decoded, later.blocks)
+
+    def blocks(self, clip: Clip, earlier: KeyFrame, later: KeyFrame) -> Blocks:
+        return later.blocks
 
 
 class HalfPelSearch:
@@ -40,6 +47,9 @@ class HalfPelSearch:
     def predict(self, clip: Clip, earlier: KeyFrame, later: KeyFrame) -> tuple[Plane, Plane]:
         prediction = block_search.predict_halfpel(later.source, clip.visible(earlier.decoded))
         return prediction, np.ones(prediction.shape, np.uint8)
+
+    def blocks(self, clip: Clip, earlier: KeyFrame, later: KeyFrame) -> Blocks:
+        return block_search.halfpel_blocks(later.source, clip.visible(earlier.decoded))
 
 
 ESTIMATORS: dict[str, Estimator] = {"x264": StreamVectors(), "halfpel": HalfPelSearch()}

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from mcfruc.common.arrays import Plane
+from mcfruc.common.arrays import Floats, Plane
 from mcfruc.fruc.baselines import cross_fade
 from mcfruc.fruc.methods import Method
 from mcfruc.fruc.windows import Window
 from mcfruc.measure.clip import Clip
-from mcfruc.measure.meter import Columns, KeyFrame, Measurement, Meter, Reading, Sums
+from mcfruc.measure.meter import Columns, KeyFrame, Measurement, Meter, Reading, Scene, Sums
 from mcfruc.measure.metrics import METRICS, score
 from mcfruc.measure.pooling import psnr
 from mcfruc.motion import block_search
@@ -41,22 +41,33 @@ class InterpolationMeter(Meter):
             return self._prepared[key.index]
         return self._loaded.prepare((self._clip.visible(key.decoded),))
 
-    def add(self, window: Window[KeyFrame]) -> dict[str, float]:
+    def _interpolate(self, window: Window[KeyFrame]) -> tuple[int, Plane]:
+        """The centre frame, after its index."""
         _, earlier, later, _ = window
-        clip, factor = self._clip, later.index - earlier.index
-        position = centre_position(factor)
+        position = centre_position(factor := later.index - earlier.index)
         seen = window if self._method.traits.sees_outside else (earlier, later)
         self._prepared = {key.index: self._prepare(key) for key in seen if key}
         keys = [key and self._prepared.get(key.index) for key in window]
         (picture,) = self._method.between(self._loaded, keys, factor, [position])
+        return earlier.index + position, picture[0]
+
+    def add(self, window: Window[KeyFrame]) -> dict[str, float]:
+        (_, earlier, later, _), (index, made) = window, self._interpolate(window)
         if self._waiting:
-            self._indices.append(earlier.index + position)
-            np.save(f"{self._waiting.name}/{self._indices[-1]}.npy", picture[0])
+            self._indices.append(index)
+            np.save(f"{self._waiting.name}/{index}.npy", made)
         return {
-            "frame": earlier.index + position,
+            "frame": index,
             "key_mse": (earlier.mse + later.mse) / 2,
-            "mse": clip.mse(clip.luma(earlier.index + position), picture[0]),
+            "mse": self._clip.mse(self._clip.luma(index), made),
         }
+
+    def scene(self, window: Window[KeyFrame]) -> Scene:
+        (_, earlier, later, _), (index, made), blocks = window, self._interpolate(window), None
+        if find_blocks := getattr(self._loaded, "blocks", None):
+            timing = later.index - earlier.index, index - earlier.index
+            blocks = find_blocks(self._prepare(earlier), self._prepare(later), *timing)
+        return Scene(self._clip.luma(index), made, np.ones(made.shape, np.uint8), blocks)
 
     def finish(self) -> Reading:
         if not self._waiting:
@@ -139,3 +150,9 @@ class Interpolation:
         if table == "fruc":
             errors = {name: column.mean(keepdims=True) for name, column in errors.items()}
         return {**errors, "psnr_db": psnr(errors["mse"])}
+
+    def frame_errors(self, clip: Clip, sums: Sums) -> Floats:
+        return sums.frames["mse"]
+
+    def scene(self, clip: Clip, window: Window[KeyFrame]) -> Scene:
+        return InterpolationMeter(clip, self.method, ()).scene(window)

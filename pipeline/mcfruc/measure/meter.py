@@ -31,6 +31,18 @@ class KeyFrame:
 
 
 @dataclass(frozen=True)
+class Scene:
+    """How one frame was predicted."""
+
+    original: Plane
+    prediction: Plane
+    predicted: Plane
+    """1 on the pixels that are predicted, and 0 in intra blocks."""
+    blocks: Blocks | None
+    """None if the method does not give its vectors."""
+
+
+@dataclass(frozen=True)
 class Sums:
     """The readings of one row of a table, over all its phases."""
 
@@ -102,6 +114,12 @@ class Subject(Protocol):
 
     def pool(self, table: str, clip: Clip, sums: Sums) -> Columns:
         """One row's part of one of the experiment's tables."""
+
+    def frame_errors(self, clip: Clip, sums: Sums) -> Floats:
+        """The error that is modelled, for each frame of one row."""
+
+    def scene(self, clip: Clip, window: Window[KeyFrame]) -> Scene:
+        """Of the frame that is scored for this pair."""
 
 
 def measure(

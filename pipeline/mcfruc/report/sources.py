@@ -1,63 +1,130 @@
-"""The tables that plots and the page are made from."""
+"""The tables that figures and the page are made from."""
 
+from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from mcfruc.common.errors import InputError
-from mcfruc.fit.loading import read_series
+from mcfruc.fit.loading import read_series, with_common_names
+from mcfruc.fit.models.protocol import Setting
+from mcfruc.fit.series import Series
 from mcfruc.results.manifest import Manifest, read_manifest
-from mcfruc.results.schema import CODING_KEYS, COLUMNS, SERIES
+from mcfruc.results.schema import CODING_KEYS, COLUMNS, MEASURED, SERIES
 from mcfruc.results.tables import read_table
 
+Keys = dict[str, str]
+"""Values of the series columns: all of them for one series, or some for a group."""
+
+_PAPERS = "halfpel"
 _ALWAYS = ("sequences", "points", "fits", "fit_quality", "claims")
 _WITH_CODING = ("coding_acf", "acf_quality")
-_IF_THERE = ("error_budget", "checks", "bd_rate")
-"""An earlier release did not write these."""
+_IF_THERE = ("error_budget", "checks", "bd_rate", "pictures")
+_FRAMES = (*SERIES, "distance", "target_bpp", "qp", "frame", "value")
 
 
 @dataclass(frozen=True)
 class Tables:
-    manifest: Manifest
     tables: dict[str, pd.DataFrame]
+    """By name. `frames` joins the per-frame tables of both experiments."""
+    cuts: dict[str, list[int]]
 
     def of(self, name: str, **keys: object) -> pd.DataFrame:
         """The rows of a table that match those of `keys` that it has."""
-        table = self.tables[name] if name in self.tables else pd.DataFrame(columns=COLUMNS[name])
-        for column, value in keys.items():
-            table = table[table[column] == value] if column in table else table
-        return table
+        if name not in self.tables:
+            return pd.DataFrame(columns=COLUMNS.get(name, _FRAMES))
+        table = self.tables[name]
+        matches = [np.asarray(table[key]) == value for key, value in keys.items() if key in table]
+        return table[np.all(matches, axis=0)] if matches else table
 
-    def series(self, sequence: str) -> list[dict[str, str]]:
-        keys = self.of("points", sequence=sequence)[list(SERIES)].drop_duplicates()
-        return list(keys.to_dict("records"))
+    def only(self, *names: str) -> "Tables":
+        """Less to send to another process."""
+        return Tables({name: own for name, own in self.tables.items() if name in names}, self.cuts)
+
+    @cached_property
+    def by_sequence(self) -> dict[str, "Tables"]:
+        places = {name: own.groupby("sequence").indices for name, own in self.tables.items()}
+        return {
+            one: Tables(
+                {name: own.iloc[places[name].get(one, [])] for name, own in self.tables.items()},
+                {one: self.cuts.get(one, [])},
+            )
+            for one in self.tables["sequences"]["sequence"]
+        }
+
+    @cached_property
+    def series(self) -> list[Keys]:
+        return list(self.tables["points"][list(SERIES)].drop_duplicates().to_dict("records"))
+
+    @cached_property
+    def headlines(self) -> list[Keys]:
+        """For each sequence and experiment, the series that stands for it in summaries.
+
+        That is the first. Of FRUC's methods it is the paper's, or else the last, since the first
+        ones ignore motion.
+        """
+        groups: dict[tuple[str, str], list[Keys]] = defaultdict(list)
+        for keys in self.series:
+            groups[keys["sequence"], keys["experiment"]].append(keys)
+        chosen = []
+        for group in groups.values():
+            methods = [keys["method"] for keys in group]
+            chosen.append(group[methods.index(_PAPERS if _PAPERS in methods else methods[-1])])
+        return chosen
+
+    def of_headlines(self, name: str, **keys: object) -> pd.DataFrame:
+        return self.of(name, **keys).merge(pd.DataFrame(self.headlines), on=list(SERIES))
 
 
-def read_tables(folder: Path) -> Tables:
+@dataclass(frozen=True)
+class Study:
+    """A results folder, as the report reads it."""
+
+    folder: Path
+    manifest: Manifest
+    tables: Tables
+    settings: dict[tuple[str, ...], Setting]
+    """By the values of the series columns."""
+
+
+def read_study(folder: Path) -> Study:
     manifest = read_manifest(folder)
     measured = list(read_series(folder, manifest["fit"], frames=False))
     present = _WITH_CODING if (folder / "coding_acf.csv").exists() else ()
     optional = (name for name in _IF_THERE if (folder / f"{name}.csv").exists())
-    names = (*_ALWAYS, *present, *optional)
-    tables = Tables(manifest, {name: read_table(folder, name) for name in names})
-    if present and tables.of("coding_acf").duplicated([*CODING_KEYS, "k", "l"]).any():
+    read = {name: read_table(folder, name) for name in (*_ALWAYS, *present, *optional)}
+    if present and read["coding_acf"].duplicated([*CODING_KEYS, "k", "l"]).any():
         raise InputError(
             f"{folder / 'coding_acf.csv'}: it has a lag twice. Delete one of the rows."
         )
-    columns = ["distance", "bpp", "compression_mse", "value"]
-    is_current = len(tables.of("points")) == sum(len(series.rows) for series in measured)
-    for series in measured:
-        fitted, now = (
-            np.sort(rows[columns].to_numpy(float), axis=0)
-            for rows in (tables.of("points", **series.keys), series.rows)
-        )
-        is_current &= fitted.shape == now.shape and np.allclose(fitted, now, 1e-3, equal_nan=True)
-        is_current &= {"paper", "extended"} <= set(tables.of("fit_quality", **series.keys)["model"])
-    if not is_current:
+    if frames := [
+        with_common_names(folder, experiment, f"{experiment}_frames")[list(_FRAMES)]
+        for experiment in MEASURED
+        if (folder / f"{experiment}_frames.csv").exists()
+    ]:
+        read["frames"] = pd.concat(frames)
+    cuts = {name: facts.get("cuts", []) for name, facts in manifest["sequences"].items()}
+    if not _are_fits_current(read, measured):
         raise InputError(
             f"{folder}: its measured tables have changed since they were fitted. "
             "Run `mcfruc fit` on it first."
         )
-    return tables
+    settings = {tuple(series.keys.values()): series.setting for series in measured}
+    return Study(folder, manifest, Tables(read, cuts), settings)
+
+
+def _are_fits_current(tables: dict[str, pd.DataFrame], measured: list[Series]) -> bool:
+    columns, points = ["distance", "bpp", "compression_mse", "value"], tables["points"]
+    numbers, places = points[columns].to_numpy(float), points.groupby(list(SERIES)).indices
+    models = set(tables["fit_quality"][[*SERIES, "model"]].itertuples(index=False, name=None))
+    is_current = len(points) == sum(len(series.rows) for series in measured)
+    for series in measured:
+        key = tuple(series.keys.values())
+        fitted = np.sort(numbers[places.get(key, [])], axis=0)
+        now = np.sort(np.transpose([series.column(name) for name in columns]), axis=0)
+        is_current &= fitted.shape == now.shape and np.allclose(fitted, now, 1e-3, equal_nan=True)
+        is_current &= {(*key, "paper"), (*key, "extended")} <= models
+    return is_current

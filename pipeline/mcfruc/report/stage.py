@@ -1,43 +1,52 @@
-"""The report stage: tables in, plots and one page out."""
+"""The report stage: tables in; figures, a LaTeX table and one page out."""
 
+import json
 from pathlib import Path
 
+from mcfruc.common.cores import available_cores
+from mcfruc.common.crew import Crew
 from mcfruc.common.errors import Progress, ignore
-from mcfruc.report.autocorrelation import draw_autocorrelation
-from mcfruc.report.budget import draw_budget
-from mcfruc.report.curves import draw_series
-from mcfruc.report.page import render_page
-from mcfruc.report.sources import read_tables
+from mcfruc.report import charts
+from mcfruc.report.page.assembly import render_report
+from mcfruc.report.page.images import Image, picture_orders
+from mcfruc.report.page.summary import Summary, latex_table
+from mcfruc.report.sources import read_study
 from mcfruc.results.folder import drafting
 from mcfruc.results.manifest import read_manifest
+from mcfruc.results.workshop import Workshop
 
-PAGE = "report.html"
+PAGE, TABLE = "report.html", "report_table.tex"
 
 
 def write_report(folder: str | Path, *, progress: Progress = ignore) -> Path:
     """What `mcfruc report` does. Returns the path of the page."""
     folder = Path(folder)
     read_manifest(folder)  # Before the lock, which would make the folder.
-    with drafting(folder) as draft:
-        write_plots_and_page(folder, draft.path, progress)
+    with drafting(folder) as draft, Crew(available_cores(), (__name__,)) as crew:
+        write_plots_and_page(folder, draft.path, Workshop(crew, progress=progress))
         draft.publish(outdates=("plots/",))
     return folder / PAGE
 
 
-def write_plots_and_page(source: Path, target: Path, progress: Progress) -> None:
-    tables, folder = read_tables(source), target / "plots"
-    every_series = [
-        keys for name in tables.of("sequences")["sequence"] for keys in tables.series(name)
-    ]
-    plots, correlated = {}, set()
-    for number, keys in enumerate(every_series):
-        progress("Drawing", number / len(every_series))
-        plots[tuple(keys.values())] = drawn = draw_series(folder, tables, keys)
-        drawn += draw_budget(folder, tables, keys)
-        # At the shortest distance the structures hardly differ, so one of them is enough.
-        residual = keys["sequence"], keys["estimator"], keys["encoder"]
-        if keys["estimator"] and residual not in correlated:
-            correlated.add(residual)
-            drawn += draw_autocorrelation(folder, tables, keys)
-    (target / PAGE).write_bytes(render_page(tables, plots).encode())
-    progress("Drawing", 1)
+def write_plots_and_page(source: Path, target: Path, workshop: Workshop) -> None:
+    study = read_study(source)
+    orders = [charts.study_order(study.tables), *charts.sequence_orders(study.tables)]
+    (target / "plots").mkdir()
+    figures, pictures = [], {}
+    for files in workshop.make("Drawing", [*orders, *picture_orders(study)]):
+        for line in files.pop(charts.INDEX, b"").splitlines():
+            entry = json.loads(line)
+            figures.append(entry | {"image": Image.of(files[entry["file"]])})
+        for name, data in files.items():
+            if name.startswith("plots/"):
+                (target / name).write_bytes(data)
+            else:
+                pictures[name] = Image.of(data)
+    summary = Summary.of(study.tables)
+    (target / TABLE).write_bytes(latex_table(summary).encode())
+    (target / PAGE).write_bytes(render_report(study, summary, figures, pictures).encode())
+
+
+def draw_ahead(source: Path, workshop: Workshop) -> None:
+    """Put the figures of these sequences on the shelf."""
+    list(workshop.make("Drawing", charts.sequence_orders(read_study(source).tables)))

@@ -1,44 +1,54 @@
 """How every figure looks, and how it is saved."""
 
 import io
+import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from PIL import Image
 
 from mcfruc.common.files import write_bytes
 
-# Okabe and Ito's palette, without its yellow. Markers differ too, for print.
+# Okabe and Ito's palette, without its yellow. Markers and dashes differ too, for print in grey.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
 _MARKERS = "osD^vP*X<"
+_DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 
 RATE = "Achieved rate (bits per coded pixel)"
 QUANTITY = {"coding": "Residual variance (code values²)", "fruc": "FRUC MSE (code values²)"}
 
-_REPEATABLE = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
+COLUMN = 3.5
+"""The width of a journal's column, in inches."""
+_DPI = 220
+_LINE, _LETTER = 0.145, 0.062
+"""The room that text takes, in inches."""
 _SETTINGS: dict[Any, Any] = {
     # A `$` in a sequence's name must stay a dollar sign.
     "text.parse_math": False,
-    "font.size": 9,
-    "axes.titlesize": 9.5,
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.titley": 1,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
     "axes.axisbelow": True,
     "grid.color": "#e6e6e6",
-    "lines.linewidth": 1.2,
-    "lines.markersize": 4,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.5,
     "legend.frameon": False,
-    "legend.fontsize": 8,
-    "legend.title_fontsize": 8,
+    "legend.fontsize": 7.5,
+    "legend.title_fontsize": 7.5,
     "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
-    "savefig.dpi": 130,
 }
 
 
@@ -47,29 +57,107 @@ def look(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
 
 
+def dashed_look(index: int) -> dict[str, Any]:
+    return look(index) | {"linestyle": _DASHES[index % len(_DASHES)]}
+
+
+def ordered_look(index: int, count: int) -> dict[str, Any]:
+    """For levels that have an order: from dark to light."""
+    return look(index) | {"color": mpl.colormaps["viridis"](0.8 * index / max(count - 1, 1))}
+
+
 @contextmanager
-def drawing(stem: Path, width: float, height: float) -> Iterator[Figure]:
-    """Yield a figure of this size in inches, and save it as STEM.png and STEM.pdf."""
+def styled() -> Iterator[None]:
+    """Our settings in place of the user's. They are global, so one thread at a time may draw."""
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
         mpl.rcParams.update(_SETTINGS)
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        yield
+
+
+def shortened(text: str, most: int) -> str:
+    """The middle goes, since names tend to differ at their ends."""
+    text = " ".join(text.split())
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[-((most - 1) // 2) :]}"
+
+
+def arrange(
+    figure: Figure,
+    title: str,
+    legend: Sequence[Artist] = (),
+    *,
+    height: float = 2.0,
+    left: float = 0.56,
+    gap: float = 0.55,
+    above: float = 0,
+    below: float = 0,
+) -> None:
+    """Size a figure for one column: the title, its rows of axes, and the legend below.
+
+    Sizes are in inches, and `height` is that of one row. Fixed margins give sibling plots equal
+    axes, and take a fraction of the time of an automatic layout.
+    """
+    lines = textwrap.wrap(title, 50, max_lines=2, placeholder="…")
+    labels = [shortened(str(handle.get_label()), 40) for handle in legend]
+    legend_rows = _legend_rows(labels)
+    rows = figure.axes[0].get_subplotspec().get_geometry()[0]  # type: ignore[union-attr]
+    top, bottom = 0.12 + _LINE * len(lines) + above, 0.46 + _LINE * legend_rows + below
+    total = top + rows * height + (rows - 1) * gap + bottom
+    figure.set_size_inches(COLUMN, total)
+    figure.subplots_adjust(left / COLUMN, bottom / total, 0.96, 1 - top / total, 0.1, gap / height)
+    figure.suptitle("\n".join(lines), y=1 - 0.04 / total, size=8)
+    for axes in figure.axes:
+        box = axes.get_position()
+        axes.xaxis.set_label_coords(0.5, -(0.23 + below) / (box.height * total))
+        axes.yaxis.set_label_coords(-(left - 0.17) / (box.width * COLUMN), 0.5)
+    if legend:
+        spacing = {"handlelength": 2, "handletextpad": 0.4, "columnspacing": 0.9}
+        margins = {"labelspacing": 0.3, "borderaxespad": 0, "borderpad": 0.2}
+        ncols = -(-len(labels) // legend_rows)
+        figure.legend(legend, labels, loc="lower center", ncols=ncols, **spacing, **margins)
+
+
+def _legend_rows(labels: list[str]) -> int:
+    """The fewest with which the legend's columns fit side by side."""
+    for rows in range(1, len(labels)):
+        longest = (max(map(len, labels[at : at + rows])) for at in range(0, len(labels), rows))
+        if sum(0.35 + _LETTER * letters for letters in longest) <= COLUMN:
+            return rows
+    return len(labels)
+
+
+def encoded(figure: Figure) -> dict[str, bytes]:
+    """The figure as `png` and as `pdf`, laid out once for both."""
+    png, pdf = io.BytesIO(), io.BytesIO()
+    figure.set_dpi(_DPI)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()  # type: ignore[no-untyped-call]
+    figure.set_layout_engine("none")
+    # With a palette it takes a third of the space, so a page can hold hundreds.
+    pixels = np.asarray(canvas.buffer_rgba())[..., :3]  # type: ignore[no-untyped-call]
+    image = Image.fromarray(pixels).quantize(256, Image.Quantize.FASTOCTREE)
+    image.putpalette([255 if value > 251 else value for value in image.getpalette() or ()])
+    image.save(png, "PNG", dpi=(_DPI, _DPI))
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return {"png": png.getvalue(), "pdf": pdf.getvalue()}
+
+
+@contextmanager
+def drawing(stem: Path, width: float, height: float) -> Iterator[Figure]:
+    """Yield a figure of this size in inches, and save it as STEM.png and STEM.pdf."""
+    with styled():
         figure = Figure((width, height), layout="constrained")
         yield figure
-        figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
-        figure.set_layout_engine(None)  # Laying out again for each format takes half the time.
-        for ending, metadata in _REPEATABLE.items():
-            # Through memory: on a full disk, the PDF writer's own error hides the cause.
-            picture = io.BytesIO()
-            figure.savefig(picture, format=ending, metadata=metadata)
-            write_bytes(Path(f"{stem}.{ending}"), picture.getvalue())
+        for ending, data in encoded(figure).items():
+            write_bytes(Path(f"{stem}.{ending}"), data)
 
 
-def plain_log_ticks(axis: Axis, least: float, most: float) -> None:
+def plain_log_ticks(axis: Axis, least: float, most: float, most_ticks: int = 8) -> None:
     """Label a logarithmic axis with ordinary numbers, however little it spans."""
-    span = most / least
-    subs = (1,) if span > 2000 else (1, 2, 5) if span > 6 else (1, 1.5, 2, 3, 4, 5, 6, 8)
+    choices = (1, 1.2, 1.5, 2, 3, 4, 5, 6, 8), (1, 2, 5), (1, 3)
+    decades = np.log10(most / least)
+    subs = next((own for own in choices if len(own) * decades <= most_ticks), (1,))
     axis.set_major_locator(LogLocator(subs=subs, numticks=12))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_locator(LogLocator(subs=()))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())

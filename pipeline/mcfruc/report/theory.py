@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from mcfruc.common.errors import Progress
 from mcfruc.common.files import json_bytes, make_folder, write_bytes
-from mcfruc.report.lag_map import draw_lag_map, signed_colours
+from mcfruc.report.figures.lag_map import draw_lag_map, signed_colours
 from mcfruc.report.style import QUANTITY, drawing, look
 from mcfruc.report.theory_panels import Panel, TheorySettings, panels
 from mcfruc.results.tables import csv_text

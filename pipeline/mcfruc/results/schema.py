@@ -16,6 +16,7 @@ CODING_KEYS = (*_CODING, "encoder", "qp")
 _FRUC = ("sequence", "method", "factor", "position", "distance_s", "target_bpp")
 _RESIDUAL = ("reference_mse", "residual_variance", "rho_h", "rho_v", "intra_share")
 ACF_MODELS = ("full", "separable", "markov", "coloured")
+PICTURES = ("original", "prediction", "error", "vectors")
 
 _FIRST: dict[str, tuple[str, ...]] = {
     "sequences": (
@@ -50,6 +51,10 @@ _FIRST: dict[str, tuple[str, ...]] = {
     ),
     "checks": (*SERIES, "check", "value", "low", "high", "verdict"),
     "bd_rate": ("sequence", "distance", "anchor", "encoder", "bd_rate_pct", "overlap_db", "reason"),
+    "pictures": (
+        *(*SERIES, "kind", "distance", "target_bpp", "target_kbps", "qp", "frame", "value"),
+        *("error_scale", *PICTURES),
+    ),
 }
 """The columns that each table was first released with."""
 
@@ -81,8 +86,12 @@ OPEN_AFTER = {"points": "blocks"}
 """A table in which further columns of numbers follow this one: one for each model."""
 
 TEXT_COLUMNS = frozenset(
-    (*SERIES, "model", "parameter", "status", "stream", "fps_origin", "verdict", "note")
-) | {"claim", "rule", "check", "beats_baseline", "anchor", "reason"}
+    (
+        *(*SERIES, "model", "parameter", "status", "stream", "fps_origin", "verdict", "note"),
+        *("claim", "rule", "check", "beats_baseline", "anchor", "reason", "kind", *PICTURES),
+        *("across", "against", "condition"),
+    )
+)
 
 COUNT_COLUMNS = frozenset(
     ("width", "height", "frames", "frame", "start", "distance", "factor", "position", "k", "l")

@@ -1,9 +1,10 @@
 """Tables to and from CSV, including CSV that a spreadsheet has saved again."""
 
 import csv
+import hashlib
 import io
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -30,32 +31,58 @@ _INFINITE = ("psnr_db",)
 
 def csv_text(table: pd.DataFrame, header: bool = True) -> str:
     """Equal tables give equal text. What does not apply is empty."""
-    guarded = {}
-    for column in TEXT_COLUMNS.intersection(table.columns):
-        texts = (text for text in set(table[column].tolist()) if isinstance(text, str))
-        if formulas := {text: f"'{text}" for text in texts if re.match(_FORMULA, text)}:
-            guarded[column] = table[column].replace(formulas)
-    text = table.assign(**guarded).to_csv(
-        index=False, header=header, float_format="%.10g", lineterminator="\n"
-    )
-    return str(text)
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows([table.columns] if header else [])
+    columns = (_cells(column.to_numpy(), name in TEXT_COLUMNS) for name, column in table.items())
+    writer.writerows(zip(*columns, strict=True))
+    return text.getvalue()
+
+
+def _cells(column: np.ndarray, is_text: bool) -> list[str]:
+    """Each distinct value is formatted once, which is several times faster than `to_csv`."""
+    codes, distinct = pd.factorize(column)
+    texts = [f"{v:z.10g}" if isinstance(v, float) else str(v) for v in distinct.tolist()]
+    if is_text:
+        texts = [f"'{text}" if re.match(_FORMULA, text) else text for text in texts]
+    return list(np.array([*texts, ""], object)[codes])
+
+
+def fingerprint(table: pd.DataFrame) -> str:
+    """Equal for equal values, wherever the rows stood in a longer table."""
+    hasher = hashlib.sha256()
+    for name, column in table.items():
+        cells = column.to_numpy()
+        is_text = name in TEXT_COLUMNS
+        hasher.update(f"{name},{len(cells)}".encode())
+        hasher.update("\0".join(cells).encode() if is_text else cells.astype(np.float64).tobytes())
+    return hasher.hexdigest()
 
 
 def _columns(name: str, further: Iterable[str]) -> list[str]:
     columns = COLUMNS[name]
-    place = columns.index(OPEN_AFTER[name]) + 1 if name in OPEN_AFTER else len(columns)
+    if name not in OPEN_AFTER:
+        return list(columns)
+    place = columns.index(OPEN_AFTER[name]) + 1
     return [*columns[:place], *further, *columns[place:]]
 
 
-def write_table(
-    folder: Path, name: str, parts: Iterable[pd.DataFrame], further: tuple[str, ...] = ()
-) -> None:
-    """Write NAME.csv one part at a time, so that a long table is never whole in memory."""
-    columns = _columns(name, further)
-    with (folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(columns) + "\n")
-        for part in parts:
-            file.write(csv_text(part.reindex(columns=columns), header=False))
+def row_bytes(name: str, rows: pd.DataFrame, further: tuple[str, ...] = ()) -> bytes:
+    """Some lines of NAME.csv."""
+    return csv_text(rows.reindex(columns=_columns(name, further)), header=False).encode()
+
+
+def append_rows(folder: Path, lines: Mapping[str, bytes], further: tuple[str, ...] = ()) -> None:
+    """Add to tables by their names, so that a long one is never whole in memory."""
+    for name, rows in lines.items():
+        with (folder / f"{name}.csv").open("ab") as file:
+            header = "" if file.tell() else ",".join(_columns(name, further)) + "\n"
+            file.write(header.encode() + rows)
+
+
+def write_table(folder: Path, name: str, rows: pd.DataFrame) -> None:
+    (folder / f"{name}.csv").unlink(missing_ok=True)
+    append_rows(folder, {name: row_bytes(name, rows)})
 
 
 def read_table(folder: str | Path, name: str) -> pd.DataFrame:
@@ -66,8 +93,12 @@ def read_table(folder: str | Path, name: str) -> pd.DataFrame:
         raise InputError(f"{path}: no such file. {remedy}")
     text, separator, skipped = _from_header(path, read_text(path), COLUMNS[name])
     _check_ending(path, text, separator)
+    is_as_written = text.startswith(",".join(COLUMNS[name]) + "\n")
     stream = io.BytesIO(text.encode())
     del text
+    if is_as_written and (plain := _plain_table(stream, COLUMNS[name])) is not None:
+        return completed(plain)
+    stream.seek(0)
     try:
         # As categories, a long table takes little memory and each distinct cell is parsed once.
         cells = pd.read_csv(
@@ -95,6 +126,28 @@ def read_table(folder: str | Path, name: str) -> pd.DataFrame:
         else:
             table[column] = np.full(len(cells), "" if column in TEXT_COLUMNS else np.nan)
     return completed(pd.DataFrame(table, copy=False))
+
+
+def _plain_table(stream: io.BytesIO, columns: tuple[str, ...]) -> pd.DataFrame | None:
+    """The quick way, for a table of plain numbers. None leaves anything odd to the careful way."""
+    kinds = {column: "category" if column in TEXT_COLUMNS else np.float64 for column in columns}
+    empty = {column: [""] for column in columns if column not in TEXT_COLUMNS}
+    try:
+        cells = pd.read_csv(
+            stream, dtype=kinds, na_values=empty, keep_default_na=False, skipinitialspace=True
+        )
+    except ValueError:
+        return None
+    numbers = {column: cells[column].to_numpy() for column in empty}
+    is_odd = (
+        not isinstance(cells.index, pd.RangeIndex)
+        or np.all([np.isnan(own) for own in numbers.values()], axis=0).any()
+        or any(np.isinf(own).any() for column, own in numbers.items() if column not in _INFINITE)
+    )
+    if is_odd:
+        return None
+    table = {c: _counted(numbers[c], c) if c in numbers else _texts(cells[c]) for c in columns}
+    return pd.DataFrame(table, copy=False)
 
 
 def _check_ending(path: Path, text: str, separator: str) -> None:
@@ -156,7 +209,10 @@ def _numbers(raw: pd.Series, path: Path, column: str, separator: str, skipped: i
             "Use one decimal mark throughout, or run again."
         )
 
-    numbers = _mapped(raw, parse, float)
+    return _counted(_mapped(raw, parse, float), column)
+
+
+def _counted(numbers: np.ndarray, column: str) -> np.ndarray:
     if column in COUNT_COLUMNS and np.all(numbers == np.round(numbers)):
         return numbers.astype(np.int64)
     return numbers

@@ -1,6 +1,6 @@
 """From a source and its settings to the rows of the tables, and the cells that they need."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -37,12 +37,16 @@ class Plan:
     clip: Clip
     rows: list[Row] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    further: Sequence[tuple[Cell, Measurement]] = ()
+    """What is wanted of cells, apart from the rows."""
 
     def cells(self) -> dict[Cell, tuple[Measurement, ...]]:
         cells: dict[Cell, dict[Measurement, None]] = {}
         for row in self.rows:
             for cell in row.cells:
                 cells.setdefault(cell, {}).update(dict.fromkeys(row.subject.measurements))
+        for cell, measurement in self.further:
+            cells.setdefault(cell, {})[measurement] = None
         return {cell: tuple(measurements) for cell, measurements in cells.items()}
 
     def notice(self, text: str) -> None:

@@ -11,8 +11,8 @@ from mcfruc.codec.build import ffmpeg_build
 from mcfruc.common.errors import Notify
 from mcfruc.common.version import __version__
 from mcfruc.results.manifest import Manifest, empty_manifest, read_manifest
-from mcfruc.results.schema import MEASURED
-from mcfruc.results.tables import read_table
+from mcfruc.results.schema import MEASURED, PICTURES
+from mcfruc.results.tables import append_rows, read_table, row_bytes
 from mcfruc.sweep.findings import Findings
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.tabulate import link_or_copy
@@ -27,7 +27,7 @@ def describe(plans: list[Plan], findings: Findings) -> Manifest:
     versions: dict[str, set[str]] = {}
     for plan in plans:
         name, settings = plan.source.name, plan.source.settings
-        manifest["sequences"][name] = _sequence(plan)
+        manifest["sequences"][name] = describe_sequence(plan)
         for experiment in settings.only:
             rows = (row for row in plan.rows if row.subject.experiment == experiment)
             cells = list(dict.fromkeys(cell for row in rows for cell in row.cells if cell.rate))
@@ -62,7 +62,7 @@ def describe(plans: list[Plan], findings: Findings) -> Manifest:
     return manifest
 
 
-def _sequence(plan: Plan) -> dict[str, Any]:
+def describe_sequence(plan: Plan) -> dict[str, Any]:
     source, survey = plan.source, plan.source.survey
     return {
         "file": printable(source.sequence.path.name),
@@ -104,6 +104,19 @@ def carry_over(folder: Path, draft: Path, manifest: Manifest, notify: Notify) ->
             is_phase = "_phase" in name and _without_rate_and_phase(name) in encodes
             if (name in named or is_phase) and not (draft / name).exists():
                 link_or_copy(stream, draft / name)
+        _carry_pictures(folder, draft, experiment)
+
+
+def _carry_pictures(folder: Path, draft: Path, experiment: str) -> None:
+    if not (folder / "pictures.csv").exists():
+        return
+    rows = read_table(folder, "pictures")
+    rows = rows[rows["experiment"] == experiment]
+    named = set(rows[list(PICTURES)].to_numpy().ravel())
+    for picture in folder.glob("pictures/*"):
+        if (name := f"pictures/{picture.name}") in named:
+            link_or_copy(picture, draft / name)
+    append_rows(draft, {"pictures": row_bytes("pictures", rows)})
 
 
 def _without_rate_and_phase(stream: str) -> str:

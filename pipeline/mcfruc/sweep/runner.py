@@ -1,13 +1,12 @@
 """Surveying the sources, and running the cells that the cache does not hold yet."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 
-from mcfruc.common.errors import InputError, McfrucError, Notify, Progress
-from mcfruc.measure.clip import Clip
+from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore
 from mcfruc.measure.meter import Measurement
 from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.cells import Cell, run_cell, run_first_pass, stage_clip
@@ -109,24 +108,29 @@ class Sweep:
                 pending[cell] = missing
         return pending
 
-    def run(self, plans: list[Plan]) -> None:
-        owners: dict[Task, Clip] = {}
+    def run(
+        self, plans: list[Plan], stage: str = "Measuring", finished: Callable[[Plan], None] = ignore
+    ) -> None:
+        """`finished` is told of each plan whose cells are done while others still run."""
+        owners: dict[Task, int] = {}
         promised: dict[Task, list[str]] = {}
-        for plan in plans:
+        for number, plan in enumerate(plans):
             tasks = self._tasks(plan)
-            owners |= dict.fromkeys(tasks, plan.clip)
+            owners |= dict.fromkeys(tasks, number)
             promised |= tasks
         remaining = Counter(owners.values())
         done, total = 0.0, sum(task.cost for task in owners)
         if owners:
-            self.progress("Measuring", 0)
+            self.progress(stage, 0)
         for task, outcome in self._run(list(owners)):
             self._account_for(task, outcome, promised[task])
             remaining[owners[task]] -= 1
             if not remaining[owners[task]]:
-                owners[task].path.unlink(missing_ok=True)
+                plans[owners[task]].clip.path.unlink(missing_ok=True)
+                if remaining.total():
+                    finished(plans[owners[task]])
             done += task.cost
-            self.progress("Measuring", done / total)
+            self.progress(stage, done / total)
 
     def _account_for(self, task: Task, outcome: Outcome | None, promised: list[str]) -> None:
         """Report a failure, and note which entries it excuses."""

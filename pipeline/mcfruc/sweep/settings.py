@@ -131,6 +131,8 @@ _PARSERS: dict[str, Parser] = {
     "out": lambda value, name: Path(_text(value, name)),
     "skip_missing": values.switch,
     "keep_streams": values.switch,
+    "pictures": values.switch,
+    "paper_kbps": _or_none(_ascending(partial(values.number, most=HIGHEST_KBPS))),
     "jobs": partial(values.whole_number, least=1, most=MOST_JOBS),
     "scheduler": _text,
     "memory": partial(values.whole_number, least=1),
@@ -165,6 +167,8 @@ class Experiment:
     out: Path = Path("results/run")
     skip_missing: bool = False
     keep_streams: bool = False
+    pictures: bool = False
+    paper_kbps: tuple[float, ...] = ()
     jobs: int | None = None
     scheduler: str | None = None
     memory: int | None = None
@@ -189,6 +193,12 @@ class Experiment:
             overrides=overrides,
             from_flags=from_flags,
         )
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The parameters that the fits hold at a given value."""
+        given = {"memory": self.memory, "displacement_variance": self.displacement_variance}
+        return {key: value for key, value in given.items() if value is not None}
 
     def settings(self, *names: str) -> Settings:
         """For the sequence that goes by any of these names."""

@@ -2,17 +2,20 @@
 
 import os
 import shutil
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from mcfruc.measure.meter import Sums
+from mcfruc.measure.meter import Columns, Sums
 from mcfruc.results.names import file_stem
 from mcfruc.results.schema import MEASURED
-from mcfruc.results.tables import write_table
+from mcfruc.results.tables import append_rows, row_bytes, write_table
+from mcfruc.results.workshop import Files, Shelf
 from mcfruc.sweep.cells import Cell
 from mcfruc.sweep.findings import Findings
 from mcfruc.sweep.plan import Plan, Row
@@ -32,6 +35,9 @@ class Result:
         """[phase][measurement]."""
         measurements = self.row.subject.measurements
         return [[cell.reading_key(one) for one in measurements] for cell in self.row.cells]
+
+    def sums(self, findings: Findings) -> Sums:
+        return Sums.of([list(map(findings.entry, phase)) for phase in self.reading_keys])
 
     @property
     def keys(self) -> dict[str, Any]:
@@ -90,33 +96,48 @@ def collect(plan: Plan, findings: Findings) -> list[Result]:
 
 
 def write_measurements(
-    folder: Path, results: list[Result], findings: Findings, streams: bool
+    folder: Path, results: list[Result], findings: Findings, shelf: Shelf, streams: bool = False
 ) -> None:
-    cells = ((result.plan, cell) for result in results for cell in result.row.cells if streams)
+    """Add the rows of one sequence to the measured tables."""
     kept: dict[Cell, str] = {}
-    for owner, cell in cells:
-        if cell not in kept:
-            kept[cell] = _keep_stream(folder, owner, cell, findings)
+    for result in results if streams else ():
+        for cell in result.row.cells:
+            if cell not in kept:
+                kept[cell] = _keep_stream(folder, result.plan, cell, findings)
+    names = [kept.get(result.row.cells[0], "") for result in results]
+    start = results[0].plan.source.settings.start
+    inputs = "measured", start, names, [(one.keys, one.rate, one.reading_keys) for one in results]
+    lines = shelf.get(inputs) or shelf.put(inputs, _lines(results, names, findings))
+    append_rows(folder, lines)
 
-    def parts(experiment: str, table: str) -> Iterator[pd.DataFrame]:
-        for result in results:
-            row, plan = result.row, result.plan
-            if row.subject.experiment != experiment:
-                continue
-            sums = Sums.of([list(map(findings.entry, phase)) for phase in result.reading_keys])
-            columns = {**result.keys, **row.subject.pool(table, plan.clip, sums)}
-            frames = sums.frames["frame"]
-            if table == experiment:
-                counts = {"frames": len(frames), "phases": len(row.cells)}
-                columns["coded_mse"] = sums.coded_mse
-                columns |= {**result.rate, **counts, "stream": kept.get(row.cells[0], "")}
-            elif table == f"{experiment}_frames":
-                columns["frame"] = frames + plan.source.settings.start
-            yield pd.DataFrame(columns)
 
-    for experiment in {result.row.subject.experiment for result in results}:
-        for table in MEASURED[experiment]:
-            write_table(folder, table, parts(experiment, table))
+def _lines(results: list[Result], streams: list[str], findings: Findings) -> Files:
+    parts: dict[str, list[Columns]] = defaultdict(list)
+    for result, stream in zip(results, streams, strict=True):
+        subject, sums = result.row.subject, result.sums(findings)
+        pooled, per_frame, *_ = tables = MEASURED[subject.experiment]
+        frames = sums.frames["frame"]
+        further: dict[str, dict[str, Any]] = {
+            pooled: {"frames": len(frames), "phases": len(result.row.cells), "stream": stream}
+            | {"coded_mse": sums.coded_mse, **result.rate},
+            per_frame: {"frame": frames + result.plan.source.settings.start},
+        }
+        for table in tables:
+            own = subject.pool(table, result.plan.clip, sums)
+            parts[table].append({**result.keys, **own, **further.get(table, {})})
+    return {table: row_bytes(table, _stacked(own)) for table, own in parts.items()}
+
+
+def _stacked(parts: list[Columns]) -> pd.DataFrame:
+    """One table from many small ones, in which a single value stands for a whole column."""
+    lengths = [max(map(np.size, part.values())) for part in parts]
+
+    def column(name: str) -> Iterator[np.ndarray]:
+        for part, length in zip(parts, lengths, strict=True):
+            yield np.full(length, np.nan if part.get(name) is None else part[name])
+
+    names = dict.fromkeys(name for part in parts for name in part)
+    return pd.DataFrame({name: np.concatenate(list(column(name))) for name in names})
 
 
 def write_sequences(folder: Path, plans: list[Plan]) -> None:
@@ -133,7 +154,7 @@ def write_sequences(folder: Path, plans: list[Plan]) -> None:
         }
         for plan in plans
     ]
-    write_table(folder, "sequences", [pd.DataFrame(rows)])
+    write_table(folder, "sequences", pd.DataFrame(rows))
 
 
 def _keep_stream(folder: Path, plan: Plan, cell: Cell, findings: Findings) -> str:

@@ -29,6 +29,14 @@ class ExtendedModel(Model):
             Form(least_distances=4, error_ratio=0.5),
         )
 
+    def equation(self, setting: Setting, values: Mapping[str, float]) -> list[str]:
+        distance = "i" if setting.experiment == "coding" else "D"
+        return [
+            "U = {noise_floor} + {motion_error}·" + distance + "^({distance_exponent})",
+            "n = {masking_exponent}",
+            "error = (U^(n) + ({compression_gain}·M)^(n))^(1/n)",
+        ]
+
     def evaluate(self, setting: Setting, values: Mapping[str, Value], points: Points) -> Floats:
         return model.extended_error(
             effective_distance(setting, points), points.compression, **values

@@ -47,6 +47,16 @@ class PaperModel(Model):
     def constants(self, setting: Setting) -> Constants:
         return setting.image | {"displacement_variance": (setting.displacement_variance, "fixed")}
 
+    def equation(self, setting: Setting, values: Mapping[str, float]) -> list[str]:
+        if self.exact:
+            return []
+        picture = "{detail} + {memory}·{innovation_variance} + {basic_noise} + M"
+        lines = ["G = 4·{displacement_variance}·(" + picture + ")"]
+        if setting.experiment == "coding":
+            return [*lines, "error = G + 2·i·{innovation_variance} + 2·{basic_noise} + M"]
+        total = "{gamma}·G + D·{innovation_variance} + 2·{basic_noise} + M"
+        return [*lines, f"error = {total}" if setting.repeats else f"error = ({total})/2"]
+
     def evaluate(self, setting: Setting, values: Mapping[str, Value], points: Points) -> Floats:
         given = model_inputs(setting, values, points.compression)
         if setting.experiment == "coding":

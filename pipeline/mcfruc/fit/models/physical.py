@@ -47,6 +47,27 @@ class PhysicalModel(Model):
             return setting.image
         return setting.image | {"displacement_variance": (setting.known_frame_variance, "fixed")}
 
+    def equation(self, setting: Setting, values: Mapping[str, float]) -> list[str]:
+        has_window = values["memory_applies"] > 0.5
+        if setting.experiment == "coding":
+            renewed = "min(i, {memory})" if has_window else "i"
+            renewed = "(1 − exp(−{fading}·i))/{fading}" if values["fading"] else renewed
+            lines = ["U = 2·{basic_noise} + 2·{innovation_variance}·" + renewed]
+            search = "" if setting.is_encoders_own else "/√(1 + M/(8·{detail}))"
+            passed_on = "({compression_gain}·M" + search + ")"
+        else:
+            renewed = "(2·min(D/2, {memory}) − min(D, {memory})/2)" if has_window else "D/2"
+            growth = "{gamma}·(D/2)^({displacement_exponent})"
+            lines = [
+                "K = 1.5·{basic_noise} + {innovation_variance}·" + renewed,
+                "m = (" + growth + " − 1)·2·{displacement_variance}·{detail}",
+                "S = {image_variance}/10",
+                "U = K + S·ln(1 + max(m, 0)/S) + min(m, 0)",
+            ]
+            passed_on = "M"
+        masking = "n = {masking_exponent} + M/(4·{detail})"
+        return [*lines, masking, f"error = (U^(n) + {passed_on}^(n))^(1/n)"]
+
     def weights(self, setting: Setting, points: Points) -> Floats:
         if setting.experiment == "coding":
             return np.where(points.compression == 0, _DECISIVE, 1.0)

@@ -100,6 +100,13 @@ class Model(Protocol):
     def constants(self, setting: Setting) -> Constants:
         return {}
 
+    def equation(self, setting: Setting, values: Mapping[str, float]) -> list[str]:
+        """For the report: lines that give `error`, with parameters in braces, or none.
+
+        M is the references' MSE, and FRUC's frame is the centre one. `detail` is σv²(1−ρ).
+        """
+        return []
+
     def weights(self, setting: Setting, points: Points) -> Floats:
         """Of each point's error in the fit. All are 0 if the model cannot be fitted to these."""
         return np.ones_like(points.distance) - points.is_known_frame

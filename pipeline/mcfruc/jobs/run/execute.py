@@ -1,9 +1,9 @@
-"""The main job: measure, fit, report."""
+"""From an experiment to its results folder."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,21 +11,19 @@ import pandas as pd
 
 from mcfruc.codec.build import ffmpeg_build
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore
-from mcfruc.common.files import digest
-from mcfruc.common.version import source_checksum
-from mcfruc.results.folder import CACHE, Draft, check_ownership, drafting
-from mcfruc.results.manifest import read_manifest, write_manifest
+from mcfruc.jobs.run.finishing import finishing
+from mcfruc.results.folder import CACHE, check_ownership, drafting
 from mcfruc.results.schema import COLUMNS
 from mcfruc.results.tables import read_table
 from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.cluster import cluster_workers
 from mcfruc.sweep.executors import Workers, local_workers
+from mcfruc.sweep.gallery import pick_frames, picture_plan
 from mcfruc.sweep.plan import Plan
-from mcfruc.sweep.provenance import carry_over, describe
 from mcfruc.sweep.runner import Sweep
 from mcfruc.sweep.settings import Experiment, Settings
 from mcfruc.sweep.sources import as_files, chosen_videos
-from mcfruc.sweep.tabulate import collect, write_measurements, write_sequences
+from mcfruc.sweep.tabulate import Result, collect
 from mcfruc.video.in_memory import Frames, split_paths
 
 
@@ -37,6 +35,9 @@ class RunResult:
     """A message for each file that could not be used."""
     failed: tuple[str, ...]
     """A message for each cell that failed. The same call tries these again."""
+
+    def __fspath__(self) -> str:
+        return str(self.out)
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -84,19 +85,49 @@ def _checked_build(every: list[Settings]) -> str:
 
 
 def execute(experiment: Experiment, notify: Notify, progress: Progress) -> RunResult:
+    first = _execute_once(experiment, notify, progress)
+    if not experiment.paper_kbps:
+        return first
+    from mcfruc.report.paper import write_paper
+
+    rates = {"bpp": (), "qp": (), "kbps": experiment.paper_kbps}
+    again = replace(
+        experiment, out=first.out / "kbps", from_flags={**experiment.from_flags, **rates}
+    )
+    notify(f"The same again at equal kbit/s, into {again.out}.")
+    second = _execute_once(again, notify, progress)
+    notify(f"The paper's figures are in {write_paper([first.out, second.out])}.")
+    refused = tuple(dict.fromkeys(first.refused + second.refused))
+    return RunResult(first.out, refused, first.failed + second.failed)
+
+
+def _execute_once(experiment: Experiment, notify: Notify, progress: Progress) -> RunResult:
     videos, out = chosen_videos(experiment, notify), experiment.out
     every = [*(own for _, own in videos.values()), *map(experiment.settings, experiment.arrays)]
     build = _checked_build(every)
     check_ownership(out)
-    with drafting(out) as draft:
+    with drafting(out) as draft, finishing(experiment, draft, notify, progress) as finisher:
         cache = Cache(out.absolute() / CACHE, draft.scratch)
         videos = as_files(videos, experiment, draft.scratch)
         with _workers(experiment, videos, notify) as workers:
             sweep = Sweep(cache, workers, notify, progress, experiment.keep_streams)
             plans = sweep.plan(videos, build, store=True)
-            sweep.run(plans)
-        _publish(experiment, sweep, plans, draft)
+            sweep.run(plans, finished=partial(finisher.work_ahead, sweep.findings))
+            results = [own for plan in plans if (own := _results(sweep, plan))]
+            if not results:
+                raise _nothing_measured(sweep)
+            picks = [list(pick_frames(r, sweep.findings)) for r in results if experiment.pictures]
+            sweep.run([picture_plan(own) for own in picks if own], "Taking pictures")
+        finisher.publish(sweep, plans, results, picks)
     return RunResult(out, tuple(sweep.refused), tuple(sorted(sweep.failed)))
+
+
+def _results(sweep: Sweep, plan: Plan) -> list[Result]:
+    told = len(plan.notices)
+    results = collect(plan, sweep.findings)
+    for notice in plan.notices[told:]:
+        sweep.notify(f"{plan.source.name}: {notice}")
+    return results
 
 
 def without_repeats(failures: Iterable[str]) -> list[str]:
@@ -115,46 +146,6 @@ def _nothing_measured(sweep: Sweep) -> McfrucError:
     if sweep.failed:
         return McfrucError(problems)
     return InputError(problems or "Nothing is left to measure: every rate is too low. Raise --bpp.")
-
-
-def _publish(experiment: Experiment, sweep: Sweep, plans: list[Plan], draft: Draft) -> None:
-    results = []
-    for plan in plans:
-        told = len(plan.notices)
-        results += collect(plan, sweep.findings)
-        for notice in plan.notices[told:]:
-            sweep.notify(f"{plan.source.name}: {notice}")
-    if not results:
-        raise _nothing_measured(sweep)
-    manifest = describe(plans, sweep.findings)
-    manifest["refused"], manifest["failed"] = sweep.refused, sorted(sweep.failed)
-    fixed = {"memory": experiment.memory, "displacement_variance": experiment.displacement_variance}
-    manifest["fit"] = {key: value for key, value in fixed.items() if value is not None}
-    for key, value in read_manifest(draft.folder)["fit"].items():
-        if key not in manifest["fit"]:
-            sweep.notify(f"The earlier fits had {key} = {value}. These have the default.")
-    carry_over(draft.folder, draft.path, manifest, sweep.notify)
-    write_manifest(draft.path, manifest)
-    # All that the folder's files depend on. If none of it is new, they are left as they are.
-    stamp = digest(
-        draft.hashes(),
-        [result.reading_keys for result in results],
-        experiment.keep_streams,
-        source_checksum("video", "measure", "sweep", "model", "results", "fit", "report"),
-    )
-    if not draft.is_published(stamp):
-        write_sequences(draft.path, plans)
-        write_measurements(draft.path, results, sweep.findings, experiment.keep_streams)
-        # Matplotlib and SciPy take longer to import than a repeated run takes in all.
-        from mcfruc.fit.stage import write_fits
-        from mcfruc.report.stage import write_plots_and_page
-
-        write_fits(draft.path, draft.path, manifest, sweep.notify, sweep.progress)
-        write_plots_and_page(draft.path, draft.path, sweep.progress)
-        outdated = draft.outdated_tables()
-        draft.publish(stamp, outdates=("",), renames=outdated)
-        for _, path in outdated:
-            sweep.notify(f"A table that is not of this run is kept as {path}.")
 
 
 def list_cells(experiment: Experiment, notify: Notify) -> tuple[list[tuple[str, ...]], RunResult]:

@@ -1,0 +1,3 @@
+"""The main job: measure, fit, report."""
+
+__all__: list[str] = []

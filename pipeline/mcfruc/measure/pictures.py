@@ -1,0 +1,97 @@
+"""Pictures of one frame's prediction. As a measurement, the sweep makes and caches them."""
+
+import base64
+from dataclasses import dataclass, field
+
+import cv2
+import numpy as np
+
+from mcfruc.codec.encoding import Blocks
+from mcfruc.common.arrays import Plane, at_depth, depth_of
+from mcfruc.fruc.windows import Window
+from mcfruc.measure.clip import Clip
+from mcfruc.measure.meter import KeyFrame, Meter, Reading, Scene, Subject
+
+ERROR_SCALE = 32
+"""The error, in 8-bit code values, that gets the full colour. One scale lets maps be compared."""
+
+_VERSION = 1
+# OpenCV's colours are blue, green, red.
+_BELOW, _NONE, _ABOVE = (172, 102, 33), (255, 255, 255), (43, 24, 178)
+_GREY, _ORANGE, _YELLOW = 128, (0, 140, 255), (60, 240, 255)
+_VECTOR_WIDTH, _VECTOR_SPACING = 704, 16
+"""In pixels of the picture: the least width, and the least distance between two lines."""
+_SUBPIXEL_BITS = 4
+
+
+@dataclass(frozen=True)
+class Pictures:
+    subject: Subject
+    frame: int
+
+    @property
+    def label(self) -> str:
+        return f"pictures/{self.subject.measurements[0].label}"
+
+    @property
+    def version(self) -> object:
+        return _VERSION, self.subject.measurements[0].version, self.frame
+
+    def meter(self, clip: Clip) -> Meter:
+        return _Camera(clip, self)
+
+
+@dataclass(frozen=True)
+class _Camera(Meter):
+    clip: Clip
+    wanted: Pictures
+    taken: dict[str, str] = field(default_factory=dict)
+
+    def add(self, window: Window[KeyFrame]) -> dict[str, float]:
+        if window[1].index < self.wanted.frame <= window[2].index:
+            for name, image in _images(self.wanted.subject.scene(self.clip, window)).items():
+                self.taken[name] = base64.b64encode(cv2.imencode(".png", image)[1].data).decode()
+        return {}
+
+    def finish(self) -> Reading:
+        return {"totals": {"pictures": self.taken}}
+
+
+def png_files(reading: Reading) -> dict[str, bytes]:
+    return {name: base64.b64decode(text) for name, text in reading["totals"]["pictures"].items()}
+
+
+def _images(scene: Scene) -> dict[str, Plane]:
+    original, is_intra = at_depth(scene.original, 8), scene.predicted == 0
+    error = scene.original.astype(np.float32) - scene.prediction
+    steps = np.rint(np.clip(error / (1 << depth_of(scene.original) - 8), -ERROR_SCALE, ERROR_SCALE))
+    places, stops = np.arange(-ERROR_SCALE, ERROR_SCALE + 1), (-ERROR_SCALE, 0, ERROR_SCALE)
+    colours = [
+        np.interp(places, stops, channel) for channel in zip(_BELOW, _NONE, _ABOVE, strict=True)
+    ]
+    error_map = np.rint(colours).astype(np.uint8).T[steps.astype(np.int8) + ERROR_SCALE]
+    error_map[is_intra] = _GREY
+    images = {
+        "original": original,
+        "prediction": np.where(is_intra, np.uint8(_GREY), at_depth(scene.prediction, 8)),
+        "error": error_map,
+    }
+    if scene.blocks is not None:
+        images["vectors"] = _vectors(original, is_intra, scene.blocks)
+    return images
+
+
+def _vectors(original: Plane, is_intra: Plane, blocks: Blocks) -> Plane:
+    """A line from each block's centre to where it comes from, on an enlarged and darkened frame."""
+    canvas = np.dstack([original // 2] * 3)
+    canvas[is_intra] = canvas[is_intra] // 2 + np.array(_ORANGE, np.uint8) // 4 * 3
+    zoom = -(-_VECTOR_WIDTH // max(original.shape))
+    canvas = np.asarray(cv2.resize(canvas, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_NEAREST))
+    centres = zoom * (blocks[:, :2] + blocks[:, 2:4] / 2)
+    _, shown = np.unique(centres // _VECTOR_SPACING, axis=0, return_index=True)
+    ends = np.stack([centres, centres + zoom * blocks[:, 4:] / 4], axis=1)[shown]
+    lines = np.rint(ends * (1 << _SUBPIXEL_BITS)).astype(np.int32)
+    cv2.polylines(canvas, list(lines.copy("C")), False, _YELLOW, 1, cv2.LINE_AA, _SUBPIXEL_BITS)
+    dots = list(lines[:, [0, 0]].copy("C"))
+    cv2.polylines(canvas, dots, False, _NONE, 2, cv2.LINE_8, _SUBPIXEL_BITS)
+    return canvas

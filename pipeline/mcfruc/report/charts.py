@@ -1,0 +1,98 @@
+"""The figures of a results folder: which there are, as files, and as a figure to restyle."""
+
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from mcfruc.common.errors import InputError, suggest
+from mcfruc.common.files import checked_keys
+from mcfruc.report.figures import VIEWS
+from mcfruc.report.figures.view import View
+from mcfruc.report.sources import Keys, Tables, read_study
+from mcfruc.report.style import encoded, styled
+from mcfruc.results.names import series_stem
+from mcfruc.results.schema import SERIES
+from mcfruc.results.tables import csv_text, fingerprint
+from mcfruc.results.workshop import Files, Order
+
+INDEX = "figures.jsonl"
+"""Among an order's files: a line for each figure, with what the page needs to show it."""
+
+
+@dataclass(frozen=True)
+class Chart:
+    place: int
+    """In VIEWS, whose functions cannot all be pickled."""
+    keys: Keys
+    tables: Tables
+
+    @property
+    def view(self) -> View:
+        return VIEWS[self.place]
+
+    @property
+    def stem(self) -> str:
+        parts = [self.view.name, series_stem(self.keys)]
+        return "_".join(filter(None, parts[::-1] if "method" in self.keys else parts))
+
+    def files(self) -> Files:
+        with styled():
+            drawn = self.view.draw(figure := Figure(), self.tables, self.keys)
+            files = encoded(figure)
+        if drawn.table is not None:
+            files["csv"] = csv_text(drawn.table).encode()
+        entry = {"file": f"plots/{self.stem}.png", "keys": self.keys, "caption": drawn.caption}
+        line = json.dumps(entry | {"rank": self.view.rank, "view": self.view.name}) + "\n"
+        named = {f"plots/{self.stem}.{ending}": data for ending, data in files.items()}
+        return named | {INDEX: line.encode()}
+
+
+def _charts(tables: Tables, is_of_study: bool) -> Iterator[Chart]:
+    for place, view in enumerate(VIEWS):
+        for keys in view.subjects(tables) if view.is_of_study == is_of_study else ():
+            yield Chart(place, keys, tables.only(*view.reads))
+
+
+def _order(tables: Tables, is_of_study: bool) -> Order:
+    names = {name for view in VIEWS if view.is_of_study == is_of_study for name in view.reads}
+    read = {name: fingerprint(own) for name, own in tables.only(*names).tables.items() if len(own)}
+    jobs = (partial(Chart.files, chart) for chart in _charts(tables, is_of_study))
+    return Order(("figures", is_of_study, read, tables.cuts), jobs)
+
+
+def study_order(tables: Tables) -> Order:
+    return _order(tables, is_of_study=True)
+
+
+def sequence_orders(tables: Tables) -> list[Order]:
+    return [_order(own, is_of_study=False) for own in tables.by_sequence.values()]
+
+
+def plot(results: str | os.PathLike[str], view: str = "overview", **series: str) -> Figure:
+    """One figure of the report, as a Matplotlib figure to restyle and save. Nothing is written.
+
+    `results` is a folder or a RunResult. `view` is a kind of figure, such as `vs_rate`, or the
+    name of a file in plots/ without its ending. Keywords such as `sequence="ice"` or
+    `method="curved"` choose among the figures of a kind; of several, the first is taken.
+    """
+    wanted = checked_keys(series, SERIES, "plot")
+    tables = read_study(Path(results)).tables
+    charts = list(_charts(tables, is_of_study=True))
+    charts += (one for own in tables.by_sequence.values() for one in _charts(own, False))
+    named = [chart for chart in charts if view in (chart.view.name, chart.stem)]
+    if not named:
+        choices = dict.fromkeys(chart.view.name for chart in charts)
+        raise InputError(f"{Path(results)} has no figure '{view}'. {suggest(str(view), choices)}")
+    chart = next((one for one in named if wanted.items() <= one.keys.items()), None)
+    if chart is None:
+        stems = ", ".join(one.stem for one in named[:12]) + ", …" * (len(named) > 12)
+        raise InputError(f"{Path(results)} has no '{view}' figure for {wanted}. It has: {stems}.")
+    with styled():
+        chart.view.draw(figure := Figure(dpi=150), chart.tables, chart.keys)
+        figure.draw_without_rendering()  # Ticks take their style when they are first drawn.
+    return figure

@@ -1,0 +1,103 @@
+"""The paper's experimental views of one series: error against rate, and against distance."""
+
+from collections.abc import Iterator
+from functools import partial
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from scipy.interpolate import PchipInterpolator
+
+from mcfruc.common.arrays import Floats
+from mcfruc.fit.series import rate_levels
+from mcfruc.report.figures import view
+from mcfruc.report.figures.view import Drawn, View
+from mcfruc.report.sources import Keys, Tables
+from mcfruc.report.style import QUANTITY, arrange, ordered_look
+from mcfruc.results.summary import best_model, percent
+
+_DASHED = (0, (3, 2))
+_STEPS = 12
+
+
+def smooth(across: Floats, values: Floats, logarithmic: bool) -> tuple[Floats, Floats]:
+    """A curve through a model's fitted values that never overshoots them.
+
+    The model cannot be evaluated in between, since it takes the references' measured MSE.
+    """
+    is_used = values > 0
+    across, first = np.unique(across[is_used], return_index=True)
+    values = values[is_used][first]
+    if len(across) < 2:
+        return across, values
+    x, y = np.log([across, values]) if logarithmic else (across, values)
+    fine = np.interp(np.arange(_STEPS * (len(x) - 1) + 1) / _STEPS, np.arange(len(x)), x)
+    curve = PchipInterpolator(x, y)(fine)
+    return (np.exp(fine), np.exp(curve)) if logarithmic else (fine, curve)
+
+
+def draw_curves(
+    axes: Axes, points: pd.DataFrame, across: str, models: dict[str, Any]
+) -> list[Line2D]:
+    """Markers for the measurements, joined if there is no model's line. Returns the legend."""
+    symbol, unit = view.SYMBOL[points["experiment"].iloc[0]], view.rate_unit(points)
+    is_rate = across != "distance"
+    groups = points.groupby("distance" if is_rate else rate_levels(points))
+    legend = []
+    for index, (level, rows) in enumerate(groups):
+        style, x = ordered_look(index, len(groups)), rows[across].to_numpy(float)
+        label = f"{symbol} = {level:g}" if is_rate else view.level_label(level, unit)
+        view.intervals(axes, x, rows, style["color"])
+        for name, line in models.items():
+            curve = smooth(x, rows[name].to_numpy(float), is_rate)
+            axes.plot(*curve, color=style["color"], linestyle=line, linewidth=0.9)
+        style |= {"linestyle": "" if models else "-", "zorder": 3}
+        legend += axes.plot(x, rows["value"], label=label, **style)
+    for name, line in models.items():
+        legend.append(Line2D([], [], color="#444444", linestyle=line, label=f"{name} model"))
+    return legend
+
+
+def _draw(figure: Figure, tables: Tables, keys: Keys, across: str) -> Drawn:
+    points, quality = tables.of("points", **keys), tables.of("fit_quality", **keys)
+    siblings = tables.of("points", experiment=keys["experiment"])
+    judged = quality[quality["model"] == "paper"].iloc[0], best_model(quality)
+    styles = zip((row["model"] for row in judged), (_DASHED, "-"), strict=True)
+    models = {name: line for name, line in styles if name in points}
+    axes = figure.subplots()
+    axes.set_ylabel(QUANTITY[keys["experiment"]])
+    if across == "bpp":
+        points, siblings = view.coded(points), view.coded(siblings)
+        view.rate_axis(axes, siblings)
+        view.value_axis(axes, siblings, 10, "paper")
+    else:
+        # The paper claims a straight line here, which a logarithmic axis would bend.
+        view.distance_axis(axes, siblings)
+        view.value_axis(axes, siblings, 50, "paper")
+    arrange(figure, view.title(keys), draw_curves(axes, points, across, models))
+    what = "rate, for each distance" if across == "bpp" else "distance, for each rate"
+    return Drawn(" ".join([f"The error against {what}.", *map(_grade, judged)]))
+
+
+def _grade(row: pd.Series) -> str:
+    if np.isnan(row.error_pct):
+        return f"There is too little data to judge the {row.model} model."
+    text = f"The {row.model} model is {row.verdict}: it errs by {percent(row.error_pct)}"
+    if np.isfinite(held_out := row.heldout_distance_error_pct):
+        text += f", and by {percent(held_out)} at a distance that it was not given"
+    return f"{text}."
+
+
+def _with_rates(tables: Tables) -> Iterator[Keys]:
+    return (keys for keys in tables.series if tables.of("points", **keys)["bpp"].notna().any())
+
+
+_READS = ("points", "fit_quality")
+AGAINST_RATE = View("vs_rate", _with_rates, partial(_draw, across="bpp"), _READS, rank=1)
+AGAINST_DISTANCE = View(
+    "vs_distance", attrgetter("series"), partial(_draw, across="distance"), _READS, rank=1
+)

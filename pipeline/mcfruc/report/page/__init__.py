@@ -1,0 +1,3 @@
+"""The HTML pages, and their sentences and tables."""
+
+__all__: list[str] = []

@@ -1,0 +1,125 @@
+"""report.html: one page that needs no other file."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from mcfruc.fit import checks, claims, findings
+from mcfruc.fit.models import MODELS
+from mcfruc.report.figures import view
+from mcfruc.report.page import sentences
+from mcfruc.report.page.equations import equation
+from mcfruc.report.page.images import LARGEST_PAGE, Image, show_what_fits
+from mcfruc.report.page.rendering import render
+from mcfruc.report.page.repeat import experiment_files
+from mcfruc.report.page.summary import CLAIMS, Summary, mark
+from mcfruc.report.sources import Keys, Study, Tables
+from mcfruc.results.schema import PICTURES
+
+Entry = dict[str, Any]
+
+_SENTENCE = re.compile(r"(?<=\.) (?=The \w+ model does)")
+_PICTURE_RANK, _LATER_SERIES = 2, 2.5
+"""Ranks as a `View` has them, and what is added for a series that is not in the summary."""
+
+
+def _pictures(tables: Tables, keys: Keys, images: dict[str, Image]) -> Iterator[Entry]:
+    rows = tables.of("pictures", **keys)
+    for place, row in enumerate(rows.to_dict("records")):
+        own = {part: images[row[part]] for part in PICTURES if row[part] in images}
+        if own.keys() >= set(PICTURES[:3]):
+            rate = view.quality_label(rows[place : place + 1].assign(bpp=np.nan))
+            where = f"{view.SYMBOL[keys['experiment']]} = {row['distance']:g}, {rate}"
+            yield row | {"images": own, "where": where}
+
+
+def _series(study: Study, tables: Tables, keys: Keys, images: dict[str, Image]) -> Entry:
+    quality = list(tables.of("fit_quality", **keys).itertuples())
+    notes = list(dict.fromkeys(s for row in quality if row.note for s in _SENTENCE.split(row.note)))
+    if np.isnan(tables.of("points", **keys)["blocks"].max()):
+        notes.append(
+            "There are no intervals. They need the per-frame tables, and a clip at least three "
+            "times as long as the longest distance."
+        )
+    parameters = defaultdict(list)
+    for row in tables.of("fits", **keys).itertuples():
+        parameters[row.model].append(row)
+    is_headline, setting = keys in tables.headlines, study.settings[tuple(keys.values())]
+    shown = ("paper", "physical" if "physical" in parameters else "extended")
+    return {
+        "keys": keys,
+        "label": view.kind(keys),
+        "is_headline": is_headline,
+        "quality": quality,
+        "parameters": parameters,
+        "equations": [equation(name, setting, parameters.get(name, [])) for name in shown],
+        "checks": list(tables.of("checks", **keys).itertuples()),
+        "claims": list(tables.of("claims", **keys).itertuples()),
+        "pictures": list(_pictures(tables, keys, images)),
+        "notes": notes,
+    }
+
+
+def _sequence(study: Study, name: str, figures: list[Entry], images: dict[str, Image]) -> Entry:
+    manifest, tables = study.manifest, study.tables.by_sequence[name]
+    warnings = list(manifest["sequences"].get(name, {}).get("warnings", []))
+    warnings += [text for part in manifest["notices"].values() for text in part.get(name, [])]
+    warnings += checks.border_warnings(tables.of("checks")).values()
+    every_series = [_series(study, tables, keys, images) for keys in tables.series]
+    for series in every_series:
+        series["figures"] = [figure for figure in figures if figure["keys"] == series["keys"]]
+    return {
+        "facts": next(tables.of("sequences").itertuples()),
+        "warnings": list(dict.fromkeys(warnings)),
+        "figures": [figure for figure in figures if figure["keys"] == {"sequence": name}],
+        "series": every_series,
+    }
+
+
+def _by_importance(comparisons: list[Entry], sequences: list[Entry]) -> list[list[Image]]:
+    ranked = [(-1.0, [figure["image"]]) for figure in comparisons]
+    for sequence in sequences:
+        ranked += [(figure["rank"], [figure["image"]]) for figure in sequence["figures"]]
+        for series in sequence["series"]:
+            later = 0 if series["is_headline"] else _LATER_SERIES
+            ranked += [(one["rank"] + later, [one["image"]]) for one in series["figures"]]
+            for picture in series["pictures"]:
+                rank = _PICTURE_RANK + later + 0.1 * (picture["kind"] == "worst")
+                ranked.append((rank, list(picture["images"].values())))
+    return [images for _, images in sorted(ranked, key=lambda item: item[0])]
+
+
+def render_report(
+    study: Study, summary: Summary, figures: list[Entry], pictures: dict[str, Image]
+) -> str:
+    tables = study.tables
+    overview, *comparisons = of_study = [one for one in figures if "sequence" not in one["keys"]]
+    sequences = [_sequence(study, name, figures, pictures) for name in tables.by_sequence]
+    across = tables.of("claims", claim="grows_with_motion").to_dict("records")
+    values = {
+        "answers": sentences.answers(tables, summary),
+        "findings": list(sentences.further_findings(tables)),
+        "summary": summary,
+        "overview": overview,
+        "comparisons": comparisons,
+        "sequences": sequences,
+        "across": [row | {"label": view.kind(row)} for row in across],
+        "manifest": study.manifest,
+        "experiment_files": experiment_files(study.manifest),
+        "mark": mark,
+        "counted": sentences.counted,
+        "marked_claims": CLAIMS,
+        "claim_words": sentences.CLAIMS,
+        "check_words": sentences.CHECKS,
+        "rules": claims.RULES,
+        "models": MODELS,
+        "agreement": checks.AGREEMENT,
+        "limits": (findings.GOOD_PCT, findings.FAIR_PCT),
+    }
+    text = render("report.html", **values, holds_frames=False)
+    show_what_fits(_by_importance(of_study, sequences), LARGEST_PAGE - len(text.encode()))
+    holds_frames = any(image.is_shown for image in pictures.values())
+    return render("report.html", **values, holds_frames=holds_frames)

@@ -1,0 +1,116 @@
+"""Figures and their CSV files, checked against the tables that they show."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.colors import to_rgb
+from matplotlib.text import Text
+
+import mcfruc
+from mcfruc.report.figures import VIEWS
+from mcfruc.report.figures.curves import smooth
+from support import real_lumas
+
+CUT = 10
+
+
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    shots = real_lumas(CUT, (96, 80)), real_lumas(15, (96, 80), clip="bikes")
+    clips = {"cut": np.concatenate(shots), "=$x^$": real_lumas(13, (96, 80))}
+    settings = {"distances": "1,2,3", "factors": "2,4", "qp": "24,30,36", "structures": "drop"}
+    rivals = {"encoders": "x264,vp9", "methods": "blend,halfpel", "estimators": "halfpel"}
+    return mcfruc.run_experiment(
+        clips, tmp_path_factory.mktemp("out"), fps=30, **settings, **rivals
+    )
+
+
+def test_every_released_name_is_written_and_every_comparison_has_its_numbers(result):
+    plots = result.out / "plots"
+    released = ["cut_coding_drop_halfpel_acf"] + [
+        f"cut_{series}_vs_{axis}"
+        for series in ("coding_drop_halfpel", "fruc_blend", "fruc_halfpel")
+        for axis in ("rate", "distance")
+    ]
+    compared = ["sequences_coding", "sequences_fruc", "methods", "encoders", "models"]
+    compared += ["methods_cut", "encoders_cut", "frames_cut"]
+    for stem in (*released, *(f"compare_{name}" for name in compared)):
+        assert (plots / f"{stem}.png").read_bytes().startswith(b"\x89PNG")
+        assert b"/Type3" not in (plots / f"{stem}.pdf").read_bytes()
+    points = pd.read_csv(result.out / "points.csv")
+    for name in ("sequences_coding", "sequences_fruc", "methods", "methods_cut", "encoders_cut"):
+        table = pd.read_csv(plots / f"compare_{name}.csv")
+        keys = ["sequence", "experiment", "encoder", "distance", "value"]
+        assert len(table.merge(points[keys].drop_duplicates())) == len(table) > 1
+    assert set(pd.read_csv(plots / "compare_methods.csv")["sequence"]) == {"cut", "'=$x^$"}
+    assert set(pd.read_csv(plots / "compare_methods_cut.csv")["method"]) == {"blend", "halfpel"}
+    assert set(pd.read_csv(plots / "compare_encoders_cut.csv")["encoder"]) == {"x264", "vp9"}
+    models = pd.read_csv(plots / "compare_models.csv").query("model == 'paper'")
+    assert np.allclose(models[["measured", "predicted"]], points[["value", "paper"]])
+
+
+@pytest.mark.parametrize("view", sorted({view.name for view in VIEWS}))
+def test_text_is_legible_inside_one_column_and_gives_no_verdict(result, view):
+    figure = mcfruc.plot(result, view)
+    assert figure.get_figwidth() <= 3.5
+    labels = [figure._suptitle, *(text for legend in figure.legends for text in legend.texts)]
+    labels += [axis.label for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)]
+    for text in filter(Text.get_text, labels):
+        assert all(
+            figure.bbox.padded(1).contains(*corner) for corner in text.get_window_extent().corners()
+        )
+    for text in filter(Text.get_text, figure.findobj(Text)):
+        assert text.get_fontsize() >= 7
+        assert not {"good", "fair", "poor", "holds", "fails"} & set(text.get_text().split())
+
+
+def test_siblings_share_their_scales_and_markers_are_the_measurements(result):
+    blend, halfpel = (
+        mcfruc.plot(result.out, "vs_rate", sequence="cut", method=name, encoder="vp9").axes[0]
+        for name in ("blend", "halfpel")
+    )
+    assert (blend.get_xlim(), blend.get_ylim()) == (halfpel.get_xlim(), halfpel.get_ylim())
+    (markers,) = (line for line in halfpel.lines if line.get_label() == "D = 4")
+    rows = result.tables["fruc"].query("sequence == 'cut' and method == 'halfpel' and factor == 4")
+    rows = rows.query("encoder == 'vp9'").dropna(subset="bpp").sort_values("bpp")
+    assert np.allclose(markers.get_xydata(), rows[["bpp", "mse"]])
+    assert min(len(line.get_xdata()) for line in halfpel.lines if line.get_marker() == "None") > 20
+
+
+def test_curves_differ_in_grey(result):
+    lines = mcfruc.plot(result, "cut_fruc_halfpel_vs_distance").axes[0].lines
+    marked = [line for line in lines if line.get_marker() != "None"]
+    greys = [np.dot(to_rgb(line.get_color()), (0.3, 0.59, 0.11)) for line in marked]
+    assert len({line.get_marker() for line in marked}) == len(marked) == 4
+    assert all(abs(one - other) > 0.1 for one, other in itertools.combinations(greys, 2))
+
+
+def test_a_cut_is_marked_and_no_line_crosses_it(result):
+    *curves, bar = mcfruc.plot(result, "compare_frames", sequence="cut").axes[0].lines
+    assert (list(bar.get_xdata()), len(curves)) == ([CUT - 0.5] * 2, 3)
+    for line in curves:
+        frames = line.get_xdata()
+        assert not np.any((frames[:-1] < CUT) & (frames[1:] >= CUT))
+        assert np.nanmin(frames) < CUT < np.nanmax(frames)
+
+
+@pytest.mark.parametrize(("power", "logarithmic"), [(1, False), (-0.7, True)])
+def test_smoothing_keeps_a_line_and_a_power_law(power, logarithmic):
+    known = np.array([1.0, 2, 3, 6])
+    across, values = smooth(known, 5 * known**power, logarithmic)
+    assert np.allclose(values, 5 * across**power)
+
+
+@pytest.mark.parametrize(
+    ("view", "keys", "advice"),
+    [
+        ("vs_rat", {}, "vs_rate"),
+        ("acf", {"sequence": "x"}, "cut_coding"),
+        ("acf", {"seq": ""}, "sequence"),
+    ],
+)
+def test_a_wrong_name_is_answered_with_the_right_ones(result, view, keys, advice):
+    with pytest.raises(mcfruc.InputError, match=advice):
+        mcfruc.plot(result, view, **keys)

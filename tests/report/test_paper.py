@@ -1,0 +1,84 @@
+"""`make paper`'s panels and pairs, on stand-ins under the paper's file names."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mcfruc import read_table, run_experiment
+from mcfruc.fit.claims.pair import more_error
+from support import real_lumas, save_y4m
+
+NAMES = ("old_town_cross_420_720p50", "720p50_parkrun_ter", "ice_4cif", "harbour_4cif")
+PANELS = [
+    f"fig{figure}{letter}_{subject}_vs_{axis}"
+    for figure, subject in enumerate(
+        ("old_town_coding", "parkrun_coding", "ice_fruc", "harbour_fruc", "parkrun_fruc"), 6
+    )
+    for letter, axis in (("a", "rate"), ("b", "distance"))
+]
+
+
+def test_ten_panels_and_two_pairs_at_both_units_of_rate(tmp_path, without_plots):
+    (tmp_path / "data").mkdir()
+    shutil.copytree(Path(__file__).parents[2] / "scripts", tmp_path / "scripts")
+    calm = real_lumas(25, (64, 64))
+    noisy = np.clip(calm + np.random.default_rng(0).normal(0, 25, calm.shape), 0, 255).astype(
+        np.uint8
+    )
+    # Harbour is the calm one here, so that its pair must fail.
+    for name, lumas in zip(NAMES, (calm, noisy, noisy, calm), strict=True):
+        save_y4m(tmp_path / f"data/{name}.y4m", lumas)
+    short = {
+        "crop": "64x64",
+        "frames": 25,
+        "phases": 1,
+        "distances": "1,2,4",
+        "estimators": "halfpel",
+    }
+    config, out = tmp_path / "scripts/paper.toml", tmp_path / "out"
+    run_experiment(config=config, out=out, bpp="0.5,1", paper_kbps="60,120", **short)
+    folder = out / "figures"
+    assert {path.name for path in folder.glob("fig*")} == {
+        f"{stem}.{ending}" for stem in PANELS for ending in ("png", "pdf", "csv")
+    }
+    table = pd.read_csv(folder / f"{PANELS[0]}.csv").query("condition == 'equal kbit/s'")
+    measured = read_table(out / "kbps", "coding").query("sequence == @NAMES[0]")
+    columns = ["distance", "kbps"]
+    measured = measured.drop_duplicates([*columns, "residual_variance"])
+    assert np.allclose(
+        table.sort_values(columns)[[*columns, "value"]],
+        measured.sort_values(columns)[[*columns, "residual_variance"]],
+    )
+    assert set(pd.read_csv(folder / f"{PANELS[5]}.csv")["condition"]) == {"uncompressed"}
+    pairs = pd.read_csv(folder / "pairs.csv")
+    assert list(pairs["verdict"]) == ["holds", "holds", "fails", "fails"]
+    assert (folder / "paper.html").read_text("utf-8").count("<img") == 10
+
+    (tmp_path / f"data/{NAMES[3]}.y4m").unlink()
+    run_experiment(config=config, out=out, bpp="0.5,1", paper_kbps="60,120", **short)
+    assert not list(folder.glob("fig9*"))
+    assert "It needs <code>harbour_4cif.y4m" in (folder / "paper.html").read_text("utf-8")
+    assert list(pd.read_csv(folder / "pairs.csv")["verdict"])[2:] == ["too little data"] * 2
+
+
+@pytest.mark.parametrize(
+    ("values", "margin", "verdict"),
+    [
+        ((20, 80), 1.1, "holds"),
+        ((20, 80), 3, "too little data"),
+        ((20, 80), np.nan, "too little data"),
+        ((5, 320), 1.1, "fails"),
+    ],
+)
+def test_a_pair_is_judged_by_its_intervals(values, margin, verdict):
+    def points(values):
+        rates = {"bpp": 0.1, "target_bpp": 0.1, "target_kbps": np.nan, "qp": np.nan}
+        return pd.DataFrame(
+            {"distance": [1, 2], "value": values, "high": np.multiply(values, margin), **rates}
+        )
+
+    row = more_error(points(values), points((10, 10)))
+    assert (row["value"], row["verdict"]) == (pytest.approx(4), verdict)

@@ -1,0 +1,75 @@
+"""What the page and the LaTeX table say, on tables whose answers are known."""
+
+import re
+
+import numpy as np
+import pytest
+
+from made_tables import write_tables
+from mcfruc import fit_results, read_table
+from mcfruc.report.page.equations import equation
+from mcfruc.report.page.images import Image, show_what_fits
+from mcfruc.report.page.sentences import answers
+from mcfruc.report.page.summary import Summary, latex_table
+from mcfruc.report.sources import read_study
+
+
+def study_of(folder, coding, fruc, known=lambda d, mse, frames: 3 + d + 0 * frames, **options):
+    write_tables(folder, fruc, (2, 4, 6, 8), experiment="fruc", known=known, **options)
+    fit_results(write_tables(folder, coding, **options))
+    return read_study(folder)
+
+
+def evaluated(lines, distance, mse):
+    names = {"i": distance, "D": distance, "M": mse, "exp": np.exp, "ln": np.log, "sqrt": np.sqrt}
+    spelling = str.maketrans({"·": "*", "−": "-", "^": "**", "√": "sqrt"})
+    exec("\n".join(lines).translate(spelling), names)
+    return names["error"]
+
+
+@pytest.mark.parametrize("growth", [lambda d: d, lambda d: d**0.6, lambda d: min(d, 5)])
+def test_the_printed_equations_give_the_fitted_values(tmp_path, growth):
+    study = study_of(
+        tmp_path,
+        lambda d, mse, _: np.hypot(6 + 4 * growth(d), mse),
+        lambda d, mse, _: np.hypot(9 + d**2.2, mse),
+        lambda d, mse, _: 3 + 2 * growth(d / 2) - growth(d) / 2,
+    )
+    for keys in study.tables.series:
+        points = study.tables.of("points", **keys)
+        for model in ("paper", "extended", "physical"):
+            fits = list(study.tables.of("fits", model=model, **keys).itertuples())
+            lines = equation(model, study.settings[tuple(keys.values())], fits).fitted
+            printed = [evaluated(lines, r.distance, r.compression_mse) for r in points.itertuples()]
+            assert printed == pytest.approx(list(points[model]), rel=0.02)
+
+
+def test_the_first_sentences_tell_the_truth_about_known_laws(tmp_path):
+    laws = lambda d, mse, _: 5 + 3 * d + mse, lambda d, mse, _: 10 * d**3 + mse
+    tables = study_of(tmp_path, *laws, spreads={"a": 1, "b": 2}).tables
+    rate, distance, accuracy, motion = answers(tables, Summary.of(tables))
+    assert rate.endswith("that holds for coding and FRUC on every sequence.")
+    assert "holds for coding on every sequence, and fails for FRUC" in distance
+    assert "steepens" in distance
+    errors = read_table(tmp_path, "fit_quality").query("experiment == 'fruc' and model == 'paper'")
+    assert f"{errors['heldout_distance_error_pct'].median():.1f}% for FRUC" in accuracy
+    assert "at a factor of 8" in motion
+
+
+def test_names_stay_text_in_latex(tmp_path):
+    name = r"[a]_b & 5% \input{x} #1 $~^"
+    law = lambda d, mse, _: 5 + 3 * d + mse  # noqa: E731
+    text = latex_table(Summary.of(study_of(tmp_path, law, law, spreads={name: 1}).tables))
+    header, row = [line for line in text.splitlines() if line.endswith(r"\\")][1:]
+    assert row.startswith(
+        r"{[a]\_b \& 5\% \textbackslash{}input\{x\} \#1 \$\textasciitilde{}\textasciicircum{}} & "
+    )
+    assert len(re.findall(r"(?<!\\)&", row)) == header.count("&") == 14
+    assert not re.search(r"(?<!\\)%", row)
+    assert text.isascii()
+
+
+def test_a_page_leaves_out_whole_groups_from_the_end():
+    groups = [[Image(bytes(30_000), "png", 1, 1) for _ in range(count)] for count in (1, 2, 1)]
+    show_what_fits(groups, 100_000)
+    assert [[image.is_shown for image in group] for group in groups] == [[1], [0, 0], [0]]
