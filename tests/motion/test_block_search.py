@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from mcfruc.common.errors import InputError
-from mcfruc.motion.block_search import _compensate, predict_halfpel
-from mcfruc.motion.surface import make_surface
+from mcfruc.motion.block_search import Target, _compensate
+from mcfruc.motion.surface import make_pyramid, make_surface
 from motion import twins
 from support import real_lumas
 
@@ -15,6 +15,11 @@ def test_whole_and_half_pel_pans_are_predicted_exactly_away_from_the_borders(shi
     reference, current = twins.pan(scene, 0, 0, (143, 175)), twins.pan(scene, *shift, (143, 175))
     inner = np.s_[32:-32, 32:-32]
     np.testing.assert_array_equal(predict_halfpel(current, reference)[inner], current[inner])
+
+
+def predict_halfpel(current, reference):
+    pyramid = make_pyramid(reference)
+    return Target.of(current).prediction(pyramid, pyramid[0])
 
 
 def test_real_video_is_predicted_nearly_as_well_as_by_an_exhaustive_search():

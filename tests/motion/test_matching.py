@@ -5,7 +5,7 @@ import numba
 import numpy as np
 import pytest
 
-from mcfruc.motion.matching import mismatch
+from mcfruc.motion.matching import mismatch, window_at
 from mcfruc.motion.sampling import WHOLE_TIME, sampler, view
 from mcfruc.motion.surface import make_surface
 from mcfruc.motion.two_way import window_error
@@ -23,7 +23,8 @@ _sample = sampler(16)
 
 @numba.njit
 def compiled_mismatch(first, second, time, sparse, x, y, vector):
-    return mismatch((view(first), view(second), time, sparse), x, y, vector)
+    pair = view(first), view(second), time, sparse
+    return mismatch(pair, window_at(pair, x, y), vector, 1 << 30)
 
 
 @numba.njit

@@ -47,7 +47,7 @@ def test_ten_panels_and_two_pairs_at_both_units_of_rate(tmp_path, without_plots)
     table = pd.read_csv(folder / f"{PANELS[0]}.csv").query("condition == 'equal kbit/s'")
     measured = read_table(out / "kbps", "coding").query("sequence == @NAMES[0]")
     columns = ["distance", "kbps"]
-    measured = measured.drop_duplicates([*columns, "residual_variance"])
+    measured = measured.dropna(subset="bpp").drop_duplicates([*columns, "residual_variance"])
     assert np.allclose(
         table.sort_values(columns)[[*columns, "value"]],
         measured.sort_values(columns)[[*columns, "residual_variance"]],

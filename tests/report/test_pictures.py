@@ -8,7 +8,8 @@ from PIL import Image
 
 from mcfruc import read_table, run_experiment, write_report
 from mcfruc.fruc.halfpel import HalfPel
-from mcfruc.motion.block_search import halfpel_blocks
+from mcfruc.motion.block_search import Target
+from mcfruc.motion.surface import make_pyramid
 from support import real_lumas, save_y4m, ten_bits
 
 SMALL = {"distances": "1,3", "factors": 3, "bpp": 0.3, "structures": "drop", "pictures": True}
@@ -52,7 +53,10 @@ def test_vectors_point_to_where_a_block_came_from():
         np.ascontiguousarray(scene[60 + y : 188 + y, 200 + x : 328 + x])
         for x, y in ((0, 0), (8, -4))
     )
-    assert list(np.median(halfpel_blocks(second, first)[:, 4:], axis=0)) == [4 * 8, 4 * -4]
+    assert list(np.median(Target.of(second).blocks(make_pyramid(first))[:, 4:], axis=0)) == [
+        4 * 8,
+        4 * -4,
+    ]
     method = HalfPel()
     blocks = method.blocks(method.prepare((first,)), method.prepare((second,)), 4, 1)
     assert list(np.median(blocks[:, 4:], axis=0)) == [8, -4]

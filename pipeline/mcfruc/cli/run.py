@@ -9,6 +9,7 @@ from mcfruc.cli import options
 from mcfruc.cli.analysis import print_summary
 from mcfruc.cli.console import notify, print_table, progress_bar
 from mcfruc.cli.options import option
+from mcfruc.common.process import importing, keep_freed_memory
 
 Text = str | None
 
@@ -73,7 +74,7 @@ def run(
         Text, option("--scheduler", "ADDRESS", "Run the cells on this Dask scheduler.")
     ] = None,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="List the cells, and which are cached.")
+        bool, typer.Option("--dry-run", help="List the cells, and estimate time and disk.")
     ] = False,
     **video: Text,
 ) -> None:
@@ -82,16 +83,19 @@ def run(
     del given["config"], given["dry_run"], given["video"]
     # A switch that is off was not given, and must leave the experiment file's value alone.
     flags = {name: value for name, value in given.items() if value is not False and value != []}
-    from mcfruc.sweep.settings import Experiment
+    with importing():
+        from mcfruc.jobs.run.execute import execute, without_repeats
+        from mcfruc.sweep.settings import Experiment
 
+    keep_freed_memory()
     experiment = Experiment.load(config, flags)
-    from mcfruc.jobs.run.execute import execute, list_cells, without_repeats
-
     if dry_run:
-        cells, result = list_cells(experiment, notify)
-        print_table(("sequence", "cell", "measurements", "state"), cells)
-        cached = sum(state == "cached" for *_, state in cells)
-        notify(f"{len(cells) - cached} cells to run, {cached} cached.")
+        from mcfruc.jobs.run.preview import preview
+
+        found = preview(experiment, notify)
+        print_table(("sequence", "cell", "measurements", "state"), found.cells)
+        notify(found.summary)
+        result = found.result
     else:
         with progress_bar() as progress:
             result = execute(experiment, notify, progress)

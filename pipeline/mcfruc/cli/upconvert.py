@@ -1,7 +1,5 @@
 """`mcfruc upconvert`."""
 
-import gc
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,22 +8,11 @@ import typer
 from mcfruc.cli import options
 from mcfruc.cli.console import notify, progress_bar
 from mcfruc.cli.options import option
+from mcfruc.common.process import importing, keep_freed_memory
 from mcfruc.fruc.names import DEFAULT_METHOD
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD, _MOST_ARENAS = -1, -3, -8
 _CLOSED_PIPE = 141
 """What a shell reports for any other program whose reader has left."""
-
-
-def _keep_freed_memory() -> None:
-    """Stop glibc from returning each frame's buffers, only to fault them in again for the next."""
-    if sys.platform == "linux":
-        import ctypes
-
-        if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
-            set_option(_MMAP_THRESHOLD, 32 << 20)
-            set_option(_TRIM_THRESHOLD, 256 << 20)
-            set_option(_MOST_ARENAS, 1)
 
 
 @options.video_options("size", "pix_fmt", "fps", "depth")
@@ -61,17 +48,11 @@ def upconvert(
     **video: Any,
 ) -> None:
     """Raise a video's frame rate."""
-    # Numba's many modules hold no garbage. Not sweeping them, now and at exit, saves a third of
-    # the time that a short clip takes.
-    gc.disable()
-    try:
+    with importing():
         from mcfruc.jobs.upconversion.convert import convert
         from mcfruc.jobs.upconversion.settings import Settings
-    finally:
-        gc.freeze()
-        gc.enable()
 
-    _keep_freed_memory()
+    keep_freed_memory()
     settings = Settings.parse(factor, to_fps, slow_motion, method, jobs, crf, video)
     try:
         with progress_bar() as progress:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from mcfruc.codec.encoding import Blocks
 from mcfruc.common.arrays import Plane, peak_of
 from mcfruc.common.jit import kernel
+from mcfruc.motion.vector_type import inline
 
 _MARGIN = 32
 
@@ -22,13 +23,13 @@ def predict(reference: Plane, blocks: Blocks) -> tuple[Plane, Plane]:
     )
     # At 8 bits one pass of the filter fits 16, which doubles the lanes.
     sums = np.empty((2, planes.shape[2]), np.int16 if reference.itemsize == 1 else np.int32)
-    _fill_half_pel_planes(planes, sums, peak_of(reference))
+    _fill_half_pel_planes(planes, sums, np.empty(planes.shape[2] - 5, np.int32), peak_of(reference))
     prediction, inter = np.zeros_like(reference), np.zeros((height, width), np.uint8)
     _compensate(planes, blocks, prediction, inter)
     return prediction, inter
 
 
-@kernel
+@inline
 def _six_taps(source: NDArray[Any], start: int, stride: int, sums: NDArray[Any]) -> None:
     # Slices give indices that are plainly not negative, without which nothing vectorises.
     a, b, c = source[start - 2 * stride :], source[start - stride :], source[start:]
@@ -40,7 +41,7 @@ def _six_taps(source: NDArray[Any], start: int, stride: int, sums: NDArray[Any])
         sums[x] = outer - 5 * middle + 20 * inner
 
 
-@kernel
+@inline
 def _round(sums: NDArray[Any], shift: int, peak: int, row: Plane) -> None:
     kind = sums.dtype.type
     half, zero, top = kind(1 << shift - 1), kind(0), kind(peak)
@@ -49,12 +50,11 @@ def _round(sums: NDArray[Any], shift: int, peak: int, row: Plane) -> None:
 
 
 @kernel
-def _fill_half_pel_planes(planes: Plane, sums: NDArray[Any], peak: int) -> None:
+def _fill_half_pel_planes(planes: Plane, sums: NDArray[Any], both: NDArray[Any], peak: int) -> None:
     """From whole pels in plane 0: half a pel right in 1, down in 2, and both in 3."""
     _, height, width = planes.shape
     whole = planes[0].reshape(-1)
     down, across = sums[0], sums[1, : width - 5]
-    both = np.empty(width - 5, np.int32)
     for y in range(2, height - 3):
         _six_taps(whole, y * width + 2, 1, across)
         _round(across, 5, peak, planes[1, y, 2:])

@@ -9,12 +9,16 @@ import pickle
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from importlib import import_module
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
+
+from mcfruc.common.cancel import checkpoint
+from mcfruc.common.process import importing
 
 Value = TypeVar("Value")
 _Job = tuple[Callable[[], Any], Future[Any]]
@@ -52,15 +56,7 @@ class Crew:
         """Have this many helpers, as far as the cores and the system allow."""
         with self._lock, suppress(OSError):
             while len(self._helpers) < min(helpers, self.size) and not self._is_closed:
-                process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", __name__, *self._imports],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    stderr=subprocess.DEVNULL,
-                    env=os.environ
-                    | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
-                    | {"OPENBLAS_NUM_THREADS": "1"},
-                )
+                process = _start_helper(self._imports)
                 thread = threading.Thread(target=self._supply, args=(process,), daemon=True)
                 thread.start()
                 self._helpers.append((process, thread))
@@ -102,11 +98,37 @@ class Crew:
             self._handed_back.put(job)
 
 
+def _start_helper(imports: tuple[str, ...]) -> "subprocess.Popen[bytes]":
+    settings = {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__, *imports],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | settings,
+    )
+
+
+def try_apart(work: Callable[[], object]) -> None:
+    """Run one job in a helper of its own, for what it leaves on disk. A failure goes unnoticed."""
+    with suppress(OSError), _start_helper(()) as process:
+        try:
+            assert process.stdin
+            process.stdin.write(pickle.dumps(work))
+            process.stdin.close()
+            while process.poll() is None:
+                checkpoint()
+                time.sleep(_POLL_SECONDS)
+        finally:
+            process.kill()
+
+
 def _serve(imports: list[str]) -> None:
     answers, answer = os.fdopen(os.dup(1), "wb"), None
     os.dup2(2, 1)  # So that nothing a library prints is taken for an answer.
-    for name in imports:
-        import_module(name)
+    with importing():
+        for name in imports:
+            import_module(name)
     while True:
         answers.write(pickle.dumps(answer))
         answers.flush()
@@ -114,4 +136,7 @@ def _serve(imports: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    _serve(sys.argv[1:])
+    try:
+        _serve(sys.argv[1:])
+    finally:
+        os._exit(0)  # Its pipe has closed, or a job has failed. Cleaning up would only take time.

@@ -5,6 +5,7 @@ import hashlib
 import json
 import os
 import secrets
+import shutil
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -102,6 +103,16 @@ def make_folder(path: Path) -> None:
         ) from error
     if not os.access(path, os.W_OK):
         raise InputError(f"{path}: this folder cannot be written to. Choose another, or copy it.")
+
+
+def free_bytes(path: Path) -> int:
+    """On the disk where this folder is, or would be made."""
+    absolute = path.absolute()
+    return shutil.disk_usage(next(filter(Path.exists, (absolute, *absolute.parents)))).free
+
+
+def size_text(size: float) -> str:
+    return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
 
 
 def file_sha256(path: Path) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+import cv2
 import numpy as np
 
 from mcfruc.common.arrays import Picture, Plane
@@ -42,6 +43,8 @@ class Blend:
 
 
 def cross_fade(before: Plane, after: Plane, position: int, factor: int) -> Plane:
+    if 2 * position == factor:  # The same values, several times faster.
+        return np.asarray(cv2.addWeighted(before, 0.5, after, 0.5, 0))
     mixed = before * np.float32(factor - position) + after * np.float32(position)
     mixed /= np.float32(factor)
     # Halves go to the even value: rounding them up would brighten every centre frame.

@@ -31,12 +31,12 @@ class Clip:
 
     def luma(self, index: int) -> Plane:
         checkpoint()
-        pixels = self.width * self.height
-        kind = np.dtype(sample_type(self.depth))
-        luma = np.fromfile(self.path, kind, pixels, offset=index * pixels * kind.itemsize)
-        if luma.size != pixels:
-            raise McfrucError(f"{self.path}: the working copy ends before frame {index}.")
-        return luma.reshape(self.height, self.width)
+        luma = np.empty((self.height, self.width), sample_type(self.depth))
+        with self.path.open("rb") as file:
+            file.seek(index * luma.nbytes)
+            if file.readinto(luma.data) != luma.nbytes:
+                raise McfrucError(f"{self.path}: the working copy ends before frame {index}.")
+        return luma
 
     def lumas(self, indices: range) -> Iterator[Plane]:
         return map(self.luma, indices)

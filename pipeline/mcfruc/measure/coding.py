@@ -26,7 +26,7 @@ class ResidualMeter(Meter):
 
     def add(self, window: Window[KeyFrame]) -> dict[str, float]:
         clip, (_, earlier, later, _) = self._clip, window
-        planes = later.source, *self._estimator.predict(clip, earlier, later)
+        planes = later.source, *self._estimator.predict(earlier, later)
         sums, pairs = lagged_sums(*map(clip.scored, planes))
         self._sums += sums
         self._pairs += pairs
@@ -65,6 +65,8 @@ class Residual:
     def measurements(self) -> tuple["Residual"]:
         return (self,)
 
+    rehearsals = measurements
+
     @property
     def needs_vectors(self) -> bool:
         return ESTIMATORS[self.estimator].needs_vectors
@@ -93,8 +95,8 @@ class Residual:
 
     def scene(self, clip: Clip, window: Window[KeyFrame]) -> Scene:
         estimator, (_, earlier, later, _) = ESTIMATORS[self.estimator], window
-        prediction, inter = map(clip.visible, estimator.predict(clip, earlier, later))
-        return Scene(later.source, prediction, inter, estimator.blocks(clip, earlier, later))
+        prediction, inter = map(clip.visible, estimator.predict(earlier, later))
+        return Scene(later.source, prediction, inter, estimator.blocks(earlier, later))
 
     def _figures(self, clip: Clip, sums: dict[str, Floats], count: int) -> Columns:
         scored, unit = count * math.prod(clip.scored_size), squared_unit(clip.depth)

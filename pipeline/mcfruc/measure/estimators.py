@@ -7,7 +7,6 @@ import numpy as np
 from mcfruc.codec.encoding import Blocks
 from mcfruc.codec.h264_luma import predict
 from mcfruc.common.arrays import Plane
-from mcfruc.measure.clip import Clip
 from mcfruc.measure.meter import KeyFrame
 from mcfruc.motion import block_search
 
@@ -20,10 +19,10 @@ class Estimator(Protocol):
     search_step: float
     """In pixels."""
 
-    def predict(self, clip: Clip, earlier: KeyFrame, later: KeyFrame) -> tuple[Plane, Plane]:
+    def predict(self, earlier: KeyFrame, later: KeyFrame) -> tuple[Plane, Plane]:
         """The prediction of `later`, and a mask that is 1 on the pixels that are predicted."""
 
-    def blocks(self, clip: Clip, earlier: KeyFrame, later: KeyFrame) -> Blocks:
+    def blocks(self, earlier: KeyFrame, later: KeyFrame) -> Blocks:
         """The vectors of that prediction, for pictures."""
 
 
@@ -32,10 +31,10 @@ class StreamVectors:
 
     version, needs_vectors, search_step = 1, True, 0.25
 
-    def predict(self, clip: Clip, earlier: KeyFrame, later: KeyFrame) -> tuple[Plane, Plane]:
+    def predict(self, earlier: KeyFrame, later: KeyFrame) -> tuple[Plane, Plane]:
         return predict(earlier.decoded, later.blocks)
 
-    def blocks(self, clip: Clip, earlier: KeyFrame, later: KeyFrame) -> Blocks:
+    def blocks(self, earlier: KeyFrame, later: KeyFrame) -> Blocks:
         return later.blocks
 
 
@@ -44,12 +43,12 @@ class HalfPelSearch:
 
     version, needs_vectors, search_step = block_search.VERSION, False, 0.5
 
-    def predict(self, clip: Clip, earlier: KeyFrame, later: KeyFrame) -> tuple[Plane, Plane]:
-        prediction = block_search.predict_halfpel(later.source, clip.visible(earlier.decoded))
+    def predict(self, earlier: KeyFrame, later: KeyFrame) -> tuple[Plane, Plane]:
+        prediction = earlier.predict(block_search.Target.of(later.source))
         return prediction, np.ones(prediction.shape, np.uint8)
 
-    def blocks(self, clip: Clip, earlier: KeyFrame, later: KeyFrame) -> Blocks:
-        return block_search.halfpel_blocks(later.source, clip.visible(earlier.decoded))
+    def blocks(self, earlier: KeyFrame, later: KeyFrame) -> Blocks:
+        return block_search.Target.of(later.source).blocks(earlier.prepared.luma)
 
 
 ESTIMATORS: dict[str, Estimator] = {"x264": StreamVectors(), "halfpel": HalfPelSearch()}

@@ -9,6 +9,7 @@ import numpy as np
 
 from mcfruc.common.arrays import Floats, Plane
 from mcfruc.fruc.baselines import cross_fade
+from mcfruc.fruc.halfpel import HalfPel
 from mcfruc.fruc.methods import Method
 from mcfruc.fruc.windows import Window
 from mcfruc.measure.clip import Clip
@@ -37,6 +38,8 @@ class InterpolationMeter(Meter):
         self._waiting = tempfile.TemporaryDirectory(dir=clip.path.parent) if metrics else None
 
     def _prepare(self, key: KeyFrame) -> Any:
+        if isinstance(self._loaded, HalfPel):
+            return key.prepared
         if key.index in self._prepared:
             return self._prepared[key.index]
         return self._loaded.prepare((self._clip.visible(key.decoded),))
@@ -90,11 +93,8 @@ class KnownFrameMeter(Meter):
         clip, factor = self.clip, later.index - earlier.index
         position = centre_position(factor)
         original = clip.luma(earlier.index + position)
-        before, after = (
-            block_search.predict_halfpel(original, clip.visible(key.decoded))
-            for key in (earlier, later)
-        )
-        mean = cross_fade(before, after, position, factor)
+        target = block_search.Target.of(original)
+        mean = cross_fade(earlier.predict(target), later.predict(target), position, factor)
         return {
             "frame": earlier.index + position,
             "known_frame_mse": clip.mse(original, mean),
@@ -108,6 +108,10 @@ class KnownFrame:
 
     label = "fruc/known-frame"
     version = _VERSION, block_search.VERSION
+
+    @property
+    def rehearsals(self) -> tuple[Measurement, ...]:
+        return (self,)
 
     def meter(self, clip: Clip) -> KnownFrameMeter:
         return KnownFrameMeter(clip)
@@ -131,6 +135,10 @@ class Interpolation:
     @property
     def measurements(self) -> tuple[Measurement, ...]:
         return self, KnownFrame()
+
+    @property
+    def rehearsals(self) -> tuple[Measurement, ...]:
+        return () if self.method.code else (Interpolation(Method(self.method.name)),)
 
     def meter(self, clip: Clip) -> InterpolationMeter:
         return InterpolationMeter(clip, self.method, self.metrics)

@@ -12,8 +12,11 @@ from numpy.typing import ArrayLike
 from mcfruc.codec.encoding import Anchor, Blocks
 from mcfruc.common.arrays import Floats, Plane
 from mcfruc.common.errors import MethodError
+from mcfruc.fruc import key_frame
+from mcfruc.fruc.halfpel import HalfPel
 from mcfruc.fruc.windows import Window, windows
 from mcfruc.measure.clip import Clip
+from mcfruc.motion.block_search import Target
 
 Reading = dict[str, Any]
 """What a meter recorded, as JSON: a list per column under `frames`, and arrays under `totals`."""
@@ -21,13 +24,25 @@ Reading = dict[str, Any]
 Columns = dict[str, ArrayLike]
 
 
-@dataclass(frozen=True)
+@dataclass
 class KeyFrame:
     index: int
     source: Plane
     decoded: Plane
     blocks: Blocks
     mse: float
+    _prepared: key_frame.KeyFrame | None = None
+
+    @property
+    def prepared(self) -> key_frame.KeyFrame:
+        """The decoded frame, made ready once for every meter that searches it."""
+        if self._prepared is None:  # In Python 3.11, a cached_property makes threads queue.
+            height, width = self.source.shape
+            self._prepared = HalfPel().prepare((self.decoded[:height, :width],))
+        return self._prepared
+
+    def predict(self, target: Target) -> Plane:
+        return target.prediction(self.prepared.luma, self.prepared.full_luma)
 
 
 @dataclass(frozen=True)
@@ -90,6 +105,10 @@ class Measurement(Protocol):
     def version(self) -> object:
         """With the label, the cache key: it must change whenever the reading would."""
 
+    @property
+    def rehearsals(self) -> tuple["Measurement", ...]:
+        """What calls the same kernels, and runs no code of a user's and no FFmpeg."""
+
     def meter(self, clip: Clip) -> Meter: ...
 
 
@@ -131,7 +150,7 @@ def measure(
     """
     coded_mses = []
 
-    def key_frame(index: int, anchor: Anchor) -> KeyFrame:
+    def with_source(index: int, anchor: Anchor) -> KeyFrame:
         source = clip.luma(index)
         coded_mses.append(clip.mse(source, anchor.luma))
         return KeyFrame(index, source, anchor.luma, anchor.blocks, coded_mses[-1])
@@ -143,7 +162,7 @@ def measure(
     columns: dict[Measurement, dict[str, list[float]]] = {one: defaultdict(list) for one in meters}
     outcomes: dict[Measurement, Reading | MethodError] = {}
     indexed = zip(keys, map(Anchor, clip.lumas(keys)) if anchors is None else anchors, strict=True)
-    for window in windows(starmap(key_frame, indexed), is_cut):
+    for window in windows(starmap(with_source, indexed), is_cut):
         for one in [] if is_cut(*window[1:3]) else list(meters):
             try:
                 for name, value in meters[one].add(window).items():

@@ -1,5 +1,7 @@
 """The paper's coding setting: 16x16 blocks, each predicted from the reference at half-pel."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,7 +13,7 @@ from mcfruc.motion.field import Field
 from mcfruc.motion.hierarchy import Search, search
 from mcfruc.motion.sampling import locate_half, unpack, view
 from mcfruc.motion.simd import address, load, store
-from mcfruc.motion.surface import Pyramid, Surface, full_depth, make_pyramid
+from mcfruc.motion.surface import Pyramid, Surface, make_pyramid, visible
 
 VERSION = 1
 """Part of the cache key: raise it with any change to the prediction."""
@@ -36,22 +38,30 @@ def _compensate(reference: Surface, field: Field, prediction: Plane) -> None:
             store(target, y * stride + x, stride, BLOCK, block)
 
 
-def _search(current: Plane, reference: Pyramid) -> Field:
-    # The blocks sit on the current frame's grid, so it is never read between its pixels.
-    return search(make_pyramid(current, half_pel=False), reference, 0, SEARCH)
+@dataclass(frozen=True)
+class Target:
+    """A frame to be predicted. It is prepared once, for any number of references."""
 
+    shape: tuple[int, ...]
+    pyramid: Pyramid
 
-def halfpel_blocks(current: Plane, reference: Plane) -> NDArray[np.int32]:
-    """The vectors of `predict_halfpel`, as `as_blocks` lists them."""
-    return as_blocks(_search(current, make_pyramid(reference)), BLOCK)
+    @classmethod
+    def of(cls, plane: Plane) -> "Target":
+        # The blocks sit on this frame's grid, so it is never read between its pixels.
+        return cls(plane.shape, make_pyramid(plane, half_pel=False))
 
+    def _field(self, reference: Pyramid) -> Field:
+        if (shape := visible(reference[0]).shape) != self.shape:
+            raise InputError(f"Cannot predict a {self.shape} plane from a {shape} one.")
+        return search(self.pyramid, reference, 0, SEARCH)
 
-def predict_halfpel(current: Plane, reference: Plane) -> Plane:
-    """The motion-compensated prediction of `current` from `reference`, with no intra blocks."""
-    if current.shape != reference.shape:
-        raise InputError(f"Cannot predict a {current.shape} plane from a {reference.shape} one.")
-    pyramid = make_pyramid(reference)
-    field = _search(current, pyramid)
-    prediction = np.empty((field.shape[0] * BLOCK, field.shape[1] * BLOCK), reference.dtype)
-    _compensate(full_depth(reference, pyramid), field, prediction)
-    return np.ascontiguousarray(prediction[: current.shape[0], : current.shape[1]])
+    def blocks(self, reference: Pyramid) -> NDArray[np.int32]:
+        """The vectors, as `as_blocks` lists them."""
+        return as_blocks(self._field(reference), BLOCK)
+
+    def prediction(self, reference: Pyramid, samples: Surface) -> Plane:
+        """With no intra blocks. `samples` is the reference at its full depth."""
+        field = self._field(reference)
+        prediction = np.empty((field.shape[0] * BLOCK, field.shape[1] * BLOCK), samples.dtype)
+        _compensate(samples, field, prediction)
+        return np.ascontiguousarray(prediction[: self.shape[0], : self.shape[1]])

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mcfruc.common.jit import kernel
 from mcfruc.motion.field import Field, compass, neighbours, roughness
-from mcfruc.motion.matching import WINDOW, mismatch
+from mcfruc.motion.matching import WINDOW, mismatch, window_at
 from mcfruc.motion.sampling import WHOLE_TIME, clamp, pack, unpack, view, wide
 from mcfruc.motion.simd import address, gather, matches
 from mcfruc.motion.surface import Pyramid, Surface, visible
@@ -57,7 +57,7 @@ def _inherit(
     last_row, last_column = parent.shape[0] - 1, parent.shape[1] - 1
     for row in range(field.shape[0]):
         for column in range(field.shape[1]):
-            x, y = column * block - inset, row * block - inset
+            window = window_at(pair, column * block - inset, row * block - inset)
             above = clamp((row * block - 1) >> 4, 0, last_row)
             below = clamp((row * block + 16) >> 4 if block == 16 else above + 1, 0, last_row)
             left = clamp((column * block - 1) >> 4, 0, last_column)
@@ -77,7 +77,7 @@ def _inherit(
                     continue
                 coarse_x, coarse_y = unpack(options[index])
                 vector = pack(2 * coarse_x, 2 * coarse_y)
-                error = mismatch(pair, x, y, vector)
+                error = mismatch(pair, window, vector, cheapest)
                 cost = error + (bias * (abs(coarse_x) + abs(coarse_y)) >> 1)
                 if cost < cheapest:
                     best, least, cheapest = vector, error, cost
@@ -87,7 +87,7 @@ def _inherit(
                 for down in range(-radius, radius + 1):
                     for across in range(-radius, radius + 1):
                         vector = pack(centre_x + 4 * across, centre_y + 4 * down)
-                        error = mismatch(pair, x, y, vector)
+                        error = mismatch(pair, window, vector, cheapest)
                         cost = error + bias * (abs(across) + abs(down))
                         if cost < cheapest:
                             best, least, cheapest = vector, error, cost
@@ -99,7 +99,7 @@ def _inherit(
                     for direction in range(8):
                         across, down = compass(direction)
                         vector = pack(centre_x + reach * across, centre_y + reach * down)
-                        error = mismatch(pair, x, y, vector)
+                        error = mismatch(pair, window, vector, least)
                         if error < least:
                             best, least = vector, error
             field[row, column], errors[row, column] = best, least
@@ -130,7 +130,7 @@ def _relax(
             row = rows - 1 - row_count if sweep & 1 else row_count
             for column_count in range(columns):
                 column = columns - 1 - column_count if sweep & 1 else column_count
-                x, y = column * block - inset, row * block - inset
+                window = window_at(pair, column * block - inset, row * block - inset)
                 around = neighbours(vectors, rows, columns, row, column)
                 lanes = gather(around, np.int32)
                 start = wide(field[row, column])
@@ -146,7 +146,7 @@ def _relax(
                     tried |= matches(lanes, vector)
                     penalty = smoothness * roughness(lanes, vector) >> 4
                     if penalty < cheapest:
-                        error = mismatch(pair, x, y, vector)
+                        error = mismatch(pair, window, vector, cheapest - penalty)
                         if error + penalty < cheapest:
                             best, least, cheapest = vector, error, error + penalty
                 if sweep and best == start:
@@ -158,7 +158,7 @@ def _relax(
                     vector = pack(centre_x + step * across, centre_y + step * down)
                     penalty = smoothness * roughness(lanes, vector) >> 4
                     if penalty < cheapest:
-                        error = mismatch(pair, x, y, vector)
+                        error = mismatch(pair, window, vector, cheapest - penalty)
                         if error + penalty < cheapest:
                             best, least, cheapest = vector, error, error + penalty
                             failures = 0

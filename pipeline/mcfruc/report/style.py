@@ -30,13 +30,15 @@ QUANTITY = {"coding": "Residual variance (code values²)", "fruc": "FRUC MSE (co
 COLUMN = 3.5
 """The width of a journal's column, in inches."""
 _DPI = 220
-_LINE, _LETTER = 0.145, 0.062
+_LINE, _LETTER = 0.155, 0.058
 """The room that text takes, in inches."""
 _SETTINGS: dict[Any, Any] = {
     # A `$` in a sequence's name must stay a dollar sign.
     "text.parse_math": False,
-    "font.size": 8,
-    "axes.titlesize": 8,
+    # Like a journal's Times. It is also embedded in a third of the time that DejaVu takes.
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "font.size": 9,
+    "axes.titlesize": 9,
     "axes.titley": 1,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -46,8 +48,8 @@ _SETTINGS: dict[Any, Any] = {
     "lines.linewidth": 1.1,
     "lines.markersize": 3.5,
     "legend.frameon": False,
-    "legend.fontsize": 7.5,
-    "legend.title_fontsize": 7.5,
+    "legend.fontsize": 8.5,
+    "legend.title_fontsize": 8.5,
     "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
 }
 
@@ -102,14 +104,14 @@ def arrange(
     labels = [shortened(str(handle.get_label()), 40) for handle in legend]
     legend_rows = _legend_rows(labels)
     rows = figure.axes[0].get_subplotspec().get_geometry()[0]  # type: ignore[union-attr]
-    top, bottom = 0.12 + _LINE * len(lines) + above, 0.46 + _LINE * legend_rows + below
+    top, bottom = 0.12 + _LINE * len(lines) + above, 0.45 + _LINE * legend_rows + below
     total = top + rows * height + (rows - 1) * gap + bottom
     figure.set_size_inches(COLUMN, total)
     figure.subplots_adjust(left / COLUMN, bottom / total, 0.96, 1 - top / total, 0.1, gap / height)
-    figure.suptitle("\n".join(lines), y=1 - 0.04 / total, size=8)
+    figure.suptitle("\n".join(lines), y=1 - 0.04 / total, size=9)
     for axes in figure.axes:
         box = axes.get_position()
-        axes.xaxis.set_label_coords(0.5, -(0.23 + below) / (box.height * total))
+        axes.xaxis.set_label_coords(0.5, -(0.24 + below) / (box.height * total))
         axes.yaxis.set_label_coords(-(left - 0.17) / (box.width * COLUMN), 0.5)
     if legend:
         spacing = {"handlelength": 2, "handletextpad": 0.4, "columnspacing": 0.9}

@@ -170,6 +170,8 @@ def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) ->
         readings = measure(cell.clip, cell.keys, None, measurements)
     elif stream := cache.file(cell.stream_key):
         readings = _measure_stream(cell, stream, measurements)
+    elif "refused" in (cache.get(cell.stream_key) or {}):
+        readings = []
     else:
         readings = _encode_and_measure(cell, cell.rate, measurements, cache)
     failures = {}

@@ -34,6 +34,7 @@ class Workers:
     slots: Callable[[], int]
     outcome: Callable[["Future[Outcome]"], Outcome]
     """Of a finished task. Like the other two, it raises McfrucError if no work can go on."""
+    is_local: bool = False
 
 
 def is_out_of_space(error: OSError) -> bool:
@@ -59,7 +60,9 @@ def local_workers(jobs: int | None) -> Iterator[Workers]:
     pool = ThreadPoolExecutor(count, initializer=cancel.obey, initargs=(stop,))
     cv2.setNumThreads(1)
     try:
-        yield Workers(lambda work, _: pool.submit(attempt, work), lambda: count, Future.result)
+        yield Workers(
+            lambda work, _: pool.submit(attempt, work), lambda: count, Future.result, True
+        )
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)

@@ -39,6 +39,8 @@ class Plan:
     notices: list[str] = field(default_factory=list)
     further: Sequence[tuple[Cell, Measurement]] = ()
     """What is wanted of cells, apart from the rows."""
+    pending: dict[Cell, tuple[Measurement, ...]] | None = field(default=None, init=False)
+    """What the cache lacked, once the sweep has looked."""
 
     def cells(self) -> dict[Cell, tuple[Measurement, ...]]:
         cells: dict[Cell, dict[Measurement, None]] = {}
@@ -48,6 +50,10 @@ class Plan:
         for cell, measurement in self.further:
             cells.setdefault(cell, {})[measurement] = None
         return {cell: tuple(measurements) for cell, measurements in cells.items()}
+
+    @property
+    def series(self) -> int:
+        return len({(row.subject, row.structure, row.encoder.name) for row in self.rows})
 
     def notice(self, text: str) -> None:
         if text not in self.notices:

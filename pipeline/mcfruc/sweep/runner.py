@@ -7,13 +7,16 @@ from functools import cached_property, partial
 from pathlib import Path
 
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore
+from mcfruc.common.files import free_bytes, size_text
 from mcfruc.measure.meter import Measurement
+from mcfruc.sweep import cost
 from mcfruc.sweep.cache import Cache
-from mcfruc.sweep.cells import Cell, run_cell, run_first_pass, stage_clip
+from mcfruc.sweep.cells import Cell
 from mcfruc.sweep.delivery import Delivery, deliver
 from mcfruc.sweep.executors import Outcome, Workers, is_out_of_space
 from mcfruc.sweep.findings import Findings
 from mcfruc.sweep.plan import Plan, make_plan
+from mcfruc.sweep.schedule import COMPILING, Promises, compiling_task, lacks_stream, tasks_of
 from mcfruc.sweep.settings import Settings
 from mcfruc.sweep.sources import Source, inspect
 from mcfruc.sweep.tasks import Task, run_tasks
@@ -97,7 +100,9 @@ class Sweep:
 
     def pending(self, plan: Plan) -> dict[Cell, tuple[Measurement, ...]]:
         """The cells with work left, each with the measurements that are missing."""
-        pending = {}
+        if plan.pending is not None:
+            return plan.pending
+        plan.pending = pending = {}
         for cell, measurements in plan.cells().items():
             missing = tuple(m for m in measurements if not self.cache.get(cell.reading_key(m)))
             stream = self.cache.get(cell.stream_key) if cell.rate else {}
@@ -113,9 +118,9 @@ class Sweep:
     ) -> None:
         """`finished` is told of each plan whose cells are done while others still run."""
         owners: dict[Task, int] = {}
-        promised: dict[Task, list[str]] = {}
+        promised: Promises = {}
         for number, plan in enumerate(plans):
-            tasks = self._tasks(plan)
+            tasks = self._tasks(plan, is_first=not owners)
             owners |= dict.fromkeys(tasks, number)
             promised |= tasks
         remaining = Counter(owners.values())
@@ -143,36 +148,27 @@ class Sweep:
             self._record(task, Outcome(problem="\n".join(method_failures.values())))
             self.findings.failed_keys.update(method_failures)
 
-    def _tasks(self, plan: Plan) -> dict[Task, list[str]]:
-        """The tasks in order, each with the keys of what it makes for the tables."""
-        source, cache, pending = plan.source, self.cache, self.pending(plan)
-        if not pending:
-            return {}
-        pixels = plan.clip.width * plan.clip.height
-        decode = partial(stage_clip, source.sequence, source.settings.selection, plan.clip)
-        inputs = (source.sequence.path, cache.scratch)
-        staging = Task(source.name, decode, inputs, cost=0.2 * pixels * source.survey.frames)
-        shared = (cache.scratch, plan.clip.path)
-        first_passes: dict[str, Task] = {}
-        cells = {}
-        for cell, measurements in pending.items():
-            work = partial(deliver, partial(run_cell, cell, measurements), cache)
-            size = pixels * cell.encoding.frames
-            task = Task(f"{source.name} ({cell})", work, shared, staging, 0.3 * size)
-            keys = list(map(cell.reading_key, measurements))
-            if cell.rate and not cache.file(cell.stream_key):
-                keys.append(cell.stream_key)
-                bpp = (cell.rate.kbps or 0) / cell.encoding.kbps(1)
-                task = replace(task, cost=size * (1 + 3 * min(bpp, 1)))
-                if cell.has_first_pass and not cache.file(cell.first_pass_key):
-                    label = f"{source.name} ({cell.placement}, first pass)"
-                    work = partial(deliver, partial(run_first_pass, cell), cache)
-                    first = Task(label, work, shared, staging, size / 3)
-                    task = replace(task, after=first_passes.setdefault(cell.first_pass_key, first))
-            cells[task] = keys
-        # The longest first, so that the workers finish together.
-        order = [staging, *first_passes.values(), *sorted(cells, key=lambda task: -task.cost)]
-        return {task: cells.get(task, []) for task in order}
+    def check_room(self, plans: list[Plan], pictures: bool) -> None:
+        needed, free = self.disk_bytes(plans, pictures), free_bytes(self.cache.root)
+        if needed > free:
+            raise InputError(
+                f"{self.cache.root.parent}: the run needs about {size_text(needed)}, and the disk "
+                f"has {size_text(free)} free. Make room, name another --out, or use fewer --frames."
+            )
+
+    def disk_bytes(self, plans: list[Plan], pictures: bool) -> int:
+        work = [(plan, self.pending(plan)) for plan in plans]
+        encodes = [cell for _, own in work for cell in own if lacks_stream(cell, self.cache)]
+        return cost.disk_bytes(work, encodes, pictures)
+
+    def _tasks(self, plan: Plan, is_first: bool) -> Promises:
+        pending, is_local = self.pending(plan), self.workers.is_local
+        compiling = compiling_task(plan, pending) if pending and is_first and is_local else None
+        if compiling:
+            self.notify(COMPILING)
+        if compiling and self.workers.slots() > 1:
+            return {compiling: []} | tasks_of(plan, pending, self.cache, 1.3 * compiling.cost)
+        return tasks_of(plan, pending, self.cache)
 
 
 def _description(source: Source) -> str:

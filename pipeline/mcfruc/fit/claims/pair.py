@@ -15,13 +15,15 @@ RULE = (
 
 def more_error(larger: pd.DataFrame, smaller: pd.DataFrame) -> Row:
     """Each is one series' rows of points.csv."""
+    # With rates, the uncompressed rows stay out: they are the same at any unit of rate.
+    larger = larger.dropna(subset="bpp") if larger["bpp"].notna().any() else larger
     both = _by_place(larger).join(_by_place(smaller).add_suffix("_smaller"), how="inner")
     if both.empty:
         return judged(None)
     logs = (both["log"] - both["log_smaller"]).to_numpy()
     # Two sequences are independent, but the points of each move together, so margins do not shrink.
     margins = np.hypot(both["margin"], both["margin_smaller"]).to_numpy()
-    mean, margin = logs.mean(), margins.mean()
+    mean, margin = logs.mean(), pd.Series(margins).mean()
     fails = mean + margin < 0 or np.any(logs + margins < 0)
     value, low, high = np.exp([mean, mean - margin, mean + margin])
     verdict = False if fails else bool(low > 1) or None

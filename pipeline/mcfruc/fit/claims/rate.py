@@ -46,13 +46,18 @@ def convexity(series: Series, resamples: Resamples | None) -> Row:
 
 def _curves(series: Series) -> Iterator[list[int]]:
     """Each distance's points by rising rate, unless another series has judged them."""
-    rows = series.rows[np.isfinite(series.measured) & series.rows["bpp"].notna() & series.is_own]
-    for _, own in rows.groupby("distance"):
-        curve = own.sort_values("bpp")
-        # Once the references are all but perfect, or the rate stops growing, a step is noise.
-        before = curve.shift()
-        is_idle = before["compression_mse"] < _NOTHING_TO_GAIN * before["value"]
-        yield list(curve.index[~(is_idle | (curve["bpp"] < _SAME_RATE * before["bpp"]))])
+    rates, errors, points = series.column("bpp"), series.measured, series.points
+    is_used = np.isfinite(errors * rates) & series.is_own
+    for distance in np.unique(points.distance[is_used]):
+        own = np.flatnonzero(is_used & (points.distance == distance))
+        first, *others = own[np.argsort(rates[own], kind="stable")].tolist()
+        curve = [first]
+        for at in others:
+            # Once the references are all but perfect, or the rate stops growing, a step is noise.
+            has_room = points.compression[curve[-1]] >= _NOTHING_TO_GAIN * errors[curve[-1]]
+            if has_room and rates[at] >= _SAME_RATE * rates[curve[-1]]:
+                curve.append(at)
+        yield curve
 
 
 def _neighbours(series: Series, count: int) -> Integers:

@@ -74,7 +74,7 @@ def _workers(
     return local_workers(experiment.jobs)
 
 
-def _checked_build(every: list[Settings]) -> str:
+def checked_build(every: list[Settings]) -> str:
     """FFmpeg's fingerprint, once it is sure that no encoder, filter or method is missing."""
     build = ffmpeg_build()
     for settings in every:
@@ -104,7 +104,7 @@ def execute(experiment: Experiment, notify: Notify, progress: Progress) -> RunRe
 def _execute_once(experiment: Experiment, notify: Notify, progress: Progress) -> RunResult:
     videos, out = chosen_videos(experiment, notify), experiment.out
     every = [*(own for _, own in videos.values()), *map(experiment.settings, experiment.arrays)]
-    build = _checked_build(every)
+    build = checked_build(every)
     check_ownership(out)
     with drafting(out) as draft, finishing(experiment, draft, notify, progress) as finisher:
         cache = Cache(out.absolute() / CACHE, draft.scratch)
@@ -112,10 +112,11 @@ def _execute_once(experiment: Experiment, notify: Notify, progress: Progress) ->
         with _workers(experiment, videos, notify) as workers:
             sweep = Sweep(cache, workers, notify, progress, experiment.keep_streams)
             plans = sweep.plan(videos, build, store=True)
+            sweep.check_room(plans, experiment.pictures)
             sweep.run(plans, finished=partial(finisher.work_ahead, sweep.findings))
             results = [own for plan in plans if (own := _results(sweep, plan))]
             if not results:
-                raise _nothing_measured(sweep)
+                raise nothing_measured(sweep)
             picks = [list(pick_frames(r, sweep.findings)) for r in results if experiment.pictures]
             sweep.run([picture_plan(own) for own in picks if own], "Taking pictures")
         finisher.publish(sweep, plans, results, picks)
@@ -141,28 +142,8 @@ def without_repeats(failures: Iterable[str]) -> list[str]:
     ]
 
 
-def _nothing_measured(sweep: Sweep) -> McfrucError:
+def nothing_measured(sweep: Sweep) -> McfrucError:
     problems = "\n".join([*sweep.refused, *without_repeats(sorted(sweep.failed))])
     if sweep.failed:
         return McfrucError(problems)
     return InputError(problems or "Nothing is left to measure: every rate is too low. Raise --bpp.")
-
-
-def list_cells(experiment: Experiment, notify: Notify) -> tuple[list[tuple[str, ...]], RunResult]:
-    """Each cell's sequence, name, measurements and state. Nothing is written."""
-    videos = chosen_videos(experiment, notify)
-    build = _checked_build([settings for _, settings in videos.values()])
-    cache = Cache(experiment.out / CACHE, experiment.out)
-    with local_workers(experiment.jobs) as workers:
-        sweep = Sweep(cache, workers, notify, ignore, experiment.keep_streams)
-        plans = sweep.plan(videos, build, store=False)
-    if not plans:
-        raise _nothing_measured(sweep)
-    cells: list[tuple[str, ...]] = []
-    for plan in plans:
-        pending = sweep.pending(plan)
-        for cell, measurements in plan.cells().items():
-            names = " ".join(one.label for one in pending.get(cell) or measurements)
-            state = "to run" if cell in pending else "cached"
-            cells.append((plan.source.name, str(cell), names, state))
-    return cells, RunResult(experiment.out, tuple(sweep.refused), tuple(sweep.failed))

@@ -39,7 +39,7 @@ def _draw(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
         above, below = above + np.maximum(part, 0), below + np.minimum(part, 0)
         legend.append(Patch(color=colour, label=label))
     names = [f"{abs(level):.4g}" if np.isfinite(level) else "source" for level in levels[place]]
-    axes.set_xticks(across, names, rotation=90, size=7)
+    axes.set_xticks(across, names, rotation=90, size=8)
     siblings = tables.of("error_budget")[list(_PARTS)]
     least, most = siblings.clip(upper=0).sum(axis=1).min(), siblings.clip(0).sum(axis=1).max()
     axes.set(ylabel=QUANTITY["fruc"], ylim=(1.05 * least, 1.05 * most or 1))

@@ -29,7 +29,7 @@ def _dots(
             own[value], place, ls="", fillstyle="none", ms=4.5, label=label, **look(index)
         )
     names = [shortened(name, 22) for name in order]
-    axes.set_yticks(range(len(order)), names, size=7)
+    axes.set_yticks(range(len(order)), names, size=8)
     axes.set(ylim=(len(order) - 0.4, -0.6), xlabel=unit)
     left = 0.25 + 0.058 * max(map(len, names))
     arrange(figure, title, legend, height=_ROW * max(len(order) + 0.2, 4), left=left)

@@ -1,0 +1,30 @@
+"""Settings of a whole process. Commands and helpers use them; the library leaves them alone."""
+
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _MOST_ARENAS = -1, -3, -8
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """Modules hold no garbage. Not sweeping them, now and at exit, saves up to half a second."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def keep_freed_memory() -> None:
+    """Stop glibc from returning each frame's buffers, only to fault them in again for the next."""
+    if sys.platform == "linux":
+        import ctypes
+
+        if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
+            set_option(_MMAP_THRESHOLD, 32 << 20)
+            set_option(_TRIM_THRESHOLD, 256 << 20)
+            set_option(_MOST_ARENAS, 1)

@@ -1,0 +1,72 @@
+"""What work will cost, before it is done.
+
+Times are nominal seconds on one core, as measured for x264 on one machine. They order the tasks and
+weigh the progress; a dry run scales them by a timed trial.
+"""
+
+from collections.abc import Mapping, Sequence
+
+from mcfruc.measure.meter import Measurement
+from mcfruc.sweep.cells import Cell
+from mcfruc.sweep.plan import Plan
+
+Pending = Mapping[Cell, Sequence[Measurement]]
+"""The cells with work left, each with the measurements that are missing."""
+
+COMPILING = 7.0
+_START = 0.025
+_READING, _FIRST_PASS, _MEASURING = 3e-9, 14e-9, 7e-9
+"""For each pixel."""
+_ENCODING, _PER_ROOT_BPP = 8e-9, 60e-9
+_BPP_AT_QP_27 = 0.1
+_MOST_BPP = 2
+"""An encoder rarely finds a use for more, whatever it is offered."""
+_SERIES_BYTES, _FRAME_BYTES, _PICTURE_BYTES = 1e6, 400, 8
+
+
+def _pixels(cell: Cell, frames: int) -> int:
+    return cell.clip.width * cell.clip.height * frames
+
+
+def bits_per_pixel(cell: Cell) -> float:
+    """For a QP it is a rough guess."""
+    assert cell.rate
+    if cell.rate.qp is not None:
+        return float(min(_BPP_AT_QP_27 * 2 ** ((27 - cell.rate.qp) / 6), _MOST_BPP))
+    return min((cell.rate.kbps or 0) / cell.encoding.kbps(1), _MOST_BPP)
+
+
+def staging(plan: Plan) -> float:
+    return _READING * plan.clip.width * plan.clip.height * plan.source.survey.frames
+
+
+def first_pass(cell: Cell) -> float:
+    return _START + _FIRST_PASS * _pixels(cell, len(cell.coded))
+
+
+def encoding(cell: Cell) -> float:
+    """With the decode that checks it."""
+    per_pixel = _ENCODING + _PER_ROOT_BPP * float(bits_per_pixel(cell) ** 0.5)
+    return _START + per_pixel * _pixels(cell, len(cell.coded))
+
+
+def measuring(cell: Cell) -> float:
+    """For each measurement."""
+    return _MEASURING * _pixels(cell, len(cell.keys) - 1)
+
+
+def disk_bytes(
+    work: Sequence[tuple[Plan, Pending]], encodes: Sequence[Cell], pictures: bool
+) -> int:
+    """The most that a run adds to the disk at one time, if it makes these `encodes`."""
+    copies, total = [0], sum(bits_per_pixel(c) / 8 * _pixels(c, len(c.coded)) for c in encodes)
+    for plan, pending in work:
+        clip, frames = plan.clip, plan.source.survey.frames
+        if pending:
+            copies.append(clip.width * clip.height * frames * (1 if clip.depth == 8 else 2))
+            total += plan.series * (
+                _SERIES_BYTES + pictures * _PICTURE_BYTES * clip.width * clip.height
+            )
+            total += _FRAME_BYTES * sum(len(cell.keys) * len(own) for cell, own in pending.items())
+    # One sequence's working copy is made while the last cells of another still run.
+    return round(total + sum(sorted(copies)[-2:]))

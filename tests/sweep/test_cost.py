@@ -1,0 +1,128 @@
+"""Nothing is fitted, drawn or compiled twice, and a run's cost is known beforehand."""
+
+import re
+import shutil
+from types import SimpleNamespace
+
+import pytest
+
+from mcfruc import InputError, fit_results, run_experiment, write_report
+from mcfruc.common import version
+from mcfruc.common.crew import Crew
+from mcfruc.sweep.runner import Sweep
+from support import cli, real_lumas, save_y4m, tables_of, wait_until
+
+SMALL = {
+    "distances": "1,2",
+    "factors": 2,
+    "bpp": 0.3,
+    "structures": "drop",
+    "estimators": "halfpel",
+}
+
+
+@pytest.fixture
+def videos(tmp_path):
+    return [save_y4m(tmp_path / f"{n}.y4m", real_lumas(9, (64, 48), 10 * n)) for n in range(3)]
+
+
+@pytest.fixture
+def jobs(monkeypatch):
+    """The sequence of each fit and each figure that is made; None for a figure of all."""
+    made, submit = [], Crew.submit
+
+    def noting(crew, work):
+        made.append(work.args[0].keys.get("sequence"))
+        return submit(crew, work)
+
+    monkeypatch.setattr(Crew, "submit", noting)
+    return made
+
+
+def files_of(folder):
+    paths = [*folder.glob("plots/*"), *folder.glob("report*")]
+    return tables_of(folder) | {path.name: path.read_bytes() for path in paths}
+
+
+def test_an_added_clip_is_all_that_is_fitted_and_drawn_and_the_files_are_the_same(
+    videos, tmp_path, jobs
+):
+    out = tmp_path / "out"
+    run_experiment(videos[::2], out, jobs=2, **SMALL)
+    assert jobs.count("0") == jobs.count("2") > 0
+    jobs.clear()
+    run_experiment(videos, out, jobs=2, **SMALL)
+    assert set(jobs) == {"1", None}
+    grown = files_of(out)
+    fit_results(out)
+    write_report(out)
+    assert files_of(out) == grown
+
+
+def test_a_sequence_is_fitted_before_the_next_is_measured(videos, tmp_path, jobs, monkeypatch):
+    monkeypatch.setattr("mcfruc.jobs.run.finishing.available_cores", lambda: 2)
+    run, seen = Sweep.run, []
+
+    def slow_to_end(*given, **options):
+        run(*given, **options)
+        wait_until(lambda: "0" in jobs)
+        seen.append(set(jobs))
+        monkeypatch.setattr(Sweep, "run", run)
+
+    monkeypatch.setattr(Sweep, "run", slow_to_end)
+    run_experiment(videos[:2], tmp_path / "out", jobs=2, **SMALL)
+    assert seen == [{"0"}]
+
+
+def test_damaged_parts_are_made_again(videos, tmp_path, without_plots):
+    out = tmp_path / "out"
+    before = tables_of(run_experiment(videos[0], out, **SMALL).out)
+    for number, path in enumerate(parts := list(out.glob(".cache/parts/*"))):
+        data = path.read_bytes()
+        path.write_bytes(data[:200] + bytes([data[200] ^ 1]) + data[201:] if number else data[:-9])
+    (out / "fits.csv").unlink()
+    assert len(parts) == 3
+    assert tables_of(run_experiment(videos[0], out, **SMALL).out) == before
+
+
+def test_a_run_that_cannot_fit_is_refused_before_any_encode(videos, tmp_path, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1_000_000))
+    with pytest.raises(InputError, match="needs about 2 MB, and the disk has 1 MB free"):
+        run_experiment(videos[0], tmp_path / "out", **SMALL)
+    assert not list(tmp_path.glob("out/.cache/cells/*/*.bin"))
+
+
+def test_a_dry_run_estimates_the_disk_that_the_run_then_takes(tmp_path):
+    video, out = save_y4m(tmp_path / "a.y4m", real_lumas(25, clip="bikes")), tmp_path / "out"
+    options = "--out", out, "--only", "fruc", "--factors", 2, "--bpp", "0.5,1"
+    said = cli("run", video, *options, "--dry-run").stderr
+    assert re.search(r"Time: about \d+:\d\d", said)
+    assert not out.exists()
+    assert cli("run", video, *options).returncode == 0
+    taken = video.stat().st_size + sum(p.stat().st_size for p in out.rglob("*") if p.is_file())
+    assert int(re.search(r"Disk: about (\d+) MB", said)[1]) == pytest.approx(taken / 1e6, rel=0.3)
+
+
+def test_compiling_is_announced_once_and_changes_no_table(videos, tmp_path):
+    options = "--only", "coding", "--estimators", "x264", "--distances", 1, "--bpp", "0.001,1"
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    runs = [
+        cli("run", videos[0], "--out", tmp_path / out, "--jobs", 2, *options, env=cache)
+        for out in "ab"
+    ]
+    assert [(done.returncode, "Compiling" in done.stderr) for done in runs] == [
+        (0, True),
+        (0, False),
+    ]
+    assert tables_of(tmp_path / "a") == tables_of(tmp_path / "b")
+
+
+def test_a_kernel_depends_on_the_modules_that_it_imports_and_no_others(monkeypatch):
+    kernel, read = version._PACKAGE / "measure/correlation.py", version._text
+    before = version.import_checksum(kernel)
+    for edited, matters in (("motion/vector_type.py", True), ("motion/two_way.py", False)):
+        path = version._PACKAGE / edited
+        monkeypatch.setattr(
+            version, "_text", lambda file, path=path: read(file) + "#" * (file == path)
+        )
+        assert (version.import_checksum(kernel) != before) == matters
