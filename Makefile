@@ -3,13 +3,14 @@ CONFIG ?= scripts/reproduce.toml
 BIN := .venv/bin
 MCFRUC := $(BIN)/python -m mcfruc
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+PYTEST := $(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 8 --dist loadfile
 RUN = $(MCFRUC) run --config "$(CONFIG)" $(if $(OUT),--out "$(OUT)")
 CONTROLS := $(patsubst %,results/controls/video/%.y4m,paper accelerating coloured)
 RESULTS = $(or $(OUT),$(CONFIG))
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help reproduce controls coding fruc fit report paper theory bench test test-browser test-wheel test-versions lint clean
+.PHONY: help reproduce controls coding fruc fit report paper theory bench test test-slow test-browser test-wheel test-versions lint clean
 
 help: ## Show this list
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' Makefile
@@ -43,7 +44,7 @@ report: .venv/has-samples ## Draw the plots and report.html again
 
 # A failed download says what is missing, and the run goes on with the sequences that are there.
 paper: CONFIG = scripts/paper.toml
-paper: .venv/has-samples ## Download the paper's four sequences (2 GB) and run its experiments
+paper: .venv/has-samples ## Download the paper's four sequences (2 GB) and redraw its figures
 	$(MCFRUC) fetch || test $$? -eq 1
 	$(RUN) $(ARGS)
 
@@ -56,7 +57,10 @@ bench: .venv/has-dev ## Benchmark the interpolators and the cost of a sweep
 	$(BIN)/python scripts/bench_sweep.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)")
 
 test: .venv/has-dev ## Run the tests
-	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 8 --dist loadfile $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: .venv/has-dev ## Run the slow tests: clusters, compiling, and the manual's examples
+	$(PYTEST) -m slow $(ARGS)
 
 test-browser: .venv/has-browser ## Check report.html in Chromium, which must be installed
 	$(BIN)/python -m pytest -q tests/browser/test_page.py $(ARGS)

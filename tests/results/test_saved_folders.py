@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 from mcfruc import InputError, fit_results, predict, read_table, run_experiment, write_report
+from mcfruc.results.tables import write_table
 from support import cli, real_lumas, save_y4m, tables_of
 
 FIXTURE = Path(__file__).parent / "format_1"
@@ -28,6 +29,11 @@ def test_every_saved_table_opens_whole():
     for path in paths:
         saved, read = pd.read_csv(path), read_table(FIXTURE, path.stem).replace("", float("nan"))
         pd.testing.assert_frame_equal(read[saved.columns], saved, check_dtype=False)
+
+
+def test_a_name_that_looks_like_a_number_stays_text(tmp_path):
+    write_table(tmp_path, "sequences", pd.DataFrame({"sequence": ["007"], "luma_variance": 1}))
+    assert list(read_table(tmp_path, "sequences")["sequence"]) == ["007"]
 
 
 def test_report_fit_and_predict_need_no_video_and_no_cache(folder):

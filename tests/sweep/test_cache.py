@@ -89,9 +89,11 @@ def test_a_dry_run_lists_what_is_cached_and_writes_nothing(run, tmp_path, clip):
     done = cli("run", clip, "--out", tmp_path / "out", "--bpp", "0.1,0.4", *flags)
     assert (done.stdout.count("to run"), (tmp_path / "out").exists()) == (6, False)
     run()
+    before = sorted((tmp_path / "out").rglob("*"))
     done = cli("run", clip, "--out", tmp_path / "out", "--bpp", "0.1,0.3", *flags)
     assert (done.stdout.count("to run"), done.stdout.count("cached")) == (2, 4)
-    assert len(encoder_calls(tmp_path)) == 6
+    assert "Time: about" in done.stderr
+    assert sorted((tmp_path / "out").rglob("*")) == before
 
 
 def test_a_run_removes_only_its_own_files(run, tmp_path):

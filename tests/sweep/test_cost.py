@@ -2,8 +2,13 @@
 
 import re
 import shutil
+import signal
+import subprocess
+import sys
+from contextlib import suppress
 from types import SimpleNamespace
 
+import psutil
 import pytest
 
 from mcfruc import InputError, fit_results, run_experiment, write_report
@@ -103,6 +108,7 @@ def test_a_dry_run_estimates_the_disk_that_the_run_then_takes(tmp_path):
     assert int(re.search(r"Disk: about (\d+) MB", said)[1]) == pytest.approx(taken / 1e6, rel=0.3)
 
 
+@pytest.mark.slow
 def test_compiling_is_announced_once_and_changes_no_table(videos, tmp_path):
     options = "--only", "coding", "--estimators", "x264", "--distances", 1, "--bpp", "0.001,1"
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
@@ -126,3 +132,30 @@ def test_a_kernel_depends_on_the_modules_that_it_imports_and_no_others(monkeypat
             version, "_text", lambda file, path=path: read(file) + "#" * (file == path)
         )
         assert (version.import_checksum(kernel) != before) == matters
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_no_helper_outlives_an_interrupted_run(videos, tmp_path, how):
+    script = (
+        "import mcfruc.jobs.run.finishing as f, mcfruc.cli as c; f.available_cores = lambda: 2; "
+        "c.main()"
+    )
+    command = [sys.executable, "-c", script, "run", *videos, "--out", tmp_path / "out"]
+    process = psutil.Popen(command, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL)
+    wait_until(lambda: list(tmp_path.glob("out/.cache/parts/*")) and helpers_of(process))
+    helpers = helpers_of(process)
+    process.send_signal(how)
+    assert b"Traceback" not in process.communicate()[1]
+    assert process.returncode == (130 if how == signal.SIGINT else -how)
+    wait_until(lambda: not any(map(is_running, helpers)), seconds=20)
+
+
+def helpers_of(process):
+    with suppress(psutil.Error):
+        return [child for child in process.children() if "mcfruc.common.crew" in child.cmdline()]
+
+
+def is_running(process):
+    with suppress(psutil.Error):
+        return process.status() != psutil.STATUS_ZOMBIE

@@ -180,6 +180,7 @@ def scheduler(arguments, dask):
     return address
 
 
+@pytest.mark.slow
 def test_a_cluster_without_workers_says_so_and_waits(run, serial, dask):
     _, address = dask("scheduler")
     notices = []
@@ -195,6 +196,7 @@ def test_a_cluster_without_workers_says_so_and_waits(run, serial, dask):
 
 
 @pytest.mark.parametrize("how", ["kill", "terminate"])
+@pytest.mark.slow
 def test_a_scheduler_that_dies_is_an_error_and_finished_cells_are_kept(
     run, arguments, dask, tmp_path, serial, how
 ):
@@ -214,11 +216,13 @@ def test_a_scheduler_that_dies_is_an_error_and_finished_cells_are_kept(
     assert len(encoder_calls(tmp_path)) == 3 + 9 + 1  # Only the interrupted encode ran twice.
 
 
+@pytest.mark.slow
 def test_a_client_with_a_stale_view_of_the_disk_equals_serial(run, serial, scheduler, stale_cache):
     assert run(scheduler=scheduler) == serial
     assert stale_cache
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_equals_serial(
     arguments, scheduler, tmp_path, serial, monkeypatch
 ):
@@ -235,6 +239,7 @@ def test_a_cluster_that_loses_a_worker_equals_serial(
     assert f"cannot see {tmp_path / 'elsewhere.y4m'}" in outcome.problem
 
 
+@pytest.mark.slow
 def test_a_users_method_runs_on_the_cluster_as_it_does_here(scheduler, video, tmp_path):
     (tmp_path / "mine.py").write_text("def hold(first, second, t):\n    return first")
     methods = ["repeat", f"{tmp_path}/mine.py:hold", lambda first, second, t: first]
@@ -250,7 +255,8 @@ def test_a_users_method_runs_on_the_cluster_as_it_does_here(scheduler, video, tm
 def test_an_encoder_that_fails_on_a_full_disk_stops_the_run(run, serial, tmp_path, monkeypatch):
     earlier = run(bpp=0.1)
     ffmpeg_wrapper(tmp_path, "if '-pass 2' in command: sys.exit(228)")
-    monkeypatch.setattr("shutil.disk_usage", lambda path: SimpleNamespace(free=0))
+    free = iter([10**9])  # It fills up after the run has started.
+    monkeypatch.setattr("shutil.disk_usage", lambda path: SimpleNamespace(free=next(free, 0)))
     with pytest.raises(McfrucError, match="no room to write"):
         run(bpp=0.4)
     assert tables_of(tmp_path / "out") == earlier

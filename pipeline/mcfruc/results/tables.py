@@ -130,7 +130,8 @@ def read_table(folder: str | Path, name: str) -> pd.DataFrame:
 
 def _plain_table(stream: io.BytesIO, columns: tuple[str, ...]) -> pd.DataFrame | None:
     """The quick way, for a table of plain numbers. None leaves anything odd to the careful way."""
-    kinds = {column: "category" if column in TEXT_COLUMNS else np.float64 for column in columns}
+    # Not as categories, which pandas would turn into numbers if a sequence is called 007.
+    kinds = {column: object if column in TEXT_COLUMNS else np.float64 for column in columns}
     empty = {column: [""] for column in columns if column not in TEXT_COLUMNS}
     try:
         cells = pd.read_csv(
@@ -146,7 +147,10 @@ def _plain_table(stream: io.BytesIO, columns: tuple[str, ...]) -> pd.DataFrame |
     )
     if is_odd:
         return None
-    table = {c: _counted(numbers[c], c) if c in numbers else _texts(cells[c]) for c in columns}
+    table = {
+        c: _counted(numbers[c], c) if c in numbers else _texts(cells[c].astype("category"))
+        for c in columns
+    }
     return pd.DataFrame(table, copy=False)
 
 
