@@ -141,7 +141,7 @@ def encoded(figure: Figure) -> dict[str, bytes]:
     image = Image.fromarray(pixels).quantize(256, Image.Quantize.FASTOCTREE)
     image.putpalette([255 if value > 251 else value for value in image.getpalette() or ()])
     image.save(png, "PNG", dpi=(_DPI, _DPI))
-    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    figure.savefig(pdf, format="pdf", dpi=300, metadata={"CreationDate": None})
     return {"png": png.getvalue(), "pdf": pdf.getvalue()}
 
 

@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 from mcfruc.codec.build import ffmpeg_build
@@ -30,6 +30,10 @@ from mcfruc.video.sequence import Selection, Sequence
 _AS_GOOD_AS_FULL = 1 << 20
 _VERSION = 2
 """Of what is stored with a stream."""
+
+
+_arguments = lru_cache(4096)(Coder.arguments)
+"""Every cache key holds them, and ffmpeg-python takes a millisecond for each."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +89,7 @@ class Cell:
     def commands(self) -> list[list[str]]:
         """The arguments of each pass."""
         passes = [self.coder.shared_first_pass] if self.has_first_pass else []
-        return [self.coder.arguments(step) for step in (*passes, self.rate) if step]
+        return [_arguments(self.coder, step) for step in (*passes, self.rate) if step]
 
     def lumas(self) -> Iterator[Plane]:
         return self.clip.lumas(self.coded)
@@ -98,7 +102,7 @@ class Cell:
     def first_pass_key(self) -> str:
         return self._key(self.build, self.commands[:1])
 
-    @property
+    @cached_property
     def stream_key(self) -> str:
         return self._key(self.build, self.commands, _VERSION)
 

@@ -125,6 +125,8 @@ class Sweep:
             promised |= tasks
         remaining = Counter(owners.values())
         done, total = 0.0, sum(task.cost for task in owners)
+        # A finished sequence is fitted and drawn on the same cores, which slows all that follows.
+        total += sum(cost.finishing(plans[number]) for number in remaining)
         if owners:
             self.progress(stage, 0)
         for task, outcome in self._run(list(owners)):
@@ -132,10 +134,11 @@ class Sweep:
             remaining[owners[task]] -= 1
             if not remaining[owners[task]]:
                 plans[owners[task]].clip.path.unlink(missing_ok=True)
+                done += cost.finishing(plans[owners[task]])
                 if remaining.total():
                     finished(plans[owners[task]])
             done += task.cost
-            self.progress(stage, done / total)
+            self.progress(stage, done / total if remaining.total() else 1)
 
     def _account_for(self, task: Task, outcome: Outcome | None, promised: list[str]) -> None:
         """Report a failure, and note which entries it excuses."""

@@ -11,6 +11,8 @@ from mcfruc.report.sources import Keys, Tables
 from mcfruc.report.style import RATE, arrange, dashed_look, look, plain_log_ticks
 
 _EXPERIMENTS = {"coding": "coding residual", "fruc": "FRUC error"}
+_MOST_MARKERS = 1000
+"""More make a PDF slow to write and to show, so they become an image in it."""
 
 
 def _draw_shapes(figure: Figure, tables: Tables, _: Keys) -> Drawn:
@@ -64,9 +66,11 @@ def _draw_models(figure: Figure, tables: Tables, _: Keys) -> Drawn:
             if len(own := rows[rows["experiment"] == experiment]):
                 style = look(3 * index) | {"color": look(index)["color"], "linestyle": ""}
                 marks = {"markersize": 2.5, "markeredgewidth": 0.5, "fillstyle": "none"}
-                (legend[label],) = axes.plot(
+                (line,) = axes.plot(
                     own["measured"], own["predicted"], label=label, **style, **marks
                 )
+                line.set_rasterized(len(rows) > _MOST_MARKERS)
+                legend[label] = line
     for axes in grid.flat[len(models) :]:
         axes.set_axis_off()
     for axes in grid[:, 0]:
