@@ -74,12 +74,14 @@ def sides_of(vector, time, steps=(1, 1)):
     ]
 
 
+TRUST = np.random.default_rng(5).uniform(0.1, 2, (2, *BLOCKS)).astype(np.float32)
+
+
 def plain_votes(fields, time):
     votes = {corner: defaultdict(float) for corner in np.ndindex(4, 5)}
     for row, column, way in np.ndindex(*BLOCKS, 2):
         vector = fields[way, row, column]
-        lands = np.clip((row, column) + (vector[::-1] + 16) // 32, 0, np.subtract(BLOCKS, 1))
-        trust = 20 / (20 + np.abs(vector + fields[1 - way, *lands]).sum())
+        trust = float(TRUST[way, row, column])
         sides = sides_of(-vector if way else vector, time)
         x, y = (8 * column + 4, 8 * row + 4) - (sides[way] + 2) // 4
         for down, across in votes:
@@ -116,12 +118,15 @@ def readable(ballots):
 @cases
 def test_the_votes_equal_their_twin(draw, reach, steps, position, factor):
     fields, time = twins.random_vectors(7, (2, *BLOCKS), reach), moment(position, factor)
-    found = readable(vote(twins.packed(fields), time))
+    found = readable(vote(twins.packed(fields), TRUST, time))
     for corner, ballot in plain_votes(fields, Fraction(time, WHOLE_TIME)).items():
         assert found[corner] == pytest.approx(ballot, rel=1e-5)
 
 
 def softened(gaps):
+    """For cells of 2x2 pixels."""
+    for _ in range(2):
+        gaps = ((gaps[::2] + gaps[1::2] + 1) // 2).T
     for _ in range(2):
         padded = np.pad(gaps, ((0, 0), (1, 1)), "edge")
         gaps = (((padded[:, :-2] + padded[:, 2:] + 1) // 2 + gaps + 1) // 2).T
@@ -136,11 +141,12 @@ def predictions(frames, corner, sides, time):
         y, x = np.indices((16, 16)) + (corner + side / 4)[::-1, None, None]
         inside.append((x >= 1) & (x <= frame.width - 2) & (y >= 1) & (y <= frame.height - 2))
     lateness = np.where(inside[0] == inside[1], math.floor(128 * time + 0.5) / 128, inside[1])
-    return blocks[0] + (blocks[1] - blocks[0]) * lateness, np.abs(blocks[1] - blocks[0])
+    gaps = np.minimum(np.abs(blocks[1] - blocks[0]), np.where(inside[0] & inside[1], 255, 30))
+    return blocks[0] + (blocks[1] - blocks[0]) * lateness, gaps
 
 
 def plain_tile(frames, votes, row, column, time, steps):
-    ramp = (np.arange(16) + 0.5) / 16
+    ramp = (np.arange(8) + 0.5) / 8
     priors = defaultdict(float)
     for down, across in np.ndindex(2, 2):
         for vector, weight in votes[row + down, column + across].items():
@@ -153,15 +159,17 @@ def plain_tile(frames, votes, row, column, time, steps):
         red, _ = predictions(frames[1], corner // steps, sides_of(vector, time, steps), time)
         lumas.append(mean)
         reds.append(red[: 16 // steps[1], : 16 // steps[0]])
-        weights.append(prior / (softened(softened(gaps)) + 20) ** 2)
-    weights = np.array(weights)
-    return np.average(lumas, 0, weights), np.average(reds, 0, weights[:, :: steps[1], :: steps[0]])
+        weights.append(prior / (softened(gaps) + 12) ** 2)
+    weights = np.array(weights).repeat(2, 1).repeat(2, 2)
+    used = (weights > weights.max(0) / 2).any((1, 2), keepdims=True) | (steps[0] == 1)
+    chroma_weights = (weights * used)[:, :: steps[1], :: steps[0]]
+    return np.average(lumas, 0, weights), np.average(reds, 0, chroma_weights)
 
 
 @cases
 def test_overlapped_compensation_equals_its_twin(draw, reach, steps, position, factor):
     keys, time = pictures(draw, steps), moment(position, factor)
-    ballots = vote(twins.packed(twins.random_vectors(8, (2, *BLOCKS), reach)), time)
+    ballots = vote(twins.packed(twins.random_vectors(8, (2, *BLOCKS), reach)), TRUST, time)
     made = render(*map(Overlapped().prepare, keys), ballots, time)
     frames = [[twins.Endless(key[plane]) for key in keys] for plane in (0, 2)]
     votes, share = readable(ballots), Fraction(time, WHOLE_TIME)

@@ -43,6 +43,12 @@ def test_a_uniformly_accelerating_pan_is_recovered(factor):
         assert psnr(curved[end], frames[end], 64) > psnr(straight[end], frames[end], 64) + 2
 
 
+def test_what_starts_to_move_after_a_pair_stays_still_within_it():
+    scene = smooth(1, 2, 40)
+    frames = as_frames([scene[:, left : left + 280] for left in (0, 0, 0, 12)])
+    assert psnr(made(frames, "curved")[3], frames[1]) > 60
+
+
 def test_two_frames_alone_move_straight():
     pair = real_lumas(3, (176, 144))[::2]
     assert np.array_equal(made(pair, "curved", 4), made(pair, "overlapped", 4))

@@ -79,7 +79,7 @@ def sweep_field(own, other, field, opposite, costs, sweep, finest):
         best = price(start)
         for vector in [*neighbours, tuple(offered[place]), drift, (0, 0)]:
             best = min(best, price(vector)) if best[0] >= 768 else best
-        if best[0] >= 1536 and not (sweep and best[2] == start):
+        if best[0] >= (2304 if finest else 1536) and not (sweep and best[2] == start):
             best = walk(price, best, finest)
         costs[place], _, field[place] = best
 
@@ -100,7 +100,7 @@ def plain_search(planes, finest=True):
             ]
             fields[way, *place] = everywhere[np.argmin(costs)]
     costs = np.zeros((2, rows, columns), int)
-    for sweep, way in np.ndindex(3, 2):
+    for sweep, way in np.ndindex(2 if finest else 3, 2):
         sweep_field(
             frames[way], frames[1 - way], fields[way], fields[1 - way], costs[way], sweep, finest
         )
@@ -116,3 +116,21 @@ def test_the_search_equals_its_twin(kind, monkeypatch):
         else getattr(twins, kind)(4, (2, 15, 66))
     )
     np.testing.assert_array_equal(found_vectors(*planes), plain_search(planes))
+
+
+def test_the_round_trips_and_the_trust_equal_their_twins():
+    planes = real_lumas(7)[::6, 60:90, 40:110]
+    motion = search_both_ways(*map(make_pyramid, planes))
+    fields = twins.unpacked(motion.fields)
+    for way, row, column in np.ndindex(motion.fields.shape):
+        vector = fields[way, row, column]
+        lands = np.clip((row, column) + (vector[::-1] + 16) // 32, 0, (3, 8))
+        miss = np.abs(vector + fields[1 - way, *lands]).sum()
+        block = twins.Endless(planes[way]).half(16 * column, 16 * row, 9)
+        detail = sum(
+            np.abs(near - block[:8:2, :8]).sum() for near in (block[:8:2, 1:], block[1::2, :8])
+        )
+        assert motion.misses[way, row, column] == miss
+        assert motion.trust[way, row, column] == pytest.approx(
+            (detail + 400) / 800 * 30 / (30 + miss)
+        )

@@ -30,7 +30,7 @@ class Linked:
 
 
 class Curved:
-    version = 1, Overlapped.version
+    version = 2, Overlapped.version
     search_step = 0.25
     sees_outside = True
 
@@ -47,8 +47,8 @@ class Curved:
     ) -> Iterator[Picture]:
         before, after = outside
         # The latest first: other threads may still be searching the earlier ones.
-        later = second.motion_to(after).fields if after else None
+        later = second.motion_to(after) if after else None
         own = first.motion_to(second)
-        earlier = before.motion_to(first).fields if before else None
-        bends = accelerations(earlier, own.fields, later)
+        earlier = before.motion_to(first) if before else None
+        bends = accelerations(earlier, own, later)
         return pictures(first.key, second.key, own, bends, factor, positions)

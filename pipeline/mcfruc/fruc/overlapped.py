@@ -14,7 +14,7 @@ from mcfruc.motion.two_way import Motion, search_both_ways
 class Overlapped:
     """Blocks tile the key frames, so one search serves every position."""
 
-    version = 2
+    version = 3
     search_step = 0.25
 
     def prepare(self, picture: Picture) -> KeyFrame:
@@ -38,4 +38,5 @@ def pictures(
 ) -> Iterator[Picture]:
     for position in positions:
         time = moment(position, factor)
-        yield render(first, second, vote(motion.fields, time, bends), time, motion.lighting)
+        ballots = vote(motion.fields, motion.trust, time, bends)
+        yield render(first, second, ballots, time, motion.lighting)

@@ -11,8 +11,8 @@ from mcfruc.common.arrays import Plane
 from mcfruc.common.jit import kernel
 from mcfruc.fruc.key_frame import KeyFrame
 from mcfruc.motion.matching import difference
-from mcfruc.motion.sampling import View, view, wide
-from mcfruc.motion.simd import address, extra_bits, load, maximum, minimum, total, widen
+from mcfruc.motion.sampling import View, read_ahead, view, wide
+from mcfruc.motion.simd import address, extra_bits, load, maximum, minimum, prefetch, total, widen
 from mcfruc.motion.surface import MARGIN, Surface
 from mcfruc.motion.vector_type import inline
 
@@ -78,6 +78,9 @@ def _restore(
     height, width = before[2] - 2 * MARGIN, before[1] - 2 * MARGIN
     for y in range(0, height, _SIDE):
         for x in range(0, width, _SIDE):
+            read_ahead(before, x, y, _SIDE, _SIDE, 1)
+            read_ahead(after, x, y, _SIDE, _SIDE, 1)
+            prefetch(address(made), (y + _SIDE) * made.shape[1] + x * _SIDE)
             if _painted_over(before, after, x, y, made) < _FEWEST_PAINTED:
                 continue
             if not _has_overlay(before, after, x, y):

@@ -7,6 +7,7 @@ predictions agree round that pixel. So motion edges follow the picture, not the 
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mcfruc.common.arrays import Picture, Plane
 from mcfruc.common.jit import kernel
@@ -16,7 +17,7 @@ from mcfruc.fruc.two_sided import MIX, offsets_of, predictor
 from mcfruc.fruc.votes import SLOTS, TILE, Ballots, bend_of, tile_vectors
 from mcfruc.motion.lighting import STEADY, Lighting
 from mcfruc.motion.matching import difference
-from mcfruc.motion.sampling import View, view
+from mcfruc.motion.sampling import View, read_ahead, view
 from mcfruc.motion.simd import (
     address,
     average,
@@ -25,45 +26,65 @@ from mcfruc.motion.simd import (
     extra_bits,
     fill,
     load,
+    lowest_bit,
+    matches,
     maximum,
     minimum,
     picker,
     stack,
     store,
 )
-from mcfruc.motion.surface import Surface
+from mcfruc.motion.surface import PHASES, Surface
 from mcfruc.motion.vector_type import Lanes, Pointer, inline
 
-_AREA = TILE * TILE
-_PATCH = 8
-"""Chroma is made in squares of this side. The next tile overwrites what one has too much."""
-_PATCH_AREA = _PATCH * _PATCH
-_WEIGHTS = (SLOTS + 2) * _AREA
+_CELLS = TILE // 2
+"""Along a tile's side. A cell of 2x2 pixels shares its weights, which are smooth anyway."""
+_PIXELS, _AREA = TILE * TILE, _CELLS * _CELLS
+_WEIGHTS = (SLOTS + 1) * _AREA
+"""With one to spare, into which the last patches of full-size chroma read on."""
 _CORNER_VOTES = 4 * SLOTS
-_NOISE = 20.0
+_NOISE = 12.0
 """A disagreement of this many code values leaves a quarter of the weight."""
-_RAMP = (np.arange(TILE, dtype=np.float32) + 0.5) / TILE
+_DOWN, _ACROSS = (np.indices((_CELLS, _CELLS), np.float32).reshape(2, _AREA) + 0.5) / _CELLS
 
-_predict_tile, _predict_patch = predictor(TILE), predictor(_PATCH)
+_predict_tile, _predict_patch = predictor(TILE), predictor(_CELLS)
 
 Tile = tuple[int, int, int, Pointer, Pointer, Pointer]
 """Its left and top, the number of its vectors, and for each: itself, its bend, its weights."""
 
 
-def _shifter(across: int, down: int) -> Callable[[Lanes], Lanes]:
-    places = np.arange(TILE)
-    rows, columns = np.clip([places + down, places + across], 0, TILE - 1)
-    return picker((rows[:, None] * TILE + columns).ravel().tolist())
+def _cells(rows: ArrayLike, columns: ArrayLike) -> Callable[[Lanes], Lanes]:
+    """Make the operation that picks these rows and columns of cells. The edges repeat."""
+    rows, columns = np.clip([rows, columns], 0, _CELLS - 1)
+    return picker(np.add.outer(rows * _CELLS, columns).ravel().tolist())
 
 
-_left, _right, _up, _down = _shifter(-1, 0), _shifter(1, 0), _shifter(0, -1), _shifter(0, 1)
+_ALL, _TWICE = np.arange(_CELLS), np.arange(TILE) // 2
+_left, _right = _cells(_ALL, _ALL - 1), _cells(_ALL, _ALL + 1)
+_up, _down = _cells(_ALL - 1, _ALL), _cells(_ALL + 1, _ALL)
+_wider, _narrower = _cells(_ALL, _ALL // 2), _cells(_ALL, _ALL * 2)
+_taller, _flatter = _cells(_ALL // 2, _ALL), _cells(_ALL * 2, _ALL)
+_per_pixel = _cells(_TWICE, _TWICE)
+_LINES = np.arange(_PIXELS).reshape(TILE, TILE)
+_upper, _lower = picker(_LINES[::2].ravel().tolist()), picker(_LINES[1::2].ravel().tolist())
 
 
 @inline
 def _soften(gaps: Lanes) -> Lanes:
-    """Filter with (1, 2, 1) / 4 each way, because single pixels agree by chance."""
+    """Each cell's mean, filtered with (1, 2, 1) / 4 each way: single pixels agree by chance."""
+    gaps = average(_upper(gaps), _lower(gaps))
+    gaps = average(every(gaps, 2, 0), every(gaps, 2, 1))
     gaps = average(average(_left(gaps), _right(gaps)), gaps)
     return average(average(_up(gaps), _down(gaps)), gaps)
+
+
+@inline
+def _spread(votes: Pointer, at: int) -> Lanes:
+    """The votes at a tile's four corners, interpolated to its cells."""
+    across, down = load(address(_ACROSS), 0, 0, _AREA, 1), load(address(_DOWN), 0, 0, _AREA, 1)
+    top = across * (votes[at + 1] - votes[at]) + votes[at]
+    bottom = across * (votes[at + 3] - votes[at + 2]) + votes[at + 2]
+    return top + (bottom - top) * down
 
 
 @inline
@@ -88,32 +109,15 @@ def _luma(
     stride: int,
 ) -> None:
     x, y, count, vectors, bends, weights = tile
-    gaps = stack(np.uint8, _AREA)
-    sums, totals = stack(np.float32, _AREA), stack(np.float32, _AREA)
-    store(sums, 0, 0, _AREA, fill(0, np.float32, _AREA))
-    store(totals, 0, 0, _AREA, fill(0, np.float32, _AREA))
-    heights = address(_RAMP)
-    ramp = load(heights, 0, 0, TILE, 1)
+    sums, totals = fill(0, np.float32, _PIXELS), fill(0, np.float32, _AREA)
     for slot in range(count):
         offsets = offsets_of(vectors[slot], time, (0, 0), (bends[2 * slot], bends[2 * slot + 1]))
         mean, earlier, later = _predict_tile(before, after, x, y, offsets, time)
-        means = stack(mean, _AREA)
-        store(means, 0, 0, _AREA, mean)
-        store(gaps, 0, 0, _AREA, _soften(_soften(_disagreement(earlier, later, lighting))))
-        top = ramp * (votes[4 * slot + 1] - votes[4 * slot]) + votes[4 * slot]
-        descent = ramp * (votes[4 * slot + 3] - votes[4 * slot + 2]) + votes[4 * slot + 2] - top
-        for line in range(TILE):
-            at = line * TILE
-            doubt = convert(load(gaps, at, 0, TILE, 1), np.float32) + _NOISE
-            weight = (top + descent * heights[line]) / (doubt * doubt)
-            value = convert(load(means, at, 0, TILE, 1), np.float32)
-            store(weights, slot * _AREA + at, 0, TILE, weight)
-            store(sums, at, 0, TILE, load(sums, at, 0, TILE, 1) + weight * value)
-            store(totals, at, 0, TILE, load(totals, at, 0, TILE, 1) + weight)
-    for line in range(TILE):
-        at = line * TILE
-        value = load(sums, at, 0, TILE, 1) / (load(totals, at, 0, TILE, 1) * MIX)
-        store(out, (y + line) * stride + x, 0, TILE, convert(value, out))
+        doubt = convert(_soften(_disagreement(earlier, later, lighting)), np.float32) + _NOISE
+        weight = _spread(votes, 4 * slot) / (doubt * doubt)
+        store(weights, slot * _AREA, 0, _AREA, weight)
+        sums, totals = sums + _per_pixel(weight) * convert(mean, np.float32), totals + weight
+    store(out, y * stride + x, stride, TILE, convert(sums * _per_pixel(1 / MIX / totals), out))
 
 
 @inline
@@ -128,39 +132,83 @@ def _alone(before: View, after: View, tile: Tile, time: int, out: Pointer, strid
 
 
 @inline
-def _subsampled(weights: Pointer, index: int, halvings: tuple[int, int]) -> Lanes:
-    """The luma weights under a patch of chroma."""
-    stride = TILE << halvings[1]
-    if halvings[0] == 1:
-        return every(load(weights, index, stride, 16, _PATCH), 2, 0)
-    if halvings[0] == 2:
-        return every(load(weights, index, stride, 32, _PATCH), 4, 0)
-    return load(weights, index, stride, _PATCH, _PATCH)
+def _leaders(weights: Pointer, count: int) -> int:
+    """A bit for each vector that has, in some cell, over half the weight of the strongest there."""
+    strongest, leaders = load(weights, 0, 0, _AREA, 1), 0
+    for slot in range(1, count):
+        strongest = maximum(strongest, load(weights, slot * _AREA, 0, _AREA, 1))
+    scale = 1 / strongest
+    for slot in range(count):
+        shares = convert(load(weights, slot * _AREA, 0, _AREA, 1) * scale, np.int32)
+        leaders |= (matches(shares, 1) != 0) << slot
+    return leaders
+
+
+@inline
+def _under_patch(weights: Pointer, index: int, halvings: tuple[int, int]) -> Lanes:
+    """The weight of each sample in a patch of chroma. In 4:2:0 a sample is a cell."""
+    cells = load(weights, index, 0, _AREA, 1)
+    if halvings[0] != 1:
+        cells = _narrower(cells) if halvings[0] else _wider(cells)
+    if halvings[1] != 1:
+        cells = _flatter(cells) if halvings[1] else _taller(cells)
+    return cells
 
 
 @inline
 def _chroma(
-    before: View,
-    after: View,
+    before: tuple[View, View],
+    after: tuple[View, View],
     tile: Tile,
     halvings: tuple[int, int],
     time: int,
-    out: Pointer,
+    out: tuple[Pointer, Pointer],
     stride: int,
 ) -> None:
+    """Both planes, in patches of 8x8. The next tile overwrites what a patch has too much."""
     left, top, count, vectors, bends, weights = tile
-    for down in range(0, TILE >> halvings[1], _PATCH):
-        for across in range(0, TILE >> halvings[0], _PATCH):
+    # Subsampled chroma is smooth, and gains too little from the weaker vectors for their time.
+    used = _leaders(weights, count) if count > 1 and halvings[0] else (1 << count) - 1
+    for down in range(0, TILE >> halvings[1], _CELLS):
+        for across in range(0, TILE >> halvings[0], _CELLS):
             x, y = (left >> halvings[0]) + across, (top >> halvings[1]) + down
-            sums = totals = fill(0, np.float32, _PATCH_AREA)
-            for slot in range(count):
-                offsets = offsets_of(
-                    vectors[slot], time, halvings, (bends[2 * slot], bends[2 * slot + 1])
-                )
-                mean = _predict_patch(before, after, x, y, offsets, time)[0]
-                weight = _subsampled(weights, slot * _AREA + down * TILE + across, halvings)
-                sums, totals = sums + weight * convert(mean, np.float32), totals + weight
-            store(out, y * stride + x, stride, _PATCH, convert(sums / (totals * MIX), out))
+            blues = reds = totals = fill(0, np.float32, _AREA)
+            left_over = used
+            while left_over:
+                slot = lowest_bit(left_over)
+                left_over &= left_over - 1
+                bend = bends[2 * slot], bends[2 * slot + 1]
+                offsets = offsets_of(vectors[slot], time, halvings, bend)
+                blue = _predict_patch(before[0], after[0], x, y, offsets, time)[0]
+                red = _predict_patch(before[1], after[1], x, y, offsets, time)[0]
+                weight = fill(1, np.float32, _AREA)
+                if count > 1:
+                    index = slot * _AREA + (down * _CELLS + across >> 1)
+                    weight = _under_patch(weights, index, halvings)
+                blues += weight * convert(blue, np.float32)
+                reds += weight * convert(red, np.float32)
+                totals += weight
+            scale = 1 / MIX / totals
+            store(out[0], y * stride + x, stride, _CELLS, convert(blues * scale, out[0]))
+            store(out[1], y * stride + x, stride, _CELLS, convert(reds * scale, out[1]))
+
+
+@inline
+def _views(planes: tuple[Surface, Surface, Surface]) -> tuple[View, View, View]:
+    """Red takes blue's size, so that the compiler works out their addresses once."""
+    blue = view(planes[1])
+    return view(planes[0]), blue, (address(planes[2]), blue[1], blue[2])
+
+
+@inline
+def _read_ahead(
+    frame: tuple[View, View, View], planes: int, halvings: tuple[int, int], x: int, y: int
+) -> None:
+    read_ahead(frame[0], x, y, TILE, TILE, PHASES)
+    if planes > 1:
+        across, down = halvings
+        for chroma in frame[1:]:
+            read_ahead(chroma, x >> across, y >> down, TILE >> across, TILE >> down, PHASES)
 
 
 @kernel
@@ -174,26 +222,25 @@ def _render(
     canvas: Plane,
 ) -> None:
     planes, _, stride = canvas.shape
-    before = view(first[0]), view(first[1]), view(first[2])
-    after = view(second[0]), view(second[1]), view(second[2])
+    before, after = _views(first), _views(second)
     vectors, votes = stack(np.int32, SLOTS), stack(np.float32, _CORNER_VOTES)
     tallies, bends = stack(np.float32, _CORNER_VOTES), stack(np.int64, _CORNER_VOTES)
     weights = stack(np.float32, _WEIGHTS)
-    for index in range(_WEIGHTS):
-        weights[index] = 1  # A patch that is too large reads on, and must not divide by 0.
+    luma, chroma = address(canvas), (address(canvas[1 % planes]), address(canvas[-1]))
     for row in range(ballots[0].shape[0] - 1):
         for column in range(ballots[0].shape[1] - 1):
+            _read_ahead(before, planes, halvings, column * TILE, row * TILE)
+            _read_ahead(after, planes, halvings, column * TILE, row * TILE)
             count = tile_vectors(ballots, row, column, vectors, votes, tallies)
             for slot in range(count):
                 bends[2 * slot], bends[2 * slot + 1] = bend_of(tallies, slot, time)
             tile = (column * TILE, row * TILE, count, vectors, bends, weights)
             if count == 1:
-                _alone(before[0], after[0], tile, time, address(canvas), stride)
+                _alone(before[0], after[0], tile, time, luma, stride)
             else:
-                _luma(before[0], after[0], tile, votes, time, lighting, address(canvas), stride)
-            for plane in range(1, planes):
-                out = address(canvas[plane])
-                _chroma(before[plane], after[plane], tile, halvings, time, out, stride)
+                _luma(before[0], after[0], tile, votes, time, lighting, luma, stride)
+            if planes > 1:
+                _chroma(before[1:], after[1:], tile, halvings, time, chroma, stride)
 
 
 def render(

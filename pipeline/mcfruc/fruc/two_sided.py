@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mcfruc.motion.sampling import WHOLE_TIME, View, sampler, unpack
-from mcfruc.motion.simd import address, convert, load, maximum, minimum, widen
+from mcfruc.motion.simd import address, convert, extra_bits, load, maximum, minimum, widen
 from mcfruc.motion.surface import MARGIN
 from mcfruc.motion.vector_type import Lanes, inline
 
@@ -17,6 +17,8 @@ Offsets = tuple[int, int, int, int]
 
 _RIM = 1
 """The outermost pixels are often a border that does not move, so they count as outside."""
+_UNSEEN = 30
+"""Code values. Outside a picture nothing can match, so predictions differ by no more there."""
 
 
 @inline
@@ -78,8 +80,11 @@ def predictor(
         far = min(one[1], one[3], other[1], other[3])
         if near < 0 or far < size - 1:
             # What enters or leaves the picture is taken from the one frame that shows it.
-            lean = convert(inside(*other) - inside(*one), change)
+            in_first, in_second = convert(inside(*one), change), convert(inside(*other), change)
+            lean = in_second - in_first
             mean += change * (maximum(lean, 0) * (MIX - lateness) + minimum(lean, 0) * lateness)
+            limit = (in_first * in_second * 255 + _UNSEEN) * (1 << extra_bits(earlier))
+            later = convert(start + minimum(maximum(change, 0 - limit), limit), later)
         return mean, earlier, later
 
     return predict

@@ -31,7 +31,7 @@ STEADY = Lighting()
 
 
 def _if_noticeable(gain: float, offset: float, mean: float, spread: float) -> Lighting:
-    gain, level = float(np.clip(gain, _LEAST_GAIN, _MOST_GAIN)), gain * mean + offset
+    gain, level = float(min(max(gain, _LEAST_GAIN), _MOST_GAIN)), gain * mean + offset
     is_plain = abs(level - mean) + abs(gain - 1) * spread > _NOTICEABLE
     return Lighting(gain, level - gain * mean) if is_plain else STEADY
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mcfruc.motion.simd import address, average, load
+from mcfruc.motion.simd import CACHE_LINE, address, average, load, prefetch
 from mcfruc.motion.surface import FILTER_REACH, MARGIN, Surface
 from mcfruc.motion.vector_type import Lanes, Pointer, inline
 
@@ -47,16 +47,30 @@ def locate_half(surface: View, x: int, y: int, size: int) -> int:
     return ((x & 1) + 2 * (y & 1)) * stride * rows + locate(surface, x >> 1, y >> 1, size)
 
 
+@inline
+def read_ahead(surface: View, x: int, y: int, width: int, height: int, phases: int) -> None:
+    """Fetch a block's share of the next row of blocks. A CPU cannot foresee so many rows."""
+    pixels, stride, rows = surface
+    start = (y + height + MARGIN) * stride + x * height
+    for phase in range(phases):
+        for line in range(0, width * height, CACHE_LINE):
+            prefetch(pixels, phase * stride * rows + start + line)
+
+
 def sampler(size: int) -> Callable[[View, int, int], Lanes]:
     """Make the reader of a square at (x, y) in quarter pels: a mean of two half-pel squares."""
 
     @inline
     def sample(surface: View, x: int, y: int) -> Lanes:
-        pixels, stride, _ = surface
-        block = load(pixels, locate_half(surface, x >> 1, y >> 1, size), stride, size, size)
+        pixels, stride, rows = surface
+        index = locate_half(surface, x >> 1, y >> 1, size)
+        block = load(pixels, index, stride, size, size)
         if (x | y) & 1:
-            beyond = locate_half(surface, (x + 1) >> 1, (y + 1) >> 1, size)
-            block = average(block, load(pixels, beyond, stride, size, size))
+            # Half a pel on, which the margin always has room for.
+            phase = stride * rows
+            index += (x & 1) * (1 - phase if x & 2 else phase)
+            index += (y & 1) * (stride - 2 * phase if y & 2 else 2 * phase)
+            block = average(block, load(pixels, index, stride, size, size))
         return block
 
     return sample

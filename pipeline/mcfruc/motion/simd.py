@@ -9,7 +9,7 @@ from numba.core import cgutils
 
 from mcfruc.motion.vector_type import Vector, as_lanes, call_llvm, intrinsic, lanewise, shuffle
 
-_CACHE_LINE = 64
+CACHE_LINE = 64
 
 minimum = lanewise("minnum", "smin", "umin")
 maximum = lanewise("maxnum", "smax", "umax")
@@ -45,7 +45,7 @@ def stack(_: Any, element: Any, count: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         room = cgutils.alloca_once(builder, context.get_data_type(kind), size=count.literal_value)
-        room.align = _CACHE_LINE
+        room.align = CACHE_LINE
         return room
 
     return types.CPointer(kind)(element, count), generate
@@ -70,6 +70,20 @@ def load(_: Any, base: Any, index: Any, stride: Any, width: Any, height: Any) ->
 
     result = Vector(base.dtype, width.literal_value * height.literal_value)
     return result(base, types.intp, types.intp, width, height), generate
+
+
+@intrinsic
+def prefetch(_: Any, base: Any, index: Any) -> Any:
+    """Start fetching a cache line that will soon be read. Any address is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place, word = _row_address(builder, values[0], values[1], ir.IntType(8)), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [place.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [place, word(0), word(2), word(1)])
+        return context.get_dummy_value()
+
+    return types.none(base, types.intp), generate
 
 
 @intrinsic

@@ -27,6 +27,7 @@ Phase 0 is the plane. Phases 1, 2 and 3, if present, lie half a pel right, down,
 Pyramid = tuple[Surface, ...]
 """The full size first; each level is half the one before, rounded up."""
 
+PHASES = 4
 MARGIN = 32
 FILTER_REACH = 4
 """The outermost pixels of a half-pel phase, where the filter does not fit, are never read."""
@@ -118,7 +119,7 @@ def visible(surface: Surface) -> Plane:
 
 def make_surface(plane: Plane, *, half_pel: bool) -> Surface:
     """Copy a plane of any layout into a new surface."""
-    surface = _allocate(4 if half_pel else 1, len(plane), plane.shape[1], plane.dtype)
+    surface = _allocate(PHASES if half_pel else 1, len(plane), plane.shape[1], plane.dtype)
     visible(surface)[:] = plane
     _complete(surface)
     return surface

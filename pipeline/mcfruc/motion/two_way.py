@@ -12,8 +12,18 @@ from numpy.typing import NDArray
 from mcfruc.common.jit import kernel
 from mcfruc.motion.field import compass, neighbours, roughness
 from mcfruc.motion.lighting import STEADY, Lighting, guessed, matched
-from mcfruc.motion.matching import WINDOW, difference
-from mcfruc.motion.sampling import View, locate, pack, sampler, unpack, view, wide
+from mcfruc.motion.matching import WINDOW, difference, sad
+from mcfruc.motion.sampling import (
+    View,
+    clamp,
+    locate,
+    pack,
+    read_ahead,
+    sampler,
+    unpack,
+    view,
+    wide,
+)
 from mcfruc.motion.simd import (
     address,
     convert,
@@ -26,11 +36,14 @@ from mcfruc.motion.simd import (
     store,
     total,
 )
-from mcfruc.motion.surface import Pyramid, Surface, visible
+from mcfruc.motion.surface import PHASES, Pyramid, Surface, visible
 from mcfruc.motion.vector_type import Lanes, Pointer, inline
 
 Fields = NDArray[np.int32]
 """[direction, block row, block column]: packed vectors out of the first frame, and the second."""
+
+Trust = NDArray[np.float32]
+"""How much each vector of `Fields` counts. About 1 is usual."""
 
 BLOCK = 8
 _INSET = (WINDOW - BLOCK) // 2
@@ -40,17 +53,22 @@ _SMOOTHNESS = 9
 """The cost of a quarter pel of disagreement with one neighbour."""
 _FLAT_MATCH = 768
 """Below this cost no other vector is tried."""
-_GOOD_MATCH = 1536
+_GOOD_MATCH, _GOOD_COARSE_MATCH = 2304, 1536
 """Below this cost a block does not walk."""
 _POOR_MATCH = 4608
 """Only blocks from this cost up are visited again."""
-_SWEEPS = 3
+_SWEEPS, _COARSE_SWEEPS = 2, 3
+"""The full size takes most of the time, and inherits a field that needs less mending."""
 _TOP_RADIUS = 8
 _TOP_LENGTH_COST = 20
 _WHOLE_PEL = 4
 _MOST_STEPS = 10
 _OPTIONS = 12
 _UNKNOWN = 1 << 28
+_ROUND_TRIP = 30.0
+"""Quarter pels. Coming back this far from its start halves the trust in a block."""
+_FLAT_DETAIL = 400.0
+"""This much detail doubles the trust of a flat block, which almost any vector fits."""
 
 _sample = sampler(WINDOW)
 _centre = picker((_INSET + y) * WINDOW + _INSET + x for y in range(BLOCK) for x in range(BLOCK))
@@ -141,7 +159,7 @@ def _offer(opposite: Pointer, vectors: Pointer, rows: int, columns: int, offers:
             if 0 <= to_row < rows and 0 <= to_column < columns:
                 index, vector = to_row * columns + to_column, pack(-across, -down)
                 own = vectors[index]
-                if distance(vector, own, -1) > distance(offers[index], own, -1):
+                if vector != own and distance(vector, own, -1) > distance(offers[index], own, -1):
                     offers[index] = vector
 
 
@@ -194,7 +212,8 @@ def _relax(
     """Let each block adopt a better vector from those around, and then walk downhill."""
     _, rows, columns = fields.shape
     scratch = stack(np.int32, _OPTIONS)
-    for turn in range(2 * _SWEEPS):
+    good = _GOOD_COARSE_MATCH if level else _GOOD_MATCH
+    for turn in range(2 * (_COARSE_SWEEPS if level else _SWEEPS)):
         sweep, direction = turn >> 1, turn & 1
         own, other = (view(second), view(first)) if direction else (view(first), view(second))
         vectors, known = address(fields[direction]), address(costs[direction])
@@ -208,6 +227,9 @@ def _relax(
                 index = row * columns + column
                 if sweep and known[index] < _POOR_MATCH:
                     continue
+                if not sweep:
+                    read_ahead(own, column * BLOCK, row * BLOCK + _INSET, BLOCK, BLOCK, 1)
+                    read_ahead(other, column * BLOCK, row * BLOCK + BLOCK, BLOCK, BLOCK, PHASES)
                 around = neighbours(vectors, rows, columns, row, column)
                 start = vectors[index]
                 options = gather((start, *around, offered[index], drift, 0), np.int32)
@@ -218,13 +240,53 @@ def _relax(
                     vector = wide(scratch[lowest_bit(untried)])
                     untried &= ~matches(options, vector)
                     best = min(best, _priced(block, vector))
-                if best >> 32 >= _GOOD_MATCH and not (sweep and np.int32(best) == start):
+                if best >> 32 >= good and not (sweep and np.int32(best) == start):
                     best = _walk(block, best, level, scratch)
                 vectors[index], known[index] = np.int32(best), best >> 32
 
 
+@inline
+def arrival(fields: Fields, direction: int, row: int, column: int) -> tuple[int, int, int]:
+    """The index of the other frame's block that is nearest to where this one lands."""
+    _, rows, columns = fields.shape
+    row, column = landing(row, column, fields[direction, row, column])
+    return 1 - direction, clamp(row, 0, rows - 1), clamp(column, 0, columns - 1)
+
+
+@inline
+def round_trip(fields: Fields, direction: int, row: int, column: int) -> int:
+    """How far from its start a block comes back: far, if it is hidden in the other frame."""
+    block = direction, row, column
+    return distance(fields[block], fields[arrival(fields, *block)], 1)
+
+
+@inline
+def _detail(surface: View, row: int, column: int) -> int:
+    """How much a block's even rows change when it moves a pel to the right, plus a pel down."""
+    pixels, stride, _ = surface
+    index = locate(surface, column * BLOCK, row * BLOCK, BLOCK)
+    rows = load(pixels, index, 2 * stride, BLOCK, 4)
+    right = load(pixels, index + 1, 2 * stride, BLOCK, 4)
+    return sad(rows, right) + sad(rows, load(pixels, index + stride, 2 * stride, BLOCK, 4))
+
+
+@kernel
+def _assess(first: Surface, second: Surface, fields: Fields, misses: Fields, trust: Trust) -> None:
+    for direction in range(2):
+        own = view(second) if direction else view(first)
+        for row in range(fields.shape[1]):
+            for column in range(fields.shape[2]):
+                read_ahead(own, column * BLOCK, row * BLOCK, BLOCK, BLOCK, 1)
+                miss = misses[direction, row, column] = round_trip(fields, direction, row, column)
+                detail = (_detail(own, row, column) + _FLAT_DETAIL) / (2 * _FLAT_DETAIL)
+                trust[direction, row, column] = detail * _ROUND_TRIP / (_ROUND_TRIP + miss)
+
+
 class Motion(NamedTuple):
     fields: Fields
+    misses: Fields
+    """The length of each block's round trip."""
+    trust: Trust
     lighting: Lighting
 
 
@@ -244,4 +306,6 @@ def search_both_ways(first: Pyramid, second: Pyramid) -> Motion:
         _relax(first[level], relit, level, fields, costs, offers)
         if lighting != STEADY:
             lighting = matched(visible(first[level]), visible(second[level]), fields[0], BLOCK)
-    return Motion(fields, lighting)
+    misses, trust = np.empty_like(fields), np.empty(fields.shape, np.float32)
+    _assess(first[0], second[0], fields, misses, trust)
+    return Motion(fields, misses, trust, lighting)
