@@ -1,6 +1,7 @@
 """`mcfruc upconvert`."""
 
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Annotated, Any
 
 import typer
@@ -9,7 +10,7 @@ from mcfruc.cli import options
 from mcfruc.cli.console import notify, progress_bar
 from mcfruc.cli.options import option
 from mcfruc.common.process import importing, keep_freed_memory
-from mcfruc.fruc.names import DEFAULT_METHOD
+from mcfruc.fruc.names import DEFAULT_METHOD, METHODS
 
 _CLOSED_PIPE = 141
 """What a shell reports for any other program whose reader has left."""
@@ -52,6 +53,8 @@ def upconvert(
         from mcfruc.jobs.upconversion.convert import convert
         from mcfruc.jobs.upconversion.settings import Settings
 
+        if method in METHODS:  # Brings in Numba.
+            resolve_name(METHODS[method])
     keep_freed_memory()
     settings = Settings.parse(factor, to_fps, slow_motion, method, jobs, crf, video)
     try:
