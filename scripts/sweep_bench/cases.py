@@ -44,7 +44,9 @@ def whole(lumas: list[Plane], folder: Path) -> Iterator[Figure]:
     videos = [made(lumas, folder / "clip.y4m", lumas[0].shape[::-1], len(lumas))]
     estimate = on_two_cores(videos, folder / "two", "--dry-run").estimate
     two = on_two_cores(videos, folder / "two").seconds
-    yield "a run / FFmpeg alone", two, ffmpeg_alone(folder / "two", videos) / 2, "s"
+    alone, busy = (ffmpeg_alone(folder / "two", videos, at_once) / 2 for at_once in (1, 2))
+    yield "a run / FFmpeg alone", two, alone, "s"
+    yield "FFmpeg with both cores busy / FFmpeg alone", busy, alone, "s"
     yield "the estimate of --dry-run / the run", estimate, two, "s"
     yield "the same run again / the first", on_two_cores(videos, folder / "two").seconds, two, "s"
     yield "one core / two", run(*videos, "--out", folder / "one", "--jobs", 1).seconds, two, "s"

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -50,9 +51,17 @@ def run(*arguments: object, watch_memory: bool = False, **environment: str) -> R
     return Run(seconds, peak / 1e6, text)
 
 
-def ffmpeg_alone(results: Path, videos: list[Path]) -> float:
-    """Seconds for a run's commands, one after another, on frames that are already decoded."""
+def ffmpeg_alone(results: Path, videos: list[Path], at_once: int = 1) -> float:
+    """Seconds for a run's commands, one after another, on frames that are already decoded.
+
+    With `at_once`, that many copies of the series run side by side, as busy cores would.
+    """
     commands = json.loads((results / "manifest.json").read_bytes())["commands"]["coding"]
+    with ThreadPoolExecutor(at_once) as pool:
+        return sum(pool.map(_in_turn, [commands] * at_once, [videos] * at_once)) / at_once
+
+
+def _in_turn(commands: dict[str, list[dict]], videos: list[Path]) -> float:
     seconds = 0.0
     with tempfile.TemporaryDirectory() as folder:
         raw = Path(folder) / "frames.raw"

@@ -18,6 +18,7 @@ from mcfruc.video.ffmpeg import QUIET, reading
 from mcfruc.video.formats.decoded import plane_array, side_data
 
 _WITH_VECTORS = {"flags2": "+export_mvs", "apply_cropping": "0", "skip_frame": "bidir"}
+_NO_PROBING = {"probesize": "32", "fpsprobesize": "0"}
 
 
 def decode_lumas(path: Path, coder: Coder) -> Iterator[Plane]:
@@ -59,7 +60,9 @@ def _frames(path: Path, coder: Coder) -> Iterator[av.VideoFrame]:
     """Each frame's `pts` is its place in the stream, which is the order of decoding."""
     count, expected = 0, coder.encoding.frames
     try:
-        with av.open(f"file:{path.absolute()}", format=coder.encoder.muxer) as container:
+        with av.open(
+            f"file:{path.absolute()}", format=coder.encoder.muxer, container_options=_NO_PROBING
+        ) as container:
             stream = container.streams.video[0]
             stream.codec_context.thread_count = 1
             stream.codec_context.options = {**_WITH_VECTORS}

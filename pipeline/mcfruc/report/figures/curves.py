@@ -10,34 +10,16 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from scipy.interpolate import PchipInterpolator
 
-from mcfruc.common.arrays import Floats
 from mcfruc.fit.series import rate_levels
 from mcfruc.report.figures import view
+from mcfruc.report.figures.smoothing import smooth
 from mcfruc.report.figures.view import Drawn, View
 from mcfruc.report.sources import Keys, Tables
 from mcfruc.report.style import QUANTITY, arrange, ordered_look
 from mcfruc.results.summary import best_model, percent
 
 _DASHED = (0, (3, 2))
-_STEPS = 12
-
-
-def smooth(across: Floats, values: Floats, logarithmic: bool) -> tuple[Floats, Floats]:
-    """A curve through a model's fitted values that never overshoots them.
-
-    The model cannot be evaluated in between, since it takes the references' measured MSE.
-    """
-    is_used = values > 0
-    across, first = np.unique(across[is_used], return_index=True)
-    values = values[is_used][first]
-    if len(across) < 2:
-        return across, values
-    x, y = np.log([across, values]) if logarithmic else (across, values)
-    fine = np.interp(np.arange(_STEPS * (len(x) - 1) + 1) / _STEPS, np.arange(len(x)), x)
-    curve = PchipInterpolator(x, y)(fine)
-    return (np.exp(fine), np.exp(curve)) if logarithmic else (fine, curve)
 
 
 def draw_curves(
