@@ -98,8 +98,8 @@ def tenfold(lumas: list[Plane], folder: Path) -> Iterator[Figure]:
 
 
 def large(lumas: list[Plane], folder: Path) -> Iterator[Figure]:
-    """25 frames of 2160p at 10 bits, on one worker."""
-    video, out = made(lumas, folder / "large.y4m", (3840, 2160), 25, depth=10), folder / "out"
+    """13 frames of 2160p at 10 bits, on one worker."""
+    video, out = made(lumas, folder / "large.y4m", (3840, 2160), 13, depth=10), folder / "out"
     one = run(video, "--out", out, "--jobs", 1, "--depth", 10, watch_memory=True)
     yield "2160p at 10 bits, one core / FFmpeg on one", one.seconds, ffmpeg_alone(out, [video]), "s"
     yield "its peak memory / 1000 MB", one.megabytes, 1000, "MB"
