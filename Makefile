@@ -59,7 +59,7 @@ bench: .venv/has-dev ## Benchmark the interpolators and the cost of a sweep
 test: .venv/has-dev ## Run the tests
 	$(PYTEST) -m "not slow" $(ARGS)
 
-test-slow: .venv/has-dev ## Run the slow tests: clusters, compiling, and the manual's examples
+test-slow: .venv/has-dev ## Run the slow tests: whole runs, clusters, and the manual's examples
 	$(PYTEST) -m slow $(ARGS)
 
 test-browser: .venv/has-browser ## Check report.html in Chromium, which must be installed

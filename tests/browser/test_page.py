@@ -45,7 +45,9 @@ def fifty(root, one):
     for number, name in enumerate(spreads):
         shutil.copytree(one / "pictures", folder / f"pictures/{number}")
         files = {part: own[part].str.replace("/", f"/{number}/") for part in PICTURES}
-        copies.append(own.assign(sequence=name, estimator="halfpel", **files))
+        copies.append(
+            own.assign(sequence=name, estimator="halfpel", distance=1, target_bpp=0.1, **files)
+        )
     pd.concat(copies).to_csv(folder / "pictures.csv", index=False)
     return write_report(folder).rename(root / "50.html")
 

@@ -40,6 +40,7 @@ def test_bad_input_gets_one_message_and_exit_2(tmp_path, clip, arguments, messag
     assert sorted(path.name for path in tmp_path.iterdir()) == ["car.y4m", "junk.mp4"]
 
 
+@pytest.mark.slow
 def test_with_no_data_the_samples_run_and_a_summary_ends_it(tmp_path):
     done = cli(
         "run", "--frames", 7, "--only", "fruc", "--bpp", "none", cwd=tmp_path, env={"PATH": ""}
@@ -50,6 +51,7 @@ def test_with_no_data_the_samples_run_and_a_summary_ends_it(tmp_path):
     assert (tmp_path / "results/run/report.html").is_file()
 
 
+@pytest.mark.slow
 def test_a_bad_file_in_data_is_listed_after_the_others_have_run(tmp_path, clip):
     (tmp_path / "data").mkdir()
     clip.rename(tmp_path / "data/car.y4m")

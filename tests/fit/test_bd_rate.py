@@ -35,6 +35,7 @@ def test_it_is_left_empty_with_the_reason(psnr, reason):
     assert reason in found["reason"]
 
 
+@pytest.mark.slow
 def test_a_run_with_two_encoders_compares_them_and_names_their_plots(tmp_path):
     settings = {"distances": "1,2", "factors": 2, "structures": "drop", "qp": "22,27,32,37"}
     result = run_experiment(real_lumas(13), tmp_path, fps=30, encoders="vp9,x264", **settings)

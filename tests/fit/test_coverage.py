@@ -24,6 +24,7 @@ def wandering(random, frames):
 
 
 @pytest.mark.parametrize("frames", [49, 121])
+@pytest.mark.slow
 def test_intervals_of_measurements_and_parameters_cover_about_95_percent(tmp_path, frames):
     def law(distance, mse, motion=1, noise=1):
         return 2 * distance * 2 * motion + 2 * 3 * noise + mse

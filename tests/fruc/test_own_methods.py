@@ -67,6 +67,7 @@ def test_functions_that_differ_only_in_what_they_hold_are_not_mixed_up(tmp_path,
             assert found["mine"][:2] == found[twin][:2]
 
 
+@pytest.mark.slow
 def test_a_module_in_an_experiment_file_runs_but_fit_and_report_never_load_it(tmp_path, clip):
     (tmp_path / "lab").mkdir()
     (tmp_path / "lab/shared.py").write_text("STEP = 0.25")

@@ -14,6 +14,7 @@ from mcfruc.report.figures import VIEWS
 from mcfruc.report.figures.smoothing import smooth
 from support import real_lumas
 
+pytestmark = pytest.mark.slow
 CUT = 10
 
 

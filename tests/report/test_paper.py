@@ -21,6 +21,7 @@ PANELS = [
 ]
 
 
+@pytest.mark.slow
 def test_ten_panels_and_two_pairs_at_both_units_of_rate(tmp_path, without_plots):
     (tmp_path / "data").mkdir()
     shutil.copytree(Path(__file__).parents[2] / "scripts", tmp_path / "scripts")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from mcfruc import read_table, run_experiment, write_report
+from mcfruc import fit_results, read_table, run_experiment, write_report
 from mcfruc.fruc.halfpel import HalfPel
 from mcfruc.motion.block_search import Target
 from mcfruc.motion.surface import make_pyramid
@@ -75,6 +75,7 @@ def test_intra_blocks_are_marked_at_ten_bits_too(tmp_path, without_plots):
     assert shares[tables["pictures"]["frame"]].max() > 0
 
 
+@pytest.mark.slow
 def test_the_report_needs_no_video_and_pictures_leave_with_the_option(tmp_path, clip):
     out, settings = tmp_path / "out", SMALL | {"estimators": "halfpel", "bpp": "none"}
     for experiment in ("fruc", "coding"):
@@ -84,6 +85,9 @@ def test_the_report_needs_no_video_and_pictures_leave_with_the_option(tmp_path, 
     (copy / "pictures/car_fruc_halfpel_worst_original.png").write_text("damaged")
     page = write_report(copy).read_text("utf-8")
     assert (page.count('class="flip"'), "holds frames of the videos" in page) == (3, True)
-    run_experiment(clip, out, **settings | {"pictures": False})
+    read_table(copy, "coding").query("distance == 1").to_csv(copy / "coding.csv")
+    fit_results(copy)
+    assert "at i = 3" not in write_report(copy).read_text("utf-8") and "at i = 3" in page
+    run_experiment(clip, out, only="fruc", **settings | {"pictures": False})
     assert not list(out.glob("pictures/*"))
     assert "image/jpeg" not in (out / "report.html").read_text("utf-8")

@@ -53,7 +53,21 @@ def test_the_first_sentences_tell_the_truth_about_known_laws(tmp_path):
     assert "steepens" in distance
     errors = read_table(tmp_path, "fit_quality").query("experiment == 'fruc' and model == 'paper'")
     assert f"{errors['heldout_distance_error_pct'].median():.1f}% for FRUC" in accuracy
-    assert "at a factor of 8" in motion
+    assert "at a factor of 8 (median of 2 sequences)" in motion
+
+
+def test_a_share_compares_the_same_sequences_at_both_factors(tmp_path):
+    law = lambda d, mse, _: 10 * d + mse  # noqa: E731
+    study_of(tmp_path, law, law, spreads={"a": 1, "b": 2})
+    read_table(tmp_path, "fruc").query("sequence == 'a' or factor == 2").to_csv(
+        tmp_path / "fruc.csv"
+    )
+    fit_results(tmp_path)
+    tables = read_study(tmp_path).tables
+    # 1 − (3 + D)/10D, of a alone.
+    assert (
+        "75% at a factor of 2, and 86% at a factor of 8" in answers(tables, Summary.of(tables))[3]
+    )
 
 
 def test_names_stay_text_in_latex(tmp_path):

@@ -37,7 +37,9 @@ def test_a_name_that_looks_like_a_number_stays_text(tmp_path):
 
 
 def test_report_fit_and_predict_need_no_video_and_no_cache(folder):
+    (folder / "report_table.tex").write_text("mine")
     assert "carphone" in write_report(folder).read_text("utf-8")
+    assert (folder / "report_table.tex.outdated").read_text() == "mine"
     assert cli("fit", folder).returncode == 0
     saved, again = (read_table(f, "fits").query("model == 'paper'") for f in (FIXTURE, folder))
     assert list(again["parameter"]) == list(saved["parameter"])
@@ -58,6 +60,7 @@ def test_the_saved_experiment_file_and_sidecar_still_run(folder, without_plots):
     assert (row.width, row.height, row.fps, row.frames) == (96, 80, 25, 7)
 
 
+@pytest.mark.slow
 def test_the_pages_experiment_file_repeats_the_run(tmp_path, clip):
     save_y4m(tmp_path / 'b "é".y4m', real_lumas(7, (64, 48)))
     (tmp_path / "first.toml").write_text("paths = '.'\n[sequences.car]\nframes = 9\nfps = 29.97")

@@ -40,6 +40,7 @@ def test_only_what_is_new_is_encoded(run, tmp_path, clip):
 @pytest.mark.parametrize(
     "change", [{"start": 2}, {"crop": "80x64"}, {"frames": 13}, {"fps": 50}, {"border": 8}]
 )
+@pytest.mark.slow
 def test_a_changed_setting_gives_what_a_fresh_folder_gives(run, tmp_path, change):
     run()
     before = tables_of(tmp_path / "out")

@@ -49,6 +49,7 @@ def files_of(folder):
     return tables_of(folder) | {path.name: path.read_bytes() for path in paths}
 
 
+@pytest.mark.slow
 def test_an_added_clip_is_all_that_is_fitted_and_drawn_and_the_files_are_the_same(
     videos, tmp_path, jobs
 ):
@@ -64,6 +65,7 @@ def test_an_added_clip_is_all_that_is_fitted_and_drawn_and_the_files_are_the_sam
     assert files_of(out) == grown
 
 
+@pytest.mark.slow
 def test_a_sequence_is_fitted_before_the_next_is_measured(videos, tmp_path, jobs, monkeypatch):
     monkeypatch.setattr("mcfruc.jobs.run.finishing.available_cores", lambda: 2)
     run, seen = Sweep.run, []
@@ -92,11 +94,12 @@ def test_damaged_parts_are_made_again(videos, tmp_path, without_plots):
 
 def test_a_run_that_cannot_fit_is_refused_before_any_encode(videos, tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1_000_000))
-    with pytest.raises(InputError, match="needs about 2 MB, and the disk has 1 MB free"):
+    with pytest.raises(InputError, match=r"needs about \d MB, and the disk has 1 MB free"):
         run_experiment(videos[0], tmp_path / "out", **SMALL)
     assert not list(tmp_path.glob("out/.cache/cells/*/*.bin"))
 
 
+@pytest.mark.slow
 def test_a_dry_run_estimates_the_disk_that_the_run_then_takes(tmp_path):
     video, out = save_y4m(tmp_path / "a.y4m", real_lumas(25, clip="bikes")), tmp_path / "out"
     options = "--out", out, "--only", "fruc", "--factors", 2, "--bpp", "0.5,1"

@@ -46,6 +46,7 @@ def test_a_whole_run_fills_every_table_with_the_papers_trends(tmp_path):
 
 
 @pytest.mark.usefixtures("without_plots")
+@pytest.mark.slow
 def test_the_same_pictures_give_the_same_tables_from_any_file(tmp_path, clip):
     (tmp_path / "deep").mkdir()
     deep = [
@@ -109,6 +110,7 @@ def test_distances_and_rates_out_of_reach_are_skipped_with_a_notice(tmp_path, cl
     assert tables_of(out) == before
 
 
+@pytest.mark.slow
 def test_awkward_names_stay_text_and_a_bad_file_stops_nothing(tmp_path):
     data, out = tmp_path / "my data", tmp_path / "out: 100%"
     data.mkdir()

@@ -119,6 +119,7 @@ def test_a_run_finds_them_all_in_a_folder_and_notices_a_changed_frame(tmp_path, 
 
 
 @pytest.mark.parametrize("name", ["-", "/dev/stdin"])
+@pytest.mark.slow
 def test_y4m_on_standard_input(tmp_path, clip, name):
     def run(data, *arguments):
         return subprocess.run([*COMMAND, *arguments], input=data, capture_output=True, cwd=tmp_path)

@@ -11,7 +11,7 @@ import pandas as pd
 from mcfruc.common.errors import InputError
 from mcfruc.fit.loading import read_series, with_common_names
 from mcfruc.fit.models.protocol import Setting
-from mcfruc.fit.series import Series
+from mcfruc.fit.series import Series, cell_rates
 from mcfruc.results.manifest import Manifest, read_manifest
 from mcfruc.results.schema import CODING_KEYS, COLUMNS, MEASURED, SERIES
 from mcfruc.results.tables import read_table
@@ -43,6 +43,12 @@ class Tables:
     def only(self, *names: str) -> "Tables":
         """Less to send to another process."""
         return Tables({name: own for name, own in self.tables.items() if name in names}, self.cuts)
+
+    def without(self, sequences: set[str]) -> "Tables":
+        if not sequences:
+            return self
+        kept = {name: own[~own["sequence"].isin(sequences)] for name, own in self.tables.items()}
+        return Tables(kept, self.cuts)
 
     @cached_property
     def by_sequence(self) -> dict[str, "Tables"]:
@@ -113,7 +119,20 @@ def read_study(folder: Path) -> Study:
             "Run `mcfruc fit` on it first."
         )
     settings = {tuple(series.keys.values()): series.setting for series in measured}
-    return Study(folder, manifest, Tables(read, cuts), settings)
+    if "pictures" in read:
+        read["pictures"] = _of_measured_rows(read["pictures"], read["points"])
+    unmeasured = set(read["sequences"]["sequence"]) - set(read["points"]["sequence"])
+    return Study(folder, manifest, Tables(read, cuts).without(unmeasured), settings)
+
+
+def _of_measured_rows(pictures: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
+    """Without the pictures of rows that a user has deleted. Rates may have been rounded."""
+
+    def places(rows: pd.DataFrame) -> pd.MultiIndex:
+        rates = [f"{rate:.3g}" for rate in cell_rates(rows)]
+        return pd.MultiIndex.from_frame(rows[[*SERIES, "distance"]].assign(rate=rates))
+
+    return pictures[places(pictures).isin(places(points))]
 
 
 def _are_fits_current(tables: dict[str, pd.DataFrame], measured: list[Series]) -> bool:

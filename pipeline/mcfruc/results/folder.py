@@ -17,6 +17,8 @@ from mcfruc.results.moves import Move, is_inside, is_unfinished, move_together, 
 from mcfruc.results.schema import COLUMNS
 
 CACHE = ".cache"
+_COMMON_NAMES = ("report_table.tex", "plots/overview.", "plots/compare_", "pictures/")
+"""Of our files, those that a user may well have given to one of their own."""
 
 
 class Draft:
@@ -58,9 +60,21 @@ class Draft:
         for name in (f"{table}.csv" for table in COLUMNS):
             path = self.folder / name
             if path.exists() and not (self.path / name).exists() and not self._is_as_written(name):
-                spares = (path.with_name(f"{name}.outdated{number or ''}") for number in count())
-                renames.append((path, next(spare for spare in spares if not spare.exists())))
+                renames.append(_set_aside(path))
         return renames
+
+    def _somebody_elses(self, fresh: dict[str, str]) -> list[Move]:
+        """New names for files that we never wrote, and that stand where ours will."""
+        paths = {
+            self.folder / name: sha256
+            for name, sha256 in fresh.items()
+            if name not in self._written and name.startswith(_COMMON_NAMES)
+        }
+        return [
+            _set_aside(path)
+            for path in paths
+            if path.is_file() and file_sha256(path) != paths[path]
+        ]
 
     def publish(
         self, stamp: str = "", outdates: tuple[str, ...] = (), renames: Iterable[Move] = ()
@@ -79,10 +93,16 @@ class Draft:
         arrivals = [(self.path / name, self.folder / name) for name in fresh]
         arrivals.append((ledger, self._ledger_path))
         leaving = [self.folder / name for name in stale if self._is_as_written(name)]
-        leaving += [target for _, target in arrivals if target.is_file()]
+        kept = dict([*renames, *self._somebody_elses(fresh)])
+        leaving += [target for _, target in arrivals if target.is_file() and target not in kept]
         departures = [(path, self.scratch / f"earlier-{n}") for n, path in enumerate(leaving)]
         # The old files leave before the first new one arrives, so the two are never seen mixed.
-        move_together([*renames, *departures, *arrivals], self.scratch)
+        move_together([*kept.items(), *departures, *arrivals], self.scratch)
+
+
+def _set_aside(path: Path) -> Move:
+    spares = (path.with_name(f"{path.name}.outdated{number or ''}") for number in count())
+    return path, next(spare for spare in spares if not spare.exists())
 
 
 @contextmanager

@@ -21,7 +21,7 @@ _ENCODING, _PER_ROOT_BPP = 8e-9, 60e-9
 _BPP_AT_QP_27 = 0.1
 _MOST_BPP = 2
 """An encoder rarely finds a use for more, whatever it is offered."""
-_SERIES_BYTES, _FRAME_BYTES, _PICTURE_BYTES = 1e6, 400, 8
+_RUN_BYTES, _SERIES_BYTES, _FRAME_BYTES, _PICTURE_BYTES = 4e5, 1e6, 400, 8
 
 
 def _pixels(cell: Cell, frames: int) -> int:
@@ -74,4 +74,4 @@ def disk_bytes(
             )
             total += _FRAME_BYTES * sum(len(cell.keys) * len(own) for cell, own in pending.items())
     # One sequence's working copy is made while the last cells of another still run.
-    return round(total + sum(sorted(copies)[-2:]))
+    return round(_RUN_BYTES * (len(copies) > 1) + total + sum(sorted(copies)[-2:]))

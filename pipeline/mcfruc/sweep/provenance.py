@@ -79,7 +79,9 @@ def describe_sequence(plan: Plan) -> dict[str, Any]:
     }
 
 
-def carry_over(folder: Path, draft: Path, manifest: Manifest, notify: Notify) -> None:
+def carry_over(
+    folder: Path, draft: Path, manifest: Manifest, notify: Notify, pictures: bool
+) -> None:
     """After `--only`, keep the other experiment's tables if they are of the same pictures."""
     earlier = read_manifest(folder)
     for experiment, tables in MEASURED.items():
@@ -104,12 +106,11 @@ def carry_over(folder: Path, draft: Path, manifest: Manifest, notify: Notify) ->
             is_phase = "_phase" in name and _without_rate_and_phase(name) in encodes
             if (name in named or is_phase) and not (draft / name).exists():
                 link_or_copy(stream, draft / name)
-        _carry_pictures(folder, draft, experiment)
+        if pictures and (folder / "pictures.csv").exists():
+            _carry_pictures(folder, draft, experiment)
 
 
 def _carry_pictures(folder: Path, draft: Path, experiment: str) -> None:
-    if not (folder / "pictures.csv").exists():
-        return
     rows = read_table(folder, "pictures")
     rows = rows[rows["experiment"] == experiment]
     named = set(rows[list(PICTURES)].to_numpy().ravel())

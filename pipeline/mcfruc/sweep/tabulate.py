@@ -89,7 +89,7 @@ def collect(plan: Plan, findings: Findings) -> list[Result]:
     if far := [miss for miss in misses.values() if abs(miss) > _RATE_TOLERANCE]:
         plan.notice(
             f"{len(far)} of {len(misses)} encodes missed their target rate by more than "
-            f"{_RATE_TOLERANCE:.0%} (at worst {max(far, key=abs):+.0%}). Fits and plots use the "
+            f"{_RATE_TOLERANCE:.0%} (at worst {max(far, key=abs):+.1%}). Fits and plots use the "
             "achieved rate."
         )
     return results

@@ -13,6 +13,7 @@ from mcfruc.codec.build import ffmpeg_build
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore
 from mcfruc.jobs.run.finishing import finishing
 from mcfruc.results.folder import CACHE, check_ownership, drafting
+from mcfruc.results.manifest import MANIFEST
 from mcfruc.results.schema import COLUMNS
 from mcfruc.results.tables import read_table
 from mcfruc.sweep.cache import Cache
@@ -25,6 +26,8 @@ from mcfruc.sweep.settings import Experiment, Settings
 from mcfruc.sweep.sources import as_files, chosen_videos
 from mcfruc.sweep.tabulate import Result, collect
 from mcfruc.video.in_memory import Frames, split_paths
+
+_SECOND_RUN = "kbps"
 
 
 @dataclass(frozen=True)
@@ -87,12 +90,14 @@ def checked_build(every: list[Settings]) -> str:
 def execute(experiment: Experiment, notify: Notify, progress: Progress) -> RunResult:
     first = _execute_once(experiment, notify, progress)
     if not experiment.paper_kbps:
+        if (first.out / _SECOND_RUN / MANIFEST).exists():
+            notify(f"{first.out}: its {_SECOND_RUN}/ and figures/ are left from an earlier run.")
         return first
     from mcfruc.report.paper import write_paper
 
     rates = {"bpp": (), "qp": (), "kbps": experiment.paper_kbps}
     again = replace(
-        experiment, out=first.out / "kbps", from_flags={**experiment.from_flags, **rates}
+        experiment, out=first.out / _SECOND_RUN, from_flags={**experiment.from_flags, **rates}
     )
     notify(f"The same again at equal kbit/s, into {again.out}.")
     second = _execute_once(again, notify, progress)

@@ -85,7 +85,7 @@ class Finisher:
     ) -> None:
         """`results` and `picks` have a list for each sequence."""
         draft, manifest = self.draft, self._manifest(sweep, plans)
-        carry_over(draft.folder, draft.path, manifest, self.notify)
+        carry_over(draft.folder, draft.path, manifest, self.notify, self.experiment.pictures)
         write_manifest(draft.path, manifest)
         # All that the folder's files depend on. If none of it is new, they are left as they are.
         stamp = digest(

@@ -90,4 +90,4 @@ def _figure_seconds() -> float:
 def _disk(sweep: Sweep, plans: list[Plan], experiment: Experiment) -> str:
     needed, free = sweep.disk_bytes(plans, experiment.pictures), free_bytes(experiment.out)
     verdict = " The run would be refused." if needed > free else ""
-    return f"Disk: about {size_text(needed)} at most, of {size_text(free)} free.{verdict}"
+    return f"Disk: about {size_text(needed)} of {size_text(free)} free.{verdict}"

@@ -49,7 +49,7 @@ def _draw(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
         axes.text(
             middle, 1.02, f"D = {factor:g}", ha="center", transform=axes.get_xaxis_transform()
         )
-    axes.set_xlabel(f"Target rate ({view.rate_unit(budget)})")
+    axes.set_xlabel(unit if (unit := view.rate_unit(budget)) == "QP" else f"Target rate ({unit})")
     arrange(figure, view.title(keys), legend, above=0.15, below=0.25)
     gammas = budget.dropna(subset="gamma").itertuples()
     listed = ", ".join(f"{row.gamma:.3g} at D = {row.factor}" for row in gammas)

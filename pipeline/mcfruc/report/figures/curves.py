@@ -68,10 +68,10 @@ def _draw(figure: Figure, tables: Tables, keys: Keys, across: str) -> Drawn:
 def _grade(row: pd.Series) -> str:
     if np.isnan(row.error_pct):
         return f"There is too little data to judge the {row.model} model."
-    text = f"The {row.model} model is {row.verdict}: it errs by {percent(row.error_pct)}"
+    text = f"The {row.model} model errs by {percent(row.error_pct)}"
     if np.isfinite(held_out := row.heldout_distance_error_pct):
         text += f", and by {percent(held_out)} at a distance that it was not given"
-    return f"{text}."
+    return f"{text}. Its grade is: {row.verdict}."
 
 
 def _with_rates(tables: Tables) -> Iterator[Keys]:

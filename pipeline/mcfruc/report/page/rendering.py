@@ -45,7 +45,7 @@ def with_interval(row: Any) -> str:
 def claim_number(row: Any) -> str:
     if np.isnan(row.value):
         return "-"
-    shares = {"falls_with_rate": "steps", "convex_in_rate": "triples"}
+    shares = {"falls_with_rate": "steps fall", "convex_in_rate": "triples are convex"}
     if row.claim in shares:
         return f"{row.value:.0%} of {shares[row.claim]}"
     return f"bend {with_interval(row)}"

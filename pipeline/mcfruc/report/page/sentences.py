@@ -22,8 +22,8 @@ CLAIMS = {
 CHECKS = {
     "compression_law_error_pct": "error of the compression law, nothing fitted (%)",
     "additive_law_error_pct": "error of adding the references' MSE, as the paper does (%)",
-    "border_share": "the border adds little: its share of the growth with distance",
-    "innovation_ratio": "σq² agrees: FRUC's over coding's",
+    "border_share": "the border's share of the growth with distance, which should be small",
+    "innovation_ratio": "FRUC's σq² over coding's, which should be near 1",
 }
 _EXPERIMENTS = {"coding": "coding", "fruc": "FRUC"}
 
@@ -34,6 +34,11 @@ def counted(number: int, noun: str) -> str:
 
 def answers(tables: Tables, summary: Summary) -> list[str]:
     """What the first screen says. It is of the series in the summary table."""
+    facts = tables.of("sequences")
+    # Every model is perfect on a still picture, which would flatter the medians.
+    is_still = facts["repeats"] >= facts["frames"] - 1
+    moving = tables.without(set(facts["sequence"][is_still]))
+    tables = moving if moving.series else tables
     return [
         _claim(tables, "falls_with_rate", "The paper says that more bits lower the error"),
         _claim(
@@ -47,6 +52,8 @@ def answers(tables: Tables, summary: Summary) -> list[str]:
 
 
 def _claim(tables: Tables, claim: str, statement: str) -> str:
+    if claim.endswith("rate") and tables.of("points")["bpp"].isna().all():
+        return f"{statement}: that was not tested, since no rate was run."
     outcomes: dict[str, list[str]] = {}
     for experiment, own in tables.of_headlines("claims", claim=claim).groupby("experiment"):
         outcomes.setdefault(_outcome(own), []).append(_EXPERIMENTS[experiment])
@@ -63,11 +70,13 @@ def _outcome(rows: pd.DataFrame) -> str:
         return "depends on the sequence {}"
     decided = len(holds) + len(fails)
     text = "holds {}" if len(holds) else "fails {}"
+    remarks = [_failure(fails)] if len(fails) else []
     if decided < len(rows):
-        text += f" on the {decided} of {len(rows)} sequences that decide it"
+        text += f" on {counted(decided, 'sequence')}"
+        remarks.append(f"undecided on the other {len(rows) - decided}")
     elif decided > 1:
         text += " on every sequence"
-    return f"{text} ({_failure(fails)})" if len(fails) else text
+    return f"{text} ({'; '.join(remarks)})" if remarks else text
 
 
 def _failure(rows: pd.DataFrame) -> str:
@@ -81,24 +90,21 @@ def _failure(rows: pd.DataFrame) -> str:
 
 
 def _accuracy(tables: Tables, summary: Summary) -> str:
-    found = {}
+    parts = []
     for block in summary.blocks:
         rows = tables.of_headlines("fit_quality", experiment=block.experiment)
         errors = rows.pivot_table("heldout_distance_error_pct", "sequence", "model")
         # On the same sequences, or a model would gain by having no answer on the hard ones.
         errors = errors.reindex(columns=["paper", block.rival, BASELINE]).dropna()
         if len(errors):
-            found[block] = list(map(percent, errors.median()))
-    if not found:
+            paper, ours, plain = map(percent, errors.median())
+            among = f"; median of {counted(len(errors), 'sequence')}" * (len(summary.rows) > 1)
+            others = f"our {block.rival} model {ours}, no model {plain}"
+            parts.append(f"{paper} for {_EXPERIMENTS[block.experiment]} ({others}{among})")
+    if not parts:
         return "The data are too few to test a model at a distance that it was not given."
-    paper = (f"{errors[0]} for {_EXPERIMENTS[block.experiment]}" for block, errors in found.items())
-    _, ours, plain = (" and ".join(column) for column in zip(*found.values(), strict=True))
-    names = " and ".join(dict.fromkeys(block.rival for block in found))
-    misses = "typically misses" if len(summary.rows) > 1 else "misses"
-    return (
-        f"At a distance that it was not given, the paper's model {misses} by "
-        f"{' and '.join(paper)}, against {ours} for our {names} model, and {plain} with no model."
-    )
+    misses = ", and by ".join(parts)
+    return f"At a distance that it was not given, the paper's model misses by {misses}."
 
 
 def _best_method(tables: Tables) -> Iterator[str]:
@@ -117,11 +123,21 @@ def _best_method(tables: Tables) -> Iterator[str]:
 
 def _motion_share(tables: Tables) -> Iterator[str]:
     budget = tables.of_headlines("error_budget").query("bpp.isna() and mse > 0")
-    shares = (budget["motion_error"] / budget["mse"]).groupby(budget["factor"]).median()
-    if len(shares):
-        ends = shares.iloc[sorted({0, len(shares) - 1})].clip(0).items()
-        listed = ", and ".join(f"{share:.0%} at a factor of {factor:g}" for factor, share in ends)
-        yield f"Without compression, wrong motion's share of the FRUC error is {listed}."
+    if budget.empty:
+        return
+    # One method and the same sequences at both ends, or the change could come from either.
+    budget = budget[budget["method"] == (method := budget["method"].mode().iloc[0])]
+    budget = budget.assign(share=(budget["motion_error"] / budget["mse"]).clip(0))
+    shares = budget.pivot_table("share", "sequence", "factor")
+    if len(ends := shares.iloc[:, sorted({0, shares.shape[1] - 1})].dropna()):
+        listed = (
+            f"{share:.0%} at a factor of {factor:g}" for factor, share in ends.median().items()
+        )
+        among = f" (median of {counted(len(ends), 'sequence')})" * (len(tables.by_sequence) > 1)
+        yield (
+            f"Without compression, wrong motion's share of {method}'s FRUC error is "
+            f"{', and '.join(listed)}{among}."
+        )
 
 
 def _median(rows: pd.DataFrame, column: str) -> str:
@@ -140,9 +156,9 @@ def further_findings(tables: Tables) -> Iterator[str]:
     if len(laws := tables.of("checks", check="compression_law_error_pct")):
         added = tables.of("checks", check="additive_law_error_pct")
         yield (
-            "With nothing fitted, the coded errors follow from the uncompressed ones to "
-            f"{_median(laws, 'value')} by the compression law, and to {_median(added, 'value')} by "
-            "adding the references' MSE, as the paper does (medians)."
+            "With nothing fitted, the coded errors follow from the uncompressed ones to within "
+            f"{_median(laws, 'value')} by our compression law. The paper adds the references' MSE "
+            f"instead, which gets within {_median(added, 'value')} (medians)."
         )
     if len(lags := tables.of("coding_acf", l=0)):
         cell = list(CODING_KEYS)
@@ -159,5 +175,6 @@ def further_findings(tables: Tables) -> Iterator[str]:
     for (anchor, encoder), rows in deltas.groupby(["anchor", "encoder"], sort=False):
         yield (
             f"The BD-rate of {encoder} against {anchor} is {rows['bd_rate_pct'].median():+.0f}% "
-            "(the median, with low-delay settings). Below 0, it needs fewer bits for equal PSNR."
+            "(the median over sequences and distances, with low-delay settings). Below 0, it needs "
+            "fewer bits for equal PSNR."
         )

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,7 @@ class Block:
             row.parameter: row for row in tables.of("fits", model=self.model, **keys).itertuples()
         }
         found = map(fits.get, _PARAMETERS[self.experiment, self.model])
-        texts = [number(r.value) + "*" * (r.status == "at_bound") if r else "-" for r in found]
+        texts = list(map(_estimate, found))
         quality, claims = tables.of("fit_quality", **keys), tables.of("claims", **keys)
         errors = dict(zip(quality["model"], quality["heldout_distance_error_pct"], strict=True))
         texts += [percent(errors.get(name, np.nan)) for name in ("paper", self.rival, BASELINE)]
@@ -81,6 +82,12 @@ class Summary:
             headlines = {keys["experiment"]: keys for keys in own.headlines}
             rows[name] = [block.cells(own, headlines.get(block.experiment)) for block in blocks]
         return cls(blocks, rows)
+
+
+def _estimate(row: Any) -> str:
+    if row is None or row.status not in ("fitted", "at_bound"):
+        return "-"
+    return number(row.value) + ("*" if row.status == "at_bound" else "")
 
 
 def mark(verdict: str) -> str:
