@@ -53,12 +53,14 @@ def whole(lumas: list[Plane], folder: Path) -> Iterator[Figure]:
 
 
 def short(lumas: list[Plane], folder: Path) -> Iterator[Figure]:
-    """49 CIF frames."""
-    videos, cache = [made(lumas, folder / "clip.y4m", CIF, 49)], str(folder / "kernels")
-    first, later = (
-        on_two_cores(videos, folder / out, NUMBA_CACHE_DIR=cache).seconds for out in "ab"
-    )
-    yield "49 CIF frames / FFmpeg alone", later, ffmpeg_alone(folder / "b", videos) / 2, "s"
+    """49 CIF frames. Short times vary most, so these are the medians of five rounds."""
+    videos, rounds = [made(lumas, folder / "clip.y4m", CIF, 49)], []
+    for number in range(5):
+        outs, cache = [folder / f"{number}{out}" for out in "ab"], str(folder / f"kernels{number}")
+        runs = [on_two_cores(videos, out, NUMBA_CACHE_DIR=cache).seconds for out in outs]
+        rounds.append([*runs, ffmpeg_alone(outs[1], videos) / 2])
+    first, later, alone = np.median(rounds, axis=0)
+    yield "49 CIF frames / FFmpeg alone", later, alone, "s"
     yield "the extra time of the very first run / a later run", first - later, later, "s"
 
 
@@ -90,10 +92,10 @@ def fifty(lumas: list[Plane], folder: Path) -> Iterator[Figure]:
 
 
 def tenfold(lumas: list[Plane], folder: Path) -> Iterator[Figure]:
-    """240 frames against 24, at 1080p."""
-    videos = [made(lumas, folder / f"{count}.y4m", (1920, 1080), count) for count in (241, 25)]
+    """240 frames against 24, at 720p."""
+    videos = [made(lumas, folder / f"{count}.y4m", (1280, 720), count) for count in (241, 25)]
     long, brief = (on_two_cores([v], v.with_suffix(""), watch_memory=True) for v in videos)
-    yield "time at 241 frames of 1080p / at 25", long.seconds, brief.seconds, "s"
+    yield "time at 241 frames of 720p / at 25", long.seconds, brief.seconds, "s"
     yield "peak memory at 241 frames / at 25", long.megabytes, brief.megabytes, "MB"
 
 

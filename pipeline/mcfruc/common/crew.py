@@ -4,6 +4,7 @@
 `kill -9`. A helper imports only this package, and ends when its pipe closes.
 """
 
+import gc
 import os
 import pickle
 import subprocess
@@ -129,6 +130,7 @@ def _serve(imports: list[str]) -> None:
     with importing():
         for name in imports:
             import_module(name)
+    gc.set_threshold(50_000)  # Compiling and drawing make many small objects.
     while True:
         answers.write(pickle.dumps(answer))
         answers.flush()

@@ -20,12 +20,13 @@ Lanes = Any
 Pointer = Any
 """An address with an element type. Unlike an array it costs no reference counting."""
 
+_INLINED = {"forceinline": True, "no_cfunc_wrapper": True}
+"""A wrapper that nothing calls would add a fifth to the time of compiling."""
+
 
 def inline(function: Function) -> Function:
     """Mark a helper that is compiled into the kernels that call it, and cached with them."""
-    return cast(
-        Function, extending.register_jitable(forceinline=True, error_model="numpy")(function)
-    )
+    return cast(Function, extending.register_jitable(**_INLINED, error_model="numpy")(function))
 
 
 def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
@@ -123,7 +124,7 @@ def _define_operator(symbols: tuple[Any, ...], floating: str, signed: str, unsig
         return apply if isinstance(left, Vector) or isinstance(right, Vector) else None
 
     for symbol in symbols:
-        extending.overload(symbol, jit_options={"forceinline": True})(select)
+        extending.overload(symbol, jit_options=_INLINED)(select)
 
 
 _define_operator((operator.add, operator.iadd), "fadd", "add", "add")
