@@ -31,7 +31,7 @@ def made(
     deep = (luma if depth == 8 else luma * np.uint16(4) for luma in played)
     with path.open("wb") as file:
         pictures = ((cv2.resize(luma, size, interpolation=cv2.INTER_LINEAR),) for luma in deep)
-        write_y4m(file, pictures, Fraction(30), "mono" if depth == 8 else "mono10")
+        write_y4m(file, pictures, Fraction(30), "mono")
     return path
 
 

@@ -18,8 +18,11 @@ from mcfruc.sweep.settings import Experiment
 from mcfruc.sweep.sources import chosen_videos
 from mcfruc.sweep.trial import core_seconds
 
-_FIGURES_PER_SERIES, _FIGURES_PER_RUN = 6, 40
+_FIGURES_PER_SERIES, _FIGURES_PER_RUN = 10, 30
 """Fitting, drawing and starting up take as long as this many empty figures."""
+_PICTURE_PIXELS_PER_FIGURE = 50_000
+_BUSY = 1.15
+"""Cores that share caches run this much slower together than the trial ran alone."""
 
 
 @dataclass(frozen=True)
@@ -65,9 +68,12 @@ def _time(sweep: Sweep, plans: list[Plan], experiment: Experiment, reading: floa
     if trial.problem:
         return f"The time cannot be estimated, since a short trial failed: {trial.problem}"
     figures = _FIGURES_PER_RUN + _FIGURES_PER_SERIES * sum(plan.series for plan, _ in work)
+    if experiment.pictures:
+        pixels = sum(plan.series * plan.clip.width * plan.clip.height for plan, _ in work)
+        figures += pixels // _PICTURE_PIXELS_PER_FIGURE
     seconds = trial.value + figures * _figure_seconds()
     cores = min(sweep.workers.slots(), available_cores())
-    minutes, rest = divmod(round(reading + seconds / cores), 60)
+    minutes, rest = divmod(round(reading + seconds * (_BUSY / cores if cores > 1 else 1)), 60)
     where = f"{cores} core{'s' * (cores > 1)}" + " of this machine" * bool(experiment.scheduler)
     return f"Time: about {minutes}:{rest:02d} (minutes:seconds) on {where}, by a short trial."
 
