@@ -47,7 +47,7 @@ class Chart:
         if drawn.table is not None:
             files["csv"] = csv_text(drawn.table).encode()
         entry = {"file": f"plots/{self.stem}.png", "keys": self.keys, "caption": drawn.caption}
-        line = json.dumps(entry | {"rank": self.view.rank, "view": self.view.name}) + "\n"
+        line = json.dumps(entry | {"rank": self.view.rank}) + "\n"
         named = {f"plots/{self.stem}.{ending}": data for ending, data in files.items()}
         return named | {INDEX: line.encode()}
 

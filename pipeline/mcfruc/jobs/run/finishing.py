@@ -50,10 +50,8 @@ class Finisher:
         from mcfruc.fit.stage import write_fits
         from mcfruc.report.stage import draw_ahead
 
-        sequences, workshop = (
-            {plan.source.name: describe_sequence(plan)},
-            Workshop(self.crew, self._shelf),
-        )
+        workshop = Workshop(self.crew, self._shelf)
+        sequences = {plan.source.name: describe_sequence(plan)}
         manifest = empty_manifest() | {"sequences": sequences, "fit": self.experiment.fixed}
         # Whatever goes wrong here goes wrong again in `publish`, which reports it.
         with suppress(Exception), tempfile.TemporaryDirectory(dir=self.draft.scratch) as name:

@@ -98,7 +98,7 @@ def render_report(
     tables = study.tables
     overview, *comparisons = of_study = [one for one in figures if "sequence" not in one["keys"]]
     sequences = [_sequence(study, name, figures, pictures) for name in tables.by_sequence]
-    across = tables.of("claims", claim="grows_with_motion").to_dict("records")
+    across = tables.of("claims", claim="grows_with_motion").itertuples()
     values = {
         "answers": sentences.answers(tables, summary),
         "findings": list(sentences.further_findings(tables)),
@@ -106,7 +106,7 @@ def render_report(
         "overview": overview,
         "comparisons": comparisons,
         "sequences": sequences,
-        "across": [row | {"label": view.kind(row)} for row in across],
+        "across": [(view.kind(row._asdict()), row) for row in across],
         "manifest": study.manifest,
         "experiment_files": experiment_files(study.manifest),
         "mark": mark,

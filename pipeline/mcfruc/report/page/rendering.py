@@ -2,7 +2,6 @@
 
 import re
 from functools import cache
-from types import SimpleNamespace
 from typing import Any
 
 import jinja2
@@ -36,7 +35,6 @@ def number(value: float) -> str:
 
 
 def with_interval(row: Any) -> str:
-    row = SimpleNamespace(**row) if isinstance(row, dict) else row
     has_interval = np.isfinite(row.low) and np.isfinite(row.high)
     interval = f" ({number(row.low)} to {number(row.high)})" if has_interval else ""
     return number(row.value) + interval
