@@ -5,8 +5,9 @@ import numba
 import numpy as np
 import pytest
 
-from mcfruc.motion.matching import mismatch, window_at
+from mcfruc.motion.matching import cheaper, window_at
 from mcfruc.motion.sampling import WHOLE_TIME, sampler, view
+from mcfruc.motion.simd import fill
 from mcfruc.motion.surface import make_surface
 from mcfruc.motion.two_way import window_error
 from motion import twins
@@ -24,7 +25,8 @@ _sample = sampler(16)
 @numba.njit
 def compiled_mismatch(first, second, time, sparse, x, y, vector):
     pair = view(first), view(second), time, sparse
-    return mismatch(pair, window_at(pair, x, y), vector, 1 << 30)
+    vectors, free, none = fill(vector, np.int32, 8), fill(0, np.int32, 8), (0, 0, 1 << 30)
+    return cheaper(pair, window_at(pair, x, y), vectors, free, 0xFF, none, False)[1]
 
 
 @numba.njit

@@ -9,7 +9,7 @@ from mcfruc.motion.vector_type import Lanes, Pointer, inline
 Field = NDArray[np.int32]
 """[block row, block column]: the packed motion from the first frame to the second."""
 
-_EDGE = 16
+EDGE = 16
 """Quarter pels beyond which a neighbour is another object, and disagreeing costs no more."""
 
 
@@ -37,7 +37,7 @@ def neighbours(vectors: Pointer, rows: int, columns: int, row: int, column: int)
 def roughness(around: Lanes, vector: int) -> int:
     """The summed, capped distance from a vector to eight others, in quarter pels."""
     own = reinterpret(fill(vector, np.int32, 8), np.int16)
-    distance: int = total(minimum(absolute(reinterpret(around, np.int16) - own), _EDGE))
+    distance: int = total(minimum(absolute(reinterpret(around, np.int16) - own), EDGE))
     return distance
 
 

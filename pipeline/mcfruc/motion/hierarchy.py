@@ -1,22 +1,26 @@
 """Coarse-to-fine block search, for blocks that lie at any moment between two frames."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcfruc.common.jit import kernel
+from mcfruc.motion.batch import BATCH, WHOLE_BATCH, distinct, lengths, moved, roughnesses, scaled
 from mcfruc.motion.field import Field, compass, neighbours, roughness
-from mcfruc.motion.matching import WINDOW, mismatch, window_at
-from mcfruc.motion.sampling import WHOLE_TIME, clamp, pack, unpack, view, wide
-from mcfruc.motion.simd import address, gather, matches
-from mcfruc.motion.surface import Pyramid, Surface, visible
+from mcfruc.motion.matching import WINDOW, Pair, cheaper, window_at
+from mcfruc.motion.sampling import WHOLE_TIME, clamp, pack, read_ahead, view, wide
+from mcfruc.motion.simd import address, fill, gather, load, lowest_bit, matches, stack
+from mcfruc.motion.surface import PHASES, Pyramid, Surface, visible
+from mcfruc.motion.vector_type import inline
 
 _COARSE_BLOCK = 8
 _TOP_RADIUS = 8
 _MOST_STEPS = 32
 _POOR_MATCH = 5 * WINDOW * WINDOW
 _RINGS = 5
+_COMPASS = np.array([pack(*compass(direction)) for direction in range(8)], np.int32)
 
 
 @dataclass(frozen=True)
@@ -46,12 +50,12 @@ def _inherit(
     sparse: bool,
     block: int,
     parent: Field,
-    radius: int,
+    square: Field,
     bias: int,
     field: Field,
     errors: NDArray[np.int32],
 ) -> None:
-    """Start each block from rest or a nearby coarse vector, then try all within `radius` pels."""
+    """Start each block from rest or a nearby coarse vector, then try each step of `square`."""
     pair = (view(first), view(second), time, sparse)
     inset = (WINDOW - block) // 2
     last_row, last_column = parent.shape[0] - 1, parent.shape[1] - 1
@@ -68,41 +72,35 @@ def _inherit(
                 parent[above, right],
                 parent[below, left],
                 parent[below, right],
-                np.int32(0),
+                0,
+                0,
+                0,
             )
-            lanes = gather(options, np.int32)
-            best, least, cheapest = 0, 0, 1 << 30
-            for index in range(len(options)):
-                if matches(lanes, options[index]) & ((1 << index) - 1):
-                    continue
-                coarse_x, coarse_y = unpack(options[index])
-                vector = pack(2 * coarse_x, 2 * coarse_y)
-                error = mismatch(pair, window, vector, cheapest)
-                cost = error + (bias * (abs(coarse_x) + abs(coarse_y)) >> 1)
-                if cost < cheapest:
-                    best, least, cheapest = vector, error, cost
-            if radius:
-                centre_x, centre_y = unpack(best)
-                cheapest = least
-                for down in range(-radius, radius + 1):
-                    for across in range(-radius, radius + 1):
-                        vector = pack(centre_x + 4 * across, centre_y + 4 * down)
-                        error = mismatch(pair, window, vector, cheapest)
-                        cost = error + bias * (abs(across) + abs(down))
-                        if cost < cheapest:
-                            best, least, cheapest = vector, error, cost
-            if not sparse and least > _POOR_MATCH:
+            vectors = scaled(gather(options, np.int32), 2)
+            penalties, choice = lengths(vectors) * bias >> 2, (wide(0), wide(0), wide(1 << 30))
+            choice = cheaper(pair, window, vectors, penalties, distinct(vectors), choice, False)
+            centre, least, _ = choice
+            choice = centre, least, least
+            for start in range(0, square.size, BATCH):
+                steps = load(address(square), start, 0, BATCH, 1)
+                vectors, penalties = moved(steps, centre), lengths(steps) * bias >> 2
+                choice = cheaper(pair, window, vectors, penalties, WHOLE_BATCH, choice, False)
+            if not sparse and choice[1] > _POOR_MATCH:
                 # Coarse windows are too wide to see a small object, so look for it at full size.
+                choice, penalties = (choice[0], choice[1], choice[1]), fill(0, np.int32, BATCH)
                 for ring in range(_RINGS):
-                    centre_x, centre_y = unpack(best)
-                    reach = 8 << _RINGS - 1 - ring
-                    for direction in range(8):
-                        across, down = compass(direction)
-                        vector = pack(centre_x + reach * across, centre_y + reach * down)
-                        error = mismatch(pair, window, vector, least)
-                        if error < least:
-                            best, least = vector, error
-            field[row, column], errors[row, column] = best, least
+                    steps = scaled(load(address(_COMPASS), 0, 0, BATCH, 1), 4 << _RINGS - ring)
+                    vectors = moved(steps, choice[0])
+                    choice = cheaper(pair, window, vectors, penalties, WHOLE_BATCH, choice, False)
+            field[row, column], errors[row, column], _ = choice
+
+
+@inline
+def _fetch_row(pair: Pair, row: int, column: int) -> None:
+    """A block's share of the row of blocks that comes next. A sparse search gains nothing."""
+    x, y = column * WINDOW, (row - 1) * WINDOW
+    read_ahead(pair[0], x, y, WINDOW, WINDOW, 1)
+    read_ahead(pair[1], x, y, WINDOW, WINDOW, PHASES)
 
 
 @kernel
@@ -121,53 +119,56 @@ def _relax(
     pair = (view(first), view(second), time, sparse)
     inset = (WINDOW - block) // 2
     rows, columns = field.shape
-    vectors = address(field)
+    directions = 4 if sparse else 8
     # Half-way between the frames each side takes half of a step, and moves by half a pel.
     step = 4 if 2 * time == WHOLE_TIME else 2
-    directions = 4 if sparse else 8
+    ring = stack(np.int32, 16)
+    for index in range(16):
+        across, down = compass(index & directions - 1)
+        ring[index] = pack(step * across, step * down)
     for sweep in range(sweeps):
         for row_count in range(rows):
             row = rows - 1 - row_count if sweep & 1 else row_count
             for column_count in range(columns):
                 column = columns - 1 - column_count if sweep & 1 else column_count
+                around = gather(neighbours(address(field), rows, columns, row, column), np.int32)
+                start, least = wide(field[row, column]), wide(errors[row, column])
+                others = WHOLE_BATCH & ~matches(around, start)
+                if sweep and not others:
+                    continue
                 window = window_at(pair, column * block - inset, row * block - inset)
-                around = neighbours(vectors, rows, columns, row, column)
-                lanes = gather(around, np.int32)
-                start = wide(field[row, column])
-                tried = matches(lanes, start)
-                if sweep and tried == 0xFF:
+                if not sparse:
+                    _fetch_row(pair, row - 1 if sweep & 1 else row + 1, column)
+                choice = start, least, least + (smoothness * roughness(around, start) >> 4)
+                if others:
+                    penalties = roughnesses(around, around) * smoothness >> 4
+                    wanted = others & distinct(around)
+                    choice = cheaper(pair, window, around, penalties, wanted, choice, False)
+                if sweep and choice[0] == start:
                     continue
-                best, least = start, wide(errors[row, column])
-                cheapest = least + (smoothness * roughness(lanes, best) >> 4)
-                for index in range(8):
-                    if tried >> index & 1:
-                        continue
-                    vector = wide(around[index])
-                    tried |= matches(lanes, vector)
-                    penalty = smoothness * roughness(lanes, vector) >> 4
-                    if penalty < cheapest:
-                        error = mismatch(pair, window, vector, cheapest - penalty)
-                        if error + penalty < cheapest:
-                            best, least, cheapest = vector, error, error + penalty
-                if sweep and best == start:
-                    continue
-                direction, failures = 0, 0
-                for _ in range(_MOST_STEPS):
-                    centre_x, centre_y = unpack(best)
-                    across, down = compass(direction)
-                    vector = pack(centre_x + step * across, centre_y + step * down)
-                    penalty = smoothness * roughness(lanes, vector) >> 4
-                    if penalty < cheapest:
-                        error = mismatch(pair, window, vector, cheapest - penalty)
-                        if error + penalty < cheapest:
-                            best, least, cheapest = vector, error, error + penalty
-                            failures = 0
-                            continue
-                    direction = direction + 1 & directions - 1
-                    failures += 1
-                    if failures == directions:
+                heading, left, previous = 0, _MOST_STEPS, start
+                while left:
+                    centre = choice[0]
+                    vectors = moved(load(ring, heading, 0, BATCH, 1), centre)
+                    penalties = roughnesses(around, vectors) * smoothness >> 4
+                    wanted = (1 << min(directions, left)) - 1 & ~matches(vectors, previous)
+                    choice = cheaper(pair, window, vectors, penalties, wanted, choice, True)
+                    if choice[0] == centre:
                         break
-                field[row, column], errors[row, column] = best, least
+                    turn = lowest_bit(matches(vectors, choice[0]))
+                    heading, left, previous = (
+                        heading + turn & directions - 1,
+                        left - turn - 1,
+                        centre,
+                    )
+                field[row, column], errors[row, column], _ = choice
+
+
+@cache
+def _square(radius: int) -> Field:
+    """The steps of up to `radius` whole pels each way, row by row. They fill whole batches."""
+    reach = range(-4 * radius, 4 * radius + 1, 4)
+    return np.array([pack(x, y) for y in reach for x in reach if x or y], np.int32)
 
 
 def search(first: Pyramid, second: Pyramid, time: int, settings: Search) -> Field:
@@ -183,6 +184,6 @@ def search(first: Pyramid, second: Pyramid, time: int, settings: Search) -> Fiel
         parent = np.zeros(shape, np.int32) if level == top else field
         field, errors = np.empty(shape, np.int32), np.empty(shape, np.int32)
         frames = (first[level], second[level], time, settings.sparse or level > 0, block)
-        _inherit(*frames, parent, radius, settings.length_cost << level, field, errors)
+        _inherit(*frames, parent, _square(radius), settings.length_cost << level, field, errors)
         _relax(*frames, smoothness, 1 if level else settings.sweeps, field, errors)
     return field

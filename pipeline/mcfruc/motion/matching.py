@@ -2,8 +2,21 @@
 
 import numpy as np
 
-from mcfruc.motion.sampling import WHOLE_TIME, View, locate, locate_half, share, unpack
-from mcfruc.motion.simd import absolute, convert, load, maximum, minimum, total
+from mcfruc.motion.batch import BATCH, locations
+from mcfruc.motion.sampling import WHOLE_TIME, View, locate, share, unpack, wide
+from mcfruc.motion.simd import (
+    absolute,
+    below,
+    convert,
+    fill,
+    load,
+    lowest_bit,
+    maximum,
+    minimum,
+    stack,
+    store,
+    total,
+)
 from mcfruc.motion.vector_type import Lanes, inline
 
 WINDOW = 16
@@ -13,6 +26,9 @@ Pair = tuple[View, View, int, bool]
 
 Window = tuple[int, int, Lanes, Lanes]
 """Its corner, and its even and odd rows in the first frame. At time 0 no vector moves those."""
+
+Choice = tuple[int, int, int]
+"""A vector, its SAD, and its cost: that SAD and a penalty."""
 
 
 @inline
@@ -43,29 +59,61 @@ def _alternate_rows(surface: View, index: int) -> Lanes:
 
 @inline
 def window_at(pair: Pair, x: int, y: int) -> Window:
-    index = locate(pair[0], x, y, WINDOW)
-    return x, y, _alternate_rows(pair[0], index), _alternate_rows(pair[0], index + pair[0][1])
+    first, _, time, sparse = pair
+    even = odd = fill(0, np.uint8, 128)
+    if not time:
+        index = locate(first, x, y, WINDOW)
+        even = _alternate_rows(first, index)
+        if not sparse:
+            odd = _alternate_rows(first, index + first[1])
+    return x, y, even, odd
 
 
 @inline
-def mismatch(pair: Pair, window: Window, vector: int, enough: int) -> int:
-    """SAD along `vector`. It may stop counting once it has reached `enough`."""
+def _mismatch(pair: Pair, window: Window, before: int, after: int) -> int:
+    """SAD between two locations. Stopping half-way costs more in wrong branches than it saves."""
     first, second, time, sparse = pair
-    x, y, even, odd = window
-    before = 0
+    _, _, even, odd = window
     if time:
-        first_x, first_y, across, down = half_pel_offsets(vector, time)
-        before = locate_half(first, 2 * x + first_x, 2 * y + first_y, WINDOW)
         even = _alternate_rows(first, before)
-    else:
-        across, down = unpack(vector)
-        across, down = share(across, WHOLE_TIME, 1), share(down, WHOLE_TIME, 1)
-    after = locate_half(second, 2 * x + across, 2 * y + down, WINDOW)
-    error = sad(even, _alternate_rows(second, after))
     if sparse:
-        return 2 * error
-    if error >= enough:
-        return error
+        return 2 * sad(even, _alternate_rows(second, after))
     if time:
         odd = _alternate_rows(first, before + first[1])
-    return error + sad(odd, _alternate_rows(second, after + second[1]))
+    return sad(even, _alternate_rows(second, after)) + sad(
+        odd, _alternate_rows(second, after + second[1])
+    )
+
+
+@inline
+def cheaper(
+    pair: Pair,
+    window: Window,
+    vectors: Lanes,
+    penalties: Lanes,
+    wanted: int,
+    choice: Choice,
+    is_hasty: bool,
+) -> Choice:
+    """The cheapest of `choice` and a batch's `wanted` vectors; if hasty, the first cheaper one."""
+    first, second, time, _ = pair
+    best, least, cheapest = choice
+    wanted &= below(penalties, cheapest)
+    if not wanted:
+        return choice
+    x, y, table = window[0], window[1], stack(np.int32, 32)
+    store(table, 0, 0, BATCH, vectors)
+    store(table, BATCH, 0, BATCH, penalties)
+    store(table, 2 * BATCH, 0, BATCH, locations(second, x, y, WINDOW, vectors, WHOLE_TIME - time))
+    if time:
+        store(table, 3 * BATCH, 0, BATCH, locations(first, x, y, WINDOW, vectors, -time))
+    while wanted:
+        index = lowest_bit(wanted)
+        wanted &= wanted - 1
+        error = _mismatch(pair, window, table[index + 3 * BATCH], table[index + 2 * BATCH])
+        cost = error + table[index + BATCH]
+        if cost < cheapest:
+            best, least, cheapest = wide(table[index]), error, cost
+            if is_hasty:
+                break
+    return best, least, cheapest

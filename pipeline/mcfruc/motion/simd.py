@@ -215,17 +215,32 @@ def total(_: Any, lanes: Any) -> Any:
     return types.intp(lanes), generate
 
 
+def _comparison(symbol: str) -> Callable[..., Any]:
+    """A bit mask of the signed lanes that compare so with a scalar, lane 0 lowest."""
+
+    def compare(_: Any, lanes: Any, scalar: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            other = as_lanes(context, builder, values[1], scalar, lanes)
+            holds = builder.icmp_signed(symbol, values[0], other)
+            mask = builder.bitcast(holds, ir.IntType(lanes.count))
+            return builder.zext(mask, context.get_value_type(types.intp))
+
+        return types.intp(lanes, scalar), generate
+
+    return intrinsic(compare)
+
+
+matches, below = _comparison("=="), _comparison("<")
+
+
 @intrinsic
-def matches(_: Any, lanes: Any, scalar: Any) -> Any:
-    """A bit mask of the integer lanes that equal a scalar, lane 0 lowest."""
+def lane(_: Any, lanes: Any, index: Any) -> Any:
+    """One of the integer lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        wanted = as_lanes(context, builder, values[1], scalar, lanes)
-        equal = builder.icmp_signed("==", values[0], wanted)
-        mask = builder.bitcast(equal, ir.IntType(lanes.count))
-        return builder.zext(mask, context.get_value_type(types.intp))
+        return context.cast(builder, builder.extract_element(*values), lanes.element, types.intp)
 
-    return types.intp(lanes, scalar), generate
+    return types.intp(lanes, types.intp), generate
 
 
 @intrinsic
