@@ -5,13 +5,15 @@ from numpy.typing import NDArray
 
 from mcfruc.common.arrays import Integers, Plane
 from mcfruc.common.jit import kernel
-from mcfruc.motion.simd import address, convert, every, fill, load, total
+from mcfruc.motion.simd import address, convert, every, fill, load, store, total
 from mcfruc.motion.vector_type import Lanes, Pointer, inline
 
 LAG = 5
 _WORD, _RUN = 64, 32
-_CHUNK = 8192
-"""Pixels that fit the first-level cache. Each lane's sum of their products fits 32 bits."""
+_BAND = 8192
+"""Pixels that fit the first-level cache."""
+_CHUNK = 16384
+"""Each lane's sum of this many pixels' products fits 32 bits."""
 
 
 def lagged_sums(source: Plane, prediction: Plane, counted: Plane) -> tuple[Integers, Integers]:
@@ -20,13 +22,12 @@ def lagged_sums(source: Plane, prediction: Plane, counted: Plane) -> tuple[Integ
     Both are indexed [l, k + LAG], for l from 0 to LAG. `counted` is 1 on the pixels that count.
     """
     height, width = source.shape
+    sums, pairs = np.zeros((2, LAG + 1, 2 * LAG + 1), np.int64)
     # Zeros round the rows let every lag be one long dot product.
-    residual = _aligned_zeros(height + LAG + 1, width + LAG)
-    _subtract(source, prediction, counted, residual[LAG:])
+    band = _aligned_zeros(LAG + max(_BAND // width, 1), width + LAG)
+    _products(source, prediction, counted, band, sums)
     bits = np.zeros((height + LAG + 2, 8 * ((width + LAG) // _WORD + 1)), np.uint8)
     bits[:height, : -(-width // 8)] = np.packbits(counted, axis=1, bitorder="little")
-    sums, pairs = np.zeros((2, LAG + 1, 2 * LAG + 1), np.int64)
-    _products(residual, height, sums)
     _pairs(bits.view("<u8"), height, pairs)
     for table in (sums, pairs):
         table[0, :LAG] = table[0, :LAG:-1]
@@ -34,18 +35,30 @@ def lagged_sums(source: Plane, prediction: Plane, counted: Plane) -> tuple[Integ
 
 
 def _aligned_zeros(rows: int, columns: int) -> NDArray[np.int16]:
-    """Each row starts a cache line, and may be longer than asked."""
+    """Each row starts a cache line, and may be longer than asked. A run of zeros follows."""
     columns += -columns % _RUN
-    room = np.zeros(rows * columns + _RUN, np.int16)
+    room = np.zeros(rows * columns + 2 * _RUN, np.int16)
     return room[-room.ctypes.data // 2 % _RUN :][: rows * columns].reshape(rows, columns)
 
 
 @kernel
-def _subtract(source: Plane, prediction: Plane, counted: Plane, out: NDArray[np.int16]) -> None:
-    for y in range(source.shape[0]):
-        own, predicted, weight, row = source[y], prediction[y], counted[y], out[y]
-        for x in range(own.size):
-            row[x] = (np.int16(own[x]) - np.int16(predicted[x])) * np.int16(weight[x])
+def _products(
+    source: Plane, prediction: Plane, counted: Plane, band: NDArray[np.int16], sums: Integers
+) -> None:
+    """The residual is made a band of rows at a time, below the last rows of the band before."""
+    stride, pixels = band.shape[1], address(band)
+    for top in range(0, len(source), len(band) - LAG):
+        rows = min(len(band) - LAG, len(source) - top)
+        for y in range(rows):
+            own, predicted, weight = source[top + y], prediction[top + y], counted[top + y]
+            row = band[LAG + y]
+            for x in range(own.size):
+                row[x] = (np.int16(own[x]) - np.int16(predicted[x])) * np.int16(weight[x])
+        last = (LAG + rows) * stride
+        for start in range(LAG * stride, last, _CHUNK):
+            _add_products(pixels, stride, start, min(start + _CHUNK, last), sums)
+        for index in range(0, LAG * stride, _RUN):
+            store(pixels, index, 0, _RUN, load(pixels, index + rows * stride, 0, _RUN, 1))
 
 
 @inline
@@ -55,25 +68,22 @@ def _dot(own: Lanes, pixels: Pointer, index: int) -> Lanes:
     return every(products, 2, 0) + every(products, 2, 1)
 
 
-@kernel
-def _products(padded: NDArray[np.int16], height: int, sums: Integers) -> None:
+@inline
+def _add_products(pixels: Pointer, stride: int, start: int, end: int, sums: Integers) -> None:
     """All six vertical lags in one loop, which then reads each shifted pixel once."""
-    stride, pixels = padded.shape[1], address(padded)
-    last, zeros = (LAG + height) * stride, fill(0, np.int32, 16)
-    for start in range(LAG * stride, last, _CHUNK):
-        for across in range(-LAG, LAG + 1):
-            a = b = c = d = e = f = zeros
-            for index in range(start, min(start + _CHUNK, last), _RUN):
-                own = convert(load(pixels, index + across, 0, _RUN, 1), np.int32)
-                a += _dot(own, pixels, index)
-                b += _dot(own, pixels, index - stride)
-                c += _dot(own, pixels, index - 2 * stride)
-                d += _dot(own, pixels, index - 3 * stride)
-                e += _dot(own, pixels, index - 4 * stride)
-                f += _dot(own, pixels, index - 5 * stride)
-            lags = (a, b, c, d, e, f)
-            for down in range(LAG + 1):
-                sums[down, across + LAG] += total(convert(lags[down], np.int64))
+    for across in range(-LAG, LAG + 1):
+        a = b = c = d = e = f = fill(0, np.int32, 16)
+        for index in range(start, end, _RUN):
+            own = convert(load(pixels, index + across, 0, _RUN, 1), np.int32)
+            a += _dot(own, pixels, index)
+            b += _dot(own, pixels, index - stride)
+            c += _dot(own, pixels, index - 2 * stride)
+            d += _dot(own, pixels, index - 3 * stride)
+            e += _dot(own, pixels, index - 4 * stride)
+            f += _dot(own, pixels, index - 5 * stride)
+        lags = (a, b, c, d, e, f)
+        for down in range(LAG + 1):
+            sums[down, across + LAG] += total(convert(lags[down], np.int64))
 
 
 @kernel

@@ -123,7 +123,7 @@ def gather(_: Any, scalars: Any, element: Any) -> Any:
 @intrinsic
 def fill(_: Any, scalar: Any, element: Any, count: Any) -> Any:
     """A vector with one value in every lane."""
-    result = Vector(element.instance_type, count.literal_value)
+    result = Vector(_element(element), count.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return as_lanes(context, builder, values[0], scalar, result)
