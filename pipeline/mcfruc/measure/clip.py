@@ -32,7 +32,7 @@ class Clip:
     def luma(self, index: int) -> Plane:
         checkpoint()
         luma = np.empty((self.height, self.width), sample_type(self.depth))
-        with self.path.open("rb") as file:
+        with self.path.open("rb", buffering=0) as file:
             file.seek(index * luma.nbytes)
             if file.readinto(luma.data) != luma.nbytes:
                 raise McfrucError(f"{self.path}: the working copy ends before frame {index}.")
