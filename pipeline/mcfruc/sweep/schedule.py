@@ -33,6 +33,12 @@ def lacks_stream(cell: Cell, cache: Cache) -> bool:
     return bool(cell.rate) and not cache.file(cell.stream_key)
 
 
+def missing_first_passes(pending: cost.Pending, cache: Cache) -> dict[str, Cell]:
+    """By its key, each first pass that must be run, as one of the cells that wait for it."""
+    needed = {c.first_pass_key: c for c in pending if c.has_first_pass and lacks_stream(c, cache)}
+    return {key: cell for key, cell in needed.items() if not cache.file(key)}
+
+
 def tasks_of(plan: Plan, pending: cost.Pending, cache: Cache, head_start: float = 0) -> Promises:
     """Encodes that cost `head_start` in all run before any measuring, which needs the kernels."""
     if not pending:
@@ -47,20 +53,23 @@ def tasks_of(plan: Plan, pending: cost.Pending, cache: Cache, head_start: float 
         work = partial(deliver, partial(run_cell, cell, tuple(measurements)), cache)
         return Task(f"{source.name} ({cell})", work, shared, after, seconds)
 
-    first_passes: dict[str, Task] = {}
+    first_passes = {
+        key: Task(
+            f"{source.name} ({cell.placement}, first pass)",
+            partial(deliver, partial(run_first_pass, cell), cache),
+            shared,
+            staging,
+            cost.first_pass(cell),
+        )
+        for key, cell in missing_first_passes(pending, cache).items()
+    }
     early: Promises = {}
     late: Promises = {}
     for cell, measurements in pending.items():
         keys = list(map(cell.reading_key, measurements))
         after, seconds = staging, cost.measuring(cell) * len(measurements)
         if lacks_stream(cell, cache):
-            if cell.has_first_pass and cell.first_pass_key not in first_passes:
-                is_kept = cache.file(cell.first_pass_key)
-                work = partial(deliver, partial(run_first_pass, cell), cache)
-                label = f"{source.name} ({cell.placement}, first pass)"
-                first = Task(label, work, shared, staging, cost.first_pass(cell))
-                first_passes[cell.first_pass_key] = staging if is_kept else first
-            after = first_passes[cell.first_pass_key] if cell.has_first_pass else staging
+            after = first_passes.get(cell.first_pass_key, staging)
             if head_start > 0:
                 after = task(cell, (), after, cost.encoding(cell))
                 early[after] = [cell.stream_key]

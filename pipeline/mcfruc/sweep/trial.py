@@ -14,7 +14,7 @@ from mcfruc.sweep import cost
 from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.cells import Cell, run_cell
 from mcfruc.sweep.plan import Plan
-from mcfruc.sweep.schedule import lacks_stream
+from mcfruc.sweep.schedule import lacks_stream, missing_first_passes
 
 _SEQUENCES = 3
 _PIXELS, _FEWEST_FRAMES, _MOST_FRAMES = 10e6, 4, 25
@@ -24,7 +24,7 @@ _MEASURED_FRAMES = 5
 
 @dataclass(frozen=True)
 class _Part:
-    """A cell's encode, or one of its measurements."""
+    """A cell's first pass, its encode, or one of its measurements."""
 
     plan: Plan
     cell: Cell
@@ -34,15 +34,11 @@ class _Part:
 
 def _parts(plan: Plan, pending: cost.Pending, cache: Cache) -> Iterator[tuple[str, _Part]]:
     """Each after the name of its kind. Parts of one kind are slower or faster alike."""
-    first_passes = set()
+    for cell in missing_first_passes(pending, cache).values():
+        yield cell.encoder, _Part(plan, cell, cost.first_pass(cell))
     for cell, measurements in pending.items():
         if lacks_stream(cell, cache):
-            is_first = cell.has_first_pass and cell.first_pass_key not in first_passes
-            first_passes.add(cell.first_pass_key)
-            yield (
-                cell.encoder,
-                _Part(plan, cell, cost.encoding(cell) + is_first * cost.first_pass(cell)),
-            )
+            yield cell.encoder, _Part(plan, cell, cost.encoding(cell))
         for one in measurements:
             yield one.label, _Part(plan, cell, cost.measuring(cell), one)
 
