@@ -108,7 +108,7 @@ def render_report(
         "sequences": sequences,
         "across": [(view.kind(row._asdict()), row) for row in across],
         "manifest": study.manifest,
-        "experiment_files": experiment_files(study.manifest),
+        "experiment_files": experiment_files(study.manifest, bool(pictures)),
         "mark": mark,
         "counted": sentences.counted,
         "marked_claims": CLAIMS,

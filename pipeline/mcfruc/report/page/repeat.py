@@ -10,7 +10,7 @@ def _toml(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def experiment_files(manifest: Manifest) -> list[str]:
+def experiment_files(manifest: Manifest, has_pictures: bool) -> list[str]:
     """One text, or one per experiment if the two were run with different settings."""
     texts = []
     for per_sequence in manifest["settings"].values():
@@ -24,7 +24,7 @@ def experiment_files(manifest: Manifest) -> list[str]:
             for key, value in fallback.items()
             if all(own.get(key) == value for own in settings.values())
         }
-        lines = [f"paths = {_toml(list(files.values()))}"]
+        lines = [f"paths = {_toml(list(files.values()))}", *["pictures = true"] * has_pictures]
         lines += [f"{key} = {_toml(value)}" for key, value in (common | manifest["fit"]).items()]
         for name, own in settings.items():
             if special := [f"{key} = {_toml(own[key])}" for key in own if key not in common]:
