@@ -4,7 +4,6 @@
 `kill -9`. A helper imports only this package, and ends when its pipe closes.
 """
 
-import gc
 import os
 import pickle
 import subprocess
@@ -19,7 +18,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from mcfruc.common.cancel import checkpoint
-from mcfruc.common.process import importing
+from mcfruc.common.process import importing, rarely_collecting
 
 Value = TypeVar("Value")
 _Job = tuple[Callable[[], Any], Future[Any]]
@@ -130,11 +129,11 @@ def _serve(imports: list[str]) -> None:
     with importing():
         for name in imports:
             import_module(name)
-    gc.set_threshold(50_000)  # Compiling and drawing make many small objects.
-    while True:
-        answers.write(pickle.dumps(answer))
-        answers.flush()
-        answer = pickle.load(sys.stdin.buffer)()
+    with rarely_collecting():
+        while True:
+            answers.write(pickle.dumps(answer))
+            answers.flush()
+            answer = pickle.load(sys.stdin.buffer)()
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Settings of a whole process. Commands and helpers use them; the library leaves them alone."""
+"""Settings of a whole process. The library leaves none of them changed."""
 
 import gc
 import sys
@@ -17,6 +17,17 @@ def importing() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+
+
+@contextmanager
+def rarely_collecting() -> Iterator[None]:
+    """Compiling and drawing make many small objects, which are slow to sweep."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(50_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def keep_freed_memory() -> None:
