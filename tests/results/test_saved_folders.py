@@ -38,7 +38,9 @@ def test_a_name_that_looks_like_a_number_stays_text(tmp_path):
 
 def test_report_fit_and_predict_need_no_video_and_no_cache(folder):
     (folder / "report_table.tex").write_text("mine")
-    assert "carphone" in write_report(folder).read_text("utf-8")
+    notices = []
+    assert "carphone" in write_report(folder, notify=notices.append).read_text("utf-8")
+    assert "report_table.tex.outdated" in notices[0]
     assert (folder / "report_table.tex.outdated").read_text() == "mine"
     assert cli("fit", folder).returncode == 0
     saved, again = (read_table(f, "fits").query("model == 'paper'") for f in (FIXTURE, folder))
@@ -64,12 +66,13 @@ def test_the_saved_experiment_file_and_sidecar_still_run(folder, without_plots):
 def test_the_pages_experiment_file_repeats_the_run(tmp_path, clip):
     save_y4m(tmp_path / 'b "é".y4m', real_lumas(7, (64, 48)))
     (tmp_path / "first.toml").write_text("paths = '.'\n[sequences.car]\nframes = 9\nfps = 29.97")
-    settings = {"only": "fruc", "factors": 2, "bpp": "none", "memory": 3}
+    settings = {"only": "fruc", "factors": 2, "bpp": "none", "memory": 3, "pictures": True}
     run_experiment(config=tmp_path / "first.toml", out=tmp_path / "a", **settings)
     (text,) = re.findall("<pre>(.*?)</pre>", (tmp_path / "a/report.html").read_text("utf-8"), re.S)
     (tmp_path / "repeat.toml").write_text(html.unescape(text), "utf-8")
     run_experiment(config=tmp_path / "repeat.toml", out=tmp_path / "b")
     assert tables_of(tmp_path / "a") == tables_of(tmp_path / "b")
+    assert (tmp_path / "b/pictures.csv").exists()
 
 
 @pytest.mark.parametrize(

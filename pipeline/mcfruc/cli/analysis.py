@@ -45,7 +45,7 @@ def report(folder: options.FolderArgument) -> None:
     from mcfruc.report.stage import write_report
 
     with progress_bar() as progress:
-        page = write_report(_results(folder), progress=progress)
+        page = write_report(_results(folder), progress=progress, notify=notify)
     notify(f"Wrote {page}.")
 
 

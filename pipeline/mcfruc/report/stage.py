@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mcfruc.common.cores import available_cores
 from mcfruc.common.crew import Crew
-from mcfruc.common.errors import Progress, ignore
+from mcfruc.common.errors import Notify, Progress, ignore
 from mcfruc.report import charts
 from mcfruc.report.page.assembly import render_report
 from mcfruc.report.page.images import Image, picture_orders
@@ -18,13 +18,15 @@ from mcfruc.results.workshop import Workshop
 PAGE, TABLE = "report.html", "report_table.tex"
 
 
-def write_report(folder: str | Path, *, progress: Progress = ignore) -> Path:
+def write_report(
+    folder: str | Path, *, progress: Progress = ignore, notify: Notify = ignore
+) -> Path:
     """What `mcfruc report` does. Returns the path of the page."""
     folder = Path(folder)
     read_manifest(folder)  # Before the lock, which would make the folder.
     with drafting(folder) as draft, Crew(available_cores(), (__name__,)) as crew:
         write_plots_and_page(folder, draft.path, Workshop(crew, progress=progress))
-        draft.publish(outdates=("plots/",))
+        draft.publish(outdates=("plots/",), notify=notify)
     return folder / PAGE
 
 

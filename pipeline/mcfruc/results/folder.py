@@ -9,7 +9,7 @@ from itertools import count, takewhile
 from pathlib import Path
 
 from mcfruc.common.cancel import uninterrupted
-from mcfruc.common.errors import InputError
+from mcfruc.common.errors import InputError, Notify, ignore
 from mcfruc.common.files import PARTIAL_PREFIX, file_sha256, json_bytes, make_folder
 from mcfruc.common.lock import locked
 from mcfruc.results.manifest import MANIFEST, read_manifest
@@ -77,7 +77,11 @@ class Draft:
         ]
 
     def publish(
-        self, stamp: str = "", outdates: tuple[str, ...] = (), renames: Iterable[Move] = ()
+        self,
+        stamp: str = "",
+        outdates: tuple[str, ...] = (),
+        renames: Iterable[Move] = (),
+        notify: Notify = ignore,
     ) -> None:
         """Move the draft in, and delete our own earlier files whose names start with `outdates`.
 
@@ -98,6 +102,8 @@ class Draft:
         departures = [(path, self.scratch / f"earlier-{n}") for n, path in enumerate(leaving)]
         # The old files leave before the first new one arrives, so the two are never seen mixed.
         move_together([*kept.items(), *departures, *arrivals], self.scratch)
+        for path in kept.values():
+            notify(f"A file that is not of this run is kept as {path}.")
 
 
 def _set_aside(path: Path) -> Move:

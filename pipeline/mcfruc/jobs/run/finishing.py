@@ -14,6 +14,7 @@ from mcfruc.common.cores import available_cores
 from mcfruc.common.crew import Crew
 from mcfruc.common.errors import Notify, Progress, ignore
 from mcfruc.common.files import digest
+from mcfruc.common.process import rarely_collecting
 from mcfruc.common.version import source_checksum
 from mcfruc.results.folder import CACHE, Draft
 from mcfruc.results.manifest import Manifest, empty_manifest, read_manifest, write_manifest
@@ -78,6 +79,7 @@ class Finisher:
                 self.notify(f"The earlier fits had {key} = {value}. These have the default.")
         return manifest
 
+    @rarely_collecting()
     def publish(
         self, sweep: Sweep, plans: list[Plan], results: list[list[Result]], picks: list[list[Pick]]
     ) -> None:
@@ -100,17 +102,14 @@ class Finisher:
         self._write_measured(draft.path, plans, results, sweep.findings)
         for own in picks:
             write_pictures(draft.path, own, sweep.findings)
+        # Both now, while the helper is still starting. Later it would have to wait for them.
         from mcfruc.fit.stage import write_fits
+        from mcfruc.report.stage import write_plots_and_page
 
         workshop = Workshop(self.crew, self._shelf, self.progress)
         write_fits(draft.path, draft.path, manifest, self.notify, workshop)
-        from mcfruc.report.stage import write_plots_and_page
-
         write_plots_and_page(draft.path, draft.path, workshop)
-        outdated = draft.outdated_tables()
-        draft.publish(stamp, outdates=("",), renames=outdated)
-        for _, path in outdated:
-            self.notify(f"A table that is not of this run is kept as {path}.")
+        draft.publish(stamp, ("",), draft.outdated_tables(), self.notify)
 
 
 @contextmanager
