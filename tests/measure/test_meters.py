@@ -11,15 +11,15 @@ pytestmark = pytest.mark.usefixtures("without_plots")
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (3, 9), (37, 23), (100, 190)])
-@pytest.mark.parametrize("share", [1, 0.6, 0])
+@pytest.mark.parametrize(("share", "stripe"), [(1, 1), (0.6, 1), (0.6, 3), (0.3, 16), (0, 1)])
 @pytest.mark.parametrize("extreme", [0, 255, 1023])
-def test_lagged_sums_match_their_plain_twin(shape, share, extreme):
+def test_lagged_sums_match_their_plain_twin(shape, share, stripe, extreme):
     random = np.random.default_rng(2)
     source, prediction = random.integers(0, 256, (2, *shape), np.uint8)
     if extreme:
         kind = np.uint8 if extreme == 255 else np.uint16
         source, prediction = np.zeros(shape, kind), np.full(shape, extreme, kind)
-    counted = (random.random(shape) < share).astype(np.uint8)
+    counted = (random.random(shape) < share).astype(np.uint8)[np.arange(shape[0]) // stripe]
     residual = (source.astype(int) - prediction) * counted
     for found, plane in zip(
         lagged_sums(source, prediction, counted), (residual, counted), strict=True

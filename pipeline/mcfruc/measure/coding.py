@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import cv2
 import numpy as np
 
 from mcfruc.common.arrays import Floats, squared_unit
@@ -41,7 +42,7 @@ class ResidualMeter(Meter):
             "sum_v": int(sums[1, LAG]),
             "pairs_v": int(pairs[1, LAG]),
             "inner_squares": squared_error(source, prediction, inter),
-            "inner_pixels": int(np.count_nonzero(inter)),
+            "inner_pixels": cv2.countNonZero(inter),
         }
 
     def finish(self) -> Reading:

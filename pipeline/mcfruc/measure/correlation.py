@@ -88,17 +88,31 @@ def _add_products(pixels: Pointer, stride: int, start: int, end: int, sums: Inte
 
 @kernel
 def _pairs(bits: NDArray[np.uint64], height: int, pairs: Integers) -> None:
-    """`_products` of a mask that has 64 pixels in a word."""
-    stride, flat = bits.shape[1], bits.ravel()
+    """`_products` of a mask that has 64 pixels in a word. Equal rows are counted at once."""
+    stride, flat = bits.shape[1], address(bits)
+    is_last_alike = np.zeros(len(bits), np.bool_)
+    for y in range(height):
+        for word in range(y * stride, (y + 1) * stride):
+            is_last_alike[y] |= flat[word] != flat[word + stride]
     for down in range(LAG + 1):
-        for across in range(-LAG if down else 0, LAG + 1):
-            words, shift = divmod(down * stride * _WORD + across, _WORD)
-            low, high, count = flat[words:], flat[words + 1 :], np.uint64(0)
-            right, left = np.uint64(shift), np.uint64(_WORD - 1 - shift)
-            for index in range(height * stride):
-                shifted = (low[index] >> right) | (high[index] << np.uint64(1) << left)
-                count += _ones(flat[index] & shifted)
-            pairs[down, across + LAG] = count
+        first = 0
+        for y in range(height):
+            if is_last_alike[y] or is_last_alike[y + down]:
+                for across in range(-LAG if down else 0, LAG + 1):
+                    shared = _shared(flat, y * stride, stride, down * stride * _WORD + across)
+                    pairs[down, across + LAG] += (y + 1 - first) * shared
+                first = y + 1
+
+
+@inline
+def _shared(bits: Pointer, start: int, words: int, distance: int) -> int:
+    """How many bits of these words are set together with the one `distance` further on."""
+    ahead, shift = divmod(distance, _WORD)
+    right, left, count = np.uint64(shift), np.uint64(_WORD - 1 - shift), np.uint64(0)
+    for index in range(start, start + words):
+        shifted = (bits[index + ahead] >> right) | (bits[index + ahead + 1] << np.uint64(1) << left)
+        count += _ones(bits[index] & shifted)
+    return int(count)
 
 
 @inline
