@@ -8,11 +8,11 @@ from mcfruc.common.jit import kernel
 from mcfruc.motion.simd import (
     address,
     convert,
-    every,
     extra_bits,
     load,
     maximum,
     minimum,
+    reinterpret,
     store,
     widen,
 )
@@ -80,10 +80,10 @@ def _filter_phase(surface: Surface, source: int, target: int, step: int) -> None
 
 @inline
 def _halve_row(pixels: Pointer, index: int) -> Lanes:
-    left = convert(load(pixels, index - 1, 0, _RUN, 1), np.int16)
-    right = convert(load(pixels, index + 1, 0, _RUN, 1), np.int16)
-    inner = every(left, 2, 1) + every(right, 2, 0)
-    return inner * 3 + every(left, 2, 0) + every(right, 2, 1)
+    """Two neighbours are read as one lane, since masks and shifts are cheaper than shuffles."""
+    left = reinterpret(load(pixels, index - 1, 0, _RUN, 1), np.uint16)
+    right = reinterpret(load(pixels, index + 1, 0, _RUN, 1), np.uint16)
+    return ((left >> 8) + (right & 255)) * 3 + (left & 255) + (right >> 8)
 
 
 @kernel
