@@ -99,9 +99,8 @@ def _blocks(frame: av.VideoFrame) -> Blocks:
     if vectors is None:  # An all-intra frame has no side data.
         return NO_BLOCKS
     records = vectors.to_ndarray()
-    blocks = np.empty((len(records), 6), np.int32)
     # `dst` is the block's centre. `src` is truncated to whole pels, so it is of no use.
-    for column, field in enumerate(("dst_x", "dst_y", "w", "h", "motion_x", "motion_y")):
-        blocks[:, column] = records[field]
-    blocks[:, :2] -= blocks[:, 2:4] // 2
-    return blocks
+    fields = "dst_x", "dst_y", "w", "h", "motion_x", "motion_y"
+    columns = np.array([records[field] for field in fields], np.int32)
+    columns[:2] -= columns[2:4] >> 1
+    return columns.T.copy()
