@@ -40,11 +40,14 @@ def on_two_cores(videos: list[Path], out: Path, *more: object, **options: object
 
 
 def whole(lumas: list[Plane], folder: Path) -> Iterator[Figure]:
-    """The clip as it is."""
+    """The clip as it is. Times on two cores are the medians of five rounds."""
     videos = [made(lumas, folder / "clip.y4m", lumas[0].shape[::-1], len(lumas))]
     estimate = on_two_cores(videos, folder / "two", "--dry-run").estimate
-    two = on_two_cores(videos, folder / "two").seconds
-    alone, busy = (ffmpeg_alone(folder / "two", videos, at_once) / 2 for at_once in (1, 2))
+    rounds = []
+    for out in (folder / name for name in ("two", *"abcd")):
+        seconds = on_two_cores(videos, out).seconds
+        rounds.append([seconds, *(ffmpeg_alone(out, videos, at_once) / 2 for at_once in (1, 2))])
+    two, alone, busy = np.median(rounds, axis=0)
     yield "a run / FFmpeg alone", two, alone, "s"
     yield "FFmpeg with both cores busy / FFmpeg alone", busy, alone, "s"
     yield "the estimate of --dry-run / the run", estimate, two, "s"
