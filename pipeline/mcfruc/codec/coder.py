@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import ffmpeg
 import numpy as np
@@ -14,6 +14,7 @@ from mcfruc.common.arrays import Plane
 from mcfruc.common.errors import McfrucError
 from mcfruc.video.ffmpeg import QUIET, FFmpegError, feeding
 from mcfruc.video.formats.pixels import PixelFormat
+from mcfruc.video.working_copy import StoredLumas
 
 # One first pass serves all rates. Its own rate is fixed, so that a result does not depend on which
 # other rates were asked for.
@@ -76,22 +77,29 @@ class Coder:
         command = output.global_args(*QUIET, "-filter_threads", "1").overwrite_output().compile()
         return list(command[1:])
 
-    def run(self, step: Pass, lumas: Iterable[Plane], folder: Path) -> Path:
-        """Run one pass, and return what it made: its statistics, or the stream."""
-        arguments, pixels, encoding = self.arguments(step), self._pixels, self.encoding
-        width, height = self.coded_size
+    def _feed(self, lumas: Iterable[Plane], pipe: BinaryIO) -> None:
+        pixels, encoding, (width, height) = self._pixels, self.encoding, self.coded_size
         margins = (0, height - encoding.height), (0, width - encoding.width)
+        shift = pixels.bit_depth - encoding.depth
         chroma = 2, *pixels.chroma_shape(width, height)
         neutral = np.full(chroma, 1 << pixels.bit_depth - 1, pixels.sample_type).tobytes()
+        if isinstance(lumas, StoredLumas) and not (np.any(margins) or shift or neutral):
+            lumas.send(pipe)
+            return
+        for luma in lumas:
+            if luma.shape != (height, width):
+                luma = np.pad(luma, margins, "edge")
+            if shift:
+                luma = luma * np.uint16(1 << shift)
+            pipe.write(np.ascontiguousarray(luma, pixels.sample_type).data)
+            pipe.write(neutral)
+
+    def run(self, step: Pass, lumas: Iterable[Plane], folder: Path) -> Path:
+        """Run one pass, and return what it made: its statistics, or the stream."""
+        arguments, encoding = self.arguments(step), self.encoding
         try:
             with feeding(arguments, folder) as pipe:
-                for luma in lumas:
-                    if luma.shape != (height, width):
-                        luma = np.pad(luma, margins, "edge")
-                    if shift := pixels.bit_depth - encoding.depth:
-                        luma = luma * np.uint16(1 << shift)
-                    pipe.write(np.ascontiguousarray(luma, pixels.sample_type).data)
-                    pipe.write(neutral)
+                self._feed(lumas, pipe)
         except FFmpegError as error:
             if refusal := self.encoder.refusal(error.log):
                 raise RateTooLowError(refusal) from error

@@ -1,17 +1,14 @@
 """The pictures that a measurement sees."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
-import numpy as np
-
-from mcfruc.common.arrays import Plane, sample_type
-from mcfruc.common.cancel import checkpoint
-from mcfruc.common.errors import McfrucError
+from mcfruc.common.arrays import Plane
 from mcfruc.results.schema import RIM
 from mcfruc.video.content.survey import mean_squared_error
+from mcfruc.video.working_copy import StoredLumas
 
 
 @dataclass(frozen=True)
@@ -30,16 +27,11 @@ class Clip:
     depth: int = 8
 
     def luma(self, index: int) -> Plane:
-        checkpoint()
-        luma = np.empty((self.height, self.width), sample_type(self.depth))
-        with self.path.open("rb", buffering=0) as file:
-            file.seek(index * luma.nbytes)
-            if file.readinto(luma.data) != luma.nbytes:
-                raise McfrucError(f"{self.path}: the working copy ends before frame {index}.")
+        (luma,) = self.lumas(range(index, index + 1))
         return luma
 
-    def lumas(self, indices: range) -> Iterator[Plane]:
-        return map(self.luma, indices)
+    def lumas(self, indices: range) -> Iterable[Plane]:
+        return StoredLumas(self.path, (self.height, self.width), self.depth, indices)
 
     def has_cut(self, first: int, last: int) -> bool:
         return any(first < cut <= last for cut in self.cuts)

@@ -1,6 +1,6 @@
 """Meters on a few frames of noise, which calls every kernel that they need."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -15,9 +15,9 @@ _SIDE = 144
 
 @dataclass(frozen=True)
 class _Noise(Clip):
-    def luma(self, index: int) -> Plane:
-        generator = np.random.default_rng(index)
-        return generator.integers(0, 256, (self.height, self.width), sample_type(self.depth))
+    def lumas(self, indices: range) -> Iterable[Plane]:
+        shape = len(indices), self.height, self.width
+        return np.random.default_rng(indices.start).integers(0, 256, shape, sample_type(self.depth))
 
 
 def rehearse(like: Clip, measurements: Sequence[Measurement]) -> None:

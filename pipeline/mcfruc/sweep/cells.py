@@ -5,7 +5,7 @@ import hashlib
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -91,7 +91,7 @@ class Cell:
         passes = [self.coder.shared_first_pass] if self.has_first_pass else []
         return [_arguments(self.coder, step) for step in (*passes, self.rate) if step]
 
-    def lumas(self) -> Iterator[Plane]:
+    def lumas(self) -> Iterable[Plane]:
         return self.clip.lumas(self.coded)
 
     def _key(self, *parts: object) -> str:
