@@ -43,7 +43,9 @@ def read_text(path: Path) -> str:
             f"{path}: line {line} is not in UTF-8, and its code page cannot be told. "
             "Save the file as UTF-8."
         ) from error
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if "\r" in text:  # Looking for one character is far quicker than for two.
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.rstrip("\x1a")
 
 
 def read_toml(path: Path) -> dict[str, Any]:

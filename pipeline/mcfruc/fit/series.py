@@ -95,7 +95,8 @@ class Series:
 
 def cell_rates(rows: pd.DataFrame) -> Floats:
     """What tells the cells of one distance apart. It rises with quality; NaN is uncompressed."""
-    return np.asarray(rows["target_bpp"].fillna(-1 - rows["qp"]), np.float64)
+    target, qp = (rows[name].to_numpy(np.float64) for name in ("target_bpp", "qp"))
+    return np.asarray(np.where(np.isnan(target), -1 - qp, target))
 
 
 def rate_levels(rows: pd.DataFrame) -> Floats:

@@ -1,9 +1,10 @@
 """The tables that figures and the page are made from."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from mcfruc.fit.models.protocol import Setting
 from mcfruc.fit.series import Series, cell_rates
 from mcfruc.results.manifest import Manifest, read_manifest
 from mcfruc.results.schema import CODING_KEYS, COLUMNS, MEASURED, SERIES
-from mcfruc.results.tables import read_table
+from mcfruc.results.tables import SeriesRows, read_table, rows_by_series
 
 Keys = dict[str, str]
 """Values of the series columns: all of them for one series, or some for a group."""
@@ -31,6 +32,7 @@ class Tables:
     tables: dict[str, pd.DataFrame]
     """By name. `frames` joins the per-frame tables of both experiments."""
     cuts: dict[str, list[int]]
+    _rows: dict[str, SeriesRows] = field(default_factory=dict, init=False, repr=False)
 
     def of(self, name: str, **keys: object) -> pd.DataFrame:
         """The rows of a table that match those of `keys` that it has."""
@@ -39,6 +41,12 @@ class Tables:
         table = self.tables[name]
         matches = [np.asarray(table[key]) == value for key, value in keys.items() if key in table]
         return table[np.all(matches, axis=0)] if matches else table
+
+    def rows(self, name: str, series: Keys) -> list[Any]:
+        """One series' rows as named tuples. For many series, this is far quicker than `of`."""
+        if name not in self._rows:
+            self._rows[name] = rows_by_series(self.of(name))
+        return self._rows[name][tuple(series[column] for column in SERIES)]
 
     def only(self, *names: str) -> "Tables":
         """Less to send to another process."""

@@ -1,43 +1,43 @@
 """The short table that ends a run."""
 
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from mcfruc.results.schema import BASELINE, SERIES, series_label
-from mcfruc.results.tables import read_table
+from mcfruc.results.schema import BASELINE, series_label
+from mcfruc.results.tables import read_table, rows_by_series
 
 
 def percent(value: float) -> str:
     return "-" if np.isnan(value) else f"{value:.1f}%"
 
 
-def best_model(quality: pd.DataFrame) -> pd.Series:
+def best_model(quality: Iterable[Any]) -> Any:
     """Of a series' rows of fit_quality.csv, the model that rivals the paper's best."""
-    rivals = quality[~quality["model"].isin(["paper", BASELINE])]
-    return rivals.sort_values(["heldout_distance_error_pct", "error_pct"], kind="stable").iloc[0]
+
+    def errors(row: Any) -> list[float]:
+        found = row.heldout_distance_error_pct, row.error_pct
+        return [np.inf if np.isnan(error) else error for error in found]
+
+    return min((row for row in quality if row.model not in ("paper", BASELINE)), key=errors)
 
 
 def summary_table(folder: Path) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
     """Headings and rows: each series' range, and the errors fitted and at held-out distances."""
 
-    def errors(row: pd.Series) -> str:
-        found = map(percent, row[["error_pct", "heldout_distance_error_pct"]])
-        return f"{' / '.join(found)} {row['verdict']}"
+    def errors(row: Any) -> str:
+        return f"{percent(row.error_pct)} / {percent(row.heldout_distance_error_pct)} {row.verdict}"
 
-    qualities = read_table(folder, "fit_quality").groupby(list(SERIES))
+    qualities = rows_by_series(read_table(folder, "fit_quality"))
     rows: list[tuple[str, ...]] = []
-    for key, points in read_table(folder, "points").groupby(list(SERIES), sort=False):
-        quality, values = qualities.get_group(key), points["value"].dropna()
-        measured = f"{values.min():.4g} to {values.max():.4g}" if len(values) else "-"
-        by_name, best = quality.set_index("model"), best_model(quality)
-        rows.append(
-            (
-                *(key[0], series_label(*key[1:]), measured, errors(by_name.loc["paper"])),
-                f"{best['model']}: {errors(best)}",
-                percent(by_name["heldout_distance_error_pct"].get(BASELINE, np.nan)),
-            )
-        )
+    for key, points in rows_by_series(read_table(folder, "points")).items():
+        values = [point.value for point in points if not np.isnan(point.value)]
+        measured = f"{min(values):.4g} to {max(values):.4g}" if values else "-"
+        by_name, best = {row.model: row for row in qualities[key]}, best_model(qualities[key])
+        baseline = by_name[BASELINE].heldout_distance_error_pct if BASELINE in by_name else np.nan
+        judged = errors(by_name["paper"]), f"{best.model}: {errors(best)}", percent(baseline)
+        rows.append((key[0], series_label(*key[1:]), measured, *judged))
     models = (f"{name} model\nfitted / held out" for name in ("paper's", "best other"))
     return ("sequence", "series", "variance or MSE", *models, "no model\nheld out"), rows

@@ -4,8 +4,11 @@ import csv
 import hashlib
 import io
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from operator import attrgetter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,8 +23,12 @@ from mcfruc.results.schema import (
     FITTED_FROM,
     OPEN_AFTER,
     REQUIRED,
+    SERIES,
     TEXT_COLUMNS,
 )
+
+SeriesRows = defaultdict[tuple[str, ...], list[Any]]
+"""Named tuples, by the values of the series columns."""
 
 # A spreadsheet would run such text as a formula, so it is written behind an apostrophe.
 _FORMULA = r"'*[=+\-@]"
@@ -57,6 +64,14 @@ def fingerprint(table: pd.DataFrame) -> str:
         hasher.update(f"{name},{len(cells)}".encode())
         hasher.update("\0".join(cells).encode() if is_text else cells.astype(np.float64).tobytes())
     return hasher.hexdigest()
+
+
+def rows_by_series(table: pd.DataFrame) -> SeriesRows:
+    rows: SeriesRows = defaultdict(list)
+    series_of = attrgetter(*SERIES)
+    for row in table.itertuples():
+        rows[series_of(row)].append(row)
+    return rows
 
 
 def _columns(name: str, further: Iterable[str]) -> list[str]:

@@ -45,10 +45,10 @@ def draw_curves(
 
 
 def _draw(figure: Figure, tables: Tables, keys: Keys, across: str) -> Drawn:
-    points, quality = tables.of("points", **keys), tables.of("fit_quality", **keys)
+    points, quality = tables.of("points", **keys), tables.rows("fit_quality", keys)
     siblings = tables.of("points", experiment=keys["experiment"])
-    judged = quality[quality["model"] == "paper"].iloc[0], best_model(quality)
-    styles = zip((row["model"] for row in judged), (_DASHED, "-"), strict=True)
+    judged = next(row for row in quality if row.model == "paper"), best_model(quality)
+    styles = zip((row.model for row in judged), (_DASHED, "-"), strict=True)
     models = {name: line for name, line in styles if name in points}
     axes = figure.subplots()
     axes.set_ylabel(QUANTITY[keys["experiment"]])
@@ -65,7 +65,7 @@ def _draw(figure: Figure, tables: Tables, keys: Keys, across: str) -> Drawn:
     return Drawn(" ".join([f"The error against {what}.", *map(_grade, judged)]))
 
 
-def _grade(row: pd.Series) -> str:
+def _grade(row: Any) -> str:
     if np.isnan(row.error_pct):
         return f"There is too little data to judge the {row.model} model."
     text = f"The {row.model} model errs by {percent(row.error_pct)}"

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mcfruc.fit import checks, claims, findings
 from mcfruc.fit.models import MODELS
@@ -27,25 +28,25 @@ _PICTURE_RANK, _LATER_SERIES = 2, 2.5
 
 
 def _pictures(tables: Tables, keys: Keys, images: dict[str, Image]) -> Iterator[Entry]:
-    rows = tables.of("pictures", **keys)
-    for place, row in enumerate(rows.to_dict("records")):
+    for row in (one._asdict() for one in tables.rows("pictures", keys)):
         own = {part: images[row[part]] for part in PICTURES if row[part] in images}
         if own.keys() >= set(PICTURES[:3]):
-            rate = view.quality_label(rows[place : place + 1].assign(bpp=np.nan))
+            rate = view.quality_label(pd.DataFrame([row]).assign(bpp=np.nan))
             where = f"{view.SYMBOL[keys['experiment']]} = {row['distance']:g}, {rate}"
             yield row | {"images": own, "where": where}
 
 
-def _series(study: Study, tables: Tables, keys: Keys, images: dict[str, Image]) -> Entry:
-    quality = list(tables.of("fit_quality", **keys).itertuples())
+def _series(study: Study, keys: Keys, images: dict[str, Image]) -> Entry:
+    tables = study.tables
+    quality = tables.rows("fit_quality", keys)
     notes = list(dict.fromkeys(s for row in quality if row.note for s in _SENTENCE.split(row.note)))
-    if np.isnan(tables.of("points", **keys)["blocks"].max()):
+    if all(np.isnan(row.blocks) for row in tables.rows("points", keys)):
         notes.append(
             "There are no intervals. They need the per-frame tables, and a clip at least three "
             "times as long as the longest distance."
         )
     parameters = defaultdict(list)
-    for row in tables.of("fits", **keys).itertuples():
+    for row in tables.rows("fits", keys):
         parameters[row.model].append(row)
     is_headline, setting = keys in tables.headlines, study.settings[tuple(keys.values())]
     shown = ("paper", "physical" if "physical" in parameters else "extended")
@@ -56,8 +57,8 @@ def _series(study: Study, tables: Tables, keys: Keys, images: dict[str, Image]) 
         "quality": quality,
         "parameters": parameters,
         "equations": [equation(name, setting, parameters.get(name, [])) for name in shown],
-        "checks": list(tables.of("checks", **keys).itertuples()),
-        "claims": list(tables.of("claims", **keys).itertuples()),
+        "checks": tables.rows("checks", keys),
+        "claims": tables.rows("claims", keys),
         "pictures": list(_pictures(tables, keys, images)),
         "notes": notes,
     }
@@ -68,7 +69,7 @@ def _sequence(study: Study, name: str, figures: list[Entry], images: dict[str, I
     warnings = list(manifest["sequences"].get(name, {}).get("warnings", []))
     warnings += [text for part in manifest["notices"].values() for text in part.get(name, [])]
     warnings += checks.border_warnings(tables.of("checks")).values()
-    every_series = [_series(study, tables, keys, images) for keys in tables.series]
+    every_series = [_series(study, keys, images) for keys in tables.series]
     for series in every_series:
         series["figures"] = [figure for figure in figures if figure["keys"] == series["keys"]]
     return {

@@ -51,15 +51,13 @@ class Block:
         """The numbers, and the verdict on each of CLAIMS."""
         if keys is None:
             return [""] * len(self.headings), []
-        fits = {
-            row.parameter: row for row in tables.of("fits", model=self.model, **keys).itertuples()
-        }
+        fits = {row.parameter: row for row in tables.rows("fits", keys) if row.model == self.model}
         found = map(fits.get, _PARAMETERS[self.experiment, self.model])
         texts = list(map(_estimate, found))
-        quality, claims = tables.of("fit_quality", **keys), tables.of("claims", **keys)
-        errors = dict(zip(quality["model"], quality["heldout_distance_error_pct"], strict=True))
+        quality = tables.rows("fit_quality", keys)
+        errors = {row.model: row.heldout_distance_error_pct for row in quality}
         texts += [percent(errors.get(name, np.nan)) for name in ("paper", self.rival, BASELINE)]
-        verdicts = dict(zip(claims["claim"], claims["verdict"], strict=True))
+        verdicts = {row.claim: row.verdict for row in tables.rows("claims", keys)}
         return texts, [verdicts.get(claim, TOO_LITTLE) for claim in CLAIMS]
 
 
@@ -80,7 +78,7 @@ class Summary:
         rows = {}
         for name, own in tables.by_sequence.items():
             headlines = {keys["experiment"]: keys for keys in own.headlines}
-            rows[name] = [block.cells(own, headlines.get(block.experiment)) for block in blocks]
+            rows[name] = [block.cells(tables, headlines.get(block.experiment)) for block in blocks]
         return cls(blocks, rows)
 
 
