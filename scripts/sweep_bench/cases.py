@@ -1,5 +1,7 @@
 """What is compared. Each case makes its videos from the given frames, in a folder of its own."""
 
+import os
+import shutil
 from collections.abc import Iterator
 from fractions import Fraction
 from itertools import cycle, islice
@@ -73,14 +75,16 @@ def _study(lumas: list[Plane], folder: Path, count: int, frames: int) -> list[Pa
 
 
 def added(lumas: list[Plane], folder: Path) -> Iterator[Figure]:
-    """One more clip of 49 CIF frames in a finished study of twenty."""
-    videos = _study(lumas, folder, 21, 49)
+    """One more clip of 49 CIF frames in a finished study of twenty: the medians of five rounds."""
+    videos, rounds = _study(lumas, folder, 21, 49), []
     on_two_cores(videos[:20], folder / "study")
-    more, alone = (
-        on_two_cores(videos, folder / "study"),
-        on_two_cores(videos[20:], folder / "alone"),
-    )
-    yield "adding a clip to twenty / that clip alone", more.seconds, alone.seconds, "s"
+    for number in range(5):
+        copy = shutil.copytree(folder / "study", folder / f"study{number}")
+        os.sync()  # So that writing the copy out is not timed.
+        runs = on_two_cores(videos, copy), on_two_cores(videos[20:], folder / f"alone{number}")
+        rounds.append([one.seconds for one in runs])
+    more, alone = np.median(rounds, axis=0)
+    yield "adding a clip to twenty / that clip alone", more, alone, "s"
 
 
 def fifty(lumas: list[Plane], folder: Path) -> Iterator[Figure]:
