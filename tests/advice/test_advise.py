@@ -35,6 +35,7 @@ def test_every_output_frame_is_scored(tmp_path, clip):
     assert table["psnr_db"][1] == pytest.approx(expected, abs=0.05)
 
 
+@pytest.mark.slow
 def test_several_budgets_give_a_plot_and_a_crossover(tmp_path):
     video = save_y4m(tmp_path / "car.y4m", real_lumas(49))
     done = cli("advise", video, "--kbps", "1,15,300", "--factors", 2, "--out", tmp_path / "out")

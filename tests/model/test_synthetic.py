@@ -8,6 +8,7 @@ from mcfruc import model
 from support import cli, read_lumas
 
 
+@pytest.mark.slow
 def test_a_synthetic_clip_runs_to_the_exact_formulas_and_fits_back(tmp_path):
     video, out = tmp_path / "made.y4m", tmp_path / "out"
     made = cli("synth", video, "--velocity", "2,-1", "--basic-noise", 4, "--frames", 25)

@@ -4,6 +4,7 @@ import pytest
 from support import cli
 
 
+@pytest.mark.slow
 def test_eleven_panels_with_the_check_values(tmp_path):
     done = cli("theory", "--out", tmp_path, "--basic-noise", 1)
     assert done.returncode == 0, done.stderr

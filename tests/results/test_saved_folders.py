@@ -36,6 +36,7 @@ def test_a_name_that_looks_like_a_number_stays_text(tmp_path):
     assert list(read_table(tmp_path, "sequences")["sequence"]) == ["007"]
 
 
+@pytest.mark.slow
 def test_report_fit_and_predict_need_no_video_and_no_cache(folder):
     (folder / "report_table.tex").write_text("mine")
     notices = []

@@ -25,6 +25,7 @@ def run(tmp_path, clip, monkeypatch):
     return count
 
 
+@pytest.mark.slow
 def test_only_what_is_new_is_encoded(run, tmp_path, clip):
     assert run() == 2 + 4  # A first pass per distance; FRUC shares the encodes.
     first = tables_of(tmp_path / "out")
@@ -85,6 +86,7 @@ def test_damaged_entries_are_computed_again(run, tmp_path, damage):
     assert tables_of(tmp_path / "out") == before
 
 
+@pytest.mark.slow
 def test_a_dry_run_lists_what_is_cached_and_writes_nothing(run, tmp_path, clip):
     flags = ("--distances", "1,2", "--factors", 2, "--structures", "drop", "--dry-run")
     done = cli("run", clip, "--out", tmp_path / "out", "--bpp", "0.1,0.4", *flags)

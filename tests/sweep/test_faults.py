@@ -98,6 +98,7 @@ def test_parallel_equals_serial(run, serial):
 
 
 @pytest.mark.parametrize("how", ["ctrl-c", "terminate", "kill"])
+@pytest.mark.slow
 def test_an_interrupted_run_keeps_the_earlier_tables_and_resumes(
     run, arguments, tmp_path, serial, how
 ):
@@ -121,6 +122,7 @@ def test_an_interrupted_run_keeps_the_earlier_tables_and_resumes(
     assert len(encoder_calls(tmp_path)) == 3 + 9 + 1  # Only the interrupted encode ran twice.
 
 
+@pytest.mark.slow
 def test_a_killed_ffmpeg_fails_its_cell_alone(run, arguments, tmp_path, serial):
     process, encoder, _ = start_until_held(arguments, tmp_path)
     os.kill(encoder, signal.SIGKILL)

@@ -63,6 +63,7 @@ def test_the_same_pictures_give_the_same_tables_from_any_file(tmp_path, clip):
 
 
 @pytest.mark.parametrize("size", [(48, 64), (1, 1)])
+@pytest.mark.slow
 def test_black_video_runs_and_shows_no_findings(tmp_path, size):
     video, out = (
         save_y4m(tmp_path / "black.y4m", np.full((13, *size), 16, np.uint8)),
@@ -132,6 +133,7 @@ def test_awkward_names_stay_text_and_a_bad_file_stops_nothing(tmp_path):
 
 
 @pytest.mark.usefixtures("without_plots")
+@pytest.mark.slow
 def test_the_two_experiments_run_apart_add_up_to_one_run(tmp_path, clip):
     run_experiment(clip, tmp_path / "both", **SMALL)
     for experiment in ("fruc", "coding"):
