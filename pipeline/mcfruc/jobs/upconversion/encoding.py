@@ -18,7 +18,6 @@ from mcfruc.jobs.upconversion.tracks import Option, carried_over
 from mcfruc.video.ffmpeg import QUIET, feeding, ffmpeg_banner, library_version
 from mcfruc.video.formats.pixels import SUBSAMPLING, PixelFormat
 
-_UNSPECIFIED = 2
 _SETS_CHROMA_LOCATION = (61, 19)
 """From FFmpeg 7.1 on, the frames must carry it. Before, only the encoder's option exists."""
 
@@ -75,7 +74,7 @@ def encode(
     inputs = ["-f", "nut", "-itsoffset", f"{delay:.6f}", "-i", "pipe:"]
     further_output = []
     if source.kind == "container":
-        extras = video.extras.without_timed_parts() if settings.slow_motion else video.extras
+        extras = video.extras.wanted(settings.slow_motion)
         inputs += ["-protocol_whitelist", "file", "-i", f"file:{source.path.absolute()}"]
         options += carried_over(extras, container, notify)
         if extras.audio or extras.subtitles:
@@ -111,7 +110,7 @@ def _description(video: Source, chroma: str) -> Iterator[Option]:
     is_full = source.chroma == "mono" if source.full_range is None else source.full_range
     levels = "pc" if is_full else "tv"
     tags = [f"range={levels}"]
-    tags += (f"{k}={v}" for k, v in source.colour_tags.items() if v not in (0, _UNSPECIFIED))
+    tags += (f"{k}={v}" for k, v in video.stated_colour_tags.items())
     sets_location = library_version(ffmpeg_banner()) >= _SETS_CHROMA_LOCATION
     if location := "left" if video.is_rgb and chroma == "420" else video.chroma_location:
         yield "chroma_sample_location", location

@@ -35,8 +35,9 @@ class Extras:
         parts = {"audio": self.audio, "subtitles": self.subtitles, "chapters": self.has_chapters}
         return [name for name, present in parts.items() if present]
 
-    def without_timed_parts(self) -> "Extras":
-        return replace(self, audio=(), subtitles=(), has_chapters=False)
+    def wanted(self, slow_motion: bool) -> "Extras":
+        """Slow motion leaves out the timed parts."""
+        return replace(self, audio=(), subtitles=(), has_chapters=False) if slow_motion else self
 
     def light_names(self) -> list[str]:
         names = {"mastering-display": "HDR mastering display", "cll": "MaxCLL"}

@@ -14,6 +14,7 @@ from mcfruc.video.sequence import Sequence
 
 CHROMA_LOCATIONS = {"jpeg": "center", "mpeg2": "left", "paldv": "topleft"}
 """FFmpeg's name for each of Y4M's."""
+_UNSPECIFIED = (0, 2)
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,11 @@ class Source:
         if self.clock is None:
             return 1 / self.sequence.fps
         return Fraction(self.clock.last_duration).limit_denominator()
+
+    @property
+    def stated_colour_tags(self) -> dict[str, int]:
+        tags = self.sequence.colour_tags
+        return {key: value for key, value in tags.items() if value not in _UNSPECIFIED}
 
     @property
     def chroma_location(self) -> str:

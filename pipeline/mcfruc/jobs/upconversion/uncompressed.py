@@ -19,7 +19,6 @@ from mcfruc.video.formats.y4m import write_y4m
 _HELD = 4
 _WRITE_BACK_BYTES = 4 << 20
 _SITINGS = {location: siting for siting, location in CHROMA_LOCATIONS.items()}
-_UNSPECIFIED = (0, 2)
 _SHARED_NAMES = {1: "bt709", 5: "bt470bg", 6: "smpte170m", 7: "smpte240m"}
 _TAG_NAMES = {
     "colorspace": {**_SHARED_NAMES, 9: "bt2020nc", 10: "bt2020c"},
@@ -57,7 +56,7 @@ def write_uncompressed(
 
 def _losses(video: Source, settings: Settings) -> Iterator[str]:
     sequence = video.sequence
-    extras = video.extras.without_timed_parts() if settings.slow_motion else video.extras
+    extras = video.extras.wanted(settings.slow_motion)
     if extras.audio:
         yield "Y4M holds no audio. To keep it, write to .mp4 or .mkv."
     if video.last_duration * sequence.fps > _HELD and isinstance(settings.pace, ByFactor):
@@ -67,8 +66,7 @@ def _losses(video: Source, settings: Settings) -> Iterator[str]:
         )
     tags = [
         f"{key}={_TAG_NAMES[key].get(value, value)}"
-        for key, value in sequence.colour_tags.items()
-        if value not in _UNSPECIFIED
+        for key, value in video.stated_colour_tags.items()
     ]
     location = video.chroma_location
     # At 10 bits Y4M states no location, and encoders assume the left one.
