@@ -131,7 +131,8 @@ def read_series(
         raise InputError(f"{folder}: it has no coding.csv or fruc.csv. Name the folder of a run.")
     images = _images(folder)
     for experiment in experiments:
-        path, table = folder / f"{experiment}.csv", with_common_names(folder, *[experiment] * 2)
+        path = folder / f"{experiment}.csv"
+        table = with_common_names(folder, experiment, experiment)
         if table.empty:
             raise InputError(f"{path}: it has no rows. Delete it, or run again.")
         _check(path, table, experiment)
