@@ -145,7 +145,13 @@ def test_no_helper_outlives_an_interrupted_run(videos, tmp_path, how):
         "c.main()"
     )
     command = [sys.executable, "-c", script, "run", *videos, "--out", tmp_path / "out"]
-    process = psutil.Popen(command, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL)
+    process = psutil.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        # A shell's background job ignores SIGINT, and its children inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     wait_until(lambda: list(tmp_path.glob("out/.cache/parts/*")) and helpers_of(process))
     helpers = helpers_of(process)
     process.send_signal(how)
