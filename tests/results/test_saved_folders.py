@@ -1,4 +1,4 @@
-"""format_1 is from the first release. Never regenerate it: later ones must open it as it is."""
+"""format_1 and format_1_second are from the first two releases. Never regenerate them."""
 
 import csv
 import html
@@ -16,6 +16,7 @@ from mcfruc.results.tables import write_table
 from support import cli, real_lumas, save_y4m, tables_of
 
 FIXTURE = Path(__file__).parent / "format_1"
+SECOND = Path(__file__).parent / "format_1_second"
 
 
 @pytest.fixture
@@ -23,12 +24,24 @@ def folder(tmp_path):
     return shutil.copytree(FIXTURE, tmp_path / "copy")
 
 
-def test_every_saved_table_opens_whole():
-    paths = list(FIXTURE.glob("*.csv"))
-    assert len(paths) == 12
+@pytest.mark.parametrize(("fixture", "count"), [(FIXTURE, 12), (SECOND, 16)])
+def test_every_saved_table_opens_whole(fixture, count):
+    paths = list(fixture.glob("*.csv"))
+    assert len(paths) == count
     for path in paths:
-        saved, read = pd.read_csv(path), read_table(FIXTURE, path.stem).replace("", float("nan"))
+        saved, read = pd.read_csv(path), read_table(fixture, path.stem).replace("", float("nan"))
         pd.testing.assert_frame_equal(read[saved.columns], saved, check_dtype=False)
+
+
+def test_the_second_releases_experiment_file_measures_the_same_values(tmp_path, without_plots):
+    config = shutil.copy(SECOND / "experiment.toml", tmp_path)
+    save_y4m(tmp_path / "car.y4m", real_lumas(25, (96, 80)))
+    tables = run_experiment(config=config).tables
+    for name in ("coding", "fruc"):
+        saved, now = read_table(SECOND, name), tables[name]
+        # Another build of an encoder gives slightly other streams, but the same uncompressed rows.
+        pd.testing.assert_frame_equal(now[saved.columns], saved, check_dtype=False, rtol=0.2)
+        pd.testing.assert_frame_equal(now[now["bpp"].isna()], saved[saved["bpp"].isna()])
 
 
 def test_a_name_that_looks_like_a_number_stays_text(tmp_path):
