@@ -111,6 +111,12 @@ def test_the_baseline_interpolates_on_logarithmic_axes_and_a_model_that_loses_sa
     assert fitted(tmp_path, "physical")[1]["beats_baseline"] == "yes"
 
 
+def test_the_baseline_uses_the_uncompressed_point_beyond_the_highest_rate(tmp_path):
+    write_tables(tmp_path, lambda d, mse, _: 10 * d + mse, (1, 2, 4))
+    (found,) = predict(tmp_path, 2, 1).query("model == 'baseline'")["value"]
+    assert found == pytest.approx(np.sqrt(20 * (20 + compression(2, 0.5))))
+
+
 @pytest.mark.parametrize("name", list(MODELS))
 def test_the_solver_does_as_well_as_scipy(tmp_path, name):
     experiment = "coding" if name == "physical" else "fruc"

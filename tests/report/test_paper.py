@@ -32,21 +32,18 @@ def test_ten_panels_and_two_pairs_at_both_units_of_rate(tmp_path, without_plots)
     # Harbour is the calm one here, so that its pair must fail.
     for name, lumas in zip(NAMES, (calm, noisy, noisy, calm), strict=True):
         save_y4m(tmp_path / f"data/{name}.y4m", lumas)
-    short = {
-        "crop": "64x64",
-        "frames": 25,
-        "phases": 1,
-        "distances": "1,2,4",
-        "estimators": "halfpel",
-    }
+    short = {"crop": "64x64", "frames": 25, "phases": 1, "distances": "1,2,4"}
     config, out = tmp_path / "scripts/paper.toml", tmp_path / "out"
     run_experiment(config=config, out=out, bpp="0.5,1", paper_kbps="60,120", **short)
     folder = out / "figures"
+    stems = [*PANELS, *(f"{stem}_inter_only" for stem in PANELS[:4])]
     assert {path.name for path in folder.glob("fig*")} == {
-        f"{stem}.{ending}" for stem in PANELS for ending in ("png", "pdf", "csv")
+        f"{stem}.{ending}" for stem in stems for ending in ("png", "pdf", "csv")
     }
     table = pd.read_csv(folder / f"{PANELS[0]}.csv").query("condition == 'equal kbit/s'")
     measured = read_table(out / "kbps", "coding").query("sequence == @NAMES[0]")
+    measured = measured.query("estimator == 'x264_whole'")
+    assert set(pd.read_csv(folder / f"{stems[-1]}.csv")["estimator"]) == {"x264"}
     columns = ["distance", "kbps"]
     measured = measured.dropna(subset="bpp").drop_duplicates([*columns, "residual_variance"])
     assert np.allclose(
@@ -56,7 +53,7 @@ def test_ten_panels_and_two_pairs_at_both_units_of_rate(tmp_path, without_plots)
     assert set(pd.read_csv(folder / f"{PANELS[5]}.csv")["condition"]) == {"uncompressed"}
     pairs = pd.read_csv(folder / "pairs.csv")
     assert list(pairs["verdict"]) == ["holds", "holds", "fails", "fails"]
-    assert (folder / "paper.html").read_text("utf-8").count("<img") == 10
+    assert (folder / "paper.html").read_text("utf-8").count("<img") == 14
 
     (tmp_path / f"data/{NAMES[3]}.y4m").unlink()
     run_experiment(config=config, out=out, bpp="0.5,1", paper_kbps="60,120", **short)

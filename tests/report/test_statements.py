@@ -1,17 +1,22 @@
 """What the page and the LaTeX table say, on tables whose answers are known."""
 
 import re
+from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from made_tables import write_tables
 from mcfruc import fit_results, read_table
 from mcfruc.report.page.equations import equation
 from mcfruc.report.page.images import Image, show_what_fits
-from mcfruc.report.page.sentences import answers
+from mcfruc.report.page.sentences import answers, claim_sentences
 from mcfruc.report.page.summary import Summary, latex_table
-from mcfruc.report.sources import read_study
+from mcfruc.report.sources import Tables, read_study
+from mcfruc.results.schema import COLUMNS, SERIES
 
 
 def study_of(folder, coding, fruc, known=lambda d, mse, frames: 3 + d + 0 * frames, **options):
@@ -47,13 +52,63 @@ def test_the_printed_equations_give_the_fitted_values(tmp_path, growth):
 def test_the_first_sentences_tell_the_truth_about_known_laws(tmp_path):
     laws = lambda d, mse, _: 5 + 3 * d + mse, lambda d, mse, _: 10 * d**3 + mse
     tables = study_of(tmp_path, *laws, spreads={"a": 1, "b": 2}).tables
-    rate, distance, accuracy, motion = answers(tables, Summary.of(tables))
-    assert rate.endswith("that holds for coding and FRUC on every sequence.")
-    assert "holds for coding on every sequence, and fails for FRUC" in distance
-    assert "steepens" in distance
+    rate, distance, accuracy, motion = answers(tables)
+    assert rate.endswith("coding that holds on 2 sequences. For FRUC that holds on 2 sequences.")
+    assert distance.endswith("For FRUC that fails on 2 sequences (the curve steepens).")
     errors = read_table(tmp_path, "fit_quality").query("experiment == 'fruc' and model == 'paper'")
-    assert f"{errors['heldout_distance_error_pct'].median():.1f}% for FRUC" in accuracy
+    assert f"{errors['predicted_distance_error_pct'].median():.1f}% for FRUC" in accuracy
     assert "at a factor of 8 (median of 2 sequences)" in motion
+
+
+KINDS = {
+    "coding": [  # From the most fit to stand in the summary to the least.
+        ("coding", structure, estimator, "", "x264")
+        for estimator in ("x264_whole", "halfpel", "x264")
+        for structure in ("drop", "gop")
+    ],
+    "FRUC": [("fruc", "", "", method, "x264") for method in ("halfpel", "blend")],
+}
+WORDS = {"holds": "holds", "fails": "fails", "is undecided": "too little data"}
+VERDICTS = st.dictionaries(
+    st.tuples(st.sampled_from("abc"), st.sampled_from([*KINDS["coding"], *KINDS["FRUC"]])),
+    st.sampled_from(list(WORDS.values())),
+    min_size=1,
+    max_size=16,
+)
+
+
+def tables_with(verdicts, claim):
+    # In the order of a run's tables, where the inter-only series comes first.
+    order = {"x264": 0, "x264_whole": 1, "halfpel": 2, "": 3}
+    keys = sorted(verdicts, key=lambda key: (key[0], key[1][:2], order[key[1][2]], key[1][3]))
+    rows = pd.DataFrame([(name, *kind) for name, kind in keys], columns=SERIES)
+    rows = rows.assign(claim=claim, verdict=[verdicts[key] for key in keys], value=-1, bpp=0.1)
+    tables = {name: rows.reindex(columns=COLUMNS[name]) for name in ("points", "claims")}
+    tables["fit_quality"] = rows.assign(model="paper").reindex(columns=COLUMNS["fit_quality"])
+    return Tables(tables | {"sequences": rows[["sequence"]].drop_duplicates()}, {})
+
+
+def counts_in(text):
+    found = re.findall(r"(holds|fails|is undecided)(?: on (\d+))?", text)
+    return Counter({WORDS[word]: int(count or 1) for word, count in found})
+
+
+@given(VERDICTS, st.sampled_from(["falls_with_rate", "convex_in_rate", "linear_in_distance"]))
+def test_the_summary_agrees_with_every_verdict_and_hides_no_contrary_one(verdicts, claim):
+    tables = tables_with(verdicts, claim)
+    parts = dict(re.findall(r"For (\w+) that ([^.]*)\.", claim_sentences(tables, claim)))
+    daggers = 0
+    for experiment, kinds in KINDS.items():
+        found = ([verdicts[n, kind] for kind in kinds if (n, kind) in verdicts] for n in "abc")
+        sequences = [own for own in found if own]
+        assert (experiment in parts) == bool(sequences)
+        main, _, further = parts.get(experiment, "").partition("; of")
+        assert counts_in(main) == Counter(own[0] for own in sequences)
+        contrary = sum(bool(set(own) - {own[0], "too little data"}) for own in sequences)
+        others = Counter(v for own in sequences for v in own[1:] if v != "too little data")
+        assert counts_in(further) == (others if contrary else Counter())
+        daggers += contrary
+    assert latex_table(Summary.of(tables)).count(r"\dagger") == daggers
 
 
 def test_a_share_compares_the_same_sequences_at_both_factors(tmp_path):
@@ -65,9 +120,7 @@ def test_a_share_compares_the_same_sequences_at_both_factors(tmp_path):
     fit_results(tmp_path)
     tables = read_study(tmp_path).tables
     # 1 − (3 + D)/10D, of a alone.
-    assert (
-        "75% at a factor of 2, and 86% at a factor of 8" in answers(tables, Summary.of(tables))[3]
-    )
+    assert "75% at a factor of 2, and 86% at a factor of 8" in answers(tables)[3]
 
 
 def test_names_stay_text_in_latex(tmp_path):

@@ -40,7 +40,7 @@ def test_the_second_releases_experiment_file_measures_the_same_values(tmp_path, 
     for name in ("coding", "fruc"):
         saved, now = read_table(SECOND, name), tables[name]
         # Another build of an encoder gives slightly other streams, but the same uncompressed rows.
-        pd.testing.assert_frame_equal(now[saved.columns], saved, check_dtype=False, rtol=0.2)
+        pd.testing.assert_frame_equal(now, saved, rtol=0.2, atol=0.1)
         pd.testing.assert_frame_equal(now[now["bpp"].isna()], saved[saved["bpp"].isna()])
 
 
@@ -145,3 +145,14 @@ def test_numbers_are_read_or_refused_but_never_guessed(tmp_path, rows, outcome):
             read_table(tmp_path, "sequences")
     else:
         assert read_table(tmp_path, "sequences")["luma_variance"][0] == outcome
+
+
+@pytest.mark.slow
+def test_the_page_of_the_second_releases_fits_asks_for_new_ones(tmp_path):
+    folder = shutil.copytree(SECOND, tmp_path / "copy")
+    assert "An earlier release made these fits" in write_report(folder).read_text("utf-8")
+    fit_results(folder)
+    page = write_report(folder).read_text("utf-8")
+    assert not re.search("earlier release|extended|exact model", page)
+    assert "intra, left out" in page
+    assert predict(folder, 3, 0.3)["validated_best"].sum() == 3

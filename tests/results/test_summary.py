@@ -1,28 +1,46 @@
-"""Which model stands beside the paper's."""
+"""Grades, and the table that ends a run."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
-from mcfruc.results.schema import BASELINE
-from mcfruc.results.summary import best_model
+from made_tables import RATES, write_tables
+from mcfruc import fit_results, read_table
+from mcfruc.results.summary import grade, summary_table
 
 
 @pytest.mark.parametrize(
-    ("held_out", "fitted", "expected"),
+    ("fitted", "distance", "rate", "expected"),
     [
-        ((9, 4, 6), (1, 8, 2), "extended"),
-        ((np.nan, 7, 6), (1, 8, 9), "physical"),
-        ((np.nan, np.nan, np.nan), (np.nan, 3, 2), "physical"),
-        ((5, 5, 5), (2, 2, 2), "exact"),
+        (2.0, 2.4, 18.26, "poor (rate 18.3%)"),
+        (1.0, 5.04, 2.0, "good (distance 5.0%)"),
+        (5.06, 1.0, np.nan, "fair (fitted 5.1%)"),
+        (16.0, np.nan, np.nan, "poor (fitted 16.0%)"),
+        (1.0, np.nan, np.nan, "not validated"),
+        (np.nan, np.nan, np.nan, "too little data"),
     ],
 )
-def test_the_best_rival_errs_least_when_held_out_and_then_when_fitted(held_out, fitted, expected):
-    quality = pd.DataFrame(
-        {
-            "model": ["paper", BASELINE, "exact", "extended", "physical"],
-            "heldout_distance_error_pct": [0, 0, *held_out],
-            "error_pct": [0, 0, *fitted],
-        }
-    )
-    assert best_model(quality.itertuples()).model == expected
+def test_a_grade_names_the_error_that_caused_it(fitted, distance, rate, expected):
+    row = {"predicted_distance_error_pct": distance, "predicted_rate_error_pct": rate}
+    assert str(grade(row | {"error_pct": fitted, "heldout_rate_error_pct": 99})) == expected
+
+
+def test_a_model_gains_nothing_from_the_measured_mse_of_a_held_out_point(tmp_path):
+    # The paper's law holds exactly, but the error is easier to interpolate than that MSE is.
+    write_tables(tmp_path, lambda d, mse, _: 2 + (30 + 5 * d) * mse**0.1, rates=RATES[:-1])
+    table = read_table(tmp_path, "coding")
+    table["reference_mse"] = table["residual_variance"] - 28 - 6 * table["distance"]
+    table.to_csv(tmp_path / "coding.csv", index=False)
+    fit_results(tmp_path, displacement_variance=0)
+    quality = read_table(tmp_path, "fit_quality").set_index("model")
+    paper, baseline = quality.loc["paper"], quality.loc["baseline"]
+    for part in ("inside", "outside", "rate"):
+        assert paper[f"heldout_{part}_error_pct"] < baseline[f"heldout_{part}_error_pct"]
+    assert paper["predicted_rate_error_pct"] > baseline["predicted_rate_error_pct"]
+    assert paper["beats_baseline"] == "no"
+    inside, outside = paper[["predicted_inside_error_pct", "predicted_outside_error_pct"]]
+    assert paper["predicted_distance_error_pct"] == pytest.approx((3 * inside + 2 * outside) / 5)
+
+    headings, (row,) = summary_table(tmp_path)
+    printed = dict(zip(headings, row, strict=True))
+    for model in ("paper", "physical", "baseline"):
+        assert printed[model] == f"{quality.loc[model, 'predicted_distance_error_pct']:.1f}%"

@@ -12,9 +12,10 @@ from mcfruc.fruc.names import DEFAULT_METHOD
 
 
 def print_summary(folder: Path) -> None:
-    from mcfruc.results.summary import summary_table
+    from mcfruc.results.summary import LEGEND, summary_table
 
     print_table(*summary_table(folder))
+    notify(LEGEND)
 
 
 def _results(folder: Path) -> Path:

@@ -35,7 +35,10 @@ def run(
         Text, option("--encoders", "LIST", "Such as x264,x265,vp9,av1,vvc. Default: x264.")
     ] = None,
     structures: Annotated[Text, option("--structures", "LIST", "Default: drop,gop.")] = None,
-    estimators: Annotated[Text, option("--estimators", "LIST", "Default: x264,halfpel.")] = None,
+    estimators: Annotated[
+        Text,
+        option("--estimators", "LIST", "Of x264, x264_whole and halfpel. Default: x264,halfpel."),
+    ] = None,
     methods: Annotated[
         Text, option("--methods", "LIST", f"Of {options.METHOD_HELP}. Default: halfpel.")
     ] = None,

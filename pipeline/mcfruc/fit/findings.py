@@ -12,13 +12,14 @@ from mcfruc.fit.series import Series
 from mcfruc.fit.validation import FEWEST_LEVELS, HeldOut, mean_error_pct
 from mcfruc.fit.verdicts import TOO_LITTLE, Row
 from mcfruc.results.schema import BASELINE
+from mcfruc.results.summary import grade
 
-GOOD_PCT, FAIR_PCT = 5, 15
 _COMPARED = {
-    "heldout_inside_error_pct": "between the other distances",
-    "heldout_outside_error_pct": "at the shortest and longest distance",
-    "heldout_rate_error_pct": "at held-out rates",
+    "predicted_inside_error_pct": "between the other distances",
+    "predicted_outside_error_pct": "at the shortest and longest distance",
+    "predicted_rate_error_pct": "at held-out rates",
 }
+"""In these columns a model, like the baseline, knows only the distance and rate of its point."""
 
 
 def parameter_rows(
@@ -35,6 +36,8 @@ def parameter_rows(
         value = fit.values[0, index]
         if fit.is_free[0, index]:
             is_seen = fit.is_determined[0, index] and (is_clear or not parameter.needs_clear_curve)
+            if series.unequal_pixels and parameter.name == "innovation_variance":
+                is_seen = False
             yield estimate_row(parameter, value, is_seen, *ends[:, index])
         else:
             yield {"parameter": parameter.name, "value": value, "status": "fixed"}
@@ -91,9 +94,8 @@ def quality_rows(study: Study) -> Iterator[Row]:
             notes.append(f"The {name} model does not beat the baseline {', or '.join(where)}.")
         if not np.isnan(list(gaps.values())).all():
             row["beats_baseline"] = "no" if lost else "yes"
-        yield {"model": name, **count, **row, "verdict": _verdict(row), "note": " ".join(notes)}
-    verdict = _verdict(baseline).replace("not validated", TOO_LITTLE)
-    yield {"model": BASELINE, **count, **baseline, "verdict": verdict}
+        yield {"model": name, **count, **row, "verdict": grade(row).word, "note": " ".join(notes)}
+    yield {"model": BASELINE, **count, **baseline, "verdict": grade(baseline).word}
 
 
 def _held_out_errors(held_out: dict[str, HeldOut], measured: Floats) -> Row:
@@ -104,27 +106,20 @@ def _held_out_errors(held_out: dict[str, HeldOut], measured: Floats) -> Row:
     held = held_out["distance"]
     for place, among in (("inside", held.folds.is_inside), ("outside", ~held.folds.is_inside)):
         row[f"heldout_{place}_error_pct"] = mean_error_pct(held.given_mse, measured, among)
+        row[f"predicted_{place}_error_pct"] = mean_error_pct(held.given_rate, measured, among)
     return row
-
-
-def _verdict(row: Row) -> str:
-    held_out = [row["heldout_distance_error_pct"], row["heldout_rate_error_pct"]]
-    worst = np.nanmax([0, row.get("error_pct", 0), *held_out])
-    if worst > FAIR_PCT:
-        return "poor"
-    if np.isnan(held_out).all():
-        return "not validated"
-    return "good" if worst <= GOOD_PCT else "fair"
 
 
 def _notes(study: Study, row: Row) -> Iterator[str]:
     is_fruc = study.series.setting.experiment == "fruc"
     flags = {"distance": "--factors" if is_fruc else "--distances", "rate": "the rates"}
     for axis, held in study.baseline.items():
-        if np.isnan(row[f"heldout_{axis}_error_pct"]):
+        if np.isnan(row[f"predicted_{axis}_error_pct"]):
             more = max(FEWEST_LEVELS - len(held.folds.masks), 1)
             yield f"To validate across {axis}s, add at least {more} more to {flags[axis]}."
     if study.series.clear_curve(1) is None:
         yield "Compression is most of the error at every rate, and hides σq². Add a higher rate."
+    if study.series.unequal_pixels:
+        yield f"This series gives no σq². {study.series.unequal_pixels}"
     if left_out := np.isnan(study.series.measured).sum():
         yield f"{left_out} points with no error or no inter pixels are left out of the fit."

@@ -34,6 +34,8 @@ class Question:
     new_axes: list[str]
     """The axes on which it was not run."""
     reach: dict[str, float]
+    compared_axes: list[str]
+    """The axes whose held-out errors choose the best row. They are the same for every row."""
 
 
 def predict(
@@ -72,7 +74,9 @@ def _answers(study: Study, distance: float, bpp: float, warnings: list[str]) -> 
         "distance": distance not in series.points.distance,
         "rate": np.isfinite(bpp) or "rate" in reach,
     }
-    question = Question(point, [axis for axis in is_new if is_new[axis]], reach)
+    new_axes = [axis for axis in is_new if is_new[axis]]
+    validated_axes = [axis for axis, held in study.baseline.items() if held.folds.is_enough]
+    question = Question(point, new_axes, reach, new_axes or validated_axes)
     found = {}
     for name, analysis in study.analyses.items():
         sampling = 0.0
@@ -154,7 +158,7 @@ def _estimate(
     margin = min(float(np.hypot(max(margins.values()), sampling)), 20)
     errors = [
         _like_error_pct(held_out[axis], measured, axis in question.reach)
-        for axis in question.new_axes or margins
+        for axis in question.compared_axes
     ]
     interval = {"low": value * np.exp(-margin), "high": value * np.exp(margin)}
-    return {"value": value, **interval, "heldout_error_pct": max(errors)}
+    return {"value": value, **interval, "heldout_error_pct": float(np.max(errors))}

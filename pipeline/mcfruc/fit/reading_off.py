@@ -27,26 +27,24 @@ def compression_at(series: Series, distance: float, bpp: float, used: Mask | boo
 def baseline_at(series: Series, distance: float, bpp: float, used: Mask | bool = True) -> float:
     """The error itself, by straight lines through the two nearest rates and distances.
 
-    If no uncompressed point may be used, the highest rate stands in for it.
+    Like the models, it may use the uncompressed points, which lie at an infinite rate. If it is
+    asked for one of those and may use none, the highest rate stands in.
     """
-    logs, rates = np.log(series.measured), series.column("bpp")
-    used = np.isfinite(logs) & used
-    alike = used & (np.isnan(rates) == np.isnan(bpp))
-    chosen = used if np.isnan(bpp) and not alike.any() else alike
-    return float(np.exp(_across(series, logs, chosen, distance, bpp, 2)))
+    logs = np.log(series.measured)
+    return float(np.exp(_across(series, logs, np.isfinite(logs) & used, distance, bpp, 2)))
 
 
 def _across(
     series: Series, logs: Floats, used: Mask, distance: float, bpp: float, nearest: int
 ) -> float:
     """First along each distance's curve to the rate, then across the distances."""
-    distances, rates = series.points.distance, np.log(series.column("bpp"))
+    distances, rates = series.points.distance, np.nan_to_num(series.column("bpp"), nan=np.inf)
+    if np.isnan(bpp) and np.isinf(rates[used]).any():
+        used = used & np.isinf(rates)
     found = {}
     for other in np.unique(distances[used]):
         own = used & (distances == other)
-        if np.isnan(bpp):
-            found[np.log(other)] = logs[own][np.argmax(rates[own])]
-        elif np.isfinite(value := _along(rates[own], logs[own], np.log(bpp), nearest)):
+        if np.isfinite(value := _at_rate(rates[own], logs[own], bpp, nearest)):
             found[np.log(other)] = value
     if not found:
         return np.nan
@@ -54,6 +52,18 @@ def _across(
         np.array(list(found)), np.array(list(found.values())), np.log(distance), nearest
     )
     return float(np.minimum(logged, _LARGEST_LOG))
+
+
+def _at_rate(rates: Floats, logs: Floats, bpp: float, nearest: int) -> float:
+    """Read one distance's curve. Its uncompressed point, if it has one, has an infinite rate."""
+    if np.isnan(bpp):
+        return float(logs[np.argmax(rates)])
+    if not (is_coded := np.isfinite(rates)).any():
+        return np.nan
+    if not is_coded.all() and bpp > rates[is_coded].max():
+        order = np.argsort(1 / rates)
+        return float(np.interp(1 / bpp, 1 / rates[order], logs[order]))
+    return _along(np.log(rates[is_coded]), logs[is_coded], np.log(bpp), nearest)
 
 
 def _along(known: Floats, values: Floats, at: float, nearest: int) -> float:

@@ -8,7 +8,9 @@ import pandas as pd
 
 from mcfruc.common.arrays import Floats, Integers, Mask
 from mcfruc.fit.models.protocol import Points, Setting
-from mcfruc.results.schema import series_label
+from mcfruc.results.schema import INTER_ONLY, series_label
+
+MOST_INTRA_CHANGE = 0.10
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,24 @@ class Series:
         distances = self.points.distance
         twins = {distances[at]: at for at in np.flatnonzero(np.isnan(self.column("bpp")))}
         return np.array([twins.get(distance, -1) for distance in distances])
+
+    @cached_property
+    def unequal_pixels(self) -> str:
+        """Say why the distances cannot be compared, if they score too different pixels.
+
+        The text is empty if they can be.
+        """
+        if self.keys["estimator"] != INTER_ONLY:
+            return ""
+        shares = self.rows["intra_share"].groupby(self.levels).agg(["min", "max"]).fillna(0)
+        least, most = shares.loc[(shares["max"] - shares["min"]).idxmax()]
+        if round(most - least, 9) <= MOST_INTRA_CHANGE:
+            return ""
+        return (
+            f"At one rate, the intra blocks that are left out cover {least:.1%} of the picture at "
+            f"one distance and {most:.1%} at another, so the distances score different pixels. "
+            "The estimator x264_whole scores the whole picture."
+        )
 
     def clear_curve(self, distances: int, own: bool = False) -> Integers | None:
         """The points of the highest quality that has this many distances.

@@ -24,6 +24,7 @@ from mcfruc.fit.series import Series
 from mcfruc.fit.verdicts import Row
 from mcfruc.results.folder import drafting
 from mcfruc.results.manifest import Manifest, read_manifest, write_manifest
+from mcfruc.results.summary import FAIR_PCT
 from mcfruc.results.tables import append_rows, fingerprint, read_table, row_bytes
 from mcfruc.results.workshop import Files, Order, Workshop
 
@@ -113,7 +114,7 @@ def _tell_weaknesses(folder: Path, notify: Notify) -> None:
     if poor := verdicts.count("poor"):
         notify(
             f"The paper claims shapes, not values. Fitted to the values, its model errs by more "
-            f"than {findings.FAIR_PCT}% on {poor} of {len(verdicts)} series."
+            f"than {FAIR_PCT}% on {poor} of {len(verdicts)} series."
         )
 
 

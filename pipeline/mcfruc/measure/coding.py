@@ -16,7 +16,7 @@ from mcfruc.measure.meter import Columns, KeyFrame, Meter, Reading, Scene, Sums
 from mcfruc.measure.pooling import ratio
 from mcfruc.video.content.survey import squared_error
 
-_VERSION = 3
+_VERSION = 4
 """Raise it with any change to what the meter records, so that the cache is not reused."""
 
 
@@ -27,11 +27,12 @@ class ResidualMeter(Meter):
 
     def add(self, window: Window[KeyFrame]) -> dict[str, float]:
         clip, (_, earlier, later, _) = self._clip, window
-        planes = later.source, *self._estimator.predict(earlier, later)
+        prediction = self._estimator.predict(earlier, later)
+        planes = later.source, prediction.pixels, prediction.is_scored
         sums, pairs = lagged_sums(*map(clip.scored, planes))
         self._sums += sums
         self._pairs += pairs
-        source, prediction, inter = map(clip.inner, planes)
+        source, pixels, is_scored = map(clip.inner, planes)
         return {
             "frame": later.index,
             "reference_mse": earlier.mse,
@@ -41,8 +42,9 @@ class ResidualMeter(Meter):
             "pairs_h": int(pairs[0, LAG + 1]),
             "sum_v": int(sums[1, LAG]),
             "pairs_v": int(pairs[1, LAG]),
-            "inner_squares": squared_error(source, prediction, inter),
-            "inner_pixels": cv2.countNonZero(inter),
+            "inner_squares": squared_error(source, pixels, is_scored),
+            "inner_pixels": cv2.countNonZero(is_scored),
+            "inter_pixels": cv2.countNonZero(clip.scored(prediction.is_inter)),
         }
 
     def finish(self) -> Reading:
@@ -96,8 +98,8 @@ class Residual:
 
     def scene(self, clip: Clip, window: Window[KeyFrame]) -> Scene:
         estimator, (_, earlier, later, _) = ESTIMATORS[self.estimator], window
-        prediction, inter = map(clip.visible, estimator.predict(earlier, later))
-        return Scene(later.source, prediction, inter, estimator.blocks(earlier, later))
+        pixels, is_scored, _ = map(clip.visible, estimator.predict(earlier, later))
+        return Scene(later.source, pixels, is_scored, estimator.blocks(earlier, later))
 
     def _figures(self, clip: Clip, sums: dict[str, Floats], count: int) -> Columns:
         scored, unit = count * math.prod(clip.scored_size), squared_unit(clip.depth)
@@ -107,7 +109,7 @@ class Residual:
             "residual_variance": variance / unit,
             "rho_h": ratio(ratio(sums["sum_h"], sums["pairs_h"]), variance),
             "rho_v": ratio(ratio(sums["sum_v"], sums["pairs_v"]), variance),
-            "intra_share": 1 - sums["pixels"] / scored if self.needs_vectors else np.nan,
+            "intra_share": 1 - sums["inter_pixels"] / scored if self.needs_vectors else np.nan,
             "inner_residual_variance": ratio(sums["inner_squares"], sums["inner_pixels"]) / unit,
         }
 

@@ -31,6 +31,8 @@ class KeyFrame:
     decoded: Plane
     blocks: Blocks
     mse: float
+    searched: Plane | None = None
+    """Our search's prediction of this frame from the key frame before, once a meter has made it."""
     _prepared: key_frame.KeyFrame | None = None
 
     @property

@@ -16,9 +16,10 @@ from mcfruc.report.figures.panel import draw_panel
 from mcfruc.report.page.images import Image
 from mcfruc.report.page.rendering import render
 from mcfruc.report.page.sentences import CLAIMS
-from mcfruc.report.sources import Tables, read_study
+from mcfruc.report.sources import Keys, Tables, read_study
 from mcfruc.report.style import encoded, styled
 from mcfruc.results.folder import drafting
+from mcfruc.results.schema import INTER_ONLY
 from mcfruc.results.tables import csv_text
 
 FOLDER, PAGE = "figures", "paper.html"
@@ -38,6 +39,10 @@ _FIGURES = {
 }
 """By their numbers in the arXiv version. Panel a runs along the rate, and b along the distance."""
 _PAIRS = (("parkrun", "old_town", "coding"), ("harbour", "ice", "fruc"))
+_PAIR_COLUMNS = (
+    *("experiment", "sequence", "against", "condition", "points", "value", "low", "high"),
+    *("verdict", "motion_ratio", "detail_ratio", "inter_only_value", "inter_only_verdict"),
+)
 _STATEMENTS = {
     "rate": "The error falls as the bit-rate rises, and the curve is convex.",
     "distance": "The error rises about linearly with the temporal distance.",
@@ -68,8 +73,17 @@ PANELS = [
 ]
 
 
-def _rows(run: Tables, table: str, sequence: str, experiment: str) -> pd.DataFrame:
-    return run.of_headlines(table, sequence=_SEQUENCES[sequence], experiment=experiment)
+def _headline(run: Tables, sequence: str, experiment: str) -> Keys | None:
+    wanted = {"sequence": _SEQUENCES[sequence], "experiment": experiment}
+    return next((keys for keys in run.headlines if wanted.items() <= keys.items()), None)
+
+
+def _points(run: Tables, sequence: str, experiment: str, inter_only: bool) -> pd.DataFrame:
+    """Give the points of the headline series, or of the inter-only series that stands beside it."""
+    keys = _headline(run, sequence, experiment)
+    if keys and inter_only:
+        keys = next((k for k in run.beside(keys) if k["estimator"] == INTER_ONLY), None)
+    return run.of("points", **keys) if keys else run.of("points")[:0]
 
 
 def _condition(points: pd.DataFrame) -> str:
@@ -87,35 +101,60 @@ def _trend(points: pd.DataFrame) -> str:
     )
 
 
-def _panel(panel: Panel, runs: list[Tables], folder: Path) -> dict[str, Any]:
-    parts = []
-    for run in runs[:1] if panel.is_uncompressed else runs:
-        points = _rows(run, "points", panel.sequence, panel.experiment)
+def _figure(panel: Panel, runs: list[Tables], folder: Path, inter_only: bool) -> Image | None:
+    conditions = []
+    for run in runs:
+        points = _points(run, panel.sequence, panel.experiment, inter_only)
         points = points[points["bpp"].isna() == panel.is_uncompressed].sort_values("distance")
-        claims = _rows(run, "claims", panel.sequence, panel.experiment)
         if len(points):
-            parts.append((points, claims[claims["claim"].isin(_CLAIMS[panel.axis])]))
-    found = {"panel": panel, "statement": _STATEMENTS[panel.axis], "image": None}
-    if not parts:
-        return found
-    title = f"Fig. {panel.number}, {panel.sequence.replace('_', ' ')}: {view.kinds(parts[0][0])}"
+            conditions.append((_condition(points), points))
+    if not conditions:
+        return None
+    series = view.kinds(conditions[0][1]) + ", without intra blocks" * inter_only
+    title = f"Fig. {panel.number}, {panel.sequence.replace('_', ' ')}: {series}"
     with styled():
-        conditions = [(_condition(points), points) for points, _ in parts]
         table = draw_panel(figure := Figure(), title, panel.axis, conditions)
         files = encoded(figure) | {"csv": csv_text(table).encode()}
     for ending, data in files.items():
-        (folder / f"{panel.stem}.{ending}").write_bytes(data)
-    verdicts = [
-        (_condition(points), list(claims.itertuples()), _trend(points) * (panel.axis != "rate"))
-        for points, claims in parts
-    ]
-    return found | {"image": Image.of(files["png"]), "verdicts": verdicts}
+        (folder / f"{panel.stem}{'_inter_only' * inter_only}.{ending}").write_bytes(data)
+    return Image.of(files["png"])
+
+
+def _verdicts(panel: Panel, run: Tables) -> dict[str, Any]:
+    """Collect the verdicts of every series on a panel's claims, with the headline's first."""
+    headline = _headline(run, panel.sequence, panel.experiment)
+    points = _points(run, panel.sequence, panel.experiment, inter_only=False)
+    points = points[points["bpp"].isna() == panel.is_uncompressed].sort_values("distance")
+    if not headline or points.empty:
+        return {}
+    claims = {
+        view.label(run, keys): [
+            row for row in run.rows("claims", keys) if row.claim in _CLAIMS[panel.axis]
+        ]
+        for keys in (headline, *run.beside(headline))
+    }
+    trend = _trend(points) * (panel.axis != "rate")
+    return {"condition": _condition(points), "trend": trend, "claims": claims}
+
+
+def _panel(panel: Panel, runs: list[Tables], folder: Path) -> dict[str, Any]:
+    runs = runs[:1] if panel.is_uncompressed else runs
+    images = (_figure(panel, runs, folder, inter_only) for inter_only in (False, True))
+    return {
+        "panel": panel,
+        "statement": _STATEMENTS[panel.axis],
+        "images": list(filter(None, images)),
+        "verdicts": list(filter(None, (_verdicts(panel, run) for run in runs))),
+    }
 
 
 def _pairs(runs: list[Tables]) -> Iterator[Row]:
     for *names, experiment in _PAIRS:
         for run in runs:
-            larger, smaller = (_rows(run, "points", name, experiment) for name in names)
+            whole, inter = (
+                pair.more_error(*(_points(run, name, experiment, inter_only) for name in names))
+                for inter_only in (False, True)
+            )
             facts = run.of("sequences").set_index("sequence").reindex(map(_SEQUENCES.get, names))
             motion, detail = (
                 facts["motion_spread"],
@@ -124,9 +163,11 @@ def _pairs(runs: list[Tables]) -> Iterator[Row]:
             yield {
                 **{"experiment": experiment, "sequence": names[0], "against": names[1]},
                 "condition": _condition(run.of("points")),
-                **pair.more_error(larger, smaller),
+                **whole,
                 "motion_ratio": motion.iloc[0] / (motion.iloc[1] or float("nan")),
                 "detail_ratio": detail.iloc[0] / (detail.iloc[1] or float("nan")),
+                "inter_only_value": inter.get("value", float("nan")),
+                "inter_only_verdict": inter["verdict"] if "value" in inter else "",
             }
 
 
@@ -135,10 +176,7 @@ def write_paper(results: list[Path]) -> Path:
     runs, folder = [read_study(path).tables for path in results], results[0] / FOLDER
     with drafting(folder) as draft:
         panels = [_panel(panel, runs, draft.path) for panel in PANELS]
-        keys = ["experiment", "sequence", "against", "condition", "points", "value", "low", "high"]
-        pairs = pd.DataFrame(
-            _pairs(runs), columns=[*keys, "verdict", "motion_ratio", "detail_ratio"]
-        )
+        pairs = pd.DataFrame(_pairs(runs), columns=_PAIR_COLUMNS)
         (draft.path / "pairs.csv").write_bytes(csv_text(pairs).encode())
         page = render(
             "paper.html",

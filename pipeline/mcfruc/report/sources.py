@@ -13,8 +13,10 @@ from mcfruc.common.errors import InputError
 from mcfruc.fit.loading import read_series, with_common_names
 from mcfruc.fit.models.protocol import Setting
 from mcfruc.fit.series import Series, cell_rates
+from mcfruc.fit.verdicts import TOO_LITTLE
 from mcfruc.results.manifest import Manifest, read_manifest
-from mcfruc.results.schema import CODING_KEYS, COLUMNS, MEASURED, SERIES
+from mcfruc.results.schema import CODING_KEYS, COLUMNS, MEASURED, SERIES, WHOLE_PICTURE
+from mcfruc.results.summary import intra_ranges
 from mcfruc.results.tables import SeriesRows, read_table, rows_by_series
 
 Keys = dict[str, str]
@@ -23,7 +25,7 @@ Keys = dict[str, str]
 _PAPERS = "halfpel"
 _ALWAYS = ("sequences", "points", "fits", "fit_quality", "claims")
 _WITH_CODING = ("coding_acf", "acf_quality")
-_IF_THERE = ("error_budget", "checks", "bd_rate", "pictures")
+_IF_THERE = ("coding", "error_budget", "checks", "bd_rate", "pictures")
 _FRAMES = (*SERIES, "distance", "target_bpp", "qp", "frame", "value")
 
 
@@ -77,17 +79,39 @@ class Tables:
     def headlines(self) -> list[Keys]:
         """For each sequence and experiment, the series that stands for it in summaries.
 
-        That is the first. Of FRUC's methods it is the paper's, or else the last, since the first
-        ones ignore motion.
+        For coding it scores the whole picture if any series does. Of FRUC's methods it is the
+        paper's, or else the last, since the first ones ignore motion.
         """
         groups: dict[tuple[str, str], list[Keys]] = defaultdict(list)
         for keys in self.series:
             groups[keys["sequence"], keys["experiment"]].append(keys)
         chosen = []
         for group in groups.values():
-            methods = [keys["method"] for keys in group]
-            chosen.append(group[methods.index(_PAPERS if _PAPERS in methods else methods[-1])])
+            names = [keys["estimator"] or keys["method"] for keys in group]
+            preferred = [_PAPERS] if group[0]["method"] else [WHOLE_PICTURE, _PAPERS]
+            chosen.append(group[names.index(next((n for n in preferred if n in names), names[-1]))])
         return chosen
+
+    def beside(self, headline: Keys) -> list[Keys]:
+        """List the other series of a headline's sequence and experiment."""
+        return [
+            keys
+            for keys in self.by_sequence[headline["sequence"]].series
+            if keys["experiment"] == headline["experiment"] and keys != headline
+        ]
+
+    def verdict(self, series: Keys, claim: str) -> str:
+        rows = (row.verdict for row in self.rows("claims", series) if row.claim == claim)
+        return str(next(rows, TOO_LITTLE))
+
+    def contrary(self, headline: Keys, claim: str) -> list[Keys]:
+        """List the series beside a headline that decide a claim otherwise than it does."""
+        agreeing = (self.verdict(headline, claim), TOO_LITTLE)
+        return [keys for keys in self.beside(headline) if self.verdict(keys, claim) not in agreeing]
+
+    @cached_property
+    def intra_ranges(self) -> dict[tuple[str, ...], str]:
+        return intra_ranges(self.of("coding"))
 
     def of_headlines(self, name: str, **keys: object) -> pd.DataFrame:
         return self.of(name, **keys).merge(pd.DataFrame(self.headlines), on=list(SERIES))
@@ -102,6 +126,13 @@ class Study:
     tables: Tables
     settings: dict[tuple[str, ...], Setting]
     """By the values of the series columns."""
+
+    @cached_property
+    def has_outdated_fits(self) -> bool:
+        """Tell whether a release made the fits that still compared models and baseline unevenly."""
+        errors = self.tables.of("fit_quality")
+        has_held_out = errors["predicted_distance_error_pct"].notna().any()
+        return bool(has_held_out and errors["predicted_inside_error_pct"].isna().all())
 
 
 def read_study(folder: Path) -> Study:

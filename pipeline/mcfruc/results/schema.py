@@ -4,6 +4,10 @@ DEFAULT_ENCODER = "x264"
 """The one that a table, a label or a file name means if it names none."""
 BASELINE = "baseline"
 """What stands in place of a model's name for plain interpolation."""
+OUR_MODEL = "physical"
+"""The model that stands beside the paper's wherever a person reads."""
+INTER_ONLY, WHOLE_PICTURE = "x264", "x264_whole"
+"""The estimators of x264's own residual: without its intra blocks, and with those filled in."""
 RIM = 32
 """The pixels on each side that the `inner_` columns leave out; at most a quarter of a side."""
 
@@ -73,10 +77,11 @@ _ADDED: dict[str, tuple[str, ...]] = {
     "fits": ("encoder",),
     "fit_quality": (
         *("heldout_inside_error_pct", "heldout_outside_error_pct", "beats_baseline", "encoder"),
+        *("predicted_inside_error_pct", "predicted_outside_error_pct"),
     ),
     "rate_distortion": ("encoder",),
     "acf_quality": ("heldout_distance_rms_error", "heldout_rate_rms_error", *_CELL),
-    "claims": ("encoder",),
+    "claims": ("encoder", "reason"),
 }
 """Later columns go at the end, and may be absent on reading."""
 

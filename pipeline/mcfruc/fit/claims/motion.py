@@ -29,7 +29,7 @@ def growth(members: list[Series]) -> Row:
         }
     ).dropna()
     if len(pairs) < _FEWEST_SEQUENCES or (pairs.nunique() < 2).any():
-        return judged(None)
+        return judged(None, f"It needs {_FEWEST_SEQUENCES} different sequences, measured alike.")
     value = float(pairs.corr("spearman").iloc[0, 1])
     # Fisher's transformation, with the usual variance for ranks.
     margin = 1.96 * np.sqrt(1.06 / (len(pairs) - 3))

@@ -10,7 +10,7 @@ import numpy as np
 from mcfruc.common.arrays import Floats, Integers
 from mcfruc.fit.bootstrap import Resamples, logarithm
 from mcfruc.fit.series import Series
-from mcfruc.fit.verdicts import Row, judged
+from mcfruc.fit.verdicts import TOO_SHORT, Row, judged
 
 _TOLERANCE = 0.01
 _NOTHING_TO_GAIN, _SAME_RATE = 0.01, 1.05
@@ -70,12 +70,13 @@ def _judge(series: Series, resamples: Resamples | None, ratios: Callable[[Floats
     """The claim is that each of `ratios` is below 1."""
     excess = np.log(ratios(series.measured))
     if not len(excess):
-        return judged(None)
+        return judged(None, "It needs more rates that differ, and that no other series shares.")
     share, is_within = float(np.mean(excess < 0)), excess.max() <= _TOLERANCE
     if series.frames is None:  # Summary tables alone: the numbers are all there is to go by.
-        return judged((excess.mean() < 0 or None) if is_within else False, value=share)
+        verdict = bool(excess.mean() < 0) or None if is_within else False
+        return judged(verdict, "The error hardly changes with the rate.", value=share)
     if resamples is None:
-        return judged(None, value=share)
+        return judged(None, TOO_SHORT, value=share)
     drawn = logarithm(ratios(np.where(resamples.values > 0, resamples.values, np.nan)))
     margins = resamples.margin(drawn)
     has_margin = np.isfinite(margins)

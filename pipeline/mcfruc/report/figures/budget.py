@@ -55,7 +55,8 @@ def _draw(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
     listed = ", ".join(f"{row.gamma:.3g} at D = {row.factor}" for row in gammas)
     return Drawn(
         "The error, split into three measured parts. A part that lowers the error hangs below 0."
-        + f" The measured γ is {listed}; the paper's figures use 2." * bool(listed)
+        + f" The measured γ is {listed}; the paper's figures use 2. "
+        "A fitted γ differs, since each model has its own formula for motion error." * bool(listed)
     )
 
 

@@ -17,7 +17,7 @@ from mcfruc.report.figures.smoothing import smooth
 from mcfruc.report.figures.view import Drawn, View
 from mcfruc.report.sources import Keys, Tables
 from mcfruc.report.style import QUANTITY, arrange, ordered_look
-from mcfruc.results.summary import best_model, percent
+from mcfruc.results.summary import SHOWN_MODELS, grade, percent
 
 _DASHED = (0, (3, 2))
 
@@ -47,9 +47,9 @@ def draw_curves(
 def _draw(figure: Figure, tables: Tables, keys: Keys, across: str) -> Drawn:
     points, quality = tables.of("points", **keys), tables.rows("fit_quality", keys)
     siblings = tables.of("points", experiment=keys["experiment"])
-    judged = next(row for row in quality if row.model == "paper"), best_model(quality)
-    styles = zip((row.model for row in judged), (_DASHED, "-"), strict=True)
-    models = {name: line for name, line in styles if name in points}
+    judged = [row for row in quality if row.model in SHOWN_MODELS]
+    styles = zip(SHOWN_MODELS, (_DASHED, "-"), strict=True)
+    models = {name: line for name, line in styles if name in points and points[name].notna().any()}
     axes = figure.subplots()
     axes.set_ylabel(QUANTITY[keys["experiment"]])
     if across == "bpp":
@@ -60,7 +60,8 @@ def _draw(figure: Figure, tables: Tables, keys: Keys, across: str) -> Drawn:
         # The paper claims a straight line here, which a logarithmic axis would bend.
         view.distance_axis(axes, siblings)
         view.value_axis(axes, siblings, 50, "paper")
-    arrange(figure, view.title(keys), draw_curves(axes, points, across, models))
+    title = view.title(keys, view.label(tables, keys))
+    arrange(figure, title, draw_curves(axes, points, across, models))
     what = "rate, for each distance" if across == "bpp" else "distance, for each rate"
     return Drawn(" ".join([f"The error against {what}.", *map(_grade, judged)]))
 
@@ -68,17 +69,15 @@ def _draw(figure: Figure, tables: Tables, keys: Keys, across: str) -> Drawn:
 def _grade(row: Any) -> str:
     if np.isnan(row.error_pct):
         return f"There is too little data to judge the {row.model} model."
-    text = f"The {row.model} model errs by {percent(row.error_pct)}"
-    if np.isfinite(held_out := row.heldout_distance_error_pct):
-        text += f", and by {percent(held_out)} at a distance that it was not given"
-    return f"{text}. Its grade is: {row.verdict}."
+    fitted = f"The {row.model} model errs by {percent(row.error_pct)} on these points."
+    return f"{fitted} Its grade, by its worst error, is {grade(row._asdict())}."
 
 
 def _with_rates(tables: Tables) -> Iterator[Keys]:
     return (keys for keys in tables.series if tables.of("points", **keys)["bpp"].notna().any())
 
 
-_READS = ("points", "fit_quality")
+_READS = ("points", "fit_quality", "coding")
 AGAINST_RATE = View("vs_rate", _with_rates, partial(_draw, across="bpp"), _READS, rank=1)
 AGAINST_DISTANCE = View(
     "vs_distance", attrgetter("series"), partial(_draw, across="distance"), _READS, rank=1

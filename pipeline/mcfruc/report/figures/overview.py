@@ -9,6 +9,7 @@ from mcfruc.report.figures import view
 from mcfruc.report.figures.view import Drawn, View
 from mcfruc.report.sources import Keys, Tables
 from mcfruc.report.style import RATE, arrange, dashed_look, look, plain_log_ticks
+from mcfruc.results.summary import SHOWN_MODELS
 
 _EXPERIMENTS = {"coding": "coding residual", "fruc": "FRUC error"}
 _MOST_MARKERS = 1000
@@ -53,7 +54,8 @@ def _predictions(tables: Tables) -> pd.DataFrame:
 
 def _draw_models(figure: Figure, tables: Tables, _: Keys) -> Drawn:
     table, legend = _predictions(tables), {}
-    models, numbers = table.groupby("model", sort=False), table[["measured", "predicted"]]
+    shown = table[table["model"].isin(SHOWN_MODELS)]
+    models, numbers = shown.groupby("model", sort=False), shown[["measured", "predicted"]]
     limits = numbers.min().min() / 1.3, numbers.max().max() * 1.3
     grid = figure.subplots(-(-len(models) // 2), 2, sharex=True, sharey=True, squeeze=False)
     grid[0, 0].set(xscale="log", yscale="log", xlim=limits, ylim=limits)
@@ -88,7 +90,7 @@ def _draw_models(figure: Figure, tables: Tables, _: Keys) -> Drawn:
 SHAPES = View("overview", lambda _: [{}], _draw_shapes, ("points",), is_of_study=True)
 MODELS_VIEW = View(
     "compare_models",
-    lambda tables: [{}] if len(_predictions(tables)) else [],
+    lambda tables: [{}] if _predictions(tables)["model"].isin(SHOWN_MODELS).any() else [],
     _draw_models,
     ("points",),
     is_of_study=True,

@@ -46,6 +46,12 @@ def kind(keys: Keys) -> str:
     return series_label(*(keys[column] for column in SERIES[1:]))
 
 
+def label(tables: Tables, keys: Keys) -> str:
+    """Name a series' kind, with the share of the picture that it leaves out."""
+    intra = tables.intra_ranges.get(tuple(keys[column] for column in SERIES))
+    return f"{kind(keys)} ({intra} intra, left out)" if intra else kind(keys)
+
+
 def kinds(rows: pd.DataFrame) -> str:
     return " and ".join(map(kind, rows[list(SERIES[1:])].drop_duplicates().to_dict("records")))
 

@@ -1,6 +1,5 @@
 """report.html: one page that needs no other file."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcfruc.fit import checks, claims, findings
+from mcfruc.fit import checks, claims
 from mcfruc.fit.models import MODELS
 from mcfruc.report.figures import view
 from mcfruc.report.page import sentences
@@ -16,13 +15,13 @@ from mcfruc.report.page.equations import equation
 from mcfruc.report.page.images import LARGEST_PAGE, Image, show_what_fits
 from mcfruc.report.page.rendering import render
 from mcfruc.report.page.repeat import experiment_files
-from mcfruc.report.page.summary import CLAIMS, Summary, mark
+from mcfruc.report.page.summary import CLAIMS, Summary
 from mcfruc.report.sources import Keys, Study, Tables
-from mcfruc.results.schema import PICTURES
+from mcfruc.results.schema import BASELINE, INTER_ONLY, OUR_MODEL, PICTURES
+from mcfruc.results.summary import FAIR_PCT, GOOD_PCT, SHOWN_MODELS, grade
 
 Entry = dict[str, Any]
 
-_SENTENCE = re.compile(r"(?<=\.) (?=The \w+ model does)")
 _PICTURE_RANK, _LATER_SERIES = 2, 2.5
 """Ranks as a `View` has them, and what is added for a series that is not in the summary."""
 
@@ -33,13 +32,18 @@ def _pictures(tables: Tables, keys: Keys, images: dict[str, Image]) -> Iterator[
         if own.keys() >= set(PICTURES[:3]):
             rate = view.quality_label(pd.DataFrame([row]).assign(bpp=np.nan))
             where = f"{view.SYMBOL[keys['experiment']]} = {row['distance']:g}, {rate}"
-            yield row | {"images": own, "where": where}
+            yield row | {
+                "images": own,
+                "where": where,
+                "skips_intra": keys["estimator"] == INTER_ONLY,
+            }
 
 
 def _series(study: Study, keys: Keys, images: dict[str, Image]) -> Entry:
     tables = study.tables
-    quality = tables.rows("fit_quality", keys)
-    notes = list(dict.fromkeys(s for row in quality if row.note for s in _SENTENCE.split(row.note)))
+    quality = {row.model: row for row in tables.rows("fit_quality", keys)}
+    note = quality.get(OUR_MODEL, quality["paper"]).note
+    notes = [note] if note and not study.has_outdated_fits else []
     if all(np.isnan(row.blocks) for row in tables.rows("points", keys)):
         notes.append(
             "There are no intervals. They need the per-frame tables, and a clip at least three "
@@ -47,16 +51,18 @@ def _series(study: Study, keys: Keys, images: dict[str, Image]) -> Entry:
         )
     parameters = defaultdict(list)
     for row in tables.rows("fits", keys):
-        parameters[row.model].append(row)
+        if row.model in (*SHOWN_MODELS, "coloured"):
+            parameters[row.model].append(row)
     is_headline, setting = keys in tables.headlines, study.settings[tuple(keys.values())]
-    shown = ("paper", "physical" if "physical" in parameters else "extended")
+    models = [name for name in SHOWN_MODELS if name in parameters]
+    graded = [quality[name] for name in (*SHOWN_MODELS, BASELINE) if name in quality]
     return {
         "keys": keys,
-        "label": view.kind(keys),
+        "label": view.label(tables, keys),
         "is_headline": is_headline,
-        "quality": quality,
+        "quality": [(row, grade(row._asdict())) for row in graded],
         "parameters": parameters,
-        "equations": [equation(name, setting, parameters.get(name, [])) for name in shown],
+        "equations": [equation(name, setting, parameters[name]) for name in models],
         "checks": tables.rows("checks", keys),
         "claims": tables.rows("claims", keys),
         "pictures": list(_pictures(tables, keys, images)),
@@ -101,7 +107,7 @@ def render_report(
     sequences = [_sequence(study, name, figures, pictures) for name in tables.by_sequence]
     across = tables.of("claims", claim="grows_with_motion").itertuples()
     values = {
-        "answers": sentences.answers(tables, summary),
+        "answers": sentences.answers(tables),
         "findings": list(sentences.further_findings(tables)),
         "summary": summary,
         "overview": overview,
@@ -110,15 +116,15 @@ def render_report(
         "across": [(view.kind(row._asdict()), row) for row in across],
         "manifest": study.manifest,
         "experiment_files": experiment_files(study.manifest, bool(pictures)),
-        "mark": mark,
+        "has_outdated_fits": study.has_outdated_fits,
         "counted": sentences.counted,
         "marked_claims": CLAIMS,
         "claim_words": sentences.CLAIMS,
         "check_words": sentences.CHECKS,
         "rules": claims.RULES,
-        "models": MODELS,
+        "models": {name: MODELS[name] for name in SHOWN_MODELS},
         "agreement": checks.AGREEMENT,
-        "limits": (findings.GOOD_PCT, findings.FAIR_PCT),
+        "limits": (GOOD_PCT, FAIR_PCT),
     }
     text = render("report.html", **values, holds_frames=False)
     show_what_fits(_by_importance(of_study, sequences), LARGEST_PAGE - len(text.encode()))

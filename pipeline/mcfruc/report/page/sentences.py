@@ -1,16 +1,17 @@
 """The findings of a results folder, in plain sentences."""
 
+from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
 
 import numpy as np
 import pandas as pd
 
+from mcfruc.fit.verdicts import TOO_LITTLE
 from mcfruc.report.figures.rivals import rivals
-from mcfruc.report.figures.view import best_quality
-from mcfruc.report.page.summary import Summary
+from mcfruc.report.figures.view import best_quality, kinds
 from mcfruc.report.sources import Tables
-from mcfruc.results.schema import BASELINE, CODING_KEYS
+from mcfruc.results.schema import BASELINE, CODING_KEYS, OUR_MODEL, SERIES
 from mcfruc.results.summary import percent
 
 CLAIMS = {
@@ -19,68 +20,77 @@ CLAIMS = {
     "linear_in_distance": "error is about linear in distance",
     "grows_with_motion": "more complex motion gives more error",
 }
+_STATEMENTS = {
+    "falls_with_rate": "The paper says that more bits lower the error.",
+    "convex_in_rate": "The paper says that each further bit gains less.",
+    "linear_in_distance": "It says that the error grows linearly with the distance between frames.",
+}
 CHECKS = {
     "compression_law_error_pct": "error of the compression law, nothing fitted (%)",
     "additive_law_error_pct": "error of adding the references' MSE, as the paper does (%)",
     "border_share": "the border's share of the growth with distance, which should be small",
-    "innovation_ratio": "FRUC's σq² over coding's, which should be near 1",
+    "innovation_ratio": "FRUC's σq² over that of coding by halfpel, which should be near 1",
 }
 _EXPERIMENTS = {"coding": "coding", "fruc": "FRUC"}
+_VERBS = {"holds": "holds", "fails": "fails", TOO_LITTLE: "is undecided"}
 
 
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}" + ("" if number == 1 else "s")
 
 
-def answers(tables: Tables, summary: Summary) -> list[str]:
-    """What the first screen says. It is of the series in the summary table."""
+def _listed(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def answers(tables: Tables) -> list[str]:
+    """Word what the first screen says, about the series in the summary table."""
     facts = tables.of("sequences")
     # Every model is perfect on a still picture, which would flatter the medians.
     is_still = facts["repeats"] >= facts["frames"] - 1
     moving = tables.without(set(facts["sequence"][is_still]))
-    tables = moving if moving.series else tables
+    moving = moving if moving.series else tables
     return [
-        _claim(tables, "falls_with_rate", "The paper says that more bits lower the error"),
-        _claim(
-            tables,
-            "linear_in_distance",
-            "It says that the error grows linearly with the distance between frames",
-        ),
-        _accuracy(tables, summary),
-        *islice(chain(_best_method(tables), _motion_share(tables)), 1),
+        claim_sentences(tables, "falls_with_rate"),
+        claim_sentences(tables, "linear_in_distance"),
+        _accuracy(moving),
+        *islice(chain(_best_method(moving), _motion_share(moving)), 1),
     ]
 
 
-def _claim(tables: Tables, claim: str, statement: str) -> str:
+def claim_sentences(tables: Tables, claim: str) -> str:
+    """Count a claim's verdicts on the headline series, and on the others if any is contrary."""
+    statement = _STATEMENTS[claim]
     if claim.endswith("rate") and tables.of("points")["bpp"].isna().all():
-        return f"{statement}: that was not tested, since no rate was run."
-    outcomes: dict[str, list[str]] = {}
-    for experiment, own in tables.of_headlines("claims", claim=claim).groupby("experiment"):
-        outcomes.setdefault(_outcome(own), []).append(_EXPERIMENTS[experiment])
-    parts = (text.format(f"for {' and '.join(names)}") for text, names in outcomes.items())
-    return f"{statement}: that {', and '.join(parts) or 'was not judged'}."
+        return f"{statement} That was not tested, since no rate was run."
+    sentences = [statement]
+    for experiment, name in _EXPERIMENTS.items():
+        headlines = [keys for keys in tables.headlines if keys["experiment"] == experiment]
+        if not headlines:
+            continue
+        rows = tables.of_headlines("claims", claim=claim, experiment=experiment)
+        verdicts = Counter(tables.verdict(keys, claim) for keys in headlines)
+        outcome = _outcome(verdicts, _failure(rows[rows["verdict"] == "fails"]))
+        if any(tables.contrary(keys, claim) for keys in headlines):
+            others = [tables.verdict(k, claim) for keys in headlines for k in tables.beside(keys)]
+            decided = [f"{v} on {others.count(v)}" for v in ("holds", "fails") if v in others]
+            outcome += f"; of {len(others)} other series (†), it {_listed(decided)}"
+        sentences.append(f"For {name} that {outcome}.")
+    return " ".join(sentences)
 
 
-def _outcome(rows: pd.DataFrame) -> str:
-    """Of one claim on every sequence, with a place for the experiment."""
-    holds, fails = (rows[rows["verdict"] == verdict] for verdict in ("holds", "fails"))
-    if holds.empty and fails.empty:
-        return "stays undecided {}"
-    if len(holds) and len(fails):
-        return "depends on the sequence {}"
-    decided = len(holds) + len(fails)
-    text = "holds {}" if len(holds) else "fails {}"
-    remarks = [_failure(fails)] if len(fails) else []
-    if decided < len(rows):
-        text += f" on {counted(decided, 'sequence')}"
-        remarks.append(f"undecided on the other {len(rows) - decided}")
-    elif decided > 1:
-        text += " on every sequence"
-    return f"{text} ({'; '.join(remarks)})" if remarks else text
+def _outcome(verdicts: Counter[str], failure: str) -> str:
+    """Word the counts, as in `holds on 2 sequences and is undecided on 1`."""
+    parts: list[str] = []
+    for verdict in filter(verdicts.__contains__, _VERBS):
+        count = verdicts[verdict] if parts else counted(verdicts[verdict], "sequence")
+        where = f" on {count}" * (verdicts.total() > 1)
+        parts.append(_VERBS[verdict] + where + f" ({failure})" * (verdict == "fails"))
+    return _listed(parts)
 
 
 def _failure(rows: pd.DataFrame) -> str:
-    if rows["claim"].iloc[0] != "linear_in_distance":
+    if "linear_in_distance" not in set(rows["claim"]):
         return "at one rate or more"
     ways = {
         "falls" if np.isnan(bend) else "steepens" if bend > 0 else "flattens"
@@ -89,18 +99,24 @@ def _failure(rows: pd.DataFrame) -> str:
     return f"the curve {' or '.join(sorted(ways))}"
 
 
-def _accuracy(tables: Tables, summary: Summary) -> str:
+def _accuracy(tables: Tables) -> str:
     parts = []
-    for block in summary.blocks:
-        rows = tables.of_headlines("fit_quality", experiment=block.experiment)
-        errors = rows.pivot_table("heldout_distance_error_pct", "sequence", "model")
+    for experiment, rows in tables.of_headlines("fit_quality").groupby("experiment"):
+        words = {OUR_MODEL: f"our {OUR_MODEL} model", BASELINE: "no model"}
+        others = [name for name in words if name in set(rows["model"])]
+        errors = rows.pivot_table("predicted_distance_error_pct", "sequence", "model")
         # On the same sequences, or a model would gain by having no answer on the hard ones.
-        errors = errors.reindex(columns=["paper", block.rival, BASELINE]).dropna()
+        errors = errors.reindex(columns=["paper", *others]).dropna()
         if len(errors):
-            paper, ours, plain = map(percent, errors.median())
-            among = f"; median of {counted(len(errors), 'sequence')}" * (len(summary.rows) > 1)
-            others = f"our {block.rival} model {ours}, no model {plain}"
-            parts.append(f"{paper} for {_EXPERIMENTS[block.experiment]} ({others}{among})")
+            medians = errors.median().map(percent)
+            beside = ", ".join(f"{words[name]} {medians[name]}" for name in others)
+            among = f"; median of {counted(len(errors), 'sequence')}" * (
+                len(tables.by_sequence) > 1
+            )
+            remark = f"{beside}{among}".removeprefix("; ")
+            parts.append(
+                f"{medians['paper']} for {_EXPERIMENTS[experiment]}" + f" ({remark})" * bool(remark)
+            )
     if not parts:
         return "The data are too few to test a model at a distance that it was not given."
     misses = ", and by ".join(parts)
@@ -140,27 +156,45 @@ def _motion_share(tables: Tables) -> Iterator[str]:
         )
 
 
-def _median(rows: pd.DataFrame, column: str) -> str:
-    return percent(rows[column].median())
+def _innovation_agreement(tables: Tables) -> Iterator[str]:
+    """Compare the σq² of the summary table, and give the verdicts of the stricter check."""
+    fits = tables.of_headlines("fits", model=OUR_MODEL, parameter="innovation_variance")
+    fits = fits[fits["status"] == "fitted"]
+    both = (
+        fits.pivot_table("value", "sequence", "experiment").reindex(columns=_EXPERIMENTS).dropna()
+    )
+    sentences = []
+    if len(both):
+        among = f" (median of {len(both)} sequences)" * (len(both) > 1)
+        ratio = (both["fruc"] / both["coding"]).median()
+        sentences.append(f"In the table above, FRUC's is {ratio:.2f} times coding's{among}.")
+    if len(checks := tables.of("checks", check="innovation_ratio").dropna(subset="value")):
+        outcome = _outcome(Counter(checks["verdict"]), "they differ")
+        sentences.append(
+            "The like-for-like test takes coding's from the halfpel estimator, which has FRUC's "
+            f"search and uncompressed frames. There the ratio is {checks['value'].median():.2f}"
+            f"{' (the median)' * (len(checks) > 1)}, and their agreement {outcome}."
+        )
+    if sentences:
+        yield " ".join(["The paper implies one σq² for both experiments.", *sentences])
 
 
 def further_findings(tables: Tables) -> Iterator[str]:
-    yield _claim(tables, "convex_in_rate", "The paper says that each further bit gains less")
+    yield claim_sentences(tables, "convex_in_rate")
     if any(_best_method(tables)):
         yield from _motion_share(tables)
-    if len(ratios := tables.of("checks", check="innovation_ratio").dropna(subset="value")):
+    yield from _innovation_agreement(tables)
+    laws = tables.of("checks").pivot_table("value", list(SERIES), "check")
+    laws = laws.reindex(columns=["compression_law_error_pct", "additive_law_error_pct"]).dropna()
+    if len(laws):
+        ours, added = map(percent, laws.median())
         yield (
-            f"The paper implies one σq² for both experiments. FRUC's is "
-            f"{ratios['value'].median():.2f} times coding's{' (the median)' * (len(ratios) > 1)}."
+            "Given the uncompressed error and the references' measured MSE, and with nothing "
+            f"fitted, our compression law misses the coded errors by {ours}. The paper's sum of "
+            f"the two misses them by {added} (medians of {len(laws)} series)."
         )
-    if len(laws := tables.of("checks", check="compression_law_error_pct")):
-        added = tables.of("checks", check="additive_law_error_pct")
-        yield (
-            "With nothing fitted, the coded errors follow from the uncompressed ones to within "
-            f"{_median(laws, 'value')} by our compression law. The paper adds the references' MSE "
-            f"instead, which gets within {_median(added, 'value')} (medians)."
-        )
-    if len(lags := tables.of("coding_acf", l=0)):
+    headlines = pd.DataFrame(tables.headlines)
+    if len(lags := tables.of("coding_acf", l=0).merge(headlines)):
         cell = list(CODING_KEYS)
         origin, beside = (
             lags[lags["k"] == k].set_index(cell)[["measured", "full"]] for k in (0, 1)
@@ -169,7 +203,7 @@ def further_findings(tables: Tables) -> Iterator[str]:
             measured, modelled = ratios.median()
             yield (
                 f"Neighbouring residual pixels correlate by {measured:.2f}, where the paper's "
-                f"full model gives {modelled:z.2f} (medians over all cells)."
+                f"full model gives {modelled:z.2f} (medians over the cells of {kinds(lags)})."
             )
     deltas = tables.of("bd_rate").dropna(subset="bd_rate_pct")
     for (anchor, encoder), rows in deltas.groupby(["anchor", "encoder"], sort=False):

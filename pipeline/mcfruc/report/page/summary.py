@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mcfruc.fit.verdicts import TOO_LITTLE
-from mcfruc.report.figures.view import kinds
+from mcfruc.report.figures.view import kind, kinds
 from mcfruc.report.page.rendering import SYMBOLS, number
 from mcfruc.report.sources import Keys, Tables
-from mcfruc.results.schema import BASELINE, MEASURED
-from mcfruc.results.summary import percent
+from mcfruc.results.schema import BASELINE, INTER_ONLY, MEASURED, OUR_MODEL
+from mcfruc.results.summary import SHOWN_MODELS, percent
 
 CLAIMS = ("falls_with_rate", "convex_in_rate", "linear_in_distance")
 _PARAMETERS = {
@@ -26,9 +25,21 @@ _LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
-    **{"✓": r"$\surd$", "✗": r"$\times$"},
+    **{"✓": r"$\surd$", "✗": r"$\times$", "†": r"$^\dagger$"},
     **{"σq²": r"$\sigma_q^2$", "σw²": r"$\sigma_w^2$", "γ": r"$\gamma$", "λ": r"$\lambda$"},
 }
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A headline series' verdict on one claim, with the series that decide it otherwise."""
+
+    word: str
+    contrary: list[str]
+
+    @property
+    def mark(self) -> str:
+        return _MARKS.get(self.word, "?") + "†" * bool(self.contrary)
 
 
 @dataclass(frozen=True)
@@ -39,32 +50,31 @@ class Block:
     label: str
     model: str
     """Whose parameters are shown: `physical`, unless the folder lacks what it needs."""
-    rival: str
-    """Whose error stands beside the paper's."""
+    shows_intra: bool
+    """It is true if a series leaves intra blocks out, for want of one that does not."""
 
     @property
     def headings(self) -> list[str]:
         symbols = (SYMBOLS[name] for name in _PARAMETERS[self.experiment, self.model])
-        return [*symbols, "paper", self.rival, "no model"]
+        return [*symbols, *SHOWN_MODELS, "no model", *["intra, left out"] * self.shows_intra]
 
-    def cells(self, tables: Tables, keys: Keys | None) -> tuple[list[str], list[str]]:
+    def cells(self, tables: Tables, keys: Keys | None) -> tuple[list[str], list[Verdict]]:
         """The numbers, and the verdict on each of CLAIMS."""
         if keys is None:
             return [""] * len(self.headings), []
         fits = {row.parameter: row for row in tables.rows("fits", keys) if row.model == self.model}
-        found = map(fits.get, _PARAMETERS[self.experiment, self.model])
-        texts = list(map(_estimate, found))
+        texts = [_estimate(fits.get(name)) for name in _PARAMETERS[self.experiment, self.model]]
         quality = tables.rows("fit_quality", keys)
-        errors = {row.model: row.heldout_distance_error_pct for row in quality}
-        texts += [percent(errors.get(name, np.nan)) for name in ("paper", self.rival, BASELINE)]
-        verdicts = {row.claim: row.verdict for row in tables.rows("claims", keys)}
-        return texts, [verdicts.get(claim, TOO_LITTLE) for claim in CLAIMS]
+        errors = {row.model: row.predicted_distance_error_pct for row in quality}
+        texts += [percent(errors.get(name, np.nan)) for name in (*SHOWN_MODELS, BASELINE)]
+        texts += [tables.intra_ranges.get(tuple(keys.values()), "-")] * self.shows_intra
+        return texts, [_verdict(tables, keys, claim) for claim in CLAIMS]
 
 
 @dataclass(frozen=True)
 class Summary:
     blocks: list[Block]
-    rows: dict[str, list[tuple[list[str], list[str]]]]
+    rows: dict[str, list[tuple[list[str], list[Verdict]]]]
     """By sequence, the cells of each block."""
 
     @classmethod
@@ -72,9 +82,9 @@ class Summary:
         blocks = []
         for experiment in MEASURED:
             if len(quality := tables.of_headlines("fit_quality", experiment=experiment)):
-                has_physical = "physical" in set(quality["model"])
-                models = ("physical", "physical") if has_physical else ("paper", "extended")
-                blocks.append(Block(experiment, kinds(quality), *models))
+                model = OUR_MODEL if OUR_MODEL in set(quality["model"]) else "paper"
+                shows_intra = INTER_ONLY in set(quality["estimator"])
+                blocks.append(Block(experiment, kinds(quality), model, shows_intra))
         rows = {}
         for name, own in tables.by_sequence.items():
             headlines = {keys["experiment"]: keys for keys in own.headlines}
@@ -82,14 +92,16 @@ class Summary:
         return cls(blocks, rows)
 
 
+def _verdict(tables: Tables, headline: Keys, claim: str) -> Verdict:
+    contrary = tables.contrary(headline, claim)
+    remarks = [f"{tables.verdict(keys, claim)} for {kind(keys)}" for keys in contrary]
+    return Verdict(tables.verdict(headline, claim), remarks)
+
+
 def _estimate(row: Any) -> str:
     if row is None or row.status not in ("fitted", "at_bound"):
         return "-"
     return number(row.value) + ("*" if row.status == "at_bound" else "")
-
-
-def mark(verdict: str) -> str:
-    return _MARKS.get(verdict, "?")
 
 
 def _latex(text: str) -> str:
@@ -117,7 +129,7 @@ def latex_table(summary: Summary) -> str:
             *(
                 text
                 for texts, verdicts in cells
-                for text in (*texts, " ".join(map(mark, verdicts)))
+                for text in (*texts, " ".join(verdict.mark for verdict in verdicts))
             ),
         ]
         for name, cells in summary.rows.items()
@@ -125,6 +137,7 @@ def latex_table(summary: Summary) -> str:
     lines = [
         "% Fitted parameters (* is stuck at a bound), then the errors at held-out distances.",
         "% The claims: error falls with rate; that fall is convex; error is linear in distance.",
+        "% A dagger: another series of that sequence decides the claim otherwise.",
         rf"\begin{{tabular}}{{l{''.join('r' * (span - 1) + 'c' for span in spans)}}}",
         r"\hline",
         *(" & ".join(row) + r" \\" for row in header),
