@@ -10,13 +10,13 @@ RESULTS = $(or $(OUT),$(CONFIG))
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help reproduce controls coding fruc fit report paper theory bench test test-slow test-browser test-wheel test-versions lint clean
+.PHONY: help reproduce controls coding fruc fit report paper study theory bench test test-slow test-browser test-wheel test-versions lint clean
 
 help: ## Show this list
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' Makefile
 	@echo
 	@echo 'Variables: ARGS="--frames 121" adds options, CONFIG=FILE.toml names an experiment file,'
-	@echo 'OUT=DIR a results folder, CLIPS=DIR and MIDDLEBURY=DIR the data of the benchmark, PYTHON the interpreter.'
+	@echo 'OUT=DIR a results folder, CLIPS=DIR and MIDDLEBURY=DIR the data of the study or the benchmark, PYTHON the interpreter.'
 
 reproduce: controls ## Run the controls, then both experiments on data/ or on the samples
 	$(RUN) $(ARGS)
@@ -47,6 +47,15 @@ paper: CONFIG = scripts/paper.toml
 paper: .venv/has-samples ## Download the paper's four sequences (2 GB) and redraw its figures
 	$(MCFRUC) fetch || test $$? -eq 1
 	$(RUN) $(ARGS)
+
+# Its tables are published only if the clips are those that results/study/clips.csv lists.
+study: .venv/has-samples $(CONTROLS) ## Repeat the study of docs/results.md on the clips in CLIPS
+	@test -d "$(CLIPS)" || { echo 'Name the folder of the clips: make study CLIPS=DIR' >&2; exit 2; }
+	$(MCFRUC) run "$(CLIPS)" --config scripts/study.toml
+	$(MCFRUC) run --config scripts/controls.toml --out results/study-run/controls \
+		--estimators x264_whole,halfpel --methods halfpel,overlapped,curved
+	$(BIN)/python scripts/collect_study.py
+	$(BIN)/python scripts/write_results.py
 
 theory: .venv/has-samples ## Draw the paper's theoretical figures
 	$(MCFRUC) theory $(if $(OUT),--out "$(OUT)") $(ARGS)
@@ -79,7 +88,7 @@ lint: .venv/has-dev ## Check style, types and import layers
 	$(BIN)/lint-imports
 
 clean: ## Remove the results of the targets above; data/ and your own folders stay
-	rm -rf results/reproduce results/controls results/paper results/theory results/bench
+	rm -rf results/reproduce results/controls results/paper results/study-run results/theory results/bench
 	rm -rf build dist .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
 
 .venv/bin/pip:

@@ -56,10 +56,9 @@ def test_an_override_for_no_sequence_is_refused(tmp_path, clip):
         run_experiment(config=tmp_path / "a.toml", out=tmp_path / "out")
 
 
-def test_the_main_experiment_file_states_the_defaults_but_for_phases():
-    assert Experiment.load(SCRIPTS / "reproduce.toml", {}).settings("any") == Settings(
-        phases="auto"
-    )
+def test_the_main_experiment_file_states_the_defaults_but_for_phases_and_estimators():
+    stated = Experiment.load(SCRIPTS / "reproduce.toml", {}).settings("any")
+    assert stated == Settings(phases="auto", estimators=("x264", "x264_whole", "halfpel"))
 
 
 @pytest.mark.usefixtures("without_plots")

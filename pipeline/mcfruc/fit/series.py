@@ -66,14 +66,14 @@ class Series:
         """
         if self.keys["estimator"] != INTER_ONLY:
             return ""
-        shares = self.rows["intra_share"].groupby(self.levels).agg(["min", "max"]).fillna(0)
-        least, most = shares.loc[(shares["max"] - shares["min"]).idxmax()]
-        if round(most - least, 9) <= MOST_INTRA_CHANGE:
+        shares = self.rows["intra_share"].groupby(self.levels)
+        change = (shares.max() - shares.min()).max()
+        if not round(change, 9) > MOST_INTRA_CHANGE:
             return ""
         return (
-            f"At one rate, the intra blocks that are left out cover {least:.1%} of the picture at "
-            f"one distance and {most:.1%} at another, so the distances score different pixels. "
-            "The estimator x264_whole scores the whole picture."
+            f"At one rate, the share of intra blocks moves by {100 * change:.1f} points over the "
+            "distances. Those blocks are left out, so the distances score different pixels. The "
+            "estimator x264_whole scores the whole picture."
         )
 
     def clear_curve(self, distances: int, own: bool = False) -> Integers | None:

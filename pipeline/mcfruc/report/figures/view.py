@@ -49,7 +49,8 @@ def kind(keys: Keys) -> str:
 def label(tables: Tables, keys: Keys) -> str:
     """Name a series' kind, with the share of the picture that it leaves out."""
     intra = tables.intra_ranges.get(tuple(keys[column] for column in SERIES))
-    return f"{kind(keys)} ({intra} intra, left out)" if intra else kind(keys)
+    remark = f"({intra} intra, left out)".replace(" ", "\N{NO-BREAK SPACE}")
+    return f"{kind(keys)} {remark}" if intra else kind(keys)
 
 
 def kinds(rows: pd.DataFrame) -> str:

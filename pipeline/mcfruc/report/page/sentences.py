@@ -165,9 +165,11 @@ def _innovation_agreement(tables: Tables) -> Iterator[str]:
     )
     sentences = []
     if len(both):
-        among = f" (median of {len(both)} sequences)" * (len(both) > 1)
-        ratio = (both["fruc"] / both["coding"]).median()
-        sentences.append(f"In the table above, FRUC's is {ratio:.2f} times coding's{among}.")
+        ratios = both["fruc"] / both["coding"]
+        spread = f" (the median; from {ratios.min():.2f} to {ratios.max():.2f})" * (len(both) > 1)
+        sentences.append(
+            f"In the table above, FRUC's is {ratios.median():.2f} times coding's{spread}."
+        )
     if len(checks := tables.of("checks", check="innovation_ratio").dropna(subset="value")):
         outcome = _outcome(Counter(checks["verdict"]), "they differ")
         sentences.append(
