@@ -7,15 +7,19 @@ from pathlib import Path
 
 __version__ = "0.1.0"
 
+WHOLE_PACKAGE = "."
+
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^from mcfruc([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 @cache
 def source_checksum(*subpackages: str) -> str:
-    """The same on every system, whatever its line ends and its order of paths."""
+    """Sum up the code of these subpackages, whatever the system's line ends and order of paths."""
     checksum = 0
     for subpackage in subpackages:
+        if not (_PACKAGE / subpackage).is_dir():
+            raise ValueError(f"mcfruc has no subpackage '{subpackage}'.")
         paths = (_PACKAGE / subpackage).rglob("[!.]*")
         for path in sorted(paths, key=lambda path: path.parts):
             if path.suffix in (".py", ".html"):

@@ -14,7 +14,7 @@ from pathlib import Path
 from mcfruc.common.crew import Crew
 from mcfruc.common.errors import Progress, ignore
 from mcfruc.common.files import digest
-from mcfruc.common.version import source_checksum
+from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
 
 Files = dict[str, bytes]
 """Contents by name."""
@@ -102,5 +102,5 @@ def joined(parts: Iterable[Files]) -> Files:
 
 @cache
 def _code() -> list[str]:
-    ours = source_checksum("measure", "sweep", "model", "results", "fit", "report")
+    ours = source_checksum(WHOLE_PACKAGE)
     return [ours, *map(metadata.version, _LIBRARIES)]

@@ -12,7 +12,7 @@ from typing import Any
 import cv2
 
 from mcfruc.common.errors import InputError, McfrucError, Notify, ignore
-from mcfruc.common.version import source_checksum
+from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
 from mcfruc.sweep import shared_disk
 from mcfruc.sweep.executors import Outcome, Workers, attempt
 
@@ -21,7 +21,7 @@ _ANSWER_SECONDS = 120
 
 
 def _code() -> str:
-    return source_checksum("video", "codec", "motion", "fruc", "measure", "sweep")
+    return source_checksum(WHOLE_PACKAGE)
 
 
 def _attempt_remotely(work: Callable[[], Any], patience: dict[Path, float], code: str) -> Outcome:

@@ -15,7 +15,7 @@ from mcfruc.common.crew import Crew
 from mcfruc.common.errors import Notify, Progress, ignore
 from mcfruc.common.files import digest
 from mcfruc.common.process import rarely_collecting
-from mcfruc.common.version import source_checksum
+from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
 from mcfruc.results.folder import CACHE, Draft
 from mcfruc.results.manifest import Manifest, empty_manifest, read_manifest, write_manifest
 from mcfruc.results.workshop import Shelf, Workshop
@@ -92,7 +92,7 @@ class Finisher:
             draft.hashes(),
             [result.reading_keys for own in results for result in own],
             [self.experiment.keep_streams, self.experiment.pictures],
-            source_checksum("video", "measure", "sweep", "model", "results", "fit", "report"),
+            source_checksum(WHOLE_PACKAGE),
         )
         if draft.is_published(stamp):
             return
