@@ -9,7 +9,6 @@ import pickle
 import subprocess
 import sys
 import threading
-import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
@@ -17,7 +16,6 @@ from importlib import import_module
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
-from mcfruc.common.cancel import checkpoint
 from mcfruc.common.process import importing, rarely_collecting
 
 Value = TypeVar("Value")
@@ -107,20 +105,6 @@ def _start_helper(imports: tuple[str, ...]) -> "subprocess.Popen[bytes]":
         stderr=subprocess.DEVNULL,
         env=os.environ | settings,
     )
-
-
-def try_apart(work: Callable[[], object]) -> None:
-    """Run one job in a helper of its own, for what it leaves on disk. A failure goes unnoticed."""
-    with suppress(OSError), _start_helper(()) as process:
-        try:
-            assert process.stdin
-            process.stdin.write(pickle.dumps(work))
-            process.stdin.close()
-            while process.poll() is None:
-                checkpoint()
-                time.sleep(_POLL_SECONDS)
-        finally:
-            process.kill()
 
 
 def _serve(imports: list[str]) -> None:

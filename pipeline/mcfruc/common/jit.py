@@ -1,25 +1,18 @@
 """The one way this package compiles a function with Numba."""
 
 from collections.abc import Callable
-from contextlib import suppress
-from contextvars import ContextVar
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, runtime
+from numba.core import caching, event, runtime
 
+from mcfruc.common.errors import Notify
 from mcfruc.common.jit_store import KernelStore
 from mcfruc.common.version import import_checksum
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-_is_asking = ContextVar("is_asking", default=False)
-
-
-class _NotCompiledError(Exception):
-    pass
 
 
 class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
@@ -36,12 +29,9 @@ class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
         """Without first importing Numba's whole compiler, which takes half a second."""
         try:
             runtime.rtsys.initialize(context)
-            compiled = self._load_overload(signature, context)
+            return self._load_overload(signature, context)
         except (AttributeError, TypeError):  # Another Numba's internals.
-            compiled = super().load_overload(signature, context)
-        if compiled is None and _is_asking.get():
-            raise _NotCompiledError
-        return compiled
+            return super().load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):  # A full or read-only disk.
@@ -56,13 +46,25 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def needs_compiling(work: Callable[[], object]) -> bool:
-    """Run `work` until it calls a kernel that is not in the cache."""
-    token = _is_asking.set(True)
-    try:
-        work()
-    except _NotCompiledError:
-        return True
-    finally:
-        _is_asking.reset(token)
-    return False
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    def __init__(self, notify: Notify) -> None:
+        self._notify, self._is_given = notify, False
+
+    def on_start(self, compilation: Any) -> None:
+        is_ours = compilation.data["dispatcher"].py_func.__module__.startswith("mcfruc.")
+        if is_ours and not self._is_given:
+            self._is_given = True
+            self._notify(
+                "Compiling the motion kernels for this CPU. That takes some seconds, and only once."
+            )
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+def announcing_compilation(notify: Notify) -> AbstractContextManager[object]:
+    """Give one notice if a kernel has to be compiled inside the block, in any thread."""
+    listening: AbstractContextManager[object] = event.install_listener(
+        "numba:compile", _CompileNotice(notify)
+    )
+    return listening

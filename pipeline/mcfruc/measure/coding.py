@@ -68,8 +68,6 @@ class Residual:
     def measurements(self) -> tuple["Residual"]:
         return (self,)
 
-    rehearsals = measurements
-
     @property
     def needs_vectors(self) -> bool:
         return ESTIMATORS[self.estimator].needs_vectors

@@ -109,10 +109,6 @@ class KnownFrame:
     label = "fruc/known-frame"
     version = _VERSION, block_search.VERSION
 
-    @property
-    def rehearsals(self) -> tuple[Measurement, ...]:
-        return (self,)
-
     def meter(self, clip: Clip) -> KnownFrameMeter:
         return KnownFrameMeter(clip)
 
@@ -135,10 +131,6 @@ class Interpolation:
     @property
     def measurements(self) -> tuple[Measurement, ...]:
         return self, KnownFrame()
-
-    @property
-    def rehearsals(self) -> tuple[Measurement, ...]:
-        return () if self.method.code else (Interpolation(Method(self.method.name)),)
 
     def meter(self, clip: Clip) -> InterpolationMeter:
         return InterpolationMeter(clip, self.method, self.metrics)

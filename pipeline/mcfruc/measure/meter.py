@@ -107,10 +107,6 @@ class Measurement(Protocol):
     def version(self) -> object:
         """With the label, the cache key: it must change whenever the reading would."""
 
-    @property
-    def rehearsals(self) -> tuple["Measurement", ...]:
-        """What calls the same kernels, and runs no code of a user's and no FFmpeg."""
-
     def meter(self, clip: Clip) -> Meter: ...
 
 

@@ -10,7 +10,7 @@ from mcfruc.codec.encoding import Blocks
 from mcfruc.common.arrays import Plane, at_depth, depth_of
 from mcfruc.fruc.windows import Window
 from mcfruc.measure.clip import Clip
-from mcfruc.measure.meter import KeyFrame, Measurement, Meter, Reading, Scene, Subject
+from mcfruc.measure.meter import KeyFrame, Meter, Reading, Scene, Subject
 
 ERROR_SCALE = 32
 """The error, in 8-bit code values, that gets the full colour. One scale lets maps be compared."""
@@ -36,10 +36,6 @@ class Pictures:
     @property
     def version(self) -> object:
         return _VERSION, self.subject.measurements[0].version, self.frame
-
-    @property
-    def rehearsals(self) -> tuple[Measurement, ...]:
-        return self.subject.measurements[0].rehearsals
 
     def meter(self, clip: Clip) -> Meter:
         return _Camera(clip, self)

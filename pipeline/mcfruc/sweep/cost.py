@@ -13,7 +13,6 @@ from mcfruc.sweep.plan import Plan
 Pending = Mapping[Cell, Sequence[Measurement]]
 """The cells with work left, each with the measurements that are missing."""
 
-COMPILING = 7.0
 _START, _FINISHING = 0.025, 1.1
 _READING, _FIRST_PASS, _MEASURING = 3e-9, 14e-9, 7e-9
 """For each pixel."""

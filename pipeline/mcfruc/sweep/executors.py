@@ -34,7 +34,6 @@ class Workers:
     slots: Callable[[], int]
     outcome: Callable[["Future[Outcome]"], Outcome]
     """Of a finished task. Like the other two, it raises McfrucError if no work can go on."""
-    is_local: bool = False
 
 
 def is_out_of_space(error: OSError) -> bool:
@@ -60,9 +59,7 @@ def local_workers(jobs: int | None) -> Iterator[Workers]:
     pool = ThreadPoolExecutor(count, initializer=cancel.obey, initargs=(stop,))
     cv2.setNumThreads(1)
     try:
-        yield Workers(
-            lambda work, _: pool.submit(attempt, work), lambda: count, Future.result, True
-        )
+        yield Workers(lambda work, _: pool.submit(attempt, work), lambda: count, Future.result)
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)

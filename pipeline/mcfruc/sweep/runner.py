@@ -16,7 +16,7 @@ from mcfruc.sweep.delivery import Delivery, deliver
 from mcfruc.sweep.executors import Outcome, Workers, is_out_of_space
 from mcfruc.sweep.findings import Findings
 from mcfruc.sweep.plan import Plan, make_plan
-from mcfruc.sweep.schedule import COMPILING, Promises, compiling_task, lacks_stream, tasks_of
+from mcfruc.sweep.schedule import Promises, lacks_stream, tasks_of
 from mcfruc.sweep.settings import Settings
 from mcfruc.sweep.sources import Source, inspect
 from mcfruc.sweep.tasks import Task, run_tasks
@@ -120,7 +120,7 @@ class Sweep:
         owners: dict[Task, int] = {}
         promised: Promises = {}
         for number, plan in enumerate(plans):
-            tasks = self._tasks(plan, is_first=not owners)
+            tasks = tasks_of(plan, self.pending(plan), self.cache)
             owners |= dict.fromkeys(tasks, number)
             promised |= tasks
         remaining = Counter(owners.values())
@@ -163,15 +163,6 @@ class Sweep:
         work = [(plan, self.pending(plan)) for plan in plans]
         encodes = [cell for _, own in work for cell in own if lacks_stream(cell, self.cache)]
         return cost.disk_bytes(work, encodes, pictures)
-
-    def _tasks(self, plan: Plan, is_first: bool) -> Promises:
-        pending, is_local = self.pending(plan), self.workers.is_local
-        compiling = compiling_task(plan, pending) if pending and is_first and is_local else None
-        if compiling:
-            self.notify(COMPILING)
-        if compiling and self.workers.slots() > 1:
-            return {compiling: []} | tasks_of(plan, pending, self.cache, 1.3 * compiling.cost)
-        return tasks_of(plan, pending, self.cache)
 
 
 def _description(source: Source) -> str:

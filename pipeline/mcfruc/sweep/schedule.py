@@ -1,12 +1,7 @@
 """From the cells that are missing to tasks, in the order in which they should start."""
 
-from collections.abc import Iterable
 from functools import partial
 
-from mcfruc.common.crew import try_apart
-from mcfruc.common.jit import needs_compiling
-from mcfruc.measure.meter import Measurement
-from mcfruc.measure.rehearsal import rehearse
 from mcfruc.sweep import cost
 from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.cells import Cell, run_cell, run_first_pass, stage_clip
@@ -14,19 +9,8 @@ from mcfruc.sweep.delivery import deliver
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.tasks import Task
 
-COMPILING = "Compiling the motion kernels for this CPU. That takes some seconds, and only once."
-
 Promises = dict[Task, list[str]]
 """Tasks in order, each with the keys of what it makes for the tables."""
-
-
-def compiling_task(plan: Plan, pending: cost.Pending) -> Task | None:
-    """None if every kernel is in the cache. A process of its own leaves the GIL to the encodes."""
-    ours = {rehearsal for own in pending.values() for one in own for rehearsal in one.rehearsals}
-    work = partial(rehearse, plan.clip, sorted(ours, key=lambda one: one.label))
-    if not needs_compiling(work):
-        return None
-    return Task("compiling", partial(try_apart, work), cost=cost.COMPILING)
 
 
 def lacks_stream(cell: Cell, cache: Cache) -> bool:
@@ -39,8 +23,8 @@ def missing_first_passes(pending: cost.Pending, cache: Cache) -> dict[str, Cell]
     return {key: cell for key, cell in needed.items() if not cache.file(key)}
 
 
-def tasks_of(plan: Plan, pending: cost.Pending, cache: Cache, head_start: float = 0) -> Promises:
-    """Encodes that cost `head_start` in all run before any measuring, which needs the kernels."""
+def tasks_of(plan: Plan, pending: cost.Pending, cache: Cache) -> Promises:
+    """Make the tasks of one sequence: decoding it, its first passes, and then its cells."""
     if not pending:
         return {}
     source, shared = plan.source, (cache.scratch, plan.clip.path)
@@ -48,10 +32,6 @@ def tasks_of(plan: Plan, pending: cost.Pending, cache: Cache, head_start: float 
     staging = Task(
         source.name, decode, (source.sequence.path, cache.scratch), cost=cost.staging(plan)
     )
-
-    def task(cell: Cell, measurements: Iterable[Measurement], after: Task, seconds: float) -> Task:
-        work = partial(deliver, partial(run_cell, cell, tuple(measurements)), cache)
-        return Task(f"{source.name} ({cell})", work, shared, after, seconds)
 
     first_passes = {
         key: Task(
@@ -63,21 +43,16 @@ def tasks_of(plan: Plan, pending: cost.Pending, cache: Cache, head_start: float 
         )
         for key, cell in missing_first_passes(pending, cache).items()
     }
-    early: Promises = {}
-    late: Promises = {}
+    cells: Promises = {}
     for cell, measurements in pending.items():
         keys = list(map(cell.reading_key, measurements))
         after, seconds = staging, cost.measuring(cell) * len(measurements)
         if lacks_stream(cell, cache):
             after = first_passes.get(cell.first_pass_key, staging)
-            if head_start > 0:
-                after = task(cell, (), after, cost.encoding(cell))
-                early[after] = [cell.stream_key]
-                head_start -= after.cost
-            else:
-                keys.append(cell.stream_key)
-                seconds += cost.encoding(cell)
-        late[task(cell, measurements, after, seconds)] = keys
+            keys.append(cell.stream_key)
+            seconds += cost.encoding(cell)
+        work = partial(deliver, partial(run_cell, cell, tuple(measurements)), cache)
+        cells[Task(f"{source.name} ({cell})", work, shared, after, seconds)] = keys
     # The longest first, so that the workers finish together.
-    ordered = sorted(late.items(), key=lambda item: -item[0].cost)
-    return {one: [] for one in (staging, *first_passes.values())} | early | dict(ordered)
+    ordered = sorted(cells.items(), key=lambda item: -item[0].cost)
+    return {task: [] for task in (staging, *first_passes.values())} | dict(ordered)

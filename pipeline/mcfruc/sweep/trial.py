@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 
 from mcfruc.measure.meter import Measurement
-from mcfruc.measure.rehearsal import rehearse
 from mcfruc.sweep import cost
 from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.cells import Cell, run_cell
@@ -85,7 +84,8 @@ def _try(part: _Part) -> tuple[float, float]:
         if one is None:
             nominal = cost.encoding(short) + short.has_first_pass * cost.first_pass(short)
             return _seconds(partial(run_cell, short, (), cache)), nominal
-        rehearse(clip, one.rehearsals)
+        # A first run loads the kernels, or compiles them, and is not timed.
+        run_cell(replace(short, rate=None), (one,), cache)
         work = partial(run_cell, replace(short, rate=None), (one,), cache)
         return _seconds(work), cost.measuring(short)
 

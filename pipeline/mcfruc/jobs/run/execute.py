@@ -11,6 +11,7 @@ import pandas as pd
 
 from mcfruc.codec.build import ffmpeg_build
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore
+from mcfruc.common.jit import announcing_compilation
 from mcfruc.jobs.run.finishing import finishing
 from mcfruc.results.folder import CACHE, check_ownership, drafting
 from mcfruc.results.manifest import MANIFEST
@@ -114,7 +115,7 @@ def _execute_once(experiment: Experiment, notify: Notify, progress: Progress) ->
     with drafting(out) as draft, finishing(experiment, draft, notify, progress) as finisher:
         cache = Cache(out.absolute() / CACHE, draft.scratch)
         videos = as_files(videos, experiment, draft.scratch)
-        with _workers(experiment, videos, notify) as workers:
+        with _workers(experiment, videos, notify) as workers, announcing_compilation(notify):
             sweep = Sweep(cache, workers, notify, progress, experiment.keep_streams)
             plans = sweep.plan(videos, build, store=True)
             sweep.check_room(plans, experiment.pictures)

@@ -7,13 +7,13 @@ from functools import partial
 from mcfruc.common.cores import available_cores
 from mcfruc.common.errors import Notify, ignore
 from mcfruc.common.files import free_bytes, size_text
+from mcfruc.common.jit import announcing_compilation
 from mcfruc.jobs.run.execute import RunResult, checked_build, nothing_measured
 from mcfruc.results.folder import CACHE
 from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.executors import attempt, local_workers
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.runner import Sweep
-from mcfruc.sweep.schedule import COMPILING, compiling_task
 from mcfruc.sweep.settings import Experiment
 from mcfruc.sweep.sources import chosen_videos
 from mcfruc.sweep.trial import core_seconds
@@ -62,9 +62,8 @@ def preview(experiment: Experiment, notify: Notify) -> Preview:
 
 def _time(sweep: Sweep, plans: list[Plan], experiment: Experiment, reading: float) -> str:
     work = [(plan, pending) for plan in plans if (pending := sweep.pending(plan))]
-    if compiling_task(*work[0]):
-        sweep.notify(COMPILING)
-    trial = attempt(partial(core_seconds, work, sweep.cache))
+    with announcing_compilation(sweep.notify):
+        trial = attempt(partial(core_seconds, work, sweep.cache))
     if trial.problem:
         return f"The time cannot be estimated, since a short trial failed: {trial.problem}"
     figures = _FIGURES_PER_RUN + _FIGURES_PER_SERIES * sum(plan.series for plan, _ in work)
