@@ -14,7 +14,6 @@ import pytest
 from mcfruc import InputError, fit_results, run_experiment, write_report
 from mcfruc.common import version
 from mcfruc.common.crew import Crew
-from mcfruc.sweep.runner import Sweep
 from support import cli, real_lumas, save_y4m, tables_of, wait_until
 
 SMALL = {
@@ -63,22 +62,6 @@ def test_an_added_clip_is_all_that_is_fitted_and_drawn_and_the_files_are_the_sam
     fit_results(out)
     write_report(out)
     assert files_of(out) == grown
-
-
-@pytest.mark.slow
-def test_a_sequence_is_fitted_before_the_next_is_measured(videos, tmp_path, jobs, monkeypatch):
-    monkeypatch.setattr("mcfruc.jobs.run.finishing.available_cores", lambda: 2)
-    run, seen = Sweep.run, []
-
-    def slow_to_end(*given, **options):
-        run(*given, **options)
-        wait_until(lambda: "0" in jobs)
-        seen.append(set(jobs))
-        monkeypatch.setattr(Sweep, "run", run)
-
-    monkeypatch.setattr(Sweep, "run", slow_to_end)
-    run_experiment(videos[:2], tmp_path / "out", jobs=2, **SMALL)
-    assert seen == [{"0"}]
 
 
 def test_damaged_parts_are_made_again(videos, tmp_path, without_plots):

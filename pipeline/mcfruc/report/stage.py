@@ -47,8 +47,3 @@ def write_plots_and_page(source: Path, target: Path, workshop: Workshop) -> None
     summary = Summary.of(study.tables)
     (target / TABLE).write_bytes(latex_table(summary).encode())
     (target / PAGE).write_bytes(render_report(study, summary, figures, pictures).encode())
-
-
-def draw_ahead(source: Path, workshop: Workshop) -> None:
-    """Put the figures of these sequences on the shelf."""
-    list(workshop.make("Drawing", charts.sequence_orders(read_study(source).tables)))

@@ -13,7 +13,7 @@ from mcfruc.sweep.plan import Plan
 Pending = Mapping[Cell, Sequence[Measurement]]
 """The cells with work left, each with the measurements that are missing."""
 
-_START, _FINISHING = 0.025, 1.1
+_START = 0.025
 _READING, _FIRST_PASS, _MEASURING = 3e-9, 14e-9, 7e-9
 """For each pixel."""
 _ENCODING, _PER_ROOT_BPP = 8e-9, 60e-9
@@ -52,11 +52,6 @@ def encoding(cell: Cell) -> float:
 def measuring(cell: Cell) -> float:
     """For each measurement."""
     return _MEASURING * _pixels(cell, len(cell.keys) - 1)
-
-
-def finishing(plan: Plan) -> float:
-    """Fitting and drawing."""
-    return _FINISHING * plan.series
 
 
 def disk_bytes(

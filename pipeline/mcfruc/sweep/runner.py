@@ -1,12 +1,12 @@
 """Surveying the sources, and running the cells that the cache does not hold yet."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 
-from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore
+from mcfruc.common.errors import InputError, McfrucError, Notify, Progress
 from mcfruc.common.files import free_bytes, size_text
 from mcfruc.measure.meter import Measurement
 from mcfruc.sweep import cost
@@ -113,10 +113,8 @@ class Sweep:
                 pending[cell] = missing
         return pending
 
-    def run(
-        self, plans: list[Plan], stage: str = "Measuring", finished: Callable[[Plan], None] = ignore
-    ) -> None:
-        """`finished` is told of each plan whose cells are done while others still run."""
+    def run(self, plans: list[Plan], stage: str = "Measuring") -> None:
+        """Run the cells that the plans need and the cache lacks."""
         owners: dict[Task, int] = {}
         promised: Promises = {}
         for number, plan in enumerate(plans):
@@ -125,8 +123,6 @@ class Sweep:
             promised |= tasks
         remaining = Counter(owners.values())
         done, total = 0.0, sum(task.cost for task in owners)
-        # A finished sequence is fitted and drawn on the same cores, which slows all that follows.
-        total += sum(cost.finishing(plans[number]) for number in remaining)
         if owners:
             self.progress(stage, 0)
         for task, outcome in self._run(list(owners)):
@@ -134,9 +130,6 @@ class Sweep:
             remaining[owners[task]] -= 1
             if not remaining[owners[task]]:
                 plans[owners[task]].clip.path.unlink(missing_ok=True)
-                done += cost.finishing(plans[owners[task]])
-                if remaining.total():
-                    finished(plans[owners[task]])
             done += task.cost
             self.progress(stage, done / total if remaining.total() else 1)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import pandas as pd
 from mcfruc.codec.build import ffmpeg_build
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore
 from mcfruc.common.jit import announcing_compilation
-from mcfruc.jobs.run.finishing import finishing
+from mcfruc.jobs.run.finishing import write_results
 from mcfruc.results.folder import CACHE, check_ownership, drafting
 from mcfruc.results.manifest import MANIFEST
 from mcfruc.results.schema import COLUMNS
@@ -112,20 +112,20 @@ def _execute_once(experiment: Experiment, notify: Notify, progress: Progress) ->
     every = [*(own for _, own in videos.values()), *map(experiment.settings, experiment.arrays)]
     build = checked_build(every)
     check_ownership(out)
-    with drafting(out) as draft, finishing(experiment, draft, notify, progress) as finisher:
+    with drafting(out) as draft:
         cache = Cache(out.absolute() / CACHE, draft.scratch)
         videos = as_files(videos, experiment, draft.scratch)
         with _workers(experiment, videos, notify) as workers, announcing_compilation(notify):
             sweep = Sweep(cache, workers, notify, progress, experiment.keep_streams)
             plans = sweep.plan(videos, build, store=True)
             sweep.check_room(plans, experiment.pictures)
-            sweep.run(plans, finished=partial(finisher.work_ahead, sweep.findings))
+            sweep.run(plans)
             results = [own for plan in plans if (own := _results(sweep, plan))]
             if not results:
                 raise nothing_measured(sweep)
             picks = [list(pick_frames(r, sweep.findings)) for r in results if experiment.pictures]
             sweep.run([picture_plan(own) for own in picks if own], "Taking pictures")
-        finisher.publish(sweep, plans, results, picks)
+        write_results(experiment, draft, sweep, plans, results, picks)
     return RunResult(out, tuple(sweep.refused), tuple(sorted(sweep.failed)))
 
 
