@@ -22,4 +22,4 @@ def clip(tmp_path):
 def without_plots(monkeypatch):
     """For tests of the tables: drawing takes longer than the rest of a small run."""
     monkeypatch.setattr("mcfruc.common.crew.MOST_HELPERS", 0)
-    monkeypatch.setattr("mcfruc.report.stage.write_plots_and_page", lambda *arguments: None)
+    monkeypatch.setattr("mcfruc.report.stage.write_plots_and_page", lambda *given, **options: None)

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from functools import partial
 from types import SimpleNamespace
 
 import psutil
@@ -33,13 +34,15 @@ def videos(tmp_path):
 @pytest.fixture
 def jobs(monkeypatch):
     """The sequence of each fit and each figure that is made; None for a figure of all."""
-    made, submit = [], Crew.submit
+    made, map_calls = [], Crew.map
 
-    def noting(crew, work):
-        made.append(work.args[0].keys.get("sequence"))
-        return submit(crew, work)
+    def noting(pool, calls):
+        for call in calls:
+            subject = call.args[0] if isinstance(call, partial) else call.__self__
+            made.extend([subject.keys.get("sequence")] if hasattr(subject, "keys") else [])
+        return map_calls(pool, calls)
 
-    monkeypatch.setattr(Crew, "submit", noting)
+    monkeypatch.setattr(Crew, "map", noting)
     return made
 
 
@@ -67,9 +70,10 @@ def test_an_added_clip_is_all_that_is_fitted_and_drawn_and_the_files_are_the_sam
 def test_damaged_parts_are_made_again(videos, tmp_path, without_plots):
     out = tmp_path / "out"
     before = tables_of(run_experiment(videos[0], out, **SMALL).out)
-    for number, path in enumerate(parts := list(out.glob(".cache/parts/*"))):
+    parts = [path for path in out.glob(".cache/cells/*/*.bin") if path.read_bytes()[:2] == b"[{"]
+    for number, path in enumerate(parts):
         data = path.read_bytes()
-        path.write_bytes(data[:200] + bytes([data[200] ^ 1]) + data[201:] if number else data[:-9])
+        path.write_bytes(data.replace(b"1", b"2") if number else data[:-9])
     (out / "fits.csv").unlink()
     assert len(parts) == 3
     assert tables_of(run_experiment(videos[0], out, **SMALL).out) == before
@@ -122,11 +126,8 @@ def test_a_kernel_depends_on_the_modules_that_it_imports_and_no_others(monkeypat
 
 @pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
-def test_no_helper_outlives_an_interrupted_run(videos, tmp_path, how):
-    script = (
-        "import mcfruc.jobs.run.finishing as f, mcfruc.cli as c; f.available_cores = lambda: 2; "
-        "c.main()"
-    )
+def test_no_worker_outlives_an_interrupted_run(videos, tmp_path, how):
+    script = "import loky, mcfruc.cli as c; loky.cpu_count = lambda: 2; c.main()"
     command = [sys.executable, "-c", script, "run", *videos, "--out", tmp_path / "out"]
     process = psutil.Popen(
         command,
@@ -135,17 +136,13 @@ def test_no_helper_outlives_an_interrupted_run(videos, tmp_path, how):
         # A shell's background job ignores SIGINT, and its children inherit that.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
-    wait_until(lambda: list(tmp_path.glob("out/.cache/parts/*")) and helpers_of(process))
-    helpers = helpers_of(process)
+    wait_until(lambda: list(tmp_path.glob("out/.mcfruc-*/draft/fits.csv")))
+    children = process.children(recursive=True)
+    assert any("loky" in " ".join(child.cmdline()) for child in children)
     process.send_signal(how)
     assert b"Traceback" not in process.communicate()[1]
     assert process.returncode == (130 if how == signal.SIGINT else -how)
-    wait_until(lambda: not any(map(is_running, helpers)), seconds=20)
-
-
-def helpers_of(process):
-    with suppress(psutil.Error):
-        return [child for child in process.children() if "mcfruc.common.crew" in child.cmdline()]
+    wait_until(lambda: not any(map(is_running, children)), seconds=20)
 
 
 def is_running(process):

@@ -10,8 +10,9 @@ from types import SimpleNamespace
 import pytest
 
 from mcfruc import McfrucError, run_experiment
-from mcfruc.sweep import cluster, shared_disk
-from mcfruc.sweep.cache import Cache
+from mcfruc.results import shared_disk
+from mcfruc.results.cache import Cache
+from mcfruc.sweep import cluster
 from mcfruc.sweep.runner import Sweep
 from support import real_lumas, save_y4m, tables_of
 

@@ -9,7 +9,7 @@ import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from importlib import import_module
@@ -66,7 +66,7 @@ class Crew:
         return future
 
     def result(self, future: Future[Value]) -> Value:
-        """Raises CancelledError in another thread, once the crew is closed."""
+        """Raises CancelledError in another thread, once the pool is closed."""
         while not future.done():
             if job := threading.current_thread() is self._owner and self._next_job():
                 job[1].set_result(job[0]())
@@ -75,6 +75,9 @@ class Crew:
             else:
                 wait([future], _POLL_SECONDS)
         return future.result()
+
+    def map(self, calls: list[Callable[[], Value]]) -> Iterator[Value]:
+        return map(self.result, list(map(self.submit, calls)))
 
     def _next_job(self) -> _Job | None:
         for jobs in (self._handed_back, self._jobs):

@@ -1,16 +1,16 @@
 """The fit stage: measured tables in, fitted tables out."""
 
-import json
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mcfruc.common.cores import available_cores
 from mcfruc.common.crew import Crew
-from mcfruc.common.errors import Notify, ignore
+from mcfruc.common.errors import Notify, Progress, ignore
 from mcfruc.fit import autocorrelation, checks, claims, findings
 from mcfruc.fit.analysis import Study, study
 from mcfruc.fit.bd_rate import between_encoders
@@ -22,14 +22,14 @@ from mcfruc.fit.models.paper import PaperModel
 from mcfruc.fit.rate_distortion import power_laws
 from mcfruc.fit.series import Series
 from mcfruc.fit.verdicts import Row
+from mcfruc.results.cache import Cache
+from mcfruc.results.cached_map import Job, cached_map
 from mcfruc.results.folder import drafting
 from mcfruc.results.manifest import Manifest, read_manifest, write_manifest
 from mcfruc.results.summary import FAIR_PCT
-from mcfruc.results.tables import append_rows, fingerprint, read_table, row_bytes
-from mcfruc.results.workshop import Files, Order, Workshop
+from mcfruc.results.tables import append_rows, csv_rows, fingerprint, read_table
 
 _CODING_SERIES = ["sequence", "structure", "estimator", "encoder"]
-_INNOVATION = "innovation.json"
 
 
 def fit_results(
@@ -42,68 +42,82 @@ def fit_results(
     """What `mcfruc fit` does. L and σΔ² stay as they were in this folder unless they are given."""
     folder = Path(folder)
     read_manifest(folder)  # Before the lock, which would make the folder.
-    with drafting(folder) as draft, Crew(available_cores(), (__name__,)) as crew:
+    with drafting(folder) as draft, Crew(available_cores(), (__name__,)) as pool:
         manifest = read_manifest(folder)
         given = {"memory": memory, "displacement_variance": displacement_variance}
         if fixed := {name: value for name, value in given.items() if value is not None}:
             manifest["fit"] |= fixed
-        write_fits(folder, draft.path, manifest, notify, Workshop(crew))
+        write_fits(folder, draft.path, manifest, pool, notify=notify)
         if fixed:
             write_manifest(draft.path, manifest)
         draft.publish()
 
 
 def write_fits(
-    source: Path, target: Path, manifest: Manifest, notify: Notify, workshop: Workshop
+    source: Path,
+    target: Path,
+    manifest: Manifest,
+    pool: Crew,
+    cache: Cache | None = None,
+    notify: Notify = ignore,
+    progress: Progress = ignore,
 ) -> None:
+    """Fit every series of the measured tables in `source`, and write the fitted tables."""
     every_series = list(read_series(source, manifest["fit"], notify))
-    orders = list(_orders(source, every_series))
+    jobs = list(_jobs(source, every_series))
     (target / "coding_acf.csv").unlink(missing_ok=True)  # It comes back with the models' columns.
     innovations = []
-    for files in workshop.make("Fitting", orders):
-        innovations += json.loads(files.pop(_INNOVATION, b"[]"))
-        append_rows(target, files, tuple(MODELS))
+    for (fitted,) in cached_map(jobs, cache, pool, partial(progress, "Fitting")):
+        innovations += fitted["innovations"]
+        append_rows(target, fitted["lines"], tuple(MODELS))
     across_series = {
         "claims": claims.motion_claims(every_series),
         "checks": checks.innovation_ratios(innovations),
         "bd_rate": between_encoders(every_series),
     }
-    append_rows(target, {n: row_bytes(n, pd.DataFrame(rows)) for n, rows in across_series.items()})
+    append_rows(target, {n: csv_rows(n, pd.DataFrame(rows)) for n, rows in across_series.items()})
     _tell_weaknesses(target, notify)
 
 
-def _orders(source: Path, every_series: list[Series]) -> Iterator[Order]:
-    lags = {}
+def _jobs(source: Path, every_series: list[Series]) -> Iterator[Job]:
+    lags_by_series = {}
     if (source / "coding_acf.csv").exists():
         table = read_table(source, "coding_acf")
-        lags = dict(iter(table.groupby(_CODING_SERIES, sort=False))) or {(): table}
+        lags_by_series = dict(iter(table.groupby(_CODING_SERIES, sort=False))) or {(): table}
     for series in every_series:
-        own = lags.pop(tuple(map(series.keys.get, _CODING_SERIES)), None)
-        parts = (series.rows, series.frames, own)
+        lags = lags_by_series.pop(tuple(map(series.keys.get, _CODING_SERIES)), None)
+        parts = (series.rows, series.frames, lags)
         inputs = series.keys, repr(series.setting), [p is None or fingerprint(p) for p in parts]
-        yield Order(("fit", inputs), [partial(_fitted, series, own)])
-    for own in lags.values():  # Of series whose rows were deleted from coding.csv.
-        yield Order(("lags", fingerprint(own)), [partial(_lag_tables, own, pd.DataFrame())])
+        yield Job(("fit", inputs), [partial(_fit_to_lines, series, lags)])
+    for lags in lags_by_series.values():  # Of series whose rows were deleted from coding.csv.
+        yield Job(("lags", fingerprint(lags)), [partial(_fit_to_lines, None, lags)])
 
 
-def _fitted(series: Series, lags: pd.DataFrame | None) -> Files:
-    """The series' lines of each table, by the table's name."""
-    found = study(series)
-    rows, files = _rows(found), {_INNOVATION: json.dumps(checks.innovations(found)).encode()}
+def _fit_to_lines(series: Series | None, lags: pd.DataFrame | None) -> dict[str, Any]:
+    """Fit a series, and format its tables in the same worker, since that takes long too."""
+    if series is None:
+        tables, innovations = _lag_tables(lags, pd.DataFrame()), []
+    else:
+        analysis = study(series)
+        tables, innovations = fitted_tables(analysis, lags), checks.innovations(analysis)
+    lines = {name: csv_rows(name, table, tuple(MODELS)) for name, table in tables.items()}
+    return {"lines": lines, "innovations": innovations}
+
+
+def fitted_tables(analysis: Study, lags: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
+    """Make one series' part of each fitted table. `lags` is its part of coding_acf.csv."""
+    rows, tables = _rows(analysis), {}
     if lags is not None:
-        columns, parameters = autocorrelation.modelled(found, lags)
+        columns, parameters = autocorrelation.modelled(analysis, lags)
         rows["fits"] += [{"model": "coloured", **row} for row in parameters]
-        files |= _lag_tables(lags, columns)
-    for name, own in rows.items():
-        keyed = pd.DataFrame([{**series.keys, **row} for row in own])
-        files[name] = row_bytes(name, keyed, tuple(MODELS))
-    return files
+        tables = _lag_tables(lags, columns)
+    keys = analysis.series.keys
+    return tables | {name: pd.DataFrame([keys | row for row in rows[name]]) for name in rows}
 
 
-def _lag_tables(lags: pd.DataFrame, modelled: pd.DataFrame) -> Files:
+def _lag_tables(lags: pd.DataFrame, modelled: pd.DataFrame) -> dict[str, pd.DataFrame]:
     lags = lags.assign(**modelled.reindex(lags.index, columns=autocorrelation.MODELLED))
-    tables = {"coding_acf": lags, "acf_quality": autocorrelation.model_errors(lags)}
-    return {name: row_bytes(name, rows) for name, rows in tables.items()}
+    return {"coding_acf": lags, "acf_quality": autocorrelation.model_errors(lags)}
 
 
 def _tell_weaknesses(folder: Path, notify: Notify) -> None:

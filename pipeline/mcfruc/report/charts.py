@@ -1,11 +1,10 @@
 """The figures of a results folder: which there are, as files, and as a figure to restyle."""
 
-import json
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -15,13 +14,10 @@ from mcfruc.report.figures import VIEWS
 from mcfruc.report.figures.view import View
 from mcfruc.report.sources import Keys, Tables, read_study
 from mcfruc.report.style import encoded, styled
+from mcfruc.results.cached_map import Job
 from mcfruc.results.names import series_stem
 from mcfruc.results.schema import SERIES
 from mcfruc.results.tables import csv_text, fingerprint
-from mcfruc.results.workshop import Files, Order
-
-INDEX = "figures.jsonl"
-"""Among an order's files: a line for each figure, with what the page needs to show it."""
 
 
 @dataclass(frozen=True)
@@ -40,16 +36,20 @@ class Chart:
         parts = [self.view.name, series_stem(self.keys)]
         return "_".join(filter(None, parts[::-1] if "method" in self.keys else parts))
 
-    def files(self) -> Files:
+    def draw(self) -> dict[str, Any]:
+        """Draw the chart. Return its `files` by their names, and what the page says about it."""
         with styled():
             drawn = self.view.draw(figure := Figure(), self.tables, self.keys)
             files = encoded(figure)
         if drawn.table is not None:
             files["csv"] = csv_text(drawn.table).encode()
-        entry = {"file": f"plots/{self.stem}.png", "keys": self.keys, "caption": drawn.caption}
-        line = json.dumps(entry | {"rank": self.view.rank}) + "\n"
-        named = {f"plots/{self.stem}.{ending}": data for ending, data in files.items()}
-        return named | {INDEX: line.encode()}
+        return {
+            "files": {f"plots/{self.stem}.{ending}": data for ending, data in files.items()},
+            "file": f"plots/{self.stem}.png",
+            "keys": self.keys,
+            "caption": drawn.caption,
+            "rank": self.view.rank,
+        }
 
 
 def _charts(tables: Tables, is_of_study: bool) -> Iterator[Chart]:
@@ -58,19 +58,17 @@ def _charts(tables: Tables, is_of_study: bool) -> Iterator[Chart]:
             yield Chart(place, keys, tables.only(*view.reads))
 
 
-def _order(tables: Tables, is_of_study: bool) -> Order:
+def _job(tables: Tables, is_of_study: bool) -> Job:
     names = {name for view in VIEWS if view.is_of_study == is_of_study for name in view.reads}
     read = {name: fingerprint(own) for name, own in tables.only(*names).tables.items() if len(own)}
-    jobs = (partial(Chart.files, chart) for chart in _charts(tables, is_of_study))
-    return Order(("figures", is_of_study, read, tables.cuts), jobs)
+    calls = (chart.draw for chart in _charts(tables, is_of_study))
+    return Job(("figures", is_of_study, read, tables.cuts), calls)
 
 
-def study_order(tables: Tables) -> Order:
-    return _order(tables, is_of_study=True)
-
-
-def sequence_orders(tables: Tables) -> list[Order]:
-    return [_order(own, is_of_study=False) for own in tables.by_sequence.values()]
+def chart_jobs(tables: Tables) -> list[Job]:
+    """List one job for the charts of the whole study, and one for each sequence's."""
+    by_sequence = (_job(part, is_of_study=False) for part in tables.by_sequence.values())
+    return [_job(tables, is_of_study=True), *by_sequence]
 
 
 def plot(results: str | os.PathLike[str], view: str = "overview", **series: str) -> Figure:

@@ -1,6 +1,7 @@
 """The report stage: tables in; figures, a LaTeX table and one page out."""
 
-import json
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from mcfruc.common.cores import available_cores
@@ -8,12 +9,13 @@ from mcfruc.common.crew import Crew
 from mcfruc.common.errors import Notify, Progress, ignore
 from mcfruc.report import charts
 from mcfruc.report.page.assembly import render_report
-from mcfruc.report.page.images import Image, picture_orders
+from mcfruc.report.page.images import Image, picture_jobs
 from mcfruc.report.page.summary import Summary, latex_table
 from mcfruc.report.sources import read_study
+from mcfruc.results.cache import Cache
+from mcfruc.results.cached_map import cached_map
 from mcfruc.results.folder import drafting
 from mcfruc.results.manifest import read_manifest
-from mcfruc.results.workshop import Workshop
 
 PAGE, TABLE = "report.html", "report_table.tex"
 
@@ -24,26 +26,32 @@ def write_report(
     """What `mcfruc report` does. Returns the path of the page."""
     folder = Path(folder)
     read_manifest(folder)  # Before the lock, which would make the folder.
-    with drafting(folder) as draft, Crew(available_cores(), (__name__,)) as crew:
-        write_plots_and_page(folder, draft.path, Workshop(crew, progress=progress))
+    with drafting(folder) as draft, Crew(available_cores(), (__name__,)) as pool:
+        write_plots_and_page(folder, draft.path, pool, progress=progress)
         draft.publish(outdates=("plots/",), notify=notify)
     return folder / PAGE
 
 
-def write_plots_and_page(source: Path, target: Path, workshop: Workshop) -> None:
+def write_plots_and_page(
+    source: Path,
+    target: Path,
+    pool: Crew,
+    cache: Cache | None = None,
+    progress: Progress = ignore,
+) -> None:
+    """Draw the tables in `source` into plots, the LaTeX table and the page in `target`."""
     study = read_study(source)
-    orders = [charts.study_order(study.tables), *charts.sequence_orders(study.tables)]
     (target / "plots").mkdir()
-    figures, pictures = [], {}
-    for files in workshop.make("Drawing", [*orders, *picture_orders(study)]):
-        for line in files.pop(charts.INDEX, b"").splitlines():
-            entry = json.loads(line)
-            figures.append(entry | {"image": Image.of(files[entry["file"]])})
+    figures = []
+    pictures: dict[str, Image] = {}
+    jobs = charts.chart_jobs(study.tables)
+    for chart in chain.from_iterable(cached_map(jobs, cache, pool, partial(progress, "Drawing"))):
+        files = chart.pop("files")
+        figures.append(chart | {"image": Image.of(files[chart["file"]])})
         for name, data in files.items():
-            if name.startswith("plots/"):
-                (target / name).write_bytes(data)
-            else:
-                pictures[name] = Image.of(data)
+            (target / name).write_bytes(data)
+    for (copies,) in cached_map(picture_jobs(study), cache, pool):
+        pictures |= {name: Image.of(data) for name, data in copies.items()}
     summary = Summary.of(study.tables)
     (target / TABLE).write_bytes(latex_table(summary).encode())
     (target / PAGE).write_bytes(render_report(study, summary, figures, pictures).encode())

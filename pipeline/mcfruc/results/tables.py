@@ -82,22 +82,22 @@ def _columns(name: str, further: Iterable[str]) -> list[str]:
     return [*columns[:place], *further, *columns[place:]]
 
 
-def row_bytes(name: str, rows: pd.DataFrame, further: tuple[str, ...] = ()) -> bytes:
-    """Some lines of NAME.csv."""
-    return csv_text(rows.reindex(columns=_columns(name, further)), header=False).encode()
+def csv_rows(name: str, rows: pd.DataFrame, further: tuple[str, ...] = ()) -> str:
+    """Format rows as lines of NAME.csv, without its header. `further` names a model's columns."""
+    return csv_text(rows.reindex(columns=_columns(name, further)), header=False)
 
 
-def append_rows(folder: Path, lines: Mapping[str, bytes], further: tuple[str, ...] = ()) -> None:
-    """Add to tables by their names, so that a long one is never whole in memory."""
+def append_rows(folder: Path, lines: Mapping[str, str], further: tuple[str, ...] = ()) -> None:
+    """Add lines to tables by their names, so that a long table is never whole in memory."""
     for name, rows in lines.items():
         with (folder / f"{name}.csv").open("ab") as file:
             header = "" if file.tell() else ",".join(_columns(name, further)) + "\n"
-            file.write(header.encode() + rows)
+            file.write((header + rows).encode())
 
 
 def write_table(folder: Path, name: str, rows: pd.DataFrame) -> None:
     (folder / f"{name}.csv").unlink(missing_ok=True)
-    append_rows(folder, {name: row_bytes(name, rows)})
+    append_rows(folder, {name: csv_rows(name, rows)})
 
 
 def read_table(folder: str | Path, name: str) -> pd.DataFrame:

@@ -22,8 +22,8 @@ from mcfruc.common.errors import InputError, McfrucError, MethodError
 from mcfruc.common.files import digest
 from mcfruc.measure.clip import Clip
 from mcfruc.measure.meter import Measurement, Reading, measure
+from mcfruc.results.cache import Cache, Entry
 from mcfruc.results.schema import DEFAULT_ENCODER
-from mcfruc.sweep.cache import Cache, Entry
 from mcfruc.video.ffmpeg import FFmpegError
 from mcfruc.video.sequence import Selection, Sequence
 

@@ -13,7 +13,7 @@ import cv2
 
 from mcfruc.common.errors import InputError, McfrucError, Notify, ignore
 from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
-from mcfruc.sweep import shared_disk
+from mcfruc.results import shared_disk
 from mcfruc.sweep.executors import Outcome, Workers, attempt
 
 _CONNECT_SECONDS = 10

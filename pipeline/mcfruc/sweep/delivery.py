@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mcfruc.sweep.cache import Cache, Entry
-from mcfruc.sweep.shared_disk import refresh
+from mcfruc.results.cache import Cache, Entry
+from mcfruc.results.shared_disk import refresh
 
 
 @dataclass(frozen=True)

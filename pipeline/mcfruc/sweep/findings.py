@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from mcfruc.common.errors import McfrucError
-from mcfruc.sweep import shared_disk
-from mcfruc.sweep.cache import Cache, Entry
+from mcfruc.results import shared_disk
+from mcfruc.results.cache import Cache, Entry
 from mcfruc.sweep.delivery import Parcel
 
 

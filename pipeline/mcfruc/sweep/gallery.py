@@ -10,7 +10,7 @@ import pandas as pd
 
 from mcfruc.measure.pictures import ERROR_SCALE, Pictures, png_files
 from mcfruc.results.names import series_stem
-from mcfruc.results.tables import append_rows, row_bytes
+from mcfruc.results.tables import append_rows, csv_rows
 from mcfruc.sweep.cells import Cell
 from mcfruc.sweep.findings import Findings
 from mcfruc.sweep.plan import Plan
@@ -75,4 +75,4 @@ def write_pictures(folder: Path, picks: list[Pick], findings: Findings) -> None:
         frame = pick.frame + result.plan.source.settings.start
         row |= {"distance": pick.cell.distance, "kind": pick.kind, "error_scale": ERROR_SCALE}
         rows.append(row | {"frame": frame, "value": pick.value})
-    append_rows(folder, {"pictures": row_bytes("pictures", pd.DataFrame(rows))})
+    append_rows(folder, {"pictures": csv_rows("pictures", pd.DataFrame(rows))})

@@ -12,7 +12,7 @@ from mcfruc.common.errors import Notify
 from mcfruc.common.version import __version__
 from mcfruc.results.manifest import Manifest, empty_manifest, read_manifest
 from mcfruc.results.schema import MEASURED, PICTURES
-from mcfruc.results.tables import append_rows, read_table, row_bytes
+from mcfruc.results.tables import append_rows, csv_rows, read_table
 from mcfruc.sweep.findings import Findings
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.tabulate import link_or_copy
@@ -117,7 +117,7 @@ def _carry_pictures(folder: Path, draft: Path, experiment: str) -> None:
     for picture in folder.glob("pictures/*"):
         if (name := f"pictures/{picture.name}") in named:
             link_or_copy(picture, draft / name)
-    append_rows(draft, {"pictures": row_bytes("pictures", rows)})
+    append_rows(draft, {"pictures": csv_rows("pictures", rows)})
 
 
 def _without_rate_and_phase(stream: str) -> str:

@@ -9,8 +9,8 @@ from pathlib import Path
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress
 from mcfruc.common.files import free_bytes, size_text
 from mcfruc.measure.meter import Measurement
+from mcfruc.results.cache import Cache
 from mcfruc.sweep import cost
-from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.cells import Cell
 from mcfruc.sweep.delivery import Delivery, deliver
 from mcfruc.sweep.executors import Outcome, Workers, is_out_of_space

@@ -2,8 +2,8 @@
 
 from functools import partial
 
+from mcfruc.results.cache import Cache
 from mcfruc.sweep import cost
-from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.cells import Cell, run_cell, run_first_pass, stage_clip
 from mcfruc.sweep.delivery import deliver
 from mcfruc.sweep.plan import Plan

@@ -7,8 +7,8 @@ import av
 
 from mcfruc.common.errors import InputError, Notify, suggest
 from mcfruc.common.files import digest, file_sha256
+from mcfruc.results.cache import Cache
 from mcfruc.results.names import file_stem
-from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.settings import Experiment, Settings
 from mcfruc.video.content import survey as surveying
 from mcfruc.video.content.survey import Survey, listed

@@ -5,17 +5,19 @@ import shutil
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mcfruc.common.crew import Crew
 from mcfruc.measure.meter import Columns, Sums
+from mcfruc.results.cached_map import Job, cached_map
 from mcfruc.results.names import file_stem
 from mcfruc.results.schema import MEASURED
-from mcfruc.results.tables import append_rows, row_bytes, write_table
-from mcfruc.results.workshop import Files, Shelf
+from mcfruc.results.tables import append_rows, csv_rows, write_table
 from mcfruc.sweep.cells import Cell
 from mcfruc.sweep.findings import Findings
 from mcfruc.sweep.plan import Plan, Row
@@ -96,7 +98,7 @@ def collect(plan: Plan, findings: Findings) -> list[Result]:
 
 
 def write_measurements(
-    folder: Path, results: list[Result], findings: Findings, shelf: Shelf, streams: bool = False
+    folder: Path, results: list[Result], findings: Findings, streams: bool = False
 ) -> None:
     """Add the rows of one sequence to the measured tables."""
     kept: dict[Cell, str] = {}
@@ -107,11 +109,12 @@ def write_measurements(
     names = [kept.get(result.row.cells[0], "") for result in results]
     start = results[0].plan.source.settings.start
     inputs = "measured", start, names, [(one.keys, one.rate, one.reading_keys) for one in results]
-    lines = shelf.get(inputs) or shelf.put(inputs, _lines(results, names, findings))
+    job = Job(inputs, [partial(_lines, results, names, findings)])
+    ((lines,),) = cached_map([job], findings.cache, Crew(1))
     append_rows(folder, lines)
 
 
-def _lines(results: list[Result], streams: list[str], findings: Findings) -> Files:
+def _lines(results: list[Result], streams: list[str], findings: Findings) -> dict[str, str]:
     parts: dict[str, list[Columns]] = defaultdict(list)
     for result, stream in zip(results, streams, strict=True):
         subject, sums = result.row.subject, result.sums(findings)
@@ -125,7 +128,7 @@ def _lines(results: list[Result], streams: list[str], findings: Findings) -> Fil
         for table in tables:
             own = subject.pool(table, result.plan.clip, sums)
             parts[table].append({**result.keys, **own, **further.get(table, {})})
-    return {table: row_bytes(table, _stacked(own)) for table, own in parts.items()}
+    return {table: csv_rows(table, _stacked(own)) for table, own in parts.items()}
 
 
 def _stacked(parts: list[Columns]) -> pd.DataFrame:

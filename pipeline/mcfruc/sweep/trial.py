@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 
 from mcfruc.measure.meter import Measurement
+from mcfruc.results.cache import Cache
 from mcfruc.sweep import cost
-from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.cells import Cell, run_cell
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.schedule import lacks_stream, missing_first_passes

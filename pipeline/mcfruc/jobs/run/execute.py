@@ -13,11 +13,11 @@ from mcfruc.codec.build import ffmpeg_build
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore
 from mcfruc.common.jit import announcing_compilation
 from mcfruc.jobs.run.finishing import write_results
+from mcfruc.results.cache import Cache
 from mcfruc.results.folder import CACHE, check_ownership, drafting
 from mcfruc.results.manifest import MANIFEST
 from mcfruc.results.schema import COLUMNS
 from mcfruc.results.tables import read_table
-from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.cluster import cluster_workers
 from mcfruc.sweep.executors import Workers, local_workers
 from mcfruc.sweep.gallery import pick_frames, picture_plan

@@ -5,9 +5,8 @@ from mcfruc.common.crew import Crew
 from mcfruc.common.files import digest
 from mcfruc.common.process import rarely_collecting
 from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
-from mcfruc.results.folder import CACHE, Draft
+from mcfruc.results.folder import Draft
 from mcfruc.results.manifest import Manifest, read_manifest, write_manifest
-from mcfruc.results.workshop import Shelf, Workshop
 from mcfruc.sweep.gallery import Pick, write_pictures
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.provenance import carry_over, describe
@@ -50,19 +49,17 @@ def write_results(
     if draft.is_published(stamp):
         return
     cores = min(experiment.jobs or available_cores(), available_cores())
-    with Crew(cores, ("mcfruc.fit.stage", "mcfruc.report.stage")) as crew:
-        crew.start(1)
-        shelf = Shelf(draft.folder / CACHE / "parts", draft.scratch)
+    with Crew(cores, ("mcfruc.fit.stage", "mcfruc.report.stage")) as pool:
         write_sequences(draft.path, plans)
         for own in results:
-            write_measurements(draft.path, own, sweep.findings, shelf, experiment.keep_streams)
+            write_measurements(draft.path, own, sweep.findings, experiment.keep_streams)
         for chosen in picks:
             write_pictures(draft.path, chosen, sweep.findings)
         # Importing Matplotlib and SciPy takes longer than a repeated run takes in all.
         from mcfruc.fit.stage import write_fits
         from mcfruc.report.stage import write_plots_and_page
 
-        workshop = Workshop(crew, shelf, sweep.progress)
-        write_fits(draft.path, draft.path, manifest, sweep.notify, workshop)
-        write_plots_and_page(draft.path, draft.path, workshop)
+        folder, cache = draft.path, sweep.cache
+        write_fits(folder, folder, manifest, pool, cache, sweep.notify, sweep.progress)
+        write_plots_and_page(folder, folder, pool, cache, sweep.progress)
     draft.publish(stamp, ("",), draft.outdated_tables(), sweep.notify)

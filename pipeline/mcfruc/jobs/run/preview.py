@@ -9,8 +9,8 @@ from mcfruc.common.errors import Notify, ignore
 from mcfruc.common.files import free_bytes, size_text
 from mcfruc.common.jit import announcing_compilation
 from mcfruc.jobs.run.execute import RunResult, checked_build, nothing_measured
+from mcfruc.results.cache import Cache
 from mcfruc.results.folder import CACHE
-from mcfruc.sweep.cache import Cache
 from mcfruc.sweep.executors import attempt, local_workers
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.runner import Sweep

@@ -12,9 +12,9 @@ import PIL.Image
 
 from mcfruc.common.files import file_sha256
 from mcfruc.report.sources import Study
+from mcfruc.results.cached_map import Job
 from mcfruc.results.moves import is_inside
 from mcfruc.results.schema import PICTURES
-from mcfruc.results.workshop import Files, Order
 
 LARGEST_PAGE = 24_000_000
 _LONGEST_SIDE = 720
@@ -47,17 +47,17 @@ def show_what_fits(groups: Iterable[Sequence[Image]], room: int) -> None:
             image.is_shown = room >= 0
 
 
-def picture_orders(study: Study) -> Iterator[Order]:
+def picture_jobs(study: Study) -> Iterator[Job]:
     """A picture that has been deleted is left out, as is a name that leads out of pictures/."""
     for _, rows in study.tables.of("pictures").groupby("sequence", sort=False):
         names = sorted(set(rows[list(PICTURES)].to_numpy().ravel()))
         paths = {name: study.folder / name for name in names if name.startswith("pictures/")}
         paths = {name: path for name, path in paths.items() if is_inside(name) and path.is_file()}
         hashes = {name: file_sha256(path) for name, path in paths.items()}
-        yield Order(("small pictures", hashes), [partial(_small_copies, paths)])
+        yield Job(("small pictures", hashes), [partial(_small_copies, paths)])
 
 
-def _small_copies(paths: dict[str, Path]) -> Files:
+def _small_copies(paths: dict[str, Path]) -> dict[str, bytes]:
     copies = {}
     for name, path in paths.items():
         with suppress(OSError), PIL.Image.open(path) as image:

@@ -21,6 +21,9 @@ class Cache:
     def _path(self, key: str, ending: str) -> Path:
         return self.root / "cells" / key[:2] / f"{key}{ending}"
 
+    def temporary_path(self) -> Path:
+        return self.scratch / secrets.token_hex(8)
+
     def get(self, key: str) -> Entry | None:
         """None if the entry is absent or damaged."""
         with suppress(OSError, ValueError, KeyError, TypeError):
