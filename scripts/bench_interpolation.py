@@ -15,9 +15,9 @@ import pandas as pd
 from interpolation_bench import cost, middlebury, quality
 from interpolation_bench.contenders import BASELINE, OURS, Command, contenders, ours
 from mcfruc.cli.console import notify
-from mcfruc.common.cores import available_cores
 from mcfruc.common.errors import InputError, McfrucError
 from mcfruc.common.files import make_folder
+from mcfruc.common.pool import available_cores
 from mcfruc.report.style import drawing, look, plain_log_ticks
 from mcfruc.video.finding.discovery import find_videos, sequence_names
 from mcfruc.video.finding.samples import sample_clips

@@ -14,7 +14,7 @@ import pytest
 
 from mcfruc import InputError, fit_results, run_experiment, write_report
 from mcfruc.common import version
-from mcfruc.common.crew import Crew
+from mcfruc.common.pool import ProcessPool
 from support import cli, real_lumas, save_y4m, tables_of, wait_until
 
 SMALL = {
@@ -34,7 +34,7 @@ def videos(tmp_path):
 @pytest.fixture
 def jobs(monkeypatch):
     """The sequence of each fit and each figure that is made; None for a figure of all."""
-    made, map_calls = [], Crew.map
+    made, map_calls = [], ProcessPool.map
 
     def noting(pool, calls):
         for call in calls:
@@ -42,7 +42,7 @@ def jobs(monkeypatch):
             made.extend([subject.keys.get("sequence")] if hasattr(subject, "keys") else [])
         return map_calls(pool, calls)
 
-    monkeypatch.setattr(Crew, "map", noting)
+    monkeypatch.setattr(ProcessPool, "map", noting)
     return made
 
 

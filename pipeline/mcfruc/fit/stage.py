@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcfruc.common.cores import available_cores
-from mcfruc.common.crew import Crew
 from mcfruc.common.errors import Notify, Progress, ignore
+from mcfruc.common.pool import ProcessPool, available_cores
 from mcfruc.fit import autocorrelation, checks, claims, findings
 from mcfruc.fit.analysis import Study, study
 from mcfruc.fit.bd_rate import between_encoders
@@ -42,7 +41,7 @@ def fit_results(
     """What `mcfruc fit` does. L and σΔ² stay as they were in this folder unless they are given."""
     folder = Path(folder)
     read_manifest(folder)  # Before the lock, which would make the folder.
-    with drafting(folder) as draft, Crew(available_cores(), (__name__,)) as pool:
+    with drafting(folder) as draft, ProcessPool(available_cores(), (__name__,)) as pool:
         manifest = read_manifest(folder)
         given = {"memory": memory, "displacement_variance": displacement_variance}
         if fixed := {name: value for name, value in given.items() if value is not None}:
@@ -57,7 +56,7 @@ def write_fits(
     source: Path,
     target: Path,
     manifest: Manifest,
-    pool: Crew,
+    pool: ProcessPool,
     cache: Cache | None = None,
     notify: Notify = ignore,
     progress: Progress = ignore,

@@ -4,9 +4,8 @@ from functools import partial
 from itertools import chain
 from pathlib import Path
 
-from mcfruc.common.cores import available_cores
-from mcfruc.common.crew import Crew
 from mcfruc.common.errors import Notify, Progress, ignore
+from mcfruc.common.pool import ProcessPool, available_cores
 from mcfruc.report import charts
 from mcfruc.report.page.assembly import render_report
 from mcfruc.report.page.images import Image, picture_jobs
@@ -26,7 +25,7 @@ def write_report(
     """What `mcfruc report` does. Returns the path of the page."""
     folder = Path(folder)
     read_manifest(folder)  # Before the lock, which would make the folder.
-    with drafting(folder) as draft, Crew(available_cores(), (__name__,)) as pool:
+    with drafting(folder) as draft, ProcessPool(available_cores(), (__name__,)) as pool:
         write_plots_and_page(folder, draft.path, pool, progress=progress)
         draft.publish(outdates=("plots/",), notify=notify)
     return folder / PAGE
@@ -35,7 +34,7 @@ def write_report(
 def write_plots_and_page(
     source: Path,
     target: Path,
-    pool: Crew,
+    pool: ProcessPool,
     cache: Cache | None = None,
     progress: Progress = ignore,
 ) -> None:

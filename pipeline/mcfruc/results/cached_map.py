@@ -9,9 +9,9 @@ from importlib import metadata
 from itertools import islice
 from typing import Any
 
-from mcfruc.common.crew import Crew
 from mcfruc.common.errors import ignore
 from mcfruc.common.files import digest
+from mcfruc.common.pool import ProcessPool
 from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
 from mcfruc.results.cache import Cache
 
@@ -32,7 +32,7 @@ class Job:
 def cached_map(
     jobs: Iterable[Job],
     cache: Cache | None,
-    pool: Crew,
+    pool: ProcessPool,
     progress: Callable[[float], None] = ignore,
 ) -> Iterator[list[Any]]:
     """Yield the results of each job's calls, in order. Without a cache, every call is made."""

@@ -13,8 +13,8 @@ from typing import Any
 import cv2
 
 from mcfruc.common import cancel
-from mcfruc.common.cores import available_cores
 from mcfruc.common.errors import InputError, McfrucError
+from mcfruc.common.pool import available_cores
 
 MOST_JOBS = 4096
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcfruc.common.crew import Crew
+from mcfruc.common.pool import ProcessPool
 from mcfruc.measure.meter import Columns, Sums
 from mcfruc.results.cached_map import Job, cached_map
 from mcfruc.results.names import file_stem
@@ -110,7 +110,7 @@ def write_measurements(
     start = results[0].plan.source.settings.start
     inputs = "measured", start, names, [(one.keys, one.rate, one.reading_keys) for one in results]
     job = Job(inputs, [partial(_lines, results, names, findings)])
-    ((lines,),) = cached_map([job], findings.cache, Crew(1))
+    ((lines,),) = cached_map([job], findings.cache, ProcessPool(1))
     append_rows(folder, lines)
 
 

@@ -1,8 +1,7 @@
 """What follows measuring: tables, fits and the report, moved into the results folder together."""
 
-from mcfruc.common.cores import available_cores
-from mcfruc.common.crew import Crew
 from mcfruc.common.files import digest
+from mcfruc.common.pool import ProcessPool, available_cores
 from mcfruc.common.process import rarely_collecting
 from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
 from mcfruc.results.folder import Draft
@@ -49,7 +48,7 @@ def write_results(
     if draft.is_published(stamp):
         return
     cores = min(experiment.jobs or available_cores(), available_cores())
-    with Crew(cores, ("mcfruc.fit.stage", "mcfruc.report.stage")) as pool:
+    with ProcessPool(cores, ("mcfruc.fit.stage", "mcfruc.report.stage")) as pool:
         write_sequences(draft.path, plans)
         for own in results:
             write_measurements(draft.path, own, sweep.findings, experiment.keep_streams)

@@ -4,10 +4,10 @@ import time
 from dataclasses import dataclass
 from functools import partial
 
-from mcfruc.common.cores import available_cores
 from mcfruc.common.errors import Notify, ignore
 from mcfruc.common.files import free_bytes, size_text
 from mcfruc.common.jit import announcing_compilation
+from mcfruc.common.pool import available_cores
 from mcfruc.jobs.run.execute import RunResult, checked_build, nothing_measured
 from mcfruc.results.cache import Cache
 from mcfruc.results.folder import CACHE

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from mcfruc.common import values
 from mcfruc.common.arrays import Picture
-from mcfruc.common.cores import available_cores
+from mcfruc.common.pool import available_cores
 from mcfruc.fruc.methods import Method
 from mcfruc.fruc.protocol import Interpolator
 from mcfruc.jobs.upconversion.neighbours import Key, windows
