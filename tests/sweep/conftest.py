@@ -10,15 +10,16 @@ import pytest
 def stale_cache(monkeypatch):
     """NFS at its worst: each thread is a machine that never forgets a failed look-up in the cache.
 
-    Returns the remembered failures.
+    Returns the paths that were looked up.
     """
-    missed = set()
+    missed, seen = set(), set()
 
     def remembering(look_up):
         def stale(path, *args, **options):
             if ".cache/cells/" not in str(path):
                 return look_up(path, *args, **options)
             memory = threading.get_ident(), str(path)
+            seen.add(str(path))
             try:
                 if memory in missed:
                     raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
@@ -31,4 +32,4 @@ def stale_cache(monkeypatch):
 
     monkeypatch.setattr(os, "stat", remembering(os.stat))
     monkeypatch.setattr(Path, "open", remembering(Path.open))
-    return missed
+    return seen

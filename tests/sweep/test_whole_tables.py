@@ -39,9 +39,9 @@ def run(video, tmp_path):
 
 def test_remembered_failed_look_ups_change_no_table_stream_or_version(run, request):
     fresh = run("fresh")
-    missed = request.getfixturevalue("stale_cache")
+    looked_up = request.getfixturevalue("stale_cache")
     assert run(jobs=2) == fresh
-    assert missed
+    assert looked_up
     assert sum(name.endswith(".264") for name in fresh) == 4
 
 

@@ -24,6 +24,7 @@ from mcfruc.measure.clip import Clip
 from mcfruc.measure.meter import Measurement, Reading, measure
 from mcfruc.results.cache import Cache, Entry
 from mcfruc.results.schema import DEFAULT_ENCODER
+from mcfruc.sweep.store import CacheItem, TaskResult
 from mcfruc.video.ffmpeg import FFmpegError
 from mcfruc.video.sequence import Selection, Sequence
 
@@ -146,10 +147,12 @@ def _encoding_folder(cache: Cache) -> Iterator[Path]:
             raise
 
 
-def run_first_pass(cell: Cell, cache: Cache) -> None:
+def run_first_pass(cell: Cell, cache: Cache) -> TaskResult:
+    """Run the first pass that all rates of the cell share."""
     _check_encoder(cell)
     with _encoding_folder(cache) as folder:
-        cache.put(cell.first_pass_key, {}, _first_pass(cell, folder))
+        statistics = _first_pass(cell, folder).replace(cache.temporary_path())
+    return TaskResult([CacheItem(cell.first_pass_key, {}, statistics)])
 
 
 def _first_pass(cell: Cell, folder: Path) -> Path:
@@ -165,11 +168,12 @@ def _fetch_statistics(cell: Cell, cache: Cache, target: Path) -> None:
             _first_pass(cell, folder).replace(target)
 
 
-def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) -> dict[str, str]:
-    """Store the stream and each reading. A stream that is already stored is only decoded.
+def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) -> TaskResult:
+    """Encode and measure a cell. A stream that the cache holds is only decoded.
 
-    Returns why a user's method failed, by the key of each reading that is missing for it.
+    The result's value says why a user's method failed, by the key of each reading that it lost.
     """
+    items: list[CacheItem] = []
     if cell.rate is None:
         readings = measure(cell.clip, cell.keys, None, measurements)
     elif stream := cache.file(cell.stream_key):
@@ -177,14 +181,15 @@ def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) ->
     elif "refused" in (cache.get(cell.stream_key) or {}):
         readings = []
     else:
-        readings = _encode_and_measure(cell, cell.rate, measurements, cache)
+        encoded, readings = _encode_and_measure(cell, cell.rate, measurements, cache)
+        items.append(encoded)
     failures = {}
     for measurement, reading in zip(measurements, readings, strict=False):
         if isinstance(reading, MethodError):
             failures[cell.reading_key(measurement)] = str(reading)
         else:
-            cache.put(cell.reading_key(measurement), reading)
-    return failures
+            items.append(CacheItem(cell.reading_key(measurement), reading))
+    return TaskResult(items, failures)
 
 
 def _measure_stream(
@@ -196,7 +201,7 @@ def _measure_stream(
 
 def _encode_and_measure(
     cell: Cell, rate: Pass, measurements: tuple[Measurement, ...], cache: Cache
-) -> list[Reading | MethodError]:
+) -> tuple[CacheItem, list[Reading | MethodError]]:
     _check_encoder(cell)
     with _encoding_folder(cache) as folder:
         if cell.has_first_pass:
@@ -204,8 +209,7 @@ def _encode_and_measure(
         try:
             stream = cell.coder.run(rate, cell.lumas(), folder)
         except RateTooLowError as refusal:
-            cache.put(cell.stream_key, {"refused": str(refusal)})
-            return []
+            return CacheItem(cell.stream_key, {"refused": str(refusal)}), []
         # The stream is stored only once its decode has shown every frame to be there.
         try:
             facts: Entry = cell.coder.facts(stream)
@@ -215,5 +219,4 @@ def _encode_and_measure(
         except McfrucError as error:
             problem = f"exited with code 0, but failed: {error}"
             raise FFmpegError(problem, cell.commands[-1], "") from error
-        cache.put(cell.stream_key, facts, stream)
-    return readings
+        return CacheItem(cell.stream_key, facts, stream.replace(cache.temporary_path())), readings

@@ -12,8 +12,8 @@ from mcfruc.measure.pictures import ERROR_SCALE, Pictures, png_files
 from mcfruc.results.names import series_stem
 from mcfruc.results.tables import append_rows, csv_rows
 from mcfruc.sweep.cells import Cell
-from mcfruc.sweep.findings import Findings
 from mcfruc.sweep.plan import Plan
+from mcfruc.sweep.store import ResultStore
 from mcfruc.sweep.tabulate import Result
 
 
@@ -39,11 +39,11 @@ class Pick:
         return self.cell.reading_key(self.pictures)
 
 
-def pick_frames(results: list[Result], findings: Findings) -> Iterator[Pick]:
+def pick_frames(results: list[Result], store: ResultStore) -> Iterator[Pick]:
     """Each series' median and worst frame, over all its distances and rates, for one sequence."""
     frames = defaultdict(list)
     for result in results:
-        row, sums = result.row, result.sums(findings)
+        row, sums = result.row, result.sums(store)
         errors = row.subject.frame_errors(result.plan.clip, sums)
         for frame, error in zip(sums.frames["frame"].tolist(), errors.tolist(), strict=True):
             if np.isfinite(error):
@@ -60,10 +60,10 @@ def picture_plan(picks: list[Pick]) -> Plan:
     return replace(picks[0].result.plan, rows=[], further=further)
 
 
-def write_pictures(folder: Path, picks: list[Pick], findings: Findings) -> None:
+def write_pictures(folder: Path, picks: list[Pick], store: ResultStore) -> None:
     rows = []
     for pick in picks:
-        if (reading := findings.entry_unless_failed(pick.key)) is None:
+        if (reading := store.entry_unless_failed(pick.key)) is None:
             continue
         result = pick.result
         row = {**result.keys, **result.rate, "experiment": result.row.subject.experiment}

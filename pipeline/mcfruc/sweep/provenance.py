@@ -13,8 +13,8 @@ from mcfruc.common.version import __version__
 from mcfruc.results.manifest import Manifest, empty_manifest, read_manifest
 from mcfruc.results.schema import MEASURED, PICTURES
 from mcfruc.results.tables import append_rows, csv_rows, read_table
-from mcfruc.sweep.findings import Findings
 from mcfruc.sweep.plan import Plan
+from mcfruc.sweep.store import ResultStore
 from mcfruc.sweep.tabulate import link_or_copy
 from mcfruc.video.finding.discovery import printable
 
@@ -22,7 +22,7 @@ _LIBRARIES = ("av", "numba", "numpy", "pandas", "scipy", "matplotlib")
 _PER_EXPERIMENT = ("settings", "commands", "notices")
 
 
-def describe(plans: list[Plan], findings: Findings) -> Manifest:
+def describe(plans: list[Plan], store: ResultStore) -> Manifest:
     manifest = empty_manifest()
     versions: dict[str, set[str]] = {}
     for plan in plans:
@@ -49,7 +49,7 @@ def describe(plans: list[Plan], findings: Findings) -> Manifest:
             for section, entry in zip(_PER_EXPERIMENT, entries, strict=True):
                 manifest[section].setdefault(experiment, {})[name] = entry
             for cell in cells:
-                if version := (findings.entry_unless_failed(cell.stream_key) or {}).get("version"):
+                if version := (store.entry_unless_failed(cell.stream_key) or {}).get("version"):
                     versions.setdefault(cell.encoder, set()).add(version)
     manifest["tools"] = {
         "mcfruc": __version__,

@@ -12,13 +12,12 @@ from mcfruc.measure.meter import Measurement
 from mcfruc.results.cache import Cache
 from mcfruc.sweep import cost
 from mcfruc.sweep.cells import Cell
-from mcfruc.sweep.delivery import Delivery, deliver
 from mcfruc.sweep.executors import Outcome, Workers, is_out_of_space
-from mcfruc.sweep.findings import Findings
 from mcfruc.sweep.plan import Plan, make_plan
 from mcfruc.sweep.schedule import Promises, lacks_stream, tasks_of
 from mcfruc.sweep.settings import Settings
 from mcfruc.sweep.sources import Source, inspect
+from mcfruc.sweep.store import ResultStore, TaskResult
 from mcfruc.sweep.tasks import Task, run_tasks
 
 
@@ -34,8 +33,8 @@ class Sweep:
     failed: list[str] = field(default_factory=list)
 
     @cached_property
-    def findings(self) -> Findings:
-        return Findings(self.cache)
+    def store(self) -> ResultStore:
+        return ResultStore(self.cache)
 
     def _no_room(self, problem: object) -> McfrucError:
         return McfrucError(
@@ -43,15 +42,15 @@ class Sweep:
             "tables and finished cells are kept. Make room, and run the same command again."
         )
 
-    def _run(self, tasks: list[Task]) -> Iterator[tuple[Task, Outcome | None]]:
-        """As `run_tasks`, but each delivery is stored before the tasks that wait for it start."""
+    def _run(self, tasks: list[Task], keep: bool = True) -> Iterator[tuple[Task, Outcome | None]]:
+        """Run tasks, and store each one's entries before the tasks that wait for it start."""
         for task, outcome in run_tasks(tasks, self.workers):
-            if not (outcome and isinstance(outcome.value, Delivery)):
+            if not (outcome and isinstance(outcome.value, TaskResult)):
                 yield task, outcome
                 continue
             try:
-                for parcel in outcome.value.parcels:
-                    self.findings.receive(parcel)
+                for item in outcome.value.items if keep else ():
+                    self.store.put(item)
             except OSError as error:
                 if is_out_of_space(error):
                     raise self._no_room(error) from error
@@ -70,13 +69,13 @@ class Sweep:
         tasks = []
         for path, (name, settings) in videos.items():
             work = partial(
-                inspect, path.absolute(), name, replace(settings, methods=()), store=store
+                inspect, path.absolute(), name, replace(settings, methods=()), self.cache
             )
             shared = (path.absolute(), self.cache.scratch) if store and path.exists() else ()
-            tasks.append(Task(name, partial(deliver, work, self.cache), shared))
+            tasks.append(Task(name, work, shared))
         outcomes = {}
         self.progress("Reading", 0)
-        for task, outcome in self._run(tasks):
+        for task, outcome in self._run(tasks, store):
             outcomes[task] = outcome
             self.progress("Reading", len(outcomes) / len(tasks))
         plans = []
@@ -136,13 +135,13 @@ class Sweep:
     def _account_for(self, task: Task, outcome: Outcome | None, promised: list[str]) -> None:
         """Report a failure, and note which entries it excuses."""
         if outcome is None:  # The task before it has been reported.
-            self.findings.failed_keys.update(promised)
+            self.store.failed_keys.update(promised)
         elif outcome.problem:
             self._record(task, outcome)
-            self.findings.failed_keys.update(promised)
+            self.store.failed_keys.update(promised)
         elif method_failures := outcome.value:
             self._record(task, Outcome(problem="\n".join(method_failures.values())))
-            self.findings.failed_keys.update(method_failures)
+            self.store.failed_keys.update(method_failures)
 
     def check_room(self, plans: list[Plan], pictures: bool) -> None:
         needed, free = self.disk_bytes(plans, pictures), free_bytes(self.cache.root)

@@ -5,7 +5,6 @@ from functools import partial
 from mcfruc.results.cache import Cache
 from mcfruc.sweep import cost
 from mcfruc.sweep.cells import Cell, run_cell, run_first_pass, stage_clip
-from mcfruc.sweep.delivery import deliver
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.tasks import Task
 
@@ -36,7 +35,7 @@ def tasks_of(plan: Plan, pending: cost.Pending, cache: Cache) -> Promises:
     first_passes = {
         key: Task(
             f"{source.name} ({cell.placement}, first pass)",
-            partial(deliver, partial(run_first_pass, cell), cache),
+            partial(run_first_pass, cell, cache),
             shared,
             staging,
             cost.first_pass(cell),
@@ -51,7 +50,7 @@ def tasks_of(plan: Plan, pending: cost.Pending, cache: Cache) -> Promises:
             after = first_passes.get(cell.first_pass_key, staging)
             keys.append(cell.stream_key)
             seconds += cost.encoding(cell)
-        work = partial(deliver, partial(run_cell, cell, tuple(measurements)), cache)
+        work = partial(run_cell, cell, tuple(measurements), cache)
         cells[Task(f"{source.name} ({cell})", work, shared, after, seconds)] = keys
     # The longest first, so that the workers finish together.
     ordered = sorted(cells.items(), key=lambda item: -item[0].cost)

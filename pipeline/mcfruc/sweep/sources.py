@@ -10,6 +10,7 @@ from mcfruc.common.files import digest, file_sha256
 from mcfruc.results.cache import Cache
 from mcfruc.results.names import file_stem
 from mcfruc.sweep.settings import Experiment, Settings
+from mcfruc.sweep.store import CacheItem, TaskResult
 from mcfruc.video.content import survey as surveying
 from mcfruc.video.content.survey import Survey, listed
 from mcfruc.video.finding.discovery import DATA, find_videos, printable, sequence_names
@@ -93,8 +94,8 @@ def as_files(
     return videos
 
 
-def inspect(path: Path, name: str, settings: Settings, cache: Cache, store: bool) -> Source:
-    """Open and survey a video. The survey is cached under the hash of the file's bytes."""
+def inspect(path: Path, name: str, settings: Settings, cache: Cache) -> TaskResult:
+    """Open and survey a video, as a Source. The survey's key holds the hash of the file's bytes."""
     before = _state(path)
     sequence = settings.open(path)
     width, height = sequence.selected_size(settings.selection)
@@ -107,9 +108,8 @@ def inspect(path: Path, name: str, settings: Settings, cache: Cache, store: bool
     survey = Survey(**entry) if entry else surveying.survey(sequence, settings.selection)
     if _state(path) != before:
         raise InputError(f"{path}: it is still being written. Run again when it is complete.")
-    if store and not entry:
-        cache.put(key, asdict(survey))
-    return Source(name, settings, sequence, survey, sha256)
+    items = [] if entry else [CacheItem(key, asdict(survey))]
+    return TaskResult(items, Source(name, settings, sequence, survey, sha256))
 
 
 def _sha256(path: Path) -> str:

@@ -19,8 +19,8 @@ from mcfruc.results.names import file_stem
 from mcfruc.results.schema import MEASURED
 from mcfruc.results.tables import append_rows, csv_rows, write_table
 from mcfruc.sweep.cells import Cell
-from mcfruc.sweep.findings import Findings
 from mcfruc.sweep.plan import Plan, Row
+from mcfruc.sweep.store import ResultStore
 
 _RATE_TOLERANCE = 0.25
 
@@ -38,8 +38,8 @@ class Result:
         measurements = self.row.subject.measurements
         return [[cell.reading_key(one) for one in measurements] for cell in self.row.cells]
 
-    def sums(self, findings: Findings) -> Sums:
-        return Sums.of([list(map(findings.entry, phase)) for phase in self.reading_keys])
+    def sums(self, store: ResultStore) -> Sums:
+        return Sums.of([list(map(store.entry, phase)) for phase in self.reading_keys])
 
     @property
     def keys(self) -> dict[str, Any]:
@@ -64,9 +64,9 @@ class Result:
         return {"bpp": bpp, "kbps": kbps, "target_kbps": self.row.target_kbps}
 
 
-def _result(plan: Plan, row: Row, findings: Findings) -> Result | None:
+def _result(plan: Plan, row: Row, store: ResultStore) -> Result | None:
     """None if one of the row's phases is skipped with a notice, or was reported as failed."""
-    find = findings.entry_unless_failed
+    find = store.entry_unless_failed
     streams = {cell: find(cell.stream_key) for cell in row.cells if cell.rate}
     for cell, stream in streams.items():
         if stream and "refused" in stream:
@@ -77,12 +77,12 @@ def _result(plan: Plan, row: Row, findings: Findings) -> Result | None:
     return result if all(streams.values()) and all(map(find, keys)) else None
 
 
-def collect(plan: Plan, findings: Findings) -> list[Result]:
+def collect(plan: Plan, store: ResultStore) -> list[Result]:
     """The rows that have all their phases. Refused and missed rates become notices of the plan.
 
     Raises McfrucError if a row is neither measured, nor skipped, nor failed.
     """
-    results = [result for row in plan.rows if (result := _result(plan, row, findings))]
+    results = [result for row in plan.rows if (result := _result(plan, row, store))]
     misses = {
         result.row.cells: (result.rate["bpp"] or 0) / result.row.target_bpp - 1
         for result in results
@@ -98,26 +98,26 @@ def collect(plan: Plan, findings: Findings) -> list[Result]:
 
 
 def write_measurements(
-    folder: Path, results: list[Result], findings: Findings, streams: bool = False
+    folder: Path, results: list[Result], store: ResultStore, streams: bool = False
 ) -> None:
     """Add the rows of one sequence to the measured tables."""
     kept: dict[Cell, str] = {}
     for result in results if streams else ():
         for cell in result.row.cells:
             if cell not in kept:
-                kept[cell] = _keep_stream(folder, result.plan, cell, findings)
+                kept[cell] = _keep_stream(folder, result.plan, cell, store)
     names = [kept.get(result.row.cells[0], "") for result in results]
     start = results[0].plan.source.settings.start
     inputs = "measured", start, names, [(one.keys, one.rate, one.reading_keys) for one in results]
-    job = Job(inputs, [partial(_lines, results, names, findings)])
-    ((lines,),) = cached_map([job], findings.cache, ProcessPool(1))
+    job = Job(inputs, [partial(_lines, results, names, store)])
+    ((lines,),) = cached_map([job], store.cache, ProcessPool(1))
     append_rows(folder, lines)
 
 
-def _lines(results: list[Result], streams: list[str], findings: Findings) -> dict[str, str]:
+def _lines(results: list[Result], streams: list[str], store: ResultStore) -> dict[str, str]:
     parts: dict[str, list[Columns]] = defaultdict(list)
     for result, stream in zip(results, streams, strict=True):
-        subject, sums = result.row.subject, result.sums(findings)
+        subject, sums = result.row.subject, result.sums(store)
         pooled, per_frame, *_ = tables = MEASURED[subject.experiment]
         frames = sums.frames["frame"]
         further: dict[str, dict[str, Any]] = {
@@ -160,14 +160,14 @@ def write_sequences(folder: Path, plans: list[Plan]) -> None:
     write_table(folder, "sequences", pd.DataFrame(rows))
 
 
-def _keep_stream(folder: Path, plan: Plan, cell: Cell, findings: Findings) -> str:
+def _keep_stream(folder: Path, plan: Plan, cell: Cell, store: ResultStore) -> str:
     if cell.rate is None:
         return ""
     stem, phase = file_stem(plan.source.name), f"_phase{cell.phase}" if cell.phase else ""
     rate = f"{cell.rate.kbps}kbps" if cell.rate.qp is None else f"qp{cell.rate.qp}"
     place = f"{cell.structure}{cell.distance}_{rate}{phase}"
     name = f"streams/{stem}_{place}{cell.coder.encoder.ending}"
-    if (stream := findings.file_unless_failed(cell.stream_key)) is None:
+    if (stream := store.file_unless_failed(cell.stream_key)) is None:
         return ""
     if not (folder / name).exists():  # It may have been carried over.
         link_or_copy(stream, folder / name)

@@ -123,7 +123,7 @@ def _execute_once(experiment: Experiment, notify: Notify, progress: Progress) ->
             results = [own for plan in plans if (own := _results(sweep, plan))]
             if not results:
                 raise nothing_measured(sweep)
-            picks = [list(pick_frames(r, sweep.findings)) for r in results if experiment.pictures]
+            picks = [list(pick_frames(r, sweep.store)) for r in results if experiment.pictures]
             sweep.run([picture_plan(own) for own in picks if own], "Taking pictures")
         write_results(experiment, draft, sweep, plans, results, picks)
     return RunResult(out, tuple(sweep.refused), tuple(sorted(sweep.failed)))
@@ -131,7 +131,7 @@ def _execute_once(experiment: Experiment, notify: Notify, progress: Progress) ->
 
 def _results(sweep: Sweep, plan: Plan) -> list[Result]:
     told = len(plan.notices)
-    results = collect(plan, sweep.findings)
+    results = collect(plan, sweep.store)
     for notice in plan.notices[told:]:
         sweep.notify(f"{plan.source.name}: {notice}")
     return results

@@ -17,7 +17,7 @@ from mcfruc.sweep.tabulate import Result, write_measurements, write_sequences
 def _make_manifest(
     experiment: Experiment, sweep: Sweep, plans: list[Plan], earlier: Manifest
 ) -> Manifest:
-    manifest = describe(plans, sweep.findings)
+    manifest = describe(plans, sweep.store)
     manifest |= {"refused": sweep.refused, "failed": sorted(sweep.failed), "fit": experiment.fixed}
     for key, value in earlier["fit"].items():
         if key not in manifest["fit"]:
@@ -51,9 +51,9 @@ def write_results(
     with ProcessPool(cores, ("mcfruc.fit.stage", "mcfruc.report.stage")) as pool:
         write_sequences(draft.path, plans)
         for own in results:
-            write_measurements(draft.path, own, sweep.findings, experiment.keep_streams)
+            write_measurements(draft.path, own, sweep.store, experiment.keep_streams)
         for chosen in picks:
-            write_pictures(draft.path, chosen, sweep.findings)
+            write_pictures(draft.path, chosen, sweep.store)
         # Importing Matplotlib and SciPy takes longer than a repeated run takes in all.
         from mcfruc.fit.stage import write_fits
         from mcfruc.report.stage import write_plots_and_page
