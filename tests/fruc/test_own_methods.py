@@ -1,6 +1,5 @@
 """A researcher's own interpolator, through every door."""
 
-import pickle
 import threading
 import time
 from functools import partial
@@ -14,7 +13,6 @@ import mcfruc
 from mcfruc import InputError, McfrucError, run_experiment
 from mcfruc.fruc.baselines import Blend
 from mcfruc.fruc.methods import parse_methods
-from mcfruc.sweep.settings import Experiment
 from support import cli, encoder_calls, ffmpeg_wrapper, read_lumas, real_lumas
 
 SMALL = {"only": "fruc", "factors": "2,3", "qp": 30, "frames": 13}
@@ -47,7 +45,8 @@ def test_returning_first_scores_as_repeat_and_an_edit_reruns_only_that(tmp_path,
     file.write_text(HOLD.replace("return first", "return second"))
     after = errors(run())
     assert after["hold"] != after["repeat"] == before["repeat"]
-    assert len(set((tmp_path / "o/.cache").rglob("*.json")) - entries) == 4  # One for each cell.
+    # A reading for each cell, the measured tables, and one fit.
+    assert len(set((tmp_path / "o/.cache").rglob("*.json")) - entries) == 4 + 2
     assert len(encoder_calls(tmp_path)) == 2
 
 
@@ -110,7 +109,7 @@ def test_a_wrong_answer_fails_its_own_rows_alone(tmp_path, clip, body, message):
     method = f"{tmp_path}/mine.py:bad"
     result = run_experiment(clip, tmp_path / "o", methods=["blend", method], **SMALL)
     assert len(result.failed) == 4
-    assert all(message in failure and "foreign.py" not in failure for failure in result.failed)
+    assert all(message in failure and "user_methods.py" not in failure for failure in result.failed)
     assert list(result.tables["fruc"]["method"]) == ["blend"] * 4
     with pytest.raises(McfrucError, match="The method bad"):
         list(mcfruc.upconvert(real_lumas(3, (96, 80)), method=method))
@@ -209,12 +208,8 @@ def own_folder(folder, late, style):
 def test_a_method_never_runs_with_the_module_of_another_or_an_earlier_edit(tmp_path, clip, style):
     one, other = own_folder(tmp_path / "v1", 0, style), own_folder(tmp_path / "v2", 1, style)
     run = partial(run_experiment, clip, tmp_path / "o", bpp="none", only="fruc", frames=7)
-    with pytest.raises(InputError, match="Two modules are called 'model'"):
-        run(methods=[one, other])
     early, late = errors(run(methods=one))["v1"], errors(run(methods=other))["v2"]
     assert early != late
-
-    (tmp_path / "v1/run.py").write_text("def v1(a, b, t): return a")  # Its model.py lies unused.
     assert dict(errors(run(methods=[one, other]))) == {"v1": early, "v2": late}
     own_folder(tmp_path / "v2", 0, style)
     assert errors(run(methods=other))["v2"] == early
@@ -232,16 +227,6 @@ def test_an_edit_behind_a_package_and_new_weights_are_noticed(tmp_path, clip, mo
         Path("w").write_text(weights)
         found.append(errors(run_experiment(clip, "o", methods="pk:fade", **SMALL))["fade"])
     assert found[0] == found[2] != found[1]
-
-
-def test_a_class_is_made_once_for_a_run_also_from_copies_that_a_worker_gets(tmp_path):
-    (tmp_path / "mine.py").write_text("class Net:\n    def __call__(self, a, b, t): return a")
-    config = tmp_path / "e.toml"
-    config.write_text("methods='mine.py:Net'\n[sequences.a]\nmethods='mine.py:Net'")
-    run, later = (Experiment.load(config, {}) for _ in range(2))
-    sent = [pickle.dumps(run.settings(name).methods[0].code) for name in "aab"]
-    made = [pickle.loads(copy).load() for copy in sent]
-    assert made[0] is made[1] is made[2] is not later.settings("a").methods[0].code.load()
 
 
 def test_only_a_built_in_method_has_its_name():

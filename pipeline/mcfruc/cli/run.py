@@ -1,5 +1,6 @@
 """`mcfruc run`."""
 
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -95,12 +96,13 @@ def run(
     if dry_run:
         from mcfruc.jobs.run.preview import preview
 
-        found = preview(experiment, notify)
+        with closing(experiment):
+            found = preview(experiment, notify)
         print_table(("sequence", "cell", "measurements", "state"), found.cells)
         notify(found.summary)
         result = found.result
     else:
-        with progress_bar() as progress:
+        with closing(experiment), progress_bar() as progress:
             result = execute(experiment, notify, progress)
         print_summary(result.out)
         notify(f"Tables and plots are in {result.out}. Start with {result.out / 'report.html'}.")

@@ -12,10 +12,10 @@ from typing import Any
 from mcfruc.common import values
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, suggest
-from mcfruc.fruc.foreign import Foreign
+from mcfruc.fruc.method_process import MethodFile
 from mcfruc.fruc.names import METHODS
 from mcfruc.fruc.protocol import Interpolator, Traits
-from mcfruc.fruc.user_code import Code, LiveObject, SourceFile
+from mcfruc.fruc.user_methods import InMemoryMethod
 
 MethodLike = str | Callable[..., Any] | Interpolator[Any]
 
@@ -27,7 +27,7 @@ class Method:
     """Parsing one runs none of its code. It can be sent to another machine."""
 
     name: str
-    code: Code | None = None
+    code: MethodFile | InMemoryMethod | None = None
     """None if it is built in."""
     _token: str = field(default_factory=lambda: secrets.token_hex(8), compare=False, repr=False)
 
@@ -39,7 +39,7 @@ class Method:
         if not isinstance(value, str | os.PathLike):
             if not callable(value) and not hasattr(value, "between"):
                 raise InputError(f"{where}: '{value}' is no name of a method, and no function.")
-            live = LiveObject(value)
+            live = InMemoryMethod(value)
             return cls(name or live.name, live)
         place, colon, attribute = str(value).strip().rpartition(":")
         if not colon:
@@ -49,11 +49,11 @@ class Method:
             return cls(attribute)
         if not place or not attribute.isidentifier():
             raise InputError(f"{where}: '{value}' names no function. {_OWN_METHOD}")
-        return cls(name or attribute, SourceFile(place, attribute, folder.absolute()))
+        return cls(name or attribute, MethodFile(place, attribute, folder.absolute()))
 
     def __str__(self) -> str:
         """As an experiment file beside its code would spell it."""
-        return str(self.code) if isinstance(self.code, SourceFile) else self.name
+        return str(self.code) if isinstance(self.code, MethodFile) else self.name
 
     @property
     def passes_for_built_in(self) -> bool:
@@ -67,12 +67,21 @@ class Method:
         if self.code is None:
             built_in: Interpolator[Any] = resolve_name(METHODS[self.name])()
             return built_in
-        return Foreign(self.name, self.code.load())
+        return self.code.load(self.name)
+
+    def check(self) -> None:
+        """Raise InputError if the method cannot be loaded."""
+        _ = self.traits
+
+    def close(self) -> None:
+        """End the method's process, if it has one."""
+        if self.code:
+            self.code.close()
 
     @cached_property
     def traits(self) -> Traits:
-        loaded = self.load()
-        return loaded.traits if isinstance(loaded, Foreign) else Traits.of(loaded)
+        """Load the method, and read what it says about itself. Raises InputError if it cannot."""
+        return self.code.traits(self.name) if self.code else Traits.of(self.load())
 
     def between(
         self, loaded: Interpolator[Any], keys: Sequence[Any], factor: int, positions: Sequence[int]
@@ -85,8 +94,8 @@ class Method:
     @cached_property
     def version(self) -> tuple[str, ...]:
         """For cache keys. Code that has no fingerprint is never taken for the same."""
-        code = "" if self.code is None else self.code.fingerprint or self._token
-        return code, self.traits.version
+        version = self.traits.version  # This loads the method, which finds its files.
+        return "" if self.code is None else self.code.fingerprint or self._token, version
 
 
 def parse_methods(value: Any, where: str, folder: Path = Path()) -> tuple[Method, ...]:

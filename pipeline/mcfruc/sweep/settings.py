@@ -14,7 +14,6 @@ from mcfruc.common import values
 from mcfruc.common.errors import InputError
 from mcfruc.common.files import checked_keys, read_toml
 from mcfruc.fruc.methods import Method, parse_methods
-from mcfruc.fruc.user_code import one_run
 from mcfruc.measure.estimators import ESTIMATORS
 from mcfruc.measure.metrics import METRICS
 from mcfruc.results.schema import DEFAULT_ENCODER
@@ -180,10 +179,14 @@ class Experiment:
     """By name. If there are any, they stand in place of `paths`."""
 
     @classmethod
-    @one_run()
     def load(cls, config: Path | None, flags: Mapping[str, Any]) -> "Experiment":
         from_flags = parse_settings(flags)
         from_file, overrides = _read_experiment_file(config) if config else ({}, {})
+        # A method that several sections name gets one process.
+        methods: dict[Method, Method] = {}
+        for settings in (from_file, *overrides.values(), from_flags):
+            if "methods" in settings:
+                settings["methods"] = tuple(methods.setdefault(m, m) for m in settings["methods"])
         # Named after the file, so that a copied experiment leaves the original's results alone.
         out = {"out": Path("results") / config.stem} if config else {}
         merged: dict[str, Any] = out | from_file | from_flags
@@ -199,6 +202,12 @@ class Experiment:
         """The parameters that the fits hold at a given value."""
         given = {"memory": self.memory, "displacement_variance": self.displacement_variance}
         return {key: value for key, value in given.items() if value is not None}
+
+    def close(self) -> None:
+        """End the processes of the users' methods that it names."""
+        for settings in (self.from_file, *self.overrides.values(), self.from_flags):
+            for method in settings.get("methods", ()):
+                method.close()
 
     def settings(self, *names: str) -> Settings:
         """For the sequence that goes by any of these names."""

@@ -3,7 +3,7 @@
 import math
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -69,8 +69,12 @@ def advise(
     coding = ENCODERS[values.choice(encoder, "--encoder", ENCODERS)]
     jobs = None if jobs is None else values.whole_number(jobs, "--jobs", 1, MOST_JOBS)
     ffmpeg_build().require([coding.library])
-    traits, name = interpolator.traits, str(path) if isinstance(path, str | PathLike) else NAME
-    with _staged(path, name, options, math.lcm(*tried), notify) as (clip, span, found):
+    name = str(path) if isinstance(path, str | PathLike) else NAME
+    with closing(interpolator), ExitStack() as stack:
+        traits = interpolator.traits
+        clip, span, found = stack.enter_context(
+            _staged(path, name, options, math.lcm(*tried), notify)
+        )
         if clip.depth > traits.deepest:
             raise InputError(f"{interpolator} takes at most {traits.deepest} bits. Lower --depth.")
         choices = [Choice(clip, span, factor, interpolator, coding) for factor in tried]

@@ -1,7 +1,7 @@
 """From an experiment to its results folder."""
 
 from collections.abc import Iterable, Mapping
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -66,8 +66,8 @@ def run_experiment(
     """
     listed, arrays = split_paths(paths)
     flags = {**settings, "paths": listed or None, "out": out}
-    experiment = Experiment.load(None if config is None else Path(config), flags)
-    return execute(replace(experiment, arrays=arrays), notify, ignore)
+    with closing(Experiment.load(None if config is None else Path(config), flags)) as experiment:
+        return execute(replace(experiment, arrays=arrays), notify, ignore)
 
 
 def _workers(
@@ -84,7 +84,7 @@ def checked_build(every: list[Settings]) -> str:
     for settings in every:
         build.require(settings.ffmpeg_parts)
         for method in settings.methods if "fruc" in settings.only else ():
-            method.load()
+            method.check()
     return build.fingerprint
 
 

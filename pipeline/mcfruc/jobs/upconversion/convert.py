@@ -66,10 +66,10 @@ def convert(
     def tell(text: str) -> None:
         notify(f"{source}: {text}")
 
-    # Standard output is claimed first, because loading a method may print.
+    # Standard output is claimed first, because a method that is passed in Python may print.
     with claimed(destination, source, settings.crf) as target:
         converter = Upconverter.parse(settings.pace, settings.method, settings.jobs)
-        with read_once(source, settings.video) as sequence:
+        with closing(converter.method), read_once(source, settings.video) as sequence:
             target.make_ready(fps := settings.output_fps(sequence.fps), sequence.path)
             _check_depth(sequence, converter.method)
             video = Source.of(sequence)

@@ -1,5 +1,6 @@
 """Filling the gaps of a stream of pictures, in order, on several cores and in bounded memory."""
 
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -8,7 +9,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, TypeVar
 
-from mcfruc.common import values
+from mcfruc.common import cancel, values
 from mcfruc.common.arrays import Picture
 from mcfruc.common.pool import available_cores
 from mcfruc.fruc.methods import Method
@@ -38,14 +39,17 @@ class Upconverter:
     def parse(cls, pace: Pace, method: object, jobs: object) -> "Upconverter":
         parsed = Method.parse(method, "The method")
         cores = available_cores() if jobs is None else jobs
-        return cls(pace, parsed, parsed.load(), values.whole_number(cores, "Jobs", 1, _MOST_JOBS))
+        threads = values.whole_number(cores, "Jobs", 1, _MOST_JOBS)
+        parsed.check()
+        return cls(pace, parsed, parsed.load(), threads)
 
     def frames(
         self, source: Iterable[Timed], last_duration: Fraction
     ) -> Generator[Timed, None, None]:
         """A picture for each moment of the pace: untouched where a source frame falls on it."""
         # Threads suffice, because the kernels release the GIL.
-        pool = ThreadPoolExecutor(self.jobs)
+        stop = threading.Event()
+        pool = ThreadPoolExecutor(self.jobs, initializer=cancel.obey, initargs=(stop,))
         submit = pool.submit if self.jobs > 1 else _at_once
         lead, largest = 0, 1
         waiting: deque[_Task] = deque()
@@ -61,7 +65,9 @@ class Upconverter:
                 made, times = waiting.popleft()
                 yield from zip(made.result(), times, strict=True)
         finally:
+            stop.set()
             pool.shutdown(cancel_futures=True)
+            self.method.close()
 
     def _lead(self, task_bytes: int) -> int:
         """How many tasks may wait: two a core, and more of small frames, which are soon done."""

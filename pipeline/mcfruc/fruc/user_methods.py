@@ -1,12 +1,20 @@
-"""A user's method behind the protocol: kept to one thread, and its answers checked."""
+"""A user's interpolator behind the protocol, with its answers checked."""
 
+import hashlib
+import inspect
+import pickle
+import sys
+import sysconfig
+import threading
 import traceback
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
+import cloudpickle
 import numpy as np
 
 from mcfruc.common import values
@@ -18,6 +26,7 @@ Result = TypeVar("Result")
 
 # One thread, not a lock: GPU contexts and some libraries belong to the thread that made them.
 _ONE_THREAD = ThreadPoolExecutor(1, thread_name_prefix="mcfruc-method")
+_PICKLING = threading.Lock()
 
 
 def user_traceback(error: BaseException) -> str:
@@ -41,20 +50,23 @@ class PlaneByPlane:
     ) -> list[Picture]:
         pairs = list(zip(first, second, strict=True))
         return [
-            tuple(_kept(self.function(a.copy(), b.copy(), at / factor)) for a, b in pairs)
+            tuple(_copy(self.function(a.copy(), b.copy(), at / factor)) for a, b in pairs)
             for at in positions
         ]
 
 
-def _kept(answer: Any) -> Any:
-    """A method may hand out one buffer again and again."""
+def _copy(answer: Any) -> Any:
+    """Copy arrays, since a method may write to its input, or hand out one buffer repeatedly."""
     if isinstance(answer, tuple | list):
-        return tuple(map(_kept, answer))
+        return tuple(map(_copy, answer))
     return np.array(answer, order="C") if isinstance(answer, np.ndarray) else answer
 
 
-class Foreign:
-    def __init__(self, name: str, method: Any) -> None:
+class UserMethod:
+    """A user's function or object as an Interpolator. Its errors become MethodError."""
+
+    def __init__(self, name: str, method: Any, has_own_process: bool = False) -> None:
+        """In a process of its own, the caller keeps the method to one thread. Otherwise we do."""
         has_protocol = hasattr(method, "prepare") and hasattr(method, "between")
         if not has_protocol and not callable(method):
             raise InputError(
@@ -65,12 +77,11 @@ class Foreign:
         values.number(self.traits.search_step, f"The search_step of {name}", zero=True)
         values.switch(self.traits.thread_safe, f"The thread_safe of {name}")
         values.whole_number(self.traits.deepest, f"The deepest of {name}", 8)
-        self._name = name
+        self._name, self._runs_in_place = name, has_own_process or self.traits.thread_safe
         self._method: Any = method if has_protocol else PlaneByPlane(method)
 
     def prepare(self, picture: Picture) -> tuple[Picture, Any]:
-        # A copy, so that a method that writes to its input spoils no other measurement.
-        return picture, self._call(lambda: self._method.prepare(_kept(picture)))
+        return picture, self._call(lambda: self._method.prepare(_copy(picture)))
 
     def between(
         self,
@@ -85,7 +96,7 @@ class Foreign:
             further["outside"] = tuple(key and key[1] for key in outside)
         given = first[1], second[1], factor, list(positions)
         made = self._call(
-            lambda: [_kept(picture) for picture in self._method.between(*given, **further)]
+            lambda: [_copy(picture) for picture in self._method.between(*given, **further)]
         )
         if len(made) != len(positions):
             raise self._wrong(f"{len(made)} pictures for {len(positions)} positions")
@@ -101,7 +112,7 @@ class Foreign:
                 problem = f"The method {self._name} failed:\n{user_traceback(error)}"
                 raise MethodError(problem) from error
 
-        return guarded() if self.traits.thread_safe else _ONE_THREAD.submit(guarded).result()
+        return guarded() if self._runs_in_place else _ONE_THREAD.submit(guarded).result()
 
     def _wrong(self, what: str) -> MethodError:
         return MethodError(f"The method {self._name} returned {what}.")
@@ -119,3 +130,73 @@ class Foreign:
                 raise self._wrong(f"shape {plane.shape} and type {plane.dtype}, not {expected}")
             if plane.max() > peak_of(plane):
                 raise self._wrong(f"the value {plane.max()}, but 10 bits end at {peak_of(plane)}")
+
+
+class InMemoryMethod:
+    """A function or object that was passed in Python."""
+
+    def __init__(self, target: Any) -> None:
+        self._target = target
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, InMemoryMethod) and other._target is self._target
+
+    def __hash__(self) -> int:
+        return id(self._target)
+
+    @property
+    def _definition(self) -> Any:
+        return getattr(self._target, "func", self._target)  # That of a functools.partial.
+
+    @property
+    def name(self) -> str:
+        return str(getattr(self._definition, "__name__", type(self._definition).__name__))
+
+    @property
+    def import_name(self) -> str:
+        """Of its class, as MODULE:NAME."""
+        kind = self._target if inspect.isclass(self._target) else type(self._target)
+        return f"{kind.__module__}:{kind.__qualname__}"
+
+    @cached_property
+    def _pickled(self) -> bytes:
+        """Its code with all that it refers to in its own module. Empty if that cannot be stored."""
+        module = sys.modules.get(getattr(self._definition, "__module__", ""))
+        file = getattr(module, "__file__", None)
+        installed = tuple(map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
+        is_users = file and not file.startswith(installed)
+        with _PICKLING:
+            try:
+                if is_users:
+                    cloudpickle.register_pickle_by_value(module)
+                return bytes(cloudpickle.dumps(self._target))
+            except Exception:
+                return b""
+            finally:
+                if is_users:
+                    cloudpickle.unregister_pickle_by_value(module)
+
+    @property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(self._pickled).hexdigest() if self._pickled else ""
+
+    def __getstate__(self) -> dict[str, Any]:
+        if not self._pickled:
+            raise InputError(f"{self.name} cannot be sent to a cluster. Name it as FILE.py:NAME.")
+        return {"_pickled": self._pickled}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _target=pickle.loads(state["_pickled"]))
+
+    @cached_property
+    def _instance(self) -> Any:
+        return self._target() if inspect.isclass(self._target) else self._target
+
+    def load(self, name: str) -> UserMethod:
+        return UserMethod(name, self._instance)
+
+    def traits(self, name: str) -> Traits:
+        return self.load(name).traits
+
+    def close(self) -> None:
+        """Do nothing, since the caller owns the object."""
