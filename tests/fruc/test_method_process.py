@@ -11,7 +11,7 @@ import pytest
 
 import mcfruc
 from mcfruc import InputError, McfrucError, run_experiment
-from mcfruc.sweep.settings import Experiment
+from mcfruc.sweep.experiment import Experiment
 from support import COMMAND, cli, read_lumas, real_lumas, wait_until
 
 FRUC = {"only": "fruc", "factors": "2,3", "bpp": "none", "frames": 13}

@@ -38,19 +38,6 @@ def test_only_what_is_new_is_encoded(run, tmp_path, clip):
     assert run(clip.rename(tmp_path / "renamed.y4m")) == 0
 
 
-@pytest.mark.parametrize(
-    "change", [{"start": 2}, {"crop": "80x64"}, {"frames": 13}, {"fps": 50}, {"border": 8}]
-)
-@pytest.mark.slow
-def test_a_changed_setting_gives_what_a_fresh_folder_gives(run, tmp_path, change):
-    run()
-    before = tables_of(tmp_path / "out")
-    run(**change)
-    run(out="fresh", **change)
-    assert tables_of(tmp_path / "out") == tables_of(tmp_path / "fresh")
-    assert tables_of(tmp_path / "out")["coding.csv"] != before["coding.csv"]
-
-
 def test_new_content_under_the_same_name_size_and_date_is_measured_again(run, clip):
     run()
     status = clip.stat()

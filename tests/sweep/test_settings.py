@@ -3,7 +3,8 @@ from pathlib import Path
 import pytest
 
 from mcfruc import InputError, read_table, run_experiment
-from mcfruc.sweep.settings import Experiment, Settings
+from mcfruc.sweep.experiment import Experiment
+from mcfruc.sweep.settings import Settings
 from support import real_lumas, save_y4m
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"

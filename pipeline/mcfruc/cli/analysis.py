@@ -8,7 +8,10 @@ import typer
 from mcfruc.cli import options
 from mcfruc.cli.console import notify, print_table, progress_bar
 from mcfruc.cli.options import option
-from mcfruc.fruc.names import DEFAULT_METHOD
+from mcfruc.fit.options import FitOptions
+from mcfruc.fruc.names import DEFAULT_METHOD, METHOD_HELP
+from mcfruc.sweep.settings import RunOptions
+from mcfruc.video.options import VideoOptions
 
 
 def print_summary(folder: Path) -> None:
@@ -22,21 +25,18 @@ def _results(folder: Path) -> Path:
     """The folder itself, or the one that an experiment file writes to."""
     if not folder.is_file() or folder.suffix != ".toml":
         return folder
-    from mcfruc.sweep.settings import Experiment
+    from mcfruc.sweep.experiment import Experiment
 
     return Experiment.load(folder, {}).out
 
 
-def fit(
-    folder: options.FolderArgument,
-    memory: options.MemoryOption = None,
-    displacement_variance: options.DisplacementOption = None,
-) -> None:
+@options.with_options(FitOptions)
+def fit(folder: options.FolderArgument, **given: Any) -> None:
     """Fit the models again, from the CSV files in DIR."""
     from mcfruc.fit.stage import fit_results
 
     folder = _results(folder)
-    fit_results(folder, memory=memory, displacement_variance=displacement_variance, notify=notify)
+    fit_results(folder, **given, notify=notify)
     print_summary(folder)
     notify("`mcfruc report` draws the plots of these fits.")
 
@@ -68,7 +68,8 @@ def predict(
     print(csv_text(forecast.predict(_results(folder), distance, rate, notify=notify)), end="")
 
 
-@options.video_options()
+@options.with_options(RunOptions, "jobs")
+@options.with_options(VideoOptions)
 def advise(
     path: Annotated[Path, typer.Argument(metavar="PATH", help="A video.")],
     kbps: Annotated[str, option("--kbps", "LIST", "One budget or several, in kbit/s.")],
@@ -76,7 +77,7 @@ def advise(
         str, typer.Option(metavar="LIST", help="Code every D-th frame; 1 is every frame.")
     ] = "1,2,3,4",
     method: Annotated[
-        str, typer.Option(metavar="NAME", help=f"One of {options.METHOD_HELP}.")
+        str, typer.Option(metavar="NAME", help=f"One of {METHOD_HELP}.")
     ] = DEFAULT_METHOD,
     encoder: Annotated[
         str, typer.Option(metavar="NAME", help="Such as x265, vp9, av1 or vvc.")
@@ -89,11 +90,9 @@ def advise(
             "Where to write advice.csv and the plot. Default: results/advice for several budgets.",
         ),
     ] = None,
-    jobs: options.JobsOption = None,
-    **video: Any,
+    **given: Any,
 ) -> None:
     """At this budget, code every frame, or every D-th and interpolate?"""
-    given = {name: value for name, value in locals().items() if name not in ("out", "video")}
     from mcfruc.common.files import make_folder
     from mcfruc.jobs.advice import compare, presentation
 
@@ -101,7 +100,16 @@ def advise(
     if folder:
         make_folder(folder)
     with progress_bar() as progress:
-        table = compare.advise(**given, **video, notify=notify, progress=progress)
+        table = compare.advise(
+            path,
+            kbps,
+            factors=factors,
+            method=method,
+            encoder=encoder,
+            **given,
+            notify=notify,
+            progress=progress,
+        )
     print_table(*presentation.printed_table(table))
     print("", *presentation.verdicts(table), sep="\n")
     if folder:

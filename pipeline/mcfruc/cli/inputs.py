@@ -10,9 +10,10 @@ from mcfruc.cli import options
 from mcfruc.cli.console import notify, print_table, progress_bar
 from mcfruc.cli.options import option
 from mcfruc.common.errors import InputError
+from mcfruc.video.options import VideoOptions
 
 
-@options.video_options()
+@options.with_options(VideoOptions)
 def probe(
     paths: options.PathsArgument = None,
     as_json: Annotated[

@@ -1,4 +1,4 @@
-"""Options that several commands share. They stay text: `mcfruc.values` checks flags and files."""
+"""Options on the command line. They stay text, since the same parsers check flags and files."""
 
 import inspect
 from collections.abc import Callable
@@ -7,62 +7,41 @@ from typing import Annotated, Any
 
 import typer
 
-from mcfruc.fruc.names import METHODS
+from mcfruc.common.options import Option, Options, flag
 
-
-def option(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, show_default=False)
-
-
-_VIDEO = {
-    "size": ("WxH", "Frame size of raw YUV."),
-    "pix_fmt": ("NAME", "Pixel format of raw YUV, such as yuv422p10le."),
-    "fps": ("RATE", "Frame rate, such as 25 or 30000/1001; overrides the file."),
-    "start": ("N", "First frame to use. Default: 0."),
-    "frames": ("N", "Frames to use. Default: all."),
-    "crop": ("WxH", "Use a centred crop."),
-    "depth": ("8|10|source", "Bits to work in. Default: 8."),
-}
 Command = Callable[..., None]
 
 
-def video_options(*names: str) -> Callable[[Command], Command]:
-    """Give a command these options of the group, or all. Its `**video` receives them."""
+def option(name: str, metavar: str, text: str) -> Any:
+    """Define a flag that belongs to one command alone."""
+    return typer.Option(name, metavar=metavar, help=text, show_default=False)
+
+
+def with_options(group: type[Options], *names: str) -> Callable[[Command], Command]:
+    """Give a command these flags of a group, or all. Its last argument, `**given`, gets them."""
 
     def add(command: Command) -> Command:
-        signature = inspect.signature(command)
-        *own, _ = signature.parameters.values()
-        group = [
-            inspect.Parameter(
-                name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=None,
-                annotation=Annotated[
-                    str | None, option(f"--{name.replace('_', '-')}", *_VIDEO[name])
-                ],
-            )
-            for name in names or _VIDEO
-        ]
-        command.__signature__ = signature.replace(parameters=own + group)  # type: ignore[attr-defined]
-        command.__annotations__ |= {parameter.name: parameter.annotation for parameter in group}
+        signature, options = inspect.signature(command), group.options()
+        own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+        added = [_parameter(name, options[name]) for name in names or options if options[name].help]
+        command.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
+        command.__annotations__ |= {parameter.name: parameter.annotation for parameter in added}
         return command
 
     return add
 
 
-METHOD_HELP = f"{', '.join(METHODS)}, or your own as FILE.py:NAME"
-JobsOption = Annotated[int | None, option("--jobs", "N", "Cores to use. Default: all.")]
-MemoryOption = Annotated[
-    int | None, option("--memory", "L", "The fits' fixed L, in frames. Default: 5.")
-]
-DisplacementOption = Annotated[
-    float | None,
-    option(
-        "--displacement-variance",
-        "PX2",
-        "The fits' fixed displacement variance per axis. Default: that of the search step.",
-    ),
-]
+def _parameter(name: str, defined: Option) -> inspect.Parameter:
+    """Make a parameter that is None unless its flag is given."""
+    text = f"{defined.help} Default: {defined.default}." if defined.default else defined.help
+    annotation: Any = Annotated[str | None, option(flag(name), defined.metavar, text)]
+    if defined.is_switch:
+        annotation = Annotated[bool | None, typer.Option(flag(name), help=text)]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+
+
 PathsArgument = Annotated[
     list[Path] | None,
     typer.Argument(metavar="[PATH]...", help="Videos or folders. Default: data/."),

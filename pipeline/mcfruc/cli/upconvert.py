@@ -10,13 +10,16 @@ from mcfruc.cli import options
 from mcfruc.cli.console import notify, progress_bar
 from mcfruc.cli.options import option
 from mcfruc.common.process import importing, keep_freed_memory
-from mcfruc.fruc.names import DEFAULT_METHOD, METHODS
+from mcfruc.fruc.names import DEFAULT_METHOD, METHOD_HELP, METHODS
+from mcfruc.sweep.settings import RunOptions
+from mcfruc.video.options import VideoOptions
 
 _CLOSED_PIPE = 141
 """What a shell reports for any other program whose reader has left."""
 
 
-@options.video_options("size", "pix_fmt", "fps", "depth")
+@options.with_options(RunOptions, "jobs")
+@options.with_options(VideoOptions, "size", "pix_fmt", "fps", "depth")
 def upconvert(
     source: Annotated[
         Path, typer.Argument(metavar="IN", help="The video to read, or - for piped Y4M.")
@@ -40,13 +43,12 @@ def upconvert(
         typer.Option("--slow-motion", help="Keep the source's rate and stretch time. Drops audio."),
     ] = False,
     method: Annotated[
-        str, option("--method", "M", f"One of {options.METHOD_HELP}. Default: {DEFAULT_METHOD}.")
+        str, option("--method", "M", f"One of {METHOD_HELP}. Default: {DEFAULT_METHOD}.")
     ] = DEFAULT_METHOD,
     crf: Annotated[
         int | None, option("--crf", "N", "Lower is better and larger. Default: 16; 20 for WebM.")
     ] = None,
-    jobs: options.JobsOption = None,
-    **video: Any,
+    **given: Any,
 ) -> None:
     """Raise a video's frame rate."""
     with importing():
@@ -56,7 +58,7 @@ def upconvert(
         if method in METHODS:  # Brings in Numba.
             resolve_name(METHODS[method])
     keep_freed_memory()
-    settings = Settings.parse(factor, to_fps, slow_motion, method, jobs, crf, video)
+    settings = Settings.parse(factor, to_fps, slow_motion, method, given["jobs"], crf, given)
     try:
         with progress_bar() as progress:
             written = convert(source, target, settings, notify, progress)

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mcfruc import model
-from mcfruc.common import values
 from mcfruc.common.errors import InputError, Notify, ignore
 from mcfruc.fit.models.protocol import Setting
+from mcfruc.fit.options import PAPER_MEMORY, FitOptions
 from mcfruc.fit.series import Series, cell_rates
 from mcfruc.results.schema import PREDICTOR, SERIES
 from mcfruc.results.tables import read_table
@@ -29,7 +29,7 @@ _COMMON_NAMES = {
         "inner_known_frame_mse": "inner_value",
     },
 }
-_PAPER_MEMORY, _KNOWN_FRAME_STEP = 5, 0.5
+_KNOWN_FRAME_STEP = 0.5
 
 
 def with_common_names(folder: Path, experiment: str, name: str) -> pd.DataFrame:
@@ -75,14 +75,13 @@ def make_setting(
     is_encoders_own: bool = False,
 ) -> Setting:
     """`image` is a row of sequences.csv, and `step` that of the search, in pixels."""
-    given = fixed.get("displacement_variance")
-    if given is not None:
-        given = values.number(given, "--displacement-variance", zero=True)
+    options = FitOptions.parse(fixed)
+    given = options.displacement_variance
     return Setting(
         experiment=experiment,
         image_variance=float(image["luma_variance"]),
         image_rho=float(np.float64(image["luma_rho"])),
-        memory=values.whole_number(fixed.get("memory", _PAPER_MEMORY), "--memory", 1),
+        memory=options.memory or PAPER_MEMORY,
         displacement_variance=float(model.displacement_variance(step)) if given is None else given,
         # γ is a multiple of this, so it cannot be 0.
         known_frame_variance=given or float(model.displacement_variance(_KNOWN_FRAME_STEP)),

@@ -18,6 +18,7 @@ from mcfruc.fit.budget import error_budget
 from mcfruc.fit.loading import read_series
 from mcfruc.fit.models import MODELS
 from mcfruc.fit.models.paper import PaperModel
+from mcfruc.fit.options import FitOptions
 from mcfruc.fit.rate_distortion import power_laws
 from mcfruc.fit.series import Series
 from mcfruc.fit.verdicts import Row
@@ -39,13 +40,11 @@ def fit_results(
     notify: Notify = ignore,
 ) -> None:
     """What `mcfruc fit` does. L and σΔ² stay as they were in this folder unless they are given."""
-    folder = Path(folder)
+    fixed, folder = FitOptions.parse(locals()).record(), Path(folder)
     read_manifest(folder)  # Before the lock, which would make the folder.
     with drafting(folder) as draft, ProcessPool(available_cores(), (__name__,)) as pool:
         manifest = read_manifest(folder)
-        given = {"memory": memory, "displacement_variance": displacement_variance}
-        if fixed := {name: value for name, value in given.items() if value is not None}:
-            manifest["fit"] |= fixed
+        manifest["fit"] |= fixed
         write_fits(folder, draft.path, manifest, pool, notify=notify)
         if fixed:
             write_manifest(draft.path, manifest)

@@ -11,3 +11,4 @@ METHODS: dict[str, str] = {
 }
 DEFAULT_METHOD = "curved"
 """Of up-conversion. The experiments default to the paper's method."""
+METHOD_HELP = f"{', '.join(METHODS)}, or your own as FILE.py:NAME"

@@ -25,6 +25,10 @@ class Clip:
     border: int = 0
     """Pixels on each side that are coded and searched, but not scored."""
     depth: int = 8
+    stream_options: tuple[tuple[str, str], ...] = ()
+    """These options, by name and value, go into the cache key of each encode."""
+    reading_options: tuple[tuple[str, str], ...] = ()
+    """These go into the cache key of each measurement."""
 
     def luma(self, index: int) -> Plane:
         (luma,) = self.lumas(range(index, index + 1))

@@ -97,7 +97,8 @@ class Cell:
 
     def _key(self, *parts: object) -> str:
         clip = self.clip
-        return digest(clip.luma_sha256, clip.width, clip.height, clip.depth, self.coded, *parts)
+        pictures = clip.luma_sha256, clip.width, clip.height, clip.depth, self.coded
+        return digest(*pictures, *clip.stream_options, *parts)
 
     @property
     def first_pass_key(self) -> str:
@@ -110,7 +111,7 @@ class Cell:
     def reading_key(self, measurement: Measurement) -> str:
         pictures = self.stream_key if self.rate else self._key()
         what = measurement.label, measurement.version
-        return digest(pictures, self.distance, self.clip.cuts, self.clip.border, what)
+        return digest(pictures, self.distance, self.clip.cuts, self.clip.reading_options, what)
 
 
 def stage_clip(sequence: Sequence, selection: Selection, clip: Clip) -> None:

@@ -16,8 +16,6 @@ from mcfruc.common import cancel
 from mcfruc.common.errors import InputError, McfrucError
 from mcfruc.common.pool import available_cores
 
-MOST_JOBS = 4096
-
 
 @dataclass(frozen=True)
 class Outcome:

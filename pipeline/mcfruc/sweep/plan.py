@@ -8,6 +8,7 @@ from mcfruc.codec.encoders import ENCODERS
 from mcfruc.codec.encoding import Pass
 from mcfruc.codec.protocol import Encoder
 from mcfruc.common.errors import InputError
+from mcfruc.common.options import Key
 from mcfruc.measure.clip import Clip
 from mcfruc.measure.coding import Residual
 from mcfruc.measure.interpolation import Interpolation
@@ -72,6 +73,8 @@ def make_plan(source: Source, working_copy: Path, build: str) -> Plan:
         cuts,
         settings.border,
         source.sequence.depth,
+        settings.key_part(Key.ALL),
+        settings.key_part(Key.ALL, Key.MEASUREMENTS),
     )
     plan = Plan(source, clip)
     series = list(_series(plan))

@@ -7,6 +7,7 @@ from mcfruc.sweep import cost
 from mcfruc.sweep.cells import Cell, run_cell, run_first_pass, stage_clip
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.tasks import Task
+from mcfruc.video.sequence import Selection
 
 Promises = dict[Task, list[str]]
 """Tasks in order, each with the keys of what it makes for the tables."""
@@ -27,7 +28,7 @@ def tasks_of(plan: Plan, pending: cost.Pending, cache: Cache) -> Promises:
     if not pending:
         return {}
     source, shared = plan.source, (cache.scratch, plan.clip.path)
-    decode = partial(stage_clip, source.sequence, source.settings.selection, plan.clip)
+    decode = partial(stage_clip, source.sequence, Selection.of(source.settings), plan.clip)
     staging = Task(
         source.name, decode, (source.sequence.path, cache.scratch), cost=cost.staging(plan)
     )

@@ -7,9 +7,11 @@ import av
 
 from mcfruc.common.errors import InputError, Notify, suggest
 from mcfruc.common.files import digest, file_sha256
+from mcfruc.common.options import Key
 from mcfruc.results.cache import Cache
 from mcfruc.results.names import file_stem
-from mcfruc.sweep.settings import Experiment, Settings
+from mcfruc.sweep.experiment import Experiment
+from mcfruc.sweep.settings import Settings
 from mcfruc.sweep.store import CacheItem, TaskResult
 from mcfruc.video.content import survey as surveying
 from mcfruc.video.content.survey import Survey, listed
@@ -18,7 +20,8 @@ from mcfruc.video.finding.samples import sample_clips
 from mcfruc.video.formats.hints import stem_of
 from mcfruc.video.formats.numbering import numbered_frames
 from mcfruc.video.in_memory import PIPED, is_piped, save_frames, save_piped
-from mcfruc.video.sequence import Sequence
+from mcfruc.video.opening import open_video
+from mcfruc.video.sequence import Selection, Sequence
 
 
 @dataclass(frozen=True)
@@ -97,15 +100,16 @@ def as_files(
 def inspect(path: Path, name: str, settings: Settings, cache: Cache) -> TaskResult:
     """Open and survey a video, as a Source. The survey's key holds the hash of the file's bytes."""
     before = _state(path)
-    sequence = settings.open(path)
-    width, height = sequence.selected_size(settings.selection)
+    sequence = open_video(path, settings)
+    width, height = sequence.selected_size(selection := Selection.of(settings))
     if 2 * settings.border >= min(width, height):
         raise InputError(f"{path}: --border {settings.border} leaves nothing of {width}x{height}.")
     sha256 = _sha256(sequence.path)
     layout = sequence.kind, sequence.width, sequence.height, sequence.pix_fmt, sequence.depth
-    key = digest(sha256, layout, asdict(settings.selection), surveying.VERSION, av.__version__)
+    versions = surveying.VERSION, av.__version__
+    key = digest(sha256, layout, asdict(selection), *settings.key_part(Key.ALL), *versions)
     entry = cache.get(key)
-    survey = Survey(**entry) if entry else surveying.survey(sequence, settings.selection)
+    survey = Survey(**entry) if entry else surveying.survey(sequence, selection)
     if _state(path) != before:
         raise InputError(f"{path}: it is still being written. Run again when it is complete.")
     items = [] if entry else [CacheItem(key, asdict(survey))]

@@ -14,6 +14,7 @@ from mcfruc.sweep import cost
 from mcfruc.sweep.cells import Cell, run_cell
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.schedule import lacks_stream, missing_first_passes
+from mcfruc.video.sequence import Selection
 
 _SEQUENCES = 3
 _PIXELS, _FEWEST_FRAMES, _MOST_FRAMES = 10e6, 4, 25
@@ -77,7 +78,7 @@ def _try(part: _Part) -> tuple[float, float]:
         clip = replace(cell.clip, path=Path(name) / "luma", cuts=())
         with clip.path.open("wb") as file:
             for luma in source.sequence.lumas(
-                replace(source.settings.selection, frames=keys[-1] + 1)
+                replace(Selection.of(source.settings), frames=keys[-1] + 1)
             ):
                 file.write(luma.data)
         short, cache = replace(cell, clip=clip, keys=keys), Cache(Path(name), Path(name))

@@ -14,9 +14,10 @@ import numpy as np
 
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
+from mcfruc.video.formats.hints import Hints
 from mcfruc.video.formats.y4m import SAVED_FRAMES
 from mcfruc.video.formats.y4m_pipe import read_signature
-from mcfruc.video.opening import open_piped
+from mcfruc.video.opening import open_piped, open_video
 from mcfruc.video.options import VideoOptions
 from mcfruc.video.sequence import Sequence
 
@@ -56,11 +57,11 @@ def save_piped(source: Path, folder: Path) -> Path:
 def read_once(source: Path, options: VideoOptions) -> Iterator[Sequence]:
     """For one pass over the frames, in which a pipe need not be saved."""
     if not is_piped(source):
-        yield options.open(source)
+        yield open_video(source, options)
         return
     with _pipe(source) as pipe:
         name = Path(PIPED) if str(source) == "-" else source
-        yield open_piped(name, pipe, options.hints, options.depth)
+        yield open_piped(name, pipe, Hints.of(options), options.depth)
 
 
 def save_frames(frames: Frames, path: Path, options: VideoOptions) -> None:

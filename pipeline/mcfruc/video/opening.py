@@ -11,6 +11,7 @@ from mcfruc.video.formats.raw import open_raw
 from mcfruc.video.formats.storage import Storage, plain_name
 from mcfruc.video.formats.y4m import SIGNATURE, open_y4m
 from mcfruc.video.formats.y4m_pipe import open_y4m_pipe
+from mcfruc.video.options import VideoOptions
 from mcfruc.video.sequence import KEEP_DEPTH, Sequence
 
 RAW_ENDINGS: dict[str, dict[str, Any]] = {
@@ -36,6 +37,11 @@ class _Known:
         for name, value in vars(hints).items():
             if value is not None and name not in self.facts:
                 self.facts[name], self.origins[name] = value, origin
+
+
+def open_video(path: Path, options: VideoOptions) -> Sequence:
+    """Open a video as a command's options describe it."""
+    return open_sequence(path, Hints.of(options), options.depth)
 
 
 def open_sequence(path: Path, flags: Hints = _NO_HINTS, depth: int | str = 8) -> Sequence:

@@ -1,18 +1,16 @@
-"""How to read a video, and which part of it: the options that every command shares."""
+"""The options that say how to read a video, and which part of it. Every command shares them."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mcfruc.common import values
+from mcfruc.common.options import Key, Options, option
 from mcfruc.common.values import Size
-from mcfruc.video.formats.hints import Hints
-from mcfruc.video.formats.pixels import PixelFormat, pixel_format
-from mcfruc.video.opening import open_sequence
-from mcfruc.video.sequence import Selection, Sequence
+
+if TYPE_CHECKING:
+    from mcfruc.video.formats.pixels import PixelFormat
 
 
 def _depth(value: Any, name: str) -> int | str:
@@ -20,41 +18,50 @@ def _depth(value: Any, name: str) -> int | str:
     return word if word == "source" else int(word)
 
 
-PARSERS: dict[str, Callable[[Any, str], Any]] = {
-    "start": partial(values.whole_number, least=0),
-    "frames": partial(values.whole_number, least=1),
-    "crop": values.size,
-    "size": values.size,
-    "pix_fmt": pixel_format,
-    "fps": values.frame_rate,
-    "depth": _depth,
-}
+def _pixel_format(value: Any, name: str) -> "PixelFormat":
+    from mcfruc.video.formats.pixels import pixel_format
+
+    return pixel_format(value, name)
+
+
+def _size_text(size: Size) -> str:
+    return "{}x{}".format(*size)
 
 
 @dataclass(frozen=True)
-class VideoOptions:
-    start: int = 0
-    frames: int | None = None
-    crop: Size | None = None
-    size: Size | None = None
-    pix_fmt: PixelFormat | None = None
-    fps: Fraction | None = None
-    depth: int | str = 8
-    """8, 10 or `source`."""
+class VideoOptions(Options):
+    """These reach the cache keys through the luma's hash, and `fps` through FFmpeg's command."""
 
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> "VideoOptions":
-        """From a function's arguments as typed; None stands for one that was not given."""
-        stated = {name: arguments[name] for name in PARSERS if arguments.get(name) is not None}
-        return cls(**{k: PARSERS[k](v, f"--{k.replace('_', '-')}") for k, v in stated.items()})
-
-    @property
-    def selection(self) -> Selection:
-        return Selection(self.start, self.frames, self.crop)
-
-    @property
-    def hints(self) -> Hints:
-        return Hints(self.size, self.pix_fmt, self.fps)
-
-    def open(self, path: Path) -> Sequence:
-        return open_sequence(path, self.hints, self.depth)
+    start: int = option(
+        partial(values.whole_number, least=0),
+        "N",
+        "First frame to use.",
+        default="0",
+        key=Key.IMPLIED,
+    )
+    frames: int | None = option(
+        partial(values.whole_number, least=1), "N", "Frames to use. Default: all.", key=Key.IMPLIED
+    )
+    crop: Size | None = option(
+        values.size, "WxH", "Use a centred crop.", key=Key.IMPLIED, record=_size_text
+    )
+    size: Size | None = option(
+        values.size, "WxH", "Frame size of raw YUV.", key=Key.IMPLIED, record=_size_text
+    )
+    pix_fmt: "PixelFormat | None" = option(
+        _pixel_format,
+        "NAME",
+        "Pixel format of raw YUV, such as yuv422p10le.",
+        key=Key.IMPLIED,
+        record=lambda pixels: pixels.name,
+    )
+    fps: Fraction | None = option(
+        values.frame_rate,
+        "RATE",
+        "Frame rate, such as 25 or 30000/1001; overrides the file.",
+        key=Key.IMPLIED,
+        record=str,
+    )
+    depth: int | str = option(
+        _depth, "8|10|source", "Bits to work in.", default="8", key=Key.IMPLIED
+    )

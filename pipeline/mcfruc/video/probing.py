@@ -11,7 +11,9 @@ from mcfruc.common.arrays import Plane
 from mcfruc.common.errors import InputError, Notify, ignore
 from mcfruc.video.content.survey import survey
 from mcfruc.video.in_memory import Video, as_file
+from mcfruc.video.opening import open_video
 from mcfruc.video.options import VideoOptions
+from mcfruc.video.sequence import Selection
 
 
 def probe(
@@ -26,10 +28,10 @@ def probe(
     depth: int | str | None = None,
 ) -> dict[str, Any]:
     """What `mcfruc probe --json` prints. Every selected frame is read. Arrays need `fps`."""
-    options = VideoOptions.among(locals())
+    options = VideoOptions.parse(locals())
     with as_file(path, options) as file:
-        sequence = options.open(file)
-        found = survey(sequence, options.selection)
+        sequence = open_video(file, options)
+        found = survey(sequence, Selection.of(options))
     is_file = isinstance(path, str | PathLike)
     return {
         "path": str(path) if is_file else None,
@@ -55,10 +57,10 @@ def read_video(
     notify: Notify = ignore,
 ) -> Plane:
     """The luma that a run would measure, as [frame, row, column]: uint8, or uint16 for 10 bits."""
-    options = VideoOptions.among(locals())
-    sequence = options.open(Path(path))
+    options = VideoOptions.parse(locals())
+    sequence = open_video(Path(path), options)
     for warning in sequence.warnings:
         notify(warning)
-    if not (lumas := list(sequence.lumas(options.selection, notify))):
+    if not (lumas := list(sequence.lumas(Selection.of(options), notify))):
         raise InputError(f"{path}: it has no frame {options.start}. Lower start.")
     return np.stack(lumas)

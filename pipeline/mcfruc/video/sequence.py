@@ -11,6 +11,7 @@ from mcfruc.common.arrays import Picture, Plane
 from mcfruc.common.cancel import checkpoint
 from mcfruc.common.errors import InputError, Notify, ignore
 from mcfruc.common.values import Size
+from mcfruc.video.options import VideoOptions
 
 
 class Reader(Protocol):
@@ -25,6 +26,10 @@ class Selection:
     start: int = 0
     frames: int | None = None
     crop: Size | None = None
+
+    @classmethod
+    def of(cls, options: VideoOptions) -> "Selection":
+        return cls(options.start, options.frames, options.crop)
 
 
 @dataclass(frozen=True)

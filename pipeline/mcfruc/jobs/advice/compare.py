@@ -27,11 +27,14 @@ from mcfruc.measure.clip import Clip
 from mcfruc.measure.pooling import psnr
 from mcfruc.results.schema import DEFAULT_ENCODER
 from mcfruc.sweep.cells import stage_clip
-from mcfruc.sweep.executors import MOST_JOBS, local_workers
+from mcfruc.sweep.executors import local_workers
+from mcfruc.sweep.settings import RunOptions
 from mcfruc.sweep.tasks import Task, run_tasks
 from mcfruc.video.content.survey import Survey, survey
 from mcfruc.video.in_memory import NAME, Video, as_file
+from mcfruc.video.opening import open_video
 from mcfruc.video.options import VideoOptions
+from mcfruc.video.sequence import Selection
 
 COLUMNS = (
     *("budget_kbps", "factor", "coded_fps", "kbps", "psnr_db", "psnr_at_budget_db"),
@@ -58,7 +61,7 @@ def advise(
     progress: Progress = ignore,
 ) -> pd.DataFrame:
     """What `mcfruc advise` prints: a row per budget and factor. Factor 1 is always tried."""
-    options = VideoOptions.among(locals())
+    options = VideoOptions.parse(locals())
     budgets = sorted(values.several(kbps, "--kbps", partial(values.number, most=HIGHEST_KBPS)))
     tried = sorted(
         {1, *values.several(factors, "--factors", partial(values.whole_number, least=1))}
@@ -67,7 +70,7 @@ def advise(
         raise InputError("--factors needs a factor above 1, to compare with coding every frame.")
     interpolator = Method.parse(method, "--method")
     coding = ENCODERS[values.choice(encoder, "--encoder", ENCODERS)]
-    jobs = None if jobs is None else values.whole_number(jobs, "--jobs", 1, MOST_JOBS)
+    jobs = RunOptions.parse({"jobs": jobs}).jobs
     ffmpeg_build().require([coding.library])
     name = str(path) if isinstance(path, str | PathLike) else NAME
     with closing(interpolator), ExitStack() as stack:
@@ -102,9 +105,9 @@ def _staged(
     video: Video, name: str, options: VideoOptions, period: int, notify: Notify
 ) -> Iterator[tuple[Clip, int, Survey]]:
     """The decoded clip, the last frame that every factor ends on, and its statistics."""
-    selection = options.selection
+    selection = Selection.of(options)
     with as_file(video, options) as path, tempfile.TemporaryDirectory(prefix="mcfruc-") as scratch:
-        sequence = options.open(path)
+        sequence = open_video(path, options)
         found = survey(sequence, selection)
         for warning in (*sequence.warnings, *found.warnings):
             notify(f"{name}: {warning}")

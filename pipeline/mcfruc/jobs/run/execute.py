@@ -10,9 +10,11 @@ from typing import Any
 import pandas as pd
 
 from mcfruc.codec.build import ffmpeg_build
+from mcfruc.codec.encoders import ENCODERS
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore
 from mcfruc.common.jit import announcing_compilation
 from mcfruc.jobs.run.finishing import write_results
+from mcfruc.measure.metrics import METRICS
 from mcfruc.results.cache import Cache
 from mcfruc.results.folder import CACHE, check_ownership, drafting
 from mcfruc.results.manifest import MANIFEST
@@ -20,10 +22,11 @@ from mcfruc.results.schema import COLUMNS
 from mcfruc.results.tables import read_table
 from mcfruc.sweep.cluster import cluster_workers
 from mcfruc.sweep.executors import Workers, local_workers
+from mcfruc.sweep.experiment import Experiment
 from mcfruc.sweep.gallery import pick_frames, picture_plan
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.runner import Sweep
-from mcfruc.sweep.settings import Experiment, Settings
+from mcfruc.sweep.settings import Settings
 from mcfruc.sweep.sources import as_files, chosen_videos
 from mcfruc.sweep.tabulate import Result, collect
 from mcfruc.video.in_memory import Frames, split_paths
@@ -82,9 +85,11 @@ def checked_build(every: list[Settings]) -> str:
     """FFmpeg's fingerprint, once it is sure that no encoder, filter or method is missing."""
     build = ffmpeg_build()
     for settings in every:
-        build.require(settings.ffmpeg_parts)
-        for method in settings.methods if "fruc" in settings.only else ():
-            method.check()
+        build.require(ENCODERS[name].library for name in settings.encoders if settings.has_rates)
+        if "fruc" in settings.only:
+            build.require(METRICS[name].filter for name in settings.metrics)
+            for method in settings.methods:
+                method.check()
     return build.fingerprint
 
 

@@ -6,11 +6,11 @@ from mcfruc.common.process import rarely_collecting
 from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
 from mcfruc.results.folder import Draft
 from mcfruc.results.manifest import Manifest, read_manifest, write_manifest
+from mcfruc.sweep.experiment import Experiment
 from mcfruc.sweep.gallery import Pick, write_pictures
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.provenance import carry_over, describe
 from mcfruc.sweep.runner import Sweep
-from mcfruc.sweep.settings import Experiment
 from mcfruc.sweep.tabulate import Result, write_measurements, write_sequences
 
 

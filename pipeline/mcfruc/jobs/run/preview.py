@@ -12,9 +12,9 @@ from mcfruc.jobs.run.execute import RunResult, checked_build, nothing_measured
 from mcfruc.results.cache import Cache
 from mcfruc.results.folder import CACHE
 from mcfruc.sweep.executors import attempt, local_workers
+from mcfruc.sweep.experiment import Experiment
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.runner import Sweep
-from mcfruc.sweep.settings import Experiment
 from mcfruc.sweep.sources import chosen_videos
 from mcfruc.sweep.trial import core_seconds
 

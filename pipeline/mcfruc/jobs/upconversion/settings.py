@@ -42,7 +42,7 @@ class Settings:
             else ToRate(values.frame_rate(to_fps, "--to-fps"))
         )
         slowed = values.switch(slow_motion, "slow_motion")
-        return cls(pace, slowed, method, jobs, crf, VideoOptions.among(video))
+        return cls(pace, slowed, method, jobs, crf, VideoOptions.parse(video))
 
     def output_fps(self, source_fps: Fraction) -> Fraction:
         return source_fps if self.slow_motion else self.pace.rate(source_fps)

@@ -10,10 +10,12 @@ from typing import Any
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
 from mcfruc.common.files import checked_keys, read_toml
+from mcfruc.common.options import flag
 from mcfruc.common.values import Size
 from mcfruc.video.formats import names
 from mcfruc.video.formats.pixels import PixelFormat, pixel_format
 from mcfruc.video.formats.storage import plain_name
+from mcfruc.video.options import VideoOptions
 
 
 @dataclass(frozen=True)
@@ -23,13 +25,17 @@ class Hints:
     fps: Fraction | None = None
 
     @classmethod
+    def of(cls, options: VideoOptions) -> "Hints":
+        return cls(options.size, options.pix_fmt, options.fps)
+
+    @classmethod
     def parse(
         cls, size: Any = None, pix_fmt: Any = None, fps: Any = None, where: str = ""
     ) -> "Hints":
         """From text as typed. `where` names the file it was typed in, if not on a command line."""
 
         def label(key: str) -> str:
-            return f"{where}: {key}" if where else f"--{key.replace('_', '-')}"
+            return f"{where}: {key}" if where else flag(key)
 
         return cls(
             None if size is None else values.size(size, label("size")),
@@ -69,7 +75,7 @@ def name_hints(video: Path, settled: Container[str]) -> Hints:
         if len(stated) > 1:
             raise InputError(
                 f"{video}: its name could mean {' or '.join(stated)}. Settle it with "
-                f"--{key.replace('_', '-')}, or in a sidecar {stem_of(video)}.toml."
+                f"{flag(key)}, or in a sidecar {stem_of(video)}.toml."
             )
         if stated:
             found[key] = stated[0]

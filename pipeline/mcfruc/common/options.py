@@ -1,0 +1,95 @@
+"""Options as fields of a dataclass.
+
+One call of `option` gives an option's flag, help, parser, record and part in the cache keys.
+`mcfruc --help` reads these classes, so their modules may import NumPy only inside functions.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from enum import Enum, auto
+from typing import Any, Self
+
+from mcfruc.common.values import switch
+
+Parser = Callable[[Any, str], Any]
+"""A parser takes a value as it was typed, and the name by which an error should call it."""
+
+
+class Key(Enum):
+    """The cache keys that hold an option's value."""
+
+    ALL = auto()
+    """Every key holds it, so a change encodes and measures again. This is the default."""
+    MEASUREMENTS = auto()
+    """Only measurements' keys hold it, so a change reuses the encodes."""
+    IMPLIED = auto()
+    """The keys hold its effect: the luma's hash, FFmpeg's command, or a measurement's name."""
+
+
+@dataclass(frozen=True)
+class Option:
+    """All that is known about one option. `option` describes the fields."""
+
+    parse: Parser
+    metavar: str
+    help: str
+    default: str | None
+    key: Key
+    record: Callable[[Any], Any]
+
+    @property
+    def is_switch(self) -> bool:
+        return self.parse is switch
+
+
+def option(
+    parse: Parser,
+    metavar: str = "",
+    help: str = "",
+    *,
+    default: str | None = None,
+    unset: Any = None,
+    key: Key = Key.ALL,
+    record: Callable[[Any], Any] = lambda value: value,
+) -> Any:
+    """Define a field of an `Options` class.
+
+    An option without `help` has no flag. `default` is spelt as a user would type it; without one,
+    the field starts as `unset`. `record` turns a value back into what an experiment file says.
+    """
+    return field(
+        default_factory=lambda: unset if default is None else parse(default, "The default"),
+        metadata={"option": Option(parse, metavar, help, default, key, record)},
+    )
+
+
+def flag(name: str) -> str:
+    """Spell an option's name as on the command line: `pix_fmt` gives `--pix-fmt`."""
+    return f"--{name.replace('_', '-')}"
+
+
+@dataclass(frozen=True)
+class Options:
+    """The base of every group of options."""
+
+    @classmethod
+    def options(cls) -> dict[str, Option]:
+        return {item.name: item.metadata["option"] for item in fields(cls) if item.metadata}
+
+    @classmethod
+    def parse(cls, arguments: Mapping[str, Any]) -> Self:
+        """Check those of a function's arguments that belong to the group. None is not given."""
+        stated = {
+            name: own for name, own in cls.options().items() if arguments.get(name) is not None
+        }
+        return cls(**{name: stated[name].parse(arguments[name], flag(name)) for name in stated})
+
+    def record(self) -> dict[str, Any]:
+        """Spell the options as an experiment file would, without those that are unset."""
+        values = {name: getattr(self, name) for name in self.options()}
+        return {n: self.options()[n].record(v) for n, v in values.items() if v not in (None, ())}
+
+    def key_part(self, *kinds: Key) -> tuple[tuple[str, str], ...]:
+        """List the names and values that cache keys of these kinds must hold."""
+        names = (name for name, own in self.options().items() if own.key in kinds)
+        return tuple((name, repr(getattr(self, name))) for name in names)

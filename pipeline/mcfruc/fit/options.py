@@ -1,0 +1,25 @@
+"""The parameters that a user can hold fixed in the fits."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from mcfruc.common import values
+from mcfruc.common.options import Options, option
+
+PAPER_MEMORY = 5
+
+
+@dataclass(frozen=True)
+class FitOptions(Options):
+    """Each is None unless it was given, so that a folder can remember which ones were."""
+
+    memory: int | None = option(
+        partial(values.whole_number, least=1),
+        "L",
+        f"The fits' fixed L, in frames. Default: {PAPER_MEMORY}.",
+    )
+    displacement_variance: float | None = option(
+        partial(values.number, zero=True),
+        "PX2",
+        "The fits' fixed displacement variance per axis. Default: that of the search step.",
+    )

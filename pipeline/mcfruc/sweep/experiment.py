@@ -1,0 +1,111 @@
+"""An experiment: the defaults, an experiment file and the flags, in rising order of priority."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mcfruc.common.errors import InputError
+from mcfruc.common.files import checked_keys, read_toml
+from mcfruc.common.options import flag
+from mcfruc.fit.options import FitOptions
+from mcfruc.fruc.methods import Method, parse_methods
+from mcfruc.sweep.settings import RATES, RunOptions, Settings
+from mcfruc.video.in_memory import Frames
+
+_PER_SEQUENCE = Settings.options()
+_PARSERS = {name: option.parse for name, option in (_PER_SEQUENCE | RunOptions.options()).items()}
+
+
+def parse_settings(
+    given: Mapping[str, Any], where: str = "", folder: Path = Path()
+) -> dict[str, Any]:
+    """Check the settings that are given. `where` names their file in `folder`; flags have none."""
+    parsers = _PARSERS | {"methods": partial(parse_methods, folder=folder)}
+    parsed = {
+        key: parsers[key](value, f"{where}: {key}" if where else flag(key))
+        for key, value in checked_keys(given, parsers, where or "settings").items()
+        if value is not None
+    }
+    rates = [key for key in RATES if key in parsed]
+    if len(rates) > 1:
+        one, other = rates[:2]
+        start = f"{where}: give {one} or {other}" if where else f"Give --{one} or --{other}"
+        raise InputError(f"{start}, not both.")
+    return dict.fromkeys(RATES if rates else (), ()) | parsed
+
+
+@dataclass(frozen=True)
+class Experiment(RunOptions):
+    """A whole run: its options, and the settings of each sequence."""
+
+    from_file: Mapping[str, Any] = field(default_factory=dict)
+    overrides: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    from_flags: Mapping[str, Any] = field(default_factory=dict)
+    arrays: Mapping[str, Frames] = field(default_factory=dict)
+    """By name. If there are any, they stand in place of `paths`."""
+
+    @classmethod
+    def load(cls, config: Path | None, flags: Mapping[str, Any]) -> "Experiment":
+        from_flags = parse_settings(flags)
+        from_file, overrides = _read_experiment_file(config) if config else ({}, {})
+        # A method that several sections name gets one process.
+        methods: dict[Method, Method] = {}
+        for settings in (from_file, *overrides.values(), from_flags):
+            if "methods" in settings:
+                settings["methods"] = tuple(methods.setdefault(m, m) for m in settings["methods"])
+        # Named after the file, so that a copied experiment leaves the original's results alone.
+        out = {"out": Path("results") / config.stem} if config else {}
+        merged: dict[str, Any] = out | from_file | from_flags
+        return cls(
+            **{key: value for key, value in merged.items() if key not in _PER_SEQUENCE},
+            from_file=from_file,
+            overrides=overrides,
+            from_flags=from_flags,
+        )
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The parameters that the fits hold at a given value."""
+        return FitOptions.parse(vars(self)).record()
+
+    def close(self) -> None:
+        """End the processes of the users' methods that it names."""
+        for settings in (self.from_file, *self.overrides.values(), self.from_flags):
+            for method in settings.get("methods", ()):
+                method.close()
+
+    def settings(self, *names: str) -> Settings:
+        """For the sequence that goes by any of these names."""
+        override = next((self.overrides[name] for name in names if name in self.overrides), {})
+        merged = {**self.from_file, **override, **self.from_flags}
+        return Settings(**{key: merged[key] for key in _PER_SEQUENCE if key in merged})
+
+
+def _read_experiment_file(path: Path) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+    table = checked_keys(read_toml(path), (*_PARSERS, "sequences"), str(path))
+    sections = table.pop("sequences", {})
+    if not isinstance(sections, dict) or not all(isinstance(s, dict) for s in sections.values()):
+        raise InputError(
+            f"{path}: sequences must be tables of overrides, such as [sequences.foreman]. "
+            "Files are listed under paths."
+        )
+    settings = parse_settings(table, str(path), path.parent)
+    # Relative to the file, so that it means the same from any working directory.
+    if "paths" in settings:
+        settings["paths"] = tuple(_beside(path, item) for item in settings["paths"])
+    if "out" in settings:
+        settings["out"] = _beside(path, settings["out"])
+    overrides = {}
+    for name, section in sections.items():
+        where = f"{path}: [sequences.{name}]"
+        overrides[name] = parse_settings(
+            checked_keys(section, _PER_SEQUENCE, where), where, path.parent
+        )
+    return settings, overrides
+
+
+def _beside(config: Path, path: Path) -> Path:
+    return Path(os.path.normpath(config.parent / path.expanduser()))
