@@ -1,0 +1,161 @@
+"""Write docs/results.md, and the README's findings and plot, from the tables in results/study/."""
+
+import json
+import re
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from mcfruc import read_table
+from mcfruc.report.style import dashed_look, drawing
+
+ROOT = Path(__file__).parents[1]
+STUDY = ROOT / "results/study"
+SERIES = {
+    "x264_whole": {"structure": "drop", "estimator": "x264_whole"},
+    "search": {"structure": "drop", "estimator": "halfpel"},
+    "x264": {"structure": "drop", "estimator": "x264"},
+    "gop_x264_whole": {"structure": "gop", "estimator": "x264_whole"},
+    "gop_search": {"structure": "gop", "estimator": "halfpel"},
+    "gop_x264": {"structure": "gop", "estimator": "x264"},
+    **{name: {"method": name} for name in ("halfpel", "overlapped", "curved")},
+}
+"""The templates call each series by one of these names."""
+MODELS = ["paper", "physical", "baseline"]
+HIGHEST_BPP = 0.5
+_FINDINGS = re.compile(r"(?<=<!-- findings -->\n).*(?=<!-- end of findings -->)", re.DOTALL)
+
+
+@cache
+def _table(folder: Path, name: str) -> pd.DataFrame:
+    return read_table(folder, name)
+
+
+class Figures:
+    """The figures of one folder of tables. A Series that it returns has a value for each clip."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def rows(self, table: str, series: str = "", **keys: object) -> pd.DataFrame:
+        """Select rows. A key of None asks for an empty cell, as in `bpp=None` for uncompressed."""
+        rows = _table(self.folder, table)
+        for column, value in (SERIES.get(series, {}) | keys).items():
+            rows = rows[rows[column].isna() if value is None else rows[column] == value]
+        return rows.set_index("sequence")
+
+    def verdicts(self, series: str, claim: str) -> list[int]:
+        """Count the clips on which a claim holds, fails, and has too little data."""
+        verdicts = list(self.rows("claims", series, claim=claim)["verdict"])
+        return [verdicts.count(word) for word in ("holds", "fails", "too little data")]
+
+    def bends(self, series: str) -> pd.Series:
+        """Give the bend of each clip on which linearity fails."""
+        return self.rows("claims", series, claim="linear_in_distance", verdict="fails")["value"]
+
+    def errors(self, series: str, column: str) -> pd.Series:
+        """Give each model's median error, over the clips on which all of them have one."""
+        errors = self.rows("fit_quality", series).pivot(columns="model", values=column)[MODELS]
+        return errors.dropna(axis=1, how="all").dropna().median()
+
+    def parameter(self, series: str, name: str) -> pd.Series:
+        keys = {"model": "physical", "parameter": name, "status": "fitted"}
+        return self.rows("fits", series, **keys)["value"]
+
+    def stuck(self, series: str, model: str) -> int:
+        """Count the clips on which a parameter is at a bound, or unidentified."""
+        rows = self.rows("fits", series, model=model)
+        return rows[rows["status"].isin(["at_bound", "unidentified"])].index.nunique()
+
+    def by_distance(self, series: str, column: str) -> pd.DataFrame:
+        """Tabulate a column of coding.csv at the highest rate, with a column for each distance."""
+        rows = self.rows("coding", series, target_bpp=HIGHEST_BPP)
+        return rows.pivot(columns="distance", values=column)
+
+    def growth(self, series: str) -> pd.DataFrame:
+        variances = self.by_distance(series, "residual_variance")
+        return variances.div(variances[1], axis=0)
+
+    def uncompressed(self, method: str, column: str = "mse") -> pd.DataFrame:
+        return self.rows("fruc", method, bpp=None).pivot(columns="factor", values=column)
+
+    def budget(self, column: str) -> pd.DataFrame:
+        rows = self.rows("error_budget", "halfpel", bpp=None)
+        rows = rows.assign(motion_share=100 * rows["motion_error"] / rows["mse"])
+        return rows.pivot(columns="factor", values=column)
+
+    def curved_gain(self) -> pd.DataFrame:
+        return 100 * (1 - self.uncompressed("curved") / self.uncompressed("overlapped"))
+
+    def check(self, series: str, name: str) -> pd.Series:
+        return self.rows("checks", series, check=name)["value"]
+
+    def larger_part_error(self, series: str) -> pd.Series:
+        """Give the error of taking the larger of the uncompressed error and the references' MSE."""
+        is_fruc = "method" in SERIES[series]
+        table, distance = ("fruc", "factor") if is_fruc else ("coding", "distance")
+        value, mse = ("mse", "key_mse") if is_fruc else ("residual_variance", "reference_mse")
+        rows = self.rows(table, series).set_index(distance, append=True)
+        coded = (
+            rows.dropna(subset="bpp").reset_index().drop_duplicates(["sequence", distance, "bpp"])
+        )
+        coded = coded.join(rows[rows["bpp"].isna()][value].rename("source"), on=rows.index.names)
+        errors = (np.maximum(coded["source"], coded[mse]) / coded[value] - 1).abs()
+        return 100 * errors.groupby(coded["sequence"]).mean()
+
+    def acf_error(self, series: str, model: str, column: str = "rms_error") -> float:
+        return (
+            100
+            * self.rows("acf_quality", series, model=model)[column].groupby(level=0).mean().median()
+        )
+
+
+def percent(value: float) -> str:
+    return f"{value:z.1f}%" if abs(value) < 9.95 else f"{value:z.0f}%"
+
+
+def pages() -> Iterator[tuple[Path, str]]:
+    """Yield each page's path, and the text that the tables give it."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {"percent": percent, "digits": lambda x, n=2: f"{x:z.{n}f}"}
+    environment.globals |= {
+        "study": Figures(STUDY),
+        "controls": Figures(STUDY / "controls"),
+        "clips": pd.read_csv(STUDY / "clips.csv"),
+        "tools": json.loads((STUDY / "tools.json").read_bytes()),
+        "models": MODELS,
+    }
+    yield ROOT / "docs/results.md", environment.get_template("results.md").render()
+    findings, readme = environment.get_template("findings.md").render(), ROOT / "README.md"
+    yield readme, _FINDINGS.sub(lambda _: findings, readme.read_text("utf-8"))
+
+
+def draw_growth(stem: Path) -> None:
+    labels = {
+        "x264_whole": "x264, whole picture",
+        "search": "our half-pel search",
+        "x264": "x264, without its intra blocks",
+    }
+    with drawing(stem, 4.2, 2.9) as figure:
+        axes = figure.subplots()
+        for index, (series, label) in enumerate(labels.items()):
+            axes.plot(Figures(STUDY).growth(series).median(), label=label, **dashed_look(index))
+        axes.set(xlabel="Temporal distance i (frames)", ylim=(0, None))
+        axes.set(ylabel="Residual variance, relative to i = 1")
+        axes.set_title(f"Medians over the study's clips, at {HIGHEST_BPP} bpp")
+        axes.legend(loc="lower right")
+
+
+if __name__ == "__main__":
+    for path, text in list(pages()):
+        path.write_text(text, "utf-8")
+    draw_growth(STUDY / "growth")
