@@ -190,16 +190,6 @@ def test_without_a_strong_validator_it_starts_over(server, tmp_path, validators)
     assert scripted(server, tmp_path, *script) == (CHANGED, [0, 0])
 
 
-def test_a_short_part_is_followed_by_the_next(server, tmp_path):
-    arrived = scripted(server, tmp_path, CUT, Reply(longest_part=50_000))
-    assert arrived == (BODY, [0, *range(PIECE, len(BODY), 50_000)])
-
-
-def test_a_part_that_ends_early_without_a_length_is_resumed(server, tmp_path):
-    early = Reply(cut_after=1000, headers={"Content-Length": None})
-    assert scripted(server, tmp_path, CUT, early, Reply()) == (BODY, [0, PIECE, PIECE + 1000])
-
-
 def test_the_last_bytes_before_a_cut_are_kept(server, tmp_path):
     arrived = scripted(server, tmp_path, Reply(cut_after=30_000))
     assert arrived == (BODY, list(range(0, len(BODY), 30_000)))
@@ -210,19 +200,14 @@ def test_a_changed_file_is_resumed_in_its_turn(server, tmp_path):
     assert scripted(server, tmp_path, *script)[0] == CHANGED
 
 
-def test_a_part_need_not_repeat_the_total(server, tmp_path):
-    rest = Reply(headers={"Content-Range": f"bytes {PIECE}-{len(BODY) - 1}/*"})
-    assert scripted(server, tmp_path, CUT, rest) == (BODY, [0, PIECE])
-
-
-def test_a_part_that_starts_early_is_put_in_its_place(server, tmp_path):
-    assert scripted(server, tmp_path, CUT, Reply(shift=-77)) == (BODY, [0, PIECE])
-
-
 @pytest.mark.parametrize(
     "wrong",
     [
         Reply(shift=77),
+        Reply(shift=-77),
+        Reply(longest_part=50_000),
+        Reply(cut_after=1000, headers={"Content-Length": None}),
+        Reply(headers={"Content-Range": f"bytes {PIECE}-{len(BODY) - 1}/*"}),
         Reply(status=416),
         Reply(CHANGED + b"FRAME\n"),
         Reply(headers={"Content-Range": None}),
@@ -262,7 +247,7 @@ def test_a_packed_reply_is_not_resumed(server, tmp_path):
         ((CUT, Reply(cut_after=0)), "3 attempts got no further", 4),
         ((replace(CUT, validators={}),), "connection was cut", 4),
         ((CUT, HANG_UP), "cannot be reached", 4),
-        ((Reply(status=206),), "does not fit", 3),
+        ((Reply(status=206),), "answered 206", 1),
         ((Reply(BODY * 7),), "far too long", 1),
     ],
 )

@@ -1,12 +1,12 @@
-"""One download, resumed where that is safe."""
+"""One download, resumed where that is safe. Any reply that does not fit starts it again."""
 
-import re
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from datetime import timedelta
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
 import requests
 
@@ -17,7 +17,6 @@ _CONNECT_AND_READ_SECONDS = (10, 60)
 # Attempts that advance are not counted, so only a size ends a file that keeps growing.
 _LONGEST_OVER_EXPECTED, _ROOM_FOR_HEADERS = 4, 1 << 20
 _SETTLED = timedelta(minutes=1)  # A file that has just changed may change again under one date.
-_NUMBER = "[0-9]{1,18}"
 
 
 class UnreachableError(McfrucError):
@@ -28,117 +27,68 @@ class _IncompleteError(Exception):
     """This reply did not finish the file, but another may."""
 
 
-class _Partial:
+@dataclass
+class _PartialFile:
     """The start of one version of a file. Bytes of another version are never added to it."""
 
-    def __init__(self, file: BinaryIO, most_bytes: int) -> None:
-        self._file, self._most_bytes = file, most_bytes
-        self._validator: tuple[str, str] | None = None
-        self._total: int | None = None
+    file: BinaryIO
+    most_bytes: int
+    validator: tuple[str, str] | None = None
+    total: int | None = None
 
     def headers(self) -> dict[str, str]:
-        """Without a validator nothing would show a change, so the whole file is asked for."""
+        """Ask for the rest, if a validator would show a change. Otherwise ask for the whole."""
         headers = {"Accept-Encoding": "identity"}
-        if self._validator and self._file.tell():
-            headers |= {"Range": f"bytes={self._file.tell()}-", "If-Range": self._validator[1]}
+        if self.validator and self.total and self.file.tell():
+            headers |= {"Range": f"bytes={self.file.tell()}-", "If-Range": self.validator[1]}
         return headers
 
-    def take(self, response: requests.Response) -> Iterator[int]:
+    def append(self, response: requests.Response) -> Iterator[int]:
         """Write the reply's body, and yield the file's size as it grows."""
-        end = self._seek_to_body(response)
+        self._accept(response)
         # The length is checked here, since urllib3's check drops the last bytes before a cut.
-        response.raw.enforce_content_length = end is None
+        response.raw.enforce_content_length = self.total is None
         try:
             for chunk in response.iter_content(1 << 16):
-                self._file.write(chunk)
-                if self._file.tell() > self._most_bytes:
+                self.file.write(chunk)
+                if self.file.tell() > self.most_bytes:
                     raise McfrucError("the server sent another file: it is far too long.")
-                yield self._file.tell()
+                yield self.file.tell()
         except requests.RequestException as error:
             raise _IncompleteError("the connection was cut") from error
-        finally:
-            if end is not None and self._file.tell() > end:
-                self._forget()
-        if end is not None and self._file.tell() != end:
+        if self.total not in (None, self.file.tell()):
             raise _IncompleteError("the connection was cut, or the reply had a wrong length")
-        if end != self._total:
-            raise _IncompleteError("the server sent only part of the file")
 
-    def _seek_to_body(self, response: requests.Response) -> int | None:
-        """Returns where the body should end, if the reply says."""
-        status = response.status_code
-        if status == HTTPStatus.OK:
-            self._start(response)
-            return self._total
-        if status == HTTPStatus.PARTIAL_CONTENT:
-            return self._continue(response)
+    def _accept(self, response: requests.Response) -> None:
+        status, is_resuming = response.status_code, "Range" in response.request.headers
         answer = f"the server answered {status} {response.reason}"
-        if "Range" in response.request.headers:
-            if status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
-                self._forget()
-                raise _IncompleteError(answer)
-            if status >= HTTPStatus.INTERNAL_SERVER_ERROR:
-                raise _IncompleteError(answer)
-        raise McfrucError(f"{answer}.")
-
-    def _start(self, response: requests.Response) -> None:
-        self._forget()
-        self._total = None
-        # Lengths and ranges count packed bytes, and the file holds unpacked ones.
-        if not _is_packed(response):
-            self._validator = _strong_validator(response)
-            length = response.headers.get("Content-Length", "")
-            self._total = int(length) if re.fullmatch(_NUMBER, length) else None
-
-    def _continue(self, response: requests.Response) -> int:
-        if "Range" not in response.request.headers:
-            self._start(response)
-            self._total = None  # Content-Length is only that of the part.
-        span = _span(response, self._total)
-        if (
-            not span
-            or span.first > self._file.tell()
-            or self._total not in (None, span.total)
-            or not self._is_same_version(response)
-        ):
-            self._forget()
+        if is_resuming and status >= HTTPStatus.INTERNAL_SERVER_ERROR:
+            raise _IncompleteError(answer)
+        if is_resuming and self._is_the_rest(response):
+            return
+        if not is_resuming and status != HTTPStatus.OK:
+            raise McfrucError(f"{answer}.")
+        self.file.seek(0)
+        self.file.truncate()
+        if status != HTTPStatus.OK:
             raise _IncompleteError("the server sent a part that does not fit")
-        self._total = span.total
-        self._file.seek(span.first)
-        self._file.truncate()
-        return span.end
+        # Lengths and ranges count packed bytes, and the file holds unpacked ones.
+        length = "" if _is_packed(response) else response.headers.get("Content-Length", "")
+        self.total = int(length) if length.isdecimal() and len(length) < 19 else None
+        self.validator = _strong_validator(response)
 
-    def _is_same_version(self, response: requests.Response) -> bool:
-        """Some servers honour Range and ignore If-Range, so the reply must name the version."""
-        if not self._validator:
-            return True
-        header, value = self._validator
-        return response.headers.get(header) == value
-
-    def _forget(self) -> None:
-        self._validator = None
-        self._file.seek(0)
-        self._file.truncate()
-
-
-class _Span(NamedTuple):
-    first: int
-    end: int
-    total: int
-
-
-def _span(response: requests.Response, known_total: int | None) -> _Span | None:
-    """The bytes that a 206 reply holds. None if it does not say, or contradicts itself."""
-    pattern = f"bytes ({_NUMBER})-({_NUMBER})/({_NUMBER})"
-    stated = response.headers.get("Content-Range", "").strip().lower()
-    match = re.fullmatch(pattern, stated.replace("/*", f"/{known_total}"))
-    if not match or _is_packed(response):
-        return None
-    first, last, total = map(int, match.groups())
-    length = str(last + 1 - first)
-    if first <= last < total and response.headers.get("Content-Length", length) == length:
-        return _Span(first, last + 1, total)
-    return None
+    def _is_the_rest(self, response: requests.Response) -> bool:
+        """Some servers honour Range and ignore If-Range, so the reply must name the version too."""
+        assert self.validator and self.total
+        expected = {
+            self.validator[0]: self.validator[1],
+            "Content-Range": f"bytes {self.file.tell()}-{self.total - 1}/{self.total}",
+            "Content-Length": str(self.total - self.file.tell()),
+        }
+        fits = all(response.headers.get(name) == value for name, value in expected.items())
+        return (
+            fits and response.status_code == HTTPStatus.PARTIAL_CONTENT and not _is_packed(response)
+        )
 
 
 def _is_packed(response: requests.Response) -> bool:
@@ -161,7 +111,7 @@ def _strong_validator(response: requests.Response) -> tuple[str, str] | None:
 
 def transfer(url: str, file: BinaryIO, expected: int, progress: Callable[[float], None]) -> None:
     """Ask for the rest until the file is whole, or several attempts get no further."""
-    download = _Partial(file, _LONGEST_OVER_EXPECTED * expected + _ROOM_FOR_HEADERS)
+    download = _PartialFile(file, _LONGEST_OVER_EXPECTED * expected + _ROOM_FOR_HEADERS)
     furthest, stalls, has_answered = 0, 0, False
     while True:
         before = file.tell()
@@ -170,7 +120,7 @@ def transfer(url: str, file: BinaryIO, expected: int, progress: Callable[[float]
                 url, headers=download.headers(), stream=True, timeout=_CONNECT_AND_READ_SECONDS
             ) as response:
                 has_answered = True
-                for size in download.take(response):
+                for size in download.append(response):
                     progress(min(size / expected, 1))
             return
         except _IncompleteError as error:
