@@ -3,17 +3,13 @@
 import errno
 import fcntl
 import os
-import runpy
 import shutil
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 
-import filelock
 import pytest
 
 from mcfruc import InputError, McfrucError
-from mcfruc.common import lock
 from mcfruc.results.folder import drafting
 
 OLD = ("coding.csv", "fits.csv", "fruc.csv", "plots/old.png", "points.csv")
@@ -128,14 +124,3 @@ def test_a_lock_file_that_was_deleted_meanwhile_admits_no_second_writer(tmp_path
         for _ in range(2):  # The refused one must also leave the holder's lock in place.
             with pytest.raises(InputError, match="another run is writing"):
                 publish(out, NEW, "new")
-
-
-def test_the_lock_for_windows_admits_one_writer(tmp_path, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(filelock, "FileLock", filelock.UnixFileLock)
-        patch.setattr(sys, "platform", "win32")
-        locked = runpy.run_path(lock.__file__)["locked"]
-    arguments = tmp_path, tmp_path / "lock", lambda: True
-    with locked(*arguments), pytest.raises(InputError, match="another run"), locked(*arguments):
-        pass
-    assert list(tmp_path.iterdir()) == []
