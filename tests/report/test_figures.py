@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.text import Text
-from scipy.interpolate import PchipInterpolator
 
 import mcfruc
 from mcfruc.report.figures import VIEWS
@@ -116,14 +115,3 @@ def test_smoothing_keeps_a_line_and_a_power_law(power, logarithmic):
 def test_a_wrong_name_is_answered_with_the_right_ones(result, view, keys, advice):
     with pytest.raises(mcfruc.InputError, match=advice):
         mcfruc.plot(result, view, **keys)
-
-
-@pytest.mark.parametrize("count", [2, 3, 6, 30])
-def test_smoothing_equals_scipys(count):
-    generator = np.random.default_rng(count)
-    known, values = (
-        np.cumsum(generator.uniform(0.1, 2, count)),
-        generator.integers(1, 6, count) * 1.0,
-    )
-    across, curve = smooth(known, values, False)
-    assert np.allclose(curve, PchipInterpolator(known, values)(across))

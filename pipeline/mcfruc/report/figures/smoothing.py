@@ -1,6 +1,7 @@
 """A smooth curve through a few points."""
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from mcfruc.common.arrays import Floats
 
@@ -24,20 +25,5 @@ def smooth(across: Floats, values: Floats, logarithmic: bool) -> tuple[Floats, F
 
 
 def _monotone_cubic(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """PCHIP. Importing SciPy's would cost each helper as much as two figures."""
-    widths, rises = np.diff(x), np.diff(y)
-    chords = rises / widths
-    slopes = np.full(len(x), chords[0])
-    if len(x) > 2:
-        before, after = chords[:-1], chords[1:]
-        early, late = 2 * widths[1:] + widths[:-1], widths[1:] + 2 * widths[:-1]
-        divisor = np.where(before * after > 0, early * after + late * before, np.inf)
-        slopes[1:-1] = (early + late) * before * after / divisor
-        for end, inner in ((0, 1), (-1, -2)):
-            share = widths[end] / (widths[end] + widths[inner])
-            slope = chords[end] + share * (chords[end] - chords[inner])
-            slopes[end] = np.median([0, slope, 3 * chords[end]])
-    t = np.arange(_STEPS)[:, None] / _STEPS
-    bend = (1 - t) * (slopes[:-1] * widths - rises) - t * (slopes[1:] * widths - rises)
-    curve = y[:-1] + t * rises + t * (1 - t) * bend
-    return np.append((x[:-1] + t * widths).T, x[-1]), np.append(curve.T, y[-1])
+    steps = np.append(np.linspace(x[:-1], x[1:], _STEPS, endpoint=False).T, x[-1])
+    return steps, PchipInterpolator(x, y)(steps)
