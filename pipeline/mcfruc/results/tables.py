@@ -37,22 +37,13 @@ _INFINITE = ("psnr_db",)
 
 
 def csv_text(table: pd.DataFrame, header: bool = True) -> str:
-    """Equal tables give equal text. What does not apply is empty."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerows([table.columns] if header else [])
-    columns = (_cells(column.to_numpy(), name in TEXT_COLUMNS) for name, column in table.items())
-    writer.writerows(zip(*columns, strict=True))
-    return text.getvalue()
-
-
-def _cells(column: np.ndarray, is_text: bool) -> list[str]:
-    """Each distinct value is formatted once, which is several times faster than `to_csv`."""
-    codes, distinct = pd.factorize(column)
-    texts = [f"{v:z.10g}" if isinstance(v, float) else str(v) for v in distinct.tolist()]
-    if is_text:
-        texts = [f"'{text}" if re.match(_FORMULA, text) else text for text in texts]
-    return list(np.array([*texts, ""], object)[codes])
+    """Format a table as CSV. Equal tables give equal text, and what does not apply is empty."""
+    table = table.infer_objects()
+    for name in TEXT_COLUMNS.intersection(table.columns):
+        formulas = [text for text in table[name].dropna().unique() if re.match(_FORMULA, str(text))]
+        table[name] = table[name].replace({text: f"'{text}" for text in formulas})
+    numbers = "{:z.10g}".format
+    return str(table.to_csv(index=False, header=header, float_format=numbers, lineterminator="\n"))
 
 
 def fingerprint(table: pd.DataFrame) -> str:
@@ -108,34 +99,18 @@ def read_table(folder: str | Path, name: str) -> pd.DataFrame:
         raise InputError(f"{path}: no such file. {remedy}")
     text, separator, skipped = _from_header(path, read_text(path), COLUMNS[name])
     _check_ending(path, text, separator)
-    is_as_written = text.startswith(",".join(COLUMNS[name]) + "\n")
-    stream = io.BytesIO(text.encode())
-    del text
-    if is_as_written and (plain := _plain_table(stream, COLUMNS[name])) is not None:
-        return completed(plain)
-    stream.seek(0)
-    try:
-        # As categories, a long table takes little memory and each distinct cell is parsed once.
-        cells = pd.read_csv(
-            stream, sep=separator, header=None, dtype="category", na_filter=False,
-            skip_blank_lines=False, skipinitialspace=True,
-        )  # fmt: skip
-    except (pd.errors.ParserError, ValueError) as error:
-        raise InputError(f"{path}: is not a valid CSV table: {str(error).strip()}") from error
-    header = [_heading(cell) for cell in cells.iloc[0]]
-    blank = np.all([_mapped(cells[column], lambda c: not c.strip()) for column in cells], axis=0)
-    cells = cells[~blank].iloc[1:]
+    header, cells = _read_cells(path, text, separator)
+    cells.index += skipped + 2  # Each row's line in the file, for messages.
+    cells = cells[~np.all([_is_blank(cells[place]) for place in cells], axis=0)]
     table, last = {}, OPEN_AFTER.get(name)
     further = header[header.index(last) :] if last in header else []
     for column in _columns(name, [c for c in further if c and c not in COLUMNS[name]]):
         if header.count(column) > 1:
             raise InputError(f"{path}: it has two columns named '{column}'. Remove one.")
-        if column in header:
-            raw = cells[header.index(column)].cat.remove_unused_categories()
-            is_text = column in TEXT_COLUMNS
-            table[column] = (
-                _texts(raw) if is_text else _numbers(raw, path, column, separator, skipped)
-            )
+        if column in header and column in TEXT_COLUMNS:
+            table[column] = _map_cells(cells[header.index(column)], _unescape, object)
+        elif column in header:
+            table[column] = _numbers(cells[header.index(column)], path, column, separator)
         elif column in REQUIRED[name]:
             raise InputError(f"{path}: the column '{column}' is missing. Restore it, or run again.")
         else:
@@ -143,30 +118,28 @@ def read_table(folder: str | Path, name: str) -> pd.DataFrame:
     return completed(pd.DataFrame(table, copy=False))
 
 
-def _plain_table(stream: io.BytesIO, columns: tuple[str, ...]) -> pd.DataFrame | None:
-    """The quick way, for a table of plain numbers. None leaves anything odd to the careful way."""
-    # Not as categories, which pandas would turn into numbers if a sequence is called 007.
-    kinds = {column: object if column in TEXT_COLUMNS else np.float64 for column in columns}
-    empty = {column: [""] for column in columns if column not in TEXT_COLUMNS}
+def _read_cells(path: Path, text: str, separator: str) -> tuple[list[str], pd.DataFrame]:
+    """Split the text into its headings and its cells. A column of plain numbers is parsed."""
+    dialect: dict[str, Any] = {"delimiter": separator, "skipinitialspace": True}
+    header = list(map(_heading, next(csv.reader(text.split("\n", 1)[:1], **dialect))))
     try:
         cells = pd.read_csv(
-            stream, dtype=kinds, na_values=empty, keep_default_na=False, skipinitialspace=True
+            io.BytesIO(text.encode()),
+            **dialect,
+            header=0,
+            names=range(len(header)),
+            # A sequence that is called 007 must not become a number.
+            dtype={place: object for place, column in enumerate(header) if column in TEXT_COLUMNS},
+            na_values=[""],
+            keep_default_na=False,
+            skip_blank_lines=False,
+            low_memory=False,
         )
-    except ValueError:
-        return None
-    numbers = {column: cells[column].to_numpy() for column in empty}
-    is_odd = (
-        not isinstance(cells.index, pd.RangeIndex)
-        or np.all([np.isnan(own) for own in numbers.values()], axis=0).any()
-        or any(np.isinf(own).any() for column, own in numbers.items() if column not in _INFINITE)
-    )
-    if is_odd:
-        return None
-    table = {
-        c: _counted(numbers[c], c) if c in numbers else _texts(cells[c].astype("category"))
-        for c in columns
-    }
-    return pd.DataFrame(table, copy=False)
+    except (pd.errors.ParserError, ValueError) as error:
+        raise InputError(f"{path}: is not a valid CSV table: {str(error).strip()}") from error
+    if not isinstance(cells.index, pd.RangeIndex):
+        raise InputError(f"{path}: is not a valid CSV table: its rows are longer than its header.")
+    return header, cells
 
 
 def _check_ending(path: Path, text: str, separator: str) -> None:
@@ -192,22 +165,36 @@ def _from_header(path: Path, text: str, columns: tuple[str, ...]) -> tuple[str, 
     raise InputError(f"{path}: it has no header row with the columns {', '.join(columns)}.")
 
 
-def _mapped(
-    raw: pd.Series, convert: Callable[[str], object], dtype: type | None = None
-) -> np.ndarray:
-    converted = np.array([convert(cell) for cell in raw.cat.categories], dtype)
-    return np.asarray(converted[raw.cat.codes.to_numpy()])
+def _map_cells(cells: pd.Series, convert: Callable[[str], object], dtype: type) -> np.ndarray:
+    """Convert each distinct cell once, as text. An empty cell is the empty text."""
+    codes, distinct = pd.factorize(cells)
+    return np.asarray(np.array([*map(convert, map(str, distinct)), convert("")], dtype)[codes])
 
 
-def _texts(raw: pd.Series) -> np.ndarray:
-    return _mapped(raw, lambda cell: re.sub(f"^'(?={_FORMULA})", "", cell.strip()), object)
+def _is_blank(cells: pd.Series) -> np.ndarray:
+    if cells.dtype.kind in "if":
+        return np.asarray(cells.isna())
+    return _map_cells(cells, lambda cell: not cell.strip(), bool)
 
 
-def _numbers(raw: pd.Series, path: Path, column: str, separator: str, skipped: int) -> np.ndarray:
-    has_point = any("." in cell for cell in raw.cat.categories)
-    commas_group = separator == "," and all(
-        _GROUPED.fullmatch(c) for c in raw.cat.categories if "," in c
-    )
+def _unescape(cell: str) -> str:
+    return re.sub(f"^'(?={_FORMULA})", "", cell.strip())
+
+
+def _numbers(cells: pd.Series, path: Path, column: str, separator: str) -> np.ndarray:
+    if cells.dtype.kind in "if" and (column in _INFINITE or not np.isinf(cells).any()):
+        numbers = cells.to_numpy(np.float64)
+    else:
+        numbers = _parse_local_numbers(cells, path, column, separator)
+    is_whole = column in COUNT_COLUMNS and np.all(numbers == np.round(numbers))
+    return np.asarray(numbers.astype(np.int64) if is_whole else numbers)
+
+
+def _parse_local_numbers(cells: pd.Series, path: Path, column: str, separator: str) -> np.ndarray:
+    """Parse decimal commas and grouped thousands, and refuse what could mean either."""
+    distinct = list(map(str, cells.dropna().unique()))
+    has_point = any("." in cell for cell in distinct)
+    commas_group = separator == "," and all(_GROUPED.fullmatch(c) for c in distinct if "," in c)
 
     def parse(cell: str) -> float:
         text = cell.strip().replace("−", "-")
@@ -222,16 +209,10 @@ def _numbers(raw: pd.Series, path: Path, column: str, separator: str, skipped: i
                 return number
         except ValueError:
             pass
-        line = raw.index[raw == cell][0] + skipped + 1
+        line = cells.index[cells.astype(str) == cell][0]
         raise InputError(
             f"{path}: line {line} has '{cell}' under {column}, which is not a plain number. "
             "Use one decimal mark throughout, or run again."
         )
 
-    return _counted(_mapped(raw, parse, float), column)
-
-
-def _counted(numbers: np.ndarray, column: str) -> np.ndarray:
-    if column in COUNT_COLUMNS and np.all(numbers == np.round(numbers)):
-        return numbers.astype(np.int64)
-    return numbers
+    return _map_cells(cells, parse, float)
