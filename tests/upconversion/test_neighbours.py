@@ -8,7 +8,7 @@ import pytest
 
 import mcfruc
 from mcfruc.jobs.upconversion.pace import ByFactor
-from mcfruc.jobs.upconversion.streaming import Upconverter
+from mcfruc.jobs.upconversion.streaming import Upconverter, with_cuts
 from support import ffmpeg, real_lumas, save_y4m
 
 
@@ -70,4 +70,4 @@ def test_few_frames_are_alive_at_a_time():
             yield (luma,), Fraction(index)
 
     converter = Upconverter.parse(ByFactor(2), Witness(), 2)
-    assert max(len(alive) for _ in converter.frames(source(), Fraction(1))) < 30
+    assert max(len(alive) for _ in converter.frames(with_cuts(source()), Fraction(1))) < 30

@@ -4,6 +4,7 @@ import math
 import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,8 @@ from mcfruc.codec.protocol import Encoder
 from mcfruc.codec.stream import decode_lumas
 from mcfruc.common.arrays import Floats, Plane
 from mcfruc.fruc.methods import Method
-from mcfruc.fruc.windows import windows
+from mcfruc.jobs.upconversion.pace import ByFactor
+from mcfruc.jobs.upconversion.streaming import SourceFrame, Upconverter
 from mcfruc.measure.clip import Clip
 
 RATE_TOLERANCE = 0.01
@@ -48,23 +50,15 @@ class Score:
 
 
 def frame_errors(choice: Choice, key_frames: Iterable[Plane]) -> Floats:
-    """The MSE of every output frame. At a cut the earlier key frame is held, as in upconvert."""
-    clip, factor, method = choice.clip, choice.factor, choice.method.load()
-    errors, positions = np.empty(choice.span + 1), range(1, factor)
-    keys = (
-        (index, luma, method.prepare((luma,)) if positions else None)
+    """Upconvert the key frames, and return the MSE of every output frame."""
+    clip, factor = choice.clip, choice.factor
+    source = (
+        SourceFrame((luma,), Fraction(index), clip.has_cut(index - factor, index))
         for index, luma in zip(choice.keys, key_frames, strict=True)
     )
-    for window in windows(keys, lambda one, other: clip.has_cut(one[0], other[0])):
-        (start, earlier, _), (_, later, _) = window[1:3]
-        lumas = [earlier] * factor
-        if positions and not clip.has_cut(start, start + factor):
-            prepared = [key and key[2] for key in window]
-            made = choice.method.between(method, prepared, factor, positions)
-            lumas[1:] = (picture[0] for picture in made)
-        for index, luma in enumerate([*lumas, later], start):
-            errors[index] = clip.mse(clip.luma(index), luma)
-    return errors
+    converter = Upconverter(ByFactor(factor), choice.method, choice.method.load(), jobs=1)
+    made = converter.frames(source, last_duration=Fraction(factor))
+    return np.array([clip.mse(clip.luma(int(index)), picture[0]) for picture, index in made])
 
 
 def try_choice(choice: Choice, budget: float) -> list[Score]:

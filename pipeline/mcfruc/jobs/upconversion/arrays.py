@@ -1,6 +1,7 @@
 """Up-conversion of frames that are held as arrays."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from fractions import Fraction
 from itertools import chain
 from typing import Any, overload
@@ -14,7 +15,7 @@ from mcfruc.fruc.key_frame import chroma_halvings
 from mcfruc.fruc.methods import MethodLike
 from mcfruc.fruc.names import DEFAULT_METHOD
 from mcfruc.jobs.upconversion.pace import ByFactor
-from mcfruc.jobs.upconversion.streaming import Upconverter
+from mcfruc.jobs.upconversion.streaming import Upconverter, with_cuts
 
 
 @overload
@@ -54,9 +55,11 @@ def _converted(frames: Iterator[Any], converter: Upconverter) -> Iterator[Any]:
         bare = isinstance(first, np.ndarray)
         pictures = _pictures(chain([first], frames))
         timed = ((picture, Fraction(index)) for index, picture in enumerate(pictures))
-        for picture, _ in converter.frames(timed, last_duration=Fraction(1)):
-            # Copies, so that the caller may draw on a frame that is still needed, or is repeated.
-            yield picture[0].copy() if bare else tuple(plane.copy() for plane in picture)
+        made = converter.frames(with_cuts(timed), last_duration=Fraction(1))
+        with closing(converter.method), closing(made):
+            for picture, _ in made:
+                # Copies, so that the caller may draw on a frame that is still needed.
+                yield picture[0].copy() if bare else tuple(plane.copy() for plane in picture)
 
 
 def _pictures(frames: Iterable[Any]) -> Iterator[Picture]:

@@ -14,7 +14,7 @@ from mcfruc.fruc.names import DEFAULT_METHOD
 from mcfruc.jobs.upconversion.notices import source_notices
 from mcfruc.jobs.upconversion.settings import Settings
 from mcfruc.jobs.upconversion.source import Source
-from mcfruc.jobs.upconversion.streaming import Upconverter
+from mcfruc.jobs.upconversion.streaming import Upconverter, with_cuts
 from mcfruc.jobs.upconversion.target import claimed
 from mcfruc.jobs.upconversion.timing import Timed
 from mcfruc.jobs.upconversion.uncompressed import write_uncompressed
@@ -80,7 +80,7 @@ def convert(
             if target.container:
                 # PyAV takes a while to import, and uncompressed files do not need it.
                 from mcfruc.jobs.upconversion.encoding import encode as write
-            with closing(converter.frames(pictures, video.last_duration)) as frames:
+            with closing(converter.frames(with_cuts(pictures), video.last_duration)) as frames:
                 count, seconds = write(frames, video, settings, target, tell)
     progress(_STAGE, 1)
     return Written(str(target), fps, count, seconds)
