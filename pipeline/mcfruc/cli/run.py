@@ -28,7 +28,7 @@ def run(
 ) -> None:
     """Measure, fit and report the coding and FRUC experiments."""
     with importing():
-        from mcfruc.jobs.run.execute import execute, without_repeats
+        from mcfruc.jobs.run.execute import error_messages, execute
         from mcfruc.sweep.experiment import Experiment
 
     keep_freed_memory()
@@ -46,7 +46,7 @@ def run(
             result = execute(experiment, notify, progress)
         print_summary(result.out)
         notify(f"Tables and plots are in {result.out}. Start with {result.out / 'report.html'}.")
-    for problem in (*without_repeats(result.failed), *result.refused):
+    for problem in error_messages(result):
         notify(f"Error: {problem}")
     if result.failed:
         notify("The same command runs only what is missing.")

@@ -1,10 +1,11 @@
 """Surveying the sources, and running the cells that the cache does not hold yet."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
+from typing import NamedTuple
 
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress
 from mcfruc.common.files import free_bytes, size_text
@@ -21,6 +22,27 @@ from mcfruc.sweep.store import ResultStore, TaskResult
 from mcfruc.sweep.tasks import Task, run_tasks
 
 
+class Failure(NamedTuple):
+    """A task that failed, by its label, and what went wrong."""
+
+    task: str
+    problem: str
+
+    def __str__(self) -> str:
+        return f"{self.task}: {self.problem}"
+
+
+def summarise_failures(failures: Iterable[Failure]) -> list[str]:
+    """Give one message for all the tasks that failed in the same way."""
+    alike: dict[str, list[Failure]] = {}
+    for failure in sorted(failures):
+        alike.setdefault(failure.problem, []).append(failure)
+    return [
+        f"{first}" + (f"\n{len(others)} more cells failed in the same way." if others else "")
+        for first, *others in alike.values()
+    ]
+
+
 @dataclass
 class Sweep:
     cache: Cache
@@ -30,7 +52,11 @@ class Sweep:
     keep_streams: bool = False
     refused: list[str] = field(default_factory=list)
     """Files that cannot be used."""
-    failed: list[str] = field(default_factory=list)
+    failures: list[Failure] = field(default_factory=list)
+
+    @property
+    def failed(self) -> list[str]:
+        return sorted(map(str, self.failures))
 
     @cached_property
     def store(self) -> ResultStore:
@@ -63,7 +89,7 @@ class Sweep:
         if outcome.is_bad_input:
             self.refused.append(outcome.problem)
         else:
-            self.failed.append(f"{task.label}: {outcome.problem}")
+            self.failures.append(Failure(task.label, outcome.problem))
 
     def plan(self, videos: dict[Path, tuple[str, Settings]], build: str, store: bool) -> list[Plan]:
         tasks = []

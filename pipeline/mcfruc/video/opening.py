@@ -66,8 +66,8 @@ def _completed(sequence: Sequence, known: _Known, depth: int | str) -> Sequence:
     if isinstance(depth, str):  # That of the source, as far as 10 bits hold it.
         depth = 8 if sequence.bit_depth == 8 else 10
     sequence = _overridden(replace(sequence, depth=depth), known)
-    warnings = (*sequence.warnings, *known.warnings, *_common_warnings(sequence))
-    return replace(sequence, warnings=warnings)
+    warnings = (*sequence.general_warnings, *known.warnings, *_common_warnings(sequence))
+    return replace(sequence, general_warnings=warnings)
 
 
 def _open_folder(path: Path, known: _Known) -> Sequence:

@@ -51,8 +51,12 @@ class Sequence:
     reader: Reader
     origins: Mapping[str, str]
     """Where `size`, `fps` and `pix_fmt` came from: such as `header`, `name` or `assumed`."""
-    warnings: tuple[str, ...] = ()
-    """What is known on opening. What shows only in decoding goes to `notify`."""
+    general_warnings: tuple[str, ...] = ()
+    """These hold for any use of the video. What shows only in decoding goes to `notify`."""
+    lossy_codec: str = ""
+    """The codec's name, if the video may have lost detail to it."""
+    variable_rate: str = ""
+    """A sentence about its frame rate, if that varies."""
     full_range: bool | None = None
     pixel_aspect: Fraction | None = None
     chroma_siting: str = ""
@@ -63,6 +67,23 @@ class Sequence:
     """The bits of the frames that are read: 8 or 10."""
     overridden_fps: Fraction | None = None
     """The file's own rate, if a flag or a sidecar has replaced it."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """List all that is known on opening, for someone who measures the video."""
+        compressed = (
+            f"It is already compressed ({self.lossy_codec}). Unless that was lossless, it has lost "
+            "some noise, which biases the noise estimates."
+        )
+        uneven = (
+            f"{self.variable_rate} Measurements and Y4M output take its frames as evenly spaced, "
+            "which they are not."
+        )
+        return (
+            *[compressed] * bool(self.lossy_codec),
+            *[uneven] * bool(self.variable_rate),
+            *self.general_warnings,
+        )
 
     def pictures(self, notify: Notify = ignore) -> Iterator[Picture]:
         """Every frame in colour, upright. The planes may be read-only."""
@@ -89,6 +110,4 @@ class Sequence:
 
 ASSUMED_FPS = Fraction(30)
 INTERLACED = "It is interlaced, and is read as whole frames. The model assumes progressive video."
-EVENLY_SPACED = " Measurements and Y4M output take its frames as evenly spaced, which they are not."
 KEEP_DEPTH = " --depth 10 keeps 10 bits."
-BIASED = "Unless that was lossless, it has lost some noise, which biases the noise estimates."

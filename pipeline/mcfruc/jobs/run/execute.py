@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,7 @@ from mcfruc.sweep.executors import Workers, local_workers
 from mcfruc.sweep.experiment import Experiment
 from mcfruc.sweep.gallery import pick_frames, picture_plan
 from mcfruc.sweep.plan import Plan
-from mcfruc.sweep.runner import Sweep
+from mcfruc.sweep.runner import Failure, Sweep, summarise_failures
 from mcfruc.sweep.settings import Settings
 from mcfruc.sweep.sources import as_files, chosen_videos
 from mcfruc.sweep.tabulate import Result, collect
@@ -42,6 +42,7 @@ class RunResult:
     """A message for each file that could not be used."""
     failed: tuple[str, ...]
     """A message for each cell that failed. The same call tries these again."""
+    _failures: tuple[Failure, ...] = field(default=(), repr=False, compare=False)
 
     def __fspath__(self) -> str:
         return str(self.out)
@@ -109,7 +110,9 @@ def execute(experiment: Experiment, notify: Notify, progress: Progress) -> RunRe
     second = _execute_once(again, notify, progress)
     notify(f"The paper's figures are in {write_paper([first.out, second.out])}.")
     refused = tuple(dict.fromkeys(first.refused + second.refused))
-    return RunResult(first.out, refused, first.failed + second.failed)
+    return RunResult(
+        first.out, refused, first.failed + second.failed, first._failures + second._failures
+    )
 
 
 def _execute_once(experiment: Experiment, notify: Notify, progress: Progress) -> RunResult:
@@ -131,7 +134,7 @@ def _execute_once(experiment: Experiment, notify: Notify, progress: Progress) ->
             picks = [list(pick_frames(r, sweep.store)) for r in results if experiment.pictures]
             sweep.run([picture_plan(own) for own in picks if own], "Taking pictures")
         write_results(experiment, draft, sweep, plans, results, picks)
-    return RunResult(out, tuple(sweep.refused), tuple(sorted(sweep.failed)))
+    return make_result(out, sweep)
 
 
 def _results(sweep: Sweep, plan: Plan) -> list[Result]:
@@ -142,19 +145,17 @@ def _results(sweep: Sweep, plan: Plan) -> list[Result]:
     return results
 
 
-def without_repeats(failures: Iterable[str]) -> list[str]:
-    """One message for all the cells that failed alike."""
-    alike: dict[str, list[str]] = {}
-    for failure in failures:
-        alike.setdefault(failure.partition("): ")[2] or failure, []).append(failure)
-    return [
-        first + (f"\n{len(others)} more cells failed in the same way." if others else "")
-        for first, *others in alike.values()
-    ]
+def make_result(out: Path, sweep: Sweep) -> RunResult:
+    return RunResult(out, tuple(sweep.refused), tuple(sweep.failed), tuple(sweep.failures))
+
+
+def error_messages(result: RunResult) -> list[str]:
+    """List what went wrong, with one message for all the cells that failed alike."""
+    return [*summarise_failures(result._failures), *result.refused]
 
 
 def nothing_measured(sweep: Sweep) -> McfrucError:
-    problems = "\n".join([*sweep.refused, *without_repeats(sorted(sweep.failed))])
+    problems = "\n".join([*sweep.refused, *summarise_failures(sweep.failures)])
     if sweep.failed:
         return McfrucError(problems)
     return InputError(problems or "Nothing is left to measure: every rate is too low. Raise --bpp.")

@@ -18,7 +18,7 @@ def _make_manifest(
     experiment: Experiment, sweep: Sweep, plans: list[Plan], earlier: Manifest
 ) -> Manifest:
     manifest = describe(plans, sweep.store)
-    manifest |= {"refused": sweep.refused, "failed": sorted(sweep.failed), "fit": experiment.fixed}
+    manifest |= {"refused": sweep.refused, "failed": sweep.failed, "fit": experiment.fixed}
     for key, value in earlier["fit"].items():
         if key not in manifest["fit"]:
             sweep.notify(f"The earlier fits had {key} = {value}. These have the default.")

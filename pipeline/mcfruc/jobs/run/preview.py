@@ -8,7 +8,7 @@ from mcfruc.common.errors import Notify, ignore
 from mcfruc.common.files import free_bytes, size_text
 from mcfruc.common.jit import announcing_compilation
 from mcfruc.common.pool import available_cores
-from mcfruc.jobs.run.execute import RunResult, checked_build, nothing_measured
+from mcfruc.jobs.run.execute import RunResult, checked_build, make_result, nothing_measured
 from mcfruc.results.cache import Cache
 from mcfruc.results.folder import CACHE
 from mcfruc.sweep.executors import attempt, local_workers
@@ -56,7 +56,7 @@ def preview(experiment: Experiment, notify: Notify) -> Preview:
             lines.append(_disk(sweep, plans, experiment))
     if experiment.paper_kbps:
         lines.append("The second run, for --paper-kbps, is not counted.")
-    result = RunResult(experiment.out, tuple(sweep.refused), tuple(sweep.failed))
+    result = make_result(experiment.out, sweep)
     return Preview(cells, "\n".join(lines), result)
 
 

@@ -6,7 +6,6 @@ from mcfruc.jobs.upconversion.pace import ToRate
 from mcfruc.jobs.upconversion.settings import Settings
 from mcfruc.jobs.upconversion.source import Source
 from mcfruc.jobs.upconversion.target import Target
-from mcfruc.video.sequence import BIASED, EVENLY_SPACED
 
 _Y4M_IS_EVEN = " Y4M shows its frames evenly spaced. --to-fps keeps each at its moment."
 
@@ -14,14 +13,13 @@ _Y4M_IS_EVEN = " Y4M shows its frames evenly spaced. --to-fps keeps each at its 
 def source_notices(video: Source, settings: Settings, target: Target) -> Iterator[str]:
     sequence = video.sequence
     loses_times = video.clock and not target.container and not isinstance(settings.pace, ToRate)
-    for warning in sequence.warnings:
-        if BIASED not in warning:  # Nothing is estimated here.
-            yield warning.replace(EVENLY_SPACED, _Y4M_IS_EVEN if loses_times else "")
+    if sequence.variable_rate:
+        yield sequence.variable_rate + (_Y4M_IS_EVEN if loses_times else "")
+    yield from sequence.general_warnings
     keeps_audio = video.extras.audio and target.container and not settings.slow_motion
     drift = " Its audio keeps its own speed, so the two may drift apart." if keeps_audio else ""
     own, given = sequence.overridden_fps, float(sequence.fps)
-    is_variable = any(EVENLY_SPACED in warning for warning in sequence.warnings)
-    if own is not None and (own != sequence.fps or is_variable):
+    if own is not None and (own != sequence.fps or sequence.variable_rate):
         yield (
             f"The given frame rate replaces its own {float(own):.5g} fps: its frames are taken as "
             f"evenly spaced at {given:.5g} fps, which is {given / own:.4g} times their speed."

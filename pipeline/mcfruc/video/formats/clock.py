@@ -10,7 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from mcfruc.common.arrays import Floats
-from mcfruc.video.sequence import ASSUMED_FPS, EVENLY_SPACED
+from mcfruc.video.sequence import ASSUMED_FPS
 
 _STEADY = 1.75
 """A step that is this many times longer or shorter than the median is a gap, not the rate."""
@@ -37,10 +37,15 @@ class Clock:
     times: Floats
     """The second of each stored frame, in the order of showing. Empty if the file does not say."""
     last_duration: float
-    is_even: bool = True
+    variable_rate: str = ""
+    """A sentence about the frame rate, if it varies."""
     warnings: tuple[str, ...] = ()
     displacement: int = 0
     """If the stamps are in the order of decoding: by how many frames one can be too late."""
+
+    @property
+    def is_even(self) -> bool:
+        return not self.variable_rate
 
     @classmethod
     def assumed(cls) -> "Clock":
@@ -67,19 +72,17 @@ def account(times: Floats, last_duration: float, tick: float, stated: Stated) ->
     fps = _nearest(measured, precision, rates)
     uneven = _first_uneven(steps, rounding)
     is_film = uneven is not None and _is_pulldown(steps, rounding)
-    warnings = []
-    if is_even := uneven is None or is_film:
-        warnings += _conflicts(fps, stated, is_film)
+    warnings, variable = [], ""
+    if uneven is None or is_film:
+        warnings = _conflicts(fps, stated, is_film)
     else:
-        warnings.append(
-            f"It has a variable frame rate (first at frame {uneven}), mostly {float(fps):.5g} fps."
-            + EVENLY_SPACED
-        )
+        usual = f"{float(fps):.5g} fps"
+        variable = f"It has a variable frame rate (first at frame {uneven}), mostly {usual}."
     is_stated = _agree(stated.average or stated.bitstream or stated.nominal, fps)
-    origin = "header" if is_stated and not warnings else "timestamps"
+    origin = "header" if is_stated and not (warnings or variable) else "timestamps"
     # Many containers give the last frame one tick, or nothing.
     held = last_duration if last_duration * fps > _STEADY else float(1 / fps)
-    return Clock(fps, origin, times, held, is_even, tuple(warnings))
+    return Clock(fps, origin, times, held, variable, tuple(warnings))
 
 
 def _agree(one: Fraction | None, other: Fraction | float, within: float = _NEAR) -> bool:

@@ -76,6 +76,7 @@ def open_container(path: Path) -> Sequence:
     return replace(
         sequence,
         fps=clock.fps,
+        variable_rate=clock.variable_rate,
         origins={**sequence.origins, "fps": clock.origin},
         pixel_aspect=1 / aspect if aspect and reader.conversion.orientation.transpose else aspect,
     )

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mcfruc.common.arrays import Picture, at_depth
 from mcfruc.video.formats.pixels import SUBSAMPLING
-from mcfruc.video.sequence import ASSUMED_FPS, BIASED, Reader, Sequence
+from mcfruc.video.sequence import ASSUMED_FPS, Reader, Sequence
 
 _PLANAR = re.compile(r"(?:gray|yuv[aj]?(4[0-4][0-4])p)(?:9|1[0-6])?(le|be)?")
 _LOSSLESS_CODECS = (
@@ -118,8 +118,6 @@ def described(
 ) -> Sequence:
     """A sequence as far as its first frame tells. `told` are further warnings."""
     conversion, warnings = Conversion.of(first), []
-    if codec not in _LOSSLESS_CODECS:
-        warnings.append(f"It is already compressed ({codec}). {BIASED}")
     if conversion.from_rgb:
         warnings.append("It is RGB; its luma is computed by BT.601, in limited range.")
     if conversion.orientation != Orientation():
@@ -137,7 +135,8 @@ def described(
         pix_fmt=first.format.name,
         reader=reader,
         origins={"size": "header", "fps": "assumed", "pix_fmt": "header"},
-        warnings=(*warnings, *told),
+        lossy_codec="" if codec in _LOSSLESS_CODECS else codec,
+        general_warnings=(*warnings, *told),
         full_range=False if conversion.from_rgb else {1: False, 2: True}.get(first.color_range),
         chroma_siting="jpeg" if codec == "mjpeg" else "mpeg2",
         colour_tags={**tags, "colorspace": 6} if conversion.from_rgb else tags,

@@ -52,7 +52,7 @@ def open_raw(storage: Storage, facts: Mapping[str, Any], origins: Mapping[str, s
         pix_fmt=pixels.name,
         reader=frames.without_sample(),
         origins={key: origins.get(key, "assumed") for key in ("size", "fps", "pix_fmt")},
-        warnings=(f"{warning} {doubt.reason} {remedy}",) if doubt else (),
+        general_warnings=(f"{warning} {doubt.reason} {remedy}",) if doubt else (),
     )
 
 

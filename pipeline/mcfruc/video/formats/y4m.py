@@ -65,7 +65,7 @@ def described(path: Path, kind: str, tags: Tags, reader: Reader, warnings: list[
         pix_fmt=pixels.name,
         reader=reader,
         origins={"size": "header", "fps": "header" if fps else "assumed", "pix_fmt": "header"},
-        warnings=(*warnings, *[INTERLACED] * is_interlaced),
+        general_warnings=(*warnings, *[INTERLACED] * is_interlaced),
         full_range={"FULL": True, "LIMITED": False}.get(tags.get("XCOLORRANGE", "")),
         pixel_aspect=Fraction(int(aspect[1]), int(aspect[2])) if aspect else None,
         chroma_siting=siting,
