@@ -58,7 +58,7 @@ def resample(series: Series) -> Resamples | None:
     if not len(point):
         return None
     distance = frames["distance"].to_numpy()
-    is_coding = series.setting.experiment == "coding"
+    is_coding = series.setting.is_coding
     first = frames["frame"].to_numpy() - (distance if is_coding else frames["position"].to_numpy())
     span = int((first + distance).max() - first.min())
     blocks = min(max(span // _FRAMES_PER_BLOCK, FEWEST_BLOCKS), _MOST_BLOCKS)

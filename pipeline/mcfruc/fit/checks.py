@@ -31,11 +31,10 @@ def _compression_laws(series: Series) -> Iterator[Row]:
     if not is_coded.any():
         return
     uncompressed, setting = np.nan_to_num(measured[source]), series.setting
-    is_coding = setting.experiment == "coding"
-    late = 0 if is_coding or setting.repeats else points.position / points.distance
+    late = 0 if setting.is_coding or setting.repeats else points.position / points.distance
     laws = {
         "compression_law_error_pct": model.compressed_error(
-            uncompressed, points.compression, setting.signal(), searched=is_coding
+            uncompressed, points.compression, setting.signal(), searched=setting.is_coding
         ),
         "additive_law_error_pct": uncompressed + (late**2 + (1 - late) ** 2) * points.compression,
     }
@@ -48,7 +47,7 @@ def _border_share(series: Series) -> Iterator[Row]:
     own = series.clear_curve(2)
     if own is None:
         return
-    whole = "value" if series.setting.experiment == "coding" else "known_frame_mse"
+    whole = series.setting.kind.known_frame_column
     errors, inner = series.column(whole)[own], series.column("inner_value")[own]
     offsets = series.points.distance[own] - series.points.distance[own].mean()
     rises = errors[-1] > (1 + _PLAIN_RISE) * errors[0] and offsets @ errors > 0

@@ -111,8 +111,7 @@ def _held_out_errors(held_out: dict[str, HeldOut], measured: Floats) -> Row:
 
 
 def _notes(study: Study, row: Row) -> Iterator[str]:
-    is_fruc = study.series.setting.experiment == "fruc"
-    flags = {"distance": "--factors" if is_fruc else "--distances", "rate": "the rates"}
+    flags = {"distance": study.series.setting.kind.distance_flag, "rate": "the rates"}
     for axis, held in study.baseline.items():
         if np.isnan(row[f"predicted_{axis}_error_pct"]):
             more = max(FEWEST_LEVELS - len(held.folds.masks), 1)

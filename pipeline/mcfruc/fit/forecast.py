@@ -51,7 +51,7 @@ def predict(
     warnings: dict[str, list[str]] = {}
     for series in read_series(folder, read_manifest(folder)["fit"], notify):
         own = []
-        if series.setting.experiment == "fruc" and distance < 2:
+        if not series.setting.is_coding and distance < 2:
             own.append("FRUC needs a factor of at least 2, so it is left out.")
         else:
             rows += _answers(study(series), distance, rate, own)

@@ -13,27 +13,15 @@ from mcfruc.common.errors import InputError, Notify, ignore
 from mcfruc.fit.models.protocol import Setting
 from mcfruc.fit.options import PAPER_MEMORY, FitOptions
 from mcfruc.fit.series import Series, cell_rates
+from mcfruc.results.experiments import EXPERIMENTS
 from mcfruc.results.schema import PREDICTOR, SERIES
 from mcfruc.results.tables import read_table
 
-_COMMON_NAMES = {
-    "coding": {
-        "reference_mse": "compression_mse",
-        "residual_variance": "value",
-        "inner_residual_variance": "inner_value",
-    },
-    "fruc": {
-        "factor": "distance",
-        "key_mse": "compression_mse",
-        "mse": "value",
-        "inner_known_frame_mse": "inner_value",
-    },
-}
 _KNOWN_FRAME_STEP = 0.5
 
 
 def with_common_names(folder: Path, experiment: str, name: str) -> pd.DataFrame:
-    table = read_table(folder, name).rename(columns=_COMMON_NAMES[experiment])
+    table = read_table(folder, name).rename(columns=EXPERIMENTS[experiment].common_names)
     table["experiment"] = experiment
     absent = {column: "" for column in SERIES if column not in table}
     fruc_only = {"position": 0, "known_frame_mse": np.nan} if experiment == "coding" else {}
@@ -42,7 +30,7 @@ def with_common_names(folder: Path, experiment: str, name: str) -> pd.DataFrame:
 
 def _check(path: Path, table: pd.DataFrame, experiment: str) -> None:
     """Hand-edited tables must not turn into plausible fits."""
-    stored = {common: name for name, common in _COMMON_NAMES[experiment].items()}
+    stored = {common: name for name, common in EXPERIMENTS[experiment].common_names.items()}
     is_coded = table["target_bpp"].notna() | table["qp"].notna()
     problems = {
         "distance": ~(table["distance"] >= 1),
@@ -125,7 +113,7 @@ def read_series(
     folder: Path, fixed: Mapping[str, Any], notify: Notify = ignore, frames: bool = True
 ) -> Iterator[Series]:
     """Every series in the tables, in their order. `fixed` overrides L and σΔ²."""
-    experiments = [name for name in _COMMON_NAMES if (folder / f"{name}.csv").exists()]
+    experiments = [name for name in EXPERIMENTS if (folder / f"{name}.csv").exists()]
     if not experiments:
         raise InputError(f"{folder}: it has no coding.csv or fruc.csv. Name the folder of a run.")
     images = _images(folder)

@@ -18,6 +18,7 @@ from mcfruc.report.page.rendering import render
 from mcfruc.report.page.sentences import CLAIMS
 from mcfruc.report.sources import Keys, Tables, read_study
 from mcfruc.report.style import encoded, styled
+from mcfruc.results.experiments import EXPERIMENTS
 from mcfruc.results.folder import drafting
 from mcfruc.results.schema import INTER_ONLY
 from mcfruc.results.tables import csv_text
@@ -182,6 +183,7 @@ def write_paper(results: list[Path]) -> Path:
             "paper.html",
             panels=panels,
             pairs=list(pairs.itertuples()),
+            experiments=EXPERIMENTS,
             rule=pair.RULE,
             claim_words=CLAIMS,
             files=_SEQUENCES,

@@ -14,8 +14,9 @@ from mcfruc.fit.loading import read_series, with_common_names
 from mcfruc.fit.models.protocol import Setting
 from mcfruc.fit.series import Series, cell_rates
 from mcfruc.fit.verdicts import TOO_LITTLE
+from mcfruc.results.experiments import EXPERIMENTS
 from mcfruc.results.manifest import Manifest, read_manifest
-from mcfruc.results.schema import CODING_KEYS, COLUMNS, MEASURED, SERIES, WHOLE_PICTURE
+from mcfruc.results.schema import CODING_KEYS, COLUMNS, SERIES, WHOLE_PICTURE
 from mcfruc.results.summary import intra_ranges
 from mcfruc.results.tables import SeriesRows, read_table, rows_by_series
 
@@ -147,7 +148,7 @@ def read_study(folder: Path) -> Study:
         )
     if frames := [
         with_common_names(folder, experiment, f"{experiment}_frames")[list(_FRAMES)]
-        for experiment in MEASURED
+        for experiment in EXPERIMENTS
         if (folder / f"{experiment}_frames.csv").exists()
     ]:
         read["frames"] = pd.concat(frames)

@@ -25,7 +25,6 @@ _MARKERS = "osD^vP*X<"
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 
 RATE = "Achieved rate (bits per coded pixel)"
-QUANTITY = {"coding": "Residual variance (code values²)", "fruc": "FRUC MSE (code values²)"}
 
 COLUMN = 3.5
 """The width of a journal's column, in inches."""

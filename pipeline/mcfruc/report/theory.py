@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from mcfruc.common.errors import Progress
 from mcfruc.common.files import json_bytes, make_folder, write_bytes
 from mcfruc.report.figures.lag_map import draw_lag_map, signed_colours
-from mcfruc.report.style import QUANTITY, drawing, look
+from mcfruc.report.style import drawing, look
 from mcfruc.report.theory_panels import Panel, TheorySettings, panels
+from mcfruc.results.experiments import EXPERIMENTS
 from mcfruc.results.tables import csv_text
 
 _LABELS = {
@@ -40,7 +41,9 @@ def _draw_curves(axes: Axes, panel: Panel) -> None:
         axes.plot(
             rows[panel.across], rows["value"], label=f"{level:g}", markevery=marks, **look(index)
         )
-    axes.set(xlabel=_LABELS[panel.across], ylabel=QUANTITY[panel.name.partition("_")[0]])
+    axes.set(
+        xlabel=_LABELS[panel.across], ylabel=EXPERIMENTS[panel.name.partition("_")[0]].axis_label
+    )
     axes.set_ylim(bottom=0)
     axes.legend(title=_LABELS[panel.curves], loc="upper left", bbox_to_anchor=(1, 1))
 

@@ -102,9 +102,6 @@ COUNT_COLUMNS = frozenset(
     ("width", "height", "frames", "frame", "start", "distance", "factor", "position", "k", "l")
 ) | {"points", "blocks", "cuts", "repeats", "inter_pixels", "phases", "depth"}
 
-MEASURED = {"coding": ("coding", "coding_frames", "coding_acf"), "fruc": ("fruc", "fruc_frames")}
-"""The tables that each experiment's measurements fill."""
-
 FITTED_FROM: dict[str, tuple[str, ...]] = {
     "sequences": ("sequence", "luma_variance", "luma_rho"),
     "coding": (*_CODING[:4], "target_bpp", "bpp", "reference_mse", "residual_variance"),

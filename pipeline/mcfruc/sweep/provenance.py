@@ -10,8 +10,9 @@ from typing import Any
 from mcfruc.codec.build import ffmpeg_build
 from mcfruc.common.errors import Notify
 from mcfruc.common.version import __version__
+from mcfruc.results.experiments import EXPERIMENTS
 from mcfruc.results.manifest import Manifest, empty_manifest, read_manifest
-from mcfruc.results.schema import MEASURED, PICTURES
+from mcfruc.results.schema import PICTURES
 from mcfruc.results.tables import append_rows, csv_rows, read_table
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.store import ResultStore
@@ -84,10 +85,10 @@ def carry_over(
 ) -> None:
     """After `--only`, keep the other experiment's tables if they are of the same pictures."""
     earlier = read_manifest(folder)
-    for experiment, tables in MEASURED.items():
+    for experiment, kind in EXPERIMENTS.items():
         if experiment in manifest["settings"] or experiment not in earlier["settings"]:
             continue
-        paths = [folder / f"{table}.csv" for table in tables]
+        paths = [folder / f"{table}.csv" for table in kind.tables]
         if earlier["sequences"] != manifest["sequences"] or not all(map(Path.is_file, paths)):
             notify(
                 f"The earlier {experiment} tables are of other sequences or frames, and are "

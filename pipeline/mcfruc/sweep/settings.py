@@ -13,7 +13,8 @@ from mcfruc.common.errors import InputError
 from mcfruc.common.options import Key, Parser, option
 from mcfruc.fit.options import FitOptions
 from mcfruc.fruc.names import METHOD_HELP
-from mcfruc.results.schema import DEFAULT_ENCODER, MEASURED
+from mcfruc.results.experiments import EXPERIMENTS
+from mcfruc.results.schema import DEFAULT_ENCODER
 from mcfruc.video.options import VideoOptions
 
 if TYPE_CHECKING:
@@ -135,7 +136,7 @@ class Settings(VideoOptions):
     )
     metrics: tuple[str, ...] = _list_option(_or_none(_metrics), "Also score ssim or vmaf.")
     only: tuple[str, ...] = _list_option(
-        partial(_among, valid=MEASURED), "The experiments to run.", "coding,fruc"
+        partial(_among, valid=EXPERIMENTS), "The experiments to run.", "coding,fruc"
     )
     phases: int | str = option(
         _phases,

@@ -15,8 +15,8 @@ import pandas as pd
 from mcfruc.common.pool import ProcessPool
 from mcfruc.measure.meter import Columns, Sums
 from mcfruc.results.cached_map import Job, cached_map
+from mcfruc.results.experiments import EXPERIMENTS
 from mcfruc.results.names import file_stem
-from mcfruc.results.schema import MEASURED
 from mcfruc.results.tables import append_rows, csv_rows, write_table
 from mcfruc.sweep.cells import Cell
 from mcfruc.sweep.plan import Plan, Row
@@ -118,7 +118,7 @@ def _lines(results: list[Result], streams: list[str], store: ResultStore) -> dic
     parts: dict[str, list[Columns]] = defaultdict(list)
     for result, stream in zip(results, streams, strict=True):
         subject, sums = result.row.subject, result.sums(store)
-        pooled, per_frame, *_ = tables = MEASURED[subject.experiment]
+        pooled, per_frame, *_ = tables = EXPERIMENTS[subject.experiment].tables
         frames = sums.frames["frame"]
         further: dict[str, dict[str, Any]] = {
             pooled: {"frames": len(frames), "phases": len(result.row.cells), "stream": stream}

@@ -74,6 +74,6 @@ def _why_no_curve(series: Series) -> str:
 def _innovation_growth(series: Series, own: Integers) -> Floats:
     """The signal model's exact error for σq² = 1, and nothing else."""
     signal, points = series.setting.signal(1), series.points
-    if series.setting.experiment == "coding":
+    if series.setting.is_coding:
         return model.physical_coding_variance(signal, 0, points.distance[own])
     return model.known_frame_mse(signal, 0, points.distance[own], points.position[own])

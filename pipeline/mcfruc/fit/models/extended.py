@@ -30,7 +30,7 @@ class ExtendedModel(Model):
         )
 
     def equation(self, setting: Setting, values: Mapping[str, float]) -> list[str]:
-        distance = "i" if setting.experiment == "coding" else "D"
+        distance = setting.kind.distance_symbol
         return [
             "U = {noise_floor} + {motion_error}·" + distance + "^({distance_exponent})",
             "n = {masking_exponent}",

@@ -39,7 +39,7 @@ class PaperModel(Model):
             Parameter("basic_noise", 0.1, is_variance=True),
         )
         gamma = Parameter("gamma", 2, 1, 200)
-        return (*variances, gamma) if setting.experiment == "fruc" else variances
+        return variances if setting.is_coding else (*variances, gamma)
 
     def forms(self, setting: Setting) -> tuple[Form, ...]:
         return (Form() if self.gamma is None else Form({"gamma": self.gamma}),)
@@ -52,14 +52,14 @@ class PaperModel(Model):
             return []
         picture = "{detail} + {memory}·{innovation_variance} + {basic_noise} + M"
         lines = ["G = 4·{displacement_variance}·(" + picture + ")"]
-        if setting.experiment == "coding":
+        if setting.is_coding:
             return [*lines, "error = G + 2·i·{innovation_variance} + 2·{basic_noise} + M"]
         total = "{gamma}·G + D·{innovation_variance} + 2·{basic_noise} + M"
         return [*lines, f"error = {total}" if setting.repeats else f"error = ({total})/2"]
 
     def evaluate(self, setting: Setting, values: Mapping[str, Value], points: Points) -> Floats:
         given = model_inputs(setting, values, points.compression)
-        if setting.experiment == "coding":
+        if setting.is_coding:
             return model.coding_variance(*given, points.distance, exact=self.exact)
         theta = 1.0 if setting.repeats else 1 - points.position / points.distance
         place = points.distance, points.position

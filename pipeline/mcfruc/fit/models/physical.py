@@ -22,7 +22,7 @@ class PhysicalModel(Model):
     )
 
     def parameters(self, setting: Setting) -> tuple[Parameter, ...]:
-        if setting.experiment == "coding":
+        if setting.is_coding:
             own = Parameter("fading", 0.1, 0, 5), Parameter("compression_gain", 1, 0, 10)
         else:
             gamma = Parameter("gamma", 3, 0.01, 10**7, is_logarithmic=True)
@@ -40,16 +40,16 @@ class PhysicalModel(Model):
         fading = Form({"memory_applies": 0}, least_distances=3, error_ratio=0.999)
         # Real video rarely shows the corner at L, so it must be plain to count.
         window = Form({"memory_applies": 1, "fading": 0}, least_distances=3, error_ratio=0.5)
-        return (line, fading, window) if setting.experiment == "coding" else (line, window)
+        return (line, fading, window) if setting.is_coding else (line, window)
 
     def constants(self, setting: Setting) -> Constants:
-        if setting.experiment == "coding":
+        if setting.is_coding:
             return setting.image
         return setting.image | {"displacement_variance": (setting.known_frame_variance, "fixed")}
 
     def equation(self, setting: Setting, values: Mapping[str, float]) -> list[str]:
         has_window = values["memory_applies"] > 0.5
-        if setting.experiment == "coding":
+        if setting.is_coding:
             renewed = "min(i, {memory})" if has_window else "i"
             renewed = "(1 − exp(−{fading}·i))/{fading}" if values["fading"] else renewed
             lines = ["U = 2·{basic_noise} + 2·{innovation_variance}·" + renewed]
@@ -69,14 +69,14 @@ class PhysicalModel(Model):
         return [*lines, masking, f"error = (U^(n) + {passed_on}^(n))^(1/n)"]
 
     def weights(self, setting: Setting, points: Points) -> Floats:
-        if setting.experiment == "coding":
+        if setting.is_coding:
             return np.where(points.compression == 0, _DECISIVE, 1.0)
         return np.where(points.is_known_frame, _DECISIVE, float(np.any(points.is_known_frame)))
 
     def evaluate(self, setting: Setting, values: Mapping[str, Value], points: Points) -> Floats:
         memory = np.where(values["memory_applies"] > 0.5, setting.memory, _ENDLESS)
         signal, noise = setting.signal(values["innovation_variance"], memory), values["basic_noise"]
-        if is_coding := setting.experiment == "coding":
+        if setting.is_coding:
             error = model.physical_coding_variance(
                 signal, noise, points.distance, fading=values["fading"]
             )
@@ -92,7 +92,7 @@ class PhysicalModel(Model):
             error,
             points.compression,
             signal,
-            searched=is_coding and not setting.is_encoders_own,
+            searched=setting.is_coding and not setting.is_encoders_own,
             masking_exponent=values["masking_exponent"],
             compression_gain=values.get("compression_gain", 1),
         )

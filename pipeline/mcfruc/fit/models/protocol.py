@@ -9,6 +9,7 @@ import numpy as np
 from mcfruc import model
 from mcfruc.common.arrays import Floats
 from mcfruc.model.parameters import Value
+from mcfruc.results.experiments import EXPERIMENTS, ExperimentKind
 
 Constants = dict[str, tuple[float, str]]
 """The value and status of each parameter that is not fitted."""
@@ -31,6 +32,14 @@ class Setting:
     """Whether the method holds the earlier key frame, so that θ is 1."""
     is_encoders_own: bool = False
     """Whether the vectors were chosen by an encoder, which weighs their cost too."""
+
+    @property
+    def is_coding(self) -> bool:
+        return self.experiment == "coding"
+
+    @property
+    def kind(self) -> ExperimentKind:
+        return EXPERIMENTS[self.experiment]
 
     def signal(self, innovation_variance: Value = 0, memory: Value | None = None) -> model.Signal:
         return model.Signal(
@@ -114,6 +123,6 @@ class Model(Protocol):
 
 def effective_distance(setting: Setting, points: Points) -> Floats:
     """For FRUC, D at the centre frame and less beside it, as the paper's σq² term has it."""
-    if setting.experiment == "coding":
+    if setting.is_coding:
         return points.distance
     return 4 * points.position * (points.distance - points.position) / points.distance

@@ -10,7 +10,8 @@ from mcfruc.fit.series import rate_levels
 from mcfruc.report.figures import view
 from mcfruc.report.figures.view import Drawn, View
 from mcfruc.report.sources import Keys, Tables
-from mcfruc.report.style import COLOURS, QUANTITY, arrange
+from mcfruc.report.style import COLOURS, arrange
+from mcfruc.results.experiments import EXPERIMENTS
 
 _PARTS = {
     "noise_and_innovation": ("noise and innovation", "#222222"),
@@ -42,7 +43,7 @@ def _draw(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
     axes.set_xticks(across, names, rotation=90, size=8)
     siblings = tables.of("error_budget")[list(_PARTS)]
     least, most = siblings.clip(upper=0).sum(axis=1).min(), siblings.clip(0).sum(axis=1).max()
-    axes.set(ylabel=QUANTITY["fruc"], ylim=(1.05 * least, 1.05 * most or 1))
+    axes.set(ylabel=EXPERIMENTS["fruc"].axis_label, ylim=(1.05 * least, 1.05 * most or 1))
     axes.grid(False, axis="x")
     for number, factor in enumerate(factors):
         middle = number * (len(levels) + 1) + (len(levels) - 1) / 2

@@ -16,7 +16,8 @@ from mcfruc.report.figures import view
 from mcfruc.report.figures.smoothing import smooth
 from mcfruc.report.figures.view import Drawn, View
 from mcfruc.report.sources import Keys, Tables
-from mcfruc.report.style import QUANTITY, arrange, ordered_look
+from mcfruc.report.style import arrange, ordered_look
+from mcfruc.results.experiments import EXPERIMENTS
 from mcfruc.results.summary import SHOWN_MODELS, grade, percent
 
 _DASHED = (0, (3, 2))
@@ -26,7 +27,7 @@ def draw_curves(
     axes: Axes, points: pd.DataFrame, across: str, models: dict[str, Any]
 ) -> list[Line2D]:
     """Markers for the measurements, joined if there is no model's line. Returns the legend."""
-    symbol, unit = view.SYMBOL[points["experiment"].iloc[0]], view.rate_unit(points)
+    symbol, unit = EXPERIMENTS[points["experiment"].iloc[0]].distance_symbol, view.rate_unit(points)
     is_rate = across != "distance"
     groups = points.groupby("distance" if is_rate else rate_levels(points))
     legend = []
@@ -51,7 +52,7 @@ def _draw(figure: Figure, tables: Tables, keys: Keys, across: str) -> Drawn:
     styles = zip(SHOWN_MODELS, (_DASHED, "-"), strict=True)
     models = {name: line for name, line in styles if name in points and points[name].notna().any()}
     axes = figure.subplots()
-    axes.set_ylabel(QUANTITY[keys["experiment"]])
+    axes.set_ylabel(EXPERIMENTS[keys["experiment"]].axis_label)
     if across == "bpp":
         points, siblings = view.coded(points), view.coded(siblings)
         view.rate_axis(axes, siblings)

@@ -11,6 +11,7 @@ from mcfruc.report.figures import view
 from mcfruc.report.figures.view import Drawn, View
 from mcfruc.report.sources import Keys, Tables
 from mcfruc.report.style import arrange, dashed_look
+from mcfruc.results.experiments import EXPERIMENTS
 
 _MARKS = 14
 
@@ -34,7 +35,9 @@ def _draw(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
         shots = np.searchsorted(cuts, rows["frame"], "right")
         breaks = 1 + np.flatnonzero(np.diff(shots))
         line = (np.insert(rows[c].to_numpy(float), breaks, np.nan) for c in ("frame", "value"))
-        distance = f"{view.SYMBOL[own['experiment']]} = {point['distance'].iloc[0]:g}"
+        distance = (
+            f"{EXPERIMENTS[own['experiment']].distance_symbol} = {point['distance'].iloc[0]:g}"
+        )
         label = f"{own['method'] or view.kind(own)}, {distance}, {view.quality_label(point)}"
         marks = -(-len(rows) // _MARKS)
         legend += axes.plot(

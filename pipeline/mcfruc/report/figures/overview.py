@@ -9,9 +9,9 @@ from mcfruc.report.figures import view
 from mcfruc.report.figures.view import Drawn, View
 from mcfruc.report.sources import Keys, Tables
 from mcfruc.report.style import RATE, arrange, dashed_look, look, plain_log_ticks
+from mcfruc.results.experiments import EXPERIMENTS
 from mcfruc.results.summary import SHOWN_MODELS
 
-_EXPERIMENTS = {"coding": "coding residual", "fruc": "FRUC error"}
 _MOST_MARKERS = 1000
 """More make a PDF slow to write and to show, so they become an image in it."""
 
@@ -22,13 +22,13 @@ def _draw_shapes(figure: Figure, tables: Tables, _: Keys) -> Drawn:
     curves = points.groupby(["sequence", "experiment"], sort=False)
     crowding = {"linewidth": 0.7, "markersize": 2.2, "alpha": 0.6} if len(curves) > 6 else {}
     for (_sequence, experiment), own in curves:
-        style = dashed_look(list(_EXPERIMENTS).index(experiment)) | crowding
+        style = dashed_look(list(EXPERIMENTS).index(experiment)) | crowding
         for axes, across, rows in (
             (rates, "bpp", view.shortest_distance(view.coded(own))),
             (distances, "distance", view.best_quality(own)),
         ):
             shares = rows["value"] / (rows["value"].max() or np.nan)
-            label = _EXPERIMENTS[experiment]
+            label = EXPERIMENTS[experiment].error_name
             (legend[label],) = axes.plot(rows[across], shares, label=label, **style)
     rates.set(xlabel=RATE, ylabel="Relative error", xlim=(0, None), ylim=(0, 1.06))
     distances.set(xlabel="Temporal distance (frames)", ylabel="Relative error")
@@ -64,7 +64,8 @@ def _draw_models(figure: Figure, tables: Tables, _: Keys) -> Drawn:
     for axes, (name, rows) in zip(grid.flat, models, strict=False):
         axes.plot(limits, limits, color="#444444", linewidth=0.6)
         axes.text(0.04, 0.97, name, va="top", transform=axes.transAxes)
-        for index, (experiment, label) in enumerate(_EXPERIMENTS.items()):
+        for index, (experiment, kind) in enumerate(EXPERIMENTS.items()):
+            label = kind.error_name
             if len(own := rows[rows["experiment"] == experiment]):
                 style = look(3 * index) | {"color": look(index)["color"], "linestyle": ""}
                 marks = {"markersize": 2.5, "markeredgewidth": 0.5, "fillstyle": "none"}

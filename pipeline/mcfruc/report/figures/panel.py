@@ -5,7 +5,8 @@ from matplotlib.figure import Figure
 
 from mcfruc.report.figures import view
 from mcfruc.report.figures.curves import draw_curves
-from mcfruc.report.style import QUANTITY, RATE, arrange
+from mcfruc.report.style import RATE, arrange
+from mcfruc.results.experiments import EXPERIMENTS
 
 
 def draw_panel(
@@ -23,7 +24,7 @@ def draw_panel(
             across = "kbps" if view.rate_unit(points) == "kbit/s" else "bpp"
             label = RATE if across == "bpp" else "Achieved rate (kbit/s)"
             axes.set(xlabel=label, xlim=(0, 1.04 * points[across].max()))
-        axes.set(title=condition, ylabel=QUANTITY[points["experiment"].iloc[0]])
+        axes.set(title=condition, ylabel=EXPERIMENTS[points["experiment"].iloc[0]].axis_label)
         legends.append(draw_curves(axes, points.sort_values(across), across, {}))
         parts.append(
             points[[*view.PLACE, "kbps", "value", "low", "high"]].assign(condition=condition)

@@ -11,9 +11,9 @@ from mcfruc.report.figures import view
 from mcfruc.report.figures.view import Drawn, View
 from mcfruc.report.sources import Keys, Tables
 from mcfruc.report.style import arrange, dashed_look
+from mcfruc.results.experiments import EXPERIMENTS
 from mcfruc.results.schema import DEFAULT_ENCODER, SERIES
 
-_QUANTITY = {"coding": "Variance (code values²)", "fruc": "MSE (code values²)"}
 _COLUMNS = [*view.PLACE, "value", "low", "high"]
 
 
@@ -50,13 +50,13 @@ def _draw_panel(
         (lines[name],) = axes.plot(own[across], own["value"], label=name, **style)
     (view.rate_axis if across == "bpp" else view.distance_axis)(axes, rows)
     view.value_axis(axes, rows, 10)
-    distance = f"{view.SYMBOL[first.experiment]} = {first.distance:g}"
+    distance = f"{EXPERIMENTS[first.experiment].distance_symbol} = {first.distance:g}"
     where = distance if across == "bpp" else view.quality_label(rows)
     shared = (
         first.encoder if column == "method" else view.kind({**first, "encoder": DEFAULT_ENCODER})
     )
     axes.set_title(f"{shared}, {where}" if across == "bpp" else where)
-    axes.set_ylabel(_QUANTITY[first.experiment])
+    axes.set_ylabel(EXPERIMENTS[first.experiment].short_axis_label)
     return lines
 
 

@@ -11,7 +11,8 @@ from mcfruc.report.figures import view
 from mcfruc.report.figures.rivals import rivals
 from mcfruc.report.figures.view import Drawn, View
 from mcfruc.report.sources import Keys, Tables
-from mcfruc.report.style import QUANTITY, arrange, look, plain_log_ticks, shortened
+from mcfruc.report.style import arrange, look, plain_log_ticks, shortened
+from mcfruc.results.experiments import EXPERIMENTS
 
 _ROW = 0.15
 """In inches."""
@@ -61,10 +62,11 @@ def _draw_distances(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
     experiment = keys["experiment"]
     rows = _each_sequence(tables.of_headlines("points", **keys), view.best_quality)
     rows = rows.sort_values("distance", kind="stable")
-    labels = rows["distance"].map(f"{view.SYMBOL[experiment]} = {{:g}}".format)
+    labels = rows["distance"].map(f"{EXPERIMENTS[experiment].distance_symbol} = {{:g}}".format)
     title = f"{view.kinds(rows)}, {_qualities(rows)}"
-    _dots(figure, title, rows, "value", labels, QUANTITY[experiment])
-    caption = f"Each sequence at its highest quality: {view.SUBJECT[experiment]} at each distance."
+    _dots(figure, title, rows, "value", labels, EXPERIMENTS[experiment].axis_label)
+    error = EXPERIMENTS[experiment].error_name
+    caption = f"Each sequence at its highest quality: the {error} at each distance."
     return Drawn(caption, rows)
 
 
@@ -79,7 +81,7 @@ def _draw_methods(figure: Figure, tables: Tables, _: Keys) -> Drawn:
     rows = _method_rows(tables)
     factors = " or ".join(f"{factor:g}" for factor in rows["distance"].unique())
     title = f"FRUC methods, D = {factors}, {_qualities(rows)}"
-    _dots(figure, title, rows, "value", rows["method"], QUANTITY["fruc"])
+    _dots(figure, title, rows, "value", rows["method"], EXPERIMENTS["fruc"].axis_label)
     return Drawn("The methods on each sequence, at the smallest factor. Left is better.", rows)
 
 

@@ -13,10 +13,9 @@ from numpy.typing import ArrayLike
 from mcfruc.fit.series import rate_levels
 from mcfruc.report.sources import Keys, Tables
 from mcfruc.report.style import RATE, plain_log_ticks, shortened
+from mcfruc.results.experiments import EXPERIMENTS
 from mcfruc.results.schema import SERIES, series_label
 
-SYMBOL = {"coding": "i", "fruc": "D"}
-SUBJECT = {"coding": "the coding residual", "fruc": "the FRUC error"}
 PLACE = [*SERIES, "distance", "target_bpp", "target_kbps", "qp", "bpp"]
 """The columns that say which measurement a plotted point is."""
 
@@ -119,7 +118,10 @@ def rate_axis(axes: Axes, points: pd.DataFrame) -> None:
 
 
 def distance_axis(axes: Axes, points: pd.DataFrame) -> None:
-    distances, symbol = np.unique(points["distance"]), SYMBOL[points["experiment"].iloc[0]]
+    distances, symbol = (
+        np.unique(points["distance"]),
+        EXPERIMENTS[points["experiment"].iloc[0]].distance_symbol,
+    )
     seconds = float((points["distance_s"] / points["distance"]).mean())
     per_frame = f" of {1000 * seconds:.3g} ms" if np.isfinite(seconds) else ""
     margin = 0.04 * max(np.ptp(distances), 2)

@@ -17,6 +17,7 @@ from mcfruc.report.page.rendering import render
 from mcfruc.report.page.repeat import experiment_files
 from mcfruc.report.page.summary import CLAIMS, Summary
 from mcfruc.report.sources import Keys, Study, Tables
+from mcfruc.results.experiments import EXPERIMENTS
 from mcfruc.results.schema import BASELINE, INTER_ONLY, OUR_MODEL, PICTURES
 from mcfruc.results.summary import FAIR_PCT, GOOD_PCT, SHOWN_MODELS, grade
 
@@ -31,7 +32,9 @@ def _pictures(tables: Tables, keys: Keys, images: dict[str, Image]) -> Iterator[
         own = {part: images[row[part]] for part in PICTURES if row[part] in images}
         if own.keys() >= set(PICTURES[:3]):
             rate = view.quality_label(pd.DataFrame([row]).assign(bpp=np.nan))
-            where = f"{view.SYMBOL[keys['experiment']]} = {row['distance']:g}, {rate}"
+            where = (
+                f"{EXPERIMENTS[keys['experiment']].distance_symbol} = {row['distance']:g}, {rate}"
+            )
             yield row | {
                 "images": own,
                 "where": where,

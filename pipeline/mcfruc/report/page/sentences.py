@@ -11,6 +11,7 @@ from mcfruc.fit.verdicts import TOO_LITTLE
 from mcfruc.report.figures.rivals import rivals
 from mcfruc.report.figures.view import best_quality, kinds
 from mcfruc.report.sources import Tables
+from mcfruc.results.experiments import EXPERIMENTS
 from mcfruc.results.schema import BASELINE, CODING_KEYS, OUR_MODEL, SERIES
 from mcfruc.results.summary import percent
 
@@ -31,7 +32,6 @@ CHECKS = {
     "border_share": "the border's share of the growth with distance, which should be small",
     "innovation_ratio": "FRUC's σq² over that of coding by halfpel, which should be near 1",
 }
-_EXPERIMENTS = {"coding": "coding", "fruc": "FRUC"}
 _VERBS = {"holds": "holds", "fails": "fails", TOO_LITTLE: "is undecided"}
 
 
@@ -64,7 +64,7 @@ def claim_sentences(tables: Tables, claim: str) -> str:
     if claim.endswith("rate") and tables.of("points")["bpp"].isna().all():
         return f"{statement} That was not tested, since no rate was run."
     sentences = [statement]
-    for experiment, name in _EXPERIMENTS.items():
+    for experiment, kind in EXPERIMENTS.items():
         headlines = [keys for keys in tables.headlines if keys["experiment"] == experiment]
         if not headlines:
             continue
@@ -75,7 +75,7 @@ def claim_sentences(tables: Tables, claim: str) -> str:
             others = [tables.verdict(k, claim) for keys in headlines for k in tables.beside(keys)]
             decided = [f"{v} on {others.count(v)}" for v in ("holds", "fails") if v in others]
             outcome += f"; of {len(others)} other series (†), it {_listed(decided)}"
-        sentences.append(f"For {name} that {outcome}.")
+        sentences.append(f"For {kind.label} that {outcome}.")
     return " ".join(sentences)
 
 
@@ -115,7 +115,8 @@ def _accuracy(tables: Tables) -> str:
             )
             remark = f"{beside}{among}".removeprefix("; ")
             parts.append(
-                f"{medians['paper']} for {_EXPERIMENTS[experiment]}" + f" ({remark})" * bool(remark)
+                f"{medians['paper']} for {EXPERIMENTS[experiment].label}"
+                + f" ({remark})" * bool(remark)
             )
     if not parts:
         return "The data are too few to test a model at a distance that it was not given."
@@ -160,9 +161,7 @@ def _innovation_agreement(tables: Tables) -> Iterator[str]:
     """Compare the σq² of the summary table, and give the verdicts of the stricter check."""
     fits = tables.of_headlines("fits", model=OUR_MODEL, parameter="innovation_variance")
     fits = fits[fits["status"] == "fitted"]
-    both = (
-        fits.pivot_table("value", "sequence", "experiment").reindex(columns=_EXPERIMENTS).dropna()
-    )
+    both = fits.pivot_table("value", "sequence", "experiment").reindex(columns=EXPERIMENTS).dropna()
     sentences = []
     if len(both):
         ratios = both["fruc"] / both["coding"]

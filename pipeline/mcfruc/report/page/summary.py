@@ -9,7 +9,8 @@ import numpy as np
 from mcfruc.report.figures.view import kind, kinds
 from mcfruc.report.page.rendering import SYMBOLS, number
 from mcfruc.report.sources import Keys, Tables
-from mcfruc.results.schema import BASELINE, INTER_ONLY, MEASURED, OUR_MODEL
+from mcfruc.results.experiments import EXPERIMENTS
+from mcfruc.results.schema import BASELINE, INTER_ONLY, OUR_MODEL
 from mcfruc.results.summary import SHOWN_MODELS, percent
 
 CLAIMS = ("falls_with_rate", "convex_in_rate", "linear_in_distance")
@@ -80,7 +81,7 @@ class Summary:
     @classmethod
     def of(cls, tables: Tables) -> "Summary":
         blocks = []
-        for experiment in MEASURED:
+        for experiment in EXPERIMENTS:
             if len(quality := tables.of_headlines("fit_quality", experiment=experiment)):
                 model = OUR_MODEL if OUR_MODEL in set(quality["model"]) else "paper"
                 shows_intra = INTER_ONLY in set(quality["estimator"])
