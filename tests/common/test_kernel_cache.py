@@ -88,3 +88,9 @@ def test_an_edited_kernel_is_compiled_again(is_loaded, tmp_path):
     is_loaded()
     (tmp_path / "kernels.py").write_text(SOURCE.replace("2 * x", "2 * x  # Edited."))
     assert not is_loaded()
+
+
+def test_an_edit_to_code_that_a_kernel_may_call_compiles_it_again(is_loaded, monkeypatch):
+    is_loaded()
+    monkeypatch.setattr("mcfruc.common.jit.source_checksum", lambda *packages: "edited")
+    assert not is_loaded()

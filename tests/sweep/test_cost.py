@@ -13,7 +13,6 @@ import psutil
 import pytest
 
 from mcfruc import InputError, fit_results, run_experiment, write_report
-from mcfruc.common import version
 from mcfruc.common.pool import ProcessPool
 from support import cli, real_lumas, save_y4m, tables_of, wait_until
 
@@ -111,17 +110,6 @@ def test_compiling_is_announced_once_and_changes_no_table(videos, tmp_path):
         (0, False),
     ]
     assert tables_of(tmp_path / "a") == tables_of(tmp_path / "b")
-
-
-def test_a_kernel_depends_on_the_modules_that_it_imports_and_no_others(monkeypatch):
-    kernel, read = version._PACKAGE / "measure/correlation.py", version._text
-    before = version.import_checksum(kernel)
-    for edited, matters in (("motion/vector_type.py", True), ("motion/two_way.py", False)):
-        path = version._PACKAGE / edited
-        monkeypatch.setattr(
-            version, "_text", lambda file, path=path: read(file) + "#" * (file == path)
-        )
-        assert (version.import_checksum(kernel) != before) == matters
 
 
 @pytest.mark.slow

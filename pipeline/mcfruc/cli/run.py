@@ -10,7 +10,6 @@ from mcfruc.cli import options
 from mcfruc.cli.analysis import print_summary
 from mcfruc.cli.console import notify, print_table, progress_bar
 from mcfruc.cli.options import option
-from mcfruc.common.process import importing, keep_freed_memory
 from mcfruc.sweep.settings import RunOptions, Settings
 
 
@@ -27,11 +26,9 @@ def run(
     **given: Any,
 ) -> None:
     """Measure, fit and report the coding and FRUC experiments."""
-    with importing():
-        from mcfruc.jobs.run.execute import error_messages, execute
-        from mcfruc.sweep.experiment import Experiment
+    from mcfruc.jobs.run.execute import error_messages, execute
+    from mcfruc.sweep.experiment import Experiment
 
-    keep_freed_memory()
     experiment = Experiment.load(config, given | {"paths": paths or None})
     if dry_run:
         from mcfruc.jobs.run.preview import preview

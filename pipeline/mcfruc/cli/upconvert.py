@@ -1,5 +1,10 @@
 """`mcfruc upconvert`."""
 
+import ctypes
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Annotated, Any
@@ -9,13 +14,14 @@ import typer
 from mcfruc.cli import options
 from mcfruc.cli.console import notify, progress_bar
 from mcfruc.cli.options import option
-from mcfruc.common.process import importing, keep_freed_memory
 from mcfruc.fruc.names import DEFAULT_METHOD, METHOD_HELP, METHODS
 from mcfruc.sweep.settings import RunOptions
 from mcfruc.video.options import VideoOptions
 
 _CLOSED_PIPE = 141
 """What a shell reports for any other program whose reader has left."""
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _MOST_ARENAS = -1, -3, -8
+"""These are glibc's numbers for the settings of `mallopt`."""
 
 
 @options.with_options(RunOptions, "jobs")
@@ -51,13 +57,13 @@ def upconvert(
     **given: Any,
 ) -> None:
     """Raise a video's frame rate."""
-    with importing():
+    with _without_collecting():
         from mcfruc.jobs.upconversion.convert import convert
         from mcfruc.jobs.upconversion.settings import Settings
 
         if method in METHODS:  # Brings in Numba.
             resolve_name(METHODS[method])
-    keep_freed_memory()
+    _keep_freed_memory()
     settings = Settings.parse(factor, to_fps, slow_motion, method, given["jobs"], crf, given)
     try:
         with progress_bar() as progress:
@@ -68,3 +74,22 @@ def upconvert(
         f"Wrote {written.frames} frame{'s' * (written.frames != 1)} to {written.name}: "
         f"{float(written.fps):.5g} fps, {float(written.seconds):.3f} s."
     )
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Spare the imports garbage collection, now and at exit: a tenth of a short conversion."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each frame's buffers, only to fault them in again for the next."""
+    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+        set_option(_MMAP_THRESHOLD, 32 << 20)
+        set_option(_TRIM_THRESHOLD, 256 << 20)
+        set_option(_MOST_ARENAS, 1)

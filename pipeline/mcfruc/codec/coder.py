@@ -14,7 +14,6 @@ from mcfruc.common.arrays import Plane
 from mcfruc.common.errors import McfrucError
 from mcfruc.video.ffmpeg import QUIET, FFmpegError, feeding
 from mcfruc.video.formats.pixels import PixelFormat
-from mcfruc.video.working_copy import StoredLumas
 
 # One first pass serves all rates. Its own rate is fixed, so that a result does not depend on which
 # other rates were asked for.
@@ -83,9 +82,6 @@ class Coder:
         shift = pixels.bit_depth - encoding.depth
         chroma = 2, *pixels.chroma_shape(width, height)
         neutral = np.full(chroma, 1 << pixels.bit_depth - 1, pixels.sample_type).tobytes()
-        if isinstance(lumas, StoredLumas) and not (np.any(margins) or shift or neutral):
-            lumas.send(pipe)
-            return
         for luma in lumas:
             if luma.shape != (height, width):
                 luma = np.pad(luma, margins, "edge")

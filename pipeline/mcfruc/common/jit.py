@@ -9,10 +9,14 @@ import numba
 from numba.core import caching, event, runtime
 
 from mcfruc.common.errors import Notify
+from mcfruc.common.files import file_sha256
 from mcfruc.common.jit_store import KernelStore
-from mcfruc.common.version import import_checksum
+from mcfruc.common.version import source_checksum
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_KERNEL_PACKAGES = ("motion", "fruc")
+"""These hold all the code that a kernel calls outside its own file."""
 
 
 class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
@@ -22,7 +26,8 @@ class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
         super().__init__(function)
         # Numba notices an edit to the kernel's own file only, and would go on running an old
         # callee. It also takes a new date, as after an upgrade, for an edit.
-        stamp = import_checksum(Path(function.__code__.co_filename))
+        own_file = Path(function.__code__.co_filename)
+        stamp = source_checksum(*_KERNEL_PACKAGES), file_sha256(own_file)
         self._cache_file = KernelStore(Path(self.cache_path), self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
-from mcfruc.common.arrays import Plane
+import numpy as np
+
+from mcfruc.common.arrays import Plane, sample_type
+from mcfruc.common.cancel import checkpoint
+from mcfruc.common.errors import McfrucError
 from mcfruc.results.schema import RIM
 from mcfruc.video.content.survey import mean_squared_error
-from mcfruc.video.working_copy import StoredLumas
 
 
 @dataclass(frozen=True)
@@ -31,11 +34,16 @@ class Clip:
     """These go into the cache key of each measurement."""
 
     def luma(self, index: int) -> Plane:
-        (luma,) = self.lumas(range(index, index + 1))
+        checkpoint()
+        luma = np.empty((self.height, self.width), sample_type(self.depth))
+        with self.path.open("rb", buffering=0) as file:
+            file.seek(index * luma.nbytes)
+            if file.readinto(luma.data) != luma.nbytes:
+                raise McfrucError(f"{self.path}: the working copy ends before frame {index}.")
         return luma
 
     def lumas(self, indices: range) -> Iterable[Plane]:
-        return StoredLumas(self.path, (self.height, self.width), self.depth, indices)
+        return map(self.luma, indices)
 
     def has_cut(self, first: int, last: int) -> bool:
         return any(first < cut <= last for cut in self.cuts)

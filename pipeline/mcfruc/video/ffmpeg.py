@@ -6,7 +6,6 @@ import re
 import shlex
 import shutil
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -105,15 +104,6 @@ def reading(arguments: Sequence[str]) -> AbstractContextManager[BinaryIO]:
     return _piped(arguments, None, "stdout")
 
 
-def _widen(pipe: BinaryIO) -> None:
-    """A pipe that holds a whole frame wakes both processes far less often."""
-    if sys.platform == "linux":
-        import fcntl
-
-        with suppress(OSError):
-            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 1 << 20)
-
-
 @contextmanager
 def _piped(arguments: Sequence[str], folder: Path | None, end: str) -> Iterator[BinaryIO]:
     # The log goes to a file: a full pipe would deadlock both processes.
@@ -126,7 +116,6 @@ def _piped(arguments: Sequence[str], folder: Path | None, end: str) -> Iterator[
             cwd=folder,
         )
         pipe, hung_up = cast(BinaryIO, getattr(process, end)), False
-        _widen(pipe)
         try:
             try:
                 yield pipe

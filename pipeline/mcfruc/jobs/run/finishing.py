@@ -2,7 +2,6 @@
 
 from mcfruc.common.files import digest
 from mcfruc.common.pool import ProcessPool, available_cores
-from mcfruc.common.process import rarely_collecting
 from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
 from mcfruc.results.folder import Draft
 from mcfruc.results.manifest import Manifest, read_manifest, write_manifest
@@ -25,7 +24,6 @@ def _make_manifest(
     return manifest
 
 
-@rarely_collecting()
 def write_results(
     experiment: Experiment,
     draft: Draft,
