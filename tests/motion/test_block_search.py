@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mcfruc.common.errors import InputError
-from mcfruc.motion.block_search import Target, _compensate
+from mcfruc.motion.block_search import SearchTarget, _compensate
 from mcfruc.motion.surface import make_pyramid, make_surface
 from motion import twins
 from support import real_lumas
@@ -19,7 +19,7 @@ def test_whole_and_half_pel_pans_are_predicted_exactly_away_from_the_borders(shi
 
 def predict_halfpel(current, reference):
     pyramid = make_pyramid(reference)
-    return Target.of(current).prediction(pyramid, pyramid[0])
+    return SearchTarget.of(current).prediction(pyramid, pyramid[0])
 
 
 def test_real_video_is_predicted_nearly_as_well_as_by_an_exhaustive_search():

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from mcfruc import read_table, run_experiment
-from mcfruc.fit.claims.pair import more_error
+from mcfruc.fit.claims.pair import judge_pair
 from support import real_lumas, save_y4m
 
 NAMES = ("old_town_cross_420_720p50", "720p50_parkrun_ter", "ice_4cif", "harbour_4cif")
@@ -78,5 +78,5 @@ def test_a_pair_is_judged_by_its_intervals(values, margin, verdict):
             {"distance": [1, 2], "value": values, "high": np.multiply(values, margin), **rates}
         )
 
-    row = more_error(points(values), points((10, 10)))
+    row = judge_pair(points(values), points((10, 10)))
     assert (row["value"], row["verdict"]) == (pytest.approx(4), verdict)

@@ -8,7 +8,7 @@ from PIL import Image
 
 from mcfruc import fit_results, read_table, run_experiment, write_report
 from mcfruc.fruc.halfpel import HalfPel
-from mcfruc.motion.block_search import Target
+from mcfruc.motion.block_search import SearchTarget
 from mcfruc.motion.surface import make_pyramid
 from support import real_lumas, save_y4m, ten_bits
 
@@ -53,7 +53,7 @@ def test_vectors_point_to_where_a_block_came_from():
         np.ascontiguousarray(scene[60 + y : 188 + y, 200 + x : 328 + x])
         for x, y in ((0, 0), (8, -4))
     )
-    assert list(np.median(Target.of(second).blocks(make_pyramid(first))[:, 4:], axis=0)) == [
+    assert list(np.median(SearchTarget.of(second).blocks(make_pyramid(first))[:, 4:], axis=0)) == [
         4 * 8,
         4 * -4,
     ]

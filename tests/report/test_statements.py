@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from made_tables import write_tables
 from mcfruc import fit_results, read_table
-from mcfruc.report.page.equations import equation
+from mcfruc.report.page.equations import make_equation
 from mcfruc.report.page.images import Image, show_what_fits
-from mcfruc.report.page.sentences import answers, claim_sentences
+from mcfruc.report.page.sentences import claim_sentences, first_screen_sentences
 from mcfruc.report.page.summary import Summary, latex_table
 from mcfruc.report.sources import Tables, read_study
 from mcfruc.results.schema import COLUMNS, SERIES
@@ -44,7 +44,7 @@ def test_the_printed_equations_give_the_fitted_values(tmp_path, growth):
         points = study.tables.of("points", **keys)
         for model in ("paper", "extended", "physical"):
             fits = list(study.tables.of("fits", model=model, **keys).itertuples())
-            lines = equation(model, study.settings[tuple(keys.values())], fits).fitted
+            lines = make_equation(model, study.settings[tuple(keys.values())], fits).fitted
             printed = [evaluated(lines, r.distance, r.compression_mse) for r in points.itertuples()]
             assert printed == pytest.approx(list(points[model]), rel=0.02)
 
@@ -52,7 +52,7 @@ def test_the_printed_equations_give_the_fitted_values(tmp_path, growth):
 def test_the_first_sentences_tell_the_truth_about_known_laws(tmp_path):
     laws = lambda d, mse, _: 5 + 3 * d + mse, lambda d, mse, _: 10 * d**3 + mse
     tables = study_of(tmp_path, *laws, spreads={"a": 1, "b": 2}).tables
-    rate, distance, accuracy, motion = answers(tables)
+    rate, distance, accuracy, motion = first_screen_sentences(tables)
     assert rate.endswith("coding that holds on 2 sequences. For FRUC that holds on 2 sequences.")
     assert distance.endswith("For FRUC that fails on 2 sequences (the curve steepens).")
     errors = read_table(tmp_path, "fit_quality").query("experiment == 'fruc' and model == 'paper'")
@@ -120,7 +120,7 @@ def test_a_share_compares_the_same_sequences_at_both_factors(tmp_path):
     fit_results(tmp_path)
     tables = read_study(tmp_path).tables
     # 1 − (3 + D)/10D, of a alone.
-    assert "75% at a factor of 2, and 86% at a factor of 8" in answers(tables)[3]
+    assert "75% at a factor of 2, and 86% at a factor of 8" in first_screen_sentences(tables)[3]
 
 
 def test_names_stay_text_in_latex(tmp_path):

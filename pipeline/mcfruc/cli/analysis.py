@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+import mcfruc
 from mcfruc.cli import options
 from mcfruc.cli.console import notify, print_table, progress_bar
 from mcfruc.cli.options import option
@@ -61,11 +62,10 @@ def predict(
 ) -> None:
     """Predict residual variance and FRUC MSE at a distance and rate that were not run."""
     from mcfruc.common import values
-    from mcfruc.fit import forecast
     from mcfruc.results.tables import csv_text
 
     rate = None if bpp == "none" else values.number(bpp, "--bpp")
-    print(csv_text(forecast.predict(_results(folder), distance, rate, notify=notify)), end="")
+    print(csv_text(mcfruc.predict(_results(folder), distance, rate, notify=notify)), end="")
 
 
 @options.with_options(RunOptions, "jobs")
@@ -94,13 +94,13 @@ def advise(
 ) -> None:
     """At this budget, code every frame, or every D-th and interpolate?"""
     from mcfruc.common.files import make_folder
-    from mcfruc.jobs.advice import compare, presentation
+    from mcfruc.jobs.advice import presentation
 
     folder = out or (Path("results/advice") if "," in kbps else None)
     if folder:
         make_folder(folder)
     with progress_bar() as progress:
-        table = compare.advise(
+        table = mcfruc.advise(
             path,
             kbps,
             factors=factors,

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+import mcfruc
 from mcfruc.cli import options
 from mcfruc.cli.console import notify, print_table, progress_bar
 from mcfruc.cli.options import option
@@ -22,7 +23,6 @@ def probe(
     **given: Any,
 ) -> None:
     """Show what videos are read as, and where each fact came from."""
-    from mcfruc.video import probing
     from mcfruc.video.finding.discovery import DATA, find_videos, printable
 
     videos = find_videos(paths or [DATA], notify)
@@ -31,7 +31,7 @@ def probe(
     found, refusals = [], {}
     for video in videos:
         try:
-            facts = probing.probe(video, **given)
+            facts = mcfruc.probe(video, **given)
         except InputError as refusal:
             refusals[f"Error: {refusal}"] = video  # A bad flag is said once, not for each file.
         else:
@@ -55,7 +55,7 @@ def probe(
 
 
 def _cells(facts: dict[str, Any], is_cropped: bool) -> tuple[str, ...]:
-    from mcfruc.video.content.survey import listed
+    from mcfruc.video.content.survey import format_list
 
     origins = facts["origins"]
     return (
@@ -65,8 +65,8 @@ def _cells(facts: dict[str, Any], is_cropped: bool) -> tuple[str, ...]:
         str(facts["frames"]),
         f"{facts['luma_variance']:.1f}",
         "" if facts["luma_rho"] is None else f"{facts['luma_rho']:.4f}",
-        listed(facts["cuts"]) or "none",
-        listed(facts["repeats"]) or "none",
+        format_list(facts["cuts"]) or "none",
+        format_list(facts["repeats"]) or "none",
     )
 
 

@@ -12,7 +12,7 @@ from av.video.frame import PictureType
 from mcfruc.codec.coder import Coder
 from mcfruc.codec.encoding import NO_BLOCKS, Anchor, Blocks
 from mcfruc.common.arrays import Plane, sample_type
-from mcfruc.common.cancel import checkpoint
+from mcfruc.common.cancel import raise_if_cancelled
 from mcfruc.common.errors import McfrucError
 from mcfruc.video.ffmpeg import QUIET, reading
 from mcfruc.video.formats.decoded import plane_array, side_data
@@ -37,7 +37,7 @@ def decode_lumas(path: Path, coder: Coder) -> Iterator[Plane]:
     count = 0
     with reading(arguments) as pipe:
         while pipe.readinto(luma := np.empty((height, width), sample_type(encoding.depth))):  # type: ignore[attr-defined]
-            checkpoint()
+            raise_if_cancelled()
             count += 1
             if count <= encoding.frames:
                 yield luma[: encoding.height, : encoding.width]
@@ -67,7 +67,7 @@ def _frames(path: Path, coder: Coder) -> Iterator[av.VideoFrame]:
             stream.codec_context.thread_count = 1
             stream.codec_context.options = {**_WITH_VECTORS}
             for packet in container.demux(stream):
-                checkpoint()
+                raise_if_cancelled()
                 packet.pts, count = count, count + bool(packet.size)
                 if count > expected:
                     continue

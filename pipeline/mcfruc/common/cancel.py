@@ -12,12 +12,12 @@ class CancelledError(Exception):
     """The run that this thread works for has been stopped."""
 
 
-def obey(stop: threading.Event) -> None:
+def set_cancel_event(stop: threading.Event) -> None:
     """Make `checkpoint` in the calling thread raise once `stop` is set."""
     _local.stop = stop
 
 
-def checkpoint() -> None:
+def raise_if_cancelled() -> None:
     stop = getattr(_local, "stop", None)
     if stop is not None and stop.is_set():
         raise CancelledError

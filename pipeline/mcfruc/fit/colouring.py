@@ -81,7 +81,7 @@ def fit_colouring(
         if held.folds.is_enough:
             without, _ = solved(values[0], ~held.folds.masks)
             held_out[axis] = at_each_lag(without, held.given_mse, held.folds.own[0])
-    estimates = zip(_PARAMETERS, values[0], solver.is_determined(blind)[0], strict=True)
+    estimates = zip(_PARAMETERS, values[0], solver.determined_parameters(blind)[0], strict=True)
     return Colouring(
         at_each_lag(values, physical.fitted, np.zeros(count, np.int64)),
         held_out,

@@ -44,7 +44,7 @@ class Fits:
 
     @property
     def is_determined(self) -> Mask:
-        return solver.is_determined(self.blind)
+        return solver.determined_parameters(self.blind)
 
     def _function(self, points: Points) -> Function:
         def evaluate(scaled: Floats) -> Floats:

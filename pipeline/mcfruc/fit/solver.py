@@ -33,7 +33,7 @@ def blind_directions(slopes: Floats) -> Floats:
     return np.asarray(flat @ flat.swapaxes(1, 2))
 
 
-def is_determined(blind: Floats) -> Mask:
+def determined_parameters(blind: Floats) -> Mask:
     """[problem, parameter]."""
     return np.asarray(np.einsum("bpp->bp", blind) < 1e-4)
 

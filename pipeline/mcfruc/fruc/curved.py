@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from mcfruc.common.arrays import Picture
-from mcfruc.fruc.key_frame import KeyFrame, check_pair, prepare_key_frame
+from mcfruc.fruc.key_frame import PreparedFrame, check_pair, prepare_key_frame
 from mcfruc.fruc.overlapped import Overlapped, pictures
 from mcfruc.motion.acceleration import accelerations
 from mcfruc.motion.two_way import Motion, search_both_ways
@@ -15,7 +15,7 @@ from mcfruc.motion.two_way import Motion, search_both_ways
 class Linked:
     """A key frame that keeps its motion to the next, since three pairs need that."""
 
-    key: KeyFrame
+    key: PreparedFrame
     name: object = field(default_factory=object)
     """Stands for it in another's `onward`, which must not keep its pictures alive."""
     onward: dict[object, Motion] = field(default_factory=dict)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mcfruc.common.arrays import Picture, Plane
 from mcfruc.common.jit import kernel
-from mcfruc.fruc.key_frame import KeyFrame, check_pair, prepare_key_frame
+from mcfruc.fruc.key_frame import PreparedFrame, check_pair, prepare_key_frame
 from mcfruc.motion.blocks import as_blocks
 from mcfruc.motion.field import Field
 from mcfruc.motion.hierarchy import Search, search
@@ -94,7 +94,7 @@ def _render_chroma(
 
 
 def compensate(
-    first: KeyFrame, second: KeyFrame, field: Field, position: int, factor: int
+    first: PreparedFrame, second: PreparedFrame, field: Field, position: int, factor: int
 ) -> Picture:
     """The weighted mean of the two predictions that a field gives."""
     timing = (moment(position, factor), position, factor)
@@ -113,11 +113,11 @@ class HalfPel:
     version = 1
     search_step = 0.5
 
-    def prepare(self, picture: Picture) -> KeyFrame:
+    def prepare(self, picture: Picture) -> PreparedFrame:
         return prepare_key_frame(picture, half_pel_chroma=False)
 
     def between(
-        self, first: KeyFrame, second: KeyFrame, factor: int, positions: Sequence[int]
+        self, first: PreparedFrame, second: PreparedFrame, factor: int, positions: Sequence[int]
     ) -> Iterator[Picture]:
         check_pair(first, second)
         for position in positions:
@@ -125,7 +125,7 @@ class HalfPel:
             yield compensate(first, second, field, position, factor)
 
     def blocks(
-        self, first: KeyFrame, second: KeyFrame, factor: int, position: int
+        self, first: PreparedFrame, second: PreparedFrame, factor: int, position: int
     ) -> NDArray[np.int32]:
         """For pictures: where in `first` each block of the missing frame comes from."""
         field = search(first.luma, second.luma, moment(position, factor), SEARCH)

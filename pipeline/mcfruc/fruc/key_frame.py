@@ -10,7 +10,7 @@ _MOST_HALVINGS = 2
 
 
 @dataclass(frozen=True)
-class KeyFrame:
+class PreparedFrame:
     luma: Pyramid
     """For the search."""
     full_luma: Surface
@@ -45,10 +45,10 @@ def chroma_halvings(picture: Picture) -> tuple[int, int]:
     return _halvings(width, chroma_width), _halvings(height, chroma_height)
 
 
-def prepare_key_frame(picture: Picture, *, half_pel_chroma: bool) -> KeyFrame:
+def prepare_key_frame(picture: Picture, *, half_pel_chroma: bool) -> PreparedFrame:
     luma, *chroma = picture
     pyramid = make_pyramid(luma)
-    return KeyFrame(
+    return PreparedFrame(
         pyramid,
         full_depth(luma, pyramid),
         tuple(make_surface(plane, half_pel=half_pel_chroma) for plane in chroma),
@@ -57,7 +57,7 @@ def prepare_key_frame(picture: Picture, *, half_pel_chroma: bool) -> KeyFrame:
     )
 
 
-def check_pair(first: KeyFrame, second: KeyFrame) -> None:
+def check_pair(first: PreparedFrame, second: PreparedFrame) -> None:
     """Kernels check no bounds, so frames that differ in size must never reach one."""
     if (first.shapes, first.full_luma.dtype) != (second.shapes, second.full_luma.dtype):
         raise InputError(

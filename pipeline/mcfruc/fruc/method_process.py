@@ -23,7 +23,7 @@ from pathlib import Path
 from typing import Any
 
 from mcfruc.common.arrays import Picture
-from mcfruc.common.cancel import checkpoint
+from mcfruc.common.cancel import raise_if_cancelled
 from mcfruc.common.errors import InputError, McfrucError, MethodError
 from mcfruc.common.files import digest
 from mcfruc.fruc import method_server
@@ -191,7 +191,7 @@ class MethodProcess:
                 self._prepared.difference_update(released)
                 method_server.send(self._child.stdin, (number, action, arguments, released))
             while not wait([answer], _POLL_SECONDS).done:
-                checkpoint()
+                raise_if_cancelled()
                 if self._child.poll() is not None and not wait([answer], _POLL_SECONDS).done:
                     raise MethodError(f"The process of the method {self._name} {self._fate()}.")
             return answer.result()

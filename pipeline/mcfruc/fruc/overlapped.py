@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from mcfruc.common.arrays import Picture
-from mcfruc.fruc.key_frame import KeyFrame, check_pair, prepare_key_frame
+from mcfruc.fruc.key_frame import PreparedFrame, check_pair, prepare_key_frame
 from mcfruc.fruc.tiles import render
 from mcfruc.fruc.votes import vote
 from mcfruc.motion.acceleration import NONE, Accelerations
@@ -17,11 +17,11 @@ class Overlapped:
     version = 3
     search_step = 0.25
 
-    def prepare(self, picture: Picture) -> KeyFrame:
+    def prepare(self, picture: Picture) -> PreparedFrame:
         return prepare_key_frame(picture, half_pel_chroma=True)
 
     def between(
-        self, first: KeyFrame, second: KeyFrame, factor: int, positions: Sequence[int]
+        self, first: PreparedFrame, second: PreparedFrame, factor: int, positions: Sequence[int]
     ) -> Iterator[Picture]:
         check_pair(first, second)
         motion = search_both_ways(first.luma, second.luma)
@@ -29,8 +29,8 @@ class Overlapped:
 
 
 def pictures(
-    first: KeyFrame,
-    second: KeyFrame,
+    first: PreparedFrame,
+    second: PreparedFrame,
     motion: Motion,
     bends: Accelerations,
     factor: int,

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcfruc.common.arrays import Plane
 from mcfruc.common.jit import kernel
-from mcfruc.fruc.key_frame import KeyFrame
+from mcfruc.fruc.key_frame import PreparedFrame
 from mcfruc.motion.matching import difference
 from mcfruc.motion.sampling import View, read_ahead, view, wide
 from mcfruc.motion.simd import address, extra_bits, load, maximum, minimum, prefetch, total, widen
@@ -99,6 +99,6 @@ def _restore(
                             ]
 
 
-def restore_overlays(first: KeyFrame, second: KeyFrame, canvas: Plane) -> None:
+def restore_overlays(first: PreparedFrame, second: PreparedFrame, canvas: Plane) -> None:
     """`canvas` is [plane, row, column], with sides that are multiples of 8."""
     _restore(first.surfaces, second.surfaces, first.subsampling, canvas)

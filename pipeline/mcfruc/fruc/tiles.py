@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from mcfruc.common.arrays import Picture, Plane
 from mcfruc.common.jit import kernel
-from mcfruc.fruc.key_frame import KeyFrame
+from mcfruc.fruc.key_frame import PreparedFrame
 from mcfruc.fruc.overlays import restore_overlays
 from mcfruc.fruc.two_sided import MIX, offsets_of, predictor
 from mcfruc.fruc.votes import SLOTS, TILE, Ballots, bend_of, tile_vectors
@@ -244,7 +244,11 @@ def _render(
 
 
 def render(
-    first: KeyFrame, second: KeyFrame, ballots: Ballots, time: int, lighting: Lighting = STEADY
+    first: PreparedFrame,
+    second: PreparedFrame,
+    ballots: Ballots,
+    time: int,
+    lighting: Lighting = STEADY,
 ) -> Picture:
     height, width = ((corners - 1) * TILE for corners in ballots[0].shape)
     canvas = np.empty((len(first.shapes), height, width), first.full_luma.dtype)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from mcfruc.common.arrays import Plane, sample_type
-from mcfruc.common.cancel import checkpoint
+from mcfruc.common.cancel import raise_if_cancelled
 from mcfruc.common.errors import McfrucError
 from mcfruc.results.schema import RIM
 from mcfruc.video.content.survey import mean_squared_error
@@ -34,7 +34,7 @@ class Clip:
     """These go into the cache key of each measurement."""
 
     def luma(self, index: int) -> Plane:
-        checkpoint()
+        raise_if_cancelled()
         luma = np.empty((self.height, self.width), sample_type(self.depth))
         with self.path.open("rb", buffering=0) as file:
             file.seek(index * luma.nbytes)

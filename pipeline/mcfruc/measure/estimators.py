@@ -54,17 +54,17 @@ class StreamVectors:
 class HalfPelSearch:
     """The paper's theoretical setting: a search of our own, over the whole frame."""
 
-    version: object = block_search.VERSION
+    version: object = block_search.SEARCH_VERSION
     needs_vectors, search_step = False, 0.5
 
     def predict(self, earlier: KeyFrame, later: KeyFrame) -> Prediction:
         if later.searched is None:
-            later.searched = earlier.predict(block_search.Target.of(later.source))
+            later.searched = earlier.predict(block_search.SearchTarget.of(later.source))
         everywhere = np.ones(later.searched.shape, np.uint8)
         return Prediction(later.searched, everywhere, everywhere)
 
     def blocks(self, earlier: KeyFrame, later: KeyFrame) -> Blocks:
-        return block_search.Target.of(later.source).blocks(earlier.prepared.luma)
+        return block_search.SearchTarget.of(later.source).blocks(earlier.prepared.luma)
 
 
 class FilledStreamVectors:

@@ -93,7 +93,7 @@ class KnownFrameMeter(Meter):
         clip, factor = self.clip, later.index - earlier.index
         position = centre_position(factor)
         original = clip.luma(earlier.index + position)
-        target = block_search.Target.of(original)
+        target = block_search.SearchTarget.of(original)
         mean = cross_fade(earlier.predict(target), later.predict(target), position, factor)
         return {
             "frame": earlier.index + position,
@@ -107,7 +107,7 @@ class KnownFrame:
     """The error that is left when the motion is searched with the missing frame in hand."""
 
     label = "fruc/known-frame"
-    version = _VERSION, block_search.VERSION
+    version = _VERSION, block_search.SEARCH_VERSION
 
     def meter(self, clip: Clip) -> KnownFrameMeter:
         return KnownFrameMeter(clip)

@@ -16,7 +16,7 @@ from mcfruc.fruc import key_frame
 from mcfruc.fruc.halfpel import HalfPel
 from mcfruc.fruc.windows import Window, windows
 from mcfruc.measure.clip import Clip
-from mcfruc.motion.block_search import Target
+from mcfruc.motion.block_search import SearchTarget
 
 Reading = dict[str, Any]
 """What a meter recorded, as JSON: a list per column under `frames`, and arrays under `totals`."""
@@ -33,17 +33,17 @@ class KeyFrame:
     mse: float
     searched: Plane | None = None
     """Our search's prediction of this frame from the key frame before, once a meter has made it."""
-    _prepared: key_frame.KeyFrame | None = None
+    _prepared: key_frame.PreparedFrame | None = None
 
     @property
-    def prepared(self) -> key_frame.KeyFrame:
+    def prepared(self) -> key_frame.PreparedFrame:
         """The decoded frame, made ready once for every meter that searches it."""
         if self._prepared is None:  # In Python 3.11, a cached_property makes threads queue.
             height, width = self.source.shape
             self._prepared = HalfPel().prepare((self.decoded[:height, :width],))
         return self._prepared
 
-    def predict(self, target: Target) -> Plane:
+    def predict(self, target: SearchTarget) -> Plane:
         return target.prediction(self.prepared.luma, self.prepared.full_luma)
 
 

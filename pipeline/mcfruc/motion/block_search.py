@@ -15,7 +15,7 @@ from mcfruc.motion.sampling import locate_half, unpack, view
 from mcfruc.motion.simd import address, load, store
 from mcfruc.motion.surface import Pyramid, Surface, make_pyramid, visible
 
-VERSION = 1
+SEARCH_VERSION = 1
 """Part of the cache key: raise it with any change to the prediction."""
 
 BLOCK = 16
@@ -39,14 +39,14 @@ def _compensate(reference: Surface, field: Field, prediction: Plane) -> None:
 
 
 @dataclass(frozen=True)
-class Target:
+class SearchTarget:
     """A frame to be predicted. It is prepared once, for any number of references."""
 
     shape: tuple[int, ...]
     pyramid: Pyramid
 
     @classmethod
-    def of(cls, plane: Plane) -> "Target":
+    def of(cls, plane: Plane) -> "SearchTarget":
         # The blocks sit on this frame's grid, so it is never read between its pixels.
         return cls(plane.shape, make_pyramid(plane, half_pel=False))
 

@@ -14,8 +14,8 @@ from mcfruc.fit.verdicts import Row
 from mcfruc.report.figures import view
 from mcfruc.report.figures.panel import draw_panel
 from mcfruc.report.page.images import Image
-from mcfruc.report.page.rendering import render
-from mcfruc.report.page.sentences import CLAIMS
+from mcfruc.report.page.rendering import render_template
+from mcfruc.report.page.sentences import CLAIM_WORDS
 from mcfruc.report.sources import Keys, Tables, read_study
 from mcfruc.report.style import encoded, styled
 from mcfruc.results.experiments import EXPERIMENTS
@@ -111,7 +111,7 @@ def _figure(panel: Panel, runs: list[Tables], folder: Path, inter_only: bool) ->
             conditions.append((_condition(points), points))
     if not conditions:
         return None
-    series = view.kinds(conditions[0][1]) + ", without intra blocks" * inter_only
+    series = view.kinds_label(conditions[0][1]) + ", without intra blocks" * inter_only
     title = f"Fig. {panel.number}, {panel.sequence.replace('_', ' ')}: {series}"
     with styled():
         table = draw_panel(figure := Figure(), title, panel.axis, conditions)
@@ -129,7 +129,7 @@ def _verdicts(panel: Panel, run: Tables) -> dict[str, Any]:
     if not headline or points.empty:
         return {}
     claims = {
-        view.label(run, keys): [
+        view.label_with_intra(run, keys): [
             row for row in run.rows("claims", keys) if row.claim in _CLAIMS[panel.axis]
         ]
         for keys in (headline, *run.beside(headline))
@@ -153,7 +153,7 @@ def _pairs(runs: list[Tables]) -> Iterator[Row]:
     for *names, experiment in _PAIRS:
         for run in runs:
             whole, inter = (
-                pair.more_error(*(_points(run, name, experiment, inter_only) for name in names))
+                pair.judge_pair(*(_points(run, name, experiment, inter_only) for name in names))
                 for inter_only in (False, True)
             )
             facts = run.of("sequences").set_index("sequence").reindex(map(_SEQUENCES.get, names))
@@ -179,13 +179,13 @@ def write_paper(results: list[Path]) -> Path:
         panels = [_panel(panel, runs, draft.path) for panel in PANELS]
         pairs = pd.DataFrame(_pairs(runs), columns=_PAIR_COLUMNS)
         (draft.path / "pairs.csv").write_bytes(csv_text(pairs).encode())
-        page = render(
+        page = render_template(
             "paper.html",
             panels=panels,
             pairs=list(pairs.itertuples()),
             experiments=EXPERIMENTS,
-            rule=pair.RULE,
-            claim_words=CLAIMS,
+            rule=pair.PAIR_RULE,
+            claim_words=CLAIM_WORDS,
             files=_SEQUENCES,
             facts=runs[0].of("sequences").itertuples(),
         )

@@ -26,7 +26,7 @@ from mcfruc.results.cache import Cache, Entry
 from mcfruc.results.schema import DEFAULT_ENCODER
 from mcfruc.sweep.store import CacheItem, TaskResult
 from mcfruc.video.ffmpeg import FFmpegError
-from mcfruc.video.sequence import Selection, Sequence
+from mcfruc.video.sequence import Selection, VideoFile
 
 _AS_GOOD_AS_FULL = 1 << 20
 _VERSION = 2
@@ -114,7 +114,7 @@ class Cell:
         return digest(pictures, self.distance, self.clip.cuts, self.clip.reading_options, what)
 
 
-def stage_clip(sequence: Sequence, selection: Selection, clip: Clip) -> None:
+def stage_clip(sequence: VideoFile, selection: Selection, clip: Clip) -> None:
     """Decode the source once for all its cells, and check that it is still what was surveyed."""
     hasher = hashlib.sha256()
     with tempfile.TemporaryDirectory(dir=clip.path.parent) as folder:

@@ -30,7 +30,7 @@ def _attempt_remotely(work: Callable[[], Any], patience: dict[Path, float], code
     if _code() != code:
         return Outcome(problem=f"{worker} has another version of mcfruc. Install the same one.")
     for path, seconds in patience.items():
-        if not shared_disk.appears(path, seconds):
+        if not shared_disk.wait_for_file(path, seconds):
             return Outcome(
                 problem=f"{worker} cannot see {path}. The videos and the results folder must be "
                 "on shared storage, under the same absolute paths on every machine."

@@ -54,7 +54,7 @@ def attempt(work: Callable[[], Any]) -> Outcome:
 def local_workers(jobs: int | None) -> Iterator[Workers]:
     """Threads suffice: FFmpeg is a process, and the decoder and our kernels release the GIL."""
     count, stop, opencv_threads = jobs or available_cores(), threading.Event(), cv2.getNumThreads()
-    pool = ThreadPoolExecutor(count, initializer=cancel.obey, initargs=(stop,))
+    pool = ThreadPoolExecutor(count, initializer=cancel.set_cancel_event, initargs=(stop,))
     cv2.setNumThreads(1)
     try:
         yield Workers(lambda work, _: pool.submit(attempt, work), lambda: count, Future.result)

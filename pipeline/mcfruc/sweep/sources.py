@@ -14,22 +14,22 @@ from mcfruc.sweep.experiment import Experiment
 from mcfruc.sweep.settings import Settings
 from mcfruc.sweep.store import CacheItem, TaskResult
 from mcfruc.video.content import survey as surveying
-from mcfruc.video.content.survey import Survey, listed
+from mcfruc.video.content.survey import VideoStatistics, format_list
 from mcfruc.video.finding.discovery import DATA, find_videos, printable, sequence_names
 from mcfruc.video.finding.samples import sample_clips
 from mcfruc.video.formats.hints import stem_of
 from mcfruc.video.formats.numbering import numbered_frames
 from mcfruc.video.in_memory import PIPED, is_piped, save_frames, save_piped
 from mcfruc.video.opening import open_video
-from mcfruc.video.sequence import Selection, Sequence
+from mcfruc.video.sequence import Selection, VideoFile
 
 
 @dataclass(frozen=True)
 class Source:
     name: str
     settings: Settings
-    sequence: Sequence
-    survey: Survey
+    sequence: VideoFile
+    survey: VideoStatistics
     file_sha256: str
 
     @property
@@ -37,11 +37,13 @@ class Source:
         warnings = [*self.sequence.warnings, *self.survey.warnings]
         if cuts := self.survey.cuts:
             fate = "kept" if self.settings.keep_cuts else "left out (--keep-cuts keeps them)"
-            warnings.append(f"Scene cuts at frames {listed(cuts)}; pairs across them are {fate}.")
+            warnings.append(
+                f"Scene cuts at frames {format_list(cuts)}; pairs across them are {fate}."
+            )
         if repeats := self.survey.repeats:
             warnings.append(
-                f"Repeated frames at {listed(repeats)}. They are measured like any other, which "
-                "distorts how the error depends on distance."
+                f"Repeated frames at {format_list(repeats)}. They are measured like any other, "
+                "which distorts how the error depends on distance."
             )
         return warnings
 
@@ -106,10 +108,12 @@ def inspect(path: Path, name: str, settings: Settings, cache: Cache) -> TaskResu
         raise InputError(f"{path}: --border {settings.border} leaves nothing of {width}x{height}.")
     sha256 = _sha256(sequence.path)
     layout = sequence.kind, sequence.width, sequence.height, sequence.pix_fmt, sequence.depth
-    versions = surveying.VERSION, av.__version__
+    versions = surveying.STATISTICS_VERSION, av.__version__
     key = digest(sha256, layout, asdict(selection), *settings.key_part(Key.ALL), *versions)
     entry = cache.get(key)
-    survey = Survey(**entry) if entry else surveying.survey(sequence, selection)
+    survey = (
+        VideoStatistics(**entry) if entry else surveying.compute_statistics(sequence, selection)
+    )
     if _state(path) != before:
         raise InputError(f"{path}: it is still being written. Run again when it is complete.")
     items = [] if entry else [CacheItem(key, asdict(survey))]

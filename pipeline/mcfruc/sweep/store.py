@@ -42,7 +42,7 @@ class ResultStore:
             if item.file:
                 item.file.unlink(missing_ok=True)
             return
-        if item.file and not shared_disk.appears(item.file, shared_disk.STALE_SECONDS):
+        if item.file and not shared_disk.wait_for_file(item.file, shared_disk.STALE_SECONDS):
             raise McfrucError(
                 f"{item.file}: a worker wrote it, but this machine cannot see it. Check the "
                 "shared storage. Finished cells are kept; run the same command again."

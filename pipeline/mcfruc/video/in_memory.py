@@ -19,7 +19,7 @@ from mcfruc.video.formats.y4m import SAVED_FRAMES
 from mcfruc.video.formats.y4m_pipe import read_signature
 from mcfruc.video.opening import open_piped, open_video
 from mcfruc.video.options import VideoOptions
-from mcfruc.video.sequence import Sequence
+from mcfruc.video.sequence import VideoFile
 
 Frames = Iterable[Any]
 """[frame, row, column], or any iterable of 2-D luma arrays or of tuples (Y, Cb, Cr)."""
@@ -54,7 +54,7 @@ def save_piped(source: Path, folder: Path) -> Path:
 
 
 @contextmanager
-def read_once(source: Path, options: VideoOptions) -> Iterator[Sequence]:
+def read_once(source: Path, options: VideoOptions) -> Iterator[VideoFile]:
     """For one pass over the frames, in which a pipe need not be saved."""
     if not is_piped(source):
         yield open_video(source, options)

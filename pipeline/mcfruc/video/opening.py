@@ -12,7 +12,7 @@ from mcfruc.video.formats.storage import Storage, plain_name
 from mcfruc.video.formats.y4m import SIGNATURE, open_y4m
 from mcfruc.video.formats.y4m_pipe import open_y4m_pipe
 from mcfruc.video.options import VideoOptions
-from mcfruc.video.sequence import KEEP_DEPTH, Sequence
+from mcfruc.video.sequence import KEEP_DEPTH, VideoFile
 
 RAW_ENDINGS: dict[str, dict[str, Any]] = {
     ".yuv": {},
@@ -39,12 +39,12 @@ class _Known:
                 self.facts[name], self.origins[name] = value, origin
 
 
-def open_video(path: Path, options: VideoOptions) -> Sequence:
+def open_video(path: Path, options: VideoOptions) -> VideoFile:
     """Open a video as a command's options describe it."""
     return open_sequence(path, Hints.of(options), options.depth)
 
 
-def open_sequence(path: Path, flags: Hints = _NO_HINTS, depth: int | str = 8) -> Sequence:
+def open_sequence(path: Path, flags: Hints = _NO_HINTS, depth: int | str = 8) -> VideoFile:
     """Flags override a sidecar, and that the name. A header yields only its frame rate."""
     _check_path(path)
     given_cfg = path if path.suffix.lower() == ".cfg" and path.is_file() else None
@@ -55,14 +55,14 @@ def open_sequence(path: Path, flags: Hints = _NO_HINTS, depth: int | str = 8) ->
     return _completed(sequence, known, depth)
 
 
-def open_piped(path: Path, pipe: BinaryIO, flags: Hints, depth: int | str) -> Sequence:
+def open_piped(path: Path, pipe: BinaryIO, flags: Hints, depth: int | str) -> VideoFile:
     """Y4M that can be read once, as it arrives. `path` names it in messages."""
     known = _Known()
     known.learn(flags, "flag")
     return _completed(open_y4m_pipe(path, pipe), known, depth)
 
 
-def _completed(sequence: Sequence, known: _Known, depth: int | str) -> Sequence:
+def _completed(sequence: VideoFile, known: _Known, depth: int | str) -> VideoFile:
     if isinstance(depth, str):  # That of the source, as far as 10 bits hold it.
         depth = 8 if sequence.bit_depth == 8 else 10
     sequence = _overridden(replace(sequence, depth=depth), known)
@@ -70,7 +70,7 @@ def _completed(sequence: Sequence, known: _Known, depth: int | str) -> Sequence:
     return replace(sequence, general_warnings=warnings)
 
 
-def _open_folder(path: Path, known: _Known) -> Sequence:
+def _open_folder(path: Path, known: _Known) -> VideoFile:
     # PyAV takes a while to import, and uncompressed files do not need it.
     from mcfruc.video.formats.images import open_images
 
@@ -78,7 +78,7 @@ def _open_folder(path: Path, known: _Known) -> Sequence:
     return open_images(path)
 
 
-def _open_file(path: Path, known: _Known, given_cfg: Path | None) -> Sequence:
+def _open_file(path: Path, known: _Known, given_cfg: Path | None) -> VideoFile:
     try:
         storage = Storage.of(path)
         head, ending = storage.peek(0, 512), plain_name(path).suffix.lower()
@@ -152,7 +152,7 @@ def _check_head(path: Path, head: bytes) -> None:
         raise InputError(f"{path}: it is an HTML page, not a video. Download the video itself.")
 
 
-def _overridden(sequence: Sequence, known: _Known) -> Sequence:
+def _overridden(sequence: VideoFile, known: _Known) -> VideoFile:
     """Apply hints to a video that describes itself."""
     facts = known.facts
     size_differs = "size" in facts and facts["size"] != (sequence.width, sequence.height)
@@ -168,7 +168,7 @@ def _overridden(sequence: Sequence, known: _Known) -> Sequence:
     return replace(sequence, fps=facts["fps"], origins=origins, overridden_fps=own)
 
 
-def _common_warnings(sequence: Sequence) -> list[str]:
+def _common_warnings(sequence: VideoFile) -> list[str]:
     warnings = []
     if sequence.origins["fps"] == "assumed":
         warnings.append(

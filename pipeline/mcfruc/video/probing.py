@@ -9,7 +9,7 @@ import numpy as np
 
 from mcfruc.common.arrays import Plane
 from mcfruc.common.errors import InputError, Notify, ignore
-from mcfruc.video.content.survey import survey
+from mcfruc.video.content.survey import compute_statistics
 from mcfruc.video.in_memory import Video, as_file
 from mcfruc.video.opening import open_video
 from mcfruc.video.options import VideoOptions
@@ -31,7 +31,7 @@ def probe(
     options = VideoOptions.parse(locals())
     with as_file(path, options) as file:
         sequence = open_video(file, options)
-        found = survey(sequence, Selection.of(options))
+        found = compute_statistics(sequence, Selection.of(options))
     is_file = isinstance(path, str | PathLike)
     return {
         "path": str(path) if is_file else None,

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Protocol
 
 from mcfruc.common.arrays import Picture, Plane
-from mcfruc.common.cancel import checkpoint
+from mcfruc.common.cancel import raise_if_cancelled
 from mcfruc.common.errors import InputError, Notify, ignore
 from mcfruc.common.values import Size
 from mcfruc.video.options import VideoOptions
@@ -33,7 +33,7 @@ class Selection:
 
 
 @dataclass(frozen=True)
-class Sequence:
+class VideoFile:
     """A video file. Frames are read on demand, one at a time."""
 
     path: Path
@@ -104,7 +104,7 @@ class Sequence:
         left, top = (self.width - width) // 2, (self.height - height) // 2
         pictures = self.reader.read(selection.start, False, self.depth, notify)
         for picture in islice(pictures, selection.frames):
-            checkpoint()
+            raise_if_cancelled()
             yield picture[0][top : top + height, left : left + width].copy()
 
 

@@ -12,8 +12,8 @@ __all__ = ["RULES", "motion_claims", "series_claims"]
 RULES = {
     "falls_with_rate": rate.FALL_RULE,
     "convex_in_rate": rate.CONVEXITY_RULE,
-    "linear_in_distance": distance.RULE,
-    "grows_with_motion": motion.RULE,
+    "linear_in_distance": distance.LINEARITY_RULE,
+    "grows_with_motion": motion.MOTION_RULE,
 }
 
 
@@ -22,9 +22,9 @@ def _named(claim: str, row: Row) -> Row:
 
 
 def series_claims(series: Series, resamples: Resamples | None) -> Iterator[Row]:
-    yield _named("falls_with_rate", rate.fall(series, resamples))
-    yield _named("convex_in_rate", rate.convexity(series, resamples))
-    yield _named("linear_in_distance", distance.linearity(series, resamples))
+    yield _named("falls_with_rate", rate.judge_fall(series, resamples))
+    yield _named("convex_in_rate", rate.judge_convexity(series, resamples))
+    yield _named("linear_in_distance", distance.judge_linearity(series, resamples))
 
 
 def motion_claims(every_series: Iterable[Series]) -> Iterator[Row]:
@@ -33,5 +33,5 @@ def motion_claims(every_series: Iterable[Series]) -> Iterator[Row]:
     for series in every_series:
         kinds.setdefault(tuple(series.keys.values())[1:], []).append(series)
     for members in kinds.values():
-        row = _named("grows_with_motion", motion.growth(members))
+        row = _named("grows_with_motion", motion.judge_motion(members))
         yield {**members[0].keys, "sequence": "", **row}

@@ -12,7 +12,7 @@ from mcfruc.fit.verdicts import TOO_SHORT, Row, judged
 _STRAIGHT, _STRAIGHT_INTERVAL = 0.25, 0.75
 _SLACK = 1.1
 
-RULE = (
+LINEARITY_RULE = (
     "The bend at the highest quality: the slope over the longer distances less that over the "
     "shorter, as a share of the overall slope. Only distances up to L count, if there are three. "
     "Otherwise the bend that the paper's own signal model has beyond L is allowed for. "
@@ -24,7 +24,7 @@ RULE = (
 )
 
 
-def linearity(series: Series, resamples: Resamples | None) -> Row:
+def judge_linearity(series: Series, resamples: Resamples | None) -> Row:
     if series.unequal_pixels:
         return judged(None, series.unequal_pixels)
     own = series.clear_curve(3, own=True)

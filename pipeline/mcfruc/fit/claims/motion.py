@@ -9,7 +9,7 @@ from mcfruc.model.physical import detail
 
 _RANKED, _FEWEST_SEQUENCES = 0.5, 4
 
-RULE = (
+MOTION_RULE = (
     "The rank correlation, across sequences, of motion_spread with the error at the shortest "
     "distance and highest quality that they share, divided by the picture's detail, σv²(1−ρ). "
     f"Holds if its interval is above 0; fails if that is below {_RANKED}. "
@@ -17,7 +17,7 @@ RULE = (
 )
 
 
-def growth(members: list[Series]) -> Row:
+def judge_motion(members: list[Series]) -> Row:
     """`members` is one kind of series, for each sequence."""
     usable = [one for one in members if one.motion_spread >= 0 and detail(one.setting.signal()) > 0]
     errors = list(map(_relative_errors, usable))

@@ -6,14 +6,14 @@ import pandas as pd
 from mcfruc.fit.series import rate_levels
 from mcfruc.fit.verdicts import Row, judged
 
-RULE = (
+PAIR_RULE = (
     "The geometric mean of the ratio of their errors, over the distances and rates that they "
     "share. Holds if its interval is above 1. Fails if it is below 1, or if the interval of any "
     "one point is."
 )
 
 
-def more_error(larger: pd.DataFrame, smaller: pd.DataFrame) -> Row:
+def judge_pair(larger: pd.DataFrame, smaller: pd.DataFrame) -> Row:
     """Each is one series' rows of points.csv."""
     # With rates, the uncompressed rows stay out: they are the same at any unit of rate.
     larger = larger.dropna(subset="bpp") if larger["bpp"].notna().any() else larger

@@ -28,12 +28,12 @@ CONVEXITY_RULE = (
 )
 
 
-def fall(series: Series, resamples: Resamples | None) -> Row:
+def judge_fall(series: Series, resamples: Resamples | None) -> Row:
     lower, higher = _neighbours(series, 2)
-    return _judge(series, resamples, lambda values: values[..., higher] / values[..., lower])
+    return _judge_ratios(series, resamples, lambda values: values[..., higher] / values[..., lower])
 
 
-def convexity(series: Series, resamples: Resamples | None) -> Row:
+def judge_convexity(series: Series, resamples: Resamples | None) -> Row:
     (first, middle, last), rates = _neighbours(series, 3), series.column("bpp")
     share = (rates[middle] - rates[first]) / (rates[last] - rates[first])
 
@@ -41,10 +41,10 @@ def convexity(series: Series, resamples: Resamples | None) -> Row:
         chord = (1 - share) * values[..., first] + share * values[..., last]
         return np.asarray(values[..., middle] / chord)
 
-    return _judge(series, resamples, against_chord)
+    return _judge_ratios(series, resamples, against_chord)
 
 
-def _curves(series: Series) -> Iterator[list[int]]:
+def _rate_curves(series: Series) -> Iterator[list[int]]:
     """Each distance's points by rising rate, unless another series has judged them."""
     rates, errors, points = series.column("bpp"), series.measured, series.points
     is_used = np.isfinite(errors * rates) & series.is_own
@@ -62,11 +62,15 @@ def _curves(series: Series) -> Iterator[list[int]]:
 
 def _neighbours(series: Series, count: int) -> Integers:
     """[place, group]: every `count` points in a row on one curve."""
-    groups = [own[at : at + count] for own in _curves(series) for at in range(len(own) - count + 1)]
+    groups = [
+        own[at : at + count] for own in _rate_curves(series) for at in range(len(own) - count + 1)
+    ]
     return np.array(groups, np.int64).reshape(-1, count).T
 
 
-def _judge(series: Series, resamples: Resamples | None, ratios: Callable[[Floats], Floats]) -> Row:
+def _judge_ratios(
+    series: Series, resamples: Resamples | None, ratios: Callable[[Floats], Floats]
+) -> Row:
     """The claim is that each of `ratios` is below 1."""
     excess = np.log(ratios(series.measured))
     if not len(excess):

@@ -30,7 +30,7 @@ from mcfruc.sweep.cells import stage_clip
 from mcfruc.sweep.executors import local_workers
 from mcfruc.sweep.settings import RunOptions
 from mcfruc.sweep.tasks import Task, run_tasks
-from mcfruc.video.content.survey import Survey, survey
+from mcfruc.video.content.survey import VideoStatistics, compute_statistics
 from mcfruc.video.in_memory import NAME, Video, as_file
 from mcfruc.video.opening import open_video
 from mcfruc.video.options import VideoOptions
@@ -103,12 +103,12 @@ def advise(
 @contextmanager
 def _staged(
     video: Video, name: str, options: VideoOptions, period: int, notify: Notify
-) -> Iterator[tuple[Clip, int, Survey]]:
+) -> Iterator[tuple[Clip, int, VideoStatistics]]:
     """The decoded clip, the last frame that every factor ends on, and its statistics."""
     selection = Selection.of(options)
     with as_file(video, options) as path, tempfile.TemporaryDirectory(prefix="mcfruc-") as scratch:
         sequence = open_video(path, options)
-        found = survey(sequence, selection)
+        found = compute_statistics(sequence, selection)
         for warning in (*sequence.warnings, *found.warnings):
             notify(f"{name}: {warning}")
         if not (span := (found.frames - 1) // period * period):

@@ -19,7 +19,7 @@ from mcfruc.jobs.upconversion.target import claimed
 from mcfruc.jobs.upconversion.timing import Timed
 from mcfruc.jobs.upconversion.uncompressed import write_uncompressed
 from mcfruc.video.in_memory import read_once
-from mcfruc.video.sequence import Sequence
+from mcfruc.video.sequence import VideoFile
 
 _STAGE = "Interpolating"
 
@@ -86,7 +86,7 @@ def convert(
     return Written(str(target), fps, count, seconds)
 
 
-def _check_depth(sequence: Sequence, method: Method) -> None:
+def _check_depth(sequence: VideoFile, method: Method) -> None:
     if sequence.depth > method.traits.deepest:
         raise InputError(
             f"The method {method.name} takes at most {method.traits.deepest} bits. "

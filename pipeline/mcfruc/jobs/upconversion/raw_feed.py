@@ -12,7 +12,7 @@ import numpy as np
 from mcfruc.common.arrays import Picture, Plane, depth_of
 from mcfruc.jobs.upconversion.timing import Timed
 from mcfruc.video.formats.pixels import PixelFormat
-from mcfruc.video.sequence import Sequence
+from mcfruc.video.sequence import VideoFile
 
 _LARGEST_DENOMINATOR = 10_000
 _LEAST_TICKS_PER_SECOND = 10_000
@@ -21,7 +21,7 @@ _LEAST_TICKS_PER_FRAME = 16
 
 class RawFeed:
     def __init__(
-        self, source: Sequence, chroma: str, fps: Fraction, ticks_per_second: int | None
+        self, source: VideoFile, chroma: str, fps: Fraction, ticks_per_second: int | None
     ) -> None:
         """`chroma` is the source's own, or 4:2:0 for grey and 4:4:4."""
         self._source, self._format = source, PixelFormat(chroma, source.depth)

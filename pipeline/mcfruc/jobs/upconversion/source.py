@@ -10,7 +10,7 @@ from mcfruc.jobs.upconversion.timing import Timed, steadied
 from mcfruc.video.formats.clock import Clock
 from mcfruc.video.formats.stored import StoredFrames
 from mcfruc.video.formats.y4m_pipe import PipedFrames
-from mcfruc.video.sequence import Sequence
+from mcfruc.video.sequence import VideoFile
 
 CHROMA_LOCATIONS = {"jpeg": "center", "mpeg2": "left", "paldv": "topleft"}
 """FFmpeg's name for each of Y4M's."""
@@ -19,7 +19,7 @@ _UNSPECIFIED = (0, 2)
 
 @dataclass(frozen=True)
 class Source:
-    sequence: Sequence
+    sequence: VideoFile
     frames: int
     """An estimate, or 0."""
     is_rgb: bool = False
@@ -30,7 +30,7 @@ class Source:
     """None if the file states no times, or its rate is overridden."""
 
     @classmethod
-    def of(cls, sequence: Sequence) -> "Source":
+    def of(cls, sequence: VideoFile) -> "Source":
         reader = sequence.reader
         if isinstance(reader, PipedFrames):
             return cls(sequence, 0)

@@ -88,7 +88,7 @@ class Upconverter:
         """A picture for each moment of the pace: untouched where a source frame falls on it."""
         # Threads suffice, because the kernels release the GIL.
         stop = threading.Event()
-        pool = ThreadPoolExecutor(self.jobs, initializer=cancel.obey, initargs=(stop,))
+        pool = ThreadPoolExecutor(self.jobs, initializer=cancel.set_cancel_event, initargs=(stop,))
         submit = pool.submit if self.jobs > 1 else _at_once
         lead, largest = 0, 1
         waiting: deque[_Task] = deque()

@@ -49,12 +49,12 @@ def _audio(tracks: tuple[Audio, ...], container: Container, notify: Notify) -> I
             notify(f"Its audio track {index + 1} is of an unknown kind, and is left out.")
             continue
         yield "map", f"1:a:{index}"
-        for name, value in _coding(track, container, notify):
+        for name, value in _audio_coding(track, container, notify):
             yield f"{name}:a:{place}", value
         place += 1
 
 
-def _coding(track: Audio, container: Container, notify: Notify) -> Iterator[Option]:
+def _audio_coding(track: Audio, container: Container, notify: Notify) -> Iterator[Option]:
     if track.codec in container.audio_codecs:
         yield "c", "copy"
         return

@@ -13,16 +13,16 @@ from mcfruc.report.figures import (
 __all__ = ["VIEWS"]
 
 VIEWS = (
-    overview.SHAPES,
-    sequences.DISTANCES,
-    sequences.METHODS,
-    sequences.ENCODERS,
-    overview.MODELS_VIEW,
-    rivals.METHODS,
-    rivals.ENCODERS,
-    frames.VIEW,
+    overview.OVERVIEW,
+    sequences.DISTANCES_BY_SEQUENCE,
+    sequences.METHODS_BY_SEQUENCE,
+    sequences.ENCODERS_BY_SEQUENCE,
+    overview.MODEL_FITS,
+    rivals.METHOD_CURVES,
+    rivals.ENCODER_CURVES,
+    frames.FRAMES,
     curves.AGAINST_RATE,
     curves.AGAINST_DISTANCE,
-    budget.VIEW,
-    autocorrelation.VIEW,
+    budget.BUDGET,
+    autocorrelation.AUTOCORRELATION,
 )

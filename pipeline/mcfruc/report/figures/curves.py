@@ -34,7 +34,7 @@ def draw_curves(
     for index, (level, rows) in enumerate(groups):
         style, x = ordered_look(index, len(groups)), rows[across].to_numpy(float)
         label = f"{symbol} = {level:g}" if is_rate else view.level_label(level, unit)
-        view.intervals(axes, x, rows, style["color"])
+        view.draw_intervals(axes, x, rows, style["color"])
         for name, line in models.items():
             curve = smooth(x, rows[name].to_numpy(float), is_rate)
             axes.plot(*curve, color=style["color"], linestyle=line, linewidth=0.9)
@@ -45,7 +45,7 @@ def draw_curves(
     return legend
 
 
-def _draw(figure: Figure, tables: Tables, keys: Keys, across: str) -> Drawn:
+def _draw_series(figure: Figure, tables: Tables, keys: Keys, across: str) -> Drawn:
     points, quality = tables.of("points", **keys), tables.rows("fit_quality", keys)
     siblings = tables.of("points", experiment=keys["experiment"])
     judged = [row for row in quality if row.model in SHOWN_MODELS]
@@ -54,32 +54,38 @@ def _draw(figure: Figure, tables: Tables, keys: Keys, across: str) -> Drawn:
     axes = figure.subplots()
     axes.set_ylabel(EXPERIMENTS[keys["experiment"]].axis_label)
     if across == "bpp":
-        points, siblings = view.coded(points), view.coded(siblings)
-        view.rate_axis(axes, siblings)
-        view.value_axis(axes, siblings, 10, "paper")
+        points, siblings = view.coded_points(points), view.coded_points(siblings)
+        view.set_rate_axis(axes, siblings)
+        view.set_value_axis(axes, siblings, 10, "paper")
     else:
         # The paper claims a straight line here, which a logarithmic axis would bend.
-        view.distance_axis(axes, siblings)
-        view.value_axis(axes, siblings, 50, "paper")
-    title = view.title(keys, view.label(tables, keys))
+        view.set_distance_axis(axes, siblings)
+        view.set_value_axis(axes, siblings, 50, "paper")
+    title = view.figure_title(keys, view.label_with_intra(tables, keys))
     arrange(figure, title, draw_curves(axes, points, across, models))
     what = "rate, for each distance" if across == "bpp" else "distance, for each rate"
-    return Drawn(" ".join([f"The error against {what}.", *map(_grade, judged)]))
+    return Drawn(" ".join([f"The error against {what}.", *map(_grade_sentence, judged)]))
 
 
-def _grade(row: Any) -> str:
+def _grade_sentence(row: Any) -> str:
     if np.isnan(row.error_pct):
         return f"There is too little data to judge the {row.model} model."
     fitted = f"The {row.model} model errs by {percent(row.error_pct)} on these points."
     return f"{fitted} Its grade, by its worst error, is {grade(row._asdict())}."
 
 
-def _with_rates(tables: Tables) -> Iterator[Keys]:
+def _series_with_rates(tables: Tables) -> Iterator[Keys]:
     return (keys for keys in tables.series if tables.of("points", **keys)["bpp"].notna().any())
 
 
-_READS = ("points", "fit_quality", "coding")
-AGAINST_RATE = View("vs_rate", _with_rates, partial(_draw, across="bpp"), _READS, rank=1)
+_CURVE_TABLES = ("points", "fit_quality", "coding")
+AGAINST_RATE = View(
+    "vs_rate", _series_with_rates, partial(_draw_series, across="bpp"), _CURVE_TABLES, rank=1
+)
 AGAINST_DISTANCE = View(
-    "vs_distance", attrgetter("series"), partial(_draw, across="distance"), _READS, rank=1
+    "vs_distance",
+    attrgetter("series"),
+    partial(_draw_series, across="distance"),
+    _CURVE_TABLES,
+    rank=1,
 )

@@ -24,8 +24,8 @@ def _draw_shapes(figure: Figure, tables: Tables, _: Keys) -> Drawn:
     for (_sequence, experiment), own in curves:
         style = dashed_look(list(EXPERIMENTS).index(experiment)) | crowding
         for axes, across, rows in (
-            (rates, "bpp", view.shortest_distance(view.coded(own))),
-            (distances, "distance", view.best_quality(own)),
+            (rates, "bpp", view.shortest_distance_points(view.coded_points(own))),
+            (distances, "distance", view.best_quality_points(own)),
         ):
             shares = rows["value"] / (rows["value"].max() or np.nan)
             label = EXPERIMENTS[experiment].error_name
@@ -48,7 +48,7 @@ def _draw_shapes(figure: Figure, tables: Tables, _: Keys) -> Drawn:
 def _predictions(tables: Tables) -> pd.DataFrame:
     points = tables.of("points").rename(columns={"value": "measured"})
     models = [name for name in MODELS if name in points]
-    long = points.melt([*view.PLACE, "measured"], models, "model", "predicted")
+    long = points.melt([*view.POINT_COLUMNS, "measured"], models, "model", "predicted")
     return long[(long["measured"] > 0) & (long["predicted"] > 0)]
 
 
@@ -88,8 +88,8 @@ def _draw_models(figure: Figure, tables: Tables, _: Keys) -> Drawn:
     )
 
 
-SHAPES = View("overview", lambda _: [{}], _draw_shapes, ("points",), is_of_study=True)
-MODELS_VIEW = View(
+OVERVIEW = View("overview", lambda _: [{}], _draw_shapes, ("points",), is_of_study=True)
+MODEL_FITS = View(
     "compare_models",
     lambda tables: [{}] if _predictions(tables)["model"].isin(SHOWN_MODELS).any() else [],
     _draw_models,

@@ -19,7 +19,7 @@ def draw_panel(
         points = points.assign(kbps=points["bpp"] * points["target_kbps"] / points["target_bpp"])
         if axis == "distance":
             across = "distance"
-            view.distance_axis(axes, points)
+            view.set_distance_axis(axes, points)
         else:
             across = "kbps" if view.rate_unit(points) == "kbit/s" else "bpp"
             label = RATE if across == "bpp" else "Achieved rate (kbit/s)"
@@ -27,10 +27,12 @@ def draw_panel(
         axes.set(title=condition, ylabel=EXPERIMENTS[points["experiment"].iloc[0]].axis_label)
         legends.append(draw_curves(axes, points.sort_values(across), across, {}))
         parts.append(
-            points[[*view.PLACE, "kbps", "value", "low", "high"]].assign(condition=condition)
+            points[[*view.POINT_COLUMNS, "kbps", "value", "low", "high"]].assign(
+                condition=condition
+            )
         )
     table = pd.concat(parts)
-    view.value_axis(grid[0], table, float("inf"))
+    view.set_value_axis(grid[0], table, float("inf"))
     # Each distance looks the same in both rows; each rate is another in each.
     legend = {line.get_label(): line for own in legends for line in own}
     arrange(figure, title, list(legend.values()), height=1.8, gap=0.75, above=0.17)

@@ -14,7 +14,7 @@ from mcfruc.report.style import arrange, dashed_look
 from mcfruc.results.experiments import EXPERIMENTS
 from mcfruc.results.schema import DEFAULT_ENCODER, SERIES
 
-_COLUMNS = [*view.PLACE, "value", "low", "high"]
+_COLUMNS = [*view.POINT_COLUMNS, "value", "low", "high"]
 
 
 def rivals(points: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -46,14 +46,16 @@ def _draw_panel(
     lines, first = {}, rows.iloc[0]
     for name, own in rows.groupby(column, sort=False):
         style = dashed_look(names.index(name))
-        view.intervals(axes, own[across], own, style["color"])
+        view.draw_intervals(axes, own[across], own, style["color"])
         (lines[name],) = axes.plot(own[across], own["value"], label=name, **style)
-    (view.rate_axis if across == "bpp" else view.distance_axis)(axes, rows)
-    view.value_axis(axes, rows, 10)
+    (view.set_rate_axis if across == "bpp" else view.set_distance_axis)(axes, rows)
+    view.set_value_axis(axes, rows, 10)
     distance = f"{EXPERIMENTS[first.experiment].distance_symbol} = {first.distance:g}"
     where = distance if across == "bpp" else view.quality_label(rows)
     shared = (
-        first.encoder if column == "method" else view.kind({**first, "encoder": DEFAULT_ENCODER})
+        first.encoder
+        if column == "method"
+        else view.kind_label({**first, "encoder": DEFAULT_ENCODER})
     )
     axes.set_title(f"{shared}, {where}" if across == "bpp" else where)
     axes.set_ylabel(EXPERIMENTS[first.experiment].short_axis_label)
@@ -63,8 +65,8 @@ def _draw_panel(
 def _method_panels(tables: Tables) -> list[tuple[str, pd.DataFrame]]:
     points = rivals(tables.of("points", experiment="fruc"), "method")
     panels = {
-        "bpp": view.shortest_distance(view.coded(points)),
-        "distance": view.best_quality(points),
+        "bpp": view.shortest_distance_points(view.coded_points(points)),
+        "distance": view.best_quality_points(points),
     }
     return [(across, rows) for across, rows in panels.items() if len(rows)]
 
@@ -73,17 +75,21 @@ def _encoder_panels(tables: Tables) -> list[tuple[str, pd.DataFrame]]:
     """Against rate alone: at one QP, two encoders spend different rates."""
     groups = ({"experiment": k["experiment"], "method": k["method"]} for k in tables.headlines)
     found = (rivals(tables.of("points", **keys), "encoder") for keys in groups)
-    panels = (view.shortest_distance(view.coded(points)) for points in found)
+    panels = (view.shortest_distance_points(view.coded_points(points)) for points in found)
     return [("bpp", rows) for rows in panels if len(rows)]
 
 
-def _draw_methods(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
-    table = _draw_panels(figure, view.title(keys, "FRUC methods"), _method_panels(tables), "method")
+def _draw_method_curves(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
+    table = _draw_panels(
+        figure, view.figure_title(keys, "FRUC methods"), _method_panels(tables), "method"
+    )
     return Drawn("Every FRUC method on the same key frames. Lower is better.", table)
 
 
-def _draw_encoders(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
-    table = _draw_panels(figure, view.title(keys, "encoders"), _encoder_panels(tables), "encoder")
+def _draw_encoder_curves(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
+    table = _draw_panels(
+        figure, view.figure_title(keys, "encoders"), _encoder_panels(tables), "encoder"
+    )
     return Drawn("The same prediction from each encoder's decoded frames. Lower is better.", table)
 
 
@@ -93,9 +99,9 @@ def _if_several(tables: Tables, column: str) -> Iterator[Keys]:
         yield {"sequence": tables.series[0]["sequence"]}
 
 
-METHODS = View(
-    "compare_methods", lambda own: _if_several(own, "method"), _draw_methods, ("points",)
+METHOD_CURVES = View(
+    "compare_methods", lambda own: _if_several(own, "method"), _draw_method_curves, ("points",)
 )
-ENCODERS = View(
-    "compare_encoders", lambda own: _if_several(own, "encoder"), _draw_encoders, ("points",)
+ENCODER_CURVES = View(
+    "compare_encoders", lambda own: _if_several(own, "encoder"), _draw_encoder_curves, ("points",)
 )

@@ -44,7 +44,7 @@ def _each_sequence(
     points: pd.DataFrame, choose: Callable[[pd.DataFrame], pd.DataFrame]
 ) -> pd.DataFrame:
     chosen = pd.concat(choose(own) for _, own in points.groupby("sequence", sort=False))
-    return chosen[[*view.PLACE, "value", "low", "high"]]
+    return chosen[[*view.POINT_COLUMNS, "value", "low", "high"]]
 
 
 def _qualities(rows: pd.DataFrame) -> str:
@@ -60,10 +60,10 @@ def _experiments(tables: Tables) -> Iterator[Keys]:
 
 def _draw_distances(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
     experiment = keys["experiment"]
-    rows = _each_sequence(tables.of_headlines("points", **keys), view.best_quality)
+    rows = _each_sequence(tables.of_headlines("points", **keys), view.best_quality_points)
     rows = rows.sort_values("distance", kind="stable")
     labels = rows["distance"].map(f"{EXPERIMENTS[experiment].distance_symbol} = {{:g}}".format)
-    title = f"{view.kinds(rows)}, {_qualities(rows)}"
+    title = f"{view.kinds_label(rows)}, {_qualities(rows)}"
     _dots(figure, title, rows, "value", labels, EXPERIMENTS[experiment].axis_label)
     error = EXPERIMENTS[experiment].error_name
     caption = f"Each sequence at its highest quality: the {error} at each distance."
@@ -74,7 +74,9 @@ def _method_rows(tables: Tables) -> pd.DataFrame:
     points = rivals(tables.of("points", experiment="fruc"), "method")
     if points["sequence"].nunique() < 2:
         return points[:0]
-    return _each_sequence(points, lambda own: view.shortest_distance(view.best_quality(own)))
+    return _each_sequence(
+        points, lambda own: view.shortest_distance_points(view.best_quality_points(own))
+    )
 
 
 def _draw_methods(figure: Figure, tables: Tables, _: Keys) -> Drawn:
@@ -86,7 +88,7 @@ def _draw_methods(figure: Figure, tables: Tables, _: Keys) -> Drawn:
 
 
 def _encoder_rows(tables: Tables) -> pd.DataFrame:
-    return view.shortest_distance(tables.of("bd_rate").dropna(subset="bd_rate_pct"))
+    return view.shortest_distance_points(tables.of("bd_rate").dropna(subset="bd_rate_pct"))
 
 
 def _draw_encoders(figure: Figure, tables: Tables, _: Keys) -> Drawn:
@@ -103,6 +105,10 @@ def _if_any(rows: Callable[[Tables], pd.DataFrame]) -> Callable[[Tables], list[K
     return lambda tables: [{}] if len(rows(tables)) else []
 
 
-DISTANCES = View("compare_sequences", _experiments, _draw_distances, ("points",), True)
-METHODS = View("compare_methods", _if_any(_method_rows), _draw_methods, ("points",), True)
-ENCODERS = View("compare_encoders", _if_any(_encoder_rows), _draw_encoders, ("bd_rate",), True)
+DISTANCES_BY_SEQUENCE = View("compare_sequences", _experiments, _draw_distances, ("points",), True)
+METHODS_BY_SEQUENCE = View(
+    "compare_methods", _if_any(_method_rows), _draw_methods, ("points",), True
+)
+ENCODERS_BY_SEQUENCE = View(
+    "compare_encoders", _if_any(_encoder_rows), _draw_encoders, ("bd_rate",), True
+)

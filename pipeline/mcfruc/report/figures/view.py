@@ -16,7 +16,7 @@ from mcfruc.report.style import RATE, plain_log_ticks, shortened
 from mcfruc.results.experiments import EXPERIMENTS
 from mcfruc.results.schema import SERIES, series_label
 
-PLACE = [*SERIES, "distance", "target_bpp", "target_kbps", "qp", "bpp"]
+POINT_COLUMNS = [*SERIES, "distance", "target_bpp", "target_kbps", "qp", "bpp"]
 """The columns that say which measurement a plotted point is."""
 
 
@@ -41,23 +41,25 @@ class View:
     """A page that cannot hold every figure leaves out the highest ranks."""
 
 
-def kind(keys: Keys) -> str:
+def kind_label(keys: Keys) -> str:
     return series_label(*(keys[column] for column in SERIES[1:]))
 
 
-def label(tables: Tables, keys: Keys) -> str:
+def label_with_intra(tables: Tables, keys: Keys) -> str:
     """Name a series' kind, with the share of the picture that it leaves out."""
     intra = tables.intra_ranges.get(tuple(keys[column] for column in SERIES))
     remark = f"({intra} intra, left out)".replace(" ", "\N{NO-BREAK SPACE}")
-    return f"{kind(keys)} {remark}" if intra else kind(keys)
+    return f"{kind_label(keys)} {remark}" if intra else kind_label(keys)
 
 
-def kinds(rows: pd.DataFrame) -> str:
-    return " and ".join(map(kind, rows[list(SERIES[1:])].drop_duplicates().to_dict("records")))
+def kinds_label(rows: pd.DataFrame) -> str:
+    return " and ".join(
+        map(kind_label, rows[list(SERIES[1:])].drop_duplicates().to_dict("records"))
+    )
 
 
-def title(keys: Keys, subject: str = "") -> str:
-    return f"{shortened(keys['sequence'], 44)}: {subject or kind(keys)}"
+def figure_title(keys: Keys, subject: str = "") -> str:
+    return f"{shortened(keys['sequence'], 44)}: {subject or kind_label(keys)}"
 
 
 def rate_unit(points: pd.DataFrame) -> str:
@@ -77,25 +79,25 @@ def quality_label(rows: pd.DataFrame) -> str:
     return level_label(rate_levels(rows).max(), rate_unit(rows))
 
 
-def best_quality(points: pd.DataFrame) -> pd.DataFrame:
+def best_quality_points(points: pd.DataFrame) -> pd.DataFrame:
     """The uncompressed rows, or else those of the highest rate."""
     levels = rate_levels(points)
     return points[levels == levels.max(initial=-np.inf)].sort_values("distance")
 
 
-def shortest_distance(points: pd.DataFrame) -> pd.DataFrame:
+def shortest_distance_points(points: pd.DataFrame) -> pd.DataFrame:
     return points[points["distance"] == points["distance"].min()]
 
 
-def coded(points: pd.DataFrame) -> pd.DataFrame:
+def coded_points(points: pd.DataFrame) -> pd.DataFrame:
     return points.dropna(subset="bpp").sort_values("bpp", kind="stable")
 
 
-def intervals(axes: Axes, across: ArrayLike, rows: pd.DataFrame, colour: Any) -> None:
+def draw_intervals(axes: Axes, across: ArrayLike, rows: pd.DataFrame, colour: Any) -> None:
     axes.vlines(across, rows["low"], rows["high"], color=colour, linewidth=0.7, alpha=0.5)
 
 
-def value_axis(axes: Axes, points: pd.DataFrame, widest_linear: float, *lines: str) -> None:
+def set_value_axis(axes: Axes, points: pd.DataFrame, widest_linear: float, *lines: str) -> None:
     """Logarithmic if the values span more. The measurements set the range, not a wide interval."""
     values = points["value"].dropna()
     if values.empty or values.max() <= 0:
@@ -111,13 +113,13 @@ def value_axis(axes: Axes, points: pd.DataFrame, widest_linear: float, *lines: s
         axes.set_ylim(0, most * 1.05)
 
 
-def rate_axis(axes: Axes, points: pd.DataFrame) -> None:
+def set_rate_axis(axes: Axes, points: pd.DataFrame) -> None:
     limits = points["bpp"].min() / 1.2, points["bpp"].max() * 1.2
     axes.set(xscale="log", xlabel=RATE, xlim=limits)
     plain_log_ticks(axes.xaxis, *limits)
 
 
-def distance_axis(axes: Axes, points: pd.DataFrame) -> None:
+def set_distance_axis(axes: Axes, points: pd.DataFrame) -> None:
     distances, symbol = (
         np.unique(points["distance"]),
         EXPERIMENTS[points["experiment"].iloc[0]].distance_symbol,

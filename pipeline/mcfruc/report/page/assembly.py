@@ -11,11 +11,11 @@ from mcfruc.fit import checks, claims
 from mcfruc.fit.models import MODELS
 from mcfruc.report.figures import view
 from mcfruc.report.page import sentences
-from mcfruc.report.page.equations import equation
+from mcfruc.report.page.equations import make_equation
 from mcfruc.report.page.images import LARGEST_PAGE, Image, show_what_fits
-from mcfruc.report.page.rendering import render
+from mcfruc.report.page.rendering import render_template
 from mcfruc.report.page.repeat import experiment_files
-from mcfruc.report.page.summary import CLAIMS, Summary
+from mcfruc.report.page.summary import MARKED_CLAIMS, Summary
 from mcfruc.report.sources import Keys, Study, Tables
 from mcfruc.results.experiments import EXPERIMENTS
 from mcfruc.results.schema import BASELINE, INTER_ONLY, OUR_MODEL, PICTURES
@@ -61,11 +61,11 @@ def _series(study: Study, keys: Keys, images: dict[str, Image]) -> Entry:
     graded = [quality[name] for name in (*SHOWN_MODELS, BASELINE) if name in quality]
     return {
         "keys": keys,
-        "label": view.label(tables, keys),
+        "label": view.label_with_intra(tables, keys),
         "is_headline": is_headline,
         "quality": [(row, grade(row._asdict())) for row in graded],
         "parameters": parameters,
-        "equations": [equation(name, setting, parameters[name]) for name in models],
+        "equations": [make_equation(name, setting, parameters[name]) for name in models],
         "checks": tables.rows("checks", keys),
         "claims": tables.rows("claims", keys),
         "pictures": list(_pictures(tables, keys, images)),
@@ -110,26 +110,26 @@ def render_report(
     sequences = [_sequence(study, name, figures, pictures) for name in tables.by_sequence]
     across = tables.of("claims", claim="grows_with_motion").itertuples()
     values = {
-        "answers": sentences.answers(tables),
+        "answers": sentences.first_screen_sentences(tables),
         "findings": list(sentences.further_findings(tables)),
         "summary": summary,
         "overview": overview,
         "comparisons": comparisons,
         "sequences": sequences,
-        "across": [(view.kind(row._asdict()), row) for row in across],
+        "across": [(view.kind_label(row._asdict()), row) for row in across],
         "manifest": study.manifest,
         "experiment_files": experiment_files(study.manifest, bool(pictures)),
         "has_outdated_fits": study.has_outdated_fits,
-        "counted": sentences.counted,
-        "marked_claims": CLAIMS,
-        "claim_words": sentences.CLAIMS,
-        "check_words": sentences.CHECKS,
+        "counted": sentences.format_count,
+        "marked_claims": MARKED_CLAIMS,
+        "claim_words": sentences.CLAIM_WORDS,
+        "check_words": sentences.CHECK_WORDS,
         "rules": claims.RULES,
         "models": {name: MODELS[name] for name in SHOWN_MODELS},
         "agreement": checks.AGREEMENT,
         "limits": (GOOD_PCT, FAIR_PCT),
     }
-    text = render("report.html", **values, holds_frames=False)
+    text = render_template("report.html", **values, holds_frames=False)
     show_what_fits(_by_importance(of_study, sequences), LARGEST_PAGE - len(text.encode()))
     holds_frames = any(image.is_shown for image in pictures.values())
-    return render("report.html", **values, holds_frames=holds_frames)
+    return render_template("report.html", **values, holds_frames=holds_frames)

@@ -9,7 +9,7 @@ import numpy as np
 from mcfruc.fit.models import MODELS
 from mcfruc.fit.models.protocol import Setting
 from mcfruc.model.physical import detail
-from mcfruc.report.page.rendering import SYMBOLS, number
+from mcfruc.report.page.rendering import SYMBOLS, format_number
 
 
 @dataclass(frozen=True)
@@ -22,14 +22,16 @@ class Equation:
     """The symbols of parameters that are at a bound."""
 
 
-def equation(model: str, setting: Setting, fits: Sequence[Any]) -> Equation:
+def make_equation(model: str, setting: Setting, fits: Sequence[Any]) -> Equation:
     """`fits` are the model's rows of fits.csv."""
     values = {parameter.name: np.nan for parameter in MODELS[model].parameters(setting)}
     values |= {name: value for name, (value, _) in MODELS[model].constants(setting).items()}
     values |= {row.parameter: row.value for row in fits}
     values["detail"] = float(detail(setting.signal()))
     symbols = {name: name for name in values} | SYMBOLS | {"detail": "σv²(1−ρ)"}
-    known = {name: number(v).replace("-", "−") for name, v in values.items() if np.isfinite(v)}
+    known = {
+        name: format_number(v).replace("-", "−") for name, v in values.items() if np.isfinite(v)
+    }
     lines = MODELS[model].equation(setting, values)
     return Equation(
         model,

@@ -30,14 +30,14 @@ SYMBOLS = {
 }
 
 
-def number(value: float) -> str:
+def format_number(value: float) -> str:
     return "-" if np.isnan(value) else f"{value:.0f}" if abs(value) >= 999 else f"{value:.3g}"
 
 
 def with_interval(row: Any) -> str:
     has_interval = np.isfinite(row.low) and np.isfinite(row.high)
-    interval = f" ({number(row.low)} to {number(row.high)})" if has_interval else ""
-    return number(row.value) + interval
+    interval = f" ({format_number(row.low)} to {format_number(row.high)})" if has_interval else ""
+    return format_number(row.value) + interval
 
 
 def claim_number(row: Any) -> str:
@@ -53,7 +53,7 @@ def _parameter(row: Any) -> str:
     if row.status == "unidentified":
         return "not determined by the data"
     if row.status == "at_bound":
-        return f"stuck at its bound, {number(row.value)}: not an estimate"
+        return f"stuck at its bound, {format_number(row.value)}: not an estimate"
     return with_interval(row) + ("" if row.status == "fitted" else f", {row.status}")
 
 
@@ -75,7 +75,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        number=number,
+        number=format_number,
         percent=percent,
         with_interval=with_interval,
         claim_number=claim_number,
@@ -85,5 +85,5 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def render(template: str, **values: Any) -> str:
+def render_template(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(symbols=SYMBOLS, **values)

@@ -9,13 +9,13 @@ import pandas as pd
 
 from mcfruc.fit.verdicts import TOO_LITTLE
 from mcfruc.report.figures.rivals import rivals
-from mcfruc.report.figures.view import best_quality, kinds
+from mcfruc.report.figures.view import best_quality_points, kinds_label
 from mcfruc.report.sources import Tables
 from mcfruc.results.experiments import EXPERIMENTS
 from mcfruc.results.schema import BASELINE, CODING_KEYS, OUR_MODEL, SERIES
 from mcfruc.results.summary import percent
 
-CLAIMS = {
+CLAIM_WORDS = {
     "falls_with_rate": "error falls with rate",
     "convex_in_rate": "the fall with rate is convex",
     "linear_in_distance": "error is about linear in distance",
@@ -26,7 +26,7 @@ _STATEMENTS = {
     "convex_in_rate": "The paper says that each further bit gains less.",
     "linear_in_distance": "It says that the error grows linearly with the distance between frames.",
 }
-CHECKS = {
+CHECK_WORDS = {
     "compression_law_error_pct": "error of the compression law, nothing fitted (%)",
     "additive_law_error_pct": "error of adding the references' MSE, as the paper does (%)",
     "border_share": "the border's share of the growth with distance, which should be small",
@@ -35,7 +35,7 @@ CHECKS = {
 _VERBS = {"holds": "holds", "fails": "fails", TOO_LITTLE: "is undecided"}
 
 
-def counted(number: int, noun: str) -> str:
+def format_count(number: int, noun: str) -> str:
     return f"{number} {noun}" + ("" if number == 1 else "s")
 
 
@@ -43,7 +43,7 @@ def _listed(parts: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
-def answers(tables: Tables) -> list[str]:
+def first_screen_sentences(tables: Tables) -> list[str]:
     """Word what the first screen says, about the series in the summary table."""
     facts = tables.of("sequences")
     # Every model is perfect on a still picture, which would flatter the medians.
@@ -83,7 +83,7 @@ def _outcome(verdicts: Counter[str], failure: str) -> str:
     """Word the counts, as in `holds on 2 sequences and is undecided on 1`."""
     parts: list[str] = []
     for verdict in filter(verdicts.__contains__, _VERBS):
-        count = verdicts[verdict] if parts else counted(verdicts[verdict], "sequence")
+        count = verdicts[verdict] if parts else format_count(verdicts[verdict], "sequence")
         where = f" on {count}" * (verdicts.total() > 1)
         parts.append(_VERBS[verdict] + where + f" ({failure})" * (verdict == "fails"))
     return _listed(parts)
@@ -110,7 +110,7 @@ def _accuracy(tables: Tables) -> str:
         if len(errors):
             medians = errors.median().map(percent)
             beside = ", ".join(f"{words[name]} {medians[name]}" for name in others)
-            among = f"; median of {counted(len(errors), 'sequence')}" * (
+            among = f"; median of {format_count(len(errors), 'sequence')}" * (
                 len(tables.by_sequence) > 1
             )
             remark = f"{beside}{among}".removeprefix("; ")
@@ -128,7 +128,7 @@ def _best_method(tables: Tables) -> Iterator[str]:
     points = rivals(tables.of("points", experiment="fruc"), "method")
     if points.empty:
         return
-    best = pd.concat(best_quality(own) for _, own in points.groupby("sequence"))
+    best = pd.concat(best_quality_points(own) for _, own in points.groupby("sequence"))
     errors = best.pivot_table("value", ["sequence", "distance"], "method")
     if len(errors := errors.where(errors > 0).dropna()) and errors.shape[1] > 1:
         levels = (10 * np.log10(errors)).mean().sort_values()
@@ -150,7 +150,9 @@ def _motion_share(tables: Tables) -> Iterator[str]:
         listed = (
             f"{share:.0%} at a factor of {factor:g}" for factor, share in ends.median().items()
         )
-        among = f" (median of {counted(len(ends), 'sequence')})" * (len(tables.by_sequence) > 1)
+        among = f" (median of {format_count(len(ends), 'sequence')})" * (
+            len(tables.by_sequence) > 1
+        )
         yield (
             f"Without compression, wrong motion's share of {method}'s FRUC error is "
             f"{', and '.join(listed)}{among}."
@@ -204,7 +206,7 @@ def further_findings(tables: Tables) -> Iterator[str]:
             measured, modelled = ratios.median()
             yield (
                 f"Neighbouring residual pixels correlate by {measured:.2f}, where the paper's "
-                f"full model gives {modelled:z.2f} (medians over the cells of {kinds(lags)})."
+                f"full model gives {modelled:z.2f} (medians over the cells of {kinds_label(lags)})."
             )
     deltas = tables.of("bd_rate").dropna(subset="bd_rate_pct")
     for (anchor, encoder), rows in deltas.groupby(["anchor", "encoder"], sort=False):

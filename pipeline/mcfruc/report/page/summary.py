@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from mcfruc.report.figures.view import kind, kinds
-from mcfruc.report.page.rendering import SYMBOLS, number
+from mcfruc.report.figures.view import kind_label, kinds_label
+from mcfruc.report.page.rendering import SYMBOLS, format_number
 from mcfruc.report.sources import Keys, Tables
 from mcfruc.results.experiments import EXPERIMENTS
 from mcfruc.results.schema import BASELINE, INTER_ONLY, OUR_MODEL
 from mcfruc.results.summary import SHOWN_MODELS, percent
 
-CLAIMS = ("falls_with_rate", "convex_in_rate", "linear_in_distance")
+MARKED_CLAIMS = ("falls_with_rate", "convex_in_rate", "linear_in_distance")
 _PARAMETERS = {
     ("coding", "physical"): ("innovation_variance", "basic_noise", "fading"),
     ("coding", "paper"): ("innovation_variance", "basic_noise"),
@@ -69,7 +69,7 @@ class Block:
         errors = {row.model: row.predicted_distance_error_pct for row in quality}
         texts += [percent(errors.get(name, np.nan)) for name in (*SHOWN_MODELS, BASELINE)]
         texts += [tables.intra_ranges.get(tuple(keys.values()), "-")] * self.shows_intra
-        return texts, [_verdict(tables, keys, claim) for claim in CLAIMS]
+        return texts, [_verdict(tables, keys, claim) for claim in MARKED_CLAIMS]
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Summary:
             if len(quality := tables.of_headlines("fit_quality", experiment=experiment)):
                 model = OUR_MODEL if OUR_MODEL in set(quality["model"]) else "paper"
                 shows_intra = INTER_ONLY in set(quality["estimator"])
-                blocks.append(Block(experiment, kinds(quality), model, shows_intra))
+                blocks.append(Block(experiment, kinds_label(quality), model, shows_intra))
         rows = {}
         for name, own in tables.by_sequence.items():
             headlines = {keys["experiment"]: keys for keys in own.headlines}
@@ -95,14 +95,14 @@ class Summary:
 
 def _verdict(tables: Tables, headline: Keys, claim: str) -> Verdict:
     contrary = tables.contrary(headline, claim)
-    remarks = [f"{tables.verdict(keys, claim)} for {kind(keys)}" for keys in contrary]
+    remarks = [f"{tables.verdict(keys, claim)} for {kind_label(keys)}" for keys in contrary]
     return Verdict(tables.verdict(headline, claim), remarks)
 
 
 def _estimate(row: Any) -> str:
     if row is None or row.status not in ("fitted", "at_bound"):
         return "-"
-    return number(row.value) + ("*" if row.status == "at_bound" else "")
+    return format_number(row.value) + ("*" if row.status == "at_bound" else "")
 
 
 def _latex(text: str) -> str:

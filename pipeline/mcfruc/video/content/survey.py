@@ -10,15 +10,15 @@ import numpy as np
 from mcfruc.common.arrays import Plane, at_depth, depth_of, squared_unit
 from mcfruc.common.errors import InputError
 from mcfruc.video.content.cuts import mark_cuts
-from mcfruc.video.sequence import Selection, Sequence
+from mcfruc.video.sequence import Selection, VideoFile
 
-VERSION = 4
+STATISTICS_VERSION = 4
 _REPEAT_REACH, _PLAIN_CHANGE, _REPEAT_SHARE = 3, 8.0, 0.05
 _SPREAD_EVERY, _FLOW_SIZE = 3, (176, 144)
 
 
 @dataclass(frozen=True)
-class Survey:
+class VideoStatistics:
     width: int
     height: int
     frames: int
@@ -36,7 +36,7 @@ class Survey:
     warnings: list[str]
 
 
-def survey(sequence: Sequence, selection: Selection) -> Survey:
+def compute_statistics(sequence: VideoFile, selection: Selection) -> VideoStatistics:
     warnings: list[str] = []
     hasher, previous = hashlib.sha256(), None
     cuts, changes, spreads, count, variance, step = [], [], [], 0, 0.0, 0.0
@@ -64,7 +64,7 @@ def survey(sequence: Sequence, selection: Selection) -> Survey:
     spread = round(sum(spreads) / len(spreads), 4) if spreads else None
     repeats = [selection.start + index for index in _repeats(changes)]
     statistics = hasher.hexdigest(), variance / count, rho, spread
-    return Survey(width, height, count, *statistics, cuts, repeats, warnings)
+    return VideoStatistics(width, height, count, *statistics, cuts, repeats, warnings)
 
 
 def _repeats(changes: list[float]) -> Iterator[int]:
@@ -111,6 +111,6 @@ def _motion_spread(before: Plane, after: Plane) -> float:
     return float(np.linalg.norm(flow - np.median(flow, axis=0), axis=1).mean())
 
 
-def listed(frames: list[int], most: int = 12) -> str:
+def format_list(frames: list[int], most: int = 12) -> str:
     more = f" and {len(frames) - most} more" if len(frames) > most else ""
     return ", ".join(map(str, frames[:most])) + more

@@ -20,7 +20,7 @@ from mcfruc.video.formats.decoded import Conversion, described
 from mcfruc.video.formats.decoding import whole_frames
 from mcfruc.video.formats.packets import fraction, read_clock, states_showing_times, video_packets
 from mcfruc.video.formats.wholeness import is_cut_short
-from mcfruc.video.sequence import INTERLACED, Sequence
+from mcfruc.video.sequence import INTERLACED, VideoFile
 
 # Old files have tags that are not UTF-8. PyAV 19 has no such option, and needs none.
 _LENIENT_TAGS: dict[str, Any] = (
@@ -62,7 +62,7 @@ def opened(path: Path) -> Iterator[tuple[InputContainer, av.VideoStream]]:
         yield container, stream
 
 
-def open_container(path: Path) -> Sequence:
+def open_container(path: Path) -> VideoFile:
     with opened(path) as (container, stream):
         first, packets_per_frame = _first_frame(path, container, stream)
         codec, aspect = stream.codec_context, fraction(stream.sample_aspect_ratio)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mcfruc.common.arrays import Picture, at_depth
 from mcfruc.video.formats.pixels import SUBSAMPLING
-from mcfruc.video.sequence import ASSUMED_FPS, Reader, Sequence
+from mcfruc.video.sequence import ASSUMED_FPS, Reader, VideoFile
 
 _PLANAR = re.compile(r"(?:gray|yuv[aj]?(4[0-4][0-4])p)(?:9|1[0-6])?(le|be)?")
 _LOSSLESS_CODECS = (
@@ -115,7 +115,7 @@ class Conversion:
 
 def described(
     path: Path, kind: str, first: av.VideoFrame, codec: str, reader: Reader, told: tuple[str, ...]
-) -> Sequence:
+) -> VideoFile:
     """A sequence as far as its first frame tells. `told` are further warnings."""
     conversion, warnings = Conversion.of(first), []
     if conversion.from_rgb:
@@ -124,7 +124,7 @@ def described(
         warnings.append("It has rotation metadata; its frames are turned upright.")
     turned = conversion.orientation.transpose
     tags = {key: int(getattr(first, key)) for key in ("colorspace", "color_primaries", "color_trc")}
-    return Sequence(
+    return VideoFile(
         path=path,
         kind=kind,
         width=first.height if turned else first.width,

@@ -68,7 +68,11 @@ def sidecar_hints(video: Path) -> Hints:
 def name_hints(video: Path, settled: Container[str]) -> Hints:
     """From a name such as `Beauty_1920x1080_120fps_420_8bit`; what is `settled` is not read."""
     name = stem_of(video).lower()
-    readers = {"size": names.sizes, "pix_fmt": names.pixel_formats, "fps": names.rates}
+    readers = {
+        "size": names.sizes_in_name,
+        "pix_fmt": names.pixel_formats_in_name,
+        "fps": names.rates_in_name,
+    }
     found = {}
     for key, read in readers.items():
         stated = [] if key in settled else sorted(read(name))

@@ -15,7 +15,7 @@ from mcfruc.video.formats.decoded import Conversion, described, plane_array
 from mcfruc.video.formats.numbering import numbered_frames
 from mcfruc.video.formats.plausibility import peak_doubt
 from mcfruc.video.formats.tiff import without_metadata
-from mcfruc.video.sequence import Sequence
+from mcfruc.video.sequence import VideoFile
 
 _CODECS = {b"\x89PNG": "png", b"\xff\xd8": "mjpeg", b"II*\0": "tiff", b"MM\0*": "tiff"}
 
@@ -86,7 +86,7 @@ def _depth_warnings(first: av.VideoFrame, middle: Path) -> list[str]:
     return [f"{doubt.reason} {remedy}"] if (doubt := peak_doubt(peak, 16)) else []
 
 
-def open_images(folder: Path) -> Sequence:
+def open_images(folder: Path) -> VideoFile:
     numbered = numbered_frames(folder)
     first, codec = _decoded(numbered.files[0])
     values.size((first.width, first.height), f"{folder}: its frame size")

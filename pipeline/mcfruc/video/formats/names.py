@@ -49,7 +49,7 @@ def _stated_sizes(name: str) -> set[str]:
     return spelt_out or {"{}x{}".format(*NAMED_SIZES[word]) for word in words}
 
 
-def sizes(name: str) -> set[str]:
+def sizes_in_name(name: str) -> set[str]:
     """This and the two below give every reading, so that the caller can refuse to guess."""
     return _stated_sizes(name) or {re.sub("[_-]", "x", pair) for pair in _loose_sizes(name)}
 
@@ -80,7 +80,7 @@ def _bare_rates(name: str) -> set[str]:
     return {r for r in bare if r not in ("8", "10") and 1 <= float(r) <= 240 and r[0] != "0"}
 
 
-def rates(name: str) -> set[str]:
+def rates_in_name(name: str) -> set[str]:
     name = _with_points(name)
     return _stated_rates(name) or _bare_rates(name)
 
@@ -92,7 +92,7 @@ def unusual_rate(name: str) -> str:
     return min(bare.difference(_USUAL_RATES), default="")
 
 
-def pixel_formats(name: str) -> set[str]:
+def pixel_formats_in_name(name: str) -> set[str]:
     name = re.sub(_SIZE, "_", _with_plain_size(name))
     layouts = {ALIASES[word] for word in re.findall("[a-z0-9]+", name) if word in ALIASES}
     if layouts - {"yuv420p"}:

@@ -10,13 +10,13 @@ from mcfruc.video.formats.pixels import PixelFormat
 from mcfruc.video.formats.plausibility import depth_doubt, frame_length_doubt, width_doubt
 from mcfruc.video.formats.storage import Storage
 from mcfruc.video.formats.stored import StoredFrames
-from mcfruc.video.sequence import ASSUMED_FPS, Sequence
+from mcfruc.video.sequence import ASSUMED_FPS, VideoFile
 
 _COMMON_SIZES = sorted({*NAMED_SIZES.values(), (720, 480), (720, 576), (832, 480), (1024, 768)})
 _COMMON_FORMATS = (PixelFormat(), PixelFormat("420", 10), PixelFormat("422"), PixelFormat("444"))
 
 
-def open_raw(storage: Storage, facts: Mapping[str, Any], origins: Mapping[str, str]) -> Sequence:
+def open_raw(storage: Storage, facts: Mapping[str, Any], origins: Mapping[str, str]) -> VideoFile:
     """Open with the `size`, `pix_fmt` and `fps` that are known, each from its origin."""
     pixels, path, file_bytes = facts.get("pix_fmt", PixelFormat()), storage.path, storage.length
     remedy = (
@@ -41,7 +41,7 @@ def open_raw(storage: Storage, facts: Mapping[str, Any], origins: Mapping[str, s
     warning = f"The geometry or depth {width}x{height} {pixels.name} seems wrong."
     if doubt and doubt.certain and origins.get("pix_fmt") not in ("flag", "sidecar"):
         raise InputError(f"{path}: {warning} {doubt.reason} {remedy}")
-    return Sequence(
+    return VideoFile(
         path=path,
         kind="raw",
         width=width,

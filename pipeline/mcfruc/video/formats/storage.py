@@ -16,7 +16,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from mcfruc.common.cancel import checkpoint
+from mcfruc.common.cancel import raise_if_cancelled
 from mcfruc.common.errors import InputError
 
 if sys.version_info >= (3, 14):
@@ -82,7 +82,7 @@ class Storage:
         free = max(shutil.disk_usage(folder).free for folder in (".", tempfile.gettempdir()))
         with self.open() as file:
             while block := file.read(1 << 20):
-                checkpoint()
+                raise_if_cancelled()
                 start.write(block if length < _SAMPLE_BYTES else b"")
                 length += len(block)
                 if length > free:

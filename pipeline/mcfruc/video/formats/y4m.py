@@ -16,7 +16,7 @@ from mcfruc.video.formats.pixels import PixelFormat
 from mcfruc.video.formats.plausibility import depth_doubt
 from mcfruc.video.formats.storage import Storage
 from mcfruc.video.formats.stored import StoredFrames
-from mcfruc.video.sequence import ASSUMED_FPS, INTERLACED, Reader, Sequence
+from mcfruc.video.sequence import ASSUMED_FPS, INTERLACED, Reader, VideoFile
 
 SIGNATURE = b"YUV4MPEG2"
 SAVED_FRAMES = " XMCFRUC=frames"
@@ -35,11 +35,11 @@ _COLOUR_TAG = re.compile(
 Tags = dict[str, str]
 
 
-def open_y4m(storage: Storage) -> Sequence:
+def open_y4m(storage: Storage) -> VideoFile:
     path = storage.path
     with storage.open() as file:
         tags = header_tags(path, header := file.readline(LONGEST_LINE))
-        (width, height), pixels, _, _ = layout(path, tags)
+        (width, height), pixels, _, _ = parse_layout(path, tags)
         offsets, warnings = _find_frames(storage, file, tags, pixels.frame_bytes(width, height))
     frames = StoredFrames(storage, width, height, pixels, offsets, depth_is_binding=True)
     if doubt := depth_doubt(frames):
@@ -47,14 +47,16 @@ def open_y4m(storage: Storage) -> Sequence:
             raise InputError(f"{path}: {doubt.reason} Correct the C tag, or export the file again.")
         is_saved = SAVED_FRAMES.encode() in header
         warnings.append(f"{doubt.reason} {_STATE_THE_BITS if is_saved else _CHECK_THE_TAG}")
-    return described(path, "y4m", tags, frames.without_sample(), warnings)
+    return make_y4m_video(path, "y4m", tags, frames.without_sample(), warnings)
 
 
-def described(path: Path, kind: str, tags: Tags, reader: Reader, warnings: list[str]) -> Sequence:
-    (width, height), pixels, siting, fps = layout(path, tags)
+def make_y4m_video(
+    path: Path, kind: str, tags: Tags, reader: Reader, warnings: list[str]
+) -> VideoFile:
+    (width, height), pixels, siting, fps = parse_layout(path, tags)
     is_interlaced = tags.get("I") in ("t", "b", "m")
     aspect = re.fullmatch(r"([1-9][0-9]{0,8}):([1-9][0-9]{0,8})", tags.get("A", ""))
-    return Sequence(
+    return VideoFile(
         path=path,
         kind=kind,
         width=width,
@@ -84,7 +86,7 @@ def header_tags(path: Path, line: bytes) -> Tags:
     return tags
 
 
-def layout(path: Path, tags: Tags) -> tuple[Size, PixelFormat, str, Fraction | None]:
+def parse_layout(path: Path, tags: Tags) -> tuple[Size, PixelFormat, str, Fraction | None]:
     if "W" not in tags or "H" not in tags:
         raise InputError(f"{path}: its Y4M header has no W or no H tag. Export it again.")
     size = values.size(f"{tags['W']}x{tags['H']}", f"{path}: the size in its header")
@@ -116,7 +118,7 @@ def frame_starts(path: Path, file: BinaryIO, tags: Tags, notify: Notify) -> Iter
     index, is_joined = 0, False
     while line := file.readline(LONGEST_LINE):
         if line.startswith(SIGNATURE):
-            if layout(path, header_tags(path, line)) != layout(path, tags):
+            if parse_layout(path, header_tags(path, line)) != parse_layout(path, tags):
                 raise InputError(
                     f"{path}: a second header at frame {index} changes its size, format or "
                     "rate. Split the file there."

@@ -9,7 +9,7 @@ from mcfruc.common.arrays import Picture, at_depth
 from mcfruc.common.errors import InputError, Notify
 from mcfruc.video.formats import y4m
 from mcfruc.video.formats.stored import check_depth
-from mcfruc.video.sequence import Sequence
+from mcfruc.video.sequence import VideoFile
 
 
 def read_signature(pipe: BinaryIO) -> bytes:
@@ -18,9 +18,9 @@ def read_signature(pipe: BinaryIO) -> bytes:
     return y4m.SIGNATURE
 
 
-def open_y4m_pipe(path: Path, pipe: BinaryIO) -> Sequence:
+def open_y4m_pipe(path: Path, pipe: BinaryIO) -> VideoFile:
     tags = y4m.header_tags(path, read_signature(pipe) + pipe.readline(y4m.LONGEST_LINE))
-    return y4m.described(path, "pipe", tags, PipedFrames(path, pipe, tags), [])
+    return y4m.make_y4m_video(path, "pipe", tags, PipedFrames(path, pipe, tags), [])
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class PipedFrames:
     tags: y4m.Tags
 
     def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
-        (width, height), pixels, _, _ = y4m.layout(self.path, self.tags)
+        (width, height), pixels, _, _ = y4m.parse_layout(self.path, self.tags)
         length, whole_frames, is_truncated = pixels.frame_bytes(width, height), 0, False
         for index in y4m.frame_starts(self.path, self.pipe, self.tags, notify):
             data = self.pipe.read(length)
