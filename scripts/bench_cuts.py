@@ -17,10 +17,10 @@ import numpy as np
 from mcfruc.cli.console import notify
 from mcfruc.common.arrays import Plane
 from mcfruc.common.errors import InputError, McfrucError
-from mcfruc.video.content.cuts import mark_cuts
-from mcfruc.video.finding.discovery import find_videos, sequence_names
+from mcfruc.video.discovery import find_videos, sequence_names
 from mcfruc.video.opening import open_sequence
-from mcfruc.video.sequence import Selection
+from mcfruc.video.scene_cuts import mark_cuts
+from mcfruc.video.video_file import Selection
 
 SHOT, FLASHES_PER_CLIP, LONGEST_STRIDE = 6, 4, 6
 BLACK, WHITE = 16, 235

@@ -17,10 +17,9 @@ from interpolation_bench.contenders import BASELINE, OURS, Command, contenders, 
 from mcfruc.cli.console import notify
 from mcfruc.common.errors import InputError, McfrucError
 from mcfruc.common.files import make_folder
-from mcfruc.common.pool import available_cores
+from mcfruc.common.parallel import available_cores
 from mcfruc.report.style import drawing, look, plain_log_ticks
-from mcfruc.video.finding.discovery import find_videos, sequence_names
-from mcfruc.video.finding.samples import sample_clips
+from mcfruc.video.discovery import find_videos, sample_clips, sequence_names
 
 TIMED_FRAMES = 240
 LENGTHS_AT_1080P = (30, 300)

@@ -10,8 +10,7 @@ import pandas as pd
 from mcfruc import McfrucError, read_video
 from mcfruc.common.arrays import Plane
 from mcfruc.common.errors import ignore
-from mcfruc.video.finding.discovery import find_videos
-from mcfruc.video.finding.samples import sample_clips
+from mcfruc.video.discovery import find_videos, sample_clips
 from sweep_bench.cases import CASES, CIF, Figure, made
 from sweep_bench.timing import run
 

@@ -21,5 +21,5 @@ def clip(tmp_path):
 @pytest.fixture
 def without_plots(monkeypatch):
     """For tests of the tables: drawing takes longer than the rest of a small run."""
-    monkeypatch.setattr("mcfruc.common.pool.MOST_WORKERS", 0)
-    monkeypatch.setattr("mcfruc.report.stage.write_plots_and_page", lambda *given, **options: None)
+    monkeypatch.setattr("mcfruc.common.parallel.MOST_WORKERS", 0)
+    monkeypatch.setattr("mcfruc.report.page.write_plots_and_page", lambda *given, **options: None)

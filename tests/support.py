@@ -9,10 +9,10 @@ from functools import cache
 import numpy as np
 from imageio_ffmpeg import get_ffmpeg_exe
 
+from mcfruc.video.discovery import sample_clips
 from mcfruc.video.ffmpeg import ffmpeg_program
-from mcfruc.video.finding.samples import sample_clips
 from mcfruc.video.opening import open_sequence
-from mcfruc.video.sequence import Selection
+from mcfruc.video.video_file import Selection
 
 COMMAND = (sys.executable, "-m", "mcfruc")
 

@@ -11,17 +11,16 @@ from mcfruc.common.version import __version__
 
 if TYPE_CHECKING:
     from mcfruc import model
-    from mcfruc.fit.forecast import predict
+    from mcfruc.fit.predict import predict
     from mcfruc.fit.stage import fit_results
     from mcfruc.fruc.protocol import Interpolator
-    from mcfruc.jobs.advice.compare import advise
-    from mcfruc.jobs.run.execute import RunResult, run_experiment
-    from mcfruc.jobs.upconversion.arrays import upconvert
-    from mcfruc.jobs.upconversion.convert import upconvert_file
-    from mcfruc.report.charts import plot
-    from mcfruc.report.stage import write_report
+    from mcfruc.jobs.advise import advise
+    from mcfruc.jobs.run import RunResult, run_experiment
+    from mcfruc.jobs.upconvert.api import upconvert, upconvert_file
+    from mcfruc.report.page import write_report
+    from mcfruc.report.plots import plot
     from mcfruc.results.tables import read_table
-    from mcfruc.video.probing import probe, read_video
+    from mcfruc.video.probe import probe, read_video
 
 __all__ = [
     "InputError",
@@ -46,18 +45,18 @@ __all__ = [
 # Imported on first use, so that `mcfruc --help` does not wait for NumPy, Numba or pandas.
 _HOMES = {
     "Interpolator": "fruc.protocol",
-    "RunResult": "jobs.run.execute",
-    "advise": "jobs.advice.compare",
+    "RunResult": "jobs.run",
+    "advise": "jobs.advise",
     "fit_results": "fit.stage",
-    "plot": "report.charts",
-    "predict": "fit.forecast",
-    "probe": "video.probing",
+    "plot": "report.plots",
+    "predict": "fit.predict",
+    "probe": "video.probe",
     "read_table": "results.tables",
-    "read_video": "video.probing",
-    "run_experiment": "jobs.run.execute",
-    "upconvert": "jobs.upconversion.arrays",
-    "upconvert_file": "jobs.upconversion.convert",
-    "write_report": "report.stage",
+    "read_video": "video.probe",
+    "run_experiment": "jobs.run",
+    "upconvert": "jobs.upconvert.api",
+    "upconvert_file": "jobs.upconvert.api",
+    "write_report": "report.page",
 }
 
 

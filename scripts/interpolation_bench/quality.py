@@ -11,11 +11,11 @@ from interpolation_bench.contenders import KEY_RATE, OURS, SHARED, Command, run
 from mcfruc.common.arrays import Picture, Plane
 from mcfruc.common.errors import McfrucError
 from mcfruc.fruc.methods import Method
-from mcfruc.fruc.windows import windows
-from mcfruc.video.content.cuts import mark_cuts
-from mcfruc.video.formats.y4m import write_y4m
+from mcfruc.fruc.protocol import windows
 from mcfruc.video.opening import open_sequence
-from mcfruc.video.sequence import Selection
+from mcfruc.video.scene_cuts import mark_cuts
+from mcfruc.video.video_file import Selection
+from mcfruc.video.y4m import write_y4m
 
 FRAMES = 49
 FACTORS = (2, 4, 6)

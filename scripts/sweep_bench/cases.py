@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from mcfruc.common.arrays import Plane
-from mcfruc.video.formats.y4m import write_y4m
+from mcfruc.video.y4m import write_y4m
 from sweep_bench.timing import Run, ffmpeg_alone, run
 
 Figure = tuple[str, float, float, str]

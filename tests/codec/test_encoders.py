@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from mcfruc import InputError, advise, run_experiment
-from mcfruc.codec.coder import Coder
+from mcfruc.codec.decode import decode_anchors, decode_lumas
+from mcfruc.codec.encode import Coder
 from mcfruc.codec.encoders import ENCODERS
-from mcfruc.codec.encoding import Encoding, Pass
-from mcfruc.codec.stream import decode_anchors, decode_lumas
+from mcfruc.codec.protocol import Encoding, Pass
 from support import encoder_calls, ffmpeg, ffmpeg_wrapper, real_lumas, save_y4m, ten_bits
 
 pytestmark = [pytest.mark.parametrize("name", ENCODERS), pytest.mark.usefixtures("without_plots")]

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from mcfruc import McfrucError
-from mcfruc.codec.coder import Coder
+from mcfruc.codec.decode import decode_anchors, decode_lumas
+from mcfruc.codec.encode import Coder
 from mcfruc.codec.encoders.x264 import X264
-from mcfruc.codec.encoding import Encoding, Pass
 from mcfruc.codec.h264_luma import predict
-from mcfruc.codec.stream import decode_anchors, decode_lumas
+from mcfruc.codec.protocol import Encoding, Pass
 from mcfruc.video.ffmpeg import FFmpegError
 from support import ffmpeg, real_lumas, ten_bits
 

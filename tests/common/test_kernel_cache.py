@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from numba.core import caching, codegen, config
 
-from mcfruc.common.jit_store import KernelStore
+from mcfruc.common.jit import KernelStore
 
 SOURCE = "from mcfruc.common.jit import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
 

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from mcfruc import McfrucError
-from mcfruc.common.pool import ProcessPool
+from mcfruc.common.parallel import ProcessPool
 
 
 def in_a_worker(pool, action):

@@ -7,11 +7,10 @@ import pytest
 from scipy.signal import lfilter
 
 from made_tables import write_tables
-from mcfruc.fit.analysis import analyse
+from mcfruc.fit.analysis import analyse, parameter_rows
 from mcfruc.fit.bootstrap import resample
-from mcfruc.fit.findings import parameter_rows
-from mcfruc.fit.loading import read_series
 from mcfruc.fit.models import MODELS
+from mcfruc.fit.series import read_series
 from mcfruc.fit.validation import make_folds
 
 TRIALS, CORRELATION = 300, 0.7

@@ -4,9 +4,9 @@ from scipy.optimize import least_squares
 
 from made_tables import RATES, compression, write_tables
 from mcfruc import InputError, fit_results, predict, read_table
-from mcfruc.fit.fitting import fit_model
-from mcfruc.fit.loading import read_series
 from mcfruc.fit.models import MODELS
+from mcfruc.fit.series import read_series
+from mcfruc.fit.solver import fit_model
 
 
 def paper_coding(distance, mse, frames=None):

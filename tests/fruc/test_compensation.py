@@ -9,8 +9,8 @@ import pytest
 
 from mcfruc.fruc.halfpel import HalfPel, compensate
 from mcfruc.fruc.overlapped import Overlapped
-from mcfruc.fruc.tiles import render
-from mcfruc.fruc.votes import vote
+from mcfruc.fruc.render import render
+from mcfruc.fruc.voting import vote
 from mcfruc.motion.sampling import WHOLE_TIME, moment
 from motion import twins
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mcfruc
-from mcfruc.fruc.windows import windows
+from mcfruc.fruc.protocol import windows
 from motion import twins
 from support import real_lumas
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mcfruc import McfrucError
-from mcfruc.measure.clip import Clip
+from mcfruc.measure.meter import Clip
 from support import real_lumas, ten_bits
 
 

@@ -5,8 +5,8 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import mcfruc
-from mcfruc.codec.encoding import NO_BLOCKS
-from mcfruc.measure.estimators import ESTIMATORS
+from mcfruc.codec.protocol import NO_BLOCKS
+from mcfruc.measure.coding import ESTIMATORS
 from mcfruc.measure.meter import KeyFrame
 from support import encoder_calls, ffmpeg_wrapper, real_lumas, ten_bits
 

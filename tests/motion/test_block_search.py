@@ -3,7 +3,7 @@ import pytest
 
 from mcfruc.common.errors import InputError
 from mcfruc.motion.block_search import SearchTarget, _compensate
-from mcfruc.motion.surface import make_pyramid, make_surface
+from mcfruc.motion.sampling import make_pyramid, make_surface
 from motion import twins
 from support import real_lumas
 

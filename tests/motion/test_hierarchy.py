@@ -8,10 +8,8 @@ import numpy as np
 import pytest
 
 from mcfruc.fruc import halfpel
-from mcfruc.motion import block_search
-from mcfruc.motion.hierarchy import search
-from mcfruc.motion.sampling import WHOLE_TIME
-from mcfruc.motion.surface import make_pyramid
+from mcfruc.motion.block_search import SEARCH, search
+from mcfruc.motion.sampling import WHOLE_TIME, make_pyramid
 from motion import twins
 from support import real_lumas
 
@@ -96,7 +94,7 @@ def plain_search(planes, time, settings, level=0):
 
 @pytest.mark.parametrize(
     ("settings", "time"),
-    [(block_search.SEARCH, 0), (halfpel.SEARCH, 32768), (halfpel.SEARCH, 21845)],
+    [(SEARCH, 0), (halfpel.SEARCH, 32768), (halfpel.SEARCH, 21845)],
 )
 @pytest.mark.parametrize("kind", ["real", "extremes"])
 def test_the_search_equals_its_twin(kind, settings, time):

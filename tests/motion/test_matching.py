@@ -5,11 +5,10 @@ import numba
 import numpy as np
 import pytest
 
+from mcfruc.motion.bidirectional import window_error
 from mcfruc.motion.matching import cheaper, window_at
-from mcfruc.motion.sampling import WHOLE_TIME, sampler, view
+from mcfruc.motion.sampling import WHOLE_TIME, make_surface, sampler, view
 from mcfruc.motion.simd import fill
-from mcfruc.motion.surface import make_surface
-from mcfruc.motion.two_way import window_error
 from motion import twins
 
 SHAPE = (37, 50)

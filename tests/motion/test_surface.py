@@ -2,9 +2,17 @@ import numba
 import numpy as np
 import pytest
 
-from mcfruc.motion.sampling import locate, sampler, view
+from mcfruc.motion.sampling import (
+    FILTER_REACH,
+    MARGIN,
+    locate,
+    make_pyramid,
+    make_surface,
+    sampler,
+    view,
+    visible,
+)
 from mcfruc.motion.simd import address, store
-from mcfruc.motion.surface import FILTER_REACH, MARGIN, make_pyramid, make_surface, visible
 from motion import twins
 
 SHAPES = [(1, 1), (1, 70), (67, 1), (31, 33), (65, 130)]

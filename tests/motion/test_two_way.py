@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from mcfruc.motion.lighting import STEADY
-from mcfruc.motion.surface import make_pyramid
-from mcfruc.motion.two_way import search_both_ways
+from mcfruc.motion.bidirectional import STEADY, search_both_ways
+from mcfruc.motion.sampling import make_pyramid
 from motion import twins
 from support import real_lumas
 
@@ -109,7 +108,7 @@ def plain_search(planes, finest=True):
 
 @pytest.mark.parametrize("kind", ["real", "noise", "extremes"])
 def test_the_search_equals_its_twin(kind, monkeypatch):
-    monkeypatch.setattr("mcfruc.motion.two_way.guessed", lambda *_: STEADY)  # As in the twin.
+    monkeypatch.setattr("mcfruc.motion.bidirectional.guessed", lambda *_: STEADY)  # As in the twin.
     planes = (
         real_lumas(7)[::6, 60:90, 40:110]
         if kind == "real"

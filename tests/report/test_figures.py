@@ -9,8 +9,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.text import Text
 
 import mcfruc
-from mcfruc.report.figures import VIEWS
-from mcfruc.report.figures.smoothing import smooth
+from mcfruc.report.axes import smooth
+from mcfruc.report.plots import VIEWS
 from support import real_lumas
 
 pytestmark = pytest.mark.slow

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from mcfruc import read_table, run_experiment
-from mcfruc.fit.claims.pair import judge_pair
+from mcfruc.fit.claims import judge_pair
 from support import real_lumas, save_y4m
 
 NAMES = ("old_town_cross_420_720p50", "720p50_parkrun_ter", "ice_4cif", "harbour_4cif")

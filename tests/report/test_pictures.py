@@ -9,7 +9,7 @@ from PIL import Image
 from mcfruc import fit_results, read_table, run_experiment, write_report
 from mcfruc.fruc.halfpel import HalfPel
 from mcfruc.motion.block_search import SearchTarget
-from mcfruc.motion.surface import make_pyramid
+from mcfruc.motion.sampling import make_pyramid
 from support import real_lumas, save_y4m, ten_bits
 
 SMALL = {"distances": "1,3", "factors": 3, "bpp": 0.3, "structures": "drop", "pictures": True}

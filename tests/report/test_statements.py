@@ -11,11 +11,9 @@ from hypothesis import strategies as st
 
 from made_tables import write_tables
 from mcfruc import fit_results, read_table
-from mcfruc.report.page.equations import make_equation
-from mcfruc.report.page.images import Image, show_what_fits
-from mcfruc.report.page.sentences import claim_sentences, first_screen_sentences
-from mcfruc.report.page.summary import Summary, latex_table
-from mcfruc.report.sources import Tables, read_study
+from mcfruc.report.data import Tables, read_study
+from mcfruc.report.html import Image, make_equation, show_what_fits
+from mcfruc.report.text import Summary, claim_sentences, first_screen_sentences, latex_table
 from mcfruc.results.schema import COLUMNS, SERIES
 
 

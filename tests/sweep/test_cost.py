@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from mcfruc import InputError, fit_results, run_experiment, write_report
-from mcfruc.common.pool import ProcessPool
+from mcfruc.common.parallel import ProcessPool
 from support import cli, real_lumas, save_y4m, tables_of, wait_until
 
 SMALL = {

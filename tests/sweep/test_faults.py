@@ -235,7 +235,7 @@ def test_a_cluster_that_loses_a_worker_equals_serial(
     errors = process.communicate(timeout=200)[1]
     assert process.returncode == 0, errors
     assert tables_of(tmp_path / "out") == serial
-    monkeypatch.setattr("mcfruc.results.shared_disk.STALE_SECONDS", 0)
+    monkeypatch.setattr("mcfruc.results.cache.STALE_SECONDS", 0)
     with cluster_workers(scheduler) as workers:
         outcome = workers.submit(os.getpid, (tmp_path / "elsewhere.y4m",)).result()
     assert f"cannot see {tmp_path / 'elsewhere.y4m'}" in outcome.problem

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 from mcfruc import McfrucError, run_experiment
-from mcfruc.results import shared_disk
+from mcfruc.results import cache
 from mcfruc.results.cache import Cache
 from mcfruc.sweep import cluster
 from mcfruc.sweep.runner import Sweep
@@ -100,7 +100,7 @@ def clock(monkeypatch):
     """Time passes only while a worker sleeps."""
     clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
     clock.sleep = lambda seconds: setattr(clock, "now", clock.now + seconds)
-    for module in (cluster, shared_disk):
+    for module in (cluster, cache):
         monkeypatch.setattr(module, "time", clock)
     return clock
 
@@ -129,4 +129,4 @@ def test_storage_that_is_not_shared_costs_one_wait_in_all(tmp_path, clock):
     attempt = on_a_cluster_of_this_thread(videos)
     for path in videos:
         assert f"cannot see {path}" in attempt(path).problem
-    assert clock.now == pytest.approx(shared_disk.STALE_SECONDS, abs=1)
+    assert clock.now == pytest.approx(cache.STALE_SECONDS, abs=1)

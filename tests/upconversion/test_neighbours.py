@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import mcfruc
-from mcfruc.jobs.upconversion.pace import ByFactor
-from mcfruc.jobs.upconversion.streaming import Upconverter, with_cuts
+from mcfruc.jobs.upconvert.stream import Upconverter, with_cuts
+from mcfruc.jobs.upconvert.timing import ByFactor
 from support import ffmpeg, real_lumas, save_y4m
 
 

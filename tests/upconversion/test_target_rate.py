@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mcfruc
-from mcfruc.jobs.upconversion.pace import ToRate
+from mcfruc.jobs.upconvert.timing import ToRate
 from mcfruc.video.opening import open_sequence
 from support import cli, ffmpeg, read_lumas, real_lumas, save_y4m
 

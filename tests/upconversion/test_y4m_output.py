@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mcfruc
-from mcfruc.video.finding.samples import sample_clips
+from mcfruc.video.discovery import sample_clips
 from mcfruc.video.opening import open_sequence
 from support import cli, ffmpeg, read_lumas, real_lumas, save_y4m
 

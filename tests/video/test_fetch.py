@@ -10,7 +10,7 @@ import pytest
 
 from mcfruc import McfrucError
 from mcfruc.common.errors import ignore
-from mcfruc.video.finding.fetch import Download, fetch_sequences
+from mcfruc.video.download import Download, fetch_sequences
 from support import cli
 
 BODY = b"YUV4MPEG2 W256 H256 F50:1\n" + (b"FRAME\n" + bytes(range(256)) * 384) * 4
@@ -87,7 +87,7 @@ class Handler(BaseHTTPRequestHandler):
 @pytest.fixture
 def server(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr("mcfruc.video.finding.transfer._PAUSE_SECONDS", 0)
+    monkeypatch.setattr("mcfruc.video.download._PAUSE_SECONDS", 0)
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as running:
         running.requests, running.url = [], f"http://127.0.0.1:{running.server_port}/mirror"
         threading.Thread(target=running.serve_forever, args=(0.01,)).start()

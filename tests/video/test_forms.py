@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from mcfruc import InputError, probe, read_table, read_video, run_experiment
-from mcfruc.video.formats.hints import Hints, name_hints
-from mcfruc.video.formats.storage import zstd
+from mcfruc.video.hints import Hints, name_hints
+from mcfruc.video.storage import zstd
 from support import COMMAND, ffmpeg, real_lumas, save_y4m
 
 PACKERS = {"gz": gzip, "xz": lzma, "bz2": bz2, "zst": zstd}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mcfruc import probe
-from mcfruc.video.finding.samples import sample_clips
+from mcfruc.video.discovery import sample_clips
 from support import cli, ffmpeg, real_lumas, save_y4m
 
 

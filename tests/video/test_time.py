@@ -8,7 +8,7 @@ import pytest
 
 import mcfruc
 from mcfruc.video.ffmpeg import OLDEST_LIBAVCODEC, ffmpeg_banner, library_version
-from mcfruc.video.formats.clock import Stated, account
+from mcfruc.video.timestamps import Stated, account
 from stored_forms import COPIED, ENCODED, FRAMES, H264_B, write
 from support import ffmpeg
 

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mcfruc import InputError, probe
-from mcfruc.video.formats.hints import Hints, name_hints
-from mcfruc.video.formats.y4m import write_y4m
+from mcfruc.video.hints import Hints, name_hints
 from mcfruc.video.opening import open_sequence
+from mcfruc.video.y4m import write_y4m
 from support import cli, ffmpeg, read_lumas, real_lumas, save_y4m
 
 SUBSAMPLING = {"420": (2, 2), "422": (2, 1), "444": (1, 1), "411": (4, 1), "mono": None}

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 
 import mcfruc
-from mcfruc.cli import options
+from mcfruc.cli import flags
 from mcfruc.cli.console import notify, print_table, progress_bar
-from mcfruc.cli.options import option
+from mcfruc.cli.flags import option
 from mcfruc.fit.options import FitOptions
 from mcfruc.fruc.names import DEFAULT_METHOD, METHOD_HELP
 from mcfruc.sweep.settings import RunOptions
@@ -31,8 +31,8 @@ def _results(folder: Path) -> Path:
     return Experiment.load(folder, {}).out
 
 
-@options.with_options(FitOptions)
-def fit(folder: options.FolderArgument, **given: Any) -> None:
+@flags.with_options(FitOptions)
+def fit(folder: flags.FolderArgument, **given: Any) -> None:
     """Fit the models again, from the CSV files in DIR."""
     from mcfruc.fit.stage import fit_results
 
@@ -42,9 +42,9 @@ def fit(folder: options.FolderArgument, **given: Any) -> None:
     notify("`mcfruc report` draws the plots of these fits.")
 
 
-def report(folder: options.FolderArgument) -> None:
+def report(folder: flags.FolderArgument) -> None:
     """Draw the plots and report.html again, from the CSV files in DIR."""
-    from mcfruc.report.stage import write_report
+    from mcfruc.report.page import write_report
 
     with progress_bar() as progress:
         page = write_report(_results(folder), progress=progress, notify=notify)
@@ -52,7 +52,7 @@ def report(folder: options.FolderArgument) -> None:
 
 
 def predict(
-    folder: options.FolderArgument,
+    folder: flags.FolderArgument,
     distance: Annotated[
         float, option("--distance", "I", "In frames: i for coding, the factor D for FRUC.")
     ],
@@ -68,8 +68,8 @@ def predict(
     print(csv_text(mcfruc.predict(_results(folder), distance, rate, notify=notify)), end="")
 
 
-@options.with_options(RunOptions, "jobs")
-@options.with_options(VideoOptions)
+@flags.with_options(RunOptions, "jobs")
+@flags.with_options(VideoOptions)
 def advise(
     path: Annotated[Path, typer.Argument(metavar="PATH", help="A video.")],
     kbps: Annotated[str, option("--kbps", "LIST", "One budget or several, in kbit/s.")],
@@ -94,7 +94,7 @@ def advise(
 ) -> None:
     """At this budget, code every frame, or every D-th and interpolate?"""
     from mcfruc.common.files import make_folder
-    from mcfruc.jobs.advice import presentation
+    from mcfruc.jobs import advise_output
 
     folder = out or (Path("results/advice") if "," in kbps else None)
     if folder:
@@ -110,7 +110,7 @@ def advise(
             notify=notify,
             progress=progress,
         )
-    print_table(*presentation.printed_table(table))
-    print("", *presentation.verdicts(table), sep="\n")
+    print_table(*advise_output.printed_table(table))
+    print("", *advise_output.verdicts(table), sep="\n")
     if folder:
-        notify(f"Wrote {', '.join(map(str, presentation.save(table, folder)))}.")
+        notify(f"Wrote {', '.join(map(str, advise_output.save(table, folder)))}.")

@@ -7,23 +7,23 @@ from typing import Annotated, Any
 import typer
 
 import mcfruc
-from mcfruc.cli import options
+from mcfruc.cli import flags
 from mcfruc.cli.console import notify, print_table, progress_bar
-from mcfruc.cli.options import option
+from mcfruc.cli.flags import option
 from mcfruc.common.errors import InputError
 from mcfruc.video.options import VideoOptions
 
 
-@options.with_options(VideoOptions)
+@flags.with_options(VideoOptions)
 def probe(
-    paths: options.PathsArgument = None,
+    paths: flags.PathsArgument = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print one JSON object per video, each on a line.")
     ] = False,
     **given: Any,
 ) -> None:
     """Show what videos are read as, and where each fact came from."""
-    from mcfruc.video.finding.discovery import DATA, find_videos, printable
+    from mcfruc.video.discovery import DATA, find_videos, printable
 
     videos = find_videos(paths or [DATA], notify)
     if not videos:
@@ -55,7 +55,7 @@ def probe(
 
 
 def _cells(facts: dict[str, Any], is_cropped: bool) -> tuple[str, ...]:
-    from mcfruc.video.content.survey import format_list
+    from mcfruc.video.statistics import format_list
 
     origins = facts["origins"]
     return (
@@ -82,7 +82,7 @@ def fetch(
     ] = None,
 ) -> None:
     """Download the paper's four sequences, about 2 GB."""
-    from mcfruc.video.finding.fetch import fetch_sequences
+    from mcfruc.video.download import fetch_sequences
 
     with progress_bar() as progress:
         fetch_sequences(out, base_url, notify, progress)

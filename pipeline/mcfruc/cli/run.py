@@ -6,17 +6,17 @@ from typing import Annotated, Any
 
 import typer
 
-from mcfruc.cli import options
+from mcfruc.cli import flags
 from mcfruc.cli.analysis import print_summary
 from mcfruc.cli.console import notify, print_table, progress_bar
-from mcfruc.cli.options import option
+from mcfruc.cli.flags import option
 from mcfruc.sweep.settings import RunOptions, Settings
 
 
-@options.with_options(RunOptions)
-@options.with_options(Settings)
+@flags.with_options(RunOptions)
+@flags.with_options(Settings)
 def run(
-    paths: options.PathsArgument = None,
+    paths: flags.PathsArgument = None,
     config: Annotated[
         Path | None, option("--config", "FILE.toml", "An experiment file. Flags win over it.")
     ] = None,
@@ -26,12 +26,12 @@ def run(
     **given: Any,
 ) -> None:
     """Measure, fit and report the coding and FRUC experiments."""
-    from mcfruc.jobs.run.execute import error_messages, execute
+    from mcfruc.jobs.run import error_messages, execute
     from mcfruc.sweep.experiment import Experiment
 
     experiment = Experiment.load(config, given | {"paths": paths or None})
     if dry_run:
-        from mcfruc.jobs.run.preview import preview
+        from mcfruc.jobs.dry_run import preview
 
         with closing(experiment):
             found = preview(experiment, notify)

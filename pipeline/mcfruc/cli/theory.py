@@ -32,8 +32,7 @@ def theory(
 ) -> None:
     """Draw the paper's theoretical figures, each with its CSV."""
     given = {name: value for name, value in locals().items() if name != "out"}
-    from mcfruc.report.theory import write_theory
-    from mcfruc.report.theory_panels import TheorySettings
+    from mcfruc.report.theory import TheorySettings, write_theory
 
     with progress_bar() as progress:
         write_theory(out, TheorySettings(**given), progress)

@@ -11,9 +11,9 @@ from typing import Annotated, Any
 
 import typer
 
-from mcfruc.cli import options
+from mcfruc.cli import flags
 from mcfruc.cli.console import notify, progress_bar
-from mcfruc.cli.options import option
+from mcfruc.cli.flags import option
 from mcfruc.fruc.names import DEFAULT_METHOD, METHOD_HELP, METHODS
 from mcfruc.sweep.settings import RunOptions
 from mcfruc.video.options import VideoOptions
@@ -24,8 +24,8 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD, _MOST_ARENAS = -1, -3, -8
 """These are glibc's numbers for the settings of `mallopt`."""
 
 
-@options.with_options(RunOptions, "jobs")
-@options.with_options(VideoOptions, "size", "pix_fmt", "fps", "depth")
+@flags.with_options(RunOptions, "jobs")
+@flags.with_options(VideoOptions, "size", "pix_fmt", "fps", "depth")
 def upconvert(
     source: Annotated[
         Path, typer.Argument(metavar="IN", help="The video to read, or - for piped Y4M.")
@@ -58,8 +58,8 @@ def upconvert(
 ) -> None:
     """Raise a video's frame rate."""
     with _without_collecting():
-        from mcfruc.jobs.upconversion.convert import convert
-        from mcfruc.jobs.upconversion.settings import Settings
+        from mcfruc.jobs.upconvert.api import convert
+        from mcfruc.jobs.upconvert.output import Settings
 
         if method in METHODS:  # Brings in Numba.
             resolve_name(METHODS[method])

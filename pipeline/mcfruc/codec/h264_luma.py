@@ -3,16 +3,19 @@
 import cv2
 import numpy as np
 
-from mcfruc.codec.encoding import Blocks
+from mcfruc.codec.protocol import Blocks
 from mcfruc.common.arrays import Plane
 from mcfruc.common.jit import kernel
 from mcfruc.motion.sampling import clamp, wide
 from mcfruc.motion.simd import (
+    Lanes,
+    Pointer,
     address,
     average,
     convert,
     extra_bits,
     fill,
+    inline,
     load,
     maximum,
     minimum,
@@ -20,7 +23,6 @@ from mcfruc.motion.simd import (
     store,
     widen,
 )
-from mcfruc.motion.vector_type import Lanes, Pointer, inline
 
 _MARGIN = 32
 _WIDEST, _NARROWEST = 16, 8

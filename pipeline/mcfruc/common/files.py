@@ -1,14 +1,15 @@
-"""Reading text as people save it, and writing files whole or not at all."""
+"""Reading text as people save it, writing files whole or not at all, and locking folders."""
 
 import codecs
+import errno
 import hashlib
 import json
 import os
 import secrets
 import shutil
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -125,3 +126,40 @@ def file_sha256(path: Path) -> str:
 def digest(*parts: Any) -> str:
     """A stable hash of JSON-like values."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
+
+
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+
+
+@contextmanager
+def locked(folder: Path, path: Path, is_unwanted: Callable[[], bool]) -> Iterator[None]:
+    """Hold the lock file `path` of a folder, and delete it at the end if it `is_unwanted`."""
+    import filelock
+
+    def remove() -> None:
+        with suppress(OSError):
+            if is_unwanted():
+                path.unlink()
+
+    # A soft lock is a plain file, which would block the folder for good after `kill -9`.
+    lock = filelock.FileLock(path, timeout=0, fallback_to_soft=False)
+    try:
+        lock.acquire()
+    except filelock.Timeout as error:
+        raise InputError(
+            f"{folder}: another run is writing to it. Wait for that one, or use another --out."
+        ) from error
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        remove()
+        raise InputError(
+            f"{folder}: its file system gives no file locks ({error.strerror}), which keep two "
+            "runs from mixing their tables. Use a folder on another disk, or have locks enabled "
+            "on this one."
+        ) from error
+    try:
+        yield
+    finally:
+        remove()  # While it is held, so that it is never another run's. filelock allows for that.
+        lock.release()

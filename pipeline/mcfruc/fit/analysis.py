@@ -1,16 +1,31 @@
-"""One model on one series: its fit, its bootstrap, and its errors on what was held out."""
+"""Every model on one series: its fit, bootstrap and held-out errors, as rows of the tables."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from mcfruc import model
 from mcfruc.common.arrays import Floats
-from mcfruc.fit.bootstrap import Resamples, resample
-from mcfruc.fit.fitting import Fits, fit_model
+from mcfruc.fit.bootstrap import Resamples, logarithm, resample
+from mcfruc.fit.claims import TOO_LITTLE, Row
 from mcfruc.fit.models import MODELS
-from mcfruc.fit.models.protocol import Model, Points
+from mcfruc.fit.models.protocol import Model, Parameter, Points
 from mcfruc.fit.series import Series
-from mcfruc.fit.validation import Folds, HeldOut, make_folds, validate_baseline
+from mcfruc.fit.solver import Fits, fit_model
+from mcfruc.fit.validation import (
+    FEWEST_LEVELS,
+    Folds,
+    HeldOut,
+    make_folds,
+    mean_error_pct,
+    validate_baseline,
+)
+from mcfruc.model.physical import misplacement_error
+from mcfruc.results.schema import BASELINE
+from mcfruc.results.summary import grade
 
 
 @dataclass(frozen=True)
@@ -86,3 +101,159 @@ def _held_out(series: Series, fits: Fits, folds: Folds) -> HeldOut:
     return HeldOut(
         folds, fits.predict(series.points)[folds.own], fits.predict(estimated)[folds.own]
     )
+
+
+_COMPARED = {
+    "predicted_inside_error_pct": "between the other distances",
+    "predicted_outside_error_pct": "at the shortest and longest distance",
+    "predicted_rate_error_pct": "at held-out rates",
+}
+"""In these columns a model, like the baseline, knows only the distance and rate of its point."""
+
+
+def parameter_rows(
+    series: Series, analysis: Analysis, resamples: Resamples | None
+) -> Iterator[Row]:
+    fit, is_clear = analysis.fit, series.clear_curve(1) is not None
+    for name, (value, status) in fit.model.constants(fit.setting).items():
+        yield {"parameter": name, "value": value, "status": status}
+    margins = np.full(len(fit.scale), np.nan)
+    if resamples and (replicates := analysis.replicates):
+        margins = resamples.margin(np.where(replicates.is_determined, replicates.scaled, np.nan))
+    ends = fit.unscaled(np.clip(fit.scaled + [[-1], [1]] * margins, fit.low, fit.high))
+    for index, parameter in enumerate(fit.parameters):
+        value = fit.values[0, index]
+        if fit.is_free[0, index]:
+            is_seen = fit.is_determined[0, index] and (is_clear or not parameter.needs_clear_curve)
+            if series.unequal_pixels and parameter.name == "innovation_variance":
+                is_seen = False
+            yield estimate_row(parameter, value, is_seen, *ends[:, index])
+        else:
+            yield {"parameter": parameter.name, "value": value, "status": "fixed"}
+
+
+def estimate_row(
+    parameter: Parameter,
+    value: float,
+    is_determined: bool,
+    low: float = np.nan,
+    high: float = np.nan,
+) -> Row:
+    bounds = parameter.low, parameter.high
+    if not is_determined or np.allclose([low, high], bounds, atol=0):
+        return {"parameter": parameter.name, "status": "unidentified"}
+    if np.isclose(value, bounds, rtol=1e-9, atol=0).any():
+        return {"parameter": parameter.name, "value": value, "status": "at_bound"}
+    found = {"value": value, "low": low, "high": high, "status": "fitted"}
+    return {"parameter": parameter.name, **found}
+
+
+def rate_rows(power_laws: list[Row]) -> Iterator[Row]:
+    """α and β at the shortest distance; rate_distortion.csv has the others."""
+    for law in power_laws[:1]:
+        for name in ("alpha", "beta"):
+            bounds = {"low": law.get(f"{name}_low"), "high": law.get(f"{name}_high")}
+            status = "fitted" if name in law else "unidentified"
+            yield {"parameter": name, "value": law.get(name), **bounds, "status": status}
+
+
+def quality_rows(study: Study) -> Iterator[Row]:
+    measured = study.series.measured
+    is_used = np.isfinite(measured)
+    count, baseline = {"points": int(is_used.sum())}, _held_out_errors(study.baseline, measured)
+    for name, analysis in study.analyses.items():
+        if analysis.freedom < 1:
+            cause = (
+                "The model can pass through all the points, so its error says nothing. "
+                "Add distances or rates."
+                if is_used.any()
+                else "No measured error is above 0, so there is nothing to fit."
+            )
+            yield {"model": name, **count, "verdict": TOO_LITTLE, "note": cause}
+            continue
+        row = _held_out_errors(analysis.held_out, measured)
+        row["error_pct"] = mean_error_pct(analysis.fitted, measured)
+        if spread := np.sum((measured[is_used] - measured[is_used].mean()) ** 2):
+            row["r2"] = 1 - np.sum((analysis.fitted - measured)[is_used] ** 2) / spread
+        notes = list(_notes(study, row))
+        # To two decimals, so that rounding errors on a perfect fit decide nothing.
+        gaps = {column: round(row[column] - baseline[column], 2) for column in _COMPARED}
+        if lost := [column for column in gaps if gaps[column] >= 0]:
+            where = (f"{_COMPARED[c]} ({row[c]:.1f}% against {baseline[c]:.1f}%)" for c in lost)
+            notes.append(f"The {name} model does not beat the baseline {', or '.join(where)}.")
+        if not np.isnan(list(gaps.values())).all():
+            row["beats_baseline"] = "no" if lost else "yes"
+        yield {"model": name, **count, **row, "verdict": grade(row).word, "note": " ".join(notes)}
+    yield {"model": BASELINE, **count, **baseline, "verdict": grade(baseline).word}
+
+
+def _held_out_errors(held_out: dict[str, HeldOut], measured: Floats) -> Row:
+    row = {}
+    for axis, held in held_out.items():
+        row[f"heldout_{axis}_error_pct"] = mean_error_pct(held.given_mse, measured)
+        row[f"predicted_{axis}_error_pct"] = mean_error_pct(held.given_rate, measured)
+    held = held_out["distance"]
+    for place, among in (("inside", held.folds.is_inside), ("outside", ~held.folds.is_inside)):
+        row[f"heldout_{place}_error_pct"] = mean_error_pct(held.given_mse, measured, among)
+        row[f"predicted_{place}_error_pct"] = mean_error_pct(held.given_rate, measured, among)
+    return row
+
+
+def _notes(study: Study, row: Row) -> Iterator[str]:
+    flags = {"distance": study.series.setting.kind.distance_flag, "rate": "the rates"}
+    for axis, held in study.baseline.items():
+        if np.isnan(row[f"predicted_{axis}_error_pct"]):
+            more = max(FEWEST_LEVELS - len(held.folds.masks), 1)
+            yield f"To validate across {axis}s, add at least {more} more to {flags[axis]}."
+    if study.series.clear_curve(1) is None:
+        yield "Compression is most of the error at every rate, and hides σq². Add a higher rate."
+    if study.series.unequal_pixels:
+        yield f"This series gives no σq². {study.series.unequal_pixels}"
+    if left_out := np.isnan(study.series.measured).sum():
+        yield f"{left_out} points with no error or no inter pixels are left out of the fit."
+
+
+def power_laws(series: Series, resamples: Resamples | None) -> Iterator[dict[str, Any]]:
+    """The paper's α and β at each distance: a straight line on logarithmic axes."""
+    distances, rates = series.column("distance"), series.column("bpp")
+    errors = series.points.compression
+    for distance in np.unique(distances[np.isfinite(rates)]):
+        own = (distances == distance) & np.isfinite(rates) & (errors > 0)
+        row: dict[str, Any] = {"distance": distance, "points": int(own.sum())}
+        if own.sum() >= 2 and np.ptp(np.log(rates[own])) > 0.05:
+            inverse = np.linalg.pinv(np.stack([-np.log(rates[own]), np.ones(own.sum())], axis=1))
+            alpha, log_beta = inverse @ np.log(errors[own])
+            margins = np.full(2, np.nan)
+            if resamples:
+                margins = resamples.margin(logarithm(resamples.compression[:, own]) @ inverse.T)
+            row |= {"alpha": alpha, "alpha_low": alpha - margins[0]}
+            row |= {"alpha_high": alpha + margins[0], "beta": np.exp(log_beta)}
+            row["beta_low"], row["beta_high"] = np.exp(log_beta + np.array([-1, 1]) * margins[1])
+            if own.sum() > 2 and alpha >= 0:
+                curve = model.empirical_compression_noise(rates[own], alpha, row["beta"])
+                row["error_pct"] = 100 * np.abs(curve / errors[own] - 1).mean()
+        yield row
+
+
+def error_budget(series: Series, resamples: Resamples | None) -> pd.DataFrame:
+    """A row for each point whose factor has an uncompressed known-frame error."""
+    source, points, setting = series.uncompressed_twin, series.points, series.setting
+    is_split = (source >= 0) & series.has_known_frame[source]
+    if not is_split.any():
+        return pd.DataFrame()
+    errors, known = series.column("value"), series.column("known_frame_mse")
+    step = model.Displacement(x=setting.known_frame_variance, y=setting.known_frame_variance)
+    unit = misplacement_error(setting.signal(), step, points.distance, points.position)
+    unit = np.where(series.has_known_frame & (unit > 0), unit, np.nan)
+    gamma = 1 + (errors - known) / unit
+    margin = resamples.margin(resamples.values - resamples.known_frame) if resamples else np.nan
+    return series.rows.assign(
+        factor=points.distance,
+        mse=errors,
+        noise_and_innovation=known[source],
+        motion_error=errors[source] - known[source],
+        compression_error=errors - errors[source],
+        gamma=gamma,
+        gamma_low=gamma - margin / unit,
+        gamma_high=gamma + margin / unit,
+    )[is_split]

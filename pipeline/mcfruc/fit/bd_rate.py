@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mcfruc.common.arrays import Floats
+from mcfruc.fit.claims import Row
 from mcfruc.fit.series import Series
-from mcfruc.fit.verdicts import Row
 
 _FEWEST_POINTS = 3
 

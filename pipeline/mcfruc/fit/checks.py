@@ -9,10 +9,10 @@ from mcfruc import model
 from mcfruc.common.arrays import Floats
 from mcfruc.fit.analysis import Study
 from mcfruc.fit.bootstrap import half_width, logarithm
-from mcfruc.fit.fitting import Fits
+from mcfruc.fit.claims import Row, judged
 from mcfruc.fit.series import Series
+from mcfruc.fit.solver import Fits
 from mcfruc.fit.validation import mean_error_pct
-from mcfruc.fit.verdicts import Row, judged
 from mcfruc.results.schema import RIM
 
 AGREEMENT, _WIDEST_AGREEMENT = 1.25, 2

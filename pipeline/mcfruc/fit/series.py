@@ -1,14 +1,21 @@
-"""A series of measured points: what every fit starts from."""
+"""The measured tables as series of points, which is what every fit starts from."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mcfruc import model
 from mcfruc.common.arrays import Floats, Integers, Mask
+from mcfruc.common.errors import InputError, Notify, ignore
 from mcfruc.fit.models.protocol import Points, Setting
-from mcfruc.results.schema import INTER_ONLY, series_label
+from mcfruc.fit.options import PAPER_MEMORY, FitOptions
+from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY, PREDICTOR, SERIES, series_label
+from mcfruc.results.tables import read_table
 
 MOST_INTRA_CHANGE = 0.10
 
@@ -123,3 +130,136 @@ def rate_levels(rows: pd.DataFrame) -> Floats:
     """The rate that was asked for in its own unit, or minus the QP; infinite if uncompressed."""
     asked = rows["target_kbps"].fillna(rows["target_bpp"]).fillna(-rows["qp"]).fillna(rows["bpp"])
     return np.asarray(asked.fillna(np.inf), np.float64)
+
+
+_KNOWN_FRAME_STEP = 0.5
+
+
+def with_common_names(folder: Path, experiment: str, name: str) -> pd.DataFrame:
+    table = read_table(folder, name).rename(columns=EXPERIMENTS[experiment].common_names)
+    table["experiment"] = experiment
+    absent = {column: "" for column in SERIES if column not in table}
+    fruc_only = {"position": 0, "known_frame_mse": np.nan} if experiment == "coding" else {}
+    return table.assign(**absent, **fruc_only)
+
+
+def _check(path: Path, table: pd.DataFrame, experiment: str) -> None:
+    """Hand-edited tables must not turn into plausible fits."""
+    stored = {common: name for name, common in EXPERIMENTS[experiment].common_names.items()}
+    is_coded = table["target_bpp"].notna() | table["qp"].notna()
+    problems = {
+        "distance": ~(table["distance"] >= 1),
+        "compression_mse": ~(table["compression_mse"] >= 0),
+        "value": table["value"] < 0,
+        "known_frame_mse": table["known_frame_mse"] < 0,
+        "target_bpp": table["target_bpp"] <= 0,
+        "qp": table["qp"] < 0,
+        "search_step": table["search_step"] < 0,
+        "bpp": (table["bpp"] <= 0) | (is_coded & table["bpp"].isna()),
+    }
+    if experiment == "fruc":
+        problems["position"] = ~((table["position"] > 0) & (table["position"] < table["distance"]))
+    for column, is_bad in problems.items():
+        if is_bad.any():
+            raise InputError(
+                f"{path}: data row {is_bad.argmax() + 1} has an empty or impossible "
+                f"{stored.get(column, column)}. Correct or delete the row."
+            )
+    if (twice := table.duplicated([*SERIES, "distance", "target_bpp", "qp", "bpp"])).any():
+        raise InputError(f"{path}: data row {twice.argmax() + 1} repeats another. Delete it.")
+
+
+def make_setting(
+    experiment: str,
+    image: Mapping[str, Any],
+    fixed: Mapping[str, Any],
+    step: float,
+    repeats: bool = False,
+    is_encoders_own: bool = False,
+) -> Setting:
+    """`image` is a row of sequences.csv, and `step` that of the search, in pixels."""
+    options = FitOptions.parse(fixed)
+    given = options.displacement_variance
+    return Setting(
+        experiment=experiment,
+        image_variance=float(image["luma_variance"]),
+        image_rho=float(np.float64(image["luma_rho"])),
+        memory=options.memory or PAPER_MEMORY,
+        displacement_variance=float(model.displacement_variance(step)) if given is None else given,
+        # γ is a multiple of this, so it cannot be 0.
+        known_frame_variance=given or float(model.displacement_variance(_KNOWN_FRAME_STEP)),
+        is_encoders_own=is_encoders_own,
+        repeats=repeats,
+    )
+
+
+def _search(rows: pd.DataFrame) -> tuple[float, bool, bool]:
+    """What a series' rows say of its prediction: the last three arguments of `make_setting`."""
+    repeats = "theta" in rows and (rows["theta"] == 1).all()
+    has_intra = "intra_share" in rows and rows["intra_share"].notna().any()
+    return float(rows["search_step"].iloc[0]), bool(repeats), bool(has_intra)
+
+
+def _images(folder: Path) -> pd.DataFrame:
+    images = read_table(folder, "sequences").set_index("sequence")
+    variance, rho = images["luma_variance"], images["luma_rho"]
+    valid = (variance == 0) | ((variance > 0) & (rho.abs() <= 1))
+    if (is_bad := ~valid | images.index.duplicated()).any():
+        raise InputError(
+            f"{folder / 'sequences.csv'}: '{images.index[is_bad.argmax()]}' is listed twice, or "
+            "has an impossible luma_variance or luma_rho. Correct it, or run again."
+        )
+    return images
+
+
+def _with_checked_frames(series: Series, notify: Notify) -> Series:
+    """Intervals from only some of the frames would look as sound as any."""
+    if series.frames is None:
+        return series
+    point, stated = series.point_of_each(series.frames), series.column("frames")
+    found = np.bincount(point[point >= 0], minlength=len(stated))
+    if np.all(np.where(np.isnan(stated), found > 0, found == stated)):
+        return series
+    notify(f"{series}: its per-frame rows do not match its summary rows, so it has no intervals.")
+    return replace(series, frames=series.frames.iloc[:0])
+
+
+def read_series(
+    folder: Path, fixed: Mapping[str, Any], notify: Notify = ignore, frames: bool = True
+) -> Iterator[Series]:
+    """Every series in the tables, in their order. `fixed` overrides L and σΔ²."""
+    experiments = [name for name in EXPERIMENTS if (folder / f"{name}.csv").exists()]
+    if not experiments:
+        raise InputError(f"{folder}: it has no coding.csv or fruc.csv. Name the folder of a run.")
+    images = _images(folder)
+    for experiment in experiments:
+        path = folder / f"{experiment}.csv"
+        table = with_common_names(folder, experiment, experiment)
+        if table.empty:
+            raise InputError(f"{path}: it has no rows. Delete it, or run again.")
+        _check(path, table, experiment)
+        per_frame, places = None, {}
+        if frames and (folder / f"{experiment}_frames.csv").exists():
+            per_frame = with_common_names(folder, experiment, f"{experiment}_frames")
+            places = per_frame.groupby(list(SERIES)).indices
+        elif frames:
+            notify(f"There is no {experiment}_frames.csv, so sampling error is left out.")
+        # Targets beyond what an encoder can spend give one and the same encode: one point.
+        outcome = ["distance", "bpp", "compression_mse", "value"]
+        table = table.drop_duplicates([*SERIES, *outcome])
+        table = table.assign(is_own=~table.duplicated([*PREDICTOR, *outcome]))
+        for key, rows in table.groupby(list(SERIES), sort=False):
+            keys = dict(zip(SERIES, key, strict=True))
+            if keys["sequence"] not in images.index:
+                raise InputError(f"{path}: '{keys['sequence']}' is not in sequences.csv. Add it.")
+            image = images.loc[keys["sequence"]]
+            series = Series(
+                keys,
+                make_setting(experiment, image, fixed, *_search(rows)),
+                rows.assign(rate=cell_rates(rows))
+                .sort_values(["distance", "rate", "bpp"])
+                .reset_index(drop=True),
+                None if per_frame is None else per_frame.iloc[places.get(key, [])],
+                float(image["motion_spread"]),
+            )
+            yield _with_checked_frames(series, notify)

@@ -9,21 +9,26 @@ import numpy as np
 import pandas as pd
 
 from mcfruc.common.errors import Notify, Progress, ignore
-from mcfruc.common.pool import ProcessPool, available_cores
-from mcfruc.fit import autocorrelation, checks, claims, findings
-from mcfruc.fit.analysis import Study, study
+from mcfruc.common.parallel import ProcessPool, available_cores
+from mcfruc.fit import checks
+from mcfruc.fit.analysis import (
+    Study,
+    error_budget,
+    parameter_rows,
+    power_laws,
+    quality_rows,
+    rate_rows,
+    study,
+)
+from mcfruc.fit.autocorrelation import MODELLED, model_errors, modelled
 from mcfruc.fit.bd_rate import between_encoders
 from mcfruc.fit.bootstrap import logarithm
-from mcfruc.fit.budget import error_budget
-from mcfruc.fit.loading import read_series
+from mcfruc.fit.claims import Row, motion_claims, series_claims
 from mcfruc.fit.models import MODELS
 from mcfruc.fit.models.paper import PaperModel
 from mcfruc.fit.options import FitOptions
-from mcfruc.fit.rate_distortion import power_laws
-from mcfruc.fit.series import Series
-from mcfruc.fit.verdicts import Row
-from mcfruc.results.cache import Cache
-from mcfruc.results.cached_map import Job, cached_map
+from mcfruc.fit.series import Series, read_series
+from mcfruc.results.cache import Cache, Job, cached_map
 from mcfruc.results.folder import drafting
 from mcfruc.results.manifest import Manifest, read_manifest, write_manifest
 from mcfruc.results.summary import FAIR_PCT
@@ -69,7 +74,7 @@ def write_fits(
         innovations += fitted["innovations"]
         append_rows(target, fitted["lines"], tuple(MODELS))
     across_series = {
-        "claims": claims.motion_claims(every_series),
+        "claims": motion_claims(every_series),
         "checks": checks.innovation_ratios(innovations),
         "bd_rate": between_encoders(every_series),
     }
@@ -106,7 +111,7 @@ def fitted_tables(analysis: Study, lags: pd.DataFrame | None) -> dict[str, pd.Da
     """Make one series' part of each fitted table. `lags` is its part of coding_acf.csv."""
     rows, tables = _rows(analysis), {}
     if lags is not None:
-        columns, parameters = autocorrelation.modelled(analysis, lags)
+        columns, parameters = modelled(analysis, lags)
         rows["fits"] += [{"model": "coloured", **row} for row in parameters]
         tables = _lag_tables(lags, columns)
     keys = analysis.series.keys
@@ -114,8 +119,8 @@ def fitted_tables(analysis: Study, lags: pd.DataFrame | None) -> dict[str, pd.Da
 
 
 def _lag_tables(lags: pd.DataFrame, modelled: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    lags = lags.assign(**modelled.reindex(lags.index, columns=autocorrelation.MODELLED))
-    return {"coding_acf": lags, "acf_quality": autocorrelation.model_errors(lags)}
+    lags = lags.assign(**modelled.reindex(lags.index, columns=MODELLED))
+    return {"coding_acf": lags, "acf_quality": model_errors(lags)}
 
 
 def _tell_weaknesses(folder: Path, notify: Notify) -> None:
@@ -135,8 +140,8 @@ def _rows(study: Study) -> dict[str, list[Row]]:
     laws = list(power_laws(series, resamples))
     parameters: list[Row] = []
     for name, analysis in study.analyses.items():
-        rows = list(findings.parameter_rows(series, analysis, resamples))
-        rows += findings.rate_rows(laws) if isinstance(analysis.fit.model, PaperModel) else []
+        rows = list(parameter_rows(series, analysis, resamples))
+        rows += rate_rows(laws) if isinstance(analysis.fit.model, PaperModel) else []
         parameters += [{"model": name, **row} for row in rows]
     points = series.rows.assign(
         **{name: found.fitted for name, found in study.analyses.items() if found.freedom > 0}
@@ -148,9 +153,9 @@ def _rows(study: Study) -> dict[str, list[Row]]:
     return {
         "points": points.to_dict("records"),
         "fits": parameters,
-        "fit_quality": list(findings.quality_rows(study)),
+        "fit_quality": list(quality_rows(study)),
         "rate_distortion": laws,
-        "claims": list(claims.series_claims(series, resamples)),
+        "claims": list(series_claims(series, resamples)),
         "error_budget": error_budget(series, resamples).to_dict("records"),
         "checks": list(checks.series_checks(series)),
     }

@@ -1,4 +1,4 @@
-"""Leaving out one distance, or one rate, at a time."""
+"""Leaving out one distance or rate at a time, and the baseline that predicts it with no model."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,8 +6,84 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcfruc.common.arrays import Floats, Integers, Mask
-from mcfruc.fit.reading_off import baseline_at, compression_at
 from mcfruc.fit.series import Series
+
+_LOSSLESS = 1e-3
+"""Added before taking logarithms, since an MSE can be 0."""
+_LARGEST_LOG = 2 * np.log(255)
+"""No picture errs by more than its range."""
+_SAME = 0.05
+
+
+def compression_at(series: Series, distance: float, bpp: float, used: Mask | bool = True) -> float:
+    """The MSE of the references. A `bpp` of NaN is uncompressed.
+
+    This follows the measurements more closely than β·r^(−α), which real curves bend away from.
+    """
+    if np.isnan(bpp):
+        return 0.0
+    logs = np.log(series.points.compression + _LOSSLESS)
+    logged = _across(series, logs, np.isfinite(series.column("bpp")) & used, distance, bpp, 3)
+    return float(np.maximum(np.exp(logged) - _LOSSLESS, 0))
+
+
+def baseline_at(series: Series, distance: float, bpp: float, used: Mask | bool = True) -> float:
+    """The error itself, by straight lines through the two nearest rates and distances.
+
+    Like the models, it may use the uncompressed points, which lie at an infinite rate. If it is
+    asked for one of those and may use none, the highest rate stands in.
+    """
+    logs = np.log(series.measured)
+    return float(np.exp(_across(series, logs, np.isfinite(logs) & used, distance, bpp, 2)))
+
+
+def _across(
+    series: Series, logs: Floats, used: Mask, distance: float, bpp: float, nearest: int
+) -> float:
+    """First along each distance's curve to the rate, then across the distances."""
+    distances, rates = series.points.distance, np.nan_to_num(series.column("bpp"), nan=np.inf)
+    if np.isnan(bpp) and np.isinf(rates[used]).any():
+        used = used & np.isinf(rates)
+    found = {}
+    for other in np.unique(distances[used]):
+        own = used & (distances == other)
+        if np.isfinite(value := _at_rate(rates[own], logs[own], bpp, nearest)):
+            found[np.log(other)] = value
+    if not found:
+        return np.nan
+    logged = _along(
+        np.array(list(found)), np.array(list(found.values())), np.log(distance), nearest
+    )
+    return float(np.minimum(logged, _LARGEST_LOG))
+
+
+def _at_rate(rates: Floats, logs: Floats, bpp: float, nearest: int) -> float:
+    """Read one distance's curve. Its uncompressed point, if it has one, has an infinite rate."""
+    if np.isnan(bpp):
+        return float(logs[np.argmax(rates)])
+    if not (is_coded := np.isfinite(rates)).any():
+        return np.nan
+    if not is_coded.all() and bpp > rates[is_coded].max():
+        order = np.argsort(1 / rates)
+        return float(np.interp(1 / bpp, 1 / rates[order], logs[order]))
+    return _along(np.log(rates[is_coded]), logs[is_coded], np.log(bpp), nearest)
+
+
+def _along(known: Floats, values: Floats, at: float, nearest: int) -> float:
+    """Interpolate; outside, go on with the slope of the nearest points."""
+    order = np.argsort(known)
+    known, values = known[order], values[order]
+    if known[0] - 1e-9 <= at <= known[-1] + 1e-9:
+        return float(np.interp(at, known, values))
+    if at > known[0]:
+        known, values = known[::-1], values[::-1]
+    # Rates that are all but equal give a slope of noise, so one further away joins them.
+    count = max(nearest, 1 + int(np.sum(np.abs(known - known[0]) < _SAME)))
+    offsets = known[:count] - known[:count].mean()
+    if not offsets @ offsets:
+        return np.nan
+    return float(values[0] + offsets @ values[:count] / (offsets @ offsets) * (at - known[0]))
+
 
 FEWEST_LEVELS = 3
 

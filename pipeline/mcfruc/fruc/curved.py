@@ -8,7 +8,7 @@ from mcfruc.common.arrays import Picture
 from mcfruc.fruc.key_frame import PreparedFrame, check_pair, prepare_key_frame
 from mcfruc.fruc.overlapped import Overlapped, pictures
 from mcfruc.motion.acceleration import accelerations
-from mcfruc.motion.two_way import Motion, search_both_ways
+from mcfruc.motion.bidirectional import Motion, search_both_ways
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,10 @@ from numpy.typing import NDArray
 from mcfruc.common.arrays import Picture, Plane
 from mcfruc.common.jit import kernel
 from mcfruc.fruc.key_frame import PreparedFrame, check_pair, prepare_key_frame
-from mcfruc.motion.blocks import as_blocks
-from mcfruc.motion.field import Field
-from mcfruc.motion.hierarchy import Search, search
-from mcfruc.motion.matching import half_pel_offsets
-from mcfruc.motion.sampling import View, locate, locate_half, moment, view
-from mcfruc.motion.simd import address, convert, load, store, widen
-from mcfruc.motion.surface import Surface
-from mcfruc.motion.vector_type import Lanes, inline
+from mcfruc.motion.block_search import Search, as_blocks, search
+from mcfruc.motion.matching import Field, half_pel_offsets
+from mcfruc.motion.sampling import Surface, View, locate, locate_half, moment, view
+from mcfruc.motion.simd import Lanes, address, convert, inline, load, store, widen
 
 BLOCK = 8
 SEARCH = Search(

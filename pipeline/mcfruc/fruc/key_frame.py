@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError
-from mcfruc.motion.surface import Pyramid, Surface, full_depth, make_pyramid, make_surface
+from mcfruc.motion.sampling import Pyramid, Surface, full_depth, make_pyramid, make_surface
 
 _MOST_HALVINGS = 2
 

@@ -23,9 +23,9 @@ from pathlib import Path
 from typing import Any
 
 from mcfruc.common.arrays import Picture
-from mcfruc.common.cancel import raise_if_cancelled
 from mcfruc.common.errors import InputError, McfrucError, MethodError
 from mcfruc.common.files import digest
+from mcfruc.common.parallel import raise_if_cancelled
 from mcfruc.fruc import method_server
 from mcfruc.fruc.method_files import FileHashes
 from mcfruc.fruc.protocol import Traits

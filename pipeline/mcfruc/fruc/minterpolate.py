@@ -9,7 +9,7 @@ import numpy as np
 
 from mcfruc.common.arrays import Picture
 from mcfruc.fruc.key_frame import chroma_halvings
-from mcfruc.video.formats.decoded import plane_array
+from mcfruc.video.av_frames import plane_array
 
 SETTINGS = {"scd": "none"}
 """Cuts are found before a method is called."""

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 from mcfruc.common.arrays import Picture
 from mcfruc.fruc.key_frame import PreparedFrame, check_pair, prepare_key_frame
-from mcfruc.fruc.tiles import render
-from mcfruc.fruc.votes import vote
+from mcfruc.fruc.render import render
+from mcfruc.fruc.voting import vote
 from mcfruc.motion.acceleration import NONE, Accelerations
+from mcfruc.motion.bidirectional import Motion, search_both_ways
 from mcfruc.motion.sampling import moment
-from mcfruc.motion.two_way import Motion, search_both_ways
 
 
 class Overlapped:

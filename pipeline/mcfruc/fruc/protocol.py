@@ -1,7 +1,8 @@
-"""What every interpolation method offers."""
+"""What every interpolation method offers, and the key frames that it is shown."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
+from itertools import chain
 from typing import Protocol, TypeVar
 
 from mcfruc.common.arrays import Picture
@@ -50,3 +51,21 @@ class Traits:
         stated = {name: getattr(method, name) for name in names if hasattr(method, name)}
         stated["version"] = str(stated.get("version", ""))
         return cls(**stated)
+
+
+Key = TypeVar("Key")
+Window = tuple[Key | None, Key, Key, Key | None]
+
+
+def windows(keys: Iterable[Key], is_cut: Callable[[Key, Key], bool]) -> Iterator[Window[Key]]:
+    """An outer one is None at an end, or beyond a cut. Reads one key frame ahead."""
+    before = first = second = None
+    for after in chain(keys, [None]):
+        if first is not None and second is not None:
+            yield (
+                None if before is None or is_cut(before, first) else before,
+                first,
+                second,
+                None if after is None or is_cut(second, after) else after,
+            )
+        before, first, second = first, second, after

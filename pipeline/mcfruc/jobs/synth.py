@@ -13,7 +13,7 @@ from mcfruc.common.errors import InputError, Notify
 from mcfruc.common.files import json_bytes, make_folder, replacing, write_bytes
 from mcfruc.model import Signal, synthesize
 from mcfruc.model.synthetic import displacements
-from mcfruc.video.formats.y4m import write_y4m
+from mcfruc.video.y4m import write_y4m
 
 _GENERATOR = "mcfruc synth"
 _CLIPPING_THAT_SHOWS = 0.01

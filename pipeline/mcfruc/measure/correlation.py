@@ -5,8 +5,18 @@ from numpy.typing import NDArray
 
 from mcfruc.common.arrays import Integers, Plane
 from mcfruc.common.jit import kernel
-from mcfruc.motion.simd import address, convert, every, fill, load, store, total
-from mcfruc.motion.vector_type import Lanes, Pointer, inline
+from mcfruc.motion.simd import (
+    Lanes,
+    Pointer,
+    address,
+    convert,
+    every,
+    fill,
+    inline,
+    load,
+    store,
+    total,
+)
 
 LAG = 5
 _WORD, _RUN = 64, 32

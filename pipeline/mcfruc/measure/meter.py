@@ -3,20 +3,92 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import starmap
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcfruc.codec.encoding import Anchor, Blocks
-from mcfruc.common.arrays import Floats, Plane
-from mcfruc.common.errors import MethodError
+from mcfruc.codec.protocol import Anchor, Blocks
+from mcfruc.common.arrays import Floats, Plane, sample_type
+from mcfruc.common.errors import McfrucError, MethodError
+from mcfruc.common.parallel import raise_if_cancelled
 from mcfruc.fruc import key_frame
 from mcfruc.fruc.halfpel import HalfPel
-from mcfruc.fruc.windows import Window, windows
-from mcfruc.measure.clip import Clip
+from mcfruc.fruc.protocol import Window, windows
 from mcfruc.motion.block_search import SearchTarget
+from mcfruc.results.schema import RIM
+from mcfruc.video.statistics import mean_squared_error
+
+
+@dataclass(frozen=True)
+class Clip:
+    """The selected luma of a sequence, decoded once into a plain file that all cells share."""
+
+    path: Path
+    width: int
+    height: int
+    fps: Fraction
+    luma_sha256: str
+    cuts: tuple[int, ...] = ()
+    """Pairs of frames across these are left out. Indices count from the clip's first frame."""
+    border: int = 0
+    """Pixels on each side that are coded and searched, but not scored."""
+    depth: int = 8
+    stream_options: tuple[tuple[str, str], ...] = ()
+    """These options, by name and value, go into the cache key of each encode."""
+    reading_options: tuple[tuple[str, str], ...] = ()
+    """These go into the cache key of each measurement."""
+
+    def luma(self, index: int) -> Plane:
+        raise_if_cancelled()
+        luma = np.empty((self.height, self.width), sample_type(self.depth))
+        with self.path.open("rb", buffering=0) as file:
+            file.seek(index * luma.nbytes)
+            if file.readinto(luma.data) != luma.nbytes:
+                raise McfrucError(f"{self.path}: the working copy ends before frame {index}.")
+        return luma
+
+    def lumas(self, indices: range) -> Iterable[Plane]:
+        return map(self.luma, indices)
+
+    def has_cut(self, first: int, last: int) -> bool:
+        return any(first < cut <= last for cut in self.cuts)
+
+    def visible(self, plane: Plane) -> Plane:
+        return plane[: self.height, : self.width]
+
+    @property
+    def scored_size(self) -> tuple[int, int]:
+        return self.width - 2 * self.border, self.height - 2 * self.border
+
+    def scored(self, plane: Plane) -> Plane:
+        edge = self.border
+        return plane[edge : self.height - edge, edge : self.width - edge]
+
+    def inner(self, plane: Plane) -> Plane:
+        """The scored part without its rim, where new content enters the picture."""
+        scored = self.scored(plane)
+        down, across = (min(RIM, side // 4) for side in scored.shape)
+        return scored[down : len(scored) - down, across : scored.shape[1] - across]
+
+    def mse(self, original: Plane, copy: Plane) -> float:
+        return mean_squared_error(self.scored(original), self.scored(copy))
+
+
+def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
+    """NaN, an empty cell, where there is nothing to divide by."""
+    below = np.asarray(denominator, np.float64)
+    return np.asarray(numerator, np.float64) / np.where(below > 0, below, np.nan)
+
+
+def psnr(mse: ArrayLike) -> Floats:
+    """In dB, for a peak of 255. Infinite for identical pictures."""
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(255**2 / np.asarray(mse, np.float64))
+
 
 Reading = dict[str, Any]
 """What a meter recorded, as JSON: a list per column under `frames`, and arrays under `totals`."""

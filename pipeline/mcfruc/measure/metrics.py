@@ -12,9 +12,9 @@ import ffmpeg
 import numpy as np
 
 from mcfruc.common.arrays import Plane
-from mcfruc.measure.clip import Clip
+from mcfruc.measure.meter import Clip
 from mcfruc.video.ffmpeg import QUIET, feeding
-from mcfruc.video.formats.pixels import PixelFormat
+from mcfruc.video.pixels import PixelFormat
 
 _LOG = "scores.log"
 

@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 import cv2
 import numpy as np
 
-from mcfruc.codec.encoding import Blocks
+from mcfruc.codec.protocol import Blocks
 from mcfruc.common.arrays import Plane, at_depth, depth_of
-from mcfruc.fruc.windows import Window
-from mcfruc.measure.clip import Clip
-from mcfruc.measure.meter import KeyFrame, Meter, Reading, Scene, Subject
+from mcfruc.fruc.protocol import Window
+from mcfruc.measure.meter import Clip, KeyFrame, Meter, Reading, Scene, Subject
 
 ERROR_SCALE = 32
 """The error, in 8-bit code values, that gets the full colour. One scale lets maps be compared."""

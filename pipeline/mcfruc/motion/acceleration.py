@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcfruc.common.jit import kernel
+from mcfruc.motion.bidirectional import Fields, Motion, arrival
 from mcfruc.motion.sampling import unpack
-from mcfruc.motion.two_way import Fields, Motion, arrival
-from mcfruc.motion.vector_type import inline
+from mcfruc.motion.simd import inline
 
 Accelerations = NDArray[np.float32]
 """[direction, block row, block column]: x and y in quarter pels per key-frame step squared, and

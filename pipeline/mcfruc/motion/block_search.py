@@ -1,6 +1,7 @@
-"""The paper's coding setting: 16x16 blocks, each predicted from the reference at half-pel."""
+"""Coarse-to-fine block search to half a pixel, and the prediction that its vectors give."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,12 +9,231 @@ from numpy.typing import NDArray
 from mcfruc.common.arrays import Plane
 from mcfruc.common.errors import InputError
 from mcfruc.common.jit import kernel
-from mcfruc.motion.blocks import as_blocks
-from mcfruc.motion.field import Field
-from mcfruc.motion.hierarchy import Search, search
-from mcfruc.motion.sampling import locate_half, unpack, view
-from mcfruc.motion.simd import address, load, store
-from mcfruc.motion.surface import Pyramid, Surface, make_pyramid, visible
+from mcfruc.motion.matching import (
+    BATCH,
+    WHOLE_BATCH,
+    WINDOW,
+    Field,
+    Pair,
+    cheaper,
+    compass,
+    distinct,
+    lengths,
+    moved,
+    neighbours,
+    roughness,
+    roughnesses,
+    scaled,
+    window_at,
+)
+from mcfruc.motion.sampling import (
+    PHASES,
+    WHOLE_TIME,
+    Pyramid,
+    Surface,
+    clamp,
+    locate_half,
+    make_pyramid,
+    pack,
+    read_ahead,
+    unpack,
+    view,
+    visible,
+    wide,
+)
+from mcfruc.motion.simd import (
+    address,
+    fill,
+    gather,
+    inline,
+    load,
+    lowest_bit,
+    matches,
+    stack,
+    store,
+)
+
+_COARSE_BLOCK = 8
+_TOP_RADIUS = 8
+_MOST_STEPS = 32
+_POOR_MATCH = 5 * WINDOW * WINDOW
+_RINGS = 5
+_COMPASS = np.array([pack(*compass(direction)) for direction in range(8)], np.int32)
+
+
+@dataclass(frozen=True)
+class Search:
+    """What sets one search apart from another."""
+
+    block: int
+    """Side of a full-size block, 8 or 16. The matching window is centred on it."""
+    smoothness: int
+    """SAD charged per quarter pel of disagreement with one neighbour, in sixteenths."""
+    coarse_smoothness: int
+    sweeps: int
+    """Passes over the full-size field. Coarse levels have one."""
+    sparse: bool
+    """Match on every other row and step along the axes only. Coarse levels always do."""
+    length_cost: int
+    """SAD charged per pel of a starting vector, so that flat areas stay at rest."""
+    radius: int = 0
+    """Pels searched exhaustively round each vector at a quarter of the size and less."""
+
+
+@kernel
+def _inherit(
+    first: Surface,
+    second: Surface,
+    time: int,
+    sparse: bool,
+    block: int,
+    parent: Field,
+    square: Field,
+    bias: int,
+    field: Field,
+    errors: NDArray[np.int32],
+) -> None:
+    """Start each block from rest or a nearby coarse vector, then try each step of `square`."""
+    pair = (view(first), view(second), time, sparse)
+    inset = (WINDOW - block) // 2
+    last_row, last_column = parent.shape[0] - 1, parent.shape[1] - 1
+    for row in range(field.shape[0]):
+        for column in range(field.shape[1]):
+            window = window_at(pair, column * block - inset, row * block - inset)
+            above = clamp((row * block - 1) >> 4, 0, last_row)
+            below = clamp((row * block + 16) >> 4 if block == 16 else above + 1, 0, last_row)
+            left = clamp((column * block - 1) >> 4, 0, last_column)
+            right = clamp((column * block + 16) >> 4 if block == 16 else left + 1, 0, last_column)
+            options = (
+                parent[row * block >> 4, column * block >> 4],
+                parent[above, left],
+                parent[above, right],
+                parent[below, left],
+                parent[below, right],
+                0,
+                0,
+                0,
+            )
+            vectors = scaled(gather(options, np.int32), 2)
+            penalties, choice = lengths(vectors) * bias >> 2, (wide(0), wide(0), wide(1 << 30))
+            choice = cheaper(pair, window, vectors, penalties, distinct(vectors), choice, False)
+            centre, least, _ = choice
+            choice = centre, least, least
+            for start in range(0, square.size, BATCH):
+                steps = load(address(square), start, 0, BATCH, 1)
+                vectors, penalties = moved(steps, centre), lengths(steps) * bias >> 2
+                choice = cheaper(pair, window, vectors, penalties, WHOLE_BATCH, choice, False)
+            if not sparse and choice[1] > _POOR_MATCH:
+                # Coarse windows are too wide to see a small object, so look for it at full size.
+                choice, penalties = (choice[0], choice[1], choice[1]), fill(0, np.int32, BATCH)
+                for ring in range(_RINGS):
+                    steps = scaled(load(address(_COMPASS), 0, 0, BATCH, 1), 4 << _RINGS - ring)
+                    vectors = moved(steps, choice[0])
+                    choice = cheaper(pair, window, vectors, penalties, WHOLE_BATCH, choice, False)
+            field[row, column], errors[row, column], _ = choice
+
+
+@inline
+def _fetch_row(pair: Pair, row: int, column: int) -> None:
+    """A block's share of the row of blocks that comes next. A sparse search gains nothing."""
+    x, y = column * WINDOW, (row - 1) * WINDOW
+    read_ahead(pair[0], x, y, WINDOW, WINDOW, 1)
+    read_ahead(pair[1], x, y, WINDOW, WINDOW, PHASES)
+
+
+@kernel
+def _relax(
+    first: Surface,
+    second: Surface,
+    time: int,
+    sparse: bool,
+    block: int,
+    smoothness: int,
+    sweeps: int,
+    field: Field,
+    errors: NDArray[np.int32],
+) -> None:
+    """Let each block adopt a neighbour's vector and then walk downhill, in alternating order."""
+    pair = (view(first), view(second), time, sparse)
+    inset = (WINDOW - block) // 2
+    rows, columns = field.shape
+    directions = 4 if sparse else 8
+    # Half-way between the frames each side takes half of a step, and moves by half a pel.
+    step = 4 if 2 * time == WHOLE_TIME else 2
+    ring = stack(np.int32, 16)
+    for index in range(16):
+        across, down = compass(index & directions - 1)
+        ring[index] = pack(step * across, step * down)
+    for sweep in range(sweeps):
+        for row_count in range(rows):
+            row = rows - 1 - row_count if sweep & 1 else row_count
+            for column_count in range(columns):
+                column = columns - 1 - column_count if sweep & 1 else column_count
+                around = gather(neighbours(address(field), rows, columns, row, column), np.int32)
+                start, least = wide(field[row, column]), wide(errors[row, column])
+                others = WHOLE_BATCH & ~matches(around, start)
+                if sweep and not others:
+                    continue
+                window = window_at(pair, column * block - inset, row * block - inset)
+                if not sparse:
+                    _fetch_row(pair, row - 1 if sweep & 1 else row + 1, column)
+                choice = start, least, least + (smoothness * roughness(around, start) >> 4)
+                if others:
+                    penalties = roughnesses(around, around) * smoothness >> 4
+                    wanted = others & distinct(around)
+                    choice = cheaper(pair, window, around, penalties, wanted, choice, False)
+                if sweep and choice[0] == start:
+                    continue
+                heading, left, previous = 0, _MOST_STEPS, start
+                while left:
+                    centre = choice[0]
+                    vectors = moved(load(ring, heading, 0, BATCH, 1), centre)
+                    penalties = roughnesses(around, vectors) * smoothness >> 4
+                    wanted = (1 << min(directions, left)) - 1 & ~matches(vectors, previous)
+                    choice = cheaper(pair, window, vectors, penalties, wanted, choice, True)
+                    if choice[0] == centre:
+                        break
+                    turn = lowest_bit(matches(vectors, choice[0]))
+                    heading, left, previous = (
+                        heading + turn & directions - 1,
+                        left - turn - 1,
+                        centre,
+                    )
+                field[row, column], errors[row, column], _ = choice
+
+
+@cache
+def _square(radius: int) -> Field:
+    """The steps of up to `radius` whole pels each way, row by row. They fill whole batches."""
+    reach = range(-4 * radius, 4 * radius + 1, 4)
+    return np.array([pack(x, y) for y in reach for x in reach if x or y], np.int32)
+
+
+def search(first: Pyramid, second: Pyramid, time: int, settings: Search) -> Field:
+    """Each block's motion from the first frame to the second, to half a pel on each side."""
+    field = np.zeros((1, 1), np.int32)
+    top = len(first) - 1
+    for level in range(top, -1, -1):
+        block = _COARSE_BLOCK if level else settings.block
+        smoothness = settings.coarse_smoothness if level else settings.smoothness
+        radius = _TOP_RADIUS if level == top else settings.radius if level > 1 else 0
+        height, width = visible(first[level]).shape
+        shape = (-(-height // block), -(-width // block))
+        parent = np.zeros(shape, np.int32) if level == top else field
+        field, errors = np.empty(shape, np.int32), np.empty(shape, np.int32)
+        frames = (first[level], second[level], time, settings.sparse or level > 0, block)
+        _inherit(*frames, parent, _square(radius), settings.length_cost << level, field, errors)
+        _relax(*frames, smoothness, 1 if level else settings.sweeps, field, errors)
+    return field
+
+
+def as_blocks(field: Field, size: int, scale: float = 1) -> NDArray[np.int32]:
+    """A row per block: left, top, width, height, and `scale` times its vector in quarter pels."""
+    tops, lefts = size * np.indices(field.shape).reshape(2, -1)
+    vectors = np.ascontiguousarray(field).view(np.int16).reshape(-1, 2)
+    sizes = np.full(vectors.shape, size)
+    return np.column_stack([lefts, tops, sizes, np.rint(scale * vectors)]).astype(np.int32)
+
 
 SEARCH_VERSION = 1
 """Part of the cache key: raise it with any change to the prediction."""

@@ -1,23 +1,145 @@
-"""The cost of a motion vector: the sum of absolute differences (SAD) of two displaced windows."""
+"""The cost of a motion vector: how well its windows match, and how well it fits its neighbours."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mcfruc.motion.batch import BATCH, locations
-from mcfruc.motion.sampling import WHOLE_TIME, View, locate, share, unpack, wide
+from mcfruc.motion.sampling import (
+    FILTER_REACH,
+    MARGIN,
+    WHOLE_TIME,
+    View,
+    locate,
+    share,
+    unpack,
+    wide,
+)
 from mcfruc.motion.simd import (
+    Lanes,
+    Pointer,
     absolute,
     below,
     convert,
+    every,
     fill,
+    inline,
+    lane,
     load,
     lowest_bit,
+    matches,
     maximum,
     minimum,
+    reinterpret,
     stack,
     store,
     total,
 )
-from mcfruc.motion.vector_type import Lanes, inline
+
+Field = NDArray[np.int32]
+"""[block row, block column]: the packed motion from the first frame to the second."""
+
+EDGE = 16
+"""Quarter pels beyond which a neighbour is another object, and disagreeing costs no more."""
+
+
+@inline
+def neighbours(vectors: Pointer, rows: int, columns: int, row: int, column: int) -> tuple[int, ...]:
+    """The eight vectors round a block; the field's edge repeats."""
+    middle = row * columns + column
+    above = middle - columns if row > 0 else middle
+    below = middle + columns if row < rows - 1 else middle
+    left = -1 if column > 0 else 0
+    right = 1 if column < columns - 1 else 0
+    return (
+        vectors[middle + left],
+        vectors[middle + right],
+        vectors[above],
+        vectors[below],
+        vectors[above + left],
+        vectors[above + right],
+        vectors[below + left],
+        vectors[below + right],
+    )
+
+
+@inline
+def roughness(around: Lanes, vector: int) -> int:
+    """The summed, capped distance from a vector to eight others, in quarter pels."""
+    own = reinterpret(fill(vector, np.int32, 8), np.int16)
+    distance: int = total(minimum(absolute(reinterpret(around, np.int16) - own), EDGE))
+    return distance
+
+
+@inline
+def compass(direction: int) -> tuple[int, int]:
+    """One step (x, y): directions 0 to 3 run along the axes, and 4 to 7 between them."""
+    shift = 4 * direction
+    return (0x20021102 >> shift & 3) - 1, (0x02020211 >> shift & 3) - 1
+
+
+BATCH = 8
+WHOLE_BATCH = (1 << BATCH) - 1
+"""A mask has a bit for each vector, the first one lowest."""
+
+
+@inline
+def moved(vectors: Lanes, step: int) -> Lanes:
+    steps = reinterpret(fill(step, np.int32, BATCH), np.int16)
+    return reinterpret(reinterpret(vectors, np.int16) + steps, np.int32)
+
+
+@inline
+def scaled(vectors: Lanes, factor: int) -> Lanes:
+    return reinterpret(reinterpret(vectors, np.int16) * factor, np.int32)
+
+
+@inline
+def _added_parts(parts: Lanes) -> Lanes:
+    both = reinterpret(parts, np.int32)
+    return (both & 0xFFFF) + (both >> 16)
+
+
+@inline
+def lengths(vectors: Lanes) -> Lanes:
+    """|x| + |y|."""
+    return _added_parts(absolute(reinterpret(vectors, np.int16)))
+
+
+@inline
+def roughnesses(around: Lanes, vectors: Lanes) -> Lanes:
+    """`field.roughness` of each."""
+    parts, sums = reinterpret(vectors, np.int16), fill(0, np.int16, 16)
+    for index in range(BATCH):
+        other = reinterpret(fill(lane(around, index), np.int32, BATCH), np.int16)
+        sums += minimum(absolute(other - parts), EDGE)
+    return _added_parts(sums)
+
+
+@inline
+def distinct(vectors: Lanes) -> int:
+    """The mask of those that repeat no earlier one."""
+    repeats = 0
+    for index in range(BATCH - 1):
+        repeats |= matches(vectors, lane(vectors, index)) & -2 << index
+    return WHOLE_BATCH & ~repeats
+
+
+@inline
+def _for_each(x: int, y: int) -> Lanes:
+    return reinterpret(fill(y << 32 | x & 0xFFFFFFFF, np.int64, BATCH), np.int32)
+
+
+@inline
+def locations(surface: View, x: int, y: int, size: int, vectors: Lanes, time: int) -> Lanes:
+    """`locate_half` of the block at (x, y) after each vector's `share` for a signed `time`."""
+    _, stride, rows = surface
+    products = convert(reinterpret(vectors, np.int16), np.int32) * time
+    half_pels = ((products + (products >> 31) >> 16) + 1) >> 1
+    pels = maximum((half_pels >> 1) + _for_each(x + MARGIN, y + MARGIN), FILTER_REACH)
+    pels = minimum(pels, _for_each(stride - FILTER_REACH - size, rows - FILTER_REACH - size))
+    parts = pels * _for_each(1, stride)
+    parts += (half_pels & 1) * _for_each(stride * rows, 2 * stride * rows)
+    return every(parts, 2, 0) + every(parts, 2, 1)
+
 
 WINDOW = 16
 

@@ -8,20 +8,53 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mcfruc.fit.claims import pair
+from mcfruc.fit.claims import PAIR_RULE, Row, judge_pair
 from mcfruc.fit.series import rate_levels
-from mcfruc.fit.verdicts import Row
-from mcfruc.report.figures import view
-from mcfruc.report.figures.panel import draw_panel
-from mcfruc.report.page.images import Image
-from mcfruc.report.page.rendering import render_template
-from mcfruc.report.page.sentences import CLAIM_WORDS
-from mcfruc.report.sources import Keys, Tables, read_study
-from mcfruc.report.style import encoded, styled
-from mcfruc.results.experiments import EXPERIMENTS
+from mcfruc.report.axes import (
+    POINT_COLUMNS,
+    kinds_label,
+    label_with_intra,
+    rate_unit,
+    set_distance_axis,
+    set_value_axis,
+)
+from mcfruc.report.data import Keys, Tables, read_study
+from mcfruc.report.html import Image, render_template
+from mcfruc.report.series_plots import draw_curves
+from mcfruc.report.style import RATE, arrange, encoded, styled
+from mcfruc.report.text import CLAIM_WORDS
 from mcfruc.results.folder import drafting
-from mcfruc.results.schema import INTER_ONLY
+from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY
 from mcfruc.results.tables import csv_text
+
+
+def draw_panel(
+    figure: Figure, title: str, axis: str, conditions: list[tuple[str, pd.DataFrame]]
+) -> pd.DataFrame:
+    """A row of axes for each condition, such as `equal bpp`, with its points. Returns those."""
+    grid = figure.subplots(len(conditions), sharey=True, squeeze=False)[:, 0]
+    parts, legends = [], []
+    for axes, (condition, points) in zip(grid, conditions, strict=True):
+        points = points.assign(kbps=points["bpp"] * points["target_kbps"] / points["target_bpp"])
+        if axis == "distance":
+            across = "distance"
+            set_distance_axis(axes, points)
+        else:
+            across = "kbps" if rate_unit(points) == "kbit/s" else "bpp"
+            label = RATE if across == "bpp" else "Achieved rate (kbit/s)"
+            axes.set(xlabel=label, xlim=(0, 1.04 * points[across].max()))
+        axes.set(title=condition, ylabel=EXPERIMENTS[points["experiment"].iloc[0]].axis_label)
+        legends.append(draw_curves(axes, points.sort_values(across), across, {}))
+        parts.append(
+            points[[*POINT_COLUMNS, "kbps", "value", "low", "high"]].assign(condition=condition)
+        )
+    table = pd.concat(parts)
+    set_value_axis(grid[0], table, float("inf"))
+    # Each distance looks the same in both rows; each rate is another in each.
+    legend = {line.get_label(): line for own in legends for line in own}
+    arrange(figure, title, list(legend.values()), height=1.8, gap=0.75, above=0.17)
+    return table
+
 
 FOLDER, PAGE = "figures", "paper.html"
 
@@ -88,7 +121,7 @@ def _points(run: Tables, sequence: str, experiment: str, inter_only: bool) -> pd
 
 
 def _condition(points: pd.DataFrame) -> str:
-    return f"equal {view.rate_unit(points)}" if points["bpp"].notna().any() else "uncompressed"
+    return f"equal {rate_unit(points)}" if points["bpp"].notna().any() else "uncompressed"
 
 
 def _trend(points: pd.DataFrame) -> str:
@@ -111,7 +144,7 @@ def _figure(panel: Panel, runs: list[Tables], folder: Path, inter_only: bool) ->
             conditions.append((_condition(points), points))
     if not conditions:
         return None
-    series = view.kinds_label(conditions[0][1]) + ", without intra blocks" * inter_only
+    series = kinds_label(conditions[0][1]) + ", without intra blocks" * inter_only
     title = f"Fig. {panel.number}, {panel.sequence.replace('_', ' ')}: {series}"
     with styled():
         table = draw_panel(figure := Figure(), title, panel.axis, conditions)
@@ -129,7 +162,7 @@ def _verdicts(panel: Panel, run: Tables) -> dict[str, Any]:
     if not headline or points.empty:
         return {}
     claims = {
-        view.label_with_intra(run, keys): [
+        label_with_intra(run, keys): [
             row for row in run.rows("claims", keys) if row.claim in _CLAIMS[panel.axis]
         ]
         for keys in (headline, *run.beside(headline))
@@ -153,7 +186,7 @@ def _pairs(runs: list[Tables]) -> Iterator[Row]:
     for *names, experiment in _PAIRS:
         for run in runs:
             whole, inter = (
-                pair.judge_pair(*(_points(run, name, experiment, inter_only) for name in names))
+                judge_pair(*(_points(run, name, experiment, inter_only) for name in names))
                 for inter_only in (False, True)
             )
             facts = run.of("sequences").set_index("sequence").reindex(map(_SEQUENCES.get, names))
@@ -184,7 +217,7 @@ def write_paper(results: list[Path]) -> Path:
             panels=panels,
             pairs=list(pairs.itertuples()),
             experiments=EXPERIMENTS,
-            rule=pair.PAIR_RULE,
+            rule=PAIR_RULE,
             claim_words=CLAIM_WORDS,
             files=_SEQUENCES,
             facts=runs[0].of("sequences").itertuples(),

@@ -1,14 +1,51 @@
-"""Finished work on disk, as checksummed JSON with an optional file beside it. No pickles."""
+"""Finished work on disk, as checksummed JSON with an optional file beside it.
 
+The cache holds no pickles, and may lie on storage that several machines share.
+"""
+
+import base64
 import json
 import os
 import secrets
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from mcfruc.common.errors import ignore
 from mcfruc.common.files import digest, file_sha256
+from mcfruc.common.parallel import ProcessPool, raise_if_cancelled
+from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
+
+STALE_SECONDS = 65.0
+"""How long a file may stay hidden. By default NFS trusts what it knows of a folder for 30-60 s."""
+_POLL_SECONDS = 0.2
+
+
+def refresh_folders(path: Path) -> None:
+    """Open each folder above `path`, which makes NFS ask the server whether it has changed."""
+    for folder in reversed(path.parents):
+        with suppress(OSError):
+            os.scandir(folder).close()
+
+
+def wait_for_file(path: Path, seconds: float) -> bool:
+    """Whether a file that is known to exist can be seen from here within this time."""
+    deadline = time.monotonic() + seconds
+    while True:
+        refresh_folders(path)
+        if path.exists():
+            return True
+        if time.monotonic() >= deadline:
+            return False
+        raise_if_cancelled()
+        time.sleep(_POLL_SECONDS)
+
 
 Entry = dict[str, Any]
 
@@ -55,3 +92,65 @@ class Cache:
         stored = {"checksum": digest(key, entry), "entry": entry}
         partial.write_bytes(json.dumps(stored, separators=(",", ":")).encode())
         partial.replace(self._path(key, ".json"))
+
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "matplotlib", "pillow")
+_BYTES = "base64 bytes"
+
+
+@dataclass(frozen=True)
+class Job:
+    """Some calls whose results are cached together. A result is JSON, and may hold bytes too."""
+
+    inputs: object
+    """This is all that the results depend on, apart from our code, as JSON."""
+    calls: Iterable[Callable[[], Any]]
+    """The calls must be fit for pickling. They are not even listed if the job is cached."""
+
+
+def cached_map(
+    jobs: Iterable[Job],
+    cache: Cache | None,
+    pool: ProcessPool,
+    progress: Callable[[float], None] = ignore,
+) -> Iterator[list[Any]]:
+    """Yield the results of each job's calls, in order. Without a cache, every call is made."""
+    keyed = [(digest(job.inputs, _code_version()), job) for job in jobs]
+    missing = {key: list(job.calls) for key, job in keyed if not (cache and cache.file(key))}
+    calls = [call for job_calls in missing.values() for call in job_calls]
+
+    def made() -> Iterator[Any]:
+        for done, result in enumerate(pool.map(calls), 1):
+            progress(done / len(calls))
+            yield result
+
+    results = made()
+    for key, job in keyed:
+        if key in missing:
+            values = list(islice(results, len(missing.pop(key))))
+            if cache:
+                _store(cache, key, values)
+            yield values
+        elif cache and (path := cache.file(key)):
+            yield json.loads(path.read_bytes(), object_hook=_decode_bytes)
+        else:  # The cache has lost it meanwhile.
+            yield [call() for call in job.calls]
+
+
+def _store(cache: Cache, key: str, values: list[Any]) -> None:
+    path = cache.temporary_path()
+    path.write_bytes(json.dumps(values, default=_encode_bytes).encode())
+    cache.put(key, {}, path)
+
+
+def _encode_bytes(data: bytes) -> dict[str, str]:
+    return {_BYTES: base64.b64encode(data).decode()}
+
+
+def _decode_bytes(mapping: dict[str, Any]) -> object:
+    return base64.b64decode(mapping[_BYTES]) if _BYTES in mapping else mapping
+
+
+@cache
+def _code_version() -> list[str]:
+    return [source_checksum(WHOLE_PACKAGE), *map(metadata.version, _LIBRARIES)]

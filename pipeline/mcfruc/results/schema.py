@@ -1,4 +1,13 @@
-"""The columns of every table. docs/tables.md says what they mean."""
+"""The tables of a results folder, their columns, and the names of its files.
+
+docs/tables.md says what the columns mean.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from mcfruc.common.files import digest
 
 DEFAULT_ENCODER = "x264"
 """The one that a table, a label or a file name means if it names none."""
@@ -118,3 +127,68 @@ REQUIRED = _FIRST | FITTED_FROM
 def series_label(experiment: str, structure: str, estimator: str, method: str, encoder: str) -> str:
     label = f"coding {structure}/{estimator}" if experiment == "coding" else f"FRUC {method}"
     return label if encoder == DEFAULT_ENCODER else f"{label} on {encoder}"
+
+
+@dataclass(frozen=True)
+class ExperimentKind:
+    """The words, tables and columns of the coding experiment or of the FRUC experiment."""
+
+    label: str
+    error_name: str
+    axis_label: str
+    short_axis_label: str
+    distance_symbol: str
+    distance_flag: str
+    tables: tuple[str, ...]
+    """Its measurements fill these: the pooled table first, and the per-frame table second."""
+    common_names: Mapping[str, str]
+    """The fits rename these columns, so that both experiments look alike."""
+    known_frame_column: str
+    """This column holds the error of a search that sees the frame, by its common name."""
+
+
+EXPERIMENTS = {
+    "coding": ExperimentKind(
+        label="coding",
+        error_name="coding residual",
+        axis_label="Residual variance (code values²)",
+        short_axis_label="Variance (code values²)",
+        distance_symbol="i",
+        distance_flag="--distances",
+        tables=("coding", "coding_frames", "coding_acf"),
+        common_names={
+            "reference_mse": "compression_mse",
+            "residual_variance": "value",
+            "inner_residual_variance": "inner_value",
+        },
+        known_frame_column="value",
+    ),
+    "fruc": ExperimentKind(
+        label="FRUC",
+        error_name="FRUC error",
+        axis_label="FRUC MSE (code values²)",
+        short_axis_label="MSE (code values²)",
+        distance_symbol="D",
+        distance_flag="--factors",
+        tables=("fruc", "fruc_frames"),
+        common_names={
+            "factor": "distance",
+            "key_mse": "compression_mse",
+            "mse": "value",
+            "inner_known_frame_mse": "inner_value",
+        },
+        known_frame_column="known_frame_mse",
+    ),
+}
+
+
+def file_stem(sequence: str) -> str:
+    """The name itself if it is plain. Otherwise a plain likeness, kept distinct by a hash."""
+    plain = re.sub(r"[^A-Za-z0-9_.-]+", "_", sequence).strip("_.-")[:80]
+    return plain if plain == sequence else f"{plain or 'sequence'}-{digest(sequence)[:8]}"
+
+
+def series_stem(keys: Mapping[str, str]) -> str:
+    """From those of the series columns that `keys` has."""
+    named = {**keys, "encoder": ""} if keys.get("encoder") == DEFAULT_ENCODER else keys
+    return "_".join(map(file_stem, filter(None, map(named.get, SERIES))))

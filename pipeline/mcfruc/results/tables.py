@@ -16,10 +16,10 @@ import pandas as pd
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
 from mcfruc.common.files import read_text
-from mcfruc.results.earlier import completed
 from mcfruc.results.schema import (
     COLUMNS,
     COUNT_COLUMNS,
+    DEFAULT_ENCODER,
     FITTED_FROM,
     OPEN_AFTER,
     REQUIRED,
@@ -216,3 +216,19 @@ def _parse_local_numbers(cells: pd.Series, path: Path, column: str, separator: s
         )
 
     return _map_cells(cells, parse, float)
+
+
+_SEARCH_STEPS = {"x264": 0.25, "overlapped": 0.25, "halfpel": 0.5}
+
+
+def completed(table: pd.DataFrame) -> pd.DataFrame:
+    """Fill in the columns that were added later, where they are empty."""
+    if "encoder" in table:
+        table["encoder"] = table["encoder"].replace("", DEFAULT_ENCODER)
+    if "search_step" in table:
+        names = table["estimator" if "estimator" in table else "method"]
+        table["search_step"] = table["search_step"].fillna(names.map(_SEARCH_STEPS)).fillna(1)
+    if "theta" in table:
+        weight = (1 - table["position"] / table["factor"]).mask(table["method"] == "repeat", 1)
+        table["theta"] = table["theta"].fillna(weight)
+    return table

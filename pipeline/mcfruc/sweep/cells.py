@@ -11,22 +11,19 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
 
-from mcfruc.codec.build import ffmpeg_build
-from mcfruc.codec.coder import Coder, RateTooLowError
+from mcfruc.codec.decode import decode_anchors
+from mcfruc.codec.encode import Coder, RateTooLowError, ffmpeg_build
 from mcfruc.codec.encoders import ENCODERS
-from mcfruc.codec.encoding import Encoding, Pass
-from mcfruc.codec.protocol import STATISTICS
-from mcfruc.codec.stream import decode_anchors
+from mcfruc.codec.protocol import STATISTICS, Encoding, Pass
 from mcfruc.common.arrays import Plane
 from mcfruc.common.errors import InputError, McfrucError, MethodError
 from mcfruc.common.files import digest
-from mcfruc.measure.clip import Clip
-from mcfruc.measure.meter import Measurement, Reading, measure
+from mcfruc.measure.meter import Clip, Measurement, Reading, measure
 from mcfruc.results.cache import Cache, Entry
 from mcfruc.results.schema import DEFAULT_ENCODER
 from mcfruc.sweep.store import CacheItem, TaskResult
 from mcfruc.video.ffmpeg import FFmpegError
-from mcfruc.video.sequence import Selection, VideoFile
+from mcfruc.video.video_file import Selection, VideoFile
 
 _AS_GOOD_AS_FULL = 1 << 20
 _VERSION = 2

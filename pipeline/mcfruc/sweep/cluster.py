@@ -13,8 +13,8 @@ import cv2
 
 from mcfruc.common.errors import InputError, McfrucError, Notify, ignore
 from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
-from mcfruc.results import shared_disk
-from mcfruc.sweep.executors import Outcome, Workers, attempt
+from mcfruc.results.cache import STALE_SECONDS, wait_for_file
+from mcfruc.sweep.workers import Outcome, Workers, attempt
 
 _CONNECT_SECONDS = 10
 _ANSWER_SECONDS = 120
@@ -30,7 +30,7 @@ def _attempt_remotely(work: Callable[[], Any], patience: dict[Path, float], code
     if _code() != code:
         return Outcome(problem=f"{worker} has another version of mcfruc. Install the same one.")
     for path, seconds in patience.items():
-        if not shared_disk.wait_for_file(path, seconds):
+        if not wait_for_file(path, seconds):
             return Outcome(
                 problem=f"{worker} cannot see {path}. The videos and the results folder must be "
                 "on shared storage, under the same absolute paths on every machine."
@@ -72,8 +72,7 @@ class _Cluster:
         # The time runs once for each path, so storage that is not shared costs one wait in all.
         now = time.monotonic()
         patience = {
-            path: self._known_since.setdefault(path, now) + shared_disk.STALE_SECONDS - now
-            for path in shared
+            path: self._known_since.setdefault(path, now) + STALE_SECONDS - now for path in shared
         }
         try:
             future: Future[Outcome] = self._executor.submit(

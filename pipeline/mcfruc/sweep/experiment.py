@@ -13,7 +13,7 @@ from mcfruc.common.options import flag
 from mcfruc.fit.options import FitOptions
 from mcfruc.fruc.methods import Method, parse_methods
 from mcfruc.sweep.settings import RATES, RunOptions, Settings
-from mcfruc.video.in_memory import Frames
+from mcfruc.video.opening import Frames
 
 _PER_SEQUENCE = Settings.options()
 _PARSERS = {name: option.parse for name, option in (_PER_SEQUENCE | RunOptions.options()).items()}

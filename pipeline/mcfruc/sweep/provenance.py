@@ -7,17 +7,16 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from mcfruc.codec.build import ffmpeg_build
+from mcfruc.codec.encode import ffmpeg_build
 from mcfruc.common.errors import Notify
 from mcfruc.common.version import __version__
-from mcfruc.results.experiments import EXPERIMENTS
 from mcfruc.results.manifest import Manifest, empty_manifest, read_manifest
-from mcfruc.results.schema import PICTURES
+from mcfruc.results.schema import EXPERIMENTS, PICTURES
 from mcfruc.results.tables import append_rows, csv_rows, read_table
+from mcfruc.sweep.outputs import link_or_copy
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.store import ResultStore
-from mcfruc.sweep.tabulate import link_or_copy
-from mcfruc.video.finding.discovery import printable
+from mcfruc.video.discovery import printable
 
 _LIBRARIES = ("av", "numba", "numpy", "pandas", "scipy", "matplotlib")
 _PER_EXPERIMENT = ("settings", "commands", "notices")

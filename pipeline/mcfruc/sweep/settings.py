@@ -13,8 +13,7 @@ from mcfruc.common.errors import InputError
 from mcfruc.common.options import Key, Parser, option
 from mcfruc.fit.options import FitOptions
 from mcfruc.fruc.names import METHOD_HELP
-from mcfruc.results.experiments import EXPERIMENTS
-from mcfruc.results.schema import DEFAULT_ENCODER
+from mcfruc.results.schema import DEFAULT_ENCODER, EXPERIMENTS
 from mcfruc.video.options import VideoOptions
 
 if TYPE_CHECKING:
@@ -40,7 +39,7 @@ def _or_none(parse: Parser) -> Parser:
 
 
 def _kbps(value: Any, name: str) -> float:
-    from mcfruc.codec.encoding import HIGHEST_KBPS
+    from mcfruc.codec.protocol import HIGHEST_KBPS
 
     return values.number(value, name, most=HIGHEST_KBPS)
 
@@ -58,7 +57,7 @@ def _encoders(value: Any, name: str) -> tuple[str, ...]:
 
 
 def _estimators(value: Any, name: str) -> tuple[str, ...]:
-    from mcfruc.measure.estimators import ESTIMATORS
+    from mcfruc.measure.coding import ESTIMATORS
 
     return _among(value, name, ESTIMATORS)
 

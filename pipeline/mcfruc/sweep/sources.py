@@ -9,19 +9,21 @@ from mcfruc.common.errors import InputError, Notify, suggest
 from mcfruc.common.files import digest, file_sha256
 from mcfruc.common.options import Key
 from mcfruc.results.cache import Cache
-from mcfruc.results.names import file_stem
+from mcfruc.results.schema import file_stem
 from mcfruc.sweep.experiment import Experiment
 from mcfruc.sweep.settings import Settings
 from mcfruc.sweep.store import CacheItem, TaskResult
-from mcfruc.video.content import survey as surveying
-from mcfruc.video.content.survey import VideoStatistics, format_list
-from mcfruc.video.finding.discovery import DATA, find_videos, printable, sequence_names
-from mcfruc.video.finding.samples import sample_clips
-from mcfruc.video.formats.hints import stem_of
-from mcfruc.video.formats.numbering import numbered_frames
-from mcfruc.video.in_memory import PIPED, is_piped, save_frames, save_piped
-from mcfruc.video.opening import open_video
-from mcfruc.video.sequence import Selection, VideoFile
+from mcfruc.video.discovery import DATA, find_videos, printable, sample_clips, sequence_names
+from mcfruc.video.hints import stem_of
+from mcfruc.video.image_names import numbered_frames
+from mcfruc.video.opening import PIPED, is_piped, open_video, save_frames, save_piped
+from mcfruc.video.statistics import (
+    STATISTICS_VERSION,
+    VideoStatistics,
+    compute_statistics,
+    format_list,
+)
+from mcfruc.video.video_file import Selection, VideoFile
 
 
 @dataclass(frozen=True)
@@ -108,12 +110,10 @@ def inspect(path: Path, name: str, settings: Settings, cache: Cache) -> TaskResu
         raise InputError(f"{path}: --border {settings.border} leaves nothing of {width}x{height}.")
     sha256 = _sha256(sequence.path)
     layout = sequence.kind, sequence.width, sequence.height, sequence.pix_fmt, sequence.depth
-    versions = surveying.STATISTICS_VERSION, av.__version__
+    versions = STATISTICS_VERSION, av.__version__
     key = digest(sha256, layout, asdict(selection), *settings.key_part(Key.ALL), *versions)
     entry = cache.get(key)
-    survey = (
-        VideoStatistics(**entry) if entry else surveying.compute_statistics(sequence, selection)
-    )
+    survey = VideoStatistics(**entry) if entry else compute_statistics(sequence, selection)
     if _state(path) != before:
         raise InputError(f"{path}: it is still being written. Run again when it is complete.")
     items = [] if entry else [CacheItem(key, asdict(survey))]

@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mcfruc.common.errors import McfrucError
-from mcfruc.results import shared_disk
-from mcfruc.results.cache import Cache, Entry
+from mcfruc.results.cache import STALE_SECONDS, Cache, Entry, wait_for_file
 
 
 class CacheItem(NamedTuple):
@@ -42,7 +41,7 @@ class ResultStore:
             if item.file:
                 item.file.unlink(missing_ok=True)
             return
-        if item.file and not shared_disk.wait_for_file(item.file, shared_disk.STALE_SECONDS):
+        if item.file and not wait_for_file(item.file, STALE_SECONDS):
             raise McfrucError(
                 f"{item.file}: a worker wrote it, but this machine cannot see it. Check the "
                 "shared storage. Finished cells are kept; run the same command again."

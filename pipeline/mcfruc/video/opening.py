@@ -1,25 +1,43 @@
-"""Any video as a Sequence, or a refusal that says why not."""
+"""Opening any video: a file, a folder of images, a pipe or arrays."""
 
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
+from itertools import chain
+from os import PathLike
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
+
+from mcfruc.common import values
 from mcfruc.common.errors import InputError
-from mcfruc.video.formats import cfg, names
-from mcfruc.video.formats.hints import Hints, name_hints, sidecar_hints, stem_of
-from mcfruc.video.formats.raw import open_raw
-from mcfruc.video.formats.storage import Storage, plain_name
-from mcfruc.video.formats.y4m import SIGNATURE, open_y4m
-from mcfruc.video.formats.y4m_pipe import open_y4m_pipe
+from mcfruc.video.hints import (
+    NAMED_SIZES,
+    Hints,
+    cfg_hints,
+    cfg_of,
+    name_hints,
+    sidecar_hints,
+    stem_of,
+    unusual_rate,
+    video_of,
+)
 from mcfruc.video.options import VideoOptions
-from mcfruc.video.sequence import KEEP_DEPTH, VideoFile
+from mcfruc.video.raw import open_raw
+from mcfruc.video.storage import Storage, plain_name
+from mcfruc.video.video_file import KEEP_DEPTH, VideoFile
+from mcfruc.video.y4m import SAVED_FRAMES, SIGNATURE, open_y4m, open_y4m_pipe, read_signature
 
 RAW_ENDINGS: dict[str, dict[str, Any]] = {
     ".yuv": {},
     ".raw": {},
     ".i420": {"pix_fmt": "yuv420p"},
     ".nv12": {"pix_fmt": "nv12"},
-    **{f".{word}": {"size": size} for word, size in names.NAMED_SIZES.items() if "if" in word},
+    **{f".{word}": {"size": size} for word, size in NAMED_SIZES.items() if "if" in word},
 }
 """The endings of raw files, with what each implies."""
 _NO_HINTS = Hints()
@@ -48,7 +66,7 @@ def open_sequence(path: Path, flags: Hints = _NO_HINTS, depth: int | str = 8) ->
     """Flags override a sidecar, and that the name. A header yields only its frame rate."""
     _check_path(path)
     given_cfg = path if path.suffix.lower() == ".cfg" and path.is_file() else None
-    path, known = cfg.video_of(path) if given_cfg else path, _Known()
+    path, known = video_of(path) if given_cfg else path, _Known()
     known.learn(flags, "flag")
     known.learn(sidecar_hints(path), "sidecar")
     sequence = _open_folder(path, known) if path.is_dir() else _open_file(path, known, given_cfg)
@@ -72,7 +90,7 @@ def _completed(sequence: VideoFile, known: _Known, depth: int | str) -> VideoFil
 
 def _open_folder(path: Path, known: _Known) -> VideoFile:
     # PyAV takes a while to import, and uncompressed files do not need it.
-    from mcfruc.video.formats.images import open_images
+    from mcfruc.video.images import open_images
 
     _learn_name(path, known, ("size", "pix_fmt"))
     return open_images(path)
@@ -95,14 +113,14 @@ def _open_file(path: Path, known: _Known, given_cfg: Path | None) -> VideoFile:
     if ending in RAW_ENDINGS or given_cfg:
         if head[4:8] == b"ftyp" or head.startswith(b"\x1a\x45\xdf\xa3"):
             raise InputError(f"{path}: it is MP4 or Matroska, not raw YUV. Correct its ending.")
-        _learn_cfg(path, given_cfg or cfg.cfg_of(path), known)
+        _learn_cfg(path, given_cfg or cfg_of(path), known)
         known.learn(Hints.parse(pix_fmt=RAW_ENDINGS.get(ending, {}).get("pix_fmt")), "name")
         _learn_name(path, known)
         known.learn(Hints.parse(**RAW_ENDINGS.get(ending, {})), "name")
         return open_raw(storage, known.facts, known.origins)
     if storage.packer:
         raise InputError(f"{path}: only Y4M and YUV are read packed. Unpack it first.")
-    from mcfruc.video.formats.container import open_container
+    from mcfruc.video.container import open_container
 
     return open_container(path)
 
@@ -110,7 +128,7 @@ def _open_file(path: Path, known: _Known, given_cfg: Path | None) -> VideoFile:
 def _learn_cfg(video: Path, file: Path | None, known: _Known) -> None:
     if file is None:
         return
-    stated = cfg.cfg_hints(file, video)
+    stated = cfg_hints(file, video)
     try:
         named = name_hints(video, known.facts)
     except InputError:
@@ -124,7 +142,7 @@ def _learn_cfg(video: Path, file: Path | None, known: _Known) -> None:
 
 
 def _learn_name(path: Path, known: _Known, unread: tuple[str, ...] = ()) -> None:
-    if "fps" not in known.facts and (rate := names.unusual_rate(plain_name(path).name.lower())):
+    if "fps" not in known.facts and (rate := unusual_rate(plain_name(path).name.lower())):
         known.warnings.append(
             f"The {rate} in its name is taken for its frame rate. If it is not, give --fps."
         )
@@ -179,3 +197,126 @@ def _common_warnings(sequence: VideoFile) -> list[str]:
         rounded = f"Its {sequence.bit_depth}-bit samples are rounded to {sequence.depth} bits."
         warnings.append(rounded + KEEP_DEPTH * (sequence.depth == 8))
     return warnings
+
+
+Frames = Iterable[Any]
+"""[frame, row, column], or any iterable of 2-D luma arrays or of tuples (Y, Cb, Cr)."""
+
+Video = str | PathLike[str] | Frames
+
+NAME, PIPED = "frames", "stdin"
+
+
+def is_piped(path: Path) -> bool:
+    """`-` for standard input, or a named pipe such as /dev/stdin."""
+    return (str(path) == "-" and not path.exists()) or path.is_fifo()
+
+
+def _pipe(source: Path) -> AbstractContextManager[BinaryIO]:
+    if str(source) != "-":
+        return source.open("rb")
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("'-' reads Y4M from a pipe, but nothing is piped in.")
+    return nullcontext(sys.stdin.buffer)
+
+
+def save_piped(source: Path, folder: Path) -> Path:
+    """Measuring reads a video more than once, which a pipe does not allow."""
+    path = folder / f"{PIPED}.y4m"
+    with _pipe(source) as pipe:
+        start = read_signature(pipe)
+        with path.open("wb") as file:
+            file.write(start)
+            shutil.copyfileobj(pipe, file)
+    return path
+
+
+@contextmanager
+def read_once(source: Path, options: VideoOptions) -> Iterator[VideoFile]:
+    """For one pass over the frames, in which a pipe need not be saved."""
+    if not is_piped(source):
+        yield open_video(source, options)
+        return
+    with _pipe(source) as pipe:
+        name = Path(PIPED) if str(source) == "-" else source
+        yield open_piped(name, pipe, Hints.of(options), options.depth)
+
+
+def save_frames(frames: Frames, path: Path, options: VideoOptions) -> None:
+    if options.fps is None:
+        raise InputError("Arrays have no frame rate. Give one, as in fps=30.")
+    if not isinstance(frames, Iterable):
+        raise InputError(f"A video is a path or a sequence of frames, not {type(frames).__name__}.")
+    first = None
+    with path.open("wb") as file:
+        for index, frame in enumerate(frames):
+            luma = frame[0] if isinstance(frame, tuple | list) and len(frame) in (1, 3) else frame
+            _check(index, luma, luma if first is None else first)
+            if first is None:
+                first, depth, rate = luma, _depth(luma, options), options.fps
+                width, height = values.size(luma.shape[::-1], "The frame size")
+                tags = f"W{width} H{height} F{rate.numerator}:{rate.denominator}"
+                deep = f"{depth}{SAVED_FRAMES}" if depth > 8 else ""
+                file.write(f"YUV4MPEG2 {tags} Cmono{deep}\n".encode())
+            if int(luma.max()) >> depth:
+                raise InputError(f"Frame {index} has values above {depth} bits. Correct pix_fmt.")
+            file.writelines([b"FRAME\n", luma.astype(luma.dtype.newbyteorder("<")).tobytes()])
+    if first is None:
+        raise InputError("There are no frames in the array.")
+
+
+def _check(index: int, luma: Any, first: Any) -> None:
+    is_plane = isinstance(luma, np.ndarray) and luma.ndim == 2 and luma.shape[1] != 3
+    if not is_plane or luma.dtype.kind != "u" or luma.itemsize > 2:
+        raise InputError(
+            f"Frame {index} must be a 2-D array of luma, of uint8 or uint16. Convert RGB to luma, "
+            "and round other types."
+        )
+    if (luma.shape, luma.dtype) != (first.shape, first.dtype):
+        raise InputError(f"Frame {index} differs from frame 0 in its size or type.")
+
+
+def _depth(luma: Any, options: VideoOptions) -> int:
+    stated = options.pix_fmt.bit_depth if options.pix_fmt else None
+    if luma.itemsize == 1 and stated in (None, 8):
+        return 8
+    if luma.itemsize == 2 and (stated or options.depth) not in (8, "source"):
+        return stated or 10
+    raise InputError(
+        f"The bits of these {luma.dtype} frames are in doubt. Give uint8 for 8 bits, and uint16 "
+        "with depth=10, or with a pix_fmt such as gray12le."
+    )
+
+
+def split_paths(videos: Any) -> tuple[list[Any], dict[str, Frames]]:
+    """What `run_experiment` is given, as paths and as named frames."""
+    if isinstance(videos, str | PathLike):
+        return [videos], {}
+    if isinstance(videos, dict):
+        for name, frames in videos.items():
+            if isinstance(frames, str | PathLike):
+                raise InputError(
+                    f"'{name}' is the path {frames}, but a dict takes frames only. Give files as "
+                    "a list of paths, or read them with read_video."
+                )
+        return [], {str(name): frames for name, frames in videos.items()}
+    rest = iter(videos)
+    for first in rest:
+        if isinstance(first, str | PathLike):
+            return [first, *rest], {}
+        return [], {NAME: chain([first], rest)}
+    # No frames must not be taken for no paths, which would run on data/.
+    return [], {NAME: videos} if isinstance(videos, np.ndarray) else {}
+
+
+@contextmanager
+def as_file(video: Video, options: VideoOptions) -> Iterator[Path]:
+    if isinstance(video, str | PathLike) and not is_piped(Path(video)):
+        yield Path(video)
+        return
+    with tempfile.TemporaryDirectory(prefix="mcfruc-") as folder:
+        if isinstance(video, str | PathLike):
+            yield save_piped(Path(video), Path(folder))
+        else:
+            save_frames(video, path := Path(folder) / f"{NAME}.y4m", options)
+            yield path

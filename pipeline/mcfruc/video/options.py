@@ -10,7 +10,7 @@ from mcfruc.common.options import Key, Options, option
 from mcfruc.common.values import Size
 
 if TYPE_CHECKING:
-    from mcfruc.video.formats.pixels import PixelFormat
+    from mcfruc.video.pixels import PixelFormat
 
 
 def _depth(value: Any, name: str) -> int | str:
@@ -19,7 +19,7 @@ def _depth(value: Any, name: str) -> int | str:
 
 
 def _pixel_format(value: Any, name: str) -> "PixelFormat":
-    from mcfruc.video.formats.pixels import pixel_format
+    from mcfruc.video.pixels import pixel_format
 
     return pixel_format(value, name)
 

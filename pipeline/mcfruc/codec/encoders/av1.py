@@ -3,8 +3,7 @@
 from pathlib import Path
 
 from mcfruc.codec.encoders.vp9 import ivf_payload, shared_options
-from mcfruc.codec.encoding import Encoding, Pass
-from mcfruc.codec.protocol import Encoder, Options
+from mcfruc.codec.protocol import Encoder, Encoding, Options, Pass
 
 
 class AV1(Encoder):

@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from mcfruc.codec.encoding import Encoding, Pass
-from mcfruc.codec.protocol import Encoder, Options
+from mcfruc.codec.protocol import Encoder, Encoding, Options, Pass
 
 _NEVER = 1 << 30
 

@@ -4,8 +4,7 @@ import mmap
 import re
 from pathlib import Path
 
-from mcfruc.codec.encoding import Encoding, Pass
-from mcfruc.codec.protocol import Encoder, Options, joined
+from mcfruc.codec.protocol import Encoder, Encoding, Options, Pass, joined
 
 # Its only structure without reordering has groups of 8, with a QP offset for each place in them.
 _LOW_DELAY = {

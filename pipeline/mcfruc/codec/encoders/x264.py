@@ -3,8 +3,7 @@
 import re
 from pathlib import Path
 
-from mcfruc.codec.encoding import Encoding, Pass
-from mcfruc.codec.protocol import Encoder, Options
+from mcfruc.codec.protocol import Encoder, Encoding, Options, Pass
 
 # The exported vectors carry no reference index, no weights and nothing below 8x8, so the stream
 # must have none. `cpu-independent` lets the machines of a cluster agree.

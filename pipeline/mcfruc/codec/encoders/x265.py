@@ -1,7 +1,6 @@
 """HEVC by x265."""
 
-from mcfruc.codec.encoding import Encoding, Pass
-from mcfruc.codec.protocol import STATISTICS, Encoder, Options, joined
+from mcfruc.codec.protocol import STATISTICS, Encoder, Encoding, Options, Pass, joined
 
 _ALWAYS = {"pools": "none", "frame-threads": 1, "wpp": 0, "info": 0, "log-level": "error"}
 _LOW_DELAY = {

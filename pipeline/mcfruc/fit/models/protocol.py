@@ -9,7 +9,7 @@ import numpy as np
 from mcfruc import model
 from mcfruc.common.arrays import Floats
 from mcfruc.model.parameters import Value
-from mcfruc.results.experiments import EXPERIMENTS, ExperimentKind
+from mcfruc.results.schema import EXPERIMENTS, ExperimentKind
 
 Constants = dict[str, tuple[float, str]]
 """The value and status of each parameter that is not fitted."""

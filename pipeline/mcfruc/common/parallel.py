@@ -1,0 +1,138 @@
+"""Working on several cores: counting them, the process pool, and stopping worker threads."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from typing import Any, TypeVar
+
+from mcfruc.common.errors import McfrucError
+
+_local = threading.local()
+
+
+class CancelledError(Exception):
+    """The run that this thread works for has been stopped."""
+
+
+def set_cancel_event(stop: threading.Event) -> None:
+    """Make `checkpoint` in the calling thread raise once `stop` is set."""
+    _local.stop = stop
+
+
+def raise_if_cancelled() -> None:
+    stop = getattr(_local, "stop", None)
+    if stop is not None and stop.is_set():
+        raise CancelledError
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C and `kill` back until the block ends."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda received, _: held.append(received))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if held:
+            signal.raise_signal(held[0])
+
+
+Value = TypeVar("Value")
+
+MOST_WORKERS = 15
+"""Each worker process takes a second to start, and 150 MB."""
+_PARENT_POLL_SECONDS = 0.2
+
+
+def available_cores() -> int:
+    """Count the cores that this process may use, within any quota of its container."""
+    import loky
+
+    return int(loky.cpu_count())
+
+
+class ProcessPool:
+    """The calling process and `cores` − 1 worker processes, which share a list of calls.
+
+    Unlike `multiprocessing`, loky does not run the user's script again in each worker.
+    """
+
+    def __init__(self, cores: int, imports: tuple[str, ...] = ()) -> None:
+        """Start the workers. They take no call until they have loaded the modules in `imports`."""
+        import loky
+
+        self._workers: Any = None
+        if count := min(cores - 1, MOST_WORKERS):
+            # Without shared memory there are no workers, and this process does everything.
+            with suppress(OSError, NotImplementedError):
+                workers = loky.ProcessPoolExecutor(
+                    count,
+                    initializer=_start_worker,
+                    initargs=(os.getpid(), imports),
+                    env={"OPENBLAS_NUM_THREADS": "1"},
+                )
+                self._first_answer = workers.submit(os.getpid)
+                self._workers = workers
+        # loky would hand a worker several calls in advance. One thread for each hands out one.
+        self._feeders = ThreadPoolExecutor(max(count, 1), initializer=self._wait_for_workers)
+
+    def __enter__(self) -> "ProcessPool":
+        return self
+
+    def __exit__(self, error_type: object, *details: object) -> None:
+        self._feeders.shutdown(wait=False, cancel_futures=True)
+        if self._workers:
+            self._workers.shutdown(kill_workers=error_type is not None)
+
+    def map(self, calls: Sequence[Callable[[], Value]]) -> Iterator[Value]:
+        """Yield each call's result in order, or raise its error."""
+        if not self._workers:
+            yield from (call() for call in calls)
+            return
+        futures = {n: self._feeders.submit(self._call_worker, call) for n, call in enumerate(calls)}
+        unstarted = (n for n in range(len(calls)) if n in futures and futures[n].cancel())
+        for number in range(len(calls)):
+            while not futures[number].done() and (taken := next(unstarted, None)) is not None:
+                futures[taken] = Future()
+                futures[taken].set_result(calls[taken]())
+            yield futures.pop(number).result()
+
+    def _wait_for_workers(self) -> None:
+        self._first_answer.exception()
+
+    def _call_worker(self, call: Callable[[], Value]) -> Value:
+        try:
+            result: Value = self._workers.submit(call).result()
+        except BrokenExecutor as error:
+            raise McfrucError(
+                "A worker process has died, perhaps for lack of memory. The earlier results are "
+                "kept. Run the same command again."
+            ) from error
+        return result
+
+
+def _start_worker(parent: int, imports: tuple[str, ...]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent stops its workers on Ctrl-C.
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    for name in imports:
+        import_module(name)
+
+
+def _exit_with(parent: int) -> None:
+    """End this process when its parent has ended, as after `kill -9`."""
+    while os.getppid() == parent:
+        time.sleep(_PARENT_POLL_SECONDS)
+    os._exit(1)

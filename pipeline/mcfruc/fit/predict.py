@@ -1,0 +1,162 @@
+"""The error at a distance and rate that were not run."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mcfruc.common import values
+from mcfruc.common.arrays import Floats
+from mcfruc.common.errors import InputError, Notify, ignore
+from mcfruc.fit.analysis import Study, study
+from mcfruc.fit.bootstrap import logarithm, student
+from mcfruc.fit.claims import Row
+from mcfruc.fit.models.protocol import Points
+from mcfruc.fit.series import Series, read_series
+from mcfruc.fit.validation import HeldOut, baseline_at, compression_at, mean_error_pct
+from mcfruc.results.manifest import read_manifest
+from mcfruc.results.schema import BASELINE, SERIES
+
+COLUMNS = (
+    *(*SERIES[:-1], "model", "value", "low", "high", "extrapolates"),
+    *("heldout_error_pct", "validated_best", "encoder"),
+)
+
+
+@dataclass(frozen=True)
+class Question:
+    """The point that is asked for, as one series sees it."""
+
+    point: Points
+    new_axes: list[str]
+    """The axes on which it was not run."""
+    reach: dict[str, float]
+    compared_axes: list[str]
+    """The axes whose held-out errors choose the best row. They are the same for every row."""
+
+
+def predict(
+    folder: str | Path, distance: float, bpp: float | None, *, notify: Notify = ignore
+) -> pd.DataFrame:
+    """What `mcfruc predict` prints: a row per series and model, with a 95% prediction interval.
+
+    `distance` is i for coding and D for FRUC. A `bpp` of None is the uncompressed source.
+    """
+    folder, distance = Path(folder), values.number(distance, "--distance", most=10_000)
+    rate = np.nan if bpp is None else values.number(bpp, "--bpp", most=16)
+    rows = []
+    warnings: dict[str, list[str]] = {}
+    for series in read_series(folder, read_manifest(folder)["fit"], notify):
+        own = []
+        if not series.setting.is_coding and distance < 2:
+            own.append("FRUC needs a factor of at least 2, so it is left out.")
+        else:
+            rows += _answers(study(series), distance, rate, own)
+        for warning in dict.fromkeys(own):
+            warnings[warning] = [*warnings.get(warning, []), str(series)]
+    if not rows:
+        raise InputError(f"{folder}: it has FRUC alone, which needs a --distance of at least 2.")
+    for warning, affected in warnings.items():
+        more = f"; and {len(affected) - 3} more" if len(affected) > 3 else ""
+        notify(f"Warning: {warning} ({'; '.join(affected[:3])}{more})")
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _answers(study: Study, distance: float, bpp: float, warnings: list[str]) -> list[Row]:
+    series = study.series
+    compression, reach = compression_at(series, distance, bpp), _reach(series, distance, bpp)
+    centre = distance // 2 if distance.is_integer() else distance / 2
+    point = Points(*np.array([[distance], [centre], [compression]], np.float64))
+    is_new = {
+        "distance": distance not in series.points.distance,
+        "rate": np.isfinite(bpp) or "rate" in reach,
+    }
+    new_axes = [axis for axis in is_new if is_new[axis]]
+    validated_axes = [axis for axis, held in study.baseline.items() if held.folds.is_enough]
+    question = Question(point, new_axes, reach, new_axes or validated_axes)
+    found = {}
+    for name, analysis in study.analyses.items():
+        sampling = 0.0
+        if study.resamples and analysis.replicates:
+            replicates = logarithm(analysis.replicates.predict(point)[:, 0])
+            sampling = float(np.nan_to_num(study.resamples.margin(replicates)))
+        found[name] = float(analysis.fit.predict(point)[0, 0]), sampling, analysis.held_out
+    # It rests on the points beside it, so it is as unsure as those.
+    sampling = 0.0
+    if study.resamples:
+        margins = study.resamples.margin(logarithm(study.resamples.values))
+        gaps = np.abs(np.log(series.points.distance / distance))
+        sampling = float(np.nan_to_num(margins[gaps == gaps.min()]).max())
+    found[BASELINE] = baseline_at(series, distance, bpp), sampling, study.baseline
+    rows: list[Row] = [
+        {**series.keys, "model": name, "extrapolates": bool(reach)}
+        | _estimate(*answer, series.measured, question, warnings)
+        for name, answer in found.items()
+    ]
+    validated = [row for row in rows if row.get("heldout_error_pct", np.nan) >= 0]
+    best = min(validated, key=lambda row: round(row["heldout_error_pct"], 4), default=None)
+    warnings += [f"This extrapolates beyond the {axis}s that were run." for axis in reach]
+    return [row | {"validated_best": row is best} for row in rows]
+
+
+def _reach(series: Series, distance: float, bpp: float) -> dict[str, float]:
+    """How far outside the measured range each axis is, in mean steps between its levels."""
+    distances, rates = series.points.distance, series.column("bpp")
+    reach = {"distance": _steps_outside(distances, distance), "rate": 0.0}
+    coded = np.unique(distances[np.isfinite(rates)])
+    if np.isnan(bpp):
+        reach["rate"] = float(np.isfinite(rates).all())
+    elif len(coded):
+        # Each distance has its own range of rates, far apart after a run with --kbps.
+        beside = [*coded[coded <= distance][-1:], *coded[coded >= distance][:1]]
+        curves = (rates[(distances == other) & np.isfinite(rates)] for other in beside)
+        reach["rate"] = max(_steps_outside(curve, bpp) for curve in curves)
+    return {axis: steps for axis, steps in reach.items() if steps > 1e-6}
+
+
+def _steps_outside(known: Floats, at: float) -> float:
+    step = np.ptp(np.log(known)) / max(len(set(known)) - 1, 1)
+    return float(np.log(max(known.min() / at, at / known.max())) / max(step, 0.1))
+
+
+def _root_mean_square(predicted: Floats, measured: Floats) -> float:
+    errors = logarithm(predicted / measured)[np.isfinite(measured)]
+    return float(np.sqrt(np.mean(errors**2))) if len(errors) else np.nan
+
+
+def _like_error_pct(held: HeldOut, measured: Floats, is_outside: bool) -> float:
+    """The error at those held-out levels that were, like the question, at an end or inside."""
+    return mean_error_pct(held.given_rate, measured, held.folds.is_inside != is_outside)
+
+
+def _estimate(
+    value: float,
+    sampling: float,
+    held_out: dict[str, HeldOut],
+    measured: Floats,
+    question: Question,
+    warnings: list[str],
+) -> dict[str, float]:
+    if not value > 0 or np.isnan(measured).all():
+        warnings.append("The tables do not determine some values. Run more distances or rates.")
+        return {}
+    # Holding out an end level reaches one step outside, so errors grow from there on.
+    margins = {
+        axis: student(len(held.folds.masks)) * error * max(1, question.reach.get(axis, 0))
+        for axis, held in held_out.items()
+        if np.isfinite(error := _root_mean_square(held.given_rate, measured))
+    }
+    if not margins or any(axis not in margins for axis in question.new_axes):
+        warnings.append(
+            "Some intervals are empty, since the model's own error cannot be measured. Run at "
+            "least three distances and three rates."
+        )
+        return {"value": value}
+    margin = min(float(np.hypot(max(margins.values()), sampling)), 20)
+    errors = [
+        _like_error_pct(held_out[axis], measured, axis in question.reach)
+        for axis in question.compared_axes
+    ]
+    interval = {"low": value * np.exp(-margin), "high": value * np.exp(margin)}
+    return {"value": value, **interval, "heldout_error_pct": float(np.max(errors))}

@@ -1,0 +1,364 @@
+"""Rendering a missing frame by overlapped compensation, with still overlays kept still.
+
+Where the picture moves behind an overlay, its motion fits the overlay's pixels too, and would paint
+over them. So does that of a ball which passes before a still background, and there it is right.
+The key frames tell the two apart: an overlay has sharp edges with a changing picture beyond them.
+
+A vector's weight is its vote, spread bilinearly from the tile's corners, times how well its two
+predictions agree round that pixel. So motion edges follow the picture, not the blocks.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcfruc.common.arrays import Picture, Plane
+from mcfruc.common.jit import kernel
+from mcfruc.fruc.key_frame import PreparedFrame
+from mcfruc.fruc.voting import (
+    MIX,
+    SLOTS,
+    TILE,
+    Ballots,
+    bend_of,
+    offsets_of,
+    predictor,
+    tile_vectors,
+)
+from mcfruc.motion.bidirectional import STEADY, Lighting
+from mcfruc.motion.matching import difference
+from mcfruc.motion.sampling import MARGIN, PHASES, Surface, View, read_ahead, view, wide
+from mcfruc.motion.simd import (
+    Lanes,
+    Pointer,
+    address,
+    average,
+    convert,
+    every,
+    extra_bits,
+    fill,
+    inline,
+    load,
+    lowest_bit,
+    matches,
+    maximum,
+    minimum,
+    picker,
+    prefetch,
+    stack,
+    store,
+    total,
+    widen,
+)
+
+_SIDE = 8
+_STILL, _PAINTED_OVER, _EDGE, _CHANGING = 2, 12, 40, 8
+"""In 8-bit code values."""
+_FEWEST_PAINTED, _FEWEST_EDGES = 3, 12
+_EDGE_WIDTH, _AROUND = 2, 4
+
+
+@inline
+def _painted_over(before: View, after: View, x: int, y: int, made: Plane) -> int:
+    """How many pixels of a square are the same in both key frames, but not in the new one."""
+    stride, bits = before[1], extra_bits(before[0])
+    index = (y + MARGIN) * stride + x + MARGIN
+    first = load(before[0], index, stride, _SIDE, _SIDE)
+    change = widen(difference(first, load(after[0], index, stride, _SIDE, _SIDE)))
+    new = load(address(made), y * made.shape[1] + x, made.shape[1], _SIDE, _SIDE)
+    excess = widen(difference(first, new)) - (_PAINTED_OVER << bits)
+    count: int = total(minimum(maximum(minimum(excess, (_STILL << bits) + 1 - change), 0), 1))
+    return count
+
+
+@inline
+def _change(before: View, after: View, index: int) -> int:
+    bits: int = extra_bits(before[0])
+    return abs(wide(before[0][index]) - wide(after[0][index])) >> bits
+
+
+@inline
+def _is_overlays_edge(before: View, after: View, index: int, step: int) -> bool:
+    """Whether a still stroke runs along here, with a changing picture beyond it."""
+    bits, beyond = extra_bits(before[0]), index + _EDGE_WIDTH * step
+    along = before[1] if abs(step) == 1 else 1
+    first = np.int64(before[0][index]) - np.int64(before[0][beyond]) >> bits
+    second = np.int64(after[0][index]) - np.int64(after[0][beyond]) >> bits
+    is_sharp = min(first, second) > _EDGE or max(first, second) < -_EDGE
+    is_stroke = max(_change(before, after, index - along), _change(before, after, index + along))
+    return is_sharp and is_stroke <= _STILL and abs(first - second) > _CHANGING
+
+
+@inline
+def _has_overlay(before: View, after: View, x: int, y: int) -> bool:
+    stride, count = before[1], 0
+    for row in range(y - _AROUND, y + _SIDE + _AROUND):
+        for column in range(x - _AROUND, x + _SIDE + _AROUND):
+            index = (row + MARGIN) * stride + column + MARGIN
+            if _change(before, after, index) <= _STILL:
+                for step in (1, -1, stride, -stride):
+                    if _is_overlays_edge(before, after, index, step):
+                        count += 1
+    return count >= _FEWEST_EDGES
+
+
+@kernel
+def _restore(
+    first: tuple[Surface, Surface, Surface],
+    second: tuple[Surface, Surface, Surface],
+    halvings: tuple[int, int],
+    canvas: Plane,
+) -> None:
+    before, after, made = view(first[0]), view(second[0]), canvas[0]
+    height, width = before[2] - 2 * MARGIN, before[1] - 2 * MARGIN
+    for y in range(0, height, _SIDE):
+        for x in range(0, width, _SIDE):
+            read_ahead(before, x, y, _SIDE, _SIDE, 1)
+            read_ahead(after, x, y, _SIDE, _SIDE, 1)
+            prefetch(address(made), (y + _SIDE) * made.shape[1] + x * _SIDE)
+            if _painted_over(before, after, x, y, made) < _FEWEST_PAINTED:
+                continue
+            if not _has_overlay(before, after, x, y):
+                continue
+            for row in range(y, min(y + _SIDE, height)):
+                for column in range(x, min(x + _SIDE, width)):
+                    if (
+                        _change(before, after, (row + MARGIN) * before[1] + column + MARGIN)
+                        <= _STILL
+                    ):
+                        for plane in range(len(canvas)):
+                            down = row >> halvings[1] * (plane > 0)
+                            across = column >> halvings[0] * (plane > 0)
+                            canvas[plane, down, across] = first[plane][
+                                0, down + MARGIN, across + MARGIN
+                            ]
+
+
+def restore_overlays(first: PreparedFrame, second: PreparedFrame, canvas: Plane) -> None:
+    """`canvas` is [plane, row, column], with sides that are multiples of 8."""
+    _restore(first.surfaces, second.surfaces, first.subsampling, canvas)
+
+
+_CELLS = TILE // 2
+"""Along a tile's side. A cell of 2x2 pixels shares its weights, which are smooth anyway."""
+_PIXELS, _AREA = TILE * TILE, _CELLS * _CELLS
+_WEIGHTS = (SLOTS + 1) * _AREA
+"""With one to spare, into which the last patches of full-size chroma read on."""
+_CORNER_VOTES = 4 * SLOTS
+_NOISE = 12.0
+"""A disagreement of this many code values leaves a quarter of the weight."""
+_DOWN, _ACROSS = (np.indices((_CELLS, _CELLS), np.float32).reshape(2, _AREA) + 0.5) / _CELLS
+
+_predict_tile, _predict_patch = predictor(TILE), predictor(_CELLS)
+
+Tile = tuple[int, int, int, Pointer, Pointer, Pointer]
+"""Its left and top, the number of its vectors, and for each: itself, its bend, its weights."""
+
+
+def _cells(rows: ArrayLike, columns: ArrayLike) -> Callable[[Lanes], Lanes]:
+    """Make the operation that picks these rows and columns of cells. The edges repeat."""
+    rows, columns = np.clip([rows, columns], 0, _CELLS - 1)
+    return picker(np.add.outer(rows * _CELLS, columns).ravel().tolist())
+
+
+_ALL, _TWICE = np.arange(_CELLS), np.arange(TILE) // 2
+_left, _right = _cells(_ALL, _ALL - 1), _cells(_ALL, _ALL + 1)
+_up, _down = _cells(_ALL - 1, _ALL), _cells(_ALL + 1, _ALL)
+_wider, _narrower = _cells(_ALL, _ALL // 2), _cells(_ALL, _ALL * 2)
+_taller, _flatter = _cells(_ALL // 2, _ALL), _cells(_ALL * 2, _ALL)
+_per_pixel = _cells(_TWICE, _TWICE)
+_LINES = np.arange(_PIXELS).reshape(TILE, TILE)
+_upper, _lower = picker(_LINES[::2].ravel().tolist()), picker(_LINES[1::2].ravel().tolist())
+
+
+@inline
+def _soften(gaps: Lanes) -> Lanes:
+    """Each cell's mean, filtered with (1, 2, 1) / 4 each way: single pixels agree by chance."""
+    gaps = average(_upper(gaps), _lower(gaps))
+    gaps = average(every(gaps, 2, 0), every(gaps, 2, 1))
+    gaps = average(average(_left(gaps), _right(gaps)), gaps)
+    return average(average(_up(gaps), _down(gaps)), gaps)
+
+
+@inline
+def _spread(votes: Pointer, at: int) -> Lanes:
+    """The votes at a tile's four corners, interpolated to its cells."""
+    across, down = load(address(_ACROSS), 0, 0, _AREA, 1), load(address(_DOWN), 0, 0, _AREA, 1)
+    top = across * (votes[at + 1] - votes[at]) + votes[at]
+    bottom = across * (votes[at + 3] - votes[at + 2]) + votes[at + 2]
+    return top + (bottom - top) * down
+
+
+@inline
+def _disagreement(earlier: Lanes, later: Lanes, lighting: tuple[float, float]) -> Lanes:
+    """In 8-bit code values, once the two are equally bright."""
+    (gain, offset), bits = lighting, extra_bits(later)
+    if gain != 1 or offset != 0:
+        relit = convert(later, np.float32) * gain + offset * (1 << bits)
+        later = convert(minimum(maximum(relit, 0), (256 << bits) - 1), later)
+    return convert(difference(earlier, later) >> bits, np.uint8)
+
+
+@inline
+def _luma(
+    before: View,
+    after: View,
+    tile: Tile,
+    votes: Pointer,
+    time: int,
+    lighting: tuple[float, float],
+    out: Pointer,
+    stride: int,
+) -> None:
+    x, y, count, vectors, bends, weights = tile
+    sums, totals = fill(0, np.float32, _PIXELS), fill(0, np.float32, _AREA)
+    for slot in range(count):
+        offsets = offsets_of(vectors[slot], time, (0, 0), (bends[2 * slot], bends[2 * slot + 1]))
+        mean, earlier, later = _predict_tile(before, after, x, y, offsets, time)
+        doubt = convert(_soften(_disagreement(earlier, later, lighting)), np.float32) + _NOISE
+        weight = _spread(votes, 4 * slot) / (doubt * doubt)
+        store(weights, slot * _AREA, 0, _AREA, weight)
+        sums, totals = sums + _per_pixel(weight) * convert(mean, np.float32), totals + weight
+    store(out, y * stride + x, stride, TILE, convert(sums * _per_pixel(1 / MIX / totals), out))
+
+
+@inline
+def _alone(before: View, after: View, tile: Tile, time: int, out: Pointer, stride: int) -> None:
+    """`_luma` for a tile with one vector, which needs no weights. Still scenes have many."""
+    x, y, _, vectors, bends, _ = tile
+    offsets = offsets_of(vectors[0], time, (0, 0), (bends[0], bends[1]))
+    mean = _predict_tile(before, after, x, y, offsets, time)[0]
+    # Halves go to the even value, as in `convert`.
+    odd = (mean >> 7) - (mean >> 8) * 2
+    store(out, y * stride + x, stride, TILE, convert(mean + odd + (MIX // 2 - 1) >> 7, out))
+
+
+@inline
+def _leaders(weights: Pointer, count: int) -> int:
+    """A bit for each vector that has, in some cell, over half the weight of the strongest there."""
+    strongest, leaders = load(weights, 0, 0, _AREA, 1), 0
+    for slot in range(1, count):
+        strongest = maximum(strongest, load(weights, slot * _AREA, 0, _AREA, 1))
+    scale = 1 / strongest
+    for slot in range(count):
+        shares = convert(load(weights, slot * _AREA, 0, _AREA, 1) * scale, np.int32)
+        leaders |= (matches(shares, 1) != 0) << slot
+    return leaders
+
+
+@inline
+def _under_patch(weights: Pointer, index: int, halvings: tuple[int, int]) -> Lanes:
+    """The weight of each sample in a patch of chroma. In 4:2:0 a sample is a cell."""
+    cells = load(weights, index, 0, _AREA, 1)
+    if halvings[0] != 1:
+        cells = _narrower(cells) if halvings[0] else _wider(cells)
+    if halvings[1] != 1:
+        cells = _flatter(cells) if halvings[1] else _taller(cells)
+    return cells
+
+
+@inline
+def _chroma(
+    before: tuple[View, View],
+    after: tuple[View, View],
+    tile: Tile,
+    halvings: tuple[int, int],
+    time: int,
+    out: tuple[Pointer, Pointer],
+    stride: int,
+) -> None:
+    """Both planes, in patches of 8x8. The next tile overwrites what a patch has too much."""
+    left, top, count, vectors, bends, weights = tile
+    # Subsampled chroma is smooth, and gains too little from the weaker vectors for their time.
+    used = _leaders(weights, count) if count > 1 and halvings[0] else (1 << count) - 1
+    for down in range(0, TILE >> halvings[1], _CELLS):
+        for across in range(0, TILE >> halvings[0], _CELLS):
+            x, y = (left >> halvings[0]) + across, (top >> halvings[1]) + down
+            blues = reds = totals = fill(0, np.float32, _AREA)
+            left_over = used
+            while left_over:
+                slot = lowest_bit(left_over)
+                left_over &= left_over - 1
+                bend = bends[2 * slot], bends[2 * slot + 1]
+                offsets = offsets_of(vectors[slot], time, halvings, bend)
+                blue = _predict_patch(before[0], after[0], x, y, offsets, time)[0]
+                red = _predict_patch(before[1], after[1], x, y, offsets, time)[0]
+                weight = fill(1, np.float32, _AREA)
+                if count > 1:
+                    index = slot * _AREA + (down * _CELLS + across >> 1)
+                    weight = _under_patch(weights, index, halvings)
+                blues += weight * convert(blue, np.float32)
+                reds += weight * convert(red, np.float32)
+                totals += weight
+            scale = 1 / MIX / totals
+            store(out[0], y * stride + x, stride, _CELLS, convert(blues * scale, out[0]))
+            store(out[1], y * stride + x, stride, _CELLS, convert(reds * scale, out[1]))
+
+
+@inline
+def _views(planes: tuple[Surface, Surface, Surface]) -> tuple[View, View, View]:
+    """Red takes blue's size, so that the compiler works out their addresses once."""
+    blue = view(planes[1])
+    return view(planes[0]), blue, (address(planes[2]), blue[1], blue[2])
+
+
+@inline
+def _read_ahead(
+    frame: tuple[View, View, View], planes: int, halvings: tuple[int, int], x: int, y: int
+) -> None:
+    read_ahead(frame[0], x, y, TILE, TILE, PHASES)
+    if planes > 1:
+        across, down = halvings
+        for chroma in frame[1:]:
+            read_ahead(chroma, x >> across, y >> down, TILE >> across, TILE >> down, PHASES)
+
+
+@kernel
+def _render(
+    first: tuple[Surface, Surface, Surface],
+    second: tuple[Surface, Surface, Surface],
+    halvings: tuple[int, int],
+    ballots: Ballots,
+    time: int,
+    lighting: tuple[float, float],
+    canvas: Plane,
+) -> None:
+    planes, _, stride = canvas.shape
+    before, after = _views(first), _views(second)
+    vectors, votes = stack(np.int32, SLOTS), stack(np.float32, _CORNER_VOTES)
+    tallies, bends = stack(np.float32, _CORNER_VOTES), stack(np.int64, _CORNER_VOTES)
+    weights = stack(np.float32, _WEIGHTS)
+    luma, chroma = address(canvas), (address(canvas[1 % planes]), address(canvas[-1]))
+    for row in range(ballots[0].shape[0] - 1):
+        for column in range(ballots[0].shape[1] - 1):
+            _read_ahead(before, planes, halvings, column * TILE, row * TILE)
+            _read_ahead(after, planes, halvings, column * TILE, row * TILE)
+            count = tile_vectors(ballots, row, column, vectors, votes, tallies)
+            for slot in range(count):
+                bends[2 * slot], bends[2 * slot + 1] = bend_of(tallies, slot, time)
+            tile = (column * TILE, row * TILE, count, vectors, bends, weights)
+            if count == 1:
+                _alone(before[0], after[0], tile, time, luma, stride)
+            else:
+                _luma(before[0], after[0], tile, votes, time, lighting, luma, stride)
+            if planes > 1:
+                _chroma(before[1:], after[1:], tile, halvings, time, chroma, stride)
+
+
+def render(
+    first: PreparedFrame,
+    second: PreparedFrame,
+    ballots: Ballots,
+    time: int,
+    lighting: Lighting = STEADY,
+) -> Picture:
+    height, width = ((corners - 1) * TILE for corners in ballots[0].shape)
+    canvas = np.empty((len(first.shapes), height, width), first.full_luma.dtype)
+    relit = float(lighting.gain), float(lighting.offset)
+    _render(first.surfaces, second.surfaces, first.subsampling, ballots, time, relit, canvas)
+    restore_overlays(first, second, canvas)
+    return tuple(
+        plane[:rows, :columns].copy()
+        for plane, (rows, columns) in zip(canvas, first.shapes, strict=True)
+    )

@@ -1,3 +1,0 @@
-"""At a given budget: code every frame, or every D-th and interpolate?"""
-
-__all__: list[str] = []

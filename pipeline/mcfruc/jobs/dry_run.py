@@ -1,0 +1,186 @@
+"""`--dry-run`: which cells would run, and what they would cost, by a short timed trial."""
+
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from mcfruc.common.errors import Notify, ignore
+from mcfruc.common.files import free_bytes, size_text
+from mcfruc.common.jit import announcing_compilation
+from mcfruc.common.parallel import available_cores
+from mcfruc.jobs.run import RunResult, checked_build, make_result, nothing_measured
+from mcfruc.measure.meter import Measurement
+from mcfruc.results.cache import Cache
+from mcfruc.results.folder import CACHE
+from mcfruc.sweep import cost
+from mcfruc.sweep.cells import Cell, run_cell
+from mcfruc.sweep.experiment import Experiment
+from mcfruc.sweep.plan import Plan
+from mcfruc.sweep.runner import Sweep, lacks_stream, missing_first_passes
+from mcfruc.sweep.sources import chosen_videos
+from mcfruc.sweep.workers import attempt, local_workers
+from mcfruc.video.video_file import Selection
+
+_FIGURES_PER_SERIES, _FIGURES_PER_RUN = 10, 30
+"""Fitting, drawing and starting up take as long as this many empty figures."""
+_PICTURE_PIXELS_PER_FIGURE = 50_000
+_BUSY = 1.15
+"""Cores that share caches run this much slower together than the trial ran alone."""
+
+
+@dataclass(frozen=True)
+class Preview:
+    cells: list[tuple[str, ...]]
+    """Each one's sequence, name, measurements and state."""
+    summary: str
+    result: RunResult
+
+
+def preview(experiment: Experiment, notify: Notify) -> Preview:
+    videos = chosen_videos(experiment, notify)
+    build = checked_build([settings for _, settings in videos.values()])
+    cache, start = Cache(experiment.out / CACHE, experiment.out), time.perf_counter()
+    with local_workers(experiment.jobs) as workers:
+        sweep = Sweep(cache, workers, notify, ignore, experiment.keep_streams)
+        if not (plans := sweep.plan(videos, build, store=False)):
+            raise nothing_measured(sweep)
+        cells: list[tuple[str, ...]] = []
+        for plan in plans:
+            pending = sweep.pending(plan)
+            for cell, measurements in plan.cells().items():
+                names = " ".join(one.label for one in pending.get(cell) or measurements)
+                cells.append(
+                    (plan.source.name, str(cell), names, "to run" if cell in pending else "cached")
+                )
+        cached = sum(state == "cached" for *_, state in cells)
+        lines = [f"{len(cells) - cached} cells to run, {cached} cached."]
+        if cached < len(cells):
+            lines.append(_time(sweep, plans, experiment, time.perf_counter() - start))
+            lines.append(_disk(sweep, plans, experiment))
+    if experiment.paper_kbps:
+        lines.append("The second run, for --paper-kbps, is not counted.")
+    result = make_result(experiment.out, sweep)
+    return Preview(cells, "\n".join(lines), result)
+
+
+def _time(sweep: Sweep, plans: list[Plan], experiment: Experiment, reading: float) -> str:
+    work = [(plan, pending) for plan in plans if (pending := sweep.pending(plan))]
+    with announcing_compilation(sweep.notify):
+        trial = attempt(partial(core_seconds, work, sweep.cache))
+    if trial.problem:
+        return f"The time cannot be estimated, since a short trial failed: {trial.problem}"
+    figures = _FIGURES_PER_RUN + _FIGURES_PER_SERIES * sum(plan.series for plan, _ in work)
+    if experiment.pictures:
+        pixels = sum(plan.series * plan.clip.width * plan.clip.height for plan, _ in work)
+        figures += pixels // _PICTURE_PIXELS_PER_FIGURE
+    seconds = trial.value + figures * _figure_seconds()
+    cores = min(sweep.workers.slots(), available_cores())
+    minutes, rest = divmod(round(reading + seconds * (_BUSY / cores if cores > 1 else 1)), 60)
+    where = f"{cores} core{'s' * (cores > 1)}" + " of this machine" * bool(experiment.scheduler)
+    return f"Time: about {minutes}:{rest:02d} (minutes:seconds) on {where}, by a short trial."
+
+
+def _figure_seconds() -> float:
+    from matplotlib.figure import Figure
+
+    from mcfruc.report.style import encoded, styled
+
+    times = []
+    for _ in range(3):
+        start = time.perf_counter()
+        with styled():
+            (figure := Figure((3, 3))).subplots()
+            encoded(figure)
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def _disk(sweep: Sweep, plans: list[Plan], experiment: Experiment) -> str:
+    needed, free = sweep.disk_bytes(plans, experiment.pictures), free_bytes(experiment.out)
+    verdict = " The run would be refused." if needed > free else ""
+    return f"Disk: about {size_text(needed)} of {size_text(free)} free.{verdict}"
+
+
+_SEQUENCES = 3
+_PIXELS, _FEWEST_FRAMES, _MOST_FRAMES = 10e6, 4, 25
+"""Of the frames that are encoded."""
+_MEASURED_FRAMES = 5
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A cell's first pass, its encode, or one of its measurements."""
+
+    plan: Plan
+    cell: Cell
+    seconds: float
+    measurement: Measurement | None = None
+
+
+def _parts(plan: Plan, pending: cost.Pending, cache: Cache) -> Iterator[tuple[str, _Part]]:
+    """Each after the name of its kind. Parts of one kind are slower or faster alike."""
+    for cell in missing_first_passes(pending, cache).values():
+        yield cell.encoder, _Part(plan, cell, cost.first_pass(cell))
+    for cell, measurements in pending.items():
+        if lacks_stream(cell, cache):
+            yield cell.encoder, _Part(plan, cell, cost.encoding(cell))
+        for one in measurements:
+            yield one.label, _Part(plan, cell, cost.measuring(cell), one)
+
+
+def core_seconds(work: Sequence[tuple[Plan, cost.Pending]], cache: Cache) -> float:
+    """How long the pending cells would take, one after another."""
+    kinds = defaultdict(list)
+    for plan, pending in work:
+        for kind, part in _parts(plan, pending, cache):
+            kinds[kind].append(part)
+    total = sum(cost.staging(plan) for plan, pending in work if pending)
+    for parts in kinds.values():
+        timed, nominal = map(sum, zip(*map(_try, _samples(parts)), strict=True))
+        total += sum(part.seconds for part in parts) * timed / nominal
+    return total
+
+
+def _samples(parts: list[_Part]) -> Iterator[_Part]:
+    """From a few sequences, the middle rate at the shortest distance."""
+    by_sequence = defaultdict(list)
+    for part in parts:
+        by_sequence[part.plan.source.name].append(part)
+    for own in list(by_sequence.values())[:: -(-len(by_sequence) // _SEQUENCES)]:
+        shortest = min(part.cell.distance for part in own)
+        alike = sorted((p for p in own if p.cell.distance == shortest), key=lambda p: p.seconds)
+        yield alike[len(alike) // 2]
+
+
+def _try(part: _Part) -> tuple[float, float]:
+    """The measured and the nominal seconds of a part that is cut short."""
+    cell, source, one = part.cell, part.plan.source, part.measurement
+    frames = min(
+        max(int(_PIXELS / (cell.clip.width * cell.clip.height)), _FEWEST_FRAMES), _MOST_FRAMES
+    )
+    keys = cell.keys[: min(frames, _MEASURED_FRAMES) if one else frames]
+    with tempfile.TemporaryDirectory() as name:
+        clip = replace(cell.clip, path=Path(name) / "luma", cuts=())
+        with clip.path.open("wb") as file:
+            for luma in source.sequence.lumas(
+                replace(Selection.of(source.settings), frames=keys[-1] + 1)
+            ):
+                file.write(luma.data)
+        short, cache = replace(cell, clip=clip, keys=keys), Cache(Path(name), Path(name))
+        if one is None:
+            nominal = cost.encoding(short) + short.has_first_pass * cost.first_pass(short)
+            return _seconds(partial(run_cell, short, (), cache)), nominal
+        # A first run loads the kernels, or compiles them, and is not timed.
+        run_cell(replace(short, rate=None), (one,), cache)
+        work = partial(run_cell, replace(short, rate=None), (one,), cache)
+        return _seconds(work), cost.measuring(short)
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start

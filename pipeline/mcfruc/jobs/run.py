@@ -1,0 +1,221 @@
+"""The main job, from an experiment to its results folder: measure, fit, report."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager, closing
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mcfruc.codec.encode import ffmpeg_build
+from mcfruc.codec.encoders import ENCODERS
+from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore
+from mcfruc.common.files import digest
+from mcfruc.common.jit import announcing_compilation
+from mcfruc.common.parallel import ProcessPool, available_cores
+from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
+from mcfruc.measure.metrics import METRICS
+from mcfruc.results.cache import Cache
+from mcfruc.results.folder import CACHE, Draft, check_ownership, drafting
+from mcfruc.results.manifest import MANIFEST, Manifest, read_manifest, write_manifest
+from mcfruc.results.schema import COLUMNS
+from mcfruc.results.tables import read_table
+from mcfruc.sweep.cluster import cluster_workers
+from mcfruc.sweep.experiment import Experiment
+from mcfruc.sweep.outputs import (
+    Pick,
+    Result,
+    collect,
+    pick_frames,
+    picture_plan,
+    write_measurements,
+    write_pictures,
+    write_sequences,
+)
+from mcfruc.sweep.plan import Plan
+from mcfruc.sweep.provenance import carry_over, describe
+from mcfruc.sweep.runner import Failure, Sweep, summarise_failures
+from mcfruc.sweep.settings import Settings
+from mcfruc.sweep.sources import as_files, chosen_videos
+from mcfruc.sweep.workers import Workers, local_workers
+from mcfruc.video.opening import Frames, split_paths
+
+_SECOND_RUN = "kbps"
+
+
+@dataclass(frozen=True)
+class RunResult:
+    out: Path
+    """The results folder."""
+    refused: tuple[str, ...]
+    """A message for each file that could not be used."""
+    failed: tuple[str, ...]
+    """A message for each cell that failed. The same call tries these again."""
+    _failures: tuple[Failure, ...] = field(default=(), repr=False, compare=False)
+
+    def __fspath__(self) -> str:
+        return str(self.out)
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table of the folder by its name, such as `coding`. They are read on first use."""
+        names = (name for name in COLUMNS if (self.out / f"{name}.csv").exists())
+        return {name: read_table(self.out, name) for name in names}
+
+
+def run_experiment(
+    paths: str | Path | Iterable[str | Path] | Frames | Mapping[str, Frames] = (),
+    out: str | Path | None = None,
+    *,
+    config: str | Path | None = None,
+    notify: Notify = ignore,
+    **settings: Any,
+) -> RunResult:
+    """What `mcfruc run` does. `settings` are its options, spelt as in an experiment file.
+
+    In place of paths it takes frames, or a dict from names to frames, with an `fps`.
+    Raises InputError or McfrucError if nothing could be measured. If only some files or cells
+    fail, the tables hold the rest and the result lists what is missing.
+    """
+    listed, arrays = split_paths(paths)
+    flags = {**settings, "paths": listed or None, "out": out}
+    with closing(Experiment.load(None if config is None else Path(config), flags)) as experiment:
+        return execute(replace(experiment, arrays=arrays), notify, ignore)
+
+
+def _workers(
+    experiment: Experiment, videos: Iterable[Path], notify: Notify
+) -> AbstractContextManager[Workers]:
+    if experiment.scheduler:
+        return cluster_workers(experiment.scheduler, notify, map(Path.absolute, videos))
+    return local_workers(experiment.jobs)
+
+
+def checked_build(every: list[Settings]) -> str:
+    """FFmpeg's fingerprint, once it is sure that no encoder, filter or method is missing."""
+    build = ffmpeg_build()
+    for settings in every:
+        build.require(ENCODERS[name].library for name in settings.encoders if settings.has_rates)
+        if "fruc" in settings.only:
+            build.require(METRICS[name].filter for name in settings.metrics)
+            for method in settings.methods:
+                method.check()
+    return build.fingerprint
+
+
+def execute(experiment: Experiment, notify: Notify, progress: Progress) -> RunResult:
+    first = _execute_once(experiment, notify, progress)
+    if not experiment.paper_kbps:
+        if (first.out / _SECOND_RUN / MANIFEST).exists():
+            notify(f"{first.out}: its {_SECOND_RUN}/ and figures/ are left from an earlier run.")
+        return first
+    from mcfruc.report.paper import write_paper
+
+    rates = {"bpp": (), "qp": (), "kbps": experiment.paper_kbps}
+    again = replace(
+        experiment, out=first.out / _SECOND_RUN, from_flags={**experiment.from_flags, **rates}
+    )
+    notify(f"The same again at equal kbit/s, into {again.out}.")
+    second = _execute_once(again, notify, progress)
+    notify(f"The paper's figures are in {write_paper([first.out, second.out])}.")
+    refused = tuple(dict.fromkeys(first.refused + second.refused))
+    return RunResult(
+        first.out, refused, first.failed + second.failed, first._failures + second._failures
+    )
+
+
+def _execute_once(experiment: Experiment, notify: Notify, progress: Progress) -> RunResult:
+    videos, out = chosen_videos(experiment, notify), experiment.out
+    every = [*(own for _, own in videos.values()), *map(experiment.settings, experiment.arrays)]
+    build = checked_build(every)
+    check_ownership(out)
+    with drafting(out) as draft:
+        cache = Cache(out.absolute() / CACHE, draft.scratch)
+        videos = as_files(videos, experiment, draft.scratch)
+        with _workers(experiment, videos, notify) as workers, announcing_compilation(notify):
+            sweep = Sweep(cache, workers, notify, progress, experiment.keep_streams)
+            plans = sweep.plan(videos, build, store=True)
+            sweep.check_room(plans, experiment.pictures)
+            sweep.run(plans)
+            results = [own for plan in plans if (own := _results(sweep, plan))]
+            if not results:
+                raise nothing_measured(sweep)
+            picks = [list(pick_frames(r, sweep.store)) for r in results if experiment.pictures]
+            sweep.run([picture_plan(own) for own in picks if own], "Taking pictures")
+        write_results(experiment, draft, sweep, plans, results, picks)
+    return make_result(out, sweep)
+
+
+def _results(sweep: Sweep, plan: Plan) -> list[Result]:
+    told = len(plan.notices)
+    results = collect(plan, sweep.store)
+    for notice in plan.notices[told:]:
+        sweep.notify(f"{plan.source.name}: {notice}")
+    return results
+
+
+def make_result(out: Path, sweep: Sweep) -> RunResult:
+    return RunResult(out, tuple(sweep.refused), tuple(sweep.failed), tuple(sweep.failures))
+
+
+def error_messages(result: RunResult) -> list[str]:
+    """List what went wrong, with one message for all the cells that failed alike."""
+    return [*summarise_failures(result._failures), *result.refused]
+
+
+def nothing_measured(sweep: Sweep) -> McfrucError:
+    problems = "\n".join([*sweep.refused, *summarise_failures(sweep.failures)])
+    if sweep.failed:
+        return McfrucError(problems)
+    return InputError(problems or "Nothing is left to measure: every rate is too low. Raise --bpp.")
+
+
+def _make_manifest(
+    experiment: Experiment, sweep: Sweep, plans: list[Plan], earlier: Manifest
+) -> Manifest:
+    manifest = describe(plans, sweep.store)
+    manifest |= {"refused": sweep.refused, "failed": sweep.failed, "fit": experiment.fixed}
+    for key, value in earlier["fit"].items():
+        if key not in manifest["fit"]:
+            sweep.notify(f"The earlier fits had {key} = {value}. These have the default.")
+    return manifest
+
+
+def write_results(
+    experiment: Experiment,
+    draft: Draft,
+    sweep: Sweep,
+    plans: list[Plan],
+    results: list[list[Result]],
+    picks: list[list[Pick]],
+) -> None:
+    """Write the tables, fit, draw, and publish. `results` and `picks` have a list per sequence."""
+    manifest = _make_manifest(experiment, sweep, plans, read_manifest(draft.folder))
+    carry_over(draft.folder, draft.path, manifest, sweep.notify, experiment.pictures)
+    write_manifest(draft.path, manifest)
+    # All that the folder's files depend on. If none of it is new, they are left as they are.
+    stamp = digest(
+        draft.hashes(),
+        [result.reading_keys for own in results for result in own],
+        [experiment.keep_streams, experiment.pictures],
+        source_checksum(WHOLE_PACKAGE),
+    )
+    if draft.is_published(stamp):
+        return
+    cores = min(experiment.jobs or available_cores(), available_cores())
+    with ProcessPool(cores, ("mcfruc.fit.stage", "mcfruc.report.page")) as pool:
+        write_sequences(draft.path, plans)
+        for own in results:
+            write_measurements(draft.path, own, sweep.store, experiment.keep_streams)
+        for chosen in picks:
+            write_pictures(draft.path, chosen, sweep.store)
+        # Importing Matplotlib and SciPy takes longer than a repeated run takes in all.
+        from mcfruc.fit.stage import write_fits
+        from mcfruc.report.page import write_plots_and_page
+
+        folder, cache = draft.path, sweep.cache
+        write_fits(folder, folder, manifest, pool, cache, sweep.notify, sweep.progress)
+        write_plots_and_page(folder, folder, pool, cache, sweep.progress)
+    draft.publish(stamp, ("",), draft.outdated_tables(), sweep.notify)

@@ -1,3 +1,0 @@
-"""The main job: measure, fit, report."""
-
-__all__: list[str] = []

@@ -1,0 +1,205 @@
+"""Raising the frame rate of a video file, or of frames that are held as arrays."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import chain
+from pathlib import Path
+from typing import Any, overload
+
+import numpy as np
+
+from mcfruc.common import values
+from mcfruc.common.arrays import Picture, Plane
+from mcfruc.common.errors import InputError, Notify, Progress, ignore
+from mcfruc.common.values import Size
+from mcfruc.fruc.key_frame import chroma_halvings
+from mcfruc.fruc.methods import Method, MethodLike
+from mcfruc.fruc.names import DEFAULT_METHOD
+from mcfruc.jobs.upconvert.output import Settings, Target, claimed
+from mcfruc.jobs.upconvert.source import Source
+from mcfruc.jobs.upconvert.stream import Upconverter, with_cuts
+from mcfruc.jobs.upconvert.timing import ByFactor, Timed, ToRate
+from mcfruc.jobs.upconvert.uncompressed import write_uncompressed
+from mcfruc.video.opening import read_once
+from mcfruc.video.video_file import VideoFile
+
+_STAGE = "Interpolating"
+
+
+@dataclass(frozen=True)
+class Written:
+    name: str
+    fps: Fraction
+    frames: int
+    seconds: Fraction
+
+
+def upconvert_file(
+    source: str | os.PathLike[str],
+    target: str | os.PathLike[str],
+    factor: int | None = None,
+    *,
+    to_fps: str | float | Fraction | None = None,
+    slow_motion: bool = False,
+    method: MethodLike = DEFAULT_METHOD,
+    crf: int | None = None,
+    jobs: int | None = None,
+    size: str | Size | None = None,
+    pix_fmt: str | None = None,
+    fps: str | float | Fraction | None = None,
+    depth: int | str | None = None,
+    notify: Notify = ignore,
+    progress: Progress = ignore,
+) -> int:
+    """Write `source` at `factor` times its rate (2 by default) or at `to_fps`; count the frames.
+
+    The ending of `target` chooses the format: `.y4m` keeps the original frames bit for bit, and
+    `.mp4`, `.mov`, `.mkv` and `.webm` keep the audio. `target` is replaced only once it is whole.
+    `-` is Y4M on standard input or output. `slow_motion` keeps the source's rate and stretches
+    time. `size`, `pix_fmt` and `fps` describe the source where it does not describe itself.
+    """
+    settings = Settings.parse(factor, to_fps, slow_motion, method, jobs, crf, locals())
+    return convert(Path(source), Path(target), settings, notify, progress).frames
+
+
+def convert(
+    source: Path, destination: Path, settings: Settings, notify: Notify, progress: Progress
+) -> Written:
+    def tell(text: str) -> None:
+        notify(f"{source}: {text}")
+
+    # Standard output is claimed first, because a method that is passed in Python may print.
+    with claimed(destination, source, settings.crf) as target:
+        converter = Upconverter.parse(settings.pace, settings.method, settings.jobs)
+        with closing(converter.method), read_once(source, settings.video) as sequence:
+            target.make_ready(fps := settings.output_fps(sequence.fps), sequence.path)
+            _check_depth(sequence, converter.method)
+            video = Source.of(sequence)
+            for notice in source_notices(video, settings, target):
+                tell(notice)
+            pictures = _reported(video.timed_pictures(tell), video.frames, progress)
+            write = write_uncompressed
+            if target.container:
+                # PyAV takes a while to import, and uncompressed files do not need it.
+                from mcfruc.jobs.upconvert.encode import encode as write
+            with closing(converter.frames(with_cuts(pictures), video.last_duration)) as frames:
+                count, seconds = write(frames, video, settings, target, tell)
+    progress(_STAGE, 1)
+    return Written(str(target), fps, count, seconds)
+
+
+def _check_depth(sequence: VideoFile, method: Method) -> None:
+    if sequence.depth > method.traits.deepest:
+        raise InputError(
+            f"The method {method.name} takes at most {method.traits.deepest} bits. "
+            "Choose another, or leave out --depth."
+        )
+    if sequence.depth > 8 and sequence.chroma == "411":
+        raise InputError(f"{sequence.path}: 4:1:1 cannot be written in 10 bits. Leave out --depth.")
+
+
+def _reported(pictures: Iterable[Timed], expected: int, progress: Progress) -> Iterator[Timed]:
+    for index, picture in enumerate(pictures):
+        # The count may be an estimate, and only the end may say that all is done.
+        progress(_STAGE, min(index / expected, 0.99) if expected else 0)
+        yield picture
+
+
+_Y4M_IS_EVEN = " Y4M shows its frames evenly spaced. --to-fps keeps each at its moment."
+
+
+def source_notices(video: Source, settings: Settings, target: Target) -> Iterator[str]:
+    sequence = video.sequence
+    loses_times = video.clock and not target.container and not isinstance(settings.pace, ToRate)
+    if sequence.variable_rate:
+        yield sequence.variable_rate + (_Y4M_IS_EVEN if loses_times else "")
+    yield from sequence.general_warnings
+    keeps_audio = video.extras.audio and target.container and not settings.slow_motion
+    drift = " Its audio keeps its own speed, so the two may drift apart." if keeps_audio else ""
+    own, given = sequence.overridden_fps, float(sequence.fps)
+    if own is not None and (own != sequence.fps or sequence.variable_rate):
+        yield (
+            f"The given frame rate replaces its own {float(own):.5g} fps: its frames are taken as "
+            f"evenly spaced at {given:.5g} fps, which is {given / own:.4g} times their speed."
+            f"{drift} To choose the output's rate, give --to-fps in place of --fps."
+        )
+    elif drift and not video.clock:
+        yield f"Its frames are taken as {given:.5g} fps.{drift} If they do, correct --fps."
+    if settings.slow_motion and (timed := video.extras.timed_parts()):
+        yield f"Slow motion leaves out its {', '.join(timed)}."
+    if video.extras.never_kept:
+        yield f"Left out: its {', '.join(video.extras.never_kept)}."
+
+
+@overload
+def upconvert(
+    frames: Iterable[Plane], factor: int = ..., *, method: MethodLike = ..., jobs: int | None = ...
+) -> Iterator[Plane]: ...
+@overload
+def upconvert(
+    frames: Iterable[Sequence[Plane]],
+    factor: int = ...,
+    *,
+    method: MethodLike = ...,
+    jobs: int | None = ...,
+) -> Iterator[Picture]: ...
+def upconvert(
+    frames: Iterable[Any],
+    factor: int = 2,
+    *,
+    method: MethodLike = DEFAULT_METHOD,
+    jobs: int | None = None,
+) -> Iterator[Any]:
+    """Yield (N − 1) · `factor` + 1 frames for N, of which every `factor`-th is an original.
+
+    A frame is a 2-D `uint8` array of luma, or a tuple (Y, Cb, Cr) of such arrays, and comes back
+    in the same form. `frames` is read as needed. Across a cut the earlier frame is repeated.
+    `jobs` is the number of cores, all by default, and does not change the result.
+
+    >>> fade = np.array([[[10]], [[16]]], np.uint8)
+    >>> [frame.item() for frame in upconvert(fade, 3, method="blend")]
+    [10, 12, 14, 16]
+    """
+    return _converted(iter(frames), Upconverter.parse(ByFactor.parse(factor), method, jobs))
+
+
+def _converted(frames: Iterator[Any], converter: Upconverter) -> Iterator[Any]:
+    for first in frames:
+        bare = isinstance(first, np.ndarray)
+        pictures = _pictures(chain([first], frames))
+        timed = ((picture, Fraction(index)) for index, picture in enumerate(pictures))
+        made = converter.frames(with_cuts(timed), last_duration=Fraction(1))
+        with closing(converter.method), closing(made):
+            for picture, _ in made:
+                # Copies, so that the caller may draw on a frame that is still needed.
+                yield picture[0].copy() if bare else tuple(plane.copy() for plane in picture)
+
+
+def _pictures(frames: Iterable[Any]) -> Iterator[Picture]:
+    first_shapes = None
+    for index, frame in enumerate(frames):
+        planes = frame if isinstance(frame, tuple | list) else (frame,)
+        if len(planes) not in (1, 3) or not all(map(_is_plane, planes)):
+            raise InputError(
+                f"Frame {index} must be a 2-D uint8 array of luma, or a tuple (Y, Cb, Cr) of "
+                "three. Convert RGB to Y, Cb and Cr, and round other types to 8 bits."
+            )
+        shapes = [plane.shape for plane in planes]
+        if first_shapes is None:
+            first_shapes = shapes
+            values.size(shapes[0][::-1], "The frame size")
+            chroma_halvings(tuple(planes))
+        if shapes != first_shapes:
+            raise InputError(
+                f"Frame {index} has planes of {shapes}, but frame 0 has {first_shapes}. "
+                "Convert each size on its own."
+            )
+        # Frames are read ahead, and a decoder may hand out one buffer again and again.
+        yield tuple(np.array(plane, order="C") for plane in planes)
+
+
+def _is_plane(plane: Any) -> bool:
+    return isinstance(plane, np.ndarray) and plane.ndim == 2 and plane.dtype == np.uint8

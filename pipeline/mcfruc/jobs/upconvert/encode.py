@@ -1,0 +1,259 @@
+"""Writing converted frames to a container, with the source's audio and other extras."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import chain
+from types import SimpleNamespace
+from typing import Any, BinaryIO
+
+import av
+import numpy as np
+
+from mcfruc.common.arrays import Picture, Plane, depth_of
+from mcfruc.common.errors import Notify
+from mcfruc.common.files import replacing
+from mcfruc.jobs.upconvert.extras import Audio, Extras
+from mcfruc.jobs.upconvert.output import X264, Container, Encoder, Settings, Target
+from mcfruc.jobs.upconvert.source import Source
+from mcfruc.jobs.upconvert.timing import ByFactor, Timed
+from mcfruc.video.ffmpeg import QUIET, feeding, ffmpeg_banner, library_version
+from mcfruc.video.pixels import SUBSAMPLING, PixelFormat
+from mcfruc.video.video_file import VideoFile
+
+Option = tuple[str, str]
+"""A name without its dash, and a value. Input 1 is the source."""
+
+_OPUS_LAYOUTS = {
+    **{name: name for name in ("mono", "stereo", "3.0", "quad", "5.0", "5.1", "6.1", "7.1")},
+    **{f"{name}(side)": name for name in ("quad", "5.0", "5.1")},
+    **{"1 channels": "mono", "2 channels": "stereo", "6 channels": "5.1", "8 channels": "7.1"},
+    **{"2.1": "5.1", "3.1": "5.1", "4.0": "6.1", "4.1": "6.1", "6.0": "6.1", "7.0": "7.1"},
+}
+"""Opus knows eight layouts. This is the one that has a place for every channel of a source's."""
+_UNPLACED_CHANNELS = "255"
+
+
+def carried_over(extras: Extras, container: Container, notify: Notify) -> Iterator[Option]:
+    yield from _audio(extras.audio, container, notify)
+    for index, codec in enumerate(extras.subtitles):
+        if codec in container.subtitle_codecs:
+            yield "map", f"1:s:{index}"
+        else:
+            notify(
+                f"Its {codec} subtitles (track {index + 1}) do not fit the output's container, "
+                "and are left out."
+            )
+    yield "c:s", "copy"
+    if extras.has_attachments and container.takes_attachments:
+        yield from (("map", "1:t"), ("c:t", "copy"))
+    elif extras.has_attachments:
+        notify("Its attachments, such as fonts, are left out. To keep them, write to .mkv.")
+    yield from (("map_metadata", "1"), ("map_chapters", "1" if extras.has_chapters else "-1"))
+    yield from (("metadata:s:v:0", f"{key}={value}") for key, value in extras.video_tags.items())
+    if extras.stereo_mode in container.stereo_modes:
+        yield "metadata:s:v:0", f"stereo_mode={extras.stereo_mode}"
+    elif extras.stereo_mode:
+        notify(f"Its stereo mode ({extras.stereo_mode}) does not fit the output's container.")
+
+
+def _audio(tracks: tuple[Audio, ...], container: Container, notify: Notify) -> Iterator[Option]:
+    place = 0
+    for index, track in enumerate(tracks):
+        if not track.codec:
+            notify(f"Its audio track {index + 1} is of an unknown kind, and is left out.")
+            continue
+        yield "map", f"1:a:{index}"
+        for name, value in _audio_coding(track, container, notify):
+            yield f"{name}:a:{place}", value
+        place += 1
+
+
+def _audio_coding(track: Audio, container: Container, notify: Notify) -> Iterator[Option]:
+    if track.codec in container.audio_codecs:
+        yield "c", "copy"
+        return
+    notify(f"Its {track.codec} audio does not fit the output's container, and is encoded again.")
+    yield "c", container.audio_encoder
+    if container.audio_encoder != "libopus":
+        return
+    if track.layout in _OPUS_LAYOUTS:
+        yield "filter", f"aformat=channel_layouts={_OPUS_LAYOUTS[track.layout]}"
+    else:
+        notify(f"Opus has no {track.layout} layout. All channels are kept, but not their places.")
+        yield "mapping_family", _UNPLACED_CHANNELS
+
+
+_LARGEST_DENOMINATOR = 10_000
+_LEAST_TICKS_PER_SECOND = 10_000
+_LEAST_TICKS_PER_FRAME = 16
+
+
+class RawFeed:
+    def __init__(
+        self, source: VideoFile, chroma: str, fps: Fraction, ticks_per_second: int | None
+    ) -> None:
+        """`chroma` is the source's own, or 4:2:0 for grey and 4:4:4."""
+        self._source, self._format = source, PixelFormat(chroma, source.depth)
+        self._fps = fps.limit_denominator(_LARGEST_DENOMINATOR)
+        # A whole number of ticks to a frame keeps a constant rate exact.
+        least = max(Fraction(_LEAST_TICKS_PER_SECOND), _LEAST_TICKS_PER_FRAME * self._fps)
+        exact = self._fps.numerator * math.ceil(least / self._fps.numerator)
+        # FFmpeg 5.1 mixes up the encoder's unit of time and the container's, so they must agree.
+        self.tick = Fraction(1, ticks_per_second or exact)
+
+    def send(self, frames: Iterable[Timed], pipe: BinaryIO) -> tuple[int, Fraction]:
+        """Return the number of frames, and the second of the last."""
+        # PyAV would hide a broken pipe behind an error of its own, so it writes to memory.
+        muxed: list[bytes] = []
+        sink: Any = SimpleNamespace(write=muxed.append)
+        with av.open(sink, "w", format="nut", options={"write_index": "0"}) as nut:
+            stream = nut.add_stream("rawvideo", rate=self._fps)
+            stream.width, stream.height = self._source.width, self._source.height
+            stream.time_base, stream.pix_fmt = self.tick, self._format.name
+            previous, count = -1, 0
+            for picture, time in frames:
+                packet = av.Packet(self._bytes(picture))
+                packet.stream, packet.time_base, packet.is_keyframe = stream, self.tick, True
+                packet.pts = packet.dts = previous = max(round(time / self.tick), previous + 1)
+                nut.mux(packet)
+                pipe.writelines(muxed)
+                muxed.clear()
+                count += 1
+        pipe.writelines(muxed)
+        return count, previous * self.tick
+
+    def _bytes(self, picture: Picture) -> bytes:
+        luma, *chroma = picture
+        if not chroma:
+            # FFmpeg takes all grey for full range and would squeeze it.
+            shape = self._format.chroma_shape(*luma.shape[::-1])
+            chroma = [np.full(shape, 1 << depth_of(luma) - 1, luma.dtype)] * 2
+        elif self._format.chroma != self._source.chroma:
+            chroma = [_halved(plane) for plane in chroma]
+        stored = self._format.sample_type
+        return b"".join(plane.astype(stored, copy=False).tobytes() for plane in (luma, *chroma))
+
+
+def _halved(plane: Plane) -> Plane:
+    """To 4:2:0 at the left location. Where FFmpeg would put the samples depends on its version."""
+    wide = np.pad(plane, ((0, len(plane) % 2), (1, 1)), "edge").astype(np.uint16)
+    rows = wide[::2] + wide[1::2]
+    halved: Plane = (rows[:, :-2:2] + 2 * rows[:, 1:-1:2] + rows[:, 2::2] + 4) >> 3
+    return halved
+
+
+_SETS_CHROMA_LOCATION = (61, 19)
+"""From FFmpeg 7.1 on, the frames must carry it. Before, only the encoder's option exists."""
+
+
+@dataclass(frozen=True)
+class _Durations:
+    """NUT carries none, so frames are given theirs once they are encoded."""
+
+    usual: Fraction
+    last_frame: int = -1
+    last: Fraction = Fraction(0)
+
+    @classmethod
+    def of(cls, video: Source, settings: Settings) -> "_Durations":
+        usual = 1 / settings.output_fps(video.sequence.fps)
+        if not isinstance(settings.pace, ByFactor) or not video.frames:
+            return cls(usual)
+        held = video.last_duration * settings.stretch(video.sequence.fps)
+        return cls(usual, (video.frames - 1) * settings.pace.factor, held)
+
+    def of_frame(self, index: int) -> Fraction:
+        return self.last if index == self.last_frame else self.usual
+
+    def options(self) -> Iterator[Option]:
+        seconds = f"if(eq(N\\,{self.last_frame})\\,{float(self.last)}\\,{float(self.usual)})"
+        yield "bsf:v", f"setts=pts=PTS:dts=DTS:duration=round({seconds}/TB)"
+        # So that no B-frame is stored after the last.
+        yield "force_key_frames", f"expr:eq(n,{self.last_frame})"
+
+
+def encode(
+    frames: Iterator[Timed], video: Source, settings: Settings, target: Target, notify: Notify
+) -> tuple[int, Fraction]:
+    """Return the number of frames, and their seconds."""
+    source, container = video.sequence, target.container
+    assert container
+    chroma = _encoded_chroma(video, container.encoder, notify)
+    is_made_here = source.chroma == "mono" or (video.is_rgb and chroma == "420")
+    fed_chroma, fps = "420" if is_made_here else source.chroma, settings.output_fps(source.fps)
+    feed = RawFeed(source, fed_chroma, fps, container.ticks_per_second)
+    durations = _Durations.of(video, settings)
+    options = [
+        ("map", "0:v"),
+        *_description(video, chroma),
+        *_coding(video, container.encoder, target.crf, notify),
+        *durations.options(),
+        ("fps_mode", "passthrough"),
+        ("fflags", "+bitexact"),  # Matroska would get random identifiers.
+        ("enc_time_base:v", f"{feed.tick.numerator}:{feed.tick.denominator}"),
+    ]
+    first = next(frames)
+    # FFmpeg moves the start of each input to 0, and the pictures may start after the audio.
+    delay = 0 if settings.slow_motion else float(first[1])
+    inputs = ["-f", "nut", "-itsoffset", f"{delay:.6f}", "-i", "pipe:"]
+    further_output = []
+    if source.kind == "container":
+        extras = video.extras.wanted(settings.slow_motion)
+        inputs += ["-protocol_whitelist", "file", "-i", f"file:{source.path.absolute()}"]
+        options += carried_over(extras, container, notify)
+        if extras.audio or extras.subtitles:
+            # In MPEG-TS only the tracks in use decide where the start is, so the video is used too.
+            further_output = ["-map", "1:V:0", "-c", "copy", "-f", "null", "-"]
+    words = [word for name, value in options for word in (f"-{name}", value)]
+    stretch = settings.stretch(source.fps)
+    shown = ((picture, (time - first[1]) * stretch) for picture, time in chain([first], frames))
+    with (
+        replacing(target.path) as partial,
+        feeding([*QUIET, *inputs, *words, f"file:{partial.absolute()}", *further_output]) as pipe,
+    ):
+        count, last_time = feed.send(shown, pipe)
+    return count, last_time + durations.of_frame(count - 1)
+
+
+def _encoded_chroma(video: Source, encoder: Encoder, notify: Notify) -> str:
+    source = video.sequence
+    # RGB is read as 4:4:4, which few players show.
+    usual = {"411": "422", "mono": "420"}.get(source.chroma, source.chroma)
+    chroma = "420" if video.is_rgb else usual
+    across, down = SUBSAMPLING[chroma]
+    if encoder.needs_even_size and (source.width % across or source.height % down):
+        notify("H.264 cannot subsample chroma at an odd size, so the output is 4:4:4.")
+        return "444"
+    return chroma
+
+
+def _description(video: Source, chroma: str) -> Iterator[Option]:
+    """Give the bare pictures the source's colour tags, and a format that the encoder takes."""
+    source = video.sequence
+    # Players show grey that states no range as full.
+    is_full = source.chroma == "mono" if source.full_range is None else source.full_range
+    levels = "pc" if is_full else "tv"
+    tags = [f"range={levels}"]
+    tags += (f"{k}={v}" for k, v in video.stated_colour_tags.items())
+    sets_location = library_version(ffmpeg_banner()) >= _SETS_CHROMA_LOCATION
+    if location := "left" if video.is_rgb and chroma == "420" else video.chroma_location:
+        yield "chroma_sample_location", location
+        tags += [f"chroma_location={location}"] * sets_location
+    filters = [f"setparams={':'.join(tags)}"]
+    if is_full and chroma != source.chroma:
+        # Left to itself, FFmpeg 5.1 squeezes the range when it resamples chroma.
+        filters.append(f"scale=in_range={levels}:out_range={levels}")
+    if source.pixel_aspect:
+        filters.append(f"setsar=sar={source.pixel_aspect}:max=65535")
+    yield "filter:v", ",".join([*filters, f"format={PixelFormat(chroma, source.depth).name}"])
+
+
+def _coding(video: Source, encoder: Encoder, crf: int, notify: Notify) -> Iterator[Option]:
+    options = {**encoder.options, "crf": str(crf)}
+    if encoder is X264:
+        options["x264-params"] += "".join(f":{k}={v}" for k, v in video.extras.light.items())
+    elif lost := video.extras.light_names():
+        notify(f"Left out: its {' and '.join(lost)}, which .mp4 and .mkv would keep.")
+    yield from options.items()

@@ -1,0 +1,102 @@
+"""Finding a container's extras."""
+
+import re
+import subprocess
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+from av.stream import Disposition
+
+from mcfruc.common.errors import ignore
+from mcfruc.jobs.upconvert.extras import Audio, Extras
+from mcfruc.video.av_frames import side_data
+from mcfruc.video.container import opened, whole_frames
+from mcfruc.video.ffmpeg import ffmpeg_program
+from mcfruc.video.timestamps import video_packets
+
+_MICROSECONDS = 1_000_000
+_CHROMATICITY_UNITS, _LUMINANCE_UNITS = 50_000, 10_000
+_STEREO_MODES = {1: ("left_right", "right_left"), 2: ("top_bottom", "bottom_top")}
+"""By FFmpeg's AVStereo3DType: the plain order, and the inverted one."""
+_NEVER_KEPT = {
+    "A53_CC": "closed captions",
+    "DOVI_RPU_BUFFER": "Dolby Vision metadata",
+    "DYNAMIC_HDR_PLUS": "HDR10+ metadata",
+    "ICC_PROFILE": "ICC profile",
+    "SPHERICAL": "360° projection",
+}
+
+
+def inspect(path: Path) -> tuple[Extras, Fraction]:
+    """And the second at which the first track starts."""
+    with opened(path) as (container, video):
+        streams = container.streams
+        first = next(whole_frames(path, video, video_packets(container, video), None, ignore))
+        never_kept = [name for kind, name in _NEVER_KEPT.items() if _numbers(first, kind)]
+        for other in streams.video:
+            if other.index != video.index:
+                is_cover = other.disposition & Disposition.attached_pic
+                never_kept.append("cover art" if is_cover else "further video tracks")
+        tags = {key.lower(): value for key, value in video.metadata.items()}
+        stereo_mode = tags.get("stereo_mode") or _stereo_mode(first)
+        extras = Extras(
+            audio=tuple(
+                Audio(_codec(track), track.layout.name) if track.codec_context else Audio("")
+                for track in streams.audio
+            ),
+            subtitles=tuple(_codec(track) or "unknown" for track in streams.subtitles),
+            has_chapters=bool(container.chapters()),
+            has_attachments=any(track.type == "attachment" for track in streams),
+            has_title=any(key.lower() == "title" for key in container.metadata),
+            video_tags={key: tags[key] for key in ("title", "language") if key in tags},
+            stereo_mode="" if stereo_mode == "mono" else stereo_mode,
+            light=_light(first),
+            chroma_location=_chroma_location(path),
+            never_kept=tuple(dict.fromkeys(never_kept)),
+        )
+        return extras, Fraction(container.start_time or 0, _MICROSECONDS)
+
+
+def _codec(track: Any) -> str:
+    return str(track.codec_context.codec.canonical_name) if track.codec_context else ""
+
+
+def _numbers(frame: av.VideoFrame, kind: str) -> list[int]:
+    """Side data as the C integers that FFmpeg's structure starts with."""
+    data = side_data(frame, kind)
+    raw = b"" if data is None else bytes(data)
+    return list(map(int, np.frombuffer(raw, np.int32, len(raw) // 4)))
+
+
+def _stereo_mode(frame: av.VideoFrame) -> str:
+    kind, flags = _numbers(frame, "STEREO3D")[:2] or (0, 0)
+    return _STEREO_MODES[kind][flags & 1] if kind in _STEREO_MODES else "other" if kind else ""
+
+
+def _light(frame: av.VideoFrame) -> dict[str, str]:
+    light = {}
+    # Ten ratios: x and y of red, green, blue and white; least and most luminance.
+    if display := _numbers(frame, "MASTERING_DISPLAY_METADATA")[:20]:
+        ratios = [a / b if b else 0 for a, b in zip(display[::2], display[1::2], strict=True)]
+        points = [round(ratio * _CHROMATICITY_UNITS) for ratio in ratios[:8]]
+        least, most = (round(ratio * _LUMINANCE_UNITS) for ratio in ratios[8:])
+        light["mastering-display"] = "G({2},{3})B({4},{5})R({0},{1})WP({6},{7})L({8},{9})".format(
+            *points, most, least
+        )
+    if any(levels := _numbers(frame, "CONTENT_LIGHT_LEVEL")[:2]):
+        light["cll"] = "{},{}".format(*levels)
+    return light
+
+
+def _chroma_location(path: Path) -> str:
+    """PyAV does not give it, so it is read from FFmpeg's account of the input."""
+    command = [ffmpeg_program(), "-hide_banner", "-nostdin", "-loglevel", "verbose"]
+    command += ["-protocol_whitelist", "file", "-i", f"file:{path.absolute()}"]
+    log = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False).stderr
+    tracks = re.findall(r"^ +Stream #0:\S+ Video: .*", log.decode(errors="replace"), re.MULTILINE)
+    track = next((track for track in tracks if "(attached pic)" not in track), "")
+    found = re.search(r"[( ](center|left|top|topleft|bottom|bottomleft)\)", track)
+    return found[1] if found else ""

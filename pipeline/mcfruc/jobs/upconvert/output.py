@@ -1,0 +1,214 @@
+"""What is asked of a conversion, and where its output goes: a container, Y4M or a pipe."""
+
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout, suppress
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from mcfruc.common import values
+from mcfruc.common.errors import InputError
+from mcfruc.common.files import make_folder
+from mcfruc.jobs.upconvert.timing import ByFactor, Pace, ToRate
+from mcfruc.video.options import VideoOptions
+
+_DEFAULT_FACTOR = 2
+
+
+@dataclass(frozen=True)
+class Settings:
+    pace: Pace
+    slow_motion: bool
+    method: object
+    jobs: object
+    crf: object
+    """Its range depends on the target."""
+    video: VideoOptions
+
+    @classmethod
+    def parse(
+        cls,
+        factor: object,
+        to_fps: object,
+        slow_motion: object,
+        method: object,
+        jobs: object,
+        crf: object,
+        video: Mapping[str, Any],
+    ) -> "Settings":
+        if factor is not None and to_fps is not None:
+            raise InputError("Give --factor or --to-fps, not both.")
+        pace = (
+            ByFactor.parse(_DEFAULT_FACTOR if factor is None else factor)
+            if to_fps is None
+            else ToRate(values.frame_rate(to_fps, "--to-fps"))
+        )
+        slowed = values.switch(slow_motion, "slow_motion")
+        return cls(pace, slowed, method, jobs, crf, VideoOptions.parse(video))
+
+    def output_fps(self, source_fps: Fraction) -> Fraction:
+        return source_fps if self.slow_motion else self.pace.rate(source_fps)
+
+    def stretch(self, source_fps: Fraction) -> Fraction:
+        """Seconds of output to a second of the source."""
+        return self.pace.rate(source_fps) / self.output_fps(source_fps)
+
+
+_MILLISECONDS = 1000
+
+
+@dataclass(frozen=True)
+class Encoder:
+    options: Mapping[str, str]
+    crf: int
+    highest_crf: int
+    needs_even_size: bool
+
+
+@dataclass(frozen=True)
+class Container:
+    encoder: Encoder
+    audio_codecs: tuple[str, ...]
+    """Those that are copied as they are."""
+    audio_encoder: str
+    subtitle_codecs: tuple[str, ...]
+    stereo_modes: tuple[str, ...] = ()
+    takes_attachments: bool = False
+    ticks_per_second: int | None = None
+    """Where the format fixes its unit of time."""
+
+
+# x264 would hold dozens of frames, which at 1080p takes more memory than all the rest.
+_FEW_FRAMES = "rc-lookahead=4:sync-lookahead=0:bframes=2:sliced-threads=1"
+X264 = Encoder(
+    {"c:v": "libx264", "preset": "veryfast", "x264-params": _FEW_FRAMES},
+    crf=16,
+    highest_crf=51,
+    needs_even_size=True,
+)
+_VP9 = Encoder(
+    {
+        "c:v": "libvpx-vp9",
+        "b:v": "0",
+        "deadline": "realtime",
+        "cpu-used": "5",
+        "lag-in-frames": "0",
+    },
+    crf=20,
+    highest_crf=63,
+    needs_even_size=False,
+)
+_COMMON_AUDIO = ("aac", "ac3", "eac3", "mp3")
+_LINEAR_AUDIO = ("pcm_u8", "pcm_s16le", "pcm_s16be", "pcm_s24le", "pcm_s24be", "pcm_f32le")
+_PACKED_VIEWS = ("left_right", "right_left", "top_bottom", "bottom_top")
+_WOVEN_VIEWS = tuple(
+    f"{weave}_{order}"
+    for weave in ("checkerboard", "row_interleaved", "col_interleaved")
+    for order in ("lr", "rl")
+)
+
+CONTAINERS = {
+    ".mp4": Container(X264, (*_COMMON_AUDIO, "alac", "flac", "opus"), "aac", ("mov_text",)),
+    ".mov": Container(X264, (*_COMMON_AUDIO, *_LINEAR_AUDIO, "alac"), "aac", ("mov_text",)),
+    ".mkv": Container(
+        X264,
+        (*_COMMON_AUDIO, *_LINEAR_AUDIO, "alac", "dts", "flac", "mp2", "opus", "truehd", "vorbis"),
+        "flac",
+        ("ass", "subrip", "webvtt", "dvb_subtitle", "dvd_subtitle", "hdmv_pgs_subtitle"),
+        (*_PACKED_VIEWS, *_WOVEN_VIEWS, "anaglyph_cyan_red", "anaglyph_green_magenta"),
+        takes_attachments=True,
+        ticks_per_second=_MILLISECONDS,
+    ),
+    ".webm": Container(
+        _VP9,
+        ("opus", "vorbis"),
+        "libopus",
+        ("webvtt",),
+        _PACKED_VIEWS,
+        ticks_per_second=_MILLISECONDS,
+    ),
+}
+
+
+_STDIN, _STDOUT, _STDERR = range(3)
+
+
+@dataclass(frozen=True)
+class Target:
+    path: Path
+    container: Container | None = None
+    """None for Y4M."""
+    crf: int = 0
+    pipe: BinaryIO | None = None
+
+    def __str__(self) -> str:
+        return "standard output" if self.pipe else str(self.path)
+
+    def make_ready(self, fps: Fraction, video: Path) -> None:
+        """`video` is the file that is read, which a `.cfg` source only names."""
+        highest = (self.container and self.container.ticks_per_second) or values.HIGHEST_FPS
+        if fps > highest:
+            raise InputError(
+                f"{self}: its format holds at most {highest} fps, not {float(fps):g}. "
+                "Choose a smaller factor or rate."
+            )
+        if not self.pipe:
+            _check_file(self.path, video)
+            make_folder(self.path.parent)
+
+
+@contextmanager
+def claimed(path: Path, source: Path, crf: object) -> Iterator[Target]:
+    is_piped = str(path) == "-"
+    if not is_piped:
+        _check_file(path, source)
+    if container := CONTAINERS.get(path.suffix.lower()):
+        encoder = container.encoder
+        chosen = encoder.crf if crf is None else crf
+        yield Target(path, container, values.whole_number(chosen, "--crf", 0, encoder.highest_crf))
+    elif crf is not None:
+        raise InputError("Y4M is not compressed. Leave out --crf, or write to .mp4 or .mkv.")
+    elif is_piped:
+        with _standard_output(source) as pipe:
+            yield Target(path, pipe=pipe)
+    else:
+        yield Target(path)
+
+
+def _check_file(path: Path, source: Path) -> None:
+    if path.exists() and _is_source(path.stat(), source):
+        raise InputError(f"{path}: it is the input, which is never overwritten. Choose another.")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: it is a folder or a device. Name a file to write.")
+    endings = (".y4m", *CONTAINERS)
+    if path.suffix.lower() not in endings:
+        raise InputError(
+            f"{path}: its ending names no format that can be written. "
+            f"Choose from: {', '.join(endings)}."
+        )
+
+
+def _is_source(file: os.stat_result, source: Path) -> bool:
+    with suppress(OSError):  # Opening the source says what is wrong with it.
+        is_stdin = str(source) == "-" and not source.exists()
+        return os.path.samestat(file, os.fstat(_STDIN) if is_stdin else source.stat())
+    return False
+
+
+@contextmanager
+def _standard_output(source: Path) -> Iterator[BinaryIO]:
+    """For the video alone: what a method or its libraries print goes to standard error."""
+    if sys.stdout is None or os.isatty(_STDOUT):
+        raise InputError("'-' writes Y4M to a pipe, but there is none. Add one, or name a file.")
+    if source.is_file() and _is_source(os.fstat(_STDOUT), source):
+        raise InputError("Standard output is the input, which is never overwritten.")
+    sys.stdout.flush()
+    with os.fdopen(os.dup(_STDOUT), "wb") as pipe, redirect_stdout(sys.stderr):
+        os.dup2(_STDERR, _STDOUT)
+        try:
+            yield pipe
+        finally:
+            os.dup2(pipe.fileno(), _STDOUT)

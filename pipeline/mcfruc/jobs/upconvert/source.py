@@ -1,0 +1,82 @@
+"""A video to convert: its pictures, their times, and what else its file holds."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from mcfruc.common.errors import Notify
+from mcfruc.jobs.upconvert.extras import Extras
+from mcfruc.jobs.upconvert.timing import Timed, steadied
+from mcfruc.video.storage import StoredFrames
+from mcfruc.video.video_file import VideoFile
+from mcfruc.video.y4m import PipedFrames
+
+if TYPE_CHECKING:  # It imports PyAV, which uncompressed files do not need.
+    from mcfruc.video.timestamps import Clock
+
+CHROMA_LOCATIONS = {"jpeg": "center", "mpeg2": "left", "paldv": "topleft"}
+"""FFmpeg's name for each of Y4M's."""
+_UNSPECIFIED = (0, 2)
+
+
+@dataclass(frozen=True)
+class Source:
+    sequence: VideoFile
+    frames: int
+    """An estimate, or 0."""
+    is_rgb: bool = False
+    extras: Extras = field(default_factory=Extras)
+    origin: Fraction = Fraction(0)
+    """The second at which the first track starts, which FFmpeg moves to 0."""
+    clock: "Clock | None" = None
+    """None if the file states no times, or its rate is overridden."""
+
+    @classmethod
+    def of(cls, sequence: VideoFile) -> "Source":
+        reader = sequence.reader
+        if isinstance(reader, PipedFrames):
+            return cls(sequence, 0)
+        if isinstance(reader, StoredFrames):
+            return cls(sequence, len(reader.offsets))
+        from mcfruc.jobs.upconvert.metadata import inspect
+        from mcfruc.video.container import ContainerFrames
+        from mcfruc.video.images import ImageFrames
+
+        if isinstance(reader, ImageFrames):
+            return cls(sequence, len(reader.files), reader.conversion.from_rgb)
+        assert isinstance(reader, ContainerFrames)
+        extras, origin = inspect(sequence.path)
+        clock = reader.clock if sequence.origins["fps"] in ("header", "timestamps") else None
+        frames = len(reader.clock.times)
+        return cls(sequence, frames, reader.conversion.from_rgb, extras, origin, clock)
+
+    @property
+    def last_duration(self) -> Fraction:
+        """In seconds."""
+        if self.clock is None:
+            return 1 / self.sequence.fps
+        return Fraction(self.clock.last_duration).limit_denominator()
+
+    @property
+    def stated_colour_tags(self) -> dict[str, int]:
+        tags = self.sequence.colour_tags
+        return {key: value for key, value in tags.items() if value not in _UNSPECIFIED}
+
+    @property
+    def chroma_location(self) -> str:
+        """By FFmpeg's name, for 4:2:0 alone. Empty if it is unknown."""
+        if self.sequence.chroma != "420":
+            return ""
+        return self.extras.chroma_location or CHROMA_LOCATIONS.get(self.sequence.chroma_siting, "")
+
+    def timed_pictures(self, notify: Notify) -> Iterator[Timed]:
+        sequence, clock = self.sequence, self.clock
+        if clock is None:
+            pictures = enumerate(sequence.pictures(notify))
+            return ((picture, index / sequence.fps) for index, picture in pictures)
+        from mcfruc.video.container import ContainerFrames
+
+        assert isinstance(sequence.reader, ContainerFrames)
+        stamped = sequence.reader.timed(0, True, sequence.depth, notify)
+        return steadied(stamped, sequence.fps, self.origin, clock.is_even)

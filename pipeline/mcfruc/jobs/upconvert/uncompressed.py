@@ -1,0 +1,100 @@
+"""Writing converted frames as Y4M, and naming what that format cannot hold."""
+
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from typing import BinaryIO
+
+from mcfruc.common.arrays import Picture
+from mcfruc.common.errors import Notify
+from mcfruc.common.files import replacing
+from mcfruc.jobs.upconvert.output import Settings, Target
+from mcfruc.jobs.upconvert.source import CHROMA_LOCATIONS, Source
+from mcfruc.jobs.upconvert.timing import ByFactor, Timed
+from mcfruc.video.y4m import write_y4m
+
+_HELD = 4
+_WRITE_BACK_BYTES = 4 << 20
+_SITINGS = {location: siting for siting, location in CHROMA_LOCATIONS.items()}
+_SHARED_NAMES = {1: "bt709", 5: "bt470bg", 6: "smpte170m", 7: "smpte240m"}
+_TAG_NAMES = {
+    "colorspace": {**_SHARED_NAMES, 9: "bt2020nc", 10: "bt2020c"},
+    "color_primaries": {**_SHARED_NAMES, 9: "bt2020", 11: "smpte431", 12: "smpte432"},
+    "color_trc": {**_SHARED_NAMES, 13: "iec61966-2-1", 16: "smpte2084", 18: "arib-std-b67"},
+}
+"""As FFmpeg's options spell them. It takes the numbers of rarer ones too."""
+
+
+def write_uncompressed(
+    frames: Iterator[Timed], video: Source, settings: Settings, target: Target, notify: Notify
+) -> tuple[int, Fraction]:
+    """Return the number of frames, and their seconds."""
+    sequence, fps = video.sequence, settings.output_fps(video.sequence.fps)
+    for notice in _losses(video, settings):
+        notify(notice)
+
+    def write(file: BinaryIO, pictures: Iterable[Picture]) -> tuple[int, Fraction]:
+        count = write_y4m(
+            file,
+            pictures,
+            fps,
+            sequence.chroma,
+            full_range=sequence.full_range,
+            pixel_aspect=sequence.pixel_aspect,
+            chroma_siting=_SITINGS.get(video.chroma_location, sequence.chroma_siting),
+        )
+        return count, count / fps
+
+    if target.pipe:
+        return write(target.pipe, _flushed(frames, target.pipe))
+    with replacing(target.path) as partial, partial.open("wb") as file:
+        return write(file, _written_back(frames, file))
+
+
+def _losses(video: Source, settings: Settings) -> Iterator[str]:
+    sequence = video.sequence
+    extras = video.extras.wanted(settings.slow_motion)
+    if extras.audio:
+        yield "Y4M holds no audio. To keep it, write to .mp4 or .mkv."
+    if video.last_duration * sequence.fps > _HELD and isinstance(settings.pace, ByFactor):
+        yield (
+            f"Its last frame lasts {float(video.last_duration):g} s, which Y4M cannot hold. "
+            "MP4 can, and --to-fps repeats it."
+        )
+    tags = [
+        f"{key}={_TAG_NAMES[key].get(value, value)}"
+        for key, value in video.stated_colour_tags.items()
+    ]
+    location = video.chroma_location
+    # At 10 bits Y4M states no location, and encoders assume the left one.
+    if location not in ("", *(_SITINGS if sequence.depth == 8 else ["left"])):
+        tags.append(f"chroma_sample_location={location}")
+    if tags:
+        yield f"Y4M cannot hold its colour tags. Give them to the encoder: {', '.join(tags)}."
+    parts = {
+        "subtitles": extras.subtitles,
+        "chapters": extras.has_chapters,
+        "title": extras.has_title,
+        "attachments": extras.has_attachments,
+        f"stereo mode ({extras.stereo_mode})": extras.stereo_mode,
+    }
+    if lost := [*(name for name, present in parts.items() if present), *extras.light_names()]:
+        yield f"Y4M cannot hold its {', '.join(lost)}."
+
+
+def _flushed(frames: Iterable[Timed], pipe: BinaryIO) -> Iterator[Picture]:
+    """So that the reader need not wait for the next frame to get the end of this one."""
+    for picture, _ in frames:
+        yield picture
+        pipe.flush()
+
+
+def _written_back(frames: Iterable[Timed], file: BinaryIO) -> Iterator[Picture]:
+    """Have the disk write while frames are still being made, not all at once at the end."""
+    start = 0
+    for picture, _ in frames:
+        yield picture
+        if (length := file.tell() - start) > _WRITE_BACK_BYTES and sys.platform == "linux":
+            os.posix_fadvise(file.fileno(), start, length, os.POSIX_FADV_DONTNEED)
+            start += length

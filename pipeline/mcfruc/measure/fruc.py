@@ -1,0 +1,166 @@
+"""The FRUC experiment: the error of the centre frame between two key frames."""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcfruc.common.arrays import Floats, Plane
+from mcfruc.fruc.baselines import cross_fade
+from mcfruc.fruc.halfpel import HalfPel
+from mcfruc.fruc.methods import Method
+from mcfruc.fruc.protocol import Window
+from mcfruc.measure.meter import (
+    Clip,
+    Columns,
+    KeyFrame,
+    Measurement,
+    Meter,
+    Reading,
+    Scene,
+    Sums,
+    psnr,
+)
+from mcfruc.measure.metrics import METRICS, score
+from mcfruc.motion.block_search import SEARCH_VERSION, SearchTarget
+from mcfruc.video.statistics import mean_squared_error
+
+_VERSION = 3
+"""Raise it with any change to what the meters record, so that the cache is not reused."""
+
+
+def centre_position(factor: int) -> int:
+    """The earlier of the two middle frames if the factor is odd."""
+    return factor // 2
+
+
+class InterpolationMeter(Meter):
+    def __init__(self, clip: Clip, method: Method, metrics: tuple[str, ...]) -> None:
+        self._clip, self._method, self._metrics = clip, method, metrics
+        self._loaded = method.load()
+        self._prepared: dict[int, Any] = {}
+        self._indices: list[int] = []
+        # The frames wait on disk for FFmpeg's filters. The folder goes with the meter.
+        self._waiting = tempfile.TemporaryDirectory(dir=clip.path.parent) if metrics else None
+
+    def _prepare(self, key: KeyFrame) -> Any:
+        if isinstance(self._loaded, HalfPel):
+            return key.prepared
+        if key.index in self._prepared:
+            return self._prepared[key.index]
+        return self._loaded.prepare((self._clip.visible(key.decoded),))
+
+    def _interpolate(self, window: Window[KeyFrame]) -> tuple[int, Plane]:
+        """The centre frame, after its index."""
+        _, earlier, later, _ = window
+        position = centre_position(factor := later.index - earlier.index)
+        seen = window if self._method.traits.sees_outside else (earlier, later)
+        self._prepared = {key.index: self._prepare(key) for key in seen if key}
+        keys = [key and self._prepared.get(key.index) for key in window]
+        (picture,) = self._method.between(self._loaded, keys, factor, [position])
+        return earlier.index + position, picture[0]
+
+    def add(self, window: Window[KeyFrame]) -> dict[str, float]:
+        (_, earlier, later, _), (index, made) = window, self._interpolate(window)
+        if self._waiting:
+            self._indices.append(index)
+            np.save(f"{self._waiting.name}/{index}.npy", made)
+        return {
+            "frame": index,
+            "key_mse": (earlier.mse + later.mse) / 2,
+            "mse": self._clip.mse(self._clip.luma(index), made),
+        }
+
+    def scene(self, window: Window[KeyFrame]) -> Scene:
+        (_, earlier, later, _), (index, made), blocks = window, self._interpolate(window), None
+        if find_blocks := getattr(self._loaded, "blocks", None):
+            timing = later.index - earlier.index, index - earlier.index
+            blocks = find_blocks(self._prepare(earlier), self._prepare(later), *timing)
+        return Scene(self._clip.luma(index), made, np.ones(made.shape, np.uint8), blocks)
+
+    def finish(self) -> Reading:
+        if not self._waiting:
+            return {}
+        with self._waiting as folder:
+
+            def made() -> Iterator[tuple[int, Plane]]:
+                return ((index, np.load(f"{folder}/{index}.npy")) for index in self._indices)
+
+            usable = [name for name in self._metrics if METRICS[name].fits(self._clip)]
+            return {"frames": {name: score(METRICS[name], self._clip, made()) for name in usable}}
+
+
+@dataclass(frozen=True)
+class KnownFrameMeter(Meter):
+    clip: Clip
+
+    def add(self, window: Window[KeyFrame]) -> dict[str, float]:
+        _, earlier, later, _ = window
+        clip, factor = self.clip, later.index - earlier.index
+        position = centre_position(factor)
+        original = clip.luma(earlier.index + position)
+        target = SearchTarget.of(original)
+        mean = cross_fade(earlier.predict(target), later.predict(target), position, factor)
+        return {
+            "frame": earlier.index + position,
+            "known_frame_mse": clip.mse(original, mean),
+            "inner_known_frame_mse": mean_squared_error(clip.inner(original), clip.inner(mean)),
+        }
+
+
+@dataclass(frozen=True)
+class KnownFrame:
+    """The error that is left when the motion is searched with the missing frame in hand."""
+
+    label = "fruc/known-frame"
+    version = _VERSION, SEARCH_VERSION
+
+    def meter(self, clip: Clip) -> KnownFrameMeter:
+        return KnownFrameMeter(clip)
+
+
+@dataclass(frozen=True)
+class Interpolation:
+    method: Method
+    metrics: tuple[str, ...] = ()
+    experiment = "fruc"
+    needs_vectors = False
+
+    @property
+    def label(self) -> str:
+        return f"fruc/{self.method.name}"
+
+    @property
+    def version(self) -> object:
+        return _VERSION, self.method.version, self.metrics
+
+    @property
+    def measurements(self) -> tuple[Measurement, ...]:
+        return self, KnownFrame()
+
+    def meter(self, clip: Clip) -> InterpolationMeter:
+        return InterpolationMeter(clip, self.method, self.metrics)
+
+    def obstacle(self, clip: Clip) -> str:
+        deepest = self.method.traits.deepest
+        return f"it takes at most {deepest} bits" if clip.depth > deepest else ""
+
+    def keys(self, structure: str, distance: int) -> dict[str, Any]:
+        traits, position = self.method.traits, centre_position(distance)
+        theta = 1 if traits.repeats else 1 - position / distance
+        keys = {"method": self.method.name, "factor": distance, "position": position}
+        return keys | {"search_step": traits.search_step, "theta": theta}
+
+    def pool(self, table: str, clip: Clip, sums: Sums) -> Columns:
+        errors = {name: column for name, column in sums.frames.items() if name != "frame"}
+        if table == "fruc":
+            errors = {name: column.mean(keepdims=True) for name, column in errors.items()}
+        return {**errors, "psnr_db": psnr(errors["mse"])}
+
+    def frame_errors(self, clip: Clip, sums: Sums) -> Floats:
+        return sums.frames["mse"]
+
+    def scene(self, clip: Clip, window: Window[KeyFrame]) -> Scene:
+        return InterpolationMeter(clip, self.method, ()).scene(window)

@@ -1,0 +1,158 @@
+"""What a kind of figure offers, and the labels, axes and curves that figures share."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+from scipy.interpolate import PchipInterpolator
+
+from mcfruc.common.arrays import Floats
+from mcfruc.fit.series import rate_levels
+from mcfruc.report.data import Keys, Tables
+from mcfruc.report.style import RATE, plain_log_ticks, shortened
+from mcfruc.results.schema import EXPERIMENTS, SERIES, series_label
+
+POINT_COLUMNS = [*SERIES, "distance", "target_bpp", "target_kbps", "qp", "bpp"]
+"""The columns that say which measurement a plotted point is."""
+
+
+@dataclass(frozen=True)
+class Drawn:
+    caption: str
+    """For the page. Verdicts belong here, and never in the figure."""
+    table: pd.DataFrame | None = None
+    """The plotted numbers, if no table of the folder holds them as they are."""
+
+
+@dataclass(frozen=True)
+class View:
+    name: str
+    subjects: Callable[[Tables], Iterable[Keys]]
+    """What it can be drawn for. It is given one sequence's tables, unless it `is_of_study`."""
+    draw: Callable[[Figure, Tables, Keys], Drawn]
+    reads: tuple[str, ...]
+    """The tables that `draw` needs."""
+    is_of_study: bool = False
+    rank: int = 0
+    """A page that cannot hold every figure leaves out the highest ranks."""
+
+
+def kind_label(keys: Keys) -> str:
+    return series_label(*(keys[column] for column in SERIES[1:]))
+
+
+def label_with_intra(tables: Tables, keys: Keys) -> str:
+    """Name a series' kind, with the share of the picture that it leaves out."""
+    intra = tables.intra_ranges.get(tuple(keys[column] for column in SERIES))
+    remark = f"({intra} intra, left out)".replace(" ", "\N{NO-BREAK SPACE}")
+    return f"{kind_label(keys)} {remark}" if intra else kind_label(keys)
+
+
+def kinds_label(rows: pd.DataFrame) -> str:
+    return " and ".join(
+        map(kind_label, rows[list(SERIES[1:])].drop_duplicates().to_dict("records"))
+    )
+
+
+def figure_title(keys: Keys, subject: str = "") -> str:
+    return f"{shortened(keys['sequence'], 44)}: {subject or kind_label(keys)}"
+
+
+def rate_unit(points: pd.DataFrame) -> str:
+    if points["qp"].notna().any():
+        return "QP"
+    return "kbit/s" if points["target_kbps"].notna().any() else "bpp"
+
+
+def level_label(level: float, unit: str) -> str:
+    if not np.isfinite(level):
+        return "uncompressed"
+    return f"QP {abs(level):g}" if unit == "QP" else f"{level:.4g} {unit}"
+
+
+def quality_label(rows: pd.DataFrame) -> str:
+    """Of rows that share their rate."""
+    return level_label(rate_levels(rows).max(), rate_unit(rows))
+
+
+def best_quality_points(points: pd.DataFrame) -> pd.DataFrame:
+    """The uncompressed rows, or else those of the highest rate."""
+    levels = rate_levels(points)
+    return points[levels == levels.max(initial=-np.inf)].sort_values("distance")
+
+
+def shortest_distance_points(points: pd.DataFrame) -> pd.DataFrame:
+    return points[points["distance"] == points["distance"].min()]
+
+
+def coded_points(points: pd.DataFrame) -> pd.DataFrame:
+    return points.dropna(subset="bpp").sort_values("bpp", kind="stable")
+
+
+def draw_intervals(axes: Axes, across: ArrayLike, rows: pd.DataFrame, colour: Any) -> None:
+    axes.vlines(across, rows["low"], rows["high"], color=colour, linewidth=0.7, alpha=0.5)
+
+
+def set_value_axis(axes: Axes, points: pd.DataFrame, widest_linear: float, *lines: str) -> None:
+    """Logarithmic if the values span more. The measurements set the range, not a wide interval."""
+    values = points["value"].dropna()
+    if values.empty or values.max() <= 0:
+        axes.set_ylim(-0.05, 1)
+        return
+    shown = points[["value", "low", "high", *lines]].to_numpy(float)
+    most = min(np.nanmax(shown), 1.5 * values.max())
+    if values.min() > 0 and values.max() > widest_linear * values.min():
+        least = max(np.nanmin(shown), values.min() / 1.5)
+        axes.set(yscale="log", ylim=(least / 1.1, most * 1.1))
+        plain_log_ticks(axes.yaxis, least, most)
+    else:
+        axes.set_ylim(0, most * 1.05)
+
+
+def set_rate_axis(axes: Axes, points: pd.DataFrame) -> None:
+    limits = points["bpp"].min() / 1.2, points["bpp"].max() * 1.2
+    axes.set(xscale="log", xlabel=RATE, xlim=limits)
+    plain_log_ticks(axes.xaxis, *limits)
+
+
+def set_distance_axis(axes: Axes, points: pd.DataFrame) -> None:
+    distances, symbol = (
+        np.unique(points["distance"]),
+        EXPERIMENTS[points["experiment"].iloc[0]].distance_symbol,
+    )
+    seconds = float((points["distance_s"] / points["distance"]).mean())
+    per_frame = f" of {1000 * seconds:.3g} ms" if np.isfinite(seconds) else ""
+    margin = 0.04 * max(np.ptp(distances), 2)
+    axes.set_xlabel(f"Temporal distance {symbol} (frames{per_frame})")
+    axes.set_xlim(distances[0] - margin, distances[-1] + margin)
+    if len(distances) <= 12:
+        axes.set_xticks(distances)
+
+
+_STEPS = 12
+
+
+def smooth(across: Floats, values: Floats, logarithmic: bool) -> tuple[Floats, Floats]:
+    """Through a model's fitted values, never overshooting them.
+
+    The model cannot be evaluated in between, since it takes the references' measured MSE.
+    """
+    is_used = values > 0
+    across, first = np.unique(across[is_used], return_index=True)
+    values = values[is_used][first]
+    if len(across) < 2:
+        return across, values
+    if logarithmic:
+        x, y = _monotone_cubic(np.log(across), np.log(values))
+        return np.exp(x), np.exp(y)
+    return _monotone_cubic(across, values)
+
+
+def _monotone_cubic(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    steps = np.append(np.linspace(x[:-1], x[1:], _STEPS, endpoint=False).T, x[-1])
+    return steps, PchipInterpolator(x, y)(steps)

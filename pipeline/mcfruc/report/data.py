@@ -1,0 +1,187 @@
+"""The tables that figures and the page are made from."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcfruc.common.errors import InputError
+from mcfruc.fit.claims import TOO_LITTLE
+from mcfruc.fit.models.protocol import Setting
+from mcfruc.fit.series import Series, cell_rates, read_series, with_common_names
+from mcfruc.results.manifest import Manifest, read_manifest
+from mcfruc.results.schema import CODING_KEYS, COLUMNS, EXPERIMENTS, SERIES, WHOLE_PICTURE
+from mcfruc.results.summary import intra_ranges
+from mcfruc.results.tables import SeriesRows, read_table, rows_by_series
+
+Keys = dict[str, str]
+"""Values of the series columns: all of them for one series, or some for a group."""
+
+_PAPERS = "halfpel"
+_ALWAYS = ("sequences", "points", "fits", "fit_quality", "claims")
+_WITH_CODING = ("coding_acf", "acf_quality")
+_IF_THERE = ("coding", "error_budget", "checks", "bd_rate", "pictures")
+_FRAMES = (*SERIES, "distance", "target_bpp", "qp", "frame", "value")
+
+
+@dataclass(frozen=True)
+class Tables:
+    tables: dict[str, pd.DataFrame]
+    """By name. `frames` joins the per-frame tables of both experiments."""
+    cuts: dict[str, list[int]]
+    _rows: dict[str, SeriesRows] = field(default_factory=dict, init=False, repr=False)
+
+    def of(self, name: str, **keys: object) -> pd.DataFrame:
+        """The rows of a table that match those of `keys` that it has."""
+        if name not in self.tables:
+            return pd.DataFrame(columns=COLUMNS.get(name, _FRAMES))
+        table = self.tables[name]
+        matches = [np.asarray(table[key]) == value for key, value in keys.items() if key in table]
+        return table[np.all(matches, axis=0)] if matches else table
+
+    def rows(self, name: str, series: Keys) -> list[Any]:
+        """One series' rows as named tuples. For many series, this is far quicker than `of`."""
+        if name not in self._rows:
+            self._rows[name] = rows_by_series(self.of(name))
+        return self._rows[name][tuple(series[column] for column in SERIES)]
+
+    def only(self, *names: str) -> "Tables":
+        """Less to send to another process."""
+        return Tables({name: own for name, own in self.tables.items() if name in names}, self.cuts)
+
+    def without(self, sequences: set[str]) -> "Tables":
+        if not sequences:
+            return self
+        kept = {name: own[~own["sequence"].isin(sequences)] for name, own in self.tables.items()}
+        return Tables(kept, self.cuts)
+
+    @cached_property
+    def by_sequence(self) -> dict[str, "Tables"]:
+        places = {name: own.groupby("sequence").indices for name, own in self.tables.items()}
+        return {
+            one: Tables(
+                {name: own.iloc[places[name].get(one, [])] for name, own in self.tables.items()},
+                {one: self.cuts.get(one, [])},
+            )
+            for one in self.tables["sequences"]["sequence"]
+        }
+
+    @cached_property
+    def series(self) -> list[Keys]:
+        return list(self.tables["points"][list(SERIES)].drop_duplicates().to_dict("records"))
+
+    @cached_property
+    def headlines(self) -> list[Keys]:
+        """For each sequence and experiment, the series that stands for it in summaries.
+
+        For coding it scores the whole picture if any series does. Of FRUC's methods it is the
+        paper's, or else the last, since the first ones ignore motion.
+        """
+        groups: dict[tuple[str, str], list[Keys]] = defaultdict(list)
+        for keys in self.series:
+            groups[keys["sequence"], keys["experiment"]].append(keys)
+        chosen = []
+        for group in groups.values():
+            names = [keys["estimator"] or keys["method"] for keys in group]
+            preferred = [_PAPERS] if group[0]["method"] else [WHOLE_PICTURE, _PAPERS]
+            chosen.append(group[names.index(next((n for n in preferred if n in names), names[-1]))])
+        return chosen
+
+    def beside(self, headline: Keys) -> list[Keys]:
+        """List the other series of a headline's sequence and experiment."""
+        return [
+            keys
+            for keys in self.by_sequence[headline["sequence"]].series
+            if keys["experiment"] == headline["experiment"] and keys != headline
+        ]
+
+    def verdict(self, series: Keys, claim: str) -> str:
+        rows = (row.verdict for row in self.rows("claims", series) if row.claim == claim)
+        return str(next(rows, TOO_LITTLE))
+
+    def contrary(self, headline: Keys, claim: str) -> list[Keys]:
+        """List the series beside a headline that decide a claim otherwise than it does."""
+        agreeing = (self.verdict(headline, claim), TOO_LITTLE)
+        return [keys for keys in self.beside(headline) if self.verdict(keys, claim) not in agreeing]
+
+    @cached_property
+    def intra_ranges(self) -> dict[tuple[str, ...], str]:
+        return intra_ranges(self.of("coding"))
+
+    def of_headlines(self, name: str, **keys: object) -> pd.DataFrame:
+        return self.of(name, **keys).merge(pd.DataFrame(self.headlines), on=list(SERIES))
+
+
+@dataclass(frozen=True)
+class Study:
+    """A results folder, as the report reads it."""
+
+    folder: Path
+    manifest: Manifest
+    tables: Tables
+    settings: dict[tuple[str, ...], Setting]
+    """By the values of the series columns."""
+
+    @cached_property
+    def has_outdated_fits(self) -> bool:
+        """Tell whether a release made the fits that still compared models and baseline unevenly."""
+        errors = self.tables.of("fit_quality")
+        has_held_out = errors["predicted_distance_error_pct"].notna().any()
+        return bool(has_held_out and errors["predicted_inside_error_pct"].isna().all())
+
+
+def read_study(folder: Path) -> Study:
+    manifest = read_manifest(folder)
+    measured = list(read_series(folder, manifest["fit"], frames=False))
+    present = _WITH_CODING if (folder / "coding_acf.csv").exists() else ()
+    optional = (name for name in _IF_THERE if (folder / f"{name}.csv").exists())
+    read = {name: read_table(folder, name) for name in (*_ALWAYS, *present, *optional)}
+    if present and read["coding_acf"].duplicated([*CODING_KEYS, "k", "l"]).any():
+        raise InputError(
+            f"{folder / 'coding_acf.csv'}: it has a lag twice. Delete one of the rows."
+        )
+    if frames := [
+        with_common_names(folder, experiment, f"{experiment}_frames")[list(_FRAMES)]
+        for experiment in EXPERIMENTS
+        if (folder / f"{experiment}_frames.csv").exists()
+    ]:
+        read["frames"] = pd.concat(frames)
+    cuts = {name: facts.get("cuts", []) for name, facts in manifest["sequences"].items()}
+    if not _are_fits_current(read, measured):
+        raise InputError(
+            f"{folder}: its measured tables have changed since they were fitted. "
+            "Run `mcfruc fit` on it first."
+        )
+    settings = {tuple(series.keys.values()): series.setting for series in measured}
+    if "pictures" in read:
+        read["pictures"] = _of_measured_rows(read["pictures"], read["points"])
+    unmeasured = set(read["sequences"]["sequence"]) - set(read["points"]["sequence"])
+    return Study(folder, manifest, Tables(read, cuts).without(unmeasured), settings)
+
+
+def _of_measured_rows(pictures: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
+    """Without the pictures of rows that a user has deleted. Rates may have been rounded."""
+
+    def places(rows: pd.DataFrame) -> pd.MultiIndex:
+        rates = [f"{rate:.3g}" for rate in cell_rates(rows)]
+        return pd.MultiIndex.from_frame(rows[[*SERIES, "distance"]].assign(rate=rates))
+
+    return pictures[places(pictures).isin(places(points))]
+
+
+def _are_fits_current(tables: dict[str, pd.DataFrame], measured: list[Series]) -> bool:
+    columns, points = ["distance", "bpp", "compression_mse", "value"], tables["points"]
+    numbers, places = points[columns].to_numpy(float), points.groupby(list(SERIES)).indices
+    models = set(tables["fit_quality"][[*SERIES, "model"]].itertuples(index=False, name=None))
+    is_current = len(points) == sum(len(series.rows) for series in measured)
+    for series in measured:
+        key = tuple(series.keys.values())
+        fitted = np.sort(numbers[places.get(key, [])], axis=0)
+        now = np.sort(np.transpose([series.column(name) for name in columns]), axis=0)
+        is_current &= fitted.shape == now.shape and np.allclose(fitted, now, 1e-3, equal_nan=True)
+        is_current &= {(*key, "paper"), (*key, "extended")} <= models
+    return is_current

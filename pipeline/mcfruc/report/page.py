@@ -1,0 +1,226 @@
+"""The report: tables in; figures, a LaTeX table and one self-contained page out."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcfruc.common.errors import Notify, Progress, ignore
+from mcfruc.common.parallel import ProcessPool, available_cores
+from mcfruc.fit import checks
+from mcfruc.fit.claims import RULES
+from mcfruc.fit.models import MODELS
+from mcfruc.report.axes import kind_label, label_with_intra, quality_label
+from mcfruc.report.data import Keys, Study, Tables, read_study
+from mcfruc.report.html import (
+    LARGEST_PAGE,
+    Image,
+    make_equation,
+    picture_jobs,
+    render_template,
+    show_what_fits,
+)
+from mcfruc.report.plots import chart_jobs
+from mcfruc.report.text import (
+    CHECK_WORDS,
+    CLAIM_WORDS,
+    MARKED_CLAIMS,
+    Summary,
+    first_screen_sentences,
+    format_count,
+    further_findings,
+    latex_table,
+)
+from mcfruc.results.cache import Cache, cached_map
+from mcfruc.results.folder import drafting
+from mcfruc.results.manifest import Manifest, read_manifest
+from mcfruc.results.schema import BASELINE, EXPERIMENTS, INTER_ONLY, OUR_MODEL, PICTURES
+from mcfruc.results.summary import FAIR_PCT, GOOD_PCT, SHOWN_MODELS, grade
+
+
+def _toml(value: object) -> str:
+    """JSON's strings, numbers and lists are valid TOML."""
+    return json.dumps(value, ensure_ascii=False)
+
+
+def experiment_files(manifest: Manifest, has_pictures: bool) -> list[str]:
+    """One text, or one per experiment if the two were run with different settings."""
+    texts = []
+    for per_sequence in manifest["settings"].values():
+        every = manifest["sequences"]
+        files = {name: every[name]["file"] for name in every}
+        fallback = next(iter(per_sequence.values()))
+        others = {name: own for part in manifest["settings"].values() for name, own in part.items()}
+        settings = {name: per_sequence.get(name, others.get(name, fallback)) for name in files}
+        common = {
+            key: value
+            for key, value in fallback.items()
+            if all(own.get(key) == value for own in settings.values())
+        }
+        lines = [f"paths = {_toml(list(files.values()))}", *["pictures = true"] * has_pictures]
+        lines += [f"{key} = {_toml(value)}" for key, value in (common | manifest["fit"]).items()]
+        for name, own in settings.items():
+            if special := [f"{key} = {_toml(own[key])}" for key in own if key not in common]:
+                lines += ["", f"[sequences.{_toml(name)}]", *special]
+        texts.append("\n".join(lines))
+    return list(dict.fromkeys(texts))
+
+
+Entry = dict[str, Any]
+
+_PICTURE_RANK, _LATER_SERIES = 2, 2.5
+"""Ranks as a `View` has them, and what is added for a series that is not in the summary."""
+
+
+def _pictures(tables: Tables, keys: Keys, images: dict[str, Image]) -> Iterator[Entry]:
+    for row in (one._asdict() for one in tables.rows("pictures", keys)):
+        own = {part: images[row[part]] for part in PICTURES if row[part] in images}
+        if own.keys() >= set(PICTURES[:3]):
+            rate = quality_label(pd.DataFrame([row]).assign(bpp=np.nan))
+            where = (
+                f"{EXPERIMENTS[keys['experiment']].distance_symbol} = {row['distance']:g}, {rate}"
+            )
+            yield row | {
+                "images": own,
+                "where": where,
+                "skips_intra": keys["estimator"] == INTER_ONLY,
+            }
+
+
+def _series(study: Study, keys: Keys, images: dict[str, Image]) -> Entry:
+    tables = study.tables
+    quality = {row.model: row for row in tables.rows("fit_quality", keys)}
+    note = quality.get(OUR_MODEL, quality["paper"]).note
+    notes = [note] if note and not study.has_outdated_fits else []
+    if all(np.isnan(row.blocks) for row in tables.rows("points", keys)):
+        notes.append(
+            "There are no intervals. They need the per-frame tables, and a clip at least three "
+            "times as long as the longest distance."
+        )
+    parameters = defaultdict(list)
+    for row in tables.rows("fits", keys):
+        if row.model in (*SHOWN_MODELS, "coloured"):
+            parameters[row.model].append(row)
+    is_headline, setting = keys in tables.headlines, study.settings[tuple(keys.values())]
+    models = [name for name in SHOWN_MODELS if name in parameters]
+    graded = [quality[name] for name in (*SHOWN_MODELS, BASELINE) if name in quality]
+    return {
+        "keys": keys,
+        "label": label_with_intra(tables, keys),
+        "is_headline": is_headline,
+        "quality": [(row, grade(row._asdict())) for row in graded],
+        "parameters": parameters,
+        "equations": [make_equation(name, setting, parameters[name]) for name in models],
+        "checks": tables.rows("checks", keys),
+        "claims": tables.rows("claims", keys),
+        "pictures": list(_pictures(tables, keys, images)),
+        "notes": notes,
+    }
+
+
+def _sequence(study: Study, name: str, figures: list[Entry], images: dict[str, Image]) -> Entry:
+    manifest, tables = study.manifest, study.tables.by_sequence[name]
+    warnings = list(manifest["sequences"].get(name, {}).get("warnings", []))
+    warnings += [text for part in manifest["notices"].values() for text in part.get(name, [])]
+    warnings += checks.border_warnings(tables.of("checks")).values()
+    every_series = [_series(study, keys, images) for keys in tables.series]
+    for series in every_series:
+        series["figures"] = [figure for figure in figures if figure["keys"] == series["keys"]]
+    return {
+        "facts": next(tables.of("sequences").itertuples()),
+        "warnings": list(dict.fromkeys(warnings)),
+        "figures": [figure for figure in figures if figure["keys"] == {"sequence": name}],
+        "series": every_series,
+    }
+
+
+def _by_importance(comparisons: list[Entry], sequences: list[Entry]) -> list[list[Image]]:
+    ranked = [(-1.0, [figure["image"]]) for figure in comparisons]
+    for sequence in sequences:
+        ranked += [(figure["rank"], [figure["image"]]) for figure in sequence["figures"]]
+        for series in sequence["series"]:
+            later = 0 if series["is_headline"] else _LATER_SERIES
+            ranked += [(one["rank"] + later, [one["image"]]) for one in series["figures"]]
+            for picture in series["pictures"]:
+                rank = _PICTURE_RANK + later + 0.1 * (picture["kind"] == "worst")
+                ranked.append((rank, list(picture["images"].values())))
+    return [images for _, images in sorted(ranked, key=lambda item: item[0])]
+
+
+def render_report(
+    study: Study, summary: Summary, figures: list[Entry], pictures: dict[str, Image]
+) -> str:
+    tables = study.tables
+    overview, *comparisons = of_study = [one for one in figures if "sequence" not in one["keys"]]
+    sequences = [_sequence(study, name, figures, pictures) for name in tables.by_sequence]
+    across = tables.of("claims", claim="grows_with_motion").itertuples()
+    values = {
+        "answers": first_screen_sentences(tables),
+        "findings": list(further_findings(tables)),
+        "summary": summary,
+        "overview": overview,
+        "comparisons": comparisons,
+        "sequences": sequences,
+        "across": [(kind_label(row._asdict()), row) for row in across],
+        "manifest": study.manifest,
+        "experiment_files": experiment_files(study.manifest, bool(pictures)),
+        "has_outdated_fits": study.has_outdated_fits,
+        "counted": format_count,
+        "marked_claims": MARKED_CLAIMS,
+        "claim_words": CLAIM_WORDS,
+        "check_words": CHECK_WORDS,
+        "rules": RULES,
+        "models": {name: MODELS[name] for name in SHOWN_MODELS},
+        "agreement": checks.AGREEMENT,
+        "limits": (GOOD_PCT, FAIR_PCT),
+    }
+    text = render_template("report.html", **values, holds_frames=False)
+    show_what_fits(_by_importance(of_study, sequences), LARGEST_PAGE - len(text.encode()))
+    holds_frames = any(image.is_shown for image in pictures.values())
+    return render_template("report.html", **values, holds_frames=holds_frames)
+
+
+PAGE, TABLE = "report.html", "report_table.tex"
+
+
+def write_report(
+    folder: str | Path, *, progress: Progress = ignore, notify: Notify = ignore
+) -> Path:
+    """What `mcfruc report` does. Returns the path of the page."""
+    folder = Path(folder)
+    read_manifest(folder)  # Before the lock, which would make the folder.
+    with drafting(folder) as draft, ProcessPool(available_cores(), (__name__,)) as pool:
+        write_plots_and_page(folder, draft.path, pool, progress=progress)
+        draft.publish(outdates=("plots/",), notify=notify)
+    return folder / PAGE
+
+
+def write_plots_and_page(
+    source: Path,
+    target: Path,
+    pool: ProcessPool,
+    cache: Cache | None = None,
+    progress: Progress = ignore,
+) -> None:
+    """Draw the tables in `source` into plots, the LaTeX table and the page in `target`."""
+    study = read_study(source)
+    (target / "plots").mkdir()
+    figures = []
+    pictures: dict[str, Image] = {}
+    jobs = chart_jobs(study.tables)
+    for chart in chain.from_iterable(cached_map(jobs, cache, pool, partial(progress, "Drawing"))):
+        files = chart.pop("files")
+        figures.append(chart | {"image": Image.of(files[chart["file"]])})
+        for name, data in files.items():
+            (target / name).write_bytes(data)
+    for (copies,) in cached_map(picture_jobs(study), cache, pool):
+        pictures |= {name: Image.of(data) for name, data in copies.items()}
+    summary = Summary.of(study.tables)
+    (target / TABLE).write_bytes(latex_table(summary).encode())
+    (target / PAGE).write_bytes(render_report(study, summary, figures, pictures).encode())

@@ -1,3 +1,0 @@
-"""The HTML pages, and their sentences and tables."""
-
-__all__: list[str] = []

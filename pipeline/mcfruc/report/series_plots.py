@@ -1,0 +1,288 @@
+"""The figures of one series or sequence: its curves, error budget, autocorrelation and frames."""
+
+from collections.abc import Iterator
+from functools import partial
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from mcfruc.fit.series import cell_rates, rate_levels
+from mcfruc.report.axes import (
+    Drawn,
+    View,
+    best_quality_points,
+    coded_points,
+    draw_intervals,
+    figure_title,
+    kind_label,
+    label_with_intra,
+    level_label,
+    quality_label,
+    rate_unit,
+    set_distance_axis,
+    set_rate_axis,
+    set_value_axis,
+    shortest_distance_points,
+    smooth,
+)
+from mcfruc.report.data import Keys, Tables
+from mcfruc.report.style import COLOURS, arrange, dashed_look, ordered_look, signed_colours
+from mcfruc.results.schema import ACF_MODELS, EXPERIMENTS
+from mcfruc.results.summary import SHOWN_MODELS, grade, percent
+
+_DASHED = (0, (3, 2))
+
+
+def draw_curves(
+    axes: Axes, points: pd.DataFrame, across: str, models: dict[str, Any]
+) -> list[Line2D]:
+    """Markers for the measurements, joined if there is no model's line. Returns the legend."""
+    symbol, unit = EXPERIMENTS[points["experiment"].iloc[0]].distance_symbol, rate_unit(points)
+    is_rate = across != "distance"
+    groups = points.groupby("distance" if is_rate else rate_levels(points))
+    legend = []
+    for index, (level, rows) in enumerate(groups):
+        style, x = ordered_look(index, len(groups)), rows[across].to_numpy(float)
+        label = f"{symbol} = {level:g}" if is_rate else level_label(level, unit)
+        draw_intervals(axes, x, rows, style["color"])
+        for name, line in models.items():
+            curve = smooth(x, rows[name].to_numpy(float), is_rate)
+            axes.plot(*curve, color=style["color"], linestyle=line, linewidth=0.9)
+        style |= {"linestyle": "" if models else "-", "zorder": 3}
+        legend += axes.plot(x, rows["value"], label=label, **style)
+    for name, line in models.items():
+        legend.append(Line2D([], [], color="#444444", linestyle=line, label=f"{name} model"))
+    return legend
+
+
+def _draw_series(figure: Figure, tables: Tables, keys: Keys, across: str) -> Drawn:
+    points, quality = tables.of("points", **keys), tables.rows("fit_quality", keys)
+    siblings = tables.of("points", experiment=keys["experiment"])
+    judged = [row for row in quality if row.model in SHOWN_MODELS]
+    styles = zip(SHOWN_MODELS, (_DASHED, "-"), strict=True)
+    models = {name: line for name, line in styles if name in points and points[name].notna().any()}
+    axes = figure.subplots()
+    axes.set_ylabel(EXPERIMENTS[keys["experiment"]].axis_label)
+    if across == "bpp":
+        points, siblings = coded_points(points), coded_points(siblings)
+        set_rate_axis(axes, siblings)
+        set_value_axis(axes, siblings, 10, "paper")
+    else:
+        # The paper claims a straight line here, which a logarithmic axis would bend.
+        set_distance_axis(axes, siblings)
+        set_value_axis(axes, siblings, 50, "paper")
+    title = figure_title(keys, label_with_intra(tables, keys))
+    arrange(figure, title, draw_curves(axes, points, across, models))
+    what = "rate, for each distance" if across == "bpp" else "distance, for each rate"
+    return Drawn(" ".join([f"The error against {what}.", *map(_grade_sentence, judged)]))
+
+
+def _grade_sentence(row: Any) -> str:
+    if np.isnan(row.error_pct):
+        return f"There is too little data to judge the {row.model} model."
+    fitted = f"The {row.model} model errs by {percent(row.error_pct)} on these points."
+    return f"{fitted} Its grade, by its worst error, is {grade(row._asdict())}."
+
+
+def _series_with_rates(tables: Tables) -> Iterator[Keys]:
+    return (keys for keys in tables.series if tables.of("points", **keys)["bpp"].notna().any())
+
+
+_CURVE_TABLES = ("points", "fit_quality", "coding")
+AGAINST_RATE = View(
+    "vs_rate", _series_with_rates, partial(_draw_series, across="bpp"), _CURVE_TABLES, rank=1
+)
+AGAINST_DISTANCE = View(
+    "vs_distance",
+    attrgetter("series"),
+    partial(_draw_series, across="distance"),
+    _CURVE_TABLES,
+    rank=1,
+)
+
+
+_BUDGET_PARTS = {
+    "noise_and_innovation": ("noise and innovation", "#222222"),
+    "motion_error": ("motion error", "#B4DBF2"),
+    "compression_error": ("compression", COLOURS[1]),
+}
+
+
+def _series_with_budget(tables: Tables) -> Iterator[Keys]:
+    return (keys for keys in tables.series if len(tables.of("error_budget", **keys)))
+
+
+def _draw_budget(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
+    """A group of bars for each factor, with a bar for each rate."""
+    budget, axes = tables.of("error_budget", **keys), figure.subplots()
+    factors, group = np.unique(budget["factor"], return_inverse=True)
+    levels, place = np.unique(rate_levels(budget), return_inverse=True)
+    across, (above, below), legend = (
+        group * (len(levels) + 1) + place,
+        np.zeros((2, len(budget))),
+        [],
+    )
+    for column, (label, colour) in _BUDGET_PARTS.items():
+        part = budget[column].to_numpy()
+        axes.bar(across, part, bottom=np.where(part < 0, below, above), color=colour)
+        above, below = above + np.maximum(part, 0), below + np.minimum(part, 0)
+        legend.append(Patch(color=colour, label=label))
+    names = [f"{abs(level):.4g}" if np.isfinite(level) else "source" for level in levels[place]]
+    axes.set_xticks(across, names, rotation=90, size=8)
+    siblings = tables.of("error_budget")[list(_BUDGET_PARTS)]
+    least, most = siblings.clip(upper=0).sum(axis=1).min(), siblings.clip(0).sum(axis=1).max()
+    axes.set(ylabel=EXPERIMENTS["fruc"].axis_label, ylim=(1.05 * least, 1.05 * most or 1))
+    axes.grid(False, axis="x")
+    for number, factor in enumerate(factors):
+        middle = number * (len(levels) + 1) + (len(levels) - 1) / 2
+        axes.text(
+            middle, 1.02, f"D = {factor:g}", ha="center", transform=axes.get_xaxis_transform()
+        )
+    axes.set_xlabel(unit if (unit := rate_unit(budget)) == "QP" else f"Target rate ({unit})")
+    arrange(figure, figure_title(keys), legend, above=0.15, below=0.25)
+    gammas = budget.dropna(subset="gamma").itertuples()
+    listed = ", ".join(f"{row.gamma:.3g} at D = {row.factor}" for row in gammas)
+    return Drawn(
+        "The error, split into three measured parts. A part that lowers the error hangs below 0."
+        + f" The measured γ is {listed}; the paper's figures use 2. "
+        "A fitted γ differs, since each model has its own formula for motion error." * bool(listed)
+    )
+
+
+BUDGET = View("budget", _series_with_budget, _draw_budget, ("error_budget",), rank=3)
+
+
+def _origin(tables: Tables, keys: Keys) -> pd.DataFrame:
+    """Lag 0 at the shortest distance and the middle rate; coding_acf.csv has every cell."""
+    origins = tables.of("coding_acf", k=0, l=0, **keys)
+    origins = shortest_distance_points(origins[origins["measured"] > 0])
+    return origins.iloc[np.argsort(cell_rates(origins))[(len(origins) - 1) // 2 :][:1]]
+
+
+def _series_with_acf(tables: Tables) -> Iterator[Keys]:
+    # At the shortest distance the structures hardly differ, so one of them is enough.
+    first: dict[tuple[str, str], Keys] = {}
+    for keys in tables.series:
+        first.setdefault((keys["estimator"], keys["encoder"]), keys)
+    return (keys for keys in first.values() if keys["estimator"] and len(_origin(tables, keys)))
+
+
+def _draw_acf(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
+    origin = _origin(tables, keys)
+    (distance,), (rate,), (qp,) = origin["distance"], cell_rates(origin), origin["qp"]
+
+    def in_cell(name: str) -> pd.DataFrame:
+        table = tables.of(name, distance=distance, **keys)
+        return table[np.isclose(cell_rates(table), rate, rtol=1e-6, equal_nan=True)]
+
+    cell, errors = in_cell("coding_acf"), in_cell("acf_quality")
+    shown = [name for name in ("measured", *ACF_MODELS) if cell[name].notna().any()]
+    siblings = (_origin(tables, other)[shown].to_numpy(float) for other in _series_with_acf(tables))
+    peak = float(max(np.nanmax(values) for values in siblings))
+    maps, cut = figure.subplots(2, height_ratios=(1, 2))
+    row, legend = cell[cell["l"] == 0].sort_values("k"), []
+    for index, column in enumerate(shown):
+        legend += cut.plot(row["k"], row[column], label=_acf_label(column), **dashed_look(index))
+    cut.set(xlabel="Horizontal lag k (pixels)", ylabel="R(k, 0) (code values²)")
+    cut.set_ylim(min(row[shown].min().min(), 0) - 0.05 * peak, 1.05 * peak)
+    level = level_label(rate, "bpp") if np.isnan(qp) else level_label(qp, "QP")
+    where = f"i = {distance:g}, {level}"
+    arrange(
+        figure,
+        figure_title(keys, f"{kind_label(keys)}, {where}"),
+        legend,
+        height=1.2,
+        gap=0.4,
+    )
+    _draw_maps(maps, cell, shown, peak)
+    misses = errors[errors["model"].isin(shown)].dropna(subset="rms_error")
+    listed = ", ".join(
+        f"{_acf_label(one.model)} {one.rms_error:.1%}" for one in misses.itertuples()
+    )
+    return Drawn(
+        f"The residual's autocorrelation R(k, l) at {where}: over all lags from −5 to 5, and along "
+        "one row." + f" RMS error as a share of the variance: {listed}." * bool(listed)
+    )
+
+
+def _acf_label(column: str) -> str:
+    return column.replace("markov", "Markov")
+
+
+def _draw_maps(axes: Axes, cell: pd.DataFrame, columns: list[str], peak: float) -> None:
+    """Side by side in one mesh, which draws several times faster than an axes for each."""
+    grids = [cell.pivot(index="l", columns="k", values=name).to_numpy() for name in columns]
+    rows, width = grids[0].shape
+    strip = np.hstack([np.pad(grid, ((0, 0), (0, 1)), constant_values=np.nan) for grid in grids])
+    mesh = axes.pcolormesh(strip[:, :-1], **(colours := signed_colours(peak)))
+    axes.set(aspect=1, anchor="N", yticks=[rows / 2], yticklabels=["R(k, l)"], frame_on=False)
+    axes.set_xticks(
+        np.arange(len(grids)) * (width + 1) + width / 2, map(_acf_label, columns), size=8.5
+    )
+    axes.tick_params(length=0)
+    axes.grid(False)
+    scale = axes.inset_axes((0.2, -0.55, 0.6, 0.13))
+    top = colours["norm"].vmax
+    ticks = [-top, -top / 100, 0, top / 100, top]
+    axes.figure.colorbar(mesh, scale, orientation="horizontal", ticks=ticks, format="%g")
+    scale.minorticks_off()
+
+
+AUTOCORRELATION = View(
+    "acf", _series_with_acf, _draw_acf, ("points", "coding_acf", "acf_quality"), rank=4
+)
+
+
+_MARKS = 14
+
+
+def _frame_curves(tables: Tables) -> Iterator[tuple[Keys, pd.DataFrame, pd.DataFrame]]:
+    """Each series that differs from a headline one in its method at most: its point and frames."""
+    leading = [keys | {"method": ""} for keys in tables.headlines]
+    for keys in tables.series:
+        if keys | {"method": ""} in leading:
+            point = best_quality_points(shortest_distance_points(tables.of("points", **keys)))[:1]
+            rows = tables.of("frames", distance=point["distance"].iloc[0], **keys)
+            rows = rows[np.isclose(cell_rates(rows), cell_rates(point), 1e-3, equal_nan=True)]
+            if len(rows):
+                yield keys, point, rows.sort_values("frame")
+
+
+def _draw_frames(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
+    axes, legend, parts = figure.subplots(), [], []
+    cuts = np.sort(tables.cuts[keys["sequence"]])
+    for index, (own, point, rows) in enumerate(_frame_curves(tables)):
+        shots = np.searchsorted(cuts, rows["frame"], "right")
+        breaks = 1 + np.flatnonzero(np.diff(shots))
+        line = (np.insert(rows[c].to_numpy(float), breaks, np.nan) for c in ("frame", "value"))
+        distance = (
+            f"{EXPERIMENTS[own['experiment']].distance_symbol} = {point['distance'].iloc[0]:g}"
+        )
+        label = f"{own['method'] or kind_label(own)}, {distance}, {quality_label(point)}"
+        marks = -(-len(rows) // _MARKS)
+        legend += axes.plot(
+            *line, label=label, markevery=marks, ms=2.5, lw=0.8, **dashed_look(index)
+        )
+        parts.append(rows.assign(shot=shots))
+    bars = [axes.axvline(cut - 0.5, color="#bbbbbb", lw=2, label="scene cut") for cut in cuts]
+    table, legend = pd.concat(parts), legend + bars[:1]
+    axes.set(xlabel="Frame", ylabel="Variance or MSE (code values²)")
+    axes.locator_params("x", integer=True, nbins=6)
+    set_value_axis(axes, table.assign(low=np.nan, high=np.nan), 30)
+    arrange(figure, figure_title(keys, "frame by frame"), legend)
+    caption = "The error of each frame, at the shortest distance and the highest quality."
+    return Drawn(caption + " Grey bars are scene cuts." * bool(len(cuts)), table)
+
+
+def _sequence_with_frames(tables: Tables) -> list[Keys]:
+    first = next(_frame_curves(tables), None)
+    return [{"sequence": first[0]["sequence"]}] if first else []
+
+
+FRAMES = View("compare_frames", _sequence_with_frames, _draw_frames, ("points", "frames"), rank=3)

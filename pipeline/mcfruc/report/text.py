@@ -1,0 +1,360 @@
+"""The first screen of the page: its sentences, and the table with a row for each sequence."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcfruc.fit.claims import TOO_LITTLE
+from mcfruc.report.axes import best_quality_points, kind_label, kinds_label
+from mcfruc.report.comparison_plots import rivals
+from mcfruc.report.data import Keys, Tables
+from mcfruc.report.html import SYMBOLS, format_number
+from mcfruc.results.schema import BASELINE, CODING_KEYS, EXPERIMENTS, INTER_ONLY, OUR_MODEL, SERIES
+from mcfruc.results.summary import SHOWN_MODELS, percent
+
+CLAIM_WORDS = {
+    "falls_with_rate": "error falls with rate",
+    "convex_in_rate": "the fall with rate is convex",
+    "linear_in_distance": "error is about linear in distance",
+    "grows_with_motion": "more complex motion gives more error",
+}
+_STATEMENTS = {
+    "falls_with_rate": "The paper says that more bits lower the error.",
+    "convex_in_rate": "The paper says that each further bit gains less.",
+    "linear_in_distance": "It says that the error grows linearly with the distance between frames.",
+}
+CHECK_WORDS = {
+    "compression_law_error_pct": "error of the compression law, nothing fitted (%)",
+    "additive_law_error_pct": "error of adding the references' MSE, as the paper does (%)",
+    "border_share": "the border's share of the growth with distance, which should be small",
+    "innovation_ratio": "FRUC's σq² over that of coding by halfpel, which should be near 1",
+}
+_VERBS = {"holds": "holds", "fails": "fails", TOO_LITTLE: "is undecided"}
+
+
+def format_count(number: int, noun: str) -> str:
+    return f"{number} {noun}" + ("" if number == 1 else "s")
+
+
+def _listed(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def first_screen_sentences(tables: Tables) -> list[str]:
+    """Word what the first screen says, about the series in the summary table."""
+    facts = tables.of("sequences")
+    # Every model is perfect on a still picture, which would flatter the medians.
+    is_still = facts["repeats"] >= facts["frames"] - 1
+    moving = tables.without(set(facts["sequence"][is_still]))
+    moving = moving if moving.series else tables
+    return [
+        claim_sentences(tables, "falls_with_rate"),
+        claim_sentences(tables, "linear_in_distance"),
+        _accuracy(moving),
+        *islice(chain(_best_method(moving), _motion_share(moving)), 1),
+    ]
+
+
+def claim_sentences(tables: Tables, claim: str) -> str:
+    """Count a claim's verdicts on the headline series, and on the others if any is contrary."""
+    statement = _STATEMENTS[claim]
+    if claim.endswith("rate") and tables.of("points")["bpp"].isna().all():
+        return f"{statement} That was not tested, since no rate was run."
+    sentences = [statement]
+    for experiment, kind in EXPERIMENTS.items():
+        headlines = [keys for keys in tables.headlines if keys["experiment"] == experiment]
+        if not headlines:
+            continue
+        rows = tables.of_headlines("claims", claim=claim, experiment=experiment)
+        verdicts = Counter(tables.verdict(keys, claim) for keys in headlines)
+        outcome = _outcome(verdicts, _failure(rows[rows["verdict"] == "fails"]))
+        if any(tables.contrary(keys, claim) for keys in headlines):
+            others = [tables.verdict(k, claim) for keys in headlines for k in tables.beside(keys)]
+            decided = [f"{v} on {others.count(v)}" for v in ("holds", "fails") if v in others]
+            outcome += f"; of {len(others)} other series (†), it {_listed(decided)}"
+        sentences.append(f"For {kind.label} that {outcome}.")
+    return " ".join(sentences)
+
+
+def _outcome(verdicts: Counter[str], failure: str) -> str:
+    """Word the counts, as in `holds on 2 sequences and is undecided on 1`."""
+    parts: list[str] = []
+    for verdict in filter(verdicts.__contains__, _VERBS):
+        count = verdicts[verdict] if parts else format_count(verdicts[verdict], "sequence")
+        where = f" on {count}" * (verdicts.total() > 1)
+        parts.append(_VERBS[verdict] + where + f" ({failure})" * (verdict == "fails"))
+    return _listed(parts)
+
+
+def _failure(rows: pd.DataFrame) -> str:
+    if "linear_in_distance" not in set(rows["claim"]):
+        return "at one rate or more"
+    ways = {
+        "falls" if np.isnan(bend) else "steepens" if bend > 0 else "flattens"
+        for bend in rows["value"]
+    }
+    return f"the curve {' or '.join(sorted(ways))}"
+
+
+def _accuracy(tables: Tables) -> str:
+    parts = []
+    for experiment, rows in tables.of_headlines("fit_quality").groupby("experiment"):
+        words = {OUR_MODEL: f"our {OUR_MODEL} model", BASELINE: "no model"}
+        others = [name for name in words if name in set(rows["model"])]
+        errors = rows.pivot_table("predicted_distance_error_pct", "sequence", "model")
+        # On the same sequences, or a model would gain by having no answer on the hard ones.
+        errors = errors.reindex(columns=["paper", *others]).dropna()
+        if len(errors):
+            medians = errors.median().map(percent)
+            beside = ", ".join(f"{words[name]} {medians[name]}" for name in others)
+            among = f"; median of {format_count(len(errors), 'sequence')}" * (
+                len(tables.by_sequence) > 1
+            )
+            remark = f"{beside}{among}".removeprefix("; ")
+            parts.append(
+                f"{medians['paper']} for {EXPERIMENTS[experiment].label}"
+                + f" ({remark})" * bool(remark)
+            )
+    if not parts:
+        return "The data are too few to test a model at a distance that it was not given."
+    misses = ", and by ".join(parts)
+    return f"At a distance that it was not given, the paper's model misses by {misses}."
+
+
+def _best_method(tables: Tables) -> Iterator[str]:
+    points = rivals(tables.of("points", experiment="fruc"), "method")
+    if points.empty:
+        return
+    best = pd.concat(best_quality_points(own) for _, own in points.groupby("sequence"))
+    errors = best.pivot_table("value", ["sequence", "distance"], "method")
+    if len(errors := errors.where(errors > 0).dropna()) and errors.shape[1] > 1:
+        levels = (10 * np.log10(errors)).mean().sort_values()
+        yield (
+            f"Of the FRUC methods, {levels.index[0]} errs least at the highest quality: on average "
+            f"{levels.iloc[1] - levels.iloc[0]:.2f} dB less than {levels.index[1]}."
+        )
+
+
+def _motion_share(tables: Tables) -> Iterator[str]:
+    budget = tables.of_headlines("error_budget").query("bpp.isna() and mse > 0")
+    if budget.empty:
+        return
+    # One method and the same sequences at both ends, or the change could come from either.
+    budget = budget[budget["method"] == (method := budget["method"].mode().iloc[0])]
+    budget = budget.assign(share=(budget["motion_error"] / budget["mse"]).clip(0))
+    shares = budget.pivot_table("share", "sequence", "factor")
+    if len(ends := shares.iloc[:, sorted({0, shares.shape[1] - 1})].dropna()):
+        listed = (
+            f"{share:.0%} at a factor of {factor:g}" for factor, share in ends.median().items()
+        )
+        among = f" (median of {format_count(len(ends), 'sequence')})" * (
+            len(tables.by_sequence) > 1
+        )
+        yield (
+            f"Without compression, wrong motion's share of {method}'s FRUC error is "
+            f"{', and '.join(listed)}{among}."
+        )
+
+
+def _innovation_agreement(tables: Tables) -> Iterator[str]:
+    """Compare the σq² of the summary table, and give the verdicts of the stricter check."""
+    fits = tables.of_headlines("fits", model=OUR_MODEL, parameter="innovation_variance")
+    fits = fits[fits["status"] == "fitted"]
+    both = fits.pivot_table("value", "sequence", "experiment").reindex(columns=EXPERIMENTS).dropna()
+    sentences = []
+    if len(both):
+        ratios = both["fruc"] / both["coding"]
+        spread = f" (the median; from {ratios.min():.2f} to {ratios.max():.2f})" * (len(both) > 1)
+        sentences.append(
+            f"In the table above, FRUC's is {ratios.median():.2f} times coding's{spread}."
+        )
+    if len(checks := tables.of("checks", check="innovation_ratio").dropna(subset="value")):
+        outcome = _outcome(Counter(checks["verdict"]), "they differ")
+        sentences.append(
+            "The like-for-like test takes coding's from the halfpel estimator, which has FRUC's "
+            f"search and uncompressed frames. There the ratio is {checks['value'].median():.2f}"
+            f"{' (the median)' * (len(checks) > 1)}, and their agreement {outcome}."
+        )
+    if sentences:
+        yield " ".join(["The paper implies one σq² for both experiments.", *sentences])
+
+
+def further_findings(tables: Tables) -> Iterator[str]:
+    yield claim_sentences(tables, "convex_in_rate")
+    if any(_best_method(tables)):
+        yield from _motion_share(tables)
+    yield from _innovation_agreement(tables)
+    laws = tables.of("checks").pivot_table("value", list(SERIES), "check")
+    laws = laws.reindex(columns=["compression_law_error_pct", "additive_law_error_pct"]).dropna()
+    if len(laws):
+        ours, added = map(percent, laws.median())
+        yield (
+            "Given the uncompressed error and the references' measured MSE, and with nothing "
+            f"fitted, our compression law misses the coded errors by {ours}. The paper's sum of "
+            f"the two misses them by {added} (medians of {len(laws)} series)."
+        )
+    headlines = pd.DataFrame(tables.headlines)
+    if len(lags := tables.of("coding_acf", l=0).merge(headlines)):
+        cell = list(CODING_KEYS)
+        origin, beside = (
+            lags[lags["k"] == k].set_index(cell)[["measured", "full"]] for k in (0, 1)
+        )
+        if len(ratios := (beside / origin.where(origin > 0)).dropna()):
+            measured, modelled = ratios.median()
+            yield (
+                f"Neighbouring residual pixels correlate by {measured:.2f}, where the paper's "
+                f"full model gives {modelled:z.2f} (medians over the cells of {kinds_label(lags)})."
+            )
+    deltas = tables.of("bd_rate").dropna(subset="bd_rate_pct")
+    for (anchor, encoder), rows in deltas.groupby(["anchor", "encoder"], sort=False):
+        yield (
+            f"The BD-rate of {encoder} against {anchor} is {rows['bd_rate_pct'].median():+.0f}% "
+            "(the median over sequences and distances, with low-delay settings). Below 0, it needs "
+            "fewer bits for equal PSNR."
+        )
+
+
+MARKED_CLAIMS = ("falls_with_rate", "convex_in_rate", "linear_in_distance")
+_PARAMETERS = {
+    ("coding", "physical"): ("innovation_variance", "basic_noise", "fading"),
+    ("coding", "paper"): ("innovation_variance", "basic_noise"),
+    ("fruc", "physical"): ("innovation_variance", "gamma", "displacement_exponent"),
+    ("fruc", "paper"): ("innovation_variance", "basic_noise", "gamma"),
+}
+_MARKS = {"holds": "✓", "fails": "✗"}
+
+_LATEX = {
+    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
+    **{"✓": r"$\surd$", "✗": r"$\times$", "†": r"$^\dagger$"},
+    **{"σq²": r"$\sigma_q^2$", "σw²": r"$\sigma_w^2$", "γ": r"$\gamma$", "λ": r"$\lambda$"},
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A headline series' verdict on one claim, with the series that decide it otherwise."""
+
+    word: str
+    contrary: list[str]
+
+    @property
+    def mark(self) -> str:
+        return _MARKS.get(self.word, "?") + "†" * bool(self.contrary)
+
+
+@dataclass(frozen=True)
+class Block:
+    """The columns of one experiment."""
+
+    experiment: str
+    label: str
+    model: str
+    """Whose parameters are shown: `physical`, unless the folder lacks what it needs."""
+    shows_intra: bool
+    """It is true if a series leaves intra blocks out, for want of one that does not."""
+
+    @property
+    def headings(self) -> list[str]:
+        symbols = (SYMBOLS[name] for name in _PARAMETERS[self.experiment, self.model])
+        return [*symbols, *SHOWN_MODELS, "no model", *["intra, left out"] * self.shows_intra]
+
+    def cells(self, tables: Tables, keys: Keys | None) -> tuple[list[str], list[Verdict]]:
+        """The numbers, and the verdict on each of CLAIMS."""
+        if keys is None:
+            return [""] * len(self.headings), []
+        fits = {row.parameter: row for row in tables.rows("fits", keys) if row.model == self.model}
+        texts = [_estimate(fits.get(name)) for name in _PARAMETERS[self.experiment, self.model]]
+        quality = tables.rows("fit_quality", keys)
+        errors = {row.model: row.predicted_distance_error_pct for row in quality}
+        texts += [percent(errors.get(name, np.nan)) for name in (*SHOWN_MODELS, BASELINE)]
+        texts += [tables.intra_ranges.get(tuple(keys.values()), "-")] * self.shows_intra
+        return texts, [_verdict(tables, keys, claim) for claim in MARKED_CLAIMS]
+
+
+@dataclass(frozen=True)
+class Summary:
+    blocks: list[Block]
+    rows: dict[str, list[tuple[list[str], list[Verdict]]]]
+    """By sequence, the cells of each block."""
+
+    @classmethod
+    def of(cls, tables: Tables) -> "Summary":
+        blocks = []
+        for experiment in EXPERIMENTS:
+            if len(quality := tables.of_headlines("fit_quality", experiment=experiment)):
+                model = OUR_MODEL if OUR_MODEL in set(quality["model"]) else "paper"
+                shows_intra = INTER_ONLY in set(quality["estimator"])
+                blocks.append(Block(experiment, kinds_label(quality), model, shows_intra))
+        rows = {}
+        for name, own in tables.by_sequence.items():
+            headlines = {keys["experiment"]: keys for keys in own.headlines}
+            rows[name] = [block.cells(tables, headlines.get(block.experiment)) for block in blocks]
+        return cls(blocks, rows)
+
+
+def _verdict(tables: Tables, headline: Keys, claim: str) -> Verdict:
+    contrary = tables.contrary(headline, claim)
+    remarks = [f"{tables.verdict(keys, claim)} for {kind_label(keys)}" for keys in contrary]
+    return Verdict(tables.verdict(headline, claim), remarks)
+
+
+def _estimate(row: Any) -> str:
+    if row is None or row.status not in ("fitted", "at_bound"):
+        return "-"
+    return format_number(row.value) + ("*" if row.status == "at_bound" else "")
+
+
+def _latex(text: str) -> str:
+    pattern = "|".join(map(re.escape, _LATEX))
+    return re.sub(pattern, lambda found: _LATEX[found[0]], " ".join(text.split()))
+
+
+def latex_table(summary: Summary) -> str:
+    """A `tabular` that needs no package."""
+    spans = [len(block.headings) + 1 for block in summary.blocks]
+    titles = (f"{block.label}, {block.model} model" for block in summary.blocks)
+    header = [
+        [
+            "",
+            *(
+                rf"\multicolumn{{{n}}}{{c}}{{{_latex(t)}}}"
+                for n, t in zip(spans, titles, strict=True)
+            ),
+        ],
+        ["Sequence", *(_latex(h) for b in summary.blocks for h in (*b.headings, "claims"))],
+    ]
+    body = [
+        [
+            name,
+            *(
+                text
+                for texts, verdicts in cells
+                for text in (*texts, " ".join(verdict.mark for verdict in verdicts))
+            ),
+        ]
+        for name, cells in summary.rows.items()
+    ]
+    lines = [
+        "% Fitted parameters (* is stuck at a bound), then the errors at held-out distances.",
+        "% The claims: error falls with rate; that fall is convex; error is linear in distance.",
+        "% A dagger: another series of that sequence decides the claim otherwise.",
+        rf"\begin{{tabular}}{{l{''.join('r' * (span - 1) + 'c' for span in spans)}}}",
+        r"\hline",
+        *(" & ".join(row) + r" \\" for row in header),
+        r"\hline",
+        *(
+            f"{{{_latex(name)}}} & " + " & ".join(map(_latex, cells)) + r" \\"
+            for name, *cells in body
+        ),
+        r"\hline",
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,243 @@
+"""Writing what was measured: the tables, the kept streams and the pictures."""
+
+import os
+import shutil
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcfruc.common.parallel import ProcessPool
+from mcfruc.measure.meter import Columns, Sums
+from mcfruc.measure.pictures import ERROR_SCALE, Pictures, png_files
+from mcfruc.results.cache import Job, cached_map
+from mcfruc.results.schema import EXPERIMENTS, file_stem, series_stem
+from mcfruc.results.tables import append_rows, csv_rows, write_table
+from mcfruc.sweep.cells import Cell
+from mcfruc.sweep.plan import Plan, Row
+from mcfruc.sweep.store import ResultStore
+
+_RATE_TOLERANCE = 0.25
+
+
+@dataclass(frozen=True)
+class Result:
+    plan: Plan
+    row: Row
+    stream_bytes: int
+    """Of all its phases. 0 for the uncompressed source."""
+
+    @property
+    def reading_keys(self) -> list[list[str]]:
+        """[phase][measurement]."""
+        measurements = self.row.subject.measurements
+        return [[cell.reading_key(one) for one in measurements] for cell in self.row.cells]
+
+    def sums(self, store: ResultStore) -> Sums:
+        return Sums.of([list(map(store.entry, phase)) for phase in self.reading_keys])
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        row, distance = self.row, self.row.cells[0].distance
+        return {
+            "sequence": self.plan.source.name,
+            **row.subject.keys(row.structure, distance),
+            "distance_s": float(distance / self.plan.clip.fps),
+            "target_bpp": row.target_bpp,
+            "encoder": row.encoder.name,
+            "qp": rate.qp if (rate := row.cells[0].rate) else None,
+        }
+
+    @property
+    def rate(self) -> dict[str, float | None]:
+        if not self.stream_bytes:
+            return {}
+        clip, cells = self.plan.clip, self.row.cells
+        frames = sum(cell.encoding.frames for cell in cells)
+        bpp = 8 * self.stream_bytes / (frames * clip.width * clip.height)
+        kbps = cells[0].encoding.kbps(bpp)
+        return {"bpp": bpp, "kbps": kbps, "target_kbps": self.row.target_kbps}
+
+
+def _result(plan: Plan, row: Row, store: ResultStore) -> Result | None:
+    """None if one of the row's phases is skipped with a notice, or was reported as failed."""
+    find = store.entry_unless_failed
+    streams = {cell: find(cell.stream_key) for cell in row.cells if cell.rate}
+    for cell, stream in streams.items():
+        if stream and "refused" in stream:
+            plan.notice(f"The cell ({cell}) is skipped as too low a rate: {stream['refused']}.")
+            return None
+    result = Result(plan, row, sum(stream["bytes"] for stream in streams.values() if stream))
+    keys = (key for phase in result.reading_keys for key in phase)
+    return result if all(streams.values()) and all(map(find, keys)) else None
+
+
+def collect(plan: Plan, store: ResultStore) -> list[Result]:
+    """The rows that have all their phases. Refused and missed rates become notices of the plan.
+
+    Raises McfrucError if a row is neither measured, nor skipped, nor failed.
+    """
+    results = [result for row in plan.rows if (result := _result(plan, row, store))]
+    misses = {
+        result.row.cells: (result.rate["bpp"] or 0) / result.row.target_bpp - 1
+        for result in results
+        if result.row.target_bpp
+    }
+    if far := [miss for miss in misses.values() if abs(miss) > _RATE_TOLERANCE]:
+        plan.notice(
+            f"{len(far)} of {len(misses)} encodes missed their target rate by more than "
+            f"{_RATE_TOLERANCE:.0%} (at worst {max(far, key=abs):+.1%}). Fits and plots use the "
+            "achieved rate."
+        )
+    return results
+
+
+def write_measurements(
+    folder: Path, results: list[Result], store: ResultStore, streams: bool = False
+) -> None:
+    """Add the rows of one sequence to the measured tables."""
+    kept: dict[Cell, str] = {}
+    for result in results if streams else ():
+        for cell in result.row.cells:
+            if cell not in kept:
+                kept[cell] = _keep_stream(folder, result.plan, cell, store)
+    names = [kept.get(result.row.cells[0], "") for result in results]
+    start = results[0].plan.source.settings.start
+    inputs = "measured", start, names, [(one.keys, one.rate, one.reading_keys) for one in results]
+    job = Job(inputs, [partial(_lines, results, names, store)])
+    ((lines,),) = cached_map([job], store.cache, ProcessPool(1))
+    append_rows(folder, lines)
+
+
+def _lines(results: list[Result], streams: list[str], store: ResultStore) -> dict[str, str]:
+    parts: dict[str, list[Columns]] = defaultdict(list)
+    for result, stream in zip(results, streams, strict=True):
+        subject, sums = result.row.subject, result.sums(store)
+        pooled, per_frame, *_ = tables = EXPERIMENTS[subject.experiment].tables
+        frames = sums.frames["frame"]
+        further: dict[str, dict[str, Any]] = {
+            pooled: {"frames": len(frames), "phases": len(result.row.cells), "stream": stream}
+            | {"coded_mse": sums.coded_mse, **result.rate},
+            per_frame: {"frame": frames + result.plan.source.settings.start},
+        }
+        for table in tables:
+            own = subject.pool(table, result.plan.clip, sums)
+            parts[table].append({**result.keys, **own, **further.get(table, {})})
+    return {table: csv_rows(table, _stacked(own)) for table, own in parts.items()}
+
+
+def _stacked(parts: list[Columns]) -> pd.DataFrame:
+    """One table from many small ones, in which a single value stands for a whole column."""
+    lengths = [max(map(np.size, part.values())) for part in parts]
+
+    def column(name: str) -> Iterator[np.ndarray]:
+        for part, length in zip(parts, lengths, strict=True):
+            yield np.full(length, np.nan if part.get(name) is None else part[name])
+
+    names = dict.fromkeys(name for part in parts for name in part)
+    return pd.DataFrame({name: np.concatenate(list(column(name))) for name in names})
+
+
+def write_sequences(folder: Path, plans: list[Plan]) -> None:
+    rows = [
+        {
+            **vars(plan.source.survey),
+            "sequence": plan.source.name,
+            "fps": float(plan.clip.fps),
+            "depth": plan.clip.depth,
+            "start": plan.source.settings.start,
+            "fps_origin": plan.source.sequence.origins["fps"],
+            "cuts": len(plan.source.survey.cuts),
+            "repeats": len(plan.source.survey.repeats),
+        }
+        for plan in plans
+    ]
+    write_table(folder, "sequences", pd.DataFrame(rows))
+
+
+def _keep_stream(folder: Path, plan: Plan, cell: Cell, store: ResultStore) -> str:
+    if cell.rate is None:
+        return ""
+    stem, phase = file_stem(plan.source.name), f"_phase{cell.phase}" if cell.phase else ""
+    rate = f"{cell.rate.kbps}kbps" if cell.rate.qp is None else f"qp{cell.rate.qp}"
+    place = f"{cell.structure}{cell.distance}_{rate}{phase}"
+    name = f"streams/{stem}_{place}{cell.coder.encoder.ending}"
+    if (stream := store.file_unless_failed(cell.stream_key)) is None:
+        return ""
+    if not (folder / name).exists():  # It may have been carried over.
+        link_or_copy(stream, folder / name)
+    return name
+
+
+def link_or_copy(source: Path, target: Path) -> None:
+    target.parent.mkdir(exist_ok=True)
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)
+
+
+@dataclass(frozen=True)
+class Pick:
+    result: Result
+    kind: str
+    frame: int
+    value: float
+
+    @property
+    def cell(self) -> Cell:
+        """The phase that scores the frame."""
+        offset = self.result.keys.get("position", 0)
+        return next(cell for cell in self.result.row.cells if self.frame - offset in cell.keys)
+
+    @property
+    def pictures(self) -> Pictures:
+        return Pictures(self.result.row.subject, self.frame)
+
+    @property
+    def key(self) -> str:
+        return self.cell.reading_key(self.pictures)
+
+
+def pick_frames(results: list[Result], store: ResultStore) -> Iterator[Pick]:
+    """Each series' median and worst frame, over all its distances and rates, for one sequence."""
+    frames = defaultdict(list)
+    for result in results:
+        row, sums = result.row, result.sums(store)
+        errors = row.subject.frame_errors(result.plan.clip, sums)
+        for frame, error in zip(sums.frames["frame"].tolist(), errors.tolist(), strict=True):
+            if np.isfinite(error):
+                frames[row.subject, row.structure, row.encoder.name].append((result, frame, error))
+    for own in frames.values():
+        own.sort(key=lambda item: item[2])
+        for kind, (result, frame, error) in (("typical", own[len(own) // 2]), ("worst", own[-1])):
+            yield Pick(result, kind, frame, error)
+
+
+def picture_plan(picks: list[Pick]) -> Plan:
+    """For the picks of one sequence."""
+    further = [(pick.cell, pick.pictures) for pick in picks]
+    return replace(picks[0].result.plan, rows=[], further=further)
+
+
+def write_pictures(folder: Path, picks: list[Pick], store: ResultStore) -> None:
+    rows = []
+    for pick in picks:
+        if (reading := store.entry_unless_failed(pick.key)) is None:
+            continue
+        result = pick.result
+        row = {**result.keys, **result.rate, "experiment": result.row.subject.experiment}
+        stem = f"pictures/{series_stem(row)}_{pick.kind}"
+        (folder / "pictures").mkdir(exist_ok=True)
+        for name, data in png_files(reading).items():
+            row[name] = f"{stem}_{name}.png"
+            (folder / row[name]).write_bytes(data)
+        frame = pick.frame + result.plan.source.settings.start
+        row |= {"distance": pick.cell.distance, "kind": pick.kind, "error_scale": ERROR_SCALE}
+        rows.append(row | {"frame": frame, "value": pick.value})
+    append_rows(folder, {"pictures": csv_rows("pictures", pd.DataFrame(rows))})

@@ -1,0 +1,109 @@
+"""Running tasks that wait for one another, on threads of this process or on any other workers."""
+
+import errno
+import heapq
+import threading
+import traceback
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import cv2
+
+from mcfruc.common.errors import InputError, McfrucError
+from mcfruc.common.parallel import available_cores, set_cancel_event
+
+
+@dataclass(frozen=True)
+class Outcome:
+    value: Any = None
+    problem: str = ""
+    is_bad_input: bool = False
+    is_out_of_space: bool = False
+
+
+@dataclass(frozen=True)
+class Workers:
+    submit: Callable[[Callable[[], Any], tuple[Path, ...]], "Future[Outcome]"]
+    """Takes the work, and the paths that a worker on another machine must be able to see."""
+    slots: Callable[[], int]
+    outcome: Callable[["Future[Outcome]"], Outcome]
+    """Of a finished task. Like the other two, it raises McfrucError if no work can go on."""
+
+
+def is_out_of_space(error: OSError) -> bool:
+    return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def attempt(work: Callable[[], Any]) -> Outcome:
+    """Turn any failure into a value, so that it stops nothing else."""
+    try:
+        return Outcome(work())
+    except McfrucError as error:
+        return Outcome(problem=str(error), is_bad_input=isinstance(error, InputError))
+    except OSError as error:
+        return Outcome(problem=str(error), is_out_of_space=is_out_of_space(error))
+    except Exception:
+        return Outcome(problem=traceback.format_exc())
+
+
+@contextmanager
+def local_workers(jobs: int | None) -> Iterator[Workers]:
+    """Threads suffice: FFmpeg is a process, and the decoder and our kernels release the GIL."""
+    count, stop, opencv_threads = jobs or available_cores(), threading.Event(), cv2.getNumThreads()
+    pool = ThreadPoolExecutor(count, initializer=set_cancel_event, initargs=(stop,))
+    cv2.setNumThreads(1)
+    try:
+        yield Workers(lambda work, _: pool.submit(attempt, work), lambda: count, Future.result)
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+        cv2.setNumThreads(opencv_threads)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    label: str
+    work: Callable[[], Any]
+    shared: tuple[Path, ...] = ()
+    after: "Task | None" = None
+    cost: float = 1.0
+    """In any unit, for the time remaining."""
+
+
+def run_tasks(tasks: Sequence[Task], workers: Workers) -> Iterator[tuple[Task, Outcome | None]]:
+    """Yield each task once with its outcome, or with None if the task before it failed.
+
+    Only as many are handed out as can run at once. So a later sequence is started only when the
+    earlier ones leave a worker idle, and few working copies exist at a time.
+    """
+    followers: dict[Task | None, list[int]] = defaultdict(list)
+    for index, task in enumerate(tasks):
+        followers[task.after].append(index)
+
+    def abandoned(task: Task) -> Iterator[tuple[Task, None]]:
+        for index in followers[task]:
+            yield tasks[index], None
+            yield from abandoned(tasks[index])
+
+    ready = followers[None]
+    running: dict[Future[Outcome], Task] = {}
+    while ready or running:
+        slots = workers.slots()
+        while ready and len(running) < slots:
+            task = tasks[heapq.heappop(ready)]
+            running[workers.submit(task.work, task.shared)] = task
+        # The timeout lets a cluster's late workers be noticed.
+        for future in wait(running, timeout=2, return_when=FIRST_COMPLETED).done:
+            task = running.pop(future)
+            outcome = workers.outcome(future)
+            yield task, outcome
+            if outcome.problem:
+                yield from abandoned(task)
+            else:
+                for index in followers[task]:
+                    heapq.heappush(ready, index)

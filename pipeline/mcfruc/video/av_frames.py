@@ -1,0 +1,143 @@
+"""A frame decoded by PyAV as upright planes, with YUV code values untouched."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+from av.sidedata.sidedata import SideDataContainer
+from numpy.typing import NDArray
+
+from mcfruc.common.arrays import Picture, at_depth
+from mcfruc.video.pixels import SUBSAMPLING
+from mcfruc.video.video_file import ASSUMED_FPS, Reader, VideoFile
+
+_PLANAR = re.compile(r"(?:gray|yuv[aj]?(4[0-4][0-4])p)(?:9|1[0-6])?(le|be)?")
+_LOSSLESS_CODECS = (
+    *("rawvideo", "v210", "ffv1", "huffyuv", "ffvhuff", "utvideo", "png", "tiff", "magicyuv"),
+)
+_ANY_SUBSAMPLING = {**SUBSAMPLING, "440": (1, 2), "410": (4, 4)}
+
+
+def side_data(frame: av.VideoFrame, kind: str) -> Any:
+    # `frame.side_data` would tie the frame into a reference cycle, and frames would pile up in
+    # memory until the garbage collector next ran.
+    container: Any = SideDataContainer(frame)  # type: ignore[call-arg]
+    return container.get(kind)
+
+
+def plane_array(frame: av.VideoFrame, index: int, dtype: str = "u1") -> NDArray[Any]:
+    """A view of one plane without its row padding."""
+    plane: Any = frame.planes[index]
+    rows: NDArray[Any] = np.frombuffer(plane, dtype).reshape(plane.height, -1)
+    return (rows[::-1] if plane.line_size < 0 else rows)[:, : plane.width]
+
+
+@dataclass(frozen=True)
+class Orientation:
+    transpose: bool = False
+    mirror: bool = False
+    flip: bool = False
+
+    @classmethod
+    def of(cls, frame: av.VideoFrame) -> "Orientation":
+        """From the display matrix, to the nearest right angle."""
+        matrix = side_data(frame, "DISPLAYMATRIX")
+        if matrix is None:
+            return cls()
+        x_from_x, y_from_x, _, x_from_y, y_from_y = np.frombuffer(matrix, np.int32)[:5].tolist()
+        if abs(y_from_x) > abs(x_from_x):
+            return cls(True, x_from_y < 0, y_from_x < 0)
+        return cls(False, x_from_x < 0, y_from_y < 0)
+
+    def apply(self, plane: NDArray[Any]) -> NDArray[Any]:
+        plane = plane.T if self.transpose else plane
+        return plane[:: -1 if self.flip else 1, :: -1 if self.mirror else 1]
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """How the frames of one stream become pictures."""
+
+    planar_format: str
+    stored_chroma: str
+    bit_depth: int
+    orientation: Orientation
+    from_rgb: bool
+
+    @classmethod
+    def of(cls, frame: av.VideoFrame) -> "Conversion":
+        source = frame.format
+        depth = max(8, *(component.bits for component in source.components))
+        from_rgb = source.is_rgb or source.has_palette
+        name = source.name
+        if not _PLANAR.fullmatch(name):
+            # Repacking at the same depth moves luma samples without changing them.
+            depth = depth if depth in (8, 9, 10, 12, 14) else 16
+            halved = (source.chroma_width(4) < 4, source.chroma_height(4) < 4)
+            chroma = {(True, True): "420", (True, False): "422"}.get(halved, "444")
+            name = f"yuv{chroma}p" if from_rgb or len(source.components) > 2 else "gray"
+            name += "" if depth == 8 else f"{depth}le"
+        match = _PLANAR.fullmatch(name)
+        assert match
+        return cls(name, match[1] or "mono", depth, Orientation.of(frame), from_rgb)
+
+    @property
+    def chroma(self) -> str:
+        """Subsampling that Y4M has no tag for, such as 4:2:2 turned on its side, becomes 4:4:4."""
+        kept = ("mono", "420") if self.orientation.transpose else ("mono", *SUBSAMPLING)
+        return self.stored_chroma if self.stored_chroma in kept else "444"
+
+    def picture(self, frame: av.VideoFrame, colour: bool, depth: int) -> Picture:
+        if self.from_rgb:
+            frame = frame.reformat(
+                format=self.planar_format, dst_colorspace="ITU601", dst_color_range="MPEG"
+            )
+        elif frame.format.name != self.planar_format:
+            frame = frame.reformat(
+                format=self.planar_format,
+                src_color_range=frame.color_range,
+                dst_color_range=frame.color_range,
+            )
+        dtype = "u1" if self.bit_depth == 8 else ">u2" if frame.format.is_big_endian else "<u2"
+        count = 3 if colour and self.chroma != "mono" else 1
+        planes = [plane_array(frame, index, dtype) for index in range(count)]
+        if self.chroma != self.stored_chroma:
+            across, down = _ANY_SUBSAMPLING[self.stored_chroma]
+            planes[1:] = [
+                plane.repeat(down, 0).repeat(across, 1)[: frame.height, : frame.width]
+                for plane in planes[1:]
+            ]
+        return tuple(at_depth(self.orientation.apply(p), depth, self.bit_depth) for p in planes)
+
+
+def described(
+    path: Path, kind: str, first: av.VideoFrame, codec: str, reader: Reader, told: tuple[str, ...]
+) -> VideoFile:
+    """A sequence as far as its first frame tells. `told` are further warnings."""
+    conversion, warnings = Conversion.of(first), []
+    if conversion.from_rgb:
+        warnings.append("It is RGB; its luma is computed by BT.601, in limited range.")
+    if conversion.orientation != Orientation():
+        warnings.append("It has rotation metadata; its frames are turned upright.")
+    turned = conversion.orientation.transpose
+    tags = {key: int(getattr(first, key)) for key in ("colorspace", "color_primaries", "color_trc")}
+    return VideoFile(
+        path=path,
+        kind=kind,
+        width=first.height if turned else first.width,
+        height=first.width if turned else first.height,
+        fps=ASSUMED_FPS,
+        bit_depth=conversion.bit_depth,
+        chroma=conversion.chroma,
+        pix_fmt=first.format.name,
+        reader=reader,
+        origins={"size": "header", "fps": "assumed", "pix_fmt": "header"},
+        lossy_codec="" if codec in _LOSSLESS_CODECS else codec,
+        general_warnings=(*warnings, *told),
+        full_range=False if conversion.from_rgb else {1: False, 2: True}.get(first.color_range),
+        chroma_siting="jpeg" if codec == "mjpeg" else "mpeg2",
+        colour_tags={**tags, "colorspace": 6} if conversion.from_rgb else tags,
+    )

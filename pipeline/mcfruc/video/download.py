@@ -1,0 +1,244 @@
+"""Downloading the paper's four sequences, and resuming a download where that is safe."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from email.utils import parsedate_to_datetime
+from http import HTTPStatus
+from pathlib import Path
+from typing import BinaryIO
+
+import requests
+
+from mcfruc.common.errors import InputError, McfrucError, Notify, Progress
+from mcfruc.common.files import PARTIAL_PREFIX, file_sha256, locked, make_folder
+from mcfruc.video.storage import Storage, StoredFrames
+from mcfruc.video.y4m import open_y4m
+
+_ATTEMPTS, _PAUSE_SECONDS = 3, 1.0
+_CONNECT_AND_READ_SECONDS = (10, 60)
+# Attempts that advance are not counted, so only a size ends a file that keeps growing.
+_LONGEST_OVER_EXPECTED, _ROOM_FOR_HEADERS = 4, 1 << 20
+_SETTLED = timedelta(minutes=1)  # A file that has just changed may change again under one date.
+
+
+class UnreachableError(McfrucError):
+    """The server does not answer at all, so the other files are not tried."""
+
+
+class _IncompleteError(Exception):
+    """This reply did not finish the file, but another may."""
+
+
+@dataclass
+class _PartialFile:
+    """The start of one version of a file. Bytes of another version are never added to it."""
+
+    file: BinaryIO
+    most_bytes: int
+    validator: tuple[str, str] | None = None
+    total: int | None = None
+
+    def headers(self) -> dict[str, str]:
+        """Ask for the rest, if a validator would show a change. Otherwise ask for the whole."""
+        headers = {"Accept-Encoding": "identity"}
+        if self.validator and self.total and self.file.tell():
+            headers |= {"Range": f"bytes={self.file.tell()}-", "If-Range": self.validator[1]}
+        return headers
+
+    def append(self, response: requests.Response) -> Iterator[int]:
+        """Write the reply's body, and yield the file's size as it grows."""
+        self._accept(response)
+        # The length is checked here, since urllib3's check drops the last bytes before a cut.
+        response.raw.enforce_content_length = self.total is None
+        try:
+            for chunk in response.iter_content(1 << 16):
+                self.file.write(chunk)
+                if self.file.tell() > self.most_bytes:
+                    raise McfrucError("the server sent another file: it is far too long.")
+                yield self.file.tell()
+        except requests.RequestException as error:
+            raise _IncompleteError("the connection was cut") from error
+        if self.total not in (None, self.file.tell()):
+            raise _IncompleteError("the connection was cut, or the reply had a wrong length")
+
+    def _accept(self, response: requests.Response) -> None:
+        status, is_resuming = response.status_code, "Range" in response.request.headers
+        answer = f"the server answered {status} {response.reason}"
+        if is_resuming and status >= HTTPStatus.INTERNAL_SERVER_ERROR:
+            raise _IncompleteError(answer)
+        if is_resuming and self._is_the_rest(response):
+            return
+        if not is_resuming and status != HTTPStatus.OK:
+            raise McfrucError(f"{answer}.")
+        self.file.seek(0)
+        self.file.truncate()
+        if status != HTTPStatus.OK:
+            raise _IncompleteError("the server sent a part that does not fit")
+        # Lengths and ranges count packed bytes, and the file holds unpacked ones.
+        length = "" if _is_packed(response) else response.headers.get("Content-Length", "")
+        self.total = int(length) if length.isdecimal() and len(length) < 19 else None
+        self.validator = _strong_validator(response)
+
+    def _is_the_rest(self, response: requests.Response) -> bool:
+        """Some servers honour Range and ignore If-Range, so the reply must name the version too."""
+        assert self.validator and self.total
+        expected = {
+            self.validator[0]: self.validator[1],
+            "Content-Range": f"bytes {self.file.tell()}-{self.total - 1}/{self.total}",
+            "Content-Length": str(self.total - self.file.tell()),
+        }
+        fits = all(response.headers.get(name) == value for name, value in expected.items())
+        return (
+            fits and response.status_code == HTTPStatus.PARTIAL_CONTENT and not _is_packed(response)
+        )
+
+
+def _is_packed(response: requests.Response) -> bool:
+    return response.headers.get("Content-Encoding", "identity").lower() != "identity"
+
+
+def _strong_validator(response: requests.Response) -> tuple[str, str] | None:
+    """The header, and its value, that changes whenever a byte of the file does."""
+    headers = response.headers
+    if tag := headers.get("ETag"):
+        # If-Range allows neither a weak tag nor a date in a tag's place.
+        return None if tag.startswith("W/") else ("ETag", tag)
+    try:
+        sent, changed = (parsedate_to_datetime(headers[name]) for name in ("Date", "Last-Modified"))
+        is_settled = sent - changed >= _SETTLED
+    except (KeyError, TypeError, ValueError):
+        return None
+    return ("Last-Modified", headers["Last-Modified"]) if is_settled else None
+
+
+def transfer(url: str, file: BinaryIO, expected: int, progress: Callable[[float], None]) -> None:
+    """Ask for the rest until the file is whole, or several attempts get no further."""
+    download = _PartialFile(file, _LONGEST_OVER_EXPECTED * expected + _ROOM_FOR_HEADERS)
+    furthest, stalls, has_answered = 0, 0, False
+    while True:
+        before = file.tell()
+        try:
+            with requests.get(
+                url, headers=download.headers(), stream=True, timeout=_CONNECT_AND_READ_SECONDS
+            ) as response:
+                has_answered = True
+                for size in download.append(response):
+                    progress(min(size / expected, 1))
+            return
+        except _IncompleteError as error:
+            cause = str(error)
+        except requests.RequestException as error:
+            cause = f"the server cannot be reached ({type(error).__name__})"
+            if not has_answered:
+                raise UnreachableError(f"{cause}.") from error
+        # Regaining lost ground forgives nothing, or starting over could go on without end.
+        if file.tell() > furthest:
+            furthest, stalls = file.tell(), 0
+        elif file.tell() <= before:
+            stalls += 1
+        if stalls == _ATTEMPTS:
+            raise McfrucError(f"{cause}, and {_ATTEMPTS} attempts got no further.")
+        time.sleep(stalls * _PAUSE_SECONDS)
+
+
+BASE_URL = "https://media.xiph.org/video/derf/y4m/"
+
+
+@dataclass(frozen=True)
+class Download:
+    name: str
+    width: int
+    height: int
+    fps: int
+    frames: int
+    sha256: str | None
+
+    @property
+    def bytes(self) -> int:
+        """Of its 4:2:0 frames, without headers."""
+        return self.width * self.height * self.frames * 3 // 2
+
+
+PAPER_SEQUENCES = (
+    Download(
+        "old_town_cross_420_720p50.y4m", 1280, 720, 50, 500,
+        "0fbc2ec0c552ad693528b2e49409c7449880b9230055a7696346473d1aaf4123",
+    ),
+    Download(
+        "720p50_parkrun_ter.y4m", 1280, 720, 50, 504,
+        "5a28e2b1e22877d6a8d8301a3e570100dee60c8071e5d2e352ba5cf3a45d848b",
+    ),
+    Download("ice_4cif.y4m", 704, 576, 60, 480, None),
+    Download(
+        "harbour_4cif.y4m", 704, 576, 60, 600,
+        "704c23e818baba916e28b83c193918c8e70ccc63ccf20d012017278402527950",
+    ),
+)  # fmt: skip
+
+
+def fetch_sequences(
+    folder: Path,
+    base_url: str | None,
+    notify: Notify,
+    progress: Progress,
+    wanted: Sequence[Download] = PAPER_SEQUENCES,
+) -> None:
+    """Download what the folder lacks. Raises McfrucError, after trying all, if any is missing."""
+    base_url = (base_url or BASE_URL).rstrip("/") + "/"
+    if not base_url.lower().startswith(("http://", "https://")):
+        raise InputError(f"The base URL must start with http:// or https://, not '{base_url}'.")
+    make_folder(folder)
+    for item in wanted:
+        if (path := folder / item.name).exists():
+            flaw = _flaw(path, item)
+            remedy = f" But {flaw} Delete it to fetch it again." if flaw else ""
+            notify(f"{path} is already there.{remedy}")
+    missing = [item for item in wanted if not (folder / item.name).exists()]
+    if not missing:
+        return
+    gigabytes = sum(item.bytes for item in missing) / 1e9
+    notify(f"Downloading {len(missing)} sequences, about {gigabytes:.1f} GB, from {base_url}")
+    with locked(folder, folder / ".mcfruc-fetch.lock", lambda: False):
+        for item in missing:
+            try:
+                _fetch(item, base_url + item.name, folder, notify, progress)
+            except McfrucError as error:
+                notify(f"{item.name}: {error}")
+                if isinstance(error, UnreachableError):
+                    break
+    if absent := [item.name for item in missing if not (folder / item.name).exists()]:
+        raise McfrucError(
+            f"Not downloaded. Try again, name a mirror with --base-url, or put these files in "
+            f"{folder}/ yourself:\n" + "\n".join(f"  {base_url}{name}" for name in absent)
+        )
+
+
+def _fetch(item: Download, url: str, folder: Path, notify: Notify, progress: Progress) -> None:
+    # A fixed name, so that the next fetch clears away what a killed one left.
+    partial = folder / f"{PARTIAL_PREFIX}download"
+    try:
+        with partial.open("wb") as file:
+            transfer(url, file, item.bytes, lambda share: progress(item.name, share))
+        if flaw := _flaw(partial, item):
+            raise McfrucError(f"the server sent another file: {flaw}")
+        if item.sha256 and file_sha256(partial) != item.sha256:
+            notify(f"Warning: {item.name} has the expected header and length, but another SHA-256.")
+        partial.replace(folder / item.name)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _flaw(path: Path, item: Download) -> str:
+    try:
+        sequence = open_y4m(Storage.of(path))
+    except InputError:
+        return "it is not a whole Y4M file."
+    assert isinstance(sequence.reader, StoredFrames)
+    header = f"{sequence.width}x{sequence.height} at {float(sequence.fps):g} fps"
+    if header != (expected := f"{item.width}x{item.height} at {item.fps} fps"):
+        return f"its header says {header}, not {expected}."
+    if (frames := len(sequence.reader.offsets)) < item.frames:
+        return f"it has only {frames} of {item.frames} frames."
+    return ""

@@ -1,3 +1,0 @@
-"""Reading and writing each kind of file."""
-
-__all__: list[str] = []

@@ -1,0 +1,186 @@
+"""Raw YUV, whose geometry lives outside the file, and the checks that this geometry is right.
+
+A wrong size or depth that happens to fit the file's length still gives plausible numbers, so the
+samples themselves are asked. Each test stays silent on flat pictures and on noise.
+"""
+
+from bisect import bisect_left
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcfruc.common.errors import InputError
+from mcfruc.video.hints import NAMED_SIZES, stem_of
+from mcfruc.video.pixels import SUBSAMPLING, PixelFormat
+from mcfruc.video.storage import Storage, StoredFrames
+from mcfruc.video.video_file import ASSUMED_FPS, VideoFile
+
+_SAMPLE_BYTES = 1 << 20
+
+
+class Doubt(NamedTuple):
+    reason: str
+    certain: bool = False
+
+
+def _peek(frames: StoredFrames, offset: int, length: int, dtype: Any) -> NDArray[Any]:
+    data = frames.storage.peek(offset, min(length, _SAMPLE_BYTES))
+    return np.frombuffer(data[: len(data) // 2 * 2], dtype)
+
+
+def _probe_offsets(frames: StoredFrames) -> list[int]:
+    """The first and middle frames: clips often start on black."""
+    near = bisect_left(frames.offsets, frames.storage.peekable)
+    return sorted({frames.offsets[0], frames.offsets[near // 2]})
+
+
+def peak_doubt(peak: int, depth: int, has_chroma: bool = False) -> Doubt | None:
+    """Whether the samples would fit the next smaller of the usual depths: 8, 10, 12 and 16."""
+    # However dark a picture is, its chroma lies near the middle of the range.
+    spare_bits = 2 if has_chroma or depth <= 12 else 4
+    if 0 < peak < 1 << depth - spare_bits:
+        return Doubt(f"Its samples reach only {peak}, too small for a depth of {depth} bits.")
+    return None
+
+
+def depth_doubt(frames: StoredFrames) -> Doubt | None:
+    pixels = frames.format
+    length = pixels.frame_bytes(frames.width, frames.height)
+    tail = max(length - _SAMPLE_BYTES, 0)
+    starts = sorted({offset + skip for offset in _probe_offsets(frames) for skip in (0, tail)})
+    samples = np.concatenate([_peek(frames, start, length, pixels.sample_type) for start in starts])
+    if samples.size < 256:
+        return None
+    if pixels.bit_depth == 8:
+        low, high = samples[0::2], samples[1::2]
+        if high.max() < 16 and low.std() > 32 and len(np.unique(low[: 1 << 16])) > 32:
+            return Doubt("Its samples look like 10 or 12 bits in two bytes, not 8 bits.", True)
+        return None
+    depth, peak = pixels.stored_depth, int(samples.max())
+    if peak >> depth:
+        return Doubt(f"It has samples up to {peak}, too large for a depth of {depth} bits.", True)
+    if doubt := peak_doubt(peak, depth, pixels.chroma != "mono"):
+        return doubt
+    if depth == 16 and 0 < np.abs((samples >> 8).astype(int) - (samples & 255)).mean() < 20:
+        return Doubt("Its samples look like 8 bits, not 16.")
+    return None
+
+
+def width_doubt(frames: StoredFrames) -> Doubt | None:
+    """A sample resembles the one below it, so the true width shows as a sharp dip over lags."""
+    pixels, width = frames.format, frames.width
+    if pixels.layout in ("uyvy", "yuyv"):
+        return None
+    length = pixels.luma_bytes(width, frames.height)
+    samples = _peek(frames, _probe_offsets(frames)[-1], min(length, 1 << 18), pixels.sample_type)
+    longest = min(samples.size // 4, 8200)
+    if longest < max(width + 9, 64):
+        return None
+    centred = samples - samples.mean()
+    power = np.abs(np.fft.rfft(centred, 1 << 19)) ** 2
+    energy, lags = np.cumsum(centred**2), np.arange(1, longest)
+    total = energy[-1 - lags] + energy[-1] - energy[lags - 1] - 2 * np.fft.irfft(power)[lags]
+    mismatch = np.concatenate([[0.0], total / (samples.size - lags)]) + 0.5
+    best = 24 + int(np.argmin(mismatch[24:-8]))
+    is_sharp = mismatch[best] < 0.7 * min(mismatch[best - 8], mismatch[best + 8])
+    # Interlaced or diagonal detail can match best two rows down, or a little to one side.
+    rows_down = round(best / width)
+    is_near = rows_down > 0 and abs(best - rows_down * width) <= 3
+    if is_sharp and mismatch[width] > (6 if is_near else 1.5) * mismatch[best]:
+        return Doubt(f"Its rows look {best} samples wide, not {width}.")
+    return None
+
+
+def frame_length_doubt(frames: StoredFrames) -> Doubt | None:
+    """A frame resembles the next, so a wrong height or chroma format shows as a better stride."""
+    pixels, width = frames.format, frames.width
+    stated, file_bytes = pixels.frame_bytes(width, frames.height), frames.storage.length
+    reach = frames.storage.peekable
+    strides = {
+        PixelFormat(chroma, pixels.bit_depth).frame_bytes(width, height)
+        for chroma in (*SUBSAMPLING, "mono")
+        for height in range(max(frames.height // 4, 8), 2 * frames.height + 1)
+    }
+    rivals = sorted(n for n in strides if file_bytes % n == 0 and n < reach and n != stated)
+    if not rivals or stated >= reach:
+        return None
+    length = min(rivals[0], stated, reach - max(rivals[-1], stated), 1 << 17)
+    if length < 2:
+        return None
+
+    def mismatch(stride: int) -> float:
+        room = max(reach - stride - length, 0)
+        starts = [room * part // 8 * 2 for part in range(5)]
+        pairs = (
+            [_peek(frames, at, length, pixels.sample_type) for at in (start, start + stride)]
+            for start in starts
+        )
+        return float(np.median([np.abs(one.astype(int) - other).mean() for one, other in pairs]))
+
+    own, others = mismatch(stated), {stride: mismatch(stride) for stride in rivals}
+    best = min(others, key=others.__getitem__)
+    spans_several = stated % best == 0 and others[best] <= own < 0.4 * max(others.values())
+    if own > 1 and (others[best] < 0.4 * own or spans_several):
+        return Doubt(f"Its frames look {best} bytes long, not {stated}.")
+    return None
+
+
+_COMMON_SIZES = sorted({*NAMED_SIZES.values(), (720, 480), (720, 576), (832, 480), (1024, 768)})
+_COMMON_FORMATS = (PixelFormat(), PixelFormat("420", 10), PixelFormat("422"), PixelFormat("444"))
+
+
+def open_raw(storage: Storage, facts: Mapping[str, Any], origins: Mapping[str, str]) -> VideoFile:
+    """Open with the `size`, `pix_fmt` and `fps` that are known, each from its origin."""
+    pixels, path, file_bytes = facts.get("pix_fmt", PixelFormat()), storage.path, storage.length
+    remedy = (
+        f"State its size and pixel format in its name, with --size and --pix-fmt, or in a "
+        f"sidecar {stem_of(path)}.toml."
+    )
+    if "size" not in facts:
+        raise InputError(
+            f"{path}: raw YUV does not store its frame size, and none is given. {remedy} "
+            + _fitting_sizes(file_bytes, pixels)
+        )
+    width, height = facts["size"]
+    frame_bytes = pixels.frame_bytes(width, height)
+    if file_bytes % frame_bytes:
+        raise InputError(
+            f"{path}: its {file_bytes} bytes are no whole number of {width}x{height} "
+            f"{pixels.name} frames ({file_bytes / frame_bytes:.2f}). It is truncated, or that "
+            f"geometry is wrong. {remedy} {_fitting_sizes(file_bytes, pixels)}"
+        )
+    frames = StoredFrames(storage, width, height, pixels, range(0, file_bytes, frame_bytes))
+    doubt = depth_doubt(frames) or width_doubt(frames) or frame_length_doubt(frames)
+    warning = f"The geometry or depth {width}x{height} {pixels.name} seems wrong."
+    if doubt and doubt.certain and origins.get("pix_fmt") not in ("flag", "sidecar"):
+        raise InputError(f"{path}: {warning} {doubt.reason} {remedy}")
+    return VideoFile(
+        path=path,
+        kind="raw",
+        width=width,
+        height=height,
+        fps=facts.get("fps", ASSUMED_FPS),
+        bit_depth=pixels.bit_depth,
+        chroma=pixels.chroma,
+        pix_fmt=pixels.name,
+        reader=frames.without_sample(),
+        origins={key: origins.get(key, "assumed") for key in ("size", "fps", "pix_fmt")},
+        general_warnings=(f"{warning} {doubt.reason} {remedy}",) if doubt else (),
+    )
+
+
+def _fitting_sizes(file_bytes: int, stated: PixelFormat) -> str:
+    groups = []
+    for pixels in dict.fromkeys((stated, *_COMMON_FORMATS)):
+        sizes = [
+            f"{width}x{height} ({file_bytes // pixels.frame_bytes(width, height)} frames)"
+            for width, height in _COMMON_SIZES
+            if file_bytes % pixels.frame_bytes(width, height) == 0
+        ]
+        if sizes:
+            groups.append(f"as {pixels.name}, {', '.join(sizes)}")
+    if not groups:
+        return "No common size fits its length."
+    return f"Common sizes that fit its length: {'; '.join(groups)}."

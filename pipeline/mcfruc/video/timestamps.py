@@ -1,0 +1,225 @@
+"""One account of a stream's time: its frame rate, and when each frame is shown.
+
+The rates that a file states are hints. Its packets' timestamps decide.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import av
+import numpy as np
+from av.container import InputContainer
+
+from mcfruc.common.arrays import Floats
+from mcfruc.video.video_file import ASSUMED_FPS
+
+_STEADY = 1.75
+"""A step that is this many times longer or shorter than the median is a gap, not the rate."""
+_JITTER, _NEAR, _MILLISECOND = 1.1, 0.002, 0.001
+_HIGHEST_STATED = 240
+
+
+@dataclass(frozen=True)
+class Stated:
+    """The rates that a stream claims, where it does."""
+
+    average: Fraction | None = None
+    """The container's. It can be the bare time base."""
+    nominal: Fraction | None = None
+    """FFmpeg's guess."""
+    bitstream: Fraction | None = None
+
+
+@dataclass(frozen=True)
+class Clock:
+    fps: Fraction
+    origin: str
+    """`header`, `timestamps` or `assumed`."""
+    times: Floats
+    """The second of each stored frame, in the order of showing. Empty if the file does not say."""
+    last_duration: float
+    variable_rate: str = ""
+    """A sentence about the frame rate, if it varies."""
+    warnings: tuple[str, ...] = ()
+    displacement: int = 0
+    """If the stamps are in the order of decoding: by how many frames one can be too late."""
+
+    @property
+    def is_even(self) -> bool:
+        return not self.variable_rate
+
+    @classmethod
+    def assumed(cls) -> "Clock":
+        return cls(ASSUMED_FPS, "assumed", np.empty(0), float(1 / ASSUMED_FPS))
+
+
+def account(times: Floats, last_duration: float, tick: float, stated: Stated) -> Clock:
+    """`tick` is the unit of the timestamps, in seconds."""
+    steps = np.diff(times)
+    rates = [rate for rate in (stated.nominal, stated.bitstream, stated.average) if rate]
+    if not (steps > 0).any():
+        plausible = [rate for rate in rates if rate <= _HIGHEST_STATED]
+        return (
+            Clock(plausible[0], "header", times, float(1 / plausible[0]))
+            if plausible
+            else Clock.assumed()
+        )
+    median = np.sort(steps[steps > 0])[(np.count_nonzero(steps > 0) - 1) // 2]
+    steady = steps[(steps > median / _STEADY) & (steps < median * _STEADY)]
+    # In a coarse time base a tick is a whole frame, and no rounding.
+    rounding = max(tick if tick < median / 2.5 else 0, _MILLISECOND) * 1.001
+    measured = 1 / steady.mean()
+    precision = max(np.ptp(steady), rounding) / steady.sum()
+    fps = _nearest(measured, precision, rates)
+    uneven = _first_uneven(steps, rounding)
+    is_film = uneven is not None and _is_pulldown(steps, rounding)
+    warnings, variable = [], ""
+    if uneven is None or is_film:
+        warnings = _conflicts(fps, stated, is_film)
+    else:
+        usual = f"{float(fps):.5g} fps"
+        variable = f"It has a variable frame rate (first at frame {uneven}), mostly {usual}."
+    is_stated = _agree(stated.average or stated.bitstream or stated.nominal, fps)
+    origin = "header" if is_stated and not (warnings or variable) else "timestamps"
+    # Many containers give the last frame one tick, or nothing.
+    held = last_duration if last_duration * fps > _STEADY else float(1 / fps)
+    return Clock(fps, origin, times, held, variable, tuple(warnings))
+
+
+def _agree(one: Fraction | None, other: Fraction | float, within: float = _NEAR) -> bool:
+    return one is not None and abs(float(one) / float(other) - 1) <= within
+
+
+def _nearest(measured: float, precision: float, rates: Sequence[Fraction]) -> Fraction:
+    """The stated or usual rate that the timestamps bear out."""
+    whole = max(round(measured), 1)
+    usual = [Fraction(whole), *([Fraction(1000 * whole, 1001)] if whole % 6 == 0 else [])]
+    usual.sort(key=lambda rate: abs(rate - measured))
+    # A rate that was rounded to milliseconds, such as 19001/317, yields to the one that it means.
+    plain = [rate for rate in rates if rate.denominator in (1, 2, 1001)]
+    # Film in a stream that states the television rate.
+    film = [rate * 4 / 5 for rate in plain if round(rate) == 30]
+    for within in (precision, precision + _NEAR):
+        for rate in (*plain, *film, *usual, *rates):
+            if _agree(rate, measured, within):
+                return rate
+    return Fraction(measured).limit_denominator(1001) or Fraction(1, 1000)
+
+
+def _first_uneven(steps: Floats, rounding: float) -> int | None:
+    shortest, longest = np.minimum.accumulate(steps), np.maximum.accumulate(steps)
+    is_uneven = longest > _JITTER * shortest + rounding
+    return int(is_uneven.argmax()) + 1 if is_uneven.any() else None
+
+
+def _is_pulldown(steps: Floats, rounding: float) -> bool:
+    """Film frames that are shown for three and two fields in turn."""
+    in_turn = len(steps) > 3 and _first_uneven(steps[1:] + steps[:-1], rounding) is None
+    return in_turn and bool(abs(steps.max() / max(steps.min(), 1e-9) - 1.5) < 0.1)
+
+
+def _conflicts(fps: Fraction, stated: Stated, is_film: bool) -> list[str]:
+    if is_film:
+        return [f"It is film with 3:2 pulldown; its frames are read once, at {float(fps):.5g} fps."]
+    coded = stated.bitstream
+    # Interlaced streams state their field rate.
+    if coded and coded <= _HIGHEST_STATED and not any(_agree(coded, n * fps, 0.01) for n in (1, 2)):
+        return [
+            f"Its bitstream states {float(coded):.5g} fps, but its timestamps give "
+            f"{float(fps):.5g}, which is used. If that is wrong, give --fps."
+        ]
+    return []
+
+
+_NO_TIMESTAMPS, _DISCONTINUOUS = 0x0080, 0x0200  # FFmpeg's AVFMT_ flags.
+_WITHOUT_RATE = ("mjpeg", "mjpeg_2000", "mpjpeg", "dnxhd")
+_DECODING_TIMES_ONLY = ("avi", "gxf", "mxf")
+_STATES_ITS_RATE = ("h264", "hevc", "vvc", "mpeg1video", "mpeg2video")
+_INVENTED_STEP = Fraction(1, 25)
+_JUMP, _JUMP_BACK = 10, Fraction(1, 10)
+"""Seconds. FFmpeg closes such jumps in the audio that it copies, so the video must do alike."""
+
+
+def fraction(ratio: Any) -> Fraction | None:
+    """PyAV 19 has a rational type of its own. An unknown ratio is None or 0."""
+    return Fraction(ratio.numerator, ratio.denominator) if ratio and ratio.denominator else None
+
+
+def is_bare(container: InputContainer) -> bool:
+    """Whether it is a stream with no container, whose timestamps the demuxer invents."""
+    return bool(container.format.flags & _NO_TIMESTAMPS) or container.format.name in _WITHOUT_RATE
+
+
+def states_showing_times(container: InputContainer) -> bool:
+    return not is_bare(container) and container.format.name not in _DECODING_TIMES_ONLY
+
+
+def video_packets(container: InputContainer, video: av.VideoStream) -> Iterator[Any]:
+    """In stored order. Where recordings are joined, their times are made to run on."""
+    if not container.format.flags & _DISCONTINUOUS:
+        yield from (packet for packet in container.demux(video) if packet.size)
+        return
+    offset = Fraction(0)
+    expected: dict[int, tuple[Fraction, Fraction]] = {}
+    for packet in container.demux(video, *container.streams.audio):
+        tick, index = fraction(packet.time_base), packet.stream.index
+        if tick and packet.dts is not None:
+            time = packet.dts * tick + offset
+            previous, due = expected.get(index, (time, time))
+            if abs(time - due) > _JUMP or time + _JUMP_BACK < previous:
+                offset, time = offset + due - time, due
+            expected[index] = time, time + (packet.duration or 0) * tick
+        if tick and index == video.index and packet.size:
+            shift = round(offset / tick)
+            packet.pts, packet.dts = (
+                t if t is None else t + shift for t in (packet.pts, packet.dts)
+            )
+            yield packet
+
+
+def read_clock(container: InputContainer, video: av.VideoStream, packets_per_frame: int) -> Clock:
+    """From one pass over the packets, with no decoding."""
+    codec, tick = video.codec_context, fraction(video.time_base) or Fraction(1)
+    bitstream = fraction(codec.framerate)
+    if is_bare(container):
+        if not bitstream:
+            return Clock.assumed()
+        stated = Stated(bitstream=bitstream)
+    else:
+        is_telling = codec.codec.canonical_name in _STATES_ITS_RATE
+        rates = fraction(video.average_rate), fraction(video.guessed_rate)
+        stated = Stated(*rates, bitstream if is_telling else None)
+    stamps = []
+    try:
+        for packet in video_packets(container, video):
+            if not packet.is_discard:
+                stamps.append((packet.pts, packet.dts, packet.duration or 0))
+    except av.FFmpegError:  # Reading the frames reports it, if they reach so far.
+        pass
+    shown, decoded, durations = np.array(stamps, np.float64).reshape(-1, 3).T * float(tick)
+    last = durations[-1] if len(durations) else 0
+    displacement = 0
+    if states_showing_times(container) and np.isfinite(shown).all():
+        times, last = np.sort(shown), durations[shown.argmax()] if len(shown) else 0
+        # B-frames that are copied from AVI or a bare stream are stamped in the order of decoding.
+        displacement = codec.reorder_depth if np.array_equal(times, shown) else 0
+    elif not is_bare(container) and np.isfinite(decoded).all():
+        times = _from_decoding_times(decoded, codec.reorder_depth)
+    else:
+        if bitstream:  # Until the demuxer has seen the bitstream's rate, it takes 25 fps.
+            durations[np.isclose(durations, float(_INVENTED_STEP)) | (durations == 0)] = (
+                1 / bitstream
+            )
+        times = np.cumsum(durations) - durations
+    clock = account(times[::packets_per_frame], float(last), float(tick), stated)
+    return replace(clock, displacement=displacement)
+
+
+def _from_decoding_times(decoded: Any, delay: int) -> Any:
+    """With B-frames, a packet is decoded when the frame `delay` places before it is shown."""
+    if not 0 < delay < len(decoded) - 2:
+        return decoded
+    later = decoded[-1] + np.median(np.diff(decoded)) * np.arange(1, delay + 1)
+    return np.concatenate([decoded[delay:], later]) - (decoded[delay] - decoded[0])

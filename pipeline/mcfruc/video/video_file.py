@@ -1,0 +1,113 @@
+"""The one type that every kind of video file is read into."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from itertools import islice
+from pathlib import Path
+from typing import Protocol
+
+from mcfruc.common.arrays import Picture, Plane
+from mcfruc.common.errors import InputError, Notify, ignore
+from mcfruc.common.parallel import raise_if_cancelled
+from mcfruc.common.values import Size
+from mcfruc.video.options import VideoOptions
+
+
+class Reader(Protocol):
+    def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
+        """Yield pictures from frame `start` on; luma alone unless `colour` is set."""
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which frames to use, and a centred crop."""
+
+    start: int = 0
+    frames: int | None = None
+    crop: Size | None = None
+
+    @classmethod
+    def of(cls, options: VideoOptions) -> "Selection":
+        return cls(options.start, options.frames, options.crop)
+
+
+@dataclass(frozen=True)
+class VideoFile:
+    """A video file. Frames are read on demand, one at a time."""
+
+    path: Path
+    kind: str
+    """`y4m`, `pipe`, `raw`, `images` or `container`."""
+    width: int
+    height: int
+    fps: Fraction
+    bit_depth: int
+    """As stored."""
+    chroma: str
+    """Of the pictures that are read: `420`, `422`, `444`, `411` or `mono`."""
+    pix_fmt: str
+    """As stored, by FFmpeg's name."""
+    reader: Reader
+    origins: Mapping[str, str]
+    """Where `size`, `fps` and `pix_fmt` came from: such as `header`, `name` or `assumed`."""
+    general_warnings: tuple[str, ...] = ()
+    """These hold for any use of the video. What shows only in decoding goes to `notify`."""
+    lossy_codec: str = ""
+    """The codec's name, if the video may have lost detail to it."""
+    variable_rate: str = ""
+    """A sentence about its frame rate, if that varies."""
+    full_range: bool | None = None
+    pixel_aspect: Fraction | None = None
+    chroma_siting: str = ""
+    """For 4:2:0, Y4M's word for it: `jpeg`, `mpeg2` or `paldv`."""
+    colour_tags: Mapping[str, int] = field(default_factory=dict)
+    """A container's `colorspace`, `color_primaries` and `color_trc`, as FFmpeg numbers them."""
+    depth: int = 8
+    """The bits of the frames that are read: 8 or 10."""
+    overridden_fps: Fraction | None = None
+    """The file's own rate, if a flag or a sidecar has replaced it."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """List all that is known on opening, for someone who measures the video."""
+        compressed = (
+            f"It is already compressed ({self.lossy_codec}). Unless that was lossless, it has lost "
+            "some noise, which biases the noise estimates."
+        )
+        uneven = (
+            f"{self.variable_rate} Measurements and Y4M output take its frames as evenly spaced, "
+            "which they are not."
+        )
+        return (
+            *[compressed] * bool(self.lossy_codec),
+            *[uneven] * bool(self.variable_rate),
+            *self.general_warnings,
+        )
+
+    def pictures(self, notify: Notify = ignore) -> Iterator[Picture]:
+        """Every frame in colour, upright. The planes may be read-only."""
+        return self.reader.read(0, True, self.depth, notify)
+
+    def selected_size(self, selection: Selection) -> Size:
+        width, height = selection.crop or (self.width, self.height)
+        if width > self.width or height > self.height:
+            raise InputError(
+                f"{self.path}: the crop {width}x{height} does not fit in its "
+                f"{self.width}x{self.height} frames. Choose a smaller --crop."
+            )
+        return width, height
+
+    def lumas(self, selection: Selection, notify: Notify = ignore) -> Iterator[Plane]:
+        """The selected luma planes, code values untouched."""
+        width, height = self.selected_size(selection)
+        left, top = (self.width - width) // 2, (self.height - height) // 2
+        pictures = self.reader.read(selection.start, False, self.depth, notify)
+        for picture in islice(pictures, selection.frames):
+            raise_if_cancelled()
+            yield picture[0][top : top + height, left : left + width].copy()
+
+
+ASSUMED_FPS = Fraction(30)
+INTERLACED = "It is interlaced, and is read as whole frames. The model assumes progressive video."
+KEEP_DEPTH = " --depth 10 keeps 10 bits."

@@ -1,0 +1,227 @@
+"""Y4M, read and written by us: FFmpeg drops frames of a damaged file and still exits with 0."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from mcfruc.common import values
+from mcfruc.common.arrays import Picture, at_depth, depth_of
+from mcfruc.common.errors import InputError, Notify
+from mcfruc.common.values import Size
+from mcfruc.video.pixels import PixelFormat
+from mcfruc.video.raw import depth_doubt
+from mcfruc.video.storage import Storage, StoredFrames, check_depth
+from mcfruc.video.video_file import ASSUMED_FPS, INTERLACED, Reader, VideoFile
+
+SIGNATURE = b"YUV4MPEG2"
+SAVED_FRAMES = " XMCFRUC=frames"
+"""Marks deep frames from memory, whose header is not the user's to correct."""
+_CHECK_THE_TAG = "Check the C tag of its header."
+_STATE_THE_BITS = (
+    "Unless it is that dark, give 8-bit values as uint8, and others with their own pix_fmt, such "
+    "as gray10le."
+)
+LONGEST_LINE = 1 << 20
+_COLOUR_TAG = re.compile(
+    r"420(?P<siting>jpeg|mpeg2|paldv)|(?P<alpha>444alpha)"
+    r"|(?P<chroma>420|422|444|411)(?:p(?P<depth>9|1[0-6]))?|(?P<mono>mono)p?(?P<bits>9|1[0-6])?"
+)
+
+Tags = dict[str, str]
+
+
+def open_y4m(storage: Storage) -> VideoFile:
+    path = storage.path
+    with storage.open() as file:
+        tags = header_tags(path, header := file.readline(LONGEST_LINE))
+        (width, height), pixels, _, _ = parse_layout(path, tags)
+        offsets, warnings = _find_frames(storage, file, tags, pixels.frame_bytes(width, height))
+    frames = StoredFrames(storage, width, height, pixels, offsets, depth_is_binding=True)
+    if doubt := depth_doubt(frames):
+        if doubt.certain:
+            raise InputError(f"{path}: {doubt.reason} Correct the C tag, or export the file again.")
+        is_saved = SAVED_FRAMES.encode() in header
+        warnings.append(f"{doubt.reason} {_STATE_THE_BITS if is_saved else _CHECK_THE_TAG}")
+    return make_y4m_video(path, "y4m", tags, frames.without_sample(), warnings)
+
+
+def make_y4m_video(
+    path: Path, kind: str, tags: Tags, reader: Reader, warnings: list[str]
+) -> VideoFile:
+    (width, height), pixels, siting, fps = parse_layout(path, tags)
+    is_interlaced = tags.get("I") in ("t", "b", "m")
+    aspect = re.fullmatch(r"([1-9][0-9]{0,8}):([1-9][0-9]{0,8})", tags.get("A", ""))
+    return VideoFile(
+        path=path,
+        kind=kind,
+        width=width,
+        height=height,
+        fps=fps or ASSUMED_FPS,
+        bit_depth=pixels.bit_depth,
+        chroma=pixels.chroma,
+        pix_fmt=pixels.name,
+        reader=reader,
+        origins={"size": "header", "fps": "header" if fps else "assumed", "pix_fmt": "header"},
+        general_warnings=(*warnings, *[INTERLACED] * is_interlaced),
+        full_range={"FULL": True, "LIMITED": False}.get(tags.get("XCOLORRANGE", "")),
+        pixel_aspect=Fraction(int(aspect[1]), int(aspect[2])) if aspect else None,
+        chroma_siting=siting,
+    )
+
+
+def header_tags(path: Path, line: bytes) -> Tags:
+    words = [word.decode("latin-1") for word in line.split()]
+    if not line.endswith(b"\n") or words[:1] != [SIGNATURE.decode()]:
+        raise InputError(f"{path}: its Y4M header is damaged or cut short. Fetch it again.")
+    tags: Tags = {}
+    for word in words[1:]:
+        key, value = word.partition("=")[::2] if word[0] == "X" else (word[0], word[1:])
+        if tags.setdefault(key, value) != value and key in ("W", "H", "C", "F"):
+            raise InputError(f"{path}: its Y4M header has two different {key} tags. Remove one.")
+    return tags
+
+
+def parse_layout(path: Path, tags: Tags) -> tuple[Size, PixelFormat, str, Fraction | None]:
+    if "W" not in tags or "H" not in tags:
+        raise InputError(f"{path}: its Y4M header has no W or no H tag. Export it again.")
+    size = values.size(f"{tags['W']}x{tags['H']}", f"{path}: the size in its header")
+    pixels, siting = _pixel_format(path, tags.get("C", tags.get("XYSCSS", "420")))
+    return size, pixels, siting, _frame_rate(path, tags.get("F", "0:0"))
+
+
+def _pixel_format(path: Path, tag: str) -> tuple[PixelFormat, str]:
+    match = _COLOUR_TAG.fullmatch(tag.lower())
+    if not match:
+        raise InputError(
+            f"{path}: the Y4M colour tag {f'C{tag[:40]}'!r} is unknown. Convert it to 420, 411, "
+            "422, 444, 444alpha or mono, with 8 to 16 bits."
+        )
+    if match["alpha"]:
+        return PixelFormat("444", 8, "alpha"), ""
+    chroma = match["chroma"] or match["mono"] or "420"
+    return PixelFormat(chroma, int(match["depth"] or match["bits"] or 8)), match["siting"] or ""
+
+
+def _frame_rate(path: Path, tag: str) -> Fraction | None:
+    if re.fullmatch(r"0+(:[0-9]+)?|[0-9]+:0+", tag):
+        return None
+    return values.frame_rate(tag[:40], f"{path}: the F tag of its header")
+
+
+def frame_starts(path: Path, file: BinaryIO, tags: Tags, notify: Notify) -> Iterator[int]:
+    """Each frame's number, with `file` at its samples. The caller moves past them."""
+    index, is_joined = 0, False
+    while line := file.readline(LONGEST_LINE):
+        if line.startswith(SIGNATURE):
+            if parse_layout(path, header_tags(path, line)) != parse_layout(path, tags):
+                raise InputError(
+                    f"{path}: a second header at frame {index} changes its size, format or "
+                    "rate. Split the file there."
+                )
+            if not is_joined:
+                notify(f"It is several Y4M files joined, first at frame {index}.")
+            is_joined = True
+            continue
+        is_marker = line[:6] in (b"FRAME\n", b"FRAME ")
+        if not is_marker and not b"FRAME".startswith(line):
+            raise InputError(
+                f"{path}: there is no FRAME marker where frame {index} should start. The "
+                "file is damaged, or its header states the wrong size or colour tag. Export it "
+                "again."
+            )
+        yield index
+        if not line.endswith(b"\n"):
+            raise InputError(f"{path}: the FRAME line of frame {index} never ends.")
+        index += 1
+
+
+def judge_ending(path: Path, whole_frames: int, is_truncated: bool, notify: Notify) -> None:
+    if not whole_frames:
+        raise InputError(
+            f"{path}: it holds no whole frame of the size that its header states. The file is "
+            "truncated, or the header is wrong. Fetch or export it again."
+        )
+    if is_truncated:
+        notify(f"Its last frame is truncated; the {whole_frames} whole frames are used.")
+
+
+def _find_frames(
+    storage: Storage, file: BinaryIO, tags: Tags, frame_bytes: int
+) -> tuple[list[int], list[str]]:
+    """Check every marker up front, so that a damaged file is refused before any work is done."""
+    offsets: list[int] = []
+    warnings: list[str] = []
+    is_truncated = False
+    for _ in frame_starts(storage.path, file, tags, warnings.append):
+        if is_truncated := file.tell() + frame_bytes > storage.length:
+            break
+        offsets.append(file.tell())
+        file.seek(frame_bytes, 1)
+    judge_ending(storage.path, len(offsets), is_truncated, warnings.append)
+    return offsets, warnings
+
+
+def write_y4m(
+    file: BinaryIO,
+    pictures: Iterable[Picture],
+    fps: Fraction,
+    chroma: str,
+    *,
+    full_range: bool | None = None,
+    pixel_aspect: Fraction | None = None,
+    chroma_siting: str = "",
+) -> int:
+    """Write pictures as they come, and return how many there were."""
+    count = 0
+    for count, picture in enumerate(pictures, 1):
+        if count == 1:
+            height, width = picture[0].shape
+            aspect = "0:0" if not pixel_aspect else "{}:{}".format(*pixel_aspect.as_integer_ratio())
+            colour = f"420{chroma_siting or 'jpeg'}" if chroma == "420" else chroma
+            if depth_of(picture[0]) > 8:
+                colour = "mono10" if chroma == "mono" else f"{chroma}p10"
+            tags = f" W{width} H{height} F{fps.numerator}:{fps.denominator} Ip A{aspect} C{colour}"
+            if full_range is not None:
+                tags += f" XCOLORRANGE={'FULL' if full_range else 'LIMITED'}"
+            file.write(SIGNATURE + tags.encode() + b"\n")
+        file.write(b"FRAME\n")
+        for plane in picture:
+            file.write(np.ascontiguousarray(plane, plane.dtype.newbyteorder("<")).data)
+    return count
+
+
+def read_signature(pipe: BinaryIO) -> bytes:
+    if pipe.read(len(SIGNATURE)) != SIGNATURE:
+        raise InputError("What is piped in must be Y4M, as from `ffmpeg -f yuv4mpegpipe -`.")
+    return SIGNATURE
+
+
+def open_y4m_pipe(path: Path, pipe: BinaryIO) -> VideoFile:
+    tags = header_tags(path, read_signature(pipe) + pipe.readline(LONGEST_LINE))
+    return make_y4m_video(path, "pipe", tags, PipedFrames(path, pipe, tags), [])
+
+
+@dataclass(frozen=True)
+class PipedFrames:
+    path: Path
+    pipe: BinaryIO
+    tags: Tags
+
+    def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
+        (width, height), pixels, _, _ = parse_layout(self.path, self.tags)
+        length, whole_frames, is_truncated = pixels.frame_bytes(width, height), 0, False
+        for index in frame_starts(self.path, self.pipe, self.tags, notify):
+            data = self.pipe.read(length)
+            if is_truncated := len(data) < length:
+                break
+            whole_frames += 1
+            if index >= start:
+                planes = pixels.unpack(data, width, height, colour)
+                check_depth(self.path, index, planes[0], pixels.stored_depth)
+                yield tuple(at_depth(plane, depth, pixels.stored_depth) for plane in planes)
+        judge_ending(self.path, whole_frames, is_truncated, notify)
