@@ -18,7 +18,7 @@ from mcfruc.cli.console import notify
 from mcfruc.common.arrays import Plane
 from mcfruc.common.errors import InputError, McfrucError
 from mcfruc.video.discovery import find_videos, sequence_names
-from mcfruc.video.opening import open_sequence
+from mcfruc.video.opening import open_with_hints
 from mcfruc.video.scene_cuts import mark_cuts
 from mcfruc.video.video_file import Selection
 
@@ -120,7 +120,7 @@ def report(half: str, trials: Iterable[Trial]) -> None:
 def decoded(path: Path, store: Path) -> Plane:
     """On disk, since all clips are needed at once."""
     with store.open("wb") as file:
-        sequence = open_sequence(path)
+        sequence = open_with_hints(path)
         file.writelines(luma.tobytes() for luma in sequence.lumas(Selection(), notify))
     return np.asarray(np.memmap(store, mode="r")).reshape(-1, sequence.height, sequence.width)
 

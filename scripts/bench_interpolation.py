@@ -18,7 +18,7 @@ from mcfruc.cli.console import notify
 from mcfruc.common.errors import InputError, McfrucError
 from mcfruc.common.files import make_folder
 from mcfruc.common.parallel import available_cores
-from mcfruc.report.style import drawing, look, plain_log_ticks
+from mcfruc.report.style import curve_style, drawing, plain_log_ticks
 from mcfruc.video.discovery import find_videos, sample_clips, sequence_names
 
 TIMED_FRAMES = 240
@@ -73,7 +73,7 @@ def plot(summary: pd.DataFrame, stem: Path, timed: str, clips: int) -> None:
     with drawing(stem, 7, 4.2) as figure:
         axes = figure.add_subplot(xscale="log")
         for index, (name, row) in enumerate(summary.iterrows()):
-            style = look(index) | {"markersize": 9 if name in OURS else 6, "linestyle": ""}
+            style = curve_style(index) | {"markersize": 9 if name in OURS else 6, "linestyle": ""}
             axes.plot(
                 row.speed, row.psnr_db, label=f"mcfruc {name}" if name in OURS else name, **style
             )

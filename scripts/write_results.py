@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mcfruc import read_table
-from mcfruc.report.style import dashed_look, drawing
+from mcfruc.report.style import dashed_style, drawing
 
 ROOT = Path(__file__).parents[1]
 STUDY = ROOT / "results/study"
@@ -148,7 +148,7 @@ def draw_growth(stem: Path) -> None:
     with drawing(stem, 4.2, 2.9) as figure:
         axes = figure.subplots()
         for index, (series, label) in enumerate(labels.items()):
-            axes.plot(Figures(STUDY).growth(series).median(), label=label, **dashed_look(index))
+            axes.plot(Figures(STUDY).growth(series).median(), label=label, **dashed_style(index))
         axes.set(xlabel="Temporal distance i (frames)", ylim=(0, None))
         axes.set(ylabel="Residual variance, relative to i = 1")
         axes.set_title(f"Medians over the study's clips, at {HIGHEST_BPP} bpp")

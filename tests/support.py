@@ -11,7 +11,7 @@ from imageio_ffmpeg import get_ffmpeg_exe
 
 from mcfruc.video.discovery import sample_clips
 from mcfruc.video.ffmpeg import ffmpeg_program
-from mcfruc.video.opening import open_sequence
+from mcfruc.video.opening import open_with_hints
 from mcfruc.video.video_file import Selection
 
 COMMAND = (sys.executable, "-m", "mcfruc")
@@ -42,7 +42,7 @@ def ffmpeg(*args, stdin=None):
 def real_lumas(frames=25, crop=None, start=0, clip="carphone"):
     """[frame, row, column] of a sample clip: `carphone` or `bikes`."""
     (path,) = [path for path in sample_clips() if path.name.startswith(clip)]
-    lumas = np.stack(list(open_sequence(path).lumas(Selection(start, frames, crop))))
+    lumas = np.stack(list(open_with_hints(path).lumas(Selection(start, frames, crop))))
     lumas.flags.writeable = False
     return lumas
 
@@ -61,7 +61,7 @@ def save_y4m(path, lumas, tags="F30:1 Cmono"):
 
 
 def read_lumas(path, *hints):
-    return np.stack(list(open_sequence(path, *hints).lumas(Selection())))
+    return np.stack(list(open_with_hints(path, *hints).lumas(Selection())))
 
 
 def tables_of(folder):

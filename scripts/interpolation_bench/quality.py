@@ -11,8 +11,8 @@ from interpolation_bench.contenders import KEY_RATE, OURS, SHARED, Command, run
 from mcfruc.common.arrays import Picture, Plane
 from mcfruc.common.errors import McfrucError
 from mcfruc.fruc.methods import Method
-from mcfruc.fruc.protocol import windows
-from mcfruc.video.opening import open_sequence
+from mcfruc.fruc.protocol import key_frame_windows
+from mcfruc.video.opening import open_with_hints
 from mcfruc.video.scene_cuts import mark_cuts
 from mcfruc.video.video_file import Selection
 from mcfruc.video.y4m import write_y4m
@@ -23,7 +23,7 @@ FACTORS = (2, 4, 6)
 
 def common_pictures(clip: Path) -> Iterator[Picture]:
     """4:2:0 at an even size, which every peer can read."""
-    sequence = open_sequence(clip)
+    sequence = open_with_hints(clip)
     height, width = sequence.height // 2, sequence.width // 2
     for luma, *chroma in sequence.pictures():
         if sequence.chroma != "420":
@@ -43,7 +43,7 @@ def _our_centres(method: str, keys: list[Picture], scenes: Sequence[int]) -> lis
     prepared = zip(scenes, (loaded.prepare(key[:1]) for key in keys), strict=True)
     return [
         next(iter(chosen.between(loaded, [key and key[1] for key in window], 2, [1])))[0]
-        for window in windows(prepared, lambda one, other: one[0] != other[0])
+        for window in key_frame_windows(prepared, lambda one, other: one[0] != other[0])
     ]
 
 
@@ -52,7 +52,7 @@ def _peer_centres(command: Command, keys: list[Picture], folder: Path) -> list[P
     save(keys, source)
     target.unlink(missing_ok=True)
     run(command(source, target))
-    lumas = list(open_sequence(target).lumas(Selection(frames=2 * len(keys) - 1)))
+    lumas = list(open_with_hints(target).lumas(Selection(frames=2 * len(keys) - 1)))
     if not np.array_equal(lumas[:-1:2], [key[0] for key in keys[:-1]]):
         raise McfrucError(f"{' '.join(command(source, target))} lost or moved a frame.")
     return lumas[1::2]

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from mcfruc import McfrucError
-from mcfruc.codec.decode import decode_anchors, decode_lumas
-from mcfruc.codec.encode import Coder
+from mcfruc.codec.decode import decode_key_frames, decode_lumas
+from mcfruc.codec.encode import EncodeJob
 from mcfruc.codec.encoders.x264 import X264
-from mcfruc.codec.h264_luma import predict
+from mcfruc.codec.h264_luma import predict_luma
 from mcfruc.codec.protocol import Encoding, Pass
 from mcfruc.video.ffmpeg import FFmpegError
 from support import ffmpeg, real_lumas, ten_bits
@@ -21,7 +21,7 @@ class WithoutDeblocking(X264):
 
 
 def coder_for(frames, group=1, size=(176, 144), depth=8):
-    return Coder(WithoutDeblocking(), Encoding(*size, Fraction(30), frames, group, depth))
+    return EncodeJob(WithoutDeblocking(), Encoding(*size, Fraction(30), frames, group, depth))
 
 
 def encode(folder, lumas, group, qp):
@@ -36,8 +36,8 @@ def test_blocks_without_residual_equal_the_rebuilt_prediction(tmp_path, crop, st
     lumas = real_lumas(61, crop)[::step]
     stream = encode(tmp_path, lumas if depth == 8 else ten_bits(lumas), group, 48)
     exact = total = moving = 0
-    for earlier, later in pairwise(decode_anchors(*stream)):
-        prediction, inter = predict(earlier.luma, later.blocks)
+    for earlier, later in pairwise(decode_key_frames(*stream)):
+        prediction, inter = predict_luma(earlier.luma, later.blocks)
         rows, columns = (side // 8 for side in prediction.shape)
         is_inter, is_equal = (
             plane.reshape(rows, 8, columns, 8).all((1, 3))
@@ -78,7 +78,9 @@ def test_every_fraction_and_far_vectors_match_the_definition(levels):
     for fraction in range(16):
         for reach in (2, 60):
             vector = 4 * random.integers(-reach, reach, 2) + divmod(fraction, 4)
-            prediction, inter = predict(reference, np.array([[16, 8, 8, 8, *vector]], np.int32))
+            prediction, inter = predict_luma(
+                reference, np.array([[16, 8, 8, 8, *vector]], np.int32)
+            )
             expected = [
                 [
                     plain_sample(reference, 4 * x + vector[0], 4 * y + vector[1])
@@ -108,9 +110,9 @@ def test_the_rate_leaves_out_the_encoders_note(tmp_path):
 def test_missing_frames_and_wrong_frame_types_are_noticed(tmp_path):
     path, _ = encode(tmp_path, real_lumas(5), 1, 30)
     with pytest.raises(McfrucError, match="5 frames, not 6"):
-        list(decode_anchors(path, coder_for(6)))
+        list(decode_key_frames(path, coder_for(6)))
     with pytest.raises(McfrucError, match="where it was asked to"):
-        list(decode_anchors(path, coder_for(5, 2)))
+        list(decode_key_frames(path, coder_for(5, 2)))
 
 
 def test_a_failed_encode_gives_its_command_and_log(tmp_path):

@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 from made_tables import write_tables
-from mcfruc.fit.analysis import analyse, parameter_rows
+from mcfruc.fit.analysis import analyse_model, parameter_rows
 from mcfruc.fit.bootstrap import resample
 from mcfruc.fit.models import MODELS
 from mcfruc.fit.series import read_series
@@ -43,7 +43,7 @@ def test_intervals_of_measurements_and_parameters_cover_about_95_percent(tmp_pat
         )
         resamples = resample(series)
         misses = np.abs(np.log(means / steady.column("value")))
-        analysis = analyse(series, MODELS["paper"], resamples, folds)
+        analysis = analyse_model(series, MODELS["paper"], resamples, folds)
         found = {row["parameter"]: row for row in parameter_rows(series, analysis, resamples)}
         covered.append(
             [

@@ -122,17 +122,17 @@ def test_the_solver_does_as_well_as_scipy(tmp_path, name):
     experiment = "coding" if name == "physical" else "fruc"
     write_tables(tmp_path, curved, (2, 4, 6, 8), experiment=experiment)
     (series,) = read_series(tmp_path, {})
-    weights = MODELS[name].weights(series.setting, series.points)
+    weights = MODELS[name].weights(series.context, series.points)
     random, points = np.random.default_rng(6), series.points
     noise = random.lognormal(0, 0.1, (12, len(series.rows)))
     measured = (series.column("value") + random.uniform(0, 150, (12, 1))) * noise
-    fits = fit_model(MODELS[name], series.setting, points, measured)
+    fits = fit_model(MODELS[name], series.context, points, measured)
     names = [parameter.name for parameter in fits.parameters]
     for version, values in enumerate(measured):
 
         def errors(guess, values=values):
             named = dict(zip(names, guess, strict=True))
-            return weights * np.log(MODELS[name].evaluate(series.setting, named, points) / values)
+            return weights * np.log(MODELS[name].evaluate(series.context, named, points) / values)
 
         low, high = fits.low[version] * fits.scale, fits.high[version] * fits.scale + 1e-9
         theirs = least_squares(errors, np.clip(1.2, low, high), bounds=(low, high))

@@ -9,22 +9,22 @@ import pytest
 
 from mcfruc.fruc.halfpel import HalfPel, compensate
 from mcfruc.fruc.overlapped import Overlapped
-from mcfruc.fruc.render import render
+from mcfruc.fruc.render import render_frame
 from mcfruc.fruc.voting import vote
 from mcfruc.motion.sampling import WHOLE_TIME, moment
-from motion import twins
+from motion import references
 
 HEIGHT, WIDTH = 37, 50
 BLOCKS = (5, 7)
 cases = pytest.mark.parametrize(
     ("draw", "reach", "steps", "position", "factor"),
     [
-        (twins.noise, 3, (2, 2), 1, 2),
-        (twins.noise, 40, (1, 1), 1, 3),
-        (twins.noise, 9, (4, 4), 2, 7),
-        (twins.extremes, 200, (2, 1), 5, 6),
-        (twins.extremes, None, (4, 1), 1, 2),
-        (twins.noise, None, (2, 2), 1, 9999),
+        (references.noise, 3, (2, 2), 1, 2),
+        (references.noise, 40, (1, 1), 1, 3),
+        (references.noise, 9, (4, 4), 2, 7),
+        (references.extremes, 200, (2, 1), 5, 6),
+        (references.extremes, None, (4, 1), 1, 2),
+        (references.noise, None, (2, 2), 1, 9999),
     ],
 )
 
@@ -45,14 +45,14 @@ def bilinear(plane, x, y):
 
 
 @cases
-def test_halfpel_compensation_equals_its_twin(draw, reach, steps, position, factor):
-    keys, vectors = pictures(draw, steps), twins.random_vectors(6, BLOCKS, reach)
-    made = compensate(*map(HalfPel().prepare, keys), twins.packed(vectors), position, factor)
+def test_halfpel_compensation_equals_its_reference(draw, reach, steps, position, factor):
+    keys, vectors = pictures(draw, steps), references.random_vectors(6, BLOCKS, reach)
+    made = compensate(*map(HalfPel().prepare, keys), references.packed(vectors), position, factor)
     time = Fraction(moment(position, factor), WHOLE_TIME)
-    lumas = [twins.Endless(key[0]) for key in keys]
+    lumas = [references.Endless(key[0]) for key in keys]
     luma, red = np.empty((40, 56)), np.empty((40 // steps[1], 56 // steps[0]))
     for row, column in np.ndindex(BLOCKS):
-        sides = twins.half_pel_sides(vectors[row, column], time)
+        sides = references.half_pel_sides(vectors[row, column], time)
         before, after = (lumas[n].half(*sides[n] + (16 * column, 16 * row), 8) for n in (0, 1))
         luma[8 * row :, 8 * column :][:8, :8] = before * (factor - position) + after * position
         for down, across in np.ndindex(8 // steps[1], 8 // steps[0]):
@@ -106,7 +106,7 @@ def readable(ballots):
     return {
         corner: dict(
             zip(
-                map(tuple, twins.unpacked(vectors[corner])),
+                map(tuple, references.unpacked(vectors[corner])),
                 weights[corner][:count, 0],
                 strict=False,
             )
@@ -116,9 +116,9 @@ def readable(ballots):
 
 
 @cases
-def test_the_votes_equal_their_twin(draw, reach, steps, position, factor):
-    fields, time = twins.random_vectors(7, (2, *BLOCKS), reach), moment(position, factor)
-    found = readable(vote(twins.packed(fields), TRUST, time))
+def test_the_votes_equal_their_reference(draw, reach, steps, position, factor):
+    fields, time = references.random_vectors(7, (2, *BLOCKS), reach), moment(position, factor)
+    found = readable(vote(references.packed(fields), TRUST, time))
     for corner, ballot in plain_votes(fields, Fraction(time, WHOLE_TIME)).items():
         assert found[corner] == pytest.approx(ballot, rel=1e-5)
 
@@ -167,11 +167,13 @@ def plain_tile(frames, votes, row, column, time, steps):
 
 
 @cases
-def test_overlapped_compensation_equals_its_twin(draw, reach, steps, position, factor):
+def test_overlapped_compensation_equals_its_reference(draw, reach, steps, position, factor):
     keys, time = pictures(draw, steps), moment(position, factor)
-    ballots = vote(twins.packed(twins.random_vectors(8, (2, *BLOCKS), reach)), TRUST, time)
-    made = render(*map(Overlapped().prepare, keys), ballots, time)
-    frames = [[twins.Endless(key[plane]) for key in keys] for plane in (0, 2)]
+    ballots = vote(
+        references.packed(references.random_vectors(8, (2, *BLOCKS), reach)), TRUST, time
+    )
+    made = render_frame(*map(Overlapped().prepare, keys), ballots, time)
+    frames = [[references.Endless(key[plane]) for key in keys] for plane in (0, 2)]
     votes, share = readable(ballots), Fraction(time, WHOLE_TIME)
     tiles = [[plain_tile(frames, votes, r, c, share, steps) for c in range(4)] for r in range(3)]
     for index, plane in enumerate(made[::2]):

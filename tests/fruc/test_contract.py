@@ -8,7 +8,7 @@ import pytest
 from mcfruc.common.errors import InputError
 from mcfruc.fruc.methods import Method
 from mcfruc.fruc.names import METHODS
-from motion import twins
+from motion import references
 from support import real_lumas
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
@@ -34,7 +34,9 @@ def as_bytes(pictures):
 @pytest.mark.parametrize("chroma", CHROMAS)
 def test_a_still_picture_of_any_size_stays_as_it_is(method, chroma):
     for size in SIZES:
-        still = tuple(twins.noise(seed, shape) for seed, shape in enumerate(shapes(size, chroma)))
+        still = tuple(
+            references.noise(seed, shape) for seed, shape in enumerate(shapes(size, chroma))
+        )
         assert as_bytes(between(method, still, still, 3, [1, 2])) == as_bytes([still, still])
 
 
@@ -57,7 +59,7 @@ def test_flat_video_fades_evenly(method, chroma):
 def test_unrelated_frames_give_the_same_bytes_however_they_are_asked_for(method, chroma):
     for size in SIZES:
         first, second = (
-            tuple(twins.extremes(seed, s) for s in shapes(size, chroma)) for seed in (1, 2)
+            tuple(references.extremes(seed, s) for s in shapes(size, chroma)) for seed in (1, 2)
         )
         for plane in (*first, *second):
             plane.flags.writeable = False
@@ -98,7 +100,7 @@ def test_ten_bits_follow_the_same_motion_and_keep_their_precision(method):
         assert fine.dtype == np.uint16
         assert np.abs((fine - 1.0) / 4 - coarse).mean() < 0.35
         assert np.mean((fine - 1.0) / 4 - coarse) == pytest.approx(0, abs=0.2)
-    extreme = (twins.extremes(1, (40, 56)) // 255 * np.uint16(1023),) * 3
+    extreme = (references.extremes(1, (40, 56)) // 255 * np.uint16(1023),) * 3
     assert as_bytes(between(method, extreme, extreme, 2, [1])) == as_bytes([extreme])
     moved = tuple(np.roll(plane, 1, 1) for plane in extreme)
     assert max(plane.max() for plane in between(method, extreme, moved, 2, [1])[0]) <= 1023

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import mcfruc
-from mcfruc.fruc.protocol import windows
-from motion import twins
+from mcfruc.fruc.protocol import key_frame_windows
+from motion import references
 from support import real_lumas
 
 STRONG = pytest.mark.parametrize("method", ["overlapped", "curved"])
@@ -55,7 +55,7 @@ def test_two_frames_alone_move_straight():
 
 
 def test_windows_end_at_cuts():
-    found = list(windows([1, 2, 3, 4, 9, 10], lambda one, other: other - one > 1))
+    found = list(key_frame_windows([1, 2, 3, 4, 9, 10], lambda one, other: other - one > 1))
     assert found[:3] == [(None, 1, 2, 3), (1, 2, 3, 4), (2, 3, 4, None)]
     assert found[4] == (None, 9, 10, None)
 
@@ -103,8 +103,8 @@ def test_still_text_over_a_fast_pan_stays(method, value, outline):
 
 @STRONG
 def test_an_object_that_passes_before_a_still_scene_is_not_erased(method):
-    frames = np.array([twins.texture(1, (128, 192))] * 3)
+    frames = np.array([references.texture(1, (128, 192))] * 3)
     for time, frame in enumerate(frames):
-        frame[40:88, 30 + 14 * time :][:, :48] = twins.texture(2, (48, 48))
+        frame[40:88, 30 + 14 * time :][:, :48] = references.texture(2, (48, 48))
     inside = np.s_[44:84, 48:88]
     assert np.abs(made(frames[::2], method)[1][inside] - frames[1][inside].astype(int)).mean() < 5

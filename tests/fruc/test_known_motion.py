@@ -5,10 +5,10 @@ import pytest
 
 from mcfruc.common.errors import InputError
 from mcfruc.fruc.methods import Method
-from motion import twins
+from motion import references
 
 SHAPE = (143, 175)
-SCENE = twins.texture(1, (300, 340))
+SCENE = references.texture(1, (300, 340))
 INNER = np.s_[40:-40, 40:-40]
 both = pytest.mark.parametrize("method", ["halfpel", "overlapped"])
 
@@ -22,7 +22,7 @@ def interpolated(method, first, second, factor=2, position=1):
 def panned(method, step, factor, position):
     """The interpolated and the true frame of a pan by `step` half pels a frame."""
     first, truth, second = (
-        twins.pan(SCENE, *np.multiply(step, j), SHAPE) for j in (0, position, factor)
+        references.pan(SCENE, *np.multiply(step, j), SHAPE) for j in (0, position, factor)
     )
     return interpolated(method, (first,), (second,), factor, position)[0], truth
 
@@ -47,10 +47,10 @@ def test_half_pel_pans_are_recovered_exactly_away_from_the_borders(method, step,
 @pytest.mark.parametrize("steps", [(1, 1), (2, 2), (1, 2), (1, 4)])
 def test_chroma_moves_with_luma(method, steps):
     def picture(frame):
-        views = [twins.pan(scene, 8 * frame, -4 * frame, (144, 176)) for scene in scenes]
+        views = [references.pan(scene, 8 * frame, -4 * frame, (144, 176)) for scene in scenes]
         return views[0], *(view[:: steps[0], :: steps[1]] for view in views[1:])
 
-    scenes = SCENE, twins.texture(2, SCENE.shape), twins.texture(3, SCENE.shape)
+    scenes = SCENE, references.texture(2, SCENE.shape), references.texture(3, SCENE.shape)
     made = interpolated(method, picture(0), picture(3), 3, 1)
     inner = np.s_[32 // steps[0] : -32 // steps[0], 32 // steps[1] : -32 // steps[1]]
     for plane, truth in zip(made[1:], picture(1)[1:], strict=True):

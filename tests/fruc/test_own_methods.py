@@ -60,10 +60,10 @@ def test_functions_that_differ_only_in_what_they_hold_are_not_mixed_up(tmp_path,
         return lambda a, b, t: lock and mixer(weight)(a, b, t)
 
     for make in (mixer, unstorable):
-        for weight, twin in ((0.0, "repeat"), (0.5, "blend")):
-            methods = {"mine": make([weight]), twin: twin}
+        for weight, reference in ((0.0, "repeat"), (0.5, "blend")):
+            methods = {"mine": make([weight]), reference: reference}
             found = errors(run_experiment(clip, tmp_path / "o", methods=methods, **SMALL))
-            assert found["mine"][:2] == found[twin][:2]
+            assert found["mine"][:2] == found[reference][:2]
 
 
 @pytest.mark.slow

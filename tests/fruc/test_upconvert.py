@@ -9,7 +9,7 @@ import pytest
 import mcfruc
 from mcfruc.fruc.methods import Method
 from mcfruc.fruc.names import DEFAULT_METHOD
-from motion import twins
+from motion import references
 from support import real_lumas
 
 GREY = np.zeros((8, 8), np.uint8)
@@ -98,7 +98,7 @@ def test_frames_that_are_not_pictures_are_refused(frames, message):
 )
 def test_bad_options_are_refused_before_a_frame_is_asked_for(options, message):
     with pytest.raises(mcfruc.InputError, match=message):
-        mcfruc.upconvert([twins.noise(1, (8, 8))], **options)
+        mcfruc.upconvert([references.noise(1, (8, 8))], **options)
 
 
 def test_the_docstring_example_runs():

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.usefixtures("without_plots")
 @pytest.mark.parametrize("shape", [(1, 1), (3, 9), (37, 23), (100, 190)])
 @pytest.mark.parametrize(("share", "stripe"), [(1, 1), (0.6, 1), (0.6, 3), (0.3, 16), (0, 1)])
 @pytest.mark.parametrize("extreme", [0, 255, 1023])
-def test_lagged_sums_match_their_plain_twin(shape, share, stripe, extreme):
+def test_lagged_sums_match_their_plain_reference(shape, share, stripe, extreme):
     random = np.random.default_rng(2)
     source, prediction = random.integers(0, 256, (2, *shape), np.uint8)
     if extreme:

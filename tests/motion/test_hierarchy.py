@@ -10,7 +10,7 @@ import pytest
 from mcfruc.fruc import halfpel
 from mcfruc.motion.block_search import SEARCH, search
 from mcfruc.motion.sampling import WHOLE_TIME, make_pyramid
-from motion import twins
+from motion import references
 from support import real_lumas
 
 COMPASS = [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1)]
@@ -43,7 +43,7 @@ def parents_of(coarse, row, column, block):
 
 def relaxed(error, start, neighbours, smoothness, again, steps, length):
     def cost(vector):
-        return error(vector) + smoothness * twins.roughness(neighbours, vector) // 16
+        return error(vector) + smoothness * references.roughness(neighbours, vector) // 16
 
     best = min([start, *neighbours], key=cost)
     if again and best == start:
@@ -66,12 +66,12 @@ def plain_search(planes, time, settings, level=0):
     coarse = (
         field.copy()
         if top
-        else plain_search([*map(twins.halved, planes)], time, settings, level + 1)
+        else plain_search([*map(references.halved, planes)], time, settings, level + 1)
     )
-    frames, inset = [twins.Endless(plane) for plane in planes], (16 - block) // 2
+    frames, inset = [references.Endless(plane) for plane in planes], (16 - block) // 2
     errors = {
         (row, column): partial(
-            twins.mismatch, *frames, time, sparse, column * block - inset, row * block - inset
+            references.mismatch, *frames, time, sparse, column * block - inset, row * block - inset
         )
         for row, column in np.ndindex(field.shape[:2])
     }
@@ -85,7 +85,7 @@ def plain_search(planes, time, settings, level=0):
     walk = COMPASS[: 4 if sparse else 8], 4 if time == Fraction(1, 2) else 2
     for sweep in range(1 if level else settings.sweeps):
         for place in sorted(errors, reverse=sweep % 2 == 1):
-            neighbours = twins.around(field, *place)
+            neighbours = references.around(field, *place)
             field[place] = relaxed(
                 errors[place], tuple(field[place]), neighbours, smoothness, sweep, *walk
             )
@@ -97,8 +97,10 @@ def plain_search(planes, time, settings, level=0):
     [(SEARCH, 0), (halfpel.SEARCH, 32768), (halfpel.SEARCH, 21845)],
 )
 @pytest.mark.parametrize("kind", ["real", "extremes"])
-def test_the_search_equals_its_twin(kind, settings, time):
-    planes = real_lumas(7)[::6, 60:90, 40:110] if kind == "real" else twins.extremes(1, (2, 17, 66))
+def test_the_search_equals_its_reference(kind, settings, time):
+    planes = (
+        real_lumas(7)[::6, 60:90, 40:110] if kind == "real" else references.extremes(1, (2, 17, 66))
+    )
     found = search(*map(make_pyramid, planes), time, settings)
     expected = plain_search(planes, Fraction(time, WHOLE_TIME), settings)
-    np.testing.assert_array_equal(twins.unpacked(found), expected)
+    np.testing.assert_array_equal(references.unpacked(found), expected)

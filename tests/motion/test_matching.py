@@ -9,13 +9,13 @@ from mcfruc.motion.bidirectional import window_error
 from mcfruc.motion.matching import cheaper, window_at
 from mcfruc.motion.sampling import WHOLE_TIME, make_surface, sampler, view
 from mcfruc.motion.simd import fill
-from motion import twins
+from motion import references
 
 SHAPE = (37, 50)
-VECTORS = [*twins.random_vectors(1, (40,), 160).tolist(), *twins.EXTREME_VECTORS]
+VECTORS = [*references.random_vectors(1, (40,), 160).tolist(), *references.EXTREME_VECTORS]
 PAIRS = {
-    "noise": (twins.noise(2, SHAPE), twins.noise(3, SHAPE)),
-    "extremes": (twins.extremes(4, SHAPE), twins.extremes(5, SHAPE)),
+    "noise": (references.noise(2, SHAPE), references.noise(3, SHAPE)),
+    "extremes": (references.extremes(4, SHAPE), references.extremes(5, SHAPE)),
     "black and white": (np.zeros(SHAPE, np.uint8), np.full(SHAPE, 255, np.uint8)),
 }
 _sample = sampler(16)
@@ -41,26 +41,30 @@ def surfaces(pair):
 
 def window_errors(pair, row, column):
     errors = np.empty(len(VECTORS), int)
-    compiled_window_errors(*surfaces(pair), row, column, twins.packed(VECTORS), errors)
+    compiled_window_errors(*surfaces(pair), row, column, references.packed(VECTORS), errors)
     return errors.tolist()
 
 
 @pytest.mark.parametrize("sparse", [False, True])
 @pytest.mark.parametrize("time", [0, 10923, 32768, WHOLE_TIME])
 @pytest.mark.parametrize("pair", PAIRS)
-def test_sad_equals_its_twin(pair, time, sparse):
-    compiled, plain = surfaces(pair), [twins.Endless(plane) for plane in PAIRS[pair]]
+def test_sad_equals_its_reference(pair, time, sparse):
+    compiled, plain = surfaces(pair), [references.Endless(plane) for plane in PAIRS[pair]]
     for x, y in [(-4, -4), (16, 8), (44, 28)]:
         for vector in VECTORS:
-            found = compiled_mismatch(*compiled, time, sparse, x, y, twins.packed(vector).item())
-            assert found == twins.mismatch(*plain, Fraction(time, WHOLE_TIME), sparse, x, y, vector)
+            found = compiled_mismatch(
+                *compiled, time, sparse, x, y, references.packed(vector).item()
+            )
+            assert found == references.mismatch(
+                *plain, Fraction(time, WHOLE_TIME), sparse, x, y, vector
+            )
 
 
 @pytest.mark.parametrize("pair", PAIRS)
-def test_the_centre_weighted_sad_equals_its_twin(pair):
-    plain = [twins.Endless(plane) for plane in PAIRS[pair]]
+def test_the_centre_weighted_sad_equals_its_reference(pair):
+    plain = [references.Endless(plane) for plane in PAIRS[pair]]
     for row, column in [(0, 0), (2, 3), (4, 6)]:
-        expected = [twins.window_error(*plain, row, column, vector) for vector in VECTORS]
+        expected = [references.window_error(*plain, row, column, vector) for vector in VECTORS]
         assert window_errors(pair, row, column) == expected
 
 

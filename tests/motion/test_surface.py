@@ -13,7 +13,7 @@ from mcfruc.motion.sampling import (
     visible,
 )
 from mcfruc.motion.simd import address, store
-from motion import twins
+from motion import references
 
 SHAPES = [(1, 1), (1, 70), (67, 1), (31, 33), (65, 130)]
 _sample = sampler(16)
@@ -29,9 +29,9 @@ def corner_of(surface, x, y, size):
     return locate(view(surface), x, y, size)
 
 
-@pytest.mark.parametrize("draw", [twins.noise, twins.extremes])
+@pytest.mark.parametrize("draw", [references.noise, references.extremes])
 @pytest.mark.parametrize("shape", SHAPES)
-def test_every_level_and_phase_equals_its_twin(shape, draw):
+def test_every_level_and_phase_equals_its_reference(shape, draw):
     plane = draw(1, shape)
     reach = MARGIN - FILTER_REACH
     for surface in make_pyramid(plane):
@@ -39,8 +39,10 @@ def test_every_level_and_phase_equals_its_twin(shape, draw):
         for phase in range(4):
             x, y = phase % 2 - 2 * reach, phase // 2 - 2 * reach
             readable = surface[phase, FILTER_REACH:-FILTER_REACH, FILTER_REACH:-FILTER_REACH]
-            np.testing.assert_array_equal(readable, twins.Endless(plane).half(x, y, width, height))
-        plane = twins.halved(plane)
+            np.testing.assert_array_equal(
+                readable, references.Endless(plane).half(x, y, width, height)
+            )
+        plane = references.halved(plane)
     assert max(visible(surface).shape) <= 64
 
 
@@ -51,15 +53,15 @@ def test_the_half_pel_filter_finds_the_middle_of_a_ramp():
 
 
 def test_a_plane_may_have_any_layout():
-    plane = twins.noise(2, (40, 60))[::-1, ::2].T
+    plane = references.noise(2, (40, 60))[::-1, ::2].T
     np.testing.assert_array_equal(visible(make_surface(plane, half_pel=False)), plane)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_quarter_pel_samples_equal_their_twin_however_far_outside(shape):
-    plane, out = twins.noise(3, shape), np.empty((16, 16), np.uint8)
-    surface, endless = make_surface(plane, half_pel=True), twins.Endless(plane)
-    for x, y in [*twins.random_vectors(4, (200,), 400).tolist(), *twins.EXTREME_VECTORS]:
+def test_quarter_pel_samples_equal_their_reference_however_far_outside(shape):
+    plane, out = references.noise(3, shape), np.empty((16, 16), np.uint8)
+    surface, endless = make_surface(plane, half_pel=True), references.Endless(plane)
+    for x, y in [*references.random_vectors(4, (200,), 400).tolist(), *references.EXTREME_VECTORS]:
         sample(surface, x, y, out)
         np.testing.assert_array_equal(out, endless.quarter(x, y, 16))
 
@@ -69,7 +71,7 @@ def test_quarter_pel_samples_equal_their_twin_however_far_outside(shape):
 def test_no_position_leads_outside_the_surface(shape, size):
     surface = make_surface(np.zeros(shape, np.uint8), half_pel=False)
     _, rows, stride = surface.shape
-    for x, y in [*twins.random_vectors(5, (200,), 200).tolist(), *twins.EXTREME_VECTORS]:
+    for x, y in [*references.random_vectors(5, (200,), 200).tolist(), *references.EXTREME_VECTORS]:
         row, column = divmod(corner_of(surface, x, y, size), stride)
         assert FILTER_REACH <= row <= rows - FILTER_REACH - size
         assert FILTER_REACH <= column <= stride - FILTER_REACH - size

@@ -10,7 +10,7 @@ from matplotlib.text import Text
 
 import mcfruc
 from mcfruc.report.axes import smooth
-from mcfruc.report.plots import VIEWS
+from mcfruc.report.plots import PLOT_KINDS
 from support import real_lumas
 
 pytestmark = pytest.mark.slow
@@ -52,7 +52,7 @@ def test_every_released_name_is_written_and_every_comparison_has_its_numbers(res
     assert np.allclose(models[["measured", "predicted"]], points[["value", "paper"]])
 
 
-@pytest.mark.parametrize("view", sorted({view.name for view in VIEWS}))
+@pytest.mark.parametrize("view", sorted({view.name for view in PLOT_KINDS}))
 def test_text_is_legible_inside_one_column_and_gives_no_verdict(result, view):
     figure = mcfruc.plot(result, view)
     assert figure.get_figwidth() <= 3.5

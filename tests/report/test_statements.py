@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from made_tables import write_tables
 from mcfruc import fit_results, read_table
-from mcfruc.report.data import Tables, read_study
+from mcfruc.report.data import Tables, read_report_data
 from mcfruc.report.html import Image, make_equation, show_what_fits
 from mcfruc.report.text import Summary, claim_sentences, first_screen_sentences, latex_table
 from mcfruc.results.schema import COLUMNS, SERIES
@@ -20,7 +20,7 @@ from mcfruc.results.schema import COLUMNS, SERIES
 def study_of(folder, coding, fruc, known=lambda d, mse, frames: 3 + d + 0 * frames, **options):
     write_tables(folder, fruc, (2, 4, 6, 8), experiment="fruc", known=known, **options)
     fit_results(write_tables(folder, coding, **options))
-    return read_study(folder)
+    return read_report_data(folder)
 
 
 def evaluated(lines, distance, mse):
@@ -42,7 +42,7 @@ def test_the_printed_equations_give_the_fitted_values(tmp_path, growth):
         points = study.tables.of("points", **keys)
         for model in ("paper", "extended", "physical"):
             fits = list(study.tables.of("fits", model=model, **keys).itertuples())
-            lines = make_equation(model, study.settings[tuple(keys.values())], fits).fitted
+            lines = make_equation(model, study.contexts[tuple(keys.values())], fits).fitted
             printed = [evaluated(lines, r.distance, r.compression_mse) for r in points.itertuples()]
             assert printed == pytest.approx(list(points[model]), rel=0.02)
 
@@ -116,7 +116,7 @@ def test_a_share_compares_the_same_sequences_at_both_factors(tmp_path):
         tmp_path / "fruc.csv"
     )
     fit_results(tmp_path)
-    tables = read_study(tmp_path).tables
+    tables = read_report_data(tmp_path).tables
     # 1 − (3 + D)/10D, of a alone.
     assert "75% at a factor of 2, and 86% at a factor of 8" in first_screen_sentences(tables)[3]
 

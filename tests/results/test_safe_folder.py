@@ -10,18 +10,18 @@ from pathlib import Path
 import pytest
 
 from mcfruc import InputError, McfrucError
-from mcfruc.results.folder import drafting
+from mcfruc.results.folder import staged
 
 OLD = ("coding.csv", "fits.csv", "fruc.csv", "plots/old.png", "points.csv")
 NEW = ("claims.csv", "coding.csv", "fruc.csv", "plots/new.png")
 
 
 def publish(folder, names, text):
-    with drafting(folder) as draft:
+    with staged(folder) as staging:
         for name in names:
-            (draft.path / name).parent.mkdir(exist_ok=True)
-            (draft.path / name).write_text(text)
-        draft.publish(text, outdates=("",), renames=draft.outdated_tables())
+            (staging.path / name).parent.mkdir(exist_ok=True)
+            (staging.path / name).write_text(text)
+        staging.publish(text, outdates=("",), renames=staging.outdated_tables())
 
 
 def contents(folder):
@@ -72,7 +72,7 @@ def test_a_publish_that_is_killed_at_any_point_is_never_mixed_and_is_undone(out,
     assert len(moments) > len(OLD) + len(NEW)
     for folder in moments:
         assert not {"old", "new"} <= {path.read_text() for path in folder.glob("*.csv")}
-        with drafting(folder):
+        with staged(folder):
             pass
         assert contents(folder) == before
 
@@ -83,7 +83,7 @@ def test_earlier_results_that_cannot_be_put_back_are_kept_for_the_next_command(o
         refuse_moves(patch, lambda _, target: target == out / "fruc.csv")
         with pytest.raises(McfrucError, match="cannot be put back"):
             publish(out, NEW, "new")
-    with drafting(out):
+    with staged(out):
         pass
     assert contents(out) == before
 
@@ -111,13 +111,13 @@ def test_a_file_system_without_locks_is_named_as_that(tmp_path, monkeypatch, cod
 def test_a_lock_file_that_was_deleted_meanwhile_admits_no_second_writer(tmp_path, monkeypatch):
     out, flock = tmp_path / "out", fcntl.flock
     with ExitStack() as first, ExitStack() as third:
-        first.enter_context(drafting(out))
+        first.enter_context(staged(out))
 
         def after_a_change_of_hands(*arguments):
             monkeypatch.undo()
             first.close()
             assert not out.exists()
-            third.enter_context(drafting(out))
+            third.enter_context(staged(out))
             flock(*arguments)
 
         monkeypatch.setattr(fcntl, "flock", after_a_change_of_hands)

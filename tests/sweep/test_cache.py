@@ -5,7 +5,7 @@ import pytest
 
 from mcfruc import InputError, read_table, run_experiment
 from mcfruc.fruc.baselines import Blend
-from mcfruc.results.folder import drafting
+from mcfruc.results.folder import staged
 from support import cli, encoder_calls, ffmpeg_wrapper, real_lumas, save_y4m, tables_of
 
 pytestmark = pytest.mark.usefixtures("without_plots")
@@ -105,9 +105,9 @@ def test_somebody_elses_table_is_not_overwritten(run, tmp_path):
 
 
 def test_a_second_run_into_a_busy_folder_is_refused(tmp_path, clip):
-    with drafting(tmp_path / "out") as draft:
+    with staged(tmp_path / "out") as staging:
         done = cli("run", clip, "--out", tmp_path / "out")
-        assert draft.path.is_dir()
+        assert staging.path.is_dir()
     assert done.returncode == 2
     assert "another run is writing" in done.stderr
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from mcfruc import run_experiment
-from mcfruc.common.options import Key, option
+from mcfruc.common.options import CacheKey, option
 from mcfruc.results.cache import Cache
 from mcfruc.sweep.plan import make_plan
-from mcfruc.sweep.settings import Settings
-from mcfruc.sweep.sources import inspect
+from mcfruc.sweep.settings import SequenceSettings
+from mcfruc.sweep.sources import survey_video
 from support import real_lumas, tables_of
 
 pytestmark = pytest.mark.usefixtures("without_plots")
@@ -35,7 +35,7 @@ def video(tmp_path_factory):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", Settings.options())
+@pytest.mark.parametrize("name", SequenceSettings.options())
 def test_a_changed_option_gives_from_a_full_cache_what_it_gives_from_none(video, tmp_path, name):
     before = tables_of(run_experiment(video, video.parent / "base", **BASE).out)
     shutil.copytree(video.parent / "base/.cache", tmp_path / "warm/.cache")
@@ -49,21 +49,21 @@ def test_a_changed_option_gives_from_a_full_cache_what_it_gives_from_none(video,
 
 
 @pytest.mark.parametrize(
-    ("stated", "encodes_again"), [({}, True), ({"key": Key.MEASUREMENTS}, False)]
+    ("stated", "encodes_again"), [({}, True), ({"key": CacheKey.MEASUREMENTS}, False)]
 )
 def test_a_new_option_enters_the_keys_by_itself(video, tmp_path, stated, encodes_again):
     @dataclass(frozen=True)
-    class Extended(Settings):
+    class Extended(SequenceSettings):
         sharpen: int = option(lambda value, name: int(value), default="0", **stated)
 
     def keys(sharpen):
         settings = Extended.parse(BASE | {"sharpen": sharpen})
         assert settings.record()["sharpen"] == sharpen
-        source = inspect(video, "a", settings, Cache(tmp_path, tmp_path)).value
+        source = survey_video(video, "a", settings, Cache(tmp_path, tmp_path)).value
         cells = make_plan(source, tmp_path / "luma", "build").cells()
-        readings = {cell.reading_key(one) for cell in cells for one in cells[cell]}
-        return readings, {cell.stream_key for cell in cells if cell.rate}
+        all_stats = {cell.stats_key(one) for cell in cells for one in cells[cell]}
+        return all_stats, {cell.stream_key for cell in cells if cell.rate}
 
-    (readings, streams), (other_readings, other_streams) = keys(0), keys(1)
-    assert readings.isdisjoint(other_readings)
+    (all_stats, streams), (other_readings, other_streams) = keys(0), keys(1)
+    assert all_stats.isdisjoint(other_readings)
     assert streams.isdisjoint(other_streams) == encodes_again

@@ -37,8 +37,8 @@ def jobs(monkeypatch):
 
     def noting(pool, calls):
         for call in calls:
-            subject = call.args[0] if isinstance(call, partial) else call.__self__
-            made.extend([subject.keys.get("sequence")] if hasattr(subject, "keys") else [])
+            spec = call.args[0] if isinstance(call, partial) else call.__self__
+            made.extend([spec.keys.get("sequence")] if hasattr(spec, "keys") else [])
         return map_calls(pool, calls)
 
     monkeypatch.setattr(ProcessPool, "map", noting)

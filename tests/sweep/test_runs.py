@@ -116,15 +116,15 @@ def test_awkward_names_stay_text_and_a_bad_file_stops_nothing(tmp_path):
     data, out = tmp_path / "my data", tmp_path / "out: 100%"
     data.mkdir()
     names = ["-dash", "=1+1", "NA", "007", "é 'a\" %d:$x^$ <img src=x>"]
-    for name in (*(f"{name}.y4m" for name in names), "twin.Y4M", "._junk.y4m"):
+    for name in (*(f"{name}.y4m" for name in names), "reference.Y4M", "._junk.y4m"):
         save_y4m(data / name, real_lumas(5, (48, 32)))
-    (data / "twin.yuv").symlink_to(data / "twin.Y4M")
+    (data / "reference.yuv").symlink_to(data / "reference.Y4M")
     for stray in (".DS_Store", "notes.txt", "bad.y4m"):
         (data / stray).write_text("stray")
     result = run_experiment(data, out, only="fruc", factors=2, bpp="none")
     assert len(result.refused) == 1
     assert "bad.y4m" in result.refused[0]
-    assert set(read_table(out, "fruc")["sequence"]) == {*names, "twin.Y4M", "twin.yuv"}
+    assert set(read_table(out, "fruc")["sequence"]) == {*names, "reference.Y4M", "reference.yuv"}
     assert "\n'=1+1," in (out / "fruc.csv").read_text("utf-8")
     assert len(list(out.glob("plots/*_vs_*.png"))) == 7
     page = (out / "report.html").read_text("utf-8")

@@ -4,7 +4,7 @@ import pytest
 
 from mcfruc import InputError, read_table, run_experiment
 from mcfruc.sweep.experiment import Experiment
-from mcfruc.sweep.settings import Settings
+from mcfruc.sweep.settings import SequenceSettings
 from support import real_lumas, save_y4m
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
@@ -26,11 +26,13 @@ def test_flags_beat_a_sequences_settings_which_beat_the_files(tmp_path, encoding
     path.write_bytes(TEXT.replace("\n", "\r\n").encode(encoding))
     experiment = Experiment.load(path, {})
     assert (experiment.paths, experiment.out) == ((tmp_path / "clips",), Path("results/mine"))
-    assert experiment.settings("slow") == Settings(distances=(1, 3), bpp=(0.1,), crop=(64, 48))
-    fast = Settings(distances=(1, 3), bpp=(), kbps=(300,), crop=(32, 32))
+    assert experiment.settings("slow") == SequenceSettings(
+        distances=(1, 3), bpp=(0.1,), crop=(64, 48)
+    )
+    fast = SequenceSettings(distances=(1, 3), bpp=(), kbps=(300,), crop=(32, 32))
     assert experiment.settings("fast") == fast
     flagged = Experiment.load(path, {"crop": "16x16", "bpp": "0.3"}).settings("fast")
-    assert flagged == Settings(distances=(1, 3), bpp=(0.3,), crop=(16, 16))
+    assert flagged == SequenceSettings(distances=(1, 3), bpp=(0.3,), crop=(16, 16))
 
 
 @pytest.mark.parametrize(
@@ -59,7 +61,7 @@ def test_an_override_for_no_sequence_is_refused(tmp_path, clip):
 
 def test_the_main_experiment_file_states_the_defaults_but_for_phases_and_estimators():
     stated = Experiment.load(SCRIPTS / "reproduce.toml", {}).settings("any")
-    assert stated == Settings(phases="auto", estimators=("x264", "x264_whole", "halfpel"))
+    assert stated == SequenceSettings(phases="auto", estimators=("x264", "x264_whole", "halfpel"))
 
 
 @pytest.mark.usefixtures("without_plots")

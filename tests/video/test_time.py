@@ -8,7 +8,7 @@ import pytest
 
 import mcfruc
 from mcfruc.video.ffmpeg import OLDEST_LIBAVCODEC, ffmpeg_banner, library_version
-from mcfruc.video.timestamps import Stated, account
+from mcfruc.video.timestamps import StatedRates, estimate_timing
 from stored_forms import COPIED, ENCODED, FRAMES, H264_B, write
 from support import ffmpeg
 
@@ -186,7 +186,7 @@ def test_a_cut_file_is_still_called_truncated(tmp_path, ending):
 )
 def test_rounded_timestamps_are_even_and_need_no_stated_rate(rate, tick):
     times = np.round(np.arange(3000) / float(rate) / tick) * tick
-    clock = account(times, 0, tick, Stated(average=Fraction(1000)))
+    clock = estimate_timing(times, 0, tick, StatedRates(average=Fraction(1000)))
     assert (clock.fps, clock.origin, clock.warnings) == (rate, "timestamps", ())
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from mcfruc import InputError, probe
 from mcfruc.video.hints import Hints, name_hints
-from mcfruc.video.opening import open_sequence
+from mcfruc.video.opening import open_with_hints
 from mcfruc.video.y4m import write_y4m
 from support import cli, ffmpeg, read_lumas, real_lumas, save_y4m
 
@@ -40,7 +40,7 @@ def y4m(path, tags, data, marker=b"FRAME\n"):
 
 
 def planes(path, *hints):
-    return [[p.tolist() for p in picture] for picture in open_sequence(path, *hints).pictures()]
+    return [[p.tolist() for p in picture] for picture in open_with_hints(path, *hints).pictures()]
 
 
 def raw_420(lumas):
@@ -72,13 +72,13 @@ def test_colour_tags_at_an_odd_size(tmp_path, tag, chroma, depth):
         if depth > 8
         else []
     )
-    assert list(open_sequence(path).warnings) == notice
+    assert list(open_with_hints(path).warnings) == notice
 
 
 @pytest.mark.parametrize("tag", ["C420foo", "C4444", "C420p17", "C42", "Cmonochrome"])
 def test_an_unknown_colour_tag_is_named(tmp_path, tag):
     with pytest.raises(InputError, match=f"'{tag}' is unknown"):
-        open_sequence(y4m(tmp_path / "a.y4m", f"W4 H4 {tag}", [bytes(24)]))
+        open_with_hints(y4m(tmp_path / "a.y4m", f"W4 H4 {tag}", [bytes(24)]))
 
 
 def test_untidy_headers_are_read_and_an_unknown_rate_is_said(tmp_path):
@@ -86,15 +86,15 @@ def test_untidy_headers_are_read_and_an_unknown_rate_is_said(tmp_path):
     tags = f"XNOTE={'x' * 5000} A0:0 F0:0 H6 XOTHER Ip W8"
     path = y4m(tmp_path / "a.y4m", tags, data, b"FRAME Ip XKEY=1\n")
     assert planes(path) == expected
-    assert "--fps" in open_sequence(path).warnings[0]
-    sequence = open_sequence(path, Hints.parse(fps="29.97"))
+    assert "--fps" in open_with_hints(path).warnings[0]
+    sequence = open_with_hints(path, Hints.parse(fps="29.97"))
     assert (sequence.fps, sequence.warnings) == (Fraction(30000, 1001), ())
 
 
 def test_interlaced_video_is_read_with_a_warning(tmp_path):
     path = save_y4m(tmp_path / "a.y4m", real_lumas(2), "F25:1 It Cmono")
     assert np.array_equal(read_lumas(path), real_lumas(2))
-    assert "assumes progressive" in open_sequence(path).warnings[0]
+    assert "assumes progressive" in open_with_hints(path).warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_y4m_and_raw_round_trip(tmp_path_factory, width, height, chroma, depth):
     raw.write_bytes(b"".join(data))
     assert planes(path) == planes(raw) == expected
     written = io.BytesIO()
-    write_y4m(written, open_sequence(path).pictures(), Fraction(25), chroma)
+    write_y4m(written, open_with_hints(path).pictures(), Fraction(25), chroma)
     path.write_bytes(written.getvalue())
     assert planes(path) == expected
 
@@ -215,14 +215,14 @@ def test_raw_that_does_not_fit_lists_the_sizes_that_would(tmp_path, name):
 def test_raw_that_fits_but_is_evidently_wrong_gets_a_warning(tmp_path, name, deep):
     data = np.frombuffer(raw_420(real_lumas(24)), np.uint8)
     (tmp_path / name).write_bytes((data.astype("<u2") * 4 if deep else data).tobytes())
-    assert "seems wrong" in open_sequence(tmp_path / name).warnings[0]
+    assert "seems wrong" in open_with_hints(tmp_path / name).warnings[0]
 
 
 def test_a_truncated_last_frame_is_dropped_with_a_warning(tmp_path):
     path = save_y4m(tmp_path / "a.y4m", real_lumas(3))
     path.write_bytes(path.read_bytes()[:-100])
     assert np.array_equal(read_lumas(path), real_lumas(2))
-    assert "truncated" in open_sequence(path).warnings[0]
+    assert "truncated" in open_with_hints(path).warnings[0]
 
 
 HEADER = b"YUV4MPEG2 W4 H4 F25:1 C420\n"

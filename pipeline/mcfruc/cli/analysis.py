@@ -8,7 +8,7 @@ import typer
 import mcfruc
 from mcfruc.cli import flags
 from mcfruc.cli.console import notify, print_table, progress_bar
-from mcfruc.cli.flags import option
+from mcfruc.cli.flags import command_option
 from mcfruc.fit.options import FitOptions
 from mcfruc.fruc.names import DEFAULT_METHOD, METHOD_HELP
 from mcfruc.sweep.settings import RunOptions
@@ -54,10 +54,11 @@ def report(folder: flags.FolderArgument) -> None:
 def predict(
     folder: flags.FolderArgument,
     distance: Annotated[
-        float, option("--distance", "I", "In frames: i for coding, the factor D for FRUC.")
+        float, command_option("--distance", "I", "In frames: i for coding, the factor D for FRUC.")
     ],
     bpp: Annotated[
-        str, option("--bpp", "R", "Achieved bits per coded pixel, or none for uncompressed.")
+        str,
+        command_option("--bpp", "R", "Achieved bits per coded pixel, or none for uncompressed."),
     ],
 ) -> None:
     """Predict residual variance and FRUC MSE at a distance and rate that were not run."""
@@ -72,7 +73,7 @@ def predict(
 @flags.with_options(VideoOptions)
 def advise(
     path: Annotated[Path, typer.Argument(metavar="PATH", help="A video.")],
-    kbps: Annotated[str, option("--kbps", "LIST", "One budget or several, in kbit/s.")],
+    kbps: Annotated[str, command_option("--kbps", "LIST", "One budget or several, in kbit/s.")],
     factors: Annotated[
         str, typer.Option(metavar="LIST", help="Code every D-th frame; 1 is every frame.")
     ] = "1,2,3,4",
@@ -84,7 +85,7 @@ def advise(
     ] = "x264",
     out: Annotated[
         Path | None,
-        option(
+        command_option(
             "--out",
             "DIR",
             "Where to write advice.csv and the plot. Default: results/advice for several budgets.",
@@ -111,6 +112,6 @@ def advise(
             progress=progress,
         )
     print_table(*advise_output.printed_table(table))
-    print("", *advise_output.verdicts(table), sep="\n")
+    print("", *advise_output.advice_sentences(table), sep="\n")
     if folder:
-        notify(f"Wrote {', '.join(map(str, advise_output.save(table, folder)))}.")
+        notify(f"Wrote {', '.join(map(str, advise_output.save_advice(table, folder)))}.")

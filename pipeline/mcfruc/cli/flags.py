@@ -12,7 +12,7 @@ from mcfruc.common.options import Option, Options, flag
 Command = Callable[..., None]
 
 
-def option(name: str, metavar: str, text: str) -> Any:
+def command_option(name: str, metavar: str, text: str) -> Any:
     """Define a flag that belongs to one command alone."""
     return typer.Option(name, metavar=metavar, help=text, show_default=False)
 
@@ -34,7 +34,7 @@ def with_options(group: type[Options], *names: str) -> Callable[[Command], Comma
 def _parameter(name: str, defined: Option) -> inspect.Parameter:
     """Make a parameter that is None unless its flag is given."""
     text = f"{defined.help} Default: {defined.default}." if defined.default else defined.help
-    annotation: Any = Annotated[str | None, option(flag(name), defined.metavar, text)]
+    annotation: Any = Annotated[str | None, command_option(flag(name), defined.metavar, text)]
     if defined.is_switch:
         annotation = Annotated[bool | None, typer.Option(flag(name), help=text)]
     return inspect.Parameter(

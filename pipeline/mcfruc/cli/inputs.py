@@ -9,7 +9,7 @@ import typer
 import mcfruc
 from mcfruc.cli import flags
 from mcfruc.cli.console import notify, print_table, progress_bar
-from mcfruc.cli.flags import option
+from mcfruc.cli.flags import command_option
 from mcfruc.common.errors import InputError
 from mcfruc.video.options import VideoOptions
 
@@ -71,9 +71,9 @@ def _cells(facts: dict[str, Any], is_cropped: bool) -> tuple[str, ...]:
 
 
 def fetch(
-    out: Annotated[Path, option("--out", "DIR", "Where to put them. Default: data.")] = Path(
-        "data"
-    ),
+    out: Annotated[
+        Path, command_option("--out", "DIR", "Where to put them. Default: data.")
+    ] = Path("data"),
     base_url: Annotated[
         str | None,
         typer.Option(

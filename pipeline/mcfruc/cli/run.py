@@ -9,16 +9,17 @@ import typer
 from mcfruc.cli import flags
 from mcfruc.cli.analysis import print_summary
 from mcfruc.cli.console import notify, print_table, progress_bar
-from mcfruc.cli.flags import option
-from mcfruc.sweep.settings import RunOptions, Settings
+from mcfruc.cli.flags import command_option
+from mcfruc.sweep.settings import RunOptions, SequenceSettings
 
 
 @flags.with_options(RunOptions)
-@flags.with_options(Settings)
+@flags.with_options(SequenceSettings)
 def run(
     paths: flags.PathsArgument = None,
     config: Annotated[
-        Path | None, option("--config", "FILE.toml", "An experiment file. Flags win over it.")
+        Path | None,
+        command_option("--config", "FILE.toml", "An experiment file. Flags win over it."),
     ] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="List the cells, and estimate time and disk.")
@@ -31,13 +32,13 @@ def run(
 
     experiment = Experiment.load(config, given | {"paths": paths or None})
     if dry_run:
-        from mcfruc.jobs.dry_run import preview
+        from mcfruc.jobs.dry_run import preview_run
 
         with closing(experiment):
-            found = preview(experiment, notify)
-        print_table(("sequence", "cell", "measurements", "state"), found.cells)
-        notify(found.summary)
-        result = found.result
+            preview = preview_run(experiment, notify)
+        print_table(("sequence", "cell", "measurements", "state"), preview.cells)
+        notify(preview.summary)
+        result = preview.result
     else:
         with closing(experiment), progress_bar() as progress:
             result = execute(experiment, notify, progress)

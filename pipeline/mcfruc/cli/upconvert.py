@@ -13,7 +13,7 @@ import typer
 
 from mcfruc.cli import flags
 from mcfruc.cli.console import notify, progress_bar
-from mcfruc.cli.flags import option
+from mcfruc.cli.flags import command_option
 from mcfruc.fruc.names import DEFAULT_METHOD, METHOD_HELP, METHODS
 from mcfruc.sweep.settings import RunOptions
 from mcfruc.video.options import VideoOptions
@@ -38,36 +38,41 @@ def upconvert(
         ),
     ],
     factor: Annotated[
-        int | None, option("--factor", "D", "Multiply the frame rate by this. Default: 2.")
+        int | None, command_option("--factor", "D", "Multiply the frame rate by this. Default: 2.")
     ] = None,
     to_fps: Annotated[
         str | None,
-        option("--to-fps", "RATE", "Convert to this rate, such as 60 or 59.94, not by a factor."),
+        command_option(
+            "--to-fps", "RATE", "Convert to this rate, such as 60 or 59.94, not by a factor."
+        ),
     ] = None,
     slow_motion: Annotated[
         bool,
         typer.Option("--slow-motion", help="Keep the source's rate and stretch time. Drops audio."),
     ] = False,
     method: Annotated[
-        str, option("--method", "M", f"One of {METHOD_HELP}. Default: {DEFAULT_METHOD}.")
+        str, command_option("--method", "M", f"One of {METHOD_HELP}. Default: {DEFAULT_METHOD}.")
     ] = DEFAULT_METHOD,
     crf: Annotated[
-        int | None, option("--crf", "N", "Lower is better and larger. Default: 16; 20 for WebM.")
+        int | None,
+        command_option("--crf", "N", "Lower is better and larger. Default: 16; 20 for WebM."),
     ] = None,
     **given: Any,
 ) -> None:
     """Raise a video's frame rate."""
     with _without_collecting():
-        from mcfruc.jobs.upconvert.api import convert
-        from mcfruc.jobs.upconvert.output import Settings
+        from mcfruc.jobs.upconvert.api import convert_file
+        from mcfruc.jobs.upconvert.output import UpconvertSettings
 
         if method in METHODS:  # Brings in Numba.
             resolve_name(METHODS[method])
     _keep_freed_memory()
-    settings = Settings.parse(factor, to_fps, slow_motion, method, given["jobs"], crf, given)
+    settings = UpconvertSettings.parse(
+        factor, to_fps, slow_motion, method, given["jobs"], crf, given
+    )
     try:
         with progress_bar() as progress:
-            written = convert(source, target, settings, notify, progress)
+            written = convert_file(source, target, settings, notify, progress)
     except BrokenPipeError:
         raise typer.Exit(_CLOSED_PIPE) from None
     notify(

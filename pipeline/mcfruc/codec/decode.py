@@ -9,8 +9,8 @@ import ffmpeg
 import numpy as np
 from av.video.frame import PictureType
 
-from mcfruc.codec.encode import Coder
-from mcfruc.codec.protocol import NO_BLOCKS, Anchor, Blocks
+from mcfruc.codec.encode import EncodeJob
+from mcfruc.codec.protocol import NO_BLOCKS, Blocks, DecodedFrame
 from mcfruc.common.arrays import Plane, sample_type
 from mcfruc.common.errors import McfrucError
 from mcfruc.common.parallel import raise_if_cancelled
@@ -21,7 +21,7 @@ _WITH_VECTORS = {"flags2": "+export_mvs", "apply_cropping": "0", "skip_frame": "
 _NO_PROBING = {"probesize": "32", "fpsprobesize": "0"}
 
 
-def decode_lumas(path: Path, coder: Coder) -> Iterator[Plane]:
+def decode_lumas(path: Path, coder: EncodeJob) -> Iterator[Plane]:
     """Every frame's visible luma, from the FFmpeg that encoded it, with any checksums verified."""
     encoding, (width, height) = coder.encoding, coder.coded_size
     source = ffmpeg.input(
@@ -44,19 +44,19 @@ def decode_lumas(path: Path, coder: Coder) -> Iterator[Plane]:
     _check_count(count, coder)
 
 
-def decode_anchors(path: Path, coder: Coder) -> Iterator[Anchor]:
+def decode_key_frames(path: Path, coder: EncodeJob) -> Iterator[DecodedFrame]:
     """The I- and P-frames."""
     if coder.encoder.gives_vectors:
         return _with_vectors(path, coder)
-    return map(Anchor, islice(decode_lumas(path, coder), 0, None, coder.encoding.group))
+    return map(DecodedFrame, islice(decode_lumas(path, coder), 0, None, coder.encoding.group))
 
 
-def _check_count(count: int, coder: Coder) -> None:
+def _check_count(count: int, coder: EncodeJob) -> None:
     if count != coder.encoding.frames:
         raise McfrucError(f"The encoded stream has {count} frames, not {coder.encoding.frames}.")
 
 
-def _frames(path: Path, coder: Coder) -> Iterator[av.VideoFrame]:
+def _frames(path: Path, coder: EncodeJob) -> Iterator[av.VideoFrame]:
     """Each frame's `pts` is its place in the stream, which is the order of decoding."""
     count, expected = 0, coder.encoding.frames
     try:
@@ -80,7 +80,7 @@ def _frames(path: Path, coder: Coder) -> Iterator[av.VideoFrame]:
     _check_count(count, coder)
 
 
-def _with_vectors(path: Path, coder: Coder) -> Iterator[Anchor]:
+def _with_vectors(path: Path, coder: EncodeJob) -> Iterator[DecodedFrame]:
     """After checking that the frames lie where they were asked for."""
     encoding = coder.encoding
     # A P-frame is stored before the B-frames that it follows on screen.
@@ -91,7 +91,7 @@ def _with_vectors(path: Path, coder: Coder) -> Iterator[Anchor]:
                 f"{coder.encoder.name} did not put its I-, P- and B-frames where it was asked to."
             )
         luma = plane_array(frame, 0, np.dtype(sample_type(encoding.depth)).str)
-        yield Anchor(luma.copy(), _blocks(frame))
+        yield DecodedFrame(luma.copy(), _blocks(frame))
 
 
 def _blocks(frame: av.VideoFrame) -> Blocks:

@@ -36,7 +36,7 @@ class RateTooLowError(McfrucError):
 
 
 @dataclass(frozen=True)
-class Coder:
+class EncodeJob:
     """One encoder on one set of frames. It works in a folder, which holds its files."""
 
     encoder: Encoder
@@ -127,7 +127,7 @@ class Coder:
 
 
 @dataclass(frozen=True)
-class Build:
+class FFmpegBuild:
     program: Path
     version: str
     fingerprint: str
@@ -143,13 +143,13 @@ class Build:
             )
 
 
-def ffmpeg_build() -> Build:
+def ffmpeg_build() -> FFmpegBuild:
     program = Path(ffmpeg_program())
     return _build_of(program, program.stat().st_mtime_ns)
 
 
 @cache
-def _build_of(program: Path, modified: int) -> Build:
+def _build_of(program: Path, modified: int) -> FFmpegBuild:
     banner = ffmpeg_banner()
     listed = output_of(program, "-encoders") + output_of(program, "-filters")
     # A system FFmpeg links to its encoders, which can be upgraded under it.
@@ -160,4 +160,4 @@ def _build_of(program: Path, modified: int) -> Build:
     ]
     version = banner.partition(" Copyright")[0].removeprefix("ffmpeg version ")
     parts = frozenset(re.findall(r"^ [A-Z.|]+ +(\S+)", listed, re.MULTILINE))
-    return Build(program, version, digest(banner, libraries), parts)
+    return FFmpegBuild(program, version, digest(banner, libraries), parts)

@@ -28,7 +28,7 @@ _MARGIN = 32
 _WIDEST, _NARROWEST = 16, 8
 
 
-def predict(reference: Plane, blocks: Blocks) -> tuple[Plane, Plane]:
+def predict_luma(reference: Plane, blocks: Blocks) -> tuple[Plane, Plane]:
     """The prediction from a coded picture, and a mask that is 1 on inter pixels."""
     padded = cv2.copyMakeBorder(reference, _MARGIN, _MARGIN, _MARGIN, _MARGIN, cv2.BORDER_REPLICATE)
     prediction, inter = (np.zeros(reference.shape, kind) for kind in (reference.dtype, np.uint8))

@@ -52,7 +52,7 @@ class Pass:
 
 
 @dataclass(frozen=True)
-class Anchor:
+class DecodedFrame:
     """An I- or P-frame."""
 
     luma: Plane
@@ -63,7 +63,7 @@ class Anchor:
 STATISTICS = "pass-0.log"
 """The file in which a first pass leaves its findings."""
 
-Options = dict[str, object]
+EncoderOptions = dict[str, object]
 """FFmpeg's output options, without their dashes."""
 
 
@@ -89,10 +89,10 @@ class Encoder(Protocol):
     banner_kbit: int = 0
     """What it spends of its target on a note that is no video."""
 
-    def options(self, encoding: Encoding, step: Pass) -> Options:
+    def options(self, encoding: Encoding, step: Pass) -> EncoderOptions:
         """Its own settings. The codec, the single thread and the bit-rate are set for it."""
 
-    def pass_options(self, step: Pass) -> Options:
+    def pass_options(self, step: Pass) -> EncoderOptions:
         return {"pass": step.number, "passlogfile": "pass"}
 
     def video_bytes(self, stream: Path, frames: int) -> int:
@@ -112,6 +112,6 @@ class Encoder(Protocol):
         return bool(statistics)
 
 
-def joined(settings: Mapping[str, object]) -> str:
+def join_params(settings: Mapping[str, object]) -> str:
     """As FFmpeg hands settings on to a library."""
     return ":".join(f"{name}={value}" for name, value in settings.items())

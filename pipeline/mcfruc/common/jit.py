@@ -53,7 +53,7 @@ class KernelStore:
             path.unlink(missing_ok=True)
 
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+KernelFunction = TypeVar("KernelFunction", bound=Callable[..., Any])
 
 _KERNEL_PACKAGES = ("motion", "fruc")
 """These hold all the code that a kernel calls outside its own file."""
@@ -83,12 +83,12 @@ class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, compiled)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: KernelFunction) -> KernelFunction:
     """Compile on first use, cache on disk, and release the GIL so that threads use all cores."""
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError, OSError):  # No writable cache folder, as in some containers.
         compiled._cache = _KernelCache(function)
-    return cast(Function, compiled)
+    return cast(KernelFunction, compiled)
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

@@ -15,7 +15,7 @@ Parser = Callable[[Any, str], Any]
 """A parser takes a value as it was typed, and the name by which an error should call it."""
 
 
-class Key(Enum):
+class CacheKey(Enum):
     """The cache keys that hold an option's value."""
 
     ALL = auto()
@@ -34,7 +34,7 @@ class Option:
     metavar: str
     help: str
     default: str | None
-    key: Key
+    key: CacheKey
     record: Callable[[Any], Any]
 
     @property
@@ -49,7 +49,7 @@ def option(
     *,
     default: str | None = None,
     unset: Any = None,
-    key: Key = Key.ALL,
+    key: CacheKey = CacheKey.ALL,
     record: Callable[[Any], Any] = lambda value: value,
 ) -> Any:
     """Define a field of an `Options` class.
@@ -89,7 +89,7 @@ class Options:
         values = {name: getattr(self, name) for name in self.options()}
         return {n: self.options()[n].record(v) for n, v in values.items() if v not in (None, ())}
 
-    def key_part(self, *kinds: Key) -> tuple[tuple[str, str], ...]:
+    def key_part(self, *kinds: CacheKey) -> tuple[tuple[str, str], ...]:
         """List the names and values that cache keys of these kinds must hold."""
         names = (name for name, own in self.options().items() if own.key in kinds)
         return tuple((name, repr(getattr(self, name))) for name in names)

@@ -50,7 +50,7 @@ def uninterrupted() -> Iterator[None]:
             signal.raise_signal(held[0])
 
 
-Value = TypeVar("Value")
+Result = TypeVar("Result")
 
 MOST_WORKERS = 15
 """Each worker process takes a second to start, and 150 MB."""
@@ -97,7 +97,7 @@ class ProcessPool:
         if self._workers:
             self._workers.shutdown(kill_workers=error_type is not None)
 
-    def map(self, calls: Sequence[Callable[[], Value]]) -> Iterator[Value]:
+    def map(self, calls: Sequence[Callable[[], Result]]) -> Iterator[Result]:
         """Yield each call's result in order, or raise its error."""
         if not self._workers:
             yield from (call() for call in calls)
@@ -113,9 +113,9 @@ class ProcessPool:
     def _wait_for_workers(self) -> None:
         self._first_answer.exception()
 
-    def _call_worker(self, call: Callable[[], Value]) -> Value:
+    def _call_worker(self, call: Callable[[], Result]) -> Result:
         try:
-            result: Value = self._workers.submit(call).result()
+            result: Result = self._workers.submit(call).result()
         except BrokenExecutor as error:
             raise McfrucError(
                 "A worker process has died, perhaps for lack of memory. The earlier results are "

@@ -10,7 +10,7 @@ import pandas as pd
 from mcfruc import model
 from mcfruc.common.arrays import Floats
 from mcfruc.fit.bootstrap import Resamples, logarithm, resample
-from mcfruc.fit.claims import TOO_LITTLE, Row
+from mcfruc.fit.claims import TOO_LITTLE, Record
 from mcfruc.fit.models import MODELS
 from mcfruc.fit.models.protocol import Model, Parameter, Points
 from mcfruc.fit.series import Series
@@ -29,7 +29,7 @@ from mcfruc.results.summary import grade
 
 
 @dataclass(frozen=True)
-class Analysis:
+class ModelAnalysis:
     fit: Fits
     fitted: Floats
     freedom: int
@@ -40,26 +40,26 @@ class Analysis:
 
 
 @dataclass(frozen=True)
-class Study:
+class SeriesAnalysis:
     """All that is found out about one series."""
 
     series: Series
     resamples: Resamples | None
-    analyses: dict[str, Analysis]
+    analyses: dict[str, ModelAnalysis]
     """Of each model that the series has the measurements for."""
     baseline: dict[str, HeldOut]
 
 
-def study(series: Series) -> Study:
+def analyse_series(series: Series) -> SeriesAnalysis:
     resamples, folds = resample(series), make_folds(series)
-    found = {name: analyse(series, model, resamples, folds) for name, model in MODELS.items()}
+    found = {name: analyse_model(series, model, resamples, folds) for name, model in MODELS.items()}
     analyses = {name: analysis for name, analysis in found.items() if analysis}
-    return Study(series, resamples, analyses, validate_baseline(series, folds))
+    return SeriesAnalysis(series, resamples, analyses, validate_baseline(series, folds))
 
 
-def analyse(
+def analyse_model(
     series: Series, model: Model, resamples: Resamples | None, folds: dict[str, Folds]
-) -> Analysis | None:
+) -> ModelAnalysis | None:
     # The uncompressed rows come twice: with their own error, and with the known-frame one.
     count, twice = len(series.rows), np.flatnonzero(series.has_known_frame)
     row = np.concatenate([np.arange(count), twice])
@@ -67,13 +67,13 @@ def analyse(
     is_known_frame = (np.arange(len(row)) >= count).astype(np.float64)
     points = Points(distance[row], position[row], compression[row], is_known_frame)
     measured = np.concatenate([series.measured, series.column("known_frame_mse")[twice]])
-    weights = model.weights(series.setting, points)
+    weights = model.weights(series.context, points)
     if not weights.any():
         return None
     # A known-frame error belongs to its distance, but is no outcome of a rate.
     by_rate = folds["rate"].masks[:, row] & (is_known_frame == 0)
     left_out = np.vstack([np.zeros(len(row), bool), folds["distance"].masks[:, row], by_rate])
-    fits = fit_model(model, series.setting, points, np.where(left_out, np.nan, measured))
+    fits = fit_model(model, series.context, points, np.where(left_out, np.nan, measured))
     fit, replicates = fits.versions(slice(1)), None
     if resamples:
         drawn = np.hstack([resamples.values, resamples.known_frame[:, twice]])
@@ -88,9 +88,9 @@ def analyse(
             series, fits.versions(slice(first, first + len(axis.masks))), axis
         )
         first += len(axis.masks)
-    determined = len(fit.scale) - round(float(np.trace(fit.blind[0])))
+    determined = len(fit.scale) - round(float(np.trace(fit.null_projector[0])))
     freedom = int(np.sum((measured > 0) & (weights > 0))) - determined
-    return Analysis(fit, fit.predict(series.points)[0], freedom, replicates, held_out)
+    return ModelAnalysis(fit, fit.predict(series.points)[0], freedom, replicates, held_out)
 
 
 def _held_out(series: Series, fits: Fits, folds: Folds) -> HeldOut:
@@ -112,10 +112,10 @@ _COMPARED = {
 
 
 def parameter_rows(
-    series: Series, analysis: Analysis, resamples: Resamples | None
-) -> Iterator[Row]:
-    fit, is_clear = analysis.fit, series.clear_curve(1) is not None
-    for name, (value, status) in fit.model.constants(fit.setting).items():
+    series: Series, analysis: ModelAnalysis, resamples: Resamples | None
+) -> Iterator[Record]:
+    fit, is_clear = analysis.fit, series.best_quality_curve(1) is not None
+    for name, (value, status) in fit.model.constants(fit.context).items():
         yield {"parameter": name, "value": value, "status": status}
     margins = np.full(len(fit.scale), np.nan)
     if resamples and (replicates := analysis.replicates):
@@ -124,7 +124,7 @@ def parameter_rows(
     for index, parameter in enumerate(fit.parameters):
         value = fit.values[0, index]
         if fit.is_free[0, index]:
-            is_seen = fit.is_determined[0, index] and (is_clear or not parameter.needs_clear_curve)
+            is_seen = fit.is_determined[0, index] and (is_clear or not parameter.needs_high_quality)
             if series.unequal_pixels and parameter.name == "innovation_variance":
                 is_seen = False
             yield estimate_row(parameter, value, is_seen, *ends[:, index])
@@ -138,7 +138,7 @@ def estimate_row(
     is_determined: bool,
     low: float = np.nan,
     high: float = np.nan,
-) -> Row:
+) -> Record:
     bounds = parameter.low, parameter.high
     if not is_determined or np.allclose([low, high], bounds, atol=0):
         return {"parameter": parameter.name, "status": "unidentified"}
@@ -148,7 +148,7 @@ def estimate_row(
     return {"parameter": parameter.name, **found}
 
 
-def rate_rows(power_laws: list[Row]) -> Iterator[Row]:
+def rate_rows(power_laws: list[Record]) -> Iterator[Record]:
     """α and β at the shortest distance; rate_distortion.csv has the others."""
     for law in power_laws[:1]:
         for name in ("alpha", "beta"):
@@ -157,11 +157,14 @@ def rate_rows(power_laws: list[Row]) -> Iterator[Row]:
             yield {"parameter": name, "value": law.get(name), **bounds, "status": status}
 
 
-def quality_rows(study: Study) -> Iterator[Row]:
-    measured = study.series.measured
+def quality_rows(series_analysis: SeriesAnalysis) -> Iterator[Record]:
+    measured = series_analysis.series.measured
     is_used = np.isfinite(measured)
-    count, baseline = {"points": int(is_used.sum())}, _held_out_errors(study.baseline, measured)
-    for name, analysis in study.analyses.items():
+    count, baseline = (
+        {"points": int(is_used.sum())},
+        _held_out_errors(series_analysis.baseline, measured),
+    )
+    for name, analysis in series_analysis.analyses.items():
         if analysis.freedom < 1:
             cause = (
                 "The model can pass through all the points, so its error says nothing. "
@@ -175,7 +178,7 @@ def quality_rows(study: Study) -> Iterator[Row]:
         row["error_pct"] = mean_error_pct(analysis.fitted, measured)
         if spread := np.sum((measured[is_used] - measured[is_used].mean()) ** 2):
             row["r2"] = 1 - np.sum((analysis.fitted - measured)[is_used] ** 2) / spread
-        notes = list(_notes(study, row))
+        notes = list(_notes(series_analysis, row))
         # To two decimals, so that rounding errors on a perfect fit decide nothing.
         gaps = {column: round(row[column] - baseline[column], 2) for column in _COMPARED}
         if lost := [column for column in gaps if gaps[column] >= 0]:
@@ -187,7 +190,7 @@ def quality_rows(study: Study) -> Iterator[Row]:
     yield {"model": BASELINE, **count, **baseline, "verdict": grade(baseline).word}
 
 
-def _held_out_errors(held_out: dict[str, HeldOut], measured: Floats) -> Row:
+def _held_out_errors(held_out: dict[str, HeldOut], measured: Floats) -> Record:
     row = {}
     for axis, held in held_out.items():
         row[f"heldout_{axis}_error_pct"] = mean_error_pct(held.given_mse, measured)
@@ -199,17 +202,17 @@ def _held_out_errors(held_out: dict[str, HeldOut], measured: Floats) -> Row:
     return row
 
 
-def _notes(study: Study, row: Row) -> Iterator[str]:
-    flags = {"distance": study.series.setting.kind.distance_flag, "rate": "the rates"}
-    for axis, held in study.baseline.items():
+def _notes(series_analysis: SeriesAnalysis, row: Record) -> Iterator[str]:
+    flags = {"distance": series_analysis.series.context.kind.distance_flag, "rate": "the rates"}
+    for axis, held in series_analysis.baseline.items():
         if np.isnan(row[f"predicted_{axis}_error_pct"]):
             more = max(FEWEST_LEVELS - len(held.folds.masks), 1)
             yield f"To validate across {axis}s, add at least {more} more to {flags[axis]}."
-    if study.series.clear_curve(1) is None:
+    if series_analysis.series.best_quality_curve(1) is None:
         yield "Compression is most of the error at every rate, and hides σq². Add a higher rate."
-    if study.series.unequal_pixels:
-        yield f"This series gives no σq². {study.series.unequal_pixels}"
-    if left_out := np.isnan(study.series.measured).sum():
+    if series_analysis.series.unequal_pixels:
+        yield f"This series gives no σq². {series_analysis.series.unequal_pixels}"
+    if left_out := np.isnan(series_analysis.series.measured).sum():
         yield f"{left_out} points with no error or no inter pixels are left out of the fit."
 
 
@@ -237,13 +240,13 @@ def power_laws(series: Series, resamples: Resamples | None) -> Iterator[dict[str
 
 def error_budget(series: Series, resamples: Resamples | None) -> pd.DataFrame:
     """A row for each point whose factor has an uncompressed known-frame error."""
-    source, points, setting = series.uncompressed_twin, series.points, series.setting
+    source, points, context = series.uncompressed_point, series.points, series.context
     is_split = (source >= 0) & series.has_known_frame[source]
     if not is_split.any():
         return pd.DataFrame()
     errors, known = series.column("value"), series.column("known_frame_mse")
-    step = model.Displacement(x=setting.known_frame_variance, y=setting.known_frame_variance)
-    unit = misplacement_error(setting.signal(), step, points.distance, points.position)
+    step = model.Displacement(x=context.known_frame_variance, y=context.known_frame_variance)
+    unit = misplacement_error(context.signal(), step, points.distance, points.position)
     unit = np.where(series.has_known_frame & (unit > 0), unit, np.nan)
     gamma = 1 + (errors - known) / unit
     margin = resamples.margin(resamples.values - resamples.known_frame) if resamples else np.nan

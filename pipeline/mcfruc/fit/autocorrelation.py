@@ -7,11 +7,11 @@ import pandas as pd
 
 from mcfruc import model
 from mcfruc.common.arrays import Floats, Integers, Mask
-from mcfruc.fit.analysis import Study, estimate_row
-from mcfruc.fit.claims import Row
+from mcfruc.fit.analysis import SeriesAnalysis, estimate_row
+from mcfruc.fit.claims import Record
 from mcfruc.fit.models.paper import model_inputs
 from mcfruc.fit.models.protocol import Parameter
-from mcfruc.fit.solver import blind_directions, determined_parameters, jacobian, solve
+from mcfruc.fit.solver import determined_parameters, jacobian, null_space, solve
 from mcfruc.results.schema import ACF_MODELS, CODING_KEYS
 
 _PARAMETERS = (
@@ -26,21 +26,21 @@ _TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
-class Colouring:
+class ColouredFit:
     """The arrays have a value for each lag that was given."""
 
     fitted: Floats
     held_out: dict[str, Floats]
     """Without the cell's distance, and without its rate. The variance is held out too."""
-    parameters: list[Row]
+    parameters: list[Record]
 
 
-def fit_colouring(
-    study: Study, point: Integers, across: Floats, down: Floats, measured: Floats
-) -> Colouring:
+def fit_coloured_acf(
+    series_analysis: SeriesAnalysis, point: Integers, across: Floats, down: Floats, measured: Floats
+) -> ColouredFit:
     """The shape is fitted to the measured correlations. The variance is the physical model's."""
-    series, physical = study.series, study.analyses["physical"]
-    signal, points = series.setting.signal(), series.points
+    series, physical = series_analysis.series, series_analysis.analyses["physical"]
+    signal, points = series.context.signal(), series.points
     # The model is the same in all four quadrants, so their mean is fitted, with its weight.
     lags, lag = np.unique(np.abs([across, down]), axis=1, return_inverse=True)
     lag, correlations = lag.ravel(), measured / series.measured[point]
@@ -69,20 +69,20 @@ def fit_colouring(
 
         low, high = np.array([[p.low, p.high] for p in _PARAMETERS]).T
         values, _ = solve(residuals, np.tile(start, (len(is_used), 1)), low, high, _TOLERANCE)
-        return values, blind_directions(jacobian(residuals, values))
+        return values, null_space(jacobian(residuals, values))
 
     def at_each_lag(values: Floats, variance: Floats, version: Integers) -> Floats:
         return np.asarray((shape(values, variance) * variance[:, None])[version[point], point, lag])
 
     start, count = np.array([parameter.start for parameter in _PARAMETERS]), len(series.rows)
-    values, blind = solved(start, np.ones((1, count), bool))
+    values, null_projector = solved(start, np.ones((1, count), bool))
     held_out = {axis: np.full(len(point), np.nan) for axis in physical.held_out}
     for axis, held in physical.held_out.items():
         if held.folds.is_enough:
             without, _ = solved(values[0], ~held.folds.masks)
             held_out[axis] = at_each_lag(without, held.given_mse, held.folds.own[0])
-    estimates = zip(_PARAMETERS, values[0], determined_parameters(blind)[0], strict=True)
-    return Colouring(
+    estimates = zip(_PARAMETERS, values[0], determined_parameters(null_projector)[0], strict=True)
+    return ColouredFit(
         at_each_lag(values, physical.fitted, np.zeros(count, np.int64)),
         held_out,
         [estimate_row(*estimate) for estimate in estimates],
@@ -98,19 +98,25 @@ _HELD_OUT = {f"heldout_{axis}_rms_error": axis for axis in ("distance", "rate")}
 MODELLED = (*ACF_MODELS, *_HELD_OUT)
 
 
-def modelled(study: Study, lags: pd.DataFrame) -> tuple[pd.DataFrame, list[Row]]:
+def model_acf(
+    series_analysis: SeriesAnalysis, lags: pd.DataFrame
+) -> tuple[pd.DataFrame, list[Record]]:
     """For a series' rows of coding_acf.csv: the MODELLED columns, and `coloured`'s parameters."""
-    series, point = study.series, study.series.point_of_each(lags)
+    series, point = series_analysis.series, series_analysis.series.point_of_each(lags)
     is_known = (point >= 0) & lags[["k", "l"]].notna().all(axis=1).to_numpy()
     lags, point = lags[is_known], point[is_known]
     if np.isnan(series.measured[point]).all():
         return pd.DataFrame(), []
-    fit, across, down = study.analyses["paper"].fit, lags["k"].to_numpy(), lags["l"].to_numpy()
+    fit, across, down = (
+        series_analysis.analyses["paper"].fit,
+        lags["k"].to_numpy(),
+        lags["l"].to_numpy(),
+    )
     named = {p.name: value for p, value in zip(fit.parameters, fit.values[0], strict=True)}
-    given = model_inputs(series.setting, named, series.points.compression[point])
+    given = model_inputs(series.context, named, series.points.compression[point])
     distance = series.points.distance[point]
     columns = {name: form(*given, distance, across, down) for name, form in _PAPERS.items()}
-    colouring = fit_colouring(study, point, across, down, lags["measured"].to_numpy())
+    colouring = fit_coloured_acf(series_analysis, point, across, down, lags["measured"].to_numpy())
     columns["coloured"] = colouring.fitted
     columns |= {column: colouring.held_out[axis] for column, axis in _HELD_OUT.items()}
     return pd.DataFrame(columns, index=lags.index), colouring.parameters

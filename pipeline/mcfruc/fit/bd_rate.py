@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mcfruc.common.arrays import Floats
-from mcfruc.fit.claims import Row
+from mcfruc.fit.claims import Record
 from mcfruc.fit.series import Series
 
 _FEWEST_POINTS = 3
@@ -16,7 +16,7 @@ Curve = tuple[ArrayLike, ArrayLike]
 """Rates, and their PSNRs in dB."""
 
 
-def bd_rate(anchor: Curve, tested: Curve) -> Row:
+def bd_rate(anchor: Curve, tested: Curve) -> Record:
     """`bd_rate_pct` over the `overlap_db` that both curves cover, or else the `reason`.
 
     The logarithm of the rate is interpolated piecewise cubically, as in JVET's test conditions.
@@ -44,7 +44,7 @@ def _by_rate(rates: ArrayLike, psnr: ArrayLike) -> tuple[Floats, Floats]:
     return points[:, 0], points[:, 1]
 
 
-def between_encoders(every_series: Iterable[Series]) -> Iterator[Row]:
+def encoder_bd_rates(every_series: Iterable[Series]) -> Iterator[Record]:
     """For each sequence and distance, each encoder against the first, on all decoded frames."""
     # `gop` is left out, since its B-frames are in the rate but are not decoded.
     rows = pd.concat([series.rows for series in every_series])

@@ -35,10 +35,10 @@ def half_width(replicates: Floats, blocks: int) -> Floats:
     masked = np.ma.masked_invalid(replicates)
     spread = masked.std(axis=0) * np.sqrt(blocks / (blocks - 1))
     is_enough = masked.count(axis=0) > len(replicates) / 2
-    return np.where(is_enough, student(blocks - 1) * np.ma.filled(spread, np.nan), np.nan)
+    return np.where(is_enough, student_t(blocks - 1) * np.ma.filled(spread, np.nan), np.nan)
 
 
-def student(freedom: float) -> float:
+def student_t(freedom: float) -> float:
     """The multiple of a standard error that a 95% interval reaches."""
     return float(stdtrit(freedom, 0.975))
 
@@ -58,7 +58,7 @@ def resample(series: Series) -> Resamples | None:
     if not len(point):
         return None
     distance = frames["distance"].to_numpy()
-    is_coding = series.setting.is_coding
+    is_coding = series.context.is_coding
     first = frames["frame"].to_numpy() - (distance if is_coding else frames["position"].to_numpy())
     span = int((first + distance).max() - first.min())
     blocks = min(max(span // _FRAMES_PER_BLOCK, FEWEST_BLOCKS), _MOST_BLOCKS)

@@ -7,34 +7,34 @@ import pandas as pd
 
 from mcfruc import model
 from mcfruc.common.arrays import Floats
-from mcfruc.fit.analysis import Study
+from mcfruc.fit.analysis import SeriesAnalysis
 from mcfruc.fit.bootstrap import half_width, logarithm
-from mcfruc.fit.claims import Row, judged
+from mcfruc.fit.claims import Record, make_verdict
 from mcfruc.fit.series import Series
 from mcfruc.fit.solver import Fits
 from mcfruc.fit.validation import mean_error_pct
-from mcfruc.results.schema import RIM
+from mcfruc.results.schema import INNER_MARGIN
 
 AGREEMENT, _WIDEST_AGREEMENT = 1.25, 2
 _BORDER_SHARE, _PLAIN_RISE = 0.15, 0.05
 
 
-def series_checks(series: Series) -> Iterator[Row]:
+def series_checks(series: Series) -> Iterator[Record]:
     yield from _compression_laws(series)
     yield from _border_share(series)
 
 
-def _compression_laws(series: Series) -> Iterator[Row]:
+def _compression_laws(series: Series) -> Iterator[Record]:
     """Coded rows from the uncompressed row of the same distance, with nothing fitted."""
-    source, points, measured = series.uncompressed_twin, series.points, series.measured
+    source, points, measured = series.uncompressed_point, series.points, series.measured
     is_coded = np.isfinite(series.column("bpp") * measured * measured[source]) & (source >= 0)
     if not is_coded.any():
         return
-    uncompressed, setting = np.nan_to_num(measured[source]), series.setting
-    late = 0 if setting.is_coding or setting.repeats else points.position / points.distance
+    uncompressed, context = np.nan_to_num(measured[source]), series.context
+    late = 0 if context.is_coding or context.repeats else points.position / points.distance
     laws = {
         "compression_law_error_pct": model.compressed_error(
-            uncompressed, points.compression, setting.signal(), searched=setting.is_coding
+            uncompressed, points.compression, context.signal(), searched=context.is_coding
         ),
         "additive_law_error_pct": uncompressed + (late**2 + (1 - late) ** 2) * points.compression,
     }
@@ -42,17 +42,17 @@ def _compression_laws(series: Series) -> Iterator[Row]:
         yield {"check": name, "value": mean_error_pct(predicted, measured, is_coded)}
 
 
-def _border_share(series: Series) -> Iterator[Row]:
+def _border_share(series: Series) -> Iterator[Record]:
     """How much of the growth with distance, which σq² stands for, goes with the picture's rim."""
-    own = series.clear_curve(2)
+    own = series.best_quality_curve(2)
     if own is None:
         return
-    whole = series.setting.kind.known_frame_column
+    whole = series.context.kind.known_frame_column
     errors, inner = series.column(whole)[own], series.column("inner_value")[own]
     offsets = series.points.distance[own] - series.points.distance[own].mean()
     rises = errors[-1] > (1 + _PLAIN_RISE) * errors[0] and offsets @ errors > 0
     if rises and np.isfinite(share := 1 - (offsets @ inner) / (offsets @ errors)):
-        yield {"check": "border_share", **judged(share <= _BORDER_SHARE, value=share)}
+        yield {"check": "border_share", **make_verdict(share <= _BORDER_SHARE, value=share)}
 
 
 def border_warnings(checks: pd.DataFrame) -> dict[str, str]:
@@ -62,27 +62,30 @@ def border_warnings(checks: pd.DataFrame) -> dict[str, str]:
         name: (
             f"Up to {min(share, 1):.0%} of the error's growth with distance comes from the "
             "picture's border, as when new content enters there. That inflates σq². Raise "
-            f"--border, by {RIM} for example, to leave the border out."
+            f"--border, by {INNER_MARGIN} for example, to leave the border out."
         )
         for name, share in failed.groupby("sequence", sort=False)["value"].max().items()
     }
 
 
-def innovations(study: Study) -> list[Row]:
+def innovations(series_analysis: SeriesAnalysis) -> list[Record]:
     """As JSON, the logarithm of σq² with its replicates, if uncompressed rows give it."""
-    physical = study.analyses.get("physical")
-    if not physical or np.all(study.series.uncompressed_twin < 0):
+    physical = series_analysis.analyses.get("physical")
+    if not physical or np.all(series_analysis.series.uncompressed_point < 0):
         return []
-    row: Row = {"keys": study.series.keys, "value": float(_log_innovation(physical.fit)[0])}
-    if study.resamples and physical.replicates:
+    row: Record = {
+        "keys": series_analysis.series.keys,
+        "value": float(_log_innovation(physical.fit)[0]),
+    }
+    if series_analysis.resamples and physical.replicates:
         drawn = _log_innovation(physical.replicates).tolist()
-        row |= {"drawn": drawn, "blocks": study.resamples.blocks}
+        row |= {"drawn": drawn, "blocks": series_analysis.resamples.blocks}
     return [row]
 
 
-def innovation_ratios(found: Sequence[Row]) -> Iterator[Row]:
+def innovation_ratios(found: Sequence[Record]) -> Iterator[Record]:
     """FRUC's σq² over coding's, for each sequence. Every method has the same known-frame error."""
-    first: dict[tuple[str, str], Row] = {}
+    first: dict[tuple[str, str], Record] = {}
     for row in found:
         first.setdefault((row["keys"]["sequence"], row["keys"]["experiment"]), row)
     for (sequence, experiment), fruc in first.items():
@@ -90,10 +93,10 @@ def innovation_ratios(found: Sequence[Row]) -> Iterator[Row]:
             yield {**fruc["keys"], "check": "innovation_ratio", **_agreement(coding, fruc)}
 
 
-def _agreement(coding: Row, fruc: Row) -> Row:
+def _agreement(coding: Record, fruc: Record) -> Record:
     ratio, margin = fruc["value"] - coding["value"], np.nan
     if np.isnan(ratio):
-        return judged(None)
+        return make_verdict(None)
     if "drawn" in coding and "drawn" in fruc:
         drawn = np.subtract(fruc["drawn"], coding["drawn"])
         margin = float(np.minimum(half_width(drawn, fruc["blocks"]), 20))
@@ -102,7 +105,7 @@ def _agreement(coding: Row, fruc: Row) -> Row:
     else:
         verdict = False if abs(ratio) > margin else None
     low, high = np.exp([ratio - margin, ratio + margin])
-    return judged(verdict, value=np.exp(ratio), low=low, high=high)
+    return make_verdict(verdict, value=np.exp(ratio), low=low, high=high)
 
 
 def _log_innovation(fits: Fits) -> Floats:

@@ -16,14 +16,14 @@ from mcfruc.fit.models.protocol import effective_distance
 from mcfruc.fit.series import MOST_INTRA_CHANGE, Series, rate_levels
 from mcfruc.model.physical import detail
 
-Row = dict[str, Any]
+Record = dict[str, Any]
 
 TOO_LITTLE = "too little data"
 TOO_SHORT = "The clip is too short for an interval."
 TOO_WIDE = "The interval is too wide to decide."
 
 
-def judged(holds: bool | None, reason: str = TOO_WIDE, **figures: float) -> Row:
+def make_verdict(holds: bool | None, reason: str = TOO_WIDE, **figures: float) -> Record:
     """Make a row with a verdict. If `holds` is None, the data decide nothing, for this `reason`."""
     if holds is None:
         return {**figures, "verdict": TOO_LITTLE, "reason": reason}
@@ -46,12 +46,12 @@ CONVEXITY_RULE = (
 )
 
 
-def judge_fall(series: Series, resamples: Resamples | None) -> Row:
+def judge_fall(series: Series, resamples: Resamples | None) -> Record:
     lower, higher = _neighbours(series, 2)
     return _judge_ratios(series, resamples, lambda values: values[..., higher] / values[..., lower])
 
 
-def judge_convexity(series: Series, resamples: Resamples | None) -> Row:
+def judge_convexity(series: Series, resamples: Resamples | None) -> Record:
     (first, middle, last), rates = _neighbours(series, 3), series.column("bpp")
     share = (rates[middle] - rates[first]) / (rates[last] - rates[first])
 
@@ -88,17 +88,19 @@ def _neighbours(series: Series, count: int) -> Integers:
 
 def _judge_ratios(
     series: Series, resamples: Resamples | None, ratios: Callable[[Floats], Floats]
-) -> Row:
+) -> Record:
     """The claim is that each of `ratios` is below 1."""
     excess = np.log(ratios(series.measured))
     if not len(excess):
-        return judged(None, "It needs more rates that differ, and that no other series shares.")
+        return make_verdict(
+            None, "It needs more rates that differ, and that no other series shares."
+        )
     share, is_within = float(np.mean(excess < 0)), excess.max() <= _TOLERANCE
     if series.frames is None:  # Summary tables alone: the numbers are all there is to go by.
         verdict = bool(excess.mean() < 0) or None if is_within else False
-        return judged(verdict, "The error hardly changes with the rate.", value=share)
+        return make_verdict(verdict, "The error hardly changes with the rate.", value=share)
     if resamples is None:
-        return judged(None, TOO_SHORT, value=share)
+        return make_verdict(None, TOO_SHORT, value=share)
     drawn = logarithm(ratios(np.where(resamples.values > 0, resamples.values, np.nan)))
     margins = resamples.margin(drawn)
     has_margin = np.isfinite(margins)
@@ -109,7 +111,7 @@ def _judge_ratios(
         margin = resamples.margin(drawn[:, has_margin].mean(axis=1))
         verdict = bool(excess[has_margin].mean() + margin < 0) or None
     low, high = np.mean(excess + margins < 0), 1 - np.mean(excess - margins >= 0)
-    return judged(verdict, value=share, low=float(low), high=float(high))
+    return make_verdict(verdict, value=share, low=float(low), high=float(high))
 
 
 _STRAIGHT, _STRAIGHT_INTERVAL = 0.25, 0.75
@@ -127,15 +129,15 @@ LINEARITY_RULE = (
 )
 
 
-def judge_linearity(series: Series, resamples: Resamples | None) -> Row:
+def judge_linearity(series: Series, resamples: Resamples | None) -> Record:
     if series.unequal_pixels:
-        return judged(None, series.unequal_pixels)
-    own = series.clear_curve(3, own=True)
+        return make_verdict(None, series.unequal_pixels)
+    own = series.best_quality_curve(3, own=True)
     if own is None:
-        return judged(None, _why_no_curve(series))
-    within = own[series.points.distance[own] <= series.setting.memory]
+        return make_verdict(None, _why_no_curve(series))
+    within = own[series.points.distance[own] <= series.context.memory]
     own = within if len(set(series.points.distance[within])) >= 3 else own
-    distances, values = effective_distance(series.setting, series.points)[own], series.measured[own]
+    distances, values = effective_distance(series.context, series.points)[own], series.measured[own]
     middle = 1 + int(np.argmin(np.abs(distances[1:-1] - (distances[0] + distances[-1]) / 2)))
 
     def bend(curve: Floats) -> Floats:
@@ -151,19 +153,21 @@ def judge_linearity(series: Series, resamples: Resamples | None) -> Row:
         allowed = float(np.nan_to_num(bend(growth)))
         value -= float(np.clip(value, min(allowed, 0), max(allowed, 0)))
     if series.frames is None:  # Summary tables alone: the number is all there is to go by.
-        return judged(abs(value) <= _STRAIGHT, value=value)
+        return make_verdict(abs(value) <= _STRAIGHT, value=value)
     if resamples is None:
-        return judged(None, TOO_SHORT, value=value)
+        return make_verdict(None, TOO_SHORT, value=value)
     drawn = resamples.values[:, own]
     if np.isnan(value):
         is_falling = values[0] - values[-1] >= resamples.margin(drawn[:, 0] - drawn[:, -1])
-        return judged(False if is_falling else None, "The error neither rises nor surely falls.")
+        return make_verdict(
+            False if is_falling else None, "The error neither rises nor surely falls."
+        )
     margin, verdict = float(resamples.margin(bend(drawn))), None
     if abs(value) <= _STRAIGHT and abs(value) + margin <= _STRAIGHT_INTERVAL:
         verdict = True
     elif abs(value) > _STRAIGHT and abs(value) > margin:
         verdict = False
-    return judged(verdict, value=value, low=value - margin, high=value + margin)
+    return make_verdict(verdict, value=value, low=value - margin, high=value + margin)
 
 
 def _why_no_curve(series: Series) -> str:
@@ -176,8 +180,8 @@ def _why_no_curve(series: Series) -> str:
 
 def _innovation_growth(series: Series, own: Integers) -> Floats:
     """The signal model's exact error for σq² = 1, and nothing else."""
-    signal, points = series.setting.signal(1), series.points
-    if series.setting.is_coding:
+    signal, points = series.context.signal(1), series.points
+    if series.context.is_coding:
         return model.physical_coding_variance(signal, 0, points.distance[own])
     return model.known_frame_mse(signal, 0, points.distance[own], points.position[own])
 
@@ -192,9 +196,9 @@ MOTION_RULE = (
 )
 
 
-def judge_motion(members: list[Series]) -> Row:
+def judge_motion(members: list[Series]) -> Record:
     """`members` is one kind of series, for each sequence."""
-    usable = [one for one in members if one.motion_spread >= 0 and detail(one.setting.signal()) > 0]
+    usable = [one for one in members if one.motion_spread >= 0 and detail(one.context.signal()) > 0]
     errors = list(map(_relative_errors, usable))
     shared = set.intersection(*map(set, errors)) if errors else set()
     pairs = pd.DataFrame(
@@ -204,19 +208,21 @@ def judge_motion(members: list[Series]) -> Row:
         }
     ).dropna()
     if len(pairs) < _FEWEST_SEQUENCES or (pairs.nunique() < 2).any():
-        return judged(None, f"It needs {_FEWEST_SEQUENCES} different sequences, measured alike.")
+        return make_verdict(
+            None, f"It needs {_FEWEST_SEQUENCES} different sequences, measured alike."
+        )
     value = float(pairs.corr("spearman").iloc[0, 1])
     # Fisher's transformation, with the usual variance for ranks.
     margin = 1.96 * np.sqrt(1.06 / (len(pairs) - 3))
     low, high = np.tanh(np.arctanh(np.clip(value, -0.999, 0.999)) + np.array([-margin, margin]))
     verdict = True if low > 0 else False if high < _RANKED else None
-    return judged(verdict, value=value, low=min(low, value), high=max(high, value))
+    return make_verdict(verdict, value=value, low=min(low, value), high=max(high, value))
 
 
 def _relative_errors(series: Series) -> dict[tuple[float, float], float]:
     """Keyed so that the least key is the highest quality at the shortest distance."""
     # The same motion gives a detailed picture more error, and the claim is about motion alone.
-    errors = series.column("value") / detail(series.setting.signal())
+    errors = series.column("value") / detail(series.context.signal())
     rows = zip(-series.levels, series.points.distance, errors, series.is_own, strict=True)
     return {(level, distance): error for level, distance, error, is_own in rows if is_own}
 
@@ -228,13 +234,13 @@ PAIR_RULE = (
 )
 
 
-def judge_pair(larger: pd.DataFrame, smaller: pd.DataFrame) -> Row:
+def judge_pair(larger: pd.DataFrame, smaller: pd.DataFrame) -> Record:
     """Each is one series' rows of points.csv."""
     # With rates, the uncompressed rows stay out: they are the same at any unit of rate.
     larger = larger.dropna(subset="bpp") if larger["bpp"].notna().any() else larger
     both = _by_place(larger).join(_by_place(smaller).add_suffix("_smaller"), how="inner")
     if both.empty:
-        return judged(None)
+        return make_verdict(None)
     logs = (both["log"] - both["log_smaller"]).to_numpy()
     # Two sequences are independent, but the points of each move together, so margins do not shrink.
     margins = np.hypot(both["margin"], both["margin_smaller"]).to_numpy()
@@ -242,7 +248,7 @@ def judge_pair(larger: pd.DataFrame, smaller: pd.DataFrame) -> Row:
     fails = mean + margin < 0 or np.any(logs + margins < 0)
     value, low, high = np.exp([mean, mean - margin, mean + margin])
     verdict = False if fails else bool(low > 1) or None
-    return judged(verdict, points=len(both), value=value, low=low, high=high)
+    return make_verdict(verdict, points=len(both), value=value, low=low, high=high)
 
 
 def _by_place(points: pd.DataFrame) -> pd.DataFrame:
@@ -259,21 +265,21 @@ RULES = {
 }
 
 
-def _named(claim: str, row: Row) -> Row:
+def _claim_row(claim: str, row: Record) -> Record:
     return {"claim": claim, **row, "rule": RULES[claim]}
 
 
-def series_claims(series: Series, resamples: Resamples | None) -> Iterator[Row]:
-    yield _named("falls_with_rate", judge_fall(series, resamples))
-    yield _named("convex_in_rate", judge_convexity(series, resamples))
-    yield _named("linear_in_distance", judge_linearity(series, resamples))
+def series_claims(series: Series, resamples: Resamples | None) -> Iterator[Record]:
+    yield _claim_row("falls_with_rate", judge_fall(series, resamples))
+    yield _claim_row("convex_in_rate", judge_convexity(series, resamples))
+    yield _claim_row("linear_in_distance", judge_linearity(series, resamples))
 
 
-def motion_claims(every_series: Iterable[Series]) -> Iterator[Row]:
+def motion_claims(every_series: Iterable[Series]) -> Iterator[Record]:
     """One row per kind of series, with an empty sequence."""
     kinds: dict[tuple[str, ...], list[Series]] = {}
     for series in every_series:
         kinds.setdefault(tuple(series.keys.values())[1:], []).append(series)
     for members in kinds.values():
-        row = _named("grows_with_motion", judge_motion(members))
+        row = _claim_row("grows_with_motion", judge_motion(members))
         yield {**members[0].keys, "sequence": "", **row}

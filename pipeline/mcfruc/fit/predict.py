@@ -9,12 +9,17 @@ import pandas as pd
 from mcfruc.common import values
 from mcfruc.common.arrays import Floats
 from mcfruc.common.errors import InputError, Notify, ignore
-from mcfruc.fit.analysis import Study, study
-from mcfruc.fit.bootstrap import logarithm, student
-from mcfruc.fit.claims import Row
+from mcfruc.fit.analysis import SeriesAnalysis, analyse_series
+from mcfruc.fit.bootstrap import logarithm, student_t
+from mcfruc.fit.claims import Record
 from mcfruc.fit.models.protocol import Points
 from mcfruc.fit.series import Series, read_series
-from mcfruc.fit.validation import HeldOut, baseline_at, compression_at, mean_error_pct
+from mcfruc.fit.validation import (
+    HeldOut,
+    interpolate_baseline,
+    interpolate_compression,
+    mean_error_pct,
+)
 from mcfruc.results.manifest import read_manifest
 from mcfruc.results.schema import BASELINE, SERIES
 
@@ -25,7 +30,7 @@ COLUMNS = (
 
 
 @dataclass(frozen=True)
-class Question:
+class Query:
     """The point that is asked for, as one series sees it."""
 
     point: Points
@@ -49,10 +54,10 @@ def predict(
     warnings: dict[str, list[str]] = {}
     for series in read_series(folder, read_manifest(folder)["fit"], notify):
         own = []
-        if not series.setting.is_coding and distance < 2:
+        if not series.context.is_coding and distance < 2:
             own.append("FRUC needs a factor of at least 2, so it is left out.")
         else:
-            rows += _answers(study(series), distance, rate, own)
+            rows += _answers(analyse_series(series), distance, rate, own)
         for warning in dict.fromkeys(own):
             warnings[warning] = [*warnings.get(warning, []), str(series)]
     if not rows:
@@ -63,9 +68,14 @@ def predict(
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def _answers(study: Study, distance: float, bpp: float, warnings: list[str]) -> list[Row]:
-    series = study.series
-    compression, reach = compression_at(series, distance, bpp), _reach(series, distance, bpp)
+def _answers(
+    series_analysis: SeriesAnalysis, distance: float, bpp: float, warnings: list[str]
+) -> list[Record]:
+    series = series_analysis.series
+    compression, reach = (
+        interpolate_compression(series, distance, bpp),
+        _reach(series, distance, bpp),
+    )
     centre = distance // 2 if distance.is_integer() else distance / 2
     point = Points(*np.array([[distance], [centre], [compression]], np.float64))
     is_new = {
@@ -73,23 +83,29 @@ def _answers(study: Study, distance: float, bpp: float, warnings: list[str]) -> 
         "rate": np.isfinite(bpp) or "rate" in reach,
     }
     new_axes = [axis for axis in is_new if is_new[axis]]
-    validated_axes = [axis for axis, held in study.baseline.items() if held.folds.is_enough]
-    question = Question(point, new_axes, reach, new_axes or validated_axes)
+    validated_axes = [
+        axis for axis, held in series_analysis.baseline.items() if held.folds.is_enough
+    ]
+    question = Query(point, new_axes, reach, new_axes or validated_axes)
     found = {}
-    for name, analysis in study.analyses.items():
+    for name, analysis in series_analysis.analyses.items():
         sampling = 0.0
-        if study.resamples and analysis.replicates:
+        if series_analysis.resamples and analysis.replicates:
             replicates = logarithm(analysis.replicates.predict(point)[:, 0])
-            sampling = float(np.nan_to_num(study.resamples.margin(replicates)))
+            sampling = float(np.nan_to_num(series_analysis.resamples.margin(replicates)))
         found[name] = float(analysis.fit.predict(point)[0, 0]), sampling, analysis.held_out
     # It rests on the points beside it, so it is as unsure as those.
     sampling = 0.0
-    if study.resamples:
-        margins = study.resamples.margin(logarithm(study.resamples.values))
+    if series_analysis.resamples:
+        margins = series_analysis.resamples.margin(logarithm(series_analysis.resamples.values))
         gaps = np.abs(np.log(series.points.distance / distance))
         sampling = float(np.nan_to_num(margins[gaps == gaps.min()]).max())
-    found[BASELINE] = baseline_at(series, distance, bpp), sampling, study.baseline
-    rows: list[Row] = [
+    found[BASELINE] = (
+        interpolate_baseline(series, distance, bpp),
+        sampling,
+        series_analysis.baseline,
+    )
+    rows: list[Record] = [
         {**series.keys, "model": name, "extrapolates": bool(reach)}
         | _estimate(*answer, series.measured, question, warnings)
         for name, answer in found.items()
@@ -135,7 +151,7 @@ def _estimate(
     sampling: float,
     held_out: dict[str, HeldOut],
     measured: Floats,
-    question: Question,
+    question: Query,
     warnings: list[str],
 ) -> dict[str, float]:
     if not value > 0 or np.isnan(measured).all():
@@ -143,7 +159,7 @@ def _estimate(
         return {}
     # Holding out an end level reaches one step outside, so errors grow from there on.
     margins = {
-        axis: student(len(held.folds.masks)) * error * max(1, question.reach.get(axis, 0))
+        axis: student_t(len(held.folds.masks)) * error * max(1, question.reach.get(axis, 0))
         for axis, held in held_out.items()
         if np.isfinite(error := _root_mean_square(held.given_rate, measured))
     }

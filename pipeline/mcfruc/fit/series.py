@@ -12,7 +12,7 @@ import pandas as pd
 from mcfruc import model
 from mcfruc.common.arrays import Floats, Integers, Mask
 from mcfruc.common.errors import InputError, Notify, ignore
-from mcfruc.fit.models.protocol import Points, Setting
+from mcfruc.fit.models.protocol import FitContext, Points
 from mcfruc.fit.options import PAPER_MEMORY, FitOptions
 from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY, PREDICTOR, SERIES, series_label
 from mcfruc.results.tables import read_table
@@ -24,7 +24,7 @@ MOST_INTRA_CHANGE = 0.10
 class Series:
     keys: dict[str, str]
     """The series columns."""
-    setting: Setting
+    context: FitContext
     rows: pd.DataFrame
     """A row per distance and rate, with `distance`, `compression_mse` and `value` among others."""
     frames: pd.DataFrame | None
@@ -59,7 +59,7 @@ class Series:
         return np.isnan(self.column("bpp")) & (self.column("known_frame_mse") >= 0)
 
     @property
-    def uncompressed_twin(self) -> Integers:
+    def uncompressed_point(self) -> Integers:
         """For each point, the uncompressed one at the same distance, or −1."""
         distances = self.points.distance
         twins = {distances[at]: at for at in np.flatnonzero(np.isnan(self.column("bpp")))}
@@ -83,7 +83,7 @@ class Series:
             "estimator x264_whole scores the whole picture."
         )
 
-    def clear_curve(self, distances: int, own: bool = False) -> Integers | None:
+    def best_quality_curve(self, distances: int, own: bool = False) -> Integers | None:
         """The points of the highest quality that has this many distances.
 
         None if compression makes up most of their errors, and so hides the effect of distance.
@@ -135,7 +135,7 @@ def rate_levels(rows: pd.DataFrame) -> Floats:
 _KNOWN_FRAME_STEP = 0.5
 
 
-def with_common_names(folder: Path, experiment: str, name: str) -> pd.DataFrame:
+def read_with_common_names(folder: Path, experiment: str, name: str) -> pd.DataFrame:
     table = read_table(folder, name).rename(columns=EXPERIMENTS[experiment].common_names)
     table["experiment"] = experiment
     absent = {column: "" for column in SERIES if column not in table}
@@ -169,18 +169,18 @@ def _check(path: Path, table: pd.DataFrame, experiment: str) -> None:
         raise InputError(f"{path}: data row {twice.argmax() + 1} repeats another. Delete it.")
 
 
-def make_setting(
+def make_fit_context(
     experiment: str,
     image: Mapping[str, Any],
     fixed: Mapping[str, Any],
     step: float,
     repeats: bool = False,
     is_encoders_own: bool = False,
-) -> Setting:
+) -> FitContext:
     """`image` is a row of sequences.csv, and `step` that of the search, in pixels."""
     options = FitOptions.parse(fixed)
     given = options.displacement_variance
-    return Setting(
+    return FitContext(
         experiment=experiment,
         image_variance=float(image["luma_variance"]),
         image_rho=float(np.float64(image["luma_rho"])),
@@ -194,7 +194,7 @@ def make_setting(
 
 
 def _search(rows: pd.DataFrame) -> tuple[float, bool, bool]:
-    """What a series' rows say of its prediction: the last three arguments of `make_setting`."""
+    """What a series' rows say of its prediction: the last three arguments of `make_fit_context`."""
     repeats = "theta" in rows and (rows["theta"] == 1).all()
     has_intra = "intra_share" in rows and rows["intra_share"].notna().any()
     return float(rows["search_step"].iloc[0]), bool(repeats), bool(has_intra)
@@ -234,13 +234,13 @@ def read_series(
     images = _images(folder)
     for experiment in experiments:
         path = folder / f"{experiment}.csv"
-        table = with_common_names(folder, experiment, experiment)
+        table = read_with_common_names(folder, experiment, experiment)
         if table.empty:
             raise InputError(f"{path}: it has no rows. Delete it, or run again.")
         _check(path, table, experiment)
         per_frame, places = None, {}
         if frames and (folder / f"{experiment}_frames.csv").exists():
-            per_frame = with_common_names(folder, experiment, f"{experiment}_frames")
+            per_frame = read_with_common_names(folder, experiment, f"{experiment}_frames")
             places = per_frame.groupby(list(SERIES)).indices
         elif frames:
             notify(f"There is no {experiment}_frames.csv, so sampling error is left out.")
@@ -255,7 +255,7 @@ def read_series(
             image = images.loc[keys["sequence"]]
             series = Series(
                 keys,
-                make_setting(experiment, image, fixed, *_search(rows)),
+                make_fit_context(experiment, image, fixed, *_search(rows)),
                 rows.assign(rate=cell_rates(rows))
                 .sort_values(["distance", "rate", "bpp"])
                 .reset_index(drop=True),

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcfruc.common.arrays import Floats, Mask
-from mcfruc.fit.models.protocol import Form, Model, Parameter, Points, Setting
+from mcfruc.fit.models.protocol import FitContext, Form, Model, Parameter, Points
 
-Function = Callable[[Floats], Floats]
+BatchedFunction = Callable[[Floats], Floats]
 """From parameters [..., problem, parameter], each of order 1, to values [..., problem, point]."""
 
 _STEP = 1e-6
@@ -22,27 +22,27 @@ _FLAT = 1e-5
 """A direction in which the errors change less than this is one the data cannot see."""
 
 
-def jacobian(function: Function, at: Floats) -> Floats:
+def jacobian(function: BatchedFunction, at: Floats) -> Floats:
     """[problem, point, parameter]. Steps go up, since the formulas refuse only low values."""
     steps = _STEP * np.vstack([np.zeros(at.shape[-1]), np.eye(at.shape[-1])])
     results = function(at + steps[:, None, :])
     return np.moveaxis(results[1:] - results[:1], 0, -1) / _STEP
 
 
-def blind_directions(slopes: Floats) -> Floats:
+def null_space(slopes: Floats) -> Floats:
     """[problem, parameter, parameter]: projects on the directions that change no error."""
     strengths, directions = np.linalg.eigh(slopes.swapaxes(1, 2) @ slopes)
     flat = directions * (strengths < _FLAT**2 * np.maximum(strengths[:, -1:], 1))[:, None, :]
     return np.asarray(flat @ flat.swapaxes(1, 2))
 
 
-def determined_parameters(blind: Floats) -> Mask:
+def determined_parameters(null_projector: Floats) -> Mask:
     """[problem, parameter]."""
-    return np.asarray(np.einsum("bpp->bp", blind) < 1e-4)
+    return np.asarray(np.einsum("bpp->bp", null_projector) < 1e-4)
 
 
 def solve(
-    residuals: Function, start: Floats, low: Floats, high: Floats, tolerance: float = 1e-10
+    residuals: BatchedFunction, start: Floats, low: Floats, high: Floats, tolerance: float = 1e-10
 ) -> tuple[Floats, Floats]:
     """Levenberg-Marquardt, projected on the bounds. Returns parameters and sums of squares."""
     best = np.clip(start, low, high)
@@ -79,17 +79,17 @@ class Fits:
     """Arrays are [version, parameter], as the solver sees them: of order 1."""
 
     model: Model
-    setting: Setting
+    context: FitContext
     scale: Floats
     scaled: Floats
     low: Floats
     high: Floats
-    blind: Floats
+    null_projector: Floats
     """[version, parameter, parameter]: projects on the directions that the data cannot see."""
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        return self.model.parameters(self.setting)
+        return self.model.parameters(self.context)
 
     @property
     def values(self) -> Floats:
@@ -105,21 +105,21 @@ class Fits:
 
     @property
     def is_determined(self) -> Mask:
-        return determined_parameters(self.blind)
+        return determined_parameters(self.null_projector)
 
-    def _function(self, points: Points) -> Function:
+    def _function(self, points: Points) -> BatchedFunction:
         def evaluate(scaled: Floats) -> Floats:
             columns = np.moveaxis(self.unscaled(scaled), -1, 0)[..., None]
             named = {p.name: column for p, column in zip(self.parameters, columns, strict=True)}
-            return self.model.evaluate(self.setting, named, points)
+            return self.model.evaluate(self.context, named, points)
 
         return evaluate
 
-    def _residuals(self, points: Points, measured: Floats) -> Function:
+    def _residuals(self, points: Points, measured: Floats) -> BatchedFunction:
         """Logarithmic, so that half costs as much as double. A value of 0 or NaN takes no part."""
         function, is_used = self._function(points), measured > 0
         divisor = np.where(is_used, measured, 1)
-        weights = self.model.weights(self.setting, points) * is_used
+        weights = self.model.weights(self.context, points) * is_used
         return lambda scaled: np.log(function(scaled) / divisor + _LEAST_RATIO) * weights
 
     def predict(self, points: Points) -> Floats:
@@ -127,7 +127,7 @@ class Fits:
         known = np.isfinite(points.compression)
         function = self._function(points._replace(compression=np.nan_to_num(points.compression)))
         slopes = jacobian(function, self.scaled) * self.is_free[:, None, :]
-        unseen = np.linalg.norm(slopes @ self.blind, axis=-1)
+        unseen = np.linalg.norm(slopes @ self.null_projector, axis=-1)
         is_determined = unseen <= 1e-3 * np.linalg.norm(slopes, axis=-1)
         return np.where(known & is_determined, function(self.scaled), np.nan)
 
@@ -138,17 +138,19 @@ class Fits:
         residuals = self._residuals(points, measured)
         scaled, costs = solve(residuals, start, low, high)
         is_free = (low < high)[:, None, :]
-        blind = blind_directions(jacobian(residuals, scaled) * is_free)
-        return replace(self, scaled=scaled, low=low, high=high, blind=blind), costs
+        null_projector = null_space(jacobian(residuals, scaled) * is_free)
+        return replace(
+            self, scaled=scaled, low=low, high=high, null_projector=null_projector
+        ), costs
 
     def versions(self, chosen: slice | NDArray[np.intp]) -> "Fits":
-        arrays = ("scaled", "low", "high", "blind")
+        arrays = ("scaled", "low", "high", "null_projector")
         return replace(self, **{name: getattr(self, name)[chosen] for name in arrays})
 
 
-def fit_model(model: Model, setting: Setting, points: Points, measured: Floats) -> Fits:
+def fit_model(model: Model, context: FitContext, points: Points, measured: Floats) -> Fits:
     """Fit each row of `measured` in every form of the model, and keep the form that it earns."""
-    parameters, forms, count = model.parameters(setting), model.forms(setting), len(measured)
+    parameters, forms, count = model.parameters(context), model.forms(context), len(measured)
     least = measured[measured > 0].min() if (measured > 0).any() else 1.0
     scale = np.array([least if parameter.is_variance else 1 for parameter in parameters])
 
@@ -160,7 +162,7 @@ def fit_model(model: Model, setting: Setting, points: Points, measured: Floats) 
         return np.repeat([[scaled(p, form) for p in parameters] for form in forms], count, axis=0)
 
     start, low, high = map(per_form, ("start", "low", "high"))
-    guess = Fits(model, setting, scale, start, low, high, blind=np.empty(0))
+    guess = Fits(model, context, scale, start, low, high, null_projector=np.empty(0))
     fits, costs = guess.solved(points, np.tile(measured, (len(forms), 1)))
     distances = np.array([len(set(points.distance[row > 0])) for row in measured])
     chosen = np.arange(count)

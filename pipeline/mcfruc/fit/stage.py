@@ -12,24 +12,24 @@ from mcfruc.common.errors import Notify, Progress, ignore
 from mcfruc.common.parallel import ProcessPool, available_cores
 from mcfruc.fit import checks
 from mcfruc.fit.analysis import (
-    Study,
+    SeriesAnalysis,
+    analyse_series,
     error_budget,
     parameter_rows,
     power_laws,
     quality_rows,
     rate_rows,
-    study,
 )
-from mcfruc.fit.autocorrelation import MODELLED, model_errors, modelled
-from mcfruc.fit.bd_rate import between_encoders
+from mcfruc.fit.autocorrelation import MODELLED, model_acf, model_errors
+from mcfruc.fit.bd_rate import encoder_bd_rates
 from mcfruc.fit.bootstrap import logarithm
-from mcfruc.fit.claims import Row, motion_claims, series_claims
+from mcfruc.fit.claims import Record, motion_claims, series_claims
 from mcfruc.fit.models import MODELS
 from mcfruc.fit.models.paper import PaperModel
 from mcfruc.fit.options import FitOptions
 from mcfruc.fit.series import Series, read_series
 from mcfruc.results.cache import Cache, Job, cached_map
-from mcfruc.results.folder import drafting
+from mcfruc.results.folder import staged
 from mcfruc.results.manifest import Manifest, read_manifest, write_manifest
 from mcfruc.results.summary import FAIR_PCT
 from mcfruc.results.tables import append_rows, csv_rows, fingerprint, read_table
@@ -47,13 +47,13 @@ def fit_results(
     """What `mcfruc fit` does. L and σΔ² stay as they were in this folder unless they are given."""
     fixed, folder = FitOptions.parse(locals()).record(), Path(folder)
     read_manifest(folder)  # Before the lock, which would make the folder.
-    with drafting(folder) as draft, ProcessPool(available_cores(), (__name__,)) as pool:
+    with staged(folder) as staging, ProcessPool(available_cores(), (__name__,)) as pool:
         manifest = read_manifest(folder)
         manifest["fit"] |= fixed
-        write_fits(folder, draft.path, manifest, pool, notify=notify)
+        write_fits(folder, staging.path, manifest, pool, notify=notify)
         if fixed:
-            write_manifest(draft.path, manifest)
-        draft.publish()
+            write_manifest(staging.path, manifest)
+        staging.publish()
 
 
 def write_fits(
@@ -76,7 +76,7 @@ def write_fits(
     across_series = {
         "claims": motion_claims(every_series),
         "checks": checks.innovation_ratios(innovations),
-        "bd_rate": between_encoders(every_series),
+        "bd_rate": encoder_bd_rates(every_series),
     }
     append_rows(target, {n: csv_rows(n, pd.DataFrame(rows)) for n, rows in across_series.items()})
     _tell_weaknesses(target, notify)
@@ -90,7 +90,7 @@ def _jobs(source: Path, every_series: list[Series]) -> Iterator[Job]:
     for series in every_series:
         lags = lags_by_series.pop(tuple(map(series.keys.get, _CODING_SERIES)), None)
         parts = (series.rows, series.frames, lags)
-        inputs = series.keys, repr(series.setting), [p is None or fingerprint(p) for p in parts]
+        inputs = series.keys, repr(series.context), [p is None or fingerprint(p) for p in parts]
         yield Job(("fit", inputs), [partial(_fit_to_lines, series, lags)])
     for lags in lags_by_series.values():  # Of series whose rows were deleted from coding.csv.
         yield Job(("lags", fingerprint(lags)), [partial(_fit_to_lines, None, lags)])
@@ -101,17 +101,17 @@ def _fit_to_lines(series: Series | None, lags: pd.DataFrame | None) -> dict[str,
     if series is None:
         tables, innovations = _lag_tables(lags, pd.DataFrame()), []
     else:
-        analysis = study(series)
+        analysis = analyse_series(series)
         tables, innovations = fitted_tables(analysis, lags), checks.innovations(analysis)
     lines = {name: csv_rows(name, table, tuple(MODELS)) for name, table in tables.items()}
     return {"lines": lines, "innovations": innovations}
 
 
-def fitted_tables(analysis: Study, lags: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
+def fitted_tables(analysis: SeriesAnalysis, lags: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
     """Make one series' part of each fitted table. `lags` is its part of coding_acf.csv."""
     rows, tables = _rows(analysis), {}
     if lags is not None:
-        columns, parameters = modelled(analysis, lags)
+        columns, parameters = model_acf(analysis, lags)
         rows["fits"] += [{"model": "coloured", **row} for row in parameters]
         tables = _lag_tables(lags, columns)
     keys = analysis.series.keys
@@ -135,16 +135,20 @@ def _tell_weaknesses(folder: Path, notify: Notify) -> None:
         )
 
 
-def _rows(study: Study) -> dict[str, list[Row]]:
-    series, resamples = study.series, study.resamples
+def _rows(series_analysis: SeriesAnalysis) -> dict[str, list[Record]]:
+    series, resamples = series_analysis.series, series_analysis.resamples
     laws = list(power_laws(series, resamples))
-    parameters: list[Row] = []
-    for name, analysis in study.analyses.items():
+    parameters: list[Record] = []
+    for name, analysis in series_analysis.analyses.items():
         rows = list(parameter_rows(series, analysis, resamples))
         rows += rate_rows(laws) if isinstance(analysis.fit.model, PaperModel) else []
         parameters += [{"model": name, **row} for row in rows]
     points = series.rows.assign(
-        **{name: found.fitted for name, found in study.analyses.items() if found.freedom > 0}
+        **{
+            name: found.fitted
+            for name, found in series_analysis.analyses.items()
+            if found.freedom > 0
+        }
     )
     if resamples:
         factor = np.exp(resamples.margin(logarithm(resamples.values)))
@@ -153,7 +157,7 @@ def _rows(study: Study) -> dict[str, list[Row]]:
     return {
         "points": points.to_dict("records"),
         "fits": parameters,
-        "fit_quality": list(quality_rows(study)),
+        "fit_quality": list(quality_rows(series_analysis)),
         "rate_distortion": laws,
         "claims": list(series_claims(series, resamples)),
         "error_budget": error_budget(series, resamples).to_dict("records"),

@@ -15,7 +15,9 @@ _LARGEST_LOG = 2 * np.log(255)
 _SAME = 0.05
 
 
-def compression_at(series: Series, distance: float, bpp: float, used: Mask | bool = True) -> float:
+def interpolate_compression(
+    series: Series, distance: float, bpp: float, used: Mask | bool = True
+) -> float:
     """The MSE of the references. A `bpp` of NaN is uncompressed.
 
     This follows the measurements more closely than β·r^(−α), which real curves bend away from.
@@ -27,7 +29,9 @@ def compression_at(series: Series, distance: float, bpp: float, used: Mask | boo
     return float(np.maximum(np.exp(logged) - _LOSSLESS, 0))
 
 
-def baseline_at(series: Series, distance: float, bpp: float, used: Mask | bool = True) -> float:
+def interpolate_baseline(
+    series: Series, distance: float, bpp: float, used: Mask | bool = True
+) -> float:
     """The error itself, by straight lines through the two nearest rates and distances.
 
     Like the models, it may use the uncompressed points, which lie at an infinite rate. If it is
@@ -128,13 +132,15 @@ def make_folds(series: Series) -> dict[str, Folds]:
     folds = {}
     for axis, key in (("distance", series.points.distance), ("rate", series.levels)):
         masks = key == np.unique(key[np.isfinite(series.measured)])[:, None]
-        folds[axis] = Folds(masks, _from_other_levels(series, masks, compression_at))
+        folds[axis] = Folds(masks, _from_other_levels(series, masks, interpolate_compression))
     return folds
 
 
 def validate_baseline(series: Series, folds: dict[str, Folds]) -> dict[str, HeldOut]:
     """The baseline has no use for the references' MSE, so its two predictions are the same."""
-    found = {axis: _from_other_levels(series, folds[axis].masks, baseline_at) for axis in folds}
+    found = {
+        axis: _from_other_levels(series, folds[axis].masks, interpolate_baseline) for axis in folds
+    }
     return {axis: HeldOut(folds[axis], values, values) for axis, values in found.items()}
 
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 from mcfruc.common.arrays import Picture
 from mcfruc.fruc.key_frame import PreparedFrame, check_pair, prepare_key_frame
-from mcfruc.fruc.overlapped import Overlapped, pictures
+from mcfruc.fruc.overlapped import Overlapped, render_positions
 from mcfruc.motion.acceleration import accelerations
 from mcfruc.motion.bidirectional import Motion, search_both_ways
 
 
 @dataclass(frozen=True)
-class Linked:
+class KeyFrameWithMotion:
     """A key frame that keeps its motion to the next, since three pairs need that."""
 
     key: PreparedFrame
@@ -21,7 +21,7 @@ class Linked:
     onward: dict[object, Motion] = field(default_factory=dict)
     lock: threading.Lock = field(default_factory=threading.Lock)
 
-    def motion_to(self, later: "Linked") -> Motion:
+    def motion_to(self, later: "KeyFrameWithMotion") -> Motion:
         with self.lock:
             if later.name not in self.onward:
                 check_pair(self.key, later.key)
@@ -34,16 +34,16 @@ class Curved:
     search_step = 0.25
     sees_outside = True
 
-    def prepare(self, picture: Picture) -> Linked:
-        return Linked(prepare_key_frame(picture, half_pel_chroma=True))
+    def prepare(self, picture: Picture) -> KeyFrameWithMotion:
+        return KeyFrameWithMotion(prepare_key_frame(picture, half_pel_chroma=True))
 
     def between(
         self,
-        first: Linked,
-        second: Linked,
+        first: KeyFrameWithMotion,
+        second: KeyFrameWithMotion,
         factor: int,
         positions: Sequence[int],
-        outside: tuple[Linked | None, Linked | None] = (None, None),
+        outside: tuple[KeyFrameWithMotion | None, KeyFrameWithMotion | None] = (None, None),
     ) -> Iterator[Picture]:
         before, after = outside
         # The latest first: other threads may still be searching the earlier ones.
@@ -51,4 +51,4 @@ class Curved:
         own = first.motion_to(second)
         earlier = before.motion_to(first) if before else None
         bends = accelerations(earlier, own, later)
-        return pictures(first.key, second.key, own, bends, factor, positions)
+        return render_positions(first.key, second.key, own, bends, factor, positions)

@@ -10,7 +10,7 @@ from mcfruc.common.jit import kernel
 from mcfruc.fruc.key_frame import PreparedFrame, check_pair, prepare_key_frame
 from mcfruc.motion.block_search import Search, as_blocks, search
 from mcfruc.motion.matching import Field, half_pel_offsets
-from mcfruc.motion.sampling import Surface, View, locate, locate_half, moment, view
+from mcfruc.motion.sampling import Surface, SurfaceView, locate, locate_half, moment, view
 from mcfruc.motion.simd import Lanes, address, convert, inline, load, store, widen
 
 BLOCK = 8
@@ -50,7 +50,7 @@ def _render_luma(
 
 
 @inline
-def _bilinear(surface: View, x: int, y: int) -> Lanes:
+def _bilinear(surface: SurfaceView, x: int, y: int) -> Lanes:
     """64 times the two rows of eight at (x, y), which is in eighths of a pel."""
     pixels, stride, _ = surface
     index = locate(surface, x >> 3, y >> 3, BLOCK + 1)

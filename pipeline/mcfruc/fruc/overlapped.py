@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from mcfruc.common.arrays import Picture
 from mcfruc.fruc.key_frame import PreparedFrame, check_pair, prepare_key_frame
-from mcfruc.fruc.render import render
+from mcfruc.fruc.render import render_frame
 from mcfruc.fruc.voting import vote
 from mcfruc.motion.acceleration import NONE, Accelerations
 from mcfruc.motion.bidirectional import Motion, search_both_ways
@@ -25,10 +25,10 @@ class Overlapped:
     ) -> Iterator[Picture]:
         check_pair(first, second)
         motion = search_both_ways(first.luma, second.luma)
-        return pictures(first, second, motion, NONE, factor, positions)
+        return render_positions(first, second, motion, NONE, factor, positions)
 
 
-def pictures(
+def render_positions(
     first: PreparedFrame,
     second: PreparedFrame,
     motion: Motion,
@@ -39,4 +39,4 @@ def pictures(
     for position in positions:
         time = moment(position, factor)
         ballots = vote(motion.fields, motion.trust, time, bends)
-        yield render(first, second, ballots, time, motion.lighting)
+        yield render_frame(first, second, ballots, time, motion.lighting)

@@ -53,11 +53,13 @@ class Traits:
         return cls(**stated)
 
 
-Key = TypeVar("Key")
-Window = tuple[Key | None, Key, Key, Key | None]
+KeyFrame = TypeVar("KeyFrame")
+Window = tuple[KeyFrame | None, KeyFrame, KeyFrame, KeyFrame | None]
 
 
-def windows(keys: Iterable[Key], is_cut: Callable[[Key, Key], bool]) -> Iterator[Window[Key]]:
+def key_frame_windows(
+    keys: Iterable[KeyFrame], is_cut: Callable[[KeyFrame, KeyFrame], bool]
+) -> Iterator[Window[KeyFrame]]:
     """An outer one is None at an end, or beyond a cut. Reads one key frame ahead."""
     before = first = second = None
     for after in chain(keys, [None]):

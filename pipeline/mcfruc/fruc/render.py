@@ -20,15 +20,15 @@ from mcfruc.fruc.voting import (
     MIX,
     SLOTS,
     TILE,
-    Ballots,
+    VectorVotes,
     bend_of,
+    make_block_predictor,
     offsets_of,
-    predictor,
     tile_vectors,
 )
 from mcfruc.motion.bidirectional import STEADY, Lighting
 from mcfruc.motion.matching import difference
-from mcfruc.motion.sampling import MARGIN, PHASES, Surface, View, read_ahead, view, wide
+from mcfruc.motion.sampling import MARGIN, PHASES, Surface, SurfaceView, read_ahead, view, wide
 from mcfruc.motion.simd import (
     Lanes,
     Pointer,
@@ -60,7 +60,7 @@ _EDGE_WIDTH, _AROUND = 2, 4
 
 
 @inline
-def _painted_over(before: View, after: View, x: int, y: int, made: Plane) -> int:
+def _painted_over(before: SurfaceView, after: SurfaceView, x: int, y: int, made: Plane) -> int:
     """How many pixels of a square are the same in both key frames, but not in the new one."""
     stride, bits = before[1], extra_bits(before[0])
     index = (y + MARGIN) * stride + x + MARGIN
@@ -73,13 +73,13 @@ def _painted_over(before: View, after: View, x: int, y: int, made: Plane) -> int
 
 
 @inline
-def _change(before: View, after: View, index: int) -> int:
+def _change(before: SurfaceView, after: SurfaceView, index: int) -> int:
     bits: int = extra_bits(before[0])
     return abs(wide(before[0][index]) - wide(after[0][index])) >> bits
 
 
 @inline
-def _is_overlays_edge(before: View, after: View, index: int, step: int) -> bool:
+def _is_overlays_edge(before: SurfaceView, after: SurfaceView, index: int, step: int) -> bool:
     """Whether a still stroke runs along here, with a changing picture beyond it."""
     bits, beyond = extra_bits(before[0]), index + _EDGE_WIDTH * step
     along = before[1] if abs(step) == 1 else 1
@@ -91,7 +91,7 @@ def _is_overlays_edge(before: View, after: View, index: int, step: int) -> bool:
 
 
 @inline
-def _has_overlay(before: View, after: View, x: int, y: int) -> bool:
+def _has_overlay(before: SurfaceView, after: SurfaceView, x: int, y: int) -> bool:
     stride, count = before[1], 0
     for row in range(y - _AROUND, y + _SIDE + _AROUND):
         for column in range(x - _AROUND, x + _SIDE + _AROUND):
@@ -150,7 +150,7 @@ _NOISE = 12.0
 """A disagreement of this many code values leaves a quarter of the weight."""
 _DOWN, _ACROSS = (np.indices((_CELLS, _CELLS), np.float32).reshape(2, _AREA) + 0.5) / _CELLS
 
-_predict_tile, _predict_patch = predictor(TILE), predictor(_CELLS)
+_predict_tile, _predict_patch = make_block_predictor(TILE), make_block_predictor(_CELLS)
 
 Tile = tuple[int, int, int, Pointer, Pointer, Pointer]
 """Its left and top, the number of its vectors, and for each: itself, its bend, its weights."""
@@ -202,8 +202,8 @@ def _disagreement(earlier: Lanes, later: Lanes, lighting: tuple[float, float]) -
 
 @inline
 def _luma(
-    before: View,
-    after: View,
+    before: SurfaceView,
+    after: SurfaceView,
     tile: Tile,
     votes: Pointer,
     time: int,
@@ -224,7 +224,9 @@ def _luma(
 
 
 @inline
-def _alone(before: View, after: View, tile: Tile, time: int, out: Pointer, stride: int) -> None:
+def _alone(
+    before: SurfaceView, after: SurfaceView, tile: Tile, time: int, out: Pointer, stride: int
+) -> None:
     """`_luma` for a tile with one vector, which needs no weights. Still scenes have many."""
     x, y, _, vectors, bends, _ = tile
     offsets = offsets_of(vectors[0], time, (0, 0), (bends[0], bends[1]))
@@ -260,8 +262,8 @@ def _under_patch(weights: Pointer, index: int, halvings: tuple[int, int]) -> Lan
 
 @inline
 def _chroma(
-    before: tuple[View, View],
-    after: tuple[View, View],
+    before: tuple[SurfaceView, SurfaceView],
+    after: tuple[SurfaceView, SurfaceView],
     tile: Tile,
     halvings: tuple[int, int],
     time: int,
@@ -297,7 +299,9 @@ def _chroma(
 
 
 @inline
-def _views(planes: tuple[Surface, Surface, Surface]) -> tuple[View, View, View]:
+def _views(
+    planes: tuple[Surface, Surface, Surface],
+) -> tuple[SurfaceView, SurfaceView, SurfaceView]:
     """Red takes blue's size, so that the compiler works out their addresses once."""
     blue = view(planes[1])
     return view(planes[0]), blue, (address(planes[2]), blue[1], blue[2])
@@ -305,7 +309,11 @@ def _views(planes: tuple[Surface, Surface, Surface]) -> tuple[View, View, View]:
 
 @inline
 def _read_ahead(
-    frame: tuple[View, View, View], planes: int, halvings: tuple[int, int], x: int, y: int
+    frame: tuple[SurfaceView, SurfaceView, SurfaceView],
+    planes: int,
+    halvings: tuple[int, int],
+    x: int,
+    y: int,
 ) -> None:
     read_ahead(frame[0], x, y, TILE, TILE, PHASES)
     if planes > 1:
@@ -319,7 +327,7 @@ def _render(
     first: tuple[Surface, Surface, Surface],
     second: tuple[Surface, Surface, Surface],
     halvings: tuple[int, int],
-    ballots: Ballots,
+    ballots: VectorVotes,
     time: int,
     lighting: tuple[float, float],
     canvas: Plane,
@@ -346,10 +354,10 @@ def _render(
                 _chroma(before[1:], after[1:], tile, halvings, time, chroma, stride)
 
 
-def render(
+def render_frame(
     first: PreparedFrame,
     second: PreparedFrame,
-    ballots: Ballots,
+    ballots: VectorVotes,
     time: int,
     lighting: Lighting = STEADY,
 ) -> Picture:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from mcfruc.common.jit import kernel
 from mcfruc.motion.acceleration import NONE, STRAIGHT_SHARE, Accelerations
 from mcfruc.motion.bidirectional import BLOCK, Fields, Trust
-from mcfruc.motion.sampling import MARGIN, WHOLE_TIME, View, pack, sampler, unpack, wide
+from mcfruc.motion.sampling import MARGIN, WHOLE_TIME, SurfaceView, pack, sampler, unpack, wide
 from mcfruc.motion.simd import (
     Lanes,
     Pointer,
@@ -64,15 +64,15 @@ def _split(length: int, time: int, halvings: int, bend: int) -> tuple[int, int]:
     return -back, on + nearly_half - (on >> 63) >> 16 + halvings
 
 
-def predictor(
+def make_block_predictor(
     size: int,
-) -> Callable[[View, View, int, int, Offsets, int], tuple[Lanes, Lanes, Lanes]]:
+) -> Callable[[SurfaceView, SurfaceView, int, int, Offsets, int], tuple[Lanes, Lanes, Lanes]]:
     """Make the prediction for squares of one size."""
     sample, area = sampler(size), size * size
     rows, columns = np.indices((size, size), np.int16).reshape(2, area)
 
     @inline
-    def room(surface: View, x: int, y: int) -> tuple[int, int, int, int]:
+    def room(surface: SurfaceView, x: int, y: int) -> tuple[int, int, int, int]:
         """How far inside the picture a square's first pixel is: left, right, top and bottom."""
         width, height = surface[1] - 2 * MARGIN, surface[2] - 2 * MARGIN
         right, bottom = width - 1 - _RIM + (-x >> 2), height - 1 - _RIM + (-y >> 2)
@@ -87,7 +87,7 @@ def predictor(
 
     @inline
     def predict(
-        before: View, after: View, x: int, y: int, offsets: Offsets, time: int
+        before: SurfaceView, after: SurfaceView, x: int, y: int, offsets: Offsets, time: int
     ) -> tuple[Lanes, Lanes, Lanes]:
         """MIX times the weighted mean of the two predictions, and the two themselves."""
         first_x, first_y = 4 * x + offsets[0], 4 * y + offsets[1]
@@ -116,7 +116,7 @@ TILE = 16
 SLOTS = 32
 """The most vectors that a corner or a tile holds."""
 
-Ballots = tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.float32]]
+VectorVotes = tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.float32]]
 """By corner row and column: the number of vectors, the vectors, and a tally for each."""
 
 _TALLY = 4
@@ -169,7 +169,9 @@ def _drop_minorities(ballots: tuple[Pointer, Pointer, Pointer], corner: int) -> 
 
 
 @kernel
-def _collect(fields: Fields, trust: Trust, bends: Accelerations, time: int, out: Ballots) -> None:
+def _collect(
+    fields: Fields, trust: Trust, bends: Accelerations, time: int, out: VectorVotes
+) -> None:
     ballots = address(out[0]), address(out[1]), address(out[2])
     corner_rows, corner_columns = out[0].shape
     for row in range(fields.shape[1]):
@@ -206,7 +208,7 @@ def _collect(fields: Fields, trust: Trust, bends: Accelerations, time: int, out:
         _drop_minorities(ballots, corner)
 
 
-def vote(fields: Fields, trust: Trust, time: int, bends: Accelerations = NONE) -> Ballots:
+def vote(fields: Fields, trust: Trust, time: int, bends: Accelerations = NONE) -> VectorVotes:
     corners = tuple(-(-blocks * BLOCK // TILE) + 1 for blocks in fields.shape[1:])
     ballots = (
         np.zeros(corners, np.int32),
@@ -219,7 +221,12 @@ def vote(fields: Fields, trust: Trust, time: int, bends: Accelerations = NONE) -
 
 @inline
 def tile_vectors(
-    ballots: Ballots, row: int, column: int, vectors: Pointer, weights: Pointer, tallies: Pointer
+    ballots: VectorVotes,
+    row: int,
+    column: int,
+    vectors: Pointer,
+    weights: Pointer,
+    tallies: Pointer,
 ) -> int:
     """List the vectors at a tile's corners, each once, and count them. Each gets its four weights,
     and the sum of its tallies.

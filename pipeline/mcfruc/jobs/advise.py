@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from mcfruc.codec.decode import decode_lumas
-from mcfruc.codec.encode import Coder, RateTooLowError, ffmpeg_build
+from mcfruc.codec.encode import EncodeJob, RateTooLowError, ffmpeg_build
 from mcfruc.codec.encoders import ENCODERS
 from mcfruc.codec.protocol import HIGHEST_KBPS, Encoder, Encoding, Pass
 from mcfruc.common import values
@@ -26,8 +26,8 @@ from mcfruc.common.arrays import Floats, Plane
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore
 from mcfruc.fit.bd_rate import bd_rate
 from mcfruc.fit.models.paper import PaperModel
-from mcfruc.fit.models.protocol import Points, Setting
-from mcfruc.fit.series import make_setting
+from mcfruc.fit.models.protocol import FitContext, Points
+from mcfruc.fit.series import make_fit_context
 from mcfruc.fit.solver import Fits, fit_model
 from mcfruc.fruc.methods import Method, MethodLike
 from mcfruc.fruc.names import DEFAULT_METHOD
@@ -35,7 +35,7 @@ from mcfruc.jobs.upconvert.stream import SourceFrame, Upconverter
 from mcfruc.jobs.upconvert.timing import ByFactor
 from mcfruc.measure.meter import Clip, psnr
 from mcfruc.results.schema import DEFAULT_ENCODER
-from mcfruc.sweep.cells import stage_clip
+from mcfruc.sweep.cells import write_working_copy
 from mcfruc.sweep.settings import RunOptions
 from mcfruc.sweep.workers import Task, local_workers, run_tasks
 from mcfruc.video.opening import NAME, Video, as_file, open_video
@@ -48,7 +48,7 @@ _MOST_ENCODES = 6
 
 
 @dataclass(frozen=True)
-class Choice:
+class Candidate:
     clip: Clip
     span: int
     factor: int
@@ -60,9 +60,9 @@ class Choice:
         return range(0, self.span + 1, self.factor)
 
     @property
-    def coder(self) -> Coder:
+    def coder(self) -> EncodeJob:
         clip, timing = self.clip, (self.clip.fps / self.factor, len(self.keys))
-        return Coder(self.encoder, Encoding(clip.width, clip.height, *timing, None, clip.depth))
+        return EncodeJob(self.encoder, Encoding(clip.width, clip.height, *timing, None, clip.depth))
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Score:
     key_mse: float
 
 
-def frame_errors(choice: Choice, key_frames: Iterable[Plane]) -> Floats:
+def frame_errors(choice: Candidate, key_frames: Iterable[Plane]) -> Floats:
     """Upconvert the key frames, and return the MSE of every output frame."""
     clip, factor = choice.clip, choice.factor
     source = (
@@ -85,7 +85,7 @@ def frame_errors(choice: Choice, key_frames: Iterable[Plane]) -> Floats:
     return np.array([clip.mse(clip.luma(int(index)), picture[0]) for picture, index in made])
 
 
-def try_choice(choice: Choice, budget: float) -> list[Score]:
+def try_candidate(choice: Candidate, budget: float) -> list[Score]:
     """The encode that meets the budget, or the nearest on each side. Empty if all are refused."""
     with tempfile.TemporaryDirectory(dir=choice.clip.path.parent) as name:
         streams = _encode_near(choice, budget, Path(name))
@@ -102,7 +102,7 @@ def try_choice(choice: Choice, budget: float) -> list[Score]:
         return scores
 
 
-def _encode_near(choice: Choice, budget: float, folder: Path) -> dict[float, Path]:
+def _encode_near(choice: Candidate, budget: float, folder: Path) -> dict[float, Path]:
     """Encoders miss their target on short clips, so it is corrected until the budget is met."""
     coder, clip = choice.coder, choice.clip
     # Every choice fills the same screen time, whatever its own frame rate.
@@ -135,7 +135,7 @@ def _encode_near(choice: Choice, budget: float, folder: Path) -> dict[float, Pat
 _MODEL = PaperModel(exact=False, gamma=2)
 
 
-def uncompressed_errors(choice: Choice) -> Floats:
+def uncompressed_errors(choice: Candidate) -> Floats:
     """The mean MSE at each position from 1 to D − 1, from uncompressed key frames."""
     errors = frame_errors(choice, choice.clip.lumas(choice.keys))
     return np.asarray(errors[:-1].reshape(-1, choice.factor).mean(axis=0)[1:])
@@ -146,9 +146,9 @@ def _between(factor: int, key_mse: float) -> Points:
     return Points(np.full_like(positions, factor), positions, np.full_like(positions, key_mse))
 
 
-def fit_interpolation(setting: Setting, errors: Mapping[int, Floats]) -> Fits:
+def fit_interpolation(context: FitContext, errors: Mapping[int, Floats]) -> Fits:
     points = Points(*np.hstack([_between(factor, 0)[:3] for factor in errors]))
-    return fit_model(_MODEL, setting, points, np.concatenate(list(errors.values()))[None])
+    return fit_model(_MODEL, context, points, np.concatenate(list(errors.values()))[None])
 
 
 def expected_mse(fit: Fits, factor: int, key_mse: float) -> float:
@@ -200,10 +200,10 @@ def advise(
         )
         if clip.depth > traits.deepest:
             raise InputError(f"{interpolator} takes at most {traits.deepest} bits. Lower --depth.")
-        choices = [Choice(clip, span, factor, interpolator, coding) for factor in tried]
+        choices = [Candidate(clip, span, factor, interpolator, coding) for factor in tried]
         results = _run(choices, budgets, jobs, progress)
-    setting = make_setting("fruc", vars(found), {}, traits.search_step, traits.repeats)
-    fit = fit_interpolation(setting, {f: results[None, f] for f in tried[1:]})
+    context = make_fit_context("fruc", vars(found), {}, traits.search_step, traits.repeats)
+    fit = fit_interpolation(context, {f: results[None, f] for f in tried[1:]})
     rows = []
     for budget in budgets:
         for choice in choices:
@@ -240,18 +240,18 @@ def _staged(
         cuts = tuple(cut - selection.start for cut in found.cuts)
         picture = found.width, found.height, sequence.fps, found.luma_sha256
         clip = Clip(Path(scratch) / "luma", *picture, cuts, depth=sequence.depth)
-        stage_clip(sequence, selection, clip)
+        write_working_copy(sequence, selection, clip)
         yield clip, span, found
 
 
 def _run(
-    choices: list[Choice], budgets: list[float], jobs: int | None, progress: Progress
+    choices: list[Candidate], budgets: list[float], jobs: int | None, progress: Progress
 ) -> dict[tuple[float | None, int], Any]:
     """Scores by budget and factor; under the budget None, the uncompressed errors."""
     keys: dict[Task, tuple[float | None, int]] = {}
     for choice in choices:
         for budget in budgets:
-            keys[Task("", partial(try_choice, choice, budget))] = budget, choice.factor
+            keys[Task("", partial(try_candidate, choice, budget))] = budget, choice.factor
         if choice.factor > 1:
             keys[Task("", partial(uncompressed_errors, choice))] = None, choice.factor
     results = {}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mcfruc.common.files import write_bytes
-from mcfruc.report.style import drawing, look, plain_log_ticks
+from mcfruc.report.style import curve_style, drawing, plain_log_ticks
 from mcfruc.results.tables import csv_text
 
 _NEAR_TIE_DB = 0.1
@@ -53,7 +53,7 @@ def crossovers(table: pd.DataFrame) -> Iterator[tuple[float, int, int]]:
             yield float(np.exp(np.interp(0, lead, np.log(budgets)))), low.factor, high.factor
 
 
-def verdicts(table: pd.DataFrame) -> Iterator[str]:
+def advice_sentences(table: pd.DataFrame) -> Iterator[str]:
     for budget, rows in table.groupby("budget_kbps"):
         if not rows["winner"].any():
             yield f"At {budget:g} kbit/s, no choice fits the budget."
@@ -85,7 +85,7 @@ def bd_rates(table: pd.DataFrame) -> pd.DataFrame:
     return table.loc[table["factor"] > 1, columns].drop_duplicates("factor")
 
 
-def save(table: pd.DataFrame, folder: Path) -> list[Path]:
+def save_advice(table: pd.DataFrame, folder: Path) -> list[Path]:
     write_bytes(folder / "advice.csv", csv_text(table).encode())
     write_bytes(folder / "bd_rate.csv", csv_text(bd_rates(table)).encode())
     shown = table.replace(np.inf, np.nan)
@@ -95,7 +95,7 @@ def save(table: pd.DataFrame, folder: Path) -> list[Path]:
         axes.set(xscale="log", xlim=(budgets.min() / 1.3, budgets.max() * 1.3))
         plain_log_ticks(axes.xaxis, *axes.get_xlim())
         for index, (factor, rows) in enumerate(shown.groupby("factor")):
-            style, label = look(index), "every frame" if factor == 1 else f"D = {factor}"
+            style, label = curve_style(index), "every frame" if factor == 1 else f"D = {factor}"
             axes.plot(rows["budget_kbps"], rows["psnr_at_budget_db"], label=label, **style)
             if factor > 1:
                 axes.plot(rows["budget_kbps"], rows["model_psnr_db"], ":", color=style["color"])

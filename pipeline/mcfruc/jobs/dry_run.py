@@ -12,7 +12,7 @@ from mcfruc.common.errors import Notify, ignore
 from mcfruc.common.files import free_bytes, size_text
 from mcfruc.common.jit import announcing_compilation
 from mcfruc.common.parallel import available_cores
-from mcfruc.jobs.run import RunResult, checked_build, make_result, nothing_measured
+from mcfruc.jobs.run import RunResult, check_tools, make_result, nothing_measured_error
 from mcfruc.measure.meter import Measurement
 from mcfruc.results.cache import Cache
 from mcfruc.results.folder import CACHE
@@ -33,21 +33,21 @@ _BUSY = 1.15
 
 
 @dataclass(frozen=True)
-class Preview:
+class DryRun:
     cells: list[tuple[str, ...]]
     """Each one's sequence, name, measurements and state."""
     summary: str
     result: RunResult
 
 
-def preview(experiment: Experiment, notify: Notify) -> Preview:
+def preview_run(experiment: Experiment, notify: Notify) -> DryRun:
     videos = chosen_videos(experiment, notify)
-    build = checked_build([settings for _, settings in videos.values()])
+    build = check_tools([settings for _, settings in videos.values()])
     cache, start = Cache(experiment.out / CACHE, experiment.out), time.perf_counter()
     with local_workers(experiment.jobs) as workers:
         sweep = Sweep(cache, workers, notify, ignore, experiment.keep_streams)
         if not (plans := sweep.plan(videos, build, store=False)):
-            raise nothing_measured(sweep)
+            raise nothing_measured_error(sweep)
         cells: list[tuple[str, ...]] = []
         for plan in plans:
             pending = sweep.pending(plan)
@@ -64,7 +64,7 @@ def preview(experiment: Experiment, notify: Notify) -> Preview:
     if experiment.paper_kbps:
         lines.append("The second run, for --paper-kbps, is not counted.")
     result = make_result(experiment.out, sweep)
-    return Preview(cells, "\n".join(lines), result)
+    return DryRun(cells, "\n".join(lines), result)
 
 
 def _time(sweep: Sweep, plans: list[Plan], experiment: Experiment, reading: float) -> str:
@@ -87,14 +87,14 @@ def _time(sweep: Sweep, plans: list[Plan], experiment: Experiment, reading: floa
 def _figure_seconds() -> float:
     from matplotlib.figure import Figure
 
-    from mcfruc.report.style import encoded, styled
+    from mcfruc.report.style import encode_figure, styled
 
     times = []
     for _ in range(3):
         start = time.perf_counter()
         with styled():
             (figure := Figure((3, 3))).subplots()
-            encoded(figure)
+            encode_figure(figure)
         times.append(time.perf_counter() - start)
     return min(times)
 
@@ -124,12 +124,12 @@ class _Part:
 def _parts(plan: Plan, pending: cost.Pending, cache: Cache) -> Iterator[tuple[str, _Part]]:
     """Each after the name of its kind. Parts of one kind are slower or faster alike."""
     for cell in missing_first_passes(pending, cache).values():
-        yield cell.encoder, _Part(plan, cell, cost.first_pass(cell))
+        yield cell.encoder, _Part(plan, cell, cost.first_pass_seconds(cell))
     for cell, measurements in pending.items():
         if lacks_stream(cell, cache):
-            yield cell.encoder, _Part(plan, cell, cost.encoding(cell))
+            yield cell.encoder, _Part(plan, cell, cost.encoding_seconds(cell))
         for one in measurements:
-            yield one.label, _Part(plan, cell, cost.measuring(cell), one)
+            yield one.label, _Part(plan, cell, cost.measuring_seconds(cell), one)
 
 
 def core_seconds(work: Sequence[tuple[Plan, cost.Pending]], cache: Cache) -> float:
@@ -138,7 +138,7 @@ def core_seconds(work: Sequence[tuple[Plan, cost.Pending]], cache: Cache) -> flo
     for plan, pending in work:
         for kind, part in _parts(plan, pending, cache):
             kinds[kind].append(part)
-    total = sum(cost.staging(plan) for plan, pending in work if pending)
+    total = sum(cost.decoding_seconds(plan) for plan, pending in work if pending)
     for parts in kinds.values():
         timed, nominal = map(sum, zip(*map(_try, _samples(parts)), strict=True))
         total += sum(part.seconds for part in parts) * timed / nominal
@@ -172,12 +172,14 @@ def _try(part: _Part) -> tuple[float, float]:
                 file.write(luma.data)
         short, cache = replace(cell, clip=clip, keys=keys), Cache(Path(name), Path(name))
         if one is None:
-            nominal = cost.encoding(short) + short.has_first_pass * cost.first_pass(short)
+            nominal = cost.encoding_seconds(short) + short.has_first_pass * cost.first_pass_seconds(
+                short
+            )
             return _seconds(partial(run_cell, short, (), cache)), nominal
         # A first run loads the kernels, or compiles them, and is not timed.
         run_cell(replace(short, rate=None), (one,), cache)
         work = partial(run_cell, replace(short, rate=None), (one,), cache)
-        return _seconds(work), cost.measuring(short)
+        return _seconds(work), cost.measuring_seconds(short)
 
 
 def _seconds(work: Callable[[], object]) -> float:

@@ -18,26 +18,26 @@ from mcfruc.common.parallel import ProcessPool, available_cores
 from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
 from mcfruc.measure.metrics import METRICS
 from mcfruc.results.cache import Cache
-from mcfruc.results.folder import CACHE, Draft, check_ownership, drafting
+from mcfruc.results.folder import CACHE, StagingFolder, check_ownership, staged
 from mcfruc.results.manifest import MANIFEST, Manifest, read_manifest, write_manifest
 from mcfruc.results.schema import COLUMNS
 from mcfruc.results.tables import read_table
 from mcfruc.sweep.cluster import cluster_workers
 from mcfruc.sweep.experiment import Experiment
 from mcfruc.sweep.outputs import (
-    Pick,
-    Result,
-    collect,
-    pick_frames,
+    ExampleFrame,
+    MeasuredRow,
+    collect_rows,
+    example_frames,
     picture_plan,
     write_measurements,
     write_pictures,
     write_sequences,
 )
 from mcfruc.sweep.plan import Plan
-from mcfruc.sweep.provenance import carry_over, describe
+from mcfruc.sweep.provenance import carry_over, describe_run
 from mcfruc.sweep.runner import Failure, Sweep, summarise_failures
-from mcfruc.sweep.settings import Settings
+from mcfruc.sweep.settings import SequenceSettings
 from mcfruc.sweep.sources import as_files, chosen_videos
 from mcfruc.sweep.workers import Workers, local_workers
 from mcfruc.video.opening import Frames, split_paths
@@ -93,7 +93,7 @@ def _workers(
     return local_workers(experiment.jobs)
 
 
-def checked_build(every: list[Settings]) -> str:
+def check_tools(every: list[SequenceSettings]) -> str:
     """FFmpeg's fingerprint, once it is sure that no encoder, filter or method is missing."""
     build = ffmpeg_build()
     for settings in every:
@@ -129,11 +129,11 @@ def execute(experiment: Experiment, notify: Notify, progress: Progress) -> RunRe
 def _execute_once(experiment: Experiment, notify: Notify, progress: Progress) -> RunResult:
     videos, out = chosen_videos(experiment, notify), experiment.out
     every = [*(own for _, own in videos.values()), *map(experiment.settings, experiment.arrays)]
-    build = checked_build(every)
+    build = check_tools(every)
     check_ownership(out)
-    with drafting(out) as draft:
-        cache = Cache(out.absolute() / CACHE, draft.scratch)
-        videos = as_files(videos, experiment, draft.scratch)
+    with staged(out) as staging:
+        cache = Cache(out.absolute() / CACHE, staging.scratch)
+        videos = as_files(videos, experiment, staging.scratch)
         with _workers(experiment, videos, notify) as workers, announcing_compilation(notify):
             sweep = Sweep(cache, workers, notify, progress, experiment.keep_streams)
             plans = sweep.plan(videos, build, store=True)
@@ -141,16 +141,16 @@ def _execute_once(experiment: Experiment, notify: Notify, progress: Progress) ->
             sweep.run(plans)
             results = [own for plan in plans if (own := _results(sweep, plan))]
             if not results:
-                raise nothing_measured(sweep)
-            picks = [list(pick_frames(r, sweep.store)) for r in results if experiment.pictures]
+                raise nothing_measured_error(sweep)
+            picks = [list(example_frames(r, sweep.store)) for r in results if experiment.pictures]
             sweep.run([picture_plan(own) for own in picks if own], "Taking pictures")
-        write_results(experiment, draft, sweep, plans, results, picks)
+        write_results(experiment, staging, sweep, plans, results, picks)
     return make_result(out, sweep)
 
 
-def _results(sweep: Sweep, plan: Plan) -> list[Result]:
+def _results(sweep: Sweep, plan: Plan) -> list[MeasuredRow]:
     told = len(plan.notices)
-    results = collect(plan, sweep.store)
+    results = collect_rows(plan, sweep.store)
     for notice in plan.notices[told:]:
         sweep.notify(f"{plan.source.name}: {notice}")
     return results
@@ -165,7 +165,7 @@ def error_messages(result: RunResult) -> list[str]:
     return [*summarise_failures(result._failures), *result.refused]
 
 
-def nothing_measured(sweep: Sweep) -> McfrucError:
+def nothing_measured_error(sweep: Sweep) -> McfrucError:
     problems = "\n".join([*sweep.refused, *summarise_failures(sweep.failures)])
     if sweep.failed:
         return McfrucError(problems)
@@ -175,7 +175,7 @@ def nothing_measured(sweep: Sweep) -> McfrucError:
 def _make_manifest(
     experiment: Experiment, sweep: Sweep, plans: list[Plan], earlier: Manifest
 ) -> Manifest:
-    manifest = describe(plans, sweep.store)
+    manifest = describe_run(plans, sweep.store)
     manifest |= {"refused": sweep.refused, "failed": sweep.failed, "fit": experiment.fixed}
     for key, value in earlier["fit"].items():
         if key not in manifest["fit"]:
@@ -185,37 +185,37 @@ def _make_manifest(
 
 def write_results(
     experiment: Experiment,
-    draft: Draft,
+    staging: StagingFolder,
     sweep: Sweep,
     plans: list[Plan],
-    results: list[list[Result]],
-    picks: list[list[Pick]],
+    results: list[list[MeasuredRow]],
+    picks: list[list[ExampleFrame]],
 ) -> None:
     """Write the tables, fit, draw, and publish. `results` and `picks` have a list per sequence."""
-    manifest = _make_manifest(experiment, sweep, plans, read_manifest(draft.folder))
-    carry_over(draft.folder, draft.path, manifest, sweep.notify, experiment.pictures)
-    write_manifest(draft.path, manifest)
+    manifest = _make_manifest(experiment, sweep, plans, read_manifest(staging.folder))
+    carry_over(staging.folder, staging.path, manifest, sweep.notify, experiment.pictures)
+    write_manifest(staging.path, manifest)
     # All that the folder's files depend on. If none of it is new, they are left as they are.
     stamp = digest(
-        draft.hashes(),
-        [result.reading_keys for own in results for result in own],
+        staging.hashes(),
+        [result.stats_keys for own in results for result in own],
         [experiment.keep_streams, experiment.pictures],
         source_checksum(WHOLE_PACKAGE),
     )
-    if draft.is_published(stamp):
+    if staging.is_published(stamp):
         return
     cores = min(experiment.jobs or available_cores(), available_cores())
     with ProcessPool(cores, ("mcfruc.fit.stage", "mcfruc.report.page")) as pool:
-        write_sequences(draft.path, plans)
+        write_sequences(staging.path, plans)
         for own in results:
-            write_measurements(draft.path, own, sweep.store, experiment.keep_streams)
+            write_measurements(staging.path, own, sweep.store, experiment.keep_streams)
         for chosen in picks:
-            write_pictures(draft.path, chosen, sweep.store)
+            write_pictures(staging.path, chosen, sweep.store)
         # Importing Matplotlib and SciPy takes longer than a repeated run takes in all.
         from mcfruc.fit.stage import write_fits
         from mcfruc.report.page import write_plots_and_page
 
-        folder, cache = draft.path, sweep.cache
+        folder, cache = staging.path, sweep.cache
         write_fits(folder, folder, manifest, pool, cache, sweep.notify, sweep.progress)
         write_plots_and_page(folder, folder, pool, cache, sweep.progress)
-    draft.publish(stamp, ("",), draft.outdated_tables(), sweep.notify)
+    staging.publish(stamp, ("",), staging.outdated_tables(), sweep.notify)

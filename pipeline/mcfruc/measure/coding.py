@@ -12,7 +12,16 @@ from mcfruc.codec.protocol import Blocks
 from mcfruc.common.arrays import Floats, Plane, squared_unit
 from mcfruc.fruc.protocol import Window
 from mcfruc.measure.correlation import LAG, lagged_sums
-from mcfruc.measure.meter import Clip, Columns, KeyFrame, Meter, Reading, Scene, Sums, ratio
+from mcfruc.measure.meter import (
+    Clip,
+    Columns,
+    DecodedKey,
+    FrameStats,
+    Meter,
+    PooledStats,
+    PredictedFrame,
+    ratio,
+)
 from mcfruc.motion.block_search import SEARCH_VERSION, SearchTarget
 from mcfruc.results.schema import INTER_ONLY, WHOLE_PICTURE
 from mcfruc.video.statistics import squared_error
@@ -36,10 +45,10 @@ class Estimator(Protocol):
     search_step: float
     """The step of the motion search, in pixels."""
 
-    def predict(self, earlier: KeyFrame, later: KeyFrame) -> Prediction:
+    def predict(self, earlier: DecodedKey, later: DecodedKey) -> Prediction:
         """Predict `later` from the decoded `earlier`."""
 
-    def blocks(self, earlier: KeyFrame, later: KeyFrame) -> Blocks:
+    def blocks(self, earlier: DecodedKey, later: DecodedKey) -> Blocks:
         """List the vectors of that prediction, for pictures."""
 
 
@@ -49,11 +58,11 @@ class StreamVectors:
     version: object = 1
     needs_vectors, search_step = True, 0.25
 
-    def predict(self, earlier: KeyFrame, later: KeyFrame) -> Prediction:
-        pixels, is_inter = h264_luma.predict(earlier.decoded, later.blocks)
+    def predict(self, earlier: DecodedKey, later: DecodedKey) -> Prediction:
+        pixels, is_inter = h264_luma.predict_luma(earlier.decoded, later.blocks)
         return Prediction(pixels, is_inter, is_inter)
 
-    def blocks(self, earlier: KeyFrame, later: KeyFrame) -> Blocks:
+    def blocks(self, earlier: DecodedKey, later: DecodedKey) -> Blocks:
         return later.blocks
 
 
@@ -63,13 +72,13 @@ class HalfPelSearch:
     version: object = SEARCH_VERSION
     needs_vectors, search_step = False, 0.5
 
-    def predict(self, earlier: KeyFrame, later: KeyFrame) -> Prediction:
+    def predict(self, earlier: DecodedKey, later: DecodedKey) -> Prediction:
         if later.searched is None:
             later.searched = earlier.predict(SearchTarget.of(later.source))
         everywhere = np.ones(later.searched.shape, np.uint8)
         return Prediction(later.searched, everywhere, everywhere)
 
-    def blocks(self, earlier: KeyFrame, later: KeyFrame) -> Blocks:
+    def blocks(self, earlier: DecodedKey, later: DecodedKey) -> Blocks:
         return SearchTarget.of(later.source).blocks(earlier.prepared.luma)
 
 
@@ -83,14 +92,14 @@ class FilledStreamVectors:
     version: object = 1, StreamVectors.version, HalfPelSearch.version
     needs_vectors, search_step = True, StreamVectors.search_step
 
-    def predict(self, earlier: KeyFrame, later: KeyFrame) -> Prediction:
+    def predict(self, earlier: DecodedKey, later: DecodedKey) -> Prediction:
         height, width = later.source.shape
         pixels, _, is_inter = (p[:height, :width] for p in StreamVectors().predict(earlier, later))
         if not is_inter.all():
             np.copyto(pixels, HalfPelSearch().predict(earlier, later).pixels, where=is_inter == 0)
         return Prediction(np.ascontiguousarray(pixels), np.ones(pixels.shape, np.uint8), is_inter)
 
-    def blocks(self, earlier: KeyFrame, later: KeyFrame) -> Blocks:
+    def blocks(self, earlier: DecodedKey, later: DecodedKey) -> Blocks:
         # The search's blocks lie on the grid of H.264's macroblocks, which are intra as a whole.
         is_inter = StreamVectors().predict(earlier, later).is_inter
         searched = HalfPelSearch().blocks(earlier, later)
@@ -113,7 +122,7 @@ class ResidualMeter(Meter):
         self._clip, self._estimator = clip, estimator
         self._sums, self._pairs = np.zeros((2, LAG + 1, 2 * LAG + 1), np.int64)
 
-    def add(self, window: Window[KeyFrame]) -> dict[str, float]:
+    def add(self, window: Window[DecodedKey]) -> dict[str, float]:
         clip, (_, earlier, later, _) = self._clip, window
         prediction = self._estimator.predict(earlier, later)
         planes = later.source, prediction.pixels, prediction.is_scored
@@ -135,7 +144,7 @@ class ResidualMeter(Meter):
             "inter_pixels": cv2.countNonZero(clip.scored(prediction.is_inter)),
         }
 
-    def finish(self) -> Reading:
+    def finish(self) -> FrameStats:
         return {"totals": {"sums": self._sums.tolist(), "pairs": self._pairs.tolist()}}
 
 
@@ -170,7 +179,7 @@ class Residual:
         keys = {"structure": structure, "estimator": self.estimator, "distance": distance}
         return keys | {"search_step": ESTIMATORS[self.estimator].search_step}
 
-    def pool(self, table: str, clip: Clip, sums: Sums) -> Columns:
+    def columns(self, table: str, clip: Clip, sums: PooledStats) -> Columns:
         frames = sums.frames
         if table == "coding_acf":
             return _autocorrelation(sums, squared_unit(clip.depth))
@@ -179,13 +188,13 @@ class Residual:
         totals = {name: column.sum(keepdims=True) for name, column in frames.items()}
         return self._figures(clip, totals, len(frames["frame"]))
 
-    def frame_errors(self, clip: Clip, sums: Sums) -> Floats:
+    def frame_errors(self, clip: Clip, sums: PooledStats) -> Floats:
         return np.asarray(self._figures(clip, sums.frames, 1)["residual_variance"])
 
-    def scene(self, clip: Clip, window: Window[KeyFrame]) -> Scene:
+    def predicted_frame(self, clip: Clip, window: Window[DecodedKey]) -> PredictedFrame:
         estimator, (_, earlier, later, _) = ESTIMATORS[self.estimator], window
         pixels, is_scored, _ = map(clip.visible, estimator.predict(earlier, later))
-        return Scene(later.source, pixels, is_scored, estimator.blocks(earlier, later))
+        return PredictedFrame(later.source, pixels, is_scored, estimator.blocks(earlier, later))
 
     def _figures(self, clip: Clip, sums: dict[str, Floats], count: int) -> Columns:
         scored, unit = count * math.prod(clip.scored_size), squared_unit(clip.depth)
@@ -200,7 +209,7 @@ class Residual:
         }
 
 
-def _autocorrelation(sums: Sums, unit: int) -> Columns:
+def _autocorrelation(sums: PooledStats, unit: int) -> Columns:
     below = ratio(sums.totals["sums"], sums.totals["pairs"]) / unit
     whole = np.concatenate([below[:0:-1, ::-1], below])  # R(−k, −l) = R(k, l).
     down, across = np.mgrid[-LAG : LAG + 1, -LAG : LAG + 1]

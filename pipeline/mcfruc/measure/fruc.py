@@ -15,12 +15,12 @@ from mcfruc.fruc.protocol import Window
 from mcfruc.measure.meter import (
     Clip,
     Columns,
-    KeyFrame,
+    DecodedKey,
+    FrameStats,
     Measurement,
     Meter,
-    Reading,
-    Scene,
-    Sums,
+    PooledStats,
+    PredictedFrame,
     psnr,
 )
 from mcfruc.measure.metrics import METRICS, score
@@ -45,14 +45,14 @@ class InterpolationMeter(Meter):
         # The frames wait on disk for FFmpeg's filters. The folder goes with the meter.
         self._waiting = tempfile.TemporaryDirectory(dir=clip.path.parent) if metrics else None
 
-    def _prepare(self, key: KeyFrame) -> Any:
+    def _prepare(self, key: DecodedKey) -> Any:
         if isinstance(self._loaded, HalfPel):
             return key.prepared
         if key.index in self._prepared:
             return self._prepared[key.index]
         return self._loaded.prepare((self._clip.visible(key.decoded),))
 
-    def _interpolate(self, window: Window[KeyFrame]) -> tuple[int, Plane]:
+    def _interpolate(self, window: Window[DecodedKey]) -> tuple[int, Plane]:
         """The centre frame, after its index."""
         _, earlier, later, _ = window
         position = centre_position(factor := later.index - earlier.index)
@@ -62,7 +62,7 @@ class InterpolationMeter(Meter):
         (picture,) = self._method.between(self._loaded, keys, factor, [position])
         return earlier.index + position, picture[0]
 
-    def add(self, window: Window[KeyFrame]) -> dict[str, float]:
+    def add(self, window: Window[DecodedKey]) -> dict[str, float]:
         (_, earlier, later, _), (index, made) = window, self._interpolate(window)
         if self._waiting:
             self._indices.append(index)
@@ -73,14 +73,14 @@ class InterpolationMeter(Meter):
             "mse": self._clip.mse(self._clip.luma(index), made),
         }
 
-    def scene(self, window: Window[KeyFrame]) -> Scene:
+    def predicted_frame(self, window: Window[DecodedKey]) -> PredictedFrame:
         (_, earlier, later, _), (index, made), blocks = window, self._interpolate(window), None
         if find_blocks := getattr(self._loaded, "blocks", None):
             timing = later.index - earlier.index, index - earlier.index
             blocks = find_blocks(self._prepare(earlier), self._prepare(later), *timing)
-        return Scene(self._clip.luma(index), made, np.ones(made.shape, np.uint8), blocks)
+        return PredictedFrame(self._clip.luma(index), made, np.ones(made.shape, np.uint8), blocks)
 
-    def finish(self) -> Reading:
+    def finish(self) -> FrameStats:
         if not self._waiting:
             return {}
         with self._waiting as folder:
@@ -96,7 +96,7 @@ class InterpolationMeter(Meter):
 class KnownFrameMeter(Meter):
     clip: Clip
 
-    def add(self, window: Window[KeyFrame]) -> dict[str, float]:
+    def add(self, window: Window[DecodedKey]) -> dict[str, float]:
         _, earlier, later, _ = window
         clip, factor = self.clip, later.index - earlier.index
         position = centre_position(factor)
@@ -153,14 +153,14 @@ class Interpolation:
         keys = {"method": self.method.name, "factor": distance, "position": position}
         return keys | {"search_step": traits.search_step, "theta": theta}
 
-    def pool(self, table: str, clip: Clip, sums: Sums) -> Columns:
+    def columns(self, table: str, clip: Clip, sums: PooledStats) -> Columns:
         errors = {name: column for name, column in sums.frames.items() if name != "frame"}
         if table == "fruc":
             errors = {name: column.mean(keepdims=True) for name, column in errors.items()}
         return {**errors, "psnr_db": psnr(errors["mse"])}
 
-    def frame_errors(self, clip: Clip, sums: Sums) -> Floats:
+    def frame_errors(self, clip: Clip, sums: PooledStats) -> Floats:
         return sums.frames["mse"]
 
-    def scene(self, clip: Clip, window: Window[KeyFrame]) -> Scene:
-        return InterpolationMeter(clip, self.method, ()).scene(window)
+    def predicted_frame(self, clip: Clip, window: Window[DecodedKey]) -> PredictedFrame:
+        return InterpolationMeter(clip, self.method, ()).predicted_frame(window)

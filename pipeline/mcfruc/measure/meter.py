@@ -11,15 +11,15 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcfruc.codec.protocol import Anchor, Blocks
+from mcfruc.codec.protocol import Blocks, DecodedFrame
 from mcfruc.common.arrays import Floats, Plane, sample_type
 from mcfruc.common.errors import McfrucError, MethodError
 from mcfruc.common.parallel import raise_if_cancelled
 from mcfruc.fruc import key_frame
 from mcfruc.fruc.halfpel import HalfPel
-from mcfruc.fruc.protocol import Window, windows
+from mcfruc.fruc.protocol import Window, key_frame_windows
 from mcfruc.motion.block_search import SearchTarget
-from mcfruc.results.schema import RIM
+from mcfruc.results.schema import INNER_MARGIN
 from mcfruc.video.statistics import mean_squared_error
 
 
@@ -39,7 +39,7 @@ class Clip:
     depth: int = 8
     stream_options: tuple[tuple[str, str], ...] = ()
     """These options, by name and value, go into the cache key of each encode."""
-    reading_options: tuple[tuple[str, str], ...] = ()
+    stats_options: tuple[tuple[str, str], ...] = ()
     """These go into the cache key of each measurement."""
 
     def luma(self, index: int) -> Plane:
@@ -71,7 +71,7 @@ class Clip:
     def inner(self, plane: Plane) -> Plane:
         """The scored part without its rim, where new content enters the picture."""
         scored = self.scored(plane)
-        down, across = (min(RIM, side // 4) for side in scored.shape)
+        down, across = (min(INNER_MARGIN, side // 4) for side in scored.shape)
         return scored[down : len(scored) - down, across : scored.shape[1] - across]
 
     def mse(self, original: Plane, copy: Plane) -> float:
@@ -90,14 +90,14 @@ def psnr(mse: ArrayLike) -> Floats:
         return 10 * np.log10(255**2 / np.asarray(mse, np.float64))
 
 
-Reading = dict[str, Any]
+FrameStats = dict[str, Any]
 """What a meter recorded, as JSON: a list per column under `frames`, and arrays under `totals`."""
 
 Columns = dict[str, ArrayLike]
 
 
 @dataclass
-class KeyFrame:
+class DecodedKey:
     index: int
     source: Plane
     decoded: Plane
@@ -120,7 +120,7 @@ class KeyFrame:
 
 
 @dataclass(frozen=True)
-class Scene:
+class PredictedFrame:
     """How one frame was predicted."""
 
     original: Plane
@@ -132,21 +132,21 @@ class Scene:
 
 
 @dataclass(frozen=True)
-class Sums:
-    """The readings of one row of a table, over all its phases."""
+class PooledStats:
+    """The all_stats of one row of a table, over all its phases."""
 
     frames: dict[str, Floats]
     totals: dict[str, Floats]
 
     @classmethod
-    def of(cls, phases: Sequence[Sequence[Reading]]) -> "Sums":
-        """From the readings of each phase: one for each measurement, all of the same frames."""
+    def of(cls, phases: Sequence[Sequence[FrameStats]]) -> "PooledStats":
+        """From the all_stats of each phase: one for each measurement, all of the same frames."""
         parts: dict[str, list[float]] = defaultdict(list)
         totals = defaultdict(list)
-        for readings in phases:
-            for name, column in {k: v for r in readings for k, v in r["frames"].items()}.items():
+        for all_stats in phases:
+            for name, column in {k: v for r in all_stats for k, v in r["frames"].items()}.items():
                 parts[name] += column
-            for name, total in (item for r in readings for item in r["totals"].items()):
+            for name, total in (item for r in all_stats for item in r["totals"].items()):
                 totals[name].append(total)
         order = np.argsort(parts["frame"])
         return cls(
@@ -161,16 +161,16 @@ class Sums:
 
 
 class Meter(Protocol):
-    def add(self, window: Window[KeyFrame]) -> dict[str, float]:
+    def add(self, window: Window[DecodedKey]) -> dict[str, float]:
         """What is kept of its pair: the `frame` that was scored, and sums or means over it."""
 
-    def finish(self) -> Reading:
+    def finish(self) -> FrameStats:
         """Any further `frames` and `totals`, which are known only at the end."""
         return {}
 
 
 class Measurement(Protocol):
-    """A frozen value that says what to measure. Its readings are cached one by one."""
+    """A frozen value that says what to measure. Its all_stats are cached one by one."""
 
     @property
     def label(self) -> str: ...
@@ -182,7 +182,7 @@ class Measurement(Protocol):
     def meter(self, clip: Clip) -> Meter: ...
 
 
-class Subject(Protocol):
+class SeriesSpec(Protocol):
     """One series of an experiment: what it measures, and how that is pooled into tables."""
 
     @property
@@ -201,38 +201,43 @@ class Subject(Protocol):
     def keys(self, structure: str, distance: int) -> dict[str, Any]:
         """The columns that tell its rows apart, and those that say what a fit must assume."""
 
-    def pool(self, table: str, clip: Clip, sums: Sums) -> Columns:
+    def columns(self, table: str, clip: Clip, sums: PooledStats) -> Columns:
         """One row's part of one of the experiment's tables."""
 
-    def frame_errors(self, clip: Clip, sums: Sums) -> Floats:
+    def frame_errors(self, clip: Clip, sums: PooledStats) -> Floats:
         """The error that is modelled, for each frame of one row."""
 
-    def scene(self, clip: Clip, window: Window[KeyFrame]) -> Scene:
+    def predicted_frame(self, clip: Clip, window: Window[DecodedKey]) -> PredictedFrame:
         """Of the frame that is scored for this pair."""
 
 
-def measure(
-    clip: Clip, keys: range, anchors: Iterable[Anchor] | None, measurements: Sequence[Measurement]
-) -> list[Reading | MethodError]:
+def run_meters(
+    clip: Clip,
+    keys: range,
+    anchors: Iterable[DecodedFrame] | None,
+    measurements: Sequence[Measurement],
+) -> list[FrameStats | MethodError]:
     """Run the meters in one pass over the decoded key frames, or over the source if None.
 
     A user's method that fails stops no other meter.
     """
     coded_mses = []
 
-    def with_source(index: int, anchor: Anchor) -> KeyFrame:
+    def with_source(index: int, anchor: DecodedFrame) -> DecodedKey:
         source = clip.luma(index)
         coded_mses.append(clip.mse(source, anchor.luma))
-        return KeyFrame(index, source, anchor.luma, anchor.blocks, coded_mses[-1])
+        return DecodedKey(index, source, anchor.luma, anchor.blocks, coded_mses[-1])
 
-    def is_cut(earlier: KeyFrame, later: KeyFrame) -> bool:
+    def is_cut(earlier: DecodedKey, later: DecodedKey) -> bool:
         return clip.has_cut(earlier.index, later.index)
 
     meters = {measurement: measurement.meter(clip) for measurement in measurements}
     columns: dict[Measurement, dict[str, list[float]]] = {one: defaultdict(list) for one in meters}
-    outcomes: dict[Measurement, Reading | MethodError] = {}
-    indexed = zip(keys, map(Anchor, clip.lumas(keys)) if anchors is None else anchors, strict=True)
-    for window in windows(starmap(with_source, indexed), is_cut):
+    outcomes: dict[Measurement, FrameStats | MethodError] = {}
+    indexed = zip(
+        keys, map(DecodedFrame, clip.lumas(keys)) if anchors is None else anchors, strict=True
+    )
+    for window in key_frame_windows(starmap(with_source, indexed), is_cut):
         for one in [] if is_cut(*window[1:3]) else list(meters):
             try:
                 for name, value in meters[one].add(window).items():

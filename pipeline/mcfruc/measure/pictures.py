@@ -9,7 +9,7 @@ import numpy as np
 from mcfruc.codec.protocol import Blocks
 from mcfruc.common.arrays import Plane, at_depth, depth_of
 from mcfruc.fruc.protocol import Window
-from mcfruc.measure.meter import Clip, KeyFrame, Meter, Reading, Scene, Subject
+from mcfruc.measure.meter import Clip, DecodedKey, FrameStats, Meter, PredictedFrame, SeriesSpec
 
 ERROR_SCALE = 32
 """The error, in 8-bit code values, that gets the full colour. One scale lets maps be compared."""
@@ -25,42 +25,42 @@ _SUBPIXEL_BITS = 4
 
 @dataclass(frozen=True)
 class Pictures:
-    subject: Subject
+    spec: SeriesSpec
     frame: int
 
     @property
     def label(self) -> str:
-        return f"pictures/{self.subject.measurements[0].label}"
+        return f"pictures/{self.spec.measurements[0].label}"
 
     @property
     def version(self) -> object:
-        return _VERSION, self.subject.measurements[0].version, self.frame
+        return _VERSION, self.spec.measurements[0].version, self.frame
 
     def meter(self, clip: Clip) -> Meter:
-        return _Camera(clip, self)
+        return PictureMeter(clip, self)
 
 
 @dataclass(frozen=True)
-class _Camera(Meter):
+class PictureMeter(Meter):
     clip: Clip
     wanted: Pictures
     taken: dict[str, str] = field(default_factory=dict)
 
-    def add(self, window: Window[KeyFrame]) -> dict[str, float]:
+    def add(self, window: Window[DecodedKey]) -> dict[str, float]:
         if window[1].index < self.wanted.frame <= window[2].index:
-            for name, image in _images(self.wanted.subject.scene(self.clip, window)).items():
+            for name, image in _images(self.wanted.spec.predicted_frame(self.clip, window)).items():
                 self.taken[name] = base64.b64encode(cv2.imencode(".png", image)[1].data).decode()
         return {}
 
-    def finish(self) -> Reading:
+    def finish(self) -> FrameStats:
         return {"totals": {"pictures": self.taken}}
 
 
-def png_files(reading: Reading) -> dict[str, bytes]:
+def png_files(reading: FrameStats) -> dict[str, bytes]:
     return {name: base64.b64decode(text) for name, text in reading["totals"]["pictures"].items()}
 
 
-def _images(scene: Scene) -> dict[str, Plane]:
+def _images(scene: PredictedFrame) -> dict[str, Plane]:
     original, is_intra = at_depth(scene.original, 8), scene.predicted == 0
     error = scene.original.astype(np.float32) - scene.prediction
     steps = np.rint(np.clip(error / (1 << depth_of(scene.original) - 8), -ERROR_SCALE, ERROR_SCALE))

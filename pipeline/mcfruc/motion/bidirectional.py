@@ -16,7 +16,7 @@ from mcfruc.motion.sampling import (
     PHASES,
     Pyramid,
     Surface,
-    View,
+    SurfaceView,
     clamp,
     locate,
     pack,
@@ -71,7 +71,7 @@ def _if_noticeable(gain: float, offset: float, mean: float, spread: float) -> Li
     return Lighting(gain, level - gain * mean) if is_plain else STEADY
 
 
-def guessed(first: Plane, second: Plane) -> Lighting:
+def guess_lighting(first: Plane, second: Plane) -> Lighting:
     """From the whole pictures, before any motion is known. What moves in or out misleads it."""
     (mean, spread), (other_mean, other_spread) = map(_moments, (first, second))
     gain = (spread + 1) / (other_spread + 1)
@@ -84,7 +84,7 @@ def _moments(plane: Plane) -> tuple[float, float]:
     return mean, max(samples @ samples / samples.size - mean**2, 0) ** 0.5
 
 
-def matched(first: Plane, second: Plane, field: NDArray[np.int32], block: int) -> Lighting:
+def fit_lighting(first: Plane, second: Plane, field: NDArray[np.int32], block: int) -> Lighting:
     """From the samples that a field pairs. Those that fit badly count less."""
     vectors = field[..., None].view(np.int16)
     step = max(2, int((first.size / 1500) ** 0.5))
@@ -146,13 +146,13 @@ _centre = picker((_INSET + y) * WINDOW + _INSET + x for y in range(BLOCK) for x 
 
 
 @inline
-def _window(surface: View, row: int, column: int) -> Lanes:
+def _window(surface: SurfaceView, row: int, column: int) -> Lanes:
     index = locate(surface, column * BLOCK - _INSET, row * BLOCK - _INSET, WINDOW)
     return load(surface[0], index, surface[1], WINDOW, WINDOW)
 
 
 @inline
-def window_error(window: Lanes, other: View, row: int, column: int, vector: int) -> int:
+def window_error(window: Lanes, other: SurfaceView, row: int, column: int, vector: int) -> int:
     """SAD of a block's window along a vector. The block counts more than its surroundings."""
     across, down = unpack(vector)
     x, y = 4 * (column * BLOCK - _INSET) + across, 4 * (row * BLOCK - _INSET) + down
@@ -234,12 +234,12 @@ def _offer(opposite: Pointer, vectors: Pointer, rows: int, columns: int, offers:
                     offers[index] = vector
 
 
-Block = tuple[Lanes, View, int, int, Lanes]
+SearchBlock = tuple[Lanes, SurfaceView, int, int, Lanes]
 """Its window, the other frame, its row and column, and its neighbours' vectors."""
 
 
 @inline
-def _priced(block: Block, vector: int) -> int:
+def _priced(block: SearchBlock, vector: int) -> int:
     """A vector below its cost, in one number, so that `min` chooses without a branch."""
     window, other, row, column, around = block
     cost = window_error(window, other, row, column, vector)
@@ -248,7 +248,7 @@ def _priced(block: Block, vector: int) -> int:
 
 
 @inline
-def _walk(block: Block, best: int, level: int, scratch: Pointer) -> int:
+def _walk(block: SearchBlock, best: int, level: int, scratch: Pointer) -> int:
     """Go downhill by whole and half pels, then try the quarter pel that the slopes point to."""
     step = _WHOLE_PEL
     for _ in range(_MOST_STEPS):
@@ -332,7 +332,7 @@ def round_trip(fields: Fields, direction: int, row: int, column: int) -> int:
 
 
 @inline
-def _detail(surface: View, row: int, column: int) -> int:
+def _detail(surface: SurfaceView, row: int, column: int) -> int:
     """How much a block's even rows change when it moves a pel to the right, plus a pel down."""
     pixels, stride, _ = surface
     index = locate(surface, column * BLOCK, row * BLOCK, BLOCK)
@@ -364,7 +364,7 @@ class Motion(NamedTuple):
 def search_both_ways(first: Pyramid, second: Pyramid) -> Motion:
     """Each level is searched with the second frame made as bright as the first."""
     fields: Fields = np.empty((2, 0, 0), np.int32)
-    lighting = guessed(visible(first[-1]), visible(second[-1]))
+    lighting = guess_lighting(visible(first[-1]), visible(second[-1]))
     for level in reversed(range(len(first))):
         height, width = visible(first[level]).shape
         shape = (2, -(-height // BLOCK), -(-width // BLOCK))
@@ -376,7 +376,7 @@ def search_both_ways(first: Pyramid, second: Pyramid) -> Motion:
             _search_everywhere(first[level], relit, fields)
         _relax(first[level], relit, level, fields, costs, offers)
         if lighting != STEADY:
-            lighting = matched(visible(first[level]), visible(second[level]), fields[0], BLOCK)
+            lighting = fit_lighting(visible(first[level]), visible(second[level]), fields[0], BLOCK)
     misses, trust = np.empty_like(fields), np.empty(fields.shape, np.float32)
     _assess(first[0], second[0], fields, misses, trust)
     return Motion(fields, misses, trust, lighting)

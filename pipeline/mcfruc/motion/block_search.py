@@ -14,7 +14,7 @@ from mcfruc.motion.matching import (
     WHOLE_BATCH,
     WINDOW,
     Field,
-    Pair,
+    FramePair,
     cheaper,
     compass,
     distinct,
@@ -134,7 +134,7 @@ def _inherit(
 
 
 @inline
-def _fetch_row(pair: Pair, row: int, column: int) -> None:
+def _fetch_row(pair: FramePair, row: int, column: int) -> None:
     """A block's share of the row of blocks that comes next. A sparse search gains nothing."""
     x, y = column * WINDOW, (row - 1) * WINDOW
     read_ahead(pair[0], x, y, WINDOW, WINDOW, 1)

@@ -7,7 +7,7 @@ from mcfruc.motion.sampling import (
     FILTER_REACH,
     MARGIN,
     WHOLE_TIME,
-    View,
+    SurfaceView,
     locate,
     share,
     unpack,
@@ -129,7 +129,7 @@ def _for_each(x: int, y: int) -> Lanes:
 
 
 @inline
-def locations(surface: View, x: int, y: int, size: int, vectors: Lanes, time: int) -> Lanes:
+def locations(surface: SurfaceView, x: int, y: int, size: int, vectors: Lanes, time: int) -> Lanes:
     """`locate_half` of the block at (x, y) after each vector's `share` for a signed `time`."""
     _, stride, rows = surface
     products = convert(reinterpret(vectors, np.int16), np.int32) * time
@@ -143,13 +143,13 @@ def locations(surface: View, x: int, y: int, size: int, vectors: Lanes, time: in
 
 WINDOW = 16
 
-Pair = tuple[View, View, int, bool]
+FramePair = tuple[SurfaceView, SurfaceView, int, bool]
 """Two frames of one size, the moment at which the blocks lie, and whether to skip odd rows."""
 
-Window = tuple[int, int, Lanes, Lanes]
+MatchWindow = tuple[int, int, Lanes, Lanes]
 """Its corner, and its even and odd rows in the first frame. At time 0 no vector moves those."""
 
-Choice = tuple[int, int, int]
+BestVector = tuple[int, int, int]
 """A vector, its SAD, and its cost: that SAD and a penalty."""
 
 
@@ -175,12 +175,12 @@ def half_pel_offsets(vector: int, time: int) -> tuple[int, int, int, int]:
 
 
 @inline
-def _alternate_rows(surface: View, index: int) -> Lanes:
+def _alternate_rows(surface: SurfaceView, index: int) -> Lanes:
     return load(surface[0], index, 2 * surface[1], WINDOW, 8)
 
 
 @inline
-def window_at(pair: Pair, x: int, y: int) -> Window:
+def window_at(pair: FramePair, x: int, y: int) -> MatchWindow:
     first, _, time, sparse = pair
     even = odd = fill(0, np.uint8, 128)
     if not time:
@@ -192,7 +192,7 @@ def window_at(pair: Pair, x: int, y: int) -> Window:
 
 
 @inline
-def _mismatch(pair: Pair, window: Window, before: int, after: int) -> int:
+def _mismatch(pair: FramePair, window: MatchWindow, before: int, after: int) -> int:
     """SAD between two locations. Stopping half-way costs more in wrong branches than it saves."""
     first, second, time, sparse = pair
     _, _, even, odd = window
@@ -209,14 +209,14 @@ def _mismatch(pair: Pair, window: Window, before: int, after: int) -> int:
 
 @inline
 def cheaper(
-    pair: Pair,
-    window: Window,
+    pair: FramePair,
+    window: MatchWindow,
     vectors: Lanes,
     penalties: Lanes,
     wanted: int,
-    choice: Choice,
+    choice: BestVector,
     is_hasty: bool,
-) -> Choice:
+) -> BestVector:
     """The cheapest of `choice` and a batch's `wanted` vectors; if hasty, the first cheaper one."""
     first, second, time, _ = pair
     best, least, cheapest = choice

@@ -154,7 +154,7 @@ def full_depth(plane: Plane, pyramid: Pyramid) -> Surface:
     return pyramid[0] if depth_of(plane) == 8 else make_surface(plane, half_pel=True)
 
 
-View = tuple[Pointer, int, int]
+SurfaceView = tuple[Pointer, int, int]
 """A surface as kernels hold it: its pixels, stride and rows."""
 
 WHOLE_TIME = 1 << 16
@@ -162,7 +162,7 @@ WHOLE_TIME = 1 << 16
 
 
 @inline
-def view(surface: Surface) -> View:
+def view(surface: Surface) -> SurfaceView:
     return address(surface), surface.shape[2], surface.shape[1]
 
 
@@ -173,7 +173,7 @@ def clamp(value: int, lowest: int, highest: int) -> int:
 
 
 @inline
-def locate(surface: View, x: int, y: int, size: int) -> int:
+def locate(surface: SurfaceView, x: int, y: int, size: int) -> int:
     """Index of the block at whole-pel (x, y), at most `size` (24 or less) a side.
 
     A block stops at the margin's end, where the picture is constant outwards, so the result is
@@ -186,14 +186,14 @@ def locate(surface: View, x: int, y: int, size: int) -> int:
 
 
 @inline
-def locate_half(surface: View, x: int, y: int, size: int) -> int:
+def locate_half(surface: SurfaceView, x: int, y: int, size: int) -> int:
     """The same for a position in half pels."""
     _, stride, rows = surface
     return ((x & 1) + 2 * (y & 1)) * stride * rows + locate(surface, x >> 1, y >> 1, size)
 
 
 @inline
-def read_ahead(surface: View, x: int, y: int, width: int, height: int, phases: int) -> None:
+def read_ahead(surface: SurfaceView, x: int, y: int, width: int, height: int, phases: int) -> None:
     """Fetch a block's share of the next row of blocks. A CPU cannot foresee so many rows."""
     pixels, stride, rows = surface
     start = (y + height + MARGIN) * stride + x * height
@@ -202,11 +202,11 @@ def read_ahead(surface: View, x: int, y: int, width: int, height: int, phases: i
             prefetch(pixels, phase * stride * rows + start + line)
 
 
-def sampler(size: int) -> Callable[[View, int, int], Lanes]:
+def sampler(size: int) -> Callable[[SurfaceView, int, int], Lanes]:
     """Make the reader of a square at (x, y) in quarter pels: a mean of two half-pel squares."""
 
     @inline
-    def sample(surface: View, x: int, y: int) -> Lanes:
+    def sample(surface: SurfaceView, x: int, y: int) -> Lanes:
         pixels, stride, rows = surface
         index = locate_half(surface, x >> 1, y >> 1, size)
         block = load(pixels, index, stride, size, size)

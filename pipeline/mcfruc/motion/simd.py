@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+InlinedFunction = TypeVar("InlinedFunction", bound=Callable[..., Any])
 
 Lanes = Any
 """A SIMD value. It exists only inside compiled code."""
@@ -26,9 +26,11 @@ _INLINED = {"forceinline": True, "no_cfunc_wrapper": True}
 """A wrapper that nothing calls would add a fifth to the time of compiling."""
 
 
-def inline(function: Function) -> Function:
+def inline(function: InlinedFunction) -> InlinedFunction:
     """Mark a helper that is compiled into the kernels that call it, and cached with them."""
-    return cast(Function, extending.register_jitable(**_INLINED, error_model="numpy")(function))
+    return cast(
+        InlinedFunction, extending.register_jitable(**_INLINED, error_model="numpy")(function)
+    )
 
 
 def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:

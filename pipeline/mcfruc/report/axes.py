@@ -14,7 +14,7 @@ from scipy.interpolate import PchipInterpolator
 from mcfruc.common.arrays import Floats
 from mcfruc.fit.series import rate_levels
 from mcfruc.report.data import Keys, Tables
-from mcfruc.report.style import RATE, plain_log_ticks, shortened
+from mcfruc.report.style import RATE, plain_log_ticks, shorten
 from mcfruc.results.schema import EXPERIMENTS, SERIES, series_label
 
 POINT_COLUMNS = [*SERIES, "distance", "target_bpp", "target_kbps", "qp", "bpp"]
@@ -22,7 +22,7 @@ POINT_COLUMNS = [*SERIES, "distance", "target_bpp", "target_kbps", "qp", "bpp"]
 
 
 @dataclass(frozen=True)
-class Drawn:
+class PlotNotes:
     caption: str
     """For the page. Verdicts belong here, and never in the figure."""
     table: pd.DataFrame | None = None
@@ -30,11 +30,11 @@ class Drawn:
 
 
 @dataclass(frozen=True)
-class View:
+class PlotKind:
     name: str
     subjects: Callable[[Tables], Iterable[Keys]]
     """What it can be drawn for. It is given one sequence's tables, unless it `is_of_study`."""
-    draw: Callable[[Figure, Tables, Keys], Drawn]
+    draw: Callable[[Figure, Tables, Keys], PlotNotes]
     reads: tuple[str, ...]
     """The tables that `draw` needs."""
     is_of_study: bool = False
@@ -60,7 +60,7 @@ def kinds_label(rows: pd.DataFrame) -> str:
 
 
 def figure_title(keys: Keys, subject: str = "") -> str:
-    return f"{shortened(keys['sequence'], 44)}: {subject or kind_label(keys)}"
+    return f"{shorten(keys['sequence'], 44)}: {subject or kind_label(keys)}"
 
 
 def rate_unit(points: pd.DataFrame) -> str:

@@ -12,8 +12,8 @@ from matplotlib.lines import Line2D
 from mcfruc.fit.models import MODELS
 from mcfruc.report.axes import (
     POINT_COLUMNS,
-    Drawn,
-    View,
+    PlotKind,
+    PlotNotes,
     best_quality_points,
     coded_points,
     draw_intervals,
@@ -27,7 +27,7 @@ from mcfruc.report.axes import (
     shortest_distance_points,
 )
 from mcfruc.report.data import Keys, Tables
-from mcfruc.report.style import RATE, arrange, dashed_look, look, plain_log_ticks, shortened
+from mcfruc.report.style import RATE, curve_style, dashed_style, lay_out, plain_log_ticks, shorten
 from mcfruc.results.schema import DEFAULT_ENCODER, EXPERIMENTS, SERIES
 from mcfruc.results.summary import SHOWN_MODELS
 
@@ -35,13 +35,13 @@ _MOST_MARKERS = 1000
 """More make a PDF slow to write and to show, so they become an image in it."""
 
 
-def _draw_shapes(figure: Figure, tables: Tables, _: Keys) -> Drawn:
-    points, legend = tables.of_headlines("points"), {}
+def _draw_shapes(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
+    points, legend = tables.of_primary_series("points"), {}
     rates, distances = figure.subplots(2)
     curves = points.groupby(["sequence", "experiment"], sort=False)
     crowding = {"linewidth": 0.7, "markersize": 2.2, "alpha": 0.6} if len(curves) > 6 else {}
     for (_sequence, experiment), own in curves:
-        style = dashed_look(list(EXPERIMENTS).index(experiment)) | crowding
+        style = dashed_style(list(EXPERIMENTS).index(experiment)) | crowding
         for axes, across, rows in (
             (rates, "bpp", shortest_distance_points(coded_points(own))),
             (distances, "distance", best_quality_points(own)),
@@ -56,8 +56,8 @@ def _draw_shapes(figure: Figure, tables: Tables, _: Keys) -> Drawn:
     if points["bpp"].isna().all():
         rates.text(0.5, 0.5, "No rate was run.", ha="center", transform=rates.transAxes)
         rates.set_xticks([])
-    arrange(figure, "", list(legend.values()), height=1.15)
-    return Drawn(
+    lay_out(figure, "", list(legend.values()), height=1.15)
+    return PlotNotes(
         "Each line is one sequence, as a share of its largest error. Above, at the shortest "
         "distance: the paper expects a convex fall. Below, at the highest quality: it expects a "
         "straight rise."
@@ -71,7 +71,7 @@ def _predictions(tables: Tables) -> pd.DataFrame:
     return long[(long["measured"] > 0) & (long["predicted"] > 0)]
 
 
-def _draw_models(figure: Figure, tables: Tables, _: Keys) -> Drawn:
+def _draw_models(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
     table, legend = _predictions(tables), {}
     shown = table[table["model"].isin(SHOWN_MODELS)]
     models, numbers = shown.groupby("model", sort=False), shown[["measured", "predicted"]]
@@ -86,7 +86,10 @@ def _draw_models(figure: Figure, tables: Tables, _: Keys) -> Drawn:
         for index, (experiment, kind) in enumerate(EXPERIMENTS.items()):
             label = kind.error_name
             if len(own := rows[rows["experiment"] == experiment]):
-                style = look(3 * index) | {"color": look(index)["color"], "linestyle": ""}
+                style = curve_style(3 * index) | {
+                    "color": curve_style(index)["color"],
+                    "linestyle": "",
+                }
                 marks = {"markersize": 2.5, "markeredgewidth": 0.5, "fillstyle": "none"}
                 (line,) = axes.plot(
                     own["measured"], own["predicted"], label=label, **style, **marks
@@ -99,16 +102,16 @@ def _draw_models(figure: Figure, tables: Tables, _: Keys) -> Drawn:
         axes.set_ylabel("Model (code values²)")
     for axes in grid[-1]:
         axes.set_xlabel("Measured")
-    arrange(figure, "Measured against modelled", list(legend.values()), height=1.36, gap=0.12)
-    return Drawn(
+    lay_out(figure, "Measured against modelled", list(legend.values()), height=1.36, gap=0.12)
+    return PlotNotes(
         "Every measurement against the value that each model gives it. A perfect model lies on "
         "the diagonal. The models were fitted to these points, which flatters them.",
         table,
     )
 
 
-OVERVIEW = View("overview", lambda _: [{}], _draw_shapes, ("points",), is_of_study=True)
-MODEL_FITS = View(
+OVERVIEW = PlotKind("overview", lambda _: [{}], _draw_shapes, ("points",), is_of_study=True)
+MODEL_FITS = PlotKind(
     "compare_models",
     lambda tables: [{}] if _predictions(tables)["model"].isin(SHOWN_MODELS).any() else [],
     _draw_models,
@@ -120,7 +123,7 @@ MODEL_FITS = View(
 _COLUMNS = [*POINT_COLUMNS, "value", "low", "high"]
 
 
-def rivals(points: pd.DataFrame, column: str) -> pd.DataFrame:
+def comparable_series(points: pd.DataFrame, column: str) -> pd.DataFrame:
     """Of each sequence, the largest group of series that differ in this column alone, if any."""
     others = [name for name in SERIES if name != column]
     counts = points.groupby(others, sort=False)[column].nunique()
@@ -139,7 +142,7 @@ def _draw_panels(
         figure.subplots(len(panels), squeeze=False)[:, 0], panels, strict=True
     ):
         legend |= _draw_panel(axes, across, rows, column, names)
-    arrange(figure, title, list(legend.values()), height=1.4, gap=0.75, above=0.17)
+    lay_out(figure, title, list(legend.values()), height=1.4, gap=0.75, above=0.17)
     return table
 
 
@@ -148,7 +151,7 @@ def _draw_panel(
 ) -> dict[str, Line2D]:
     lines, first = {}, rows.iloc[0]
     for name, own in rows.groupby(column, sort=False):
-        style = dashed_look(names.index(name))
+        style = dashed_style(names.index(name))
         draw_intervals(axes, own[across], own, style["color"])
         (lines[name],) = axes.plot(own[across], own["value"], label=name, **style)
     (set_rate_axis if across == "bpp" else set_distance_axis)(axes, rows)
@@ -164,7 +167,7 @@ def _draw_panel(
 
 
 def _method_panels(tables: Tables) -> list[tuple[str, pd.DataFrame]]:
-    points = rivals(tables.of("points", experiment="fruc"), "method")
+    points = comparable_series(tables.of("points", experiment="fruc"), "method")
     panels = {
         "bpp": shortest_distance_points(coded_points(points)),
         "distance": best_quality_points(points),
@@ -174,22 +177,24 @@ def _method_panels(tables: Tables) -> list[tuple[str, pd.DataFrame]]:
 
 def _encoder_panels(tables: Tables) -> list[tuple[str, pd.DataFrame]]:
     """Against rate alone: at one QP, two encoders spend different rates."""
-    groups = ({"experiment": k["experiment"], "method": k["method"]} for k in tables.headlines)
-    found = (rivals(tables.of("points", **keys), "encoder") for keys in groups)
+    groups = ({"experiment": k["experiment"], "method": k["method"]} for k in tables.primary_series)
+    found = (comparable_series(tables.of("points", **keys), "encoder") for keys in groups)
     panels = (shortest_distance_points(coded_points(points)) for points in found)
     return [("bpp", rows) for rows in panels if len(rows)]
 
 
-def _draw_method_curves(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
+def _draw_method_curves(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     table = _draw_panels(
         figure, figure_title(keys, "FRUC methods"), _method_panels(tables), "method"
     )
-    return Drawn("Every FRUC method on the same key frames. Lower is better.", table)
+    return PlotNotes("Every FRUC method on the same key frames. Lower is better.", table)
 
 
-def _draw_encoder_curves(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
+def _draw_encoder_curves(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     table = _draw_panels(figure, figure_title(keys, "encoders"), _encoder_panels(tables), "encoder")
-    return Drawn("The same prediction from each encoder's decoded frames. Lower is better.", table)
+    return PlotNotes(
+        "The same prediction from each encoder's decoded frames. Lower is better.", table
+    )
 
 
 def _if_several(tables: Tables, column: str) -> Iterator[Keys]:
@@ -198,10 +203,10 @@ def _if_several(tables: Tables, column: str) -> Iterator[Keys]:
         yield {"sequence": tables.series[0]["sequence"]}
 
 
-METHOD_CURVES = View(
+METHOD_CURVES = PlotKind(
     "compare_methods", lambda own: _if_several(own, "method"), _draw_method_curves, ("points",)
 )
-ENCODER_CURVES = View(
+ENCODER_CURVES = PlotKind(
     "compare_encoders", lambda own: _if_several(own, "encoder"), _draw_encoder_curves, ("points",)
 )
 
@@ -219,13 +224,13 @@ def _dots(
     for index, (label, own) in enumerate(rows.groupby(labels, sort=False)):
         place = order.get_indexer(own["sequence"])
         legend += axes.plot(
-            own[value], place, ls="", fillstyle="none", ms=4.5, label=label, **look(index)
+            own[value], place, ls="", fillstyle="none", ms=4.5, label=label, **curve_style(index)
         )
-    names = [shortened(name, 22) for name in order]
+    names = [shorten(name, 22) for name in order]
     axes.set_yticks(range(len(order)), names, size=8)
     axes.set(ylim=(len(order) - 0.4, -0.6), xlabel=unit)
     left = 0.25 + 0.058 * max(map(len, names))
-    arrange(figure, title, legend, height=_ROW * max(len(order) + 0.2, 4), left=left)
+    lay_out(figure, title, legend, height=_ROW * max(len(order) + 0.2, 4), left=left)
     if rows[value].min() > 0 and value == "value":
         axes.set(xscale="log", xlim=(rows[value].min() / 1.2, rows[value].max() * 1.2))
         plain_log_ticks(axes.xaxis, *axes.get_xlim(), most_ticks=6)
@@ -244,59 +249,61 @@ def _qualities(rows: pd.DataFrame) -> str:
 
 
 def _experiments(tables: Tables) -> Iterator[Keys]:
-    counts = Counter(keys["experiment"] for keys in tables.headlines)
+    counts = Counter(keys["experiment"] for keys in tables.primary_series)
     return ({"experiment": name} for name in sorted(counts) if counts[name] > 1)
 
 
-def _draw_distances(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
+def _draw_distances(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     experiment = keys["experiment"]
-    rows = _each_sequence(tables.of_headlines("points", **keys), best_quality_points)
+    rows = _each_sequence(tables.of_primary_series("points", **keys), best_quality_points)
     rows = rows.sort_values("distance", kind="stable")
     labels = rows["distance"].map(f"{EXPERIMENTS[experiment].distance_symbol} = {{:g}}".format)
     title = f"{kinds_label(rows)}, {_qualities(rows)}"
     _dots(figure, title, rows, "value", labels, EXPERIMENTS[experiment].axis_label)
     error = EXPERIMENTS[experiment].error_name
     caption = f"Each sequence at its highest quality: the {error} at each distance."
-    return Drawn(caption, rows)
+    return PlotNotes(caption, rows)
 
 
 def _method_rows(tables: Tables) -> pd.DataFrame:
-    points = rivals(tables.of("points", experiment="fruc"), "method")
+    points = comparable_series(tables.of("points", experiment="fruc"), "method")
     if points["sequence"].nunique() < 2:
         return points[:0]
     return _each_sequence(points, lambda own: shortest_distance_points(best_quality_points(own)))
 
 
-def _draw_methods(figure: Figure, tables: Tables, _: Keys) -> Drawn:
+def _draw_methods(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
     rows = _method_rows(tables)
     factors = " or ".join(f"{factor:g}" for factor in rows["distance"].unique())
     title = f"FRUC methods, D = {factors}, {_qualities(rows)}"
     _dots(figure, title, rows, "value", rows["method"], EXPERIMENTS["fruc"].axis_label)
-    return Drawn("The methods on each sequence, at the smallest factor. Left is better.", rows)
+    return PlotNotes("The methods on each sequence, at the smallest factor. Left is better.", rows)
 
 
 def _encoder_rows(tables: Tables) -> pd.DataFrame:
     return shortest_distance_points(tables.of("bd_rate").dropna(subset="bd_rate_pct"))
 
 
-def _draw_encoders(figure: Figure, tables: Tables, _: Keys) -> Drawn:
+def _draw_encoders(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
     rows = _encoder_rows(tables)
     labels = rows["encoder"] + " against " + rows["anchor"]
     title = f"Encoders, distance {rows['distance'].iloc[0]:g}"
     axes = _dots(figure, title, rows, "bd_rate_pct", labels, "BD-rate (%)")
     axes.locator_params("x", nbins=5)
     axes.axvline(0, color="#444444", linewidth=0.6)
-    return Drawn("The extra bits that each encoder needs for equal PSNR. Left is better.", rows)
+    return PlotNotes("The extra bits that each encoder needs for equal PSNR. Left is better.", rows)
 
 
 def _if_any(rows: Callable[[Tables], pd.DataFrame]) -> Callable[[Tables], list[Keys]]:
     return lambda tables: [{}] if len(rows(tables)) else []
 
 
-DISTANCES_BY_SEQUENCE = View("compare_sequences", _experiments, _draw_distances, ("points",), True)
-METHODS_BY_SEQUENCE = View(
+DISTANCES_BY_SEQUENCE = PlotKind(
+    "compare_sequences", _experiments, _draw_distances, ("points",), True
+)
+METHODS_BY_SEQUENCE = PlotKind(
     "compare_methods", _if_any(_method_rows), _draw_methods, ("points",), True
 )
-ENCODERS_BY_SEQUENCE = View(
+ENCODERS_BY_SEQUENCE = PlotKind(
     "compare_encoders", _if_any(_encoder_rows), _draw_encoders, ("bd_rate",), True
 )

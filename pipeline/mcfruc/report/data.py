@@ -11,8 +11,8 @@ import pandas as pd
 
 from mcfruc.common.errors import InputError
 from mcfruc.fit.claims import TOO_LITTLE
-from mcfruc.fit.models.protocol import Setting
-from mcfruc.fit.series import Series, cell_rates, read_series, with_common_names
+from mcfruc.fit.models.protocol import FitContext
+from mcfruc.fit.series import Series, cell_rates, read_series, read_with_common_names
 from mcfruc.results.manifest import Manifest, read_manifest
 from mcfruc.results.schema import CODING_KEYS, COLUMNS, EXPERIMENTS, SERIES, WHOLE_PICTURE
 from mcfruc.results.summary import intra_ranges
@@ -75,7 +75,7 @@ class Tables:
         return list(self.tables["points"][list(SERIES)].drop_duplicates().to_dict("records"))
 
     @cached_property
-    def headlines(self) -> list[Keys]:
+    def primary_series(self) -> list[Keys]:
         """For each sequence and experiment, the series that stands for it in summaries.
 
         For coding it scores the whole picture if any series does. Of FRUC's methods it is the
@@ -112,18 +112,18 @@ class Tables:
     def intra_ranges(self) -> dict[tuple[str, ...], str]:
         return intra_ranges(self.of("coding"))
 
-    def of_headlines(self, name: str, **keys: object) -> pd.DataFrame:
-        return self.of(name, **keys).merge(pd.DataFrame(self.headlines), on=list(SERIES))
+    def of_primary_series(self, name: str, **keys: object) -> pd.DataFrame:
+        return self.of(name, **keys).merge(pd.DataFrame(self.primary_series), on=list(SERIES))
 
 
 @dataclass(frozen=True)
-class Study:
+class ReportData:
     """A results folder, as the report reads it."""
 
     folder: Path
     manifest: Manifest
     tables: Tables
-    settings: dict[tuple[str, ...], Setting]
+    contexts: dict[tuple[str, ...], FitContext]
     """By the values of the series columns."""
 
     @cached_property
@@ -134,7 +134,7 @@ class Study:
         return bool(has_held_out and errors["predicted_inside_error_pct"].isna().all())
 
 
-def read_study(folder: Path) -> Study:
+def read_report_data(folder: Path) -> ReportData:
     manifest = read_manifest(folder)
     measured = list(read_series(folder, manifest["fit"], frames=False))
     present = _WITH_CODING if (folder / "coding_acf.csv").exists() else ()
@@ -145,7 +145,7 @@ def read_study(folder: Path) -> Study:
             f"{folder / 'coding_acf.csv'}: it has a lag twice. Delete one of the rows."
         )
     if frames := [
-        with_common_names(folder, experiment, f"{experiment}_frames")[list(_FRAMES)]
+        read_with_common_names(folder, experiment, f"{experiment}_frames")[list(_FRAMES)]
         for experiment in EXPERIMENTS
         if (folder / f"{experiment}_frames.csv").exists()
     ]:
@@ -156,11 +156,11 @@ def read_study(folder: Path) -> Study:
             f"{folder}: its measured tables have changed since they were fitted. "
             "Run `mcfruc fit` on it first."
         )
-    settings = {tuple(series.keys.values()): series.setting for series in measured}
+    settings = {tuple(series.keys.values()): series.context for series in measured}
     if "pictures" in read:
         read["pictures"] = _of_measured_rows(read["pictures"], read["points"])
     unmeasured = set(read["sequences"]["sequence"]) - set(read["points"]["sequence"])
-    return Study(folder, manifest, Tables(read, cuts).without(unmeasured), settings)
+    return ReportData(folder, manifest, Tables(read, cuts).without(unmeasured), settings)
 
 
 def _of_measured_rows(pictures: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:

@@ -17,9 +17,9 @@ from markupsafe import Markup, escape
 
 from mcfruc.common.files import file_sha256
 from mcfruc.fit.models import MODELS
-from mcfruc.fit.models.protocol import Setting
+from mcfruc.fit.models.protocol import FitContext
 from mcfruc.model.physical import detail
-from mcfruc.report.data import Study
+from mcfruc.report.data import ReportData
 from mcfruc.results.cache import Job
 from mcfruc.results.folder import is_inside
 from mcfruc.results.schema import PICTURES
@@ -114,17 +114,17 @@ class Equation:
     """The symbols of parameters that are at a bound."""
 
 
-def make_equation(model: str, setting: Setting, fits: Sequence[Any]) -> Equation:
+def make_equation(model: str, context: FitContext, fits: Sequence[Any]) -> Equation:
     """`fits` are the model's rows of fits.csv."""
-    values = {parameter.name: np.nan for parameter in MODELS[model].parameters(setting)}
-    values |= {name: value for name, (value, _) in MODELS[model].constants(setting).items()}
+    values = {parameter.name: np.nan for parameter in MODELS[model].parameters(context)}
+    values |= {name: value for name, (value, _) in MODELS[model].constants(context).items()}
     values |= {row.parameter: row.value for row in fits}
-    values["detail"] = float(detail(setting.signal()))
+    values["detail"] = float(detail(context.signal()))
     symbols = {name: name for name in values} | SYMBOLS | {"detail": "σv²(1−ρ)"}
     known = {
         name: format_number(v).replace("-", "−") for name, v in values.items() if np.isfinite(v)
     }
-    lines = MODELS[model].equation(setting, values)
+    lines = MODELS[model].equation(context, values)
     return Equation(
         model,
         [line.format_map(symbols) for line in lines],
@@ -164,11 +164,11 @@ def show_what_fits(groups: Iterable[Sequence[Image]], room: int) -> None:
             image.is_shown = room >= 0
 
 
-def picture_jobs(study: Study) -> Iterator[Job]:
+def picture_jobs(data: ReportData) -> Iterator[Job]:
     """A picture that has been deleted is left out, as is a name that leads out of pictures/."""
-    for _, rows in study.tables.of("pictures").groupby("sequence", sort=False):
+    for _, rows in data.tables.of("pictures").groupby("sequence", sort=False):
         names = sorted(set(rows[list(PICTURES)].to_numpy().ravel()))
-        paths = {name: study.folder / name for name in names if name.startswith("pictures/")}
+        paths = {name: data.folder / name for name in names if name.startswith("pictures/")}
         paths = {name: path for name, path in paths.items() if is_inside(name) and path.is_file()}
         hashes = {name: file_sha256(path) for name, path in paths.items()}
         yield Job(("small pictures", hashes), [partial(_small_copies, paths)])

@@ -17,7 +17,7 @@ from mcfruc.fit import checks
 from mcfruc.fit.claims import RULES
 from mcfruc.fit.models import MODELS
 from mcfruc.report.axes import kind_label, label_with_intra, quality_label
-from mcfruc.report.data import Keys, Study, Tables, read_study
+from mcfruc.report.data import Keys, ReportData, Tables, read_report_data
 from mcfruc.report.html import (
     LARGEST_PAGE,
     Image,
@@ -26,7 +26,7 @@ from mcfruc.report.html import (
     render_template,
     show_what_fits,
 )
-from mcfruc.report.plots import chart_jobs
+from mcfruc.report.plots import plot_jobs
 from mcfruc.report.text import (
     CHECK_WORDS,
     CLAIM_WORDS,
@@ -38,7 +38,7 @@ from mcfruc.report.text import (
     latex_table,
 )
 from mcfruc.results.cache import Cache, cached_map
-from mcfruc.results.folder import drafting
+from mcfruc.results.folder import staged
 from mcfruc.results.manifest import Manifest, read_manifest
 from mcfruc.results.schema import BASELINE, EXPERIMENTS, INTER_ONLY, OUR_MODEL, PICTURES
 from mcfruc.results.summary import FAIR_PCT, GOOD_PCT, SHOWN_MODELS, grade
@@ -72,13 +72,13 @@ def experiment_files(manifest: Manifest, has_pictures: bool) -> list[str]:
     return list(dict.fromkeys(texts))
 
 
-Entry = dict[str, Any]
+PageItem = dict[str, Any]
 
 _PICTURE_RANK, _LATER_SERIES = 2, 2.5
 """Ranks as a `View` has them, and what is added for a series that is not in the summary."""
 
 
-def _pictures(tables: Tables, keys: Keys, images: dict[str, Image]) -> Iterator[Entry]:
+def _pictures(tables: Tables, keys: Keys, images: dict[str, Image]) -> Iterator[PageItem]:
     for row in (one._asdict() for one in tables.rows("pictures", keys)):
         own = {part: images[row[part]] for part in PICTURES if row[part] in images}
         if own.keys() >= set(PICTURES[:3]):
@@ -93,11 +93,11 @@ def _pictures(tables: Tables, keys: Keys, images: dict[str, Image]) -> Iterator[
             }
 
 
-def _series(study: Study, keys: Keys, images: dict[str, Image]) -> Entry:
-    tables = study.tables
+def _series(data: ReportData, keys: Keys, images: dict[str, Image]) -> PageItem:
+    tables = data.tables
     quality = {row.model: row for row in tables.rows("fit_quality", keys)}
     note = quality.get(OUR_MODEL, quality["paper"]).note
-    notes = [note] if note and not study.has_outdated_fits else []
+    notes = [note] if note and not data.has_outdated_fits else []
     if all(np.isnan(row.blocks) for row in tables.rows("points", keys)):
         notes.append(
             "There are no intervals. They need the per-frame tables, and a clip at least three "
@@ -107,16 +107,16 @@ def _series(study: Study, keys: Keys, images: dict[str, Image]) -> Entry:
     for row in tables.rows("fits", keys):
         if row.model in (*SHOWN_MODELS, "coloured"):
             parameters[row.model].append(row)
-    is_headline, setting = keys in tables.headlines, study.settings[tuple(keys.values())]
+    is_primary, context = keys in tables.primary_series, data.contexts[tuple(keys.values())]
     models = [name for name in SHOWN_MODELS if name in parameters]
     graded = [quality[name] for name in (*SHOWN_MODELS, BASELINE) if name in quality]
     return {
         "keys": keys,
         "label": label_with_intra(tables, keys),
-        "is_headline": is_headline,
+        "is_primary": is_primary,
         "quality": [(row, grade(row._asdict())) for row in graded],
         "parameters": parameters,
-        "equations": [make_equation(name, setting, parameters[name]) for name in models],
+        "equations": [make_equation(name, context, parameters[name]) for name in models],
         "checks": tables.rows("checks", keys),
         "claims": tables.rows("claims", keys),
         "pictures": list(_pictures(tables, keys, images)),
@@ -124,12 +124,14 @@ def _series(study: Study, keys: Keys, images: dict[str, Image]) -> Entry:
     }
 
 
-def _sequence(study: Study, name: str, figures: list[Entry], images: dict[str, Image]) -> Entry:
-    manifest, tables = study.manifest, study.tables.by_sequence[name]
+def _sequence(
+    data: ReportData, name: str, figures: list[PageItem], images: dict[str, Image]
+) -> PageItem:
+    manifest, tables = data.manifest, data.tables.by_sequence[name]
     warnings = list(manifest["sequences"].get(name, {}).get("warnings", []))
     warnings += [text for part in manifest["notices"].values() for text in part.get(name, [])]
     warnings += checks.border_warnings(tables.of("checks")).values()
-    every_series = [_series(study, keys, images) for keys in tables.series]
+    every_series = [_series(data, keys, images) for keys in tables.series]
     for series in every_series:
         series["figures"] = [figure for figure in figures if figure["keys"] == series["keys"]]
     return {
@@ -140,12 +142,12 @@ def _sequence(study: Study, name: str, figures: list[Entry], images: dict[str, I
     }
 
 
-def _by_importance(comparisons: list[Entry], sequences: list[Entry]) -> list[list[Image]]:
+def _by_importance(comparisons: list[PageItem], sequences: list[PageItem]) -> list[list[Image]]:
     ranked = [(-1.0, [figure["image"]]) for figure in comparisons]
     for sequence in sequences:
         ranked += [(figure["rank"], [figure["image"]]) for figure in sequence["figures"]]
         for series in sequence["series"]:
-            later = 0 if series["is_headline"] else _LATER_SERIES
+            later = 0 if series["is_primary"] else _LATER_SERIES
             ranked += [(one["rank"] + later, [one["image"]]) for one in series["figures"]]
             for picture in series["pictures"]:
                 rank = _PICTURE_RANK + later + 0.1 * (picture["kind"] == "worst")
@@ -154,11 +156,11 @@ def _by_importance(comparisons: list[Entry], sequences: list[Entry]) -> list[lis
 
 
 def render_report(
-    study: Study, summary: Summary, figures: list[Entry], pictures: dict[str, Image]
+    data: ReportData, summary: Summary, figures: list[PageItem], pictures: dict[str, Image]
 ) -> str:
-    tables = study.tables
+    tables = data.tables
     overview, *comparisons = of_study = [one for one in figures if "sequence" not in one["keys"]]
-    sequences = [_sequence(study, name, figures, pictures) for name in tables.by_sequence]
+    sequences = [_sequence(data, name, figures, pictures) for name in tables.by_sequence]
     across = tables.of("claims", claim="grows_with_motion").itertuples()
     values = {
         "answers": first_screen_sentences(tables),
@@ -168,9 +170,9 @@ def render_report(
         "comparisons": comparisons,
         "sequences": sequences,
         "across": [(kind_label(row._asdict()), row) for row in across],
-        "manifest": study.manifest,
-        "experiment_files": experiment_files(study.manifest, bool(pictures)),
-        "has_outdated_fits": study.has_outdated_fits,
+        "manifest": data.manifest,
+        "experiment_files": experiment_files(data.manifest, bool(pictures)),
+        "has_outdated_fits": data.has_outdated_fits,
         "counted": format_count,
         "marked_claims": MARKED_CLAIMS,
         "claim_words": CLAIM_WORDS,
@@ -195,9 +197,9 @@ def write_report(
     """What `mcfruc report` does. Returns the path of the page."""
     folder = Path(folder)
     read_manifest(folder)  # Before the lock, which would make the folder.
-    with drafting(folder) as draft, ProcessPool(available_cores(), (__name__,)) as pool:
-        write_plots_and_page(folder, draft.path, pool, progress=progress)
-        draft.publish(outdates=("plots/",), notify=notify)
+    with staged(folder) as staging, ProcessPool(available_cores(), (__name__,)) as pool:
+        write_plots_and_page(folder, staging.path, pool, progress=progress)
+        staging.publish(outdates=("plots/",), notify=notify)
     return folder / PAGE
 
 
@@ -209,18 +211,18 @@ def write_plots_and_page(
     progress: Progress = ignore,
 ) -> None:
     """Draw the tables in `source` into plots, the LaTeX table and the page in `target`."""
-    study = read_study(source)
+    data = read_report_data(source)
     (target / "plots").mkdir()
     figures = []
     pictures: dict[str, Image] = {}
-    jobs = chart_jobs(study.tables)
+    jobs = plot_jobs(data.tables)
     for chart in chain.from_iterable(cached_map(jobs, cache, pool, partial(progress, "Drawing"))):
         files = chart.pop("files")
         figures.append(chart | {"image": Image.of(files[chart["file"]])})
-        for name, data in files.items():
-            (target / name).write_bytes(data)
-    for (copies,) in cached_map(picture_jobs(study), cache, pool):
-        pictures |= {name: Image.of(data) for name, data in copies.items()}
-    summary = Summary.of(study.tables)
+        for name, content in files.items():
+            (target / name).write_bytes(content)
+    for (copies,) in cached_map(picture_jobs(data), cache, pool):
+        pictures |= {name: Image.of(content) for name, content in copies.items()}
+    summary = Summary.of(data.tables)
     (target / TABLE).write_bytes(latex_table(summary).encode())
-    (target / PAGE).write_bytes(render_report(study, summary, figures, pictures).encode())
+    (target / PAGE).write_bytes(render_report(data, summary, figures, pictures).encode())

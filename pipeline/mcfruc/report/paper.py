@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mcfruc.fit.claims import PAIR_RULE, Row, judge_pair
+from mcfruc.fit.claims import PAIR_RULE, Record, judge_pair
 from mcfruc.fit.series import rate_levels
 from mcfruc.report.axes import (
     POINT_COLUMNS,
@@ -18,12 +18,12 @@ from mcfruc.report.axes import (
     set_distance_axis,
     set_value_axis,
 )
-from mcfruc.report.data import Keys, Tables, read_study
+from mcfruc.report.data import Keys, Tables, read_report_data
 from mcfruc.report.html import Image, render_template
 from mcfruc.report.series_plots import draw_curves
-from mcfruc.report.style import RATE, arrange, encoded, styled
+from mcfruc.report.style import RATE, encode_figure, lay_out, styled
 from mcfruc.report.text import CLAIM_WORDS
-from mcfruc.results.folder import drafting
+from mcfruc.results.folder import staged
 from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY
 from mcfruc.results.tables import csv_text
 
@@ -52,7 +52,7 @@ def draw_panel(
     set_value_axis(grid[0], table, float("inf"))
     # Each distance looks the same in both rows; each rate is another in each.
     legend = {line.get_label(): line for own in legends for line in own}
-    arrange(figure, title, list(legend.values()), height=1.8, gap=0.75, above=0.17)
+    lay_out(figure, title, list(legend.values()), height=1.8, gap=0.75, above=0.17)
     return table
 
 
@@ -85,7 +85,7 @@ _CLAIMS = {"rate": ("falls_with_rate", "convex_in_rate"), "distance": ("linear_i
 
 
 @dataclass(frozen=True)
-class Panel:
+class PaperPanel:
     number: str
     sequence: str
     experiment: str
@@ -101,7 +101,7 @@ class Panel:
 
 
 PANELS = [
-    Panel(f"{number}{letter}", *subject, axis)
+    PaperPanel(f"{number}{letter}", *subject, axis)
     for number, subject in _FIGURES.items()
     for letter, axis in (("a", "rate"), ("b", "distance"))
 ]
@@ -109,7 +109,7 @@ PANELS = [
 
 def _headline(run: Tables, sequence: str, experiment: str) -> Keys | None:
     wanted = {"sequence": _SEQUENCES[sequence], "experiment": experiment}
-    return next((keys for keys in run.headlines if wanted.items() <= keys.items()), None)
+    return next((keys for keys in run.primary_series if wanted.items() <= keys.items()), None)
 
 
 def _points(run: Tables, sequence: str, experiment: str, inter_only: bool) -> pd.DataFrame:
@@ -135,7 +135,7 @@ def _trend(points: pd.DataFrame) -> str:
     )
 
 
-def _figure(panel: Panel, runs: list[Tables], folder: Path, inter_only: bool) -> Image | None:
+def _figure(panel: PaperPanel, runs: list[Tables], folder: Path, inter_only: bool) -> Image | None:
     conditions = []
     for run in runs:
         points = _points(run, panel.sequence, panel.experiment, inter_only)
@@ -148,13 +148,13 @@ def _figure(panel: Panel, runs: list[Tables], folder: Path, inter_only: bool) ->
     title = f"Fig. {panel.number}, {panel.sequence.replace('_', ' ')}: {series}"
     with styled():
         table = draw_panel(figure := Figure(), title, panel.axis, conditions)
-        files = encoded(figure) | {"csv": csv_text(table).encode()}
+        files = encode_figure(figure) | {"csv": csv_text(table).encode()}
     for ending, data in files.items():
         (folder / f"{panel.stem}{'_inter_only' * inter_only}.{ending}").write_bytes(data)
     return Image.of(files["png"])
 
 
-def _verdicts(panel: Panel, run: Tables) -> dict[str, Any]:
+def _verdicts(panel: PaperPanel, run: Tables) -> dict[str, Any]:
     """Collect the verdicts of every series on a panel's claims, with the headline's first."""
     headline = _headline(run, panel.sequence, panel.experiment)
     points = _points(run, panel.sequence, panel.experiment, inter_only=False)
@@ -171,7 +171,7 @@ def _verdicts(panel: Panel, run: Tables) -> dict[str, Any]:
     return {"condition": _condition(points), "trend": trend, "claims": claims}
 
 
-def _panel(panel: Panel, runs: list[Tables], folder: Path) -> dict[str, Any]:
+def _panel(panel: PaperPanel, runs: list[Tables], folder: Path) -> dict[str, Any]:
     runs = runs[:1] if panel.is_uncompressed else runs
     images = (_figure(panel, runs, folder, inter_only) for inter_only in (False, True))
     return {
@@ -182,7 +182,7 @@ def _panel(panel: Panel, runs: list[Tables], folder: Path) -> dict[str, Any]:
     }
 
 
-def _pairs(runs: list[Tables]) -> Iterator[Row]:
+def _pairs(runs: list[Tables]) -> Iterator[Record]:
     for *names, experiment in _PAIRS:
         for run in runs:
             whole, inter = (
@@ -207,11 +207,11 @@ def _pairs(runs: list[Tables]) -> Iterator[Row]:
 
 def write_paper(results: list[Path]) -> Path:
     """From runs at different units of rate, into a folder inside the first. Returns the page."""
-    runs, folder = [read_study(path).tables for path in results], results[0] / FOLDER
-    with drafting(folder) as draft:
-        panels = [_panel(panel, runs, draft.path) for panel in PANELS]
+    runs, folder = [read_report_data(path).tables for path in results], results[0] / FOLDER
+    with staged(folder) as staging:
+        panels = [_panel(panel, runs, staging.path) for panel in PANELS]
         pairs = pd.DataFrame(_pairs(runs), columns=_PAIR_COLUMNS)
-        (draft.path / "pairs.csv").write_bytes(csv_text(pairs).encode())
+        (staging.path / "pairs.csv").write_bytes(csv_text(pairs).encode())
         page = render_template(
             "paper.html",
             panels=panels,
@@ -222,6 +222,6 @@ def write_paper(results: list[Path]) -> Path:
             files=_SEQUENCES,
             facts=runs[0].of("sequences").itertuples(),
         )
-        (draft.path / PAGE).write_bytes(page.encode())
-        draft.publish(outdates=("",))
+        (staging.path / PAGE).write_bytes(page.encode())
+        staging.publish(outdates=("",))
     return folder / PAGE

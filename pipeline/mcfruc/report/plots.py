@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from mcfruc.common.errors import InputError, suggest
 from mcfruc.common.files import checked_keys
-from mcfruc.report.axes import View
+from mcfruc.report.axes import PlotKind
 from mcfruc.report.comparison_plots import (
     DISTANCES_BY_SEQUENCE,
     ENCODER_CURVES,
@@ -20,7 +20,7 @@ from mcfruc.report.comparison_plots import (
     MODEL_FITS,
     OVERVIEW,
 )
-from mcfruc.report.data import Keys, Tables, read_study
+from mcfruc.report.data import Keys, Tables, read_report_data
 from mcfruc.report.series_plots import (
     AGAINST_DISTANCE,
     AGAINST_RATE,
@@ -28,12 +28,12 @@ from mcfruc.report.series_plots import (
     BUDGET,
     FRAMES,
 )
-from mcfruc.report.style import encoded, styled
+from mcfruc.report.style import encode_figure, styled
 from mcfruc.results.cache import Job
 from mcfruc.results.schema import SERIES, series_stem
 from mcfruc.results.tables import csv_text, fingerprint
 
-VIEWS = (
+PLOT_KINDS = (
     OVERVIEW,
     DISTANCES_BY_SEQUENCE,
     METHODS_BY_SEQUENCE,
@@ -50,15 +50,15 @@ VIEWS = (
 
 
 @dataclass(frozen=True)
-class Chart:
+class Plot:
     place: int
     """In VIEWS, whose functions cannot all be pickled."""
     keys: Keys
     tables: Tables
 
     @property
-    def view(self) -> View:
-        return VIEWS[self.place]
+    def view(self) -> PlotKind:
+        return PLOT_KINDS[self.place]
 
     @property
     def stem(self) -> str:
@@ -69,7 +69,7 @@ class Chart:
         """Draw the chart. Return its `files` by their names, and what the page says about it."""
         with styled():
             drawn = self.view.draw(figure := Figure(), self.tables, self.keys)
-            files = encoded(figure)
+            files = encode_figure(figure)
         if drawn.table is not None:
             files["csv"] = csv_text(drawn.table).encode()
         return {
@@ -81,20 +81,20 @@ class Chart:
         }
 
 
-def _charts(tables: Tables, is_of_study: bool) -> Iterator[Chart]:
-    for place, view in enumerate(VIEWS):
+def _plots(tables: Tables, is_of_study: bool) -> Iterator[Plot]:
+    for place, view in enumerate(PLOT_KINDS):
         for keys in view.subjects(tables) if view.is_of_study == is_of_study else ():
-            yield Chart(place, keys, tables.only(*view.reads))
+            yield Plot(place, keys, tables.only(*view.reads))
 
 
 def _job(tables: Tables, is_of_study: bool) -> Job:
-    names = {name for view in VIEWS if view.is_of_study == is_of_study for name in view.reads}
+    names = {name for view in PLOT_KINDS if view.is_of_study == is_of_study for name in view.reads}
     read = {name: fingerprint(own) for name, own in tables.only(*names).tables.items() if len(own)}
-    calls = (chart.draw for chart in _charts(tables, is_of_study))
+    calls = (chart.draw for chart in _plots(tables, is_of_study))
     return Job(("figures", is_of_study, read, tables.cuts), calls)
 
 
-def chart_jobs(tables: Tables) -> list[Job]:
+def plot_jobs(tables: Tables) -> list[Job]:
     """List one job for the charts of the whole study, and one for each sequence's."""
     by_sequence = (_job(part, is_of_study=False) for part in tables.by_sequence.values())
     return [_job(tables, is_of_study=True), *by_sequence]
@@ -108,9 +108,9 @@ def plot(results: str | os.PathLike[str], view: str = "overview", **series: str)
     `method="curved"` choose among the figures of a kind; of several, the first is taken.
     """
     wanted = checked_keys(series, SERIES, "plot")
-    tables = read_study(Path(results)).tables
-    charts = list(_charts(tables, is_of_study=True))
-    charts += (one for own in tables.by_sequence.values() for one in _charts(own, False))
+    tables = read_report_data(Path(results)).tables
+    charts = list(_plots(tables, is_of_study=True))
+    charts += (one for own in tables.by_sequence.values() for one in _plots(own, False))
     named = [chart for chart in charts if view in (chart.view.name, chart.stem)]
     if not named:
         choices = dict.fromkeys(chart.view.name for chart in charts)

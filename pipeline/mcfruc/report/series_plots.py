@@ -14,8 +14,8 @@ from matplotlib.patches import Patch
 
 from mcfruc.fit.series import cell_rates, rate_levels
 from mcfruc.report.axes import (
-    Drawn,
-    View,
+    PlotKind,
+    PlotNotes,
     best_quality_points,
     coded_points,
     draw_intervals,
@@ -32,7 +32,7 @@ from mcfruc.report.axes import (
     smooth,
 )
 from mcfruc.report.data import Keys, Tables
-from mcfruc.report.style import COLOURS, arrange, dashed_look, ordered_look, signed_colours
+from mcfruc.report.style import COLOURS, dashed_style, lay_out, ordered_style, signed_colours
 from mcfruc.results.schema import ACF_MODELS, EXPERIMENTS
 from mcfruc.results.summary import SHOWN_MODELS, grade, percent
 
@@ -48,7 +48,7 @@ def draw_curves(
     groups = points.groupby("distance" if is_rate else rate_levels(points))
     legend = []
     for index, (level, rows) in enumerate(groups):
-        style, x = ordered_look(index, len(groups)), rows[across].to_numpy(float)
+        style, x = ordered_style(index, len(groups)), rows[across].to_numpy(float)
         label = f"{symbol} = {level:g}" if is_rate else level_label(level, unit)
         draw_intervals(axes, x, rows, style["color"])
         for name, line in models.items():
@@ -61,7 +61,7 @@ def draw_curves(
     return legend
 
 
-def _draw_series(figure: Figure, tables: Tables, keys: Keys, across: str) -> Drawn:
+def _draw_series(figure: Figure, tables: Tables, keys: Keys, across: str) -> PlotNotes:
     points, quality = tables.of("points", **keys), tables.rows("fit_quality", keys)
     siblings = tables.of("points", experiment=keys["experiment"])
     judged = [row for row in quality if row.model in SHOWN_MODELS]
@@ -78,9 +78,9 @@ def _draw_series(figure: Figure, tables: Tables, keys: Keys, across: str) -> Dra
         set_distance_axis(axes, siblings)
         set_value_axis(axes, siblings, 50, "paper")
     title = figure_title(keys, label_with_intra(tables, keys))
-    arrange(figure, title, draw_curves(axes, points, across, models))
+    lay_out(figure, title, draw_curves(axes, points, across, models))
     what = "rate, for each distance" if across == "bpp" else "distance, for each rate"
-    return Drawn(" ".join([f"The error against {what}.", *map(_grade_sentence, judged)]))
+    return PlotNotes(" ".join([f"The error against {what}.", *map(_grade_sentence, judged)]))
 
 
 def _grade_sentence(row: Any) -> str:
@@ -95,10 +95,10 @@ def _series_with_rates(tables: Tables) -> Iterator[Keys]:
 
 
 _CURVE_TABLES = ("points", "fit_quality", "coding")
-AGAINST_RATE = View(
+AGAINST_RATE = PlotKind(
     "vs_rate", _series_with_rates, partial(_draw_series, across="bpp"), _CURVE_TABLES, rank=1
 )
-AGAINST_DISTANCE = View(
+AGAINST_DISTANCE = PlotKind(
     "vs_distance",
     attrgetter("series"),
     partial(_draw_series, across="distance"),
@@ -118,7 +118,7 @@ def _series_with_budget(tables: Tables) -> Iterator[Keys]:
     return (keys for keys in tables.series if len(tables.of("error_budget", **keys)))
 
 
-def _draw_budget(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
+def _draw_budget(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     """A group of bars for each factor, with a bar for each rate."""
     budget, axes = tables.of("error_budget", **keys), figure.subplots()
     factors, group = np.unique(budget["factor"], return_inverse=True)
@@ -145,17 +145,17 @@ def _draw_budget(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
             middle, 1.02, f"D = {factor:g}", ha="center", transform=axes.get_xaxis_transform()
         )
     axes.set_xlabel(unit if (unit := rate_unit(budget)) == "QP" else f"Target rate ({unit})")
-    arrange(figure, figure_title(keys), legend, above=0.15, below=0.25)
+    lay_out(figure, figure_title(keys), legend, above=0.15, below=0.25)
     gammas = budget.dropna(subset="gamma").itertuples()
     listed = ", ".join(f"{row.gamma:.3g} at D = {row.factor}" for row in gammas)
-    return Drawn(
+    return PlotNotes(
         "The error, split into three measured parts. A part that lowers the error hangs below 0."
         + f" The measured γ is {listed}; the paper's figures use 2. "
         "A fitted γ differs, since each model has its own formula for motion error." * bool(listed)
     )
 
 
-BUDGET = View("budget", _series_with_budget, _draw_budget, ("error_budget",), rank=3)
+BUDGET = PlotKind("budget", _series_with_budget, _draw_budget, ("error_budget",), rank=3)
 
 
 def _origin(tables: Tables, keys: Keys) -> pd.DataFrame:
@@ -173,7 +173,7 @@ def _series_with_acf(tables: Tables) -> Iterator[Keys]:
     return (keys for keys in first.values() if keys["estimator"] and len(_origin(tables, keys)))
 
 
-def _draw_acf(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
+def _draw_acf(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     origin = _origin(tables, keys)
     (distance,), (rate,), (qp,) = origin["distance"], cell_rates(origin), origin["qp"]
 
@@ -188,12 +188,12 @@ def _draw_acf(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
     maps, cut = figure.subplots(2, height_ratios=(1, 2))
     row, legend = cell[cell["l"] == 0].sort_values("k"), []
     for index, column in enumerate(shown):
-        legend += cut.plot(row["k"], row[column], label=_acf_label(column), **dashed_look(index))
+        legend += cut.plot(row["k"], row[column], label=_acf_label(column), **dashed_style(index))
     cut.set(xlabel="Horizontal lag k (pixels)", ylabel="R(k, 0) (code values²)")
     cut.set_ylim(min(row[shown].min().min(), 0) - 0.05 * peak, 1.05 * peak)
     level = level_label(rate, "bpp") if np.isnan(qp) else level_label(qp, "QP")
     where = f"i = {distance:g}, {level}"
-    arrange(
+    lay_out(
         figure,
         figure_title(keys, f"{kind_label(keys)}, {where}"),
         legend,
@@ -205,7 +205,7 @@ def _draw_acf(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
     listed = ", ".join(
         f"{_acf_label(one.model)} {one.rms_error:.1%}" for one in misses.itertuples()
     )
-    return Drawn(
+    return PlotNotes(
         f"The residual's autocorrelation R(k, l) at {where}: over all lags from −5 to 5, and along "
         "one row." + f" RMS error as a share of the variance: {listed}." * bool(listed)
     )
@@ -234,7 +234,7 @@ def _draw_maps(axes: Axes, cell: pd.DataFrame, columns: list[str], peak: float) 
     scale.minorticks_off()
 
 
-AUTOCORRELATION = View(
+AUTOCORRELATION = PlotKind(
     "acf", _series_with_acf, _draw_acf, ("points", "coding_acf", "acf_quality"), rank=4
 )
 
@@ -244,7 +244,7 @@ _MARKS = 14
 
 def _frame_curves(tables: Tables) -> Iterator[tuple[Keys, pd.DataFrame, pd.DataFrame]]:
     """Each series that differs from a headline one in its method at most: its point and frames."""
-    leading = [keys | {"method": ""} for keys in tables.headlines]
+    leading = [keys | {"method": ""} for keys in tables.primary_series]
     for keys in tables.series:
         if keys | {"method": ""} in leading:
             point = best_quality_points(shortest_distance_points(tables.of("points", **keys)))[:1]
@@ -254,7 +254,7 @@ def _frame_curves(tables: Tables) -> Iterator[tuple[Keys, pd.DataFrame, pd.DataF
                 yield keys, point, rows.sort_values("frame")
 
 
-def _draw_frames(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
+def _draw_frames(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     axes, legend, parts = figure.subplots(), [], []
     cuts = np.sort(tables.cuts[keys["sequence"]])
     for index, (own, point, rows) in enumerate(_frame_curves(tables)):
@@ -267,7 +267,7 @@ def _draw_frames(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
         label = f"{own['method'] or kind_label(own)}, {distance}, {quality_label(point)}"
         marks = -(-len(rows) // _MARKS)
         legend += axes.plot(
-            *line, label=label, markevery=marks, ms=2.5, lw=0.8, **dashed_look(index)
+            *line, label=label, markevery=marks, ms=2.5, lw=0.8, **dashed_style(index)
         )
         parts.append(rows.assign(shot=shots))
     bars = [axes.axvline(cut - 0.5, color="#bbbbbb", lw=2, label="scene cut") for cut in cuts]
@@ -275,9 +275,9 @@ def _draw_frames(figure: Figure, tables: Tables, keys: Keys) -> Drawn:
     axes.set(xlabel="Frame", ylabel="Variance or MSE (code values²)")
     axes.locator_params("x", integer=True, nbins=6)
     set_value_axis(axes, table.assign(low=np.nan, high=np.nan), 30)
-    arrange(figure, figure_title(keys, "frame by frame"), legend)
+    lay_out(figure, figure_title(keys, "frame by frame"), legend)
     caption = "The error of each frame, at the shortest distance and the highest quality."
-    return Drawn(caption + " Grey bars are scene cuts." * bool(len(cuts)), table)
+    return PlotNotes(caption + " Grey bars are scene cuts." * bool(len(cuts)), table)
 
 
 def _sequence_with_frames(tables: Tables) -> list[Keys]:
@@ -285,4 +285,6 @@ def _sequence_with_frames(tables: Tables) -> list[Keys]:
     return [{"sequence": first[0]["sequence"]}] if first else []
 
 
-FRAMES = View("compare_frames", _sequence_with_frames, _draw_frames, ("points", "frames"), rank=3)
+FRAMES = PlotKind(
+    "compare_frames", _sequence_with_frames, _draw_frames, ("points", "frames"), rank=3
+)

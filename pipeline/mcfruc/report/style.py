@@ -57,18 +57,18 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
-def look(index: int) -> dict[str, Any]:
+def curve_style(index: int) -> dict[str, Any]:
     """The colour and marker of the curve with this number."""
     return {"color": COLOURS[index % len(COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
 
 
-def dashed_look(index: int) -> dict[str, Any]:
-    return look(index) | {"linestyle": _DASHES[index % len(_DASHES)]}
+def dashed_style(index: int) -> dict[str, Any]:
+    return curve_style(index) | {"linestyle": _DASHES[index % len(_DASHES)]}
 
 
-def ordered_look(index: int, count: int) -> dict[str, Any]:
+def ordered_style(index: int, count: int) -> dict[str, Any]:
     """For levels that have an order: from dark to light."""
-    return look(index) | {"color": mpl.colormaps["viridis"](0.8 * index / max(count - 1, 1))}
+    return curve_style(index) | {"color": mpl.colormaps["viridis"](0.8 * index / max(count - 1, 1))}
 
 
 @contextmanager
@@ -81,13 +81,13 @@ def styled() -> Iterator[None]:
         yield
 
 
-def shortened(text: str, most: int) -> str:
+def shorten(text: str, most: int) -> str:
     """The middle goes, since names tend to differ at their ends."""
     text = " ".join(text.split())
     return text if len(text) <= most else f"{text[: most // 2]}…{text[-((most - 1) // 2) :]}"
 
 
-def arrange(
+def lay_out(
     figure: Figure,
     title: str,
     legend: Sequence[Artist] = (),
@@ -104,7 +104,7 @@ def arrange(
     axes, and take a fraction of the time of an automatic layout.
     """
     lines = textwrap.wrap(title, 50, max_lines=2, placeholder="…")
-    labels = [shortened(str(handle.get_label()), 40) for handle in legend]
+    labels = [shorten(str(handle.get_label()), 40) for handle in legend]
     legend_rows = _legend_rows(labels)
     rows = figure.axes[0].get_subplotspec().get_geometry()[0]  # type: ignore[union-attr]
     top, bottom = 0.12 + _LINE * len(lines) + above, 0.45 + _LINE * legend_rows + below
@@ -132,7 +132,7 @@ def _legend_rows(labels: list[str]) -> int:
     return len(labels)
 
 
-def encoded(figure: Figure) -> dict[str, bytes]:
+def encode_figure(figure: Figure) -> dict[str, bytes]:
     """The figure as `png` and as `pdf`, laid out once for both."""
     png, pdf = io.BytesIO(), io.BytesIO()
     figure.set_dpi(_DPI)
@@ -154,7 +154,7 @@ def drawing(stem: Path, width: float, height: float) -> Iterator[Figure]:
     with styled():
         figure = Figure((width, height), layout="constrained")
         yield figure
-        for ending, data in encoded(figure).items():
+        for ending, data in encode_figure(figure).items():
             write_bytes(Path(f"{stem}.{ending}"), data)
 
 

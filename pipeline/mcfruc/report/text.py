@@ -12,7 +12,7 @@ import pandas as pd
 
 from mcfruc.fit.claims import TOO_LITTLE
 from mcfruc.report.axes import best_quality_points, kind_label, kinds_label
-from mcfruc.report.comparison_plots import rivals
+from mcfruc.report.comparison_plots import comparable_series
 from mcfruc.report.data import Keys, Tables
 from mcfruc.report.html import SYMBOLS, format_number
 from mcfruc.results.schema import BASELINE, CODING_KEYS, EXPERIMENTS, INTER_ONLY, OUR_MODEL, SERIES
@@ -68,10 +68,10 @@ def claim_sentences(tables: Tables, claim: str) -> str:
         return f"{statement} That was not tested, since no rate was run."
     sentences = [statement]
     for experiment, kind in EXPERIMENTS.items():
-        headlines = [keys for keys in tables.headlines if keys["experiment"] == experiment]
+        headlines = [keys for keys in tables.primary_series if keys["experiment"] == experiment]
         if not headlines:
             continue
-        rows = tables.of_headlines("claims", claim=claim, experiment=experiment)
+        rows = tables.of_primary_series("claims", claim=claim, experiment=experiment)
         verdicts = Counter(tables.verdict(keys, claim) for keys in headlines)
         outcome = _outcome(verdicts, _failure(rows[rows["verdict"] == "fails"]))
         if any(tables.contrary(keys, claim) for keys in headlines):
@@ -104,7 +104,7 @@ def _failure(rows: pd.DataFrame) -> str:
 
 def _accuracy(tables: Tables) -> str:
     parts = []
-    for experiment, rows in tables.of_headlines("fit_quality").groupby("experiment"):
+    for experiment, rows in tables.of_primary_series("fit_quality").groupby("experiment"):
         words = {OUR_MODEL: f"our {OUR_MODEL} model", BASELINE: "no model"}
         others = [name for name in words if name in set(rows["model"])]
         errors = rows.pivot_table("predicted_distance_error_pct", "sequence", "model")
@@ -128,7 +128,7 @@ def _accuracy(tables: Tables) -> str:
 
 
 def _best_method(tables: Tables) -> Iterator[str]:
-    points = rivals(tables.of("points", experiment="fruc"), "method")
+    points = comparable_series(tables.of("points", experiment="fruc"), "method")
     if points.empty:
         return
     best = pd.concat(best_quality_points(own) for _, own in points.groupby("sequence"))
@@ -142,7 +142,7 @@ def _best_method(tables: Tables) -> Iterator[str]:
 
 
 def _motion_share(tables: Tables) -> Iterator[str]:
-    budget = tables.of_headlines("error_budget").query("bpp.isna() and mse > 0")
+    budget = tables.of_primary_series("error_budget").query("bpp.isna() and mse > 0")
     if budget.empty:
         return
     # One method and the same sequences at both ends, or the change could come from either.
@@ -164,7 +164,7 @@ def _motion_share(tables: Tables) -> Iterator[str]:
 
 def _innovation_agreement(tables: Tables) -> Iterator[str]:
     """Compare the σq² of the summary table, and give the verdicts of the stricter check."""
-    fits = tables.of_headlines("fits", model=OUR_MODEL, parameter="innovation_variance")
+    fits = tables.of_primary_series("fits", model=OUR_MODEL, parameter="innovation_variance")
     fits = fits[fits["status"] == "fitted"]
     both = fits.pivot_table("value", "sequence", "experiment").reindex(columns=EXPERIMENTS).dropna()
     sentences = []
@@ -199,7 +199,7 @@ def further_findings(tables: Tables) -> Iterator[str]:
             f"fitted, our compression law misses the coded errors by {ours}. The paper's sum of "
             f"the two misses them by {added} (medians of {len(laws)} series)."
         )
-    headlines = pd.DataFrame(tables.headlines)
+    headlines = pd.DataFrame(tables.primary_series)
     if len(lags := tables.of("coding_acf", l=0).merge(headlines)):
         cell = list(CODING_KEYS)
         origin, beside = (
@@ -251,7 +251,7 @@ class Verdict:
 
 
 @dataclass(frozen=True)
-class Block:
+class SummaryColumns:
     """The columns of one experiment."""
 
     experiment: str
@@ -281,7 +281,7 @@ class Block:
 
 @dataclass(frozen=True)
 class Summary:
-    blocks: list[Block]
+    blocks: list[SummaryColumns]
     rows: dict[str, list[tuple[list[str], list[Verdict]]]]
     """By sequence, the cells of each block."""
 
@@ -289,13 +289,13 @@ class Summary:
     def of(cls, tables: Tables) -> "Summary":
         blocks = []
         for experiment in EXPERIMENTS:
-            if len(quality := tables.of_headlines("fit_quality", experiment=experiment)):
+            if len(quality := tables.of_primary_series("fit_quality", experiment=experiment)):
                 model = OUR_MODEL if OUR_MODEL in set(quality["model"]) else "paper"
                 shows_intra = INTER_ONLY in set(quality["estimator"])
-                blocks.append(Block(experiment, kinds_label(quality), model, shows_intra))
+                blocks.append(SummaryColumns(experiment, kinds_label(quality), model, shows_intra))
         rows = {}
         for name, own in tables.by_sequence.items():
-            headlines = {keys["experiment"]: keys for keys in own.headlines}
+            headlines = {keys["experiment"]: keys for keys in own.primary_series}
             rows[name] = [block.cells(tables, headlines.get(block.experiment)) for block in blocks]
         return cls(blocks, rows)
 

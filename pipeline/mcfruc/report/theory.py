@@ -13,7 +13,7 @@ from mcfruc.common.arrays import Floats
 from mcfruc.common.errors import Progress
 from mcfruc.common.files import json_bytes, make_folder, write_bytes
 from mcfruc.model.parameters import Value
-from mcfruc.report.style import draw_lag_map, drawing, look, signed_colours
+from mcfruc.report.style import curve_style, draw_lag_map, drawing, signed_colours
 from mcfruc.results.schema import EXPERIMENTS
 from mcfruc.results.tables import csv_text
 
@@ -61,7 +61,7 @@ class TheorySettings:
 
 
 @dataclass(frozen=True)
-class Panel:
+class TheoryPanel:
     name: str
     title: str
     table: pd.DataFrame
@@ -71,11 +71,11 @@ class Panel:
     """The column that tells curves apart."""
 
 
-def panels(settings: TheorySettings) -> list[Panel]:
+def compute_panels(settings: TheorySettings) -> list[TheoryPanel]:
     return [*_lag_panels(settings), *_curves(settings, "coding"), *_curves(settings, "fruc")]
 
 
-def _lag_panels(settings: TheorySettings) -> list[Panel]:
+def _lag_panels(settings: TheorySettings) -> list[TheoryPanel]:
     down, across = np.mgrid[-_LAG : _LAG + 1, -_LAG : _LAG + 1].reshape(2, -1)
     given = settings.given(settings.bpp, settings.motion_energy)
     full, separable, markov = (
@@ -88,9 +88,9 @@ def _lag_panels(settings: TheorySettings) -> list[Panel]:
     )
     variance = float(model.coding_variance(*given, 1, exact=settings.exact)) or np.nan
 
-    def panel(name: str, title: str, value: Floats) -> Panel:
+    def panel(name: str, title: str, value: Floats) -> TheoryPanel:
         table = {"k": across, "l": down, "value": value, "normalised": value / variance}
-        return Panel(f"acf_{name}", title, pd.DataFrame(table), "k")
+        return TheoryPanel(f"acf_{name}", title, pd.DataFrame(table), "k")
 
     return [
         panel("full", "Residual autocorrelation: full model", full),
@@ -101,7 +101,7 @@ def _lag_panels(settings: TheorySettings) -> list[Panel]:
     ]
 
 
-def _curves(settings: TheorySettings, experiment: str) -> list[Panel]:
+def _curves(settings: TheorySettings, experiment: str) -> list[TheoryPanel]:
     def table(bpp: Value, distances: Floats, energy: Value) -> pd.DataFrame:
         rate, distance, motion = (grid.ravel() for grid in np.meshgrid(bpp, distances, energy))
         given = settings.given(rate, motion)
@@ -117,21 +117,21 @@ def _curves(settings: TheorySettings, experiment: str) -> list[Panel]:
     distances, energy = _DISTANCES[experiment], settings.motion_energy
     name = {"coding": "Coding", "fruc": "FRUC"}[experiment]
     return [
-        Panel(
+        TheoryPanel(
             f"{experiment}_vs_rate",
             f"{name}: error against rate",
             table(np.arange(10, 101, 2) / 100, distances, energy),
             "bpp",
             "distance",
         ),
-        Panel(
+        TheoryPanel(
             f"{experiment}_vs_distance_by_rate",
             f"{name}: error against distance, by rate",
             table(_RATES, distances, energy),
             "distance_s",
             "bpp",
         ),
-        Panel(
+        TheoryPanel(
             f"{experiment}_vs_distance_by_motion",
             f"{name}: error against distance, by motion energy",
             table(settings.bpp, distances, np.unique(_ENERGIES * energy)),
@@ -151,7 +151,7 @@ _LABELS = {
 
 def write_theory(folder: Path, settings: TheorySettings, progress: Progress) -> None:
     """Write NAME.csv, NAME.png and NAME.pdf for each panel, and the settings as JSON."""
-    computed = panels(settings)
+    computed = compute_panels(settings)
     make_folder(folder)
     write_bytes(folder / "parameters.json", json_bytes(asdict(settings)))
     for number, panel in enumerate(computed, 1):
@@ -163,11 +163,15 @@ def write_theory(folder: Path, settings: TheorySettings, progress: Progress) -> 
         progress("Drawing", number / len(computed))
 
 
-def _draw_curves(axes: Axes, panel: Panel) -> None:
+def _draw_curves(axes: Axes, panel: TheoryPanel) -> None:
     for index, (level, rows) in enumerate(panel.table.groupby(panel.curves)):
         marks = max(1, len(rows) // 6)
         axes.plot(
-            rows[panel.across], rows["value"], label=f"{level:g}", markevery=marks, **look(index)
+            rows[panel.across],
+            rows["value"],
+            label=f"{level:g}",
+            markevery=marks,
+            **curve_style(index),
         )
     axes.set(
         xlabel=_LABELS[panel.across], ylabel=EXPERIMENTS[panel.name.partition("_")[0]].axis_label
@@ -176,7 +180,7 @@ def _draw_curves(axes: Axes, panel: Panel) -> None:
     axes.legend(title=_LABELS[panel.curves], loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _draw_map(axes: Axes, panel: Panel) -> None:
+def _draw_map(axes: Axes, panel: TheoryPanel) -> None:
     # The Markov model is shown normalised, as in the paper.
     column = "normalised" if panel.name == "acf_markov" else "value"
     unit = "Share of the variance" if column == "normalised" else "Code values²"

@@ -82,7 +82,7 @@ _COMMON_NAMES = ("report_table.tex", "plots/overview.", "plots/compare_", "pictu
 """Of our files, those that a user may well have given to one of their own."""
 
 
-class Draft:
+class StagingFolder:
     """New files gather in `path`, out of sight, and move into the folder together."""
 
     def __init__(self, folder: Path, scratch: Path) -> None:
@@ -113,7 +113,7 @@ class Draft:
         return stamp == self._stamp and all(map(self._is_as_written, self._written))
 
     def outdated_tables(self) -> list[Move]:
-        """New names for the tables that the draft lacks and `publish` may not delete.
+        """New names for the tables that the staging lacks and `publish` may not delete.
 
         Left as they are, they would be fitted as if they were of the new run.
         """
@@ -144,7 +144,7 @@ class Draft:
         renames: Iterable[Move] = (),
         notify: Notify = ignore,
     ) -> None:
-        """Move the draft in, and delete our own earlier files whose names start with `outdates`.
+        """Move the staging in, and delete our own earlier files whose names start with `outdates`.
 
         Either all of it happens, with the `renames`, or the folder stays as it was.
         """
@@ -189,7 +189,7 @@ def _held(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def drafting(folder: Path) -> Iterator[Draft]:
+def staged(folder: Path) -> Iterator[StagingFolder]:
     """Lock the folder, and clear away what a killed run left."""
     with _held(folder):
         for leftover in folder.glob(f"{PARTIAL_PREFIX}*"):
@@ -198,7 +198,7 @@ def drafting(folder: Path) -> Iterator[Draft]:
         scratch = folder.absolute() / f"{PARTIAL_PREFIX}{secrets.token_hex(6)}"
         try:
             scratch.mkdir()
-            yield Draft(folder, scratch)
+            yield StagingFolder(folder, scratch)
         finally:
             with uninterrupted():
                 if not is_unfinished(scratch):

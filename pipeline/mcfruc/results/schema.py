@@ -17,7 +17,7 @@ OUR_MODEL = "physical"
 """The model that stands beside the paper's wherever a person reads."""
 INTER_ONLY, WHOLE_PICTURE = "x264", "x264_whole"
 """The estimators of x264's own residual: without its intra blocks, and with those filled in."""
-RIM = 32
+INNER_MARGIN = 32
 """The pixels on each side that the `inner_` columns leave out; at most a quarter of a side."""
 
 _SERIES = ("sequence", "experiment", "structure", "estimator", "method")

@@ -115,7 +115,7 @@ def read_table(folder: str | Path, name: str) -> pd.DataFrame:
             raise InputError(f"{path}: the column '{column}' is missing. Restore it, or run again.")
         else:
             table[column] = np.full(len(cells), "" if column in TEXT_COLUMNS else np.nan)
-    return completed(pd.DataFrame(table, copy=False))
+    return fill_legacy_columns(pd.DataFrame(table, copy=False))
 
 
 def _read_cells(path: Path, text: str, separator: str) -> tuple[list[str], pd.DataFrame]:
@@ -221,7 +221,7 @@ def _parse_local_numbers(cells: pd.Series, path: Path, column: str, separator: s
 _SEARCH_STEPS = {"x264": 0.25, "overlapped": 0.25, "halfpel": 0.5}
 
 
-def completed(table: pd.DataFrame) -> pd.DataFrame:
+def fill_legacy_columns(table: pd.DataFrame) -> pd.DataFrame:
     """Fill in the columns that were added later, where they are empty."""
     if "encoder" in table:
         table["encoder"] = table["encoder"].replace("", DEFAULT_ENCODER)

@@ -11,14 +11,14 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
 
-from mcfruc.codec.decode import decode_anchors
-from mcfruc.codec.encode import Coder, RateTooLowError, ffmpeg_build
+from mcfruc.codec.decode import decode_key_frames
+from mcfruc.codec.encode import EncodeJob, RateTooLowError, ffmpeg_build
 from mcfruc.codec.encoders import ENCODERS
 from mcfruc.codec.protocol import STATISTICS, Encoding, Pass
 from mcfruc.common.arrays import Plane
 from mcfruc.common.errors import InputError, McfrucError, MethodError
 from mcfruc.common.files import digest
-from mcfruc.measure.meter import Clip, Measurement, Reading, measure
+from mcfruc.measure.meter import Clip, FrameStats, Measurement, run_meters
 from mcfruc.results.cache import Cache, Entry
 from mcfruc.results.schema import DEFAULT_ENCODER
 from mcfruc.sweep.store import CacheItem, TaskResult
@@ -30,7 +30,7 @@ _VERSION = 2
 """Of what is stored with a stream."""
 
 
-_arguments = lru_cache(4096)(Coder.arguments)
+_arguments = lru_cache(4096)(EncodeJob.arguments)
 """Every cache key holds them, and ffmpeg-python takes a millisecond for each."""
 
 
@@ -76,8 +76,8 @@ class Cell:
         return Encoding(clip.width, clip.height, *timing, clip.depth)
 
     @property
-    def coder(self) -> Coder:
-        return Coder(ENCODERS[self.encoder], self.encoding)
+    def coder(self) -> EncodeJob:
+        return EncodeJob(ENCODERS[self.encoder], self.encoding)
 
     @property
     def has_first_pass(self) -> bool:
@@ -105,13 +105,13 @@ class Cell:
     def stream_key(self) -> str:
         return self._key(self.build, self.commands, _VERSION)
 
-    def reading_key(self, measurement: Measurement) -> str:
+    def stats_key(self, measurement: Measurement) -> str:
         pictures = self.stream_key if self.rate else self._key()
         what = measurement.label, measurement.version
-        return digest(pictures, self.distance, self.clip.cuts, self.clip.reading_options, what)
+        return digest(pictures, self.distance, self.clip.cuts, self.clip.stats_options, what)
 
 
-def stage_clip(sequence: VideoFile, selection: Selection, clip: Clip) -> None:
+def write_working_copy(sequence: VideoFile, selection: Selection, clip: Clip) -> None:
     """Decode the source once for all its cells, and check that it is still what was surveyed."""
     hasher = hashlib.sha256()
     with tempfile.TemporaryDirectory(dir=clip.path.parent) as folder:
@@ -173,33 +173,33 @@ def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) ->
     """
     items: list[CacheItem] = []
     if cell.rate is None:
-        readings = measure(cell.clip, cell.keys, None, measurements)
+        all_stats = run_meters(cell.clip, cell.keys, None, measurements)
     elif stream := cache.file(cell.stream_key):
-        readings = _measure_stream(cell, stream, measurements)
+        all_stats = _measure_stream(cell, stream, measurements)
     elif "refused" in (cache.get(cell.stream_key) or {}):
-        readings = []
+        all_stats = []
     else:
-        encoded, readings = _encode_and_measure(cell, cell.rate, measurements, cache)
+        encoded, all_stats = _encode_and_measure(cell, cell.rate, measurements, cache)
         items.append(encoded)
     failures = {}
-    for measurement, reading in zip(measurements, readings, strict=False):
+    for measurement, reading in zip(measurements, all_stats, strict=False):
         if isinstance(reading, MethodError):
-            failures[cell.reading_key(measurement)] = str(reading)
+            failures[cell.stats_key(measurement)] = str(reading)
         else:
-            items.append(CacheItem(cell.reading_key(measurement), reading))
+            items.append(CacheItem(cell.stats_key(measurement), reading))
     return TaskResult(items, failures)
 
 
 def _measure_stream(
     cell: Cell, stream: Path, measurements: tuple[Measurement, ...]
-) -> list[Reading | MethodError]:
-    anchors = decode_anchors(stream, cell.coder)
-    return measure(cell.clip, cell.keys, anchors, measurements)
+) -> list[FrameStats | MethodError]:
+    anchors = decode_key_frames(stream, cell.coder)
+    return run_meters(cell.clip, cell.keys, anchors, measurements)
 
 
 def _encode_and_measure(
     cell: Cell, rate: Pass, measurements: tuple[Measurement, ...], cache: Cache
-) -> tuple[CacheItem, list[Reading | MethodError]]:
+) -> tuple[CacheItem, list[FrameStats | MethodError]]:
     _check_encoder(cell)
     with _encoding_folder(cache) as folder:
         if cell.has_first_pass:
@@ -211,10 +211,10 @@ def _encode_and_measure(
         # The stream is stored only once its decode has shown every frame to be there.
         try:
             facts: Entry = cell.coder.facts(stream)
-            readings = _measure_stream(cell, stream, measurements)
+            all_stats = _measure_stream(cell, stream, measurements)
         except (FFmpegError, InputError):  # Of a metric's filter, or of loading a method.
             raise
         except McfrucError as error:
             problem = f"exited with code 0, but failed: {error}"
             raise FFmpegError(problem, cell.commands[-1], "") from error
-        return CacheItem(cell.stream_key, facts, stream.replace(cache.temporary_path())), readings
+        return CacheItem(cell.stream_key, facts, stream.replace(cache.temporary_path())), all_stats

@@ -35,21 +35,21 @@ def bits_per_pixel(cell: Cell) -> float:
     return min((cell.rate.kbps or 0) / cell.encoding.kbps(1), _MOST_BPP)
 
 
-def staging(plan: Plan) -> float:
-    return _READING * plan.clip.width * plan.clip.height * plan.source.survey.frames
+def decoding_seconds(plan: Plan) -> float:
+    return _READING * plan.clip.width * plan.clip.height * plan.source.statistics.frames
 
 
-def first_pass(cell: Cell) -> float:
+def first_pass_seconds(cell: Cell) -> float:
     return _START + _FIRST_PASS * _pixels(cell, len(cell.coded))
 
 
-def encoding(cell: Cell) -> float:
+def encoding_seconds(cell: Cell) -> float:
     """With the decode that checks it."""
     per_pixel = _ENCODING + _PER_ROOT_BPP * float(bits_per_pixel(cell) ** 0.5)
     return _START + per_pixel * _pixels(cell, len(cell.coded))
 
 
-def measuring(cell: Cell) -> float:
+def measuring_seconds(cell: Cell) -> float:
     """For each measurement."""
     return _MEASURING * _pixels(cell, len(cell.keys) - 1)
 
@@ -60,7 +60,7 @@ def disk_bytes(
     """The most that a run adds to the disk at one time, if it makes these `encodes`."""
     copies, total = [0], sum(bits_per_pixel(c) / 8 * _pixels(c, len(c.coded)) for c in encodes)
     for plan, pending in work:
-        clip, frames = plan.clip, plan.source.survey.frames
+        clip, frames = plan.clip, plan.source.statistics.frames
         if pending:
             copies.append(clip.width * clip.height * frames * (1 if clip.depth == 8 else 2))
             total += plan.series * (

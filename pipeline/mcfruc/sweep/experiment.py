@@ -12,10 +12,10 @@ from mcfruc.common.files import checked_keys, read_toml
 from mcfruc.common.options import flag
 from mcfruc.fit.options import FitOptions
 from mcfruc.fruc.methods import Method, parse_methods
-from mcfruc.sweep.settings import RATES, RunOptions, Settings
+from mcfruc.sweep.settings import RATES, RunOptions, SequenceSettings
 from mcfruc.video.opening import Frames
 
-_PER_SEQUENCE = Settings.options()
+_PER_SEQUENCE = SequenceSettings.options()
 _PARSERS = {name: option.parse for name, option in (_PER_SEQUENCE | RunOptions.options()).items()}
 
 
@@ -77,11 +77,11 @@ class Experiment(RunOptions):
             for method in settings.get("methods", ()):
                 method.close()
 
-    def settings(self, *names: str) -> Settings:
+    def settings(self, *names: str) -> SequenceSettings:
         """For the sequence that goes by any of these names."""
         override = next((self.overrides[name] for name in names if name in self.overrides), {})
         merged = {**self.from_file, **override, **self.from_flags}
-        return Settings(**{key: merged[key] for key in _PER_SEQUENCE if key in merged})
+        return SequenceSettings(**{key: merged[key] for key in _PER_SEQUENCE if key in merged})
 
 
 def _read_experiment_file(path: Path) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:

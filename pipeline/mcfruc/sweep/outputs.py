@@ -13,40 +13,40 @@ import numpy as np
 import pandas as pd
 
 from mcfruc.common.parallel import ProcessPool
-from mcfruc.measure.meter import Columns, Sums
+from mcfruc.measure.meter import Columns, PooledStats
 from mcfruc.measure.pictures import ERROR_SCALE, Pictures, png_files
 from mcfruc.results.cache import Job, cached_map
 from mcfruc.results.schema import EXPERIMENTS, file_stem, series_stem
 from mcfruc.results.tables import append_rows, csv_rows, write_table
 from mcfruc.sweep.cells import Cell
-from mcfruc.sweep.plan import Plan, Row
+from mcfruc.sweep.plan import Plan, PlannedRow
 from mcfruc.sweep.store import ResultStore
 
 _RATE_TOLERANCE = 0.25
 
 
 @dataclass(frozen=True)
-class Result:
+class MeasuredRow:
     plan: Plan
-    row: Row
+    row: PlannedRow
     stream_bytes: int
     """Of all its phases. 0 for the uncompressed source."""
 
     @property
-    def reading_keys(self) -> list[list[str]]:
+    def stats_keys(self) -> list[list[str]]:
         """[phase][measurement]."""
-        measurements = self.row.subject.measurements
-        return [[cell.reading_key(one) for one in measurements] for cell in self.row.cells]
+        measurements = self.row.spec.measurements
+        return [[cell.stats_key(one) for one in measurements] for cell in self.row.cells]
 
-    def sums(self, store: ResultStore) -> Sums:
-        return Sums.of([list(map(store.entry, phase)) for phase in self.reading_keys])
+    def sums(self, store: ResultStore) -> PooledStats:
+        return PooledStats.of([list(map(store.entry, phase)) for phase in self.stats_keys])
 
     @property
     def keys(self) -> dict[str, Any]:
         row, distance = self.row, self.row.cells[0].distance
         return {
             "sequence": self.plan.source.name,
-            **row.subject.keys(row.structure, distance),
+            **row.spec.keys(row.structure, distance),
             "distance_s": float(distance / self.plan.clip.fps),
             "target_bpp": row.target_bpp,
             "encoder": row.encoder.name,
@@ -64,7 +64,7 @@ class Result:
         return {"bpp": bpp, "kbps": kbps, "target_kbps": self.row.target_kbps}
 
 
-def _result(plan: Plan, row: Row, store: ResultStore) -> Result | None:
+def _result(plan: Plan, row: PlannedRow, store: ResultStore) -> MeasuredRow | None:
     """None if one of the row's phases is skipped with a notice, or was reported as failed."""
     find = store.entry_unless_failed
     streams = {cell: find(cell.stream_key) for cell in row.cells if cell.rate}
@@ -72,12 +72,12 @@ def _result(plan: Plan, row: Row, store: ResultStore) -> Result | None:
         if stream and "refused" in stream:
             plan.notice(f"The cell ({cell}) is skipped as too low a rate: {stream['refused']}.")
             return None
-    result = Result(plan, row, sum(stream["bytes"] for stream in streams.values() if stream))
-    keys = (key for phase in result.reading_keys for key in phase)
+    result = MeasuredRow(plan, row, sum(stream["bytes"] for stream in streams.values() if stream))
+    keys = (key for phase in result.stats_keys for key in phase)
     return result if all(streams.values()) and all(map(find, keys)) else None
 
 
-def collect(plan: Plan, store: ResultStore) -> list[Result]:
+def collect_rows(plan: Plan, store: ResultStore) -> list[MeasuredRow]:
     """The rows that have all their phases. Refused and missed rates become notices of the plan.
 
     Raises McfrucError if a row is neither measured, nor skipped, nor failed.
@@ -98,7 +98,7 @@ def collect(plan: Plan, store: ResultStore) -> list[Result]:
 
 
 def write_measurements(
-    folder: Path, results: list[Result], store: ResultStore, streams: bool = False
+    folder: Path, results: list[MeasuredRow], store: ResultStore, streams: bool = False
 ) -> None:
     """Add the rows of one sequence to the measured tables."""
     kept: dict[Cell, str] = {}
@@ -108,17 +108,17 @@ def write_measurements(
                 kept[cell] = _keep_stream(folder, result.plan, cell, store)
     names = [kept.get(result.row.cells[0], "") for result in results]
     start = results[0].plan.source.settings.start
-    inputs = "measured", start, names, [(one.keys, one.rate, one.reading_keys) for one in results]
+    inputs = "measured", start, names, [(one.keys, one.rate, one.stats_keys) for one in results]
     job = Job(inputs, [partial(_lines, results, names, store)])
     ((lines,),) = cached_map([job], store.cache, ProcessPool(1))
     append_rows(folder, lines)
 
 
-def _lines(results: list[Result], streams: list[str], store: ResultStore) -> dict[str, str]:
+def _lines(results: list[MeasuredRow], streams: list[str], store: ResultStore) -> dict[str, str]:
     parts: dict[str, list[Columns]] = defaultdict(list)
     for result, stream in zip(results, streams, strict=True):
-        subject, sums = result.row.subject, result.sums(store)
-        pooled, per_frame, *_ = tables = EXPERIMENTS[subject.experiment].tables
+        spec, sums = result.row.spec, result.sums(store)
+        pooled, per_frame, *_ = tables = EXPERIMENTS[spec.experiment].tables
         frames = sums.frames["frame"]
         further: dict[str, dict[str, Any]] = {
             pooled: {"frames": len(frames), "phases": len(result.row.cells), "stream": stream}
@@ -126,7 +126,7 @@ def _lines(results: list[Result], streams: list[str], store: ResultStore) -> dic
             per_frame: {"frame": frames + result.plan.source.settings.start},
         }
         for table in tables:
-            own = subject.pool(table, result.plan.clip, sums)
+            own = spec.columns(table, result.plan.clip, sums)
             parts[table].append({**result.keys, **own, **further.get(table, {})})
     return {table: csv_rows(table, _stacked(own)) for table, own in parts.items()}
 
@@ -146,14 +146,14 @@ def _stacked(parts: list[Columns]) -> pd.DataFrame:
 def write_sequences(folder: Path, plans: list[Plan]) -> None:
     rows = [
         {
-            **vars(plan.source.survey),
+            **vars(plan.source.statistics),
             "sequence": plan.source.name,
             "fps": float(plan.clip.fps),
             "depth": plan.clip.depth,
             "start": plan.source.settings.start,
             "fps_origin": plan.source.sequence.origins["fps"],
-            "cuts": len(plan.source.survey.cuts),
-            "repeats": len(plan.source.survey.repeats),
+            "cuts": len(plan.source.statistics.cuts),
+            "repeats": len(plan.source.statistics.repeats),
         }
         for plan in plans
     ]
@@ -183,8 +183,8 @@ def link_or_copy(source: Path, target: Path) -> None:
 
 
 @dataclass(frozen=True)
-class Pick:
-    result: Result
+class ExampleFrame:
+    result: MeasuredRow
     kind: str
     frame: int
     value: float
@@ -197,41 +197,41 @@ class Pick:
 
     @property
     def pictures(self) -> Pictures:
-        return Pictures(self.result.row.subject, self.frame)
+        return Pictures(self.result.row.spec, self.frame)
 
     @property
     def key(self) -> str:
-        return self.cell.reading_key(self.pictures)
+        return self.cell.stats_key(self.pictures)
 
 
-def pick_frames(results: list[Result], store: ResultStore) -> Iterator[Pick]:
+def example_frames(results: list[MeasuredRow], store: ResultStore) -> Iterator[ExampleFrame]:
     """Each series' median and worst frame, over all its distances and rates, for one sequence."""
     frames = defaultdict(list)
     for result in results:
         row, sums = result.row, result.sums(store)
-        errors = row.subject.frame_errors(result.plan.clip, sums)
+        errors = row.spec.frame_errors(result.plan.clip, sums)
         for frame, error in zip(sums.frames["frame"].tolist(), errors.tolist(), strict=True):
             if np.isfinite(error):
-                frames[row.subject, row.structure, row.encoder.name].append((result, frame, error))
+                frames[row.spec, row.structure, row.encoder.name].append((result, frame, error))
     for own in frames.values():
         own.sort(key=lambda item: item[2])
         for kind, (result, frame, error) in (("typical", own[len(own) // 2]), ("worst", own[-1])):
-            yield Pick(result, kind, frame, error)
+            yield ExampleFrame(result, kind, frame, error)
 
 
-def picture_plan(picks: list[Pick]) -> Plan:
+def picture_plan(picks: list[ExampleFrame]) -> Plan:
     """For the picks of one sequence."""
     further = [(pick.cell, pick.pictures) for pick in picks]
     return replace(picks[0].result.plan, rows=[], further=further)
 
 
-def write_pictures(folder: Path, picks: list[Pick], store: ResultStore) -> None:
+def write_pictures(folder: Path, picks: list[ExampleFrame], store: ResultStore) -> None:
     rows = []
     for pick in picks:
         if (reading := store.entry_unless_failed(pick.key)) is None:
             continue
         result = pick.result
-        row = {**result.keys, **result.rate, "experiment": result.row.subject.experiment}
+        row = {**result.keys, **result.rate, "experiment": result.row.spec.experiment}
         stem = f"pictures/{series_stem(row)}_{pick.kind}"
         (folder / "pictures").mkdir(exist_ok=True)
         for name, data in png_files(reading).items():

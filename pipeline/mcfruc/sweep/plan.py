@@ -9,13 +9,13 @@ from pathlib import Path
 from mcfruc.codec.encoders import ENCODERS
 from mcfruc.codec.protocol import Encoder, Pass
 from mcfruc.common.errors import InputError, Notify
-from mcfruc.common.options import Key
+from mcfruc.common.options import CacheKey
 from mcfruc.measure.coding import Residual
 from mcfruc.measure.fruc import Interpolation
-from mcfruc.measure.meter import Clip, Measurement, Subject
+from mcfruc.measure.meter import Clip, Measurement, SeriesSpec
 from mcfruc.measure.metrics import METRICS
 from mcfruc.sweep.cells import Cell
-from mcfruc.sweep.sources import Source
+from mcfruc.sweep.sources import SurveyedVideo
 
 ENOUGH_FRAMES = 60
 """What `auto` aims at."""
@@ -91,10 +91,10 @@ def _notice_few_frames(clip: Clip, chosen: dict[int, list[range]], notify: Notif
 
 
 @dataclass(frozen=True)
-class Row:
+class PlannedRow:
     """One row of coding.csv or fruc.csv."""
 
-    subject: Subject
+    spec: SeriesSpec
     structure: str
     encoder: Encoder
     cells: tuple[Cell, ...] = ()
@@ -105,9 +105,9 @@ class Row:
 
 @dataclass
 class Plan:
-    source: Source
+    source: SurveyedVideo
     clip: Clip
-    rows: list[Row] = field(default_factory=list)
+    rows: list[PlannedRow] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     further: Sequence[tuple[Cell, Measurement]] = ()
     """What is wanted of cells, apart from the rows."""
@@ -118,22 +118,22 @@ class Plan:
         cells: dict[Cell, dict[Measurement, None]] = {}
         for row in self.rows:
             for cell in row.cells:
-                cells.setdefault(cell, {}).update(dict.fromkeys(row.subject.measurements))
+                cells.setdefault(cell, {}).update(dict.fromkeys(row.spec.measurements))
         for cell, measurement in self.further:
             cells.setdefault(cell, {})[measurement] = None
         return {cell: tuple(measurements) for cell, measurements in cells.items()}
 
     @property
     def series(self) -> int:
-        return len({(row.subject, row.structure, row.encoder.name) for row in self.rows})
+        return len({(row.spec, row.structure, row.encoder.name) for row in self.rows})
 
     def notice(self, text: str) -> None:
         if text not in self.notices:
             self.notices.append(text)
 
 
-def make_plan(source: Source, working_copy: Path, build: str) -> Plan:
-    settings, survey = source.settings, source.survey
+def make_plan(source: SurveyedVideo, working_copy: Path, build: str) -> Plan:
+    settings, survey = source.settings, source.statistics
     cuts = () if settings.keep_cuts else tuple(cut - settings.start for cut in survey.cuts)
     clip = Clip(
         working_copy,
@@ -144,8 +144,8 @@ def make_plan(source: Source, working_copy: Path, build: str) -> Plan:
         cuts,
         settings.border,
         source.sequence.depth,
-        settings.key_part(Key.ALL),
-        settings.key_part(Key.ALL, Key.MEASUREMENTS),
+        settings.key_part(CacheKey.ALL),
+        settings.key_part(CacheKey.ALL, CacheKey.MEASUREMENTS),
     )
     plan = Plan(source, clip)
     series = list(_series(plan))
@@ -161,7 +161,7 @@ def make_plan(source: Source, working_copy: Path, build: str) -> Plan:
     return plan
 
 
-def _series(plan: Plan) -> Iterator[tuple[Row, tuple[int, ...]]]:
+def _series(plan: Plan) -> Iterator[tuple[PlannedRow, tuple[int, ...]]]:
     """Each series as a row without cells, with its distances."""
     settings = plan.source.settings
     for name in settings.metrics if "fruc" in settings.only else ():
@@ -170,22 +170,22 @@ def _series(plan: Plan) -> Iterator[tuple[Row, tuple[int, ...]]]:
     for encoder in map(ENCODERS.__getitem__, settings.encoders):
         for structure in settings.structures if "coding" in settings.only else ():
             distances = _within_reach(plan, encoder, structure)
-            for subject in _able(plan, encoder, map(Residual, settings.estimators)):
-                yield Row(subject, structure, encoder), distances
+            for spec in _able(plan, encoder, map(Residual, settings.estimators)):
+                yield PlannedRow(spec, structure, encoder), distances
         methods = settings.methods if "fruc" in settings.only else ()
-        for subject in _able(plan, encoder, (Interpolation(m, settings.metrics) for m in methods)):
-            yield Row(subject, "drop", encoder), settings.factors
+        for spec in _able(plan, encoder, (Interpolation(m, settings.metrics) for m in methods)):
+            yield PlannedRow(spec, "drop", encoder), settings.factors
 
 
-def _able(plan: Plan, encoder: Encoder, subjects: Iterable[Subject]) -> Iterator[Subject]:
-    for subject in subjects:
-        label = subject.measurements[0].label
-        if obstacle := subject.obstacle(plan.clip):
+def _able(plan: Plan, encoder: Encoder, specs: Iterable[SeriesSpec]) -> Iterator[SeriesSpec]:
+    for spec in specs:
+        label = spec.measurements[0].label
+        if obstacle := spec.obstacle(plan.clip):
             plan.notice(f"{label} is skipped: {obstacle}.")
-        elif subject.needs_vectors and not encoder.gives_vectors:
+        elif spec.needs_vectors and not encoder.gives_vectors:
             plan.notice(f"{label} is skipped for {encoder.name}, which does not give its vectors.")
         else:
-            yield subject
+            yield spec
 
 
 def _within_reach(plan: Plan, encoder: Encoder, structure: str) -> tuple[int, ...]:
@@ -199,7 +199,7 @@ def _within_reach(plan: Plan, encoder: Encoder, structure: str) -> tuple[int, ..
     return tuple(distance for distance in distances if distance <= longest)
 
 
-def _rows(plan: Plan, uncompressed: Row, build: str) -> Iterator[Row]:
+def _rows(plan: Plan, uncompressed: PlannedRow, build: str) -> Iterator[PlannedRow]:
     settings, encoder = plan.source.settings, uncompressed.encoder
     distance = uncompressed.cells[0].distance
     # At distance 1 the structures are one and the same encode.
@@ -229,5 +229,5 @@ def _rows(plan: Plan, uncompressed: Row, build: str) -> Iterator[Row]:
             yield replace(uncompressed, cells=cells)
         else:
             plan.notice(f"QP {qp} is skipped: {encoder.name}'s scale ends at {encoder.highest_qp}.")
-    if not uncompressed.subject.needs_vectors:
+    if not uncompressed.spec.needs_vectors:
         yield uncompressed

@@ -22,14 +22,14 @@ _LIBRARIES = ("av", "numba", "numpy", "pandas", "scipy", "matplotlib")
 _PER_EXPERIMENT = ("settings", "commands", "notices")
 
 
-def describe(plans: list[Plan], store: ResultStore) -> Manifest:
+def describe_run(plans: list[Plan], store: ResultStore) -> Manifest:
     manifest = empty_manifest()
     versions: dict[str, set[str]] = {}
     for plan in plans:
         name, settings = plan.source.name, plan.source.settings
         manifest["sequences"][name] = describe_sequence(plan)
         for experiment in settings.only:
-            rows = (row for row in plan.rows if row.subject.experiment == experiment)
+            rows = (row for row in plan.rows if row.spec.experiment == experiment)
             cells = list(dict.fromkeys(cell for row in rows for cell in row.cells if cell.rate))
             entries = (
                 settings.record(),
@@ -63,7 +63,7 @@ def describe(plans: list[Plan], store: ResultStore) -> Manifest:
 
 
 def describe_sequence(plan: Plan) -> dict[str, Any]:
-    source, survey = plan.source, plan.source.survey
+    source, survey = plan.source, plan.source.statistics
     return {
         "file": printable(source.sequence.path.name),
         "file_sha256": source.file_sha256,
@@ -80,7 +80,7 @@ def describe_sequence(plan: Plan) -> dict[str, Any]:
 
 
 def carry_over(
-    folder: Path, draft: Path, manifest: Manifest, notify: Notify, pictures: bool
+    folder: Path, staging: Path, manifest: Manifest, notify: Notify, pictures: bool
 ) -> None:
     """After `--only`, keep the other experiment's tables if they are of the same pictures."""
     earlier = read_manifest(folder)
@@ -95,7 +95,7 @@ def carry_over(
             )
             continue
         for path in paths:
-            shutil.copyfile(path, draft / path.name)
+            shutil.copyfile(path, staging / path.name)
         for section in _PER_EXPERIMENT:
             manifest[section][experiment] = earlier[section].get(experiment, {})
             manifest[section] = dict(sorted(manifest[section].items()))
@@ -104,20 +104,20 @@ def carry_over(
         for stream in folder.glob("streams/*"):
             name = f"streams/{stream.name}"
             is_phase = "_phase" in name and _without_rate_and_phase(name) in encodes
-            if (name in named or is_phase) and not (draft / name).exists():
-                link_or_copy(stream, draft / name)
+            if (name in named or is_phase) and not (staging / name).exists():
+                link_or_copy(stream, staging / name)
         if pictures and (folder / "pictures.csv").exists():
-            _carry_pictures(folder, draft, experiment)
+            _carry_pictures(folder, staging, experiment)
 
 
-def _carry_pictures(folder: Path, draft: Path, experiment: str) -> None:
+def _carry_pictures(folder: Path, staging: Path, experiment: str) -> None:
     rows = read_table(folder, "pictures")
     rows = rows[rows["experiment"] == experiment]
     named = set(rows[list(PICTURES)].to_numpy().ravel())
     for picture in folder.glob("pictures/*"):
         if (name := f"pictures/{picture.name}") in named:
-            link_or_copy(picture, draft / name)
-    append_rows(draft, {"pictures": csv_rows("pictures", rows)})
+            link_or_copy(picture, staging / name)
+    append_rows(staging, {"pictures": csv_rows("pictures", rows)})
 
 
 def _without_rate_and_phase(stream: str) -> str:

@@ -12,15 +12,15 @@ from mcfruc.common.files import free_bytes, size_text
 from mcfruc.measure.meter import Measurement
 from mcfruc.results.cache import Cache
 from mcfruc.sweep import cost
-from mcfruc.sweep.cells import Cell, run_cell, run_first_pass, stage_clip
+from mcfruc.sweep.cells import Cell, run_cell, run_first_pass, write_working_copy
 from mcfruc.sweep.plan import Plan, make_plan
-from mcfruc.sweep.settings import Settings
-from mcfruc.sweep.sources import Source, inspect
+from mcfruc.sweep.settings import SequenceSettings
+from mcfruc.sweep.sources import SurveyedVideo, survey_video
 from mcfruc.sweep.store import ResultStore, TaskResult
 from mcfruc.sweep.workers import Outcome, Task, Workers, is_out_of_space, run_tasks
 from mcfruc.video.video_file import Selection
 
-Promises = dict[Task, list[str]]
+TaskOutputs = dict[Task, list[str]]
 """Tasks in order, each with the keys of what it makes for the tables."""
 
 
@@ -34,14 +34,14 @@ def missing_first_passes(pending: cost.Pending, cache: Cache) -> dict[str, Cell]
     return {key: cell for key, cell in needed.items() if not cache.file(key)}
 
 
-def tasks_of(plan: Plan, pending: cost.Pending, cache: Cache) -> Promises:
+def make_tasks(plan: Plan, pending: cost.Pending, cache: Cache) -> TaskOutputs:
     """Make the tasks of one sequence: decoding it, its first passes, and then its cells."""
     if not pending:
         return {}
     source, shared = plan.source, (cache.scratch, plan.clip.path)
-    decode = partial(stage_clip, source.sequence, Selection.of(source.settings), plan.clip)
+    decode = partial(write_working_copy, source.sequence, Selection.of(source.settings), plan.clip)
     staging = Task(
-        source.name, decode, (source.sequence.path, cache.scratch), cost=cost.staging(plan)
+        source.name, decode, (source.sequence.path, cache.scratch), cost=cost.decoding_seconds(plan)
     )
 
     first_passes = {
@@ -50,18 +50,18 @@ def tasks_of(plan: Plan, pending: cost.Pending, cache: Cache) -> Promises:
             partial(run_first_pass, cell, cache),
             shared,
             staging,
-            cost.first_pass(cell),
+            cost.first_pass_seconds(cell),
         )
         for key, cell in missing_first_passes(pending, cache).items()
     }
-    cells: Promises = {}
+    cells: TaskOutputs = {}
     for cell, measurements in pending.items():
-        keys = list(map(cell.reading_key, measurements))
-        after, seconds = staging, cost.measuring(cell) * len(measurements)
+        keys = list(map(cell.stats_key, measurements))
+        after, seconds = staging, cost.measuring_seconds(cell) * len(measurements)
         if lacks_stream(cell, cache):
             after = first_passes.get(cell.first_pass_key, staging)
             keys.append(cell.stream_key)
-            seconds += cost.encoding(cell)
+            seconds += cost.encoding_seconds(cell)
         work = partial(run_cell, cell, tuple(measurements), cache)
         cells[Task(f"{source.name} ({cell})", work, shared, after, seconds)] = keys
     # The longest first, so that the workers finish together.
@@ -138,11 +138,13 @@ class Sweep:
         else:
             self.failures.append(Failure(task.label, outcome.problem))
 
-    def plan(self, videos: dict[Path, tuple[str, Settings]], build: str, store: bool) -> list[Plan]:
+    def plan(
+        self, videos: dict[Path, tuple[str, SequenceSettings]], build: str, store: bool
+    ) -> list[Plan]:
         tasks = []
         for path, (name, settings) in videos.items():
             work = partial(
-                inspect, path.absolute(), name, replace(settings, methods=()), self.cache
+                survey_video, path.absolute(), name, replace(settings, methods=()), self.cache
             )
             shared = (path.absolute(), self.cache.scratch) if store and path.exists() else ()
             tasks.append(Task(name, work, shared))
@@ -176,7 +178,7 @@ class Sweep:
             return plan.pending
         plan.pending = pending = {}
         for cell, measurements in plan.cells().items():
-            missing = tuple(m for m in measurements if not self.cache.get(cell.reading_key(m)))
+            missing = tuple(m for m in measurements if not self.cache.get(cell.stats_key(m)))
             stream = self.cache.get(cell.stream_key) if cell.rate else {}
             if stream and "refused" in stream:
                 continue
@@ -188,9 +190,9 @@ class Sweep:
     def run(self, plans: list[Plan], stage: str = "Measuring") -> None:
         """Run the cells that the plans need and the cache lacks."""
         owners: dict[Task, int] = {}
-        promised: Promises = {}
+        promised: TaskOutputs = {}
         for number, plan in enumerate(plans):
-            tasks = tasks_of(plan, self.pending(plan), self.cache)
+            tasks = make_tasks(plan, self.pending(plan), self.cache)
             owners |= dict.fromkeys(tasks, number)
             promised |= tasks
         remaining = Counter(owners.values())
@@ -230,7 +232,7 @@ class Sweep:
         return cost.disk_bytes(work, encodes, pictures)
 
 
-def _description(source: Source) -> str:
+def _description(source: SurveyedVideo) -> str:
     sequence, origins = source.sequence, source.sequence.origins
     facts = {
         "size": f"{sequence.width}x{sequence.height}",
@@ -241,4 +243,4 @@ def _description(source: Source) -> str:
         text + ("" if origins[key] == "header" else f" ({origins[key]})")
         for key, text in facts.items()
     ]
-    return f"{', '.join(told)}, {source.survey.frames} frames."
+    return f"{', '.join(told)}, {source.statistics.frames} frames."

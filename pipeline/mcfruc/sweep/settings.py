@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
-from mcfruc.common.options import Key, Parser, option
+from mcfruc.common.options import CacheKey, Parser, option
 from mcfruc.fit.options import FitOptions
 from mcfruc.fruc.names import METHOD_HELP
 from mcfruc.results.schema import DEFAULT_ENCODER, EXPERIMENTS
@@ -95,11 +95,11 @@ def _paths(value: Any, name: str) -> tuple[Path, ...]:
 
 def _list_option(parse: Parser, help: str, default: str | None = None, **more: Any) -> Any:
     """Define an option that lists which rows to measure. Each row's keys hold its own value."""
-    return option(parse, "LIST", help, default=default, unset=(), key=Key.IMPLIED, **more)
+    return option(parse, "LIST", help, default=default, unset=(), key=CacheKey.IMPLIED, **more)
 
 
 @dataclass(frozen=True)
-class Settings(VideoOptions):
+class SequenceSettings(VideoOptions):
     """The options that can differ between the sequences of one run."""
 
     distances: tuple[int, ...] = _list_option(
@@ -142,20 +142,20 @@ class Settings(VideoOptions):
         "N|all|auto",
         "Placements of the key frames; auto scores about 60 frames.",
         default="1",
-        key=Key.IMPLIED,
+        key=CacheKey.IMPLIED,
     )
     border: int = option(
         partial(values.whole_number, least=0),
         "N",
         "Pixels on each side to code but not score.",
         default="0",
-        key=Key.MEASUREMENTS,
+        key=CacheKey.MEASUREMENTS,
     )
     keep_cuts: bool = option(
         values.switch,
         help="Measure pairs of frames across cuts too.",
         unset=False,
-        key=Key.MEASUREMENTS,
+        key=CacheKey.MEASUREMENTS,
     )
 
     @property

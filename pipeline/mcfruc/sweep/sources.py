@@ -7,11 +7,11 @@ import av
 
 from mcfruc.common.errors import InputError, Notify, suggest
 from mcfruc.common.files import digest, file_sha256
-from mcfruc.common.options import Key
+from mcfruc.common.options import CacheKey
 from mcfruc.results.cache import Cache
 from mcfruc.results.schema import file_stem
 from mcfruc.sweep.experiment import Experiment
-from mcfruc.sweep.settings import Settings
+from mcfruc.sweep.settings import SequenceSettings
 from mcfruc.sweep.store import CacheItem, TaskResult
 from mcfruc.video.discovery import DATA, find_videos, printable, sample_clips, sequence_names
 from mcfruc.video.hints import stem_of
@@ -27,22 +27,22 @@ from mcfruc.video.video_file import Selection, VideoFile
 
 
 @dataclass(frozen=True)
-class Source:
+class SurveyedVideo:
     name: str
-    settings: Settings
+    settings: SequenceSettings
     sequence: VideoFile
-    survey: VideoStatistics
+    statistics: VideoStatistics
     file_sha256: str
 
     @property
     def warnings(self) -> list[str]:
-        warnings = [*self.sequence.warnings, *self.survey.warnings]
-        if cuts := self.survey.cuts:
+        warnings = [*self.sequence.warnings, *self.statistics.warnings]
+        if cuts := self.statistics.cuts:
             fate = "kept" if self.settings.keep_cuts else "left out (--keep-cuts keeps them)"
             warnings.append(
                 f"Scene cuts at frames {format_list(cuts)}; pairs across them are {fate}."
             )
-        if repeats := self.survey.repeats:
+        if repeats := self.statistics.repeats:
             warnings.append(
                 f"Repeated frames at {format_list(repeats)}. They are measured like any other, "
                 "which distorts how the error depends on distance."
@@ -50,7 +50,9 @@ class Source:
         return warnings
 
 
-def chosen_videos(experiment: Experiment, notify: Notify) -> dict[Path, tuple[str, Settings]]:
+def chosen_videos(
+    experiment: Experiment, notify: Notify
+) -> dict[Path, tuple[str, SequenceSettings]]:
     """Each video of the experiment, with its name and settings."""
     if experiment.arrays:
         return {}
@@ -84,8 +86,8 @@ def chosen_videos(experiment: Experiment, notify: Notify) -> dict[Path, tuple[st
 
 
 def as_files(
-    chosen: dict[Path, tuple[str, Settings]], experiment: Experiment, folder: Path
-) -> dict[Path, tuple[str, Settings]]:
+    chosen: dict[Path, tuple[str, SequenceSettings]], experiment: Experiment, folder: Path
+) -> dict[Path, tuple[str, SequenceSettings]]:
     """With what is piped in and the experiment's arrays saved where every worker can read them."""
     videos = {}
     for number, (path, named) in enumerate(chosen.items()):
@@ -101,7 +103,7 @@ def as_files(
     return videos
 
 
-def inspect(path: Path, name: str, settings: Settings, cache: Cache) -> TaskResult:
+def survey_video(path: Path, name: str, settings: SequenceSettings, cache: Cache) -> TaskResult:
     """Open and survey a video, as a Source. The survey's key holds the hash of the file's bytes."""
     before = _state(path)
     sequence = open_video(path, settings)
@@ -111,13 +113,13 @@ def inspect(path: Path, name: str, settings: Settings, cache: Cache) -> TaskResu
     sha256 = _sha256(sequence.path)
     layout = sequence.kind, sequence.width, sequence.height, sequence.pix_fmt, sequence.depth
     versions = STATISTICS_VERSION, av.__version__
-    key = digest(sha256, layout, asdict(selection), *settings.key_part(Key.ALL), *versions)
+    key = digest(sha256, layout, asdict(selection), *settings.key_part(CacheKey.ALL), *versions)
     entry = cache.get(key)
     survey = VideoStatistics(**entry) if entry else compute_statistics(sequence, selection)
     if _state(path) != before:
         raise InputError(f"{path}: it is still being written. Run again when it is complete.")
     items = [] if entry else [CacheItem(key, asdict(survey))]
-    return TaskResult(items, Source(name, settings, sequence, survey, sha256))
+    return TaskResult(items, SurveyedVideo(name, settings, sequence, survey, sha256))
 
 
 def _sha256(path: Path) -> str:

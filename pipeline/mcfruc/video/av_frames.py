@@ -113,7 +113,7 @@ class Conversion:
         return tuple(at_depth(self.orientation.apply(p), depth, self.bit_depth) for p in planes)
 
 
-def described(
+def make_decoded_video(
     path: Path, kind: str, first: av.VideoFrame, codec: str, reader: Reader, told: tuple[str, ...]
 ) -> VideoFile:
     """A sequence as far as its first frame tells. `told` are further warnings."""

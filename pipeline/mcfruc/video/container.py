@@ -15,8 +15,14 @@ from av.stream import Disposition
 from mcfruc.common import values
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, Notify, ignore
-from mcfruc.video.av_frames import Conversion, described
-from mcfruc.video.timestamps import Clock, fraction, read_clock, states_showing_times, video_packets
+from mcfruc.video.av_frames import Conversion, make_decoded_video
+from mcfruc.video.timestamps import (
+    Timing,
+    fraction,
+    read_timing,
+    states_showing_times,
+    video_packets,
+)
 from mcfruc.video.video_file import INTERLACED, VideoFile
 
 _SEGMENT = b"\x18\x53\x80\x67"
@@ -24,7 +30,7 @@ _BOXES = (b"ftyp", b"moov", b"mdat", b"wide", b"free", b"skip", b"styp", b"sidx"
 _UNKNOWN_RIFF_SIZES = (0, 0xFFFFFFFF)
 
 
-def is_cut_short(path: Path) -> bool | None:
+def is_truncated(path: Path) -> bool | None:
     """None if its format does not say, as MPEG-TS, or a file that was written to a pipe."""
     length = path.stat().st_size
     with path.open("rb") as file:
@@ -138,7 +144,7 @@ _COUNTED_FRAMES = 6
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[tuple[InputContainer, av.VideoStream]]:
+def open_video_stream(path: Path) -> Iterator[tuple[InputContainer, av.VideoStream]]:
     """The container and its first video stream that is not cover art."""
     try:
         # `file:` keeps a colon from naming a protocol; the whitelist keeps playlists offline.
@@ -170,16 +176,16 @@ def opened(path: Path) -> Iterator[tuple[InputContainer, av.VideoStream]]:
 
 
 def open_container(path: Path) -> VideoFile:
-    with opened(path) as (container, stream):
+    with open_video_stream(path) as (container, stream):
         first, packets_per_frame = _first_frame(path, container, stream)
         codec, aspect = stream.codec_context, fraction(stream.sample_aspect_ratio)
         name = codec.codec.canonical_name
         is_interlaced = first.interlaced_frame or getattr(codec, "field_order", 0) > _PROGRESSIVE
-    with opened(path) as (container, stream):
-        clock = read_clock(container, stream, packets_per_frame)
+    with open_video_stream(path) as (container, stream):
+        clock = read_timing(container, stream, packets_per_frame)
     reader = ContainerFrames(path, first.width, first.height, Conversion.of(first), clock)
     warnings = (*[INTERLACED] * is_interlaced, *clock.warnings)
-    sequence = described(path, "container", first, name, reader, warnings)
+    sequence = make_decoded_video(path, "container", first, name, reader, warnings)
     return replace(
         sequence,
         fps=clock.fps,
@@ -215,7 +221,7 @@ class ContainerFrames:
     width: int
     height: int
     conversion: Conversion
-    clock: Clock
+    clock: Timing
 
     def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
         return (picture for picture, _ in self.timed(start, colour, depth, notify))
@@ -224,10 +230,10 @@ class ContainerFrames:
         self, start: int, colour: bool, depth: int, notify: Notify
     ) -> Iterator[tuple[Picture, Fraction | None]]:
         """Each picture with the second at which it is shown, where the file states one."""
-        with opened(self.path) as (container, stream):
+        with open_video_stream(self.path) as (container, stream):
             packets, first_format = video_packets(container, stream), None
             tick = fraction(stream.time_base) if states_showing_times(container) else None
-            frames = whole_frames(self.path, stream, packets, is_cut_short(self.path), notify)
+            frames = whole_frames(self.path, stream, packets, is_truncated(self.path), notify)
             place = -1
             for index, frame in enumerate(frames):
                 first_format = first_format or frame.format.name

@@ -113,7 +113,9 @@ def _strong_validator(response: requests.Response) -> tuple[str, str] | None:
     return ("Last-Modified", headers["Last-Modified"]) if is_settled else None
 
 
-def transfer(url: str, file: BinaryIO, expected: int, progress: Callable[[float], None]) -> None:
+def download_file(
+    url: str, file: BinaryIO, expected: int, progress: Callable[[float], None]
+) -> None:
     """Ask for the rest until the file is whole, or several attempts get no further."""
     download = _PartialFile(file, _LONGEST_OVER_EXPECTED * expected + _ROOM_FOR_HEADERS)
     furthest, stalls, has_answered = 0, 0, False
@@ -220,7 +222,7 @@ def _fetch(item: Download, url: str, folder: Path, notify: Notify, progress: Pro
     partial = folder / f"{PARTIAL_PREFIX}download"
     try:
         with partial.open("wb") as file:
-            transfer(url, file, item.bytes, lambda share: progress(item.name, share))
+            download_file(url, file, item.bytes, lambda share: progress(item.name, share))
         if flaw := _flaw(partial, item):
             raise McfrucError(f"the server sent another file: {flaw}")
         if item.sha256 and file_sha256(partial) != item.sha256:

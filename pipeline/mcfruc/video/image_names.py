@@ -14,7 +14,7 @@ _MOST_LISTED = 5
 
 
 @dataclass(frozen=True)
-class Numbered:
+class NumberedFrames:
     files: tuple[Path, ...]
     warnings: tuple[str, ...]
 
@@ -36,7 +36,7 @@ def holds_frames(folder: Path) -> bool:
     return any(len(group) > 1 and _NUMBER.search(group[0].stem) for group in groups)
 
 
-def numbered_frames(folder: Path) -> Numbered:
+def numbered_frames(folder: Path) -> NumberedFrames:
     """In natural order: 2 comes before 10."""
     if not holds_frames(folder):
         raise InputError(f"{folder}: it holds no numbered PNG, JPEG or TIFF frames.")
@@ -57,7 +57,7 @@ def numbered_frames(folder: Path) -> Numbered:
         warnings.append(f"These images are not numbered like the rest, and are left out: {names}.")
     if sum(len(set(field)) > 1 for field in fields) == 1:
         warnings += _gaps(files, counters[0])
-    return Numbered(tuple(files), tuple(warnings))
+    return NumberedFrames(tuple(files), tuple(warnings))
 
 
 def _gaps(files: list[Path], counter: tuple[int, ...]) -> list[str]:

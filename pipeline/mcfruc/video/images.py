@@ -12,9 +12,9 @@ import av
 from mcfruc.common import values
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, Notify
-from mcfruc.video.av_frames import Conversion, described, plane_array
+from mcfruc.video.av_frames import Conversion, make_decoded_video, plane_array
 from mcfruc.video.image_names import numbered_frames
-from mcfruc.video.raw import peak_doubt
+from mcfruc.video.raw import check_peak
 from mcfruc.video.video_file import VideoFile
 
 _ENTRY = 12
@@ -113,7 +113,7 @@ def _depth_warnings(first: av.VideoFrame, middle: Path) -> list[str]:
         "Unless it is that dark, every error comes out too small. Scale the values to 16 bits: "
         "multiply 10-bit ones by 64, and 12-bit ones by 16."
     )
-    return [f"{doubt.reason} {remedy}"] if (doubt := peak_doubt(peak, 16)) else []
+    return [f"{doubt.reason} {remedy}"] if (doubt := check_peak(peak, 16)) else []
 
 
 def open_images(folder: Path) -> VideoFile:
@@ -122,4 +122,4 @@ def open_images(folder: Path) -> VideoFile:
     values.size((first.width, first.height), f"{folder}: its frame size")
     reader = ImageFrames(numbered.files, first.width, first.height, Conversion.of(first))
     doubts = _depth_warnings(first, numbered.files[len(numbered.files) // 2])
-    return described(folder, "images", first, codec, reader, (*numbered.warnings, *doubts))
+    return make_decoded_video(folder, "images", first, codec, reader, (*numbered.warnings, *doubts))

@@ -44,7 +44,7 @@ _NO_HINTS = Hints()
 
 
 @dataclass
-class _Known:
+class _KnownFacts:
     """What hints have said so far. The first to say something counts."""
 
     facts: dict[str, Any] = field(default_factory=dict)
@@ -59,28 +59,28 @@ class _Known:
 
 def open_video(path: Path, options: VideoOptions) -> VideoFile:
     """Open a video as a command's options describe it."""
-    return open_sequence(path, Hints.of(options), options.depth)
+    return open_with_hints(path, Hints.of(options), options.depth)
 
 
-def open_sequence(path: Path, flags: Hints = _NO_HINTS, depth: int | str = 8) -> VideoFile:
+def open_with_hints(path: Path, flags: Hints = _NO_HINTS, depth: int | str = 8) -> VideoFile:
     """Flags override a sidecar, and that the name. A header yields only its frame rate."""
     _check_path(path)
     given_cfg = path if path.suffix.lower() == ".cfg" and path.is_file() else None
-    path, known = video_of(path) if given_cfg else path, _Known()
+    path, known = video_of(path) if given_cfg else path, _KnownFacts()
     known.learn(flags, "flag")
     known.learn(sidecar_hints(path), "sidecar")
     sequence = _open_folder(path, known) if path.is_dir() else _open_file(path, known, given_cfg)
-    return _completed(sequence, known, depth)
+    return _add_defaults(sequence, known, depth)
 
 
 def open_piped(path: Path, pipe: BinaryIO, flags: Hints, depth: int | str) -> VideoFile:
     """Y4M that can be read once, as it arrives. `path` names it in messages."""
-    known = _Known()
+    known = _KnownFacts()
     known.learn(flags, "flag")
-    return _completed(open_y4m_pipe(path, pipe), known, depth)
+    return _add_defaults(open_y4m_pipe(path, pipe), known, depth)
 
 
-def _completed(sequence: VideoFile, known: _Known, depth: int | str) -> VideoFile:
+def _add_defaults(sequence: VideoFile, known: _KnownFacts, depth: int | str) -> VideoFile:
     if isinstance(depth, str):  # That of the source, as far as 10 bits hold it.
         depth = 8 if sequence.bit_depth == 8 else 10
     sequence = _overridden(replace(sequence, depth=depth), known)
@@ -88,7 +88,7 @@ def _completed(sequence: VideoFile, known: _Known, depth: int | str) -> VideoFil
     return replace(sequence, general_warnings=warnings)
 
 
-def _open_folder(path: Path, known: _Known) -> VideoFile:
+def _open_folder(path: Path, known: _KnownFacts) -> VideoFile:
     # PyAV takes a while to import, and uncompressed files do not need it.
     from mcfruc.video.images import open_images
 
@@ -96,7 +96,7 @@ def _open_folder(path: Path, known: _Known) -> VideoFile:
     return open_images(path)
 
 
-def _open_file(path: Path, known: _Known, given_cfg: Path | None) -> VideoFile:
+def _open_file(path: Path, known: _KnownFacts, given_cfg: Path | None) -> VideoFile:
     try:
         storage = Storage.of(path)
         head, ending = storage.peek(0, 512), plain_name(path).suffix.lower()
@@ -125,7 +125,7 @@ def _open_file(path: Path, known: _Known, given_cfg: Path | None) -> VideoFile:
     return open_container(path)
 
 
-def _learn_cfg(video: Path, file: Path | None, known: _Known) -> None:
+def _learn_cfg(video: Path, file: Path | None, known: _KnownFacts) -> None:
     if file is None:
         return
     stated = cfg_hints(file, video)
@@ -141,7 +141,7 @@ def _learn_cfg(video: Path, file: Path | None, known: _Known) -> None:
     known.learn(stated, "sidecar")
 
 
-def _learn_name(path: Path, known: _Known, unread: tuple[str, ...] = ()) -> None:
+def _learn_name(path: Path, known: _KnownFacts, unread: tuple[str, ...] = ()) -> None:
     if "fps" not in known.facts and (rate := unusual_rate(plain_name(path).name.lower())):
         known.warnings.append(
             f"The {rate} in its name is taken for its frame rate. If it is not, give --fps."
@@ -170,7 +170,7 @@ def _check_head(path: Path, head: bytes) -> None:
         raise InputError(f"{path}: it is an HTML page, not a video. Download the video itself.")
 
 
-def _overridden(sequence: VideoFile, known: _Known) -> VideoFile:
+def _overridden(sequence: VideoFile, known: _KnownFacts) -> VideoFile:
     """Apply hints to a video that describes itself."""
     facts = known.facts
     size_differs = "size" in facts and facts["size"] != (sequence.width, sequence.height)

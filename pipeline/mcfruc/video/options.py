@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from mcfruc.common import values
-from mcfruc.common.options import Key, Options, option
+from mcfruc.common.options import CacheKey, Options, option
 from mcfruc.common.values import Size
 
 if TYPE_CHECKING:
@@ -37,31 +37,34 @@ class VideoOptions(Options):
         "N",
         "First frame to use.",
         default="0",
-        key=Key.IMPLIED,
+        key=CacheKey.IMPLIED,
     )
     frames: int | None = option(
-        partial(values.whole_number, least=1), "N", "Frames to use. Default: all.", key=Key.IMPLIED
+        partial(values.whole_number, least=1),
+        "N",
+        "Frames to use. Default: all.",
+        key=CacheKey.IMPLIED,
     )
     crop: Size | None = option(
-        values.size, "WxH", "Use a centred crop.", key=Key.IMPLIED, record=_size_text
+        values.size, "WxH", "Use a centred crop.", key=CacheKey.IMPLIED, record=_size_text
     )
     size: Size | None = option(
-        values.size, "WxH", "Frame size of raw YUV.", key=Key.IMPLIED, record=_size_text
+        values.size, "WxH", "Frame size of raw YUV.", key=CacheKey.IMPLIED, record=_size_text
     )
     pix_fmt: "PixelFormat | None" = option(
         _pixel_format,
         "NAME",
         "Pixel format of raw YUV, such as yuv422p10le.",
-        key=Key.IMPLIED,
+        key=CacheKey.IMPLIED,
         record=lambda pixels: pixels.name,
     )
     fps: Fraction | None = option(
         values.frame_rate,
         "RATE",
         "Frame rate, such as 25 or 30000/1001; overrides the file.",
-        key=Key.IMPLIED,
+        key=CacheKey.IMPLIED,
         record=str,
     )
     depth: int | str = option(
-        _depth, "8|10|source", "Bits to work in.", default="8", key=Key.IMPLIED
+        _depth, "8|10|source", "Bits to work in.", default="8", key=CacheKey.IMPLIED
     )

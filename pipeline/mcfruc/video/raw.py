@@ -20,7 +20,7 @@ from mcfruc.video.video_file import ASSUMED_FPS, VideoFile
 _SAMPLE_BYTES = 1 << 20
 
 
-class Doubt(NamedTuple):
+class GeometryWarning(NamedTuple):
     reason: str
     certain: bool = False
 
@@ -36,16 +36,18 @@ def _probe_offsets(frames: StoredFrames) -> list[int]:
     return sorted({frames.offsets[0], frames.offsets[near // 2]})
 
 
-def peak_doubt(peak: int, depth: int, has_chroma: bool = False) -> Doubt | None:
+def check_peak(peak: int, depth: int, has_chroma: bool = False) -> GeometryWarning | None:
     """Whether the samples would fit the next smaller of the usual depths: 8, 10, 12 and 16."""
     # However dark a picture is, its chroma lies near the middle of the range.
     spare_bits = 2 if has_chroma or depth <= 12 else 4
     if 0 < peak < 1 << depth - spare_bits:
-        return Doubt(f"Its samples reach only {peak}, too small for a depth of {depth} bits.")
+        return GeometryWarning(
+            f"Its samples reach only {peak}, too small for a depth of {depth} bits."
+        )
     return None
 
 
-def depth_doubt(frames: StoredFrames) -> Doubt | None:
+def check_sample_depth(frames: StoredFrames) -> GeometryWarning | None:
     pixels = frames.format
     length = pixels.frame_bytes(frames.width, frames.height)
     tail = max(length - _SAMPLE_BYTES, 0)
@@ -56,19 +58,23 @@ def depth_doubt(frames: StoredFrames) -> Doubt | None:
     if pixels.bit_depth == 8:
         low, high = samples[0::2], samples[1::2]
         if high.max() < 16 and low.std() > 32 and len(np.unique(low[: 1 << 16])) > 32:
-            return Doubt("Its samples look like 10 or 12 bits in two bytes, not 8 bits.", True)
+            return GeometryWarning(
+                "Its samples look like 10 or 12 bits in two bytes, not 8 bits.", True
+            )
         return None
     depth, peak = pixels.stored_depth, int(samples.max())
     if peak >> depth:
-        return Doubt(f"It has samples up to {peak}, too large for a depth of {depth} bits.", True)
-    if doubt := peak_doubt(peak, depth, pixels.chroma != "mono"):
+        return GeometryWarning(
+            f"It has samples up to {peak}, too large for a depth of {depth} bits.", True
+        )
+    if doubt := check_peak(peak, depth, pixels.chroma != "mono"):
         return doubt
     if depth == 16 and 0 < np.abs((samples >> 8).astype(int) - (samples & 255)).mean() < 20:
-        return Doubt("Its samples look like 8 bits, not 16.")
+        return GeometryWarning("Its samples look like 8 bits, not 16.")
     return None
 
 
-def width_doubt(frames: StoredFrames) -> Doubt | None:
+def check_width(frames: StoredFrames) -> GeometryWarning | None:
     """A sample resembles the one below it, so the true width shows as a sharp dip over lags."""
     pixels, width = frames.format, frames.width
     if pixels.layout in ("uyvy", "yuyv"):
@@ -89,11 +95,11 @@ def width_doubt(frames: StoredFrames) -> Doubt | None:
     rows_down = round(best / width)
     is_near = rows_down > 0 and abs(best - rows_down * width) <= 3
     if is_sharp and mismatch[width] > (6 if is_near else 1.5) * mismatch[best]:
-        return Doubt(f"Its rows look {best} samples wide, not {width}.")
+        return GeometryWarning(f"Its rows look {best} samples wide, not {width}.")
     return None
 
 
-def frame_length_doubt(frames: StoredFrames) -> Doubt | None:
+def check_frame_length(frames: StoredFrames) -> GeometryWarning | None:
     """A frame resembles the next, so a wrong height or chroma format shows as a better stride."""
     pixels, width = frames.format, frames.width
     stated, file_bytes = pixels.frame_bytes(width, frames.height), frames.storage.length
@@ -123,7 +129,7 @@ def frame_length_doubt(frames: StoredFrames) -> Doubt | None:
     best = min(others, key=others.__getitem__)
     spans_several = stated % best == 0 and others[best] <= own < 0.4 * max(others.values())
     if own > 1 and (others[best] < 0.4 * own or spans_several):
-        return Doubt(f"Its frames look {best} bytes long, not {stated}.")
+        return GeometryWarning(f"Its frames look {best} bytes long, not {stated}.")
     return None
 
 
@@ -152,7 +158,7 @@ def open_raw(storage: Storage, facts: Mapping[str, Any], origins: Mapping[str, s
             f"geometry is wrong. {remedy} {_fitting_sizes(file_bytes, pixels)}"
         )
     frames = StoredFrames(storage, width, height, pixels, range(0, file_bytes, frame_bytes))
-    doubt = depth_doubt(frames) or width_doubt(frames) or frame_length_doubt(frames)
+    doubt = check_sample_depth(frames) or check_width(frames) or check_frame_length(frames)
     warning = f"The geometry or depth {width}x{height} {pixels.name} seems wrong."
     if doubt and doubt.certain and origins.get("pix_fmt") not in ("flag", "sidecar"):
         raise InputError(f"{path}: {warning} {doubt.reason} {remedy}")

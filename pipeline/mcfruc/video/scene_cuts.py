@@ -97,7 +97,7 @@ _PLAIN_MATCH = 0.2
 _LONGEST_PAN = 1 / 3  # Of a side.
 
 
-def mismatch(first: Thumbnail, second: Thumbnail) -> float | None:
+def block_mismatch(first: Thumbnail, second: Thumbnail) -> float | None:
     """About 0 if motion explains all detail, and 1 if no more than chance. None without detail."""
     first, second = _detail(first), _detail(second)
     if first.size < _FEWEST_SAMPLES or (first**2 + second**2).mean() < _FLAT_ENERGY:
@@ -205,7 +205,7 @@ class _Step:
 
     @cached_property
     def unexplained(self) -> float:
-        found = mismatch(*self._pictures)
+        found = block_mismatch(*self._pictures)
         # Between two flat pictures there is no detail to match; a large jump is all there is.
         return float(_jump(*self._pictures) > _JUMP_BETWEEN_FLATS) if found is None else found
 

@@ -22,7 +22,7 @@ _HIGHEST_STATED = 240
 
 
 @dataclass(frozen=True)
-class Stated:
+class StatedRates:
     """The rates that a stream claims, where it does."""
 
     average: Fraction | None = None
@@ -33,7 +33,7 @@ class Stated:
 
 
 @dataclass(frozen=True)
-class Clock:
+class Timing:
     fps: Fraction
     origin: str
     """`header`, `timestamps` or `assumed`."""
@@ -51,20 +51,22 @@ class Clock:
         return not self.variable_rate
 
     @classmethod
-    def assumed(cls) -> "Clock":
+    def assumed(cls) -> "Timing":
         return cls(ASSUMED_FPS, "assumed", np.empty(0), float(1 / ASSUMED_FPS))
 
 
-def account(times: Floats, last_duration: float, tick: float, stated: Stated) -> Clock:
+def estimate_timing(
+    times: Floats, last_duration: float, tick: float, stated: StatedRates
+) -> Timing:
     """`tick` is the unit of the timestamps, in seconds."""
     steps = np.diff(times)
     rates = [rate for rate in (stated.nominal, stated.bitstream, stated.average) if rate]
     if not (steps > 0).any():
         plausible = [rate for rate in rates if rate <= _HIGHEST_STATED]
         return (
-            Clock(plausible[0], "header", times, float(1 / plausible[0]))
+            Timing(plausible[0], "header", times, float(1 / plausible[0]))
             if plausible
-            else Clock.assumed()
+            else Timing.assumed()
         )
     median = np.sort(steps[steps > 0])[(np.count_nonzero(steps > 0) - 1) // 2]
     steady = steps[(steps > median / _STEADY) & (steps < median * _STEADY)]
@@ -85,7 +87,7 @@ def account(times: Floats, last_duration: float, tick: float, stated: Stated) ->
     origin = "header" if is_stated and not (warnings or variable) else "timestamps"
     # Many containers give the last frame one tick, or nothing.
     held = last_duration if last_duration * fps > _STEADY else float(1 / fps)
-    return Clock(fps, origin, times, held, variable, tuple(warnings))
+    return Timing(fps, origin, times, held, variable, tuple(warnings))
 
 
 def _agree(one: Fraction | None, other: Fraction | float, within: float = _NEAR) -> bool:
@@ -120,7 +122,7 @@ def _is_pulldown(steps: Floats, rounding: float) -> bool:
     return in_turn and bool(abs(steps.max() / max(steps.min(), 1e-9) - 1.5) < 0.1)
 
 
-def _conflicts(fps: Fraction, stated: Stated, is_film: bool) -> list[str]:
+def _conflicts(fps: Fraction, stated: StatedRates, is_film: bool) -> list[str]:
     if is_film:
         return [f"It is film with 3:2 pulldown; its frames are read once, at {float(fps):.5g} fps."]
     coded = stated.bitstream
@@ -179,18 +181,18 @@ def video_packets(container: InputContainer, video: av.VideoStream) -> Iterator[
             yield packet
 
 
-def read_clock(container: InputContainer, video: av.VideoStream, packets_per_frame: int) -> Clock:
+def read_timing(container: InputContainer, video: av.VideoStream, packets_per_frame: int) -> Timing:
     """From one pass over the packets, with no decoding."""
     codec, tick = video.codec_context, fraction(video.time_base) or Fraction(1)
     bitstream = fraction(codec.framerate)
     if is_bare(container):
         if not bitstream:
-            return Clock.assumed()
-        stated = Stated(bitstream=bitstream)
+            return Timing.assumed()
+        stated = StatedRates(bitstream=bitstream)
     else:
         is_telling = codec.codec.canonical_name in _STATES_ITS_RATE
         rates = fraction(video.average_rate), fraction(video.guessed_rate)
-        stated = Stated(*rates, bitstream if is_telling else None)
+        stated = StatedRates(*rates, bitstream if is_telling else None)
     stamps = []
     try:
         for packet in video_packets(container, video):
@@ -213,7 +215,7 @@ def read_clock(container: InputContainer, video: av.VideoStream, packets_per_fra
                 1 / bitstream
             )
         times = np.cumsum(durations) - durations
-    clock = account(times[::packets_per_frame], float(last), float(tick), stated)
+    clock = estimate_timing(times[::packets_per_frame], float(last), float(tick), stated)
     return replace(clock, displacement=displacement)
 
 

@@ -14,7 +14,7 @@ from mcfruc.common.arrays import Picture, at_depth, depth_of
 from mcfruc.common.errors import InputError, Notify
 from mcfruc.common.values import Size
 from mcfruc.video.pixels import PixelFormat
-from mcfruc.video.raw import depth_doubt
+from mcfruc.video.raw import check_sample_depth
 from mcfruc.video.storage import Storage, StoredFrames, check_depth
 from mcfruc.video.video_file import ASSUMED_FPS, INTERLACED, Reader, VideoFile
 
@@ -42,7 +42,7 @@ def open_y4m(storage: Storage) -> VideoFile:
         (width, height), pixels, _, _ = parse_layout(path, tags)
         offsets, warnings = _find_frames(storage, file, tags, pixels.frame_bytes(width, height))
     frames = StoredFrames(storage, width, height, pixels, offsets, depth_is_binding=True)
-    if doubt := depth_doubt(frames):
+    if doubt := check_sample_depth(frames):
         if doubt.certain:
             raise InputError(f"{path}: {doubt.reason} Correct the C tag, or export the file again.")
         is_saved = SAVED_FRAMES.encode() in header
@@ -140,7 +140,7 @@ def frame_starts(path: Path, file: BinaryIO, tags: Tags, notify: Notify) -> Iter
         index += 1
 
 
-def judge_ending(path: Path, whole_frames: int, is_truncated: bool, notify: Notify) -> None:
+def check_ending(path: Path, whole_frames: int, is_truncated: bool, notify: Notify) -> None:
     if not whole_frames:
         raise InputError(
             f"{path}: it holds no whole frame of the size that its header states. The file is "
@@ -162,7 +162,7 @@ def _find_frames(
             break
         offsets.append(file.tell())
         file.seek(frame_bytes, 1)
-    judge_ending(storage.path, len(offsets), is_truncated, warnings.append)
+    check_ending(storage.path, len(offsets), is_truncated, warnings.append)
     return offsets, warnings
 
 
@@ -224,4 +224,4 @@ class PipedFrames:
                 planes = pixels.unpack(data, width, height, colour)
                 check_depth(self.path, index, planes[0], pixels.stored_depth)
                 yield tuple(at_depth(plane, depth, pixels.stored_depth) for plane in planes)
-        judge_ending(self.path, whole_frames, is_truncated, notify)
+        check_ending(self.path, whole_frames, is_truncated, notify)

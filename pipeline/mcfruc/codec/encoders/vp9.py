@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from mcfruc.codec.protocol import Encoder, Encoding, Options, Pass
+from mcfruc.codec.protocol import Encoder, EncoderOptions, Encoding, Pass
 
 _NEVER = 1 << 30
 
@@ -12,17 +12,17 @@ class VP9(Encoder):
     highest_qp = 63
     takes_grey = False
 
-    def options(self, encoding: Encoding, step: Pass) -> Options:
-        options: Options = {"deadline": "good", "cpu-used": 2, "tile-columns": 0}
+    def options(self, encoding: Encoding, step: Pass) -> EncoderOptions:
+        options: EncoderOptions = {"deadline": "good", "cpu-used": 2, "tile-columns": 0}
         return options | shared_options(encoding, step)
 
     def video_bytes(self, stream: Path, frames: int) -> int:
         return ivf_payload(stream, frames)
 
 
-def shared_options(encoding: Encoding, step: Pass) -> Options:
+def shared_options(encoding: Encoding, step: Pass) -> EncoderOptions:
     """libaom grew out of libvpx, and takes the same."""
-    options: Options = {"row-mt": 0}
+    options: EncoderOptions = {"row-mt": 0}
     if encoding.group is not None:
         options |= {"lag-in-frames": 0, "auto-alt-ref": 0, "g": _NEVER, "keyint_min": _NEVER}
         options |= {"aq-mode": 0, "tune": "psnr"}

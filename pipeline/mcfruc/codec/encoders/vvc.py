@@ -4,7 +4,7 @@ import mmap
 import re
 from pathlib import Path
 
-from mcfruc.codec.protocol import Encoder, Encoding, Options, Pass, joined
+from mcfruc.codec.protocol import Encoder, EncoderOptions, Encoding, Pass, join_params
 
 # Its only structure without reordering has groups of 8, with a QP offset for each place in them.
 _LOW_DELAY = {
@@ -29,14 +29,14 @@ class VVC(Encoder):
     least_input_depth = 10
     alignment, smallest_side = 8, 64
 
-    def options(self, encoding: Encoding, step: Pass) -> Options:
-        options: Options = {"preset": "faster", "qpa": 0}
-        settings: Options = {"InternalBitDepth": encoding.depth, **_ALWAYS}
+    def options(self, encoding: Encoding, step: Pass) -> EncoderOptions:
+        options: EncoderOptions = {"preset": "faster", "qpa": 0}
+        settings: EncoderOptions = {"InternalBitDepth": encoding.depth, **_ALWAYS}
         if encoding.group is not None:
             settings |= _LOW_DELAY
         if step.qp is not None:
             options["qp"] = step.qp
-        return options | {"vvenc-params": joined(settings)}
+        return options | {"vvenc-params": join_params(settings)}
 
     def video_bytes(self, stream: Path, frames: int) -> int:
         with (

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from mcfruc.codec.protocol import Encoder, Encoding, Options, Pass
+from mcfruc.codec.protocol import Encoder, EncoderOptions, Encoding, Pass
 
 # The exported vectors carry no reference index, no weights and nothing below 8x8, so the stream
 # must have none. `cpu-independent` lets the machines of a cluster agree.
@@ -21,8 +21,8 @@ class X264(Encoder):
     gives_vectors = True
     banner_kbit = 5
 
-    def options(self, encoding: Encoding, step: Pass) -> Options:
-        options: Options = {"preset": "medium"}
+    def options(self, encoding: Encoding, step: Pass) -> EncoderOptions:
+        options: EncoderOptions = {"preset": "medium"}
         if encoding.group is not None:
             settings = f"{_MEASURABLE}:bframes={encoding.group - 1}"
             options |= {"tune": "psnr", "x264-params": settings}

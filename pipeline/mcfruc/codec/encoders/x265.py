@@ -1,6 +1,6 @@
 """HEVC by x265."""
 
-from mcfruc.codec.protocol import STATISTICS, Encoder, Encoding, Options, Pass, joined
+from mcfruc.codec.protocol import STATISTICS, Encoder, EncoderOptions, Encoding, Pass, join_params
 
 _ALWAYS = {"pools": "none", "frame-threads": 1, "wpp": 0, "info": 0, "log-level": "error"}
 _LOW_DELAY = {
@@ -20,16 +20,16 @@ class X265(Encoder):
     longest_group = 17
     smallest_side = 64
 
-    def options(self, encoding: Encoding, step: Pass) -> Options:
-        options: Options = {"preset": "medium"}
-        settings: Options = {**_ALWAYS}
+    def options(self, encoding: Encoding, step: Pass) -> EncoderOptions:
+        options: EncoderOptions = {"preset": "medium"}
+        settings: EncoderOptions = {**_ALWAYS}
         if encoding.group is not None:
             options["tune"] = "psnr"
             settings |= {**_LOW_DELAY, "bframes": encoding.group - 1}
         settings |= {"pass": step.number, "stats": STATISTICS} if step.number else {"qp": step.qp}
-        return options | {"x265-params": joined(settings)}
+        return options | {"x265-params": join_params(settings)}
 
-    def pass_options(self, step: Pass) -> Options:
+    def pass_options(self, step: Pass) -> EncoderOptions:
         return {}
 
     def has_analysed(self, statistics: bytes, frames: int) -> bool:

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 from mcfruc import model
 from mcfruc.common.arrays import Floats
-from mcfruc.fit.models.protocol import Constants, Form, Model, Parameter, Points, Setting
+from mcfruc.fit.models.protocol import Constants, FitContext, Form, Model, Parameter, Points
 from mcfruc.model.parameters import Value
 
 
 def model_inputs(
-    setting: Setting, values: Mapping[str, Value], compression: Floats
+    context: FitContext, values: Mapping[str, Value], compression: Floats
 ) -> tuple[model.Signal, model.Noise, model.Displacement]:
-    error = setting.displacement_variance
+    error = context.displacement_variance
     noise = model.Noise.compressed(compression, values["basic_noise"])
     return (
-        setting.signal(values["innovation_variance"]),
+        context.signal(values["innovation_variance"]),
         noise,
         model.Displacement(x=error, y=error),
     )
@@ -33,34 +33,34 @@ class PaperModel(Model):
             return "corrects one step of the paper's FRUC derivation, and extends it beyond i = L."
         return "is as published, and derived for distances up to L."
 
-    def parameters(self, setting: Setting) -> tuple[Parameter, ...]:
+    def parameters(self, context: FitContext) -> tuple[Parameter, ...]:
         variances = (
             Parameter("innovation_variance", 0.2, is_variance=True),
             Parameter("basic_noise", 0.1, is_variance=True),
         )
         gamma = Parameter("gamma", 2, 1, 200)
-        return variances if setting.is_coding else (*variances, gamma)
+        return variances if context.is_coding else (*variances, gamma)
 
-    def forms(self, setting: Setting) -> tuple[Form, ...]:
+    def forms(self, context: FitContext) -> tuple[Form, ...]:
         return (Form() if self.gamma is None else Form({"gamma": self.gamma}),)
 
-    def constants(self, setting: Setting) -> Constants:
-        return setting.image | {"displacement_variance": (setting.displacement_variance, "fixed")}
+    def constants(self, context: FitContext) -> Constants:
+        return context.image | {"displacement_variance": (context.displacement_variance, "fixed")}
 
-    def equation(self, setting: Setting, values: Mapping[str, float]) -> list[str]:
+    def equation(self, context: FitContext, values: Mapping[str, float]) -> list[str]:
         if self.exact:
             return []
         picture = "{detail} + {memory}·{innovation_variance} + {basic_noise} + M"
         lines = ["G = 4·{displacement_variance}·(" + picture + ")"]
-        if setting.is_coding:
+        if context.is_coding:
             return [*lines, "error = G + 2·i·{innovation_variance} + 2·{basic_noise} + M"]
         total = "{gamma}·G + D·{innovation_variance} + 2·{basic_noise} + M"
-        return [*lines, f"error = {total}" if setting.repeats else f"error = ({total})/2"]
+        return [*lines, f"error = {total}" if context.repeats else f"error = ({total})/2"]
 
-    def evaluate(self, setting: Setting, values: Mapping[str, Value], points: Points) -> Floats:
-        given = model_inputs(setting, values, points.compression)
-        if setting.is_coding:
+    def evaluate(self, context: FitContext, values: Mapping[str, Value], points: Points) -> Floats:
+        given = model_inputs(context, values, points.compression)
+        if context.is_coding:
             return model.coding_variance(*given, points.distance, exact=self.exact)
-        theta = 1.0 if setting.repeats else 1 - points.position / points.distance
+        theta = 1.0 if context.repeats else 1 - points.position / points.distance
         place = points.distance, points.position
         return model.fruc_mse(*given, *place, theta=theta, gamma=values["gamma"], exact=self.exact)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcfruc import model
 from mcfruc.common.arrays import Floats
-from mcfruc.fit.models.protocol import Constants, Form, Model, Parameter, Points, Setting
+from mcfruc.fit.models.protocol import Constants, FitContext, Form, Model, Parameter, Points
 from mcfruc.model.parameters import Value
 from mcfruc.model.physical import MASKING_EXPONENT
 
@@ -21,39 +21,39 @@ class PhysicalModel(Model):
         "and compression mask the rest."
     )
 
-    def parameters(self, setting: Setting) -> tuple[Parameter, ...]:
-        if setting.is_coding:
+    def parameters(self, context: FitContext) -> tuple[Parameter, ...]:
+        if context.is_coding:
             own = Parameter("fading", 0.1, 0, 5), Parameter("compression_gain", 1, 0, 10)
         else:
             gamma = Parameter("gamma", 3, 0.01, 10**7, is_logarithmic=True)
             own = gamma, Parameter("displacement_exponent", 1, -4, 12)
         return (
-            Parameter("innovation_variance", 0.2, is_variance=True, needs_clear_curve=True),
-            Parameter("basic_noise", 0.1, is_variance=True, needs_clear_curve=True),
+            Parameter("innovation_variance", 0.2, is_variance=True, needs_high_quality=True),
+            Parameter("basic_noise", 0.1, is_variance=True, needs_high_quality=True),
             *own,
             Parameter("masking_exponent", MASKING_EXPONENT, 0.5, 10),
             Parameter("memory_applies", 0, 0, 1),
         )
 
-    def forms(self, setting: Setting) -> tuple[Form, ...]:
+    def forms(self, context: FitContext) -> tuple[Form, ...]:
         line = Form({"memory_applies": 0, "fading": 0})
         fading = Form({"memory_applies": 0}, least_distances=3, error_ratio=0.999)
         # Real video rarely shows the corner at L, so it must be plain to count.
         window = Form({"memory_applies": 1, "fading": 0}, least_distances=3, error_ratio=0.5)
-        return (line, fading, window) if setting.is_coding else (line, window)
+        return (line, fading, window) if context.is_coding else (line, window)
 
-    def constants(self, setting: Setting) -> Constants:
-        if setting.is_coding:
-            return setting.image
-        return setting.image | {"displacement_variance": (setting.known_frame_variance, "fixed")}
+    def constants(self, context: FitContext) -> Constants:
+        if context.is_coding:
+            return context.image
+        return context.image | {"displacement_variance": (context.known_frame_variance, "fixed")}
 
-    def equation(self, setting: Setting, values: Mapping[str, float]) -> list[str]:
+    def equation(self, context: FitContext, values: Mapping[str, float]) -> list[str]:
         has_window = values["memory_applies"] > 0.5
-        if setting.is_coding:
+        if context.is_coding:
             renewed = "min(i, {memory})" if has_window else "i"
             renewed = "(1 − exp(−{fading}·i))/{fading}" if values["fading"] else renewed
             lines = ["U = 2·{basic_noise} + 2·{innovation_variance}·" + renewed]
-            search = "" if setting.is_encoders_own else "/√(1 + M/(8·{detail}))"
+            search = "" if context.is_encoders_own else "/√(1 + M/(8·{detail}))"
             passed_on = "({compression_gain}·M" + search + ")"
         else:
             renewed = "(2·min(D/2, {memory}) − min(D, {memory})/2)" if has_window else "D/2"
@@ -68,20 +68,20 @@ class PhysicalModel(Model):
         masking = "n = {masking_exponent} + M/(4·{detail})"
         return [*lines, masking, f"error = (U^(n) + {passed_on}^(n))^(1/n)"]
 
-    def weights(self, setting: Setting, points: Points) -> Floats:
-        if setting.is_coding:
+    def weights(self, context: FitContext, points: Points) -> Floats:
+        if context.is_coding:
             return np.where(points.compression == 0, _DECISIVE, 1.0)
         return np.where(points.is_known_frame, _DECISIVE, float(np.any(points.is_known_frame)))
 
-    def evaluate(self, setting: Setting, values: Mapping[str, Value], points: Points) -> Floats:
-        memory = np.where(values["memory_applies"] > 0.5, setting.memory, _ENDLESS)
-        signal, noise = setting.signal(values["innovation_variance"], memory), values["basic_noise"]
-        if setting.is_coding:
+    def evaluate(self, context: FitContext, values: Mapping[str, Value], points: Points) -> Floats:
+        memory = np.where(values["memory_applies"] > 0.5, context.memory, _ENDLESS)
+        signal, noise = context.signal(values["innovation_variance"], memory), values["basic_noise"]
+        if context.is_coding:
             error = model.physical_coding_variance(
                 signal, noise, points.distance, fading=values["fading"]
             )
         else:
-            step = setting.known_frame_variance
+            step = context.known_frame_variance
             error = model.physical_fruc_mse(
                 *(signal, noise, model.Displacement(x=step, y=step)),
                 *(points.distance, points.position),
@@ -92,7 +92,7 @@ class PhysicalModel(Model):
             error,
             points.compression,
             signal,
-            searched=setting.is_coding and not setting.is_encoders_own,
+            searched=context.is_coding and not context.is_encoders_own,
             masking_exponent=values["masking_exponent"],
             compression_gain=values.get("compression_gain", 1),
         )

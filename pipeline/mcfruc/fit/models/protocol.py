@@ -16,7 +16,7 @@ Constants = dict[str, tuple[float, str]]
 
 
 @dataclass(frozen=True)
-class Setting:
+class FitContext:
     """What is measured or fixed for a series, not fitted."""
 
     experiment: str
@@ -77,7 +77,7 @@ class Parameter:
     """If so, `start` is a share of the smallest measured value."""
     is_logarithmic: bool = False
     """For one that spans decades: it is solved for, and given its interval, as a logarithm."""
-    needs_clear_curve: bool = False
+    needs_high_quality: bool = False
     """Whether it is hidden if compression makes up most of the error at every rate."""
 
 
@@ -98,31 +98,31 @@ class Model(Protocol):
     def summary(self) -> str:
         """One sentence for the report."""
 
-    def parameters(self, setting: Setting) -> tuple[Parameter, ...]: ...
+    def parameters(self, context: FitContext) -> tuple[Parameter, ...]: ...
 
-    def evaluate(self, setting: Setting, values: Mapping[str, Value], points: Points) -> Floats:
+    def evaluate(self, context: FitContext, values: Mapping[str, Value], points: Points) -> Floats:
         """Broadcasts over `values` and `points`."""
 
-    def forms(self, setting: Setting) -> tuple[Form, ...]:
+    def forms(self, context: FitContext) -> tuple[Form, ...]:
         return (Form(),)
 
-    def constants(self, setting: Setting) -> Constants:
+    def constants(self, context: FitContext) -> Constants:
         return {}
 
-    def equation(self, setting: Setting, values: Mapping[str, float]) -> list[str]:
+    def equation(self, context: FitContext, values: Mapping[str, float]) -> list[str]:
         """For the report: lines that give `error`, with parameters in braces, or none.
 
         M is the references' MSE, and FRUC's frame is the centre one. `detail` is σv²(1−ρ).
         """
         return []
 
-    def weights(self, setting: Setting, points: Points) -> Floats:
+    def weights(self, context: FitContext, points: Points) -> Floats:
         """Of each point's error in the fit. All are 0 if the model cannot be fitted to these."""
         return np.ones_like(points.distance) - points.is_known_frame
 
 
-def effective_distance(setting: Setting, points: Points) -> Floats:
+def effective_distance(context: FitContext, points: Points) -> Floats:
     """For FRUC, D at the centre frame and less beside it, as the paper's σq² term has it."""
-    if setting.is_coding:
+    if context.is_coding:
         return points.distance
     return 4 * points.position * (points.distance - points.position) / points.distance

@@ -18,10 +18,10 @@ from mcfruc.common.values import Size
 from mcfruc.fruc.key_frame import chroma_halvings
 from mcfruc.fruc.methods import Method, MethodLike
 from mcfruc.fruc.names import DEFAULT_METHOD
-from mcfruc.jobs.upconvert.output import Settings, Target, claimed
-from mcfruc.jobs.upconvert.source import Source
+from mcfruc.jobs.upconvert.output import OutputFile, UpconvertSettings, open_target
+from mcfruc.jobs.upconvert.source import InputVideo
 from mcfruc.jobs.upconvert.stream import Upconverter, with_cuts
-from mcfruc.jobs.upconvert.timing import ByFactor, Timed, ToRate
+from mcfruc.jobs.upconvert.timing import ByFactor, TimedPicture, ToRate
 from mcfruc.jobs.upconvert.uncompressed import write_uncompressed
 from mcfruc.video.opening import read_once
 from mcfruc.video.video_file import VideoFile
@@ -30,7 +30,7 @@ _STAGE = "Interpolating"
 
 
 @dataclass(frozen=True)
-class Written:
+class OutputSummary:
     name: str
     fps: Fraction
     frames: int
@@ -61,34 +61,34 @@ def upconvert_file(
     `-` is Y4M on standard input or output. `slow_motion` keeps the source's rate and stretches
     time. `size`, `pix_fmt` and `fps` describe the source where it does not describe itself.
     """
-    settings = Settings.parse(factor, to_fps, slow_motion, method, jobs, crf, locals())
-    return convert(Path(source), Path(target), settings, notify, progress).frames
+    settings = UpconvertSettings.parse(factor, to_fps, slow_motion, method, jobs, crf, locals())
+    return convert_file(Path(source), Path(target), settings, notify, progress).frames
 
 
-def convert(
-    source: Path, destination: Path, settings: Settings, notify: Notify, progress: Progress
-) -> Written:
+def convert_file(
+    source: Path, destination: Path, settings: UpconvertSettings, notify: Notify, progress: Progress
+) -> OutputSummary:
     def tell(text: str) -> None:
         notify(f"{source}: {text}")
 
     # Standard output is claimed first, because a method that is passed in Python may print.
-    with claimed(destination, source, settings.crf) as target:
+    with open_target(destination, source, settings.crf) as target:
         converter = Upconverter.parse(settings.pace, settings.method, settings.jobs)
         with closing(converter.method), read_once(source, settings.video) as sequence:
             target.make_ready(fps := settings.output_fps(sequence.fps), sequence.path)
             _check_depth(sequence, converter.method)
-            video = Source.of(sequence)
+            video = InputVideo.of(sequence)
             for notice in source_notices(video, settings, target):
                 tell(notice)
             pictures = _reported(video.timed_pictures(tell), video.frames, progress)
             write = write_uncompressed
             if target.container:
                 # PyAV takes a while to import, and uncompressed files do not need it.
-                from mcfruc.jobs.upconvert.encode import encode as write
+                from mcfruc.jobs.upconvert.encode import write_encoded as write
             with closing(converter.frames(with_cuts(pictures), video.last_duration)) as frames:
                 count, seconds = write(frames, video, settings, target, tell)
     progress(_STAGE, 1)
-    return Written(str(target), fps, count, seconds)
+    return OutputSummary(str(target), fps, count, seconds)
 
 
 def _check_depth(sequence: VideoFile, method: Method) -> None:
@@ -101,7 +101,9 @@ def _check_depth(sequence: VideoFile, method: Method) -> None:
         raise InputError(f"{sequence.path}: 4:1:1 cannot be written in 10 bits. Leave out --depth.")
 
 
-def _reported(pictures: Iterable[Timed], expected: int, progress: Progress) -> Iterator[Timed]:
+def _reported(
+    pictures: Iterable[TimedPicture], expected: int, progress: Progress
+) -> Iterator[TimedPicture]:
     for index, picture in enumerate(pictures):
         # The count may be an estimate, and only the end may say that all is done.
         progress(_STAGE, min(index / expected, 0.99) if expected else 0)
@@ -111,7 +113,9 @@ def _reported(pictures: Iterable[Timed], expected: int, progress: Progress) -> I
 _Y4M_IS_EVEN = " Y4M shows its frames evenly spaced. --to-fps keeps each at its moment."
 
 
-def source_notices(video: Source, settings: Settings, target: Target) -> Iterator[str]:
+def source_notices(
+    video: InputVideo, settings: UpconvertSettings, target: OutputFile
+) -> Iterator[str]:
     sequence = video.sequence
     loses_times = video.clock and not target.container and not isinstance(settings.pace, ToRate)
     if sequence.variable_rate:

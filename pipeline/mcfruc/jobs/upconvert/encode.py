@@ -15,14 +15,14 @@ from mcfruc.common.arrays import Picture, Plane, depth_of
 from mcfruc.common.errors import Notify
 from mcfruc.common.files import replacing
 from mcfruc.jobs.upconvert.extras import Audio, Extras
-from mcfruc.jobs.upconvert.output import X264, Container, Encoder, Settings, Target
-from mcfruc.jobs.upconvert.source import Source
-from mcfruc.jobs.upconvert.timing import ByFactor, Timed
+from mcfruc.jobs.upconvert.output import X264, Container, OutputCodec, OutputFile, UpconvertSettings
+from mcfruc.jobs.upconvert.source import InputVideo
+from mcfruc.jobs.upconvert.timing import ByFactor, TimedPicture
 from mcfruc.video.ffmpeg import QUIET, feeding, ffmpeg_banner, library_version
 from mcfruc.video.pixels import SUBSAMPLING, PixelFormat
 from mcfruc.video.video_file import VideoFile
 
-Option = tuple[str, str]
+OutputOption = tuple[str, str]
 """A name without its dash, and a value. Input 1 is the source."""
 
 _OPUS_LAYOUTS = {
@@ -35,7 +35,7 @@ _OPUS_LAYOUTS = {
 _UNPLACED_CHANNELS = "255"
 
 
-def carried_over(extras: Extras, container: Container, notify: Notify) -> Iterator[Option]:
+def extras_options(extras: Extras, container: Container, notify: Notify) -> Iterator[OutputOption]:
     yield from _audio(extras.audio, container, notify)
     for index, codec in enumerate(extras.subtitles):
         if codec in container.subtitle_codecs:
@@ -58,7 +58,9 @@ def carried_over(extras: Extras, container: Container, notify: Notify) -> Iterat
         notify(f"Its stereo mode ({extras.stereo_mode}) does not fit the output's container.")
 
 
-def _audio(tracks: tuple[Audio, ...], container: Container, notify: Notify) -> Iterator[Option]:
+def _audio(
+    tracks: tuple[Audio, ...], container: Container, notify: Notify
+) -> Iterator[OutputOption]:
     place = 0
     for index, track in enumerate(tracks):
         if not track.codec:
@@ -70,7 +72,7 @@ def _audio(tracks: tuple[Audio, ...], container: Container, notify: Notify) -> I
         place += 1
 
 
-def _audio_coding(track: Audio, container: Container, notify: Notify) -> Iterator[Option]:
+def _audio_coding(track: Audio, container: Container, notify: Notify) -> Iterator[OutputOption]:
     if track.codec in container.audio_codecs:
         yield "c", "copy"
         return
@@ -103,7 +105,7 @@ class RawFeed:
         # FFmpeg 5.1 mixes up the encoder's unit of time and the container's, so they must agree.
         self.tick = Fraction(1, ticks_per_second or exact)
 
-    def send(self, frames: Iterable[Timed], pipe: BinaryIO) -> tuple[int, Fraction]:
+    def send(self, frames: Iterable[TimedPicture], pipe: BinaryIO) -> tuple[int, Fraction]:
         """Return the number of frames, and the second of the last."""
         # PyAV would hide a broken pipe behind an error of its own, so it writes to memory.
         muxed: list[bytes] = []
@@ -157,7 +159,7 @@ class _Durations:
     last: Fraction = Fraction(0)
 
     @classmethod
-    def of(cls, video: Source, settings: Settings) -> "_Durations":
+    def of(cls, video: InputVideo, settings: UpconvertSettings) -> "_Durations":
         usual = 1 / settings.output_fps(video.sequence.fps)
         if not isinstance(settings.pace, ByFactor) or not video.frames:
             return cls(usual)
@@ -167,15 +169,19 @@ class _Durations:
     def of_frame(self, index: int) -> Fraction:
         return self.last if index == self.last_frame else self.usual
 
-    def options(self) -> Iterator[Option]:
+    def options(self) -> Iterator[OutputOption]:
         seconds = f"if(eq(N\\,{self.last_frame})\\,{float(self.last)}\\,{float(self.usual)})"
         yield "bsf:v", f"setts=pts=PTS:dts=DTS:duration=round({seconds}/TB)"
         # So that no B-frame is stored after the last.
         yield "force_key_frames", f"expr:eq(n,{self.last_frame})"
 
 
-def encode(
-    frames: Iterator[Timed], video: Source, settings: Settings, target: Target, notify: Notify
+def write_encoded(
+    frames: Iterator[TimedPicture],
+    video: InputVideo,
+    settings: UpconvertSettings,
+    target: OutputFile,
+    notify: Notify,
 ) -> tuple[int, Fraction]:
     """Return the number of frames, and their seconds."""
     source, container = video.sequence, target.container
@@ -202,7 +208,7 @@ def encode(
     if source.kind == "container":
         extras = video.extras.wanted(settings.slow_motion)
         inputs += ["-protocol_whitelist", "file", "-i", f"file:{source.path.absolute()}"]
-        options += carried_over(extras, container, notify)
+        options += extras_options(extras, container, notify)
         if extras.audio or extras.subtitles:
             # In MPEG-TS only the tracks in use decide where the start is, so the video is used too.
             further_output = ["-map", "1:V:0", "-c", "copy", "-f", "null", "-"]
@@ -217,7 +223,7 @@ def encode(
     return count, last_time + durations.of_frame(count - 1)
 
 
-def _encoded_chroma(video: Source, encoder: Encoder, notify: Notify) -> str:
+def _encoded_chroma(video: InputVideo, encoder: OutputCodec, notify: Notify) -> str:
     source = video.sequence
     # RGB is read as 4:4:4, which few players show.
     usual = {"411": "422", "mono": "420"}.get(source.chroma, source.chroma)
@@ -229,7 +235,7 @@ def _encoded_chroma(video: Source, encoder: Encoder, notify: Notify) -> str:
     return chroma
 
 
-def _description(video: Source, chroma: str) -> Iterator[Option]:
+def _description(video: InputVideo, chroma: str) -> Iterator[OutputOption]:
     """Give the bare pictures the source's colour tags, and a format that the encoder takes."""
     source = video.sequence
     # Players show grey that states no range as full.
@@ -250,7 +256,9 @@ def _description(video: Source, chroma: str) -> Iterator[Option]:
     yield "filter:v", ",".join([*filters, f"format={PixelFormat(chroma, source.depth).name}"])
 
 
-def _coding(video: Source, encoder: Encoder, crf: int, notify: Notify) -> Iterator[Option]:
+def _coding(
+    video: InputVideo, encoder: OutputCodec, crf: int, notify: Notify
+) -> Iterator[OutputOption]:
     options = {**encoder.options, "crf": str(crf)}
     if encoder is X264:
         options["x264-params"] += "".join(f":{k}={v}" for k, v in video.extras.light.items())

@@ -13,7 +13,7 @@ from av.stream import Disposition
 from mcfruc.common.errors import ignore
 from mcfruc.jobs.upconvert.extras import Audio, Extras
 from mcfruc.video.av_frames import side_data
-from mcfruc.video.container import opened, whole_frames
+from mcfruc.video.container import open_video_stream, whole_frames
 from mcfruc.video.ffmpeg import ffmpeg_program
 from mcfruc.video.timestamps import video_packets
 
@@ -30,9 +30,9 @@ _NEVER_KEPT = {
 }
 
 
-def inspect(path: Path) -> tuple[Extras, Fraction]:
+def read_extras(path: Path) -> tuple[Extras, Fraction]:
     """And the second at which the first track starts."""
-    with opened(path) as (container, video):
+    with open_video_stream(path) as (container, video):
         streams = container.streams
         first = next(whole_frames(path, video, video_packets(container, video), None, ignore))
         never_kept = [name for kind, name in _NEVER_KEPT.items() if _numbers(first, kind)]

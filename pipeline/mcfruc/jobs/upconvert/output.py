@@ -12,15 +12,15 @@ from typing import Any, BinaryIO
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
 from mcfruc.common.files import make_folder
-from mcfruc.jobs.upconvert.timing import ByFactor, Pace, ToRate
+from mcfruc.jobs.upconvert.timing import ByFactor, OutputRate, ToRate
 from mcfruc.video.options import VideoOptions
 
 _DEFAULT_FACTOR = 2
 
 
 @dataclass(frozen=True)
-class Settings:
-    pace: Pace
+class UpconvertSettings:
+    pace: OutputRate
     slow_motion: bool
     method: object
     jobs: object
@@ -38,7 +38,7 @@ class Settings:
         jobs: object,
         crf: object,
         video: Mapping[str, Any],
-    ) -> "Settings":
+    ) -> "UpconvertSettings":
         if factor is not None and to_fps is not None:
             raise InputError("Give --factor or --to-fps, not both.")
         pace = (
@@ -61,7 +61,7 @@ _MILLISECONDS = 1000
 
 
 @dataclass(frozen=True)
-class Encoder:
+class OutputCodec:
     options: Mapping[str, str]
     crf: int
     highest_crf: int
@@ -70,7 +70,7 @@ class Encoder:
 
 @dataclass(frozen=True)
 class Container:
-    encoder: Encoder
+    encoder: OutputCodec
     audio_codecs: tuple[str, ...]
     """Those that are copied as they are."""
     audio_encoder: str
@@ -83,13 +83,13 @@ class Container:
 
 # x264 would hold dozens of frames, which at 1080p takes more memory than all the rest.
 _FEW_FRAMES = "rc-lookahead=4:sync-lookahead=0:bframes=2:sliced-threads=1"
-X264 = Encoder(
+X264 = OutputCodec(
     {"c:v": "libx264", "preset": "veryfast", "x264-params": _FEW_FRAMES},
     crf=16,
     highest_crf=51,
     needs_even_size=True,
 )
-_VP9 = Encoder(
+_VP9 = OutputCodec(
     {
         "c:v": "libvpx-vp9",
         "b:v": "0",
@@ -137,7 +137,7 @@ _STDIN, _STDOUT, _STDERR = range(3)
 
 
 @dataclass(frozen=True)
-class Target:
+class OutputFile:
     path: Path
     container: Container | None = None
     """None for Y4M."""
@@ -161,21 +161,23 @@ class Target:
 
 
 @contextmanager
-def claimed(path: Path, source: Path, crf: object) -> Iterator[Target]:
+def open_target(path: Path, source: Path, crf: object) -> Iterator[OutputFile]:
     is_piped = str(path) == "-"
     if not is_piped:
         _check_file(path, source)
     if container := CONTAINERS.get(path.suffix.lower()):
         encoder = container.encoder
         chosen = encoder.crf if crf is None else crf
-        yield Target(path, container, values.whole_number(chosen, "--crf", 0, encoder.highest_crf))
+        yield OutputFile(
+            path, container, values.whole_number(chosen, "--crf", 0, encoder.highest_crf)
+        )
     elif crf is not None:
         raise InputError("Y4M is not compressed. Leave out --crf, or write to .mp4 or .mkv.")
     elif is_piped:
         with _standard_output(source) as pipe:
-            yield Target(path, pipe=pipe)
+            yield OutputFile(path, pipe=pipe)
     else:
-        yield Target(path)
+        yield OutputFile(path)
 
 
 def _check_file(path: Path, source: Path) -> None:

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 from mcfruc.common.errors import Notify
 from mcfruc.jobs.upconvert.extras import Extras
-from mcfruc.jobs.upconvert.timing import Timed, steadied
+from mcfruc.jobs.upconvert.timing import TimedPicture, regularise_times
 from mcfruc.video.storage import StoredFrames
 from mcfruc.video.video_file import VideoFile
 from mcfruc.video.y4m import PipedFrames
 
 if TYPE_CHECKING:  # It imports PyAV, which uncompressed files do not need.
-    from mcfruc.video.timestamps import Clock
+    from mcfruc.video.timestamps import Timing
 
 CHROMA_LOCATIONS = {"jpeg": "center", "mpeg2": "left", "paldv": "topleft"}
 """FFmpeg's name for each of Y4M's."""
@@ -21,7 +21,7 @@ _UNSPECIFIED = (0, 2)
 
 
 @dataclass(frozen=True)
-class Source:
+class InputVideo:
     sequence: VideoFile
     frames: int
     """An estimate, or 0."""
@@ -29,24 +29,24 @@ class Source:
     extras: Extras = field(default_factory=Extras)
     origin: Fraction = Fraction(0)
     """The second at which the first track starts, which FFmpeg moves to 0."""
-    clock: "Clock | None" = None
+    clock: "Timing | None" = None
     """None if the file states no times, or its rate is overridden."""
 
     @classmethod
-    def of(cls, sequence: VideoFile) -> "Source":
+    def of(cls, sequence: VideoFile) -> "InputVideo":
         reader = sequence.reader
         if isinstance(reader, PipedFrames):
             return cls(sequence, 0)
         if isinstance(reader, StoredFrames):
             return cls(sequence, len(reader.offsets))
-        from mcfruc.jobs.upconvert.metadata import inspect
+        from mcfruc.jobs.upconvert.metadata import read_extras
         from mcfruc.video.container import ContainerFrames
         from mcfruc.video.images import ImageFrames
 
         if isinstance(reader, ImageFrames):
             return cls(sequence, len(reader.files), reader.conversion.from_rgb)
         assert isinstance(reader, ContainerFrames)
-        extras, origin = inspect(sequence.path)
+        extras, origin = read_extras(sequence.path)
         clock = reader.clock if sequence.origins["fps"] in ("header", "timestamps") else None
         frames = len(reader.clock.times)
         return cls(sequence, frames, reader.conversion.from_rgb, extras, origin, clock)
@@ -70,7 +70,7 @@ class Source:
             return ""
         return self.extras.chroma_location or CHROMA_LOCATIONS.get(self.sequence.chroma_siting, "")
 
-    def timed_pictures(self, notify: Notify) -> Iterator[Timed]:
+    def timed_pictures(self, notify: Notify) -> Iterator[TimedPicture]:
         sequence, clock = self.sequence, self.clock
         if clock is None:
             pictures = enumerate(sequence.pictures(notify))
@@ -79,4 +79,4 @@ class Source:
 
         assert isinstance(sequence.reader, ContainerFrames)
         stamped = sequence.reader.timed(0, True, sequence.depth, notify)
-        return steadied(stamped, sequence.fps, self.origin, clock.is_even)
+        return regularise_times(stamped, sequence.fps, self.origin, clock.is_even)

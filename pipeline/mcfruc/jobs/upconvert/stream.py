@@ -14,8 +14,8 @@ from mcfruc.common import values
 from mcfruc.common.arrays import Picture
 from mcfruc.common.parallel import available_cores, set_cancel_event
 from mcfruc.fruc.methods import Method
-from mcfruc.fruc.protocol import Interpolator, Window, windows
-from mcfruc.jobs.upconvert.timing import Pace, Timed
+from mcfruc.fruc.protocol import Interpolator, Window, key_frame_windows
+from mcfruc.jobs.upconvert.timing import OutputRate, TimedPicture
 from mcfruc.video.scene_cuts import mark_cuts
 
 _MOST_JOBS = 1024
@@ -52,7 +52,7 @@ class _KeyFrame:
         return self.prepare(self.picture)
 
 
-def with_cuts(source: Iterable[Timed]) -> Iterator[SourceFrame]:
+def with_cuts(source: Iterable[TimedPicture]) -> Iterator[SourceFrame]:
     """Find the scene cuts of a stream of pictures."""
     times: deque[Fraction] = deque()
 
@@ -67,13 +67,13 @@ def with_cuts(source: Iterable[Timed]) -> Iterator[SourceFrame]:
 
 @dataclass(frozen=True)
 class Upconverter:
-    pace: Pace
+    pace: OutputRate
     method: Method
     loaded: Interpolator[Any]
     jobs: int
 
     @classmethod
-    def parse(cls, pace: Pace, method: object, jobs: object) -> "Upconverter":
+    def parse(cls, pace: OutputRate, method: object, jobs: object) -> "Upconverter":
         parsed = Method.parse(method, "The method")
         cores = available_cores() if jobs is None else jobs
         threads = values.whole_number(cores, "Jobs", 1, _MOST_JOBS)
@@ -82,7 +82,7 @@ class Upconverter:
 
     def frames(
         self, source: Iterable[SourceFrame], last_duration: Fraction
-    ) -> Generator[Timed, None, None]:
+    ) -> Generator[TimedPicture, None, None]:
         """A picture for each moment of the pace: untouched where a source frame falls on it."""
         # Threads suffice, because the kernels release the GIL.
         stop = threading.Event()
@@ -116,7 +116,7 @@ class Upconverter:
         if (last := next(keys, None)) is None:
             return
         origin = last.time
-        for window in windows(chain([last], keys), lambda _, later: later.starts_scene):
+        for window in key_frame_windows(chain([last], keys), lambda _, later: later.starts_scene):
             yield from self._tasks_between(window, origin, submit)
             last = window[2]
         closing = self.pace.closing(last.time - origin, last.time - origin + last_duration)

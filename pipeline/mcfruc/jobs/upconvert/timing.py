@@ -8,19 +8,19 @@ from fractions import Fraction
 from mcfruc.common import values
 from mcfruc.common.arrays import Picture
 
-Timed = tuple[Picture, Fraction]
+TimedPicture = tuple[Picture, Fraction]
 """A picture and the second at which it is shown."""
 
 _ROUNDING = Fraction(3, 2000)
 """Seconds. Matroska stores milliseconds, which makes a constant rate look uneven."""
 
 
-def steadied(
+def regularise_times(
     stamped: Iterable[tuple[Picture, Fraction | None]],
     fps: Fraction,
     origin: Fraction,
     is_even: bool = False,
-) -> Iterator[Timed]:
+) -> Iterator[TimedPicture]:
     """Times that count from `origin` and always rise, with the container's rounding undone.
 
     If the rate `is_even`, times that only look uneven, as with pulldown, are put in step.
@@ -47,7 +47,7 @@ _FINEST_DIVISION = 1024
 
 
 @dataclass(frozen=True)
-class Moments:
+class OutputTimes:
     """The frames from one source frame up to the next, which stands at position `factor`."""
 
     times: Sequence[Fraction]
@@ -68,9 +68,9 @@ class ByFactor:
     def rate(self, source_fps: Fraction) -> Fraction:
         return source_fps * self.factor
 
-    def between(self, start: Fraction, end: Fraction) -> Moments:
+    def between(self, start: Fraction, end: Fraction) -> OutputTimes:
         positions, step = range(self.factor), (end - start) / self.factor
-        return Moments([start + at * step for at in positions], positions, self.factor)
+        return OutputTimes([start + at * step for at in positions], positions, self.factor)
 
     def closing(self, start: Fraction, end: Fraction) -> list[Fraction]:
         """When to show the last source frame, which lasts from `start` to `end`."""
@@ -86,11 +86,13 @@ class ToRate:
     def rate(self, source_fps: Fraction) -> Fraction:
         return self.fps
 
-    def between(self, start: Fraction, end: Fraction) -> Moments:
+    def between(self, start: Fraction, end: Fraction) -> OutputTimes:
         times = self._times(start, math.ceil(end * self.fps))
         shares = [(time - start) / (end - start) for time in times]
         factor = min(math.lcm(*(share.denominator for share in shares)), _FINEST_DIVISION)
-        return Moments(times, [min(round(share * factor), factor - 1) for share in shares], factor)
+        return OutputTimes(
+            times, [min(round(share * factor), factor - 1) for share in shares], factor
+        )
 
     def closing(self, start: Fraction, end: Fraction) -> list[Fraction]:
         """The last source frame is repeated, so that the duration is kept."""
@@ -100,4 +102,4 @@ class ToRate:
         return [frame / self.fps for frame in range(math.ceil(start * self.fps), stop_frame)]
 
 
-Pace = ByFactor | ToRate
+OutputRate = ByFactor | ToRate

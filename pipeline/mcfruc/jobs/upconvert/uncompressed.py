@@ -9,9 +9,9 @@ from typing import BinaryIO
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import Notify
 from mcfruc.common.files import replacing
-from mcfruc.jobs.upconvert.output import Settings, Target
-from mcfruc.jobs.upconvert.source import CHROMA_LOCATIONS, Source
-from mcfruc.jobs.upconvert.timing import ByFactor, Timed
+from mcfruc.jobs.upconvert.output import OutputFile, UpconvertSettings
+from mcfruc.jobs.upconvert.source import CHROMA_LOCATIONS, InputVideo
+from mcfruc.jobs.upconvert.timing import ByFactor, TimedPicture
 from mcfruc.video.y4m import write_y4m
 
 _HELD = 4
@@ -27,7 +27,11 @@ _TAG_NAMES = {
 
 
 def write_uncompressed(
-    frames: Iterator[Timed], video: Source, settings: Settings, target: Target, notify: Notify
+    frames: Iterator[TimedPicture],
+    video: InputVideo,
+    settings: UpconvertSettings,
+    target: OutputFile,
+    notify: Notify,
 ) -> tuple[int, Fraction]:
     """Return the number of frames, and their seconds."""
     sequence, fps = video.sequence, settings.output_fps(video.sequence.fps)
@@ -52,7 +56,7 @@ def write_uncompressed(
         return write(file, _written_back(frames, file))
 
 
-def _losses(video: Source, settings: Settings) -> Iterator[str]:
+def _losses(video: InputVideo, settings: UpconvertSettings) -> Iterator[str]:
     sequence = video.sequence
     extras = video.extras.wanted(settings.slow_motion)
     if extras.audio:
@@ -83,14 +87,14 @@ def _losses(video: Source, settings: Settings) -> Iterator[str]:
         yield f"Y4M cannot hold its {', '.join(lost)}."
 
 
-def _flushed(frames: Iterable[Timed], pipe: BinaryIO) -> Iterator[Picture]:
+def _flushed(frames: Iterable[TimedPicture], pipe: BinaryIO) -> Iterator[Picture]:
     """So that the reader need not wait for the next frame to get the end of this one."""
     for picture, _ in frames:
         yield picture
         pipe.flush()
 
 
-def _written_back(frames: Iterable[Timed], file: BinaryIO) -> Iterator[Picture]:
+def _written_back(frames: Iterable[TimedPicture], file: BinaryIO) -> Iterator[Picture]:
     """Have the disk write while frames are still being made, not all at once at the end."""
     start = 0
     for picture, _ in frames:

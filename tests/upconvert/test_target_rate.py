@@ -8,7 +8,7 @@ import pytest
 
 import mcfruc
 from mcfruc.jobs.upconvert.timing import ToRate
-from mcfruc.video.opening import open_sequence
+from mcfruc.video.opening import open_with_hints
 from support import cli, ffmpeg, read_lumas, real_lumas, save_y4m
 
 
@@ -41,7 +41,7 @@ def test_a_steady_pan_from_24_to_60_has_every_frame_in_its_true_place(tmp_path):
     assert np.argmin(errors, 1).tolist() == [*range(0, 36, 2), 35, 35]
     assert np.min(errors, 1).max() < 1
     np.testing.assert_array_equal(made[::5], read_lumas(source)[::2])
-    assert open_sequence(tmp_path / "out.y4m").fps == 60
+    assert open_with_hints(tmp_path / "out.y4m").fps == 60
 
 
 @pytest.mark.parametrize(
@@ -62,7 +62,7 @@ def test_each_frame_is_made_for_its_moment_and_the_duration_is_kept(tmp_path, ra
     seconds = np.arange(count + 1) / float(Fraction(to_fps))
     assert packet_times(tmp_path / "out.mp4") == pytest.approx(seconds, abs=1e-6)
     assert packet_times(tmp_path / "out.mkv") == pytest.approx(seconds, abs=0.0015)
-    assert open_sequence(tmp_path / "out.mkv").fps == Fraction(to_fps)
+    assert open_with_hints(tmp_path / "out.mkv").fps == Fraction(to_fps)
     with av.open(tmp_path / "out.mkv") as container:
         assert container.duration / av.time_base == pytest.approx(seconds[-1], abs=0.0015)
 
@@ -98,7 +98,7 @@ def test_slow_motion_keeps_the_rate_and_says_that_it_drops_audio(tmp_path, pace,
     for name in ("out.mp4", "out.y4m"):
         options = {"slow_motion": True, "method": "repeat", "notify": notices.append, **pace}
         assert mcfruc.upconvert_file(source, tmp_path / name, **options) == count
-        assert open_sequence(tmp_path / name).fps == 25
+        assert open_with_hints(tmp_path / name).fps == 25
     assert packet_times(tmp_path / "out.mp4") == pytest.approx([*np.arange(count) / 25, end])
     assert notices == [f"{source}: Slow motion leaves out its audio."] * 2
     with av.open(tmp_path / "out.mp4") as container:

@@ -50,7 +50,7 @@ def test_a_failure_in_a_worker_is_raised_here(action, error, message):
 
 def test_a_script_without_a_main_guard_runs_once(tmp_path):
     (script := tmp_path / "script.py").write_text(
-        "import os\nfrom mcfruc.common.pool import ProcessPool\nprint('ran')\n"
+        "import os\nfrom mcfruc.common.parallel import ProcessPool\nprint('ran')\n"
         "with ProcessPool(2) as pool: list(pool.map([os.getpid] * 9))"
     )
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)

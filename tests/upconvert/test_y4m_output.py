@@ -5,7 +5,7 @@ import pytest
 
 import mcfruc
 from mcfruc.video.discovery import sample_clips
-from mcfruc.video.opening import open_sequence
+from mcfruc.video.opening import open_with_hints
 from support import cli, ffmpeg, read_lumas, real_lumas, save_y4m
 
 CARPHONE = sample_clips()[1]
@@ -27,7 +27,7 @@ def test_the_originals_come_out_bit_exact_and_the_rest_as_from_arrays(tmp_path, 
     source, target = tmp_path / "in.y4m", tmp_path / "out.y4m"
     ffmpeg("-i", CARPHONE, "-frames:v", 5, "-vf", "scale=175:143", "-pix_fmt", pix_fmt, source)
     assert mcfruc.upconvert_file(source, target, 3) == 13
-    frames, before, after = raw_frames(target, 13), open_sequence(source), open_sequence(target)
+    frames, before, after = raw_frames(target, 13), open_with_hints(source), open_with_hints(target)
     np.testing.assert_array_equal(frames[::3], raw_frames(source, 5))
     expected = [np.concatenate(picture, None) for picture in mcfruc.upconvert(before.pictures(), 3)]
     np.testing.assert_array_equal(frames, expected)
@@ -55,7 +55,7 @@ def test_raw_yuv_is_described_by_flags_and_may_have_an_awkward_name(tmp_path):
     done = cli("upconvert", *flags, "--", "-a: %d é.yuv", "new/-b: %d.Y4M", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert read_lumas(tmp_path / "new/-b: %d.Y4M").mean((1, 2)).tolist() == [10, 12, 14]
-    assert open_sequence(tmp_path / "new/-b: %d.Y4M").fps == 24
+    assert open_with_hints(tmp_path / "new/-b: %d.Y4M").fps == 24
 
 
 def test_warnings_name_the_file_and_progress_ends_at_one(clip):

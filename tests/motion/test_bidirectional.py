@@ -3,17 +3,17 @@ import pytest
 
 from mcfruc.motion.bidirectional import STEADY, search_both_ways
 from mcfruc.motion.sampling import make_pyramid
-from motion import twins
+from motion import references
 from support import real_lumas
 
 
 def found_vectors(first, second):
-    return twins.unpacked(search_both_ways(make_pyramid(first), make_pyramid(second)).fields)
+    return references.unpacked(search_both_ways(make_pyramid(first), make_pyramid(second)).fields)
 
 
 @pytest.mark.parametrize("motion", [(0, 0), (8, -4), (2, 6), (-5, 3), (13, 0), (-120, 88)])
 def test_a_pan_is_found_to_a_quarter_pel_in_both_directions(motion):
-    scene = twins.Endless(twins.texture(1, (300, 300)))
+    scene = references.Endless(references.texture(1, (300, 300)))
     first = scene.quarter(200, 200, 176).astype(np.uint8)
     second = scene.quarter(200 - motion[0], 200 - motion[1], 176).astype(np.uint8)
     forward, backward = found_vectors(first, second)[:, 6:-6, 6:-6]
@@ -24,8 +24,8 @@ def test_a_pan_is_found_to_a_quarter_pel_in_both_directions(motion):
 
 
 def test_a_small_fast_object_before_a_still_background_is_followed():
-    first, second = np.stack([twins.texture(2, (96, 160)) // 8 + 150] * 2)
-    first[32:48, 40:56] = second[40:56, 64:80] = twins.texture(3, (16, 16)) // 4
+    first, second = np.stack([references.texture(2, (96, 160)) // 8 + 150] * 2)
+    first[32:48, 40:56] = second[40:56, 64:80] = references.texture(3, (16, 16)) // 4
     forward, backward = found_vectors(first, second)
     assert (forward[4:6, 5:7] == (96, 32)).all()
     assert (backward[5:7, 8:10] == (-96, -32)).all()
@@ -68,12 +68,12 @@ def sweep_field(own, other, field, opposite, costs, sweep, finest):
     for place in sorted(np.ndindex(field.shape[:2]), reverse=sweep % 2 == 1):
         if sweep and costs[place] < 4608:
             continue
-        start, neighbours = tuple(field[place]), twins.around(field, *place)
+        start, neighbours = tuple(field[place]), references.around(field, *place)
 
         def price(vector, place=place, neighbours=neighbours):
-            cost = twins.window_error(own, other, *place, vector)
+            cost = references.window_error(own, other, *place, vector)
             tie_break = vector[1] % 65536, vector[0] % 65536
-            return cost + 9 * twins.roughness(neighbours, vector), tie_break, vector
+            return cost + 9 * references.roughness(neighbours, vector), tie_break, vector
 
         best = price(start)
         for vector in [*neighbours, tuple(offered[place]), drift, (0, 0)]:
@@ -84,17 +84,18 @@ def sweep_field(own, other, field, opposite, costs, sweep, finest):
 
 
 def plain_search(planes, finest=True):
-    frames = [twins.Endless(plane) for plane in planes]
+    frames = [references.Endless(plane) for plane in planes]
     rows, columns = (-(-side // 8) for side in planes[0].shape)
     if max(planes[0].shape) > 64:
-        coarse = plain_search([twins.halved(plane) for plane in planes], finest=False)
+        coarse = plain_search([references.halved(plane) for plane in planes], finest=False)
         fields = 2 * coarse.repeat(2, 1).repeat(2, 2)[:, :rows, :columns]
     else:
         fields = np.zeros((2, rows, columns, 2), int)
         everywhere = [(x, y) for y in range(-32, 33, 4) for x in range(-32, 33, 4)]
         for way, *place in np.ndindex(2, rows, columns):
             costs = [
-                twins.window_error(frames[way], frames[1 - way], *place, v) + 5 * np.abs(v).sum()
+                references.window_error(frames[way], frames[1 - way], *place, v)
+                + 5 * np.abs(v).sum()
                 for v in everywhere
             ]
             fields[way, *place] = everywhere[np.argmin(costs)]
@@ -107,25 +108,27 @@ def plain_search(planes, finest=True):
 
 
 @pytest.mark.parametrize("kind", ["real", "noise", "extremes"])
-def test_the_search_equals_its_twin(kind, monkeypatch):
-    monkeypatch.setattr("mcfruc.motion.bidirectional.guessed", lambda *_: STEADY)  # As in the twin.
+def test_the_search_equals_its_reference(kind, monkeypatch):
+    monkeypatch.setattr(
+        "mcfruc.motion.bidirectional.guess_lighting", lambda *_: STEADY
+    )  # As in the reference.
     planes = (
         real_lumas(7)[::6, 60:90, 40:110]
         if kind == "real"
-        else getattr(twins, kind)(4, (2, 15, 66))
+        else getattr(references, kind)(4, (2, 15, 66))
     )
     np.testing.assert_array_equal(found_vectors(*planes), plain_search(planes))
 
 
-def test_the_round_trips_and_the_trust_equal_their_twins():
+def test_the_round_trips_and_the_trust_equal_their_reference():
     planes = real_lumas(7)[::6, 60:90, 40:110]
     motion = search_both_ways(*map(make_pyramid, planes))
-    fields = twins.unpacked(motion.fields)
+    fields = references.unpacked(motion.fields)
     for way, row, column in np.ndindex(motion.fields.shape):
         vector = fields[way, row, column]
         lands = np.clip((row, column) + (vector[::-1] + 16) // 32, 0, (3, 8))
         miss = np.abs(vector + fields[1 - way, *lands]).sum()
-        block = twins.Endless(planes[way]).half(16 * column, 16 * row, 9)
+        block = references.Endless(planes[way]).half(16 * column, 16 * row, 9)
         detail = sum(
             np.abs(near - block[:8:2, :8]).sum() for near in (block[:8:2, 1:], block[1::2, :8])
         )

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import mcfruc
-from mcfruc.jobs.upconvert.timing import steadied
+from mcfruc.jobs.upconvert.timing import regularise_times
 from mcfruc.video.discovery import sample_clips
-from mcfruc.video.opening import open_sequence
+from mcfruc.video.opening import open_with_hints
 from support import cli, ffmpeg, read_lumas, real_lumas, save_y4m
 
 # Black, with a flash on frame 15; silence, with a tone from the second that is filled in.
@@ -83,7 +83,14 @@ def test_new_frames_divide_uneven_steps_evenly(tmp_path):
 
 def test_a_clock_that_jumps_back_or_stops_goes_on_at_the_nominal_rate():
     stamped = [((), time) for time in [11, 12, 3, 5, None, 7]]
-    assert [time for _, time in steadied(stamped, Fraction(1), Fraction(10))] == [1, 2, 3, 5, 6, 7]
+    assert [time for _, time in regularise_times(stamped, Fraction(1), Fraction(10))] == [
+        1,
+        2,
+        3,
+        5,
+        6,
+        7,
+    ]
 
 
 def test_every_audio_track_is_copied_untouched_and_y4m_says_that_it_drops_them(tmp_path):
@@ -115,7 +122,7 @@ def test_code_values_rate_and_tags_survive_the_encoder(tmp_path, pix_fmt, size, 
     coding = ("-c:v", "ffv1", "-color_range", "pc" if full else "tv")
     ffmpeg("-i", sample_clips()[1], "-frames:v", 4, "-vf", chain, *coding, source)
     mcfruc.upconvert_file(source, target)
-    before, after = open_sequence(source), open_sequence(target)
+    before, after = open_with_hints(source), open_with_hints(target)
     assert before.full_range == full
     assert (bool(after.full_range), after.colour_tags) == (full, before.colour_tags)
     assert after.fps == pytest.approx(2 * before.fps, rel=0 if ending == ".mp4" else 0.001)

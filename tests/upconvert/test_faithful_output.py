@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mcfruc
-from mcfruc.video.opening import open_sequence
+from mcfruc.video.opening import open_with_hints
 from support import ffmpeg, real_lumas, save_y4m, ten_bits
 
 PICTURE = ("-f", "lavfi", "-i", "testsrc2=s=96x64:d=0.2")
@@ -53,20 +53,20 @@ def test_grey_and_rgb_look_the_same_in_420(tmp_path, name, pix_fmt, colour, endi
     flat = f"color=0x{colour}:s=96x64:d=0.12,format=rgb24,format={pix_fmt}"
     ffmpeg("-f", "lavfi", "-i", flat, "-c:v", "rawvideo", tmp_path / name)
     target, _ = convert(tmp_path / name, ending)
-    assert open_sequence(target).chroma == "420"
+    assert open_with_hints(target).chroma == "420"
     assert np.abs(as_shown(target) - list(bytes.fromhex(colour))).max() <= 3
 
 
 def test_a_gif_becomes_420(tmp_path):
     ffmpeg(*PICTURE, tmp_path / "in.gif")
-    assert open_sequence(convert(tmp_path / "in.gif", "mp4")[0]).pix_fmt == "yuv420p"
+    assert open_with_hints(convert(tmp_path / "in.gif", "mp4")[0]).pix_fmt == "yuv420p"
 
 
 def test_the_chroma_of_rgb_lies_where_the_tag_says(tmp_path):
     ramp = "color=s=16x16:d=0.08,format=gbrp,geq=r=16*Y:g=0:b=16*X,format=rgb24"
     ffmpeg("-f", "lavfi", "-i", ramp, "-c:v", "rawvideo", tmp_path / "in.nut")
     target, _ = convert(tmp_path / "in.nut", "mp4", crf=0)
-    given, made = (next(open_sequence(path).pictures()) for path in (tmp_path / "in.nut", target))
+    given, made = (next(open_with_hints(path).pictures()) for path in (tmp_path / "in.nut", target))
     for full, halved in zip(given[1:], made[1:], strict=True):
         left = (full[::2, ::2] / 2 + full[1::2, ::2] / 2)[:, 1:]
         assert halved[:, 1:] == pytest.approx(left, abs=1)
@@ -101,7 +101,7 @@ def test_what_y4m_and_webm_lose_of_hdr_is_named(hdr):
     target, notices = convert(hdr, "y4m")
     for name in ("colorspace=bt2020nc", "color_trc=smpte2084", "display, MaxCLL", "--depth 10"):
         assert name in notices
-    assert open_sequence(target).chroma_siting == "paldv"
+    assert open_with_hints(target).chroma_siting == "paldv"
     assert "chroma_sample_location=topleft" in convert(hdr, "y4m", depth=10)[1]
     assert "mastering display and MaxCLL" in convert(hdr, "webm", depth=10)[1]
 
@@ -111,9 +111,9 @@ def test_ten_bits_are_kept(tmp_path, ending):
     lumas = ten_bits(real_lumas(3, (48, 32)))
     source = save_y4m(tmp_path / "in.y4m", lumas, "F25:1 Cmono10")
     target, notices = convert(source, ending, depth="source", crf=None if ending == "y4m" else 0)
-    made = np.stack([picture[0] for picture in open_sequence(target, depth=10).pictures()])
+    made = np.stack([picture[0] for picture in open_with_hints(target, depth=10).pictures()])
     coding_error = {"y4m": 0, "mkv": 2}[ending]  # At 10 bits, x264's CRF 0 is not lossless.
-    assert open_sequence(target).bit_depth == 10
+    assert open_with_hints(target).bit_depth == 10
     assert np.abs(made[::2] - lumas.astype(int)).mean() <= coding_error
     assert np.abs(made[1::2] - (lumas[1:] + lumas[:-1]) / 2).mean() < coding_error + 0.5
     assert not notices
@@ -150,7 +150,7 @@ def test_title_and_chapters_are_kept_and_the_rest_is_kept_or_named(film, ending)
     assert (stereo_mode == "left_right") != ("stereo mode" in notices) == (ending == "mp4")
     assert ("subtitle" in kinds) != ("subrip subtitles" in notices) == (ending != "mkv")
     assert ("attachment" in kinds) != ("attachments" in notices) == (ending != "mkv")
-    assert open_sequence(target).pixel_aspect == open_sequence(film).pixel_aspect
+    assert open_with_hints(target).pixel_aspect == open_with_hints(film).pixel_aspect
 
 
 def test_subtitles_keep_their_words_time_and_language(film):
