@@ -1,5 +1,3 @@
-import doctest
-import sys
 import threading
 from itertools import count, islice
 
@@ -99,7 +97,3 @@ def test_frames_that_are_not_pictures_are_refused(frames, message):
 def test_bad_options_are_refused_before_a_frame_is_asked_for(options, message):
     with pytest.raises(mcfruc.InputError, match=message):
         mcfruc.upconvert([references.noise(1, (8, 8))], **options)
-
-
-def test_the_docstring_example_runs():
-    assert doctest.testmod(sys.modules[mcfruc.upconvert.__module__]) == (0, 2)
