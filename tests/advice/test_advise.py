@@ -7,13 +7,13 @@ from mcfruc.jobs.advise_output import crossovers
 from support import cli, real_lumas, save_y4m
 
 
-def moving(path, places):
+def save_moving_crop(path, places):
     scene = real_lumas(1, None, 160, "bikes")[0]
     return save_y4m(path, [scene[y : y + 144, x : x + 256] for x, y in places])
 
 
 def test_a_slow_pan_at_a_starved_rate_is_best_interpolated(tmp_path):
-    video = moving(tmp_path / "pan.y4m", [(100 + time, 60) for time in range(61)])
+    video = save_moving_crop(tmp_path / "pan.y4m", [(100 + time, 60) for time in range(61)])
     table = advise(video, 14)
     (winner,) = table[table["winner"]].itertuples()
     assert winner.factor > 1
@@ -22,7 +22,9 @@ def test_a_slow_pan_at_a_starved_rate_is_best_interpolated(tmp_path):
 
 
 def test_erratic_motion_at_a_generous_rate_needs_every_frame(tmp_path):
-    video = moving(tmp_path / "shake.y4m", np.random.default_rng(9).integers(50, 62, (25, 2)))
+    video = save_moving_crop(
+        tmp_path / "shake.y4m", np.random.default_rng(9).integers(50, 62, (25, 2))
+    )
     (winner,) = advise(video, 800).query("winner").itertuples()
     assert (winner.factor, winner.margin_db > 10) == (1, True)
 

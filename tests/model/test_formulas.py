@@ -55,8 +55,8 @@ def test_coding_check_values():
     ],
 )
 def test_fruc_check_values(factor, position, theta, published, exact):
-    found = [model.fruc_mse(*CHECKED, factor, position, theta=theta, exact=e) for e in (0, 1)]
-    assert found == pytest.approx([published, exact], abs=1e-6)
+    mses = [model.fruc_mse(*CHECKED, factor, position, theta=theta, exact=e) for e in (0, 1)]
+    assert mses == pytest.approx([published, exact], abs=1e-6)
 
 
 @given(settings, distances, lags, lags, st.booleans())
@@ -132,9 +132,9 @@ def test_the_extended_model_contains_the_papers(setting, half):
 def test_parameters_and_arguments_broadcast():
     signal = model.Signal(innovation_variance=np.array([1, 2]).reshape(2, 1, 1))
     noise = model.Noise.compressed(np.array([[5], [20], [40]]), basic=1)
-    found = model.coding_variance(signal, noise, CHECKED[2], [1, 2, 3, 4])
-    assert found.shape == (2, 3, 4)
-    assert found[1, 1, 1] == pytest.approx(42.216667)
+    variance = model.coding_variance(signal, noise, CHECKED[2], [1, 2, 3, 4])
+    assert variance.shape == (2, 3, 4)
+    assert variance[1, 1, 1] == pytest.approx(42.216667)
 
 
 @pytest.mark.parametrize(

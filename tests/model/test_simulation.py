@@ -29,14 +29,14 @@ class Video:
     def white(self, variance):
         return np.sqrt(variance) * self.random.standard_normal((PATCHES, SIDE, SIDE), np.float32)
 
-    def frame(self, time, own_noise):
+    def frame(self, time, local_noise):
         recent = range(time - MEMORY + 1, time + 1)
         for moment in set(recent) - set(self.innovations):
             self.innovations[moment] = self.white(self.signal.innovation_variance)
-        return self.image + sum(self.innovations[m] for m in recent) + self.white(own_noise)
+        return self.image + sum(self.innovations[m] for m in recent) + self.white(local_noise)
 
     def misread(self, frame, steps):
-        """Displaced in each patch by an error that is uniform within half a step."""
+        """Displace each patch by an error that is uniform within half a step."""
         across, down = (self.random.uniform(-s / 2, s / 2, (PATCHES, 1, 1)) for s in steps)
         here = frame[:, :-1, :-1]
         return here + across * (frame[:, :-1, 1:] - here) + down * (frame[:, 1:, :-1] - here)
@@ -57,15 +57,15 @@ def test_the_exact_coding_autocorrelation(distance):
     signal, noise, steps = model.Signal(innovation_variance=2), (1, 21), (0.5, 1)
     video = Video(signal, seed=distance)
     current = video.frame(distance, noise[0])[:, :-1, :-1]
-    found, margin = autocorrelation(current - video.misread(video.frame(0, noise[1]), steps))
+    simulated, margin = autocorrelation(current - video.misread(video.frame(0, noise[1]), steps))
     setting = (
         signal,
         model.Noise(current=noise[0], reference=noise[1]),
         model.Displacement(x=0.5**2 / 12, y=1 / 12),
     )
     exact = model.coding_autocorrelation(*setting, distance, *np.transpose(LAGS), exact=True)
-    assert np.all(np.abs(found - exact) < margin)
-    published_fails = abs(found[0] - model.coding_variance(*setting, distance)) > margin[0]
+    assert np.all(np.abs(simulated - exact) < margin)
+    published_fails = abs(simulated[0] - model.coding_variance(*setting, distance)) > margin[0]
     assert published_fails == (distance > MEMORY)
 
 
@@ -87,7 +87,7 @@ def test_the_exact_fruc_autocorrelation(factor, position, theta, noise, step, pu
         for time in (0, factor)
     )
     missing = video.frame(position, noise[0])[:, :-1, :-1]
-    found, margin = autocorrelation(missing - theta * first - (1 - theta) * second)
+    simulated, margin = autocorrelation(missing - theta * first - (1 - theta) * second)
     published, exact = (
         model.fruc_autocorrelation(
             signal,
@@ -102,5 +102,5 @@ def test_the_exact_fruc_autocorrelation(factor, position, theta, noise, step, pu
         )
         for is_exact in (False, True)
     )
-    assert np.all(np.abs(found - exact) < margin)
-    assert (abs(found[0] - published[0]) > margin[0]) == published_fails
+    assert np.all(np.abs(simulated - exact) < margin)
+    assert (abs(simulated[0] - published[0]) > margin[0]) == published_fails

@@ -22,7 +22,7 @@ def video_times(path):
 
 
 def flash_after_tone(path):
-    """Seconds."""
+    """Return the seconds by which the flash follows the start of the tone."""
     times, brightness = video_times(path)
     with av.open(str(path)) as container:
         for frame in container.decode(audio=0):
@@ -81,16 +81,10 @@ def test_new_frames_divide_uneven_steps_evenly(tmp_path):
     np.testing.assert_allclose(video_times(tmp_path / "out.mp4")[0], expected, atol=2e-4)
 
 
-def test_a_clock_that_jumps_back_or_stops_goes_on_at_the_nominal_rate():
+def test_timestamps_that_jump_back_or_stop_go_on_at_the_nominal_rate():
     stamped = [((), time) for time in [11, 12, 3, 5, None, 7]]
-    assert [time for _, time in regularise_times(stamped, Fraction(1), Fraction(10))] == [
-        1,
-        2,
-        3,
-        5,
-        6,
-        7,
-    ]
+    times = [time for _, time in regularise_times(stamped, Fraction(1), Fraction(10))]
+    assert times == [1, 2, 3, 5, 6, 7]
 
 
 def test_every_audio_track_is_copied_untouched_and_y4m_says_that_it_drops_them(tmp_path):

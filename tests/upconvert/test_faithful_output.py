@@ -12,7 +12,7 @@ PICTURE = ("-f", "lavfi", "-i", "testsrc2=s=96x64:d=0.2")
 
 
 def convert(source, ending, **options):
-    """The output, and the notices as one text."""
+    """Upconvert the source, and return the output's path and the notices as one text."""
     target, notices = source.with_name(f"out.{ending}"), []
     mcfruc.upconvert_file(source, target, method="blend", jobs=1, notify=notices.append, **options)
     return target, "\n".join(notices)
@@ -23,8 +23,8 @@ def as_shown(path):
     return np.frombuffer(data, np.uint8).reshape(-1, 3).astype(int)
 
 
-def account(path):
-    """FFmpeg's, which alone gives the chroma location."""
+def ffmpeg_log(path):
+    """Return FFmpeg's log of reading the file, which alone gives the chroma location."""
     return ffmpeg("-v", "verbose", "-i", path, "-f", "null", "-").stderr.decode(errors="replace")
 
 
@@ -70,7 +70,7 @@ def test_the_chroma_of_rgb_lies_where_the_tag_says(tmp_path):
     for full, halved in zip(given[1:], made[1:], strict=True):
         left = (full[::2, ::2] / 2 + full[1::2, ::2] / 2)[:, 1:]
         assert halved[:, 1:] == pytest.approx(left, abs=1)
-    assert "left)" in account(target)
+    assert "left)" in ffmpeg_log(target)
 
 
 def light_levels(path):
@@ -92,7 +92,7 @@ def hdr(tmp_path):
 def test_hdr_keeps_its_light_levels_chroma_location_and_depth(hdr, ending):
     target, notices = convert(hdr, ending, depth="source")
     for fact in ("yuv420p10le", "bt2020nc/bt2020/smpte2084", "topleft)"):
-        assert fact in account(target)
+        assert fact in ffmpeg_log(target)
     assert light_levels(target) == light_levels(hdr)
     assert not notices
 

@@ -12,8 +12,8 @@ from mcfruc.jobs.upconvert.timing import ByFactor
 from support import ffmpeg, real_lumas, save_y4m
 
 
-class Witness:
-    """Knows each frame by the number in its corner, and notes the four that it is shown."""
+class RecordingMethod:
+    """A method that records the four frames it is shown, by the number in each one's corner."""
 
     sees_outside = True
 
@@ -30,7 +30,7 @@ class Witness:
         return [first] * len(positions)
 
 
-def numbered(lumas):
+def number_frames(lumas):
     lumas = lumas.copy()
     lumas[:, 0, 0] = range(len(lumas))
     return lumas
@@ -38,10 +38,13 @@ def numbered(lumas):
 
 @pytest.mark.parametrize("jobs", [1, 3])
 def test_neighbours_stop_at_the_ends_and_at_a_cut_and_are_prepared_once(jobs):
-    witness, lumas = Witness(), numbered(real_lumas(8, None, 26, "bikes"))  # A cut before the 5th.
-    assert len(list(mcfruc.upconvert(lumas, 11, method=witness, jobs=jobs))) == 78
-    assert sorted(witness.prepared) == list(range(8))
-    assert witness.seen == {
+    recorder, lumas = (
+        RecordingMethod(),
+        number_frames(real_lumas(8, None, 26, "bikes")),
+    )  # A cut before the 5th.
+    assert len(list(mcfruc.upconvert(lumas, 11, method=recorder, jobs=jobs))) == 78
+    assert sorted(recorder.prepared) == list(range(8))
+    assert recorder.seen == {
         *[(None, 0, 1, 2), (0, 1, 2, 3), (1, 2, 3, None)],
         *[(None, 4, 5, 6), (4, 5, 6, 7), (5, 6, 7, None)],
     }
@@ -50,12 +53,14 @@ def test_neighbours_stop_at_the_ends_and_at_a_cut_and_are_prepared_once(jobs):
 @pytest.mark.parametrize("ending", ["y4m", "mp4"])
 def test_a_step_that_differs_by_more_than_a_quarter_is_no_neighbour(tmp_path, ending):
     even, source = tmp_path / "even.y4m", tmp_path / "uneven.mkv"
-    save_y4m(even, numbered(real_lumas(6, (48, 32))))
+    save_y4m(even, number_frames(real_lumas(6, (48, 32))))
     times = "settb=1/1000,setpts='100*N+20*gte(N,2)+100*gte(N,4)'"  # Steps: 100 120 100 200 100.
     exact = ("-fps_mode", "passthrough", "-enc_time_base", "1:1000", "-c:v", "ffv1")
     ffmpeg("-i", even, "-vf", times, *exact, source)
-    mcfruc.upconvert_file(source, tmp_path / f"out.{ending}", method=(witness := Witness()))
-    assert witness.seen == {
+    mcfruc.upconvert_file(
+        source, tmp_path / f"out.{ending}", method=(recorder := RecordingMethod())
+    )
+    assert recorder.seen == {
         *[(None, 0, 1, 2), (0, 1, 2, 3), (1, 2, 3, None)],
         *[(None, 3, 4, None), (None, 4, 5, None)],
     }
@@ -69,5 +74,5 @@ def test_few_frames_are_alive_at_a_time():
             alive[index] = luma = np.zeros((8, 8), np.uint8)
             yield (luma,), Fraction(index)
 
-    converter = Upconverter.parse(ByFactor(2), Witness(), 2)
+    converter = Upconverter.parse(ByFactor(2), RecordingMethod(), 2)
     assert max(len(alive) for _ in converter.frames(with_cuts(source()), Fraction(1))) < 30

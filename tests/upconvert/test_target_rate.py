@@ -13,14 +13,14 @@ from support import cli, ffmpeg, read_lumas, real_lumas, save_y4m
 
 
 def ramp(path, levels, rate="25:1"):
-    """Flat frames. Where the level follows time, a cross-fade shows the moment it was made for."""
+    """Save flat frames. If the level follows time, a cross-fade shows the time it was made for."""
     return save_y4m(
         path, [np.full((16, 16), level, np.uint8) for level in levels], f"F{rate} Cmono"
     )
 
 
 def packet_times(path):
-    """The second of each frame, and that at which the last ends."""
+    """Return the second of each frame, and that at which the last ends."""
     with av.open(path) as container:
         packets = sorted((p for p in container.demux(video=0) if p.size), key=lambda p: p.pts)
         ticks = [*(packet.pts for packet in packets), packets[-1].pts + packets[-1].duration]
@@ -36,7 +36,7 @@ def test_a_steady_pan_from_24_to_60_has_every_frame_in_its_true_place(tmp_path):
     assert mcfruc.upconvert_file(source, tmp_path / "out.y4m", to_fps=60, jobs=1) == 20
     made = read_lumas(tmp_path / "out.y4m")
     errors = [
-        [np.abs(one - view(x).astype(int))[:, 16:-16].mean() for x in range(40)] for one in made
+        [np.abs(luma - view(x).astype(int))[:, 16:-16].mean() for x in range(40)] for luma in made
     ]
     assert np.argmin(errors, 1).tolist() == [*range(0, 36, 2), 35, 35]
     assert np.min(errors, 1).max() < 1
@@ -83,20 +83,20 @@ def test_a_variable_rate_becomes_constant_and_its_frames_pass_untouched(tmp_path
 
 def test_an_awkward_step_is_divided_finely_but_not_endlessly():
     start, end = Fraction(1000, 999_983), Fraction(99_991, 999_983)
-    moments = ToRate(Fraction(60)).between(start, end)
-    shares = [float((time - start) / (end - start)) for time in moments.times]
-    assert moments.factor == 1024
-    assert np.divide(moments.positions, 1024) == pytest.approx(shares, abs=1 / 2048)
+    output = ToRate(Fraction(60)).between(start, end)
+    shares = [float((time - start) / (end - start)) for time in output.times]
+    assert output.factor == 1024
+    assert np.divide(output.positions, 1024) == pytest.approx(shares, abs=1 / 2048)
 
 
 @pytest.mark.parametrize(
-    ("pace", "count", "end"), [({"factor": 4}, 37, 1.6), ({"to_fps": 60}, 24, 0.96)]
+    ("rate_option", "count", "end"), [({"factor": 4}, 37, 1.6), ({"to_fps": 60}, 24, 0.96)]
 )
-def test_slow_motion_keeps_the_rate_and_says_that_it_drops_audio(tmp_path, pace, count, end):
+def test_slow_motion_keeps_the_rate_and_says_that_it_drops_audio(tmp_path, rate_option, count, end):
     source, notices = tmp_path / "in.mkv", []
     ffmpeg("-filter_complex", "testsrc2=64x48:r=25:d=0.4;sine=d=0.4", "-c:a", "flac", source)
     for name in ("out.mp4", "out.y4m"):
-        options = {"slow_motion": True, "method": "repeat", "notify": notices.append, **pace}
+        options = {"slow_motion": True, "method": "repeat", "notify": notices.append, **rate_option}
         assert mcfruc.upconvert_file(source, tmp_path / name, **options) == count
         assert open_with_hints(tmp_path / name).fps == 25
     assert packet_times(tmp_path / "out.mp4") == pytest.approx([*np.arange(count) / 25, end])

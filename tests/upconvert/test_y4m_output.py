@@ -12,7 +12,7 @@ CARPHONE = sample_clips()[1]
 
 
 def raw_frames(path, count):
-    """As FFmpeg reads them."""
+    """Return the frames' bytes as FFmpeg reads them."""
     data = ffmpeg("-i", path, "-fps_mode", "passthrough", "-f", "rawvideo", "-").stdout
     return np.frombuffer(data, np.uint8).reshape(count, -1)
 

@@ -11,6 +11,7 @@ __all__: list[str] = []
 
 
 def main() -> None:
+    """Run the command line. Exit with 2 for bad input, 1 for a failure, 130 if interrupted."""
     # Work is spread over cores by cell or by frame, so a library's own threads only compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -1,4 +1,4 @@
-"""`mcfruc fit`, `report`, `predict` and `advise`."""
+"""The commands `mcfruc fit`, `report`, `predict` and `advise`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -22,8 +22,8 @@ def print_summary(folder: Path) -> None:
     notify(LEGEND)
 
 
-def _results(folder: Path) -> Path:
-    """The folder itself, or the one that an experiment file writes to."""
+def _results_folder(folder: Path) -> Path:
+    """Return the folder itself or, given an experiment file, the folder that it writes to."""
     if not folder.is_file() or folder.suffix != ".toml":
         return folder
     from mcfruc.sweep.experiment import Experiment
@@ -36,7 +36,7 @@ def fit(folder: flags.FolderArgument, **given: Any) -> None:
     """Fit the models again, from the CSV files in DIR."""
     from mcfruc.fit.stage import fit_results
 
-    folder = _results(folder)
+    folder = _results_folder(folder)
     fit_results(folder, **given, notify=notify)
     print_summary(folder)
     notify("`mcfruc report` draws the plots of these fits.")
@@ -47,7 +47,7 @@ def report(folder: flags.FolderArgument) -> None:
     from mcfruc.report.page import write_report
 
     with progress_bar() as progress:
-        page = write_report(_results(folder), progress=progress, notify=notify)
+        page = write_report(_results_folder(folder), progress=progress, notify=notify)
     notify(f"Wrote {page}.")
 
 
@@ -66,7 +66,7 @@ def predict(
     from mcfruc.results.tables import csv_text
 
     rate = None if bpp == "none" else values.number(bpp, "--bpp")
-    print(csv_text(mcfruc.predict(_results(folder), distance, rate, notify=notify)), end="")
+    print(csv_text(mcfruc.predict(_results_folder(folder), distance, rate, notify=notify)), end="")
 
 
 @flags.with_options(RunOptions, "jobs")

@@ -1,4 +1,4 @@
-"""The list of commands."""
+"""The Typer application, with its commands and `--version`."""
 
 from typing import Annotated
 

@@ -1,4 +1,7 @@
-"""Notices and progress on stderr, and tables on stdout. Users' text is never read as markup."""
+"""Printing notices and progress on stderr, and tables on stdout.
+
+Users' text is never read as markup.
+"""
 
 import sys
 import time
@@ -16,7 +19,7 @@ def notify(text: str) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """A bar with the time remaining on a terminal; an occasional line in a log."""
+    """Show progress as a bar with the time remaining, or in a log as an occasional line."""
     if not sys.stderr.isatty():
         yield _LoggedProgress()
         return
@@ -43,6 +46,8 @@ def progress_bar() -> Iterator[Progress]:
 
 
 class _LoggedProgress:
+    """A `Progress` that prints a line now and then, for a stderr that is no terminal."""
+
     def __init__(self) -> None:
         self._starts: dict[str, float] = {}
         self._last_line = time.monotonic()

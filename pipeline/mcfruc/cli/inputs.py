@@ -1,4 +1,4 @@
-"""`mcfruc probe` and `mcfruc fetch`."""
+"""The commands `mcfruc probe` and `mcfruc fetch`."""
 
 import json
 from pathlib import Path
@@ -28,24 +28,24 @@ def probe(
     videos = find_videos(paths or [DATA], notify)
     if not videos:
         raise InputError(f"There is no video in {', '.join(map(str, paths or [DATA]))}.")
-    found, refusals = [], {}
+    probed, refusals = [], {}
     for video in videos:
         try:
             facts = mcfruc.probe(video, **given)
         except InputError as refusal:
             refusals[f"Error: {refusal}"] = video  # A bad flag is said once, not for each file.
         else:
-            found.append(facts)
+            probed.append(facts)
             if as_json:
                 print(json.dumps(facts), flush=True)
-    if found and not as_json:
+    if probed and not as_json:
         headings = ("file", "size", "pixel format", "fps", "frames", "variance", "rho")
         rows = [
-            (printable(Path(facts["path"]).name), *_cells(facts, bool(given["crop"])))
-            for facts in found
+            (printable(Path(facts["path"]).name), *_format_facts(facts, bool(given["crop"])))
+            for facts in probed
         ]
         print_table((*headings, "cuts", "repeats"), rows)
-    for facts in found:
+    for facts in probed:
         for warning in facts["warnings"]:
             notify(f"Warning: {printable(facts['path'])}: {warning}")
     for message in refusals:
@@ -54,7 +54,8 @@ def probe(
         raise typer.Exit(2)
 
 
-def _cells(facts: dict[str, Any], is_cropped: bool) -> tuple[str, ...]:
+def _format_facts(facts: dict[str, Any], is_cropped: bool) -> tuple[str, ...]:
+    """Format a video's facts as the table columns that follow its name."""
     from mcfruc.video.statistics import format_list
 
     origins = facts["origins"]

@@ -1,4 +1,4 @@
-"""`mcfruc run`."""
+"""The command `mcfruc run`."""
 
 from contextlib import closing
 from pathlib import Path

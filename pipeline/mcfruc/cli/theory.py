@@ -1,4 +1,4 @@
-"""`mcfruc theory` and `mcfruc synth`: the commands that need no video."""
+"""The commands that need no video: `mcfruc theory` and `mcfruc synth`."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`mcfruc upconvert`."""
+"""The command `mcfruc upconvert`, and the memory settings that make it faster."""
 
 import ctypes
 import gc
@@ -19,7 +19,7 @@ from mcfruc.sweep.settings import RunOptions
 from mcfruc.video.options import VideoOptions
 
 _CLOSED_PIPE = 141
-"""What a shell reports for any other program whose reader has left."""
+"""The exit code that a shell reports for any other program whose reader has left."""
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _MOST_ARENAS = -1, -3, -8
 """These are glibc's numbers for the settings of `mallopt`."""
 
@@ -60,7 +60,7 @@ def upconvert(
     **given: Any,
 ) -> None:
     """Raise a video's frame rate."""
-    with _without_collecting():
+    with _pause_garbage_collection():
         from mcfruc.jobs.upconvert.api import convert_file
         from mcfruc.jobs.upconvert.output import UpconvertSettings
 
@@ -82,7 +82,7 @@ def upconvert(
 
 
 @contextmanager
-def _without_collecting() -> Iterator[None]:
+def _pause_garbage_collection() -> Iterator[None]:
     """Spare the imports garbage collection, now and at exit: a tenth of a short conversion."""
     gc.disable()
     try:

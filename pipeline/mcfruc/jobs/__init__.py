@@ -1,3 +1,3 @@
-"""What a user asks for, each put together from the stages."""
+"""The work of the commands that need several layers, with one module for each command."""
 
 __all__: list[str] = []

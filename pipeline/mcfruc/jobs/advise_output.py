@@ -1,4 +1,4 @@
-"""The advice as a table, as sentences and as a plot."""
+"""Presenting the advice as a table, as sentences and as a plot."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -15,17 +15,19 @@ from mcfruc.results.tables import csv_text
 _NEAR_TIE_DB = 0.1
 
 
-def _words(factor: int) -> str:
+def _describe_factor(factor: int) -> str:
     return "code every frame" if factor == 1 else f"code 1 frame in {factor} and interpolate"
 
 
-def _roughly(kbps: float) -> str:
-    """Two digits: a crossover is read off straight lines between budgets."""
+def _rough_rate(kbps: float) -> str:
+    """Format a rate to two digits, since a crossover is read off straight lines between budgets."""
     return f"roughly {float(f'{kbps:.2g}'):g}"
 
 
 def printed_table(table: pd.DataFrame) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
-    def cell(value: float) -> str:
+    """Return the headings and the rows of the table to print."""
+
+    def format_number(value: float) -> str:
         return "-" if np.isnan(value) else f"{value:.2f}"
 
     headings = (
@@ -35,7 +37,7 @@ def printed_table(table: pd.DataFrame) -> tuple[tuple[str, ...], list[tuple[str,
     rows = [
         (
             *(f"{row.budget_kbps:g}", str(row.factor), f"{row.coded_fps:.4g}"),
-            *map(cell, (row.kbps, row.psnr_db, row.psnr_at_budget_db, row.model_psnr_db)),
+            *map(format_number, (row.kbps, row.psnr_db, row.psnr_at_budget_db, row.model_psnr_db)),
             "winner" if row.winner else "over budget" if np.isnan(row.psnr_at_budget_db) else "",
         )
         for row in table.itertuples()
@@ -44,7 +46,7 @@ def printed_table(table: pd.DataFrame) -> tuple[tuple[str, ...], list[tuple[str,
 
 
 def crossovers(table: pd.DataFrame) -> Iterator[tuple[float, int, int]]:
-    """Where the winner changes between neighbouring budgets: the rate, and the two factors."""
+    """Yield each rate at which the winner changes, with the factors that win below and above."""
     quality = table.pivot(index="budget_kbps", columns="factor", values="psnr_at_budget_db")
     for low, high in pairwise(table[table["winner"]].itertuples()):
         budgets = [low.budget_kbps, high.budget_kbps]
@@ -54,6 +56,7 @@ def crossovers(table: pd.DataFrame) -> Iterator[tuple[float, int, int]]:
 
 
 def advice_sentences(table: pd.DataFrame) -> Iterator[str]:
+    """Yield a sentence for each budget's winner, each crossover and each BD-rate."""
     for budget, rows in table.groupby("budget_kbps"):
         if not rows["winner"].any():
             yield f"At {budget:g} kbit/s, no choice fits the budget."
@@ -62,30 +65,32 @@ def advice_sentences(table: pd.DataFrame) -> Iterator[str]:
         lead = f"It wins by {best.margin_db:.2f} dB"
         lead += ", which is nearly a tie" if best.margin_db < _NEAR_TIE_DB else ""
         lead = "It alone fits the budget" if np.isnan(best.margin_db) else lead
-        text = f"At {budget:g} kbit/s, {_words(best.factor)}. {lead}."
+        text = f"At {budget:g} kbit/s, {_describe_factor(best.factor)}. {lead}."
         if rows["model_psnr_db"].notna().any():
             expected = rows.loc[rows["model_psnr_db"].idxmax(), "factor"]
-            opinion = "agrees" if expected == best.factor else f"would {_words(expected)}"
+            opinion = "agrees" if expected == best.factor else f"would {_describe_factor(expected)}"
             text += f" The paper's model {opinion}."
         yield text
     for kbps, below, above in crossovers(table):
         budgets = table["budget_kbps"]
         yield (
             f"Crossover between {budgets[budgets <= kbps].max():g} and "
-            f"{budgets[budgets >= kbps].min():g} kbit/s, at {_roughly(kbps)}: D = {below} wins "
+            f"{budgets[budgets >= kbps].min():g} kbit/s, at {_rough_rate(kbps)}: D = {below} wins "
             f"below, and D = {above} above."
         )
     for row in bd_rates(table).itertuples() if table["budget_kbps"].nunique() > 1 else ():
-        found = f"is unknown. {row.reason}" if row.reason else f"is {row.bd_rate_pct:+.1f}%."
-        yield f"The BD-rate of D = {row.factor} against coding every frame {found}"
+        outcome = f"is unknown. {row.reason}" if row.reason else f"is {row.bd_rate_pct:+.1f}%."
+        yield f"The BD-rate of D = {row.factor} against coding every frame {outcome}"
 
 
 def bd_rates(table: pd.DataFrame) -> pd.DataFrame:
+    """Return one row for each factor above 1, with its BD-rate."""
     columns = ["factor", "coded_fps", "bd_rate_pct", "overlap_db", "reason"]
     return table.loc[table["factor"] > 1, columns].drop_duplicates("factor")
 
 
 def save_advice(table: pd.DataFrame, folder: Path) -> list[Path]:
+    """Write the two tables and the plot, and return their paths."""
     write_bytes(folder / "advice.csv", csv_text(table).encode())
     write_bytes(folder / "bd_rate.csv", csv_text(bd_rates(table)).encode())
     shown = table.replace(np.inf, np.nan)
@@ -108,11 +113,14 @@ def save_advice(table: pd.DataFrame, folder: Path) -> list[Path]:
                 "va": "top",
             }
             axes.text(
-                kbps, 0.99, f"crossover, {_roughly(kbps)} kbit/s", rotation=90, size=8, **place
+                kbps,
+                0.99,
+                f"crossover, {_rough_rate(kbps)} kbit/s",
+                rotation=90,
+                size=8,
+                **place,
             )
         axes.set(xlabel="Budget (kbit/s)", ylabel="Luma PSNR over all output frames (dB)")
         axes.set_title("Coding every frame, or every D-th and interpolating")
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    return [folder / f"advice.{ending}" for ending in ("csv", "png", "pdf")] + [
-        folder / "bd_rate.csv"
-    ]
+    return [folder / name for name in ("advice.csv", "advice.png", "advice.pdf", "bd_rate.csv")]

@@ -1,4 +1,4 @@
-"""`--dry-run`: which cells would run, and what they would cost, by a short timed trial."""
+"""The dry run, which lists the cells of a run and estimates their cost by a short timed trial."""
 
 import tempfile
 import time
@@ -28,19 +28,38 @@ from mcfruc.video.video_file import Selection
 _FIGURES_PER_SERIES, _FIGURES_PER_RUN = 10, 30
 """Fitting, drawing and starting up take as long as this many empty figures."""
 _PICTURE_PIXELS_PER_FIGURE = 50_000
-_BUSY = 1.15
-"""Cores that share caches run this much slower together than the trial ran alone."""
+_PARALLEL_SLOWDOWN = 1.15
+"""The factor by which cores that share caches run slower together than the trial ran alone."""
+_TRIAL_SEQUENCES = 3
+"""The most sequences on which each kind of work is timed."""
+_TRIAL_PIXELS, _FEWEST_FRAMES, _MOST_FRAMES = 10e6, 4, 25
+"""The pixels that a trial encodes, and the limits on the frames that this makes."""
+_MEASURED_FRAMES = 5
 
 
 @dataclass(frozen=True)
 class DryRun:
+    """The preview of a run."""
+
     cells: list[tuple[str, ...]]
-    """Each one's sequence, name, measurements and state."""
+    """A table row for each cell, with its sequence, name, measurements and state."""
     summary: str
     result: RunResult
 
 
+@dataclass(frozen=True)
+class _Part:
+    """A part of a cell's work: its first pass, its encode, or one of its measurements."""
+
+    plan: Plan
+    cell: Cell
+    seconds: float
+    """The nominal cost, which the trial scales to this machine."""
+    measurement: Measurement | None = None
+
+
 def preview_run(experiment: Experiment, notify: Notify) -> DryRun:
+    """Plan the run without storing anything, and estimate its time and disk space."""
     videos = chosen_videos(experiment, notify)
     build = check_tools([settings for _, settings in videos.values()])
     cache, start = Cache(experiment.out / CACHE, experiment.out), time.perf_counter()
@@ -52,22 +71,27 @@ def preview_run(experiment: Experiment, notify: Notify) -> DryRun:
         for plan in plans:
             pending = sweep.pending(plan)
             for cell, measurements in plan.cells().items():
-                names = " ".join(one.label for one in pending.get(cell) or measurements)
+                names = " ".join(
+                    measurement.label for measurement in pending.get(cell) or measurements
+                )
                 cells.append(
                     (plan.source.name, str(cell), names, "to run" if cell in pending else "cached")
                 )
         cached = sum(state == "cached" for *_, state in cells)
         lines = [f"{len(cells) - cached} cells to run, {cached} cached."]
         if cached < len(cells):
-            lines.append(_time(sweep, plans, experiment, time.perf_counter() - start))
-            lines.append(_disk(sweep, plans, experiment))
+            lines.append(_estimate_time(sweep, plans, experiment, time.perf_counter() - start))
+            lines.append(_estimate_disk(sweep, plans, experiment))
     if experiment.paper_kbps:
         lines.append("The second run, for --paper-kbps, is not counted.")
     result = make_result(experiment.out, sweep)
     return DryRun(cells, "\n".join(lines), result)
 
 
-def _time(sweep: Sweep, plans: list[Plan], experiment: Experiment, reading: float) -> str:
+def _estimate_time(
+    sweep: Sweep, plans: list[Plan], experiment: Experiment, survey_seconds: float
+) -> str:
+    """Return a sentence on how long the run would take."""
     work = [(plan, pending) for plan in plans if (pending := sweep.pending(plan))]
     with announcing_compilation(sweep.notify):
         trial = attempt(partial(core_seconds, work, sweep.cache))
@@ -79,12 +103,14 @@ def _time(sweep: Sweep, plans: list[Plan], experiment: Experiment, reading: floa
         figures += pixels // _PICTURE_PIXELS_PER_FIGURE
     seconds = trial.value + figures * _figure_seconds()
     cores = min(sweep.workers.slots(), available_cores())
-    minutes, rest = divmod(round(reading + seconds * (_BUSY / cores if cores > 1 else 1)), 60)
+    wall_seconds = survey_seconds + seconds * (_PARALLEL_SLOWDOWN / cores if cores > 1 else 1)
+    minutes, rest = divmod(round(wall_seconds), 60)
     where = f"{cores} core{'s' * (cores > 1)}" + " of this machine" * bool(experiment.scheduler)
     return f"Time: about {minutes}:{rest:02d} (minutes:seconds) on {where}, by a short trial."
 
 
 def _figure_seconds() -> float:
+    """Time the drawing of an empty figure."""
     from matplotlib.figure import Figure
 
     from mcfruc.report.style import encode_figure, styled
@@ -99,70 +125,57 @@ def _figure_seconds() -> float:
     return min(times)
 
 
-def _disk(sweep: Sweep, plans: list[Plan], experiment: Experiment) -> str:
+def _estimate_disk(sweep: Sweep, plans: list[Plan], experiment: Experiment) -> str:
+    """Return a sentence on how much disk space the run would need."""
     needed, free = sweep.disk_bytes(plans, experiment.pictures), free_bytes(experiment.out)
     verdict = " The run would be refused." if needed > free else ""
     return f"Disk: about {size_text(needed)} of {size_text(free)} free.{verdict}"
 
 
-_SEQUENCES = 3
-_PIXELS, _FEWEST_FRAMES, _MOST_FRAMES = 10e6, 4, 25
-"""Of the frames that are encoded."""
-_MEASURED_FRAMES = 5
+def core_seconds(work: Sequence[tuple[Plan, cost.Pending]], cache: Cache) -> float:
+    """Estimate how long the pending cells would take, one after another."""
+    kinds = defaultdict(list)
+    for plan, pending in work:
+        for kind, part in _pending_parts(plan, pending, cache):
+            kinds[kind].append(part)
+    total = sum(cost.decoding_seconds(plan) for plan, pending in work if pending)
+    for parts in kinds.values():
+        timed, nominal = map(sum, zip(*map(_time_part, _sample_parts(parts)), strict=True))
+        total += sum(part.seconds for part in parts) * timed / nominal
+    return total
 
 
-@dataclass(frozen=True)
-class _Part:
-    """A cell's first pass, its encode, or one of its measurements."""
-
-    plan: Plan
-    cell: Cell
-    seconds: float
-    measurement: Measurement | None = None
-
-
-def _parts(plan: Plan, pending: cost.Pending, cache: Cache) -> Iterator[tuple[str, _Part]]:
-    """Each after the name of its kind. Parts of one kind are slower or faster alike."""
+def _pending_parts(plan: Plan, pending: cost.Pending, cache: Cache) -> Iterator[tuple[str, _Part]]:
+    """Yield each pending part with its kind. Parts of one kind are slower or faster alike."""
     for cell in missing_first_passes(pending, cache).values():
         yield cell.encoder, _Part(plan, cell, cost.first_pass_seconds(cell))
     for cell, measurements in pending.items():
         if lacks_stream(cell, cache):
             yield cell.encoder, _Part(plan, cell, cost.encoding_seconds(cell))
-        for one in measurements:
-            yield one.label, _Part(plan, cell, cost.measuring_seconds(cell), one)
+        for measurement in measurements:
+            yield measurement.label, _Part(plan, cell, cost.measuring_seconds(cell), measurement)
 
 
-def core_seconds(work: Sequence[tuple[Plan, cost.Pending]], cache: Cache) -> float:
-    """How long the pending cells would take, one after another."""
-    kinds = defaultdict(list)
-    for plan, pending in work:
-        for kind, part in _parts(plan, pending, cache):
-            kinds[kind].append(part)
-    total = sum(cost.decoding_seconds(plan) for plan, pending in work if pending)
-    for parts in kinds.values():
-        timed, nominal = map(sum, zip(*map(_try, _samples(parts)), strict=True))
-        total += sum(part.seconds for part in parts) * timed / nominal
-    return total
-
-
-def _samples(parts: list[_Part]) -> Iterator[_Part]:
-    """From a few sequences, the middle rate at the shortest distance."""
+def _sample_parts(parts: list[_Part]) -> Iterator[_Part]:
+    """Choose the parts to time: from a few sequences, the middle rate at the shortest distance."""
     by_sequence = defaultdict(list)
     for part in parts:
         by_sequence[part.plan.source.name].append(part)
-    for own in list(by_sequence.values())[:: -(-len(by_sequence) // _SEQUENCES)]:
-        shortest = min(part.cell.distance for part in own)
-        alike = sorted((p for p in own if p.cell.distance == shortest), key=lambda p: p.seconds)
+    for sequence_parts in list(by_sequence.values())[:: -(-len(by_sequence) // _TRIAL_SEQUENCES)]:
+        shortest = min(part.cell.distance for part in sequence_parts)
+        alike = sorted(
+            (p for p in sequence_parts if p.cell.distance == shortest), key=lambda p: p.seconds
+        )
         yield alike[len(alike) // 2]
 
 
-def _try(part: _Part) -> tuple[float, float]:
-    """The measured and the nominal seconds of a part that is cut short."""
-    cell, source, one = part.cell, part.plan.source, part.measurement
+def _time_part(part: _Part) -> tuple[float, float]:
+    """Run a part on a few frames, and return its measured and its nominal seconds."""
+    cell, source, measurement = part.cell, part.plan.source, part.measurement
     frames = min(
-        max(int(_PIXELS / (cell.clip.width * cell.clip.height)), _FEWEST_FRAMES), _MOST_FRAMES
+        max(int(_TRIAL_PIXELS / (cell.clip.width * cell.clip.height)), _FEWEST_FRAMES), _MOST_FRAMES
     )
-    keys = cell.keys[: min(frames, _MEASURED_FRAMES) if one else frames]
+    keys = cell.keys[: min(frames, _MEASURED_FRAMES) if measurement else frames]
     with tempfile.TemporaryDirectory() as name:
         clip = replace(cell.clip, path=Path(name) / "luma", cuts=())
         with clip.path.open("wb") as file:
@@ -171,18 +184,17 @@ def _try(part: _Part) -> tuple[float, float]:
             ):
                 file.write(luma.data)
         short, cache = replace(cell, clip=clip, keys=keys), Cache(Path(name), Path(name))
-        if one is None:
-            nominal = cost.encoding_seconds(short) + short.has_first_pass * cost.first_pass_seconds(
-                short
-            )
-            return _seconds(partial(run_cell, short, (), cache)), nominal
+        if measurement is None:
+            first_pass = short.has_first_pass * cost.first_pass_seconds(short)
+            nominal = cost.encoding_seconds(short) + first_pass
+            return _time_call(partial(run_cell, short, (), cache)), nominal
         # A first run loads the kernels, or compiles them, and is not timed.
-        run_cell(replace(short, rate=None), (one,), cache)
-        work = partial(run_cell, replace(short, rate=None), (one,), cache)
-        return _seconds(work), cost.measuring_seconds(short)
+        run_cell(replace(short, rate=None), (measurement,), cache)
+        work = partial(run_cell, replace(short, rate=None), (measurement,), cache)
+        return _time_call(work), cost.measuring_seconds(short)
 
 
-def _seconds(work: Callable[[], object]) -> float:
+def _time_call(work: Callable[[], object]) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start

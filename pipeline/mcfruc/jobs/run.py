@@ -43,16 +43,23 @@ from mcfruc.sweep.workers import Workers, local_workers
 from mcfruc.video.opening import Frames, split_paths
 
 _SECOND_RUN = "kbps"
+"""The subfolder of the run that `--paper-kbps` adds."""
 
 
 @dataclass(frozen=True)
 class RunResult:
+    """The outcome of `run_experiment`. It can be passed wherever a results folder's path is taken.
+
+    Attributes:
+        out: The results folder.
+        refused: A message for each file that could not be used.
+        failed: A message for each cell that failed. The same call tries these again.
+        tables: Every table of the folder by its name, such as `coding`.
+    """
+
     out: Path
-    """The results folder."""
     refused: tuple[str, ...]
-    """A message for each file that could not be used."""
     failed: tuple[str, ...]
-    """A message for each cell that failed. The same call tries these again."""
     _failures: tuple[Failure, ...] = field(default=(), repr=False, compare=False)
 
     def __fspath__(self) -> str:
@@ -60,7 +67,7 @@ class RunResult:
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Every table of the folder by its name, such as `coding`. They are read on first use."""
+        """The folder's tables by name, which are read on first use."""
         names = (name for name in COLUMNS if (self.out / f"{name}.csv").exists())
         return {name: read_table(self.out, name) for name in names}
 
@@ -73,11 +80,37 @@ def run_experiment(
     notify: Notify = ignore,
     **settings: Any,
 ) -> RunResult:
-    """What `mcfruc run` does. `settings` are its options, spelt as in an experiment file.
+    """Measure, fit and report the coding and FRUC experiments, as `mcfruc run` does.
 
-    In place of paths it takes frames, or a dict from names to frames, with an `fps`.
-    Raises InputError or McfrucError if nothing could be measured. If only some files or cells
-    fail, the tables hold the rest and the result lists what is missing.
+    Cells that the results folder has cached are not measured again.
+
+    Args:
+        paths: A video or a folder of videos, or several. The default is the experiment file's
+            paths, or data/. Frames, or a dict from names to frames, may stand in for paths, and
+            need the setting `fps`.
+        out: The results folder. The default is the experiment file's, or results/run.
+        config: An experiment file. The other arguments win over it.
+        notify: A function that receives each notice.
+        **settings: The options of `mcfruc run`, spelt as in an experiment file, such as
+            `bpp=[0.05, 0.1]` or `frames=121`.
+
+    Returns:
+        The results folder with its tables. If only some files or cells fail, the tables hold the
+        rest, and the result lists what is missing.
+
+    Raises:
+        InputError: A setting or the results folder is unusable, or no video can be measured.
+        McfrucError: Nothing was measured because cells failed, as when the encoder crashes.
+
+    Example:
+        >>> import mcfruc
+        >>> result = mcfruc.run_experiment(
+        ...     "clip.y4m", "out", only="coding", structures="drop", distances=[1, 2], bpp="none"
+        ... )
+        >>> result.refused, result.failed
+        ((), ())
+        >>> result.tables["coding"]["distance"].tolist()
+        [1, 2]
     """
     listed, arrays = split_paths(paths)
     flags = {**settings, "paths": listed or None, "out": out}
@@ -85,27 +118,8 @@ def run_experiment(
         return execute(replace(experiment, arrays=arrays), notify, ignore)
 
 
-def _workers(
-    experiment: Experiment, videos: Iterable[Path], notify: Notify
-) -> AbstractContextManager[Workers]:
-    if experiment.scheduler:
-        return cluster_workers(experiment.scheduler, notify, map(Path.absolute, videos))
-    return local_workers(experiment.jobs)
-
-
-def check_tools(every: list[SequenceSettings]) -> str:
-    """FFmpeg's fingerprint, once it is sure that no encoder, filter or method is missing."""
-    build = ffmpeg_build()
-    for settings in every:
-        build.require(ENCODERS[name].library for name in settings.encoders if settings.has_rates)
-        if "fruc" in settings.only:
-            build.require(METRICS[name].filter for name in settings.metrics)
-            for method in settings.methods:
-                method.check()
-    return build.fingerprint
-
-
 def execute(experiment: Experiment, notify: Notify, progress: Progress) -> RunResult:
+    """Run the experiment and, for `--paper-kbps`, run it again and draw the paper's figures."""
     first = _execute_once(experiment, notify, progress)
     if not experiment.paper_kbps:
         if (first.out / _SECOND_RUN / MANIFEST).exists():
@@ -128,32 +142,111 @@ def execute(experiment: Experiment, notify: Notify, progress: Progress) -> RunRe
 
 def _execute_once(experiment: Experiment, notify: Notify, progress: Progress) -> RunResult:
     videos, out = chosen_videos(experiment, notify), experiment.out
-    every = [*(own for _, own in videos.values()), *map(experiment.settings, experiment.arrays)]
-    build = check_tools(every)
+    all_settings = [
+        *(settings for _, settings in videos.values()),
+        *map(experiment.settings, experiment.arrays),
+    ]
+    build = check_tools(all_settings)
     check_ownership(out)
     with staged(out) as staging:
         cache = Cache(out.absolute() / CACHE, staging.scratch)
         videos = as_files(videos, experiment, staging.scratch)
-        with _workers(experiment, videos, notify) as workers, announcing_compilation(notify):
+        with _start_workers(experiment, videos, notify) as workers, announcing_compilation(notify):
             sweep = Sweep(cache, workers, notify, progress, experiment.keep_streams)
             plans = sweep.plan(videos, build, store=True)
             sweep.check_room(plans, experiment.pictures)
             sweep.run(plans)
-            results = [own for plan in plans if (own := _results(sweep, plan))]
-            if not results:
+            measured = [rows for plan in plans if (rows := _measured_rows(sweep, plan))]
+            if not measured:
                 raise nothing_measured_error(sweep)
-            picks = [list(example_frames(r, sweep.store)) for r in results if experiment.pictures]
-            sweep.run([picture_plan(own) for own in picks if own], "Taking pictures")
-        write_results(experiment, staging, sweep, plans, results, picks)
+            examples = [
+                list(example_frames(rows, sweep.store)) for rows in measured if experiment.pictures
+            ]
+            sweep.run([picture_plan(frames) for frames in examples if frames], "Taking pictures")
+        write_results(experiment, staging, sweep, plans, measured, examples)
     return make_result(out, sweep)
 
 
-def _results(sweep: Sweep, plan: Plan) -> list[MeasuredRow]:
-    told = len(plan.notices)
-    results = collect_rows(plan, sweep.store)
-    for notice in plan.notices[told:]:
+def _start_workers(
+    experiment: Experiment, videos: Iterable[Path], notify: Notify
+) -> AbstractContextManager[Workers]:
+    if experiment.scheduler:
+        return cluster_workers(experiment.scheduler, notify, map(Path.absolute, videos))
+    return local_workers(experiment.jobs)
+
+
+def check_tools(all_settings: list[SequenceSettings]) -> str:
+    """Check that no encoder, filter or method is missing, and return FFmpeg's fingerprint."""
+    build = ffmpeg_build()
+    for settings in all_settings:
+        build.require(ENCODERS[name].library for name in settings.encoders if settings.has_rates)
+        if "fruc" in settings.only:
+            build.require(METRICS[name].filter for name in settings.metrics)
+            for method in settings.methods:
+                method.check()
+    return build.fingerprint
+
+
+def _measured_rows(sweep: Sweep, plan: Plan) -> list[MeasuredRow]:
+    """Collect a plan's measured rows, and pass on the notices that this adds."""
+    notified = len(plan.notices)
+    rows = collect_rows(plan, sweep.store)
+    for notice in plan.notices[notified:]:
         sweep.notify(f"{plan.source.name}: {notice}")
-    return results
+    return rows
+
+
+def write_results(
+    experiment: Experiment,
+    staging: StagingFolder,
+    sweep: Sweep,
+    plans: list[Plan],
+    measured: list[list[MeasuredRow]],
+    examples: list[list[ExampleFrame]],
+) -> None:
+    """Write the tables, fit, draw, and publish.
+
+    `measured` and `examples` hold a list for each sequence.
+    """
+    manifest = _make_manifest(experiment, sweep, plans, read_manifest(staging.folder))
+    carry_over(staging.folder, staging.path, manifest, sweep.notify, experiment.pictures)
+    write_manifest(staging.path, manifest)
+    # All that the folder's files depend on. If none of it is new, they are left as they are.
+    stamp = digest(
+        staging.hashes(),
+        [row.stats_keys for rows in measured for row in rows],
+        [experiment.keep_streams, experiment.pictures],
+        source_checksum(WHOLE_PACKAGE),
+    )
+    if staging.is_published(stamp):
+        return
+    cores = min(experiment.jobs or available_cores(), available_cores())
+    with ProcessPool(cores, ("mcfruc.fit.stage", "mcfruc.report.page")) as pool:
+        write_sequences(staging.path, plans)
+        for rows in measured:
+            write_measurements(staging.path, rows, sweep.store, experiment.keep_streams)
+        for frames in examples:
+            write_pictures(staging.path, frames, sweep.store)
+        # Importing Matplotlib and SciPy takes longer than a repeated run takes in all.
+        from mcfruc.fit.stage import write_fits
+        from mcfruc.report.page import write_plots_and_page
+
+        folder, cache = staging.path, sweep.cache
+        write_fits(folder, folder, manifest, pool, cache, sweep.notify, sweep.progress)
+        write_plots_and_page(folder, folder, pool, cache, sweep.progress)
+    staging.publish(stamp, ("",), staging.outdated_tables(), sweep.notify)
+
+
+def _make_manifest(
+    experiment: Experiment, sweep: Sweep, plans: list[Plan], earlier: Manifest
+) -> Manifest:
+    """Describe the run, and tell the user of earlier fit options that no longer apply."""
+    manifest = describe_run(plans, sweep.store)
+    manifest |= {"refused": sweep.refused, "failed": sweep.failed, "fit": experiment.fixed}
+    for key, value in earlier["fit"].items():
+        if key not in manifest["fit"]:
+            sweep.notify(f"The earlier fits had {key} = {value}. These have the default.")
+    return manifest
 
 
 def make_result(out: Path, sweep: Sweep) -> RunResult:
@@ -166,56 +259,8 @@ def error_messages(result: RunResult) -> list[str]:
 
 
 def nothing_measured_error(sweep: Sweep) -> McfrucError:
+    """Return the error for a run without results: an InputError unless a cell failed."""
     problems = "\n".join([*sweep.refused, *summarise_failures(sweep.failures)])
     if sweep.failed:
         return McfrucError(problems)
     return InputError(problems or "Nothing is left to measure: every rate is too low. Raise --bpp.")
-
-
-def _make_manifest(
-    experiment: Experiment, sweep: Sweep, plans: list[Plan], earlier: Manifest
-) -> Manifest:
-    manifest = describe_run(plans, sweep.store)
-    manifest |= {"refused": sweep.refused, "failed": sweep.failed, "fit": experiment.fixed}
-    for key, value in earlier["fit"].items():
-        if key not in manifest["fit"]:
-            sweep.notify(f"The earlier fits had {key} = {value}. These have the default.")
-    return manifest
-
-
-def write_results(
-    experiment: Experiment,
-    staging: StagingFolder,
-    sweep: Sweep,
-    plans: list[Plan],
-    results: list[list[MeasuredRow]],
-    picks: list[list[ExampleFrame]],
-) -> None:
-    """Write the tables, fit, draw, and publish. `results` and `picks` have a list per sequence."""
-    manifest = _make_manifest(experiment, sweep, plans, read_manifest(staging.folder))
-    carry_over(staging.folder, staging.path, manifest, sweep.notify, experiment.pictures)
-    write_manifest(staging.path, manifest)
-    # All that the folder's files depend on. If none of it is new, they are left as they are.
-    stamp = digest(
-        staging.hashes(),
-        [result.stats_keys for own in results for result in own],
-        [experiment.keep_streams, experiment.pictures],
-        source_checksum(WHOLE_PACKAGE),
-    )
-    if staging.is_published(stamp):
-        return
-    cores = min(experiment.jobs or available_cores(), available_cores())
-    with ProcessPool(cores, ("mcfruc.fit.stage", "mcfruc.report.page")) as pool:
-        write_sequences(staging.path, plans)
-        for own in results:
-            write_measurements(staging.path, own, sweep.store, experiment.keep_streams)
-        for chosen in picks:
-            write_pictures(staging.path, chosen, sweep.store)
-        # Importing Matplotlib and SciPy takes longer than a repeated run takes in all.
-        from mcfruc.fit.stage import write_fits
-        from mcfruc.report.page import write_plots_and_page
-
-        folder, cache = staging.path, sweep.cache
-        write_fits(folder, folder, manifest, pool, cache, sweep.notify, sweep.progress)
-        write_plots_and_page(folder, folder, pool, cache, sweep.progress)
-    staging.publish(stamp, ("",), staging.outdated_tables(), sweep.notify)

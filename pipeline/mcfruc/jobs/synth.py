@@ -1,4 +1,4 @@
-"""A synthetic video as a file, with the truth beside it."""
+"""Writing a synthetic video to a file, with its true parameters beside it."""
 
 import json
 from collections.abc import Iterator
@@ -16,7 +16,8 @@ from mcfruc.model.synthetic import displacements
 from mcfruc.video.y4m import write_y4m
 
 _GENERATOR = "mcfruc synth"
-_CLIPPING_THAT_SHOWS = 0.01
+_MOST_CLIPPED_SHARE = 0.01
+"""The share of clipped samples above which the user is warned."""
 
 
 def write_synthetic(
@@ -37,7 +38,7 @@ def write_synthetic(
     truth = out.with_suffix(".json") if out.name else out
     _check_target(out, truth)
     (width, height), rate = values.size(size, "--size"), values.frame_rate(fps, "--fps")
-    speed, gain = _pair(velocity, "--velocity"), _pair(acceleration, "--acceleration")
+    speed, gain = _parse_pair(velocity, "--velocity"), _parse_pair(acceleration, "--acceleration")
     signal = Signal(**signal_fields)
     lumas = synthesize(
         signal,
@@ -74,7 +75,7 @@ def write_synthetic(
         "displacements": [list(shift) for shift in displacements(frames, speed, gain)],
     }
     write_bytes(truth, json_bytes(record))
-    if share > _CLIPPING_THAT_SHOWS:
+    if share > _MOST_CLIPPED_SHARE:
         notify(
             f"{share:.1%} of the samples are clipped, which lowers the variances. "
             "Lower --image-variance to avoid that."
@@ -82,7 +83,7 @@ def write_synthetic(
     return truth
 
 
-def _pair(text: str, name: str) -> tuple[float, float]:
+def _parse_pair(text: str, name: str) -> tuple[float, float]:
     try:
         right, down = map(float, text.split(","))
     except ValueError as error:
@@ -91,7 +92,10 @@ def _pair(text: str, name: str) -> tuple[float, float]:
 
 
 def _check_target(out: Path, truth: Path) -> None:
-    """Only an earlier synthetic video is replaced: data/ holds sequences that are hard to get."""
+    """Refuse to replace any file but an earlier synthetic video.
+
+    data/ holds sequences that are hard to get.
+    """
     if out.suffix.lower() != ".y4m":
         raise InputError(f"{out}: the name of a synthetic video must end in .y4m.")
     with suppress(OSError, ValueError, KeyError, TypeError):

@@ -3,7 +3,7 @@
 from numpy.typing import ArrayLike
 
 from mcfruc.common.arrays import Floats
-from mcfruc.model.parameters import checked
+from mcfruc.model.parameters import validate
 
 
 def extended_error(
@@ -16,20 +16,37 @@ def extended_error(
     compression_gain: ArrayLike = 1.0,
     masking_exponent: ArrayLike = 1.0,
 ) -> Floats:
-    """[(a + b·distance^p)^n + (g·compression)^n]^(1/n): residual variance or centre-frame MSE.
+    """Return the residual variance, or the centre frame's MSE, in our extended model.
 
-    `distance` is i or D, and `compression` the MSE of the references. b is `motion_error`, p
-    `distance_exponent`, a `noise_floor`, g `compression_gain` and n `masking_exponent`; none is
-    negative. With p = n = 1 this is the paper's form. Above 1, n lets the larger error hide part of
-    the smaller, as when compression has already removed the detail that motion would misplace.
+    It is [(a + b·distance^p)^n + (g·compression)^n]^(1/n). With p = n = 1 this is the paper's
+    form. Above 1, n lets the larger error hide part of the smaller, as when compression has
+    already removed the detail that motion would misplace.
 
-    >>> extended_error(2, [0, 3], motion_error=1, distance_exponent=2)
-    array([4., 7.])
-    >>> extended_error(2, [0, 3], motion_error=1, distance_exponent=2, masking_exponent=2)
-    array([4., 5.])
+    Args:
+        distance: The distance in frames, at least 0. It is i for coding, and D for FRUC.
+        compression: The MSE of the references, at least 0.
+        motion_error: The error b ≥ 0 that motion adds at distance 1.
+        distance_exponent: The exponent p ≥ 0 of the distance.
+        noise_floor: The error a ≥ 0 that does not depend on the distance.
+        compression_gain: The factor g ≥ 0 on the references' MSE.
+        masking_exponent: The exponent n > 0.
+
+    Returns:
+        The error, in code values squared.
+
+    Raises:
+        InputError: An argument is not a finite number in its range.
+
+    Example:
+        >>> extended_error(2, [0, 3], motion_error=1, distance_exponent=2)
+        array([4., 7.])
+        >>> extended_error(2, [0, 3], motion_error=1, distance_exponent=2, masking_exponent=2)
+        array([4., 5.])
     """
-    growth = checked(distance, "distance") ** checked(distance_exponent, "distance_exponent")
-    temporal = checked(noise_floor, "noise_floor") + checked(motion_error, "motion_error") * growth
-    passed_on = checked(compression_gain, "compression_gain") * checked(compression, "compression")
-    masking = checked(masking_exponent, "masking_exponent", positive=True)
+    growth = validate(distance, "distance") ** validate(distance_exponent, "distance_exponent")
+    floor = validate(noise_floor, "noise_floor")
+    temporal = floor + validate(motion_error, "motion_error") * growth
+    gain = validate(compression_gain, "compression_gain")
+    passed_on = gain * validate(compression, "compression")
+    masking = validate(masking_exponent, "masking_exponent", positive=True)
     return (temporal**masking + passed_on**masking) ** (1 / masking)

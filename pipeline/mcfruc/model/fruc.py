@@ -1,9 +1,4 @@
-"""The error of interpolating the missing frame j between key frames 0 and D.
-
-`factor` is D and `position` is j, with 0 < j < D. `theta` is the weight θ on frame 0, from 0 to 1.
-`gamma` is γ ≥ 1: how many times larger the displacement variance is for a frame that is absent.
-`exact=True` counts the missing frame's own noise in full, and holds for D > L.
-"""
+"""Formulas for the error of interpolating the missing frame j between key frames 0 and D."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +6,7 @@ from numpy.typing import ArrayLike
 from mcfruc.common.arrays import Floats
 from mcfruc.common.errors import InputError
 from mcfruc.model.coding import noise_difference_variance
-from mcfruc.model.parameters import Displacement, Noise, Signal, checked
+from mcfruc.model.parameters import Displacement, Noise, Signal, validate
 from mcfruc.model.signal import displacement_autocorrelation, impulse
 
 
@@ -28,19 +23,39 @@ def fruc_autocorrelation(
     gamma: ArrayLike = 2.0,
     exact: bool = False,
 ) -> Floats:
-    """R(k, l) = κγ·G(k, l) + [θ²·N(j) + (1−θ)²·N(D−j)]·δ(k, l), with κ = θ² + (1−θ)².
+    """Return the autocorrelation of the interpolation error.
 
-    N is `noise_difference_variance`. The exact form adds 2θ(1−θ) times the covariance of the two
-    noise differences, which the paper takes as 0. Source: "MC-Prediction of an Absent Frame".
+    R(k, l) = κγ·G(k, l) + [θ²·N(j) + (1−θ)²·N(D−j)]·δ(k, l), with κ = θ² + (1−θ)². G is
+    `displacement_autocorrelation`, and N is `noise_difference_variance`. The exact form adds
+    2θ(1−θ) times the covariance of the two noise differences, which the paper takes as 0.
+    Source: "MC-Prediction of an Absent Frame".
 
-    >>> given = Signal(innovation_variance=2), Noise.compressed(20, 1), Displacement.from_step(0.5)
-    >>> fruc_autocorrelation(*given, 4, 2, [0, 1], 0).round(6)
-    array([27.216667,  3.809583])
+    Args:
+        signal: The image and its innovations, σv², ρ, σq² and L.
+        noise: The local noise of the missing frame and the key frames, σwj² and σw0².
+        displacement: The variances of the motion search's error, σΔx² and σΔy².
+        factor, position: The key frames' distance D and the missing frame's j, with 0 < j < D.
+        across, down: The lags k and l, in whole pixels of either sign.
+        theta: The weight θ on frame 0, from 0 to 1.
+        gamma: The factor γ ≥ 1 on the displacement variance, for a frame that is absent.
+        exact: Whether to use the exact form, which counts σwj² in full and also holds for D > L.
+
+    Returns:
+        The autocorrelation at each lag, in code values squared.
+
+    Raises:
+        InputError: An argument is not a finite number in its range.
+
+    Example:
+        >>> signal, noise = Signal(innovation_variance=2), Noise.compressed(20, 1)
+        >>> given = signal, noise, Displacement.from_step(0.5)
+        >>> fruc_autocorrelation(*given, 4, 2, [0, 1], 0).round(6)
+        array([27.216667,  3.809583])
     """
-    span, before = checked(factor, "factor"), checked(position, "position", positive=True)
+    span, before = validate(factor, "factor"), validate(position, "position", positive=True)
     if np.any(before >= span):
         raise InputError("position must be below factor: the frame lies between the key frames.")
-    weight, after = checked(theta, "theta", 0, 1), span - before
+    weight, after = validate(theta, "theta", 0, 1), span - before
     white = weight**2 * noise_difference_variance(signal, noise, before, exact=exact)
     white = white + (1 - weight) ** 2 * noise_difference_variance(signal, noise, after, exact=exact)
     if exact:
@@ -52,7 +67,7 @@ def fruc_autocorrelation(
         white = white + 2 * weight * (1 - weight) * covariance
     misplaced = displacement_autocorrelation(signal, noise.reference, displacement, across, down)
     kappa = weight**2 + (1 - weight) ** 2
-    return kappa * checked(gamma, "gamma", 1) * misplaced + white * impulse(across, down)
+    return kappa * validate(gamma, "gamma", 1) * misplaced + white * impulse(across, down)
 
 
 def fruc_mse(
@@ -66,15 +81,33 @@ def fruc_mse(
     gamma: ArrayLike = 2.0,
     exact: bool = False,
 ) -> Floats:
-    """R(0, 0). At θ = ½: ½(D·σq² + σw0² + σwj²) + γ(σΔx² + σΔy²)·[σv²(1−ρ) + L·σq² + σw0²].
+    """Return the MSE of an interpolated frame, which is R(0, 0) of `fruc_autocorrelation`.
 
+    At θ = ½ it is ½(D·σq² + σw0² + σwj²) + γ(σΔx² + σΔy²)·[σv²(1−ρ) + L·σq² + σw0²].
     Source: "MC-Prediction of an Absent Frame".
 
-    >>> given = Signal(innovation_variance=2), Noise.compressed(20, 1), Displacement.from_step(0.5)
-    >>> fruc_mse(*given, [4, 6], [2, 3]).round(6)
-    array([27.216667, 29.216667])
-    >>> fruc_mse(*given, [4, 6], [2, 3], exact=True).round(6)
-    array([27.716667, 30.716667])
+    Args:
+        signal: The image and its innovations, σv², ρ, σq² and L.
+        noise: The local noise of the missing frame and the key frames, σwj² and σw0².
+        displacement: The variances of the motion search's error, σΔx² and σΔy².
+        factor, position: The key frames' distance D and the missing frame's j, with 0 < j < D.
+        theta: The weight θ on frame 0, from 0 to 1.
+        gamma: The factor γ ≥ 1 on the displacement variance, for a frame that is absent.
+        exact: Whether to use the exact form, which counts σwj² in full and also holds for D > L.
+
+    Returns:
+        The MSE, in code values squared.
+
+    Raises:
+        InputError: An argument is not a finite number in its range.
+
+    Example:
+        >>> signal, noise = Signal(innovation_variance=2), Noise.compressed(20, 1)
+        >>> given = signal, noise, Displacement.from_step(0.5)
+        >>> fruc_mse(*given, [4, 6], [2, 3]).round(6)
+        array([27.216667, 29.216667])
+        >>> fruc_mse(*given, [4, 6], [2, 3], exact=True).round(6)
+        array([27.716667, 30.716667])
     """
     return fruc_autocorrelation(
         signal, noise, displacement, factor, position, 0, 0, theta=theta, gamma=gamma, exact=exact
@@ -91,13 +124,28 @@ def fruc_best_theta(
     gamma: ArrayLike = 2.0,
     exact: bool = False,
 ) -> Floats:
-    """The weight θ on frame 0 that gives the least MSE; ½ where all weights give the same.
+    """Return the weight θ on frame 0 that gives the least `fruc_mse`.
 
     The MSE is a parabola in θ, so three values fix its vertex. The paper does not derive this.
 
-    >>> clean = Signal(innovation_variance=2), Noise(), Displacement.from_step(0)
-    >>> fruc_best_theta(*clean, 4, [1, 2, 3])
-    array([0.75, 0.5 , 0.25])
+    Args:
+        signal: The image and its innovations, σv², ρ, σq² and L.
+        noise: The local noise of the missing frame and the key frames, σwj² and σw0².
+        displacement: The variances of the motion search's error, σΔx² and σΔy².
+        factor, position: The key frames' distance D and the missing frame's j, with 0 < j < D.
+        gamma: The factor γ ≥ 1 on the displacement variance, for a frame that is absent.
+        exact: Whether to use the exact form, which counts σwj² in full and also holds for D > L.
+
+    Returns:
+        The weight, from 0 to 1. It is ½ where all weights give the same MSE.
+
+    Raises:
+        InputError: An argument is not a finite number in its range.
+
+    Example:
+        >>> clean = Signal(innovation_variance=2), Noise(), Displacement.from_step(0)
+        >>> fruc_best_theta(*clean, 4, [1, 2, 3])
+        array([0.75, 0.5 , 0.25])
     """
     at_zero, at_half, at_one = (
         fruc_mse(signal, noise, displacement, factor, position, theta=at, gamma=gamma, exact=exact)

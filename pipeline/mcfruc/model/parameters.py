@@ -1,4 +1,7 @@
-"""The model's parameters. Each field is a number, or an array that broadcasts with the others."""
+"""The model's parameters, and the range check that every formula shares.
+
+Each parameter is a number, or an array that broadcasts with the others.
+"""
 
 from dataclasses import dataclass
 
@@ -11,7 +14,7 @@ from mcfruc.common.errors import InputError
 Value = float | Floats
 
 
-def checked(
+def validate(
     value: ArrayLike,
     name: str,
     least: float = 0,
@@ -20,7 +23,7 @@ def checked(
     whole: bool = False,
     positive: bool = False,
 ) -> Floats:
-    """`value` as floats, or an InputError if any element is not finite and in range."""
+    """Return `value` as floats. Raise InputError unless every element is finite and in range."""
     try:
         array = np.asarray(value, np.float64)
     except (TypeError, ValueError) as error:
@@ -40,7 +43,7 @@ def _freeze(
     owner: object, name: str, least: float = 0, most: float = np.inf, whole: bool = False
 ) -> None:
     """Check a field, and keep a private read-only copy so that it stays valid."""
-    array = checked(getattr(owner, name), name, least, most, whole=whole).copy()
+    array = validate(getattr(owner, name), name, least, most, whole=whole).copy()
     array.flags.writeable = False
     scalar = int if whole else float
     object.__setattr__(owner, name, array if array.ndim else scalar(array))
@@ -50,21 +53,25 @@ def _freeze(
 class Signal:
     """A translating Markov image with noise that moves along. The defaults are the paper's.
 
-    >>> Signal(innovation_variance=2)
-    Signal(innovation_variance=2.0, image_variance=2312.0, image_rho=0.95, memory=5)
-    >>> Signal(innovation_variance=-2)
-    Traceback (most recent call last):
-    mcfruc.common.errors.InputError: innovation_variance must be a finite number, at least 0, ...
+    Attributes:
+        innovation_variance: The energy σq² ≥ 0 per frame that no translation explains. The paper
+            gives no value.
+        image_variance: The image's variance σv² ≥ 0.
+        image_rho: The correlation ρ of neighbouring pixels, from −1 to 1.
+        memory: The whole number L ≥ 1 of frames that an innovation lasts.
+
+    Example:
+        >>> Signal(innovation_variance=2)
+        Signal(innovation_variance=2.0, image_variance=2312.0, image_rho=0.95, memory=5)
+        >>> Signal(innovation_variance=-2)
+        Traceback (most recent call last):
+        mcfruc.common.errors.InputError: innovation_variance must be a finite number, ...
     """
 
     innovation_variance: Value
-    """σq²: the energy per frame that no translation explains. The paper gives no value."""
     image_variance: Value = 2312.0
-    """σv²."""
     image_rho: Value = 0.95
-    """ρ: the correlation of neighbouring pixels."""
     memory: Value = 5
-    """L: how many frames an innovation lasts."""
 
     def __post_init__(self) -> None:
         _freeze(self, "innovation_variance")
@@ -75,12 +82,15 @@ class Signal:
 
 @dataclass(frozen=True, kw_only=True)
 class Noise:
-    """The variances of the white noise that belongs to one frame alone."""
+    """The variances of the local noise, which is white and belongs to one frame alone.
+
+    Attributes:
+        current: The variance σw,cur² ≥ 0 of the coded frame, or σwj² of the missing one.
+        reference: The variance σw,ref² ≥ 0 of the reference, or σw0² of both key frames.
+    """
 
     current: Value = 0.0
-    """σw,cur² of the coded frame, or σwj² of the missing one."""
     reference: Value = 0.0
-    """σw,ref² of the reference, or σw0² of both key frames."""
 
     def __post_init__(self) -> None:
         _freeze(self, "current")
@@ -88,23 +98,30 @@ class Noise:
 
     @classmethod
     def compressed(cls, compression: ArrayLike, basic: ArrayLike = 0.0) -> "Noise":
-        """σw² = σw,basic² + σw,compression², where only the references are compressed.
+        """Return the noise of video in which only the references are compressed.
 
-        >>> Noise.compressed(20, basic=1)
-        Noise(current=1.0, reference=21.0)
+        Their variance is σw² = σw,basic² + σw,compression², and the current frame's is σw,basic².
+
+        Example:
+            >>> Noise.compressed(20, basic=1)
+            Noise(current=1.0, reference=21.0)
         """
-        own = checked(basic, "basic")
-        return cls(current=own, reference=own + checked(compression, "compression"))
+        basic_noise = validate(basic, "basic")
+        compression_noise = validate(compression, "compression")
+        return cls(current=basic_noise, reference=basic_noise + compression_noise)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Displacement:
-    """The variances of the motion search's error, in pixels squared."""
+    """The variances of the motion search's error, in pixels squared.
+
+    Attributes:
+        x: The horizontal variance σΔx² ≥ 0.
+        y: The vertical variance σΔy² ≥ 0.
+    """
 
     x: Value
-    """σΔx²."""
     y: Value
-    """σΔy²."""
 
     def __post_init__(self) -> None:
         _freeze(self, "x")
@@ -112,21 +129,32 @@ class Displacement:
 
     @classmethod
     def from_step(cls, step: ArrayLike) -> "Displacement":
-        """Of a search with this step in pixels, on both axes.
+        """Return the error of a search with this step in pixels, on both axes.
 
-        >>> Displacement.from_step(0.5).x == 1 / 48
-        True
+        Example:
+            >>> Displacement.from_step(0.5).x == 1 / 48
+            True
         """
         variance = displacement_variance(step)
         return cls(x=variance, y=variance)
 
 
 def displacement_variance(step: ArrayLike) -> Floats:
-    """σΔ² = s²/12: a search with a step of s ≥ 0 pixels errs uniformly within ±s/2.
+    """Return the variance of a motion search's error on one axis, σΔ² = s²/12.
 
-    Source: "Theoretical Estimations".
+    The error is uniform within ±s/2. Source: "Theoretical Estimations".
 
-    >>> 1 / displacement_variance([1, 0.5, 0.25])
-    array([ 12.,  48., 192.])
+    Args:
+        step: The search's step s ≥ 0, in pixels.
+
+    Returns:
+        The variance, in pixels squared.
+
+    Raises:
+        InputError: `step` is negative, or not a finite number.
+
+    Example:
+        >>> 1 / displacement_variance([1, 0.5, 0.25])
+        array([ 12.,  48., 192.])
     """
-    return checked(step, "step") ** 2 / 12
+    return validate(step, "step") ** 2 / 12

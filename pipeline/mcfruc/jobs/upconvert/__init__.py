@@ -1,3 +1,3 @@
-"""A video file in, the same video at a higher frame rate out."""
+"""Frame-rate up-conversion of video files, pipes and arrays."""
 
 __all__: list[str] = []

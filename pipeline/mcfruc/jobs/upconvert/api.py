@@ -27,10 +27,13 @@ from mcfruc.video.opening import read_once
 from mcfruc.video.video_file import VideoFile
 
 _STAGE = "Interpolating"
+_Y4M_IS_EVEN = " Y4M shows its frames evenly spaced. --to-fps keeps each at its moment."
 
 
 @dataclass(frozen=True)
 class OutputSummary:
+    """The name, frame rate and length of a video that was written."""
+
     name: str
     fps: Fraction
     frames: int
@@ -54,12 +57,41 @@ def upconvert_file(
     notify: Notify = ignore,
     progress: Progress = ignore,
 ) -> int:
-    """Write `source` at `factor` times its rate (2 by default) or at `to_fps`; count the frames.
+    """Write a video at a higher frame rate, as `mcfruc upconvert` does.
 
-    The ending of `target` chooses the format: `.y4m` keeps the original frames bit for bit, and
-    `.mp4`, `.mov`, `.mkv` and `.webm` keep the audio. `target` is replaced only once it is whole.
-    `-` is Y4M on standard input or output. `slow_motion` keeps the source's rate and stretches
-    time. `size`, `pix_fmt` and `fps` describe the source where it does not describe itself.
+    Args:
+        source: The video to read, or "-" for Y4M on standard input.
+        target: The file to write, or "-" for Y4M on standard output. Its ending chooses the format.
+            `.y4m` keeps the original frames bit for bit, and `.mp4`, `.mov`, `.mkv` and `.webm`
+            keep the audio. An existing file is replaced only once the new one is whole.
+        factor: The whole factor on the frame rate, from 1 to 10000. The default is 2.
+        to_fps: The output's frame rate, such as 60 or "60000/1001", in place of `factor`.
+        slow_motion: Whether to keep the source's rate and stretch time, which drops the audio.
+        method: The interpolator. Give a built-in name, "FILE.py:NAME", a function or an
+            `Interpolator`.
+        crf: The quality of an encoded output, where lower is better. It is 0 to 51 with a default
+            of 16, or for WebM 0 to 63 with a default of 20.
+        jobs: The number of cores to use, from 1 to 1024. The default is all.
+        size, pix_fmt: The frame size and pixel format of raw YUV, such as "352x288" and "yuv420p".
+        fps: The source's frame rate. It overrides the file's.
+        depth: The bits to work in, which are 8 (the default), 10 or "source".
+        notify: A function that receives each notice.
+        progress: A function that receives a stage's name and the share of it that is done.
+
+    Returns:
+        The number of frames written.
+
+    Raises:
+        InputError: An option, the source or the target is unusable, or the target is the source.
+        McfrucError: The encoder or the method failed.
+        BrokenPipeError: The reader of standard output has left.
+
+    Example:
+        >>> import mcfruc
+        >>> mcfruc.upconvert_file("clip.y4m", "doubled.y4m", method="blend")  # From 25 frames.
+        49
+        >>> mcfruc.probe("doubled.y4m")["fps"]
+        60.0
     """
     settings = UpconvertSettings.parse(factor, to_fps, slow_motion, method, jobs, crf, locals())
     return convert_file(Path(source), Path(target), settings, notify, progress).frames
@@ -68,25 +100,27 @@ def upconvert_file(
 def convert_file(
     source: Path, destination: Path, settings: UpconvertSettings, notify: Notify, progress: Progress
 ) -> OutputSummary:
-    def tell(text: str) -> None:
+    """Convert a file or a pipe with parsed settings, and describe what was written."""
+
+    def notify_named(text: str) -> None:
         notify(f"{source}: {text}")
 
     # Standard output is claimed first, because a method that is passed in Python may print.
     with open_target(destination, source, settings.crf) as target:
-        converter = Upconverter.parse(settings.pace, settings.method, settings.jobs)
+        converter = Upconverter.parse(settings.output_rate, settings.method, settings.jobs)
         with closing(converter.method), read_once(source, settings.video) as sequence:
             target.make_ready(fps := settings.output_fps(sequence.fps), sequence.path)
             _check_depth(sequence, converter.method)
             video = InputVideo.of(sequence)
             for notice in source_notices(video, settings, target):
-                tell(notice)
-            pictures = _reported(video.timed_pictures(tell), video.frames, progress)
+                notify_named(notice)
+            pictures = _report_progress(video.timed_pictures(notify_named), video.frames, progress)
             write = write_uncompressed
             if target.container:
                 # PyAV takes a while to import, and uncompressed files do not need it.
                 from mcfruc.jobs.upconvert.encode import write_encoded as write
             with closing(converter.frames(with_cuts(pictures), video.last_duration)) as frames:
-                count, seconds = write(frames, video, settings, target, tell)
+                count, seconds = write(frames, video, settings, target, notify_named)
     progress(_STAGE, 1)
     return OutputSummary(str(target), fps, count, seconds)
 
@@ -101,7 +135,7 @@ def _check_depth(sequence: VideoFile, method: Method) -> None:
         raise InputError(f"{sequence.path}: 4:1:1 cannot be written in 10 bits. Leave out --depth.")
 
 
-def _reported(
+def _report_progress(
     pictures: Iterable[TimedPicture], expected: int, progress: Progress
 ) -> Iterator[TimedPicture]:
     for index, picture in enumerate(pictures):
@@ -110,27 +144,26 @@ def _reported(
         yield picture
 
 
-_Y4M_IS_EVEN = " Y4M shows its frames evenly spaced. --to-fps keeps each at its moment."
-
-
 def source_notices(
     video: InputVideo, settings: UpconvertSettings, target: OutputFile
 ) -> Iterator[str]:
+    """Yield the notices about the source's timing, and about what the output leaves out."""
     sequence = video.sequence
-    loses_times = video.clock and not target.container and not isinstance(settings.pace, ToRate)
+    is_to_rate = isinstance(settings.output_rate, ToRate)
+    loses_times = video.timing and not target.container and not is_to_rate
     if sequence.variable_rate:
         yield sequence.variable_rate + (_Y4M_IS_EVEN if loses_times else "")
     yield from sequence.general_warnings
     keeps_audio = video.extras.audio and target.container and not settings.slow_motion
     drift = " Its audio keeps its own speed, so the two may drift apart." if keeps_audio else ""
-    own, given = sequence.overridden_fps, float(sequence.fps)
-    if own is not None and (own != sequence.fps or sequence.variable_rate):
+    stated, given = sequence.overridden_fps, float(sequence.fps)
+    if stated is not None and (stated != sequence.fps or sequence.variable_rate):
         yield (
-            f"The given frame rate replaces its own {float(own):.5g} fps: its frames are taken as "
-            f"evenly spaced at {given:.5g} fps, which is {given / own:.4g} times their speed."
-            f"{drift} To choose the output's rate, give --to-fps in place of --fps."
+            f"The given frame rate replaces its own {float(stated):.5g} fps: its frames are taken "
+            f"as evenly spaced at {given:.5g} fps, which is {given / stated:.4g} times their "
+            f"speed.{drift} To choose the output's rate, give --to-fps in place of --fps."
         )
-    elif drift and not video.clock:
+    elif drift and not video.timing:
         yield f"Its frames are taken as {given:.5g} fps.{drift} If they do, correct --fps."
     if settings.slow_motion and (timed := video.extras.timed_parts()):
         yield f"Slow motion leaves out its {', '.join(timed)}."
@@ -157,32 +190,51 @@ def upconvert(
     method: MethodLike = DEFAULT_METHOD,
     jobs: int | None = None,
 ) -> Iterator[Any]:
-    """Yield (N − 1) · `factor` + 1 frames for N, of which every `factor`-th is an original.
+    """Interpolate new frames between frames that are held as arrays.
 
-    A frame is a 2-D `uint8` array of luma, or a tuple (Y, Cb, Cr) of such arrays, and comes back
-    in the same form. `frames` is read as needed. Across a cut the earlier frame is repeated.
-    `jobs` is the number of cores, all by default, and does not change the result.
+    Across a scene cut, the earlier frame is repeated.
 
-    >>> fade = np.array([[[10]], [[16]]], np.uint8)
-    >>> [frame.item() for frame in upconvert(fade, 3, method="blend")]
-    [10, 12, 14, 16]
+    Args:
+        frames: The frames, which are read as needed. Each is a 2-D `uint8` array of luma, or a
+            tuple (Y, Cb, Cr) of such arrays. All have the same size.
+        factor: The whole factor on the frame rate, from 1 to 10000.
+        method: The interpolator. Give a built-in name, "FILE.py:NAME", a function or an
+            `Interpolator`.
+        jobs: The number of cores to use, from 1 to 1024. The default is all. It does not change
+            the result.
+
+    Returns:
+        An iterator of (N − 1) · `factor` + 1 frames for N, in the form in which they were given.
+        Every `factor`-th is an original.
+
+    Raises:
+        InputError: An option is unusable or, during iteration, a frame has the wrong type or size.
+        McfrucError: The method failed.
+
+    Example:
+        >>> import mcfruc
+        >>> import numpy as np
+        >>> fade = np.array([[[10]], [[16]]], np.uint8)
+        >>> [frame.item() for frame in mcfruc.upconvert(fade, 3, method="blend")]
+        [10, 12, 14, 16]
     """
-    return _converted(iter(frames), Upconverter.parse(ByFactor.parse(factor), method, jobs))
+    return _convert_arrays(iter(frames), Upconverter.parse(ByFactor.parse(factor), method, jobs))
 
 
-def _converted(frames: Iterator[Any], converter: Upconverter) -> Iterator[Any]:
+def _convert_arrays(frames: Iterator[Any], converter: Upconverter) -> Iterator[Any]:
     for first in frames:
-        bare = isinstance(first, np.ndarray)
-        pictures = _pictures(chain([first], frames))
+        luma_only = isinstance(first, np.ndarray)
+        pictures = _as_pictures(chain([first], frames))
         timed = ((picture, Fraction(index)) for index, picture in enumerate(pictures))
-        made = converter.frames(with_cuts(timed), last_duration=Fraction(1))
-        with closing(converter.method), closing(made):
-            for picture, _ in made:
+        output = converter.frames(with_cuts(timed), last_duration=Fraction(1))
+        with closing(converter.method), closing(output):
+            for picture, _ in output:
                 # Copies, so that the caller may draw on a frame that is still needed.
-                yield picture[0].copy() if bare else tuple(plane.copy() for plane in picture)
+                yield picture[0].copy() if luma_only else tuple(plane.copy() for plane in picture)
 
 
-def _pictures(frames: Iterable[Any]) -> Iterator[Picture]:
+def _as_pictures(frames: Iterable[Any]) -> Iterator[Picture]:
+    """Check each of the caller's frames, and yield a copy of it as a picture."""
     first_shapes = None
     for index, frame in enumerate(frames):
         planes = frame if isinstance(frame, tuple | list) else (frame,)

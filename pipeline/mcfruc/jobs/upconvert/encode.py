@@ -14,7 +14,7 @@ import numpy as np
 from mcfruc.common.arrays import Picture, Plane, depth_of
 from mcfruc.common.errors import Notify
 from mcfruc.common.files import replacing
-from mcfruc.jobs.upconvert.extras import Audio, Extras
+from mcfruc.jobs.upconvert.extras import AudioTrack, Extras
 from mcfruc.jobs.upconvert.output import X264, Container, OutputCodec, OutputFile, UpconvertSettings
 from mcfruc.jobs.upconvert.source import InputVideo
 from mcfruc.jobs.upconvert.timing import ByFactor, TimedPicture
@@ -23,7 +23,7 @@ from mcfruc.video.pixels import SUBSAMPLING, PixelFormat
 from mcfruc.video.video_file import VideoFile
 
 OutputOption = tuple[str, str]
-"""A name without its dash, and a value. Input 1 is the source."""
+"""An FFmpeg output option: its name without the dash, and its value. Input 1 is the source."""
 
 _OPUS_LAYOUTS = {
     **{name: name for name in ("mono", "stereo", "3.0", "quad", "5.0", "5.1", "6.1", "7.1")},
@@ -31,12 +31,200 @@ _OPUS_LAYOUTS = {
     **{"1 channels": "mono", "2 channels": "stereo", "6 channels": "5.1", "8 channels": "7.1"},
     **{"2.1": "5.1", "3.1": "5.1", "4.0": "6.1", "4.1": "6.1", "6.0": "6.1", "7.0": "7.1"},
 }
-"""Opus knows eight layouts. This is the one that has a place for every channel of a source's."""
+"""For each source layout, the one of Opus's eight that has a place for all its channels."""
 _UNPLACED_CHANNELS = "255"
+"""Opus's mapping family for channels that have no stated position."""
+_LARGEST_DENOMINATOR = 10_000
+_LEAST_TICKS_PER_SECOND = 10_000
+_LEAST_TICKS_PER_FRAME = 16
+_SETS_CHROMA_LOCATION = (61, 19)
+"""The library version of FFmpeg 7.1, from which frames must carry the chroma location.
+
+Before it, only the encoder's option exists.
+"""
+
+
+class RawFeed:
+    """A writer of raw pictures and their times to FFmpeg's input, in the NUT format."""
+
+    def __init__(
+        self, source: VideoFile, chroma: str, fps: Fraction, ticks_per_second: int | None
+    ) -> None:
+        """Choose the unit of time. `chroma` is the source's, or 4:2:0 for grey and 4:4:4."""
+        self._source, self._format = source, PixelFormat(chroma, source.depth)
+        self._fps = fps.limit_denominator(_LARGEST_DENOMINATOR)
+        # A whole number of ticks to a frame keeps a constant rate exact.
+        least = max(Fraction(_LEAST_TICKS_PER_SECOND), _LEAST_TICKS_PER_FRAME * self._fps)
+        exact = self._fps.numerator * math.ceil(least / self._fps.numerator)
+        # FFmpeg 5.1 mixes up the encoder's unit of time and the container's, so they must agree.
+        self.tick = Fraction(1, ticks_per_second or exact)
+
+    def send(self, frames: Iterable[TimedPicture], pipe: BinaryIO) -> tuple[int, Fraction]:
+        """Write the frames. Return their number, and the second at which the last is shown."""
+        # PyAV would hide a broken pipe behind an error of its own, so it writes to memory.
+        muxed: list[bytes] = []
+        sink: Any = SimpleNamespace(write=muxed.append)
+        with av.open(sink, "w", format="nut", options={"write_index": "0"}) as nut:
+            stream = nut.add_stream("rawvideo", rate=self._fps)
+            stream.width, stream.height = self._source.width, self._source.height
+            stream.time_base, stream.pix_fmt = self.tick, self._format.name
+            previous, count = -1, 0
+            for picture, time in frames:
+                packet = av.Packet(self._pack(picture))
+                packet.stream, packet.time_base, packet.is_keyframe = stream, self.tick, True
+                packet.pts = packet.dts = previous = max(round(time / self.tick), previous + 1)
+                nut.mux(packet)
+                pipe.writelines(muxed)
+                muxed.clear()
+                count += 1
+        pipe.writelines(muxed)
+        return count, previous * self.tick
+
+    def _pack(self, picture: Picture) -> bytes:
+        luma, *chroma = picture
+        if not chroma:
+            # FFmpeg takes all grey for full range and would squeeze it.
+            shape = self._format.chroma_shape(*luma.shape[::-1])
+            chroma = [np.full(shape, 1 << depth_of(luma) - 1, luma.dtype)] * 2
+        elif self._format.chroma != self._source.chroma:
+            chroma = [_subsample_chroma(plane) for plane in chroma]
+        stored = self._format.sample_type
+        return b"".join(plane.astype(stored, copy=False).tobytes() for plane in (luma, *chroma))
+
+
+@dataclass(frozen=True)
+class _Durations:
+    """The frames' durations in seconds. NUT carries none, so they are set after encoding."""
+
+    usual: Fraction
+    last_frame: int = -1
+    """The index of the frame that lasts `last` seconds, or -1 if all are `usual`."""
+    last: Fraction = Fraction(0)
+
+    @classmethod
+    def of(cls, video: InputVideo, settings: UpconvertSettings) -> "_Durations":
+        usual = 1 / settings.output_fps(video.sequence.fps)
+        if not isinstance(settings.output_rate, ByFactor) or not video.frames:
+            return cls(usual)
+        held = video.last_duration * settings.stretch(video.sequence.fps)
+        return cls(usual, (video.frames - 1) * settings.output_rate.factor, held)
+
+    def of_frame(self, index: int) -> Fraction:
+        return self.last if index == self.last_frame else self.usual
+
+    def options(self) -> Iterator[OutputOption]:
+        seconds = f"if(eq(N\\,{self.last_frame})\\,{float(self.last)}\\,{float(self.usual)})"
+        yield "bsf:v", f"setts=pts=PTS:dts=DTS:duration=round({seconds}/TB)"
+        # So that no B-frame is stored after the last.
+        yield "force_key_frames", f"expr:eq(n,{self.last_frame})"
+
+
+def write_encoded(
+    frames: Iterator[TimedPicture],
+    video: InputVideo,
+    settings: UpconvertSettings,
+    target: OutputFile,
+    notify: Notify,
+) -> tuple[int, Fraction]:
+    """Encode the frames into the target. Return their number, and their duration in seconds."""
+    source, container = video.sequence, target.container
+    assert container
+    chroma = _encoded_chroma(video, container.encoder, notify)
+    makes_chroma = source.chroma == "mono" or (video.is_rgb and chroma == "420")
+    fed_chroma, fps = "420" if makes_chroma else source.chroma, settings.output_fps(source.fps)
+    feed = RawFeed(source, fed_chroma, fps, container.ticks_per_second)
+    durations = _Durations.of(video, settings)
+    options = [
+        ("map", "0:v"),
+        *_format_options(video, chroma),
+        *_encoder_options(video, container.encoder, target.crf, notify),
+        *durations.options(),
+        ("fps_mode", "passthrough"),
+        ("fflags", "+bitexact"),  # Matroska would get random identifiers.
+        ("enc_time_base:v", f"{feed.tick.numerator}:{feed.tick.denominator}"),
+    ]
+    first = next(frames)
+    # FFmpeg moves the start of each input to 0, and the pictures may start after the audio.
+    delay = 0 if settings.slow_motion else float(first[1])
+    inputs = ["-f", "nut", "-itsoffset", f"{delay:.6f}", "-i", "pipe:"]
+    further_output = []
+    if source.kind == "container":
+        extras = video.extras.for_output(settings.slow_motion)
+        inputs += ["-protocol_whitelist", "file", "-i", f"file:{source.path.absolute()}"]
+        options += extras_options(extras, container, notify)
+        if extras.audio or extras.subtitles:
+            # In MPEG-TS only the tracks in use decide where the start is, so the video is used too.
+            further_output = ["-map", "1:V:0", "-c", "copy", "-f", "null", "-"]
+    words = [word for name, value in options for word in (f"-{name}", value)]
+    stretch = settings.stretch(source.fps)
+    shown = ((picture, (time - first[1]) * stretch) for picture, time in chain([first], frames))
+    with (
+        replacing(target.path) as partial,
+        feeding([*QUIET, *inputs, *words, f"file:{partial.absolute()}", *further_output]) as pipe,
+    ):
+        count, last_time = feed.send(shown, pipe)
+    return count, last_time + durations.of_frame(count - 1)
+
+
+def _subsample_chroma(plane: Plane) -> Plane:
+    """Subsample a 4:4:4 chroma plane to 4:2:0 at the left location.
+
+    Where FFmpeg would put the samples depends on its version.
+    """
+    wide = np.pad(plane, ((0, len(plane) % 2), (1, 1)), "edge").astype(np.uint16)
+    rows = wide[::2] + wide[1::2]
+    halved: Plane = (rows[:, :-2:2] + 2 * rows[:, 1:-1:2] + rows[:, 2::2] + 4) >> 3
+    return halved
+
+
+def _encoded_chroma(video: InputVideo, encoder: OutputCodec, notify: Notify) -> str:
+    """Choose the output's chroma subsampling."""
+    source = video.sequence
+    # RGB is read as 4:4:4, which few players show.
+    usual = {"411": "422", "mono": "420"}.get(source.chroma, source.chroma)
+    chroma = "420" if video.is_rgb else usual
+    across, down = SUBSAMPLING[chroma]
+    if encoder.needs_even_size and (source.width % across or source.height % down):
+        notify("H.264 cannot subsample chroma at an odd size, so the output is 4:4:4.")
+        return "444"
+    return chroma
+
+
+def _format_options(video: InputVideo, chroma: str) -> Iterator[OutputOption]:
+    """Give the bare pictures the source's colour tags, and a format that the encoder takes."""
+    source = video.sequence
+    # Players show grey that states no range as full.
+    is_full = source.chroma == "mono" if source.full_range is None else source.full_range
+    levels = "pc" if is_full else "tv"
+    tags = [f"range={levels}"]
+    tags += (f"{k}={v}" for k, v in video.stated_colour_tags.items())
+    sets_location = library_version(ffmpeg_banner()) >= _SETS_CHROMA_LOCATION
+    if location := "left" if video.is_rgb and chroma == "420" else video.chroma_location:
+        yield "chroma_sample_location", location
+        tags += [f"chroma_location={location}"] * sets_location
+    filters = [f"setparams={':'.join(tags)}"]
+    if is_full and chroma != source.chroma:
+        # Left to itself, FFmpeg 5.1 squeezes the range when it resamples chroma.
+        filters.append(f"scale=in_range={levels}:out_range={levels}")
+    if source.pixel_aspect:
+        filters.append(f"setsar=sar={source.pixel_aspect}:max=65535")
+    yield "filter:v", ",".join([*filters, f"format={PixelFormat(chroma, source.depth).name}"])
+
+
+def _encoder_options(
+    video: InputVideo, encoder: OutputCodec, crf: int, notify: Notify
+) -> Iterator[OutputOption]:
+    options = {**encoder.options, "crf": str(crf)}
+    if encoder is X264:
+        options["x264-params"] += "".join(f":{k}={v}" for k, v in video.extras.hdr_metadata.items())
+    elif lost := video.extras.hdr_names():
+        notify(f"Left out: its {' and '.join(lost)}, which .mp4 and .mkv would keep.")
+    yield from options.items()
 
 
 def extras_options(extras: Extras, container: Container, notify: Notify) -> Iterator[OutputOption]:
-    yield from _audio(extras.audio, container, notify)
+    """Yield the options that keep the source's extras, and notify of those that do not fit."""
+    yield from _audio_options(extras.audio, container, notify)
     for index, codec in enumerate(extras.subtitles):
         if codec in container.subtitle_codecs:
             yield "map", f"1:s:{index}"
@@ -58,21 +246,23 @@ def extras_options(extras: Extras, container: Container, notify: Notify) -> Iter
         notify(f"Its stereo mode ({extras.stereo_mode}) does not fit the output's container.")
 
 
-def _audio(
-    tracks: tuple[Audio, ...], container: Container, notify: Notify
+def _audio_options(
+    tracks: tuple[AudioTrack, ...], container: Container, notify: Notify
 ) -> Iterator[OutputOption]:
-    place = 0
+    output_index = 0
     for index, track in enumerate(tracks):
         if not track.codec:
             notify(f"Its audio track {index + 1} is of an unknown kind, and is left out.")
             continue
         yield "map", f"1:a:{index}"
-        for name, value in _audio_coding(track, container, notify):
-            yield f"{name}:a:{place}", value
-        place += 1
+        for name, value in _audio_codec_options(track, container, notify):
+            yield f"{name}:a:{output_index}", value
+        output_index += 1
 
 
-def _audio_coding(track: Audio, container: Container, notify: Notify) -> Iterator[OutputOption]:
+def _audio_codec_options(
+    track: AudioTrack, container: Container, notify: Notify
+) -> Iterator[OutputOption]:
     if track.codec in container.audio_codecs:
         yield "c", "copy"
         return
@@ -85,183 +275,3 @@ def _audio_coding(track: Audio, container: Container, notify: Notify) -> Iterato
     else:
         notify(f"Opus has no {track.layout} layout. All channels are kept, but not their places.")
         yield "mapping_family", _UNPLACED_CHANNELS
-
-
-_LARGEST_DENOMINATOR = 10_000
-_LEAST_TICKS_PER_SECOND = 10_000
-_LEAST_TICKS_PER_FRAME = 16
-
-
-class RawFeed:
-    def __init__(
-        self, source: VideoFile, chroma: str, fps: Fraction, ticks_per_second: int | None
-    ) -> None:
-        """`chroma` is the source's own, or 4:2:0 for grey and 4:4:4."""
-        self._source, self._format = source, PixelFormat(chroma, source.depth)
-        self._fps = fps.limit_denominator(_LARGEST_DENOMINATOR)
-        # A whole number of ticks to a frame keeps a constant rate exact.
-        least = max(Fraction(_LEAST_TICKS_PER_SECOND), _LEAST_TICKS_PER_FRAME * self._fps)
-        exact = self._fps.numerator * math.ceil(least / self._fps.numerator)
-        # FFmpeg 5.1 mixes up the encoder's unit of time and the container's, so they must agree.
-        self.tick = Fraction(1, ticks_per_second or exact)
-
-    def send(self, frames: Iterable[TimedPicture], pipe: BinaryIO) -> tuple[int, Fraction]:
-        """Return the number of frames, and the second of the last."""
-        # PyAV would hide a broken pipe behind an error of its own, so it writes to memory.
-        muxed: list[bytes] = []
-        sink: Any = SimpleNamespace(write=muxed.append)
-        with av.open(sink, "w", format="nut", options={"write_index": "0"}) as nut:
-            stream = nut.add_stream("rawvideo", rate=self._fps)
-            stream.width, stream.height = self._source.width, self._source.height
-            stream.time_base, stream.pix_fmt = self.tick, self._format.name
-            previous, count = -1, 0
-            for picture, time in frames:
-                packet = av.Packet(self._bytes(picture))
-                packet.stream, packet.time_base, packet.is_keyframe = stream, self.tick, True
-                packet.pts = packet.dts = previous = max(round(time / self.tick), previous + 1)
-                nut.mux(packet)
-                pipe.writelines(muxed)
-                muxed.clear()
-                count += 1
-        pipe.writelines(muxed)
-        return count, previous * self.tick
-
-    def _bytes(self, picture: Picture) -> bytes:
-        luma, *chroma = picture
-        if not chroma:
-            # FFmpeg takes all grey for full range and would squeeze it.
-            shape = self._format.chroma_shape(*luma.shape[::-1])
-            chroma = [np.full(shape, 1 << depth_of(luma) - 1, luma.dtype)] * 2
-        elif self._format.chroma != self._source.chroma:
-            chroma = [_halved(plane) for plane in chroma]
-        stored = self._format.sample_type
-        return b"".join(plane.astype(stored, copy=False).tobytes() for plane in (luma, *chroma))
-
-
-def _halved(plane: Plane) -> Plane:
-    """To 4:2:0 at the left location. Where FFmpeg would put the samples depends on its version."""
-    wide = np.pad(plane, ((0, len(plane) % 2), (1, 1)), "edge").astype(np.uint16)
-    rows = wide[::2] + wide[1::2]
-    halved: Plane = (rows[:, :-2:2] + 2 * rows[:, 1:-1:2] + rows[:, 2::2] + 4) >> 3
-    return halved
-
-
-_SETS_CHROMA_LOCATION = (61, 19)
-"""From FFmpeg 7.1 on, the frames must carry it. Before, only the encoder's option exists."""
-
-
-@dataclass(frozen=True)
-class _Durations:
-    """NUT carries none, so frames are given theirs once they are encoded."""
-
-    usual: Fraction
-    last_frame: int = -1
-    last: Fraction = Fraction(0)
-
-    @classmethod
-    def of(cls, video: InputVideo, settings: UpconvertSettings) -> "_Durations":
-        usual = 1 / settings.output_fps(video.sequence.fps)
-        if not isinstance(settings.pace, ByFactor) or not video.frames:
-            return cls(usual)
-        held = video.last_duration * settings.stretch(video.sequence.fps)
-        return cls(usual, (video.frames - 1) * settings.pace.factor, held)
-
-    def of_frame(self, index: int) -> Fraction:
-        return self.last if index == self.last_frame else self.usual
-
-    def options(self) -> Iterator[OutputOption]:
-        seconds = f"if(eq(N\\,{self.last_frame})\\,{float(self.last)}\\,{float(self.usual)})"
-        yield "bsf:v", f"setts=pts=PTS:dts=DTS:duration=round({seconds}/TB)"
-        # So that no B-frame is stored after the last.
-        yield "force_key_frames", f"expr:eq(n,{self.last_frame})"
-
-
-def write_encoded(
-    frames: Iterator[TimedPicture],
-    video: InputVideo,
-    settings: UpconvertSettings,
-    target: OutputFile,
-    notify: Notify,
-) -> tuple[int, Fraction]:
-    """Return the number of frames, and their seconds."""
-    source, container = video.sequence, target.container
-    assert container
-    chroma = _encoded_chroma(video, container.encoder, notify)
-    is_made_here = source.chroma == "mono" or (video.is_rgb and chroma == "420")
-    fed_chroma, fps = "420" if is_made_here else source.chroma, settings.output_fps(source.fps)
-    feed = RawFeed(source, fed_chroma, fps, container.ticks_per_second)
-    durations = _Durations.of(video, settings)
-    options = [
-        ("map", "0:v"),
-        *_description(video, chroma),
-        *_coding(video, container.encoder, target.crf, notify),
-        *durations.options(),
-        ("fps_mode", "passthrough"),
-        ("fflags", "+bitexact"),  # Matroska would get random identifiers.
-        ("enc_time_base:v", f"{feed.tick.numerator}:{feed.tick.denominator}"),
-    ]
-    first = next(frames)
-    # FFmpeg moves the start of each input to 0, and the pictures may start after the audio.
-    delay = 0 if settings.slow_motion else float(first[1])
-    inputs = ["-f", "nut", "-itsoffset", f"{delay:.6f}", "-i", "pipe:"]
-    further_output = []
-    if source.kind == "container":
-        extras = video.extras.wanted(settings.slow_motion)
-        inputs += ["-protocol_whitelist", "file", "-i", f"file:{source.path.absolute()}"]
-        options += extras_options(extras, container, notify)
-        if extras.audio or extras.subtitles:
-            # In MPEG-TS only the tracks in use decide where the start is, so the video is used too.
-            further_output = ["-map", "1:V:0", "-c", "copy", "-f", "null", "-"]
-    words = [word for name, value in options for word in (f"-{name}", value)]
-    stretch = settings.stretch(source.fps)
-    shown = ((picture, (time - first[1]) * stretch) for picture, time in chain([first], frames))
-    with (
-        replacing(target.path) as partial,
-        feeding([*QUIET, *inputs, *words, f"file:{partial.absolute()}", *further_output]) as pipe,
-    ):
-        count, last_time = feed.send(shown, pipe)
-    return count, last_time + durations.of_frame(count - 1)
-
-
-def _encoded_chroma(video: InputVideo, encoder: OutputCodec, notify: Notify) -> str:
-    source = video.sequence
-    # RGB is read as 4:4:4, which few players show.
-    usual = {"411": "422", "mono": "420"}.get(source.chroma, source.chroma)
-    chroma = "420" if video.is_rgb else usual
-    across, down = SUBSAMPLING[chroma]
-    if encoder.needs_even_size and (source.width % across or source.height % down):
-        notify("H.264 cannot subsample chroma at an odd size, so the output is 4:4:4.")
-        return "444"
-    return chroma
-
-
-def _description(video: InputVideo, chroma: str) -> Iterator[OutputOption]:
-    """Give the bare pictures the source's colour tags, and a format that the encoder takes."""
-    source = video.sequence
-    # Players show grey that states no range as full.
-    is_full = source.chroma == "mono" if source.full_range is None else source.full_range
-    levels = "pc" if is_full else "tv"
-    tags = [f"range={levels}"]
-    tags += (f"{k}={v}" for k, v in video.stated_colour_tags.items())
-    sets_location = library_version(ffmpeg_banner()) >= _SETS_CHROMA_LOCATION
-    if location := "left" if video.is_rgb and chroma == "420" else video.chroma_location:
-        yield "chroma_sample_location", location
-        tags += [f"chroma_location={location}"] * sets_location
-    filters = [f"setparams={':'.join(tags)}"]
-    if is_full and chroma != source.chroma:
-        # Left to itself, FFmpeg 5.1 squeezes the range when it resamples chroma.
-        filters.append(f"scale=in_range={levels}:out_range={levels}")
-    if source.pixel_aspect:
-        filters.append(f"setsar=sar={source.pixel_aspect}:max=65535")
-    yield "filter:v", ",".join([*filters, f"format={PixelFormat(chroma, source.depth).name}"])
-
-
-def _coding(
-    video: InputVideo, encoder: OutputCodec, crf: int, notify: Notify
-) -> Iterator[OutputOption]:
-    options = {**encoder.options, "crf": str(crf)}
-    if encoder is X264:
-        options["x264-params"] += "".join(f":{k}={v}" for k, v in video.extras.light.items())
-    elif lost := video.extras.light_names():
-        notify(f"Left out: its {' and '.join(lost)}, which .mp4 and .mkv would keep.")
-    yield from options.items()

@@ -1,44 +1,49 @@
-"""What a container holds beside its pictures and their times."""
+"""The extras of a container: what it holds beside its pictures and their times."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 
 @dataclass(frozen=True)
-class Audio:
+class AudioTrack:
+    """An audio track's codec and channel layout."""
+
     codec: str
-    """Empty if it cannot be decoded."""
+    """FFmpeg's name for the codec, or empty if the track cannot be decoded."""
     layout: str = ""
 
 
 @dataclass(frozen=True)
 class Extras:
-    audio: tuple[Audio, ...] = ()
+    """The tracks and metadata that a source holds beside its pictures."""
+
+    audio: tuple[AudioTrack, ...] = ()
     subtitles: tuple[str, ...] = ()
-    """The codec of each track."""
+    """The codec of each subtitle track."""
     has_chapters: bool = False
     has_attachments: bool = False
     has_title: bool = False
     video_tags: Mapping[str, str] = field(default_factory=dict)
     """The video track's title and language."""
     stereo_mode: str = ""
-    """By Matroska's name."""
-    light: Mapping[str, str] = field(default_factory=dict)
-    """HDR's `mastering-display` and `cll`, as x264 spells them."""
+    """The layout of stereoscopic views by Matroska's name, or empty."""
+    hdr_metadata: Mapping[str, str] = field(default_factory=dict)
+    """The HDR metadata `mastering-display` and `cll`, as x264 spells them."""
     chroma_location: str = ""
-    """By FFmpeg's name."""
+    """The location of the chroma samples by FFmpeg's name, or empty."""
     never_kept: tuple[str, ...] = ()
-    """The names of what no output can be given."""
+    """The names of the extras that no output format can be given."""
 
     def timed_parts(self) -> list[str]:
-        """The names of what is tied to the source's time."""
+        """Return the names of the extras that are tied to the source's time."""
         parts = {"audio": self.audio, "subtitles": self.subtitles, "chapters": self.has_chapters}
         return [name for name, present in parts.items() if present]
 
-    def wanted(self, slow_motion: bool) -> "Extras":
-        """Slow motion leaves out the timed parts."""
+    def for_output(self, slow_motion: bool) -> "Extras":
+        """Return the extras to carry over. Slow motion leaves out the timed parts."""
         return replace(self, audio=(), subtitles=(), has_chapters=False) if slow_motion else self
 
-    def light_names(self) -> list[str]:
+    def hdr_names(self) -> list[str]:
+        """Return the names of the HDR metadata, for a notice."""
         names = {"mastering-display": "HDR mastering display", "cll": "MaxCLL"}
-        return [names[key] for key in self.light]
+        return [names[key] for key in self.hdr_metadata]

@@ -1,4 +1,4 @@
-"""Finding a container's extras."""
+"""Reading a container's extras."""
 
 import re
 import subprocess
@@ -11,7 +11,7 @@ import numpy as np
 from av.stream import Disposition
 
 from mcfruc.common.errors import ignore
-from mcfruc.jobs.upconvert.extras import Audio, Extras
+from mcfruc.jobs.upconvert.extras import AudioTrack, Extras
 from mcfruc.video.av_frames import side_data
 from mcfruc.video.container import open_video_stream, whole_frames
 from mcfruc.video.ffmpeg import ffmpeg_program
@@ -20,7 +20,7 @@ from mcfruc.video.timestamps import video_packets
 _MICROSECONDS = 1_000_000
 _CHROMATICITY_UNITS, _LUMINANCE_UNITS = 50_000, 10_000
 _STEREO_MODES = {1: ("left_right", "right_left"), 2: ("top_bottom", "bottom_top")}
-"""By FFmpeg's AVStereo3DType: the plain order, and the inverted one."""
+"""Matroska's names for each AVStereo3DType of FFmpeg, in plain and in inverted order."""
 _NEVER_KEPT = {
     "A53_CC": "closed captions",
     "DOVI_RPU_BUFFER": "Dolby Vision metadata",
@@ -28,14 +28,15 @@ _NEVER_KEPT = {
     "ICC_PROFILE": "ICC profile",
     "SPHERICAL": "360° projection",
 }
+"""The kinds of side data that no output can be given, with their names for a notice."""
 
 
 def read_extras(path: Path) -> tuple[Extras, Fraction]:
-    """And the second at which the first track starts."""
+    """Return the container's extras, and the second at which its first track starts."""
     with open_video_stream(path) as (container, video):
         streams = container.streams
         first = next(whole_frames(path, video, video_packets(container, video), None, ignore))
-        never_kept = [name for kind, name in _NEVER_KEPT.items() if _numbers(first, kind)]
+        never_kept = [name for kind, name in _NEVER_KEPT.items() if _side_data_ints(first, kind)]
         for other in streams.video:
             if other.index != video.index:
                 is_cover = other.disposition & Disposition.attached_pic
@@ -44,59 +45,62 @@ def read_extras(path: Path) -> tuple[Extras, Fraction]:
         stereo_mode = tags.get("stereo_mode") or _stereo_mode(first)
         extras = Extras(
             audio=tuple(
-                Audio(_codec(track), track.layout.name) if track.codec_context else Audio("")
+                AudioTrack(_codec_name(track), track.layout.name)
+                if track.codec_context
+                else AudioTrack("")
                 for track in streams.audio
             ),
-            subtitles=tuple(_codec(track) or "unknown" for track in streams.subtitles),
+            subtitles=tuple(_codec_name(track) or "unknown" for track in streams.subtitles),
             has_chapters=bool(container.chapters()),
             has_attachments=any(track.type == "attachment" for track in streams),
             has_title=any(key.lower() == "title" for key in container.metadata),
             video_tags={key: tags[key] for key in ("title", "language") if key in tags},
             stereo_mode="" if stereo_mode == "mono" else stereo_mode,
-            light=_light(first),
+            hdr_metadata=_hdr_metadata(first),
             chroma_location=_chroma_location(path),
             never_kept=tuple(dict.fromkeys(never_kept)),
         )
         return extras, Fraction(container.start_time or 0, _MICROSECONDS)
 
 
-def _codec(track: Any) -> str:
+def _codec_name(track: Any) -> str:
     return str(track.codec_context.codec.canonical_name) if track.codec_context else ""
 
 
-def _numbers(frame: av.VideoFrame, kind: str) -> list[int]:
-    """Side data as the C integers that FFmpeg's structure starts with."""
+def _side_data_ints(frame: av.VideoFrame, kind: str) -> list[int]:
+    """Return a frame's side data as the C integers that FFmpeg's structure starts with."""
     data = side_data(frame, kind)
     raw = b"" if data is None else bytes(data)
     return list(map(int, np.frombuffer(raw, np.int32, len(raw) // 4)))
 
 
 def _stereo_mode(frame: av.VideoFrame) -> str:
-    kind, flags = _numbers(frame, "STEREO3D")[:2] or (0, 0)
+    kind, flags = _side_data_ints(frame, "STEREO3D")[:2] or (0, 0)
     return _STEREO_MODES[kind][flags & 1] if kind in _STEREO_MODES else "other" if kind else ""
 
 
-def _light(frame: av.VideoFrame) -> dict[str, str]:
-    light = {}
+def _hdr_metadata(frame: av.VideoFrame) -> dict[str, str]:
+    """Return a frame's HDR metadata as x264 parameters."""
+    metadata = {}
     # Ten ratios: x and y of red, green, blue and white; least and most luminance.
-    if display := _numbers(frame, "MASTERING_DISPLAY_METADATA")[:20]:
+    if display := _side_data_ints(frame, "MASTERING_DISPLAY_METADATA")[:20]:
         ratios = [a / b if b else 0 for a, b in zip(display[::2], display[1::2], strict=True)]
         points = [round(ratio * _CHROMATICITY_UNITS) for ratio in ratios[:8]]
         least, most = (round(ratio * _LUMINANCE_UNITS) for ratio in ratios[8:])
-        light["mastering-display"] = "G({2},{3})B({4},{5})R({0},{1})WP({6},{7})L({8},{9})".format(
-            *points, most, least
+        metadata["mastering-display"] = (
+            "G({2},{3})B({4},{5})R({0},{1})WP({6},{7})L({8},{9})".format(*points, most, least)
         )
-    if any(levels := _numbers(frame, "CONTENT_LIGHT_LEVEL")[:2]):
-        light["cll"] = "{},{}".format(*levels)
-    return light
+    if any(levels := _side_data_ints(frame, "CONTENT_LIGHT_LEVEL")[:2]):
+        metadata["cll"] = "{},{}".format(*levels)
+    return metadata
 
 
 def _chroma_location(path: Path) -> str:
-    """PyAV does not give it, so it is read from FFmpeg's account of the input."""
+    """Read the chroma location from FFmpeg's log, since PyAV does not give it."""
     command = [ffmpeg_program(), "-hide_banner", "-nostdin", "-loglevel", "verbose"]
     command += ["-protocol_whitelist", "file", "-i", f"file:{path.absolute()}"]
     log = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False).stderr
     tracks = re.findall(r"^ +Stream #0:\S+ Video: .*", log.decode(errors="replace"), re.MULTILINE)
     track = next((track for track in tracks if "(attached pic)" not in track), "")
-    found = re.search(r"[( ](center|left|top|topleft|bottom|bottomleft)\)", track)
-    return found[1] if found else ""
+    match = re.search(r"[( ](center|left|top|topleft|bottom|bottomleft)\)", track)
+    return match[1] if match else ""

@@ -1,4 +1,4 @@
-"""What is asked of a conversion, and where its output goes: a container, Y4M or a pipe."""
+"""The settings of a conversion, the output formats, and opening the output file or pipe."""
 
 import os
 import sys
@@ -16,52 +16,14 @@ from mcfruc.jobs.upconvert.timing import ByFactor, OutputRate, ToRate
 from mcfruc.video.options import VideoOptions
 
 _DEFAULT_FACTOR = 2
-
-
-@dataclass(frozen=True)
-class UpconvertSettings:
-    pace: OutputRate
-    slow_motion: bool
-    method: object
-    jobs: object
-    crf: object
-    """Its range depends on the target."""
-    video: VideoOptions
-
-    @classmethod
-    def parse(
-        cls,
-        factor: object,
-        to_fps: object,
-        slow_motion: object,
-        method: object,
-        jobs: object,
-        crf: object,
-        video: Mapping[str, Any],
-    ) -> "UpconvertSettings":
-        if factor is not None and to_fps is not None:
-            raise InputError("Give --factor or --to-fps, not both.")
-        pace = (
-            ByFactor.parse(_DEFAULT_FACTOR if factor is None else factor)
-            if to_fps is None
-            else ToRate(values.frame_rate(to_fps, "--to-fps"))
-        )
-        slowed = values.switch(slow_motion, "slow_motion")
-        return cls(pace, slowed, method, jobs, crf, VideoOptions.parse(video))
-
-    def output_fps(self, source_fps: Fraction) -> Fraction:
-        return source_fps if self.slow_motion else self.pace.rate(source_fps)
-
-    def stretch(self, source_fps: Fraction) -> Fraction:
-        """Seconds of output to a second of the source."""
-        return self.pace.rate(source_fps) / self.output_fps(source_fps)
-
-
 _MILLISECONDS = 1000
+_STDIN, _STDOUT, _STDERR = range(3)
 
 
 @dataclass(frozen=True)
 class OutputCodec:
+    """A video encoder of the output, with its FFmpeg options and its default and highest CRF."""
+
     options: Mapping[str, str]
     crf: int
     highest_crf: int
@@ -70,21 +32,23 @@ class OutputCodec:
 
 @dataclass(frozen=True)
 class Container:
+    """An output container format, with its encoders and the extras that it can hold."""
+
     encoder: OutputCodec
     audio_codecs: tuple[str, ...]
-    """Those that are copied as they are."""
+    """The audio codecs that are copied as they are."""
     audio_encoder: str
     subtitle_codecs: tuple[str, ...]
     stereo_modes: tuple[str, ...] = ()
     takes_attachments: bool = False
     ticks_per_second: int | None = None
-    """Where the format fixes its unit of time."""
+    """The ticks to a second where the format fixes its unit of time, or else None."""
 
 
 # x264 would hold dozens of frames, which at 1080p takes more memory than all the rest.
-_FEW_FRAMES = "rc-lookahead=4:sync-lookahead=0:bframes=2:sliced-threads=1"
+_LOW_MEMORY_PARAMS = "rc-lookahead=4:sync-lookahead=0:bframes=2:sliced-threads=1"
 X264 = OutputCodec(
-    {"c:v": "libx264", "preset": "veryfast", "x264-params": _FEW_FRAMES},
+    {"c:v": "libx264", "preset": "veryfast", "x264-params": _LOW_MEMORY_PARAMS},
     crf=16,
     highest_crf=51,
     needs_even_size=True,
@@ -104,9 +68,9 @@ _VP9 = OutputCodec(
 _COMMON_AUDIO = ("aac", "ac3", "eac3", "mp3")
 _LINEAR_AUDIO = ("pcm_u8", "pcm_s16le", "pcm_s16be", "pcm_s24le", "pcm_s24be", "pcm_f32le")
 _PACKED_VIEWS = ("left_right", "right_left", "top_bottom", "bottom_top")
-_WOVEN_VIEWS = tuple(
-    f"{weave}_{order}"
-    for weave in ("checkerboard", "row_interleaved", "col_interleaved")
+_INTERLEAVED_VIEWS = tuple(
+    f"{pattern}_{order}"
+    for pattern in ("checkerboard", "row_interleaved", "col_interleaved")
     for order in ("lr", "rl")
 )
 
@@ -118,7 +82,7 @@ CONTAINERS = {
         (*_COMMON_AUDIO, *_LINEAR_AUDIO, "alac", "dts", "flac", "mp2", "opus", "truehd", "vorbis"),
         "flac",
         ("ass", "subrip", "webvtt", "dvb_subtitle", "dvd_subtitle", "hdmv_pgs_subtitle"),
-        (*_PACKED_VIEWS, *_WOVEN_VIEWS, "anaglyph_cyan_red", "anaglyph_green_magenta"),
+        (*_PACKED_VIEWS, *_INTERLEAVED_VIEWS, "anaglyph_cyan_red", "anaglyph_green_magenta"),
         takes_attachments=True,
         ticks_per_second=_MILLISECONDS,
     ),
@@ -133,14 +97,54 @@ CONTAINERS = {
 }
 
 
-_STDIN, _STDOUT, _STDERR = range(3)
+@dataclass(frozen=True)
+class UpconvertSettings:
+    """The options of a conversion. Those of type `object` are checked where they are used."""
+
+    output_rate: OutputRate
+    slow_motion: bool
+    method: object
+    jobs: object
+    crf: object
+    """The constant rate factor as given, since its range depends on the target."""
+    video: VideoOptions
+
+    @classmethod
+    def parse(
+        cls,
+        factor: object,
+        to_fps: object,
+        slow_motion: object,
+        method: object,
+        jobs: object,
+        crf: object,
+        video: Mapping[str, Any],
+    ) -> "UpconvertSettings":
+        if factor is not None and to_fps is not None:
+            raise InputError("Give --factor or --to-fps, not both.")
+        output_rate = (
+            ByFactor.parse(_DEFAULT_FACTOR if factor is None else factor)
+            if to_fps is None
+            else ToRate(values.frame_rate(to_fps, "--to-fps"))
+        )
+        slowed = values.switch(slow_motion, "slow_motion")
+        return cls(output_rate, slowed, method, jobs, crf, VideoOptions.parse(video))
+
+    def output_fps(self, source_fps: Fraction) -> Fraction:
+        return source_fps if self.slow_motion else self.output_rate.rate(source_fps)
+
+    def stretch(self, source_fps: Fraction) -> Fraction:
+        """Return the seconds of output to a second of the source."""
+        return self.output_rate.rate(source_fps) / self.output_fps(source_fps)
 
 
 @dataclass(frozen=True)
 class OutputFile:
+    """The file or pipe that a conversion writes to."""
+
     path: Path
     container: Container | None = None
-    """None for Y4M."""
+    """The container format, or None for Y4M."""
     crf: int = 0
     pipe: BinaryIO | None = None
 
@@ -148,7 +152,10 @@ class OutputFile:
         return "standard output" if self.pipe else str(self.path)
 
     def make_ready(self, fps: Fraction, video: Path) -> None:
-        """`video` is the file that is read, which a `.cfg` source only names."""
+        """Check that the format holds `fps` and the file is not `video`, and make its folder.
+
+        `video` is the file that is read, which a `.cfg` source only names.
+        """
         highest = (self.container and self.container.ticks_per_second) or values.HIGHEST_FPS
         if fps > highest:
             raise InputError(
@@ -162,6 +169,7 @@ class OutputFile:
 
 @contextmanager
 def open_target(path: Path, source: Path, crf: object) -> Iterator[OutputFile]:
+    """Check the output's path and CRF, and claim standard output if the path is `-`."""
     is_piped = str(path) == "-"
     if not is_piped:
         _check_file(path, source)
@@ -174,7 +182,7 @@ def open_target(path: Path, source: Path, crf: object) -> Iterator[OutputFile]:
     elif crf is not None:
         raise InputError("Y4M is not compressed. Leave out --crf, or write to .mp4 or .mkv.")
     elif is_piped:
-        with _standard_output(source) as pipe:
+        with _claim_stdout(source) as pipe:
             yield OutputFile(path, pipe=pipe)
     else:
         yield OutputFile(path)
@@ -201,8 +209,8 @@ def _is_source(file: os.stat_result, source: Path) -> bool:
 
 
 @contextmanager
-def _standard_output(source: Path) -> Iterator[BinaryIO]:
-    """For the video alone: what a method or its libraries print goes to standard error."""
+def _claim_stdout(source: Path) -> Iterator[BinaryIO]:
+    """Yield standard output for the video alone. Whatever else is printed goes to stderr."""
     if sys.stdout is None or os.isatty(_STDOUT):
         raise InputError("'-' writes Y4M to a pipe, but there is none. Add one, or name a file.")
     if source.is_file() and _is_source(os.fstat(_STDOUT), source):

@@ -1,4 +1,4 @@
-"""A video to convert: its pictures, their times, and what else its file holds."""
+"""The input of a conversion: its pictures, their times, and what else its file holds."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -16,21 +16,24 @@ if TYPE_CHECKING:  # It imports PyAV, which uncompressed files do not need.
     from mcfruc.video.timestamps import Timing
 
 CHROMA_LOCATIONS = {"jpeg": "center", "mpeg2": "left", "paldv": "topleft"}
-"""FFmpeg's name for each of Y4M's."""
+"""FFmpeg's name for each chroma siting of Y4M."""
 _UNSPECIFIED = (0, 2)
+"""The values of a colour tag that are taken as stating nothing."""
 
 
 @dataclass(frozen=True)
 class InputVideo:
+    """A video to convert, with its timing and extras."""
+
     sequence: VideoFile
     frames: int
-    """An estimate, or 0."""
+    """An estimate of the number of frames, or 0 if it is unknown."""
     is_rgb: bool = False
     extras: Extras = field(default_factory=Extras)
     origin: Fraction = Fraction(0)
     """The second at which the first track starts, which FFmpeg moves to 0."""
-    clock: "Timing | None" = None
-    """None if the file states no times, or its rate is overridden."""
+    timing: "Timing | None" = None
+    """The file's timing, or None if it states no times or its rate is overridden."""
 
     @classmethod
     def of(cls, sequence: VideoFile) -> "InputVideo":
@@ -47,16 +50,16 @@ class InputVideo:
             return cls(sequence, len(reader.files), reader.conversion.from_rgb)
         assert isinstance(reader, ContainerFrames)
         extras, origin = read_extras(sequence.path)
-        clock = reader.clock if sequence.origins["fps"] in ("header", "timestamps") else None
+        timing = reader.clock if sequence.origins["fps"] in ("header", "timestamps") else None
         frames = len(reader.clock.times)
-        return cls(sequence, frames, reader.conversion.from_rgb, extras, origin, clock)
+        return cls(sequence, frames, reader.conversion.from_rgb, extras, origin, timing)
 
     @property
     def last_duration(self) -> Fraction:
-        """In seconds."""
-        if self.clock is None:
+        """The seconds for which the last frame is shown."""
+        if self.timing is None:
             return 1 / self.sequence.fps
-        return Fraction(self.clock.last_duration).limit_denominator()
+        return Fraction(self.timing.last_duration).limit_denominator()
 
     @property
     def stated_colour_tags(self) -> dict[str, int]:
@@ -65,18 +68,19 @@ class InputVideo:
 
     @property
     def chroma_location(self) -> str:
-        """By FFmpeg's name, for 4:2:0 alone. Empty if it is unknown."""
+        """FFmpeg's name for the location of 4:2:0 chroma. Empty if unknown, or not 4:2:0."""
         if self.sequence.chroma != "420":
             return ""
         return self.extras.chroma_location or CHROMA_LOCATIONS.get(self.sequence.chroma_siting, "")
 
     def timed_pictures(self, notify: Notify) -> Iterator[TimedPicture]:
-        sequence, clock = self.sequence, self.clock
-        if clock is None:
+        """Decode the pictures, each with the second at which it is shown."""
+        sequence, timing = self.sequence, self.timing
+        if timing is None:
             pictures = enumerate(sequence.pictures(notify))
             return ((picture, index / sequence.fps) for index, picture in pictures)
         from mcfruc.video.container import ContainerFrames
 
         assert isinstance(sequence.reader, ContainerFrames)
         stamped = sequence.reader.timed(0, True, sequence.depth, notify)
-        return regularise_times(stamped, sequence.fps, self.origin, clock.is_even)
+        return regularise_times(stamped, sequence.fps, self.origin, timing.is_even)

@@ -20,15 +20,15 @@ from mcfruc.video.scene_cuts import mark_cuts
 
 _MOST_JOBS = 1024
 _POSITIONS_PER_TASK = 8
-"""A task holds its frames until their turn comes, so a large factor is split into several."""
+"""The most new frames of one task, which holds them all until their turn comes."""
 _WAITING_BYTES = 16 << 20
-_UNEVEN = Fraction(1, 4)
-"""Methods take their four key frames as evenly spaced. This share of a step is tolerated."""
+_STEP_TOLERANCE = Fraction(1, 4)
+"""The share by which steps may differ, since methods take four key frames as evenly spaced."""
 
-Result = TypeVar("Result")
+_Returned = TypeVar("_Returned")
 _Submit = Callable[..., Future[Any]]
-_Task = tuple[Future[list[Picture]], Sequence[Fraction]]
-"""Pictures to come, and their times."""
+_PendingFrames = tuple[Future[list[Picture]], Sequence[Fraction]]
+"""The future pictures of one task, and their times."""
 
 
 class SourceFrame(NamedTuple):
@@ -40,7 +40,9 @@ class SourceFrame(NamedTuple):
 
 
 @dataclass
-class _KeyFrame:
+class _LazyKeyFrame:
+    """A source frame that the method prepares on first use."""
+
     picture: Picture
     time: Fraction
     starts_scene: bool
@@ -48,7 +50,7 @@ class _KeyFrame:
 
     @cached_property
     def prepared(self) -> Future[Any]:
-        """Have the method prepare it: once, and only if a new frame needs it."""
+        """The method's prepared frame. It is made once, and only if a new frame needs it."""
         return self.prepare(self.picture)
 
 
@@ -67,95 +69,104 @@ def with_cuts(source: Iterable[TimedPicture]) -> Iterator[SourceFrame]:
 
 @dataclass(frozen=True)
 class Upconverter:
-    pace: OutputRate
+    """A converter of a stream of pictures to an output rate, with one method on `jobs` threads."""
+
+    output_rate: OutputRate
     method: Method
-    loaded: Interpolator[Any]
+    interpolator: Interpolator[Any]
     jobs: int
 
     @classmethod
-    def parse(cls, pace: OutputRate, method: object, jobs: object) -> "Upconverter":
+    def parse(cls, output_rate: OutputRate, method: object, jobs: object) -> "Upconverter":
         parsed = Method.parse(method, "The method")
         cores = available_cores() if jobs is None else jobs
         threads = values.whole_number(cores, "Jobs", 1, _MOST_JOBS)
         parsed.check()
-        return cls(pace, parsed, parsed.load(), threads)
+        return cls(output_rate, parsed, parsed.load(), threads)
 
     def frames(
         self, source: Iterable[SourceFrame], last_duration: Fraction
     ) -> Generator[TimedPicture, None, None]:
-        """A picture for each moment of the pace: untouched where a source frame falls on it."""
+        """Yield a picture for each output time. A source frame that falls on one is untouched."""
         # Threads suffice, because the kernels release the GIL.
         stop = threading.Event()
         pool = ThreadPoolExecutor(self.jobs, initializer=set_cancel_event, initargs=(stop,))
-        submit = pool.submit if self.jobs > 1 else _at_once
-        lead, largest = 0, 1
-        waiting: deque[_Task] = deque()
+        submit = pool.submit if self.jobs > 1 else _run_now
+        limit, largest = 0, 1
+        waiting: deque[_PendingFrames] = deque()
         try:
             for task in self._tasks(source, last_duration, submit):
                 waiting.append(task)
-                while waiting and (len(waiting) > lead or waiting[0][0].done()):
-                    made, times = waiting.popleft()
+                while waiting and (len(waiting) > limit or waiting[0][0].done()):
+                    pictures, times = waiting.popleft()
                     largest = max(largest, min(len(times), _POSITIONS_PER_TASK))
-                    lead = self._lead(largest * sum(plane.nbytes for plane in made.result()[0]))
-                    yield from zip(made.result(), times, strict=True)
+                    frame_bytes = sum(plane.nbytes for plane in pictures.result()[0])
+                    limit = self._queue_limit(largest * frame_bytes)
+                    yield from zip(pictures.result(), times, strict=True)
             while waiting:
-                made, times = waiting.popleft()
-                yield from zip(made.result(), times, strict=True)
+                pictures, times = waiting.popleft()
+                yield from zip(pictures.result(), times, strict=True)
         finally:
             stop.set()
             pool.shutdown(cancel_futures=True)
 
-    def _lead(self, task_bytes: int) -> int:
-        """How many tasks may wait: two a core, and more of small frames, which are soon done."""
+    def _queue_limit(self, task_bytes: int) -> int:
+        """Return how many tasks may wait: two a core, and more of small, quick frames."""
         return min(max(_WAITING_BYTES // task_bytes, 2 * self.jobs + 2), 12 * self.jobs)
 
     def _tasks(
         self, source: Iterable[SourceFrame], last_duration: Fraction, submit: _Submit
-    ) -> Iterator[_Task]:
-        keys = (_KeyFrame(*frame, partial(submit, self.loaded.prepare)) for frame in source)
+    ) -> Iterator[_PendingFrames]:
+        prepare = partial(submit, self.interpolator.prepare)
+        keys = (_LazyKeyFrame(*frame, prepare) for frame in source)
         if (last := next(keys, None)) is None:
             return
         origin = last.time
         for window in key_frame_windows(chain([last], keys), lambda _, later: later.starts_scene):
             yield from self._tasks_between(window, origin, submit)
             last = window[2]
-        closing = self.pace.closing(last.time - origin, last.time - origin + last_duration)
-        yield from _held(last, [origin + time for time in closing])
+        start = last.time - origin
+        last_times = self.output_rate.last_frame_times(start, start + last_duration)
+        yield from _repeat_frame(last, [origin + time for time in last_times])
 
     def _tasks_between(
-        self, window: Window[_KeyFrame], origin: Fraction, submit: _Submit
-    ) -> Iterator[_Task]:
+        self, window: Window[_LazyKeyFrame], origin: Fraction, submit: _Submit
+    ) -> Iterator[_PendingFrames]:
         before, first, second, after = window
-        moments = self.pace.between(first.time - origin, second.time - origin)
-        times = [origin + time for time in moments.times]
-        held = len(times) if second.starts_scene else moments.positions.count(0)
-        yield from _held(first, times[:held])
+        output = self.output_rate.between(first.time - origin, second.time - origin)
+        times = [origin + time for time in output.times]
+        held = len(times) if second.starts_scene else output.positions.count(0)
+        yield from _repeat_frame(first, times[:held])
 
-        def if_seen(outer: _KeyFrame | None, inner: _KeyFrame) -> _KeyFrame | None:
+        def usable_neighbour(
+            outer: _LazyKeyFrame | None, inner: _LazyKeyFrame
+        ) -> _LazyKeyFrame | None:
             step = second.time - first.time
-            is_even = outer and abs(abs(outer.time - inner.time) - step) <= _UNEVEN * step
+            is_even = outer and abs(abs(outer.time - inner.time) - step) <= _STEP_TOLERANCE * step
             return outer if is_even and self.method.traits.sees_outside else None
 
-        seen = if_seen(before, first), first, second, if_seen(after, second)
+        visible = usable_neighbour(before, first), first, second, usable_neighbour(after, second)
         for at in range(held, len(times), _POSITIONS_PER_TASK):
             part = slice(at, at + _POSITIONS_PER_TASK)
             # Submitted before the task that waits for them, so the pool cannot deadlock.
-            keys = [key.prepared if key else None for key in seen]
-            yield submit(self._between, keys, moments.factor, moments.positions[part]), times[part]
+            keys = [key.prepared if key else None for key in visible]
+            pictures = submit(self._interpolate, keys, output.factor, output.positions[part])
+            yield pictures, times[part]
 
-    def _between(
+    def _interpolate(
         self, keys: Sequence[Future[Any] | None], factor: int, positions: Sequence[int]
     ) -> list[Picture]:
         prepared = [key.result() if key else None for key in keys]
-        return list(self.method.between(self.loaded, prepared, factor, positions))
+        return list(self.method.between(self.interpolator, prepared, factor, positions))
 
 
-def _held(key: _KeyFrame, times: Sequence[Fraction]) -> Iterator[_Task]:
+def _repeat_frame(key: _LazyKeyFrame, times: Sequence[Fraction]) -> Iterator[_PendingFrames]:
+    """Yield a finished task that shows a source frame at each of `times`, if there are any."""
     if times:
-        yield _at_once(list, [key.picture] * len(times)), times
+        yield _run_now(list, [key.picture] * len(times)), times
 
 
-def _at_once(function: Callable[..., Result], *arguments: Any) -> Future[Result]:
-    done: Future[Result] = Future()
+def _run_now(function: Callable[..., _Returned], *arguments: Any) -> Future[_Returned]:
+    done: Future[_Returned] = Future()
     done.set_result(function(*arguments))
     return done

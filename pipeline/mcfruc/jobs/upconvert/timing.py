@@ -1,4 +1,4 @@
-"""When each frame is shown: the times of the source, and the moments that get a new frame."""
+"""The times of frames: regularising those of the source, and choosing those of the output."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,43 +12,15 @@ TimedPicture = tuple[Picture, Fraction]
 """A picture and the second at which it is shown."""
 
 _ROUNDING = Fraction(3, 2000)
-"""Seconds. Matroska stores milliseconds, which makes a constant rate look uneven."""
-
-
-def regularise_times(
-    stamped: Iterable[tuple[Picture, Fraction | None]],
-    fps: Fraction,
-    origin: Fraction,
-    is_even: bool = False,
-) -> Iterator[TimedPicture]:
-    """Times that count from `origin` and always rise, with the container's rounding undone.
-
-    If the rate `is_even`, times that only look uneven, as with pulldown, are put in step.
-    """
-    step, previous = 1 / fps, None
-    slack = step / 4 if is_even else min(_ROUNDING, step / 4)
-    for picture, stated in stamped:
-        time = expected = Fraction(0) if previous is None else previous + step
-        if stated is not None:
-            time = stated - origin
-            in_step = expected + max(round((time - expected) / step), 0) * step
-            if time < 0 if previous is None else time <= previous:
-                # The clock was set back, as where two recordings are joined.
-                origin, time = stated - expected, expected
-            elif abs(time - in_step) < slack and (previous is not None or not in_step):
-                time = in_step
-        previous = time
-        yield picture, time
-
-
+"""The seconds that rounding may move a time. Matroska's milliseconds make a rate look uneven."""
 _LARGEST_FACTOR = 10_000
 _FINEST_DIVISION = 1024
-"""Of a step. It holds the 1001 of television rates exactly, and keeps methods' sums small."""
+"""The most positions in a step. Television's 1001 fits, and methods' sums stay small."""
 
 
 @dataclass(frozen=True)
 class OutputTimes:
-    """The frames from one source frame up to the next, which stands at position `factor`."""
+    """The output frames from one source frame up to the next, which is at position `factor`."""
 
     times: Sequence[Fraction]
     positions: Sequence[int]
@@ -57,7 +29,7 @@ class OutputTimes:
 
 @dataclass(frozen=True)
 class ByFactor:
-    """Every source frame keeps its time, and new frames divide each step evenly."""
+    """An output rate that keeps the source frames' times, and divides each step evenly."""
 
     factor: int
 
@@ -72,14 +44,14 @@ class ByFactor:
         positions, step = range(self.factor), (end - start) / self.factor
         return OutputTimes([start + at * step for at in positions], positions, self.factor)
 
-    def closing(self, start: Fraction, end: Fraction) -> list[Fraction]:
-        """When to show the last source frame, which lasts from `start` to `end`."""
+    def last_frame_times(self, start: Fraction, end: Fraction) -> list[Fraction]:
+        """Return when to show the last source frame, which lasts from `start` to `end`."""
         return [start]
 
 
 @dataclass(frozen=True)
 class ToRate:
-    """Frames at a constant rate, wherever the source's frames lie."""
+    """A constant output rate, wherever the source's frames lie."""
 
     fps: Fraction
 
@@ -94,8 +66,8 @@ class ToRate:
             times, [min(round(share * factor), factor - 1) for share in shares], factor
         )
 
-    def closing(self, start: Fraction, end: Fraction) -> list[Fraction]:
-        """The last source frame is repeated, so that the duration is kept."""
+    def last_frame_times(self, start: Fraction, end: Fraction) -> list[Fraction]:
+        """Return the times at which the last source frame is repeated, to keep the duration."""
         return self._times(start, max(round(end * self.fps), 1))
 
     def _times(self, start: Fraction, stop_frame: int) -> list[Fraction]:
@@ -103,3 +75,29 @@ class ToRate:
 
 
 OutputRate = ByFactor | ToRate
+
+
+def regularise_times(
+    stamped: Iterable[tuple[Picture, Fraction | None]],
+    fps: Fraction,
+    origin: Fraction,
+    is_even: bool = False,
+) -> Iterator[TimedPicture]:
+    """Yield pictures with rising times that count from `origin`, undoing the container's rounding.
+
+    If the rate `is_even`, times that only look uneven, as with pulldown, are put in step.
+    """
+    step, previous = 1 / fps, None
+    slack = step / 4 if is_even else min(_ROUNDING, step / 4)
+    for picture, stated in stamped:
+        time = expected = Fraction(0) if previous is None else previous + step
+        if stated is not None:
+            time = stated - origin
+            in_step = expected + max(round((time - expected) / step), 0) * step
+            if time < 0 if previous is None else time <= previous:
+                # The timestamps jump back, as where two recordings are joined.
+                origin, time = stated - expected, expected
+            elif abs(time - in_step) < slack and (previous is not None or not in_step):
+                time = in_step
+        previous = time
+        yield picture, time

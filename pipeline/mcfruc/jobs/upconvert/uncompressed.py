@@ -14,7 +14,8 @@ from mcfruc.jobs.upconvert.source import CHROMA_LOCATIONS, InputVideo
 from mcfruc.jobs.upconvert.timing import ByFactor, TimedPicture
 from mcfruc.video.y4m import write_y4m
 
-_HELD = 4
+_LONGEST_LAST_FRAME = 4
+"""The length in frames above which a last frame's lost duration gets a notice."""
 _WRITE_BACK_BYTES = 4 << 20
 _SITINGS = {location: siting for siting, location in CHROMA_LOCATIONS.items()}
 _SHARED_NAMES = {1: "bt709", 5: "bt470bg", 6: "smpte170m", 7: "smpte240m"}
@@ -23,7 +24,7 @@ _TAG_NAMES = {
     "color_primaries": {**_SHARED_NAMES, 9: "bt2020", 11: "smpte431", 12: "smpte432"},
     "color_trc": {**_SHARED_NAMES, 13: "iec61966-2-1", 16: "smpte2084", 18: "arib-std-b67"},
 }
-"""As FFmpeg's options spell them. It takes the numbers of rarer ones too."""
+"""The colour tags' values as FFmpeg's options spell them. It takes rarer ones by number."""
 
 
 def write_uncompressed(
@@ -33,9 +34,9 @@ def write_uncompressed(
     target: OutputFile,
     notify: Notify,
 ) -> tuple[int, Fraction]:
-    """Return the number of frames, and their seconds."""
+    """Write the frames as Y4M. Return their number, and their duration in seconds."""
     sequence, fps = video.sequence, settings.output_fps(video.sequence.fps)
-    for notice in _losses(video, settings):
+    for notice in _loss_notices(video, settings):
         notify(notice)
 
     def write(file: BinaryIO, pictures: Iterable[Picture]) -> tuple[int, Fraction]:
@@ -51,17 +52,20 @@ def write_uncompressed(
         return count, count / fps
 
     if target.pipe:
-        return write(target.pipe, _flushed(frames, target.pipe))
+        return write(target.pipe, _flush_each(frames, target.pipe))
     with replacing(target.path) as partial, partial.open("wb") as file:
-        return write(file, _written_back(frames, file))
+        return write(file, _write_back_early(frames, file))
 
 
-def _losses(video: InputVideo, settings: UpconvertSettings) -> Iterator[str]:
+def _loss_notices(video: InputVideo, settings: UpconvertSettings) -> Iterator[str]:
+    """Yield a notice for each thing in the source that Y4M cannot hold."""
     sequence = video.sequence
-    extras = video.extras.wanted(settings.slow_motion)
+    extras = video.extras.for_output(settings.slow_motion)
     if extras.audio:
         yield "Y4M holds no audio. To keep it, write to .mp4 or .mkv."
-    if video.last_duration * sequence.fps > _HELD and isinstance(settings.pace, ByFactor):
+    if video.last_duration * sequence.fps > _LONGEST_LAST_FRAME and isinstance(
+        settings.output_rate, ByFactor
+    ):
         yield (
             f"Its last frame lasts {float(video.last_duration):g} s, which Y4M cannot hold. "
             "MP4 can, and --to-fps repeats it."
@@ -83,18 +87,18 @@ def _losses(video: InputVideo, settings: UpconvertSettings) -> Iterator[str]:
         "attachments": extras.has_attachments,
         f"stereo mode ({extras.stereo_mode})": extras.stereo_mode,
     }
-    if lost := [*(name for name, present in parts.items() if present), *extras.light_names()]:
+    if lost := [*(name for name, present in parts.items() if present), *extras.hdr_names()]:
         yield f"Y4M cannot hold its {', '.join(lost)}."
 
 
-def _flushed(frames: Iterable[TimedPicture], pipe: BinaryIO) -> Iterator[Picture]:
-    """So that the reader need not wait for the next frame to get the end of this one."""
+def _flush_each(frames: Iterable[TimedPicture], pipe: BinaryIO) -> Iterator[Picture]:
+    """Flush after each picture, so that the reader need not wait for the next to get its end."""
     for picture, _ in frames:
         yield picture
         pipe.flush()
 
 
-def _written_back(frames: Iterable[TimedPicture], file: BinaryIO) -> Iterator[Picture]:
+def _write_back_early(frames: Iterable[TimedPicture], file: BinaryIO) -> Iterator[Picture]:
     """Have the disk write while frames are still being made, not all at once at the end."""
     start = 0
     for picture, _ in frames:
