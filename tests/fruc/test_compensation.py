@@ -92,17 +92,21 @@ def plain_votes(fields, time):
                     or tuple(sides[1] - sides[0]) in votes[down, across]
                 ):
                     votes[down, across][tuple(sides[1] - sides[0])] += trust * nearness
-    for ballot in votes.values():
-        if len(ballot) < 32 or (0, 0) in ballot:
-            ballot[0, 0] += 0.06
+    for corner_votes in votes.values():
+        if len(corner_votes) < 32 or (0, 0) in corner_votes:
+            corner_votes[0, 0] += 0.06
     return {
-        corner: {v: weight for v, weight in ballot.items() if weight >= 0.01 * sum(ballot.values())}
-        for corner, ballot in votes.items()
+        corner: {
+            v: weight
+            for v, weight in corner_votes.items()
+            if weight >= 0.01 * sum(corner_votes.values())
+        }
+        for corner, corner_votes in votes.items()
     }
 
 
-def readable(ballots):
-    counts, vectors, weights = ballots
+def readable(vote_arrays):
+    counts, vectors, weights = vote_arrays
     return {
         corner: dict(
             zip(
@@ -118,9 +122,9 @@ def readable(ballots):
 @cases
 def test_the_votes_equal_their_reference(draw, reach, steps, position, factor):
     fields, time = references.random_vectors(7, (2, *BLOCKS), reach), moment(position, factor)
-    found = readable(vote(references.packed(fields), TRUST, time))
-    for corner, ballot in plain_votes(fields, Fraction(time, WHOLE_TIME)).items():
-        assert found[corner] == pytest.approx(ballot, rel=1e-5)
+    actual = readable(vote(references.packed(fields), TRUST, time))
+    for corner, corner_votes in plain_votes(fields, Fraction(time, WHOLE_TIME)).items():
+        assert actual[corner] == pytest.approx(corner_votes, rel=1e-5)
 
 
 def softened(gaps):
@@ -169,12 +173,12 @@ def plain_tile(frames, votes, row, column, time, steps):
 @cases
 def test_overlapped_compensation_equals_its_reference(draw, reach, steps, position, factor):
     keys, time = pictures(draw, steps), moment(position, factor)
-    ballots = vote(
+    vote_arrays = vote(
         references.packed(references.random_vectors(8, (2, *BLOCKS), reach)), TRUST, time
     )
-    made = render_frame(*map(Overlapped().prepare, keys), ballots, time)
+    made = render_frame(*map(Overlapped().prepare, keys), vote_arrays, time)
     frames = [[references.Endless(key[plane]) for key in keys] for plane in (0, 2)]
-    votes, share = readable(ballots), Fraction(time, WHOLE_TIME)
+    votes, share = readable(vote_arrays), Fraction(time, WHOLE_TIME)
     tiles = [[plain_tile(frames, votes, r, c, share, steps) for c in range(4)] for r in range(3)]
     for index, plane in enumerate(made[::2]):
         expected = np.block([[tile[index] for tile in line] for line in tiles])

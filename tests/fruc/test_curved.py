@@ -25,8 +25,8 @@ def made(frames, method, factor=2):
     return np.array(list(mcfruc.upconvert(frames, factor, method=method)))
 
 
-def psnr(found, truth, border=24):
-    errors = (found - truth.astype(float))[..., border:-border, border:-border]
+def psnr(frames, truth, border=24):
+    errors = (frames - truth.astype(float))[..., border:-border, border:-border]
     return 10 * np.log10(255**2 / (np.mean(errors**2) + 1e-3))
 
 
@@ -55,9 +55,11 @@ def test_two_frames_alone_move_straight():
 
 
 def test_windows_end_at_cuts():
-    found = list(key_frame_windows([1, 2, 3, 4, 9, 10], lambda one, other: other - one > 1))
-    assert found[:3] == [(None, 1, 2, 3), (1, 2, 3, 4), (2, 3, 4, None)]
-    assert found[4] == (None, 9, 10, None)
+    windows = list(
+        key_frame_windows([1, 2, 3, 4, 9, 10], lambda earlier, later: later - earlier > 1)
+    )
+    assert windows[:3] == [(None, 1, 2, 3), (1, 2, 3, 4), (2, 3, 4, None)]
+    assert windows[4] == (None, 9, 10, None)
 
 
 def test_the_experiments_and_upconvert_give_it_the_same_key_frames(tmp_path, without_plots):
@@ -93,10 +95,10 @@ def test_a_change_of_brightness_does_not_mislead(method, light):
 @pytest.mark.parametrize(("value", "outline"), [(235, False), (235, True), (16, False)])
 def test_still_text_over_a_fast_pan_stays(method, value, outline):
     text = cv2.putText(np.zeros((144, 300), "u1"), "Subtitle 123", (30, 120), 0, 1, 255, 2) > 128
-    rim = cv2.dilate(text.astype("u1"), np.ones((3, 3), "u1")) * outline
+    edging = cv2.dilate(text.astype("u1"), np.ones((3, 3), "u1")) * outline
     scene = smooth(1, 4, 40)
     frames = as_frames(
-        [np.where(text, value, np.where(rim, 16, scene[:, 12 * n :][:, :300])) for n in range(5)]
+        [np.where(text, value, np.where(edging, 16, scene[:, 12 * n :][:, :300])) for n in range(5)]
     )
     assert np.mean(np.abs(made(frames, method)[1::2][:, text].astype(int) - value) > 30) < 0.02
 

@@ -45,7 +45,7 @@ def test_returning_first_scores_as_repeat_and_an_edit_reruns_only_that(tmp_path,
     file.write_text(HOLD.replace("return first", "return second"))
     after = errors(run())
     assert after["hold"] != after["repeat"] == before["repeat"]
-    # A reading for each cell, the measured tables, and one fit.
+    # The statistics of each cell, the measured tables, and one fit.
     assert len(set((tmp_path / "o/.cache").rglob("*.json")) - entries) == 4 + 2
     assert len(encoder_calls(tmp_path)) == 2
 
@@ -62,8 +62,8 @@ def test_functions_that_differ_only_in_what_they_hold_are_not_mixed_up(tmp_path,
     for make in (mixer, unstorable):
         for weight, reference in ((0.0, "repeat"), (0.5, "blend")):
             methods = {"mine": make([weight]), reference: reference}
-            found = errors(run_experiment(clip, tmp_path / "o", methods=methods, **SMALL))
-            assert found["mine"][:2] == found[reference][:2]
+            results = errors(run_experiment(clip, tmp_path / "o", methods=methods, **SMALL))
+            assert results["mine"][:2] == results[reference][:2]
 
 
 @pytest.mark.slow
@@ -196,9 +196,9 @@ IMPORTS = {
 
 
 def own_folder(folder, late, style):
-    helper = folder / ("src/model.py" if "subfolder" in style else "model.py")
-    helper.parent.mkdir(parents=True, exist_ok=True)
-    helper.write_text(f"LATE = {late}")
+    model_file = folder / ("src/model.py" if "subfolder" in style else "model.py")
+    model_file.parent.mkdir(parents=True, exist_ok=True)
+    model_file.write_text(f"LATE = {late}")
     (folder / "run.py").write_text(IMPORTS[style].format(name=folder.name))
     return f"{folder}/run.py:{folder.name}"
 
@@ -206,13 +206,16 @@ def own_folder(folder, late, style):
 @pytest.mark.usefixtures("without_plots")
 @pytest.mark.parametrize("style", IMPORTS)
 def test_a_method_never_runs_with_the_module_of_another_or_an_earlier_edit(tmp_path, clip, style):
-    one, other = own_folder(tmp_path / "v1", 0, style), own_folder(tmp_path / "v2", 1, style)
+    version_1, version_2 = (
+        own_folder(tmp_path / "v1", 0, style),
+        own_folder(tmp_path / "v2", 1, style),
+    )
     run = partial(run_experiment, clip, tmp_path / "o", bpp="none", only="fruc", frames=7)
-    early, late = errors(run(methods=one))["v1"], errors(run(methods=other))["v2"]
+    early, late = errors(run(methods=version_1))["v1"], errors(run(methods=version_2))["v2"]
     assert early != late
-    assert dict(errors(run(methods=[one, other]))) == {"v1": early, "v2": late}
+    assert dict(errors(run(methods=[version_1, version_2]))) == {"v1": early, "v2": late}
     own_folder(tmp_path / "v2", 0, style)
-    assert errors(run(methods=other))["v2"] == early
+    assert errors(run(methods=version_2))["v2"] == early
 
 
 @pytest.mark.usefixtures("without_plots")
@@ -221,12 +224,12 @@ def test_an_edit_behind_a_package_and_new_weights_are_noticed(tmp_path, clip, mo
     Path("pk").mkdir()
     Path("pk/__init__.py").write_text("from .core import fade")
     core = "W = int(open('w').read())\ndef fade(a, b, t): return ({})[W]\nfade.version = W"
-    found = []
+    results = []
     for order, weights in (("a, b", "0"), ("b, a", "0"), ("b, a", "1")):
         Path("pk/core.py").write_text(core.format(order))
         Path("w").write_text(weights)
-        found.append(errors(run_experiment(clip, "o", methods="pk:fade", **SMALL))["fade"])
-    assert found[0] == found[2] != found[1]
+        results.append(errors(run_experiment(clip, "o", methods="pk:fade", **SMALL))["fade"])
+    assert results[0] == results[2] != results[1]
 
 
 def test_only_a_built_in_method_has_its_name():

@@ -96,9 +96,9 @@ def mismatch(first, second, time, sparse, x, y, vector):
     return 2 * gaps[::2].sum() if sparse else gaps.sum()
 
 
-def window_error(own, other, row, column, vector):
+def window_error(source, other, row, column, vector):
     x, y = 4 * (8 * column - 4), 4 * (8 * row - 4)
-    gaps = np.abs(own.quarter(x, y, 16) - other.quarter(x + vector[0], y + vector[1], 16))
+    gaps = np.abs(source.quarter(x, y, 16) - other.quarter(x + vector[0], y + vector[1], 16))
     return gaps.sum() + 8 * gaps[4:12, 4:12].sum()
 
 

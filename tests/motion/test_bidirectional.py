@@ -62,7 +62,7 @@ def walk(price, best, finest):
     return min(best, price((x + lean[0], y + lean[1])))
 
 
-def sweep_field(own, other, field, opposite, costs, sweep, finest):
+def sweep_field(source, other, field, opposite, costs, sweep, finest):
     offered, vectors = offers(field, opposite), field.reshape(-1, 2)
     drift = tuple(np.sort(vectors, 0)[len(vectors) // 2])
     for place in sorted(np.ndindex(field.shape[:2]), reverse=sweep % 2 == 1):
@@ -71,7 +71,7 @@ def sweep_field(own, other, field, opposite, costs, sweep, finest):
         start, neighbours = tuple(field[place]), references.around(field, *place)
 
         def price(vector, place=place, neighbours=neighbours):
-            cost = references.window_error(own, other, *place, vector)
+            cost = references.window_error(source, other, *place, vector)
             tie_break = vector[1] % 65536, vector[0] % 65536
             return cost + 9 * references.roughness(neighbours, vector), tie_break, vector
 

@@ -32,8 +32,8 @@ def test_real_video_is_predicted_nearly_as_well_as_by_an_exhaustive_search():
     reference, current = real_lumas(5)[0], real_lumas(5)[4].astype(int)
     endless, shifts = references.Endless(reference), range(-16, 17)
     best = np.min([block_errors(endless.half(x, y, 176, 144)) for x in shifts for y in shifts], 0)
-    found = block_errors(predict_halfpel(real_lumas(5)[4], reference))
-    assert found.sum() < 1.05 * best.sum() < block_errors(reference).sum()
+    searched = block_errors(predict_halfpel(real_lumas(5)[4], reference))
+    assert searched.sum() < 1.05 * best.sum() < block_errors(reference).sum()
 
 
 @pytest.mark.parametrize("reach", [60, None])

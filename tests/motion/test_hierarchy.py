@@ -37,8 +37,8 @@ def parents_of(coarse, row, column, block):
         return low, min(index + 1 if block == 16 else low + 1, count - 1)
 
     places = product(nearest(row, coarse.shape[0]), nearest(column, coarse.shape[1]))
-    own = (row * block // 16, column * block // 16)
-    return [*(tuple(2 * coarse[place]) for place in (own, *places)), (0, 0)]
+    parent_block = (row * block // 16, column * block // 16)
+    return [*(tuple(2 * coarse[place]) for place in (parent_block, *places)), (0, 0)]
 
 
 def relaxed(error, start, neighbours, smoothness, again, steps, length):
@@ -101,6 +101,6 @@ def test_the_search_equals_its_reference(kind, settings, time):
     planes = (
         real_lumas(7)[::6, 60:90, 40:110] if kind == "real" else references.extremes(1, (2, 17, 66))
     )
-    found = search(*map(make_pyramid, planes), time, settings)
+    actual = search(*map(make_pyramid, planes), time, settings)
     expected = plain_search(planes, Fraction(time, WHOLE_TIME), settings)
-    np.testing.assert_array_equal(references.unpacked(found), expected)
+    np.testing.assert_array_equal(references.unpacked(actual), expected)

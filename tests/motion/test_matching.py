@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mcfruc.motion.bidirectional import window_error
-from mcfruc.motion.matching import cheaper, window_at
+from mcfruc.motion.matching import choose_cheapest, window_at
 from mcfruc.motion.sampling import WHOLE_TIME, make_surface, sampler, view
 from mcfruc.motion.simd import fill
 from motion import references
@@ -25,12 +25,12 @@ _sample = sampler(16)
 def compiled_mismatch(first, second, time, sparse, x, y, vector):
     pair = view(first), view(second), time, sparse
     vectors, free, none = fill(vector, np.int32, 8), fill(0, np.int32, 8), (0, 0, 1 << 30)
-    return cheaper(pair, window_at(pair, x, y), vectors, free, 0xFF, none, False)[1]
+    return choose_cheapest(pair, window_at(pair, x, y), vectors, free, 0xFF, none, False)[1]
 
 
 @numba.njit
-def compiled_window_errors(own, other, row, column, vectors, errors):
-    window = _sample(view(own), 32 * column - 16, 32 * row - 16)
+def compiled_window_errors(source, other, row, column, vectors, errors):
+    window = _sample(view(source), 32 * column - 16, 32 * row - 16)
     for index in range(len(vectors)):
         errors[index] = window_error(window, view(other), row, column, vectors[index])
 
@@ -52,10 +52,10 @@ def test_sad_equals_its_reference(pair, time, sparse):
     compiled, plain = surfaces(pair), [references.Endless(plane) for plane in PAIRS[pair]]
     for x, y in [(-4, -4), (16, 8), (44, 28)]:
         for vector in VECTORS:
-            found = compiled_mismatch(
+            actual = compiled_mismatch(
                 *compiled, time, sparse, x, y, references.packed(vector).item()
             )
-            assert found == references.mismatch(
+            assert actual == references.mismatch(
                 *plain, Fraction(time, WHOLE_TIME), sparse, x, y, vector
             )
 

@@ -9,7 +9,7 @@ from mcfruc.common.arrays import Picture, Plane
 
 
 class Repeat:
-    """Hold the earlier key frame."""
+    """The interpolator that holds the earlier key frame."""
 
     version = 1
     repeats = True
@@ -25,7 +25,7 @@ class Repeat:
 
 
 class Blend:
-    """Cross-fade, with weight 1 − j/D on the earlier key frame."""
+    """The interpolator that cross-fades, with weight 1 − j/D on the earlier key frame."""
 
     version = 1
 
@@ -43,6 +43,7 @@ class Blend:
 
 
 def cross_fade(before: Plane, after: Plane, position: int, factor: int) -> Plane:
+    """Return the weighted mean of two planes, with weight `position / factor` on `after`."""
     if 2 * position == factor:  # The same values, several times faster.
         return np.asarray(cv2.addWeighted(before, 0.5, after, 0.5, 0))
     mixed = before * np.float32(factor - position) + after * np.float32(position)

@@ -1,4 +1,4 @@
-"""A peer: OpenCV's DIS optical flow at its medium preset, in both directions, with a cubic warp."""
+"""The method `dis`: OpenCV's DIS optical flow (medium preset) both ways, and a cubic warp."""
 
 from collections.abc import Iterator, Sequence
 
@@ -23,7 +23,8 @@ def _flow(first: Plane, second: Plane) -> Flow:
     return flow
 
 
-def _warped(plane: Plane, flow: Flow) -> Plane:
+def _warp(plane: Plane, flow: Flow) -> Plane:
+    """Sample a plane along the flow, which is scaled down for subsampled chroma."""
     if plane.shape != flow.shape[:2]:
         scale = np.divide(plane.shape, flow.shape[:2], dtype=np.float32)[::-1]
         flow = np.asarray(cv2.resize(flow, plane.shape[::-1], interpolation=cv2.INTER_AREA) * scale)
@@ -47,8 +48,8 @@ class DisFlow:
         motion = (_flow(first[0], second[0]) - _flow(second[0], first[0])) / np.float32(2)
         for position in positions:
             late = position / factor
-            back, on = motion * np.float32(-late), motion * np.float32(1 - late)
+            back, forward = motion * np.float32(-late), motion * np.float32(1 - late)
             yield tuple(
-                cv2.addWeighted(_warped(before, back), 1 - late, _warped(after, on), late, 0)
+                cv2.addWeighted(_warp(before, back), 1 - late, _warp(after, forward), late, 0)
                 for before, after in zip(first, second, strict=True)
             )

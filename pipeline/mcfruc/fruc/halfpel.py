@@ -21,6 +21,7 @@ SEARCH = Search(
 
 @inline
 def _mix(before: Lanes, after: Lanes, position: int, factor: int, scale: int) -> Lanes:
+    """Return the mean of two predictions, weighted by their nearness in time, over `scale`."""
     mixed = convert(before, np.float32) * (factor - position)
     mixed += convert(after, np.float32) * position
     return mixed / (factor * scale)
@@ -51,7 +52,7 @@ def _render_luma(
 
 @inline
 def _bilinear(surface: SurfaceView, x: int, y: int) -> Lanes:
-    """64 times the two rows of eight at (x, y), which is in eighths of a pel."""
+    """Return 64 times the two rows of eight samples at (x, y), which is in eighths of a pel."""
     pixels, stride, _ = surface
     index = locate(surface, x >> 3, y >> 3, BLOCK + 1)
     across, down = x & 7, y & 7
@@ -73,7 +74,7 @@ def _render_chroma(
     subsampling: tuple[int, int],
     out: Plane,
 ) -> None:
-    """Always eight wide: the next block overwrites what a subsampled one has too much."""
+    """Render a chroma plane, eight samples wide per block. The next overwrites any excess."""
     before, after, target = view(first), view(second), address(out)
     stride = out.shape[1]
     width, height = BLOCK >> subsampling[0], BLOCK >> subsampling[1]
@@ -92,7 +93,7 @@ def _render_chroma(
 def compensate(
     first: PreparedFrame, second: PreparedFrame, field: Field, position: int, factor: int
 ) -> Picture:
-    """The weighted mean of the two predictions that a field gives."""
+    """Return the weighted mean of the two predictions that a field gives."""
     timing = (moment(position, factor), position, factor)
     canvas = np.empty((field.shape[0] * BLOCK, field.shape[1] * BLOCK), first.full_luma.dtype)
     _render_luma(first.full_luma, second.full_luma, field, *timing, canvas)
@@ -104,7 +105,7 @@ def compensate(
 
 
 class HalfPel:
-    """Blocks tile the missing frame, so each position has a search of its own."""
+    """The paper's interpolator. Blocks tile the missing frame, so each position is searched."""
 
     version = 1
     search_step = 0.5
@@ -123,6 +124,6 @@ class HalfPel:
     def blocks(
         self, first: PreparedFrame, second: PreparedFrame, factor: int, position: int
     ) -> NDArray[np.int32]:
-        """For pictures: where in `first` each block of the missing frame comes from."""
+        """Return where in `first` each block of the missing frame comes from, for the figures."""
         field = search(first.luma, second.luma, moment(position, factor), SEARCH)
         return as_blocks(field, BLOCK, -position / factor)

@@ -11,23 +11,26 @@ _MOST_HALVINGS = 2
 
 @dataclass(frozen=True)
 class PreparedFrame:
+    """A key frame's planes, padded and interpolated for the search and for compensation."""
+
     luma: Pyramid
-    """For the search."""
+    """The 8-bit pyramid that the search reads."""
     full_luma: Surface
+    """The luma at its full bit depth, which predictions are read from."""
     chroma: tuple[Surface, ...]
     shapes: tuple[tuple[int, ...], ...]
     subsampling: tuple[int, int]
-    """How often chroma is halved, across and down."""
+    """The number of times that chroma is halved, across and down."""
 
     @property
     def surfaces(self) -> tuple[Surface, Surface, Surface]:
-        """Always three, so that grey video and colour share one compiled kernel."""
+        """Three surfaces, with luma repeated for grey video, so that one kernel serves both."""
         blue, red = self.chroma or (self.full_luma, self.full_luma)
         return self.full_luma, blue, red
 
 
 def _halvings(luma: int, chroma: int) -> int:
-    """How often a side of the luma plane was halved to give that of a chroma plane."""
+    """Return how often a side of the luma plane was halved to give that of a chroma plane."""
     for count in range(_MOST_HALVINGS + 1):
         if -(-luma >> count) == chroma:
             return count
@@ -38,7 +41,7 @@ def _halvings(luma: int, chroma: int) -> int:
 
 
 def chroma_halvings(picture: Picture) -> tuple[int, int]:
-    """How often chroma is halved, across and down."""
+    """Return how often chroma is halved, across and down."""
     if len({plane.shape for plane in picture[1:]}) > 1:
         raise InputError("The chroma planes of a picture must have one size.")
     (height, width), (chroma_height, chroma_width) = picture[0].shape, picture[-1].shape
@@ -58,7 +61,7 @@ def prepare_key_frame(picture: Picture, *, half_pel_chroma: bool) -> PreparedFra
 
 
 def check_pair(first: PreparedFrame, second: PreparedFrame) -> None:
-    """Kernels check no bounds, so frames that differ in size must never reach one."""
+    """Raise InputError if two frames differ in size or depth, since kernels check no bounds."""
     if (first.shapes, first.full_luma.dtype) != (second.shapes, second.full_luma.dtype):
         raise InputError(
             f"Two key frames differ in size or depth: {first.shapes}, {second.shapes}."

@@ -28,6 +28,7 @@ _LIBRARY_FOLDERS = (
 _MODULE_NAME = "mcfruc_method"
 
 FileHashes = dict[Path, str]
+"""The SHA-256 of each file, by its path."""
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,8 @@ def _import_module(name: str) -> ModuleType:
 
 
 def _defining_module(target: Any) -> ModuleType | None:
-    definition = inspect.unwrap(getattr(target, "func", target))  # That of a functools.partial.
+    """Return the module that defines a function or class, looking through wrappers."""
+    definition = inspect.unwrap(getattr(target, "func", target))  # `func` of a functools.partial.
     return sys.modules.get(getattr(definition, "__module__", ""))
 
 
@@ -126,7 +128,11 @@ def _files_behind(modules: list[str], roots: list[Path]) -> Iterator[Path]:
     while waiting:
         parts = waiting.pop().split(".")
         for name in (".".join(parts[: count + 1]) for count in range(len(parts) * all(parts))):
-            if name not in seen and not _is_library(parts[0]) and (file := _find(name, roots)):
+            if (
+                name not in seen
+                and not _is_library(parts[0])
+                and (file := _find_module_file(name, roots))
+            ):
                 yield file
                 waiting += _imported_names(file, name)
             seen.add(name)
@@ -139,14 +145,18 @@ def _is_library(package: str) -> bool:
     return spec is not None and spec.origin is not None
 
 
-def _find(module: str, roots: list[Path]) -> Path | None:
+def _find_module_file(module: str, roots: list[Path]) -> Path | None:
+    """Return the first file under `roots` that holds this module, or None."""
     stems = (root.joinpath(*module.split(".")) for root in roots)
     endings = ("/__init__.py", *EXTENSION_SUFFIXES, ".py")
     return next(filter(Path.is_file, (Path(f"{s}{end}") for s in stems for end in endings)), None)
 
 
 def _imported_names(file: Path, module: str) -> Iterator[str]:
-    """Read imports from the text, since one inside a function runs after the cache was asked."""
+    """Yield the names that a file imports.
+
+    They are read from its text, since an import inside a function runs after the cache was asked.
+    """
     try:
         tree = ast.parse(file.read_bytes() if file.suffix == ".py" else "")
     except (SyntaxError, ValueError):  # Importing it reports that, if it comes to it.

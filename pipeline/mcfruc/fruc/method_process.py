@@ -31,11 +31,15 @@ from mcfruc.fruc.method_files import FileHashes
 from mcfruc.fruc.protocol import Traits
 
 _IDLE_SECONDS = 600
-"""A cluster's worker is not told when a run ends, so a process ends if it is unused this long."""
+"""The idle time after which a process ends. A cluster's worker is not told when a run ends."""
 _POLL_SECONDS = 0.1
 _CHILD_PROGRAM = (
     f"import sys; sys.path[:] = sys.argv[1:]; from {method_server.__name__} import serve; serve()"
 )
+
+_PROCESSES: dict[str, "MethodProcess"] = {}
+_LOCKS: dict[str, "threading.RLock"] = defaultdict(threading.RLock)
+_KEY_NUMBERS = itertools.count()
 
 
 @dataclass(frozen=True)
@@ -46,9 +50,9 @@ class MethodFile:
     attribute: str
     folder: Path
     _token: str = field(default_factory=lambda: secrets.token_hex(8), compare=False, repr=False)
-    """Its copies share this token, and so one process on each worker."""
+    """The token that its copies share, so that they use one process on each worker."""
     _hashes: FileHashes = field(default_factory=dict, compare=False, repr=False)
-    """These are its files as they were first loaded. Every later process must load the same."""
+    """The hashes of its files when first loaded. Every later process must load the same."""
 
     def __str__(self) -> str:
         return f"{Path(self.place).name}:{self.attribute}"
@@ -86,13 +90,10 @@ class MethodFile:
             process.close()
 
 
-_PROCESSES: dict[str, "MethodProcess"] = {}
-_LOCKS: dict[str, "threading.RLock"] = defaultdict(threading.RLock)
-_KEY_NUMBERS = itertools.count()
-
-
 @dataclass(eq=False)
-class _KeyFrame:
+class _KeyFrameHandle:
+    """A key frame in the parent: its picture, and the number that the child knows it by."""
+
     picture: Picture
     number: int = field(default_factory=lambda: next(_KEY_NUMBERS))
 
@@ -106,7 +107,11 @@ class MethodProxy:
 
     @contextmanager
     def _process(self) -> Iterator["MethodProcess"]:
-        """Unless the method is thread-safe, calls wait here, so that a crash takes only one."""
+        """Yield the running process.
+
+        Unless the method is thread-safe, calls wait their turn here, so that a crash fails only
+        one.
+        """
         with self.file.lock:
             try:
                 process = self.file.running_process(self.name)
@@ -117,18 +122,18 @@ class MethodProxy:
                 return
         yield process
 
-    def prepare(self, picture: Picture) -> _KeyFrame:
+    def prepare(self, picture: Picture) -> _KeyFrameHandle:
         with self._process() as process:
-            process.prepare(key := _KeyFrame(picture))
+            process.prepare(key := _KeyFrameHandle(picture))
         return key
 
     def between(
         self,
-        first: _KeyFrame,
-        second: _KeyFrame,
+        first: _KeyFrameHandle,
+        second: _KeyFrameHandle,
         factor: int,
         positions: Sequence[int],
-        outside: tuple[_KeyFrame | None, _KeyFrame | None] = (None, None),
+        outside: tuple[_KeyFrameHandle | None, _KeyFrameHandle | None] = (None, None),
     ) -> list[Picture]:
         keys = first, second, *outside
         with self._process() as process:
@@ -175,7 +180,8 @@ class MethodProcess:
         self._last_use = time.monotonic()
         return self._child.poll() is None
 
-    def prepare(self, key: _KeyFrame) -> None:
+    def prepare(self, key: _KeyFrameHandle) -> None:
+        """Have the child prepare a key frame, unless it has, and keep it while `key` lives."""
         if key.number not in self._prepared:
             self.call("prepare", key.number, key.picture)
             self._prepared.add(key.number)
@@ -193,7 +199,9 @@ class MethodProcess:
             while not wait([answer], _POLL_SECONDS).done:
                 raise_if_cancelled()
                 if self._child.poll() is not None and not wait([answer], _POLL_SECONDS).done:
-                    raise MethodError(f"The process of the method {self._name} {self._fate()}.")
+                    raise MethodError(
+                        f"The process of the method {self._name} {self._describe_exit()}."
+                    )
             return answer.result()
         finally:
             self._last_use = time.monotonic()
@@ -210,7 +218,7 @@ class MethodProcess:
         self._child.kill()
         self._child.wait()
 
-    def _fate(self) -> str:
+    def _describe_exit(self) -> str:
         code = self._child.returncode
         return f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
 
@@ -220,11 +228,10 @@ class MethodProcess:
             while True:
                 number, result = pickle.load(pipe)
                 if answer := self._answers.get(number):
-                    (
-                        answer.set_exception
-                        if isinstance(result, McfrucError)
-                        else answer.set_result
-                    )(result)
+                    if isinstance(result, McfrucError):
+                        answer.set_exception(result)
+                    else:
+                        answer.set_result(result)
 
     def _close_when_idle(self, starting: "threading.RLock") -> None:
         while self._child.poll() is None:

@@ -19,7 +19,7 @@ from mcfruc.fruc.protocol import Traits
 from mcfruc.fruc.user_methods import UserMethod, user_traceback
 
 EXIT_SECONDS = 2
-"""The method has this long to end in order."""
+"""The time that the method's process has to end in order, before it is killed."""
 
 
 def send(pipe: IO[bytes] | None, message: object) -> None:
@@ -39,6 +39,7 @@ class MethodServer:
     def load(
         self, name: str, place: str, attribute: str, folder: Path, hashes: FileHashes
     ) -> tuple[Traits, FileHashes]:
+        """Import the method, and return its traits and the hashes of its files."""
         try:
             imported = import_method(place, attribute, folder)
         except (Exception, SystemExit) as error:
@@ -65,6 +66,7 @@ class MethodServer:
         return pictures
 
     def answer(self, number: int, action: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        """Run one request, and send its result or its error to the parent."""
         try:
             result = action(*arguments)
         except McfrucError as error:

@@ -19,40 +19,43 @@ from mcfruc.fruc.user_methods import InMemoryMethod
 
 MethodLike = str | Callable[..., Any] | Interpolator[Any]
 
-_OWN_METHOD = "Your own is FILE.py:NAME or PACKAGE.MODULE:NAME."
+_USER_METHOD_HINT = "Your own is FILE.py:NAME or PACKAGE.MODULE:NAME."
 
 
 @dataclass(frozen=True)
 class Method:
-    """Parsing one runs none of its code. It can be sent to another machine."""
+    """A named interpolator that can be sent to another machine. Parsing runs none of its code."""
 
     name: str
     code: MethodFile | InMemoryMethod | None = None
-    """None if it is built in."""
+    """The user's code, or None if the method is built in."""
     _token: str = field(default_factory=lambda: secrets.token_hex(8), compare=False, repr=False)
 
     @classmethod
     def parse(cls, value: Any, where: str, folder: Path = Path(), name: str = "") -> "Method":
-        """A relative path starts at `folder`."""
+        """Make a method from a name, FILE.py:NAME, PACKAGE.MODULE:NAME or a Python object.
+
+        A relative path starts at `folder`. `where` names the option in error messages.
+        """
         if isinstance(value, Method):
             return value
         if not isinstance(value, str | os.PathLike):
             if not callable(value) and not hasattr(value, "between"):
                 raise InputError(f"{where}: '{value}' is no name of a method, and no function.")
-            live = InMemoryMethod(value)
-            return cls(name or live.name, live)
+            in_memory = InMemoryMethod(value)
+            return cls(name or in_memory.name, in_memory)
         place, colon, attribute = str(value).strip().rpartition(":")
         if not colon:
             if attribute not in METHODS:
                 hint = suggest(attribute, METHODS)
-                raise InputError(f"{where}: '{attribute}' is unknown. {hint} {_OWN_METHOD}")
+                raise InputError(f"{where}: '{attribute}' is unknown. {hint} {_USER_METHOD_HINT}")
             return cls(attribute)
         if not place or not attribute.isidentifier():
-            raise InputError(f"{where}: '{value}' names no function. {_OWN_METHOD}")
+            raise InputError(f"{where}: '{value}' names no function. {_USER_METHOD_HINT}")
         return cls(name or attribute, MethodFile(place, attribute, folder.absolute()))
 
     def __str__(self) -> str:
-        """As an experiment file beside its code would spell it."""
+        """Return the method as an experiment file beside its code would spell it."""
         return str(self.code) if isinstance(self.code, MethodFile) else self.name
 
     @property
@@ -63,7 +66,7 @@ class Method:
         return self.code.import_name != METHODS[self.name]
 
     def load(self) -> Interpolator[Any]:
-        """Any thread may call what this returns."""
+        """Return the interpolator, which any thread may call."""
         if self.code is None:
             built_in: Interpolator[Any] = resolve_name(METHODS[self.name])()
             return built_in
@@ -88,27 +91,33 @@ class Method:
     ) -> Iterable[Picture]:
         """Call `loaded` on the middle two of four prepared key frames. The others may be None."""
         before, first, second, after = keys
-        further = {"outside": (before, after)} if self.traits.sees_outside else {}
-        return loaded.between(first, second, factor, positions, **further)
+        keywords = {"outside": (before, after)} if self.traits.sees_outside else {}
+        return loaded.between(first, second, factor, positions, **keywords)
 
     @cached_property
     def version(self) -> tuple[str, ...]:
-        """For cache keys. Code that has no fingerprint is never taken for the same."""
+        """The method's part of a cache key. Code with no fingerprint never matches another run."""
         version = self.traits.version  # This loads the method, which finds its files.
         return "" if self.code is None else self.code.fingerprint or self._token, version
 
 
 def parse_methods(value: Any, where: str, folder: Path = Path()) -> tuple[Method, ...]:
-    """One or several, or a mapping from names. The built-in ones come first, in a fixed order."""
+    """Parse one method, several, or a mapping from names to methods.
+
+    The built-in ones come first in the result, in a fixed order.
+    """
     if isinstance(value, Mapping) and value:
-        methods = [Method.parse(own, where, folder, str(name)) for name, own in value.items()]
+        methods = [
+            Method.parse(method_like, where, folder, str(name))
+            for name, method_like in value.items()
+        ]
     else:
         is_several = isinstance(value, Iterable) and not callable(value)
         listed = value if is_several else [value]
         methods = list(values.several(listed, where, lambda v, w: Method.parse(v, w, folder)))
     names = [method.name for method in methods]
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"{where}: two methods are called '{twice[0]}'. Rename one.")
+    if duplicates := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{where}: two methods are called '{duplicates[0]}'. Rename one.")
     if taken := [method.name for method in methods if method.passes_for_built_in]:
         raise InputError(
             f"{where}: '{taken[0]}' is the name of a built-in method, whose results yours would be "

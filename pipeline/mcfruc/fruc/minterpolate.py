@@ -1,4 +1,4 @@
-"""A peer: FFmpeg's minterpolate filter at its defaults, given one pair of key frames at a time."""
+"""The method `minterpolate`: FFmpeg's filter at its defaults, on one key-frame pair at a time."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -12,7 +12,7 @@ from mcfruc.fruc.key_frame import chroma_halvings
 from mcfruc.video.av_frames import plane_array
 
 SETTINGS = {"scd": "none"}
-"""Cuts are found before a method is called."""
+"""The filter's options. Its cut detection is off, since cuts are found before a method runs."""
 
 _SMALLEST_SIDE = 32
 _FORMATS = {
@@ -25,7 +25,8 @@ _FORMATS = {
 }
 
 
-def _frame(picture: Picture, time: int) -> av.VideoFrame:
+def _to_av_frame(picture: Picture, time: int) -> av.VideoFrame:
+    """Copy a picture into an FFmpeg frame, padded to the smallest size that the filter takes."""
     height, width = (max(side, _SMALLEST_SIDE) for side in picture[0].shape)
     layout = _FORMATS.get(chroma_halvings(picture), "yuv444p") if picture[1:] else "gray"
     frame = av.VideoFrame(width, height, layout)
@@ -49,20 +50,24 @@ class Minterpolate:
         self, first: Picture, second: Picture, factor: int, positions: Sequence[int]
     ) -> Iterator[Picture]:
         # Without the third frame, the filter drops the last interval.
-        frames = [_frame(picture, time) for time, picture in enumerate((first, second, second))]
-        graph, like = av.filter.Graph(), frames[0]
-        source = graph.add_buffer(None, like.width, like.height, like.format, time_base=Fraction(1))
+        frames = [
+            _to_av_frame(picture, time) for time, picture in enumerate((first, second, second))
+        ]
+        graph, template = av.filter.Graph(), frames[0]
+        source = graph.add_buffer(
+            None, template.width, template.height, template.format, time_base=Fraction(1)
+        )
         stage = graph.add("minterpolate", None, fps=str(factor), **SETTINGS)
         graph.link_nodes(source, stage, graph.add("buffersink")).configure()
-        made = {}
+        outputs = {}
         for frame in frames:
             graph.vpush(frame)
             with suppress(av.BlockingIOError):
                 while (result := graph.vpull()).pts is not None:
                     if result.pts in positions:
-                        made[result.pts] = result
+                        outputs[result.pts] = result
         for position in positions:
             yield tuple(
-                plane_array(made[position], index)[: len(plane), : plane.shape[1]].copy()
+                plane_array(outputs[position], index)[: len(plane), : plane.shape[1]].copy()
                 for index, plane in enumerate(first)
             )

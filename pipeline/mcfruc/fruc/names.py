@@ -1,4 +1,4 @@
-"""The built-in methods, apart from their code so that listing them loads no compiler."""
+"""The names of the built-in methods, apart from their code so that listing loads no compiler."""
 
 METHODS: dict[str, str] = {
     "repeat": "mcfruc.fruc.baselines:Repeat",
@@ -10,5 +10,5 @@ METHODS: dict[str, str] = {
     "dis": "mcfruc.fruc.dis:DisFlow",
 }
 DEFAULT_METHOD = "curved"
-"""Of up-conversion. The experiments default to the paper's method."""
+"""The default method of up-conversion. The experiments default to the paper's method."""
 METHOD_HELP = f"{', '.join(METHODS)}, or your own as FILE.py:NAME"

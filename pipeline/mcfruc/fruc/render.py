@@ -1,11 +1,11 @@
 """Rendering a missing frame by overlapped compensation, with still overlays kept still.
 
+A vector's weight is its vote, spread bilinearly from the tile's corners, times how well its two
+predictions agree round that pixel. So motion edges follow the picture, not the blocks.
+
 Where the picture moves behind an overlay, its motion fits the overlay's pixels too, and would paint
 over them. So does that of a ball which passes before a still background, and there it is right.
 The key frames tell the two apart: an overlay has sharp edges with a changing picture beyond them.
-
-A vector's weight is its vote, spread bilinearly from the tile's corners, times how well its two
-predictions agree round that pixel. So motion edges follow the picture, not the blocks.
 """
 
 from collections.abc import Callable
@@ -41,10 +41,10 @@ from mcfruc.motion.simd import (
     inline,
     load,
     lowest_bit,
+    make_shuffle,
     matches,
     maximum,
     minimum,
-    picker,
     prefetch,
     stack,
     store,
@@ -52,129 +52,52 @@ from mcfruc.motion.simd import (
     widen,
 )
 
+Tile = tuple[int, int, int, Pointer, Pointer, Pointer]
+"""A tile's left and top, the number of its vectors, and those vectors, their bends and weights."""
+
+_CELLS = TILE // 2
+"""The number of cells along a tile's side. A cell is 2x2 pixels that share their smooth weights."""
+_PIXELS, _AREA = TILE * TILE, _CELLS * _CELLS
+_WEIGHTS = (SLOTS + 1) * _AREA
+"""The size of a tile's weights, with a spare slot, since full-size chroma reads past the last."""
+_CORNER_VOTES = 4 * SLOTS
+_NOISE = 12.0
+"""The disagreement, in code values, that leaves a quarter of the weight."""
+_DOWN, _ACROSS = (np.indices((_CELLS, _CELLS), np.float32).reshape(2, _AREA) + 0.5) / _CELLS
+
 _SIDE = 8
+"""The side of the squares that are tested for an overlay."""
 _STILL, _PAINTED_OVER, _EDGE, _CHANGING = 2, 12, 40, 8
-"""In 8-bit code values."""
+"""The thresholds of the overlay test, in 8-bit code values."""
 _FEWEST_PAINTED, _FEWEST_EDGES = 3, 12
 _EDGE_WIDTH, _AROUND = 2, 4
 
-
-@inline
-def _painted_over(before: SurfaceView, after: SurfaceView, x: int, y: int, made: Plane) -> int:
-    """How many pixels of a square are the same in both key frames, but not in the new one."""
-    stride, bits = before[1], extra_bits(before[0])
-    index = (y + MARGIN) * stride + x + MARGIN
-    first = load(before[0], index, stride, _SIDE, _SIDE)
-    change = widen(difference(first, load(after[0], index, stride, _SIDE, _SIDE)))
-    new = load(address(made), y * made.shape[1] + x, made.shape[1], _SIDE, _SIDE)
-    excess = widen(difference(first, new)) - (_PAINTED_OVER << bits)
-    count: int = total(minimum(maximum(minimum(excess, (_STILL << bits) + 1 - change), 0), 1))
-    return count
-
-
-@inline
-def _change(before: SurfaceView, after: SurfaceView, index: int) -> int:
-    bits: int = extra_bits(before[0])
-    return abs(wide(before[0][index]) - wide(after[0][index])) >> bits
-
-
-@inline
-def _is_overlays_edge(before: SurfaceView, after: SurfaceView, index: int, step: int) -> bool:
-    """Whether a still stroke runs along here, with a changing picture beyond it."""
-    bits, beyond = extra_bits(before[0]), index + _EDGE_WIDTH * step
-    along = before[1] if abs(step) == 1 else 1
-    first = np.int64(before[0][index]) - np.int64(before[0][beyond]) >> bits
-    second = np.int64(after[0][index]) - np.int64(after[0][beyond]) >> bits
-    is_sharp = min(first, second) > _EDGE or max(first, second) < -_EDGE
-    is_stroke = max(_change(before, after, index - along), _change(before, after, index + along))
-    return is_sharp and is_stroke <= _STILL and abs(first - second) > _CHANGING
-
-
-@inline
-def _has_overlay(before: SurfaceView, after: SurfaceView, x: int, y: int) -> bool:
-    stride, count = before[1], 0
-    for row in range(y - _AROUND, y + _SIDE + _AROUND):
-        for column in range(x - _AROUND, x + _SIDE + _AROUND):
-            index = (row + MARGIN) * stride + column + MARGIN
-            if _change(before, after, index) <= _STILL:
-                for step in (1, -1, stride, -stride):
-                    if _is_overlays_edge(before, after, index, step):
-                        count += 1
-    return count >= _FEWEST_EDGES
-
-
-@kernel
-def _restore(
-    first: tuple[Surface, Surface, Surface],
-    second: tuple[Surface, Surface, Surface],
-    halvings: tuple[int, int],
-    canvas: Plane,
-) -> None:
-    before, after, made = view(first[0]), view(second[0]), canvas[0]
-    height, width = before[2] - 2 * MARGIN, before[1] - 2 * MARGIN
-    for y in range(0, height, _SIDE):
-        for x in range(0, width, _SIDE):
-            read_ahead(before, x, y, _SIDE, _SIDE, 1)
-            read_ahead(after, x, y, _SIDE, _SIDE, 1)
-            prefetch(address(made), (y + _SIDE) * made.shape[1] + x * _SIDE)
-            if _painted_over(before, after, x, y, made) < _FEWEST_PAINTED:
-                continue
-            if not _has_overlay(before, after, x, y):
-                continue
-            for row in range(y, min(y + _SIDE, height)):
-                for column in range(x, min(x + _SIDE, width)):
-                    if (
-                        _change(before, after, (row + MARGIN) * before[1] + column + MARGIN)
-                        <= _STILL
-                    ):
-                        for plane in range(len(canvas)):
-                            down = row >> halvings[1] * (plane > 0)
-                            across = column >> halvings[0] * (plane > 0)
-                            canvas[plane, down, across] = first[plane][
-                                0, down + MARGIN, across + MARGIN
-                            ]
-
-
-def restore_overlays(first: PreparedFrame, second: PreparedFrame, canvas: Plane) -> None:
-    """`canvas` is [plane, row, column], with sides that are multiples of 8."""
-    _restore(first.surfaces, second.surfaces, first.subsampling, canvas)
-
-
-_CELLS = TILE // 2
-"""Along a tile's side. A cell of 2x2 pixels shares its weights, which are smooth anyway."""
-_PIXELS, _AREA = TILE * TILE, _CELLS * _CELLS
-_WEIGHTS = (SLOTS + 1) * _AREA
-"""With one to spare, into which the last patches of full-size chroma read on."""
-_CORNER_VOTES = 4 * SLOTS
-_NOISE = 12.0
-"""A disagreement of this many code values leaves a quarter of the weight."""
-_DOWN, _ACROSS = (np.indices((_CELLS, _CELLS), np.float32).reshape(2, _AREA) + 0.5) / _CELLS
-
 _predict_tile, _predict_patch = make_block_predictor(TILE), make_block_predictor(_CELLS)
 
-Tile = tuple[int, int, int, Pointer, Pointer, Pointer]
-"""Its left and top, the number of its vectors, and for each: itself, its bend, its weights."""
 
-
-def _cells(rows: ArrayLike, columns: ArrayLike) -> Callable[[Lanes], Lanes]:
-    """Make the operation that picks these rows and columns of cells. The edges repeat."""
+def _select_cells(rows: ArrayLike, columns: ArrayLike) -> Callable[[Lanes], Lanes]:
+    """Make the operation that selects these rows and columns of cells. The edges repeat."""
     rows, columns = np.clip([rows, columns], 0, _CELLS - 1)
-    return picker(np.add.outer(rows * _CELLS, columns).ravel().tolist())
+    return make_shuffle(np.add.outer(rows * _CELLS, columns).ravel().tolist())
 
 
 _ALL, _TWICE = np.arange(_CELLS), np.arange(TILE) // 2
-_left, _right = _cells(_ALL, _ALL - 1), _cells(_ALL, _ALL + 1)
-_up, _down = _cells(_ALL - 1, _ALL), _cells(_ALL + 1, _ALL)
-_wider, _narrower = _cells(_ALL, _ALL // 2), _cells(_ALL, _ALL * 2)
-_taller, _flatter = _cells(_ALL // 2, _ALL), _cells(_ALL * 2, _ALL)
-_per_pixel = _cells(_TWICE, _TWICE)
+_left, _right = _select_cells(_ALL, _ALL - 1), _select_cells(_ALL, _ALL + 1)
+_up, _down = _select_cells(_ALL - 1, _ALL), _select_cells(_ALL + 1, _ALL)
+_wider, _narrower = _select_cells(_ALL, _ALL // 2), _select_cells(_ALL, _ALL * 2)
+_taller, _flatter = _select_cells(_ALL // 2, _ALL), _select_cells(_ALL * 2, _ALL)
+_per_pixel = _select_cells(_TWICE, _TWICE)
 _LINES = np.arange(_PIXELS).reshape(TILE, TILE)
-_upper, _lower = picker(_LINES[::2].ravel().tolist()), picker(_LINES[1::2].ravel().tolist())
+_upper = make_shuffle(_LINES[::2].ravel().tolist())
+_lower = make_shuffle(_LINES[1::2].ravel().tolist())
 
 
 @inline
-def _soften(gaps: Lanes) -> Lanes:
-    """Each cell's mean, filtered with (1, 2, 1) / 4 each way: single pixels agree by chance."""
+def _smooth(gaps: Lanes) -> Lanes:
+    """Return each cell's mean, filtered with (1, 2, 1) / 4 each way.
+
+    Single pixels can agree by chance.
+    """
     gaps = average(_upper(gaps), _lower(gaps))
     gaps = average(every(gaps, 2, 0), every(gaps, 2, 1))
     gaps = average(average(_left(gaps), _right(gaps)), gaps)
@@ -182,17 +105,17 @@ def _soften(gaps: Lanes) -> Lanes:
 
 
 @inline
-def _spread(votes: Pointer, at: int) -> Lanes:
-    """The votes at a tile's four corners, interpolated to its cells."""
+def _spread_votes(corner_votes: Pointer, at: int) -> Lanes:
+    """Interpolate the votes at a tile's four corners to its cells."""
     across, down = load(address(_ACROSS), 0, 0, _AREA, 1), load(address(_DOWN), 0, 0, _AREA, 1)
-    top = across * (votes[at + 1] - votes[at]) + votes[at]
-    bottom = across * (votes[at + 3] - votes[at + 2]) + votes[at + 2]
+    top = across * (corner_votes[at + 1] - corner_votes[at]) + corner_votes[at]
+    bottom = across * (corner_votes[at + 3] - corner_votes[at + 2]) + corner_votes[at + 2]
     return top + (bottom - top) * down
 
 
 @inline
 def _disagreement(earlier: Lanes, later: Lanes, lighting: tuple[float, float]) -> Lanes:
-    """In 8-bit code values, once the two are equally bright."""
+    """Return the absolute difference of two predictions, made equally bright, at 8 bits."""
     (gain, offset), bits = lighting, extra_bits(later)
     if gain != 1 or offset != 0:
         relit = convert(later, np.float32) * gain + offset * (1 << bits)
@@ -201,33 +124,34 @@ def _disagreement(earlier: Lanes, later: Lanes, lighting: tuple[float, float]) -
 
 
 @inline
-def _luma(
+def _render_luma(
     before: SurfaceView,
     after: SurfaceView,
     tile: Tile,
-    votes: Pointer,
+    corner_votes: Pointer,
     time: int,
     lighting: tuple[float, float],
     out: Pointer,
     stride: int,
 ) -> None:
+    """Render a tile's luma, and store each vector's weights for the chroma."""
     x, y, count, vectors, bends, weights = tile
     sums, totals = fill(0, np.float32, _PIXELS), fill(0, np.float32, _AREA)
     for slot in range(count):
         offsets = offsets_of(vectors[slot], time, (0, 0), (bends[2 * slot], bends[2 * slot + 1]))
         mean, earlier, later = _predict_tile(before, after, x, y, offsets, time)
-        doubt = convert(_soften(_disagreement(earlier, later, lighting)), np.float32) + _NOISE
-        weight = _spread(votes, 4 * slot) / (doubt * doubt)
+        error = convert(_smooth(_disagreement(earlier, later, lighting)), np.float32) + _NOISE
+        weight = _spread_votes(corner_votes, 4 * slot) / (error * error)
         store(weights, slot * _AREA, 0, _AREA, weight)
         sums, totals = sums + _per_pixel(weight) * convert(mean, np.float32), totals + weight
     store(out, y * stride + x, stride, TILE, convert(sums * _per_pixel(1 / MIX / totals), out))
 
 
 @inline
-def _alone(
+def _render_luma_unweighted(
     before: SurfaceView, after: SurfaceView, tile: Tile, time: int, out: Pointer, stride: int
 ) -> None:
-    """`_luma` for a tile with one vector, which needs no weights. Still scenes have many."""
+    """Render the luma of a tile with one vector, which needs no weights. Still scenes have many."""
     x, y, _, vectors, bends, _ = tile
     offsets = offsets_of(vectors[0], time, (0, 0), (bends[0], bends[1]))
     mean = _predict_tile(before, after, x, y, offsets, time)[0]
@@ -237,21 +161,21 @@ def _alone(
 
 
 @inline
-def _leaders(weights: Pointer, count: int) -> int:
-    """A bit for each vector that has, in some cell, over half the weight of the strongest there."""
-    strongest, leaders = load(weights, 0, 0, _AREA, 1), 0
+def _strong_vectors(weights: Pointer, count: int) -> int:
+    """Return the mask of the vectors that have over half the largest weight in some cell."""
+    strongest, mask = load(weights, 0, 0, _AREA, 1), 0
     for slot in range(1, count):
         strongest = maximum(strongest, load(weights, slot * _AREA, 0, _AREA, 1))
     scale = 1 / strongest
     for slot in range(count):
         shares = convert(load(weights, slot * _AREA, 0, _AREA, 1) * scale, np.int32)
-        leaders |= (matches(shares, 1) != 0) << slot
-    return leaders
+        mask |= (matches(shares, 1) != 0) << slot
+    return mask
 
 
 @inline
-def _under_patch(weights: Pointer, index: int, halvings: tuple[int, int]) -> Lanes:
-    """The weight of each sample in a patch of chroma. In 4:2:0 a sample is a cell."""
+def _patch_weights(weights: Pointer, index: int, halvings: tuple[int, int]) -> Lanes:
+    """Return the weight of each sample in a patch of chroma. In 4:2:0 a sample is a cell."""
     cells = load(weights, index, 0, _AREA, 1)
     if halvings[0] != 1:
         cells = _narrower(cells) if halvings[0] else _wider(cells)
@@ -261,7 +185,7 @@ def _under_patch(weights: Pointer, index: int, halvings: tuple[int, int]) -> Lan
 
 
 @inline
-def _chroma(
+def _render_chroma(
     before: tuple[SurfaceView, SurfaceView],
     after: tuple[SurfaceView, SurfaceView],
     tile: Tile,
@@ -270,18 +194,18 @@ def _chroma(
     out: tuple[Pointer, Pointer],
     stride: int,
 ) -> None:
-    """Both planes, in patches of 8x8. The next tile overwrites what a patch has too much."""
+    """Render both chroma planes of a tile in 8x8 patches. The next tile overwrites any excess."""
     left, top, count, vectors, bends, weights = tile
     # Subsampled chroma is smooth, and gains too little from the weaker vectors for their time.
-    used = _leaders(weights, count) if count > 1 and halvings[0] else (1 << count) - 1
+    used = _strong_vectors(weights, count) if count > 1 and halvings[0] else (1 << count) - 1
     for down in range(0, TILE >> halvings[1], _CELLS):
         for across in range(0, TILE >> halvings[0], _CELLS):
             x, y = (left >> halvings[0]) + across, (top >> halvings[1]) + down
             blues = reds = totals = fill(0, np.float32, _AREA)
-            left_over = used
-            while left_over:
-                slot = lowest_bit(left_over)
-                left_over &= left_over - 1
+            remaining = used
+            while remaining:
+                slot = lowest_bit(remaining)
+                remaining &= remaining - 1
                 bend = bends[2 * slot], bends[2 * slot + 1]
                 offsets = offsets_of(vectors[slot], time, halvings, bend)
                 blue = _predict_patch(before[0], after[0], x, y, offsets, time)[0]
@@ -289,7 +213,7 @@ def _chroma(
                 weight = fill(1, np.float32, _AREA)
                 if count > 1:
                     index = slot * _AREA + (down * _CELLS + across >> 1)
-                    weight = _under_patch(weights, index, halvings)
+                    weight = _patch_weights(weights, index, halvings)
                 blues += weight * convert(blue, np.float32)
                 reds += weight * convert(red, np.float32)
                 totals += weight
@@ -302,7 +226,7 @@ def _chroma(
 def _views(
     planes: tuple[Surface, Surface, Surface],
 ) -> tuple[SurfaceView, SurfaceView, SurfaceView]:
-    """Red takes blue's size, so that the compiler works out their addresses once."""
+    """Return the planes' views. Cr takes the size of Cb, so that addresses are worked out once."""
     blue = view(planes[1])
     return view(planes[0]), blue, (address(planes[2]), blue[1], blue[2])
 
@@ -327,44 +251,130 @@ def _render(
     first: tuple[Surface, Surface, Surface],
     second: tuple[Surface, Surface, Surface],
     halvings: tuple[int, int],
-    ballots: VectorVotes,
+    votes: VectorVotes,
     time: int,
     lighting: tuple[float, float],
     canvas: Plane,
 ) -> None:
     planes, _, stride = canvas.shape
     before, after = _views(first), _views(second)
-    vectors, votes = stack(np.int32, SLOTS), stack(np.float32, _CORNER_VOTES)
+    vectors, corner_votes = stack(np.int32, SLOTS), stack(np.float32, _CORNER_VOTES)
     tallies, bends = stack(np.float32, _CORNER_VOTES), stack(np.int64, _CORNER_VOTES)
     weights = stack(np.float32, _WEIGHTS)
     luma, chroma = address(canvas), (address(canvas[1 % planes]), address(canvas[-1]))
-    for row in range(ballots[0].shape[0] - 1):
-        for column in range(ballots[0].shape[1] - 1):
+    for row in range(votes[0].shape[0] - 1):
+        for column in range(votes[0].shape[1] - 1):
             _read_ahead(before, planes, halvings, column * TILE, row * TILE)
             _read_ahead(after, planes, halvings, column * TILE, row * TILE)
-            count = tile_vectors(ballots, row, column, vectors, votes, tallies)
+            count = tile_vectors(votes, row, column, vectors, corner_votes, tallies)
             for slot in range(count):
                 bends[2 * slot], bends[2 * slot + 1] = bend_of(tallies, slot, time)
             tile = (column * TILE, row * TILE, count, vectors, bends, weights)
             if count == 1:
-                _alone(before[0], after[0], tile, time, luma, stride)
+                _render_luma_unweighted(before[0], after[0], tile, time, luma, stride)
             else:
-                _luma(before[0], after[0], tile, votes, time, lighting, luma, stride)
+                _render_luma(before[0], after[0], tile, corner_votes, time, lighting, luma, stride)
             if planes > 1:
-                _chroma(before[1:], after[1:], tile, halvings, time, chroma, stride)
+                _render_chroma(before[1:], after[1:], tile, halvings, time, chroma, stride)
+
+
+@inline
+def _count_painted_over(
+    before: SurfaceView, after: SurfaceView, x: int, y: int, rendered: Plane
+) -> int:
+    """Count the pixels of a square that are the same in both key frames, but not in the new one."""
+    stride, bits = before[1], extra_bits(before[0])
+    index = (y + MARGIN) * stride + x + MARGIN
+    first = load(before[0], index, stride, _SIDE, _SIDE)
+    change = widen(difference(first, load(after[0], index, stride, _SIDE, _SIDE)))
+    new = load(address(rendered), y * rendered.shape[1] + x, rendered.shape[1], _SIDE, _SIDE)
+    excess = widen(difference(first, new)) - (_PAINTED_OVER << bits)
+    count: int = total(minimum(maximum(minimum(excess, (_STILL << bits) + 1 - change), 0), 1))
+    return count
+
+
+@inline
+def _change(before: SurfaceView, after: SurfaceView, index: int) -> int:
+    """Return the absolute difference of the key frames at one pixel, in 8-bit code values."""
+    bits: int = extra_bits(before[0])
+    return abs(wide(before[0][index]) - wide(after[0][index])) >> bits
+
+
+@inline
+def _is_overlay_edge(before: SurfaceView, after: SurfaceView, index: int, step: int) -> bool:
+    """Tell whether a still stroke runs along here, with a changing picture beyond it."""
+    bits, beyond = extra_bits(before[0]), index + _EDGE_WIDTH * step
+    along = before[1] if abs(step) == 1 else 1
+    first = np.int64(before[0][index]) - np.int64(before[0][beyond]) >> bits
+    second = np.int64(after[0][index]) - np.int64(after[0][beyond]) >> bits
+    is_sharp = min(first, second) > _EDGE or max(first, second) < -_EDGE
+    is_stroke = max(_change(before, after, index - along), _change(before, after, index + along))
+    return is_sharp and is_stroke <= _STILL and abs(first - second) > _CHANGING
+
+
+@inline
+def _has_overlay(before: SurfaceView, after: SurfaceView, x: int, y: int) -> bool:
+    """Tell whether enough edges of an overlay lie in and round the square at (x, y)."""
+    stride, count = before[1], 0
+    for row in range(y - _AROUND, y + _SIDE + _AROUND):
+        for column in range(x - _AROUND, x + _SIDE + _AROUND):
+            index = (row + MARGIN) * stride + column + MARGIN
+            if _change(before, after, index) <= _STILL:
+                for step in (1, -1, stride, -stride):
+                    if _is_overlay_edge(before, after, index, step):
+                        count += 1
+    return count >= _FEWEST_EDGES
+
+
+@kernel
+def _restore(
+    first: tuple[Surface, Surface, Surface],
+    second: tuple[Surface, Surface, Surface],
+    halvings: tuple[int, int],
+    canvas: Plane,
+) -> None:
+    before, after, rendered = view(first[0]), view(second[0]), canvas[0]
+    height, width = before[2] - 2 * MARGIN, before[1] - 2 * MARGIN
+    for y in range(0, height, _SIDE):
+        for x in range(0, width, _SIDE):
+            read_ahead(before, x, y, _SIDE, _SIDE, 1)
+            read_ahead(after, x, y, _SIDE, _SIDE, 1)
+            prefetch(address(rendered), (y + _SIDE) * rendered.shape[1] + x * _SIDE)
+            if _count_painted_over(before, after, x, y, rendered) < _FEWEST_PAINTED:
+                continue
+            if not _has_overlay(before, after, x, y):
+                continue
+            for row in range(y, min(y + _SIDE, height)):
+                for column in range(x, min(x + _SIDE, width)):
+                    index = (row + MARGIN) * before[1] + column + MARGIN
+                    if _change(before, after, index) <= _STILL:
+                        for plane in range(len(canvas)):
+                            down = row >> halvings[1] * (plane > 0)
+                            across = column >> halvings[0] * (plane > 0)
+                            value = first[plane][0, down + MARGIN, across + MARGIN]
+                            canvas[plane, down, across] = value
+
+
+def restore_overlays(first: PreparedFrame, second: PreparedFrame, canvas: Plane) -> None:
+    """Copy the still pixels of overlays from `first` wherever rendering painted over them.
+
+    `canvas` is indexed [plane, row, column], and its sides are multiples of 8.
+    """
+    _restore(first.surfaces, second.surfaces, first.subsampling, canvas)
 
 
 def render_frame(
     first: PreparedFrame,
     second: PreparedFrame,
-    ballots: VectorVotes,
+    votes: VectorVotes,
     time: int,
     lighting: Lighting = STEADY,
 ) -> Picture:
-    height, width = ((corners - 1) * TILE for corners in ballots[0].shape)
+    """Render the frame at `time` from the votes for its tiles, and restore still overlays."""
+    height, width = ((corners - 1) * TILE for corners in votes[0].shape)
     canvas = np.empty((len(first.shapes), height, width), first.full_luma.dtype)
     relit = float(lighting.gain), float(lighting.offset)
-    _render(first.surfaces, second.surfaces, first.subsampling, ballots, time, relit, canvas)
+    _render(first.surfaces, second.surfaces, first.subsampling, votes, time, relit, canvas)
     restore_overlays(first, second, canvas)
     return tuple(
         plane[:rows, :columns].copy()

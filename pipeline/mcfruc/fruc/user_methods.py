@@ -1,4 +1,4 @@
-"""A user's interpolator behind the protocol, with its answers checked."""
+"""Users' interpolators behind the protocol: checking their results, and holding Python objects."""
 
 import hashlib
 import inspect
@@ -30,15 +30,20 @@ _PICKLING = threading.Lock()
 
 
 def user_traceback(error: BaseException) -> str:
-    """Without this package's own frames, which would only be in the way."""
-    summary, ours = traceback.TracebackException.from_exception(error), Path(__file__).parent
-    summary.stack[:] = [frame for frame in summary.stack if Path(frame.filename).parent != ours]
+    """Format a traceback without this package's frames, which would only be in the way."""
+    summary, package_folder = (
+        traceback.TracebackException.from_exception(error),
+        Path(__file__).parent,
+    )
+    summary.stack[:] = [
+        frame for frame in summary.stack if Path(frame.filename).parent != package_folder
+    ]
     return "".join(summary.format()).rstrip()
 
 
 @dataclass(frozen=True)
 class PlaneByPlane:
-    """The simple form, `function(first, second, t)`, applied to each plane."""
+    """The interpolator that applies a plain `function(first, second, t)` to each plane."""
 
     function: Callable[[Plane, Plane, float], Plane]
 
@@ -66,7 +71,11 @@ class UserMethod:
     """A user's function or object as an Interpolator. Its errors become MethodError."""
 
     def __init__(self, name: str, method: Any, has_own_process: bool = False) -> None:
-        """In a process of its own, the caller keeps the method to one thread. Otherwise we do."""
+        """Check the method and its traits.
+
+        Unless it is thread-safe, it is called from one thread: the caller's if it has a process of
+        its own, and otherwise a shared one.
+        """
         has_protocol = hasattr(method, "prepare") and hasattr(method, "between")
         if not has_protocol and not callable(method):
             raise InputError(
@@ -91,45 +100,50 @@ class UserMethod:
         positions: Sequence[int],
         outside: tuple[Any, Any] = (None, None),
     ) -> list[Picture]:
-        further = {}
+        keywords = {}
         if self.traits.sees_outside:
-            further["outside"] = tuple(key and key[1] for key in outside)
-        given = first[1], second[1], factor, list(positions)
-        made = self._call(
-            lambda: [_copy(picture) for picture in self._method.between(*given, **further)]
+            keywords["outside"] = tuple(key and key[1] for key in outside)
+        arguments = first[1], second[1], factor, list(positions)
+        pictures = self._call(
+            lambda: [_copy(picture) for picture in self._method.between(*arguments, **keywords)]
         )
-        if len(made) != len(positions):
-            raise self._wrong(f"{len(made)} pictures for {len(positions)} positions")
-        for picture in made:
+        if len(pictures) != len(positions):
+            raise self._result_error(f"{len(pictures)} pictures for {len(positions)} positions")
+        for picture in pictures:
             self._check(picture, first[0])
-        return made
+        return pictures
 
     def _call(self, work: Callable[[], Result]) -> Result:
-        def guarded() -> Result:
+        def run_guarded() -> Result:
             try:
                 return work()
             except (Exception, SystemExit) as error:
                 problem = f"The method {self._name} failed:\n{user_traceback(error)}"
                 raise MethodError(problem) from error
 
-        return guarded() if self._runs_in_place else _ONE_THREAD.submit(guarded).result()
+        return run_guarded() if self._runs_in_place else _ONE_THREAD.submit(run_guarded).result()
 
-    def _wrong(self, what: str) -> MethodError:
+    def _result_error(self, what: str) -> MethodError:
         return MethodError(f"The method {self._name} returned {what}.")
 
     def _check(self, picture: Any, like: Picture) -> None:
+        """Raise MethodError unless a result has the planes, shapes and depth of `like`."""
         if not isinstance(picture, tuple) or len(picture) != len(like):
-            raise self._wrong(
+            raise self._result_error(
                 f"a picture that is no tuple of {len(like)} plane(s), as its input is"
             )
         for plane, wanted in zip(picture, like, strict=True):
             expected = f"an array of shape {wanted.shape} and type {wanted.dtype}"
             if not isinstance(plane, np.ndarray):
-                raise self._wrong(f"a {type(plane).__name__}, not {expected}")
+                raise self._result_error(f"a {type(plane).__name__}, not {expected}")
             if (plane.shape, plane.dtype) != (wanted.shape, wanted.dtype):
-                raise self._wrong(f"shape {plane.shape} and type {plane.dtype}, not {expected}")
+                raise self._result_error(
+                    f"shape {plane.shape} and type {plane.dtype}, not {expected}"
+                )
             if plane.max() > peak_of(plane):
-                raise self._wrong(f"the value {plane.max()}, but 10 bits end at {peak_of(plane)}")
+                raise self._result_error(
+                    f"the value {plane.max()}, but 10 bits end at {peak_of(plane)}"
+                )
 
 
 class InMemoryMethod:
@@ -146,7 +160,7 @@ class InMemoryMethod:
 
     @property
     def _definition(self) -> Any:
-        return getattr(self._target, "func", self._target)  # That of a functools.partial.
+        return getattr(self._target, "func", self._target)  # `func` of a functools.partial.
 
     @property
     def name(self) -> str:
@@ -154,13 +168,13 @@ class InMemoryMethod:
 
     @property
     def import_name(self) -> str:
-        """Of its class, as MODULE:NAME."""
+        """The name of its class, as MODULE:NAME."""
         kind = self._target if inspect.isclass(self._target) else type(self._target)
         return f"{kind.__module__}:{kind.__qualname__}"
 
     @cached_property
     def _pickled(self) -> bytes:
-        """Its code with all that it refers to in its own module. Empty if that cannot be stored."""
+        """A pickle of its code and all that it uses in its module. Empty if pickling fails."""
         module = sys.modules.get(getattr(self._definition, "__module__", ""))
         file = getattr(module, "__file__", None)
         installed = tuple(map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))

@@ -1,3 +1,3 @@
-"""Vector kernels, sub-pel planes and the block search."""
+"""Motion estimation: SIMD operations, sub-pel planes, the block searches and acceleration."""
 
 __all__: list[str] = []

@@ -1,7 +1,8 @@
-"""Quarter-pel motion of each frame's blocks into the other frame, searched coarse to fine.
+"""Searching the quarter-pel motion of each of two frames into the other, and their lighting.
 
-Blocks that lie in a real frame cannot miss an object, as blocks between the frames do when both
-ends of a vector see the background. Each direction offers its vectors to the other.
+The search runs coarse to fine. Blocks that lie in a real frame cannot miss an object, as blocks
+between the frames do when both ends of a vector see the background. Each direction offers its
+vectors to the other as candidates.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from mcfruc.common.arrays import Floats, Plane
 from mcfruc.common.jit import kernel
-from mcfruc.motion.matching import WINDOW, compass, difference, neighbours, roughness, sad
+from mcfruc.motion.matching import WINDOW, compass_step, difference, neighbours, roughness, sad
 from mcfruc.motion.sampling import (
     PHASES,
     Pyramid,
@@ -36,26 +37,70 @@ from mcfruc.motion.simd import (
     inline,
     load,
     lowest_bit,
+    make_shuffle,
     matches,
-    picker,
     stack,
     store,
     total,
 )
 
+Fields = NDArray[np.int32]
+"""The packed vectors of both frames, indexed [direction, block row, block column].
+
+Direction 0 leads out of the first frame, and 1 out of the second. Costs and round-trip errors have
+the same layout.
+"""
+
+Trust = NDArray[np.float32]
+"""The weight of each vector of `Fields`. About 1 is usual."""
+
+SearchBlock = tuple[Lanes, SurfaceView, int, int, Lanes]
+"""A block being searched: its window, the other frame, its row and column, and its neighbours."""
+
+BLOCK = 8
+_INSET = (WINDOW - BLOCK) // 2
+_CENTRE_WEIGHT = 8
+"""The extra weight of a block in its window. An error of 1 all over the window then costs 768."""
+_SMOOTHNESS = 9
+"""The cost of a quarter pel of disagreement with one neighbour."""
+_FLAT_MATCH = 768
+"""The cost below which no other candidate is tried."""
+_GOOD_MATCH, _GOOD_COARSE_MATCH = 2304, 1536
+"""The cost below which a vector is not refined, at full size and at the coarse levels."""
+_POOR_MATCH = 4608
+"""The cost from which a block is visited again in later sweeps."""
+_SWEEPS, _COARSE_SWEEPS = 2, 3
+"""The passes over a field. The full size has fewer: it is slowest, and starts from a good field."""
+_TOP_RADIUS = 8
+_TOP_LENGTH_COST = 20
+_WHOLE_PEL = 4
+_MOST_STEPS = 10
+_CANDIDATES = 12
+_UNKNOWN = 1 << 28
+_ROUND_TRIP = 30.0
+"""The round-trip error, in quarter pels, that halves the trust in a block."""
+_FLAT_DETAIL = 400.0
+"""The detail that doubles the trust of a flat block, which almost any vector fits."""
+
 _NOTICEABLE = 1.5
-"""Code values. A search copes with less."""
+"""The least change of lighting that is compensated, in code values. A search copes with less."""
 _LEAST_GAIN, _MOST_GAIN = 0.25, 4.0
-_ROUNDS = 4
+_LIGHTING_ROUNDS = 4
+
+_sample = sampler(WINDOW)
+_centre = make_shuffle(
+    (_INSET + y) * WINDOW + _INSET + x for y in range(BLOCK) for x in range(BLOCK)
+)
 
 
 class Lighting(NamedTuple):
-    """`gain * second + offset` is as bright as the first frame."""
+    """A change of brightness: `gain * second + offset` is as bright as the first frame."""
 
     gain: float = 1.0
     offset: float = 0.0
 
-    def applied(self, second: Surface) -> Surface:
+    def apply(self, second: Surface) -> Surface:
+        """Return an 8-bit surface of the second frame, made as bright as the first."""
         if self == STEADY:
             return second
         table = np.clip(np.rint(self.gain * np.arange(256) + self.offset), 0, 255)
@@ -65,27 +110,42 @@ class Lighting(NamedTuple):
 STEADY = Lighting()
 
 
-def _if_noticeable(gain: float, offset: float, mean: float, spread: float) -> Lighting:
+class Motion(NamedTuple):
+    """The result of searching a pair of key frames both ways."""
+
+    fields: Fields
+    misses: Fields
+    """The round-trip error of each block, in quarter pels."""
+    trust: Trust
+    lighting: Lighting
+
+
+def _lighting_or_steady(gain: float, offset: float, mean: float, spread: float) -> Lighting:
+    """Return this lighting with its gain clamped, or STEADY if it changes the picture little."""
     gain, level = float(min(max(gain, _LEAST_GAIN), _MOST_GAIN)), gain * mean + offset
-    is_plain = abs(level - mean) + abs(gain - 1) * spread > _NOTICEABLE
-    return Lighting(gain, level - gain * mean) if is_plain else STEADY
+    is_noticeable = abs(level - mean) + abs(gain - 1) * spread > _NOTICEABLE
+    return Lighting(gain, level - gain * mean) if is_noticeable else STEADY
 
 
 def guess_lighting(first: Plane, second: Plane) -> Lighting:
-    """From the whole pictures, before any motion is known. What moves in or out misleads it."""
+    """Estimate the lighting from the whole pictures, before any motion is known.
+
+    Whatever moves into or out of the picture biases this estimate.
+    """
     (mean, spread), (other_mean, other_spread) = map(_moments, (first, second))
     gain = (spread + 1) / (other_spread + 1)
-    return _if_noticeable(gain, mean - gain * other_mean, other_mean, other_spread)
+    return _lighting_or_steady(gain, mean - gain * other_mean, other_mean, other_spread)
 
 
 def _moments(plane: Plane) -> tuple[float, float]:
+    """Return the mean and the standard deviation."""
     samples = plane.astype(np.float64).ravel()
     mean = samples.sum() / samples.size
     return mean, max(samples @ samples / samples.size - mean**2, 0) ** 0.5
 
 
 def fit_lighting(first: Plane, second: Plane, field: NDArray[np.int32], block: int) -> Lighting:
-    """From the samples that a field pairs. Those that fit badly count less."""
+    """Fit the lighting to the pairs of samples that a motion field matches."""
     vectors = field[..., None].view(np.int16)
     step = max(2, int((first.size / 1500) ** 0.5))
     y, x = np.arange(0, len(first), step)[:, None], np.arange(0, first.shape[1], step)
@@ -94,55 +154,22 @@ def fit_lighting(first: Plane, second: Plane, field: NDArray[np.int32], block: i
     is_inside = (across >= 0) & (across < first.shape[1]) & (down >= 0) & (down < len(first))
     if not is_inside.any():
         return STEADY
-    own = first[::step, ::step][is_inside].astype(np.float64)
-    return _robust_line(second[down[is_inside], across[is_inside]].astype(np.float64), own)
+    samples = first[::step, ::step][is_inside].astype(np.float64)
+    return _fit_robustly(second[down[is_inside], across[is_inside]].astype(np.float64), samples)
 
 
-def _robust_line(other: Floats, own: Floats) -> Lighting:
-    gain, offset = 1.0, float(np.median(own - other))
-    for _ in range(_ROUNDS):
-        weights = 1 / (1 + np.abs(own - gain * other - offset))
+def _fit_robustly(second: Floats, first: Floats) -> Lighting:
+    """Fit the gain and offset that map `second` to `first`. Samples that fit badly count less."""
+    gain, offset = 1.0, float(np.median(first - second))
+    for _ in range(_LIGHTING_ROUNDS):
+        weights = 1 / (1 + np.abs(first - gain * second - offset))
         weights /= weights.sum()
-        mean, own_mean = weights @ other, weights @ own
-        spread, own_spread = (np.sqrt(weights @ v**2) for v in (other - mean, own - own_mean))
-        gain = (own_spread + 1) / (spread + 1)
-        offset = own_mean - gain * mean
-    return _if_noticeable(gain, offset, mean, spread)
-
-
-Fields = NDArray[np.int32]
-"""[direction, block row, block column]: packed vectors out of the first frame, and the second."""
-
-Trust = NDArray[np.float32]
-"""How much each vector of `Fields` counts. About 1 is usual."""
-
-BLOCK = 8
-_INSET = (WINDOW - BLOCK) // 2
-_CENTRE_WEIGHT = 8
-"""With it, a difference of one code value all over a window costs 768."""
-_SMOOTHNESS = 9
-"""The cost of a quarter pel of disagreement with one neighbour."""
-_FLAT_MATCH = 768
-"""Below this cost no other vector is tried."""
-_GOOD_MATCH, _GOOD_COARSE_MATCH = 2304, 1536
-"""Below this cost a block does not walk."""
-_POOR_MATCH = 4608
-"""Only blocks from this cost up are visited again."""
-_SWEEPS, _COARSE_SWEEPS = 2, 3
-"""The full size takes most of the time, and inherits a field that needs less mending."""
-_TOP_RADIUS = 8
-_TOP_LENGTH_COST = 20
-_WHOLE_PEL = 4
-_MOST_STEPS = 10
-_OPTIONS = 12
-_UNKNOWN = 1 << 28
-_ROUND_TRIP = 30.0
-"""Quarter pels. Coming back this far from its start halves the trust in a block."""
-_FLAT_DETAIL = 400.0
-"""This much detail doubles the trust of a flat block, which almost any vector fits."""
-
-_sample = sampler(WINDOW)
-_centre = picker((_INSET + y) * WINDOW + _INSET + x for y in range(BLOCK) for x in range(BLOCK))
+        mean, first_mean = weights @ second, weights @ first
+        spread = np.sqrt(weights @ (second - mean) ** 2)
+        first_spread = np.sqrt(weights @ (first - first_mean) ** 2)
+        gain = (first_spread + 1) / (spread + 1)
+        offset = first_mean - gain * mean
+    return _lighting_or_steady(gain, offset, mean, spread)
 
 
 @inline
@@ -153,7 +180,7 @@ def _window(surface: SurfaceView, row: int, column: int) -> Lanes:
 
 @inline
 def window_error(window: Lanes, other: SurfaceView, row: int, column: int, vector: int) -> int:
-    """SAD of a block's window along a vector. The block counts more than its surroundings."""
+    """Return the SAD of a block's window along a vector, with extra weight on the block itself."""
     across, down = unpack(vector)
     x, y = 4 * (column * BLOCK - _INSET) + across, 4 * (row * BLOCK - _INSET) + down
     # Not `sad`: with one side the same for many vectors, LLVM would widen it and miss the idiom.
@@ -164,27 +191,28 @@ def window_error(window: Lanes, other: SurfaceView, row: int, column: int, vecto
 
 
 @inline
-def landing(row: int, column: int, vector: int) -> tuple[int, int]:
-    """The row and column of the block in which a block's centre lands. It may be outside."""
+def landing_block(row: int, column: int, vector: int) -> tuple[int, int]:
+    """Return the row and column of the block in which a block's centre lands, maybe outside."""
     across, down = unpack(vector)
     return row + (down + 2 * BLOCK >> 5), column + (across + 2 * BLOCK >> 5)
 
 
 @inline
 def distance(first: int, second: int, sign: int) -> int:
-    """The length of `first + sign * second`, along the axes, in quarter pels."""
+    """Return |x| + |y| of `first + sign * second`, in quarter pels."""
     first_x, first_y = unpack(first)
     second_x, second_y = unpack(second)
     return abs(first_x + sign * second_x) + abs(first_y + sign * second_y)
 
 
 @kernel
-def _search_everywhere(first: Surface, second: Surface, fields: Fields) -> None:
+def _search_exhaustively(first: Surface, second: Surface, fields: Fields) -> None:
+    """Fill the coarsest fields by an exhaustive whole-pel search."""
     for direction in range(2):
-        own, other = (view(second), view(first)) if direction else (view(first), view(second))
+        source, other = (view(second), view(first)) if direction else (view(first), view(second))
         for row in range(fields.shape[1]):
             for column in range(fields.shape[2]):
-                window, cheapest = _window(own, row, column), _UNKNOWN
+                window, cheapest = _window(source, row, column), _UNKNOWN
                 for down in range(-_TOP_RADIUS, _TOP_RADIUS + 1):
                     for across in range(-_TOP_RADIUS, _TOP_RADIUS + 1):
                         vector = pack(4 * across, 4 * down)
@@ -196,6 +224,7 @@ def _search_everywhere(first: Surface, second: Surface, fields: Fields) -> None:
 
 @kernel
 def _enlarge(coarse: Fields, fields: Fields) -> None:
+    """Fill `fields` with the doubled vectors of the level above."""
     for direction in range(2):
         for row in range(fields.shape[1]):
             for column in range(fields.shape[2]):
@@ -205,7 +234,7 @@ def _enlarge(coarse: Fields, fields: Fields) -> None:
 
 @inline
 def _median(vectors: Pointer, count: int) -> int:
-    """Of each component: the motion of the picture as a whole. Found by bisection."""
+    """Return the median of each component, by bisection: the motion of the picture as a whole."""
     across, down = -(1 << 15), -(1 << 15)
     for bit in range(15, -1, -1):
         step, left, above = 1 << bit, 0, 0
@@ -219,28 +248,28 @@ def _median(vectors: Pointer, count: int) -> int:
 
 
 @inline
-def _offer(opposite: Pointer, vectors: Pointer, rows: int, columns: int, offers: Pointer) -> None:
-    """For each block, the reversed vector that lands in it and differs most from its own."""
+def _offer_reversed(
+    opposite: Pointer, vectors: Pointer, rows: int, columns: int, offers: Pointer
+) -> None:
+    """Offer each block the reversed vector that lands in it and differs most from its vector."""
     for index in range(rows * columns):
         offers[index] = vectors[index]
     for row in range(rows):
         for column in range(columns):
             across, down = unpack(opposite[row * columns + column])
-            to_row, to_column = landing(row, column, pack(across, down))
+            to_row, to_column = landing_block(row, column, pack(across, down))
             if 0 <= to_row < rows and 0 <= to_column < columns:
                 index, vector = to_row * columns + to_column, pack(-across, -down)
-                own = vectors[index]
-                if vector != own and distance(vector, own, -1) > distance(offers[index], own, -1):
+                current = vectors[index]
+                if vector != current and distance(vector, current, -1) > distance(
+                    offers[index], current, -1
+                ):
                     offers[index] = vector
 
 
-SearchBlock = tuple[Lanes, SurfaceView, int, int, Lanes]
-"""Its window, the other frame, its row and column, and its neighbours' vectors."""
-
-
 @inline
-def _priced(block: SearchBlock, vector: int) -> int:
-    """A vector below its cost, in one number, so that `min` chooses without a branch."""
+def _cost_and_vector(block: SearchBlock, vector: int) -> int:
+    """Return the cost in the high bits and the vector in the low, so that `min` needs no branch."""
     window, other, row, column, around = block
     cost = window_error(window, other, row, column, vector)
     cost += _SMOOTHNESS * roughness(around, vector)
@@ -255,23 +284,25 @@ def _walk(block: SearchBlock, best: int, level: int, scratch: Pointer) -> int:
         start = best
         x, y = unpack(np.int32(start))
         for heading in range(4):
-            across, down = compass(heading)
-            priced = _priced(block, pack(x + step * across, y + step * down))
-            scratch[heading], best = priced >> 32, min(best, priced)
+            across, down = compass_step(heading)
+            candidate = _cost_and_vector(block, pack(x + step * across, y + step * down))
+            scratch[heading], best = candidate >> 32, min(best, candidate)
         if best == start:
             if step < _WHOLE_PEL:
                 break
             step >>= 1
     if level or best != start:
         return best
-    across = _lean(scratch[0], best >> 32, scratch[1])
-    down = _lean(scratch[2], best >> 32, scratch[3])
-    return min(best, _priced(block, pack(x + across, y + down))) if across or down else best
+    across = _quarter_pel_step(scratch[0], best >> 32, scratch[1])
+    down = _quarter_pel_step(scratch[2], best >> 32, scratch[3])
+    return (
+        min(best, _cost_and_vector(block, pack(x + across, y + down))) if across or down else best
+    )
 
 
 @inline
-def _lean(ahead: int, middle: int, behind: int) -> int:
-    """Where the tip of a V through three costs lies, to the nearest half of their spacing."""
+def _quarter_pel_step(ahead: int, middle: int, behind: int) -> int:
+    """Return where the tip of a V through three costs lies: -1, 0 or 1 halves of their spacing."""
     slope = max(ahead, behind) - middle
     return int(2 * (behind - ahead) > slope) - int(2 * (ahead - behind) > slope)
 
@@ -282,58 +313,58 @@ def _relax(
 ) -> None:
     """Let each block adopt a better vector from those around, and then walk downhill."""
     _, rows, columns = fields.shape
-    scratch = stack(np.int32, _OPTIONS)
+    scratch = stack(np.int32, _CANDIDATES)
     good = _GOOD_COARSE_MATCH if level else _GOOD_MATCH
     for turn in range(2 * (_COARSE_SWEEPS if level else _SWEEPS)):
         sweep, direction = turn >> 1, turn & 1
-        own, other = (view(second), view(first)) if direction else (view(first), view(second))
-        vectors, known = address(fields[direction]), address(costs[direction])
+        source, other = (view(second), view(first)) if direction else (view(first), view(second))
+        vectors, block_costs = address(fields[direction]), address(costs[direction])
         offered = address(offers)
-        _offer(address(fields[1 - direction]), vectors, rows, columns, offered)
-        drift = _median(vectors, rows * columns)
+        _offer_reversed(address(fields[1 - direction]), vectors, rows, columns, offered)
+        global_motion = _median(vectors, rows * columns)
         for row_count in range(rows):
             row = rows - 1 - row_count if sweep & 1 else row_count
             for column_count in range(columns):
                 column = columns - 1 - column_count if sweep & 1 else column_count
                 index = row * columns + column
-                if sweep and known[index] < _POOR_MATCH:
+                if sweep and block_costs[index] < _POOR_MATCH:
                     continue
                 if not sweep:
-                    read_ahead(own, column * BLOCK, row * BLOCK + _INSET, BLOCK, BLOCK, 1)
+                    read_ahead(source, column * BLOCK, row * BLOCK + _INSET, BLOCK, BLOCK, 1)
                     read_ahead(other, column * BLOCK, row * BLOCK + BLOCK, BLOCK, BLOCK, PHASES)
                 around = neighbours(vectors, rows, columns, row, column)
                 start = vectors[index]
-                options = gather((start, *around, offered[index], drift, 0), np.int32)
-                store(scratch, 0, 0, _OPTIONS, options)
-                block = (_window(own, row, column), other, row, column, gather(around, np.int32))
-                untried, best = (1 << _OPTIONS) - 1, _UNKNOWN << 32
+                candidates = gather((start, *around, offered[index], global_motion, 0), np.int32)
+                store(scratch, 0, 0, _CANDIDATES, candidates)
+                block = (_window(source, row, column), other, row, column, gather(around, np.int32))
+                untried, best = (1 << _CANDIDATES) - 1, _UNKNOWN << 32
                 while untried and best >> 32 >= _FLAT_MATCH:
                     vector = wide(scratch[lowest_bit(untried)])
-                    untried &= ~matches(options, vector)
-                    best = min(best, _priced(block, vector))
+                    untried &= ~matches(candidates, vector)
+                    best = min(best, _cost_and_vector(block, vector))
                 if best >> 32 >= good and not (sweep and np.int32(best) == start):
                     best = _walk(block, best, level, scratch)
-                vectors[index], known[index] = np.int32(best), best >> 32
+                vectors[index], block_costs[index] = np.int32(best), best >> 32
 
 
 @inline
-def arrival(fields: Fields, direction: int, row: int, column: int) -> tuple[int, int, int]:
-    """The index of the other frame's block that is nearest to where this one lands."""
+def arrival_block(fields: Fields, direction: int, row: int, column: int) -> tuple[int, int, int]:
+    """Return the index of the other frame's block that is nearest to where this block lands."""
     _, rows, columns = fields.shape
-    row, column = landing(row, column, fields[direction, row, column])
+    row, column = landing_block(row, column, fields[direction, row, column])
     return 1 - direction, clamp(row, 0, rows - 1), clamp(column, 0, columns - 1)
 
 
 @inline
-def round_trip(fields: Fields, direction: int, row: int, column: int) -> int:
-    """How far from its start a block comes back: far, if it is hidden in the other frame."""
+def round_trip_error(fields: Fields, direction: int, row: int, column: int) -> int:
+    """Return how far from its start a block comes back: far, if it is hidden in the other frame."""
     block = direction, row, column
-    return distance(fields[block], fields[arrival(fields, *block)], 1)
+    return distance(fields[block], fields[arrival_block(fields, *block)], 1)
 
 
 @inline
 def _detail(surface: SurfaceView, row: int, column: int) -> int:
-    """How much a block's even rows change when it moves a pel to the right, plus a pel down."""
+    """Return the SAD of a block's even rows shifted a pel right, plus that for a pel down."""
     pixels, stride, _ = surface
     index = locate(surface, column * BLOCK, row * BLOCK, BLOCK)
     rows = load(pixels, index, 2 * stride, BLOCK, 4)
@@ -343,37 +374,32 @@ def _detail(surface: SurfaceView, row: int, column: int) -> int:
 
 @kernel
 def _assess(first: Surface, second: Surface, fields: Fields, misses: Fields, trust: Trust) -> None:
+    """Store each block's round-trip error in `misses`, and its weight in `trust`."""
     for direction in range(2):
-        own = view(second) if direction else view(first)
+        source = view(second) if direction else view(first)
         for row in range(fields.shape[1]):
             for column in range(fields.shape[2]):
-                read_ahead(own, column * BLOCK, row * BLOCK, BLOCK, BLOCK, 1)
-                miss = misses[direction, row, column] = round_trip(fields, direction, row, column)
-                detail = (_detail(own, row, column) + _FLAT_DETAIL) / (2 * _FLAT_DETAIL)
+                read_ahead(source, column * BLOCK, row * BLOCK, BLOCK, BLOCK, 1)
+                miss = misses[direction, row, column] = round_trip_error(
+                    fields, direction, row, column
+                )
+                detail = (_detail(source, row, column) + _FLAT_DETAIL) / (2 * _FLAT_DETAIL)
                 trust[direction, row, column] = detail * _ROUND_TRIP / (_ROUND_TRIP + miss)
 
 
-class Motion(NamedTuple):
-    fields: Fields
-    misses: Fields
-    """The length of each block's round trip."""
-    trust: Trust
-    lighting: Lighting
-
-
 def search_both_ways(first: Pyramid, second: Pyramid) -> Motion:
-    """Each level is searched with the second frame made as bright as the first."""
+    """Return the motion between two frames, searched with the second as bright as the first."""
     fields: Fields = np.empty((2, 0, 0), np.int32)
     lighting = guess_lighting(visible(first[-1]), visible(second[-1]))
     for level in reversed(range(len(first))):
         height, width = visible(first[level]).shape
         shape = (2, -(-height // BLOCK), -(-width // BLOCK))
         coarse, (fields, costs, offers) = fields, np.empty((3, *shape), np.int32)
-        relit = lighting.applied(second[level])
+        relit = lighting.apply(second[level])
         if coarse.size:
             _enlarge(coarse, fields)
         else:
-            _search_everywhere(first[level], relit, fields)
+            _search_exhaustively(first[level], relit, fields)
         _relax(first[level], relit, level, fields, costs, offers)
         if lighting != STEADY:
             lighting = fit_lighting(visible(first[level]), visible(second[level]), fields[0], BLOCK)

@@ -15,15 +15,15 @@ from mcfruc.motion.matching import (
     WINDOW,
     Field,
     FramePair,
-    cheaper,
-    compass,
-    distinct,
+    add_step,
+    choose_cheapest,
+    compass_step,
+    distinct_mask,
     lengths,
-    moved,
     neighbours,
     roughness,
     roughnesses,
-    scaled,
+    scale_vectors,
     window_at,
 )
 from mcfruc.motion.sampling import (
@@ -53,31 +53,42 @@ from mcfruc.motion.simd import (
     store,
 )
 
+SEARCH_VERSION = 1
+"""The search's version in cache keys. Raise it with any change to the prediction."""
+
 _COARSE_BLOCK = 8
 _TOP_RADIUS = 8
 _MOST_STEPS = 32
 _POOR_MATCH = 5 * WINDOW * WINDOW
 _RINGS = 5
-_COMPASS = np.array([pack(*compass(direction)) for direction in range(8)], np.int32)
+_COMPASS = np.array([pack(*compass_step(direction)) for direction in range(8)], np.int32)
 
 
 @dataclass(frozen=True)
 class Search:
-    """What sets one search apart from another."""
+    """The settings of a block search."""
 
     block: int
-    """Side of a full-size block, 8 or 16. The matching window is centred on it."""
+    """The side of a full-size block, 8 or 16. The matching window is centred on it."""
     smoothness: int
-    """SAD charged per quarter pel of disagreement with one neighbour, in sixteenths."""
+    """The SAD charged per quarter pel of disagreement with one neighbour, in sixteenths."""
     coarse_smoothness: int
+    """The same charge at the coarse levels."""
     sweeps: int
-    """Passes over the full-size field. Coarse levels have one."""
+    """The number of passes over the full-size field. Coarse levels have one."""
     sparse: bool
-    """Match on every other row and step along the axes only. Coarse levels always do."""
+    """Whether to match every other row and step along the axes only. Coarse levels always do."""
     length_cost: int
-    """SAD charged per pel of a starting vector, so that flat areas stay at rest."""
+    """The SAD charged per pel of a starting vector, so that flat areas stay at rest."""
     radius: int = 0
-    """Pels searched exhaustively round each vector at a quarter of the size and less."""
+    """The pels searched exhaustively round each vector, at a quarter of the size and less."""
+
+
+BLOCK = 16
+# An encoder wants the least residual, not the true motion, so smoothness only breaks ties.
+SEARCH = Search(
+    block=BLOCK, smoothness=1, coarse_smoothness=4, sweeps=2, sparse=False, length_cost=0, radius=2
+)
 
 
 @kernel
@@ -104,7 +115,7 @@ def _inherit(
             below = clamp((row * block + 16) >> 4 if block == 16 else above + 1, 0, last_row)
             left = clamp((column * block - 1) >> 4, 0, last_column)
             right = clamp((column * block + 16) >> 4 if block == 16 else left + 1, 0, last_column)
-            options = (
+            candidates = (
                 parent[row * block >> 4, column * block >> 4],
                 parent[above, left],
                 parent[above, right],
@@ -114,28 +125,36 @@ def _inherit(
                 0,
                 0,
             )
-            vectors = scaled(gather(options, np.int32), 2)
+            vectors = scale_vectors(gather(candidates, np.int32), 2)
             penalties, choice = lengths(vectors) * bias >> 2, (wide(0), wide(0), wide(1 << 30))
-            choice = cheaper(pair, window, vectors, penalties, distinct(vectors), choice, False)
+            choice = choose_cheapest(
+                pair, window, vectors, penalties, distinct_mask(vectors), choice, False
+            )
             centre, least, _ = choice
             choice = centre, least, least
             for start in range(0, square.size, BATCH):
                 steps = load(address(square), start, 0, BATCH, 1)
-                vectors, penalties = moved(steps, centre), lengths(steps) * bias >> 2
-                choice = cheaper(pair, window, vectors, penalties, WHOLE_BATCH, choice, False)
+                vectors, penalties = add_step(steps, centre), lengths(steps) * bias >> 2
+                choice = choose_cheapest(
+                    pair, window, vectors, penalties, WHOLE_BATCH, choice, False
+                )
             if not sparse and choice[1] > _POOR_MATCH:
                 # Coarse windows are too wide to see a small object, so look for it at full size.
                 choice, penalties = (choice[0], choice[1], choice[1]), fill(0, np.int32, BATCH)
                 for ring in range(_RINGS):
-                    steps = scaled(load(address(_COMPASS), 0, 0, BATCH, 1), 4 << _RINGS - ring)
-                    vectors = moved(steps, choice[0])
-                    choice = cheaper(pair, window, vectors, penalties, WHOLE_BATCH, choice, False)
+                    steps = scale_vectors(
+                        load(address(_COMPASS), 0, 0, BATCH, 1), 4 << _RINGS - ring
+                    )
+                    vectors = add_step(steps, choice[0])
+                    choice = choose_cheapest(
+                        pair, window, vectors, penalties, WHOLE_BATCH, choice, False
+                    )
             field[row, column], errors[row, column], _ = choice
 
 
 @inline
-def _fetch_row(pair: FramePair, row: int, column: int) -> None:
-    """A block's share of the row of blocks that comes next. A sparse search gains nothing."""
+def _prefetch_row(pair: FramePair, row: int, column: int) -> None:
+    """Prefetch a block's share of the next row of blocks. A sparse search gains nothing by it."""
     x, y = column * WINDOW, (row - 1) * WINDOW
     read_ahead(pair[0], x, y, WINDOW, WINDOW, 1)
     read_ahead(pair[1], x, y, WINDOW, WINDOW, PHASES)
@@ -162,7 +181,7 @@ def _relax(
     step = 4 if 2 * time == WHOLE_TIME else 2
     ring = stack(np.int32, 16)
     for index in range(16):
-        across, down = compass(index & directions - 1)
+        across, down = compass_step(index & directions - 1)
         ring[index] = pack(step * across, step * down)
     for sweep in range(sweeps):
         for row_count in range(rows):
@@ -176,41 +195,41 @@ def _relax(
                     continue
                 window = window_at(pair, column * block - inset, row * block - inset)
                 if not sparse:
-                    _fetch_row(pair, row - 1 if sweep & 1 else row + 1, column)
+                    _prefetch_row(pair, row - 1 if sweep & 1 else row + 1, column)
                 choice = start, least, least + (smoothness * roughness(around, start) >> 4)
                 if others:
                     penalties = roughnesses(around, around) * smoothness >> 4
-                    wanted = others & distinct(around)
-                    choice = cheaper(pair, window, around, penalties, wanted, choice, False)
+                    wanted = others & distinct_mask(around)
+                    choice = choose_cheapest(pair, window, around, penalties, wanted, choice, False)
                 if sweep and choice[0] == start:
                     continue
-                heading, left, previous = 0, _MOST_STEPS, start
-                while left:
+                heading, steps_left, previous = 0, _MOST_STEPS, start
+                while steps_left:
                     centre = choice[0]
-                    vectors = moved(load(ring, heading, 0, BATCH, 1), centre)
+                    vectors = add_step(load(ring, heading, 0, BATCH, 1), centre)
                     penalties = roughnesses(around, vectors) * smoothness >> 4
-                    wanted = (1 << min(directions, left)) - 1 & ~matches(vectors, previous)
-                    choice = cheaper(pair, window, vectors, penalties, wanted, choice, True)
+                    wanted = (1 << min(directions, steps_left)) - 1 & ~matches(vectors, previous)
+                    choice = choose_cheapest(pair, window, vectors, penalties, wanted, choice, True)
                     if choice[0] == centre:
                         break
                     turn = lowest_bit(matches(vectors, choice[0]))
-                    heading, left, previous = (
+                    heading, steps_left, previous = (
                         heading + turn & directions - 1,
-                        left - turn - 1,
+                        steps_left - turn - 1,
                         centre,
                     )
                 field[row, column], errors[row, column], _ = choice
 
 
 @cache
-def _square(radius: int) -> Field:
-    """The steps of up to `radius` whole pels each way, row by row. They fill whole batches."""
+def _square_steps(radius: int) -> Field:
+    """Return the steps of up to `radius` pels each way, row by row. They fill whole batches."""
     reach = range(-4 * radius, 4 * radius + 1, 4)
     return np.array([pack(x, y) for y in reach for x in reach if x or y], np.int32)
 
 
 def search(first: Pyramid, second: Pyramid, time: int, settings: Search) -> Field:
-    """Each block's motion from the first frame to the second, to half a pel on each side."""
+    """Return each block's motion from the first frame to the second, to half a pel on each side."""
     field = np.zeros((1, 1), np.int32)
     top = len(first) - 1
     for level in range(top, -1, -1):
@@ -222,31 +241,24 @@ def search(first: Pyramid, second: Pyramid, time: int, settings: Search) -> Fiel
         parent = np.zeros(shape, np.int32) if level == top else field
         field, errors = np.empty(shape, np.int32), np.empty(shape, np.int32)
         frames = (first[level], second[level], time, settings.sparse or level > 0, block)
-        _inherit(*frames, parent, _square(radius), settings.length_cost << level, field, errors)
+        _inherit(
+            *frames, parent, _square_steps(radius), settings.length_cost << level, field, errors
+        )
         _relax(*frames, smoothness, 1 if level else settings.sweeps, field, errors)
     return field
 
 
 def as_blocks(field: Field, size: int, scale: float = 1) -> NDArray[np.int32]:
-    """A row per block: left, top, width, height, and `scale` times its vector in quarter pels."""
+    """Return a row per block: left, top, width, height, `scale` times its quarter-pel vector."""
     tops, lefts = size * np.indices(field.shape).reshape(2, -1)
     vectors = np.ascontiguousarray(field).view(np.int16).reshape(-1, 2)
     sizes = np.full(vectors.shape, size)
     return np.column_stack([lefts, tops, sizes, np.rint(scale * vectors)]).astype(np.int32)
 
 
-SEARCH_VERSION = 1
-"""Part of the cache key: raise it with any change to the prediction."""
-
-BLOCK = 16
-# An encoder wants the least residual, not the true motion, so smoothness only breaks ties.
-SEARCH = Search(
-    block=BLOCK, smoothness=1, coarse_smoothness=4, sweeps=2, sparse=False, length_cost=0, radius=2
-)
-
-
 @kernel
 def _compensate(reference: Surface, field: Field, prediction: Plane) -> None:
+    """Fill `prediction` with the blocks of `reference` that the vectors point to."""
     source, target = view(reference), address(prediction)
     stride = prediction.shape[1]
     for row in range(field.shape[0]):
@@ -276,11 +288,11 @@ class SearchTarget:
         return search(self.pyramid, reference, 0, SEARCH)
 
     def blocks(self, reference: Pyramid) -> NDArray[np.int32]:
-        """The vectors, as `as_blocks` lists them."""
+        """Return the vectors into `reference`, as `as_blocks` lists them."""
         return as_blocks(self._field(reference), BLOCK)
 
     def prediction(self, reference: Pyramid, samples: Surface) -> Plane:
-        """With no intra blocks. `samples` is the reference at its full depth."""
+        """Predict the frame, with no intra blocks. `samples` is the reference at its full depth."""
         field = self._field(reference)
         prediction = np.empty((field.shape[0] * BLOCK, field.shape[1] * BLOCK), samples.dtype)
         _compensate(samples, field, prediction)

@@ -1,4 +1,4 @@
-"""The cost of a motion vector: how well its windows match, and how well it fits its neighbours."""
+"""The cost of motion vectors, singly and in batches: matching error, and fit to the neighbours."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,15 +35,35 @@ from mcfruc.motion.simd import (
 )
 
 Field = NDArray[np.int32]
-"""[block row, block column]: the packed motion from the first frame to the second."""
+"""The packed vectors from the first frame to the second, indexed [block row, block column]."""
+
+FramePair = tuple[SurfaceView, SurfaceView, int, bool]
+"""Two frames of one size, the moment at which the blocks lie, and whether to skip odd rows."""
+
+MatchWindow = tuple[int, int, Lanes, Lanes]
+"""A window's corner, and its even and odd rows in the first frame.
+
+The rows are loaded only at time 0, when no vector moves them.
+"""
+
+BestVector = tuple[int, int, int]
+"""The best vector so far, its SAD, and its cost: that SAD plus a penalty."""
+
+WINDOW = 16
+"""The side of the square that is matched, in pixels."""
 
 EDGE = 16
-"""Quarter pels beyond which a neighbour is another object, and disagreeing costs no more."""
+"""The distance in quarter pels beyond which a neighbour is another object, and costs no more."""
+
+BATCH = 8
+"""The number of packed vectors in one SIMD value."""
+WHOLE_BATCH = (1 << BATCH) - 1
+"""The mask of all vectors in a batch. A mask has a bit for each, the first one lowest."""
 
 
 @inline
 def neighbours(vectors: Pointer, rows: int, columns: int, row: int, column: int) -> tuple[int, ...]:
-    """The eight vectors round a block; the field's edge repeats."""
+    """Return the eight vectors round a block. The field's edge repeats."""
     middle = row * columns + column
     above = middle - columns if row > 0 else middle
     below = middle + columns if row < rows - 1 else middle
@@ -63,60 +83,55 @@ def neighbours(vectors: Pointer, rows: int, columns: int, row: int, column: int)
 
 @inline
 def roughness(around: Lanes, vector: int) -> int:
-    """The summed, capped distance from a vector to eight others, in quarter pels."""
-    own = reinterpret(fill(vector, np.int32, 8), np.int16)
-    distance: int = total(minimum(absolute(reinterpret(around, np.int16) - own), EDGE))
+    """Return the summed, capped distance from a vector to eight others, in quarter pels."""
+    repeated = reinterpret(fill(vector, np.int32, 8), np.int16)
+    distance: int = total(minimum(absolute(reinterpret(around, np.int16) - repeated), EDGE))
     return distance
 
 
 @inline
-def compass(direction: int) -> tuple[int, int]:
-    """One step (x, y): directions 0 to 3 run along the axes, and 4 to 7 between them."""
+def compass_step(direction: int) -> tuple[int, int]:
+    """Return one step (x, y). Directions 0 to 3 run along the axes, and 4 to 7 between them."""
     shift = 4 * direction
     return (0x20021102 >> shift & 3) - 1, (0x02020211 >> shift & 3) - 1
 
 
-BATCH = 8
-WHOLE_BATCH = (1 << BATCH) - 1
-"""A mask has a bit for each vector, the first one lowest."""
-
-
 @inline
-def moved(vectors: Lanes, step: int) -> Lanes:
+def add_step(vectors: Lanes, step: int) -> Lanes:
     steps = reinterpret(fill(step, np.int32, BATCH), np.int16)
     return reinterpret(reinterpret(vectors, np.int16) + steps, np.int32)
 
 
 @inline
-def scaled(vectors: Lanes, factor: int) -> Lanes:
+def scale_vectors(vectors: Lanes, factor: int) -> Lanes:
     return reinterpret(reinterpret(vectors, np.int16) * factor, np.int32)
 
 
 @inline
-def _added_parts(parts: Lanes) -> Lanes:
+def _sum_components(parts: Lanes) -> Lanes:
     both = reinterpret(parts, np.int32)
     return (both & 0xFFFF) + (both >> 16)
 
 
 @inline
 def lengths(vectors: Lanes) -> Lanes:
-    """|x| + |y|."""
-    return _added_parts(absolute(reinterpret(vectors, np.int16)))
+    """Return |x| + |y| of each vector."""
+    return _sum_components(absolute(reinterpret(vectors, np.int16)))
 
 
 @inline
 def roughnesses(around: Lanes, vectors: Lanes) -> Lanes:
-    """`field.roughness` of each."""
+    """Return the `roughness` of each vector."""
     parts, sums = reinterpret(vectors, np.int16), fill(0, np.int16, 16)
     for index in range(BATCH):
         other = reinterpret(fill(lane(around, index), np.int32, BATCH), np.int16)
         sums += minimum(absolute(other - parts), EDGE)
-    return _added_parts(sums)
+    return _sum_components(sums)
 
 
 @inline
-def distinct(vectors: Lanes) -> int:
-    """The mask of those that repeat no earlier one."""
+def distinct_mask(vectors: Lanes) -> int:
+    """Return the mask of the vectors that repeat no earlier one."""
     repeats = 0
     for index in range(BATCH - 1):
         repeats |= matches(vectors, lane(vectors, index)) & -2 << index
@@ -124,51 +139,42 @@ def distinct(vectors: Lanes) -> int:
 
 
 @inline
-def _for_each(x: int, y: int) -> Lanes:
+def _repeat_pair(x: int, y: int) -> Lanes:
     return reinterpret(fill(y << 32 | x & 0xFFFFFFFF, np.int64, BATCH), np.int32)
 
 
 @inline
 def locations(surface: SurfaceView, x: int, y: int, size: int, vectors: Lanes, time: int) -> Lanes:
-    """`locate_half` of the block at (x, y) after each vector's `share` for a signed `time`."""
+    """Return `locate_half` of the block at (x, y), moved by each vector's `share` for `time`.
+
+    `time` is negative for the way back to the first frame.
+    """
     _, stride, rows = surface
     products = convert(reinterpret(vectors, np.int16), np.int32) * time
     half_pels = ((products + (products >> 31) >> 16) + 1) >> 1
-    pels = maximum((half_pels >> 1) + _for_each(x + MARGIN, y + MARGIN), FILTER_REACH)
-    pels = minimum(pels, _for_each(stride - FILTER_REACH - size, rows - FILTER_REACH - size))
-    parts = pels * _for_each(1, stride)
-    parts += (half_pels & 1) * _for_each(stride * rows, 2 * stride * rows)
+    pels = maximum((half_pels >> 1) + _repeat_pair(x + MARGIN, y + MARGIN), FILTER_REACH)
+    pels = minimum(pels, _repeat_pair(stride - FILTER_REACH - size, rows - FILTER_REACH - size))
+    parts = pels * _repeat_pair(1, stride)
+    parts += (half_pels & 1) * _repeat_pair(stride * rows, 2 * stride * rows)
     return every(parts, 2, 0) + every(parts, 2, 1)
-
-
-WINDOW = 16
-
-FramePair = tuple[SurfaceView, SurfaceView, int, bool]
-"""Two frames of one size, the moment at which the blocks lie, and whether to skip odd rows."""
-
-MatchWindow = tuple[int, int, Lanes, Lanes]
-"""Its corner, and its even and odd rows in the first frame. At time 0 no vector moves those."""
-
-BestVector = tuple[int, int, int]
-"""A vector, its SAD, and its cost: that SAD and a penalty."""
 
 
 @inline
 def sad(first: Lanes, second: Lanes) -> int:
-    """Written in the form that LLVM turns into the CPU's SAD instruction."""
+    """Return the sum of absolute differences, in a form that LLVM makes one SAD instruction."""
     difference: int = total(absolute(convert(first, np.int32) - convert(second, np.int32)))
     return difference
 
 
 @inline
 def difference(first: Lanes, second: Lanes) -> Lanes:
-    """The absolute difference of unsigned lanes."""
+    """Return the absolute difference of unsigned lanes."""
     return maximum(first, second) - minimum(first, second)
 
 
 @inline
 def half_pel_offsets(vector: int, time: int) -> tuple[int, int, int, int]:
-    """Half pels from a block at `time` to its place in the first frame (x, y) and the second."""
+    """Return the half pels from a block at `time` to the first frame (x, y), and to the second."""
     x, y = unpack(vector)
     rest = WHOLE_TIME - time
     return -share(x, time, 1), -share(y, time, 1), share(x, rest, 1), share(y, rest, 1)
@@ -193,7 +199,10 @@ def window_at(pair: FramePair, x: int, y: int) -> MatchWindow:
 
 @inline
 def _mismatch(pair: FramePair, window: MatchWindow, before: int, after: int) -> int:
-    """SAD between two locations. Stopping half-way costs more in wrong branches than it saves."""
+    """Return the SAD between two locations.
+
+    Stopping half-way would cost more in mispredicted branches than it saves.
+    """
     first, second, time, sparse = pair
     _, _, even, odd = window
     if time:
@@ -208,16 +217,19 @@ def _mismatch(pair: FramePair, window: MatchWindow, before: int, after: int) -> 
 
 
 @inline
-def cheaper(
+def choose_cheapest(
     pair: FramePair,
     window: MatchWindow,
     vectors: Lanes,
     penalties: Lanes,
     wanted: int,
     choice: BestVector,
-    is_hasty: bool,
+    stop_early: bool,
 ) -> BestVector:
-    """The cheapest of `choice` and a batch's `wanted` vectors; if hasty, the first cheaper one."""
+    """Return the cheapest of `choice` and those of a batch's vectors that are in `wanted`.
+
+    With `stop_early`, return the first vector that is cheaper than `choice`.
+    """
     first, second, time, _ = pair
     best, least, cheapest = choice
     wanted &= below(penalties, cheapest)
@@ -236,6 +248,6 @@ def cheaper(
         cost = error + table[index + BATCH]
         if cost < cheapest:
             best, least, cheapest = wide(table[index]), error, cost
-            if is_hasty:
+            if stop_early:
                 break
     return best, least, cheapest

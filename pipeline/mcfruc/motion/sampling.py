@@ -30,21 +30,28 @@ from mcfruc.motion.simd import (
 )
 
 Surface = Plane
-"""[phase, row, column], with MARGIN repeated pixels on every side.
+"""A plane with MARGIN repeated pixels on every side, indexed [phase, row, column].
 
 Phase 0 is the plane. Phases 1, 2 and 3, if present, lie half a pel right, down, and both.
 """
 
 Pyramid = tuple[Surface, ...]
-"""The full size first; each level is half the one before, rounded up."""
+"""A plane's surfaces, the full size first. Each level is half the one before, rounded up."""
+
+SurfaceView = tuple[Pointer, int, int]
+"""A surface as kernels hold it: its pixels, stride and rows."""
 
 PHASES = 4
 MARGIN = 32
 FILTER_REACH = 4
-"""The outermost pixels of a half-pel phase, where the filter does not fit, are never read."""
+"""The outermost pixels of a half-pel phase, which the filter cannot fill and nothing reads."""
+
+WHOLE_TIME = 1 << 16
+"""The time of the second of two frames, in fixed point. The first is at 0."""
 
 _COARSEST_SIDE = 64
 _RUN = 32
+"""The number of pixels in one SIMD value."""
 
 
 @inline
@@ -76,7 +83,7 @@ def _tap_pair(pixels: Pointer, index: int, step: int, distance: int) -> Lanes:
 
 @inline
 def _filter_phase(surface: Surface, source: int, target: int, step: int) -> None:
-    """HEVC's 8-tap half-pel filter, run over the phase as one long line."""
+    """Run HEVC's 8-tap half-pel filter over the phase `source`, as one long line, into `target`."""
     size = surface.shape[1] * surface.shape[2]
     pixels = address(surface)
     end = size - FILTER_REACH * step
@@ -91,7 +98,10 @@ def _filter_phase(surface: Surface, source: int, target: int, step: int) -> None
 
 @inline
 def _halve_row(pixels: Pointer, index: int) -> Lanes:
-    """Two neighbours are read as one lane, since masks and shifts are cheaper than shuffles."""
+    """Filter a run of pixels with (1, 3, 3, 1), and keep every other result.
+
+    Two neighbours are read as one lane, since masks and shifts are cheaper than shuffles.
+    """
     left = reinterpret(load(pixels, index - 1, 0, _RUN, 1), np.uint16)
     right = reinterpret(load(pixels, index + 1, 0, _RUN, 1), np.uint16)
     return ((left >> 8) + (right & 255)) * 3 + (left & 255) + (right >> 8)
@@ -124,7 +134,7 @@ def _complete(surface: Surface) -> None:
 
 
 def visible(surface: Surface) -> Plane:
-    """The plane itself, as a view."""
+    """Return a view of the plane itself, without margins."""
     return surface[0, MARGIN:-MARGIN, MARGIN:-MARGIN]
 
 
@@ -137,7 +147,7 @@ def make_surface(plane: Plane, *, half_pel: bool) -> Surface:
 
 
 def make_pyramid(plane: Plane, *, half_pel: bool = True) -> Pyramid:
-    """Halve until an exhaustive search of the top level is cheap. Searches use 8 bits."""
+    """Halve a plane, at 8 bits, until an exhaustive search of the top level is cheap."""
     levels = [make_surface(at_depth(plane, 8), half_pel=half_pel)]
     height, width = plane.shape
     while max(height, width) > _COARSEST_SIDE:
@@ -150,15 +160,8 @@ def make_pyramid(plane: Plane, *, half_pel: bool = True) -> Pyramid:
 
 
 def full_depth(plane: Plane, pyramid: Pyramid) -> Surface:
-    """The surface that predictions of this plane are read from."""
+    """Return the surface that predictions of this plane are read from, at the plane's bit depth."""
     return pyramid[0] if depth_of(plane) == 8 else make_surface(plane, half_pel=True)
-
-
-SurfaceView = tuple[Pointer, int, int]
-"""A surface as kernels hold it: its pixels, stride and rows."""
-
-WHOLE_TIME = 1 << 16
-"""A moment between two frames runs from 0, the first, to this, the second."""
 
 
 @inline
@@ -174,7 +177,7 @@ def clamp(value: int, lowest: int, highest: int) -> int:
 
 @inline
 def locate(surface: SurfaceView, x: int, y: int, size: int) -> int:
-    """Index of the block at whole-pel (x, y), at most `size` (24 or less) a side.
+    """Return the index of the block at whole-pel (x, y), at most `size` (24 or less) a side.
 
     A block stops at the margin's end, where the picture is constant outwards, so the result is
     that of edges repeated for ever.
@@ -187,14 +190,14 @@ def locate(surface: SurfaceView, x: int, y: int, size: int) -> int:
 
 @inline
 def locate_half(surface: SurfaceView, x: int, y: int, size: int) -> int:
-    """The same for a position in half pels."""
+    """Return the index of the block at (x, y) in half pels, clamped as in `locate`."""
     _, stride, rows = surface
     return ((x & 1) + 2 * (y & 1)) * stride * rows + locate(surface, x >> 1, y >> 1, size)
 
 
 @inline
 def read_ahead(surface: SurfaceView, x: int, y: int, width: int, height: int, phases: int) -> None:
-    """Fetch a block's share of the next row of blocks. A CPU cannot foresee so many rows."""
+    """Prefetch a block's share of the next row of blocks. A CPU cannot foresee so many rows."""
     pixels, stride, rows = surface
     start = (y + height + MARGIN) * stride + x * height
     for phase in range(phases):
@@ -223,13 +226,13 @@ def sampler(size: int) -> Callable[[SurfaceView, int, int], Lanes]:
 
 @inline
 def wide(value: Any) -> int:
-    """A stored number as 64 bits, so that the variable it is put in keeps one type."""
+    """Return a stored number as 64 bits, so that the variable it is put in keeps one type."""
     return np.int64(value)  # type: ignore[return-value]
 
 
 @inline
 def pack(x: int, y: int) -> int:
-    """A vector, in quarter pels, as one 32-bit number, so that one comparison tests both parts."""
+    """Pack a quarter-pel vector into 32 bits, so that one comparison tests both components."""
     return wide(np.int32((y << 16) | (x & 0xFFFF)))
 
 
@@ -240,11 +243,11 @@ def unpack(vector: int | np.int32) -> tuple[int, int]:
 
 @inline
 def share(length: int, time: int, shift: int) -> int:
-    """`length * time / WHOLE_TIME / 2**shift`, rounded alike for both signs, halves outwards."""
+    """Return `length * time / WHOLE_TIME / 2**shift`, with halves rounded away from zero."""
     product = length * time
     return (product + (WHOLE_TIME >> 1 << shift) + (product >> 63)) >> (16 + shift)
 
 
 def moment(position: int, factor: int) -> int:
-    """The time of frame `position` between key frames at 0 and `factor`."""
+    """Return the fixed-point time of frame `position` between key frames at 0 and `factor`."""
     return (2 * position * WHOLE_TIME + factor) // (2 * factor)

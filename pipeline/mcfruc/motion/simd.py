@@ -22,12 +22,14 @@ Lanes = Any
 Pointer = Any
 """An address with an element type. Unlike an array it costs no reference counting."""
 
+CACHE_LINE = 64
+
 _INLINED = {"forceinline": True, "no_cfunc_wrapper": True}
-"""A wrapper that nothing calls would add a fifth to the time of compiling."""
+"""Numba's options for inlined code. An unused C wrapper would add a fifth to the compile time."""
 
 
 def inline(function: InlinedFunction) -> InlinedFunction:
-    """Mark a helper that is compiled into the kernels that call it, and cached with them."""
+    """Mark a function that is compiled into the kernels that call it, and cached with them."""
     return cast(
         InlinedFunction, extending.register_jitable(**_INLINED, error_model="numpy")(function)
     )
@@ -56,7 +58,7 @@ class Vector(types.Type):  # type: ignore[misc]
         return ir.VectorType(lane, self.count)
 
     def choose(self, floating: str, signed: str, unsigned: str) -> str:
-        """The one of three instruction names that suits these lanes."""
+        """Return the one of three instruction names that suits these lanes."""
         return floating if self.is_float else signed if self.element.signed else unsigned
 
 
@@ -96,7 +98,7 @@ def call_llvm(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
 
 
 def lanewise(floating: str, signed: str, unsigned: str) -> Callable[..., Any]:
-    """A binary operation on a vector and either its like or a scalar. Integers wrap round."""
+    """Make a binary operation on two like vectors, or a vector and a scalar. Integers wrap."""
 
     def definition(_: Any, left: Any, right: Any) -> Any:
         vector = left if isinstance(left, Vector) else right
@@ -138,15 +140,12 @@ _define_operator((operator.truediv,), "fdiv", "sdiv", "udiv")
 _define_operator((operator.and_,), "", "and_", "and_")
 _define_operator((operator.rshift,), "", "ashr", "lshr")
 
-
-CACHE_LINE = 64
-
 minimum = lanewise("minnum", "smin", "umin")
 maximum = lanewise("maxnum", "smax", "umax")
 
 
 def _element(kind: Any) -> Any:
-    """The type that is named, or that of another vector's lanes, or of what a pointer points at."""
+    """Return the scalar type that `kind` names, or has in its lanes, or points at."""
     if isinstance(kind, Vector):
         return kind.element
     return kind.dtype if isinstance(kind, types.CPointer) else kind.instance_type
@@ -158,7 +157,7 @@ def _row_address(builder: Any, base: Any, index: Any, row_type: Any) -> Any:
 
 @intrinsic
 def address(_: Any, array: Any) -> Any:
-    """The start of a C-contiguous array, which the caller must keep alive."""
+    """Return a pointer to the start of a C-contiguous array, which the caller must keep alive."""
     if array.layout != "C":
         return None
 
@@ -170,20 +169,20 @@ def address(_: Any, array: Any) -> Any:
 
 @intrinsic
 def stack(_: Any, element: Any, count: Any) -> Any:
-    """Uncleared room for a constant number of values, which lasts until the kernel returns."""
+    """Allocate a constant number of uninitialised values, which last until the kernel returns."""
     kind = _element(element)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        room = cgutils.alloca_once(builder, context.get_data_type(kind), size=count.literal_value)
-        room.align = CACHE_LINE
-        return room
+        memory = cgutils.alloca_once(builder, context.get_data_type(kind), size=count.literal_value)
+        memory.align = CACHE_LINE
+        return memory
 
     return types.CPointer(kind)(element, count), generate
 
 
 @intrinsic
 def load(_: Any, base: Any, index: Any, stride: Any, width: Any, height: Any) -> Any:
-    """A block, row after row. Width and height are constants; the height is a power of two."""
+    """Load a block, row after row. Width and height are constants, the height a power of two."""
     row = Vector(base.dtype, width.literal_value).machine_type
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -236,7 +235,7 @@ def store(_: Any, base: Any, index: Any, stride: Any, width: Any, lanes: Any) ->
 
 @intrinsic
 def gather(_: Any, scalars: Any, element: Any) -> Any:
-    """A vector from a tuple."""
+    """Make a vector from a tuple of scalars."""
     result = Vector(element.instance_type, len(scalars))
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -252,7 +251,7 @@ def gather(_: Any, scalars: Any, element: Any) -> Any:
 
 @intrinsic
 def fill(_: Any, scalar: Any, element: Any, count: Any) -> Any:
-    """A vector with one value in every lane."""
+    """Make a vector with one value in every lane."""
     result = Vector(_element(element), count.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -282,7 +281,7 @@ def convert(_: Any, lanes: Any, element: Any) -> Any:
 
 @intrinsic
 def widen(_: Any, lanes: Any) -> Any:
-    """Unsigned samples as signed lanes of twice their bits."""
+    """Convert unsigned samples to signed lanes of twice their bits."""
     result = Vector(types.Integer.from_bitwidth(2 * lanes.element.bitwidth), lanes.count)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -293,7 +292,7 @@ def widen(_: Any, lanes: Any) -> Any:
 
 @intrinsic
 def extra_bits(_: Any, samples: Any) -> Any:
-    """The constant 0 for samples in bytes, and 2 for those of 10 bits."""
+    """Return the bit depth less 8, as a constant: 0 for samples in bytes, and 2 for 10 bits."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return context.get_constant(types.intp, 0 if _element(samples).bitwidth == 8 else 2)
@@ -303,7 +302,7 @@ def extra_bits(_: Any, samples: Any) -> Any:
 
 @intrinsic
 def reinterpret(_: Any, lanes: Any, element: Any) -> Any:
-    """The same bits as lanes of another type."""
+    """Return the same bits as lanes of another type."""
     bits = lanes.count * lanes.element.bitwidth
     result = Vector(element.instance_type, bits // element.instance_type.bitwidth)
 
@@ -315,7 +314,7 @@ def reinterpret(_: Any, lanes: Any, element: Any) -> Any:
 
 @intrinsic
 def every(_: Any, lanes: Any, step: Any, start: Any) -> Any:
-    """`lanes[start::step]`, for constant arguments."""
+    """Return `lanes[start::step]`, for constant arguments."""
     order = list(range(start.literal_value, lanes.count, step.literal_value))
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -326,7 +325,7 @@ def every(_: Any, lanes: Any, step: Any, start: Any) -> Any:
 
 @intrinsic
 def absolute(_: Any, lanes: Any) -> Any:
-    """The magnitude of signed integer lanes."""
+    """Return the magnitude of signed integer lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return call_llvm(builder, "abs", lanes.machine_type, values[0], ir.IntType(1)(0))
@@ -336,7 +335,7 @@ def absolute(_: Any, lanes: Any) -> Any:
 
 @intrinsic
 def total(_: Any, lanes: Any) -> Any:
-    """The sum of integer lanes, which must fit one lane."""
+    """Return the sum of integer lanes, which must fit one lane."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         value = call_llvm(builder, "vector.reduce.add", lanes.machine_type.element, values[0])
@@ -346,7 +345,7 @@ def total(_: Any, lanes: Any) -> Any:
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
-    """A bit mask of the signed lanes that compare so with a scalar, lane 0 lowest."""
+    """Make the comparison of signed lanes with a scalar. It gives a bit mask, lane 0 lowest."""
 
     def compare(_: Any, lanes: Any, scalar: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -365,7 +364,7 @@ matches, below = _comparison("=="), _comparison("<")
 
 @intrinsic
 def lane(_: Any, lanes: Any, index: Any) -> Any:
-    """One of the integer lanes."""
+    """Return the integer lane at `index`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return context.cast(builder, builder.extract_element(*values), lanes.element, types.intp)
@@ -375,7 +374,7 @@ def lane(_: Any, lanes: Any, index: Any) -> Any:
 
 @intrinsic
 def lowest_bit(_: Any, mask: Any) -> Any:
-    """The place of the lowest set bit of a number that is not 0."""
+    """Return the position of the lowest set bit of a number that is not 0."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.cttz(values[0], ir.IntType(1)(1))
@@ -385,18 +384,18 @@ def lowest_bit(_: Any, mask: Any) -> Any:
 
 @intrinsic
 def average(_: Any, first: Any, second: Any) -> Any:
-    """The mean of two vectors of samples, with halves rounded up, which CPUs do in one step."""
+    """Return the mean of two vectors of samples, with halves rounded up: one CPU instruction."""
     words = ir.VectorType(ir.IntType(2 * first.element.bitwidth), first.count)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        one = ir.Constant(words, [1] * first.count)
+        ones = ir.Constant(words, [1] * first.count)
         both = builder.add(builder.zext(values[0], words), builder.zext(values[1], words))
-        return builder.trunc(builder.lshr(builder.add(both, one), one), first.machine_type)
+        return builder.trunc(builder.lshr(builder.add(both, ones), ones), first.machine_type)
 
     return first(first, second), generate
 
 
-def picker(order: Iterable[int]) -> Callable[..., Any]:
+def make_shuffle(order: Iterable[int]) -> Callable[..., Any]:
     """Make the operation `lanes[order]`."""
     places = list(order)
 
