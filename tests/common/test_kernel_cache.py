@@ -14,7 +14,7 @@ SOURCE = "from mcfruc.common.jit import kernel\n@kernel\ndef double(x):\n    ret
 
 @pytest.fixture
 def is_loaded(tmp_path, monkeypatch):
-    """Defines and calls a kernel as a new process would. Tells whether it came from the cache."""
+    """Return a function that runs a kernel as a new process would, and tells if it was cached."""
     monkeypatch.setattr(config, "CACHE_DIR", str(tmp_path / "cache"))
     (tmp_path / "kernels.py").write_text(SOURCE)
 

@@ -14,7 +14,7 @@ from mcfruc.common.parallel import ProcessPool
 
 
 def in_a_worker(pool, action):
-    """This process is kept busy with calls that do nothing, until a worker has taken one."""
+    """Keep this process busy with calls that do nothing, until a worker has taken one."""
     parent = os.getpid()
 
     def call():

@@ -114,9 +114,9 @@ def test_a_size_that_changes_midway_is_refused(tmp_path, lumas):
 def test_a_cut_file_gives_its_whole_frames_and_a_warning(tmp_path, lumas, name, options):
     path = save(tmp_path / name, lumas, *LOSSLESS, *options)
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 6 // 10])
-    found = read_lumas(path)
-    assert 3 < len(found) < 12
-    assert np.array_equal(found, lumas[: len(found)])
+    decoded = read_lumas(path)
+    assert 3 < len(decoded) < 12
+    assert np.array_equal(decoded, lumas[: len(decoded)])
     assert "truncated" in warnings(path)
 
 

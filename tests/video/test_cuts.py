@@ -7,7 +7,7 @@ from support import real_lumas, ten_bits
 
 
 def shot(seed, frames=6, speed=2, contrast=30, blur=8, size=(240, 352)):
-    """A pan over a random texture, as floats."""
+    """Return a pan over a random texture, as floats."""
     noise = np.random.default_rng(seed).normal(size=(size[0], size[1] + speed * frames))
     texture = cv2.GaussianBlur(noise, (0, 0), blur)
     texture = 120 + contrast * texture / texture.std()
@@ -23,7 +23,7 @@ def with_bars(frames, rows=(0, 0), columns=(0, 0), level=16):
 
 
 def cuts_in(frames):
-    """Both depths must agree."""
+    """Return the cuts, on which both depths must agree."""
     lumas = np.asarray(frames).round().clip(16, 235).astype(np.uint8)
     shallow, deep = (
         [index for index, (_, is_cut) in enumerate(mark_cuts(zip(video))) if is_cut]
@@ -124,9 +124,9 @@ def test_an_object_that_appears_on_a_plain_ground_is_no_cut():
 @pytest.mark.parametrize("bars", BARS[:2])
 def test_fades_dissolves_and_noise_are_no_cuts(bars):
     share = np.clip(np.arange(-4, 12) / 8, 0, 1)[:, None, None]
-    one, other = shot(1, 16), shot(2, 16)
-    noise = np.random.default_rng(0).normal(120, 40, one.shape)
-    videos = 16 + share * one, 235 - share * one, one + share * (other - one), noise
+    scene, other = shot(1, 16), shot(2, 16)
+    noise = np.random.default_rng(0).normal(120, 40, scene.shape)
+    videos = 16 + share * scene, 235 - share * scene, scene + share * (other - scene), noise
     assert [cuts_in(with_bars(video, **bars)) for video in videos] == [[]] * 4
 
 
@@ -145,4 +145,4 @@ def test_pictures_come_back_in_order_at_most_two_frames_late(count):
     pictures, read = [(np.full((4, 4), level, np.uint8),) for level in range(count)], []
     marked = mark_cuts(read.append(picture) or picture for picture in pictures)
     seen = [(id(picture), len(read)) for picture, _ in marked]
-    assert seen == [(id(one), min(index + 3, count)) for index, one in enumerate(pictures)]
+    assert seen == [(id(picture), min(index + 3, count)) for index, picture in enumerate(pictures)]

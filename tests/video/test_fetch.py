@@ -33,7 +33,7 @@ class Reply:
     heeds_if_range: bool = True
     status: int | None = None
     headers: dict = field(default_factory=dict)
-    """These replace the right ones, and None leaves one out."""
+    """Headers that replace the right ones. None leaves one out."""
 
     def send(self, handler):
         if self.status == 0:
@@ -58,7 +58,7 @@ CUT, HANG_UP = Reply(cut_after=PIECE), Reply(status=0)
 
 
 class Handler(BaseHTTPRequestHandler):
-    """The file's name says how the server misbehaves."""
+    """A server that misbehaves as the requested file's name says."""
 
     def do_GET(self):
         name, asked = self.path.removeprefix("/mirror/").removesuffix(".y4m"), self.headers["Range"]
@@ -151,7 +151,7 @@ def test_offline_it_says_which_files_to_put_where(tmp_path):
 
 
 def scripted(server, folder, *script):
-    """What arrives, and the byte that each request started at. The last reply is repeated."""
+    """Return what arrives, and the byte at which each request began. The last reply repeats."""
     server.script, server.conditions, server.notices = list(script), [], []
     fetch(server, folder, server.notices, replace(GOOD, name="scripted.y4m", sha256=None))
     starts = [int(asked[6:-1]) if asked else 0 for _, asked in server.requests]

@@ -1,4 +1,4 @@
-"""Other FFmpeg programs, and other systems' ways to fail."""
+"""Other FFmpeg programs, and other systems' ways to fail, are handled."""
 
 import errno
 import os

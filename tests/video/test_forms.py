@@ -1,4 +1,4 @@
-"""Sequences as labs keep them."""
+"""Sequences are read in the forms in which labs keep them."""
 
 import bz2
 import gzip
@@ -55,9 +55,9 @@ def test_what_unpacks_beyond_the_limit_or_the_disk_is_refused(tmp_path, monkeypa
 
 def test_joined_y4m_files_are_one_unless_they_differ(tmp_path):
     path = save_y4m(tmp_path / "a.y4m", real_lumas(3))
-    path.write_bytes(2 * (one := path.read_bytes()))
+    path.write_bytes(2 * (single := path.read_bytes()))
     assert np.array_equal(read_video(path), [*real_lumas(3)] * 2)
-    path.write_bytes(one + one.replace(b"F30:1", b"F25:1"))
+    path.write_bytes(single + single.replace(b"F30:1", b"F25:1"))
     with pytest.raises(InputError, match="second header at frame 3"):
         probe(path)
 
@@ -81,8 +81,8 @@ def test_sixteen_bit_and_colour_frames(tmp_path):
     folder = save_frames(tmp_path / "deep", range(3), "png", deep)
     assert np.array_equal(read_video(folder, depth=10), deep >> 6)
     rgb = np.random.default_rng(1).integers(0, 256, (2, 16, 24, 3), np.uint8)
-    found = read_video(save_frames(tmp_path / "rgb", range(2), "png", rgb))
-    assert np.abs(found - (16 + rgb @ [0.299, 0.587, 0.114] * 219 / 255)).max() < 0.6
+    read_back = read_video(save_frames(tmp_path / "rgb", range(2), "png", rgb))
+    assert np.abs(read_back - (16 + rgb @ [0.299, 0.587, 0.114] * 219 / 255)).max() < 0.6
 
 
 def test_gaps_are_reported_and_doubtful_folders_refused(tmp_path):

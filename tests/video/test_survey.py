@@ -13,8 +13,8 @@ def test_the_cuts_of_the_sample_clips():
 def test_cuts_and_repeats_are_given_as_source_indices(tmp_path):
     other = real_lumas(6, (176, 144), 140, "bikes")
     lumas = [*real_lumas(8), real_lumas(8)[7], *other]
-    found = probe(save_y4m(tmp_path / "a.y4m", lumas), start=2)
-    assert (found["cuts"], found["repeats"]) == ([9], [8])
+    facts = probe(save_y4m(tmp_path / "a.y4m", lumas), start=2)
+    assert (facts["cuts"], facts["repeats"]) == ([9], [8])
 
 
 def test_a_sudden_pan_a_fade_and_noise_are_no_cuts(tmp_path):
@@ -28,8 +28,8 @@ def test_a_sudden_pan_a_fade_and_noise_are_no_cuts(tmp_path):
 
 
 def test_flat_video_has_no_correlation(tmp_path):
-    found = probe(save_y4m(tmp_path / "a.y4m", np.zeros((3, 8, 8), np.uint8)))
-    assert (found["luma_variance"], found["luma_rho"], found["repeats"]) == (0, None, [1, 2])
+    facts = probe(save_y4m(tmp_path / "a.y4m", np.zeros((3, 8, 8), np.uint8)))
+    assert (facts["luma_variance"], facts["luma_rho"], facts["repeats"]) == (0, None, [1, 2])
 
 
 def test_motion_spread_ignores_a_pan_and_sees_opposed_motion(tmp_path):

@@ -14,7 +14,7 @@ from support import ffmpeg
 
 
 def shown(path):
-    """The second and brightness of each frame, and the second at which the last ends."""
+    """Return the second and brightness of each frame, and the second at which the last ends."""
     with av.open(path) as container:
         packets = [p for p in container.demux(video=0) if p.size]
         end = max((p.pts + p.duration) * p.time_base for p in packets)
@@ -44,8 +44,8 @@ def check(path, rate):
     rate, facts = Fraction(rate), mcfruc.probe(path)
     assert (facts["fps"], facts["frames"]) == (float(rate), FRAMES)
     assert facts["origins"]["fps"] in ("header", "timestamps")
-    for doubt in ("truncated", "damaged", "variable", "bitstream"):
-        assert doubt not in " ".join(facts["warnings"])
+    for word in ("truncated", "damaged", "variable", "bitstream"):
+        assert word not in " ".join(facts["warnings"])
     target = path.with_name("doubled.mp4")
     assert mcfruc.upconvert_file(path, target, method="repeat", jobs=1) == 2 * FRAMES - 1
     times, _, end = shown(target)
@@ -68,7 +68,7 @@ def test_copied(tmp_path, ending, rate, options, targets):
 
 
 def marked(path, options, rate="25"):
-    """Three seconds, with a flash and a beep that both start at 2 s."""
+    """Make three seconds, with a flash and a beep that both start at 2 s."""
     flash = "drawbox=c=white:t=fill:enable='between(t,2,2.1)'"
     picture = f"testsrc2=s=96x64:r={rate}:d=3,{flash},format=yuv420p"
     beep = "aevalsrc='0.8*sin(6000*t)*between(t,2,2.1)':s=48000:d=3"
@@ -186,8 +186,8 @@ def test_a_cut_file_is_still_called_truncated(tmp_path, ending):
 )
 def test_rounded_timestamps_are_even_and_need_no_stated_rate(rate, tick):
     times = np.round(np.arange(3000) / float(rate) / tick) * tick
-    clock = estimate_timing(times, 0, tick, StatedRates(average=Fraction(1000)))
-    assert (clock.fps, clock.origin, clock.warnings) == (rate, "timestamps", ())
+    timing = estimate_timing(times, 0, tick, StatedRates(average=Fraction(1000)))
+    assert (timing.fps, timing.origin, timing.warnings) == (rate, "timestamps", ())
 
 
 @pytest.mark.parametrize("ending", ["avi", "264"])

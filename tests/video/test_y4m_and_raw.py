@@ -19,7 +19,7 @@ SUBSAMPLING = {"420": (2, 2), "422": (2, 1), "444": (1, 1), "411": (4, 1), "mono
 
 
 def random_frames(width, height, chroma, depth, alpha=False):
-    """Two frames' bytes, and the 8-bit planes that they must give."""
+    """Return two frames' bytes, and the 8-bit planes that they must give."""
     random, shapes = np.random.default_rng(width * height + depth), [(height, width)]
     if SUBSAMPLING[chroma]:
         across, down = SUBSAMPLING[chroma]
@@ -187,9 +187,9 @@ def test_a_sidecar_overrides_the_name_and_flags_the_sidecar(tmp_path):
     path.write_bytes(raw_420(real_lumas(4)))
     path.with_suffix(".toml").write_bytes('size = "176x144"\r\nfps = 50\r\n'.encode("utf-16"))
     assert np.array_equal(read_lumas(path), real_lumas(4))
-    found = probe(path, fps=12)
-    assert found["origins"] == {"size": "sidecar", "fps": "flag", "pix_fmt": "assumed"}
-    assert (found["fps"], found["warnings"]) == (12, [])
+    probed = probe(path, fps=12)
+    assert probed["origins"] == {"size": "sidecar", "fps": "flag", "pix_fmt": "assumed"}
+    assert (probed["fps"], probed["warnings"]) == (12, [])
     path.with_suffix(".toml").write_text('sise = "176x144"')
     with pytest.raises(InputError, match="Did you mean 'size'"):
         probe(path)
@@ -263,11 +263,11 @@ def test_an_absurd_size_is_refused_under_a_memory_cap(tmp_path):
 def test_probe_gives_the_selected_lumas_hash_and_statistics(tmp_path):
     path = save_y4m(tmp_path / "a.y4m", real_lumas(6))
     done = cli("probe", path, "--json", "--start", 1, "--frames", 4, "--crop", "100x90")
-    found, lumas = json.loads(done.stdout), real_lumas(6)[1:5, 27:117, 38:138]
-    assert found["luma_sha256"] == hashlib.sha256(lumas.tobytes()).hexdigest()
-    facts = [found[key] for key in ("width", "height", "fps", "frames", "bit_depth")]
+    probed, lumas = json.loads(done.stdout), real_lumas(6)[1:5, 27:117, 38:138]
+    assert probed["luma_sha256"] == hashlib.sha256(lumas.tobytes()).hexdigest()
+    facts = [probed[key] for key in ("width", "height", "fps", "frames", "bit_depth")]
     assert facts == [100, 90, 30, 4, 8]
-    assert found["luma_variance"] == pytest.approx(lumas.var(axis=(1, 2)).mean())
+    assert probed["luma_variance"] == pytest.approx(lumas.var(axis=(1, 2)).mean())
     pairs = ((lumas[..., 1:], lumas[..., :-1]), (lumas[:, 1:], lumas[:, :-1]))
-    rho = np.mean([np.corrcoef(one.ravel(), other.ravel())[0, 1] for one, other in pairs])
-    assert found["luma_rho"] == pytest.approx(rho, abs=0.002)
+    rho = np.mean([np.corrcoef(first.ravel(), second.ravel())[0, 1] for first, second in pairs])
+    assert probed["luma_rho"] == pytest.approx(rho, abs=0.002)

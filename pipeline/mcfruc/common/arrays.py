@@ -1,4 +1,4 @@
-"""The arrays that pass between layers, and their two depths."""
+"""The array types that pass between layers, and conversion between bit depths."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ Plane = NDArray[Any]
 """One picture plane, indexed [row, column]: uint8, or uint16 that holds 10 bits."""
 
 Picture = tuple[Plane, ...]
-"""Luma, then the two chroma planes if there are any. Subsampled sizes round up."""
+"""The planes of a frame: luma, then Cb and Cr if there are any. Subsampled sizes round up."""
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -25,16 +25,21 @@ def depth_of(plane: Plane) -> int:
 
 
 def peak_of(plane: Plane) -> int:
+    """Return the largest code value at the plane's depth: 255 or 1023."""
     return (1 << depth_of(plane)) - 1
 
 
 def squared_unit(depth: int) -> int:
-    """An 8-bit code value squared, which is the unit of every variance and MSE."""
+    """Return one 8-bit code value squared, at this depth: the unit of every variance and MSE."""
     return 1 << 2 * (depth - 8)
 
 
 def at_depth(samples: NDArray[Any], depth: int, stored: int | None = None) -> Plane:
-    """Add half, shift and clip; or shift up. At the same depth, code values pass untouched."""
+    """Convert samples from `stored` bits, by default those of their type, to `depth` bits.
+
+    Going down adds half, shifts and clips; going up shifts. At the same depth, code values pass
+    untouched.
+    """
     shift = (stored or depth_of(samples)) - depth
     if shift > 0:
         samples = (samples.astype(np.uint32) + (1 << shift - 1)) >> shift

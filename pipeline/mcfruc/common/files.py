@@ -1,4 +1,4 @@
-"""Reading text as people save it, writing files whole or not at all, and locking folders."""
+"""Reading text and TOML as people save them, writing files atomically, hashing, and locking."""
 
 import codecs
 import errno
@@ -16,6 +16,7 @@ from typing import Any
 from mcfruc.common.errors import InputError, suggest
 
 PARTIAL_PREFIX = ".mcfruc-partial-"
+"""The start of the name of a file that is still being written."""
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _BYTE_ORDER_MARKS = (
@@ -24,6 +25,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+_NO_LOCK_ERRNOS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 
 
 def read_text(path: Path) -> str:
@@ -60,7 +63,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def checked_keys(table: Mapping[str, Any], valid: Iterable[str], where: str) -> dict[str, Any]:
-    """The table with `pix-fmt` spelt `pix_fmt`. An unknown key is refused with the nearest one."""
+    """Return the table with `pix-fmt` spelt `pix_fmt`. Refuse an unknown or repeated key."""
     known = list(valid)
     checked: dict[str, Any] = {}
     for key, value in table.items():
@@ -88,6 +91,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_bytes(path: Path, data: bytes) -> None:
+    """Write a file whole or not at all."""
     with replacing(path) as partial:
         partial.write_bytes(data)
 
@@ -109,12 +113,13 @@ def make_folder(path: Path) -> None:
 
 
 def free_bytes(path: Path) -> int:
-    """On the disk where this folder is, or would be made."""
+    """Return the free space on the disk where this folder is, or would be made."""
     absolute = path.absolute()
     return shutil.disk_usage(next(filter(Path.exists, (absolute, *absolute.parents)))).free
 
 
 def size_text(size: float) -> str:
+    """Format a number of bytes in MB or GB."""
     return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
 
 
@@ -124,11 +129,8 @@ def file_sha256(path: Path) -> str:
 
 
 def digest(*parts: Any) -> str:
-    """A stable hash of JSON-like values."""
+    """Return a stable hash of JSON-like values."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
-
-
-_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 
 
 @contextmanager
@@ -150,7 +152,7 @@ def locked(folder: Path, path: Path, is_unwanted: Callable[[], bool]) -> Iterato
             f"{folder}: another run is writing to it. Wait for that one, or use another --out."
         ) from error
     except OSError as error:
-        if error.errno not in _NO_LOCKS:
+        if error.errno not in _NO_LOCK_ERRNOS:
             raise
         remove()
         raise InputError(

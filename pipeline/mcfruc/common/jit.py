@@ -19,10 +19,18 @@ from mcfruc.common.errors import Notify
 from mcfruc.common.files import digest, file_sha256, write_bytes
 from mcfruc.common.version import source_checksum
 
+KernelFunction = TypeVar("KernelFunction", bound=Callable[..., Any])
+
+_KERNEL_PACKAGES = ("motion", "fruc")
+"""The subpackages that hold all the code that a kernel calls outside its own file."""
+
 
 @dataclass(frozen=True)
 class KernelStore:
-    """Stands in for Numba's `IndexDataCacheFile`, whose keys name the CPU and its features."""
+    """A folder of compiled kernels, with one checked file for each key.
+
+    It stands in for Numba's `IndexDataCacheFile`, whose keys name the CPU and its features.
+    """
 
     folder: Path
     stem: str
@@ -31,32 +39,29 @@ class KernelStore:
     def _path(self, key: object) -> Path:
         return self.folder / f"{self.stem}.{digest(repr(key), numba.__version__)[:16]}.nbc"
 
-    def _seal(self, key: object, payload: bytes) -> bytes:
-        """What the code was made for, and a CRC of it: a longer hash would slow every start."""
+    def _checksum(self, key: object, payload: bytes) -> bytes:
+        """Hash what the code was made for, with its CRC: a longer hash would slow every start."""
         origin = repr(key), numba.__version__, self.source_stamp
         return digest(origin, zlib.crc32(payload)).encode()
 
     def load(self, key: object) -> Any:
-        """None if the file is absent, damaged or not for this key. Numba then compiles anew."""
+        """Return the compiled kernel, or None, on which Numba compiles anew.
+
+        None means that the file is absent, damaged or not for this key.
+        """
         try:
-            seal, _, payload = self._path(key).read_bytes().partition(b"\n")
+            checksum, _, payload = self._path(key).read_bytes().partition(b"\n")
         except OSError:
             return None
-        return pickle.loads(payload) if seal == self._seal(key, payload) else None
+        return pickle.loads(payload) if checksum == self._checksum(key, payload) else None
 
     def save(self, key: object, compiled: Any) -> None:
         payload = serialize.dumps(compiled)
-        write_bytes(self._path(key), self._seal(key, payload) + b"\n" + payload)
+        write_bytes(self._path(key), self._checksum(key, payload) + b"\n" + payload)
 
     def flush(self) -> None:
         for path in self.folder.glob(f"{self.stem}.*.nbc"):
             path.unlink(missing_ok=True)
-
-
-KernelFunction = TypeVar("KernelFunction", bound=Callable[..., Any])
-
-_KERNEL_PACKAGES = ("motion", "fruc")
-"""These hold all the code that a kernel calls outside its own file."""
 
 
 class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
@@ -66,12 +71,12 @@ class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
         super().__init__(function)
         # Numba notices an edit to the kernel's own file only, and would go on running an old
         # callee. It also takes a new date, as after an upgrade, for an edit.
-        own_file = Path(function.__code__.co_filename)
-        stamp = source_checksum(*_KERNEL_PACKAGES), file_sha256(own_file)
+        source_file = Path(function.__code__.co_filename)
+        stamp = source_checksum(*_KERNEL_PACKAGES), file_sha256(source_file)
         self._cache_file = KernelStore(Path(self.cache_path), self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """Without first importing Numba's whole compiler, which takes half a second."""
+        """Load a kernel without importing Numba's whole compiler, which takes half a second."""
         try:
             runtime.rtsys.initialize(context)
             return self._load_overload(signature, context)
@@ -92,6 +97,8 @@ def kernel(function: KernelFunction) -> KernelFunction:
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """A listener that gives one notice, when Numba first compiles a kernel of ours."""
+
     def __init__(self, notify: Notify) -> None:
         self._notify, self._is_given = notify, False
 
@@ -109,7 +116,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 
 def announcing_compilation(notify: Notify) -> AbstractContextManager[object]:
     """Give one notice if a kernel has to be compiled inside the block, in any thread."""
-    listening: AbstractContextManager[object] = event.install_listener(
+    listener: AbstractContextManager[object] = event.install_listener(
         "numba:compile", _CompileNotice(notify)
     )
-    return listening
+    return listener

@@ -19,16 +19,16 @@ class CacheKey(Enum):
     """The cache keys that hold an option's value."""
 
     ALL = auto()
-    """Every key holds it, so a change encodes and measures again. This is the default."""
+    """Every key holds the value, so a change encodes and measures again. This is the default."""
     MEASUREMENTS = auto()
-    """Only measurements' keys hold it, so a change reuses the encodes."""
+    """Only measurements' keys hold the value, so a change reuses the encodes."""
     IMPLIED = auto()
     """The keys hold its effect: the luma's hash, FFmpeg's command, or a measurement's name."""
 
 
 @dataclass(frozen=True)
 class Option:
-    """All that is known about one option. `option` describes the fields."""
+    """The definition of one option. The function `option` describes the fields."""
 
     parse: Parser
     metavar: str
@@ -74,22 +74,29 @@ class Options:
 
     @classmethod
     def options(cls) -> dict[str, Option]:
+        """Return the definition of each option in the group, by name."""
         return {item.name: item.metadata["option"] for item in fields(cls) if item.metadata}
 
     @classmethod
     def parse(cls, arguments: Mapping[str, Any]) -> Self:
-        """Check those of a function's arguments that belong to the group. None is not given."""
+        """Parse those of a function's arguments that belong to the group. None means not given."""
         stated = {
-            name: own for name, own in cls.options().items() if arguments.get(name) is not None
+            name: definition
+            for name, definition in cls.options().items()
+            if arguments.get(name) is not None
         }
         return cls(**{name: stated[name].parse(arguments[name], flag(name)) for name in stated})
 
     def record(self) -> dict[str, Any]:
         """Spell the options as an experiment file would, without those that are unset."""
         values = {name: getattr(self, name) for name in self.options()}
-        return {n: self.options()[n].record(v) for n, v in values.items() if v not in (None, ())}
+        return {
+            name: self.options()[name].record(value)
+            for name, value in values.items()
+            if value not in (None, ())
+        }
 
     def key_part(self, *kinds: CacheKey) -> tuple[tuple[str, str], ...]:
         """List the names and values that cache keys of these kinds must hold."""
-        names = (name for name, own in self.options().items() if own.key in kinds)
+        names = (name for name, definition in self.options().items() if definition.key in kinds)
         return tuple((name, repr(getattr(self, name))) for name in names)

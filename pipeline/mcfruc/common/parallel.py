@@ -12,20 +12,26 @@ from typing import Any, TypeVar
 
 from mcfruc.common.errors import McfrucError
 
-_local = threading.local()
+Result = TypeVar("Result")
+
+MOST_WORKERS = 15
+"""The limit on worker processes, each of which takes a second to start, and 150 MB."""
+_PARENT_POLL_SECONDS = 0.2
+
+_thread_state = threading.local()
 
 
 class CancelledError(Exception):
-    """The run that this thread works for has been stopped."""
+    """The error that ends a worker thread once its run has been stopped."""
 
 
 def set_cancel_event(stop: threading.Event) -> None:
-    """Make `checkpoint` in the calling thread raise once `stop` is set."""
-    _local.stop = stop
+    """Make `raise_if_cancelled` in the calling thread raise once `stop` is set."""
+    _thread_state.stop = stop
 
 
 def raise_if_cancelled() -> None:
-    stop = getattr(_local, "stop", None)
+    stop = getattr(_thread_state, "stop", None)
     if stop is not None and stop.is_set():
         raise CancelledError
 
@@ -48,13 +54,6 @@ def uninterrupted() -> Iterator[None]:
             signal.signal(number, handler)
         if held:
             signal.raise_signal(held[0])
-
-
-Result = TypeVar("Result")
-
-MOST_WORKERS = 15
-"""Each worker process takes a second to start, and 150 MB."""
-_PARENT_POLL_SECONDS = 0.2
 
 
 def available_cores() -> int:
@@ -102,8 +101,12 @@ class ProcessPool:
         if not self._workers:
             yield from (call() for call in calls)
             return
-        futures = {n: self._feeders.submit(self._call_worker, call) for n, call in enumerate(calls)}
-        unstarted = (n for n in range(len(calls)) if n in futures and futures[n].cancel())
+        futures = {
+            index: self._feeders.submit(self._call_worker, call) for index, call in enumerate(calls)
+        }
+        unstarted = (
+            index for index in range(len(calls)) if index in futures and futures[index].cancel()
+        )
         for number in range(len(calls)):
             while not futures[number].done() and (taken := next(unstarted, None)) is not None:
                 futures[taken] = Future()
@@ -126,12 +129,12 @@ class ProcessPool:
 
 def _start_worker(parent: int, imports: tuple[str, ...]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent stops its workers on Ctrl-C.
-    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
     for name in imports:
         import_module(name)
 
 
-def _exit_with(parent: int) -> None:
+def _exit_with_parent(parent: int) -> None:
     """End this process when its parent has ended, as after `kill -9`."""
     while os.getppid() == parent:
         time.sleep(_PARENT_POLL_SECONDS)

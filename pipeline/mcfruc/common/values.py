@@ -1,4 +1,7 @@
-"""Values as users type them, in a flag or a TOML file, checked in one place."""
+"""Parsers for values as users type them, in a flag or a TOML file.
+
+Each takes the value and the name by which an error should call it, and raises InputError.
+"""
 
 import math
 import re
@@ -12,12 +15,13 @@ LARGEST_SIDE = 16384
 HIGHEST_FPS = 100_000
 
 Size = tuple[int, int]
-"""Width, then height."""
+"""A frame size in pixels: width, then height."""
 
 Item = TypeVar("Item")
 
 
 def whole_number(value: Any, name: str, least: int, most: int = 10**9) -> int:
+    """Parse a whole number from `least` to `most`."""
     text = str(value).strip()
     if not re.fullmatch(r"[+-]?[0-9]{1,18}", text) or not least <= int(text) <= most:
         limits = f"from {least} to {most}" if most < 10**9 else f"of at least {least}"
@@ -26,7 +30,7 @@ def whole_number(value: Any, name: str, least: int, most: int = 10**9) -> int:
 
 
 def number(value: Any, name: str, *, zero: bool = False, most: float = math.inf) -> float:
-    """A finite number above 0, or from 0 on if `zero` is allowed."""
+    """Parse a finite number above 0, or from 0 on if `zero` is allowed."""
     try:
         parsed = float(str(value))
     except ValueError:
@@ -39,12 +43,14 @@ def number(value: Any, name: str, *, zero: bool = False, most: float = math.inf)
 
 
 def switch(value: Any, name: str) -> bool:
+    """Accept only a true boolean, and no text that spells one."""
     if not isinstance(value, bool):
         raise InputError(f"{name} must be true or false, without quotes, not '{value}'.")
     return value
 
 
 def choice(value: Any, name: str, valid: Iterable[str]) -> str:
+    """Parse one of the `valid` words."""
     word, choices = str(value).strip(), list(valid)
     if word not in choices:
         raise InputError(f"{name}: '{word}' is unknown. {suggest(word, choices)}")
@@ -52,7 +58,7 @@ def choice(value: Any, name: str, valid: Iterable[str]) -> str:
 
 
 def several(value: Any, name: str, parse: Callable[[Any, str], Item]) -> tuple[Item, ...]:
-    """A list, one value, or text with commas; each value once, in the order given."""
+    """Parse a list, one value, or text with commas. Keep each value once, in the order given."""
     items = value.split(",") if isinstance(value, str) else value
     items = list(items) if isinstance(items, Iterable) else [items]
     if not items:
@@ -61,7 +67,7 @@ def several(value: Any, name: str, parse: Callable[[Any, str], Item]) -> tuple[I
 
 
 def size(value: Any, name: str) -> Size:
-    """`352x288`, or the pair of numbers."""
+    """Parse a frame size: `352x288`, or the pair of numbers."""
     text = "x".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
     match = re.fullmatch(r"\s*([0-9]{1,18})\s*[xX×]\s*([0-9]{1,18})\s*", text)
     if not match:
@@ -73,7 +79,7 @@ def size(value: Any, name: str) -> Size:
 
 
 def frame_rate(value: Any, name: str) -> Fraction:
-    """`25`, `30000/1001` or `29.97`, which by convention means 30000/1001."""
+    """Parse a frame rate: `25`, `30000/1001` or `29.97`, which by convention means 30000/1001."""
     text = str(value).strip().replace(":", "/")
     if re.fullmatch(r"[0-9]{1,12}(\.[0-9]{1,18}|/0*[1-9][0-9]{0,11})?", text):
         rate = Fraction(text)

@@ -1,3 +1,3 @@
-"""Video files in and out: Y4M, raw YUV and containers behind one Sequence type."""
+"""Video in and out: any file opened as one `VideoFile` type, its statistics, and FFmpeg."""
 
 __all__: list[str] = []

@@ -1,4 +1,4 @@
-"""A frame decoded by PyAV as upright planes, with YUV code values untouched."""
+"""Converting frames decoded by PyAV to upright planes, with YUV code values untouched."""
 
 import re
 from dataclasses import dataclass
@@ -22,6 +22,7 @@ _ANY_SUBSAMPLING = {**SUBSAMPLING, "440": (1, 2), "410": (4, 4)}
 
 
 def side_data(frame: av.VideoFrame, kind: str) -> Any:
+    """Return the frame's side data of this kind, or None."""
     # `frame.side_data` would tie the frame into a reference cycle, and frames would pile up in
     # memory until the garbage collector next ran.
     container: Any = SideDataContainer(frame)  # type: ignore[call-arg]
@@ -29,7 +30,7 @@ def side_data(frame: av.VideoFrame, kind: str) -> Any:
 
 
 def plane_array(frame: av.VideoFrame, index: int, dtype: str = "u1") -> NDArray[Any]:
-    """A view of one plane without its row padding."""
+    """Return a view of one plane without its row padding."""
     plane: Any = frame.planes[index]
     rows: NDArray[Any] = np.frombuffer(plane, dtype).reshape(plane.height, -1)
     return (rows[::-1] if plane.line_size < 0 else rows)[:, : plane.width]
@@ -37,13 +38,15 @@ def plane_array(frame: av.VideoFrame, index: int, dtype: str = "u1") -> NDArray[
 
 @dataclass(frozen=True)
 class Orientation:
+    """The steps that turn a frame upright: transpose, then mirror left-right and flip top-down."""
+
     transpose: bool = False
     mirror: bool = False
     flip: bool = False
 
     @classmethod
     def of(cls, frame: av.VideoFrame) -> "Orientation":
-        """From the display matrix, to the nearest right angle."""
+        """Read the orientation from the frame's display matrix, to the nearest right angle."""
         matrix = side_data(frame, "DISPLAYMATRIX")
         if matrix is None:
             return cls()
@@ -59,7 +62,7 @@ class Orientation:
 
 @dataclass(frozen=True)
 class Conversion:
-    """How the frames of one stream become pictures."""
+    """The recipe by which the frames of one stream become pictures."""
 
     planar_format: str
     stored_chroma: str
@@ -69,6 +72,7 @@ class Conversion:
 
     @classmethod
     def of(cls, frame: av.VideoFrame) -> "Conversion":
+        """Choose the planar format that keeps the frame's depth and subsampling."""
         source = frame.format
         depth = max(8, *(component.bits for component in source.components))
         from_rgb = source.is_rgb or source.has_palette
@@ -86,11 +90,15 @@ class Conversion:
 
     @property
     def chroma(self) -> str:
-        """Subsampling that Y4M has no tag for, such as 4:2:2 turned on its side, becomes 4:4:4."""
+        """The chroma format of the pictures.
+
+        Subsampling that Y4M has no tag for, such as 4:2:2 turned on its side, becomes 4:4:4.
+        """
         kept = ("mono", "420") if self.orientation.transpose else ("mono", *SUBSAMPLING)
         return self.stored_chroma if self.stored_chroma in kept else "444"
 
     def picture(self, frame: av.VideoFrame, colour: bool, depth: int) -> Picture:
+        """Convert a frame to upright planes of `depth` bits; luma alone unless `colour` is set."""
         if self.from_rgb:
             frame = frame.reformat(
                 format=self.planar_format, dst_colorspace="ITU601", dst_color_range="MPEG"
@@ -114,9 +122,14 @@ class Conversion:
 
 
 def make_decoded_video(
-    path: Path, kind: str, first: av.VideoFrame, codec: str, reader: Reader, told: tuple[str, ...]
+    path: Path,
+    kind: str,
+    first: av.VideoFrame,
+    codec: str,
+    reader: Reader,
+    extra_warnings: tuple[str, ...],
 ) -> VideoFile:
-    """A sequence as far as its first frame tells. `told` are further warnings."""
+    """Describe a video from its first frame, which does not tell the frame rate."""
     conversion, warnings = Conversion.of(first), []
     if conversion.from_rgb:
         warnings.append("It is RGB; its luma is computed by BT.601, in limited range.")
@@ -136,7 +149,7 @@ def make_decoded_video(
         reader=reader,
         origins={"size": "header", "fps": "assumed", "pix_fmt": "header"},
         lossy_codec="" if codec in _LOSSLESS_CODECS else codec,
-        general_warnings=(*warnings, *told),
+        general_warnings=(*warnings, *extra_warnings),
         full_range=False if conversion.from_rgb else {1: False, 2: True}.get(first.color_range),
         chroma_siting="jpeg" if codec == "mjpeg" else "mpeg2",
         colour_tags={**tags, "colorspace": 6} if conversion.from_rgb else tags,

@@ -1,4 +1,7 @@
-"""MP4, MKV, raw H.264 and the like, through PyAV: every stored frame once, in order."""
+"""Reading MP4, MKV, raw H.264 and the like through PyAV, and detecting truncation or damage.
+
+Every stored frame is read once, in order.
+"""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -19,121 +22,26 @@ from mcfruc.video.av_frames import Conversion, make_decoded_video
 from mcfruc.video.timestamps import (
     Timing,
     fraction,
+    has_presentation_times,
     read_timing,
-    states_showing_times,
     video_packets,
 )
 from mcfruc.video.video_file import INTERLACED, VideoFile
 
-_SEGMENT = b"\x18\x53\x80\x67"
-_BOXES = (b"ftyp", b"moov", b"mdat", b"wide", b"free", b"skip", b"styp", b"sidx", b"moof", b"mfra")
+_MATROSKA_SEGMENT = b"\x18\x53\x80\x67"
+_MP4_BOXES = (
+    b"ftyp",
+    b"moov",
+    b"mdat",
+    b"wide",
+    b"free",
+    b"skip",
+    b"styp",
+    b"sidx",
+    b"moof",
+    b"mfra",
+)
 _UNKNOWN_RIFF_SIZES = (0, 0xFFFFFFFF)
-
-
-def is_truncated(path: Path) -> bool | None:
-    """None if its format does not say, as MPEG-TS, or a file that was written to a pipe."""
-    length = path.stat().st_size
-    with path.open("rb") as file:
-        head = file.read(256)
-        if head.startswith(b"RIFF"):
-            end = _riff_end(file)
-        elif head[4:8] in _BOXES:
-            end = _boxes_end(file, length)
-        elif head.startswith(b"\x1a\x45\xdf\xa3"):
-            end = _segment_end(head)
-        else:
-            end = None
-    return None if end is None else end > length
-
-
-def _riff_end(file: BinaryIO) -> int | None:
-    """A long AVI file is several RIFF chunks."""
-    end = file.seek(0)
-    while (header := file.read(8)).startswith(b"RIFF"):
-        if (size := int.from_bytes(header[4:], "little")) in _UNKNOWN_RIFF_SIZES:
-            return None
-        end = file.seek(end + end % 2 + 8 + size)
-        file.seek(end % 2, 1)
-    return end
-
-
-def _boxes_end(file: BinaryIO, length: int) -> int | None:
-    end = file.seek(0)
-    while len(header := file.read(16)) >= 8:
-        size = int.from_bytes(header[:4], "big")
-        size = int.from_bytes(header[8:], "big") if size == 1 else size
-        if size < 8:  # The box runs to the end of the file.
-            return None
-        if end + size > length:
-            # Cameras append data of their own, which is no box.
-            return end + size if header[4:8] in _BOXES else end
-        end = file.seek(end + size)
-    return end
-
-
-def _segment_end(head: bytes) -> int | None:
-    before, found, rest = head.partition(_SEGMENT)
-    if not found or not rest or not rest[0]:
-        return None
-    digits = 9 - rest[0].bit_length()
-    unknown = (1 << 7 * digits) - 1
-    size = int.from_bytes(rest[:digits], "big") & unknown
-    return None if size == unknown else len(before) + len(found) + digits + size
-
-
-def whole_frames(
-    path: Path, stream: av.VideoStream, packets: Iterable[Any], is_cut: bool | None, notify: Notify
-) -> Iterator[av.VideoFrame]:
-    """Damage in the last packet ends the video with a warning; damage before it is refused.
-
-    `is_cut` is what the container's structure says, if anything.
-    """
-    count, damaged = 0, False
-    last_times: list[int | None] = [None, None]
-    tail: list[av.VideoFrame] = []
-    try:
-        for packet, following in pairwise(chain(packets, [None])):
-            if following is None:
-                tail, damaged = _decode_last(stream, packet)
-                break
-            for frame in stream.decode(packet):
-                if frame.is_corrupt:
-                    raise InputError(_damage(path, count, "the decoder had to conceal errors"))
-                count, last_times = count + 1, [last_times[1], frame.pts]
-                yield frame
-    except av.FFmpegError as error:
-        raise InputError(_damage(path, count, str(error.strerror))) from error
-    is_short = damaged or bool(is_cut)
-    for frame in tail:
-        # Frames are stored out of order, so what a cut file yields last can lie beyond a gap.
-        before, last = last_times
-        timed = before is not None and last is not None and frame.pts is not None
-        if frame.is_corrupt or (is_short and timed and frame.pts - last > 1.5 * (last - before)):  # type: ignore[operator]
-            break
-        count, last_times = count + 1, [last, frame.pts]
-        yield frame
-    if is_short:
-        state = "Its last frame is damaged" if is_cut is False else "It is truncated"
-        notify(f"{state}; the {count} whole frames are used.")
-
-
-def _decode_last(stream: av.VideoStream, packet: Any) -> tuple[list[av.VideoFrame], bool]:
-    """The frames from the last packet and from flushing the decoder, and whether any was lost."""
-    frames, damaged = [], packet.is_corrupt
-    for data in [None] if damaged else [packet, None]:
-        try:
-            frames += stream.decode(data)
-        except av.FFmpegError:
-            damaged = True
-    return frames, damaged or any(frame.is_corrupt for frame in frames)
-
-
-def _damage(path: Path, index: int, cause: str) -> str:
-    return (
-        f"{path}: it is damaged near frame {index} ({cause}). Fetch or export it again, or use "
-        "--frames to stop before that."
-    )
-
 
 # Old files have tags that are not UTF-8. PyAV 19 has no such option, and needs none.
 _LENIENT_TAGS: dict[str, Any] = (
@@ -143,9 +51,84 @@ _PROGRESSIVE = 1  # FFmpeg's AVFieldOrder; the values above it are interlaced.
 _COUNTED_FRAMES = 6
 
 
+@dataclass(frozen=True)
+class ContainerFrames:
+    """The reader of a container's frames."""
+
+    path: Path
+    width: int
+    height: int
+    conversion: Conversion
+    clock: Timing
+
+    def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
+        return (picture for picture, _ in self.timed(start, colour, depth, notify))
+
+    def timed(
+        self, start: int, colour: bool, depth: int, notify: Notify
+    ) -> Iterator[tuple[Picture, Fraction | None]]:
+        """Yield each picture with the second at which it is shown, where the file states one."""
+        with open_video_stream(self.path) as (container, stream):
+            packets, first_format = video_packets(container, stream), None
+            tick = fraction(stream.time_base) if has_presentation_times(container) else None
+            frames = whole_frames(self.path, stream, packets, is_truncated(self.path), notify)
+            position = -1
+            for index, frame in enumerate(frames):
+                first_format = first_format or frame.format.name
+                shape = (frame.width, frame.height, frame.format.name)
+                if shape != (self.width, self.height, first_format):
+                    raise InputError(
+                        f"{self.path}: its size or pixel format changes at frame {index}, from "
+                        f"{self.width}x{self.height} {first_format} to {frame.width}x"
+                        f"{frame.height} {frame.format.name}. Split the file there."
+                    )
+                position = self._time_index(position + 1, frame, tick)
+                if index >= start:
+                    picture = self.conversion.picture(frame, colour, depth)
+                    yield picture, self._presentation_time(position, frame.pts, tick)
+
+    def _time_index(self, due: int, frame: av.VideoFrame, tick: Fraction | None) -> int:
+        """Return the frame's index in `Timing.times`. It exceeds `due` if packets gave no frame."""
+        if not tick or not self.clock.displacement or frame.pts is None:
+            return due
+        stamped = int(self.clock.times.searchsorted(float((frame.pts - Fraction(1, 2)) * tick)))
+        return max(due, stamped - (0 if frame.key_frame else self.clock.displacement))
+
+    def _presentation_time(
+        self, position: int, stamp: int | None, tick: Fraction | None
+    ) -> Fraction | None:
+        """Return the second at which a frame is shown, or None if that is unknown."""
+        if tick and not self.clock.displacement:
+            return None if stamp is None else stamp * tick
+        if position >= len(self.clock.times):
+            return None
+        second = Fraction(self.clock.times[position])
+        return round(second / tick) * tick if tick else second.limit_denominator()
+
+
+def open_container(path: Path) -> VideoFile:
+    with open_video_stream(path) as (container, stream):
+        first, packets_per_frame = _first_frame(path, container, stream)
+        codec, aspect = stream.codec_context, fraction(stream.sample_aspect_ratio)
+        name = codec.codec.canonical_name
+        is_interlaced = first.interlaced_frame or getattr(codec, "field_order", 0) > _PROGRESSIVE
+    with open_video_stream(path) as (container, stream):
+        timing = read_timing(container, stream, packets_per_frame)
+    reader = ContainerFrames(path, first.width, first.height, Conversion.of(first), timing)
+    warnings = (*[INTERLACED] * is_interlaced, *timing.warnings)
+    sequence = make_decoded_video(path, "container", first, name, reader, warnings)
+    return replace(
+        sequence,
+        fps=timing.fps,
+        variable_rate=timing.variable_rate,
+        origins={**sequence.origins, "fps": timing.origin},
+        pixel_aspect=1 / aspect if aspect and reader.conversion.orientation.transpose else aspect,
+    )
+
+
 @contextmanager
 def open_video_stream(path: Path) -> Iterator[tuple[InputContainer, av.VideoStream]]:
-    """The container and its first video stream that is not cover art."""
+    """Open a container, and yield it with its first video stream that is not cover art."""
     try:
         # `file:` keeps a colon from naming a protocol; the whitelist keeps playlists offline.
         container = av.open(
@@ -175,38 +158,21 @@ def open_video_stream(path: Path) -> Iterator[tuple[InputContainer, av.VideoStre
         yield container, stream
 
 
-def open_container(path: Path) -> VideoFile:
-    with open_video_stream(path) as (container, stream):
-        first, packets_per_frame = _first_frame(path, container, stream)
-        codec, aspect = stream.codec_context, fraction(stream.sample_aspect_ratio)
-        name = codec.codec.canonical_name
-        is_interlaced = first.interlaced_frame or getattr(codec, "field_order", 0) > _PROGRESSIVE
-    with open_video_stream(path) as (container, stream):
-        clock = read_timing(container, stream, packets_per_frame)
-    reader = ContainerFrames(path, first.width, first.height, Conversion.of(first), clock)
-    warnings = (*[INTERLACED] * is_interlaced, *clock.warnings)
-    sequence = make_decoded_video(path, "container", first, name, reader, warnings)
-    return replace(
-        sequence,
-        fps=clock.fps,
-        variable_rate=clock.variable_rate,
-        origins={**sequence.origins, "fps": clock.origin},
-        pixel_aspect=1 / aspect if aspect and reader.conversion.orientation.transpose else aspect,
-    )
-
-
 def _first_frame(
     path: Path, container: InputContainer, stream: av.VideoStream
 ) -> tuple[av.VideoFrame, int]:
-    """And the packets to a frame: 2 where each field of interlaced video is stored by itself."""
+    """Return the first frame, and the number of packets to a frame.
+
+    That is 2 where each field of interlaced video is stored by itself.
+    """
     taken = 0
 
-    def counted() -> Iterator[Any]:
+    def count_packets() -> Iterator[Any]:
         nonlocal taken
         for taken, packet in enumerate(video_packets(container, stream)):  # noqa: B007
             yield packet
 
-    frames = whole_frames(path, stream, counted(), None, ignore)
+    frames = whole_frames(path, stream, count_packets(), None, ignore)
     if (first := next(frames, None)) is None:
         raise InputError(f"{path}: no frame of it can be decoded. Fetch or export it again.")
     counts = [taken]
@@ -215,51 +181,114 @@ def _first_frame(
     return first, 2 if counts[-1] - counts[0] >= 2 * _COUNTED_FRAMES else 1
 
 
-@dataclass(frozen=True)
-class ContainerFrames:
-    path: Path
-    width: int
-    height: int
-    conversion: Conversion
-    clock: Timing
+def whole_frames(
+    path: Path, stream: av.VideoStream, packets: Iterable[Any], is_cut: bool | None, notify: Notify
+) -> Iterator[av.VideoFrame]:
+    """Decode the packets, and yield the undamaged frames.
 
-    def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
-        return (picture for picture, _ in self.timed(start, colour, depth, notify))
-
-    def timed(
-        self, start: int, colour: bool, depth: int, notify: Notify
-    ) -> Iterator[tuple[Picture, Fraction | None]]:
-        """Each picture with the second at which it is shown, where the file states one."""
-        with open_video_stream(self.path) as (container, stream):
-            packets, first_format = video_packets(container, stream), None
-            tick = fraction(stream.time_base) if states_showing_times(container) else None
-            frames = whole_frames(self.path, stream, packets, is_truncated(self.path), notify)
-            place = -1
-            for index, frame in enumerate(frames):
-                first_format = first_format or frame.format.name
-                shape = (frame.width, frame.height, frame.format.name)
-                if shape != (self.width, self.height, first_format):
+    Damage in the last packet ends the video with a warning; damage before it is refused. `is_cut`
+    is the result of `is_truncated`, or None.
+    """
+    count, damaged = 0, False
+    last_times: list[int | None] = [None, None]
+    tail: list[av.VideoFrame] = []
+    try:
+        for packet, following in pairwise(chain(packets, [None])):
+            if following is None:
+                tail, damaged = _decode_last(stream, packet)
+                break
+            for frame in stream.decode(packet):
+                if frame.is_corrupt:
                     raise InputError(
-                        f"{self.path}: its size or pixel format changes at frame {index}, from "
-                        f"{self.width}x{self.height} {first_format} to {frame.width}x"
-                        f"{frame.height} {frame.format.name}. Split the file there."
+                        _damage_message(path, count, "the decoder had to conceal errors")
                     )
-                place = self._place(place + 1, frame, tick)
-                if index >= start:
-                    picture = self.conversion.picture(frame, colour, depth)
-                    yield picture, self._second(place, frame.pts, tick)
+                count, last_times = count + 1, [last_times[1], frame.pts]
+                yield frame
+    except av.FFmpegError as error:
+        raise InputError(_damage_message(path, count, str(error.strerror))) from error
+    is_short = damaged or bool(is_cut)
+    for frame in tail:
+        # Frames are stored out of order, so what a cut file yields last can lie beyond a gap.
+        before, last = last_times
+        timed = before is not None and last is not None and frame.pts is not None
+        if frame.is_corrupt or (is_short and timed and frame.pts - last > 1.5 * (last - before)):  # type: ignore[operator]
+            break
+        count, last_times = count + 1, [last, frame.pts]
+        yield frame
+    if is_short:
+        state = "Its last frame is damaged" if is_cut is False else "It is truncated"
+        notify(f"{state}; the {count} whole frames are used.")
 
-    def _place(self, due: int, frame: av.VideoFrame, tick: Fraction | None) -> int:
-        """Among the clock's times. It is later than `due` if packets gave no frame."""
-        if not tick or not self.clock.displacement or frame.pts is None:
-            return due
-        stamped = int(self.clock.times.searchsorted(float((frame.pts - Fraction(1, 2)) * tick)))
-        return max(due, stamped - (0 if frame.key_frame else self.clock.displacement))
 
-    def _second(self, place: int, stamp: int | None, tick: Fraction | None) -> Fraction | None:
-        if tick and not self.clock.displacement:
-            return None if stamp is None else stamp * tick
-        if place >= len(self.clock.times):
+def _decode_last(stream: av.VideoStream, packet: Any) -> tuple[list[av.VideoFrame], bool]:
+    """Decode the last packet and flush the decoder. Return the frames, and whether any was lost."""
+    frames, damaged = [], packet.is_corrupt
+    for data in [None] if damaged else [packet, None]:
+        try:
+            frames += stream.decode(data)
+        except av.FFmpegError:
+            damaged = True
+    return frames, damaged or any(frame.is_corrupt for frame in frames)
+
+
+def _damage_message(path: Path, index: int, cause: str) -> str:
+    return (
+        f"{path}: it is damaged near frame {index} ({cause}). Fetch or export it again, or use "
+        "--frames to stop before that."
+    )
+
+
+def is_truncated(path: Path) -> bool | None:
+    """Return whether the file is shorter than its container states.
+
+    Return None if it states no length, as with MPEG-TS, or a file that was written to a pipe.
+    """
+    length = path.stat().st_size
+    with path.open("rb") as file:
+        head = file.read(256)
+        if head.startswith(b"RIFF"):
+            end = _riff_end(file)
+        elif head[4:8] in _MP4_BOXES:
+            end = _boxes_end(file, length)
+        elif head.startswith(b"\x1a\x45\xdf\xa3"):
+            end = _segment_end(head)
+        else:
+            end = None
+    return None if end is None else end > length
+
+
+def _riff_end(file: BinaryIO) -> int | None:
+    """Return the offset at which the last RIFF chunk ends. A long AVI file has several."""
+    end = file.seek(0)
+    while (header := file.read(8)).startswith(b"RIFF"):
+        if (size := int.from_bytes(header[4:], "little")) in _UNKNOWN_RIFF_SIZES:
             return None
-        second = Fraction(self.clock.times[place])
-        return round(second / tick) * tick if tick else second.limit_denominator()
+        end = file.seek(end + end % 2 + 8 + size)
+        file.seek(end % 2, 1)
+    return end
+
+
+def _boxes_end(file: BinaryIO, length: int) -> int | None:
+    """Return the offset at which the last MP4 box ends, or None if that is not stated."""
+    end = file.seek(0)
+    while len(header := file.read(16)) >= 8:
+        size = int.from_bytes(header[:4], "big")
+        size = int.from_bytes(header[8:], "big") if size == 1 else size
+        if size < 8:  # The box runs to the end of the file.
+            return None
+        if end + size > length:
+            # Cameras append data of their own, which is no box.
+            return end + size if header[4:8] in _MP4_BOXES else end
+        end = file.seek(end + size)
+    return end
+
+
+def _segment_end(head: bytes) -> int | None:
+    """Return the offset at which a Matroska segment ends, or None if that is not stated."""
+    before, marker, rest = head.partition(_MATROSKA_SEGMENT)
+    if not marker or not rest or not rest[0]:
+        return None
+    digits = 9 - rest[0].bit_length()
+    unknown = (1 << 7 * digits) - 1
+    size = int.from_bytes(rest[:digits], "big") & unknown
+    return None if size == unknown else len(before) + len(marker) + digits + size

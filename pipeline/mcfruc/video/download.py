@@ -16,19 +16,56 @@ from mcfruc.common.files import PARTIAL_PREFIX, file_sha256, locked, make_folder
 from mcfruc.video.storage import Storage, StoredFrames
 from mcfruc.video.y4m import open_y4m
 
+BASE_URL = "https://media.xiph.org/video/derf/y4m/"
+
 _ATTEMPTS, _PAUSE_SECONDS = 3, 1.0
 _CONNECT_AND_READ_SECONDS = (10, 60)
 # Attempts that advance are not counted, so only a size ends a file that keeps growing.
-_LONGEST_OVER_EXPECTED, _ROOM_FOR_HEADERS = 4, 1 << 20
-_SETTLED = timedelta(minutes=1)  # A file that has just changed may change again under one date.
+_LONGEST_OVER_EXPECTED, _HEADER_ALLOWANCE = 4, 1 << 20
+# A file that has just changed may change again under one date.
+_SETTLING_TIME = timedelta(minutes=1)
+
+
+@dataclass(frozen=True)
+class Download:
+    """A sequence that can be downloaded, with what its file must hold."""
+
+    name: str
+    width: int
+    height: int
+    fps: int
+    frames: int
+    sha256: str | None
+
+    @property
+    def bytes(self) -> int:
+        """The size of its 4:2:0 frames, without headers."""
+        return self.width * self.height * self.frames * 3 // 2
+
+
+PAPER_SEQUENCES = (
+    Download(
+        "old_town_cross_420_720p50.y4m", 1280, 720, 50, 500,
+        "0fbc2ec0c552ad693528b2e49409c7449880b9230055a7696346473d1aaf4123",
+    ),
+    Download(
+        "720p50_parkrun_ter.y4m", 1280, 720, 50, 504,
+        "5a28e2b1e22877d6a8d8301a3e570100dee60c8071e5d2e352ba5cf3a45d848b",
+    ),
+    Download("ice_4cif.y4m", 704, 576, 60, 480, None),
+    Download(
+        "harbour_4cif.y4m", 704, 576, 60, 600,
+        "704c23e818baba916e28b83c193918c8e70ccc63ccf20d012017278402527950",
+    ),
+)  # fmt: skip
 
 
 class UnreachableError(McfrucError):
-    """The server does not answer at all, so the other files are not tried."""
+    """A failure to get any answer from the server, after which no other file is tried."""
 
 
 class _IncompleteError(Exception):
-    """This reply did not finish the file, but another may."""
+    """A reply that did not finish the file, though another may."""
 
 
 @dataclass
@@ -64,6 +101,7 @@ class _PartialFile:
             raise _IncompleteError("the connection was cut, or the reply had a wrong length")
 
     def _accept(self, response: requests.Response) -> None:
+        """Check a reply's status and headers, and empty the file unless the reply continues it."""
         status, is_resuming = response.status_code, "Range" in response.request.headers
         answer = f"the server answered {status} {response.reason}"
         if is_resuming and status >= HTTPStatus.INTERNAL_SERVER_ERROR:
@@ -76,13 +114,16 @@ class _PartialFile:
         self.file.truncate()
         if status != HTTPStatus.OK:
             raise _IncompleteError("the server sent a part that does not fit")
-        # Lengths and ranges count packed bytes, and the file holds unpacked ones.
-        length = "" if _is_packed(response) else response.headers.get("Content-Length", "")
+        # Lengths and ranges count compressed bytes, and the file holds decompressed ones.
+        length = "" if _is_compressed(response) else response.headers.get("Content-Length", "")
         self.total = int(length) if length.isdecimal() and len(length) < 19 else None
         self.validator = _strong_validator(response)
 
     def _is_the_rest(self, response: requests.Response) -> bool:
-        """Some servers honour Range and ignore If-Range, so the reply must name the version too."""
+        """Return whether the reply holds exactly the missing bytes of the same version.
+
+        Some servers honour Range and ignore If-Range, so the reply must name the version too.
+        """
         assert self.validator and self.total
         expected = {
             self.validator[0]: self.validator[1],
@@ -91,93 +132,10 @@ class _PartialFile:
         }
         fits = all(response.headers.get(name) == value for name, value in expected.items())
         return (
-            fits and response.status_code == HTTPStatus.PARTIAL_CONTENT and not _is_packed(response)
+            fits
+            and response.status_code == HTTPStatus.PARTIAL_CONTENT
+            and not _is_compressed(response)
         )
-
-
-def _is_packed(response: requests.Response) -> bool:
-    return response.headers.get("Content-Encoding", "identity").lower() != "identity"
-
-
-def _strong_validator(response: requests.Response) -> tuple[str, str] | None:
-    """The header, and its value, that changes whenever a byte of the file does."""
-    headers = response.headers
-    if tag := headers.get("ETag"):
-        # If-Range allows neither a weak tag nor a date in a tag's place.
-        return None if tag.startswith("W/") else ("ETag", tag)
-    try:
-        sent, changed = (parsedate_to_datetime(headers[name]) for name in ("Date", "Last-Modified"))
-        is_settled = sent - changed >= _SETTLED
-    except (KeyError, TypeError, ValueError):
-        return None
-    return ("Last-Modified", headers["Last-Modified"]) if is_settled else None
-
-
-def download_file(
-    url: str, file: BinaryIO, expected: int, progress: Callable[[float], None]
-) -> None:
-    """Ask for the rest until the file is whole, or several attempts get no further."""
-    download = _PartialFile(file, _LONGEST_OVER_EXPECTED * expected + _ROOM_FOR_HEADERS)
-    furthest, stalls, has_answered = 0, 0, False
-    while True:
-        before = file.tell()
-        try:
-            with requests.get(
-                url, headers=download.headers(), stream=True, timeout=_CONNECT_AND_READ_SECONDS
-            ) as response:
-                has_answered = True
-                for size in download.append(response):
-                    progress(min(size / expected, 1))
-            return
-        except _IncompleteError as error:
-            cause = str(error)
-        except requests.RequestException as error:
-            cause = f"the server cannot be reached ({type(error).__name__})"
-            if not has_answered:
-                raise UnreachableError(f"{cause}.") from error
-        # Regaining lost ground forgives nothing, or starting over could go on without end.
-        if file.tell() > furthest:
-            furthest, stalls = file.tell(), 0
-        elif file.tell() <= before:
-            stalls += 1
-        if stalls == _ATTEMPTS:
-            raise McfrucError(f"{cause}, and {_ATTEMPTS} attempts got no further.")
-        time.sleep(stalls * _PAUSE_SECONDS)
-
-
-BASE_URL = "https://media.xiph.org/video/derf/y4m/"
-
-
-@dataclass(frozen=True)
-class Download:
-    name: str
-    width: int
-    height: int
-    fps: int
-    frames: int
-    sha256: str | None
-
-    @property
-    def bytes(self) -> int:
-        """Of its 4:2:0 frames, without headers."""
-        return self.width * self.height * self.frames * 3 // 2
-
-
-PAPER_SEQUENCES = (
-    Download(
-        "old_town_cross_420_720p50.y4m", 1280, 720, 50, 500,
-        "0fbc2ec0c552ad693528b2e49409c7449880b9230055a7696346473d1aaf4123",
-    ),
-    Download(
-        "720p50_parkrun_ter.y4m", 1280, 720, 50, 504,
-        "5a28e2b1e22877d6a8d8301a3e570100dee60c8071e5d2e352ba5cf3a45d848b",
-    ),
-    Download("ice_4cif.y4m", 704, 576, 60, 480, None),
-    Download(
-        "harbour_4cif.y4m", 704, 576, 60, 600,
-        "704c23e818baba916e28b83c193918c8e70ccc63ccf20d012017278402527950",
-    ),
-)  # fmt: skip
 
 
 def fetch_sequences(
@@ -194,8 +152,8 @@ def fetch_sequences(
     make_folder(folder)
     for item in wanted:
         if (path := folder / item.name).exists():
-            flaw = _flaw(path, item)
-            remedy = f" But {flaw} Delete it to fetch it again." if flaw else ""
+            mismatch = _describe_mismatch(path, item)
+            remedy = f" But {mismatch} Delete it to fetch it again." if mismatch else ""
             notify(f"{path} is already there.{remedy}")
     missing = [item for item in wanted if not (folder / item.name).exists()]
     if not missing:
@@ -218,13 +176,14 @@ def fetch_sequences(
 
 
 def _fetch(item: Download, url: str, folder: Path, notify: Notify, progress: Progress) -> None:
+    """Download one sequence, and give it its name only once it has been checked."""
     # A fixed name, so that the next fetch clears away what a killed one left.
     partial = folder / f"{PARTIAL_PREFIX}download"
     try:
         with partial.open("wb") as file:
             download_file(url, file, item.bytes, lambda share: progress(item.name, share))
-        if flaw := _flaw(partial, item):
-            raise McfrucError(f"the server sent another file: {flaw}")
+        if mismatch := _describe_mismatch(partial, item):
+            raise McfrucError(f"the server sent another file: {mismatch}")
         if item.sha256 and file_sha256(partial) != item.sha256:
             notify(f"Warning: {item.name} has the expected header and length, but another SHA-256.")
         partial.replace(folder / item.name)
@@ -232,7 +191,8 @@ def _fetch(item: Download, url: str, folder: Path, notify: Notify, progress: Pro
         partial.unlink(missing_ok=True)
 
 
-def _flaw(path: Path, item: Download) -> str:
+def _describe_mismatch(path: Path, item: Download) -> str:
+    """Return a sentence on how the file differs from the expected sequence, or else ""."""
     try:
         sequence = open_y4m(Storage.of(path))
     except InputError:
@@ -244,3 +204,53 @@ def _flaw(path: Path, item: Download) -> str:
     if (frames := len(sequence.reader.offsets)) < item.frames:
         return f"it has only {frames} of {item.frames} frames."
     return ""
+
+
+def download_file(
+    url: str, file: BinaryIO, expected: int, progress: Callable[[float], None]
+) -> None:
+    """Download a file of about `expected` bytes, resuming until several attempts get no further."""
+    download = _PartialFile(file, _LONGEST_OVER_EXPECTED * expected + _HEADER_ALLOWANCE)
+    furthest, stalls, has_answered = 0, 0, False
+    while True:
+        before = file.tell()
+        try:
+            with requests.get(
+                url, headers=download.headers(), stream=True, timeout=_CONNECT_AND_READ_SECONDS
+            ) as response:
+                has_answered = True
+                for size in download.append(response):
+                    progress(min(size / expected, 1))
+            return
+        except _IncompleteError as error:
+            cause = str(error)
+        except requests.RequestException as error:
+            cause = f"the server cannot be reached ({type(error).__name__})"
+            if not has_answered:
+                raise UnreachableError(f"{cause}.") from error
+        # Only a new furthest byte resets the count, or starting over could go on without end.
+        if file.tell() > furthest:
+            furthest, stalls = file.tell(), 0
+        elif file.tell() <= before:
+            stalls += 1
+        if stalls == _ATTEMPTS:
+            raise McfrucError(f"{cause}, and {_ATTEMPTS} attempts got no further.")
+        time.sleep(stalls * _PAUSE_SECONDS)
+
+
+def _is_compressed(response: requests.Response) -> bool:
+    return response.headers.get("Content-Encoding", "identity").lower() != "identity"
+
+
+def _strong_validator(response: requests.Response) -> tuple[str, str] | None:
+    """Return a header, and its value, that changes whenever a byte of the file does, or None."""
+    headers = response.headers
+    if tag := headers.get("ETag"):
+        # If-Range allows neither a weak tag nor a date in a tag's place.
+        return None if tag.startswith("W/") else ("ETag", tag)
+    try:
+        sent, changed = (parsedate_to_datetime(headers[name]) for name in ("Date", "Last-Modified"))
+        is_settled = sent - changed >= _SETTLING_TIME
+    except (KeyError, TypeError, ValueError):
+        return None
+    return ("Last-Modified", headers["Last-Modified"]) if is_settled else None

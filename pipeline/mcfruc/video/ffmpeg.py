@@ -17,10 +17,12 @@ from mcfruc.common.errors import InputError, McfrucError
 
 QUIET = ("-hide_banner", "-nostdin", "-nostats", "-loglevel", "warning")
 OLDEST_LIBAVCODEC = (59, 37)
-"""FFmpeg 5.1, which brought `-fps_mode`."""
+"""The libavcodec version of FFmpeg 5.1, which brought `-fps_mode`."""
 
 
 class FFmpegError(McfrucError):
+    """A failure of the FFmpeg program, shown with its command and the end of its log."""
+
     def __init__(self, problem: str, arguments: Sequence[str], log: str) -> None:
         super().__init__(problem, arguments, log)
         self.log = log
@@ -34,10 +36,13 @@ class FFmpegError(McfrucError):
 
 
 def ffmpeg_program() -> str:
-    """The build named by MCFRUC_FFMPEG, or else the bundled one, which makes results repeatable."""
+    """Return the path of the FFmpeg that MCFRUC_FFMPEG names, or else of the bundled one.
+
+    The bundled build makes results repeatable.
+    """
     if named := os.environ.get("MCFRUC_FFMPEG"):
-        if found := shutil.which(named):
-            return str(Path(found).absolute())
+        if program := shutil.which(named):
+            return str(Path(program).absolute())
         raise InputError(
             f"MCFRUC_FFMPEG names '{named}', which is not a program. Correct it, or unset it to "
             "use the bundled FFmpeg."
@@ -52,19 +57,20 @@ def ffmpeg_program() -> str:
             "in MCFRUC_FFMPEG."
         ) from error
     # It may be a bare name: from IMAGEIO_FFMPEG_EXE, or where nothing is bundled.
-    if found := shutil.which(bundled):
-        return str(Path(found).absolute())
+    if program := shutil.which(bundled):
+        return str(Path(program).absolute())
     raise InputError(f"'{bundled}' is not a program. Correct or unset IMAGEIO_FFMPEG_EXE.")
 
 
 def ffmpeg_banner() -> str:
-    """What `ffmpeg -version` prints, after checking that the version is recent enough."""
+    """Return what `ffmpeg -version` prints, after checking that the version is recent enough."""
     program = Path(ffmpeg_program())
     return _banner_of(program, program.stat().st_mtime_ns)
 
 
 @cache
 def _banner_of(program: Path, modified: int) -> str:
+    """Read and check a program's banner. `modified` serves only to expire the cache."""
     try:
         banner = output_of(program, "-version")
     except OSError as error:
@@ -78,14 +84,15 @@ def _banner_of(program: Path, modified: int) -> str:
 
 
 def library_version(banner: str) -> tuple[int, int]:
-    """That of libavcodec, which snapshots state too. An unknown one is taken as the latest."""
-    found = re.search(r"libavcodec +(\d+)\. *(\d+)", banner)
-    return (int(found[1]), int(found[2])) if found else (999, 0)
+    """Return the version of libavcodec, which snapshots state too. Unknown counts as the latest."""
+    match = re.search(r"libavcodec +(\d+)\. *(\d+)", banner)
+    return (int(match[1]), int(match[2])) if match else (999, 0)
 
 
 def output_of(*command: str | Path) -> str:
-    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
-    return done.stdout.decode(errors="replace")
+    """Run a command and return its standard output, whatever its exit code."""
+    process = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+    return process.stdout.decode(errors="replace")
 
 
 def feeding(
@@ -96,16 +103,17 @@ def feeding(
     `arguments` is ffmpeg-python's `compile()[1:]`. FFmpeg is killed if the block raises, and ends
     by itself if this process is killed, because its pipe closes.
     """
-    return _piped(arguments, folder, "stdin")
+    return _run_piped(arguments, folder, "stdin")
 
 
 def reading(arguments: Sequence[str]) -> AbstractContextManager[BinaryIO]:
-    """The same for its standard output, which the block must read to its end."""
-    return _piped(arguments, None, "stdout")
+    """Run FFmpeg as `feeding` does, and yield its standard output, to be read to its end."""
+    return _run_piped(arguments, None, "stdout")
 
 
 @contextmanager
-def _piped(arguments: Sequence[str], folder: Path | None, end: str) -> Iterator[BinaryIO]:
+def _run_piped(arguments: Sequence[str], folder: Path | None, end: str) -> Iterator[BinaryIO]:
+    """Run FFmpeg, and yield the pipe to its `end`: `stdin` or `stdout`."""
     # The log goes to a file: a full pipe would deadlock both processes.
     with tempfile.TemporaryFile(dir=folder) as log:
         process = subprocess.Popen(

@@ -32,6 +32,15 @@ from mcfruc.video.storage import Storage, plain_name
 from mcfruc.video.video_file import KEEP_DEPTH, VideoFile
 from mcfruc.video.y4m import SAVED_FRAMES, SIGNATURE, open_y4m, open_y4m_pipe, read_signature
 
+Frames = Iterable[Any]
+"""Frames in memory: [frame, row, column], or any iterable of 2-D lumas or of (Y, Cb, Cr)."""
+
+Video = str | PathLike[str] | Frames
+"""A video as the Python functions take it: a path, or frames in memory."""
+
+NAME, PIPED = "frames", "stdin"
+"""The names of videos that have no file: frames in memory, and standard input."""
+
 RAW_ENDINGS: dict[str, dict[str, Any]] = {
     ".yuv": {},
     ".raw": {},
@@ -45,7 +54,7 @@ _NO_HINTS = Hints()
 
 @dataclass
 class _KnownFacts:
-    """What hints have said so far. The first to say something counts."""
+    """The facts that hints have given so far. The first hint to give a fact counts."""
 
     facts: dict[str, Any] = field(default_factory=dict)
     origins: dict[str, str] = field(default_factory=dict)
@@ -63,7 +72,11 @@ def open_video(path: Path, options: VideoOptions) -> VideoFile:
 
 
 def open_with_hints(path: Path, flags: Hints = _NO_HINTS, depth: int | str = 8) -> VideoFile:
-    """Flags override a sidecar, and that the name. A header yields only its frame rate."""
+    """Open a file or a folder of images, to be read at `depth` bits.
+
+    Flags override a sidecar, and a sidecar overrides the name. Of what a header states, only the
+    frame rate can be overridden.
+    """
     _check_path(path)
     given_cfg = path if path.suffix.lower() == ".cfg" and path.is_file() else None
     path, known = video_of(path) if given_cfg else path, _KnownFacts()
@@ -74,16 +87,17 @@ def open_with_hints(path: Path, flags: Hints = _NO_HINTS, depth: int | str = 8) 
 
 
 def open_piped(path: Path, pipe: BinaryIO, flags: Hints, depth: int | str) -> VideoFile:
-    """Y4M that can be read once, as it arrives. `path` names it in messages."""
+    """Open Y4M that can be read once, as it arrives. `path` names it in messages."""
     known = _KnownFacts()
     known.learn(flags, "flag")
     return _add_defaults(open_y4m_pipe(path, pipe), known, depth)
 
 
 def _add_defaults(sequence: VideoFile, known: _KnownFacts, depth: int | str) -> VideoFile:
+    """Settle the working depth, apply the hints, and add the warnings that any video may get."""
     if isinstance(depth, str):  # That of the source, as far as 10 bits hold it.
         depth = 8 if sequence.bit_depth == 8 else 10
-    sequence = _overridden(replace(sequence, depth=depth), known)
+    sequence = _apply_hints(replace(sequence, depth=depth), known)
     warnings = (*sequence.general_warnings, *known.warnings, *_common_warnings(sequence))
     return replace(sequence, general_warnings=warnings)
 
@@ -126,6 +140,7 @@ def _open_file(path: Path, known: _KnownFacts, given_cfg: Path | None) -> VideoF
 
 
 def _learn_cfg(video: Path, file: Path | None, known: _KnownFacts) -> None:
+    """Add the facts of a `.cfg` file, and warn if the video's name contradicts them."""
     if file is None:
         return
     stated = cfg_hints(file, video)
@@ -142,6 +157,7 @@ def _learn_cfg(video: Path, file: Path | None, known: _KnownFacts) -> None:
 
 
 def _learn_name(path: Path, known: _KnownFacts, unread: tuple[str, ...] = ()) -> None:
+    """Add the facts in a video's name, but for those that are known or in `unread`."""
     if "fps" not in known.facts and (rate := unusual_rate(plain_name(path).name.lower())):
         known.warnings.append(
             f"The {rate} in its name is taken for its frame rate. If it is not, give --fps."
@@ -161,6 +177,7 @@ def _check_path(path: Path) -> None:
 
 
 def _check_head(path: Path, head: bytes) -> None:
+    """Refuse what a failed download leaves: an empty file, a Git LFS pointer or an HTML page."""
     if not head:
         raise InputError(f"{path}: the file is empty. Fetch or export it again.")
     if head.startswith(b"version https://git-lfs"):
@@ -170,7 +187,7 @@ def _check_head(path: Path, head: bytes) -> None:
         raise InputError(f"{path}: it is an HTML page, not a video. Download the video itself.")
 
 
-def _overridden(sequence: VideoFile, known: _KnownFacts) -> VideoFile:
+def _apply_hints(sequence: VideoFile, known: _KnownFacts) -> VideoFile:
     """Apply hints to a video that describes itself."""
     facts = known.facts
     size_differs = "size" in facts and facts["size"] != (sequence.width, sequence.height)
@@ -182,8 +199,8 @@ def _overridden(sequence: VideoFile, known: _KnownFacts) -> VideoFile:
     if "fps" not in facts:
         return sequence
     origins = {**sequence.origins, "fps": known.origins["fps"]}
-    own = sequence.fps if sequence.origins["fps"] in ("header", "timestamps") else None
-    return replace(sequence, fps=facts["fps"], origins=origins, overridden_fps=own)
+    stated_fps = sequence.fps if sequence.origins["fps"] in ("header", "timestamps") else None
+    return replace(sequence, fps=facts["fps"], origins=origins, overridden_fps=stated_fps)
 
 
 def _common_warnings(sequence: VideoFile) -> list[str]:
@@ -199,20 +216,12 @@ def _common_warnings(sequence: VideoFile) -> list[str]:
     return warnings
 
 
-Frames = Iterable[Any]
-"""[frame, row, column], or any iterable of 2-D luma arrays or of tuples (Y, Cb, Cr)."""
-
-Video = str | PathLike[str] | Frames
-
-NAME, PIPED = "frames", "stdin"
-
-
 def is_piped(path: Path) -> bool:
-    """`-` for standard input, or a named pipe such as /dev/stdin."""
+    """Return whether the path is `-` for standard input, or a named pipe such as /dev/stdin."""
     return (str(path) == "-" and not path.exists()) or path.is_fifo()
 
 
-def _pipe(source: Path) -> AbstractContextManager[BinaryIO]:
+def _open_pipe(source: Path) -> AbstractContextManager[BinaryIO]:
     if str(source) != "-":
         return source.open("rb")
     if sys.stdin is None or sys.stdin.isatty():
@@ -221,9 +230,9 @@ def _pipe(source: Path) -> AbstractContextManager[BinaryIO]:
 
 
 def save_piped(source: Path, folder: Path) -> Path:
-    """Measuring reads a video more than once, which a pipe does not allow."""
+    """Copy piped Y4M into a file, since measuring reads a video more than once."""
     path = folder / f"{PIPED}.y4m"
-    with _pipe(source) as pipe:
+    with _open_pipe(source) as pipe:
         start = read_signature(pipe)
         with path.open("wb") as file:
             file.write(start)
@@ -233,16 +242,17 @@ def save_piped(source: Path, folder: Path) -> Path:
 
 @contextmanager
 def read_once(source: Path, options: VideoOptions) -> Iterator[VideoFile]:
-    """For one pass over the frames, in which a pipe need not be saved."""
+    """Open a video for one pass over its frames, for which a pipe need not be saved."""
     if not is_piped(source):
         yield open_video(source, options)
         return
-    with _pipe(source) as pipe:
+    with _open_pipe(source) as pipe:
         name = Path(PIPED) if str(source) == "-" else source
         yield open_piped(name, pipe, Hints.of(options), options.depth)
 
 
 def save_frames(frames: Frames, path: Path, options: VideoOptions) -> None:
+    """Check frames in memory, and write their luma as a Y4M file."""
     if options.fps is None:
         raise InputError("Arrays have no frame rate. Give one, as in fps=30.")
     if not isinstance(frames, Iterable):
@@ -251,13 +261,13 @@ def save_frames(frames: Frames, path: Path, options: VideoOptions) -> None:
     with path.open("wb") as file:
         for index, frame in enumerate(frames):
             luma = frame[0] if isinstance(frame, tuple | list) and len(frame) in (1, 3) else frame
-            _check(index, luma, luma if first is None else first)
+            _check_luma(index, luma, luma if first is None else first)
             if first is None:
-                first, depth, rate = luma, _depth(luma, options), options.fps
+                first, depth, rate = luma, _array_depth(luma, options), options.fps
                 width, height = values.size(luma.shape[::-1], "The frame size")
                 tags = f"W{width} H{height} F{rate.numerator}:{rate.denominator}"
-                deep = f"{depth}{SAVED_FRAMES}" if depth > 8 else ""
-                file.write(f"YUV4MPEG2 {tags} Cmono{deep}\n".encode())
+                depth_suffix = f"{depth}{SAVED_FRAMES}" if depth > 8 else ""
+                file.write(f"YUV4MPEG2 {tags} Cmono{depth_suffix}\n".encode())
             if int(luma.max()) >> depth:
                 raise InputError(f"Frame {index} has values above {depth} bits. Correct pix_fmt.")
             file.writelines([b"FRAME\n", luma.astype(luma.dtype.newbyteorder("<")).tobytes()])
@@ -265,7 +275,7 @@ def save_frames(frames: Frames, path: Path, options: VideoOptions) -> None:
         raise InputError("There are no frames in the array.")
 
 
-def _check(index: int, luma: Any, first: Any) -> None:
+def _check_luma(index: int, luma: Any, first: Any) -> None:
     is_plane = isinstance(luma, np.ndarray) and luma.ndim == 2 and luma.shape[1] != 3
     if not is_plane or luma.dtype.kind != "u" or luma.itemsize > 2:
         raise InputError(
@@ -276,7 +286,8 @@ def _check(index: int, luma: Any, first: Any) -> None:
         raise InputError(f"Frame {index} differs from frame 0 in its size or type.")
 
 
-def _depth(luma: Any, options: VideoOptions) -> int:
+def _array_depth(luma: Any, options: VideoOptions) -> int:
+    """Return the bits of a luma array. Its type tells 8; more must be stated in the options."""
     stated = options.pix_fmt.bit_depth if options.pix_fmt else None
     if luma.itemsize == 1 and stated in (None, 8):
         return 8
@@ -289,7 +300,7 @@ def _depth(luma: Any, options: VideoOptions) -> int:
 
 
 def split_paths(videos: Any) -> tuple[list[Any], dict[str, Frames]]:
-    """What `run_experiment` is given, as paths and as named frames."""
+    """Split the videos that `run_experiment` is given into paths and named frames."""
     if isinstance(videos, str | PathLike):
         return [videos], {}
     if isinstance(videos, dict):
@@ -311,6 +322,7 @@ def split_paths(videos: Any) -> tuple[list[Any], dict[str, Frames]]:
 
 @contextmanager
 def as_file(video: Video, options: VideoOptions) -> Iterator[Path]:
+    """Yield a path for any video. A pipe or frames in memory are saved to a temporary file."""
     if isinstance(video, str | PathLike) and not is_piped(Path(video)):
         yield Path(video)
         return

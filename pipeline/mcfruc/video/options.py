@@ -13,12 +13,12 @@ if TYPE_CHECKING:
     from mcfruc.video.pixels import PixelFormat
 
 
-def _depth(value: Any, name: str) -> int | str:
+def _parse_depth(value: Any, name: str) -> int | str:
     word = values.choice(value, name, ("8", "10", "source"))
     return word if word == "source" else int(word)
 
 
-def _pixel_format(value: Any, name: str) -> "PixelFormat":
+def _parse_pixel_format(value: Any, name: str) -> "PixelFormat":
     from mcfruc.video.pixels import pixel_format
 
     return pixel_format(value, name)
@@ -30,7 +30,10 @@ def _size_text(size: Size) -> str:
 
 @dataclass(frozen=True)
 class VideoOptions(Options):
-    """These reach the cache keys through the luma's hash, and `fps` through FFmpeg's command."""
+    """The options that describe a video, and select its frames, crop and depth.
+
+    They reach the cache keys through the luma's hash, and `fps` through FFmpeg's command.
+    """
 
     start: int = option(
         partial(values.whole_number, least=0),
@@ -52,7 +55,7 @@ class VideoOptions(Options):
         values.size, "WxH", "Frame size of raw YUV.", key=CacheKey.IMPLIED, record=_size_text
     )
     pix_fmt: "PixelFormat | None" = option(
-        _pixel_format,
+        _parse_pixel_format,
         "NAME",
         "Pixel format of raw YUV, such as yuv422p10le.",
         key=CacheKey.IMPLIED,
@@ -66,5 +69,5 @@ class VideoOptions(Options):
         record=str,
     )
     depth: int | str = option(
-        _depth, "8|10|source", "Bits to work in.", default="8", key=CacheKey.IMPLIED
+        _parse_depth, "8|10|source", "Bits to work in.", default="8", key=CacheKey.IMPLIED
     )

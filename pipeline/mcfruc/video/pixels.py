@@ -1,4 +1,4 @@
-"""How one frame's samples lie in its bytes, and how they become planes."""
+"""Pixel formats: their names, how a frame's samples lie in its bytes, and unpacking them."""
 
 import re
 from dataclasses import dataclass
@@ -15,15 +15,18 @@ SUBSAMPLING = {"420": (2, 2), "422": (2, 1), "444": (1, 1), "411": (4, 1)}
 
 @dataclass(frozen=True)
 class PixelFormat:
+    """The way in which an uncompressed frame is stored."""
+
     chroma: str = "420"
     bit_depth: int = 8
     layout: str = "planar"
+    """The order of the samples: `planar`, `alpha` (planar with alpha), or a name like `nv12`."""
     big_endian: bool = False
 
     @property
     def name(self) -> str:
-        """FFmpeg's name for it."""
-        for name, known in _NAMED.items():
+        """FFmpeg's name for the format."""
+        for name, known in _NAMED_FORMATS.items():
             if known == self:
                 return name
         base = "gray" if self.chroma == "mono" else f"yuv{self.chroma}p"
@@ -40,6 +43,7 @@ class PixelFormat:
         return 16 if self.layout == "p010" else self.bit_depth
 
     def chroma_shape(self, width: int, height: int) -> tuple[int, int]:
+        """Return the rows and columns of one chroma plane."""
         if self.chroma == "mono":
             return 0, 0
         across, down = SUBSAMPLING[self.chroma]
@@ -52,13 +56,13 @@ class PixelFormat:
         return (luma + 2 * rows * columns + alpha) * self.sample_type.itemsize
 
     def luma_bytes(self, width: int, height: int) -> int:
-        """How much of a frame must be read to have its luma."""
+        """Return how many bytes of a frame must be read to have its luma."""
         if self.layout in ("uyvy", "yuyv"):
             return self.frame_bytes(width, height)
         return width * height * self.sample_type.itemsize
 
     def unpack(self, data: bytes, width: int, height: int, colour: bool) -> list[NDArray[Any]]:
-        """The planes at their stored depth: luma alone, or with chroma."""
+        """Return a frame's planes at their stored depth; luma alone unless `colour` is set."""
         samples = np.frombuffer(data, self.sample_type)
         rows, columns = self.chroma_shape(width, height)
         if self.layout in ("uyvy", "yuyv"):
@@ -76,7 +80,7 @@ class PixelFormat:
         return [luma, *(chroma[::-1] if self.layout in ("nv21", "yv12") else chroma)]
 
 
-_NAMED = {
+_NAMED_FORMATS = {
     "nv12": PixelFormat("420", 8, "nv12"),
     "nv21": PixelFormat("420", 8, "nv21"),
     "yv12": PixelFormat("420", 8, "yv12"),
@@ -91,7 +95,7 @@ ALIASES = {
     "uyvy": "uyvy422",
     "yuyv": "yuyv422",
     "yuy2": "yuyv422",
-    **{name: name for name in _NAMED},
+    **{name: name for name in _NAMED_FORMATS},
 }
 
 
@@ -101,13 +105,13 @@ def pixel_format(value: Any, name: str) -> PixelFormat:
         return value
     text = str(value).strip().lower()
     text = ALIASES.get(text, text)
-    if text in _NAMED:
-        return _NAMED[text]
+    if text in _NAMED_FORMATS:
+        return _NAMED_FORMATS[text]
     match = re.fullmatch(r"(?:gray|yuvj?(420|422|444|411)p)(?:8|(9|1[0-6])(le|be)?)?", text)
     if not match:
         raise InputError(
             f"{name}: '{value}' is not a pixel format that can be read. Use yuv420p, yuv422p, "
             "yuv444p, yuv411p or gray, with a depth if above 8 (yuv420p10le), or one of "
-            f"{', '.join(_NAMED)}."
+            f"{', '.join(_NAMED_FORMATS)}."
         )
     return PixelFormat(match[1] or "mono", int(match[2] or 8), big_endian=match[3] == "be")

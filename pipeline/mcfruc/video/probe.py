@@ -1,4 +1,4 @@
-"""What a video is read as."""
+"""The public functions that describe a video and read its luma."""
 
 from fractions import Fraction
 from os import PathLike
@@ -26,11 +26,40 @@ def probe(
     crop: str | tuple[int, int] | None = None,
     depth: int | str | None = None,
 ) -> dict[str, Any]:
-    """What `mcfruc probe --json` prints. Every selected frame is read. Arrays need `fps`."""
+    """Describe a video as `mcfruc probe --json` does, by reading every selected frame.
+
+    Args:
+        path: A video file, a folder of numbered images, "-" for piped Y4M, or frames in memory:
+            an array [frame, row, column], or an iterable of 2-D luma arrays or of (Y, Cb, Cr).
+        size: The frame size of raw YUV in pixels, as "352x288" or (352, 288).
+        pix_fmt: The pixel format of raw YUV, by FFmpeg's name, such as "yuv422p10le".
+        fps: Frames per second, such as 25 or "30000/1001". It overrides the file's rate, and
+            frames in memory need it.
+        start: The first frame to use, counted from 0. The default is 0.
+        frames: The number of frames to use, at least 1. The default is all.
+        crop: The size of a centred crop in pixels, given like `size`.
+        depth: The bits to work in: 8 (the default), 10, or "source" for the video's own, up to 10.
+
+    Returns:
+        A dict. `width`, `height`, `frames`, `luma_sha256`, `luma_variance` (in 8-bit code values
+        squared), `luma_rho` and `motion_spread` (in pixels per frame) describe the selected luma.
+        `cuts` and `repeats` list frame indices in the source. `path`, `kind`, `fps`, `bit_depth`,
+        `pix_fmt`, `origins` and `warnings` tell how the video was read.
+
+    Raises:
+        InputError: An argument is invalid, the video cannot be read or is damaged, it has no frame
+            `start`, or the crop does not fit.
+
+    Example:
+        >>> import mcfruc
+        >>> facts = mcfruc.probe("clip.y4m")
+        >>> facts["width"], facts["height"], facts["frames"], facts["fps"]
+        (96, 80, 25, 30.0)
+    """
     options = VideoOptions.parse(locals())
     with as_file(path, options) as file:
         sequence = open_video(file, options)
-        found = compute_statistics(sequence, Selection.of(options))
+        statistics = compute_statistics(sequence, Selection.of(options))
     is_file = isinstance(path, str | PathLike)
     return {
         "path": str(path) if is_file else None,
@@ -39,8 +68,8 @@ def probe(
         "bit_depth": sequence.bit_depth,
         "pix_fmt": sequence.pix_fmt,
         "origins": dict(sequence.origins),
-        **vars(found),
-        "warnings": [*sequence.warnings, *found.warnings],
+        **vars(statistics),
+        "warnings": [*sequence.warnings, *statistics.warnings],
     }
 
 
@@ -55,7 +84,31 @@ def read_video(
     depth: int | str | None = None,
     notify: Notify = ignore,
 ) -> Plane:
-    """The luma that a run would measure, as [frame, row, column]: uint8, or uint16 for 10 bits."""
+    """Read the luma that a run would measure into one array.
+
+    Args:
+        path: A video file, or a folder of numbered images.
+        size: The frame size of raw YUV in pixels, as "352x288" or (352, 288).
+        pix_fmt: The pixel format of raw YUV, by FFmpeg's name, such as "yuv422p10le".
+        start: The first frame to use, counted from 0. The default is 0.
+        frames: The number of frames to use, at least 1. The default is all.
+        crop: The size of a centred crop in pixels, given like `size`.
+        depth: The bits to work in: 8 (the default), 10, or "source" for the video's own, up to 10.
+        notify: A function that is called with each warning about the video, such as `print`.
+
+    Returns:
+        An array [frame, row, column] of code values: uint8, or uint16 for 10 bits.
+
+    Raises:
+        InputError: An argument is invalid, the video cannot be read or is damaged, it has no frame
+            `start`, or the crop does not fit.
+
+    Example:
+        >>> import mcfruc
+        >>> lumas = mcfruc.read_video("clip.y4m", start=5, frames=10, crop="64x48")
+        >>> lumas.shape, lumas.dtype.name
+        ((10, 48, 64), 'uint8')
+    """
     options = VideoOptions.parse(locals())
     sequence = open_video(Path(path), options)
     for warning in sequence.warnings:

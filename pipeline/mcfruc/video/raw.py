@@ -1,7 +1,7 @@
 """Raw YUV, whose geometry lives outside the file, and the checks that this geometry is right.
 
 A wrong size or depth that happens to fit the file's length still gives plausible numbers, so the
-samples themselves are asked. Each test stays silent on flat pictures and on noise.
+samples themselves are tested. Each test stays silent on flat pictures and on noise.
 """
 
 from bisect import bisect_left
@@ -19,25 +19,75 @@ from mcfruc.video.video_file import ASSUMED_FPS, VideoFile
 
 _SAMPLE_BYTES = 1 << 20
 
+_COMMON_SIZES = sorted({*NAMED_SIZES.values(), (720, 480), (720, 576), (832, 480), (1024, 768)})
+_COMMON_FORMATS = (PixelFormat(), PixelFormat("420", 10), PixelFormat("422"), PixelFormat("444"))
+
 
 class GeometryWarning(NamedTuple):
+    """A sign that the stated size or depth is wrong. If `certain`, the file may be refused."""
+
     reason: str
     certain: bool = False
 
 
-def _peek(frames: StoredFrames, offset: int, length: int, dtype: Any) -> NDArray[Any]:
-    data = frames.storage.peek(offset, min(length, _SAMPLE_BYTES))
-    return np.frombuffer(data[: len(data) // 2 * 2], dtype)
+def open_raw(storage: Storage, facts: Mapping[str, Any], origins: Mapping[str, str]) -> VideoFile:
+    """Open raw YUV with the `size`, `pix_fmt` and `fps` in `facts`, which came from `origins`."""
+    pixels, path, file_bytes = facts.get("pix_fmt", PixelFormat()), storage.path, storage.length
+    remedy = (
+        f"State its size and pixel format in its name, with --size and --pix-fmt, or in a "
+        f"sidecar {stem_of(path)}.toml."
+    )
+    if "size" not in facts:
+        raise InputError(
+            f"{path}: raw YUV does not store its frame size, and none is given. {remedy} "
+            + _fitting_sizes(file_bytes, pixels)
+        )
+    width, height = facts["size"]
+    frame_bytes = pixels.frame_bytes(width, height)
+    if file_bytes % frame_bytes:
+        raise InputError(
+            f"{path}: its {file_bytes} bytes are no whole number of {width}x{height} "
+            f"{pixels.name} frames ({file_bytes / frame_bytes:.2f}). It is truncated, or that "
+            f"geometry is wrong. {remedy} {_fitting_sizes(file_bytes, pixels)}"
+        )
+    frames = StoredFrames(storage, width, height, pixels, range(0, file_bytes, frame_bytes))
+    problem = check_sample_depth(frames) or check_width(frames) or check_frame_length(frames)
+    warning = f"The geometry or depth {width}x{height} {pixels.name} seems wrong."
+    if problem and problem.certain and origins.get("pix_fmt") not in ("flag", "sidecar"):
+        raise InputError(f"{path}: {warning} {problem.reason} {remedy}")
+    return VideoFile(
+        path=path,
+        kind="raw",
+        width=width,
+        height=height,
+        fps=facts.get("fps", ASSUMED_FPS),
+        bit_depth=pixels.bit_depth,
+        chroma=pixels.chroma,
+        pix_fmt=pixels.name,
+        reader=frames.without_start(),
+        origins={key: origins.get(key, "assumed") for key in ("size", "fps", "pix_fmt")},
+        general_warnings=(f"{warning} {problem.reason} {remedy}",) if problem else (),
+    )
 
 
-def _probe_offsets(frames: StoredFrames) -> list[int]:
-    """The first and middle frames: clips often start on black."""
-    near = bisect_left(frames.offsets, frames.storage.peekable)
-    return sorted({frames.offsets[0], frames.offsets[near // 2]})
+def _fitting_sizes(file_bytes: int, stated: PixelFormat) -> str:
+    """Return a sentence that lists the common sizes of which the file holds whole frames."""
+    groups = []
+    for pixels in dict.fromkeys((stated, *_COMMON_FORMATS)):
+        sizes = [
+            f"{width}x{height} ({file_bytes // pixels.frame_bytes(width, height)} frames)"
+            for width, height in _COMMON_SIZES
+            if file_bytes % pixels.frame_bytes(width, height) == 0
+        ]
+        if sizes:
+            groups.append(f"as {pixels.name}, {', '.join(sizes)}")
+    if not groups:
+        return "No common size fits its length."
+    return f"Common sizes that fit its length: {'; '.join(groups)}."
 
 
 def check_peak(peak: int, depth: int, has_chroma: bool = False) -> GeometryWarning | None:
-    """Whether the samples would fit the next smaller of the usual depths: 8, 10, 12 and 16."""
+    """Warn if the samples would fit the next smaller of the usual depths: 8, 10, 12 and 16."""
     # However dark a picture is, its chroma lies near the middle of the range.
     spare_bits = 2 if has_chroma or depth <= 12 else 4
     if 0 < peak < 1 << depth - spare_bits:
@@ -48,6 +98,7 @@ def check_peak(peak: int, depth: int, has_chroma: bool = False) -> GeometryWarni
 
 
 def check_sample_depth(frames: StoredFrames) -> GeometryWarning | None:
+    """Warn if the samples do not look as if they had the stated number of bits."""
     pixels = frames.format
     length = pixels.frame_bytes(frames.width, frames.height)
     tail = max(length - _SAMPLE_BYTES, 0)
@@ -67,15 +118,18 @@ def check_sample_depth(frames: StoredFrames) -> GeometryWarning | None:
         return GeometryWarning(
             f"It has samples up to {peak}, too large for a depth of {depth} bits.", True
         )
-    if doubt := check_peak(peak, depth, pixels.chroma != "mono"):
-        return doubt
+    if problem := check_peak(peak, depth, pixels.chroma != "mono"):
+        return problem
     if depth == 16 and 0 < np.abs((samples >> 8).astype(int) - (samples & 255)).mean() < 20:
         return GeometryWarning("Its samples look like 8 bits, not 16.")
     return None
 
 
 def check_width(frames: StoredFrames) -> GeometryWarning | None:
-    """A sample resembles the one below it, so the true width shows as a sharp dip over lags."""
+    """Warn if the rows seem to have another width.
+
+    A sample resembles the one below it, so the true width shows as a sharp dip over lags.
+    """
     pixels, width = frames.format, frames.width
     if pixels.layout in ("uyvy", "yuyv"):
         return None
@@ -100,93 +154,55 @@ def check_width(frames: StoredFrames) -> GeometryWarning | None:
 
 
 def check_frame_length(frames: StoredFrames) -> GeometryWarning | None:
-    """A frame resembles the next, so a wrong height or chroma format shows as a better stride."""
+    """Warn if the frames seem to have another length in bytes.
+
+    A frame resembles the next, so a wrong height or chroma format shows as a better stride.
+    """
     pixels, width = frames.format, frames.width
     stated, file_bytes = pixels.frame_bytes(width, frames.height), frames.storage.length
-    reach = frames.storage.peekable
+    readable = frames.storage.peekable
     strides = {
         PixelFormat(chroma, pixels.bit_depth).frame_bytes(width, height)
         for chroma in (*SUBSAMPLING, "mono")
         for height in range(max(frames.height // 4, 8), 2 * frames.height + 1)
     }
-    rivals = sorted(n for n in strides if file_bytes % n == 0 and n < reach and n != stated)
-    if not rivals or stated >= reach:
+    candidates = sorted(n for n in strides if file_bytes % n == 0 and n < readable and n != stated)
+    if not candidates or stated >= readable:
         return None
-    length = min(rivals[0], stated, reach - max(rivals[-1], stated), 1 << 17)
+    length = min(candidates[0], stated, readable - max(candidates[-1], stated), 1 << 17)
     if length < 2:
         return None
 
     def mismatch(stride: int) -> float:
-        room = max(reach - stride - length, 0)
-        starts = [room * part // 8 * 2 for part in range(5)]
+        last_start = max(readable - stride - length, 0)
+        starts = [last_start * part // 8 * 2 for part in range(5)]
         pairs = (
             [_peek(frames, at, length, pixels.sample_type) for at in (start, start + stride)]
             for start in starts
         )
-        return float(np.median([np.abs(one.astype(int) - other).mean() for one, other in pairs]))
+        return float(
+            np.median([np.abs(first.astype(int) - second).mean() for first, second in pairs])
+        )
 
-    own, others = mismatch(stated), {stride: mismatch(stride) for stride in rivals}
-    best = min(others, key=others.__getitem__)
-    spans_several = stated % best == 0 and others[best] <= own < 0.4 * max(others.values())
-    if own > 1 and (others[best] < 0.4 * own or spans_several):
+    stated_mismatch, mismatches = (
+        mismatch(stated),
+        {stride: mismatch(stride) for stride in candidates},
+    )
+    best = min(mismatches, key=mismatches.__getitem__)
+    spans_several = stated % best == 0 and mismatches[best] <= stated_mismatch < 0.4 * max(
+        mismatches.values()
+    )
+    if stated_mismatch > 1 and (mismatches[best] < 0.4 * stated_mismatch or spans_several):
         return GeometryWarning(f"Its frames look {best} bytes long, not {stated}.")
     return None
 
 
-_COMMON_SIZES = sorted({*NAMED_SIZES.values(), (720, 480), (720, 576), (832, 480), (1024, 768)})
-_COMMON_FORMATS = (PixelFormat(), PixelFormat("420", 10), PixelFormat("422"), PixelFormat("444"))
+def _peek(frames: StoredFrames, offset: int, length: int, dtype: Any) -> NDArray[Any]:
+    data = frames.storage.peek(offset, min(length, _SAMPLE_BYTES))
+    return np.frombuffer(data[: len(data) // 2 * 2], dtype)
 
 
-def open_raw(storage: Storage, facts: Mapping[str, Any], origins: Mapping[str, str]) -> VideoFile:
-    """Open with the `size`, `pix_fmt` and `fps` that are known, each from its origin."""
-    pixels, path, file_bytes = facts.get("pix_fmt", PixelFormat()), storage.path, storage.length
-    remedy = (
-        f"State its size and pixel format in its name, with --size and --pix-fmt, or in a "
-        f"sidecar {stem_of(path)}.toml."
-    )
-    if "size" not in facts:
-        raise InputError(
-            f"{path}: raw YUV does not store its frame size, and none is given. {remedy} "
-            + _fitting_sizes(file_bytes, pixels)
-        )
-    width, height = facts["size"]
-    frame_bytes = pixels.frame_bytes(width, height)
-    if file_bytes % frame_bytes:
-        raise InputError(
-            f"{path}: its {file_bytes} bytes are no whole number of {width}x{height} "
-            f"{pixels.name} frames ({file_bytes / frame_bytes:.2f}). It is truncated, or that "
-            f"geometry is wrong. {remedy} {_fitting_sizes(file_bytes, pixels)}"
-        )
-    frames = StoredFrames(storage, width, height, pixels, range(0, file_bytes, frame_bytes))
-    doubt = check_sample_depth(frames) or check_width(frames) or check_frame_length(frames)
-    warning = f"The geometry or depth {width}x{height} {pixels.name} seems wrong."
-    if doubt and doubt.certain and origins.get("pix_fmt") not in ("flag", "sidecar"):
-        raise InputError(f"{path}: {warning} {doubt.reason} {remedy}")
-    return VideoFile(
-        path=path,
-        kind="raw",
-        width=width,
-        height=height,
-        fps=facts.get("fps", ASSUMED_FPS),
-        bit_depth=pixels.bit_depth,
-        chroma=pixels.chroma,
-        pix_fmt=pixels.name,
-        reader=frames.without_sample(),
-        origins={key: origins.get(key, "assumed") for key in ("size", "fps", "pix_fmt")},
-        general_warnings=(f"{warning} {doubt.reason} {remedy}",) if doubt else (),
-    )
-
-
-def _fitting_sizes(file_bytes: int, stated: PixelFormat) -> str:
-    groups = []
-    for pixels in dict.fromkeys((stated, *_COMMON_FORMATS)):
-        sizes = [
-            f"{width}x{height} ({file_bytes // pixels.frame_bytes(width, height)} frames)"
-            for width, height in _COMMON_SIZES
-            if file_bytes % pixels.frame_bytes(width, height) == 0
-        ]
-        if sizes:
-            groups.append(f"as {pixels.name}, {', '.join(sizes)}")
-    if not groups:
-        return "No common size fits its length."
-    return f"Common sizes that fit its length: {'; '.join(groups)}."
+def _probe_offsets(frames: StoredFrames) -> list[int]:
+    """Return the offsets of the first and middle frames: clips often start on black."""
+    near = bisect_left(frames.offsets, frames.storage.peekable)
+    return sorted({frames.offsets[0], frames.offsets[near // 2]})

@@ -1,4 +1,4 @@
-"""One pass over a sequence's luma: its hash, the model's image statistics, cuts and repeats."""
+"""A video's hash, image statistics, cuts and repeats, and the squared error between planes."""
 
 import hashlib
 from collections.abc import Iterator
@@ -13,12 +13,14 @@ from mcfruc.video.scene_cuts import mark_cuts
 from mcfruc.video.video_file import Selection, VideoFile
 
 STATISTICS_VERSION = 4
-_REPEAT_REACH, _PLAIN_CHANGE, _REPEAT_SHARE = 3, 8.0, 0.05
+_REPEAT_WINDOW, _PLAIN_CHANGE, _REPEAT_SHARE = 3, 8.0, 0.05
 _SPREAD_EVERY, _FLOW_SIZE = 3, (176, 144)
 
 
 @dataclass(frozen=True)
 class VideoStatistics:
+    """What one pass over the selected luma of a video finds."""
+
     width: int
     height: int
     frames: int
@@ -26,20 +28,20 @@ class VideoStatistics:
     luma_variance: float
     """The mean over frames of each frame's variance about its own mean."""
     luma_rho: float | None
-    """Lag-1 correlation, the mean of both directions. None if the frames are flat."""
+    """The lag-1 correlation, as the mean of both directions. None if the frames are flat."""
     motion_spread: float | None
-    """Pixels per frame by which the motion departs from one translation. None without a pair."""
+    """The motion's departure from one translation, in pixels per frame. None without a pair."""
     cuts: list[int]
-    """Indices in the source of the frames that start a new scene."""
+    """The indices in the source of the frames that start a new scene."""
     repeats: list[int]
-    """Indices in the source of the frames that repeat the one before."""
+    """The indices in the source of the frames that repeat the one before."""
     warnings: list[str]
 
 
 def compute_statistics(sequence: VideoFile, selection: Selection) -> VideoStatistics:
     warnings: list[str] = []
     hasher, previous = hashlib.sha256(), None
-    cuts, changes, spreads, count, variance, step = [], [], [], 0, 0.0, 0.0
+    cuts, changes, spreads, count, variance, neighbour_mse = [], [], [], 0, 0.0, 0.0
     lumas = ((luma,) for luma in sequence.lumas(selection, warnings.append))
     for (luma,), is_cut in mark_cuts(lumas):
         hasher.update(luma.data)
@@ -50,7 +52,7 @@ def compute_statistics(sequence: VideoFile, selection: Selection) -> VideoStatis
         if previous is not None and not is_cut and count % _SPREAD_EVERY == 1:
             spreads.append(_motion_spread(previous, luma))
         variance += _variance(luma)
-        step += _neighbour_mismatch(luma)
+        neighbour_mse += _neighbour_mse(luma)
         count, previous = count + 1, luma
     if not count:
         raise InputError(f"{sequence.path}: it has no frame {selection.start}. Lower --start.")
@@ -59,31 +61,34 @@ def compute_statistics(sequence: VideoFile, selection: Selection) -> VideoStatis
     if not variance:
         warnings.append("Its frames are flat, so it has no image correlation.")
     # E[(a − b)²] = 2σ²(1 − ρ). The model uses σ²(1 − ρ), which this form gets exactly.
-    rho = max(-1.0, 1 - step / (2 * variance)) if variance else None
+    rho = max(-1.0, 1 - neighbour_mse / (2 * variance)) if variance else None
     width, height = sequence.selected_size(selection)
     spread = round(sum(spreads) / len(spreads), 4) if spreads else None
-    repeats = [selection.start + index for index in _repeats(changes)]
+    repeats = [selection.start + index for index in _find_repeats(changes)]
     statistics = hasher.hexdigest(), variance / count, rho, spread
     return VideoStatistics(width, height, count, *statistics, cuts, repeats, warnings)
 
 
-def _repeats(changes: list[float]) -> Iterator[int]:
-    """From each frame's MSE against the one before. A lossy coder leaves a repeat nearly equal."""
+def _find_repeats(changes: list[float]) -> Iterator[int]:
+    """Yield the indices of repeated frames, given each frame's MSE against the one before.
+
+    A lossy encoder leaves a repeat only nearly equal.
+    """
     known = np.nan_to_num(changes)
     for index, change in enumerate(changes):
-        sides = known[max(index - _REPEAT_REACH, 0) : index], known[index + 1 :][:_REPEAT_REACH]
+        sides = known[max(index - _REPEAT_WINDOW, 0) : index], known[index + 1 :][:_REPEAT_WINDOW]
         around = min(side.max(initial=0) for side in sides)
         if change == 0 or (around > _PLAIN_CHANGE and change < _REPEAT_SHARE * around):
             yield index + 1
 
 
 def squared_error(first: Plane, second: Plane, mask: Plane | None = None) -> int:
-    """The sum of squared differences. It is rounded, since some builds square a square root."""
+    """Return the sum of squared differences, rounded since some builds square a square root."""
     return round(cv2.norm(first, second, cv2.NORM_L2SQR, mask))
 
 
 def mean_squared_error(first: Plane, second: Plane) -> float:
-    """In 8-bit code values squared, at any depth."""
+    """Return the MSE in 8-bit code values squared, at any depth."""
     return squared_error(first, second) / (first.size * squared_unit(depth_of(first)))
 
 
@@ -92,14 +97,18 @@ def _variance(luma: Plane) -> float:
     return (squares * luma.size - total**2) / (luma.size**2 * squared_unit(depth_of(luma)))
 
 
-def _neighbour_mismatch(luma: Plane) -> float:
+def _neighbour_mse(luma: Plane) -> float:
+    """Return the MSE between adjacent samples, as the mean of both directions."""
     pairs = ((luma[:, 1:], luma[:, :-1]), (luma[1:], luma[:-1]))
-    means = [mean_squared_error(one, other) for one, other in pairs if one.size]
+    means = [mean_squared_error(first, second) for first, second in pairs if first.size]
     return sum(means) / max(len(means), 1)
 
 
 def _motion_spread(before: Plane, after: Plane) -> float:
-    """From optical flow, so that it owes nothing to the residuals that it is compared with."""
+    """Return the mean distance of the optical flow from its median, in pixels.
+
+    Optical flow owes nothing to the residuals that this is compared with.
+    """
     first, second = (
         cv2.resize(at_depth(luma, 8), _FLOW_SIZE, interpolation=cv2.INTER_AREA)
         for luma in (before, after)
@@ -112,5 +121,6 @@ def _motion_spread(before: Plane, after: Plane) -> float:
 
 
 def format_list(frames: list[int], most: int = 12) -> str:
+    """List frame numbers with commas, and only count those beyond the first `most`."""
     more = f" and {len(frames) - most} more" if len(frames) > most else ""
     return ", ".join(map(str, frames[:most])) + more

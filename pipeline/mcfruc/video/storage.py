@@ -34,37 +34,35 @@ _PACKERS: dict[str, tuple[bytes, Any]] = {
     "zstd": (rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", zstd),
 }
 _ANY_RATIO_BYTES, _HIGHEST_RATIO = 256 << 20, 200
-_SAMPLE_BYTES = 64 << 20
-
-
-def plain_name(path: Path) -> Path:
-    """The name that a file would have unpacked."""
-    return path.with_suffix("") if path.suffix.lower() in PACKED_ENDINGS else path
+_START_BYTES = 64 << 20
 
 
 @dataclass(frozen=True)
 class Storage:
+    """The bytes of a file, unpacked as they are read if the file is packed."""
+
     path: Path
     length: int
-    """Unpacked."""
+    """The number of bytes, once unpacked."""
     packer: str = ""
+    """The compression format, such as `gzip`, or "" for a plain file."""
     start: bytes = field(default=b"", repr=False)
-    """The first bytes of a packed file, which cannot jump about."""
+    """The first unpacked bytes of a packed file, in which seeking is slow."""
 
     @classmethod
     def of(cls, path: Path) -> "Storage":
-        """A packed file is unpacked once here, as a stream, to check it and to learn its length."""
+        """Inspect a file. A packed one is unpacked as a stream, to check and measure it."""
         with path.open("rb") as file:
             head = file.read(16)
         storage = cls(path, path.stat().st_size)
         for name, (magic, _) in _PACKERS.items():
             if re.match(magic, head):
-                return replace(storage, packer=name)._measured()
+                return replace(storage, packer=name)._scan()
         return storage
 
     @contextmanager
     def open(self) -> Iterator[BinaryIO]:
-        """Seeking backwards is slow if it is packed."""
+        """Open the unpacked bytes for reading. Seeking backwards is slow if the file is packed."""
         if not self.packer:
             with self.path.open("rb") as file:
                 yield file
@@ -78,14 +76,15 @@ class Storage:
                 "Fetch it again."
             ) from error
 
-    def _measured(self) -> "Storage":
+    def _scan(self) -> "Storage":
+        """Return a copy with the unpacked length and first bytes. Refuse what is too large."""
         start, length = io.BytesIO(), 0
         # A run keeps a working copy in its results folder; the other commands in the temporary one.
         free = max(shutil.disk_usage(folder).free for folder in (".", tempfile.gettempdir()))
         with self.open() as file:
             while block := file.read(1 << 20):
                 raise_if_cancelled()
-                start.write(block if length < _SAMPLE_BYTES else b"")
+                start.write(block if length < _START_BYTES else b"")
                 length += len(block)
                 if length > free:
                     raise InputError(
@@ -102,6 +101,7 @@ class Storage:
 
     @property
     def peekable(self) -> int:
+        """The number of bytes, from the start, that `peek` can reach."""
         return len(self.start) if self.packer else self.length
 
     def peek(self, offset: int, length: int) -> bytes:
@@ -112,13 +112,10 @@ class Storage:
             return file.read(length)
 
 
-def _ratio_limit(file: BinaryIO) -> int:
-    """By the packed bytes read so far, so that a large bomb is refused as soon as a small one."""
-    return max(_ANY_RATIO_BYTES, _HIGHEST_RATIO * os.lseek(file.fileno(), 0, os.SEEK_CUR))
-
-
 @dataclass(frozen=True)
 class StoredFrames:
+    """The reader of uncompressed frames that lie at known offsets, as in Y4M and raw YUV."""
+
     storage: Storage
     width: int
     height: int
@@ -127,13 +124,13 @@ class StoredFrames:
     depth_is_binding: bool = False
     """Whether a sample above the stated depth makes the file invalid, as in Y4M."""
 
-    def without_sample(self) -> "StoredFrames":
-        """What is kept, and sent to workers, once the samples have been checked."""
+    def without_start(self) -> "StoredFrames":
+        """Return a copy without `Storage.start`, to keep and send to workers after the checks."""
         return replace(self, storage=replace(self.storage, start=b""))
 
     def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
-        measure = self.format.frame_bytes if colour else self.format.luma_bytes
-        length, stored = measure(self.width, self.height), self.format.stored_depth
+        count_bytes = self.format.frame_bytes if colour else self.format.luma_bytes
+        length, stored = count_bytes(self.width, self.height), self.format.stored_depth
         path = self.storage.path
         with self.storage.open() as file:
             for index, offset in enumerate(self.offsets[start:], start):
@@ -147,7 +144,21 @@ class StoredFrames:
                 yield tuple(at_depth(plane, depth, stored) for plane in planes)
 
 
+def plain_name(path: Path) -> Path:
+    """Return the name that a file would have unpacked."""
+    return path.with_suffix("") if path.suffix.lower() in PACKED_ENDINGS else path
+
+
+def _ratio_limit(file: BinaryIO) -> int:
+    """Return how many bytes may be unpacked from the packed bytes read so far.
+
+    So a large decompression bomb is refused as soon as a small one.
+    """
+    return max(_ANY_RATIO_BYTES, _HIGHEST_RATIO * os.lseek(file.fileno(), 0, os.SEEK_CUR))
+
+
 def check_depth(path: Path, index: int, luma: Plane, stated: int) -> None:
+    """Refuse a Y4M frame that has samples above the bits that its header states."""
     if 8 < stated < 16 and luma.max() >> stated:
         raise InputError(
             f"{path}: frame {index} has samples above the {stated} bits that its "

@@ -1,4 +1,4 @@
-"""One account of a stream's time: its frame rate, and when each frame is shown.
+"""Finding a stream's frame rate, and when each frame is shown, from its packets.
 
 The rates that a file states are hints. Its packets' timestamps decide.
 """
@@ -16,9 +16,20 @@ from mcfruc.common.arrays import Floats
 from mcfruc.video.video_file import ASSUMED_FPS
 
 _STEADY = 1.75
-"""A step that is this many times longer or shorter than the median is a gap, not the rate."""
+"""The ratio to the median beyond which a longer or shorter step is a gap, not the rate."""
 _JITTER, _NEAR, _MILLISECOND = 1.1, 0.002, 0.001
 _HIGHEST_STATED = 240
+
+_NO_TIMESTAMPS, _DISCONTINUOUS = 0x0080, 0x0200  # FFmpeg's AVFMT_ flags.
+_WITHOUT_RATE = ("mjpeg", "mjpeg_2000", "mpjpeg", "dnxhd")
+_DECODING_TIMES_ONLY = ("avi", "gxf", "mxf")
+_STATES_ITS_RATE = ("h264", "hevc", "vvc", "mpeg1video", "mpeg2video")
+_INVENTED_STEP = Fraction(1, 25)
+_JUMP, _JUMP_BACK = 10, Fraction(1, 10)
+"""The seconds, forwards and back, beyond which a jump in time is closed.
+
+FFmpeg closes such jumps in the audio that it copies, so the video must do alike.
+"""
 
 
 @dataclass(frozen=True)
@@ -26,25 +37,29 @@ class StatedRates:
     """The rates that a stream claims, where it does."""
 
     average: Fraction | None = None
-    """The container's. It can be the bare time base."""
+    """The container's rate. It can be the bare time base."""
     nominal: Fraction | None = None
-    """FFmpeg's guess."""
+    """FFmpeg's guess at the rate."""
     bitstream: Fraction | None = None
+    """The rate in the codec's own headers."""
 
 
 @dataclass(frozen=True)
 class Timing:
+    """The frame rate of a stream, and the times of its frames."""
+
     fps: Fraction
     origin: str
-    """`header`, `timestamps` or `assumed`."""
+    """The source of `fps`: `header`, `timestamps` or `assumed`."""
     times: Floats
     """The second of each stored frame, in the order of showing. Empty if the file does not say."""
     last_duration: float
+    """The seconds for which the last frame is shown."""
     variable_rate: str = ""
     """A sentence about the frame rate, if it varies."""
     warnings: tuple[str, ...] = ()
     displacement: int = 0
-    """If the stamps are in the order of decoding: by how many frames one can be too late."""
+    """The frames by which a timestamp can be too late, if stamps are in the order of decoding."""
 
     @property
     def is_even(self) -> bool:
@@ -52,13 +67,17 @@ class Timing:
 
     @classmethod
     def assumed(cls) -> "Timing":
+        """Return the timing of a stream that states neither a rate nor times."""
         return cls(ASSUMED_FPS, "assumed", np.empty(0), float(1 / ASSUMED_FPS))
 
 
 def estimate_timing(
     times: Floats, last_duration: float, tick: float, stated: StatedRates
 ) -> Timing:
-    """`tick` is the unit of the timestamps, in seconds."""
+    """Find the frame rate that the frames' times bear out, and whether it varies.
+
+    `times`, `last_duration` and `tick`, the unit of the timestamps, are in seconds.
+    """
     steps = np.diff(times)
     rates = [rate for rate in (stated.nominal, stated.bitstream, stated.average) if rate]
     if not (steps > 0).any():
@@ -74,28 +93,28 @@ def estimate_timing(
     rounding = max(tick if tick < median / 2.5 else 0, _MILLISECOND) * 1.001
     measured = 1 / steady.mean()
     precision = max(np.ptp(steady), rounding) / steady.sum()
-    fps = _nearest(measured, precision, rates)
+    fps = _nearest_rate(measured, precision, rates)
     uneven = _first_uneven(steps, rounding)
     is_film = uneven is not None and _is_pulldown(steps, rounding)
     warnings, variable = [], ""
     if uneven is None or is_film:
-        warnings = _conflicts(fps, stated, is_film)
+        warnings = _rate_warnings(fps, stated, is_film)
     else:
         usual = f"{float(fps):.5g} fps"
         variable = f"It has a variable frame rate (first at frame {uneven}), mostly {usual}."
-    is_stated = _agree(stated.average or stated.bitstream or stated.nominal, fps)
+    is_stated = _rates_agree(stated.average or stated.bitstream or stated.nominal, fps)
     origin = "header" if is_stated and not (warnings or variable) else "timestamps"
     # Many containers give the last frame one tick, or nothing.
     held = last_duration if last_duration * fps > _STEADY else float(1 / fps)
     return Timing(fps, origin, times, held, variable, tuple(warnings))
 
 
-def _agree(one: Fraction | None, other: Fraction | float, within: float = _NEAR) -> bool:
-    return one is not None and abs(float(one) / float(other) - 1) <= within
+def _rates_agree(rate: Fraction | None, other: Fraction | float, within: float = _NEAR) -> bool:
+    return rate is not None and abs(float(rate) / float(other) - 1) <= within
 
 
-def _nearest(measured: float, precision: float, rates: Sequence[Fraction]) -> Fraction:
-    """The stated or usual rate that the timestamps bear out."""
+def _nearest_rate(measured: float, precision: float, rates: Sequence[Fraction]) -> Fraction:
+    """Return the stated or usual rate that the timestamps bear out."""
     whole = max(round(measured), 1)
     usual = [Fraction(whole), *([Fraction(1000 * whole, 1001)] if whole % 6 == 0 else [])]
     usual.sort(key=lambda rate: abs(rate - measured))
@@ -105,29 +124,35 @@ def _nearest(measured: float, precision: float, rates: Sequence[Fraction]) -> Fr
     film = [rate * 4 / 5 for rate in plain if round(rate) == 30]
     for within in (precision, precision + _NEAR):
         for rate in (*plain, *film, *usual, *rates):
-            if _agree(rate, measured, within):
+            if _rates_agree(rate, measured, within):
                 return rate
     return Fraction(measured).limit_denominator(1001) or Fraction(1, 1000)
 
 
 def _first_uneven(steps: Floats, rounding: float) -> int | None:
+    """Return the first frame at which the steps differ by more than jitter, or None."""
     shortest, longest = np.minimum.accumulate(steps), np.maximum.accumulate(steps)
     is_uneven = longest > _JITTER * shortest + rounding
     return int(is_uneven.argmax()) + 1 if is_uneven.any() else None
 
 
 def _is_pulldown(steps: Floats, rounding: float) -> bool:
-    """Film frames that are shown for three and two fields in turn."""
+    """Return whether these are film frames, shown for three and two fields in turn."""
     in_turn = len(steps) > 3 and _first_uneven(steps[1:] + steps[:-1], rounding) is None
     return in_turn and bool(abs(steps.max() / max(steps.min(), 1e-9) - 1.5) < 0.1)
 
 
-def _conflicts(fps: Fraction, stated: StatedRates, is_film: bool) -> list[str]:
+def _rate_warnings(fps: Fraction, stated: StatedRates, is_film: bool) -> list[str]:
+    """Warn of pulldown, or of a rate in the bitstream that contradicts the timestamps."""
     if is_film:
         return [f"It is film with 3:2 pulldown; its frames are read once, at {float(fps):.5g} fps."]
     coded = stated.bitstream
     # Interlaced streams state their field rate.
-    if coded and coded <= _HIGHEST_STATED and not any(_agree(coded, n * fps, 0.01) for n in (1, 2)):
+    if (
+        coded
+        and coded <= _HIGHEST_STATED
+        and not any(_rates_agree(coded, n * fps, 0.01) for n in (1, 2))
+    ):
         return [
             f"Its bitstream states {float(coded):.5g} fps, but its timestamps give "
             f"{float(fps):.5g}, which is used. If that is wrong, give --fps."
@@ -135,31 +160,26 @@ def _conflicts(fps: Fraction, stated: StatedRates, is_film: bool) -> list[str]:
     return []
 
 
-_NO_TIMESTAMPS, _DISCONTINUOUS = 0x0080, 0x0200  # FFmpeg's AVFMT_ flags.
-_WITHOUT_RATE = ("mjpeg", "mjpeg_2000", "mpjpeg", "dnxhd")
-_DECODING_TIMES_ONLY = ("avi", "gxf", "mxf")
-_STATES_ITS_RATE = ("h264", "hevc", "vvc", "mpeg1video", "mpeg2video")
-_INVENTED_STEP = Fraction(1, 25)
-_JUMP, _JUMP_BACK = 10, Fraction(1, 10)
-"""Seconds. FFmpeg closes such jumps in the audio that it copies, so the video must do alike."""
-
-
 def fraction(ratio: Any) -> Fraction | None:
-    """PyAV 19 has a rational type of its own. An unknown ratio is None or 0."""
+    """Convert one of PyAV's ratios to a Fraction, or to None if it is unknown (None or 0).
+
+    PyAV 19 has a rational type of its own.
+    """
     return Fraction(ratio.numerator, ratio.denominator) if ratio and ratio.denominator else None
 
 
 def is_bare(container: InputContainer) -> bool:
-    """Whether it is a stream with no container, whose timestamps the demuxer invents."""
+    """Return whether it is a stream with no container, whose timestamps the demuxer invents."""
     return bool(container.format.flags & _NO_TIMESTAMPS) or container.format.name in _WITHOUT_RATE
 
 
-def states_showing_times(container: InputContainer) -> bool:
+def has_presentation_times(container: InputContainer) -> bool:
+    """Return whether the container stores presentation timestamps."""
     return not is_bare(container) and container.format.name not in _DECODING_TIMES_ONLY
 
 
 def video_packets(container: InputContainer, video: av.VideoStream) -> Iterator[Any]:
-    """In stored order. Where recordings are joined, their times are made to run on."""
+    """Yield the video's packets in stored order. Where recordings are joined, times run on."""
     if not container.format.flags & _DISCONTINUOUS:
         yield from (packet for packet in container.demux(video) if packet.size)
         return
@@ -182,7 +202,7 @@ def video_packets(container: InputContainer, video: av.VideoStream) -> Iterator[
 
 
 def read_timing(container: InputContainer, video: av.VideoStream, packets_per_frame: int) -> Timing:
-    """From one pass over the packets, with no decoding."""
+    """Find a stream's timing from one pass over its packets, with no decoding."""
     codec, tick = video.codec_context, fraction(video.time_base) or Fraction(1)
     bitstream = fraction(codec.framerate)
     if is_bare(container):
@@ -190,9 +210,9 @@ def read_timing(container: InputContainer, video: av.VideoStream, packets_per_fr
             return Timing.assumed()
         stated = StatedRates(bitstream=bitstream)
     else:
-        is_telling = codec.codec.canonical_name in _STATES_ITS_RATE
+        states_rate = codec.codec.canonical_name in _STATES_ITS_RATE
         rates = fraction(video.average_rate), fraction(video.guessed_rate)
-        stated = StatedRates(*rates, bitstream if is_telling else None)
+        stated = StatedRates(*rates, bitstream if states_rate else None)
     stamps = []
     try:
         for packet in video_packets(container, video):
@@ -203,7 +223,7 @@ def read_timing(container: InputContainer, video: av.VideoStream, packets_per_fr
     shown, decoded, durations = np.array(stamps, np.float64).reshape(-1, 3).T * float(tick)
     last = durations[-1] if len(durations) else 0
     displacement = 0
-    if states_showing_times(container) and np.isfinite(shown).all():
+    if has_presentation_times(container) and np.isfinite(shown).all():
         times, last = np.sort(shown), durations[shown.argmax()] if len(shown) else 0
         # B-frames that are copied from AVI or a bare stream are stamped in the order of decoding.
         displacement = codec.reorder_depth if np.array_equal(times, shown) else 0
@@ -215,12 +235,15 @@ def read_timing(container: InputContainer, video: av.VideoStream, packets_per_fr
                 1 / bitstream
             )
         times = np.cumsum(durations) - durations
-    clock = estimate_timing(times[::packets_per_frame], float(last), float(tick), stated)
-    return replace(clock, displacement=displacement)
+    timing = estimate_timing(times[::packets_per_frame], float(last), float(tick), stated)
+    return replace(timing, displacement=displacement)
 
 
 def _from_decoding_times(decoded: Any, delay: int) -> Any:
-    """With B-frames, a packet is decoded when the frame `delay` places before it is shown."""
+    """Derive presentation times from decoding times.
+
+    With B-frames, a packet is decoded when the frame `delay` places before it is shown.
+    """
     if not 0 < delay < len(decoded) - 2:
         return decoded
     later = decoded[-1] + np.median(np.diff(decoded)) * np.arange(1, delay + 1)

@@ -1,4 +1,4 @@
-"""The one type that every kind of video file is read into."""
+"""The one type that every kind of video is opened as, and the selection of a part of it."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -13,15 +13,21 @@ from mcfruc.common.parallel import raise_if_cancelled
 from mcfruc.common.values import Size
 from mcfruc.video.options import VideoOptions
 
+ASSUMED_FPS = Fraction(30)
+INTERLACED = "It is interlaced, and is read as whole frames. The model assumes progressive video."
+KEEP_DEPTH = " --depth 10 keeps 10 bits."
+
 
 class Reader(Protocol):
+    """The source of a video's pictures. Each kind of file has its own."""
+
     def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
         """Yield pictures from frame `start` on; luma alone unless `colour` is set."""
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Which frames to use, and a centred crop."""
+    """The part of a video to use: a run of frames, and a centred crop."""
 
     start: int = 0
     frames: int | None = None
@@ -38,21 +44,21 @@ class VideoFile:
 
     path: Path
     kind: str
-    """`y4m`, `pipe`, `raw`, `images` or `container`."""
+    """The kind of file: `y4m`, `pipe`, `raw`, `images` or `container`."""
     width: int
     height: int
     fps: Fraction
     bit_depth: int
-    """As stored."""
+    """The bits of a sample as it is stored."""
     chroma: str
-    """Of the pictures that are read: `420`, `422`, `444`, `411` or `mono`."""
+    """The chroma format of the pictures that are read: `420`, `422`, `444`, `411` or `mono`."""
     pix_fmt: str
-    """As stored, by FFmpeg's name."""
+    """The stored pixel format, by FFmpeg's name."""
     reader: Reader
     origins: Mapping[str, str]
-    """Where `size`, `fps` and `pix_fmt` came from: such as `header`, `name` or `assumed`."""
+    """The source of each of `size`, `fps` and `pix_fmt`, such as `header`, `name` or `assumed`."""
     general_warnings: tuple[str, ...] = ()
-    """These hold for any use of the video. What shows only in decoding goes to `notify`."""
+    """The warnings for any use of the video. What shows only in decoding goes to `notify`."""
     lossy_codec: str = ""
     """The codec's name, if the video may have lost detail to it."""
     variable_rate: str = ""
@@ -60,7 +66,7 @@ class VideoFile:
     full_range: bool | None = None
     pixel_aspect: Fraction | None = None
     chroma_siting: str = ""
-    """For 4:2:0, Y4M's word for it: `jpeg`, `mpeg2` or `paldv`."""
+    """The position of 4:2:0 chroma samples, by Y4M's word: `jpeg`, `mpeg2` or `paldv`."""
     colour_tags: Mapping[str, int] = field(default_factory=dict)
     """A container's `colorspace`, `color_primaries` and `color_trc`, as FFmpeg numbers them."""
     depth: int = 8
@@ -86,10 +92,11 @@ class VideoFile:
         )
 
     def pictures(self, notify: Notify = ignore) -> Iterator[Picture]:
-        """Every frame in colour, upright. The planes may be read-only."""
+        """Yield every frame in colour, upright. The planes may be read-only."""
         return self.reader.read(0, True, self.depth, notify)
 
     def selected_size(self, selection: Selection) -> Size:
+        """Return the size of the selected frames. Refuse a crop that does not fit."""
         width, height = selection.crop or (self.width, self.height)
         if width > self.width or height > self.height:
             raise InputError(
@@ -99,15 +106,10 @@ class VideoFile:
         return width, height
 
     def lumas(self, selection: Selection, notify: Notify = ignore) -> Iterator[Plane]:
-        """The selected luma planes, code values untouched."""
+        """Yield the selected luma planes, with their code values untouched."""
         width, height = self.selected_size(selection)
         left, top = (self.width - width) // 2, (self.height - height) // 2
         pictures = self.reader.read(selection.start, False, self.depth, notify)
         for picture in islice(pictures, selection.frames):
             raise_if_cancelled()
             yield picture[0][top : top + height, left : left + width].copy()
-
-
-ASSUMED_FPS = Fraction(30)
-INTERLACED = "It is interlaced, and is read as whole frames. The model assumes progressive video."
-KEEP_DEPTH = " --depth 10 keeps 10 bits."

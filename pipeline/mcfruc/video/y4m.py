@@ -1,4 +1,7 @@
-"""Y4M, read and written by us: FFmpeg drops frames of a damaged file and still exits with 0."""
+"""Reading and writing Y4M, in files and pipes.
+
+FFmpeg is not used, since it drops frames of a damaged file and still exits with 0.
+"""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -20,7 +23,7 @@ from mcfruc.video.video_file import ASSUMED_FPS, INTERLACED, Reader, VideoFile
 
 SIGNATURE = b"YUV4MPEG2"
 SAVED_FRAMES = " XMCFRUC=frames"
-"""Marks deep frames from memory, whose header is not the user's to correct."""
+"""The tag on saved arrays of more than 8 bits, whose header is not the user's to correct."""
 _CHECK_THE_TAG = "Check the C tag of its header."
 _STATE_THE_BITS = (
     "Unless it is that dark, give 8-bit values as uint8, and others with their own pix_fmt, such "
@@ -33,26 +36,65 @@ _COLOUR_TAG = re.compile(
 )
 
 Tags = dict[str, str]
+"""The values of a Y4M header by their key, such as `W` or `XCOLORRANGE`."""
+
+
+@dataclass(frozen=True)
+class PipedFrames:
+    """The reader of Y4M from a pipe, which can be read only once."""
+
+    path: Path
+    pipe: BinaryIO
+    tags: Tags
+
+    def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
+        (width, height), pixels, _, _ = parse_layout(self.path, self.tags)
+        length, whole_frames, is_truncated = pixels.frame_bytes(width, height), 0, False
+        for index in frame_starts(self.path, self.pipe, self.tags, notify):
+            data = self.pipe.read(length)
+            if is_truncated := len(data) < length:
+                break
+            whole_frames += 1
+            if index >= start:
+                planes = pixels.unpack(data, width, height, colour)
+                check_depth(self.path, index, planes[0], pixels.stored_depth)
+                yield tuple(at_depth(plane, depth, pixels.stored_depth) for plane in planes)
+        check_ending(self.path, whole_frames, is_truncated, notify)
 
 
 def open_y4m(storage: Storage) -> VideoFile:
     path = storage.path
     with storage.open() as file:
-        tags = header_tags(path, header := file.readline(LONGEST_LINE))
+        tags = parse_header(path, header := file.readline(LONGEST_LINE))
         (width, height), pixels, _, _ = parse_layout(path, tags)
         offsets, warnings = _find_frames(storage, file, tags, pixels.frame_bytes(width, height))
     frames = StoredFrames(storage, width, height, pixels, offsets, depth_is_binding=True)
-    if doubt := check_sample_depth(frames):
-        if doubt.certain:
-            raise InputError(f"{path}: {doubt.reason} Correct the C tag, or export the file again.")
+    if problem := check_sample_depth(frames):
+        if problem.certain:
+            raise InputError(
+                f"{path}: {problem.reason} Correct the C tag, or export the file again."
+            )
         is_saved = SAVED_FRAMES.encode() in header
-        warnings.append(f"{doubt.reason} {_STATE_THE_BITS if is_saved else _CHECK_THE_TAG}")
-    return make_y4m_video(path, "y4m", tags, frames.without_sample(), warnings)
+        warnings.append(f"{problem.reason} {_STATE_THE_BITS if is_saved else _CHECK_THE_TAG}")
+    return make_y4m_video(path, "y4m", tags, frames.without_start(), warnings)
+
+
+def open_y4m_pipe(path: Path, pipe: BinaryIO) -> VideoFile:
+    tags = parse_header(path, read_signature(pipe) + pipe.readline(LONGEST_LINE))
+    return make_y4m_video(path, "pipe", tags, PipedFrames(path, pipe, tags), [])
+
+
+def read_signature(pipe: BinaryIO) -> bytes:
+    """Read and return the first bytes of a pipe, which must be those of Y4M."""
+    if pipe.read(len(SIGNATURE)) != SIGNATURE:
+        raise InputError("What is piped in must be Y4M, as from `ffmpeg -f yuv4mpegpipe -`.")
+    return SIGNATURE
 
 
 def make_y4m_video(
     path: Path, kind: str, tags: Tags, reader: Reader, warnings: list[str]
 ) -> VideoFile:
+    """Describe a video from the tags of its header."""
     (width, height), pixels, siting, fps = parse_layout(path, tags)
     is_interlaced = tags.get("I") in ("t", "b", "m")
     aspect = re.fullmatch(r"([1-9][0-9]{0,8}):([1-9][0-9]{0,8})", tags.get("A", ""))
@@ -74,7 +116,7 @@ def make_y4m_video(
     )
 
 
-def header_tags(path: Path, line: bytes) -> Tags:
+def parse_header(path: Path, line: bytes) -> Tags:
     words = [word.decode("latin-1") for word in line.split()]
     if not line.endswith(b"\n") or words[:1] != [SIGNATURE.decode()]:
         raise InputError(f"{path}: its Y4M header is damaged or cut short. Fetch it again.")
@@ -87,6 +129,7 @@ def header_tags(path: Path, line: bytes) -> Tags:
 
 
 def parse_layout(path: Path, tags: Tags) -> tuple[Size, PixelFormat, str, Fraction | None]:
+    """Return the size, pixel format, chroma siting and frame rate that the tags state."""
     if "W" not in tags or "H" not in tags:
         raise InputError(f"{path}: its Y4M header has no W or no H tag. Export it again.")
     size = values.size(f"{tags['W']}x{tags['H']}", f"{path}: the size in its header")
@@ -95,6 +138,7 @@ def parse_layout(path: Path, tags: Tags) -> tuple[Size, PixelFormat, str, Fracti
 
 
 def _pixel_format(path: Path, tag: str) -> tuple[PixelFormat, str]:
+    """Parse a C tag into a pixel format and a chroma siting."""
     match = _COLOUR_TAG.fullmatch(tag.lower())
     if not match:
         raise InputError(
@@ -108,17 +152,18 @@ def _pixel_format(path: Path, tag: str) -> tuple[PixelFormat, str]:
 
 
 def _frame_rate(path: Path, tag: str) -> Fraction | None:
+    """Parse an F tag. A zero in it means that the rate is unknown, and gives None."""
     if re.fullmatch(r"0+(:[0-9]+)?|[0-9]+:0+", tag):
         return None
     return values.frame_rate(tag[:40], f"{path}: the F tag of its header")
 
 
 def frame_starts(path: Path, file: BinaryIO, tags: Tags, notify: Notify) -> Iterator[int]:
-    """Each frame's number, with `file` at its samples. The caller moves past them."""
+    """Yield each frame's number, with `file` at its samples. The caller moves past them."""
     index, is_joined = 0, False
     while line := file.readline(LONGEST_LINE):
         if line.startswith(SIGNATURE):
-            if parse_layout(path, header_tags(path, line)) != parse_layout(path, tags):
+            if parse_layout(path, parse_header(path, line)) != parse_layout(path, tags):
                 raise InputError(
                     f"{path}: a second header at frame {index} changes its size, format or "
                     "rate. Split the file there."
@@ -141,6 +186,7 @@ def frame_starts(path: Path, file: BinaryIO, tags: Tags, notify: Notify) -> Iter
 
 
 def check_ending(path: Path, whole_frames: int, is_truncated: bool, notify: Notify) -> None:
+    """Refuse a video without a whole frame, and give notice of a truncated last frame."""
     if not whole_frames:
         raise InputError(
             f"{path}: it holds no whole frame of the size that its header states. The file is "
@@ -153,7 +199,10 @@ def check_ending(path: Path, whole_frames: int, is_truncated: bool, notify: Noti
 def _find_frames(
     storage: Storage, file: BinaryIO, tags: Tags, frame_bytes: int
 ) -> tuple[list[int], list[str]]:
-    """Check every marker up front, so that a damaged file is refused before any work is done."""
+    """Return the offset of each frame's samples, and any warnings.
+
+    Every marker is checked up front, so that a damaged file is refused before any work is done.
+    """
     offsets: list[int] = []
     warnings: list[str] = []
     is_truncated = False
@@ -193,35 +242,3 @@ def write_y4m(
         for plane in picture:
             file.write(np.ascontiguousarray(plane, plane.dtype.newbyteorder("<")).data)
     return count
-
-
-def read_signature(pipe: BinaryIO) -> bytes:
-    if pipe.read(len(SIGNATURE)) != SIGNATURE:
-        raise InputError("What is piped in must be Y4M, as from `ffmpeg -f yuv4mpegpipe -`.")
-    return SIGNATURE
-
-
-def open_y4m_pipe(path: Path, pipe: BinaryIO) -> VideoFile:
-    tags = header_tags(path, read_signature(pipe) + pipe.readline(LONGEST_LINE))
-    return make_y4m_video(path, "pipe", tags, PipedFrames(path, pipe, tags), [])
-
-
-@dataclass(frozen=True)
-class PipedFrames:
-    path: Path
-    pipe: BinaryIO
-    tags: Tags
-
-    def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
-        (width, height), pixels, _, _ = parse_layout(self.path, self.tags)
-        length, whole_frames, is_truncated = pixels.frame_bytes(width, height), 0, False
-        for index in frame_starts(self.path, self.pipe, self.tags, notify):
-            data = self.pipe.read(length)
-            if is_truncated := len(data) < length:
-                break
-            whole_frames += 1
-            if index >= start:
-                planes = pixels.unpack(data, width, height, colour)
-                check_depth(self.path, index, planes[0], pixels.stored_depth)
-                yield tuple(at_depth(plane, depth, pixels.stored_depth) for plane in planes)
-        check_ending(self.path, whole_frames, is_truncated, notify)
