@@ -26,27 +26,27 @@ def browser():
 
 @pytest.fixture(scope="module")
 def pages(tmp_path_factory):
-    """Each page alone in a folder, by its number of sequences."""
+    """Return two pages by their number of sequences, each away from its results folder."""
     root = tmp_path_factory.mktemp("pages")
     frames = {HOSTILE: real_lumas(25, (352, 272), clip="bikes")}
-    one = run_experiment(frames, root / "one", fps=25, bpp="0.05,0.1,0.3", pictures=True).out
-    return {1: (one / "report.html").rename(root / "1.html"), 50: fifty(root, one)}
+    single = run_experiment(frames, root / "one", fps=25, bpp="0.05,0.1,0.3", pictures=True).out
+    return {1: (single / "report.html").rename(root / "1.html"), 50: write_large_page(root, single)}
 
 
-def fifty(root, one):
-    """With more pictures than a page can hold."""
+def write_large_page(root, single):
+    """Write a page of fifty sequences, with more pictures than it can hold."""
     spreads = {HOSTILE: 1, **{f"clip {number}": number for number in range(2, 51)}}
     options = {"rates": (0.1, 0.2, 0.5), "frames": 25, "spreads": spreads}
     folder = write_tables(
         root / "many", lambda d, m, frames: d + m + frames % 7, (1, 2, 3), **options
     )
     fit_results(folder)
-    own, copies = read_table(one, "pictures").query("structure == 'drop'"), []
+    pictures, copies = read_table(single, "pictures").query("structure == 'drop'"), []
     for number, name in enumerate(spreads):
-        shutil.copytree(one / "pictures", folder / f"pictures/{number}")
-        files = {part: own[part].str.replace("/", f"/{number}/") for part in PICTURES}
+        shutil.copytree(single / "pictures", folder / f"pictures/{number}")
+        files = {part: pictures[part].str.replace("/", f"/{number}/") for part in PICTURES}
         copies.append(
-            own.assign(sequence=name, estimator="halfpel", distance=1, target_bpp=0.1, **files)
+            pictures.assign(sequence=name, estimator="halfpel", distance=1, target_bpp=0.1, **files)
         )
     pd.concat(copies).to_csv(folder / "pictures.csv", index=False)
     return write_report(folder).rename(root / "50.html")
@@ -54,7 +54,7 @@ def fifty(root, one):
 
 @pytest.fixture(params=[(1, 390), (1, 1280), (50, 390), (50, 1280)], ids=str)
 def opened(request, browser, pages):
-    """The page, its number of sequences and its width. It must stay silent and offline."""
+    """Yield the page, its number of sequences and its width. It must stay silent and offline."""
     count, width = request.param
     page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
     requests, errors = [], []

@@ -30,9 +30,9 @@ def test_it_agrees_with_the_bjontegaard_package(seed):
     ],
 )
 def test_it_is_left_empty_with_the_reason(psnr, reason):
-    found = bd_rate(([1, 2, 4], [30, 33, 36]), ([1, 2, 4], psnr))
-    assert list(found) == ["reason"]
-    assert reason in found["reason"]
+    outcome = bd_rate(([1, 2, 4], [30, 33, 36]), ([1, 2, 4], psnr))
+    assert list(outcome) == ["reason"]
+    assert reason in outcome["reason"]
 
 
 @pytest.mark.slow
@@ -41,8 +41,8 @@ def test_a_run_with_two_encoders_compares_them_and_names_their_plots(tmp_path):
     result = run_experiment(real_lumas(13), tmp_path, fps=30, encoders="vp9,x264", **settings)
     rows = result.tables["coding"].query("distance == 2 and estimator == 'halfpel' and qp > 0")
     tested, anchor = (
-        (own["kbps"], 10 * np.log10(255**2 / own["coded_mse"]))
-        for _, own in rows.groupby("encoder")
+        (curve["kbps"], 10 * np.log10(255**2 / curve["coded_mse"]))
+        for _, curve in rows.groupby("encoder")
     )
     (row,) = result.tables["bd_rate"].query("distance == 2").itertuples()
     assert (row.anchor, row.encoder) == ("x264", "vp9")
@@ -54,5 +54,5 @@ def test_a_run_with_two_encoders_compares_them_and_names_their_plots(tmp_path):
 
 def test_advise_compares_frame_rates():
     table = advise(real_lumas(25), "30,60,120,240", factors=2, fps=30)
-    anchor, tested = ((own["kbps"], own["psnr_db"]) for _, own in table.groupby("factor"))
+    anchor, tested = ((curve["kbps"], curve["psnr_db"]) for _, curve in table.groupby("factor"))
     assert list(table["bd_rate_pct"].dropna()) == pytest.approx([theirs(anchor, tested)] * 4)

@@ -88,8 +88,8 @@ def test_one_rising_step_is_judged_by_its_size_and_its_paired_interval(
         content, last = 1 + 0.8 * np.sin(frames / 20), compression(distance, 0.2)
         if distance > 1 or mse >= last:
             return (50 + mse) * content
-        own = noise * np.where(frames // 15 % 2, 0.3, -0.3) * content.mean()
-        return (50 + last) * ((1 + rise) * content + own)
+        deviation = noise * np.where(frames // 15 % 2, 0.3, -0.3) * content.mean()
+        return (50 + last) * ((1 + rise) * content + deviation)
 
     row = verdicts(write_tables(tmp_path, law, rates=RATES[:-1])).loc["falls_with_rate"]
     assert (row["value"], row["verdict"]) == (19 / 20, verdict)

@@ -26,10 +26,12 @@ def parameters(out, name, experiment):
 def test_the_papers_own_signal_gives_back_its_parameters_and_fails_no_claim(tmp_path):
     out, notices = control(tmp_path, {"bpp": "0.05,0.15,0.5", "phases": 2})
     for experiment in ("coding", "fruc"):
-        found = parameters(out, "physical", experiment)
-        assert found["innovation_variance"] == pytest.approx(2, rel=0.05)
-        assert found["basic_noise"] == pytest.approx(4 + 1 / 12, rel=0.05)
-    assert (found["gamma"], found["displacement_exponent"]) == pytest.approx((1, 0), abs=0.2)
+        estimates = parameters(out, "physical", experiment)
+        assert estimates["innovation_variance"] == pytest.approx(2, rel=0.05)
+        assert estimates["basic_noise"] == pytest.approx(4 + 1 / 12, rel=0.05)
+    assert (estimates["gamma"], estimates["displacement_exponent"]) == pytest.approx(
+        (1, 0), abs=0.2
+    )
     assert list(read_table(out, "error_budget")["gamma"].dropna()) == pytest.approx(
         [1] * 3, abs=0.02
     )
@@ -43,9 +45,9 @@ def test_the_papers_own_signal_gives_back_its_parameters_and_fails_no_claim(tmp_
 
 def test_acceleration_raises_the_displacement_exponent_and_not_the_innovation(tmp_path):
     out, _ = control(tmp_path, {"only": "fruc"}, velocity=(-2, -1), acceleration=(0.1, 0.05))
-    found = parameters(out, "physical", "fruc")
-    assert 3 < found["displacement_exponent"] < 5  # An offset of aD²/8 has a variance of D⁴.
-    assert found["innovation_variance"] < 3
+    estimates = parameters(out, "physical", "fruc")
+    assert 3 < estimates["displacement_exponent"] < 5  # An offset of aD²/8 has a variance of D⁴.
+    assert estimates["innovation_variance"] < 3
     assert (
         read_table(out, "claims").set_index("claim").loc["linear_in_distance", "verdict"] == "fails"
     )

@@ -16,8 +16,8 @@ from mcfruc.fit.validation import make_folds
 TRIALS, CORRELATION = 300, 0.7
 
 
-def wandering(random, frames):
-    """Mean 1, a spread of 20%, and a lag-1 correlation of CORRELATION."""
+def correlated_noise(random, frames):
+    """Draw noise with mean 1, a spread of 20%, and a lag-1 correlation of CORRELATION."""
     white = random.standard_normal(frames + 50) * np.sqrt(1 - CORRELATION**2)
     return np.exp(0.2 * lfilter([1], [1, -CORRELATION], white)[50:] - 0.02)
 
@@ -36,7 +36,7 @@ def test_intervals_of_measurements_and_parameters_cover_about_95_percent(tmp_pat
         steady.frames[c].to_numpy() for c in ("distance", "compression_mse", "frame")
     )
     for _ in range(TRIALS):
-        values = law(distance, mse, *(wandering(random, frames)[frame] for _ in range(2)))
+        values = law(distance, mse, *(correlated_noise(random, frames)[frame] for _ in range(2)))
         means = np.bincount(point, values) / np.bincount(point)
         series = replace(
             steady, frames=steady.frames.assign(value=values), rows=steady.rows.assign(value=means)
@@ -44,12 +44,12 @@ def test_intervals_of_measurements_and_parameters_cover_about_95_percent(tmp_pat
         resamples = resample(series)
         misses = np.abs(np.log(means / steady.column("value")))
         analysis = analyse_model(series, MODELS["paper"], resamples, folds)
-        found = {row["parameter"]: row for row in parameter_rows(series, analysis, resamples)}
+        estimates = {row["parameter"]: row for row in parameter_rows(series, analysis, resamples)}
         covered.append(
             [
                 np.mean(misses <= resamples.margin(np.log(resamples.values))),
                 *(
-                    found[name].get("low", np.inf) <= truth <= found[name].get("high", 0)
+                    estimates[name].get("low", np.inf) <= truth <= estimates[name].get("high", 0)
                     for name, truth in (("innovation_variance", 2), ("basic_noise", 3))
                 ),
             ]

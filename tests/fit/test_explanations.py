@@ -9,10 +9,10 @@ from mcfruc import fit_results, model, read_table
 DETAIL = 2312 * 0.05
 
 
-def masked(own, mse, exponent=1.3, searched=False):
+def masked(uncompressed, mse, exponent=1.3, searched=False):
     power = exponent + mse / DETAIL / 4
     passed_on = mse / np.sqrt(1 + searched * mse / DETAIL / 8)
-    return (own**power + passed_on**power) ** (1 / power)
+    return (uncompressed**power + passed_on**power) ** (1 / power)
 
 
 def known(factor, mse=0, frames=None):

@@ -10,12 +10,12 @@ from mcfruc.fit.solver import fit_model
 
 
 def paper_coding(distance, mse, frames=None):
-    """σq² = 2 and σw,basic² = 3, at half-pel."""
+    """Return the paper's coding variance for σq² = 2 and σw,basic² = 3, at half-pel."""
     return (2312 * 0.05 + 5 * 2 + 3 + mse) / 12 + 2 * distance * 2 + 6 + mse
 
 
 def paper_fruc(factor, mse, frames=None):
-    """The same, with γ = 2.5."""
+    """Return the paper's FRUC error for the same parameters, with γ = 2.5."""
     return (factor * 2 + 6 + mse) / 2 + 2.5 / 24 * (2312 * 0.05 + 5 * 2 + 3 + mse)
 
 
@@ -26,8 +26,8 @@ def curved(distance, mse, frames=None):
 def fitted(folder, model, **fixed):
     fit_results(folder, **fixed)
     fits, quality = (read_table(folder, name) for name in ("fits", "fit_quality"))
-    own = fits[fits["model"] == model].set_index("parameter")
-    return own, quality[quality["model"] == model].iloc[0]
+    parameters = fits[fits["model"] == model].set_index("parameter")
+    return parameters, quality[quality["model"] == model].iloc[0]
 
 
 @pytest.mark.parametrize(
@@ -113,8 +113,8 @@ def test_the_baseline_interpolates_on_logarithmic_axes_and_a_model_that_loses_sa
 
 def test_the_baseline_uses_the_uncompressed_point_beyond_the_highest_rate(tmp_path):
     write_tables(tmp_path, lambda d, mse, _: 10 * d + mse, (1, 2, 4))
-    (found,) = predict(tmp_path, 2, 1).query("model == 'baseline'")["value"]
-    assert found == pytest.approx(np.sqrt(20 * (20 + compression(2, 0.5))))
+    (value,) = predict(tmp_path, 2, 1).query("model == 'baseline'")["value"]
+    assert value == pytest.approx(np.sqrt(20 * (20 + compression(2, 0.5))))
 
 
 @pytest.mark.parametrize("name", list(MODELS))

@@ -22,9 +22,9 @@ def result(tmp_path_factory):
     shots = real_lumas(CUT, (96, 80)), real_lumas(15, (96, 80), clip="bikes")
     clips = {"cut": np.concatenate(shots), "=$x^$": real_lumas(13, (96, 80))}
     settings = {"distances": "1,2,3", "factors": "2,4", "qp": "24,30,36", "structures": "drop"}
-    rivals = {"encoders": "x264,vp9", "methods": "blend,halfpel", "estimators": "halfpel"}
+    compared = {"encoders": "x264,vp9", "methods": "blend,halfpel", "estimators": "halfpel"}
     return mcfruc.run_experiment(
-        clips, tmp_path_factory.mktemp("out"), fps=30, **settings, **rivals
+        clips, tmp_path_factory.mktemp("out"), fps=30, **settings, **compared
     )
 
 
@@ -85,7 +85,7 @@ def test_curves_differ_in_grey(result):
     marked = [line for line in lines if line.get_marker() != "None"]
     greys = [np.dot(to_rgb(line.get_color()), (0.3, 0.59, 0.11)) for line in marked]
     assert len({line.get_marker() for line in marked}) == len(marked) == 4
-    assert all(abs(one - other) > 0.1 for one, other in itertools.combinations(greys, 2))
+    assert all(abs(grey - other) > 0.1 for grey, other in itertools.combinations(greys, 2))
 
 
 def test_a_cut_is_marked_and_no_line_crosses_it(result):

@@ -1,6 +1,7 @@
 """`make paper`'s panels and pairs, on stand-ins under the paper's file names."""
 
 import shutil
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +53,8 @@ def test_ten_panels_and_two_pairs_at_both_units_of_rate(tmp_path, without_plots)
     )
     assert set(pd.read_csv(folder / f"{PANELS[5]}.csv")["condition"]) == {"uncompressed"}
     pairs = pd.read_csv(folder / "pairs.csv")
+    released = tomllib.loads((Path(__file__).parents[1] / "cli/released.toml").read_text())
+    assert list(pairs)[: len(released["columns"]["pairs"])] == released["columns"]["pairs"]
     assert list(pairs["verdict"]) == ["holds", "holds", "fails", "fails"]
     assert (folder / "paper.html").read_text("utf-8").count("<img") == 14
 

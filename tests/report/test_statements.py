@@ -87,8 +87,8 @@ def tables_with(verdicts, claim):
 
 
 def counts_in(text):
-    found = re.findall(r"(holds|fails|is undecided)(?: on (\d+))?", text)
-    return Counter({WORDS[word]: int(count or 1) for word, count in found})
+    matches = re.findall(r"(holds|fails|is undecided)(?: on (\d+))?", text)
+    return Counter({WORDS[word]: int(count or 1) for word, count in matches})
 
 
 @given(VERDICTS, st.sampled_from(["falls_with_rate", "convex_in_rate", "linear_in_distance"]))
@@ -97,13 +97,15 @@ def test_the_summary_agrees_with_every_verdict_and_hides_no_contrary_one(verdict
     parts = dict(re.findall(r"For (\w+) that ([^.]*)\.", claim_sentences(tables, claim)))
     daggers = 0
     for experiment, kinds in KINDS.items():
-        found = ([verdicts[n, kind] for kind in kinds if (n, kind) in verdicts] for n in "abc")
-        sequences = [own for own in found if own]
+        per_sequence = (
+            [verdicts[n, kind] for kind in kinds if (n, kind) in verdicts] for n in "abc"
+        )
+        sequences = [words for words in per_sequence if words]
         assert (experiment in parts) == bool(sequences)
         main, _, further = parts.get(experiment, "").partition("; of")
-        assert counts_in(main) == Counter(own[0] for own in sequences)
-        contrary = sum(bool(set(own) - {own[0], "too little data"}) for own in sequences)
-        others = Counter(v for own in sequences for v in own[1:] if v != "too little data")
+        assert counts_in(main) == Counter(words[0] for words in sequences)
+        contrary = sum(bool(set(words) - {words[0], "too little data"}) for words in sequences)
+        others = Counter(v for words in sequences for v in words[1:] if v != "too little data")
         assert counts_in(further) == (others if contrary else Counter())
         daggers += contrary
     assert latex_table(Summary.of(tables)).count(r"\dagger") == daggers

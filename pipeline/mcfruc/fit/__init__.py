@@ -1,3 +1,3 @@
-"""Tables in; parameters, intervals, validation and predictions out."""
+"""Fits models to the measured tables, for parameters, intervals, verdicts and predictions."""
 
 __all__: list[str] = []

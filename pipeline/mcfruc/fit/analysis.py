@@ -1,8 +1,7 @@
-"""Every model on one series: its fit, bootstrap and held-out errors, as rows of the tables."""
+"""The analysis of one series: each model's fit, bootstrap and validation, and their table rows."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,46 +26,64 @@ from mcfruc.model.physical import misplacement_error
 from mcfruc.results.schema import BASELINE
 from mcfruc.results.summary import grade
 
+_COMPARED = {
+    "predicted_inside_error_pct": "between the other distances",
+    "predicted_outside_error_pct": "at the shortest and longest distance",
+    "predicted_rate_error_pct": "at held-out rates",
+}
+"""The columns in which a model is compared with the baseline, and their wording.
+
+In these columns a model, like the baseline, knows only the distance and rate of its point.
+"""
+
 
 @dataclass(frozen=True)
 class ModelAnalysis:
+    """One model's fit to one series, with its bootstrap and validation."""
+
     fit: Fits
     fitted: Floats
+    """The model's value at each point."""
     freedom: int
-    """The points, less the combinations of parameters that they determine."""
+    """The degrees of freedom: the points, less the parameter combinations that they determine."""
     replicates: Fits | None
+    """The fit to each bootstrap replicate, or None if the series has no bootstrap."""
     held_out: dict[str, HeldOut]
-    """Under `distance` and `rate`."""
+    """The held-out predictions, by axis: `distance` and `rate`."""
 
 
 @dataclass(frozen=True)
 class SeriesAnalysis:
-    """All that is found out about one series."""
+    """The analyses of all models on one series, with the bootstrap and baseline that they share."""
 
     series: Series
     resamples: Resamples | None
     analyses: dict[str, ModelAnalysis]
-    """Of each model that the series has the measurements for."""
+    """The analysis of each model that the series has the measurements for, by name."""
     baseline: dict[str, HeldOut]
+    """The baseline's held-out predictions, by axis."""
 
 
 def analyse_series(series: Series) -> SeriesAnalysis:
     resamples, folds = resample(series), make_folds(series)
-    found = {name: analyse_model(series, model, resamples, folds) for name, model in MODELS.items()}
-    analyses = {name: analysis for name, analysis in found.items() if analysis}
+    attempts = {
+        name: analyse_model(series, model, resamples, folds) for name, model in MODELS.items()
+    }
+    analyses = {name: analysis for name, analysis in attempts.items() if analysis}
     return SeriesAnalysis(series, resamples, analyses, validate_baseline(series, folds))
 
 
 def analyse_model(
     series: Series, model: Model, resamples: Resamples | None, folds: dict[str, Folds]
 ) -> ModelAnalysis | None:
-    # The uncompressed rows come twice: with their own error, and with the known-frame one.
-    count, twice = len(series.rows), np.flatnonzero(series.has_known_frame)
-    row = np.concatenate([np.arange(count), twice])
+    """Fit, bootstrap and validate a model. Return None if the series lacks the points for it."""
+    # The uncompressed rows come twice: with the measured error, and with the known-frame error.
+    count, known_frame_rows = len(series.rows), np.flatnonzero(series.has_known_frame)
+    row = np.concatenate([np.arange(count), known_frame_rows])
     distance, position, compression, _ = series.points
     is_known_frame = (np.arange(len(row)) >= count).astype(np.float64)
     points = Points(distance[row], position[row], compression[row], is_known_frame)
-    measured = np.concatenate([series.measured, series.column("known_frame_mse")[twice]])
+    measured = np.concatenate([series.measured, series.column("known_frame_mse")[known_frame_rows]])
     weights = model.weights(series.context, points)
     if not weights.any():
         return None
@@ -74,18 +91,18 @@ def analyse_model(
     by_rate = folds["rate"].masks[:, row] & (is_known_frame == 0)
     left_out = np.vstack([np.zeros(len(row), bool), folds["distance"].masks[:, row], by_rate])
     fits = fit_model(model, series.context, points, np.where(left_out, np.nan, measured))
-    fit, replicates = fits.versions(slice(1)), None
+    fit, replicates = fits.select(slice(1)), None
     if resamples:
-        drawn = np.hstack([resamples.values, resamples.known_frame[:, twice]])
+        drawn = np.hstack([resamples.values, resamples.known_frame[:, known_frame_rows]])
         compression = resamples.compression[:, row]
-        replicates, _ = fit.solved(
+        replicates, _ = fit.refit(
             points._replace(compression=np.nan_to_num(compression)),
             np.where(np.isfinite(compression), drawn, np.nan),
         )
     held_out, first = {}, 1
     for name, axis in folds.items():
-        held_out[name] = _held_out(
-            series, fits.versions(slice(first, first + len(axis.masks))), axis
+        held_out[name] = _predict_held_out(
+            series, fits.select(slice(first, first + len(axis.masks))), axis
         )
         first += len(axis.masks)
     determined = len(fit.scale) - round(float(np.trace(fit.null_projector[0])))
@@ -93,41 +110,35 @@ def analyse_model(
     return ModelAnalysis(fit, fit.predict(series.points)[0], freedom, replicates, held_out)
 
 
-def _held_out(series: Series, fits: Fits, folds: Folds) -> HeldOut:
+def _predict_held_out(series: Series, fits: Fits, folds: Folds) -> HeldOut:
     if not folds.is_enough:
         unknown = np.full(len(series.rows), np.nan)
         return HeldOut(folds, unknown, unknown)
     estimated = series.points._replace(compression=folds.compression)
-    return HeldOut(
-        folds, fits.predict(series.points)[folds.own], fits.predict(estimated)[folds.own]
-    )
-
-
-_COMPARED = {
-    "predicted_inside_error_pct": "between the other distances",
-    "predicted_outside_error_pct": "at the shortest and longest distance",
-    "predicted_rate_error_pct": "at held-out rates",
-}
-"""In these columns a model, like the baseline, knows only the distance and rate of its point."""
+    index = folds.held_out_index
+    return HeldOut(folds, fits.predict(series.points)[index], fits.predict(estimated)[index])
 
 
 def parameter_rows(
     series: Series, analysis: ModelAnalysis, resamples: Resamples | None
 ) -> Iterator[Record]:
-    fit, is_clear = analysis.fit, series.best_quality_curve(1) is not None
+    """Yield a model's rows of fits.csv: its constants, and then its parameters."""
+    fit, has_high_quality = analysis.fit, series.best_quality_curve(1) is not None
     for name, (value, status) in fit.model.constants(fit.context).items():
         yield {"parameter": name, "value": value, "status": status}
     margins = np.full(len(fit.scale), np.nan)
     if resamples and (replicates := analysis.replicates):
         margins = resamples.margin(np.where(replicates.is_determined, replicates.scaled, np.nan))
-    ends = fit.unscaled(np.clip(fit.scaled + [[-1], [1]] * margins, fit.low, fit.high))
+    ends = fit.unscale(np.clip(fit.scaled + [[-1], [1]] * margins, fit.low, fit.high))
     for index, parameter in enumerate(fit.parameters):
         value = fit.values[0, index]
         if fit.is_free[0, index]:
-            is_seen = fit.is_determined[0, index] and (is_clear or not parameter.needs_high_quality)
+            is_identified = fit.is_determined[0, index] and (
+                has_high_quality or not parameter.needs_high_quality
+            )
             if series.unequal_pixels and parameter.name == "innovation_variance":
-                is_seen = False
-            yield estimate_row(parameter, value, is_seen, *ends[:, index])
+                is_identified = False
+            yield estimate_row(parameter, value, is_identified, *ends[:, index])
         else:
             yield {"parameter": parameter.name, "value": value, "status": "fixed"}
 
@@ -139,17 +150,18 @@ def estimate_row(
     low: float = np.nan,
     high: float = np.nan,
 ) -> Record:
+    """Make the row of a free parameter, with the status `fitted`, `at_bound` or `unidentified`."""
     bounds = parameter.low, parameter.high
     if not is_determined or np.allclose([low, high], bounds, atol=0):
         return {"parameter": parameter.name, "status": "unidentified"}
     if np.isclose(value, bounds, rtol=1e-9, atol=0).any():
         return {"parameter": parameter.name, "value": value, "status": "at_bound"}
-    found = {"value": value, "low": low, "high": high, "status": "fitted"}
-    return {"parameter": parameter.name, **found}
+    estimate = {"value": value, "low": low, "high": high, "status": "fitted"}
+    return {"parameter": parameter.name, **estimate}
 
 
 def rate_rows(power_laws: list[Record]) -> Iterator[Record]:
-    """α and β at the shortest distance; rate_distortion.csv has the others."""
+    """Yield the rows of α and β at the shortest distance; rate_distortion.csv has the others."""
     for law in power_laws[:1]:
         for name in ("alpha", "beta"):
             bounds = {"low": law.get(f"{name}_low"), "high": law.get(f"{name}_high")}
@@ -158,12 +170,11 @@ def rate_rows(power_laws: list[Record]) -> Iterator[Record]:
 
 
 def quality_rows(series_analysis: SeriesAnalysis) -> Iterator[Record]:
+    """Yield the rows of fit_quality.csv: one for each model, and one for the baseline."""
     measured = series_analysis.series.measured
     is_used = np.isfinite(measured)
-    count, baseline = (
-        {"points": int(is_used.sum())},
-        _held_out_errors(series_analysis.baseline, measured),
-    )
+    count = {"points": int(is_used.sum())}
+    baseline = _held_out_errors(series_analysis.baseline, measured)
     for name, analysis in series_analysis.analyses.items():
         if analysis.freedom < 1:
             cause = (
@@ -178,7 +189,7 @@ def quality_rows(series_analysis: SeriesAnalysis) -> Iterator[Record]:
         row["error_pct"] = mean_error_pct(analysis.fitted, measured)
         if spread := np.sum((measured[is_used] - measured[is_used].mean()) ** 2):
             row["r2"] = 1 - np.sum((analysis.fitted - measured)[is_used] ** 2) / spread
-        notes = list(_notes(series_analysis, row))
+        notes = list(_quality_notes(series_analysis, row))
         # To two decimals, so that rounding errors on a perfect fit decide nothing.
         gaps = {column: round(row[column] - baseline[column], 2) for column in _COMPARED}
         if lost := [column for column in gaps if gaps[column] >= 0]:
@@ -202,7 +213,7 @@ def _held_out_errors(held_out: dict[str, HeldOut], measured: Floats) -> Record:
     return row
 
 
-def _notes(series_analysis: SeriesAnalysis, row: Record) -> Iterator[str]:
+def _quality_notes(series_analysis: SeriesAnalysis, row: Record) -> Iterator[str]:
     flags = {"distance": series_analysis.series.context.kind.distance_flag, "rate": "the rates"}
     for axis, held in series_analysis.baseline.items():
         if np.isnan(row[f"predicted_{axis}_error_pct"]):
@@ -216,30 +227,34 @@ def _notes(series_analysis: SeriesAnalysis, row: Record) -> Iterator[str]:
         yield f"{left_out} points with no error or no inter pixels are left out of the fit."
 
 
-def power_laws(series: Series, resamples: Resamples | None) -> Iterator[dict[str, Any]]:
-    """The paper's α and β at each distance: a straight line on logarithmic axes."""
+def power_laws(series: Series, resamples: Resamples | None) -> Iterator[Record]:
+    """Fit the paper's α and β at each distance, as a straight line on logarithmic axes."""
     distances, rates = series.column("distance"), series.column("bpp")
     errors = series.points.compression
     for distance in np.unique(distances[np.isfinite(rates)]):
-        own = (distances == distance) & np.isfinite(rates) & (errors > 0)
-        row: dict[str, Any] = {"distance": distance, "points": int(own.sum())}
-        if own.sum() >= 2 and np.ptp(np.log(rates[own])) > 0.05:
-            inverse = np.linalg.pinv(np.stack([-np.log(rates[own]), np.ones(own.sum())], axis=1))
-            alpha, log_beta = inverse @ np.log(errors[own])
+        used = (distances == distance) & np.isfinite(rates) & (errors > 0)
+        row: Record = {"distance": distance, "points": int(used.sum())}
+        if used.sum() >= 2 and np.ptp(np.log(rates[used])) > 0.05:
+            design = np.stack([-np.log(rates[used]), np.ones(used.sum())], axis=1)
+            inverse = np.linalg.pinv(design)
+            alpha, log_beta = inverse @ np.log(errors[used])
             margins = np.full(2, np.nan)
             if resamples:
-                margins = resamples.margin(logarithm(resamples.compression[:, own]) @ inverse.T)
+                margins = resamples.margin(logarithm(resamples.compression[:, used]) @ inverse.T)
             row |= {"alpha": alpha, "alpha_low": alpha - margins[0]}
             row |= {"alpha_high": alpha + margins[0], "beta": np.exp(log_beta)}
             row["beta_low"], row["beta_high"] = np.exp(log_beta + np.array([-1, 1]) * margins[1])
-            if own.sum() > 2 and alpha >= 0:
-                curve = model.empirical_compression_noise(rates[own], alpha, row["beta"])
-                row["error_pct"] = 100 * np.abs(curve / errors[own] - 1).mean()
+            if used.sum() > 2 and alpha >= 0:
+                curve = model.empirical_compression_noise(rates[used], alpha, row["beta"])
+                row["error_pct"] = 100 * np.abs(curve / errors[used] - 1).mean()
         yield row
 
 
 def error_budget(series: Series, resamples: Resamples | None) -> pd.DataFrame:
-    """A row for each point whose factor has an uncompressed known-frame error."""
+    """Split the FRUC error into noise and innovation, motion error and compression.
+
+    There is a row for each point whose factor has an uncompressed known-frame error.
+    """
     source, points, context = series.uncompressed_point, series.points, series.context
     is_split = (source >= 0) & series.has_known_frame[source]
     if not is_split.any():

@@ -1,4 +1,4 @@
-"""The autocorrelation models beside the measured one: the paper's, and our coloured model."""
+"""Models of the residual's autocorrelation, the paper's and our coloured one, and their errors."""
 
 from dataclasses import dataclass
 
@@ -24,21 +24,36 @@ _PARAMETERS = (
 )
 _TOLERANCE = 1e-6
 
+_PAPER_MODELS = {
+    "full": model.coding_autocorrelation,
+    "separable": model.separable_autocorrelation,
+    "markov": model.markov_autocorrelation,
+}
+_HELD_OUT = {f"heldout_{axis}_rms_error": axis for axis in ("distance", "rate")}
+MODELLED_COLUMNS = (*ACF_MODELS, *_HELD_OUT)
+
 
 @dataclass(frozen=True)
 class ColouredFit:
-    """The arrays have a value for each lag that was given."""
+    """The coloured model's fit to a series. Its arrays have a value for each given lag."""
 
     fitted: Floats
     held_out: dict[str, Floats]
-    """Without the cell's distance, and without its rate. The variance is held out too."""
+    """The predictions without the cell's distance, and without its rate, by axis.
+
+    The variance is held out too.
+    """
     parameters: list[Record]
 
 
 def fit_coloured_acf(
     series_analysis: SeriesAnalysis, point: Integers, across: Floats, down: Floats, measured: Floats
 ) -> ColouredFit:
-    """The shape is fitted to the measured correlations. The variance is the physical model's."""
+    """Fit the coloured model's shape to the measured correlations.
+
+    The variance is the physical model's. Each array has an entry for each measured lag: the index
+    of its point in the series, its offsets in pixels, and its autocorrelation.
+    """
     series, physical = series_analysis.series, series_analysis.analyses["physical"]
     signal, points = series.context.signal(), series.points
     # The model is the same in all four quadrants, so their mean is fitted, with its weight.
@@ -50,7 +65,7 @@ def fit_coloured_acf(
     target = sums / np.maximum(counts, 1)
 
     def shape(values: Floats, variance: Floats) -> Floats:
-        """[version, point, lag], for a variance of 1."""
+        """Return the correlations, for a variance of 1, as [fit, point, lag]."""
         columns = np.moveaxis(values, -1, 0)[..., None, None]
         named = {p.name: column for p, column in zip(_PARAMETERS, columns, strict=True)}
         named["smoothness"] = np.minimum(named["smoothness"], 2)  # The solver probes upwards.
@@ -60,7 +75,7 @@ def fit_coloured_acf(
             model.coloured_autocorrelation(signal, total, *cell, *lags, **named) / total
         )
 
-    def solved(start: Floats, is_used: Mask) -> tuple[Floats, Floats]:
+    def fit_shape(start: Floats, is_used: Mask) -> tuple[Floats, Floats]:
         weights = np.sqrt(counts) * is_used[:, :, None]
 
         def residuals(values: Floats) -> Floats:
@@ -71,16 +86,18 @@ def fit_coloured_acf(
         values, _ = solve(residuals, np.tile(start, (len(is_used), 1)), low, high, _TOLERANCE)
         return values, null_space(jacobian(residuals, values))
 
-    def at_each_lag(values: Floats, variance: Floats, version: Integers) -> Floats:
-        return np.asarray((shape(values, variance) * variance[:, None])[version[point], point, lag])
+    def at_each_lag(values: Floats, variance: Floats, fit_index: Integers) -> Floats:
+        return np.asarray(
+            (shape(values, variance) * variance[:, None])[fit_index[point], point, lag]
+        )
 
     start, count = np.array([parameter.start for parameter in _PARAMETERS]), len(series.rows)
-    values, null_projector = solved(start, np.ones((1, count), bool))
+    values, null_projector = fit_shape(start, np.ones((1, count), bool))
     held_out = {axis: np.full(len(point), np.nan) for axis in physical.held_out}
     for axis, held in physical.held_out.items():
         if held.folds.is_enough:
-            without, _ = solved(values[0], ~held.folds.masks)
-            held_out[axis] = at_each_lag(without, held.given_mse, held.folds.own[0])
+            without, _ = fit_shape(values[0], ~held.folds.masks)
+            held_out[axis] = at_each_lag(without, held.given_mse, held.folds.held_out_index[0])
     estimates = zip(_PARAMETERS, values[0], determined_parameters(null_projector)[0], strict=True)
     return ColouredFit(
         at_each_lag(values, physical.fitted, np.zeros(count, np.int64)),
@@ -89,42 +106,33 @@ def fit_coloured_acf(
     )
 
 
-_PAPERS = {
-    "full": model.coding_autocorrelation,
-    "separable": model.separable_autocorrelation,
-    "markov": model.markov_autocorrelation,
-}
-_HELD_OUT = {f"heldout_{axis}_rms_error": axis for axis in ("distance", "rate")}
-MODELLED = (*ACF_MODELS, *_HELD_OUT)
-
-
 def model_acf(
     series_analysis: SeriesAnalysis, lags: pd.DataFrame
 ) -> tuple[pd.DataFrame, list[Record]]:
-    """For a series' rows of coding_acf.csv: the MODELLED columns, and `coloured`'s parameters."""
+    """Model a series' rows of coding_acf.csv.
+
+    Return their MODELLED_COLUMNS, and the rows of the coloured model's parameters.
+    """
     series, point = series_analysis.series, series_analysis.series.point_of_each(lags)
     is_known = (point >= 0) & lags[["k", "l"]].notna().all(axis=1).to_numpy()
     lags, point = lags[is_known], point[is_known]
     if np.isnan(series.measured[point]).all():
         return pd.DataFrame(), []
-    fit, across, down = (
-        series_analysis.analyses["paper"].fit,
-        lags["k"].to_numpy(),
-        lags["l"].to_numpy(),
-    )
+    fit = series_analysis.analyses["paper"].fit
+    across, down = lags["k"].to_numpy(), lags["l"].to_numpy()
     named = {p.name: value for p, value in zip(fit.parameters, fit.values[0], strict=True)}
-    given = model_inputs(series.context, named, series.points.compression[point])
+    inputs = model_inputs(series.context, named, series.points.compression[point])
     distance = series.points.distance[point]
-    columns = {name: form(*given, distance, across, down) for name, form in _PAPERS.items()}
-    colouring = fit_coloured_acf(series_analysis, point, across, down, lags["measured"].to_numpy())
-    columns["coloured"] = colouring.fitted
-    columns |= {column: colouring.held_out[axis] for column, axis in _HELD_OUT.items()}
-    return pd.DataFrame(columns, index=lags.index), colouring.parameters
+    columns = {name: form(*inputs, distance, across, down) for name, form in _PAPER_MODELS.items()}
+    coloured = fit_coloured_acf(series_analysis, point, across, down, lags["measured"].to_numpy())
+    columns["coloured"] = coloured.fitted
+    columns |= {column: coloured.held_out[axis] for column, axis in _HELD_OUT.items()}
+    return pd.DataFrame(columns, index=lags.index), coloured.parameters
 
 
 def model_errors(table: pd.DataFrame) -> pd.DataFrame:
-    """Per cell and model: the RMS error over all lags, as a share of the measured variance."""
-    keys, columns = list(CODING_KEYS), list(MODELLED)
+    """Return each cell's and model's RMS error over all lags, as a share of the variance."""
+    keys, columns = list(CODING_KEYS), list(MODELLED_COLUMNS)
     squares = table[columns].sub(table["measured"], axis=0) ** 2
     at_origin = (table["k"] == 0) & (table["l"] == 0) & (table["measured"] > 0)
     cells = squares.assign(variance=table["measured"].where(at_origin), **table[keys])

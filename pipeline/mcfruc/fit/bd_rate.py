@@ -13,18 +13,18 @@ from mcfruc.fit.series import Series
 _FEWEST_POINTS = 3
 
 Curve = tuple[ArrayLike, ArrayLike]
-"""Rates, and their PSNRs in dB."""
+"""A rate-distortion curve: its rates, and their PSNRs in dB."""
 
 
 def bd_rate(anchor: Curve, tested: Curve) -> Record:
-    """`bd_rate_pct` over the `overlap_db` that both curves cover, or else the `reason`.
+    """Return `bd_rate_pct` over the `overlap_db` that both curves cover, or else a `reason`.
 
     The logarithm of the rate is interpolated piecewise cubically, as in JVET's test conditions.
     """
     # SciPy's interpolation takes long to import, and most runs have one encoder.
     from scipy.interpolate import PchipInterpolator
 
-    curves = [_by_rate(*curve) for curve in (anchor, tested)]
+    curves = [_sort_by_rate(*curve) for curve in (anchor, tested)]
     if any(len(rates) < _FEWEST_POINTS for rates, _ in curves):
         return {"reason": f"Each curve needs {_FEWEST_POINTS} different rates with a finite PSNR."}
     if any((np.diff(psnr) <= 0).any() for _, psnr in curves):
@@ -38,21 +38,24 @@ def bd_rate(anchor: Curve, tested: Curve) -> Record:
     return {"bd_rate_pct": percent, "overlap_db": high - low}
 
 
-def _by_rate(rates: ArrayLike, psnr: ArrayLike) -> tuple[Floats, Floats]:
+def _sort_by_rate(rates: ArrayLike, psnr: ArrayLike) -> tuple[Floats, Floats]:
     points = np.array([rates, psnr], np.float64).T
     points = np.unique(points[np.isfinite(points).all(axis=1)], axis=0)
     return points[:, 0], points[:, 1]
 
 
 def encoder_bd_rates(every_series: Iterable[Series]) -> Iterator[Record]:
-    """For each sequence and distance, each encoder against the first, on all decoded frames."""
+    """Yield each encoder's BD-rate against the first, for each sequence and distance.
+
+    The PSNR is that of all decoded frames.
+    """
     # `gop` is left out, since its B-frames are in the rate but are not decoded.
     rows = pd.concat([series.rows for series in every_series])
     rows = rows[(rows["structure"] != "gop") & rows["bpp"].notna()]
     rows = rows.assign(psnr=10 * np.log10(255**2 / rows["coded_mse"].where(rows["coded_mse"] > 0)))
-    for sequence, own in rows.groupby("sequence", sort=False):
-        anchor, *others = own["encoder"].unique()
-        for distance, cells in own.groupby("distance"):
+    for sequence, sequence_rows in rows.groupby("sequence", sort=False):
+        anchor, *others = sequence_rows["encoder"].unique()
+        for distance, cells in sequence_rows.groupby("distance"):
             curves = {
                 name: tuple(cells.loc[cells["encoder"] == name, ["bpp", "psnr"]].to_numpy().T)
                 for name in (anchor, *others)

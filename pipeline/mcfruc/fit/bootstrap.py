@@ -15,7 +15,10 @@ _SEED = 1404_3290
 
 @dataclass(frozen=True)
 class Resamples:
-    """[replicate, point]. NaN where a replicate drew none of a point's frames."""
+    """The bootstrap replicates of a series' measurements, each as [replicate, point].
+
+    An entry is NaN where a replicate drew none of a point's frames.
+    """
 
     values: Floats
     compression: Floats
@@ -23,11 +26,12 @@ class Resamples:
     blocks: int
 
     def margin(self, replicates: Floats) -> Floats:
+        """Return the half-width of a statistic's 95% interval, from its replicates on axis 0."""
         return half_width(replicates, self.blocks)
 
 
 def half_width(replicates: Floats, blocks: int) -> Floats:
-    """Of the 95% interval of any statistic, from its replicates on axis 0.
+    """Return the half-width of a statistic's 95% interval, from its replicates on axis 0.
 
     Few long blocks keep the dependence between frames, but understate the spread; the root and
     Student's t make up for that.
@@ -39,17 +43,20 @@ def half_width(replicates: Floats, blocks: int) -> Floats:
 
 
 def student_t(freedom: float) -> float:
-    """The multiple of a standard error that a 95% interval reaches."""
+    """Return the multiple of a standard error that a 95% interval reaches."""
     return float(stdtrit(freedom, 0.975))
 
 
 def logarithm(values: Floats) -> Floats:
-    """NaN for what is not above 0."""
+    """Return the natural logarithm, or NaN for a value that is not above 0."""
     return np.log(np.where(values > 0, values, np.nan))
 
 
 def resample(series: Series) -> Resamples | None:
-    """None without per-frame values, or if the clip is too short to hold three blocks."""
+    """Draw the bootstrap replicates of a series.
+
+    Return None without per-frame values, or if the clip is too short to hold three blocks.
+    """
     if series.frames is None:
         return None
     frames, point = series.frames, series.point_of_each(series.frames)

@@ -25,7 +25,7 @@ def series_checks(series: Series) -> Iterator[Record]:
 
 
 def _compression_laws(series: Series) -> Iterator[Record]:
-    """Coded rows from the uncompressed row of the same distance, with nothing fitted."""
+    """Score two laws that predict coded rows from the uncompressed row, with nothing fitted."""
     source, points, measured = series.uncompressed_point, series.points, series.measured
     is_coded = np.isfinite(series.column("bpp") * measured * measured[source]) & (source >= 0)
     if not is_coded.any():
@@ -43,20 +43,20 @@ def _compression_laws(series: Series) -> Iterator[Record]:
 
 
 def _border_share(series: Series) -> Iterator[Record]:
-    """How much of the growth with distance, which σq² stands for, goes with the picture's rim."""
-    own = series.best_quality_curve(2)
-    if own is None:
+    """Yield the border's share of the error's growth with distance, which σq² stands for."""
+    curve = series.best_quality_curve(2)
+    if curve is None:
         return
     whole = series.context.kind.known_frame_column
-    errors, inner = series.column(whole)[own], series.column("inner_value")[own]
-    offsets = series.points.distance[own] - series.points.distance[own].mean()
+    errors, inner = series.column(whole)[curve], series.column("inner_value")[curve]
+    offsets = series.points.distance[curve] - series.points.distance[curve].mean()
     rises = errors[-1] > (1 + _PLAIN_RISE) * errors[0] and offsets @ errors > 0
     if rises and np.isfinite(share := 1 - (offsets @ inner) / (offsets @ errors)):
         yield {"check": "border_share", **make_verdict(share <= _BORDER_SHARE, value=share)}
 
 
 def border_warnings(checks: pd.DataFrame) -> dict[str, str]:
-    """For each sequence that needs one."""
+    """Return a warning for each sequence that fails the border check, by its name."""
     failed = checks[(checks["check"] == "border_share") & (checks["verdict"] == "fails")]
     return {
         name: (
@@ -69,7 +69,7 @@ def border_warnings(checks: pd.DataFrame) -> dict[str, str]:
 
 
 def innovations(series_analysis: SeriesAnalysis) -> list[Record]:
-    """As JSON, the logarithm of σq² with its replicates, if uncompressed rows give it."""
+    """List the logarithm of σq² with its replicates, as JSON, if uncompressed rows give it."""
     physical = series_analysis.analyses.get("physical")
     if not physical or np.all(series_analysis.series.uncompressed_point < 0):
         return []
@@ -83,17 +83,20 @@ def innovations(series_analysis: SeriesAnalysis) -> list[Record]:
     return [row]
 
 
-def innovation_ratios(found: Sequence[Record]) -> Iterator[Record]:
-    """FRUC's σq² over coding's, for each sequence. Every method has the same known-frame error."""
+def innovation_ratios(estimates: Sequence[Record]) -> Iterator[Record]:
+    """Yield FRUC's σq² over coding's, for each sequence.
+
+    The first series of each stands for all, since every method has the same known-frame error.
+    """
     first: dict[tuple[str, str], Record] = {}
-    for row in found:
+    for row in estimates:
         first.setdefault((row["keys"]["sequence"], row["keys"]["experiment"]), row)
     for (sequence, experiment), fruc in first.items():
         if experiment == "fruc" and (coding := first.get((sequence, "coding"))):
-            yield {**fruc["keys"], "check": "innovation_ratio", **_agreement(coding, fruc)}
+            yield {**fruc["keys"], "check": "innovation_ratio", **_judge_agreement(coding, fruc)}
 
 
-def _agreement(coding: Record, fruc: Record) -> Record:
+def _judge_agreement(coding: Record, fruc: Record) -> Record:
     ratio, margin = fruc["value"] - coding["value"], np.nan
     if np.isnan(ratio):
         return make_verdict(None)

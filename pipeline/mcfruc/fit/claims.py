@@ -17,18 +17,11 @@ from mcfruc.fit.series import MOST_INTRA_CHANGE, Series, rate_levels
 from mcfruc.model.physical import detail
 
 Record = dict[str, Any]
+"""One row of a table, by column."""
 
 TOO_LITTLE = "too little data"
 TOO_SHORT = "The clip is too short for an interval."
 TOO_WIDE = "The interval is too wide to decide."
-
-
-def make_verdict(holds: bool | None, reason: str = TOO_WIDE, **figures: float) -> Record:
-    """Make a row with a verdict. If `holds` is None, the data decide nothing, for this `reason`."""
-    if holds is None:
-        return {**figures, "verdict": TOO_LITTLE, "reason": reason}
-    return {**figures, "verdict": "holds" if holds else "fails"}
-
 
 _TOLERANCE = 0.01
 _NOTHING_TO_GAIN, _SAME_RATE = 0.01, 1.05
@@ -44,6 +37,50 @@ CONVEXITY_RULE = (
     f"{_TOLERANCE:.0%} above. Holds if none lies that far above, and the interval of their mean "
     "lies below. Needs three rates."
 )
+
+_MOST_BEND, _MOST_BEND_INTERVAL = 0.25, 0.75
+_GROWTH_SLACK = 1.1
+
+LINEARITY_RULE = (
+    "The bend at the highest quality: the slope over the longer distances less that over the "
+    "shorter, as a share of the overall slope. Only distances up to L count, if there are three. "
+    "Otherwise the bend that the paper's own signal model has beyond L is allowed for. "
+    f"Holds within ±{_MOST_BEND}, if its interval is within ±{_MOST_BEND_INTERVAL}. Fails beyond "
+    f"±{_MOST_BEND} if its interval excludes 0, or if the error falls. Needs three distances, "
+    "at which the references' MSE is at most half of the error. If intra blocks are left out, "
+    f"their share must not move by more than {100 * MOST_INTRA_CHANGE:.0f} points over the "
+    "distances."
+)
+
+_STRONG_CORRELATION, _FEWEST_SEQUENCES = 0.5, 4
+
+MOTION_RULE = (
+    "The rank correlation, across sequences, of motion_spread with the error at the shortest "
+    "distance and highest quality that they share, divided by the picture's detail, σv²(1−ρ). "
+    f"Holds if its interval is above 0; fails if that is below {_STRONG_CORRELATION}. "
+    f"Needs {_FEWEST_SEQUENCES} sequences."
+)
+
+PAIR_RULE = (
+    "The geometric mean of the ratio of their errors, over the distances and rates that they "
+    "share. Holds if its interval is above 1. Fails if it is below 1, or if the interval of any "
+    "one point is."
+)
+
+RULES = {
+    "falls_with_rate": FALL_RULE,
+    "convex_in_rate": CONVEXITY_RULE,
+    "linear_in_distance": LINEARITY_RULE,
+    "grows_with_motion": MOTION_RULE,
+}
+"""The rule by which each claim of claims.csv is judged, as the user reads it."""
+
+
+def make_verdict(holds: bool | None, reason: str = TOO_WIDE, **figures: float) -> Record:
+    """Make a row with a verdict. If `holds` is None, the data decide nothing, for this `reason`."""
+    if holds is None:
+        return {**figures, "verdict": TOO_LITTLE, "reason": reason}
+    return {**figures, "verdict": "holds" if holds else "fails"}
 
 
 def judge_fall(series: Series, resamples: Resamples | None) -> Record:
@@ -63,33 +100,35 @@ def judge_convexity(series: Series, resamples: Resamples | None) -> Record:
 
 
 def _rate_curves(series: Series) -> Iterator[list[int]]:
-    """Each distance's points by rising rate, unless another series has judged them."""
+    """Yield each distance's points by rising rate, unless another series has judged them."""
     rates, errors, points = series.column("bpp"), series.measured, series.points
-    is_used = np.isfinite(errors * rates) & series.is_own
+    is_used = np.isfinite(errors * rates) & series.is_distinct
     for distance in np.unique(points.distance[is_used]):
-        own = np.flatnonzero(is_used & (points.distance == distance))
-        first, *others = own[np.argsort(rates[own], kind="stable")].tolist()
+        indices = np.flatnonzero(is_used & (points.distance == distance))
+        first, *others = indices[np.argsort(rates[indices], kind="stable")].tolist()
         curve = [first]
         for at in others:
             # Once the references are all but perfect, or the rate stops growing, a step is noise.
-            has_room = points.compression[curve[-1]] >= _NOTHING_TO_GAIN * errors[curve[-1]]
-            if has_room and rates[at] >= _SAME_RATE * rates[curve[-1]]:
+            can_fall = points.compression[curve[-1]] >= _NOTHING_TO_GAIN * errors[curve[-1]]
+            if can_fall and rates[at] >= _SAME_RATE * rates[curve[-1]]:
                 curve.append(at)
         yield curve
 
 
 def _neighbours(series: Series, count: int) -> Integers:
-    """[place, group]: every `count` points in a row on one curve."""
-    groups = [
-        own[at : at + count] for own in _rate_curves(series) for at in range(len(own) - count + 1)
+    """Return every run of `count` neighbouring points on a rate curve, as [place, run]."""
+    runs = [
+        curve[at : at + count]
+        for curve in _rate_curves(series)
+        for at in range(len(curve) - count + 1)
     ]
-    return np.array(groups, np.int64).reshape(-1, count).T
+    return np.array(runs, np.int64).reshape(-1, count).T
 
 
 def _judge_ratios(
     series: Series, resamples: Resamples | None, ratios: Callable[[Floats], Floats]
 ) -> Record:
-    """The claim is that each of `ratios` is below 1."""
+    """Judge the claim that each of `ratios` is below 1."""
     excess = np.log(ratios(series.measured))
     if not len(excess):
         return make_verdict(
@@ -114,58 +153,44 @@ def _judge_ratios(
     return make_verdict(verdict, value=share, low=float(low), high=float(high))
 
 
-_STRAIGHT, _STRAIGHT_INTERVAL = 0.25, 0.75
-_SLACK = 1.1
-
-LINEARITY_RULE = (
-    "The bend at the highest quality: the slope over the longer distances less that over the "
-    "shorter, as a share of the overall slope. Only distances up to L count, if there are three. "
-    "Otherwise the bend that the paper's own signal model has beyond L is allowed for. "
-    f"Holds within ±{_STRAIGHT}, if its interval is within ±{_STRAIGHT_INTERVAL}. Fails beyond "
-    f"±{_STRAIGHT} if its interval excludes 0, or if the error falls. Needs three distances, "
-    "at which the references' MSE is at most half of the error. If intra blocks are left out, "
-    f"their share must not move by more than {100 * MOST_INTRA_CHANGE:.0f} points over the "
-    "distances."
-)
-
-
 def judge_linearity(series: Series, resamples: Resamples | None) -> Record:
     if series.unequal_pixels:
         return make_verdict(None, series.unequal_pixels)
-    own = series.best_quality_curve(3, own=True)
-    if own is None:
+    curve = series.best_quality_curve(3, distinct=True)
+    if curve is None:
         return make_verdict(None, _why_no_curve(series))
-    within = own[series.points.distance[own] <= series.context.memory]
-    own = within if len(set(series.points.distance[within])) >= 3 else own
-    distances, values = effective_distance(series.context, series.points)[own], series.measured[own]
+    within = curve[series.points.distance[curve] <= series.context.memory]
+    curve = within if len(set(series.points.distance[within])) >= 3 else curve
+    distances = effective_distance(series.context, series.points)[curve]
+    values = series.measured[curve]
     middle = 1 + int(np.argmin(np.abs(distances[1:-1] - (distances[0] + distances[-1]) / 2)))
 
-    def bend(curve: Floats) -> Floats:
+    def bend(errors: Floats) -> Floats:
         early, late, overall = (
-            (curve[..., last] - curve[..., first]) / (distances[last] - distances[first])
+            (errors[..., last] - errors[..., first]) / (distances[last] - distances[first])
             for first, last in ((0, middle), (middle, -1), (0, -1))
         )
         return np.asarray((late - early) / np.where(overall > 0, overall, np.nan))
 
     # The signal model is this growth on top of noise, so it cannot rise faster than this.
-    growth, value = _innovation_growth(series, own), float(bend(values))
-    if values[-1] / values[0] <= _SLACK * growth[-1] / growth[0]:
+    growth, value = _innovation_growth(series, curve), float(bend(values))
+    if values[-1] / values[0] <= _GROWTH_SLACK * growth[-1] / growth[0]:
         allowed = float(np.nan_to_num(bend(growth)))
         value -= float(np.clip(value, min(allowed, 0), max(allowed, 0)))
     if series.frames is None:  # Summary tables alone: the number is all there is to go by.
-        return make_verdict(abs(value) <= _STRAIGHT, value=value)
+        return make_verdict(abs(value) <= _MOST_BEND, value=value)
     if resamples is None:
         return make_verdict(None, TOO_SHORT, value=value)
-    drawn = resamples.values[:, own]
+    drawn = resamples.values[:, curve]
     if np.isnan(value):
         is_falling = values[0] - values[-1] >= resamples.margin(drawn[:, 0] - drawn[:, -1])
         return make_verdict(
             False if is_falling else None, "The error neither rises nor surely falls."
         )
     margin, verdict = float(resamples.margin(bend(drawn))), None
-    if abs(value) <= _STRAIGHT and abs(value) + margin <= _STRAIGHT_INTERVAL:
+    if abs(value) <= _MOST_BEND and abs(value) + margin <= _MOST_BEND_INTERVAL:
         verdict = True
-    elif abs(value) > _STRAIGHT and abs(value) > margin:
+    elif abs(value) > _MOST_BEND and abs(value) > margin:
         verdict = False
     return make_verdict(verdict, value=value, low=value - margin, high=value + margin)
 
@@ -173,38 +198,32 @@ def judge_linearity(series: Series, resamples: Resamples | None) -> Record:
 def _why_no_curve(series: Series) -> str:
     if len(set(series.points.distance[np.isfinite(series.measured)])) < 3:
         return "It needs three distances with an error above 0."
-    if not series.is_own.any():
+    if not series.is_distinct.any():
         return "Another series has the same measurements, and is judged on them."
     return "No rate has three distances at which compression is at most half of the error."
 
 
-def _innovation_growth(series: Series, own: Integers) -> Floats:
-    """The signal model's exact error for σq² = 1, and nothing else."""
+def _innovation_growth(series: Series, curve: Integers) -> Floats:
+    """Return the signal model's exact error for σq² = 1, with no other source of error."""
     signal, points = series.context.signal(1), series.points
     if series.context.is_coding:
-        return model.physical_coding_variance(signal, 0, points.distance[own])
-    return model.known_frame_mse(signal, 0, points.distance[own], points.position[own])
-
-
-_RANKED, _FEWEST_SEQUENCES = 0.5, 4
-
-MOTION_RULE = (
-    "The rank correlation, across sequences, of motion_spread with the error at the shortest "
-    "distance and highest quality that they share, divided by the picture's detail, σv²(1−ρ). "
-    f"Holds if its interval is above 0; fails if that is below {_RANKED}. "
-    f"Needs {_FEWEST_SEQUENCES} sequences."
-)
+        return model.physical_coding_variance(signal, 0, points.distance[curve])
+    return model.known_frame_mse(signal, 0, points.distance[curve], points.position[curve])
 
 
 def judge_motion(members: list[Series]) -> Record:
-    """`members` is one kind of series, for each sequence."""
-    usable = [one for one in members if one.motion_spread >= 0 and detail(one.context.signal()) > 0]
+    """Judge MOTION_RULE on `members`, which holds the same kind of series for each sequence."""
+    usable = [
+        member
+        for member in members
+        if member.motion_spread >= 0 and detail(member.context.signal()) > 0
+    ]
     errors = list(map(_relative_errors, usable))
     shared = set.intersection(*map(set, errors)) if errors else set()
     pairs = pd.DataFrame(
         {
             "motion": [series.motion_spread for series in usable],
-            "error": [own[min(shared)] if shared else np.nan for own in errors],
+            "error": [by_point[min(shared)] if shared else np.nan for by_point in errors],
         }
     ).dropna()
     if len(pairs) < _FEWEST_SEQUENCES or (pairs.nunique() < 2).any():
@@ -215,30 +234,26 @@ def judge_motion(members: list[Series]) -> Record:
     # Fisher's transformation, with the usual variance for ranks.
     margin = 1.96 * np.sqrt(1.06 / (len(pairs) - 3))
     low, high = np.tanh(np.arctanh(np.clip(value, -0.999, 0.999)) + np.array([-margin, margin]))
-    verdict = True if low > 0 else False if high < _RANKED else None
+    verdict = True if low > 0 else False if high < _STRONG_CORRELATION else None
     return make_verdict(verdict, value=value, low=min(low, value), high=max(high, value))
 
 
 def _relative_errors(series: Series) -> dict[tuple[float, float], float]:
-    """Keyed so that the least key is the highest quality at the shortest distance."""
+    """Return the errors divided by the picture's detail, by quality and distance.
+
+    The least key is the highest quality at the shortest distance.
+    """
     # The same motion gives a detailed picture more error, and the claim is about motion alone.
     errors = series.column("value") / detail(series.context.signal())
-    rows = zip(-series.levels, series.points.distance, errors, series.is_own, strict=True)
-    return {(level, distance): error for level, distance, error, is_own in rows if is_own}
-
-
-PAIR_RULE = (
-    "The geometric mean of the ratio of their errors, over the distances and rates that they "
-    "share. Holds if its interval is above 1. Fails if it is below 1, or if the interval of any "
-    "one point is."
-)
+    rows = zip(-series.levels, series.points.distance, errors, series.is_distinct, strict=True)
+    return {(level, distance): error for level, distance, error, is_distinct in rows if is_distinct}
 
 
 def judge_pair(larger: pd.DataFrame, smaller: pd.DataFrame) -> Record:
-    """Each is one series' rows of points.csv."""
+    """Judge whether `larger` has the larger error. Each is one series' rows of points.csv."""
     # With rates, the uncompressed rows stay out: they are the same at any unit of rate.
     larger = larger.dropna(subset="bpp") if larger["bpp"].notna().any() else larger
-    both = _by_place(larger).join(_by_place(smaller).add_suffix("_smaller"), how="inner")
+    both = _logs_by_point(larger).join(_logs_by_point(smaller).add_suffix("_smaller"), how="inner")
     if both.empty:
         return make_verdict(None)
     logs = (both["log"] - both["log_smaller"]).to_numpy()
@@ -251,18 +266,11 @@ def judge_pair(larger: pd.DataFrame, smaller: pd.DataFrame) -> Record:
     return make_verdict(verdict, points=len(both), value=value, low=low, high=high)
 
 
-def _by_place(points: pd.DataFrame) -> pd.DataFrame:
+def _logs_by_point(points: pd.DataFrame) -> pd.DataFrame:
+    """Return each error's logarithm and its margin, indexed by distance and rate level."""
     rows = points[points["value"] > 0]
     logs = {"log": np.log(rows["value"]), "margin": np.log(rows["high"] / rows["value"])}
     return pd.DataFrame(logs).set_index([rows["distance"].to_numpy(), rate_levels(rows)])
-
-
-RULES = {
-    "falls_with_rate": FALL_RULE,
-    "convex_in_rate": CONVEXITY_RULE,
-    "linear_in_distance": LINEARITY_RULE,
-    "grows_with_motion": MOTION_RULE,
-}
 
 
 def _claim_row(claim: str, row: Record) -> Record:
@@ -276,7 +284,7 @@ def series_claims(series: Series, resamples: Resamples | None) -> Iterator[Recor
 
 
 def motion_claims(every_series: Iterable[Series]) -> Iterator[Record]:
-    """One row per kind of series, with an empty sequence."""
+    """Yield a row for each kind of series. It spans the sequences, so its `sequence` is empty."""
     kinds: dict[tuple[str, ...], list[Series]] = {}
     for series in every_series:
         kinds.setdefault(tuple(series.keys.values())[1:], []).append(series)

@@ -11,7 +11,10 @@ PAPER_MEMORY = 5
 
 @dataclass(frozen=True)
 class FitOptions(Options):
-    """Each is None unless it was given, so that a folder can remember which ones were."""
+    """The options of the fits.
+
+    Each is None unless it was given, so that a folder can remember which ones were.
+    """
 
     memory: int | None = option(
         partial(values.whole_number, least=1),

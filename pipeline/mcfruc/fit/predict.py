@@ -1,4 +1,4 @@
-"""The error at a distance and rate that were not run."""
+"""Prediction of the error at a distance and rate that were not run."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,12 +31,13 @@ COLUMNS = (
 
 @dataclass(frozen=True)
 class Query:
-    """The point that is asked for, as one series sees it."""
+    """The point that is asked for, in relation to one series' measurements."""
 
     point: Points
     new_axes: list[str]
     """The axes on which it was not run."""
     reach: dict[str, float]
+    """The steps by which it lies outside the measured range, for each axis on which it does."""
     compared_axes: list[str]
     """The axes whose held-out errors choose the best row. They are the same for every row."""
 
@@ -44,21 +45,46 @@ class Query:
 def predict(
     folder: str | Path, distance: float, bpp: float | None, *, notify: Notify = ignore
 ) -> pd.DataFrame:
-    """What `mcfruc predict` prints: a row per series and model, with a 95% prediction interval.
+    """Predict the error at a distance and rate that need not have been run.
 
-    `distance` is i for coding and D for FRUC. A `bpp` of None is the uncompressed source.
+    This is what `mcfruc predict` prints. Nothing is written.
+
+    Args:
+        folder: The results folder of a run.
+        distance: i for coding and D for FRUC, in frames, above 0 and at most 10000. FRUC is left
+            out below 2.
+        bpp: The rate in bits per coded pixel, above 0 and at most 16. None is the uncompressed
+            source.
+        notify: A function that receives each warning, such as one about extrapolation.
+
+    Returns:
+        A table with a row for each series and model, the baseline included. `value` is the error
+        in code values², and `low` and `high` bound its 95% prediction interval; each is NaN if
+        the data do not determine it. `validated_best` marks the row of each series with the least
+        `heldout_error_pct`, and `extrapolates` a point outside the measured range.
+
+    Raises:
+        InputError: An argument is out of range, the measured tables are missing or damaged, or
+            the folder has FRUC alone and `distance` is below 2.
+
+    Example:
+        >>> import mcfruc
+        >>> run = mcfruc.run_experiment("clip.y4m", "out", only="fruc", factors=[2, 4], bpp=0.2)
+        >>> table = mcfruc.predict(run.out, distance=3, bpp=None)
+        >>> list(table["model"].unique())
+        ['paper', 'exact', 'extended', 'physical', 'baseline']
     """
     folder, distance = Path(folder), values.number(distance, "--distance", most=10_000)
     rate = np.nan if bpp is None else values.number(bpp, "--bpp", most=16)
     rows = []
     warnings: dict[str, list[str]] = {}
     for series in read_series(folder, read_manifest(folder)["fit"], notify):
-        own = []
+        series_warnings = []
         if not series.context.is_coding and distance < 2:
-            own.append("FRUC needs a factor of at least 2, so it is left out.")
+            series_warnings.append("FRUC needs a factor of at least 2, so it is left out.")
         else:
-            rows += _answers(analyse_series(series), distance, rate, own)
-        for warning in dict.fromkeys(own):
+            rows += _prediction_rows(analyse_series(series), distance, rate, series_warnings)
+        for warning in dict.fromkeys(series_warnings):
             warnings[warning] = [*warnings.get(warning, []), str(series)]
     if not rows:
         raise InputError(f"{folder}: it has FRUC alone, which needs a --distance of at least 2.")
@@ -68,14 +94,13 @@ def predict(
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def _answers(
+def _prediction_rows(
     series_analysis: SeriesAnalysis, distance: float, bpp: float, warnings: list[str]
 ) -> list[Record]:
+    """Return a row for each model and the baseline, and append any doubts to `warnings`."""
     series = series_analysis.series
-    compression, reach = (
-        interpolate_compression(series, distance, bpp),
-        _reach(series, distance, bpp),
-    )
+    compression = interpolate_compression(series, distance, bpp)
+    reach = _reach(series, distance, bpp)
     centre = distance // 2 if distance.is_integer() else distance / 2
     point = Points(*np.array([[distance], [centre], [compression]], np.float64))
     is_new = {
@@ -86,29 +111,29 @@ def _answers(
     validated_axes = [
         axis for axis, held in series_analysis.baseline.items() if held.folds.is_enough
     ]
-    question = Query(point, new_axes, reach, new_axes or validated_axes)
-    found = {}
+    query = Query(point, new_axes, reach, new_axes or validated_axes)
+    predictions = {}
     for name, analysis in series_analysis.analyses.items():
         sampling = 0.0
         if series_analysis.resamples and analysis.replicates:
             replicates = logarithm(analysis.replicates.predict(point)[:, 0])
             sampling = float(np.nan_to_num(series_analysis.resamples.margin(replicates)))
-        found[name] = float(analysis.fit.predict(point)[0, 0]), sampling, analysis.held_out
-    # It rests on the points beside it, so it is as unsure as those.
+        predictions[name] = float(analysis.fit.predict(point)[0, 0]), sampling, analysis.held_out
+    # The baseline rests on the points beside it, so it is as unsure as those.
     sampling = 0.0
     if series_analysis.resamples:
         margins = series_analysis.resamples.margin(logarithm(series_analysis.resamples.values))
         gaps = np.abs(np.log(series.points.distance / distance))
         sampling = float(np.nan_to_num(margins[gaps == gaps.min()]).max())
-    found[BASELINE] = (
+    predictions[BASELINE] = (
         interpolate_baseline(series, distance, bpp),
         sampling,
         series_analysis.baseline,
     )
     rows: list[Record] = [
         {**series.keys, "model": name, "extrapolates": bool(reach)}
-        | _estimate(*answer, series.measured, question, warnings)
-        for name, answer in found.items()
+        | _estimate(*prediction, series.measured, query, warnings)
+        for name, prediction in predictions.items()
     ]
     validated = [row for row in rows if row.get("heldout_error_pct", np.nan) >= 0]
     best = min(validated, key=lambda row: round(row["heldout_error_pct"], 4), default=None)
@@ -117,7 +142,7 @@ def _answers(
 
 
 def _reach(series: Series, distance: float, bpp: float) -> dict[str, float]:
-    """How far outside the measured range each axis is, in mean steps between its levels."""
+    """Return how far outside its measured range each axis is, in mean steps between levels."""
     distances, rates = series.points.distance, series.column("bpp")
     reach = {"distance": _steps_outside(distances, distance), "rate": 0.0}
     coded = np.unique(distances[np.isfinite(rates)])
@@ -136,13 +161,13 @@ def _steps_outside(known: Floats, at: float) -> float:
     return float(np.log(max(known.min() / at, at / known.max())) / max(step, 0.1))
 
 
-def _root_mean_square(predicted: Floats, measured: Floats) -> float:
+def _rms_log_error(predicted: Floats, measured: Floats) -> float:
     errors = logarithm(predicted / measured)[np.isfinite(measured)]
     return float(np.sqrt(np.mean(errors**2))) if len(errors) else np.nan
 
 
-def _like_error_pct(held: HeldOut, measured: Floats, is_outside: bool) -> float:
-    """The error at those held-out levels that were, like the question, at an end or inside."""
+def _comparable_error_pct(held: HeldOut, measured: Floats, is_outside: bool) -> float:
+    """Return the error at the held-out levels that lie, like the query, at an end or inside."""
     return mean_error_pct(held.given_rate, measured, held.folds.is_inside != is_outside)
 
 
@@ -151,19 +176,23 @@ def _estimate(
     sampling: float,
     held_out: dict[str, HeldOut],
     measured: Floats,
-    question: Query,
+    query: Query,
     warnings: list[str],
 ) -> dict[str, float]:
+    """Return a prediction's columns: its value, and its interval and held-out error if known.
+
+    `sampling` is the bootstrap's margin on the logarithm of the value.
+    """
     if not value > 0 or np.isnan(measured).all():
         warnings.append("The tables do not determine some values. Run more distances or rates.")
         return {}
     # Holding out an end level reaches one step outside, so errors grow from there on.
     margins = {
-        axis: student_t(len(held.folds.masks)) * error * max(1, question.reach.get(axis, 0))
+        axis: student_t(len(held.folds.masks)) * error * max(1, query.reach.get(axis, 0))
         for axis, held in held_out.items()
-        if np.isfinite(error := _root_mean_square(held.given_rate, measured))
+        if np.isfinite(error := _rms_log_error(held.given_rate, measured))
     }
-    if not margins or any(axis not in margins for axis in question.new_axes):
+    if not margins or any(axis not in margins for axis in query.new_axes):
         warnings.append(
             "Some intervals are empty, since the model's own error cannot be measured. Run at "
             "least three distances and three rates."
@@ -171,8 +200,8 @@ def _estimate(
         return {"value": value}
     margin = min(float(np.hypot(max(margins.values()), sampling)), 20)
     errors = [
-        _like_error_pct(held_out[axis], measured, axis in question.reach)
-        for axis in question.compared_axes
+        _comparable_error_pct(held_out[axis], measured, axis in query.reach)
+        for axis in query.compared_axes
     ]
     interval = {"low": value * np.exp(-margin), "high": value * np.exp(margin)}
     return {"value": value, **interval, "heldout_error_pct": float(np.max(errors))}

@@ -18,17 +18,23 @@ from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY, PREDICTOR, SERIES, se
 from mcfruc.results.tables import read_table
 
 MOST_INTRA_CHANGE = 0.10
+"""The most that the share of intra blocks may move over distances that are compared."""
+
+_KNOWN_FRAME_STEP = 0.5
+"""The step of the known-frame search, in pixels."""
 
 
 @dataclass(frozen=True)
 class Series:
+    """One way to predict one sequence, measured at several distances and rates: its points."""
+
     keys: dict[str, str]
-    """The series columns."""
+    """The values of the series columns."""
     context: FitContext
     rows: pd.DataFrame
-    """A row per distance and rate, with `distance`, `compression_mse` and `value` among others."""
+    """A row for each point, with `distance`, `compression_mse` and `value` among others."""
     frames: pd.DataFrame | None
-    """Its part of the per-frame table, under the same names, if there is that table."""
+    """Its part of the per-frame table, under the same names, or None without that table."""
     motion_spread: float
 
     def __str__(self) -> str:
@@ -45,25 +51,25 @@ class Series:
 
     @cached_property
     def measured(self) -> Floats:
-        """NaN where there is no relative error: a value of 0, or none."""
+        """The error at each point. It is NaN if missing or 0, which has no relative error."""
         return np.where(self.column("value") > 0, self.column("value"), np.nan)
 
     @property
-    def is_own(self) -> Mask:
-        """False for a measurement that an earlier series has too, as `gop` shares with `drop`."""
-        return np.asarray(self.rows["is_own"])
+    def is_distinct(self) -> Mask:
+        """A mask of the points that no earlier series has too; `gop` shares some with `drop`."""
+        return np.asarray(self.rows["is_distinct"])
 
     @property
     def has_known_frame(self) -> Mask:
-        """The uncompressed rows that have a known-frame error."""
+        """A mask of the uncompressed points that have a known-frame error."""
         return np.isnan(self.column("bpp")) & (self.column("known_frame_mse") >= 0)
 
     @property
     def uncompressed_point(self) -> Integers:
-        """For each point, the uncompressed one at the same distance, or −1."""
+        """The index of the uncompressed point at each point's distance, or −1."""
         distances = self.points.distance
-        twins = {distances[at]: at for at in np.flatnonzero(np.isnan(self.column("bpp")))}
-        return np.array([twins.get(distance, -1) for distance in distances])
+        uncompressed = {distances[at]: at for at in np.flatnonzero(np.isnan(self.column("bpp")))}
+        return np.array([uncompressed.get(distance, -1) for distance in distances])
 
     @cached_property
     def unequal_pixels(self) -> str:
@@ -83,18 +89,18 @@ class Series:
             "estimator x264_whole scores the whole picture."
         )
 
-    def best_quality_curve(self, distances: int, own: bool = False) -> Integers | None:
-        """The points of the highest quality that has this many distances.
+    def best_quality_curve(self, distances: int, distinct: bool = False) -> Integers | None:
+        """Return the points of the highest quality that has this many distances.
 
-        None if compression makes up most of their errors, and so hides the effect of distance.
-        With `own`, a curve that an earlier series has too is passed over.
+        Return None if compression makes up most of their errors, and so hides the effect of
+        distance. With `distinct`, a curve that an earlier series has too is passed over.
         """
         for level in np.unique(self.levels)[::-1]:
             curve = np.flatnonzero((self.levels == level) & np.isfinite(self.measured))
-            is_new = not own or self.is_own[curve].any()
+            is_new = not distinct or self.is_distinct[curve].any()
             if is_new and len(set(self.points.distance[curve])) >= distances:
-                is_clear = self.points.compression[curve] <= self.measured[curve] / 2
-                return curve if is_clear.all() else None
+                is_high_quality = self.points.compression[curve] <= self.measured[curve] / 2
+                return curve if is_high_quality.all() else None
         return None
 
     @property
@@ -106,7 +112,7 @@ class Series:
         return rate_levels(self.rows)
 
     def point_of_each(self, rows: pd.DataFrame) -> Integers:
-        """The point that each row of a finer table belongs to, or −1.
+        """Return the index of the point that each row of a finer table belongs to, or −1.
 
         Rates are matched loosely, since a spreadsheet may have rounded them in one table.
         """
@@ -121,21 +127,22 @@ class Series:
 
 
 def cell_rates(rows: pd.DataFrame) -> Floats:
-    """What tells the cells of one distance apart. It rises with quality; NaN is uncompressed."""
+    """Return a number for each row that tells the cells of one distance apart.
+
+    It rises with quality, and is NaN for an uncompressed row.
+    """
     target, qp = (rows[name].to_numpy(np.float64) for name in ("target_bpp", "qp"))
     return np.asarray(np.where(np.isnan(target), -1 - qp, target))
 
 
 def rate_levels(rows: pd.DataFrame) -> Floats:
-    """The rate that was asked for in its own unit, or minus the QP; infinite if uncompressed."""
+    """Return each row's target rate in the unit given, or minus its QP; inf if uncompressed."""
     asked = rows["target_kbps"].fillna(rows["target_bpp"]).fillna(-rows["qp"]).fillna(rows["bpp"])
     return np.asarray(asked.fillna(np.inf), np.float64)
 
 
-_KNOWN_FRAME_STEP = 0.5
-
-
 def read_with_common_names(folder: Path, experiment: str, name: str) -> pd.DataFrame:
+    """Read a table of either experiment, under the column names that both share."""
     table = read_table(folder, name).rename(columns=EXPERIMENTS[experiment].common_names)
     table["experiment"] = experiment
     absent = {column: "" for column in SERIES if column not in table}
@@ -143,8 +150,8 @@ def read_with_common_names(folder: Path, experiment: str, name: str) -> pd.DataF
     return table.assign(**absent, **fruc_only)
 
 
-def _check(path: Path, table: pd.DataFrame, experiment: str) -> None:
-    """Hand-edited tables must not turn into plausible fits."""
+def _check_table(path: Path, table: pd.DataFrame, experiment: str) -> None:
+    """Refuse impossible or repeated rows: an edited table must not turn into plausible fits."""
     stored = {common: name for name, common in EXPERIMENTS[experiment].common_names.items()}
     is_coded = table["target_bpp"].notna() | table["qp"].notna()
     problems = {
@@ -175,9 +182,13 @@ def make_fit_context(
     fixed: Mapping[str, Any],
     step: float,
     repeats: bool = False,
-    is_encoders_own: bool = False,
+    uses_encoder_vectors: bool = False,
 ) -> FitContext:
-    """`image` is a row of sequences.csv, and `step` that of the search, in pixels."""
+    """Collect what is measured or fixed for a series.
+
+    `image` is a row of sequences.csv, `fixed` holds the FitOptions that were given, and `step` is
+    that of the search, in pixels.
+    """
     options = FitOptions.parse(fixed)
     given = options.displacement_variance
     return FitContext(
@@ -188,19 +199,19 @@ def make_fit_context(
         displacement_variance=float(model.displacement_variance(step)) if given is None else given,
         # γ is a multiple of this, so it cannot be 0.
         known_frame_variance=given or float(model.displacement_variance(_KNOWN_FRAME_STEP)),
-        is_encoders_own=is_encoders_own,
+        uses_encoder_vectors=uses_encoder_vectors,
         repeats=repeats,
     )
 
 
-def _search(rows: pd.DataFrame) -> tuple[float, bool, bool]:
-    """What a series' rows say of its prediction: the last three arguments of `make_fit_context`."""
+def _search_traits(rows: pd.DataFrame) -> tuple[float, bool, bool]:
+    """Return the last three arguments of `make_fit_context`, from a series' rows."""
     repeats = "theta" in rows and (rows["theta"] == 1).all()
     has_intra = "intra_share" in rows and rows["intra_share"].notna().any()
     return float(rows["search_step"].iloc[0]), bool(repeats), bool(has_intra)
 
 
-def _images(folder: Path) -> pd.DataFrame:
+def _read_image_statistics(folder: Path) -> pd.DataFrame:
     images = read_table(folder, "sequences").set_index("sequence")
     variance, rho = images["luma_variance"], images["luma_rho"]
     valid = (variance == 0) | ((variance > 0) & (rho.abs() <= 1))
@@ -213,12 +224,15 @@ def _images(folder: Path) -> pd.DataFrame:
 
 
 def _with_checked_frames(series: Series, notify: Notify) -> Series:
-    """Intervals from only some of the frames would look as sound as any."""
+    """Return the series, without its per-frame rows if they do not match its summary rows.
+
+    Intervals from only some of the frames would look as sound as any.
+    """
     if series.frames is None:
         return series
     point, stated = series.point_of_each(series.frames), series.column("frames")
-    found = np.bincount(point[point >= 0], minlength=len(stated))
-    if np.all(np.where(np.isnan(stated), found > 0, found == stated)):
+    counts = np.bincount(point[point >= 0], minlength=len(stated))
+    if np.all(np.where(np.isnan(stated), counts > 0, counts == stated)):
         return series
     notify(f"{series}: its per-frame rows do not match its summary rows, so it has no intervals.")
     return replace(series, frames=series.frames.iloc[:0])
@@ -227,17 +241,17 @@ def _with_checked_frames(series: Series, notify: Notify) -> Series:
 def read_series(
     folder: Path, fixed: Mapping[str, Any], notify: Notify = ignore, frames: bool = True
 ) -> Iterator[Series]:
-    """Every series in the tables, in their order. `fixed` overrides L and σΔ²."""
+    """Yield every series in the tables, in their order. `fixed` overrides L and σΔ²."""
     experiments = [name for name in EXPERIMENTS if (folder / f"{name}.csv").exists()]
     if not experiments:
         raise InputError(f"{folder}: it has no coding.csv or fruc.csv. Name the folder of a run.")
-    images = _images(folder)
+    images = _read_image_statistics(folder)
     for experiment in experiments:
         path = folder / f"{experiment}.csv"
         table = read_with_common_names(folder, experiment, experiment)
         if table.empty:
             raise InputError(f"{path}: it has no rows. Delete it, or run again.")
-        _check(path, table, experiment)
+        _check_table(path, table, experiment)
         per_frame, places = None, {}
         if frames and (folder / f"{experiment}_frames.csv").exists():
             per_frame = read_with_common_names(folder, experiment, f"{experiment}_frames")
@@ -247,7 +261,7 @@ def read_series(
         # Targets beyond what an encoder can spend give one and the same encode: one point.
         outcome = ["distance", "bpp", "compression_mse", "value"]
         table = table.drop_duplicates([*SERIES, *outcome])
-        table = table.assign(is_own=~table.duplicated([*PREDICTOR, *outcome]))
+        table = table.assign(is_distinct=~table.duplicated([*PREDICTOR, *outcome]))
         for key, rows in table.groupby(list(SERIES), sort=False):
             keys = dict(zip(SERIES, key, strict=True))
             if keys["sequence"] not in images.index:
@@ -255,7 +269,7 @@ def read_series(
             image = images.loc[keys["sequence"]]
             series = Series(
                 keys,
-                make_fit_context(experiment, image, fixed, *_search(rows)),
+                make_fit_context(experiment, image, fixed, *_search_traits(rows)),
                 rows.assign(rate=cell_rates(rows))
                 .sort_values(["distance", "rate", "bpp"])
                 .reset_index(drop=True),

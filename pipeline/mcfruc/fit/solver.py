@@ -1,4 +1,4 @@
-"""Bounded least squares for many small problems at once.
+"""Bounded least squares for many small problems at once, and the fits of a model that use it.
 
 A series needs some 700 fits for its bootstrap and validation. SciPy takes them one at a time, which
 would cost more than measuring a short clip. The tests hold this solver to SciPy's answers.
@@ -14,37 +14,44 @@ from mcfruc.common.arrays import Floats, Mask
 from mcfruc.fit.models.protocol import FitContext, Form, Model, Parameter, Points
 
 BatchedFunction = Callable[[Floats], Floats]
-"""From parameters [..., problem, parameter], each of order 1, to values [..., problem, point]."""
+"""A function from parameters [..., problem, parameter] to values [..., problem, point].
+
+Each parameter is of order 1.
+"""
 
 _STEP = 1e-6
 _MOST_ITERATIONS = 200
+_LEAST_RATIO = 1e-9
 _FLAT = 1e-5
-"""A direction in which the errors change less than this is one the data cannot see."""
+"""The change of the errors below which the data do not determine a direction."""
 
 
 def jacobian(function: BatchedFunction, at: Floats) -> Floats:
-    """[problem, point, parameter]. Steps go up, since the formulas refuse only low values."""
+    """Return the slopes as [problem, point, parameter], by forward differences.
+
+    The steps go up, since the formulas refuse only low values.
+    """
     steps = _STEP * np.vstack([np.zeros(at.shape[-1]), np.eye(at.shape[-1])])
     results = function(at + steps[:, None, :])
     return np.moveaxis(results[1:] - results[:1], 0, -1) / _STEP
 
 
 def null_space(slopes: Floats) -> Floats:
-    """[problem, parameter, parameter]: projects on the directions that change no error."""
+    """Return the projector on directions that change no error: [problem, parameter, parameter]."""
     strengths, directions = np.linalg.eigh(slopes.swapaxes(1, 2) @ slopes)
     flat = directions * (strengths < _FLAT**2 * np.maximum(strengths[:, -1:], 1))[:, None, :]
     return np.asarray(flat @ flat.swapaxes(1, 2))
 
 
 def determined_parameters(null_projector: Floats) -> Mask:
-    """[problem, parameter]."""
+    """Return a mask of the parameters that the data determine, as [problem, parameter]."""
     return np.asarray(np.einsum("bpp->bp", null_projector) < 1e-4)
 
 
 def solve(
     residuals: BatchedFunction, start: Floats, low: Floats, high: Floats, tolerance: float = 1e-10
 ) -> tuple[Floats, Floats]:
-    """Levenberg-Marquardt, projected on the bounds. Returns parameters and sums of squares."""
+    """Minimise by Levenberg-Marquardt within bounds. Return the parameters and sums of squares."""
     best = np.clip(start, low, high)
     errors = residuals(best)
     costs, damping = np.sum(errors**2, axis=-1), np.full(len(best), 1e-3)
@@ -71,12 +78,12 @@ def solve(
     return best, costs
 
 
-_LEAST_RATIO = 1e-9
-
-
 @dataclass(frozen=True)
 class Fits:
-    """Arrays are [version, parameter], as the solver sees them: of order 1."""
+    """A batch of fits of one model, such as one for each bootstrap replicate.
+
+    `scaled`, `low` and `high` are [fit, parameter], scaled for the solver to be of order 1.
+    """
 
     model: Model
     context: FitContext
@@ -85,7 +92,7 @@ class Fits:
     low: Floats
     high: Floats
     null_projector: Floats
-    """[version, parameter, parameter]: projects on the directions that the data cannot see."""
+    """The projector on the directions that the data leave open: [fit, parameter, parameter]."""
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -93,9 +100,9 @@ class Fits:
 
     @property
     def values(self) -> Floats:
-        return self.unscaled(self.scaled)
+        return self.unscale(self.scaled)
 
-    def unscaled(self, scaled: Floats) -> Floats:
+    def unscale(self, scaled: Floats) -> Floats:
         is_logarithmic = np.array([parameter.is_logarithmic for parameter in self.parameters])
         return np.where(is_logarithmic, np.exp(scaled * is_logarithmic), scaled * self.scale)
 
@@ -109,21 +116,27 @@ class Fits:
 
     def _function(self, points: Points) -> BatchedFunction:
         def evaluate(scaled: Floats) -> Floats:
-            columns = np.moveaxis(self.unscaled(scaled), -1, 0)[..., None]
+            columns = np.moveaxis(self.unscale(scaled), -1, 0)[..., None]
             named = {p.name: column for p, column in zip(self.parameters, columns, strict=True)}
             return self.model.evaluate(self.context, named, points)
 
         return evaluate
 
     def _residuals(self, points: Points, measured: Floats) -> BatchedFunction:
-        """Logarithmic, so that half costs as much as double. A value of 0 or NaN takes no part."""
+        """Make the function that gives the weighted residuals. A value of 0 or NaN takes no part.
+
+        They are logarithmic, so that half costs as much as double.
+        """
         function, is_used = self._function(points), measured > 0
         divisor = np.where(is_used, measured, 1)
         weights = self.model.weights(self.context, points) * is_used
         return lambda scaled: np.log(function(scaled) / divisor + _LEAST_RATIO) * weights
 
     def predict(self, points: Points) -> Floats:
-        """[version, point]. NaN where equally good parameters would give another value."""
+        """Return the model's values, as [fit, point].
+
+        A value is NaN where equally good parameters would give another.
+        """
         known = np.isfinite(points.compression)
         function = self._function(points._replace(compression=np.nan_to_num(points.compression)))
         slopes = jacobian(function, self.scaled) * self.is_free[:, None, :]
@@ -131,25 +144,24 @@ class Fits:
         is_determined = unseen <= 1e-3 * np.linalg.norm(slopes, axis=-1)
         return np.where(known & is_determined, function(self.scaled), np.nan)
 
-    def solved(self, points: Points, measured: Floats) -> tuple["Fits", Floats]:
-        """Refit from here, within these bounds, to `measured`: [version, point]."""
+    def refit(self, points: Points, measured: Floats) -> tuple["Fits", Floats]:
+        """Refit from these parameters to `measured`, [fit, point]. Return the fits and costs."""
         shape = (len(measured), len(self.scale))
         start, low, high = (np.broadcast_to(a, shape) for a in (self.scaled, self.low, self.high))
         residuals = self._residuals(points, measured)
         scaled, costs = solve(residuals, start, low, high)
         is_free = (low < high)[:, None, :]
         null_projector = null_space(jacobian(residuals, scaled) * is_free)
-        return replace(
-            self, scaled=scaled, low=low, high=high, null_projector=null_projector
-        ), costs
+        fits = replace(self, scaled=scaled, low=low, high=high, null_projector=null_projector)
+        return fits, costs
 
-    def versions(self, chosen: slice | NDArray[np.intp]) -> "Fits":
+    def select(self, chosen: slice | NDArray[np.intp]) -> "Fits":
         arrays = ("scaled", "low", "high", "null_projector")
         return replace(self, **{name: getattr(self, name)[chosen] for name in arrays})
 
 
 def fit_model(model: Model, context: FitContext, points: Points, measured: Floats) -> Fits:
-    """Fit each row of `measured` in every form of the model, and keep the form that it earns."""
+    """Fit each row of `measured` in every form of the model, and keep the best by Form's rule."""
     parameters, forms, count = model.parameters(context), model.forms(context), len(measured)
     least = measured[measured > 0].min() if (measured > 0).any() else 1.0
     scale = np.array([least if parameter.is_variance else 1 for parameter in parameters])
@@ -163,11 +175,11 @@ def fit_model(model: Model, context: FitContext, points: Points, measured: Float
 
     start, low, high = map(per_form, ("start", "low", "high"))
     guess = Fits(model, context, scale, start, low, high, null_projector=np.empty(0))
-    fits, costs = guess.solved(points, np.tile(measured, (len(forms), 1)))
+    fits, costs = guess.refit(points, np.tile(measured, (len(forms), 1)))
     distances = np.array([len(set(points.distance[row > 0])) for row in measured])
     chosen = np.arange(count)
     for number, form in enumerate(forms[1:], 1):
-        rival = np.arange(count) + number * count
-        is_better = costs[rival] + 1e-14 < form.error_ratio**2 * costs[chosen]
-        chosen = np.where(is_better & (distances >= form.least_distances), rival, chosen)
-    return fits.versions(chosen)
+        candidate = np.arange(count) + number * count
+        is_better = costs[candidate] + 1e-14 < form.error_ratio**2 * costs[chosen]
+        chosen = np.where(is_better & (distances >= form.least_distances), candidate, chosen)
+    return fits.select(chosen)

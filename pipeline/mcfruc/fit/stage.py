@@ -1,4 +1,4 @@
-"""The fit stage: measured tables in, fitted tables out."""
+"""The fit stage, which reads a folder's measured tables and writes its fitted tables."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -20,7 +20,7 @@ from mcfruc.fit.analysis import (
     quality_rows,
     rate_rows,
 )
-from mcfruc.fit.autocorrelation import MODELLED, model_acf, model_errors
+from mcfruc.fit.autocorrelation import MODELLED_COLUMNS, model_acf, model_errors
 from mcfruc.fit.bd_rate import encoder_bd_rates
 from mcfruc.fit.bootstrap import logarithm
 from mcfruc.fit.claims import Record, motion_claims, series_claims
@@ -44,7 +44,35 @@ def fit_results(
     displacement_variance: float | None = None,
     notify: Notify = ignore,
 ) -> None:
-    """What `mcfruc fit` does. L and σΔ² stay as they were in this folder unless they are given."""
+    """Fit the models to a folder's measured tables, and replace its fitted tables.
+
+    This is what `mcfruc fit` does. It needs no video. The folder remembers `memory` and
+    `displacement_variance`, and None leaves each as it was. Call `write_report` afterwards, to
+    bring the figures and the page up to date.
+
+    Args:
+        folder: The results folder of a run.
+        memory: The fixed L, in frames, at least 1. It is 5 if it was never given.
+        displacement_variance: The fixed σΔ² of each axis, in pixels², at least 0. If it was never
+            given, it follows from the step of the search.
+        notify: A function that receives each notice, such as one about a poor fit.
+
+    Returns:
+        None. The results are in the folder: fits.csv, fit_quality.csv, claims.csv and others.
+
+    Raises:
+        InputError: An argument is out of range, the measured tables are missing or damaged, or
+            the folder is in use or cannot be written to.
+        McfrucError: A worker process died.
+
+    Example:
+        >>> import mcfruc
+        >>> run = mcfruc.run_experiment("clip.y4m", "out", only="fruc", factors=[2, 4], bpp=0.2)
+        >>> mcfruc.fit_results(run.out, memory=8)
+        >>> fits = mcfruc.read_table(run.out, "fits")
+        >>> set(fits.query("parameter == 'memory'")["value"])
+        {8.0}
+    """
     fixed, folder = FitOptions.parse(locals()).record(), Path(folder)
     read_manifest(folder)  # Before the lock, which would make the folder.
     with staged(folder) as staging, ProcessPool(available_cores(), (__name__,)) as pool:
@@ -67,7 +95,7 @@ def write_fits(
 ) -> None:
     """Fit every series of the measured tables in `source`, and write the fitted tables."""
     every_series = list(read_series(source, manifest["fit"], notify))
-    jobs = list(_jobs(source, every_series))
+    jobs = list(_fit_jobs(source, every_series))
     (target / "coding_acf.csv").unlink(missing_ok=True)  # It comes back with the models' columns.
     innovations = []
     for (fitted,) in cached_map(jobs, cache, pool, partial(progress, "Fitting")):
@@ -79,10 +107,10 @@ def write_fits(
         "bd_rate": encoder_bd_rates(every_series),
     }
     append_rows(target, {n: csv_rows(n, pd.DataFrame(rows)) for n, rows in across_series.items()})
-    _tell_weaknesses(target, notify)
+    _warn_of_weak_fits(target, notify)
 
 
-def _jobs(source: Path, every_series: list[Series]) -> Iterator[Job]:
+def _fit_jobs(source: Path, every_series: list[Series]) -> Iterator[Job]:
     lags_by_series = {}
     if (source / "coding_acf.csv").exists():
         table = read_table(source, "coding_acf")
@@ -102,14 +130,14 @@ def _fit_to_lines(series: Series | None, lags: pd.DataFrame | None) -> dict[str,
         tables, innovations = _lag_tables(lags, pd.DataFrame()), []
     else:
         analysis = analyse_series(series)
-        tables, innovations = fitted_tables(analysis, lags), checks.innovations(analysis)
+        tables, innovations = _fitted_tables(analysis, lags), checks.innovations(analysis)
     lines = {name: csv_rows(name, table, tuple(MODELS)) for name, table in tables.items()}
     return {"lines": lines, "innovations": innovations}
 
 
-def fitted_tables(analysis: SeriesAnalysis, lags: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
+def _fitted_tables(analysis: SeriesAnalysis, lags: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
     """Make one series' part of each fitted table. `lags` is its part of coding_acf.csv."""
-    rows, tables = _rows(analysis), {}
+    rows, tables = _rows_by_table(analysis), {}
     if lags is not None:
         columns, parameters = model_acf(analysis, lags)
         rows["fits"] += [{"model": "coloured", **row} for row in parameters]
@@ -119,11 +147,11 @@ def fitted_tables(analysis: SeriesAnalysis, lags: pd.DataFrame | None) -> dict[s
 
 
 def _lag_tables(lags: pd.DataFrame, modelled: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    lags = lags.assign(**modelled.reindex(lags.index, columns=MODELLED))
+    lags = lags.assign(**modelled.reindex(lags.index, columns=MODELLED_COLUMNS))
     return {"coding_acf": lags, "acf_quality": model_errors(lags)}
 
 
-def _tell_weaknesses(folder: Path, notify: Notify) -> None:
+def _warn_of_weak_fits(folder: Path, notify: Notify) -> None:
     for name, warning in checks.border_warnings(read_table(folder, "checks")).items():
         notify(f"{name}: {warning}")
     quality = read_table(folder, "fit_quality")
@@ -135,7 +163,7 @@ def _tell_weaknesses(folder: Path, notify: Notify) -> None:
         )
 
 
-def _rows(series_analysis: SeriesAnalysis) -> dict[str, list[Record]]:
+def _rows_by_table(series_analysis: SeriesAnalysis) -> dict[str, list[Record]]:
     series, resamples = series_analysis.series, series_analysis.resamples
     laws = list(power_laws(series, resamples))
     parameters: list[Record] = []
@@ -143,13 +171,12 @@ def _rows(series_analysis: SeriesAnalysis) -> dict[str, list[Record]]:
         rows = list(parameter_rows(series, analysis, resamples))
         rows += rate_rows(laws) if isinstance(analysis.fit.model, PaperModel) else []
         parameters += [{"model": name, **row} for row in rows]
-    points = series.rows.assign(
-        **{
-            name: found.fitted
-            for name, found in series_analysis.analyses.items()
-            if found.freedom > 0
-        }
-    )
+    fitted = {
+        name: analysis.fitted
+        for name, analysis in series_analysis.analyses.items()
+        if analysis.freedom > 0
+    }
+    points = series.rows.assign(**fitted)
     if resamples:
         factor = np.exp(resamples.margin(logarithm(resamples.values)))
         value = points["value"]

@@ -1,3 +1,3 @@
-"""Tables in; plots and the HTML page out."""
+"""Turns the tables of a results folder into figures and HTML pages."""
 
 __all__: list[str] = []

@@ -1,4 +1,4 @@
-"""What a kind of figure offers, and the labels, axes and curves that figures share."""
+"""The interface of a kind of figure, and the labels, axes and curves that figures share."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -20,29 +20,40 @@ from mcfruc.results.schema import EXPERIMENTS, SERIES, series_label
 POINT_COLUMNS = [*SERIES, "distance", "target_bpp", "target_kbps", "qp", "bpp"]
 """The columns that say which measurement a plotted point is."""
 
+_CURVE_STEPS = 12
+"""The number of straight segments that a smooth curve has between two points."""
+
 
 @dataclass(frozen=True)
 class PlotNotes:
+    """What a drawn figure comes with: its caption, and perhaps a table."""
+
     caption: str
-    """For the page. Verdicts belong here, and never in the figure."""
+    """The caption on the page. Verdicts belong here, and never in the figure."""
     table: pd.DataFrame | None = None
     """The plotted numbers, if no table of the folder holds them as they are."""
 
 
 @dataclass(frozen=True)
 class PlotKind:
+    """A kind of figure, such as the error against rate."""
+
     name: str
     subjects: Callable[[Tables], Iterable[Keys]]
-    """What it can be drawn for. It is given one sequence's tables, unless it `is_of_study`."""
+    """A function that lists the keys of each figure of this kind.
+
+    It is given one sequence's tables, unless the kind `spans_sequences`.
+    """
     draw: Callable[[Figure, Tables, Keys], PlotNotes]
     reads: tuple[str, ...]
     """The tables that `draw` needs."""
-    is_of_study: bool = False
+    spans_sequences: bool = False
     rank: int = 0
-    """A page that cannot hold every figure leaves out the highest ranks."""
+    """The figure's priority: a page that cannot hold every figure leaves out the highest ranks."""
 
 
 def kind_label(keys: Keys) -> str:
+    """Name a series without its sequence, as in `coding drop/x264`."""
     return series_label(*(keys[column] for column in SERIES[1:]))
 
 
@@ -76,12 +87,12 @@ def level_label(level: float, unit: str) -> str:
 
 
 def quality_label(rows: pd.DataFrame) -> str:
-    """Of rows that share their rate."""
+    """Name the rate that these rows share, as in `0.1 bpp` or `uncompressed`."""
     return level_label(rate_levels(rows).max(), rate_unit(rows))
 
 
 def best_quality_points(points: pd.DataFrame) -> pd.DataFrame:
-    """The uncompressed rows, or else those of the highest rate."""
+    """Return the uncompressed rows, or else those of the highest rate."""
     levels = rate_levels(points)
     return points[levels == levels.max(initial=-np.inf)].sort_values("distance")
 
@@ -99,7 +110,11 @@ def draw_intervals(axes: Axes, across: ArrayLike, rows: pd.DataFrame, colour: An
 
 
 def set_value_axis(axes: Axes, points: pd.DataFrame, widest_linear: float, *lines: str) -> None:
-    """Logarithmic if the values span more. The measurements set the range, not a wide interval."""
+    """Set the vertical axis, on a logarithmic scale if the values span over `widest_linear`.
+
+    The measurements set the range, which a wide interval or the columns in `lines` can only stretch
+    a little.
+    """
     values = points["value"].dropna()
     if values.empty or values.max() <= 0:
         axes.set_ylim(-0.05, 1)
@@ -121,10 +136,8 @@ def set_rate_axis(axes: Axes, points: pd.DataFrame) -> None:
 
 
 def set_distance_axis(axes: Axes, points: pd.DataFrame) -> None:
-    distances, symbol = (
-        np.unique(points["distance"]),
-        EXPERIMENTS[points["experiment"].iloc[0]].distance_symbol,
-    )
+    distances = np.unique(points["distance"])
+    symbol = EXPERIMENTS[points["experiment"].iloc[0]].distance_symbol
     seconds = float((points["distance_s"] / points["distance"]).mean())
     per_frame = f" of {1000 * seconds:.3g} ms" if np.isfinite(seconds) else ""
     margin = 0.04 * max(np.ptp(distances), 2)
@@ -134,11 +147,8 @@ def set_distance_axis(axes: Axes, points: pd.DataFrame) -> None:
         axes.set_xticks(distances)
 
 
-_STEPS = 12
-
-
 def smooth(across: Floats, values: Floats, logarithmic: bool) -> tuple[Floats, Floats]:
-    """Through a model's fitted values, never overshooting them.
+    """Return a smooth curve through a model's fitted values that never overshoots them.
 
     The model cannot be evaluated in between, since it takes the references' measured MSE.
     """
@@ -154,5 +164,5 @@ def smooth(across: Floats, values: Floats, logarithmic: bool) -> tuple[Floats, F
 
 
 def _monotone_cubic(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    steps = np.append(np.linspace(x[:-1], x[1:], _STEPS, endpoint=False).T, x[-1])
+    steps = np.append(np.linspace(x[:-1], x[1:], _CURVE_STEPS, endpoint=False).T, x[-1])
     return steps, PchipInterpolator(x, y)(steps)

@@ -32,19 +32,24 @@ from mcfruc.results.schema import DEFAULT_ENCODER, EXPERIMENTS, SERIES
 from mcfruc.results.summary import SHOWN_MODELS
 
 _MOST_MARKERS = 1000
-"""More make a PDF slow to write and to show, so they become an image in it."""
+"""The most markers drawn as vectors. More make a PDF slow, so they become an image in it."""
+
+_ROW_HEIGHT = 0.15
+"""The height of a sequence's row in a dot plot, in inches."""
+
+_COLUMNS = [*POINT_COLUMNS, "value", "low", "high"]
 
 
-def _draw_shapes(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
+def _draw_overview(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
     points, legend = tables.of_primary_series("points"), {}
     rates, distances = figure.subplots(2)
     curves = points.groupby(["sequence", "experiment"], sort=False)
     crowding = {"linewidth": 0.7, "markersize": 2.2, "alpha": 0.6} if len(curves) > 6 else {}
-    for (_sequence, experiment), own in curves:
+    for (_sequence, experiment), curve in curves:
         style = dashed_style(list(EXPERIMENTS).index(experiment)) | crowding
         for axes, across, rows in (
-            (rates, "bpp", shortest_distance_points(coded_points(own))),
-            (distances, "distance", best_quality_points(own)),
+            (rates, "bpp", shortest_distance_points(coded_points(curve))),
+            (distances, "distance", best_quality_points(curve)),
         ):
             shares = rows["value"] / (rows["value"].max() or np.nan)
             label = EXPERIMENTS[experiment].error_name
@@ -85,14 +90,14 @@ def _draw_models(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
         axes.text(0.04, 0.97, name, va="top", transform=axes.transAxes)
         for index, (experiment, kind) in enumerate(EXPERIMENTS.items()):
             label = kind.error_name
-            if len(own := rows[rows["experiment"] == experiment]):
+            if len(pairs := rows[rows["experiment"] == experiment]):
                 style = curve_style(3 * index) | {
                     "color": curve_style(index)["color"],
                     "linestyle": "",
                 }
                 marks = {"markersize": 2.5, "markeredgewidth": 0.5, "fillstyle": "none"}
                 (line,) = axes.plot(
-                    own["measured"], own["predicted"], label=label, **style, **marks
+                    pairs["measured"], pairs["predicted"], label=label, **style, **marks
                 )
                 line.set_rasterized(len(rows) > _MOST_MARKERS)
                 legend[label] = line
@@ -110,21 +115,18 @@ def _draw_models(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
     )
 
 
-OVERVIEW = PlotKind("overview", lambda _: [{}], _draw_shapes, ("points",), is_of_study=True)
+OVERVIEW = PlotKind("overview", lambda _: [{}], _draw_overview, ("points",), spans_sequences=True)
 MODEL_FITS = PlotKind(
     "compare_models",
     lambda tables: [{}] if _predictions(tables)["model"].isin(SHOWN_MODELS).any() else [],
     _draw_models,
     ("points",),
-    is_of_study=True,
+    spans_sequences=True,
 )
 
 
-_COLUMNS = [*POINT_COLUMNS, "value", "low", "high"]
-
-
 def comparable_series(points: pd.DataFrame, column: str) -> pd.DataFrame:
-    """Of each sequence, the largest group of series that differ in this column alone, if any."""
+    """Return each sequence's largest group of series that differ in this column alone, if any."""
     others = [name for name in SERIES if name != column]
     counts = points.groupby(others, sort=False)[column].nunique()
     largest = counts[counts > 1].groupby("sequence", sort=False).idxmax()
@@ -134,7 +136,10 @@ def comparable_series(points: pd.DataFrame, column: str) -> pd.DataFrame:
 def _draw_panels(
     figure: Figure, title: str, panels: list[tuple[str, pd.DataFrame]], column: str
 ) -> pd.DataFrame:
-    """Each panel is the column that runs across, and its rows."""
+    """Draw a curve for each value of `column` in each panel, and return the plotted rows.
+
+    A panel is the name of the column on its horizontal axis, and its rows.
+    """
     table = pd.concat(rows[_COLUMNS].assign(across=across) for across, rows in panels)
     names = list(table[column].unique())
     legend: dict[str, Line2D] = {}
@@ -150,10 +155,10 @@ def _draw_panel(
     axes: Axes, across: str, rows: pd.DataFrame, column: str, names: list[str]
 ) -> dict[str, Line2D]:
     lines, first = {}, rows.iloc[0]
-    for name, own in rows.groupby(column, sort=False):
+    for name, curve in rows.groupby(column, sort=False):
         style = dashed_style(names.index(name))
-        draw_intervals(axes, own[across], own, style["color"])
-        (lines[name],) = axes.plot(own[across], own["value"], label=name, **style)
+        draw_intervals(axes, curve[across], curve, style["color"])
+        (lines[name],) = axes.plot(curve[across], curve["value"], label=name, **style)
     (set_rate_axis if across == "bpp" else set_distance_axis)(axes, rows)
     set_value_axis(axes, rows, 10)
     distance = f"{EXPERIMENTS[first.experiment].distance_symbol} = {first.distance:g}"
@@ -176,10 +181,10 @@ def _method_panels(tables: Tables) -> list[tuple[str, pd.DataFrame]]:
 
 
 def _encoder_panels(tables: Tables) -> list[tuple[str, pd.DataFrame]]:
-    """Against rate alone: at one QP, two encoders spend different rates."""
+    """List panels against rate alone, since two encoders spend different rates at one QP."""
     groups = ({"experiment": k["experiment"], "method": k["method"]} for k in tables.primary_series)
-    found = (comparable_series(tables.of("points", **keys), "encoder") for keys in groups)
-    panels = (shortest_distance_points(coded_points(points)) for points in found)
+    comparable = (comparable_series(tables.of("points", **keys), "encoder") for keys in groups)
+    panels = (shortest_distance_points(coded_points(points)) for points in comparable)
     return [("bpp", rows) for rows in panels if len(rows)]
 
 
@@ -198,68 +203,71 @@ def _draw_encoder_curves(figure: Figure, tables: Tables, keys: Keys) -> PlotNote
 
 
 def _if_several(tables: Tables, column: str) -> Iterator[Keys]:
+    """Yield the sequence's keys if it has several methods, or encoders, to compare."""
     has_several = len({keys[column] for keys in tables.series} - {""}) > 1
     if has_several and (_method_panels if column == "method" else _encoder_panels)(tables):
         yield {"sequence": tables.series[0]["sequence"]}
 
 
 METHOD_CURVES = PlotKind(
-    "compare_methods", lambda own: _if_several(own, "method"), _draw_method_curves, ("points",)
+    "compare_methods",
+    lambda tables: _if_several(tables, "method"),
+    _draw_method_curves,
+    ("points",),
 )
 ENCODER_CURVES = PlotKind(
-    "compare_encoders", lambda own: _if_several(own, "encoder"), _draw_encoder_curves, ("points",)
+    "compare_encoders",
+    lambda tables: _if_several(tables, "encoder"),
+    _draw_encoder_curves,
+    ("points",),
 )
 
 
-_ROW = 0.15
-"""In inches."""
-
-
-def _dots(
+def _draw_dot_plot(
     figure: Figure, title: str, rows: pd.DataFrame, value: str, labels: pd.Series, unit: str
 ) -> Axes:
-    """A marker for each label, in a row for each sequence, from the least to the largest."""
+    """Draw a marker for each label, in a row for each sequence, from the least to the largest."""
     order = rows.groupby("sequence", sort=False)[value].mean().sort_values(kind="stable").index
     axes, legend = figure.subplots(), []
-    for index, (label, own) in enumerate(rows.groupby(labels, sort=False)):
-        place = order.get_indexer(own["sequence"])
+    for index, (label, group) in enumerate(rows.groupby(labels, sort=False)):
+        place = order.get_indexer(group["sequence"])
         legend += axes.plot(
-            own[value], place, ls="", fillstyle="none", ms=4.5, label=label, **curve_style(index)
+            group[value], place, ls="", fillstyle="none", ms=4.5, label=label, **curve_style(index)
         )
     names = [shorten(name, 22) for name in order]
     axes.set_yticks(range(len(order)), names, size=8)
     axes.set(ylim=(len(order) - 0.4, -0.6), xlabel=unit)
     left = 0.25 + 0.058 * max(map(len, names))
-    lay_out(figure, title, legend, height=_ROW * max(len(order) + 0.2, 4), left=left)
+    lay_out(figure, title, legend, height=_ROW_HEIGHT * max(len(order) + 0.2, 4), left=left)
     if rows[value].min() > 0 and value == "value":
         axes.set(xscale="log", xlim=(rows[value].min() / 1.2, rows[value].max() * 1.2))
         plain_log_ticks(axes.xaxis, *axes.get_xlim(), most_ticks=6)
     return axes
 
 
-def _each_sequence(
+def _choose_per_sequence(
     points: pd.DataFrame, choose: Callable[[pd.DataFrame], pd.DataFrame]
 ) -> pd.DataFrame:
-    chosen = pd.concat(choose(own) for _, own in points.groupby("sequence", sort=False))
-    return chosen[[*POINT_COLUMNS, "value", "low", "high"]]
+    chosen = pd.concat(choose(rows) for _, rows in points.groupby("sequence", sort=False))
+    return chosen[_COLUMNS]
 
 
-def _qualities(rows: pd.DataFrame) -> str:
-    return " or ".join(dict.fromkeys(quality_label(own) for _, own in rows.groupby("sequence")))
+def _qualities_label(rows: pd.DataFrame) -> str:
+    return " or ".join(dict.fromkeys(quality_label(group) for _, group in rows.groupby("sequence")))
 
 
-def _experiments(tables: Tables) -> Iterator[Keys]:
+def _experiments_to_compare(tables: Tables) -> Iterator[Keys]:
     counts = Counter(keys["experiment"] for keys in tables.primary_series)
     return ({"experiment": name} for name in sorted(counts) if counts[name] > 1)
 
 
 def _draw_distances(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     experiment = keys["experiment"]
-    rows = _each_sequence(tables.of_primary_series("points", **keys), best_quality_points)
+    rows = _choose_per_sequence(tables.of_primary_series("points", **keys), best_quality_points)
     rows = rows.sort_values("distance", kind="stable")
     labels = rows["distance"].map(f"{EXPERIMENTS[experiment].distance_symbol} = {{:g}}".format)
-    title = f"{kinds_label(rows)}, {_qualities(rows)}"
-    _dots(figure, title, rows, "value", labels, EXPERIMENTS[experiment].axis_label)
+    title = f"{kinds_label(rows)}, {_qualities_label(rows)}"
+    _draw_dot_plot(figure, title, rows, "value", labels, EXPERIMENTS[experiment].axis_label)
     error = EXPERIMENTS[experiment].error_name
     caption = f"Each sequence at its highest quality: the {error} at each distance."
     return PlotNotes(caption, rows)
@@ -269,14 +277,16 @@ def _method_rows(tables: Tables) -> pd.DataFrame:
     points = comparable_series(tables.of("points", experiment="fruc"), "method")
     if points["sequence"].nunique() < 2:
         return points[:0]
-    return _each_sequence(points, lambda own: shortest_distance_points(best_quality_points(own)))
+    return _choose_per_sequence(
+        points, lambda rows: shortest_distance_points(best_quality_points(rows))
+    )
 
 
 def _draw_methods(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
     rows = _method_rows(tables)
     factors = " or ".join(f"{factor:g}" for factor in rows["distance"].unique())
-    title = f"FRUC methods, D = {factors}, {_qualities(rows)}"
-    _dots(figure, title, rows, "value", rows["method"], EXPERIMENTS["fruc"].axis_label)
+    title = f"FRUC methods, D = {factors}, {_qualities_label(rows)}"
+    _draw_dot_plot(figure, title, rows, "value", rows["method"], EXPERIMENTS["fruc"].axis_label)
     return PlotNotes("The methods on each sequence, at the smallest factor. Left is better.", rows)
 
 
@@ -288,7 +298,7 @@ def _draw_encoders(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
     rows = _encoder_rows(tables)
     labels = rows["encoder"] + " against " + rows["anchor"]
     title = f"Encoders, distance {rows['distance'].iloc[0]:g}"
-    axes = _dots(figure, title, rows, "bd_rate_pct", labels, "BD-rate (%)")
+    axes = _draw_dot_plot(figure, title, rows, "bd_rate_pct", labels, "BD-rate (%)")
     axes.locator_params("x", nbins=5)
     axes.axvline(0, color="#444444", linewidth=0.6)
     return PlotNotes("The extra bits that each encoder needs for equal PSNR. Left is better.", rows)
@@ -299,11 +309,11 @@ def _if_any(rows: Callable[[Tables], pd.DataFrame]) -> Callable[[Tables], list[K
 
 
 DISTANCES_BY_SEQUENCE = PlotKind(
-    "compare_sequences", _experiments, _draw_distances, ("points",), True
+    "compare_sequences", _experiments_to_compare, _draw_distances, ("points",), spans_sequences=True
 )
 METHODS_BY_SEQUENCE = PlotKind(
-    "compare_methods", _if_any(_method_rows), _draw_methods, ("points",), True
+    "compare_methods", _if_any(_method_rows), _draw_methods, ("points",), spans_sequences=True
 )
 ENCODERS_BY_SEQUENCE = PlotKind(
-    "compare_encoders", _if_any(_encoder_rows), _draw_encoders, ("bd_rate",), True
+    "compare_encoders", _if_any(_encoder_rows), _draw_encoders, ("bd_rate",), spans_sequences=True
 )

@@ -21,53 +21,63 @@ from mcfruc.results.tables import SeriesRows, read_table, rows_by_series
 Keys = dict[str, str]
 """Values of the series columns: all of them for one series, or some for a group."""
 
-_PAPERS = "halfpel"
-_ALWAYS = ("sequences", "points", "fits", "fit_quality", "claims")
-_WITH_CODING = ("coding_acf", "acf_quality")
-_IF_THERE = ("coding", "error_budget", "checks", "bd_rate", "pictures")
-_FRAMES = (*SERIES, "distance", "target_bpp", "qp", "frame", "value")
+_PAPER_SEARCH = "halfpel"
+_REQUIRED_TABLES = ("sequences", "points", "fits", "fit_quality", "claims")
+_ACF_TABLES = ("coding_acf", "acf_quality")
+_OPTIONAL_TABLES = ("coding", "error_budget", "checks", "bd_rate", "pictures")
+_FRAME_COLUMNS = (*SERIES, "distance", "target_bpp", "qp", "frame", "value")
 
 
 @dataclass(frozen=True)
 class Tables:
+    """The tables of a results folder, or a part of them, with ways to select their rows."""
+
     tables: dict[str, pd.DataFrame]
-    """By name. `frames` joins the per-frame tables of both experiments."""
+    """The tables by name. `frames` joins the per-frame tables of both experiments."""
     cuts: dict[str, list[int]]
+    """The frames at which each sequence has a scene cut."""
     _rows: dict[str, SeriesRows] = field(default_factory=dict, init=False, repr=False)
 
     def of(self, name: str, **keys: object) -> pd.DataFrame:
-        """The rows of a table that match those of `keys` that it has."""
+        """Return the rows of a table that match `keys`, ignoring any key that it lacks."""
         if name not in self.tables:
-            return pd.DataFrame(columns=COLUMNS.get(name, _FRAMES))
+            return pd.DataFrame(columns=COLUMNS.get(name, _FRAME_COLUMNS))
         table = self.tables[name]
         matches = [np.asarray(table[key]) == value for key, value in keys.items() if key in table]
         return table[np.all(matches, axis=0)] if matches else table
 
     def rows(self, name: str, series: Keys) -> list[Any]:
-        """One series' rows as named tuples. For many series, this is far quicker than `of`."""
+        """Return one series' rows as named tuples. For many series, this is quicker than `of`."""
         if name not in self._rows:
             self._rows[name] = rows_by_series(self.of(name))
         return self._rows[name][tuple(series[column] for column in SERIES)]
 
     def only(self, *names: str) -> "Tables":
-        """Less to send to another process."""
-        return Tables({name: own for name, own in self.tables.items() if name in names}, self.cuts)
+        """Return only these tables, so that less is sent to another process."""
+        return Tables(
+            {name: table for name, table in self.tables.items() if name in names}, self.cuts
+        )
 
     def without(self, sequences: set[str]) -> "Tables":
         if not sequences:
             return self
-        kept = {name: own[~own["sequence"].isin(sequences)] for name, own in self.tables.items()}
+        kept = {
+            name: table[~table["sequence"].isin(sequences)] for name, table in self.tables.items()
+        }
         return Tables(kept, self.cuts)
 
     @cached_property
     def by_sequence(self) -> dict[str, "Tables"]:
-        places = {name: own.groupby("sequence").indices for name, own in self.tables.items()}
+        places = {name: table.groupby("sequence").indices for name, table in self.tables.items()}
         return {
-            one: Tables(
-                {name: own.iloc[places[name].get(one, [])] for name, own in self.tables.items()},
-                {one: self.cuts.get(one, [])},
+            sequence: Tables(
+                {
+                    name: table.iloc[places[name].get(sequence, [])]
+                    for name, table in self.tables.items()
+                },
+                {sequence: self.cuts.get(sequence, [])},
             )
-            for one in self.tables["sequences"]["sequence"]
+            for sequence in self.tables["sequences"]["sequence"]
         }
 
     @cached_property
@@ -76,7 +86,7 @@ class Tables:
 
     @cached_property
     def primary_series(self) -> list[Keys]:
-        """For each sequence and experiment, the series that stands for it in summaries.
+        """The series that stands for each sequence and experiment in summaries.
 
         For coding it scores the whole picture if any series does. Of FRUC's methods it is the
         paper's, or else the last, since the first ones ignore motion.
@@ -87,26 +97,28 @@ class Tables:
         chosen = []
         for group in groups.values():
             names = [keys["estimator"] or keys["method"] for keys in group]
-            preferred = [_PAPERS] if group[0]["method"] else [WHOLE_PICTURE, _PAPERS]
+            preferred = [_PAPER_SEARCH] if group[0]["method"] else [WHOLE_PICTURE, _PAPER_SEARCH]
             chosen.append(group[names.index(next((n for n in preferred if n in names), names[-1]))])
         return chosen
 
-    def beside(self, headline: Keys) -> list[Keys]:
-        """List the other series of a headline's sequence and experiment."""
+    def other_series(self, primary: Keys) -> list[Keys]:
+        """List the other series of a primary series' sequence and experiment."""
         return [
             keys
-            for keys in self.by_sequence[headline["sequence"]].series
-            if keys["experiment"] == headline["experiment"] and keys != headline
+            for keys in self.by_sequence[primary["sequence"]].series
+            if keys["experiment"] == primary["experiment"] and keys != primary
         ]
 
     def verdict(self, series: Keys, claim: str) -> str:
         rows = (row.verdict for row in self.rows("claims", series) if row.claim == claim)
         return str(next(rows, TOO_LITTLE))
 
-    def contrary(self, headline: Keys, claim: str) -> list[Keys]:
-        """List the series beside a headline that decide a claim otherwise than it does."""
-        agreeing = (self.verdict(headline, claim), TOO_LITTLE)
-        return [keys for keys in self.beside(headline) if self.verdict(keys, claim) not in agreeing]
+    def contrary_series(self, primary: Keys, claim: str) -> list[Keys]:
+        """List the other series that decide a claim otherwise than their primary series does."""
+        agreeing = (self.verdict(primary, claim), TOO_LITTLE)
+        return [
+            keys for keys in self.other_series(primary) if self.verdict(keys, claim) not in agreeing
+        ]
 
     @cached_property
     def intra_ranges(self) -> dict[tuple[str, ...], str]:
@@ -124,7 +136,7 @@ class ReportData:
     manifest: Manifest
     tables: Tables
     contexts: dict[tuple[str, ...], FitContext]
-    """By the values of the series columns."""
+    """Each series' context, by the values of its series columns."""
 
     @cached_property
     def has_outdated_fits(self) -> bool:
@@ -137,34 +149,34 @@ class ReportData:
 def read_report_data(folder: Path) -> ReportData:
     manifest = read_manifest(folder)
     measured = list(read_series(folder, manifest["fit"], frames=False))
-    present = _WITH_CODING if (folder / "coding_acf.csv").exists() else ()
-    optional = (name for name in _IF_THERE if (folder / f"{name}.csv").exists())
-    read = {name: read_table(folder, name) for name in (*_ALWAYS, *present, *optional)}
-    if present and read["coding_acf"].duplicated([*CODING_KEYS, "k", "l"]).any():
+    present = _ACF_TABLES if (folder / "coding_acf.csv").exists() else ()
+    optional = (name for name in _OPTIONAL_TABLES if (folder / f"{name}.csv").exists())
+    tables = {name: read_table(folder, name) for name in (*_REQUIRED_TABLES, *present, *optional)}
+    if present and tables["coding_acf"].duplicated([*CODING_KEYS, "k", "l"]).any():
         raise InputError(
             f"{folder / 'coding_acf.csv'}: it has a lag twice. Delete one of the rows."
         )
     if frames := [
-        read_with_common_names(folder, experiment, f"{experiment}_frames")[list(_FRAMES)]
+        read_with_common_names(folder, experiment, f"{experiment}_frames")[list(_FRAME_COLUMNS)]
         for experiment in EXPERIMENTS
         if (folder / f"{experiment}_frames.csv").exists()
     ]:
-        read["frames"] = pd.concat(frames)
+        tables["frames"] = pd.concat(frames)
     cuts = {name: facts.get("cuts", []) for name, facts in manifest["sequences"].items()}
-    if not _are_fits_current(read, measured):
+    if not _are_fits_current(tables, measured):
         raise InputError(
             f"{folder}: its measured tables have changed since they were fitted. "
             "Run `mcfruc fit` on it first."
         )
-    settings = {tuple(series.keys.values()): series.context for series in measured}
-    if "pictures" in read:
-        read["pictures"] = _of_measured_rows(read["pictures"], read["points"])
-    unmeasured = set(read["sequences"]["sequence"]) - set(read["points"]["sequence"])
-    return ReportData(folder, manifest, Tables(read, cuts).without(unmeasured), settings)
+    contexts = {tuple(series.keys.values()): series.context for series in measured}
+    if "pictures" in tables:
+        tables["pictures"] = _drop_stale_pictures(tables["pictures"], tables["points"])
+    unmeasured = set(tables["sequences"]["sequence"]) - set(tables["points"]["sequence"])
+    return ReportData(folder, manifest, Tables(tables, cuts).without(unmeasured), contexts)
 
 
-def _of_measured_rows(pictures: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
-    """Without the pictures of rows that a user has deleted. Rates may have been rounded."""
+def _drop_stale_pictures(pictures: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
+    """Drop the pictures of rows that a user has deleted. Rates may have been rounded."""
 
     def places(rows: pd.DataFrame) -> pd.MultiIndex:
         rates = [f"{rate:.3g}" for rate in cell_rates(rows)]

@@ -1,4 +1,4 @@
-"""What the pages are made of: templates, numbers, equations and embedded images."""
+"""The parts of the pages: templates, formatted numbers, equations and embedded images."""
 
 import base64
 import io
@@ -44,6 +44,43 @@ SYMBOLS = {
     "beta": "β",
 }
 
+LARGEST_PAGE = 24_000_000
+"""The size in bytes beyond which a page leaves images out."""
+_LONGEST_SIDE = 720
+_TAG_BYTES = 600
+
+
+@dataclass(frozen=True)
+class Equation:
+    """A model's equation for one series, as lines of text."""
+
+    model: str
+    symbolic: list[str]
+    fitted: list[str]
+    """The lines with numbers. A parameter that the data do not determine keeps its symbol."""
+    stuck: list[str]
+    """The symbols of parameters that are at a bound."""
+
+
+@dataclass(eq=False)
+class Image:
+    """An encoded image that a page can embed."""
+
+    data: bytes
+    kind: str
+    width: int
+    height: int
+    is_shown: bool = False
+
+    @classmethod
+    def of(cls, data: bytes) -> "Image":
+        with PIL.Image.open(io.BytesIO(data)) as image:
+            return cls(data, str(image.format).lower(), *image.size)
+
+    @property
+    def address(self) -> str:
+        return f"data:image/{self.kind};base64,{base64.b64encode(self.data).decode()}"
+
 
 def format_number(value: float) -> str:
     return "-" if np.isnan(value) else f"{value:.0f}" if abs(value) >= 999 else f"{value:.3g}"
@@ -64,7 +101,7 @@ def claim_number(row: Any) -> str:
     return f"bend {with_interval(row)}"
 
 
-def _parameter(row: Any) -> str:
+def _format_parameter(row: Any) -> str:
     if row.status == "unidentified":
         return "not determined by the data"
     if row.status == "at_bound":
@@ -72,11 +109,10 @@ def _parameter(row: Any) -> str:
     return with_interval(row) + ("" if row.status == "fitted" else f", {row.status}")
 
 
-def _formula(text: str) -> Markup:
+def _format_formula(text: str) -> Markup:
     raised = re.sub(r"\^\(([^()]*)\)", r"<sup>\1</sup>", str(escape(text)))
-    raised = raised.replace(
-        "·", "\N{HAIR SPACE}×\N{HAIR SPACE}"
-    )  # A dot looks like a decimal point.
+    # A dot looks like a decimal point.
+    raised = raised.replace("·", "\N{HAIR SPACE}×\N{HAIR SPACE}")
     return Markup(re.sub(r"σ([vqwΔ])", r"σ<sub>\1</sub>", raised))
 
 
@@ -94,8 +130,8 @@ def _environment() -> jinja2.Environment:
         percent=percent,
         with_interval=with_interval,
         claim_number=claim_number,
-        parameter=_parameter,
-        formula=_formula,
+        parameter=_format_parameter,
+        formula=_format_formula,
     )
     return environment
 
@@ -104,18 +140,8 @@ def render_template(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(symbols=SYMBOLS, **values)
 
 
-@dataclass(frozen=True)
-class Equation:
-    model: str
-    symbolic: list[str]
-    fitted: list[str]
-    """A parameter that the data do not determine keeps its symbol."""
-    stuck: list[str]
-    """The symbols of parameters that are at a bound."""
-
-
 def make_equation(model: str, context: FitContext, fits: Sequence[Any]) -> Equation:
-    """`fits` are the model's rows of fits.csv."""
+    """Write out a model's equation, from the model's rows of fits.csv."""
     values = {parameter.name: np.nan for parameter in MODELS[model].parameters(context)}
     values |= {name: value for name, (value, _) in MODELS[model].constants(context).items()}
     values |= {row.parameter: row.value for row in fits}
@@ -133,39 +159,22 @@ def make_equation(model: str, context: FitContext, fits: Sequence[Any]) -> Equat
     )
 
 
-LARGEST_PAGE = 24_000_000
-_LONGEST_SIDE = 720
-_TAG_BYTES = 600
+def show_what_fits(groups: Iterable[Sequence[Image]], spare_bytes: int) -> None:
+    """Mark groups of images as shown, in order, until `spare_bytes` are used up.
 
-
-@dataclass(eq=False)
-class Image:
-    data: bytes
-    kind: str
-    width: int
-    height: int
-    is_shown: bool = False
-
-    @classmethod
-    def of(cls, data: bytes) -> "Image":
-        with PIL.Image.open(io.BytesIO(data)) as image:
-            return cls(data, str(image.format).lower(), *image.size)
-
-    @property
-    def address(self) -> str:
-        return f"data:image/{self.kind};base64,{base64.b64encode(self.data).decode()}"
-
-
-def show_what_fits(groups: Iterable[Sequence[Image]], room: int) -> None:
-    """Groups come with the most wanted first, and each is shown whole or not at all."""
+    Each group is shown whole or not at all.
+    """
     for group in groups:
-        room -= sum(len(image.data) * 4 // 3 + _TAG_BYTES for image in group)
+        spare_bytes -= sum(len(image.data) * 4 // 3 + _TAG_BYTES for image in group)
         for image in group:
-            image.is_shown = room >= 0
+            image.is_shown = spare_bytes >= 0
 
 
 def picture_jobs(data: ReportData) -> Iterator[Job]:
-    """A picture that has been deleted is left out, as is a name that leads out of pictures/."""
+    """Yield a job for each sequence that makes small copies of its pictures.
+
+    A picture that has been deleted is left out, as is a name that leads out of pictures/.
+    """
     for _, rows in data.tables.of("pictures").groupby("sequence", sort=False):
         names = sorted(set(rows[list(PICTURES)].to_numpy().ravel()))
         paths = {name: data.folder / name for name in names if name.startswith("pictures/")}

@@ -1,4 +1,4 @@
-"""The report: tables in; figures, a LaTeX table and one self-contained page out."""
+"""The report stage, which writes the figures, a LaTeX table and one self-contained page."""
 
 import json
 from collections import defaultdict
@@ -43,57 +43,62 @@ from mcfruc.results.manifest import Manifest, read_manifest
 from mcfruc.results.schema import BASELINE, EXPERIMENTS, INTER_ONLY, OUR_MODEL, PICTURES
 from mcfruc.results.summary import FAIR_PCT, GOOD_PCT, SHOWN_MODELS, grade
 
+PAGE, TABLE = "report.html", "report_table.tex"
+
+PageItem = dict[str, Any]
+"""The values that a template needs for one figure, picture, series or sequence."""
+
+_PICTURE_RANK, _SECONDARY_RANK = 2, 2.5
+"""A picture's rank, as in `PlotKind`, and the rank added for a series that is not primary."""
+
 
 def _toml(value: object) -> str:
-    """JSON's strings, numbers and lists are valid TOML."""
+    """Format a value as TOML, of which JSON's strings, numbers and lists are a part."""
     return json.dumps(value, ensure_ascii=False)
 
 
 def experiment_files(manifest: Manifest, has_pictures: bool) -> list[str]:
-    """One text, or one per experiment if the two were run with different settings."""
+    """Return the text of an experiment file that repeats the run.
+
+    There is one for each experiment if the two were run with different settings.
+    """
     texts = []
     for per_sequence in manifest["settings"].values():
-        every = manifest["sequences"]
-        files = {name: every[name]["file"] for name in every}
+        sequences = manifest["sequences"]
+        files = {name: sequences[name]["file"] for name in sequences}
         fallback = next(iter(per_sequence.values()))
-        others = {name: own for part in manifest["settings"].values() for name, own in part.items()}
+        others = dict(chain.from_iterable(part.items() for part in manifest["settings"].values()))
         settings = {name: per_sequence.get(name, others.get(name, fallback)) for name in files}
         common = {
             key: value
             for key, value in fallback.items()
-            if all(own.get(key) == value for own in settings.values())
+            if all(options.get(key) == value for options in settings.values())
         }
         lines = [f"paths = {_toml(list(files.values()))}", *["pictures = true"] * has_pictures]
         lines += [f"{key} = {_toml(value)}" for key, value in (common | manifest["fit"]).items()]
-        for name, own in settings.items():
-            if special := [f"{key} = {_toml(own[key])}" for key in own if key not in common]:
+        for name, options in settings.items():
+            if special := [
+                f"{key} = {_toml(options[key])}" for key in options if key not in common
+            ]:
                 lines += ["", f"[sequences.{_toml(name)}]", *special]
         texts.append("\n".join(lines))
     return list(dict.fromkeys(texts))
 
 
-PageItem = dict[str, Any]
-
-_PICTURE_RANK, _LATER_SERIES = 2, 2.5
-"""Ranks as a `View` has them, and what is added for a series that is not in the summary."""
-
-
-def _pictures(tables: Tables, keys: Keys, images: dict[str, Image]) -> Iterator[PageItem]:
-    for row in (one._asdict() for one in tables.rows("pictures", keys)):
-        own = {part: images[row[part]] for part in PICTURES if row[part] in images}
-        if own.keys() >= set(PICTURES[:3]):
+def _picture_items(tables: Tables, keys: Keys, images: dict[str, Image]) -> Iterator[PageItem]:
+    for row in (record._asdict() for record in tables.rows("pictures", keys)):
+        parts = {part: images[row[part]] for part in PICTURES if row[part] in images}
+        if parts.keys() >= set(PICTURES[:3]):
             rate = quality_label(pd.DataFrame([row]).assign(bpp=np.nan))
-            where = (
-                f"{EXPERIMENTS[keys['experiment']].distance_symbol} = {row['distance']:g}, {rate}"
-            )
+            symbol = EXPERIMENTS[keys["experiment"]].distance_symbol
             yield row | {
-                "images": own,
-                "where": where,
+                "images": parts,
+                "where": f"{symbol} = {row['distance']:g}, {rate}",
                 "skips_intra": keys["estimator"] == INTER_ONLY,
             }
 
 
-def _series(data: ReportData, keys: Keys, images: dict[str, Image]) -> PageItem:
+def _series_item(data: ReportData, keys: Keys, images: dict[str, Image]) -> PageItem:
     tables = data.tables
     quality = {row.model: row for row in tables.rows("fit_quality", keys)}
     note = quality.get(OUR_MODEL, quality["paper"]).note
@@ -119,19 +124,19 @@ def _series(data: ReportData, keys: Keys, images: dict[str, Image]) -> PageItem:
         "equations": [make_equation(name, context, parameters[name]) for name in models],
         "checks": tables.rows("checks", keys),
         "claims": tables.rows("claims", keys),
-        "pictures": list(_pictures(tables, keys, images)),
+        "pictures": list(_picture_items(tables, keys, images)),
         "notes": notes,
     }
 
 
-def _sequence(
+def _sequence_item(
     data: ReportData, name: str, figures: list[PageItem], images: dict[str, Image]
 ) -> PageItem:
     manifest, tables = data.manifest, data.tables.by_sequence[name]
     warnings = list(manifest["sequences"].get(name, {}).get("warnings", []))
     warnings += [text for part in manifest["notices"].values() for text in part.get(name, [])]
     warnings += checks.border_warnings(tables.of("checks")).values()
-    every_series = [_series(data, keys, images) for keys in tables.series]
+    every_series = [_series_item(data, keys, images) for keys in tables.series]
     for series in every_series:
         series["figures"] = [figure for figure in figures if figure["keys"] == series["keys"]]
     return {
@@ -142,15 +147,17 @@ def _sequence(
     }
 
 
-def _by_importance(comparisons: list[PageItem], sequences: list[PageItem]) -> list[list[Image]]:
+def _images_by_importance(
+    comparisons: list[PageItem], sequences: list[PageItem]
+) -> list[list[Image]]:
     ranked = [(-1.0, [figure["image"]]) for figure in comparisons]
     for sequence in sequences:
         ranked += [(figure["rank"], [figure["image"]]) for figure in sequence["figures"]]
         for series in sequence["series"]:
-            later = 0 if series["is_primary"] else _LATER_SERIES
-            ranked += [(one["rank"] + later, [one["image"]]) for one in series["figures"]]
+            offset = 0 if series["is_primary"] else _SECONDARY_RANK
+            ranked += [(item["rank"] + offset, [item["image"]]) for item in series["figures"]]
             for picture in series["pictures"]:
-                rank = _PICTURE_RANK + later + 0.1 * (picture["kind"] == "worst")
+                rank = _PICTURE_RANK + offset + 0.1 * (picture["kind"] == "worst")
                 ranked.append((rank, list(picture["images"].values())))
     return [images for _, images in sorted(ranked, key=lambda item: item[0])]
 
@@ -159,8 +166,9 @@ def render_report(
     data: ReportData, summary: Summary, figures: list[PageItem], pictures: dict[str, Image]
 ) -> str:
     tables = data.tables
-    overview, *comparisons = of_study = [one for one in figures if "sequence" not in one["keys"]]
-    sequences = [_sequence(data, name, figures, pictures) for name in tables.by_sequence]
+    study_figures = [figure for figure in figures if "sequence" not in figure["keys"]]
+    overview, *comparisons = study_figures
+    sequences = [_sequence_item(data, name, figures, pictures) for name in tables.by_sequence]
     across = tables.of("claims", claim="grows_with_motion").itertuples()
     values = {
         "answers": first_screen_sentences(tables),
@@ -173,7 +181,7 @@ def render_report(
         "manifest": data.manifest,
         "experiment_files": experiment_files(data.manifest, bool(pictures)),
         "has_outdated_fits": data.has_outdated_fits,
-        "counted": format_count,
+        "format_count": format_count,
         "marked_claims": MARKED_CLAIMS,
         "claim_words": CLAIM_WORDS,
         "check_words": CHECK_WORDS,
@@ -183,18 +191,41 @@ def render_report(
         "limits": (GOOD_PCT, FAIR_PCT),
     }
     text = render_template("report.html", **values, holds_frames=False)
-    show_what_fits(_by_importance(of_study, sequences), LARGEST_PAGE - len(text.encode()))
+    show_what_fits(
+        _images_by_importance(study_figures, sequences), LARGEST_PAGE - len(text.encode())
+    )
     holds_frames = any(image.is_shown for image in pictures.values())
     return render_template("report.html", **values, holds_frames=holds_frames)
-
-
-PAGE, TABLE = "report.html", "report_table.tex"
 
 
 def write_report(
     folder: str | Path, *, progress: Progress = ignore, notify: Notify = ignore
 ) -> Path:
-    """What `mcfruc report` does. Returns the path of the page."""
+    """Draw a folder's figures, and write its page and LaTeX table.
+
+    This is what `mcfruc report` does. It reads the measured and fitted tables, and needs no video.
+    It writes plots/, report.html and report_table.tex.
+
+    Args:
+        folder: The results folder of a run.
+        progress: A function that receives the name of a stage, and the share of it that is done,
+            from 0 to 1.
+        notify: A function that receives each notice, such as one about a file that is set aside.
+
+    Returns:
+        The path of report.html.
+
+    Raises:
+        InputError: A table is missing or damaged, the measured tables have changed since they
+            were fitted, or the folder is in use or cannot be written to.
+        McfrucError: A worker process died.
+
+    Example:
+        >>> import mcfruc
+        >>> run = mcfruc.run_experiment("clip.y4m", "out", only="fruc", factors=[2, 4], bpp=0.2)
+        >>> mcfruc.write_report(run.out).name
+        'report.html'
+    """
     folder = Path(folder)
     read_manifest(folder)  # Before the lock, which would make the folder.
     with staged(folder) as staging, ProcessPool(available_cores(), (__name__,)) as pool:

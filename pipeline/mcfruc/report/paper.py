@@ -27,35 +27,6 @@ from mcfruc.results.folder import staged
 from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY
 from mcfruc.results.tables import csv_text
 
-
-def draw_panel(
-    figure: Figure, title: str, axis: str, conditions: list[tuple[str, pd.DataFrame]]
-) -> pd.DataFrame:
-    """A row of axes for each condition, such as `equal bpp`, with its points. Returns those."""
-    grid = figure.subplots(len(conditions), sharey=True, squeeze=False)[:, 0]
-    parts, legends = [], []
-    for axes, (condition, points) in zip(grid, conditions, strict=True):
-        points = points.assign(kbps=points["bpp"] * points["target_kbps"] / points["target_bpp"])
-        if axis == "distance":
-            across = "distance"
-            set_distance_axis(axes, points)
-        else:
-            across = "kbps" if rate_unit(points) == "kbit/s" else "bpp"
-            label = RATE if across == "bpp" else "Achieved rate (kbit/s)"
-            axes.set(xlabel=label, xlim=(0, 1.04 * points[across].max()))
-        axes.set(title=condition, ylabel=EXPERIMENTS[points["experiment"].iloc[0]].axis_label)
-        legends.append(draw_curves(axes, points.sort_values(across), across, {}))
-        parts.append(
-            points[[*POINT_COLUMNS, "kbps", "value", "low", "high"]].assign(condition=condition)
-        )
-    table = pd.concat(parts)
-    set_value_axis(grid[0], table, float("inf"))
-    # Each distance looks the same in both rows; each rate is another in each.
-    legend = {line.get_label(): line for own in legends for line in own}
-    lay_out(figure, title, list(legend.values()), height=1.8, gap=0.75, above=0.17)
-    return table
-
-
 FOLDER, PAGE = "figures", "paper.html"
 
 _SEQUENCES = {
@@ -71,7 +42,10 @@ _FIGURES = {
     9: ("harbour", "fruc"),
     10: ("parkrun", "fruc"),
 }
-"""By their numbers in the arXiv version. Panel a runs along the rate, and b along the distance."""
+"""The sequence and experiment of each figure, by its number in the arXiv version.
+
+Panel a runs along the rate, and b along the distance.
+"""
 _PAIRS = (("parkrun", "old_town", "coding"), ("harbour", "ice", "fruc"))
 _PAIR_COLUMNS = (
     *("experiment", "sequence", "against", "condition", "points", "value", "low", "high"),
@@ -86,6 +60,8 @@ _CLAIMS = {"rate": ("falls_with_rate", "convex_in_rate"), "distance": ("linear_i
 
 @dataclass(frozen=True)
 class PaperPanel:
+    """One panel of the paper's experimental figures, such as 6a."""
+
     number: str
     sequence: str
     experiment: str
@@ -107,24 +83,53 @@ PANELS = [
 ]
 
 
-def _headline(run: Tables, sequence: str, experiment: str) -> Keys | None:
+def _draw_panel(
+    figure: Figure, title: str, axis: str, conditions: list[tuple[str, pd.DataFrame]]
+) -> pd.DataFrame:
+    """Draw a row of axes for each condition, such as `equal bpp`. Return the plotted points."""
+    grid = figure.subplots(len(conditions), sharey=True, squeeze=False)[:, 0]
+    parts, legends = [], []
+    for axes, (condition, points) in zip(grid, conditions, strict=True):
+        points = points.assign(kbps=points["bpp"] * points["target_kbps"] / points["target_bpp"])
+        if axis == "distance":
+            across = "distance"
+            set_distance_axis(axes, points)
+        else:
+            across = "kbps" if rate_unit(points) == "kbit/s" else "bpp"
+            label = RATE if across == "bpp" else "Achieved rate (kbit/s)"
+            axes.set(xlabel=label, xlim=(0, 1.04 * points[across].max()))
+        axes.set(title=condition, ylabel=EXPERIMENTS[points["experiment"].iloc[0]].axis_label)
+        legends.append(draw_curves(axes, points.sort_values(across), across, {}))
+        parts.append(
+            points[[*POINT_COLUMNS, "kbps", "value", "low", "high"]].assign(condition=condition)
+        )
+    table = pd.concat(parts)
+    set_value_axis(grid[0], table, float("inf"))
+    # Each distance looks the same in both rows; each rate is another in each.
+    legend = {line.get_label(): line for lines in legends for line in lines}
+    lay_out(figure, title, list(legend.values()), height=1.8, gap=0.75, above=0.17)
+    return table
+
+
+def _primary_series(run: Tables, sequence: str, experiment: str) -> Keys | None:
     wanted = {"sequence": _SEQUENCES[sequence], "experiment": experiment}
     return next((keys for keys in run.primary_series if wanted.items() <= keys.items()), None)
 
 
 def _points(run: Tables, sequence: str, experiment: str, inter_only: bool) -> pd.DataFrame:
-    """Give the points of the headline series, or of the inter-only series that stands beside it."""
-    keys = _headline(run, sequence, experiment)
+    """Return the points of the primary series, or of the inter-only series beside it."""
+    keys = _primary_series(run, sequence, experiment)
     if keys and inter_only:
-        keys = next((k for k in run.beside(keys) if k["estimator"] == INTER_ONLY), None)
+        keys = next((k for k in run.other_series(keys) if k["estimator"] == INTER_ONLY), None)
     return run.of("points", **keys) if keys else run.of("points")[:0]
 
 
 def _condition(points: pd.DataFrame) -> str:
+    """Name what a run holds equal across the distances, as in `equal bpp`."""
     return f"equal {rate_unit(points)}" if points["bpp"].notna().any() else "uncompressed"
 
 
-def _trend(points: pd.DataFrame) -> str:
+def _trend_sentence(points: pd.DataFrame) -> str:
     ends = points.groupby(rate_levels(points))["value"].agg(["first", "last", "count"])
     rises = (ends["last"] > ends["first"])[ends["count"] > 1]
     if len(rises) < 2:
@@ -135,7 +140,9 @@ def _trend(points: pd.DataFrame) -> str:
     )
 
 
-def _figure(panel: PaperPanel, runs: list[Tables], folder: Path, inter_only: bool) -> Image | None:
+def _write_figure(
+    panel: PaperPanel, runs: list[Tables], folder: Path, inter_only: bool
+) -> Image | None:
     conditions = []
     for run in runs:
         points = _points(run, panel.sequence, panel.experiment, inter_only)
@@ -147,7 +154,7 @@ def _figure(panel: PaperPanel, runs: list[Tables], folder: Path, inter_only: boo
     series = kinds_label(conditions[0][1]) + ", without intra blocks" * inter_only
     title = f"Fig. {panel.number}, {panel.sequence.replace('_', ' ')}: {series}"
     with styled():
-        table = draw_panel(figure := Figure(), title, panel.axis, conditions)
+        table = _draw_panel(figure := Figure(), title, panel.axis, conditions)
         files = encode_figure(figure) | {"csv": csv_text(table).encode()}
     for ending, data in files.items():
         (folder / f"{panel.stem}{'_inter_only' * inter_only}.{ending}").write_bytes(data)
@@ -155,25 +162,26 @@ def _figure(panel: PaperPanel, runs: list[Tables], folder: Path, inter_only: boo
 
 
 def _verdicts(panel: PaperPanel, run: Tables) -> dict[str, Any]:
-    """Collect the verdicts of every series on a panel's claims, with the headline's first."""
-    headline = _headline(run, panel.sequence, panel.experiment)
+    """Collect the verdicts of every series on a panel's claims, the primary series first."""
+    primary = _primary_series(run, panel.sequence, panel.experiment)
     points = _points(run, panel.sequence, panel.experiment, inter_only=False)
     points = points[points["bpp"].isna() == panel.is_uncompressed].sort_values("distance")
-    if not headline or points.empty:
+    if not primary or points.empty:
         return {}
     claims = {
         label_with_intra(run, keys): [
             row for row in run.rows("claims", keys) if row.claim in _CLAIMS[panel.axis]
         ]
-        for keys in (headline, *run.beside(headline))
+        for keys in (primary, *run.other_series(primary))
     }
-    trend = _trend(points) * (panel.axis != "rate")
+    trend = _trend_sentence(points) * (panel.axis != "rate")
     return {"condition": _condition(points), "trend": trend, "claims": claims}
 
 
-def _panel(panel: PaperPanel, runs: list[Tables], folder: Path) -> dict[str, Any]:
+def _write_panel(panel: PaperPanel, runs: list[Tables], folder: Path) -> dict[str, Any]:
+    """Write a panel's figures, and return what the page says about it."""
     runs = runs[:1] if panel.is_uncompressed else runs
-    images = (_figure(panel, runs, folder, inter_only) for inter_only in (False, True))
+    images = (_write_figure(panel, runs, folder, inter_only) for inter_only in (False, True))
     return {
         "panel": panel,
         "statement": _STATEMENTS[panel.axis],
@@ -182,7 +190,7 @@ def _panel(panel: PaperPanel, runs: list[Tables], folder: Path) -> dict[str, Any
     }
 
 
-def _pairs(runs: list[Tables]) -> Iterator[Record]:
+def _pair_rows(runs: list[Tables]) -> Iterator[Record]:
     for *names, experiment in _PAIRS:
         for run in runs:
             whole, inter = (
@@ -190,10 +198,8 @@ def _pairs(runs: list[Tables]) -> Iterator[Record]:
                 for inter_only in (False, True)
             )
             facts = run.of("sequences").set_index("sequence").reindex(map(_SEQUENCES.get, names))
-            motion, detail = (
-                facts["motion_spread"],
-                facts["luma_variance"] * (1 - facts["luma_rho"]),
-            )
+            motion = facts["motion_spread"]
+            detail = facts["luma_variance"] * (1 - facts["luma_rho"])
             yield {
                 **{"experiment": experiment, "sequence": names[0], "against": names[1]},
                 "condition": _condition(run.of("points")),
@@ -206,11 +212,14 @@ def _pairs(runs: list[Tables]) -> Iterator[Record]:
 
 
 def write_paper(results: list[Path]) -> Path:
-    """From runs at different units of rate, into a folder inside the first. Returns the page."""
+    """Write the panels and their page into a folder inside the first run. Return the page's path.
+
+    `results` are the folders of runs at different units of rate.
+    """
     runs, folder = [read_report_data(path).tables for path in results], results[0] / FOLDER
     with staged(folder) as staging:
-        panels = [_panel(panel, runs, staging.path) for panel in PANELS]
-        pairs = pd.DataFrame(_pairs(runs), columns=_PAIR_COLUMNS)
+        panels = [_write_panel(panel, runs, staging.path) for panel in PANELS]
+        pairs = pd.DataFrame(_pair_rows(runs), columns=_PAIR_COLUMNS)
         (staging.path / "pairs.csv").write_bytes(csv_text(pairs).encode())
         page = render_template(
             "paper.html",

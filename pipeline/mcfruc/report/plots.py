@@ -1,4 +1,4 @@
-"""The figures of a results folder: which there are, as files, and as a figure to restyle."""
+"""The list of a results folder's figures, the jobs that draw them, and the public `plot`."""
 
 import os
 from collections.abc import Iterator
@@ -51,75 +51,103 @@ PLOT_KINDS = (
 
 @dataclass(frozen=True)
 class Plot:
-    place: int
-    """In VIEWS, whose functions cannot all be pickled."""
+    """One figure that is yet to be drawn, with the tables that it needs."""
+
+    kind_index: int
+    """The index of its kind in PLOT_KINDS, whose functions cannot all be pickled."""
     keys: Keys
     tables: Tables
 
     @property
-    def view(self) -> PlotKind:
-        return PLOT_KINDS[self.place]
+    def kind(self) -> PlotKind:
+        return PLOT_KINDS[self.kind_index]
 
     @property
     def stem(self) -> str:
-        parts = [self.view.name, series_stem(self.keys)]
+        parts = [self.kind.name, series_stem(self.keys)]
         return "_".join(filter(None, parts[::-1] if "method" in self.keys else parts))
 
     def draw(self) -> dict[str, Any]:
         """Draw the chart. Return its `files` by their names, and what the page says about it."""
         with styled():
-            drawn = self.view.draw(figure := Figure(), self.tables, self.keys)
+            notes = self.kind.draw(figure := Figure(), self.tables, self.keys)
             files = encode_figure(figure)
-        if drawn.table is not None:
-            files["csv"] = csv_text(drawn.table).encode()
+        if notes.table is not None:
+            files["csv"] = csv_text(notes.table).encode()
         return {
             "files": {f"plots/{self.stem}.{ending}": data for ending, data in files.items()},
             "file": f"plots/{self.stem}.png",
             "keys": self.keys,
-            "caption": drawn.caption,
-            "rank": self.view.rank,
+            "caption": notes.caption,
+            "rank": self.kind.rank,
         }
 
 
-def _plots(tables: Tables, is_of_study: bool) -> Iterator[Plot]:
-    for place, view in enumerate(PLOT_KINDS):
-        for keys in view.subjects(tables) if view.is_of_study == is_of_study else ():
-            yield Plot(place, keys, tables.only(*view.reads))
+def _plots(tables: Tables, spans_sequences: bool) -> Iterator[Plot]:
+    for kind_index, kind in enumerate(PLOT_KINDS):
+        for keys in kind.subjects(tables) if kind.spans_sequences == spans_sequences else ():
+            yield Plot(kind_index, keys, tables.only(*kind.reads))
 
 
-def _job(tables: Tables, is_of_study: bool) -> Job:
-    names = {name for view in PLOT_KINDS if view.is_of_study == is_of_study for name in view.reads}
-    read = {name: fingerprint(own) for name, own in tables.only(*names).tables.items() if len(own)}
-    calls = (chart.draw for chart in _plots(tables, is_of_study))
-    return Job(("figures", is_of_study, read, tables.cuts), calls)
+def _job(tables: Tables, spans_sequences: bool) -> Job:
+    names = {
+        name
+        for kind in PLOT_KINDS
+        if kind.spans_sequences == spans_sequences
+        for name in kind.reads
+    }
+    fingerprints = {
+        name: fingerprint(table) for name, table in tables.only(*names).tables.items() if len(table)
+    }
+    calls = (chart.draw for chart in _plots(tables, spans_sequences))
+    return Job(("figures", spans_sequences, fingerprints, tables.cuts), calls)
 
 
 def plot_jobs(tables: Tables) -> list[Job]:
     """List one job for the charts of the whole study, and one for each sequence's."""
-    by_sequence = (_job(part, is_of_study=False) for part in tables.by_sequence.values())
-    return [_job(tables, is_of_study=True), *by_sequence]
+    by_sequence = (_job(part, spans_sequences=False) for part in tables.by_sequence.values())
+    return [_job(tables, spans_sequences=True), *by_sequence]
 
 
 def plot(results: str | os.PathLike[str], view: str = "overview", **series: str) -> Figure:
-    """One figure of the report, as a Matplotlib figure to restyle and save. Nothing is written.
+    """Draw one figure of the report, for you to restyle and save. Nothing is written.
 
-    `results` is a folder or a RunResult. `view` is a kind of figure, such as `vs_rate`, or the
-    name of a file in plots/ without its ending. Keywords such as `sequence="ice"` or
-    `method="curved"` choose among the figures of a kind; of several, the first is taken.
+    Args:
+        results: The results folder of a run, or its RunResult.
+        view: A kind of figure, such as `vs_rate`, or the name of a file in plots/ without its
+            ending.
+        **series: Values of `sequence`, `experiment`, `structure`, `estimator`, `method` or
+            `encoder` that choose among the figures of a kind. Of several, the first is taken.
+
+    Returns:
+        The Matplotlib figure.
+
+    Raises:
+        InputError: A keyword is unknown, no figure matches, a table is missing or damaged, or the
+            measured tables have changed since they were fitted.
+
+    Example:
+        >>> import mcfruc
+        >>> run = mcfruc.run_experiment("clip.y4m", "out", only="fruc", factors=[2, 4], bpp=0.2)
+        >>> figure = mcfruc.plot(run, "vs_distance", method="halfpel")
+        >>> figure.get_suptitle()
+        'clip: FRUC halfpel'
+        >>> figure.savefig("distance.svg")
     """
     wanted = checked_keys(series, SERIES, "plot")
     tables = read_report_data(Path(results)).tables
-    charts = list(_plots(tables, is_of_study=True))
-    charts += (one for own in tables.by_sequence.values() for one in _plots(own, False))
-    named = [chart for chart in charts if view in (chart.view.name, chart.stem)]
+    charts = list(_plots(tables, spans_sequences=True))
+    for part in tables.by_sequence.values():
+        charts += _plots(part, spans_sequences=False)
+    named = [chart for chart in charts if view in (chart.kind.name, chart.stem)]
     if not named:
-        choices = dict.fromkeys(chart.view.name for chart in charts)
+        choices = dict.fromkeys(chart.kind.name for chart in charts)
         raise InputError(f"{Path(results)} has no figure '{view}'. {suggest(str(view), choices)}")
-    chart = next((one for one in named if wanted.items() <= one.keys.items()), None)
+    chart = next((match for match in named if wanted.items() <= match.keys.items()), None)
     if chart is None:
-        stems = ", ".join(one.stem for one in named[:12]) + ", …" * (len(named) > 12)
+        stems = ", ".join(match.stem for match in named[:12]) + ", …" * (len(named) > 12)
         raise InputError(f"{Path(results)} has no '{view}' figure for {wanted}. It has: {stems}.")
     with styled():
-        chart.view.draw(figure := Figure(dpi=150), chart.tables, chart.keys)
+        chart.kind.draw(figure := Figure(dpi=150), chart.tables, chart.keys)
         figure.draw_without_rendering()  # Ticks take their style when they are first drawn.
     return figure

@@ -38,11 +38,23 @@ from mcfruc.results.summary import SHOWN_MODELS, grade, percent
 
 _DASHED = (0, (3, 2))
 
+_MARKERS_PER_CURVE = 14
+
+_CURVE_TABLES = ("points", "fit_quality", "coding")
+_BUDGET_PARTS = {
+    "noise_and_innovation": ("noise and innovation", "#222222"),
+    "motion_error": ("motion error", "#B4DBF2"),
+    "compression_error": ("compression", COLOURS[1]),
+}
+
 
 def draw_curves(
     axes: Axes, points: pd.DataFrame, across: str, models: dict[str, Any]
 ) -> list[Line2D]:
-    """Markers for the measurements, joined if there is no model's line. Returns the legend."""
+    """Draw the measurements as markers, and return the legend's entries.
+
+    `models` gives the line style of each model to draw. Without one, the markers are joined.
+    """
     symbol, unit = EXPERIMENTS[points["experiment"].iloc[0]].distance_symbol, rate_unit(points)
     is_rate = across != "distance"
     groups = points.groupby("distance" if is_rate else rate_levels(points))
@@ -64,7 +76,7 @@ def draw_curves(
 def _draw_series(figure: Figure, tables: Tables, keys: Keys, across: str) -> PlotNotes:
     points, quality = tables.of("points", **keys), tables.rows("fit_quality", keys)
     siblings = tables.of("points", experiment=keys["experiment"])
-    judged = [row for row in quality if row.model in SHOWN_MODELS]
+    grades = [row for row in quality if row.model in SHOWN_MODELS]
     styles = zip(SHOWN_MODELS, (_DASHED, "-"), strict=True)
     models = {name: line for name, line in styles if name in points and points[name].notna().any()}
     axes = figure.subplots()
@@ -80,7 +92,7 @@ def _draw_series(figure: Figure, tables: Tables, keys: Keys, across: str) -> Plo
     title = figure_title(keys, label_with_intra(tables, keys))
     lay_out(figure, title, draw_curves(axes, points, across, models))
     what = "rate, for each distance" if across == "bpp" else "distance, for each rate"
-    return PlotNotes(" ".join([f"The error against {what}.", *map(_grade_sentence, judged)]))
+    return PlotNotes(" ".join([f"The error against {what}.", *map(_grade_sentence, grades)]))
 
 
 def _grade_sentence(row: Any) -> str:
@@ -94,7 +106,6 @@ def _series_with_rates(tables: Tables) -> Iterator[Keys]:
     return (keys for keys in tables.series if tables.of("points", **keys)["bpp"].notna().any())
 
 
-_CURVE_TABLES = ("points", "fit_quality", "coding")
 AGAINST_RATE = PlotKind(
     "vs_rate", _series_with_rates, partial(_draw_series, across="bpp"), _CURVE_TABLES, rank=1
 )
@@ -107,27 +118,18 @@ AGAINST_DISTANCE = PlotKind(
 )
 
 
-_BUDGET_PARTS = {
-    "noise_and_innovation": ("noise and innovation", "#222222"),
-    "motion_error": ("motion error", "#B4DBF2"),
-    "compression_error": ("compression", COLOURS[1]),
-}
-
-
 def _series_with_budget(tables: Tables) -> Iterator[Keys]:
     return (keys for keys in tables.series if len(tables.of("error_budget", **keys)))
 
 
 def _draw_budget(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
-    """A group of bars for each factor, with a bar for each rate."""
+    """Draw the error budget: a group of stacked bars for each factor, with a bar for each rate."""
     budget, axes = tables.of("error_budget", **keys), figure.subplots()
     factors, group = np.unique(budget["factor"], return_inverse=True)
     levels, place = np.unique(rate_levels(budget), return_inverse=True)
-    across, (above, below), legend = (
-        group * (len(levels) + 1) + place,
-        np.zeros((2, len(budget))),
-        [],
-    )
+    across = group * (len(levels) + 1) + place
+    above, below = np.zeros((2, len(budget)))
+    legend = []
     for column, (label, colour) in _BUDGET_PARTS.items():
         part = budget[column].to_numpy()
         axes.bar(across, part, bottom=np.where(part < 0, below, above), color=colour)
@@ -158,8 +160,8 @@ def _draw_budget(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
 BUDGET = PlotKind("budget", _series_with_budget, _draw_budget, ("error_budget",), rank=3)
 
 
-def _origin(tables: Tables, keys: Keys) -> pd.DataFrame:
-    """Lag 0 at the shortest distance and the middle rate; coding_acf.csv has every cell."""
+def _acf_origin(tables: Tables, keys: Keys) -> pd.DataFrame:
+    """Return the row of lag 0 in the cell that is drawn: shortest distance, middle rate."""
     origins = tables.of("coding_acf", k=0, l=0, **keys)
     origins = shortest_distance_points(origins[origins["measured"] > 0])
     return origins.iloc[np.argsort(cell_rates(origins))[(len(origins) - 1) // 2 :][:1]]
@@ -170,11 +172,11 @@ def _series_with_acf(tables: Tables) -> Iterator[Keys]:
     first: dict[tuple[str, str], Keys] = {}
     for keys in tables.series:
         first.setdefault((keys["estimator"], keys["encoder"]), keys)
-    return (keys for keys in first.values() if keys["estimator"] and len(_origin(tables, keys)))
+    return (keys for keys in first.values() if keys["estimator"] and len(_acf_origin(tables, keys)))
 
 
 def _draw_acf(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
-    origin = _origin(tables, keys)
+    origin = _acf_origin(tables, keys)
     (distance,), (rate,), (qp,) = origin["distance"], cell_rates(origin), origin["qp"]
 
     def in_cell(name: str) -> pd.DataFrame:
@@ -183,7 +185,9 @@ def _draw_acf(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
 
     cell, errors = in_cell("coding_acf"), in_cell("acf_quality")
     shown = [name for name in ("measured", *ACF_MODELS) if cell[name].notna().any()]
-    siblings = (_origin(tables, other)[shown].to_numpy(float) for other in _series_with_acf(tables))
+    siblings = (
+        _acf_origin(tables, other)[shown].to_numpy(float) for other in _series_with_acf(tables)
+    )
     peak = float(max(np.nanmax(values) for values in siblings))
     maps, cut = figure.subplots(2, height_ratios=(1, 2))
     row, legend = cell[cell["l"] == 0].sort_values("k"), []
@@ -203,7 +207,7 @@ def _draw_acf(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     _draw_maps(maps, cell, shown, peak)
     misses = errors[errors["model"].isin(shown)].dropna(subset="rms_error")
     listed = ", ".join(
-        f"{_acf_label(one.model)} {one.rms_error:.1%}" for one in misses.itertuples()
+        f"{_acf_label(miss.model)} {miss.rms_error:.1%}" for miss in misses.itertuples()
     )
     return PlotNotes(
         f"The residual's autocorrelation R(k, l) at {where}: over all lags from −5 to 5, and along "
@@ -216,7 +220,7 @@ def _acf_label(column: str) -> str:
 
 
 def _draw_maps(axes: Axes, cell: pd.DataFrame, columns: list[str], peak: float) -> None:
-    """Side by side in one mesh, which draws several times faster than an axes for each."""
+    """Draw the lag maps side by side in one mesh, several times faster than an axes for each."""
     grids = [cell.pivot(index="l", columns="k", values=name).to_numpy() for name in columns]
     rows, width = grids[0].shape
     strip = np.hstack([np.pad(grid, ((0, 0), (0, 1)), constant_values=np.nan) for grid in grids])
@@ -239,14 +243,11 @@ AUTOCORRELATION = PlotKind(
 )
 
 
-_MARKS = 14
-
-
 def _frame_curves(tables: Tables) -> Iterator[tuple[Keys, pd.DataFrame, pd.DataFrame]]:
-    """Each series that differs from a headline one in its method at most: its point and frames."""
-    leading = [keys | {"method": ""} for keys in tables.primary_series]
+    """Yield the keys, point and frames of each series that is primary but for its method."""
+    primaries = [keys | {"method": ""} for keys in tables.primary_series]
     for keys in tables.series:
-        if keys | {"method": ""} in leading:
+        if keys | {"method": ""} in primaries:
             point = best_quality_points(shortest_distance_points(tables.of("points", **keys)))[:1]
             rows = tables.of("frames", distance=point["distance"].iloc[0], **keys)
             rows = rows[np.isclose(cell_rates(rows), cell_rates(point), 1e-3, equal_nan=True)]
@@ -257,15 +258,14 @@ def _frame_curves(tables: Tables) -> Iterator[tuple[Keys, pd.DataFrame, pd.DataF
 def _draw_frames(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     axes, legend, parts = figure.subplots(), [], []
     cuts = np.sort(tables.cuts[keys["sequence"]])
-    for index, (own, point, rows) in enumerate(_frame_curves(tables)):
+    for index, (series, point, rows) in enumerate(_frame_curves(tables)):
         shots = np.searchsorted(cuts, rows["frame"], "right")
         breaks = 1 + np.flatnonzero(np.diff(shots))
         line = (np.insert(rows[c].to_numpy(float), breaks, np.nan) for c in ("frame", "value"))
-        distance = (
-            f"{EXPERIMENTS[own['experiment']].distance_symbol} = {point['distance'].iloc[0]:g}"
-        )
-        label = f"{own['method'] or kind_label(own)}, {distance}, {quality_label(point)}"
-        marks = -(-len(rows) // _MARKS)
+        symbol = EXPERIMENTS[series["experiment"]].distance_symbol
+        distance = f"{symbol} = {point['distance'].iloc[0]:g}"
+        label = f"{series['method'] or kind_label(series)}, {distance}, {quality_label(point)}"
+        marks = -(-len(rows) // _MARKERS_PER_CURVE)
         legend += axes.plot(
             *line, label=label, markevery=marks, ms=2.5, lw=0.8, **dashed_style(index)
         )

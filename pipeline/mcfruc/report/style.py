@@ -1,4 +1,4 @@
-"""How every figure looks, and how it is saved."""
+"""The look of every figure: its colours, layout and ticks, and its encoding as PNG and PDF."""
 
 import io
 import textwrap
@@ -33,8 +33,10 @@ RATE = "Achieved rate (bits per coded pixel)"
 COLUMN = 3.5
 """The width of a journal's column, in inches."""
 _DPI = 220
+_DECADES = 3
+"""The decades that a signed colour scale spans on each side of 0."""
 _LINE, _LETTER = 0.155, 0.058
-"""The room that text takes, in inches."""
+"""The height of a line of text and the width of a letter, in inches."""
 _SETTINGS: dict[Any, Any] = {
     # A `$` in a sequence's name must stay a dollar sign.
     "text.parse_math": False,
@@ -58,7 +60,7 @@ _SETTINGS: dict[Any, Any] = {
 
 
 def curve_style(index: int) -> dict[str, Any]:
-    """The colour and marker of the curve with this number."""
+    """Return the colour and marker of the curve with this number."""
     return {"color": COLOURS[index % len(COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
 
 
@@ -67,13 +69,13 @@ def dashed_style(index: int) -> dict[str, Any]:
 
 
 def ordered_style(index: int, count: int) -> dict[str, Any]:
-    """For levels that have an order: from dark to light."""
+    """Return the style of one of `count` ordered levels, which run from dark to light."""
     return curve_style(index) | {"color": mpl.colormaps["viridis"](0.8 * index / max(count - 1, 1))}
 
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Our settings in place of the user's. They are global, so one thread at a time may draw."""
+    """Apply our settings in place of the user's. They are global, so one thread draws at a time."""
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
         mpl.rcParams.update(_SETTINGS)
@@ -82,7 +84,7 @@ def styled() -> Iterator[None]:
 
 
 def shorten(text: str, most: int) -> str:
-    """The middle goes, since names tend to differ at their ends."""
+    """Cut a text to `most` characters in the middle, since names tend to differ at their ends."""
     text = " ".join(text.split())
     return text if len(text) <= most else f"{text[: most // 2]}…{text[-((most - 1) // 2) :]}"
 
@@ -124,7 +126,7 @@ def lay_out(
 
 
 def _legend_rows(labels: list[str]) -> int:
-    """The fewest with which the legend's columns fit side by side."""
+    """Return the fewest rows with which the legend's columns fit side by side."""
     for rows in range(1, len(labels)):
         longest = (max(map(len, labels[at : at + rows])) for at in range(0, len(labels), rows))
         if sum(0.35 + _LETTER * letters for letters in longest) <= COLUMN:
@@ -133,7 +135,7 @@ def _legend_rows(labels: list[str]) -> int:
 
 
 def encode_figure(figure: Figure) -> dict[str, bytes]:
-    """The figure as `png` and as `pdf`, laid out once for both."""
+    """Encode the figure as `png` and as `pdf`, laid out once for both."""
     png, pdf = io.BytesIO(), io.BytesIO()
     figure.set_dpi(_DPI)
     canvas = FigureCanvasAgg(figure)
@@ -162,17 +164,17 @@ def plain_log_ticks(axis: Axis, least: float, most: float, most_ticks: int = 8) 
     """Label a logarithmic axis with ordinary numbers, however little it spans."""
     choices = (1, 1.2, 1.5, 2, 3, 4, 5, 6, 8), (1, 2, 5), (1, 3)
     decades = np.log10(most / least)
-    subs = next((own for own in choices if len(own) * decades <= most_ticks), (1,))
+    subs = next((choice for choice in choices if len(choice) * decades <= most_ticks), (1,))
     axis.set_major_locator(LogLocator(subs=subs, numticks=12))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_locator(NullLocator())
 
 
-_DECADES = 3
-
-
 def signed_colours(peak: float) -> dict[str, Any]:
-    """Logarithmic on both sides of 0, or the peak at lag 0 would hide all else."""
+    """Return a colour scale that is logarithmic on both sides of 0.
+
+    On a linear scale, the peak at lag 0 would hide all else.
+    """
     top = 10.0 ** np.ceil(np.log10(peak if peak > 0 else 1))
     norm = SymLogNorm(top / 10**_DECADES, vmin=-top, vmax=top, linscale=0.5)
     return {"norm": norm, "cmap": "RdBu_r"}

@@ -1,4 +1,4 @@
-"""The first screen of the page: its sentences, and the table with a row for each sequence."""
+"""The report's sentences, and its summary table with a row for each sequence, also as LaTeX."""
 
 import re
 from collections import Counter
@@ -37,12 +37,30 @@ CHECK_WORDS = {
 }
 _VERBS = {"holds": "holds", "fails": "fails", TOO_LITTLE: "is undecided"}
 
+MARKED_CLAIMS = ("falls_with_rate", "convex_in_rate", "linear_in_distance")
+"""The claims that have a mark in the summary table."""
+_PARAMETERS = {
+    ("coding", "physical"): ("innovation_variance", "basic_noise", "fading"),
+    ("coding", "paper"): ("innovation_variance", "basic_noise"),
+    ("fruc", "physical"): ("innovation_variance", "gamma", "displacement_exponent"),
+    ("fruc", "paper"): ("innovation_variance", "basic_noise", "gamma"),
+}
+_MARKS = {"holds": "✓", "fails": "✗"}
+
+_LATEX = {
+    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
+    **{"✓": r"$\surd$", "✗": r"$\times$", "†": r"$^\dagger$"},
+    **{"σq²": r"$\sigma_q^2$", "σw²": r"$\sigma_w^2$", "γ": r"$\gamma$", "λ": r"$\lambda$"},
+}
+
 
 def format_count(number: int, noun: str) -> str:
     return f"{number} {noun}" + ("" if number == 1 else "s")
 
 
-def _listed(parts: list[str]) -> str:
+def _format_list(parts: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
@@ -56,43 +74,45 @@ def first_screen_sentences(tables: Tables) -> list[str]:
     return [
         claim_sentences(tables, "falls_with_rate"),
         claim_sentences(tables, "linear_in_distance"),
-        _accuracy(moving),
+        _accuracy_sentence(moving),
         *islice(chain(_best_method(moving), _motion_share(moving)), 1),
     ]
 
 
 def claim_sentences(tables: Tables, claim: str) -> str:
-    """Count a claim's verdicts on the headline series, and on the others if any is contrary."""
+    """Count a claim's verdicts on the primary series, and on the others if any is contrary."""
     statement = _STATEMENTS[claim]
     if claim.endswith("rate") and tables.of("points")["bpp"].isna().all():
         return f"{statement} That was not tested, since no rate was run."
     sentences = [statement]
     for experiment, kind in EXPERIMENTS.items():
-        headlines = [keys for keys in tables.primary_series if keys["experiment"] == experiment]
-        if not headlines:
+        primaries = [keys for keys in tables.primary_series if keys["experiment"] == experiment]
+        if not primaries:
             continue
         rows = tables.of_primary_series("claims", claim=claim, experiment=experiment)
-        verdicts = Counter(tables.verdict(keys, claim) for keys in headlines)
-        outcome = _outcome(verdicts, _failure(rows[rows["verdict"] == "fails"]))
-        if any(tables.contrary(keys, claim) for keys in headlines):
-            others = [tables.verdict(k, claim) for keys in headlines for k in tables.beside(keys)]
+        verdicts = Counter(tables.verdict(keys, claim) for keys in primaries)
+        outcome = _describe_outcome(verdicts, _describe_failure(rows[rows["verdict"] == "fails"]))
+        if any(tables.contrary_series(keys, claim) for keys in primaries):
+            others = [
+                tables.verdict(k, claim) for keys in primaries for k in tables.other_series(keys)
+            ]
             decided = [f"{v} on {others.count(v)}" for v in ("holds", "fails") if v in others]
-            outcome += f"; of {len(others)} other series (†), it {_listed(decided)}"
+            outcome += f"; of {len(others)} other series (†), it {_format_list(decided)}"
         sentences.append(f"For {kind.label} that {outcome}.")
     return " ".join(sentences)
 
 
-def _outcome(verdicts: Counter[str], failure: str) -> str:
+def _describe_outcome(verdicts: Counter[str], failure: str) -> str:
     """Word the counts, as in `holds on 2 sequences and is undecided on 1`."""
     parts: list[str] = []
     for verdict in filter(verdicts.__contains__, _VERBS):
         count = verdicts[verdict] if parts else format_count(verdicts[verdict], "sequence")
         where = f" on {count}" * (verdicts.total() > 1)
         parts.append(_VERBS[verdict] + where + f" ({failure})" * (verdict == "fails"))
-    return _listed(parts)
+    return _format_list(parts)
 
 
-def _failure(rows: pd.DataFrame) -> str:
+def _describe_failure(rows: pd.DataFrame) -> str:
     if "linear_in_distance" not in set(rows["claim"]):
         return "at one rate or more"
     ways = {
@@ -102,7 +122,7 @@ def _failure(rows: pd.DataFrame) -> str:
     return f"the curve {' or '.join(sorted(ways))}"
 
 
-def _accuracy(tables: Tables) -> str:
+def _accuracy_sentence(tables: Tables) -> str:
     parts = []
     for experiment, rows in tables.of_primary_series("fit_quality").groupby("experiment"):
         words = {OUR_MODEL: f"our {OUR_MODEL} model", BASELINE: "no model"}
@@ -128,10 +148,11 @@ def _accuracy(tables: Tables) -> str:
 
 
 def _best_method(tables: Tables) -> Iterator[str]:
+    """Yield a sentence on the best FRUC method, if there are several to compare."""
     points = comparable_series(tables.of("points", experiment="fruc"), "method")
     if points.empty:
         return
-    best = pd.concat(best_quality_points(own) for _, own in points.groupby("sequence"))
+    best = pd.concat(best_quality_points(rows) for _, rows in points.groupby("sequence"))
     errors = best.pivot_table("value", ["sequence", "distance"], "method")
     if len(errors := errors.where(errors > 0).dropna()) and errors.shape[1] > 1:
         levels = (10 * np.log10(errors)).mean().sort_values()
@@ -142,6 +163,7 @@ def _best_method(tables: Tables) -> Iterator[str]:
 
 
 def _motion_share(tables: Tables) -> Iterator[str]:
+    """Yield a sentence on the share of the FRUC error that wrong motion causes, if known."""
     budget = tables.of_primary_series("error_budget").query("bpp.isna() and mse > 0")
     if budget.empty:
         return
@@ -175,7 +197,7 @@ def _innovation_agreement(tables: Tables) -> Iterator[str]:
             f"In the table above, FRUC's is {ratios.median():.2f} times coding's{spread}."
         )
     if len(checks := tables.of("checks", check="innovation_ratio").dropna(subset="value")):
-        outcome = _outcome(Counter(checks["verdict"]), "they differ")
+        outcome = _describe_outcome(Counter(checks["verdict"]), "they differ")
         sentences.append(
             "The like-for-like test takes coding's from the halfpel estimator, which has FRUC's "
             f"search and uncompressed frames. There the ratio is {checks['value'].median():.2f}"
@@ -186,6 +208,7 @@ def _innovation_agreement(tables: Tables) -> Iterator[str]:
 
 
 def further_findings(tables: Tables) -> Iterator[str]:
+    """Yield the sentences of the section "More findings"."""
     yield claim_sentences(tables, "convex_in_rate")
     if any(_best_method(tables)):
         yield from _motion_share(tables)
@@ -199,8 +222,8 @@ def further_findings(tables: Tables) -> Iterator[str]:
             f"fitted, our compression law misses the coded errors by {ours}. The paper's sum of "
             f"the two misses them by {added} (medians of {len(laws)} series)."
         )
-    headlines = pd.DataFrame(tables.primary_series)
-    if len(lags := tables.of("coding_acf", l=0).merge(headlines)):
+    primaries = pd.DataFrame(tables.primary_series)
+    if len(lags := tables.of("coding_acf", l=0).merge(primaries)):
         cell = list(CODING_KEYS)
         origin, beside = (
             lags[lags["k"] == k].set_index(cell)[["measured", "full"]] for k in (0, 1)
@@ -220,27 +243,9 @@ def further_findings(tables: Tables) -> Iterator[str]:
         )
 
 
-MARKED_CLAIMS = ("falls_with_rate", "convex_in_rate", "linear_in_distance")
-_PARAMETERS = {
-    ("coding", "physical"): ("innovation_variance", "basic_noise", "fading"),
-    ("coding", "paper"): ("innovation_variance", "basic_noise"),
-    ("fruc", "physical"): ("innovation_variance", "gamma", "displacement_exponent"),
-    ("fruc", "paper"): ("innovation_variance", "basic_noise", "gamma"),
-}
-_MARKS = {"holds": "✓", "fails": "✗"}
-
-_LATEX = {
-    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
-    **{"✓": r"$\surd$", "✗": r"$\times$", "†": r"$^\dagger$"},
-    **{"σq²": r"$\sigma_q^2$", "σw²": r"$\sigma_w^2$", "γ": r"$\gamma$", "λ": r"$\lambda$"},
-}
-
-
 @dataclass(frozen=True)
 class Verdict:
-    """A headline series' verdict on one claim, with the series that decide it otherwise."""
+    """A primary series' verdict on one claim, with the series that decide it otherwise."""
 
     word: str
     contrary: list[str]
@@ -252,14 +257,14 @@ class Verdict:
 
 @dataclass(frozen=True)
 class SummaryColumns:
-    """The columns of one experiment."""
+    """The summary table's columns for one experiment."""
 
     experiment: str
     label: str
     model: str
-    """Whose parameters are shown: `physical`, unless the folder lacks what it needs."""
+    """The model whose parameters are shown: `physical`, unless the folder lacks what it needs."""
     shows_intra: bool
-    """It is true if a series leaves intra blocks out, for want of one that does not."""
+    """Whether a primary series leaves intra blocks out, for want of one that does not."""
 
     @property
     def headings(self) -> list[str]:
@@ -267,11 +272,13 @@ class SummaryColumns:
         return [*symbols, *SHOWN_MODELS, "no model", *["intra, left out"] * self.shows_intra]
 
     def cells(self, tables: Tables, keys: Keys | None) -> tuple[list[str], list[Verdict]]:
-        """The numbers, and the verdict on each of CLAIMS."""
+        """Return a series' formatted numbers, and its verdict on each of MARKED_CLAIMS."""
         if keys is None:
             return [""] * len(self.headings), []
         fits = {row.parameter: row for row in tables.rows("fits", keys) if row.model == self.model}
-        texts = [_estimate(fits.get(name)) for name in _PARAMETERS[self.experiment, self.model]]
+        texts = [
+            _format_estimate(fits.get(name)) for name in _PARAMETERS[self.experiment, self.model]
+        ]
         quality = tables.rows("fit_quality", keys)
         errors = {row.model: row.predicted_distance_error_pct for row in quality}
         texts += [percent(errors.get(name, np.nan)) for name in (*SHOWN_MODELS, BASELINE)]
@@ -281,9 +288,11 @@ class SummaryColumns:
 
 @dataclass(frozen=True)
 class Summary:
+    """The summary table: a row for each sequence, and a block of columns for each experiment."""
+
     blocks: list[SummaryColumns]
     rows: dict[str, list[tuple[list[str], list[Verdict]]]]
-    """By sequence, the cells of each block."""
+    """The cells of each block, by sequence."""
 
     @classmethod
     def of(cls, tables: Tables) -> "Summary":
@@ -294,42 +303,42 @@ class Summary:
                 shows_intra = INTER_ONLY in set(quality["estimator"])
                 blocks.append(SummaryColumns(experiment, kinds_label(quality), model, shows_intra))
         rows = {}
-        for name, own in tables.by_sequence.items():
-            headlines = {keys["experiment"]: keys for keys in own.primary_series}
-            rows[name] = [block.cells(tables, headlines.get(block.experiment)) for block in blocks]
+        for name, part in tables.by_sequence.items():
+            primaries = {keys["experiment"]: keys for keys in part.primary_series}
+            rows[name] = [block.cells(tables, primaries.get(block.experiment)) for block in blocks]
         return cls(blocks, rows)
 
 
-def _verdict(tables: Tables, headline: Keys, claim: str) -> Verdict:
-    contrary = tables.contrary(headline, claim)
+def _verdict(tables: Tables, primary: Keys, claim: str) -> Verdict:
+    contrary = tables.contrary_series(primary, claim)
     remarks = [f"{tables.verdict(keys, claim)} for {kind_label(keys)}" for keys in contrary]
-    return Verdict(tables.verdict(headline, claim), remarks)
+    return Verdict(tables.verdict(primary, claim), remarks)
 
 
-def _estimate(row: Any) -> str:
+def _format_estimate(row: Any) -> str:
     if row is None or row.status not in ("fitted", "at_bound"):
         return "-"
     return format_number(row.value) + ("*" if row.status == "at_bound" else "")
 
 
-def _latex(text: str) -> str:
+def _escape_latex(text: str) -> str:
     pattern = "|".join(map(re.escape, _LATEX))
-    return re.sub(pattern, lambda found: _LATEX[found[0]], " ".join(text.split()))
+    return re.sub(pattern, lambda match: _LATEX[match[0]], " ".join(text.split()))
 
 
 def latex_table(summary: Summary) -> str:
-    """A `tabular` that needs no package."""
+    """Format the summary as a `tabular` that needs no package."""
     spans = [len(block.headings) + 1 for block in summary.blocks]
     titles = (f"{block.label}, {block.model} model" for block in summary.blocks)
     header = [
         [
             "",
             *(
-                rf"\multicolumn{{{n}}}{{c}}{{{_latex(t)}}}"
+                rf"\multicolumn{{{n}}}{{c}}{{{_escape_latex(t)}}}"
                 for n, t in zip(spans, titles, strict=True)
             ),
         ],
-        ["Sequence", *(_latex(h) for b in summary.blocks for h in (*b.headings, "claims"))],
+        ["Sequence", *(_escape_latex(h) for b in summary.blocks for h in (*b.headings, "claims"))],
     ]
     body = [
         [
@@ -351,7 +360,7 @@ def latex_table(summary: Summary) -> str:
         *(" & ".join(row) + r" \\" for row in header),
         r"\hline",
         *(
-            f"{{{_latex(name)}}} & " + " & ".join(map(_latex, cells)) + r" \\"
+            f"{{{_escape_latex(name)}}} & " + " & ".join(map(_escape_latex, cells)) + r" \\"
             for name, *cells in body
         ),
         r"\hline",

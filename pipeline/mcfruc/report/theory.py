@@ -1,4 +1,4 @@
-"""Computing and drawing the paper's eleven theoretical panels."""
+"""The paper's eleven theoretical panels: their values and their figures."""
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -22,10 +22,17 @@ _RATES = np.array([0.1, 0.2, 0.5, 1.0])
 _ENERGIES = np.array([0.5, 1, 2, 4])
 _DISTANCES = {"coding": np.array([1, 2, 3, 4, 5, 6]), "fruc": np.array([2, 4, 6, 8])}
 
+_LABELS = {
+    "bpp": "Rate (bits per pixel)",
+    "distance_s": "Temporal distance (s)",
+    "distance": "Distance (frames)",
+    "motion_energy": "Motion energy\n(code values²/s)",
+}
+
 
 @dataclass(frozen=True)
 class TheorySettings:
-    """As the options of `mcfruc theory` describe them."""
+    """The model's parameters for the panels, as the options of `mcfruc theory` give them."""
 
     image_variance: float
     image_rho: float
@@ -46,7 +53,7 @@ class TheorySettings:
         for name in ("motion_energy", "basic_noise"):
             values.number(getattr(self, name), f"--{name.replace('_', '-')}", zero=True)
 
-    def given(
+    def model_inputs(
         self, bpp: Value, motion_energy: Value
     ) -> tuple[model.Signal, model.Noise, model.Displacement]:
         signal = model.Signal(
@@ -62,6 +69,8 @@ class TheorySettings:
 
 @dataclass(frozen=True)
 class TheoryPanel:
+    """One theoretical panel, with its plotted values."""
+
     name: str
     title: str
     table: pd.DataFrame
@@ -72,21 +81,25 @@ class TheoryPanel:
 
 
 def compute_panels(settings: TheorySettings) -> list[TheoryPanel]:
-    return [*_lag_panels(settings), *_curves(settings, "coding"), *_curves(settings, "fruc")]
+    return [
+        *_lag_panels(settings),
+        *_curve_panels(settings, "coding"),
+        *_curve_panels(settings, "fruc"),
+    ]
 
 
 def _lag_panels(settings: TheorySettings) -> list[TheoryPanel]:
     down, across = np.mgrid[-_LAG : _LAG + 1, -_LAG : _LAG + 1].reshape(2, -1)
-    given = settings.given(settings.bpp, settings.motion_energy)
+    inputs = settings.model_inputs(settings.bpp, settings.motion_energy)
     full, separable, markov = (
-        form(*given, 1, across, down, exact=settings.exact)
+        form(*inputs, 1, across, down, exact=settings.exact)
         for form in (
             model.coding_autocorrelation,
             model.separable_autocorrelation,
             model.markov_autocorrelation,
         )
     )
-    variance = float(model.coding_variance(*given, 1, exact=settings.exact)) or np.nan
+    variance = float(model.coding_variance(*inputs, 1, exact=settings.exact)) or np.nan
 
     def panel(name: str, title: str, value: Floats) -> TheoryPanel:
         table = {"k": across, "l": down, "value": value, "normalised": value / variance}
@@ -101,15 +114,15 @@ def _lag_panels(settings: TheorySettings) -> list[TheoryPanel]:
     ]
 
 
-def _curves(settings: TheorySettings, experiment: str) -> list[TheoryPanel]:
+def _curve_panels(settings: TheorySettings, experiment: str) -> list[TheoryPanel]:
     def table(bpp: Value, distances: Floats, energy: Value) -> pd.DataFrame:
         rate, distance, motion = (grid.ravel() for grid in np.meshgrid(bpp, distances, energy))
-        given = settings.given(rate, motion)
+        inputs = settings.model_inputs(rate, motion)
         if experiment == "coding":
-            value = model.coding_variance(*given, distance, exact=settings.exact)
+            value = model.coding_variance(*inputs, distance, exact=settings.exact)
         else:
             value = model.fruc_mse(
-                *given, distance, distance / 2, gamma=settings.gamma, exact=settings.exact
+                *inputs, distance, distance / 2, gamma=settings.gamma, exact=settings.exact
             )
         columns = {"bpp": rate, "distance": distance, "distance_s": distance / settings.fps}
         return pd.DataFrame({**columns, "motion_energy": motion, "value": value})
@@ -139,14 +152,6 @@ def _curves(settings: TheorySettings, experiment: str) -> list[TheoryPanel]:
             "motion_energy",
         ),
     ]
-
-
-_LABELS = {
-    "bpp": "Rate (bits per pixel)",
-    "distance_s": "Temporal distance (s)",
-    "distance": "Distance (frames)",
-    "motion_energy": "Motion energy\n(code values²/s)",
-}
 
 
 def write_theory(folder: Path, settings: TheorySettings, progress: Progress) -> None:

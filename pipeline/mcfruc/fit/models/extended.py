@@ -1,4 +1,4 @@
-"""An empirical form: a power of the distance, and compression that masks it."""
+"""The extended model, an empirical one: a power of the distance, and compression that masks it."""
 
 from collections.abc import Mapping
 

@@ -12,6 +12,7 @@ from mcfruc.model.parameters import Value
 def model_inputs(
     context: FitContext, values: Mapping[str, Value], compression: Floats
 ) -> tuple[model.Signal, model.Noise, model.Displacement]:
+    """Make the first three arguments of the paper's formulas from a fit's parameters."""
     error = context.displacement_variance
     noise = model.Noise.compressed(compression, values["basic_noise"])
     return (
@@ -25,7 +26,7 @@ def model_inputs(
 class PaperModel(Model):
     exact: bool
     gamma: float | None = None
-    """Held at this value if it is given."""
+    """The value at which γ is held, or None to fit it."""
 
     @property
     def summary(self) -> str:
@@ -58,9 +59,9 @@ class PaperModel(Model):
         return [*lines, f"error = {total}" if context.repeats else f"error = ({total})/2"]
 
     def evaluate(self, context: FitContext, values: Mapping[str, Value], points: Points) -> Floats:
-        given = model_inputs(context, values, points.compression)
+        inputs = model_inputs(context, values, points.compression)
         if context.is_coding:
-            return model.coding_variance(*given, points.distance, exact=self.exact)
+            return model.coding_variance(*inputs, points.distance, exact=self.exact)
         theta = 1.0 if context.repeats else 1 - points.position / points.distance
         place = points.distance, points.position
-        return model.fruc_mse(*given, *place, theta=theta, gamma=values["gamma"], exact=self.exact)
+        return model.fruc_mse(*inputs, *place, theta=theta, gamma=values["gamma"], exact=self.exact)

@@ -11,6 +11,7 @@ from mcfruc.model.parameters import Value
 from mcfruc.model.physical import MASKING_EXPONENT
 
 _ENDLESS = 10**6
+"""A memory L, in frames, that no distance reaches."""
 _DECISIVE = 30
 """A weight so large that such points are in effect fitted first, and the others afterwards."""
 
@@ -23,14 +24,14 @@ class PhysicalModel(Model):
 
     def parameters(self, context: FitContext) -> tuple[Parameter, ...]:
         if context.is_coding:
-            own = Parameter("fading", 0.1, 0, 5), Parameter("compression_gain", 1, 0, 10)
+            specific = Parameter("fading", 0.1, 0, 5), Parameter("compression_gain", 1, 0, 10)
         else:
             gamma = Parameter("gamma", 3, 0.01, 10**7, is_logarithmic=True)
-            own = gamma, Parameter("displacement_exponent", 1, -4, 12)
+            specific = gamma, Parameter("displacement_exponent", 1, -4, 12)
         return (
             Parameter("innovation_variance", 0.2, is_variance=True, needs_high_quality=True),
             Parameter("basic_noise", 0.1, is_variance=True, needs_high_quality=True),
-            *own,
+            *specific,
             Parameter("masking_exponent", MASKING_EXPONENT, 0.5, 10),
             Parameter("memory_applies", 0, 0, 1),
         )
@@ -53,7 +54,7 @@ class PhysicalModel(Model):
             renewed = "min(i, {memory})" if has_window else "i"
             renewed = "(1 − exp(−{fading}·i))/{fading}" if values["fading"] else renewed
             lines = ["U = 2·{basic_noise} + 2·{innovation_variance}·" + renewed]
-            search = "" if context.is_encoders_own else "/√(1 + M/(8·{detail}))"
+            search = "" if context.uses_encoder_vectors else "/√(1 + M/(8·{detail}))"
             passed_on = "({compression_gain}·M" + search + ")"
         else:
             renewed = "(2·min(D/2, {memory}) − min(D, {memory})/2)" if has_window else "D/2"
@@ -92,7 +93,7 @@ class PhysicalModel(Model):
             error,
             points.compression,
             signal,
-            searched=context.is_coding and not context.is_encoders_own,
+            searched=context.is_coding and not context.uses_encoder_vectors,
             masking_exponent=values["masking_exponent"],
             compression_gain=values.get("compression_gain", 1),
         )
