@@ -57,30 +57,30 @@ def test_rate_and_mse_are_ffmpegs_own_and_the_mse_falls_with_rate(tmp_path, name
 @pytest.mark.parametrize("size", [(1, 1), (17, 9), (167, 133)])
 def test_any_size_gives_every_frame_and_equal_bytes_twice(tmp_path, name, size):
     lumas, streams = real_lumas(7, size), []
-    coder = EncodeJob(ENCODERS[name], Encoding(*size, Fraction(30), 7))
+    job = EncodeJob(ENCODERS[name], Encoding(*size, Fraction(30), 7))
     for _ in range(2):
-        coder.run(coder.shared_first_pass, lumas, tmp_path)
-        streams.append(coder.run(Pass(2, 400), lumas, tmp_path).read_bytes())
+        job.run(job.shared_first_pass, lumas, tmp_path)
+        streams.append(job.run(Pass(2, 400), lumas, tmp_path).read_bytes())
     assert streams[0] == streams[1]
-    stream = coder.run(Pass(qp=10), lumas, tmp_path)
-    assert np.mean((np.array(list(decode_lumas(stream, coder)), float) - lumas) ** 2) < 8
-    assert len(list(decode_key_frames(stream, coder))) == 7
+    stream = job.run(Pass(qp=10), lumas, tmp_path)
+    assert np.mean((np.array(list(decode_lumas(stream, job)), float) - lumas) ** 2) < 8
+    assert len(list(decode_key_frames(stream, job))) == 7
 
 
 def test_it_has_low_delay(tmp_path, name):
     """A frame's picture may not depend on the frames after it."""
-    coder, decoded = EncodeJob(ENCODERS[name], Encoding(176, 144, Fraction(30), 12)), []
+    job, decoded = EncodeJob(ENCODERS[name], Encoding(176, 144, Fraction(30), 12)), []
     for tail in (real_lumas(12)[6:], real_lumas(6, None, 90)):
-        stream = coder.run(Pass(qp=30), [*real_lumas(6), *tail], tmp_path)
-        decoded.append(np.array(list(decode_lumas(stream, coder))))
+        stream = job.run(Pass(qp=30), [*real_lumas(6), *tail], tmp_path)
+        decoded.append(np.array(list(decode_lumas(stream, job))))
     assert np.array_equal(decoded[0][:6], decoded[1][:6])
 
 
 def test_its_frames_have_the_types_that_were_asked_for(tmp_path, name):
     lumas = real_lumas(19, (96, 80), 20, "bikes")  # With a cut, which invites an I-frame.
     for group in {1, min(3, ENCODERS[name].longest_group)}:
-        coder = EncodeJob(ENCODERS[name], Encoding(96, 80, Fraction(2), 19, group))
-        with av.open(coder.run(Pass(qp=30), lumas, tmp_path)) as container:
+        job = EncodeJob(ENCODERS[name], Encoding(96, 80, Fraction(2), 19, group))
+        with av.open(job.run(Pass(qp=30), lumas, tmp_path)) as container:
             types = "".join(" IPB"[frame.pict_type] for frame in container.decode(video=0))
         assert types == "I" + "BBP" * 6 if group > 1 else types.rindex("I") == 0
 

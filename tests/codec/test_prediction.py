@@ -25,8 +25,8 @@ def coder_for(frames, group=1, size=(176, 144), depth=8):
 
 
 def encode(folder, lumas, group, qp):
-    coder = coder_for(len(lumas), group, lumas.shape[:0:-1], 8 if lumas.itemsize == 1 else 10)
-    return coder.run(Pass(qp=qp), lumas, folder), coder
+    job = coder_for(len(lumas), group, lumas.shape[:0:-1], 8 if lumas.itemsize == 1 else 10)
+    return job.run(Pass(qp=qp), lumas, folder), job
 
 
 @pytest.mark.parametrize("crop", [None, (167, 133)])
@@ -99,12 +99,10 @@ def test_a_lossless_copy_keeps_every_code_value(tmp_path):
 
 
 def test_the_rate_leaves_out_the_encoders_note(tmp_path):
-    path, coder = encode(tmp_path, real_lumas(5), 1, 30)
+    path, job = encode(tmp_path, real_lumas(5), 1, 30)
     ffmpeg("-i", path, "-c", "copy", "-bsf:v", "filter_units=remove_types=6", tmp_path / "bare.264")
-    assert path.stat().st_size - coder.facts(path)["bytes"] > 500
-    assert coder.facts(path)["bytes"] == pytest.approx(
-        (tmp_path / "bare.264").stat().st_size, abs=6
-    )
+    assert path.stat().st_size - job.facts(path)["bytes"] > 500
+    assert job.facts(path)["bytes"] == pytest.approx((tmp_path / "bare.264").stat().st_size, abs=6)
 
 
 def test_missing_frames_and_wrong_frame_types_are_noticed(tmp_path):

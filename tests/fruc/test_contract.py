@@ -8,11 +8,12 @@ import pytest
 from mcfruc.common.errors import InputError
 from mcfruc.fruc.methods import Method
 from mcfruc.fruc.names import METHODS
+from mcfruc.fruc.protocol import key_frame_windows
 from motion import references
 from support import real_lumas
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
-RIVALS = {"blend": "repeat", "overlapped": "halfpel", "curved": "halfpel"}
+MUST_BEAT = {"blend": "repeat", "overlapped": "halfpel", "curved": "halfpel"}
 CHROMAS = {"mono": None, "420": (2, 2), "422": (1, 2), "444": (1, 1), "411": (1, 4), "410": (4, 4)}
 SIZES = [(1, 1), (1, 9), (2, 2), (7, 1), (15, 17), (16, 16), (33, 131), (143, 175)]
 
@@ -22,9 +23,12 @@ def shapes(size, chroma):
     return [size, *[(-(-size[0] // steps[0]), -(-size[1] // steps[1]))] * 2] if steps else [size]
 
 
-def between(method, first, second, factor, positions):
-    chosen = Method.parse(method, "method").load()
-    return list(chosen.between(chosen.prepare(first), chosen.prepare(second), factor, positions))
+def between(name, first, second, factor, positions, outside=None):
+    """A method that sees outside the pair is given key frames there: by default the pair again."""
+    method = Method.parse(name, "method")
+    loaded, (before, after) = method.load(), outside or (second, first)
+    keys = [picture and loaded.prepare(picture) for picture in (before, first, second, after)]
+    return list(method.between(loaded, keys, factor, positions))
 
 
 def as_bytes(pictures):
@@ -75,15 +79,16 @@ def test_unrelated_frames_give_the_same_bytes_however_they_are_asked_for(method,
 def test_each_method_beats_a_simpler_one_on_real_video(method):
     def error(name):
         lumas = real_lumas(21, (320, 240), 140, "bikes")
+        windows = key_frame_windows([(luma,) for luma in lumas[::2]], lambda *pair: False)
         made = [
-            between(name, (a,), (b,), 2, [1])[0][0]
-            for a, b in zip(lumas[:-1:2], lumas[2::2], strict=True)
+            between(name, first, second, 2, [1], (before, after))[0][0]
+            for before, first, second, after in windows
         ]
         return np.mean((np.array(made, float) - lumas[1::2]) ** 2), lumas.var()
 
-    found, variance = error(method)
-    assert found < 0.95 * (
-        variance if method == "repeat" else error(RIVALS.get(method, "blend"))[0]
+    mse, variance = error(method)
+    assert mse < 0.95 * (
+        variance if method == "repeat" else error(MUST_BEAT.get(method, "blend"))[0]
     )
 
 

@@ -9,7 +9,7 @@ import pytest
 import mcfruc
 from support import COMMAND, read_lumas, real_lumas, save_y4m
 
-PIPED = (*COMMAND, "upconvert", "-", "-", "--method", "blend", "--jobs", "1")
+PIPE_NAME = (*COMMAND, "upconvert", "-", "-", "--method", "blend", "--jobs", "1")
 TALKATIVE = """
 import os
 print("loading")
@@ -32,14 +32,14 @@ def test_a_pipe_gets_the_bytes_of_a_file_whatever_the_method_prints(clip, tmp_pa
     (tmp_path / "mine.py").write_text(TALKATIVE)
     mcfruc.upconvert_file(clip, tmp_path / "out.y4m", to_fps=50, method="repeat")
     options = ("--to-fps", "50", "--method", "mine.py:hold")
-    done = run(*PIPED, *options, input=clip.read_bytes(), cwd=tmp_path)
+    done = run(*PIPE_NAME, *options, input=clip.read_bytes(), cwd=tmp_path)
     assert done.stdout == (tmp_path / "out.y4m").read_bytes()
     assert done.stderr.endswith(b"Wrote 17 frames to standard output: 50 fps, 0.340 s.\n")
 
 
 def test_frames_come_out_before_the_input_ends_and_a_closed_pipe_ends_quietly(clip):
     data, pipes = clip.read_bytes(), dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen(PIPED, **pipes) as process, ThreadPoolExecutor(1) as reader:
+    with subprocess.Popen(PIPE_NAME, **pipes) as process, ThreadPoolExecutor(1) as reader:
         try:
             process.stdin.write(data)
             process.stdin.flush()
@@ -62,7 +62,7 @@ def test_frames_come_out_before_the_input_ends_and_a_closed_pipe_ends_quietly(cl
     ],
 )
 def test_damage_in_a_pipe_is_reported(clip, spoil, code, message):
-    done = run(*PIPED, input=spoil(clip.read_bytes()))
+    done = run(*PIPE_NAME, input=spoil(clip.read_bytes()))
     assert (done.returncode, message in done.stderr) == (code, True)
 
 

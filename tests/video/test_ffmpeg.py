@@ -7,7 +7,7 @@ import pytest
 from imageio_ffmpeg import get_ffmpeg_exe
 
 from mcfruc import InputError, upconvert_file
-from mcfruc.video.ffmpeg import FFmpegError, feeding
+from mcfruc.video.ffmpeg import FFmpegError, pipe_to_ffmpeg
 from support import cli, ffmpeg_wrapper
 
 
@@ -32,5 +32,8 @@ def test_an_ffmpeg_before_5_1_is_refused(tmp_path, clip, monkeypatch):
 
 
 def test_a_closed_pipe_as_windows_reports_it_gives_ffmpegs_log():
-    with pytest.raises(FFmpegError, match="Unrecognized option"), feeding(["-no-such-option"]):
+    with (
+        pytest.raises(FFmpegError, match="Unrecognized option"),
+        pipe_to_ffmpeg(["-no-such-option"]),
+    ):
         raise OSError(errno.EINVAL, "Invalid argument")

@@ -19,10 +19,10 @@ from mcfruc.common.files import digest, file_sha256
 from mcfruc.video.ffmpeg import (
     QUIET,
     FFmpegError,
-    feeding,
     ffmpeg_banner,
     ffmpeg_program,
     output_of,
+    pipe_to_ffmpeg,
 )
 from mcfruc.video.pixels import PixelFormat
 
@@ -47,7 +47,7 @@ class EncodeJob:
         return f"stream{self.encoder.ending}"
 
     def target_for(self, kbps: float) -> int:
-        """What to ask for. A banner is paid out of the budget, which starves a short clip."""
+        """Return the rate to ask for, raised by the banner, which would starve a short clip."""
         banner = float(self.encoder.banner_kbit * self.encoding.fps / self.encoding.frames)
         return min(round(kbps + banner), HIGHEST_KBPS)
 
@@ -67,7 +67,7 @@ class EncodeJob:
         return width + -width % unit, height + -height % unit
 
     def arguments(self, step: Pass) -> list[str]:
-        """The command, less the program's name."""
+        """Return FFmpeg's arguments for one pass, without the program's name."""
         encoder, encoding = self.encoder, self.encoding
         options = {"vcodec": encoder.library, "threads": 1, **encoder.options(encoding, step)}
         if step.number:
@@ -105,7 +105,7 @@ class EncodeJob:
         """Run one pass, and return what it made: its statistics, or the stream."""
         arguments, encoding = self.arguments(step), self.encoding
         try:
-            with feeding(arguments, folder) as pipe:
+            with pipe_to_ffmpeg(arguments, folder) as pipe:
                 self._feed(lumas, pipe)
         except FFmpegError as error:
             if refusal := self.encoder.refusal(error.log):
@@ -119,7 +119,7 @@ class EncodeJob:
         return path
 
     def facts(self, stream: Path) -> dict[str, Any]:
-        """`bytes` of video, and the library's `version`."""
+        """Describe a finished stream: its `bytes` of video, and the library's `version`."""
         if not stream.is_file() or not stream.stat().st_size:
             raise McfrucError("FFmpeg wrote no stream.")
         size = self.encoder.video_bytes(stream, self.encoding.frames)
@@ -128,10 +128,12 @@ class EncodeJob:
 
 @dataclass(frozen=True)
 class FFmpegBuild:
+    """The FFmpeg program in use, and what it can do."""
+
     program: Path
     version: str
     fingerprint: str
-    """For cache keys."""
+    """A checksum of its version and its encoders' libraries, for cache keys."""
     parts: frozenset[str]
     """The names of its encoders and filters."""
 

@@ -6,7 +6,7 @@ import numpy as np
 from mcfruc.codec.protocol import Blocks
 from mcfruc.common.arrays import Plane
 from mcfruc.common.jit import kernel
-from mcfruc.motion.sampling import clamp, wide
+from mcfruc.motion.sampling import as_int64, clamp
 from mcfruc.motion.simd import (
     Lanes,
     Pointer,
@@ -29,7 +29,7 @@ _WIDEST, _NARROWEST = 16, 8
 
 
 def predict_luma(reference: Plane, blocks: Blocks) -> tuple[Plane, Plane]:
-    """The prediction from a coded picture, and a mask that is 1 on inter pixels."""
+    """Return the prediction from a coded picture, and a mask that is 1 on inter pixels."""
     padded = cv2.copyMakeBorder(reference, _MARGIN, _MARGIN, _MARGIN, _MARGIN, cv2.BORDER_REPLICATE)
     prediction, inter = (np.zeros(reference.shape, kind) for kind in (reference.dtype, np.uint8))
     _compensate(padded, blocks, prediction, inter)
@@ -38,7 +38,7 @@ def predict_luma(reference: Plane, blocks: Blocks) -> tuple[Plane, Plane]:
 
 @inline
 def _six_taps(values: Pointer, index: int, step: int, sums: Lanes) -> Lanes:
-    """Added to `sums`, in lanes of that type."""
+    """Add H.264's six-tap filter at `index` to `sums`, in lanes of that type."""
     for distance, weight in enumerate((20, -5, 1)):
         before = convert(load(values, index - distance * step, 0, _WIDEST, 1), sums)
         after = convert(load(values, index + (distance + 1) * step, 0, _WIDEST, 1), sums)
@@ -48,7 +48,7 @@ def _six_taps(values: Pointer, index: int, step: int, sums: Lanes) -> Lanes:
 
 @inline
 def _half_pel_block(pixels: Pointer, stride: int, x: int, y: int, rows: int, out: Pointer) -> None:
-    """Rows of the widest block at (x, y), which is in half pels."""
+    """Write to `out` the rows of the widest block at (x, y), which is in half pels."""
     start, peak = (y >> 1) * stride + (x >> 1), (256 << extra_bits(pixels)) - 1
     # At 8 bits one pass of the filter fits 16, which halves the work.
     zeros = widen(fill(0, pixels, _WIDEST))
@@ -62,8 +62,10 @@ def _half_pel_block(pixels: Pointer, stride: int, x: int, y: int, rows: int, out
             store(out, row * _WIDEST, 0, _WIDEST, convert(minimum(maximum(both, 0), peak), out))
     elif (x | y) & 1:
         for row in range(rows):
-            one = _six_taps(pixels, start + row * stride, 1 if x & 1 else stride, zeros + 16) >> 5
-            store(out, row * _WIDEST, 0, _WIDEST, convert(minimum(maximum(one, 0), peak), out))
+            filtered = (
+                _six_taps(pixels, start + row * stride, 1 if x & 1 else stride, zeros + 16) >> 5
+            )
+            store(out, row * _WIDEST, 0, _WIDEST, convert(minimum(maximum(filtered, 0), peak), out))
     else:
         for row in range(rows):
             store(out, row * _WIDEST, 0, _WIDEST, load(pixels, start + row * stride, 0, _WIDEST, 1))
@@ -75,8 +77,8 @@ def _compensate(padded: Plane, blocks: Blocks, prediction: Plane, inter: Plane) 
     pixels, stride, ones = address(padded), padded.shape[1], fill(1, np.uint8, _NARROWEST)
     first, second = stack(pixels, 256), stack(pixels, 256)
     for index in range(len(blocks)):
-        left, top = wide(blocks[index, 0]), wide(blocks[index, 1])
-        across, down = wide(blocks[index, 2]), wide(blocks[index, 3])
+        left, top = as_int64(blocks[index, 0]), as_int64(blocks[index, 1])
+        across, down = as_int64(blocks[index, 2]), as_int64(blocks[index, 3])
         vector_x, vector_y = blocks[index, 4], blocks[index, 5]
         if left < 0 or top < 0 or left + across > width or top + down > height:
             raise ValueError("a block lies outside the coded picture")

@@ -29,10 +29,10 @@ class Encoding:
     width: int
     height: int
     fps: Fraction
-    """Of the frames that are coded."""
+    """The rate of the frames that are coded."""
     frames: int
     group: int | None = 1
-    """Frames from one P-frame to the next. None leaves all to the encoder's ordinary settings."""
+    """The distance from one P-frame to the next. None leaves the structure to the encoder."""
     depth: int = 8
 
     def kbps(self, bpp: float) -> float:
@@ -61,14 +61,14 @@ class DecodedFrame:
 
 
 STATISTICS = "pass-0.log"
-"""The file in which a first pass leaves its findings."""
+"""The file in which a first pass leaves its statistics."""
 
 EncoderOptions = dict[str, object]
 """FFmpeg's output options, without their dashes."""
 
 
 class Encoder(Protocol):
-    """An encoder that names this class as its base gets the defaults below."""
+    """A video encoder. A class that names this one as its base gets the defaults below."""
 
     name: str
     library: str
@@ -81,37 +81,37 @@ class Encoder(Protocol):
     gives_vectors: bool = False
     """Whether its stream is H.264 whose prediction can be rebuilt from the exported vectors."""
     takes_grey: bool = True
-    """If not, it is given 4:2:0 with neutral chroma."""
+    """Whether it codes luma alone. If not, it is given 4:2:0 with neutral chroma."""
     least_input_depth: int = 8
     alignment: int = 1
     smallest_side: int = 1
     """Pictures are padded with their last row and column to meet these two."""
     banner_kbit: int = 0
-    """What it spends of its target on a note that is no video."""
+    """The part of its target that it spends on a text about its version and settings."""
 
     def options(self, encoding: Encoding, step: Pass) -> EncoderOptions:
-        """Its own settings. The codec, the single thread and the bit-rate are set for it."""
+        """Return its own settings. The codec, the single thread and the bit-rate are set for it."""
 
     def pass_options(self, step: Pass) -> EncoderOptions:
         return {"pass": step.number, "passlogfile": "pass"}
 
     def video_bytes(self, stream: Path, frames: int) -> int:
-        """The size of the stream without its container and banner."""
+        """Return the size of the stream without its container and banner."""
         return stream.stat().st_size
 
     def version(self, stream: Path) -> str:
-        """Of the library, if the stream states it."""
+        """Return the version of its library, if the stream states it."""
         return ""
 
     def refusal(self, log: str) -> str:
-        """If a failure's log says that the rate is too low: the reason."""
+        """Return the reason if a failure's log says that the rate is too low, or else nothing."""
         return ""
 
     def has_analysed(self, statistics: bytes, frames: int) -> bool:
-        """Whether a first pass left a whole file."""
+        """Tell whether a first pass left a whole file of statistics."""
         return bool(statistics)
 
 
 def join_params(settings: Mapping[str, object]) -> str:
-    """As FFmpeg hands settings on to a library."""
+    """Spell settings as FFmpeg hands them on to a library: `name=value:name=value`."""
     return ":".join(f"{name}={value}" for name, value in settings.items())

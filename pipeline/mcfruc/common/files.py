@@ -62,7 +62,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from error
 
 
-def checked_keys(table: Mapping[str, Any], valid: Iterable[str], where: str) -> dict[str, Any]:
+def check_keys(table: Mapping[str, Any], valid: Iterable[str], where: str) -> dict[str, Any]:
     """Return the table with `pix-fmt` spelt `pix_fmt`. Refuse an unknown or repeated key."""
     known = list(valid)
     checked: dict[str, Any] = {}

@@ -114,7 +114,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
         pass
 
 
-def announcing_compilation(notify: Notify) -> AbstractContextManager[object]:
+def announce_compilation(notify: Notify) -> AbstractContextManager[object]:
     """Give one notice if a kernel has to be compiled inside the block, in any thread."""
     listener: AbstractContextManager[object] = event.install_listener(
         "numba:compile", _CompileNotice(notify)

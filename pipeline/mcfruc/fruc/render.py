@@ -28,7 +28,7 @@ from mcfruc.fruc.voting import (
 )
 from mcfruc.motion.bidirectional import STEADY, Lighting
 from mcfruc.motion.matching import difference
-from mcfruc.motion.sampling import MARGIN, PHASES, Surface, SurfaceView, read_ahead, view, wide
+from mcfruc.motion.sampling import MARGIN, PHASES, Surface, SurfaceView, as_int64, read_ahead, view
 from mcfruc.motion.simd import (
     Lanes,
     Pointer,
@@ -297,7 +297,7 @@ def _count_painted_over(
 def _change(before: SurfaceView, after: SurfaceView, index: int) -> int:
     """Return the absolute difference of the key frames at one pixel, in 8-bit code values."""
     bits: int = extra_bits(before[0])
-    return abs(wide(before[0][index]) - wide(after[0][index])) >> bits
+    return abs(as_int64(before[0][index]) - as_int64(after[0][index])) >> bits
 
 
 @inline

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from mcfruc.common.jit import kernel
 from mcfruc.motion.acceleration import NO_ACCELERATIONS, STRAIGHT_SHARE, Accelerations
 from mcfruc.motion.bidirectional import BLOCK, Fields, Trust
-from mcfruc.motion.sampling import MARGIN, WHOLE_TIME, SurfaceView, pack, sampler, unpack, wide
+from mcfruc.motion.sampling import MARGIN, WHOLE_TIME, SurfaceView, as_int64, pack, sampler, unpack
 from mcfruc.motion.simd import (
     Lanes,
     Pointer,
@@ -155,7 +155,7 @@ def _add_vote(
 ) -> None:
     """Add a tally to a vector's at one corner. A corner that is full takes no new vector."""
     counts, vectors, weights = votes
-    start, count = corner * SLOTS, wide(counts[corner])
+    start, count = corner * SLOTS, as_int64(counts[corner])
     slot = _find_slot(load(vectors, start, 0, SLOTS, 1), count, vector)
     at = _TALLY * (start + slot)
     if slot < count:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from mcfruc.common.errors import Notify, ignore
 from mcfruc.common.files import free_bytes, size_text
-from mcfruc.common.jit import announcing_compilation
+from mcfruc.common.jit import announce_compilation
 from mcfruc.common.parallel import available_cores
 from mcfruc.jobs.run import RunResult, check_tools, make_result, nothing_measured_error
 from mcfruc.measure.meter import Measurement
@@ -93,7 +93,7 @@ def _estimate_time(
 ) -> str:
     """Return a sentence on how long the run would take."""
     work = [(plan, pending) for plan in plans if (pending := sweep.pending(plan))]
-    with announcing_compilation(sweep.notify):
+    with announce_compilation(sweep.notify):
         trial = attempt(partial(core_seconds, work, sweep.cache))
     if trial.problem:
         return f"The time cannot be estimated, since a short trial failed: {trial.problem}"
@@ -175,15 +175,15 @@ def _time_part(part: _Part) -> tuple[float, float]:
     frames = min(
         max(int(_TRIAL_PIXELS / (cell.clip.width * cell.clip.height)), _FEWEST_FRAMES), _MOST_FRAMES
     )
-    keys = cell.keys[: min(frames, _MEASURED_FRAMES) if measurement else frames]
+    keys = cell.key_frames[: min(frames, _MEASURED_FRAMES) if measurement else frames]
     with tempfile.TemporaryDirectory() as name:
         clip = replace(cell.clip, path=Path(name) / "luma", cuts=())
         with clip.path.open("wb") as file:
-            for luma in source.sequence.lumas(
+            for luma in source.video.lumas(
                 replace(Selection.of(source.settings), frames=keys[-1] + 1)
             ):
                 file.write(luma.data)
-        short, cache = replace(cell, clip=clip, keys=keys), Cache(Path(name), Path(name))
+        short, cache = replace(cell, clip=clip, key_frames=keys), Cache(Path(name), Path(name))
         if measurement is None:
             first_pass = short.has_first_pass * cost.first_pass_seconds(short)
             nominal = cost.encoding_seconds(short) + first_pass

@@ -13,7 +13,7 @@ from mcfruc.codec.encode import ffmpeg_build
 from mcfruc.codec.encoders import ENCODERS
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore
 from mcfruc.common.files import digest
-from mcfruc.common.jit import announcing_compilation
+from mcfruc.common.jit import announce_compilation
 from mcfruc.common.parallel import ProcessPool, available_cores
 from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
 from mcfruc.measure.metrics import METRICS
@@ -151,10 +151,10 @@ def _execute_once(experiment: Experiment, notify: Notify, progress: Progress) ->
     with staged(out) as staging:
         cache = Cache(out.absolute() / CACHE, staging.scratch)
         videos = as_files(videos, experiment, staging.scratch)
-        with _start_workers(experiment, videos, notify) as workers, announcing_compilation(notify):
+        with _start_workers(experiment, videos, notify) as workers, announce_compilation(notify):
             sweep = Sweep(cache, workers, notify, progress, experiment.keep_streams)
             plans = sweep.plan(videos, build, store=True)
-            sweep.check_room(plans, experiment.pictures)
+            sweep.check_disk_space(plans, experiment.pictures)
             sweep.run(plans)
             measured = [rows for plan in plans if (rows := _measured_rows(sweep, plan))]
             if not measured:

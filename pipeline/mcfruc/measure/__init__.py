@@ -1,3 +1,3 @@
-"""Frames in, per-frame statistics out."""
+"""The measurements of both experiments, which turn frames into statistics for each frame."""
 
 __all__: list[str] = []

@@ -38,6 +38,8 @@ class Prediction(NamedTuple):
 
 
 class Estimator(Protocol):
+    """A way to predict a key frame from the one before."""
+
     version: object
     """It is part of the cache key, so it must change whenever the prediction does."""
     needs_vectors: bool
@@ -118,6 +120,8 @@ _VERSION = 4
 
 
 class ResidualMeter(Meter):
+    """A meter that sums each key frame's squared residual and its autocorrelation."""
+
     def __init__(self, clip: Clip, estimator: Estimator) -> None:
         self._clip, self._estimator = clip, estimator
         self._sums, self._pairs = np.zeros((2, LAG + 1, 2 * LAG + 1), np.int64)
@@ -150,6 +154,8 @@ class ResidualMeter(Meter):
 
 @dataclass(frozen=True)
 class Residual:
+    """The coding experiment with one estimator. It is both a `SeriesSpec` and a `Measurement`."""
+
     estimator: str
     experiment = "coding"
 
@@ -175,28 +181,28 @@ class Residual:
     def obstacle(self, clip: Clip) -> str:
         return ""
 
-    def keys(self, structure: str, distance: int) -> dict[str, Any]:
+    def key_columns(self, structure: str, distance: int) -> dict[str, Any]:
         keys = {"structure": structure, "estimator": self.estimator, "distance": distance}
         return keys | {"search_step": ESTIMATORS[self.estimator].search_step}
 
-    def columns(self, table: str, clip: Clip, sums: PooledStats) -> Columns:
-        frames = sums.frames
+    def columns(self, table: str, clip: Clip, stats: PooledStats) -> Columns:
+        frames = stats.frames
         if table == "coding_acf":
-            return _autocorrelation(sums, squared_unit(clip.depth))
+            return _autocorrelation(stats, squared_unit(clip.depth))
         if table == "coding_frames":
-            return {**self._figures(clip, frames, 1), "inter_pixels": frames["pixels"]}
+            return {**self._residual_columns(clip, frames, 1), "inter_pixels": frames["pixels"]}
         totals = {name: column.sum(keepdims=True) for name, column in frames.items()}
-        return self._figures(clip, totals, len(frames["frame"]))
+        return self._residual_columns(clip, totals, len(frames["frame"]))
 
-    def frame_errors(self, clip: Clip, sums: PooledStats) -> Floats:
-        return np.asarray(self._figures(clip, sums.frames, 1)["residual_variance"])
+    def frame_errors(self, clip: Clip, stats: PooledStats) -> Floats:
+        return np.asarray(self._residual_columns(clip, stats.frames, 1)["residual_variance"])
 
     def predicted_frame(self, clip: Clip, window: Window[DecodedKey]) -> PredictedFrame:
         estimator, (_, earlier, later, _) = ESTIMATORS[self.estimator], window
         pixels, is_scored, _ = map(clip.visible, estimator.predict(earlier, later))
         return PredictedFrame(later.source, pixels, is_scored, estimator.blocks(earlier, later))
 
-    def _figures(self, clip: Clip, sums: dict[str, Floats], count: int) -> Columns:
+    def _residual_columns(self, clip: Clip, sums: dict[str, Floats], count: int) -> Columns:
         scored, unit = count * math.prod(clip.scored_size), squared_unit(clip.depth)
         variance = ratio(sums["squares"], sums["pixels"])
         return {
@@ -209,8 +215,8 @@ class Residual:
         }
 
 
-def _autocorrelation(sums: PooledStats, unit: int) -> Columns:
-    below = ratio(sums.totals["sums"], sums.totals["pairs"]) / unit
+def _autocorrelation(stats: PooledStats, unit: int) -> Columns:
+    below = ratio(stats.totals["sums"], stats.totals["pairs"]) / unit
     whole = np.concatenate([below[:0:-1, ::-1], below])  # R(−k, −l) = R(k, l).
     down, across = np.mgrid[-LAG : LAG + 1, -LAG : LAG + 1]
     return {"k": across.ravel(), "l": down.ravel(), "measured": whole.ravel()}

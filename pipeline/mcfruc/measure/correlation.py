@@ -21,13 +21,13 @@ from mcfruc.motion.simd import (
 LAG = 5
 _WORD, _RUN = 64, 32
 _BAND = 8192
-"""Pixels that fit the first-level cache."""
+"""This many pixels fit the first-level cache."""
 _CHUNK = 16384
 """Each lane's sum of this many pixels' products fits 32 bits."""
 
 
 def lagged_sums(source: Plane, prediction: Plane, counted: Plane) -> tuple[Integers, Integers]:
-    """Sums of e(x, y)·e(x + k, y + l) for e = source − prediction, and how many pairs each has.
+    """Sum e(x, y)·e(x + k, y + l) for e = source − prediction, and count the pairs of each sum.
 
     Both are indexed [l, k + LAG], for l from 0 to LAG. `counted` is 1 on the pixels that count.
     """
@@ -35,35 +35,35 @@ def lagged_sums(source: Plane, prediction: Plane, counted: Plane) -> tuple[Integ
     sums, pairs = np.zeros((2, LAG + 1, 2 * LAG + 1), np.int64)
     # Zeros round the rows let every lag be one long dot product.
     band = _aligned_zeros(LAG + max(_BAND // width, 1), width + LAG)
-    _products(source, prediction, counted, band, sums)
+    _sum_products(source, prediction, counted, band, sums)
     bits = np.zeros((height + LAG + 2, 8 * ((width + LAG) // _WORD + 1)), np.uint8)
     bits[:height, : -(-width // 8)] = np.packbits(counted, axis=1, bitorder="little")
-    _pairs(bits.view("<u8"), height, pairs)
+    _count_pairs(bits.view("<u8"), height, pairs)
     for table in (sums, pairs):
         table[0, :LAG] = table[0, :LAG:-1]
     return sums, pairs
 
 
 def _aligned_zeros(rows: int, columns: int) -> NDArray[np.int16]:
-    """Each row starts a cache line, and may be longer than asked. A run of zeros follows."""
+    """Return zeros whose rows start cache lines, and so may be longer. Spare zeros follow."""
     columns += -columns % _RUN
-    room = np.zeros(rows * columns + 2 * _RUN, np.int16)
-    return room[-room.ctypes.data // 2 % _RUN :][: rows * columns].reshape(rows, columns)
+    buffer = np.zeros(rows * columns + 2 * _RUN, np.int16)
+    return buffer[-buffer.ctypes.data // 2 % _RUN :][: rows * columns].reshape(rows, columns)
 
 
 @kernel
-def _products(
+def _sum_products(
     source: Plane, prediction: Plane, counted: Plane, band: NDArray[np.int16], sums: Integers
 ) -> None:
-    """The residual is made a band of rows at a time, below the last rows of the band before."""
+    """Add the lagged products to `sums`, a band of rows at a time, below the last band's end."""
     stride, pixels = band.shape[1], address(band)
     for top in range(0, len(source), len(band) - LAG):
         rows = min(len(band) - LAG, len(source) - top)
         for y in range(rows):
-            own, predicted, weight = source[top + y], prediction[top + y], counted[top + y]
+            original, predicted, weight = source[top + y], prediction[top + y], counted[top + y]
             row = band[LAG + y]
-            for x in range(own.size):
-                row[x] = (np.int16(own[x]) - np.int16(predicted[x])) * np.int16(weight[x])
+            for x in range(original.size):
+                row[x] = (np.int16(original[x]) - np.int16(predicted[x])) * np.int16(weight[x])
         last = (LAG + rows) * stride
         for start in range(LAG * stride, last, _CHUNK):
             _add_products(pixels, stride, start, min(start + _CHUNK, last), sums)
@@ -72,33 +72,33 @@ def _products(
 
 
 @inline
-def _dot(own: Lanes, pixels: Pointer, index: int) -> Lanes:
-    """Products summed in pairs, in the form that LLVM turns into one instruction."""
-    products = own * convert(load(pixels, index, 0, _RUN, 1), np.int32)
+def _dot(shifted: Lanes, pixels: Pointer, index: int) -> Lanes:
+    """Sum products in pairs, in the form that LLVM turns into one instruction."""
+    products = shifted * convert(load(pixels, index, 0, _RUN, 1), np.int32)
     return every(products, 2, 0) + every(products, 2, 1)
 
 
 @inline
 def _add_products(pixels: Pointer, stride: int, start: int, end: int, sums: Integers) -> None:
-    """All six vertical lags in one loop, which then reads each shifted pixel once."""
+    """Add all six vertical lags in one loop, which then reads each shifted pixel once."""
     for across in range(-LAG, LAG + 1):
         a = b = c = d = e = f = fill(0, np.int32, 16)
         for index in range(start, end, _RUN):
-            own = convert(load(pixels, index + across, 0, _RUN, 1), np.int32)
-            a += _dot(own, pixels, index)
-            b += _dot(own, pixels, index - stride)
-            c += _dot(own, pixels, index - 2 * stride)
-            d += _dot(own, pixels, index - 3 * stride)
-            e += _dot(own, pixels, index - 4 * stride)
-            f += _dot(own, pixels, index - 5 * stride)
+            shifted = convert(load(pixels, index + across, 0, _RUN, 1), np.int32)
+            a += _dot(shifted, pixels, index)
+            b += _dot(shifted, pixels, index - stride)
+            c += _dot(shifted, pixels, index - 2 * stride)
+            d += _dot(shifted, pixels, index - 3 * stride)
+            e += _dot(shifted, pixels, index - 4 * stride)
+            f += _dot(shifted, pixels, index - 5 * stride)
         lags = (a, b, c, d, e, f)
         for down in range(LAG + 1):
             sums[down, across + LAG] += total(convert(lags[down], np.int64))
 
 
 @kernel
-def _pairs(bits: NDArray[np.uint64], height: int, pairs: Integers) -> None:
-    """`_products` of a mask that has 64 pixels in a word. Equal rows are counted at once."""
+def _count_pairs(bits: NDArray[np.uint64], height: int, pairs: Integers) -> None:
+    """Count the pairs in a mask that has 64 pixels in a word. Equal rows are counted at once."""
     stride, flat = bits.shape[1], address(bits)
     is_last_alike = np.zeros(len(bits), np.bool_)
     for y in range(height):
@@ -109,25 +109,27 @@ def _pairs(bits: NDArray[np.uint64], height: int, pairs: Integers) -> None:
         for y in range(height):
             if is_last_alike[y] or is_last_alike[y + down]:
                 for across in range(-LAG if down else 0, LAG + 1):
-                    shared = _shared(flat, y * stride, stride, down * stride * _WORD + across)
+                    shared = _count_shared_bits(
+                        flat, y * stride, stride, down * stride * _WORD + across
+                    )
                     pairs[down, across + LAG] += (y + 1 - first) * shared
                 first = y + 1
 
 
 @inline
-def _shared(bits: Pointer, start: int, words: int, distance: int) -> int:
-    """How many bits of these words are set together with the one `distance` further on."""
+def _count_shared_bits(bits: Pointer, start: int, words: int, distance: int) -> int:
+    """Count the bits of these words that are set together with the one `distance` further on."""
     ahead, shift = divmod(distance, _WORD)
     right, left, count = np.uint64(shift), np.uint64(_WORD - 1 - shift), np.uint64(0)
     for index in range(start, start + words):
         shifted = (bits[index + ahead] >> right) | (bits[index + ahead + 1] << np.uint64(1) << left)
-        count += _ones(bits[index] & shifted)
+        count += _count_ones(bits[index] & shifted)
     return int(count)
 
 
 @inline
-def _ones(word: np.uint64) -> np.uint64:
-    """In the form that LLVM turns into the CPU's bit count."""
+def _count_ones(word: np.uint64) -> np.uint64:
+    """Count the set bits, in the form that LLVM turns into one instruction."""
     count = np.uint64(0)
     while word:
         word &= word - np.uint64(1)

@@ -32,68 +32,82 @@ _VERSION = 3
 
 
 def centre_position(factor: int) -> int:
-    """The earlier of the two middle frames if the factor is odd."""
+    """Return the position of the scored frame: the earlier of two if the factor is odd."""
     return factor // 2
 
 
 class InterpolationMeter(Meter):
+    """A meter that interpolates the centre frame of each window, and scores it."""
+
     def __init__(self, clip: Clip, method: Method, metrics: tuple[str, ...]) -> None:
         self._clip, self._method, self._metrics = clip, method, metrics
-        self._loaded = method.load()
+        self._interpolator = method.load()
         self._prepared: dict[int, Any] = {}
         self._indices: list[int] = []
         # The frames wait on disk for FFmpeg's filters. The folder goes with the meter.
-        self._waiting = tempfile.TemporaryDirectory(dir=clip.path.parent) if metrics else None
+        self._frame_folder = tempfile.TemporaryDirectory(dir=clip.path.parent) if metrics else None
 
     def _prepare(self, key: DecodedKey) -> Any:
-        if isinstance(self._loaded, HalfPel):
+        if isinstance(self._interpolator, HalfPel):
             return key.prepared
         if key.index in self._prepared:
             return self._prepared[key.index]
-        return self._loaded.prepare((self._clip.visible(key.decoded),))
+        return self._interpolator.prepare((self._clip.visible(key.decoded),))
 
     def _interpolate(self, window: Window[DecodedKey]) -> tuple[int, Plane]:
-        """The centre frame, after its index."""
+        """Return the index of the centre frame, and its interpolated luma."""
         _, earlier, later, _ = window
         position = centre_position(factor := later.index - earlier.index)
         seen = window if self._method.traits.sees_outside else (earlier, later)
         self._prepared = {key.index: self._prepare(key) for key in seen if key}
         keys = [key and self._prepared.get(key.index) for key in window]
-        (picture,) = self._method.between(self._loaded, keys, factor, [position])
+        (picture,) = self._method.between(self._interpolator, keys, factor, [position])
         return earlier.index + position, picture[0]
 
     def add(self, window: Window[DecodedKey]) -> dict[str, float]:
-        (_, earlier, later, _), (index, made) = window, self._interpolate(window)
-        if self._waiting:
+        (_, earlier, later, _), (index, interpolated) = window, self._interpolate(window)
+        if self._frame_folder:
             self._indices.append(index)
-            np.save(f"{self._waiting.name}/{index}.npy", made)
+            np.save(f"{self._frame_folder.name}/{index}.npy", interpolated)
         return {
             "frame": index,
             "key_mse": (earlier.mse + later.mse) / 2,
-            "mse": self._clip.mse(self._clip.luma(index), made),
+            "mse": self._clip.mse(self._clip.luma(index), interpolated),
         }
 
     def predicted_frame(self, window: Window[DecodedKey]) -> PredictedFrame:
-        (_, earlier, later, _), (index, made), blocks = window, self._interpolate(window), None
-        if find_blocks := getattr(self._loaded, "blocks", None):
+        (_, earlier, later, _), (index, interpolated), blocks = (
+            window,
+            self._interpolate(window),
+            None,
+        )
+        if find_blocks := getattr(self._interpolator, "blocks", None):
             timing = later.index - earlier.index, index - earlier.index
             blocks = find_blocks(self._prepare(earlier), self._prepare(later), *timing)
-        return PredictedFrame(self._clip.luma(index), made, np.ones(made.shape, np.uint8), blocks)
+        return PredictedFrame(
+            self._clip.luma(index), interpolated, np.ones(interpolated.shape, np.uint8), blocks
+        )
 
     def finish(self) -> FrameStats:
-        if not self._waiting:
+        if not self._frame_folder:
             return {}
-        with self._waiting as folder:
+        with self._frame_folder as folder:
 
-            def made() -> Iterator[tuple[int, Plane]]:
+            def interpolated() -> Iterator[tuple[int, Plane]]:
                 return ((index, np.load(f"{folder}/{index}.npy")) for index in self._indices)
 
             usable = [name for name in self._metrics if METRICS[name].fits(self._clip)]
-            return {"frames": {name: score(METRICS[name], self._clip, made()) for name in usable}}
+            return {
+                "frames": {
+                    name: score(METRICS[name], self._clip, interpolated()) for name in usable
+                }
+            }
 
 
 @dataclass(frozen=True)
 class KnownFrameMeter(Meter):
+    """The meter of `KnownFrame`."""
+
     clip: Clip
 
     def add(self, window: Window[DecodedKey]) -> dict[str, float]:
@@ -123,6 +137,8 @@ class KnownFrame:
 
 @dataclass(frozen=True)
 class Interpolation:
+    """The FRUC experiment with one method. It is both a `SeriesSpec` and a `Measurement`."""
+
     method: Method
     metrics: tuple[str, ...] = ()
     experiment = "fruc"
@@ -147,20 +163,21 @@ class Interpolation:
         deepest = self.method.traits.deepest
         return f"it takes at most {deepest} bits" if clip.depth > deepest else ""
 
-    def keys(self, structure: str, distance: int) -> dict[str, Any]:
+    def key_columns(self, structure: str, distance: int) -> dict[str, Any]:
         traits, position = self.method.traits, centre_position(distance)
         theta = 1 if traits.repeats else 1 - position / distance
         keys = {"method": self.method.name, "factor": distance, "position": position}
         return keys | {"search_step": traits.search_step, "theta": theta}
 
-    def columns(self, table: str, clip: Clip, sums: PooledStats) -> Columns:
-        errors = {name: column for name, column in sums.frames.items() if name != "frame"}
+    def columns(self, table: str, clip: Clip, stats: PooledStats) -> Columns:
+        """Return the errors of each frame for `fruc_frames`, or their means for `fruc`."""
+        errors = {name: column for name, column in stats.frames.items() if name != "frame"}
         if table == "fruc":
             errors = {name: column.mean(keepdims=True) for name, column in errors.items()}
         return {**errors, "psnr_db": psnr(errors["mse"])}
 
-    def frame_errors(self, clip: Clip, sums: PooledStats) -> Floats:
-        return sums.frames["mse"]
+    def frame_errors(self, clip: Clip, stats: PooledStats) -> Floats:
+        return stats.frames["mse"]
 
     def predicted_frame(self, clip: Clip, window: Window[DecodedKey]) -> PredictedFrame:
         return InterpolationMeter(clip, self.method, ()).predicted_frame(window)

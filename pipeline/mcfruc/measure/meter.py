@@ -1,6 +1,6 @@
 """What every measurement offers, and the pass over one cell's key frames that feeds them all."""
 
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -35,7 +35,7 @@ class Clip:
     cuts: tuple[int, ...] = ()
     """Pairs of frames across these are left out. Indices count from the clip's first frame."""
     border: int = 0
-    """Pixels on each side that are coded and searched, but not scored."""
+    """The pixels on each side that are coded and searched, but not scored."""
     depth: int = 8
     stream_options: tuple[tuple[str, str], ...] = ()
     """These options, by name and value, go into the cache key of each encode."""
@@ -43,6 +43,7 @@ class Clip:
     """These go into the cache key of each measurement."""
 
     def luma(self, index: int) -> Plane:
+        """Read one original frame from the working copy."""
         raise_if_cancelled()
         luma = np.empty((self.height, self.width), sample_type(self.depth))
         with self.path.open("rb", buffering=0) as file:
@@ -65,27 +66,29 @@ class Clip:
         return self.width - 2 * self.border, self.height - 2 * self.border
 
     def scored(self, plane: Plane) -> Plane:
+        """Return the part of a plane that is scored: the visible picture without the `border`."""
         edge = self.border
         return plane[edge : self.height - edge, edge : self.width - edge]
 
     def inner(self, plane: Plane) -> Plane:
-        """The scored part without its rim, where new content enters the picture."""
+        """Return the scored part without a margin, in which new content enters the picture."""
         scored = self.scored(plane)
         down, across = (min(INNER_MARGIN, side // 4) for side in scored.shape)
         return scored[down : len(scored) - down, across : scored.shape[1] - across]
 
     def mse(self, original: Plane, copy: Plane) -> float:
+        """Return the mean squared error of the scored part, in 8-bit code values squared."""
         return mean_squared_error(self.scored(original), self.scored(copy))
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
-    """NaN, an empty cell, where there is nothing to divide by."""
+    """Divide, and give NaN, an empty cell, where there is nothing to divide by."""
     below = np.asarray(denominator, np.float64)
     return np.asarray(numerator, np.float64) / np.where(below > 0, below, np.nan)
 
 
 def psnr(mse: ArrayLike) -> Floats:
-    """In dB, for a peak of 255. Infinite for identical pictures."""
+    """Return the PSNR in dB, for a peak of 255. It is infinite for identical pictures."""
     with np.errstate(divide="ignore"):
         return 10 * np.log10(255**2 / np.asarray(mse, np.float64))
 
@@ -98,6 +101,8 @@ Columns = dict[str, ArrayLike]
 
 @dataclass
 class DecodedKey:
+    """A key frame as it was decoded, with its original, its vectors and the MSE between the two."""
+
     index: int
     source: Plane
     decoded: Plane
@@ -116,6 +121,7 @@ class DecodedKey:
         return self._prepared
 
     def predict(self, target: SearchTarget) -> Plane:
+        """Predict a frame from this one, with our half-pel search."""
         return target.prediction(self.prepared.luma, self.prepared.full_luma)
 
 
@@ -133,21 +139,23 @@ class PredictedFrame:
 
 @dataclass(frozen=True)
 class PooledStats:
-    """The all_stats of one row of a table, over all its phases."""
+    """The statistics of all frames of one row of a table, over all its phases."""
 
     frames: dict[str, Floats]
     totals: dict[str, Floats]
 
     @classmethod
     def of(cls, phases: Sequence[Sequence[FrameStats]]) -> "PooledStats":
-        """From the all_stats of each phase: one for each measurement, all of the same frames."""
+        """Join the statistics of all phases. A phase has one `FrameStats` for each measurement."""
         parts: dict[str, list[float]] = defaultdict(list)
         totals = defaultdict(list)
-        for all_stats in phases:
-            for name, column in {k: v for r in all_stats for k, v in r["frames"].items()}.items():
+        for phase in phases:
+            # The measurements of one phase score the same frames, so `frame` is taken once.
+            for name, column in ChainMap(*(stats["frames"] for stats in phase)).items():
                 parts[name] += column
-            for name, total in (item for r in all_stats for item in r["totals"].items()):
-                totals[name].append(total)
+            for stats in phase:
+                for name, total in stats["totals"].items():
+                    totals[name].append(total)
         order = np.argsort(parts["frame"])
         return cls(
             {name: np.array(column)[order] for name, column in parts.items()},
@@ -156,28 +164,30 @@ class PooledStats:
 
     @property
     def coded_mse(self) -> float:
-        """Of all decoded key frames."""
+        """The mean compression error of all decoded key frames."""
         return float(self.totals["coded_mse"] / self.totals["coded_frames"])
 
 
 class Meter(Protocol):
+    """An object that measures one cell, a window of key frames at a time."""
+
     def add(self, window: Window[DecodedKey]) -> dict[str, float]:
-        """What is kept of its pair: the `frame` that was scored, and sums or means over it."""
+        """Measure a window's middle pair. Return the `frame` scored, and sums or means over it."""
 
     def finish(self) -> FrameStats:
-        """Any further `frames` and `totals`, which are known only at the end."""
+        """Return any further `frames` and `totals`, which are known only at the end."""
         return {}
 
 
 class Measurement(Protocol):
-    """A frozen value that says what to measure. Its all_stats are cached one by one."""
+    """A frozen value that says what to measure. Each one's `FrameStats` is cached apart."""
 
     @property
     def label(self) -> str: ...
 
     @property
     def version(self) -> object:
-        """With the label, the cache key: it must change whenever the reading would."""
+        """Its part of the cache key, beside the label. It must change whenever the result would."""
 
     def meter(self, clip: Clip) -> Meter: ...
 
@@ -196,25 +206,25 @@ class SeriesSpec(Protocol):
         """Whether it reads an encoder's own motion vectors, so that it needs an encode."""
 
     def obstacle(self, clip: Clip) -> str:
-        """Why it cannot be measured on this clip, or nothing."""
+        """Say why it cannot be measured on this clip, or return nothing."""
 
-    def keys(self, structure: str, distance: int) -> dict[str, Any]:
-        """The columns that tell its rows apart, and those that say what a fit must assume."""
+    def key_columns(self, structure: str, distance: int) -> dict[str, Any]:
+        """Return the columns that tell its rows apart, and those that say what a fit assumes."""
 
-    def columns(self, table: str, clip: Clip, sums: PooledStats) -> Columns:
-        """One row's part of one of the experiment's tables."""
+    def columns(self, table: str, clip: Clip, stats: PooledStats) -> Columns:
+        """Return one row's part of one of the experiment's tables."""
 
-    def frame_errors(self, clip: Clip, sums: PooledStats) -> Floats:
-        """The error that is modelled, for each frame of one row."""
+    def frame_errors(self, clip: Clip, stats: PooledStats) -> Floats:
+        """Return the error that is modelled, for each frame of one row."""
 
     def predicted_frame(self, clip: Clip, window: Window[DecodedKey]) -> PredictedFrame:
-        """Of the frame that is scored for this pair."""
+        """Return the prediction of the frame that is scored in this window, for pictures."""
 
 
 def run_meters(
     clip: Clip,
-    keys: range,
-    anchors: Iterable[DecodedFrame] | None,
+    key_frames: range,
+    decoded_frames: Iterable[DecodedFrame] | None,
     measurements: Sequence[Measurement],
 ) -> list[FrameStats | MethodError]:
     """Run the meters in one pass over the decoded key frames, or over the source if None.
@@ -223,31 +233,38 @@ def run_meters(
     """
     coded_mses = []
 
-    def with_source(index: int, anchor: DecodedFrame) -> DecodedKey:
+    def pair_with_source(index: int, frame: DecodedFrame) -> DecodedKey:
         source = clip.luma(index)
-        coded_mses.append(clip.mse(source, anchor.luma))
-        return DecodedKey(index, source, anchor.luma, anchor.blocks, coded_mses[-1])
+        coded_mses.append(clip.mse(source, frame.luma))
+        return DecodedKey(index, source, frame.luma, frame.blocks, coded_mses[-1])
 
     def is_cut(earlier: DecodedKey, later: DecodedKey) -> bool:
         return clip.has_cut(earlier.index, later.index)
 
     meters = {measurement: measurement.meter(clip) for measurement in measurements}
-    columns: dict[Measurement, dict[str, list[float]]] = {one: defaultdict(list) for one in meters}
+    columns: dict[Measurement, dict[str, list[float]]] = {
+        measurement: defaultdict(list) for measurement in meters
+    }
     outcomes: dict[Measurement, FrameStats | MethodError] = {}
     indexed = zip(
-        keys, map(DecodedFrame, clip.lumas(keys)) if anchors is None else anchors, strict=True
+        key_frames,
+        map(DecodedFrame, clip.lumas(key_frames)) if decoded_frames is None else decoded_frames,
+        strict=True,
     )
-    for window in key_frame_windows(starmap(with_source, indexed), is_cut):
-        for one in [] if is_cut(*window[1:3]) else list(meters):
+    for window in key_frame_windows(starmap(pair_with_source, indexed), is_cut):
+        for measurement in [] if is_cut(*window[1:3]) else list(meters):
             try:
-                for name, value in meters[one].add(window).items():
-                    columns[one][name].append(value)
+                for name, value in meters[measurement].add(window).items():
+                    columns[measurement][name].append(value)
             except MethodError as failure:
-                outcomes[one] = failure
-                del meters[one]
+                outcomes[measurement] = failure
+                del meters[measurement]
     coded = {"coded_mse": sum(coded_mses), "coded_frames": len(coded_mses)}
-    for one, meter in meters.items():
-        last = meter.finish()
-        frames, totals = columns[one] | last.get("frames", {}), coded | last.get("totals", {})
-        outcomes[one] = {"frames": dict(frames), "totals": totals}
+    for measurement, meter in meters.items():
+        at_end = meter.finish()
+        frames, totals = (
+            columns[measurement] | at_end.get("frames", {}),
+            coded | at_end.get("totals", {}),
+        )
+        outcomes[measurement] = {"frames": dict(frames), "totals": totals}
     return [outcomes[measurement] for measurement in measurements]

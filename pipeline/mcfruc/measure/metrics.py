@@ -13,7 +13,7 @@ import numpy as np
 
 from mcfruc.common.arrays import Plane
 from mcfruc.measure.meter import Clip
-from mcfruc.video.ffmpeg import QUIET, feeding
+from mcfruc.video.ffmpeg import QUIET, pipe_to_ffmpeg
 from mcfruc.video.pixels import PixelFormat
 
 _LOG = "scores.log"
@@ -21,6 +21,8 @@ _LOG = "scores.log"
 
 @dataclass(frozen=True)
 class Metric:
+    """A quality figure: the FFmpeg filter that computes it, and a parser of that filter's log."""
+
     filter: str
     settings: dict[str, object]
     parse: Callable[[str], list[float]]
@@ -46,19 +48,19 @@ METRICS = {
 }
 
 
-def score(metric: Metric, clip: Clip, made: Iterable[tuple[int, Plane]]) -> list[float]:
-    """Each made frame, given with its index, as it would score in a video at the full rate."""
+def score(metric: Metric, clip: Clip, interpolated: Iterable[tuple[int, Plane]]) -> list[float]:
+    """Score each interpolated frame, given with its index, as in a video at the full rate."""
     with tempfile.TemporaryDirectory(dir=clip.path.parent) as name:
-        with feeding(_arguments(metric, clip), Path(name)) as pipe:
-            for pair in _pairs(metric, clip, made):
+        with pipe_to_ffmpeg(_arguments(metric, clip), Path(name)) as pipe:
+            for pair in _pairs(metric, clip, interpolated):
                 pipe.write(np.vstack([clip.scored(plane) for plane in pair]).data)
         return metric.parse((Path(name) / _LOG).read_text())
 
 
 def _pairs(
-    metric: Metric, clip: Clip, made: Iterable[tuple[int, Plane]]
+    metric: Metric, clip: Clip, interpolated: Iterable[tuple[int, Plane]]
 ) -> Iterator[tuple[Plane, Plane]]:
-    for number, (index, plane) in enumerate(made):
+    for number, (index, plane) in enumerate(interpolated):
         if not metric.sees_motion:
             yield plane, clip.luma(index)
             continue
@@ -69,14 +71,14 @@ def _pairs(
 
 
 def _arguments(metric: Metric, clip: Clip) -> list[str]:
-    """One pipe carries both pictures, the made one above the original."""
+    """Return FFmpeg's arguments. One pipe carries both pictures, the original below."""
     width, height = clip.scored_size
     grey, planar = (PixelFormat(chroma, clip.depth).name for chroma in ("mono", "444"))
     both = ffmpeg.input("pipe:0", format="rawvideo", pix_fmt=grey, video_size=(width, 2 * height))
     # libvmaf takes no grey, and a conversion would change the range.
     halves: Any = both.filter("mergeplanes", 0, planar).split()
-    made, original = (halves[half].crop(0, half * height, width, height) for half in (0, 1))
-    compared = ffmpeg.filter([made, original], metric.filter, **metric.settings)
+    interpolated, original = (halves[half].crop(0, half * height, width, height) for half in (0, 1))
+    compared = ffmpeg.filter([interpolated, original], metric.filter, **metric.settings)
     command = compared.output("-", format="null").global_args(
         *QUIET, "-filter_complex_threads", "1"
     )

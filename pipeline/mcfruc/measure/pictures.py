@@ -19,12 +19,14 @@ _VERSION = 1
 _BELOW, _NONE, _ABOVE = (172, 102, 33), (255, 255, 255), (43, 24, 178)
 _GREY, _ORANGE, _YELLOW = 128, (0, 140, 255), (60, 240, 255)
 _VECTOR_WIDTH, _VECTOR_SPACING = 704, 16
-"""In pixels of the picture: the least width, and the least distance between two lines."""
+"""The least width of the picture of vectors, and the least distance between its lines."""
 _SUBPIXEL_BITS = 4
 
 
 @dataclass(frozen=True)
 class Pictures:
+    """A `Measurement` whose result is the pictures of one frame of one series."""
+
     spec: SeriesSpec
     frame: int
 
@@ -44,26 +46,28 @@ class Pictures:
 class PictureMeter(Meter):
     clip: Clip
     wanted: Pictures
-    taken: dict[str, str] = field(default_factory=dict)
+    encoded: dict[str, str] = field(default_factory=dict)
 
     def add(self, window: Window[DecodedKey]) -> dict[str, float]:
         if window[1].index < self.wanted.frame <= window[2].index:
-            for name, image in _images(self.wanted.spec.predicted_frame(self.clip, window)).items():
-                self.taken[name] = base64.b64encode(cv2.imencode(".png", image)[1].data).decode()
+            for name, image in _draw_images(
+                self.wanted.spec.predicted_frame(self.clip, window)
+            ).items():
+                self.encoded[name] = base64.b64encode(cv2.imencode(".png", image)[1].data).decode()
         return {}
 
     def finish(self) -> FrameStats:
-        return {"totals": {"pictures": self.taken}}
+        return {"totals": {"pictures": self.encoded}}
 
 
-def png_files(reading: FrameStats) -> dict[str, bytes]:
-    return {name: base64.b64decode(text) for name, text in reading["totals"]["pictures"].items()}
+def png_files(stats: FrameStats) -> dict[str, bytes]:
+    return {name: base64.b64decode(text) for name, text in stats["totals"]["pictures"].items()}
 
 
-def _images(scene: PredictedFrame) -> dict[str, Plane]:
-    original, is_intra = at_depth(scene.original, 8), scene.predicted == 0
-    error = scene.original.astype(np.float32) - scene.prediction
-    steps = np.rint(np.clip(error / (1 << depth_of(scene.original) - 8), -ERROR_SCALE, ERROR_SCALE))
+def _draw_images(frame: PredictedFrame) -> dict[str, Plane]:
+    original, is_intra = at_depth(frame.original, 8), frame.predicted == 0
+    error = frame.original.astype(np.float32) - frame.prediction
+    steps = np.rint(np.clip(error / (1 << depth_of(frame.original) - 8), -ERROR_SCALE, ERROR_SCALE))
     places, stops = np.arange(-ERROR_SCALE, ERROR_SCALE + 1), (-ERROR_SCALE, 0, ERROR_SCALE)
     colours = [
         np.interp(places, stops, channel) for channel in zip(_BELOW, _NONE, _ABOVE, strict=True)
@@ -72,16 +76,16 @@ def _images(scene: PredictedFrame) -> dict[str, Plane]:
     error_map[is_intra] = _GREY
     images = {
         "original": original,
-        "prediction": np.where(is_intra, np.uint8(_GREY), at_depth(scene.prediction, 8)),
+        "prediction": np.where(is_intra, np.uint8(_GREY), at_depth(frame.prediction, 8)),
         "error": error_map,
     }
-    if scene.blocks is not None:
-        images["vectors"] = _vectors(original, is_intra, scene.blocks)
+    if frame.blocks is not None:
+        images["vectors"] = _draw_vectors(original, is_intra, frame.blocks)
     return images
 
 
-def _vectors(original: Plane, is_intra: Plane, blocks: Blocks) -> Plane:
-    """A line from each block's centre to where it comes from, on an enlarged and darkened frame."""
+def _draw_vectors(original: Plane, is_intra: Plane, blocks: Blocks) -> Plane:
+    """Draw a line from each block's centre to its source, on an enlarged and darkened frame."""
     canvas = np.dstack([original // 2] * 3)
     canvas[is_intra] = canvas[is_intra] // 2 + np.array(_ORANGE, np.uint8) // 4 * 3
     zoom = -(-_VECTOR_WIDTH // max(original.shape))

@@ -18,6 +18,7 @@ from mcfruc.motion.sampling import (
     Pyramid,
     Surface,
     SurfaceView,
+    as_int64,
     clamp,
     locate,
     pack,
@@ -26,7 +27,6 @@ from mcfruc.motion.sampling import (
     unpack,
     view,
     visible,
-    wide,
 )
 from mcfruc.motion.simd import (
     Lanes,
@@ -339,7 +339,7 @@ def _relax(
                 block = (_window(source, row, column), other, row, column, gather(around, np.int32))
                 untried, best = (1 << _CANDIDATES) - 1, _UNKNOWN << 32
                 while untried and best >> 32 >= _FLAT_MATCH:
-                    vector = wide(scratch[lowest_bit(untried)])
+                    vector = as_int64(scratch[lowest_bit(untried)])
                     untried &= ~matches(candidates, vector)
                     best = min(best, _cost_and_vector(block, vector))
                 if best >> 32 >= good and not (sweep and np.int32(best) == start):

@@ -31,6 +31,7 @@ from mcfruc.motion.sampling import (
     WHOLE_TIME,
     Pyramid,
     Surface,
+    as_int64,
     clamp,
     locate_half,
     make_pyramid,
@@ -39,7 +40,6 @@ from mcfruc.motion.sampling import (
     unpack,
     view,
     visible,
-    wide,
 )
 from mcfruc.motion.simd import (
     address,
@@ -126,7 +126,10 @@ def _inherit(
                 0,
             )
             vectors = scale_vectors(gather(candidates, np.int32), 2)
-            penalties, choice = lengths(vectors) * bias >> 2, (wide(0), wide(0), wide(1 << 30))
+            penalties, choice = (
+                lengths(vectors) * bias >> 2,
+                (as_int64(0), as_int64(0), as_int64(1 << 30)),
+            )
             choice = choose_cheapest(
                 pair, window, vectors, penalties, distinct_mask(vectors), choice, False
             )
@@ -189,7 +192,7 @@ def _relax(
             for column_count in range(columns):
                 column = columns - 1 - column_count if sweep & 1 else column_count
                 around = gather(neighbours(address(field), rows, columns, row, column), np.int32)
-                start, least = wide(field[row, column]), wide(errors[row, column])
+                start, least = as_int64(field[row, column]), as_int64(errors[row, column])
                 others = WHOLE_BATCH & ~matches(around, start)
                 if sweep and not others:
                     continue

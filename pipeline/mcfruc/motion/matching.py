@@ -8,10 +8,10 @@ from mcfruc.motion.sampling import (
     MARGIN,
     WHOLE_TIME,
     SurfaceView,
+    as_int64,
     locate,
     share,
     unpack,
-    wide,
 )
 from mcfruc.motion.simd import (
     Lanes,
@@ -247,7 +247,7 @@ def choose_cheapest(
         error = _mismatch(pair, window, table[index + 3 * BATCH], table[index + 2 * BATCH])
         cost = error + table[index + BATCH]
         if cost < cheapest:
-            best, least, cheapest = wide(table[index]), error, cost
+            best, least, cheapest = as_int64(table[index]), error, cost
             if stop_early:
                 break
     return best, least, cheapest

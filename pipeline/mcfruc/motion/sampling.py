@@ -225,7 +225,7 @@ def sampler(size: int) -> Callable[[SurfaceView, int, int], Lanes]:
 
 
 @inline
-def wide(value: Any) -> int:
+def as_int64(value: Any) -> int:
     """Return a stored number as 64 bits, so that the variable it is put in keeps one type."""
     return np.int64(value)  # type: ignore[return-value]
 
@@ -233,12 +233,12 @@ def wide(value: Any) -> int:
 @inline
 def pack(x: int, y: int) -> int:
     """Pack a quarter-pel vector into 32 bits, so that one comparison tests both components."""
-    return wide(np.int32((y << 16) | (x & 0xFFFF)))
+    return as_int64(np.int32((y << 16) | (x & 0xFFFF)))
 
 
 @inline
 def unpack(vector: int | np.int32) -> tuple[int, int]:
-    return wide(np.int16(vector)), wide(vector) >> 16
+    return as_int64(np.int16(vector)), as_int64(vector) >> 16
 
 
 @inline

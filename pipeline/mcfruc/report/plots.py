@@ -9,7 +9,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from mcfruc.common.errors import InputError, suggest
-from mcfruc.common.files import checked_keys
+from mcfruc.common.files import check_keys
 from mcfruc.report.axes import PlotKind
 from mcfruc.report.comparison_plots import (
     DISTANCES_BY_SEQUENCE,
@@ -134,7 +134,7 @@ def plot(results: str | os.PathLike[str], view: str = "overview", **series: str)
         'clip: FRUC halfpel'
         >>> figure.savefig("distance.svg")
     """
-    wanted = checked_keys(series, SERIES, "plot")
+    wanted = check_keys(series, SERIES, "plot")
     tables = read_report_data(Path(results)).tables
     charts = list(_plots(tables, spans_sequences=True))
     for part in tables.by_sequence.values():

@@ -35,7 +35,7 @@ def refresh_folders(path: Path) -> None:
 
 
 def wait_for_file(path: Path, seconds: float) -> bool:
-    """Whether a file that is known to exist can be seen from here within this time."""
+    """Wait until a file that is known to exist can be seen from here, and tell if it can."""
     deadline = time.monotonic() + seconds
     while True:
         refresh_folders(path)
@@ -52,9 +52,11 @@ Entry = dict[str, Any]
 
 @dataclass(frozen=True)
 class Cache:
+    """A folder of entries, each under a key that is a hash of all that it depends on."""
+
     root: Path
     scratch: Path
-    """On the same disk, so that an entry appears by renaming: whole or not at all."""
+    """A folder on the same disk, so that an entry appears by renaming: whole or not at all."""
 
     def _path(self, key: str, ending: str) -> Path:
         return self.root / "cells" / key[:2] / f"{key}{ending}"
@@ -119,12 +121,12 @@ def cached_map(
     missing = {key: list(job.calls) for key, job in keyed if not (cache and cache.file(key))}
     calls = [call for job_calls in missing.values() for call in job_calls]
 
-    def made() -> Iterator[Any]:
+    def run_calls() -> Iterator[Any]:
         for done, result in enumerate(pool.map(calls), 1):
             progress(done / len(calls))
             yield result
 
-    results = made()
+    results = run_calls()
     for key, job in keyed:
         if key in missing:
             values = list(islice(results, len(missing.pop(key))))

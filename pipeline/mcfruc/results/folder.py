@@ -23,18 +23,18 @@ from mcfruc.results.manifest import MANIFEST, read_manifest
 from mcfruc.results.schema import COLUMNS
 
 Move = tuple[Path, Path]
-"""From where, and to a name that is free by then."""
+"""A file, and its new name, which is free by the time of the move."""
 
 _JOURNAL = "moves.json"
 
 
 def is_inside(name: str) -> bool:
-    """Whether a name that was read from a file stays within its folder."""
+    """Tell whether a name that was read from a file stays within its folder."""
     return not Path(name).anchor and ".." not in Path(name).parts
 
 
 def move_together(moves: list[Move], scratch: Path) -> None:
-    """`scratch` lies in the folder, and holds a journal for as long as the moves are unfinished."""
+    """Make all the moves or none. `scratch`, in the folder, holds a journal meanwhile."""
     folder = scratch.parent
     names = [[path.absolute().relative_to(folder).as_posix() for path in move] for move in moves]
     write_bytes(scratch / _JOURNAL, json_bytes(names))
@@ -54,7 +54,7 @@ def move_together(moves: list[Move], scratch: Path) -> None:
 
 
 def is_unfinished(scratch: Path) -> bool:
-    """If so, `scratch` may hold the only copy of earlier results."""
+    """Tell whether moves were cut short, so that `scratch` may hold the only earlier results."""
     return os.path.lexists(scratch / _JOURNAL)
 
 
@@ -79,20 +79,20 @@ def undo_unfinished(scratch: Path) -> None:
 
 CACHE = ".cache"
 _COMMON_NAMES = ("report_table.tex", "plots/overview.", "plots/compare_", "pictures/")
-"""Of our files, those that a user may well have given to one of their own."""
+"""A user may well have given one of these names of ours to a file of their own."""
 
 
 class StagingFolder:
     """New files gather in `path`, out of sight, and move into the folder together."""
 
     def __init__(self, folder: Path, scratch: Path) -> None:
-        self.folder, self.scratch, self.path = folder, scratch, scratch / "draft"
+        self.folder, self.scratch, self.path = folder, scratch, scratch / "staging"
         self.path.mkdir()
         self._ledger_path = folder / ".written.json"
         self._stamp, self._written = self._read_ledger()
 
     def _read_ledger(self) -> tuple[str, dict[str, str]]:
-        """What we have written here, with hashes. If it is lost, nothing is ever deleted."""
+        """Read the names and hashes of what we wrote here. Without them nothing is deleted."""
         with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
             ledger = json.loads(self._ledger_path.read_bytes())
             return ledger["stamp"], {
@@ -109,11 +109,11 @@ class StagingFolder:
         return path.is_file() and file_sha256(path) == self._written.get(name)
 
     def is_published(self, stamp: str) -> bool:
-        """Whether the folder holds, untouched, what was published under this stamp."""
+        """Tell whether the folder holds, untouched, what was published under this stamp."""
         return stamp == self._stamp and all(map(self._is_as_written, self._written))
 
     def outdated_tables(self) -> list[Move]:
-        """New names for the tables that the staging lacks and `publish` may not delete.
+        """Choose new names for the tables that this run lacks and `publish` may not delete.
 
         Left as they are, they would be fitted as if they were of the new run.
         """
@@ -124,11 +124,11 @@ class StagingFolder:
                 renames.append(_set_aside(path))
         return renames
 
-    def _somebody_elses(self, fresh: dict[str, str]) -> list[Move]:
-        """New names for files that we never wrote, and that stand where ours will."""
+    def _set_aside_foreign_files(self, new_files: dict[str, str]) -> list[Move]:
+        """Choose new names for files that we never wrote, and that stand where ours will."""
         paths = {
             self.folder / name: sha256
-            for name, sha256 in fresh.items()
+            for name, sha256 in new_files.items()
             if name not in self._written and name.startswith(_COMMON_NAMES)
         }
         return [
@@ -144,21 +144,23 @@ class StagingFolder:
         renames: Iterable[Move] = (),
         notify: Notify = ignore,
     ) -> None:
-        """Move the staging in, and delete our own earlier files whose names start with `outdates`.
+        """Move the new files in, and delete our earlier files whose names start with `outdates`.
 
         Either all of it happens, with the `renames`, or the folder stays as it was.
         """
-        fresh = self.hashes()
-        stale = [name for name in self._written if name.startswith(outdates) and name not in fresh]
+        new_files = self.hashes()
+        stale = [
+            name for name in self._written if name.startswith(outdates) and name not in new_files
+        ]
         written = {name: self._written[name] for name in self._written if name not in stale}
         ledger = self.scratch / "written.json"
-        ledger.write_bytes(json_bytes({"stamp": stamp, "files": written | fresh}))
-        for name in fresh:
+        ledger.write_bytes(json_bytes({"stamp": stamp, "files": written | new_files}))
+        for name in new_files:
             (self.folder / name).parent.mkdir(exist_ok=True)
-        arrivals = [(self.path / name, self.folder / name) for name in fresh]
+        arrivals = [(self.path / name, self.folder / name) for name in new_files]
         arrivals.append((ledger, self._ledger_path))
         leaving = [self.folder / name for name in stale if self._is_as_written(name)]
-        kept = dict([*renames, *self._somebody_elses(fresh)])
+        kept = dict([*renames, *self._set_aside_foreign_files(new_files)])
         leaving += [target for _, target in arrivals if target.is_file() and target not in kept]
         departures = [(path, self.scratch / f"earlier-{n}") for n, path in enumerate(leaving)]
         # The old files leave before the first new one arrives, so the two are never seen mixed.
@@ -173,7 +175,7 @@ def _set_aside(path: Path) -> Move:
 
 
 @contextmanager
-def _held(folder: Path) -> Iterator[None]:
+def _locked_folder(folder: Path) -> Iterator[None]:
     """Make and lock the folder. A command that was refused leaves no empty folders behind."""
     lock = folder / CACHE / "lock"
     new = list(takewhile(lambda path: not path.exists(), lock.parents))
@@ -191,7 +193,7 @@ def _held(folder: Path) -> Iterator[None]:
 @contextmanager
 def staged(folder: Path) -> Iterator[StagingFolder]:
     """Lock the folder, and clear away what a killed run left."""
-    with _held(folder):
+    with _locked_folder(folder):
         for leftover in folder.glob(f"{PARTIAL_PREFIX}*"):
             undo_unfinished(leftover)
             shutil.rmtree(leftover, ignore_errors=True)

@@ -29,7 +29,7 @@ def empty_manifest() -> Manifest:
 
 
 def read_manifest(folder: Path) -> Manifest:
-    """The manifest, after checking its version. Tables without one are taken as current."""
+    """Read the manifest, and check its version. Tables without one are taken as current."""
     path = folder / MANIFEST
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder. Name the --out folder of a run.")

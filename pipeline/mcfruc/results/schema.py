@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from mcfruc.common.files import digest
 
 DEFAULT_ENCODER = "x264"
-"""The one that a table, a label or a file name means if it names none."""
+"""The encoder that a table, a label or a file name means if it names none."""
 BASELINE = "baseline"
 """What stands in place of a model's name for plain interpolation."""
 OUR_MODEL = "physical"
@@ -82,7 +82,7 @@ _ADDED: dict[str, tuple[str, ...]] = {
         *("search_step", "theta", "ssim", "vmaf"),
     ),
     "fruc_frames": ("known_frame_mse", *_CELL, "ssim", "vmaf"),
-    "points": _CELL,
+    "points": ("paper", "exact", "extended", "physical", *_CELL),
     "fits": ("encoder",),
     "fit_quality": (
         *("heldout_inside_error_pct", "heldout_outside_error_pct", "beats_baseline", "encoder"),
@@ -96,8 +96,8 @@ _ADDED: dict[str, tuple[str, ...]] = {
 
 COLUMNS = {name: columns + _ADDED.get(name, ()) for name, columns in _FIRST.items()}
 
-OPEN_AFTER = {"points": "blocks"}
-"""A table in which further columns of numbers follow this one: one for each model."""
+OPEN_ENDED = ("points",)
+"""These tables end in a further column of numbers for each model that came after these."""
 
 TEXT_COLUMNS = frozenset(
     (
@@ -183,12 +183,12 @@ EXPERIMENTS = {
 
 
 def file_stem(sequence: str) -> str:
-    """The name itself if it is plain. Otherwise a plain likeness, kept distinct by a hash."""
+    """Return the name if it is plain, or else a plain form that a hash keeps distinct."""
     plain = re.sub(r"[^A-Za-z0-9_.-]+", "_", sequence).strip("_.-")[:80]
     return plain if plain == sequence else f"{plain or 'sequence'}-{digest(sequence)[:8]}"
 
 
 def series_stem(keys: Mapping[str, str]) -> str:
-    """From those of the series columns that `keys` has."""
+    """Make the start of a file's name from those of the series columns that `keys` has."""
     named = {**keys, "encoder": ""} if keys.get("encoder") == DEFAULT_ENCODER else keys
     return "_".join(map(file_stem, filter(None, map(named.get, SERIES))))

@@ -21,7 +21,7 @@ from mcfruc.results.schema import (
     COUNT_COLUMNS,
     DEFAULT_ENCODER,
     FITTED_FROM,
-    OPEN_AFTER,
+    OPEN_ENDED,
     REQUIRED,
     SERIES,
     TEXT_COLUMNS,
@@ -47,7 +47,7 @@ def csv_text(table: pd.DataFrame, header: bool = True) -> str:
 
 
 def fingerprint(table: pd.DataFrame) -> str:
-    """Equal for equal values, wherever the rows stood in a longer table."""
+    """Return a hash that is equal for equal values, wherever the rows stood in a longer table."""
     hasher = hashlib.sha256()
     for name, column in table.items():
         cells = column.to_numpy()
@@ -66,11 +66,8 @@ def rows_by_series(table: pd.DataFrame) -> SeriesRows:
 
 
 def _columns(name: str, further: Iterable[str]) -> list[str]:
-    columns = COLUMNS[name]
-    if name not in OPEN_AFTER:
-        return list(columns)
-    place = columns.index(OPEN_AFTER[name]) + 1
-    return [*columns[:place], *further, *columns[place:]]
+    """List a table's columns. Further ones come last, so that released ones keep their places."""
+    return list(dict.fromkeys([*COLUMNS[name], *(further if name in OPEN_ENDED else ())]))
 
 
 def csv_rows(name: str, rows: pd.DataFrame, further: tuple[str, ...] = ()) -> str:
@@ -92,25 +89,44 @@ def write_table(folder: Path, name: str, rows: pd.DataFrame) -> None:
 
 
 def read_table(folder: str | Path, name: str) -> pd.DataFrame:
-    """One table of a results folder, such as `coding`. Empty cells are NaN, or "" in text."""
+    """Read one table of a results folder, even after a spreadsheet has saved it again.
+
+    Args:
+        folder: The results folder, or the `RunResult` that names it.
+        name: The table's file name without `.csv`, such as `coding`, `fruc` or `fits`.
+
+    Returns:
+        The table, with every column of this release. Empty cells are NaN, or "" in text.
+
+    Raises:
+        InputError: If there is no such table, or it is damaged or lacks a needed column.
+
+    Example:
+        >>> import mcfruc
+        >>> result = mcfruc.run_experiment("clip.y4m", "out", only="fruc", factors=2, bpp="none")
+        >>> mcfruc.read_table("out", "fruc")[["sequence", "method", "factor", "frames"]]
+          sequence   method  factor  frames
+        0     clip  halfpel       2      12
+    """
     path = Path(folder) / f"{values.choice(name, 'table', COLUMNS)}.csv"
     if not path.is_file():
         remedy = "Run `mcfruc run`." if name in FITTED_FROM else "Run `mcfruc fit` on the folder."
         raise InputError(f"{path}: no such file. {remedy}")
-    text, separator, skipped = _from_header(path, read_text(path), COLUMNS[name])
+    text, separator, skipped = _find_header(path, read_text(path), COLUMNS[name])
     _check_ending(path, text, separator)
     header, cells = _read_cells(path, text, separator)
     cells.index += skipped + 2  # Each row's line in the file, for messages.
     cells = cells[~np.all([_is_blank(cells[place]) for place in cells], axis=0)]
-    table, last = {}, OPEN_AFTER.get(name)
-    further = header[header.index(last) :] if last in header else []
-    for column in _columns(name, [c for c in further if c and c not in COLUMNS[name]]):
+    last = COLUMNS[name][-1]
+    further = filter(None, header[header.index(last) :]) if last in header else ()
+    table = {}
+    for column in _columns(name, further):
         if header.count(column) > 1:
             raise InputError(f"{path}: it has two columns named '{column}'. Remove one.")
         if column in header and column in TEXT_COLUMNS:
             table[column] = _map_cells(cells[header.index(column)], _unescape, object)
         elif column in header:
-            table[column] = _numbers(cells[header.index(column)], path, column, separator)
+            table[column] = _parse_numbers(cells[header.index(column)], path, column, separator)
         elif column in REQUIRED[name]:
             raise InputError(f"{path}: the column '{column}' is missing. Restore it, or run again.")
         else:
@@ -121,7 +137,7 @@ def read_table(folder: str | Path, name: str) -> pd.DataFrame:
 def _read_cells(path: Path, text: str, separator: str) -> tuple[list[str], pd.DataFrame]:
     """Split the text into its headings and its cells. A column of plain numbers is parsed."""
     dialect: dict[str, Any] = {"delimiter": separator, "skipinitialspace": True}
-    header = list(map(_heading, next(csv.reader(text.split("\n", 1)[:1], **dialect))))
+    header = list(map(_normalise_heading, next(csv.reader(text.split("\n", 1)[:1], **dialect))))
     try:
         cells = pd.read_csv(
             io.BytesIO(text.encode()),
@@ -143,23 +159,23 @@ def _read_cells(path: Path, text: str, separator: str) -> tuple[list[str], pd.Da
 
 
 def _check_ending(path: Path, text: str, separator: str) -> None:
-    """A file that was cut off inside a row would give the first digits of a number."""
+    """Refuse a file that was cut off inside a row, which would give half a number."""
     first, last = text[: text.find("\n")], text[text.rfind("\n") + 1 :]
     if last.strip() and last.count(separator) < first.count(separator):
         raise InputError(f"{path}: its last row is cut short. Restore the file, or run again.")
 
 
-def _heading(cell: str) -> str:
+def _normalise_heading(cell: str) -> str:
     return cell.strip().lower().replace(" ", "_")
 
 
-def _from_header(path: Path, text: str, columns: tuple[str, ...]) -> tuple[str, str, int]:
-    """The text from the header on, its separator, and the lines above it (a title, `sep=;`)."""
+def _find_header(path: Path, text: str, columns: tuple[str, ...]) -> tuple[str, str, int]:
+    """Return the text from the header on, its separator, and the count of lines above it."""
     start = 0
     for number, line in enumerate(text[:20_000].split("\n")[:20]):
         for separator in ",;\t|":
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            if len({_heading(cell) for cell in cells} & set(columns)) >= 3:
+            if len({_normalise_heading(cell) for cell in cells} & set(columns)) >= 3:
                 return text[start:], separator, number
         start += len(line) + 1
     raise InputError(f"{path}: it has no header row with the columns {', '.join(columns)}.")
@@ -181,7 +197,7 @@ def _unescape(cell: str) -> str:
     return re.sub(f"^'(?={_FORMULA})", "", cell.strip())
 
 
-def _numbers(cells: pd.Series, path: Path, column: str, separator: str) -> np.ndarray:
+def _parse_numbers(cells: pd.Series, path: Path, column: str, separator: str) -> np.ndarray:
     if cells.dtype.kind in "if" and (column in _INFINITE or not np.isinf(cells).any()):
         numbers = cells.to_numpy(np.float64)
     else:

@@ -25,19 +25,21 @@ from mcfruc.sweep.store import CacheItem, TaskResult
 from mcfruc.video.ffmpeg import FFmpegError
 from mcfruc.video.video_file import Selection, VideoFile
 
-_AS_GOOD_AS_FULL = 1 << 20
+_FULL_DISK_BYTES = 1 << 20
 _VERSION = 2
-"""Of what is stored with a stream."""
+"""Raise it with any change to what is stored with a stream."""
 
 
 _arguments = lru_cache(4096)(EncodeJob.arguments)
-"""Every cache key holds them, and ffmpeg-python takes a millisecond for each."""
+"""Commands are remembered, since every cache key holds them and each takes a millisecond."""
 
 
 @dataclass(frozen=True)
 class Cell:
+    """One encode of some frames of a clip, or those frames uncompressed."""
+
     clip: Clip
-    keys: range
+    key_frames: range
     """The indices of the key frames."""
     structure: str
     encoder: str = ""
@@ -57,17 +59,17 @@ class Cell:
 
     @property
     def distance(self) -> int:
-        return self.keys.step
+        return self.key_frames.step
 
     @property
     def phase(self) -> int:
-        return self.keys.start
+        return self.key_frames.start
 
     @property
     def coded(self) -> range:
         """The indices of the frames that the encoder is given."""
         step = self.distance if self.structure == "drop" else 1
-        return range(self.phase, self.keys[-1] + 1, step)
+        return range(self.phase, self.key_frames[-1] + 1, step)
 
     @property
     def encoding(self) -> Encoding:
@@ -76,7 +78,7 @@ class Cell:
         return Encoding(clip.width, clip.height, *timing, clip.depth)
 
     @property
-    def coder(self) -> EncodeJob:
+    def encode_job(self) -> EncodeJob:
         return EncodeJob(ENCODERS[self.encoder], self.encoding)
 
     @property
@@ -85,9 +87,9 @@ class Cell:
 
     @cached_property
     def commands(self) -> list[list[str]]:
-        """The arguments of each pass."""
-        passes = [self.coder.shared_first_pass] if self.has_first_pass else []
-        return [_arguments(self.coder, step) for step in (*passes, self.rate) if step]
+        """FFmpeg's arguments for each pass."""
+        passes = [self.encode_job.shared_first_pass] if self.has_first_pass else []
+        return [_arguments(self.encode_job, step) for step in (*passes, self.rate) if step]
 
     def lumas(self) -> Iterable[Plane]:
         return self.clip.lumas(self.coded)
@@ -106,22 +108,23 @@ class Cell:
         return self._key(self.build, self.commands, _VERSION)
 
     def stats_key(self, measurement: Measurement) -> str:
+        """Return the cache key of one measurement's `FrameStats` on this cell."""
         pictures = self.stream_key if self.rate else self._key()
         what = measurement.label, measurement.version
         return digest(pictures, self.distance, self.clip.cuts, self.clip.stats_options, what)
 
 
-def write_working_copy(sequence: VideoFile, selection: Selection, clip: Clip) -> None:
+def write_working_copy(video: VideoFile, selection: Selection, clip: Clip) -> None:
     """Decode the source once for all its cells, and check that it is still what was surveyed."""
     hasher = hashlib.sha256()
     with tempfile.TemporaryDirectory(dir=clip.path.parent) as folder:
         partial = Path(folder) / "luma"
         with partial.open("wb") as file:
-            for luma in sequence.lumas(selection):
+            for luma in video.lumas(selection):
                 hasher.update(luma.data)
                 file.write(luma.data)
         if hasher.hexdigest() != clip.luma_sha256:
-            raise InputError(f"{sequence.path}: it changed during the run. Run again.")
+            raise InputError(f"{video.path}: it changed during the run. Run again.")
         partial.replace(clip.path)
 
 
@@ -140,7 +143,7 @@ def _encoding_folder(cache: Cache) -> Iterator[Path]:
             yield Path(name)
         except FFmpegError as error:
             # FFmpeg cannot say that the disk is full, since its log lies on the same one.
-            if shutil.disk_usage(name).free < _AS_GOOD_AS_FULL:
+            if shutil.disk_usage(name).free < _FULL_DISK_BYTES:
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)) from error
             raise
 
@@ -154,7 +157,7 @@ def run_first_pass(cell: Cell, cache: Cache) -> TaskResult:
 
 
 def _first_pass(cell: Cell, folder: Path) -> Path:
-    return cell.coder.run(cell.coder.shared_first_pass, cell.lumas(), folder)
+    return cell.encode_job.run(cell.encode_job.shared_first_pass, cell.lumas(), folder)
 
 
 def _fetch_statistics(cell: Cell, cache: Cache, target: Path) -> None:
@@ -169,11 +172,11 @@ def _fetch_statistics(cell: Cell, cache: Cache, target: Path) -> None:
 def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) -> TaskResult:
     """Encode and measure a cell. A stream that the cache holds is only decoded.
 
-    The result's value says why a user's method failed, by the key of each reading that it lost.
+    The result's value says why a user's method failed, by the key of each `FrameStats` it lost.
     """
     items: list[CacheItem] = []
     if cell.rate is None:
-        all_stats = run_meters(cell.clip, cell.keys, None, measurements)
+        all_stats = run_meters(cell.clip, cell.key_frames, None, measurements)
     elif stream := cache.file(cell.stream_key):
         all_stats = _measure_stream(cell, stream, measurements)
     elif "refused" in (cache.get(cell.stream_key) or {}):
@@ -182,19 +185,19 @@ def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) ->
         encoded, all_stats = _encode_and_measure(cell, cell.rate, measurements, cache)
         items.append(encoded)
     failures = {}
-    for measurement, reading in zip(measurements, all_stats, strict=False):
-        if isinstance(reading, MethodError):
-            failures[cell.stats_key(measurement)] = str(reading)
+    for measurement, stats in zip(measurements, all_stats, strict=False):
+        if isinstance(stats, MethodError):
+            failures[cell.stats_key(measurement)] = str(stats)
         else:
-            items.append(CacheItem(cell.stats_key(measurement), reading))
+            items.append(CacheItem(cell.stats_key(measurement), stats))
     return TaskResult(items, failures)
 
 
 def _measure_stream(
     cell: Cell, stream: Path, measurements: tuple[Measurement, ...]
 ) -> list[FrameStats | MethodError]:
-    anchors = decode_key_frames(stream, cell.coder)
-    return run_meters(cell.clip, cell.keys, anchors, measurements)
+    decoded_frames = decode_key_frames(stream, cell.encode_job)
+    return run_meters(cell.clip, cell.key_frames, decoded_frames, measurements)
 
 
 def _encode_and_measure(
@@ -205,12 +208,12 @@ def _encode_and_measure(
         if cell.has_first_pass:
             _fetch_statistics(cell, cache, folder / STATISTICS)
         try:
-            stream = cell.coder.run(rate, cell.lumas(), folder)
+            stream = cell.encode_job.run(rate, cell.lumas(), folder)
         except RateTooLowError as refusal:
             return CacheItem(cell.stream_key, {"refused": str(refusal)}), []
         # The stream is stored only once its decode has shown every frame to be there.
         try:
-            facts: Entry = cell.coder.facts(stream)
+            facts: Entry = cell.encode_job.facts(stream)
             all_stats = _measure_stream(cell, stream, measurements)
         except (FFmpegError, InputError):  # Of a metric's filter, or of loading a method.
             raise

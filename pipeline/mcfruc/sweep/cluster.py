@@ -25,7 +25,7 @@ def _code() -> str:
 
 
 def _attempt_remotely(work: Callable[[], Any], patience: dict[Path, float], code: str) -> Outcome:
-    """`patience` holds each path that the work needs, with the seconds it may yet stay hidden."""
+    """Run work on a worker. `patience` holds each path it needs, with the seconds to wait."""
     worker = f"The worker on {socket.gethostname()}"
     if _code() != code:
         return Outcome(problem=f"{worker} has another version of mcfruc. Install the same one.")
@@ -96,7 +96,7 @@ class _Cluster:
 
 @contextmanager
 def _without_dask_tracebacks() -> Iterator[None]:
-    """Dask's client logs one for a broken connection, which we report in plain words."""
+    """Hide the traceback that Dask logs for a broken connection, which we report plainly."""
 
     def is_plain(record: logging.LogRecord) -> bool:
         return not record.exc_info
@@ -113,7 +113,7 @@ def _without_dask_tracebacks() -> Iterator[None]:
 def cluster_workers(
     address: str, notify: Notify = ignore, inputs: Iterable[Path] = ()
 ) -> Iterator[Workers]:
-    """`inputs` are the files that tasks will need, and that exist already."""
+    """Connect to a scheduler. `inputs` are the files that tasks will need, and that exist."""
     try:
         import distributed
     except ImportError as error:

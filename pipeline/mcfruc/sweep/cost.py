@@ -15,7 +15,7 @@ Pending = Mapping[Cell, Sequence[Measurement]]
 
 _START = 0.025
 _READING, _FIRST_PASS, _MEASURING = 3e-9, 14e-9, 7e-9
-"""For each pixel."""
+"""These are seconds for each pixel."""
 _ENCODING, _PER_ROOT_BPP = 8e-9, 60e-9
 _BPP_AT_QP_27 = 0.1
 _MOST_BPP = 2
@@ -28,7 +28,7 @@ def _pixels(cell: Cell, frames: int) -> int:
 
 
 def bits_per_pixel(cell: Cell) -> float:
-    """For a QP it is a rough guess."""
+    """Estimate the rate of a cell. For a QP it is a rough guess."""
     assert cell.rate
     if cell.rate.qp is not None:
         return float(min(_BPP_AT_QP_27 * 2 ** ((27 - cell.rate.qp) / 6), _MOST_BPP))
@@ -44,20 +44,20 @@ def first_pass_seconds(cell: Cell) -> float:
 
 
 def encoding_seconds(cell: Cell) -> float:
-    """With the decode that checks it."""
+    """Estimate the time of an encode, with the decode that checks it."""
     per_pixel = _ENCODING + _PER_ROOT_BPP * float(bits_per_pixel(cell) ** 0.5)
     return _START + per_pixel * _pixels(cell, len(cell.coded))
 
 
 def measuring_seconds(cell: Cell) -> float:
-    """For each measurement."""
-    return _MEASURING * _pixels(cell, len(cell.keys) - 1)
+    """Estimate the time of each measurement on a cell."""
+    return _MEASURING * _pixels(cell, len(cell.key_frames) - 1)
 
 
 def disk_bytes(
     work: Sequence[tuple[Plan, Pending]], encodes: Sequence[Cell], pictures: bool
 ) -> int:
-    """The most that a run adds to the disk at one time, if it makes these `encodes`."""
+    """Estimate the most that a run adds to the disk at one time, if it makes these `encodes`."""
     copies, total = [0], sum(bits_per_pixel(c) / 8 * _pixels(c, len(c.coded)) for c in encodes)
     for plan, pending in work:
         clip, frames = plan.clip, plan.source.statistics.frames
@@ -66,6 +66,8 @@ def disk_bytes(
             total += plan.series * (
                 _SERIES_BYTES + pictures * _PICTURE_BYTES * clip.width * clip.height
             )
-            total += _FRAME_BYTES * sum(len(cell.keys) * len(own) for cell, own in pending.items())
+            total += _FRAME_BYTES * sum(
+                len(cell.key_frames) * len(wanted) for cell, wanted in pending.items()
+            )
     # One sequence's working copy is made while the last cells of another still run.
     return round(_RUN_BYTES * (len(copies) > 1) + total + sum(sorted(copies)[-2:]))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mcfruc.common.errors import InputError
-from mcfruc.common.files import checked_keys, read_toml
+from mcfruc.common.files import check_keys, read_toml
 from mcfruc.common.options import flag
 from mcfruc.fit.options import FitOptions
 from mcfruc.fruc.methods import Method, parse_methods
@@ -26,13 +26,13 @@ def parse_settings(
     parsers = _PARSERS | {"methods": partial(parse_methods, folder=folder)}
     parsed = {
         key: parsers[key](value, f"{where}: {key}" if where else flag(key))
-        for key, value in checked_keys(given, parsers, where or "settings").items()
+        for key, value in check_keys(given, parsers, where or "settings").items()
         if value is not None
     }
     rates = [key for key in RATES if key in parsed]
     if len(rates) > 1:
-        one, other = rates[:2]
-        start = f"{where}: give {one} or {other}" if where else f"Give --{one} or --{other}"
+        first, second = rates[:2]
+        start = f"{where}: give {first} or {second}" if where else f"Give --{first} or --{second}"
         raise InputError(f"{start}, not both.")
     return dict.fromkeys(RATES if rates else (), ()) | parsed
 
@@ -45,7 +45,7 @@ class Experiment(RunOptions):
     overrides: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     from_flags: Mapping[str, Any] = field(default_factory=dict)
     arrays: Mapping[str, Frames] = field(default_factory=dict)
-    """By name. If there are any, they stand in place of `paths`."""
+    """Frames in memory, by the sequence's name. If there are any, they replace `paths`."""
 
     @classmethod
     def load(cls, config: Path | None, flags: Mapping[str, Any]) -> "Experiment":
@@ -78,14 +78,14 @@ class Experiment(RunOptions):
                 method.close()
 
     def settings(self, *names: str) -> SequenceSettings:
-        """For the sequence that goes by any of these names."""
+        """Return the settings of the sequence that goes by any of these names."""
         override = next((self.overrides[name] for name in names if name in self.overrides), {})
         merged = {**self.from_file, **override, **self.from_flags}
         return SequenceSettings(**{key: merged[key] for key in _PER_SEQUENCE if key in merged})
 
 
 def _read_experiment_file(path: Path) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
-    table = checked_keys(read_toml(path), (*_PARSERS, "sequences"), str(path))
+    table = check_keys(read_toml(path), (*_PARSERS, "sequences"), str(path))
     sections = table.pop("sequences", {})
     if not isinstance(sections, dict) or not all(isinstance(s, dict) for s in sections.values()):
         raise InputError(
@@ -102,7 +102,7 @@ def _read_experiment_file(path: Path) -> tuple[dict[str, Any], dict[str, dict[st
     for name, section in sections.items():
         where = f"{path}: [sequences.{name}]"
         overrides[name] = parse_settings(
-            checked_keys(section, _PER_SEQUENCE, where), where, path.parent
+            check_keys(section, _PER_SEQUENCE, where), where, path.parent
         )
     return settings, overrides
 

@@ -27,26 +27,30 @@ _RATE_TOLERANCE = 0.25
 
 @dataclass(frozen=True)
 class MeasuredRow:
+    """A planned row whose measurements are all in the cache."""
+
     plan: Plan
     row: PlannedRow
     stream_bytes: int
-    """Of all its phases. 0 for the uncompressed source."""
+    """The size of the streams of all its phases. It is 0 for the uncompressed source."""
 
     @property
     def stats_keys(self) -> list[list[str]]:
-        """[phase][measurement]."""
+        """The cache keys of its statistics, indexed [phase][measurement]."""
         measurements = self.row.spec.measurements
-        return [[cell.stats_key(one) for one in measurements] for cell in self.row.cells]
+        return [
+            [cell.stats_key(measurement) for measurement in measurements] for cell in self.row.cells
+        ]
 
-    def sums(self, store: ResultStore) -> PooledStats:
+    def pooled_stats(self, store: ResultStore) -> PooledStats:
         return PooledStats.of([list(map(store.entry, phase)) for phase in self.stats_keys])
 
     @property
-    def keys(self) -> dict[str, Any]:
+    def key_columns(self) -> dict[str, Any]:
         row, distance = self.row, self.row.cells[0].distance
         return {
             "sequence": self.plan.source.name,
-            **row.spec.keys(row.structure, distance),
+            **row.spec.key_columns(row.structure, distance),
             "distance_s": float(distance / self.plan.clip.fps),
             "target_bpp": row.target_bpp,
             "encoder": row.encoder.name,
@@ -64,8 +68,8 @@ class MeasuredRow:
         return {"bpp": bpp, "kbps": kbps, "target_kbps": self.row.target_kbps}
 
 
-def _result(plan: Plan, row: PlannedRow, store: ResultStore) -> MeasuredRow | None:
-    """None if one of the row's phases is skipped with a notice, or was reported as failed."""
+def _measured_row(plan: Plan, row: PlannedRow, store: ResultStore) -> MeasuredRow | None:
+    """Look a row up. Return None if a phase is skipped with a notice, or has failed."""
     find = store.entry_unless_failed
     streams = {cell: find(cell.stream_key) for cell in row.cells if cell.rate}
     for cell, stream in streams.items():
@@ -78,11 +82,11 @@ def _result(plan: Plan, row: PlannedRow, store: ResultStore) -> MeasuredRow | No
 
 
 def collect_rows(plan: Plan, store: ResultStore) -> list[MeasuredRow]:
-    """The rows that have all their phases. Refused and missed rates become notices of the plan.
+    """Return the rows that have all their phases. Refused and missed rates become notices.
 
     Raises McfrucError if a row is neither measured, nor skipped, nor failed.
     """
-    results = [result for row in plan.rows if (result := _result(plan, row, store))]
+    results = [result for row in plan.rows if (result := _measured_row(plan, row, store))]
     misses = {
         result.row.cells: (result.rate["bpp"] or 0) / result.row.target_bpp - 1
         for result in results
@@ -108,31 +112,39 @@ def write_measurements(
                 kept[cell] = _keep_stream(folder, result.plan, cell, store)
     names = [kept.get(result.row.cells[0], "") for result in results]
     start = results[0].plan.source.settings.start
-    inputs = "measured", start, names, [(one.keys, one.rate, one.stats_keys) for one in results]
-    job = Job(inputs, [partial(_lines, results, names, store)])
+    inputs = (
+        "measured",
+        start,
+        names,
+        [(result.key_columns, result.rate, result.stats_keys) for result in results],
+    )
+    job = Job(inputs, [partial(_format_rows, results, names, store)])
     ((lines,),) = cached_map([job], store.cache, ProcessPool(1))
     append_rows(folder, lines)
 
 
-def _lines(results: list[MeasuredRow], streams: list[str], store: ResultStore) -> dict[str, str]:
+def _format_rows(
+    results: list[MeasuredRow], streams: list[str], store: ResultStore
+) -> dict[str, str]:
+    """Pool each row's frames, and return the lines of CSV for each table."""
     parts: dict[str, list[Columns]] = defaultdict(list)
     for result, stream in zip(results, streams, strict=True):
-        spec, sums = result.row.spec, result.sums(store)
+        spec, stats = result.row.spec, result.pooled_stats(store)
         pooled, per_frame, *_ = tables = EXPERIMENTS[spec.experiment].tables
-        frames = sums.frames["frame"]
+        frames = stats.frames["frame"]
         further: dict[str, dict[str, Any]] = {
             pooled: {"frames": len(frames), "phases": len(result.row.cells), "stream": stream}
-            | {"coded_mse": sums.coded_mse, **result.rate},
+            | {"coded_mse": stats.coded_mse, **result.rate},
             per_frame: {"frame": frames + result.plan.source.settings.start},
         }
         for table in tables:
-            own = spec.columns(table, result.plan.clip, sums)
-            parts[table].append({**result.keys, **own, **further.get(table, {})})
-    return {table: csv_rows(table, _stacked(own)) for table, own in parts.items()}
+            columns = spec.columns(table, result.plan.clip, stats)
+            parts[table].append({**result.key_columns, **columns, **further.get(table, {})})
+    return {table: csv_rows(table, _stack_columns(columns)) for table, columns in parts.items()}
 
 
-def _stacked(parts: list[Columns]) -> pd.DataFrame:
-    """One table from many small ones, in which a single value stands for a whole column."""
+def _stack_columns(parts: list[Columns]) -> pd.DataFrame:
+    """Make one table of many small ones, in which a single value stands for a whole column."""
     lengths = [max(map(np.size, part.values())) for part in parts]
 
     def column(name: str) -> Iterator[np.ndarray]:
@@ -151,7 +163,7 @@ def write_sequences(folder: Path, plans: list[Plan]) -> None:
             "fps": float(plan.clip.fps),
             "depth": plan.clip.depth,
             "start": plan.source.settings.start,
-            "fps_origin": plan.source.sequence.origins["fps"],
+            "fps_origin": plan.source.video.origins["fps"],
             "cuts": len(plan.source.statistics.cuts),
             "repeats": len(plan.source.statistics.repeats),
         }
@@ -166,7 +178,7 @@ def _keep_stream(folder: Path, plan: Plan, cell: Cell, store: ResultStore) -> st
     stem, phase = file_stem(plan.source.name), f"_phase{cell.phase}" if cell.phase else ""
     rate = f"{cell.rate.kbps}kbps" if cell.rate.qp is None else f"qp{cell.rate.qp}"
     place = f"{cell.structure}{cell.distance}_{rate}{phase}"
-    name = f"streams/{stem}_{place}{cell.coder.encoder.ending}"
+    name = f"streams/{stem}_{place}{cell.encode_job.encoder.ending}"
     if (stream := store.file_unless_failed(cell.stream_key)) is None:
         return ""
     if not (folder / name).exists():  # It may have been carried over.
@@ -184,6 +196,8 @@ def link_or_copy(source: Path, target: Path) -> None:
 
 @dataclass(frozen=True)
 class ExampleFrame:
+    """The typical or the worst frame of a series, of which pictures are made."""
+
     result: MeasuredRow
     kind: str
     frame: int
@@ -191,9 +205,11 @@ class ExampleFrame:
 
     @property
     def cell(self) -> Cell:
-        """The phase that scores the frame."""
-        offset = self.result.keys.get("position", 0)
-        return next(cell for cell in self.result.row.cells if self.frame - offset in cell.keys)
+        """The cell of the phase that scores the frame."""
+        offset = self.result.key_columns.get("position", 0)
+        return next(
+            cell for cell in self.result.row.cells if self.frame - offset in cell.key_frames
+        )
 
     @property
     def pictures(self) -> Pictures:
@@ -205,39 +221,42 @@ class ExampleFrame:
 
 
 def example_frames(results: list[MeasuredRow], store: ResultStore) -> Iterator[ExampleFrame]:
-    """Each series' median and worst frame, over all its distances and rates, for one sequence."""
+    """Yield each series' median and worst frame over all distances and rates of one sequence."""
     frames = defaultdict(list)
     for result in results:
-        row, sums = result.row, result.sums(store)
-        errors = row.spec.frame_errors(result.plan.clip, sums)
-        for frame, error in zip(sums.frames["frame"].tolist(), errors.tolist(), strict=True):
+        row, stats = result.row, result.pooled_stats(store)
+        errors = row.spec.frame_errors(result.plan.clip, stats)
+        for frame, error in zip(stats.frames["frame"].tolist(), errors.tolist(), strict=True):
             if np.isfinite(error):
                 frames[row.spec, row.structure, row.encoder.name].append((result, frame, error))
-    for own in frames.values():
-        own.sort(key=lambda item: item[2])
-        for kind, (result, frame, error) in (("typical", own[len(own) // 2]), ("worst", own[-1])):
+    for scored in frames.values():
+        scored.sort(key=lambda item: item[2])
+        for kind, (result, frame, error) in (
+            ("typical", scored[len(scored) // 2]),
+            ("worst", scored[-1]),
+        ):
             yield ExampleFrame(result, kind, frame, error)
 
 
-def picture_plan(picks: list[ExampleFrame]) -> Plan:
-    """For the picks of one sequence."""
-    further = [(pick.cell, pick.pictures) for pick in picks]
-    return replace(picks[0].result.plan, rows=[], further=further)
+def picture_plan(examples: list[ExampleFrame]) -> Plan:
+    """Plan the pictures of one sequence's example frames."""
+    further = [(example.cell, example.pictures) for example in examples]
+    return replace(examples[0].result.plan, rows=[], further=further)
 
 
-def write_pictures(folder: Path, picks: list[ExampleFrame], store: ResultStore) -> None:
+def write_pictures(folder: Path, examples: list[ExampleFrame], store: ResultStore) -> None:
     rows = []
-    for pick in picks:
-        if (reading := store.entry_unless_failed(pick.key)) is None:
+    for example in examples:
+        if (stats := store.entry_unless_failed(example.key)) is None:
             continue
-        result = pick.result
-        row = {**result.keys, **result.rate, "experiment": result.row.spec.experiment}
-        stem = f"pictures/{series_stem(row)}_{pick.kind}"
+        result = example.result
+        row = {**result.key_columns, **result.rate, "experiment": result.row.spec.experiment}
+        stem = f"pictures/{series_stem(row)}_{example.kind}"
         (folder / "pictures").mkdir(exist_ok=True)
-        for name, data in png_files(reading).items():
+        for name, data in png_files(stats).items():
             row[name] = f"{stem}_{name}.png"
             (folder / row[name]).write_bytes(data)
-        frame = pick.frame + result.plan.source.settings.start
-        row |= {"distance": pick.cell.distance, "kind": pick.kind, "error_scale": ERROR_SCALE}
-        rows.append(row | {"frame": frame, "value": pick.value})
+        frame = example.frame + result.plan.source.settings.start
+        row |= {"distance": example.cell.distance, "kind": example.kind, "error_scale": ERROR_SCALE}
+        rows.append(row | {"frame": frame, "value": example.value})
     append_rows(folder, {"pictures": csv_rows("pictures", pd.DataFrame(rows))})

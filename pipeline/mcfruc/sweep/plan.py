@@ -18,56 +18,58 @@ from mcfruc.sweep.cells import Cell
 from mcfruc.sweep.sources import SurveyedVideo
 
 ENOUGH_FRAMES = 60
-"""What `auto` aims at."""
+"""The number of scored frames that `--phases auto` aims at."""
 _FEW_FRAMES = 30
 
 
-def key_frames(
+def choose_key_frames(
     clip: Clip, frames: int, distances: set[int], phases: int | str, notify: Notify
 ) -> dict[int, list[range]]:
-    """The key frames of each phase, for each distance that can be measured."""
+    """Choose the key frames of each phase, for each distance that can be measured."""
     chosen = {}
     for distance in sorted(distances):
         firsts = range(1 if phases == 1 else distance)
-        usable = [keys for first in firsts if _pairs(clip, keys := range(first, frames, distance))]
+        usable = [
+            keys for first in firsts if _count_pairs(clip, keys := range(first, frames, distance))
+        ]
         if usable:
-            chosen[distance] = _spread(usable, _count(clip, usable, phases))
+            chosen[distance] = _spread_phases(usable, _count_phases(clip, usable, phases))
         elif distance >= frames:
             needed = f"it needs {distance + 1} frames, and there are only {frames}"
             notify(f"Distance {distance} is skipped: {needed}.")
         else:
             notify(f"Distance {distance} is skipped: every pair of frames lies across a cut.")
-    if all(own == [range(0, frames, distance)] for distance, own in chosen.items()):
-        chosen = _on_one_span(clip, frames, chosen, notify)
+    if all(ranges == [range(0, frames, distance)] for distance, ranges in chosen.items()):
+        chosen = _trim_to_one_span(clip, frames, chosen, notify)
     if phases == 1:
         _notice_few_frames(clip, chosen, notify)
     return chosen
 
 
-def _pairs(clip: Clip, keys: range) -> int:
+def _count_pairs(clip: Clip, keys: range) -> int:
     return sum(not clip.has_cut(*pair) for pair in pairwise(keys))
 
 
-def _count(clip: Clip, usable: list[range], phases: int | str) -> int:
+def _count_phases(clip: Clip, usable: list[range], phases: int | str) -> int:
     if phases == "auto":
-        each = sum(_pairs(clip, keys) for keys in usable) / len(usable)
+        each = sum(_count_pairs(clip, keys) for keys in usable) / len(usable)
         phases = max(1, round(ENOUGH_FRAMES / each))
     return min(phases, len(usable)) if isinstance(phases, int) else len(usable)
 
 
-def _spread(usable: list[range], count: int) -> list[range]:
-    """Neighbouring phases see nearly the same motion, so those far apart tell more."""
+def _spread_phases(usable: list[range], count: int) -> list[range]:
+    """Choose phases that lie far apart, since neighbours see nearly the same motion."""
     return [usable[number * len(usable) // count] for number in range(count)]
 
 
-def _on_one_span(
+def _trim_to_one_span(
     clip: Clip, frames: int, chosen: dict[int, list[range]], notify: Notify
 ) -> dict[int, list[range]]:
     """End every distance on the same frame, if the clip is long enough for that."""
     period = math.lcm(*chosen)
     last = (frames - 1) // period * period
     common = {distance: [range(0, last + 1, distance)] for distance in chosen}
-    if not all(_pairs(clip, keys) for (keys,) in common.values()):
+    if not all(_count_pairs(clip, keys) for (keys,) in common.values()):
         notify(
             "The distances cover slightly different spans of time: an equal span needs at least "
             f"{last + period + 1} frames."
@@ -83,7 +85,7 @@ def _on_one_span(
 
 def _notice_few_frames(clip: Clip, chosen: dict[int, list[range]], notify: Notify) -> None:
     longest = max(chosen, default=1)
-    if longest > 1 and (scored := _pairs(clip, chosen[longest][0])) < _FEW_FRAMES:
+    if longest > 1 and (scored := _count_pairs(clip, chosen[longest][0])) < _FEW_FRAMES:
         notify(
             f"Distance {longest} scores only {scored} frame{'s' * (scored > 1)}, so its result "
             "depends on where the key frames fall. --phases auto scores more."
@@ -98,23 +100,26 @@ class PlannedRow:
     structure: str
     encoder: Encoder
     cells: tuple[Cell, ...] = ()
-    """One for each phase."""
+    """The cells that it pools, one for each phase."""
     target_bpp: float | None = None
     target_kbps: float | None = None
 
 
 @dataclass
 class Plan:
+    """All that is to be measured on one video."""
+
     source: SurveyedVideo
     clip: Clip
     rows: list[PlannedRow] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     further: Sequence[tuple[Cell, Measurement]] = ()
-    """What is wanted of cells, apart from the rows."""
+    """Measurements that fill no row, such as pictures."""
     pending: dict[Cell, tuple[Measurement, ...]] | None = field(default=None, init=False)
-    """What the cache lacked, once the sweep has looked."""
+    """The measurements that the cache lacked, once the sweep has looked."""
 
     def cells(self) -> dict[Cell, tuple[Measurement, ...]]:
+        """Return each cell that is needed, with the measurements that share its decode."""
         cells: dict[Cell, dict[Measurement, None]] = {}
         for row in self.rows:
             for cell in row.cells:
@@ -133,51 +138,56 @@ class Plan:
 
 
 def make_plan(source: SurveyedVideo, working_copy: Path, build: str) -> Plan:
-    settings, survey = source.settings, source.statistics
-    cuts = () if settings.keep_cuts else tuple(cut - settings.start for cut in survey.cuts)
+    """List the rows of one video. `build` is the fingerprint of the FFmpeg that will encode."""
+    settings, statistics = source.settings, source.statistics
+    cuts = () if settings.keep_cuts else tuple(cut - settings.start for cut in statistics.cuts)
     clip = Clip(
         working_copy,
-        survey.width,
-        survey.height,
-        source.sequence.fps,
-        survey.luma_sha256,
+        statistics.width,
+        statistics.height,
+        source.video.fps,
+        statistics.luma_sha256,
         cuts,
         settings.border,
-        source.sequence.depth,
+        source.video.depth,
         settings.key_part(CacheKey.ALL),
         settings.key_part(CacheKey.ALL, CacheKey.MEASUREMENTS),
     )
     plan = Plan(source, clip)
-    series = list(_series(plan))
+    series = list(_list_series(plan))
     every_distance = {distance for _, distances in series for distance in distances}
-    phases = key_frames(clip, survey.frames, every_distance, settings.phases, plan.notice)
+    phases = choose_key_frames(
+        clip, statistics.frames, every_distance, settings.phases, plan.notice
+    )
     for row, distances in series:
         for distance in filter(phases.__contains__, distances):
             cells = tuple(Cell(clip, keys, "drop") for keys in phases[distance])
-            plan.rows += _rows(plan, replace(row, cells=cells), build)
+            plan.rows += _rows_at_each_rate(plan, replace(row, cells=cells), build)
     if not plan.rows:
         reasons = " ".join(plan.notices) or "An encoder's own residual needs at least one rate."
-        raise InputError(f"{source.sequence.path}: nothing is left to measure. {reasons}")
+        raise InputError(f"{source.video.path}: nothing is left to measure. {reasons}")
     return plan
 
 
-def _series(plan: Plan) -> Iterator[tuple[PlannedRow, tuple[int, ...]]]:
-    """Each series as a row without cells, with its distances."""
+def _list_series(plan: Plan) -> Iterator[tuple[PlannedRow, tuple[int, ...]]]:
+    """Yield each series as a row without cells, with its distances."""
     settings = plan.source.settings
     for name in settings.metrics if "fruc" in settings.only else ():
         if not METRICS[name].fits(plan.clip):
             plan.notice(f"{name} is skipped: it needs {METRICS[name].smallest_side} pixels a side.")
     for encoder in map(ENCODERS.__getitem__, settings.encoders):
         for structure in settings.structures if "coding" in settings.only else ():
-            distances = _within_reach(plan, encoder, structure)
-            for spec in _able(plan, encoder, map(Residual, settings.estimators)):
+            distances = _possible_distances(plan, encoder, structure)
+            for spec in _measurable(plan, encoder, map(Residual, settings.estimators)):
                 yield PlannedRow(spec, structure, encoder), distances
         methods = settings.methods if "fruc" in settings.only else ()
-        for spec in _able(plan, encoder, (Interpolation(m, settings.metrics) for m in methods)):
+        for spec in _measurable(
+            plan, encoder, (Interpolation(m, settings.metrics) for m in methods)
+        ):
             yield PlannedRow(spec, "drop", encoder), settings.factors
 
 
-def _able(plan: Plan, encoder: Encoder, specs: Iterable[SeriesSpec]) -> Iterator[SeriesSpec]:
+def _measurable(plan: Plan, encoder: Encoder, specs: Iterable[SeriesSpec]) -> Iterator[SeriesSpec]:
     for spec in specs:
         label = spec.measurements[0].label
         if obstacle := spec.obstacle(plan.clip):
@@ -188,7 +198,7 @@ def _able(plan: Plan, encoder: Encoder, specs: Iterable[SeriesSpec]) -> Iterator
             yield spec
 
 
-def _within_reach(plan: Plan, encoder: Encoder, structure: str) -> tuple[int, ...]:
+def _possible_distances(plan: Plan, encoder: Encoder, structure: str) -> tuple[int, ...]:
     distances, longest = plan.source.settings.distances, encoder.longest_group
     if structure == "drop" or max(distances) <= longest:
         return distances
@@ -199,7 +209,7 @@ def _within_reach(plan: Plan, encoder: Encoder, structure: str) -> tuple[int, ..
     return tuple(distance for distance in distances if distance <= longest)
 
 
-def _rows(plan: Plan, uncompressed: PlannedRow, build: str) -> Iterator[PlannedRow]:
+def _rows_at_each_rate(plan: Plan, uncompressed: PlannedRow, build: str) -> Iterator[PlannedRow]:
     settings, encoder = plan.source.settings, uncompressed.encoder
     distance = uncompressed.cells[0].distance
     # At distance 1 the structures are one and the same encode.
@@ -212,10 +222,11 @@ def _rows(plan: Plan, uncompressed: PlannedRow, build: str) -> Iterator[PlannedR
     targets: list[tuple[float, float | None]] = [(bpp, None) for bpp in settings.bpp]
     targets += [(kbps / kbps_per_bpp, kbps) for kbps in settings.kbps]
     for bpp, kbps in targets:
-        whole = [cell.coder.target_for(kbps or bpp * kbps_per_bpp) for cell in coded]
-        if all(whole):
+        whole_kbps = [cell.encode_job.target_for(kbps or bpp * kbps_per_bpp) for cell in coded]
+        if all(whole_kbps):
             cells = tuple(
-                replace(c, rate=Pass(2, own)) for c, own in zip(coded, whole, strict=True)
+                replace(c, rate=Pass(2, target))
+                for c, target in zip(coded, whole_kbps, strict=True)
             )
             yield replace(uncompressed, cells=cells, target_bpp=bpp, target_kbps=kbps)
         else:

@@ -56,25 +56,25 @@ def describe_run(plans: list[Plan], store: ResultStore) -> Manifest:
         "python": platform.python_version(),
         "ffmpeg": ffmpeg_build().version,
         "ffmpeg_fingerprint": ffmpeg_build().fingerprint,
-        **{encoder: ", ".join(sorted(own)) for encoder, own in versions.items()},
+        **{encoder: ", ".join(sorted(stated)) for encoder, stated in versions.items()},
         **{library: metadata.version(library) for library in _LIBRARIES},
     }
     return manifest
 
 
 def describe_sequence(plan: Plan) -> dict[str, Any]:
-    source, survey = plan.source, plan.source.statistics
+    source, statistics = plan.source, plan.source.statistics
     return {
-        "file": printable(source.sequence.path.name),
+        "file": printable(source.video.path.name),
         "file_sha256": source.file_sha256,
-        "luma_sha256": survey.luma_sha256,
-        "size": [survey.width, survey.height],
-        "pix_fmt": source.sequence.pix_fmt,
-        "fps": str(source.sequence.fps),
+        "luma_sha256": statistics.luma_sha256,
+        "size": [statistics.width, statistics.height],
+        "pix_fmt": source.video.pix_fmt,
+        "fps": str(source.video.fps),
         "start": source.settings.start,
-        "origins": dict(source.sequence.origins),
-        "cuts": survey.cuts,
-        "repeats": survey.repeats,
+        "origins": dict(source.video.origins),
+        "cuts": statistics.cuts,
+        "repeats": statistics.repeats,
         "warnings": source.warnings,
     }
 

@@ -29,7 +29,7 @@ def lacks_stream(cell: Cell, cache: Cache) -> bool:
 
 
 def missing_first_passes(pending: cost.Pending, cache: Cache) -> dict[str, Cell]:
-    """By its key, each first pass that must be run, as one of the cells that wait for it."""
+    """Map the key of each first pass that must be run to one of the cells that wait for it."""
     needed = {c.first_pass_key: c for c in pending if c.has_first_pass and lacks_stream(c, cache)}
     return {key: cell for key, cell in needed.items() if not cache.file(key)}
 
@@ -39,9 +39,9 @@ def make_tasks(plan: Plan, pending: cost.Pending, cache: Cache) -> TaskOutputs:
     if not pending:
         return {}
     source, shared = plan.source, (cache.scratch, plan.clip.path)
-    decode = partial(write_working_copy, source.sequence, Selection.of(source.settings), plan.clip)
-    staging = Task(
-        source.name, decode, (source.sequence.path, cache.scratch), cost=cost.decoding_seconds(plan)
+    decode = partial(write_working_copy, source.video, Selection.of(source.settings), plan.clip)
+    decoding = Task(
+        source.name, decode, (source.video.path, cache.scratch), cost=cost.decoding_seconds(plan)
     )
 
     first_passes = {
@@ -49,7 +49,7 @@ def make_tasks(plan: Plan, pending: cost.Pending, cache: Cache) -> TaskOutputs:
             f"{source.name} ({cell.placement}, first pass)",
             partial(run_first_pass, cell, cache),
             shared,
-            staging,
+            decoding,
             cost.first_pass_seconds(cell),
         )
         for key, cell in missing_first_passes(pending, cache).items()
@@ -57,16 +57,16 @@ def make_tasks(plan: Plan, pending: cost.Pending, cache: Cache) -> TaskOutputs:
     cells: TaskOutputs = {}
     for cell, measurements in pending.items():
         keys = list(map(cell.stats_key, measurements))
-        after, seconds = staging, cost.measuring_seconds(cell) * len(measurements)
+        after, seconds = decoding, cost.measuring_seconds(cell) * len(measurements)
         if lacks_stream(cell, cache):
-            after = first_passes.get(cell.first_pass_key, staging)
+            after = first_passes.get(cell.first_pass_key, decoding)
             keys.append(cell.stream_key)
             seconds += cost.encoding_seconds(cell)
         work = partial(run_cell, cell, tuple(measurements), cache)
         cells[Task(f"{source.name} ({cell})", work, shared, after, seconds)] = keys
     # The longest first, so that the workers finish together.
     ordered = sorted(cells.items(), key=lambda item: -item[0].cost)
-    return {task: [] for task in (staging, *first_passes.values())} | dict(ordered)
+    return {task: [] for task in (decoding, *first_passes.values())} | dict(ordered)
 
 
 class Failure(NamedTuple):
@@ -92,13 +92,15 @@ def summarise_failures(failures: Iterable[Failure]) -> list[str]:
 
 @dataclass
 class Sweep:
+    """The measuring of one run: its cache, its workers, and what has failed so far."""
+
     cache: Cache
     workers: Workers
     notify: Notify
     progress: Progress
     keep_streams: bool = False
     refused: list[str] = field(default_factory=list)
-    """Files that cannot be used."""
+    """A message for each file that cannot be used."""
     failures: list[Failure] = field(default_factory=list)
 
     @property
@@ -130,7 +132,7 @@ class Sweep:
                 raise
             yield task, Outcome(outcome.value.value)
 
-    def _record(self, task: Task, outcome: Outcome) -> None:
+    def _record_failure(self, task: Task, outcome: Outcome) -> None:
         if outcome.is_out_of_space:
             raise self._no_room(outcome.problem)
         if outcome.is_bad_input:
@@ -141,6 +143,7 @@ class Sweep:
     def plan(
         self, videos: dict[Path, tuple[str, SequenceSettings]], build: str, store: bool
     ) -> list[Plan]:
+        """Survey each video, and plan it. A dry run does not `store` the statistics."""
         tasks = []
         for path, (name, settings) in videos.items():
             work = partial(
@@ -158,7 +161,7 @@ class Sweep:
             outcome = outcomes[task]
             assert outcome
             if outcome.problem:
-                self._record(task, outcome)
+                self._record_failure(task, outcome)
                 continue
             try:
                 # Users' methods have stayed here, since a copy from a worker would be another one.
@@ -168,12 +171,12 @@ class Sweep:
                 self.refused.append(str(refusal))
                 continue
             plans.append(plan)
-            for notice in (_description(plan.source), *plan.source.warnings, *plan.notices):
+            for notice in (_describe_video(plan.source), *plan.source.warnings, *plan.notices):
                 self.notify(f"{plan.source.name}: {notice}")
         return plans
 
     def pending(self, plan: Plan) -> dict[Cell, tuple[Measurement, ...]]:
-        """The cells with work left, each with the measurements that are missing."""
+        """Return the cells with work left, each with the measurements that are missing."""
         if plan.pending is not None:
             return plan.pending
         plan.pending = pending = {}
@@ -190,35 +193,35 @@ class Sweep:
     def run(self, plans: list[Plan], stage: str = "Measuring") -> None:
         """Run the cells that the plans need and the cache lacks."""
         owners: dict[Task, int] = {}
-        promised: TaskOutputs = {}
+        outputs: TaskOutputs = {}
         for number, plan in enumerate(plans):
             tasks = make_tasks(plan, self.pending(plan), self.cache)
             owners |= dict.fromkeys(tasks, number)
-            promised |= tasks
+            outputs |= tasks
         remaining = Counter(owners.values())
         done, total = 0.0, sum(task.cost for task in owners)
         if owners:
             self.progress(stage, 0)
         for task, outcome in self._run(list(owners)):
-            self._account_for(task, outcome, promised[task])
+            self._record_outcome(task, outcome, outputs[task])
             remaining[owners[task]] -= 1
             if not remaining[owners[task]]:
                 plans[owners[task]].clip.path.unlink(missing_ok=True)
             done += task.cost
             self.progress(stage, done / total if remaining.total() else 1)
 
-    def _account_for(self, task: Task, outcome: Outcome | None, promised: list[str]) -> None:
+    def _record_outcome(self, task: Task, outcome: Outcome | None, outputs: list[str]) -> None:
         """Report a failure, and note which entries it excuses."""
         if outcome is None:  # The task before it has been reported.
-            self.store.failed_keys.update(promised)
+            self.store.failed_keys.update(outputs)
         elif outcome.problem:
-            self._record(task, outcome)
-            self.store.failed_keys.update(promised)
+            self._record_failure(task, outcome)
+            self.store.failed_keys.update(outputs)
         elif method_failures := outcome.value:
-            self._record(task, Outcome(problem="\n".join(method_failures.values())))
+            self._record_failure(task, Outcome(problem="\n".join(method_failures.values())))
             self.store.failed_keys.update(method_failures)
 
-    def check_room(self, plans: list[Plan], pictures: bool) -> None:
+    def check_disk_space(self, plans: list[Plan], pictures: bool) -> None:
         needed, free = self.disk_bytes(plans, pictures), free_bytes(self.cache.root)
         if needed > free:
             raise InputError(
@@ -228,19 +231,19 @@ class Sweep:
 
     def disk_bytes(self, plans: list[Plan], pictures: bool) -> int:
         work = [(plan, self.pending(plan)) for plan in plans]
-        encodes = [cell for _, own in work for cell in own if lacks_stream(cell, self.cache)]
+        encodes = [cell for _, cells in work for cell in cells if lacks_stream(cell, self.cache)]
         return cost.disk_bytes(work, encodes, pictures)
 
 
-def _description(source: SurveyedVideo) -> str:
-    sequence, origins = source.sequence, source.sequence.origins
+def _describe_video(source: SurveyedVideo) -> str:
+    video, origins = source.video, source.video.origins
     facts = {
-        "size": f"{sequence.width}x{sequence.height}",
-        "pix_fmt": sequence.pix_fmt,
-        "fps": f"{float(sequence.fps):.5g} fps",
+        "size": f"{video.width}x{video.height}",
+        "pix_fmt": video.pix_fmt,
+        "fps": f"{float(video.fps):.5g} fps",
     }
-    told = [
+    parts = [
         text + ("" if origins[key] == "header" else f" ({origins[key]})")
         for key, text in facts.items()
     ]
-    return f"{', '.join(told)}, {source.statistics.frames} frames."
+    return f"{', '.join(parts)}, {source.statistics.frames} frames."

@@ -16,7 +16,7 @@ from mcfruc.sweep.store import CacheItem, TaskResult
 from mcfruc.video.discovery import DATA, find_videos, printable, sample_clips, sequence_names
 from mcfruc.video.hints import stem_of
 from mcfruc.video.image_names import numbered_frames
-from mcfruc.video.opening import PIPED, is_piped, open_video, save_frames, save_piped
+from mcfruc.video.opening import PIPE_NAME, is_piped, open_video, save_frames, save_piped
 from mcfruc.video.statistics import (
     STATISTICS_VERSION,
     VideoStatistics,
@@ -28,15 +28,17 @@ from mcfruc.video.video_file import Selection, VideoFile
 
 @dataclass(frozen=True)
 class SurveyedVideo:
+    """A video that is open, with its settings and its statistics."""
+
     name: str
     settings: SequenceSettings
-    sequence: VideoFile
+    video: VideoFile
     statistics: VideoStatistics
     file_sha256: str
 
     @property
     def warnings(self) -> list[str]:
-        warnings = [*self.sequence.warnings, *self.statistics.warnings]
+        warnings = [*self.video.warnings, *self.statistics.warnings]
         if cuts := self.statistics.cuts:
             fate = "kept" if self.settings.keep_cuts else "left out (--keep-cuts keeps them)"
             warnings.append(
@@ -53,7 +55,7 @@ class SurveyedVideo:
 def chosen_videos(
     experiment: Experiment, notify: Notify
 ) -> dict[Path, tuple[str, SequenceSettings]]:
-    """Each video of the experiment, with its name and settings."""
+    """Find each video of the experiment, with its name and settings."""
     if experiment.arrays:
         return {}
     paths = experiment.paths or ((DATA,) if DATA.is_dir() else ())
@@ -63,7 +65,7 @@ def chosen_videos(
         notify(f"There is no video in {DATA}/, so the sample clips are used.")
     names = sequence_names(videos)
     for pipe in [video for video in videos if is_piped(video)][:1]:
-        names[pipe] = names[pipe] if PIPED in names.values() else PIPED
+        names[pipe] = names[pipe] if PIPE_NAME in names.values() else PIPE_NAME
     known = {alias for video in videos for alias in (names[video], stem_of(video), video.name)}
     for name in sorted(experiment.overrides.keys() - known):
         problem = f"The experiment file has [sequences.{name}], but no video has that name."
@@ -88,7 +90,7 @@ def chosen_videos(
 def as_files(
     chosen: dict[Path, tuple[str, SequenceSettings]], experiment: Experiment, folder: Path
 ) -> dict[Path, tuple[str, SequenceSettings]]:
-    """With what is piped in and the experiment's arrays saved where every worker can read them."""
+    """Save what is piped in, and the experiment's arrays, where every worker can read them."""
     videos = {}
     for number, (path, named) in enumerate(chosen.items()):
         if is_piped(path):
@@ -104,22 +106,22 @@ def as_files(
 
 
 def survey_video(path: Path, name: str, settings: SequenceSettings, cache: Cache) -> TaskResult:
-    """Open and survey a video, as a Source. The survey's key holds the hash of the file's bytes."""
-    before = _state(path)
-    sequence = open_video(path, settings)
-    width, height = sequence.selected_size(selection := Selection.of(settings))
+    """Open a video and find its statistics, whose key holds the hash of the file's bytes."""
+    before = _size_and_time(path)
+    video = open_video(path, settings)
+    width, height = video.selected_size(selection := Selection.of(settings))
     if 2 * settings.border >= min(width, height):
         raise InputError(f"{path}: --border {settings.border} leaves nothing of {width}x{height}.")
-    sha256 = _sha256(sequence.path)
-    layout = sequence.kind, sequence.width, sequence.height, sequence.pix_fmt, sequence.depth
+    sha256 = _sha256(video.path)
+    layout = video.kind, video.width, video.height, video.pix_fmt, video.depth
     versions = STATISTICS_VERSION, av.__version__
     key = digest(sha256, layout, asdict(selection), *settings.key_part(CacheKey.ALL), *versions)
     entry = cache.get(key)
-    survey = VideoStatistics(**entry) if entry else compute_statistics(sequence, selection)
-    if _state(path) != before:
+    statistics = VideoStatistics(**entry) if entry else compute_statistics(video, selection)
+    if _size_and_time(path) != before:
         raise InputError(f"{path}: it is still being written. Run again when it is complete.")
-    items = [] if entry else [CacheItem(key, asdict(survey))]
-    return TaskResult(items, SurveyedVideo(name, settings, sequence, survey, sha256))
+    items = [] if entry else [CacheItem(key, asdict(statistics))]
+    return TaskResult(items, SurveyedVideo(name, settings, video, statistics, sha256))
 
 
 def _sha256(path: Path) -> str:
@@ -128,7 +130,7 @@ def _sha256(path: Path) -> str:
     return file_sha256(path)
 
 
-def _state(path: Path) -> tuple[int, int] | None:
+def _size_and_time(path: Path) -> tuple[int, int] | None:
     try:
         status = path.stat()
     except OSError:

@@ -20,6 +20,8 @@ from mcfruc.common.parallel import available_cores, set_cancel_event
 
 @dataclass(frozen=True)
 class Outcome:
+    """The value that a task returned, or the problem that stopped it."""
+
     value: Any = None
     problem: str = ""
     is_bad_input: bool = False
@@ -28,11 +30,13 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Workers:
+    """The threads or the cluster that tasks are handed to."""
+
     submit: Callable[[Callable[[], Any], tuple[Path, ...]], "Future[Outcome]"]
-    """Takes the work, and the paths that a worker on another machine must be able to see."""
+    """It takes the work, and the paths that a worker on another machine must be able to see."""
     slots: Callable[[], int]
     outcome: Callable[["Future[Outcome]"], Outcome]
-    """Of a finished task. Like the other two, it raises McfrucError if no work can go on."""
+    """It reads a finished task. All three raise McfrucError if no work can go on."""
 
 
 def is_out_of_space(error: OSError) -> bool:
@@ -53,7 +57,7 @@ def attempt(work: Callable[[], Any]) -> Outcome:
 
 @contextmanager
 def local_workers(jobs: int | None) -> Iterator[Workers]:
-    """Threads suffice: FFmpeg is a process, and the decoder and our kernels release the GIL."""
+    """Start threads. They suffice, since FFmpeg is a process and our kernels release the GIL."""
     count, stop, opencv_threads = jobs or available_cores(), threading.Event(), cv2.getNumThreads()
     pool = ThreadPoolExecutor(count, initializer=set_cancel_event, initargs=(stop,))
     cv2.setNumThreads(1)
@@ -67,12 +71,14 @@ def local_workers(jobs: int | None) -> Iterator[Workers]:
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """A piece of work, with the paths that it must see and the task that it waits for."""
+
     label: str
     work: Callable[[], Any]
     shared: tuple[Path, ...] = ()
     after: "Task | None" = None
     cost: float = 1.0
-    """In any unit, for the time remaining."""
+    """Its expected time in any unit, which weighs it in the progress bar."""
 
 
 def run_tasks(tasks: Sequence[Task], workers: Workers) -> Iterator[tuple[Task, Outcome | None]]:

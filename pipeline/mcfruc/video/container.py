@@ -59,19 +59,21 @@ class ContainerFrames:
     width: int
     height: int
     conversion: Conversion
-    clock: Timing
+    timing: Timing
 
     def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
-        return (picture for picture, _ in self.timed(start, colour, depth, notify))
+        return (picture for picture, _ in self.read_timed(start, colour, depth, notify))
 
-    def timed(
+    def read_timed(
         self, start: int, colour: bool, depth: int, notify: Notify
     ) -> Iterator[tuple[Picture, Fraction | None]]:
         """Yield each picture with the second at which it is shown, where the file states one."""
         with open_video_stream(self.path) as (container, stream):
             packets, first_format = video_packets(container, stream), None
             tick = fraction(stream.time_base) if has_presentation_times(container) else None
-            frames = whole_frames(self.path, stream, packets, is_truncated(self.path), notify)
+            frames = decode_whole_frames(
+                self.path, stream, packets, is_truncated(self.path), notify
+            )
             position = -1
             for index, frame in enumerate(frames):
                 first_format = first_format or frame.format.name
@@ -89,20 +91,20 @@ class ContainerFrames:
 
     def _time_index(self, due: int, frame: av.VideoFrame, tick: Fraction | None) -> int:
         """Return the frame's index in `Timing.times`. It exceeds `due` if packets gave no frame."""
-        if not tick or not self.clock.displacement or frame.pts is None:
+        if not tick or not self.timing.displacement or frame.pts is None:
             return due
-        stamped = int(self.clock.times.searchsorted(float((frame.pts - Fraction(1, 2)) * tick)))
-        return max(due, stamped - (0 if frame.key_frame else self.clock.displacement))
+        stamped = int(self.timing.times.searchsorted(float((frame.pts - Fraction(1, 2)) * tick)))
+        return max(due, stamped - (0 if frame.key_frame else self.timing.displacement))
 
     def _presentation_time(
         self, position: int, stamp: int | None, tick: Fraction | None
     ) -> Fraction | None:
         """Return the second at which a frame is shown, or None if that is unknown."""
-        if tick and not self.clock.displacement:
+        if tick and not self.timing.displacement:
             return None if stamp is None else stamp * tick
-        if position >= len(self.clock.times):
+        if position >= len(self.timing.times):
             return None
-        second = Fraction(self.clock.times[position])
+        second = Fraction(self.timing.times[position])
         return round(second / tick) * tick if tick else second.limit_denominator()
 
 
@@ -172,7 +174,7 @@ def _first_frame(
         for taken, packet in enumerate(video_packets(container, stream)):  # noqa: B007
             yield packet
 
-    frames = whole_frames(path, stream, count_packets(), None, ignore)
+    frames = decode_whole_frames(path, stream, count_packets(), None, ignore)
     if (first := next(frames, None)) is None:
         raise InputError(f"{path}: no frame of it can be decoded. Fetch or export it again.")
     counts = [taken]
@@ -181,7 +183,7 @@ def _first_frame(
     return first, 2 if counts[-1] - counts[0] >= 2 * _COUNTED_FRAMES else 1
 
 
-def whole_frames(
+def decode_whole_frames(
     path: Path, stream: av.VideoStream, packets: Iterable[Any], is_cut: bool | None, notify: Notify
 ) -> Iterator[av.VideoFrame]:
     """Decode the packets, and yield the undamaged frames.

@@ -95,7 +95,7 @@ def output_of(*command: str | Path) -> str:
     return process.stdout.decode(errors="replace")
 
 
-def feeding(
+def pipe_to_ffmpeg(
     arguments: Sequence[str], folder: Path | None = None
 ) -> AbstractContextManager[BinaryIO]:
     """Run FFmpeg in `folder` and yield its standard input. Raises FFmpegError if it fails.
@@ -106,8 +106,8 @@ def feeding(
     return _run_piped(arguments, folder, "stdin")
 
 
-def reading(arguments: Sequence[str]) -> AbstractContextManager[BinaryIO]:
-    """Run FFmpeg as `feeding` does, and yield its standard output, to be read to its end."""
+def pipe_from_ffmpeg(arguments: Sequence[str]) -> AbstractContextManager[BinaryIO]:
+    """Run FFmpeg as `pipe_to_ffmpeg` does, and yield its standard output, to be read to its end."""
     return _run_piped(arguments, None, "stdout")
 
 

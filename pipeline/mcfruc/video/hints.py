@@ -11,7 +11,7 @@ from typing import Any
 
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
-from mcfruc.common.files import checked_keys, read_text, read_toml
+from mcfruc.common.files import check_keys, read_text, read_toml
 from mcfruc.common.options import flag
 from mcfruc.common.values import Size
 from mcfruc.video.options import VideoOptions
@@ -87,7 +87,7 @@ def sidecar_hints(video: Path) -> Hints:
         path = folder / f"{name}.toml"
         if path != video and path.is_file():
             keys = ("size", "width", "height", "pix_fmt", "fps")
-            table = checked_keys(read_toml(path), keys, f"{path}, the sidecar of {video.name}")
+            table = check_keys(read_toml(path), keys, f"{path}, the sidecar of {video.name}")
             if "width" in table or "height" in table:
                 if "size" in table or "width" not in table or "height" not in table:
                     raise InputError(f"{path}: give either size, or both width and height.")

@@ -38,7 +38,7 @@ Frames = Iterable[Any]
 Video = str | PathLike[str] | Frames
 """A video as the Python functions take it: a path, or frames in memory."""
 
-NAME, PIPED = "frames", "stdin"
+NAME, PIPE_NAME = "frames", "stdin"
 """The names of videos that have no file: frames in memory, and standard input."""
 
 RAW_ENDINGS: dict[str, dict[str, Any]] = {
@@ -231,7 +231,7 @@ def _open_pipe(source: Path) -> AbstractContextManager[BinaryIO]:
 
 def save_piped(source: Path, folder: Path) -> Path:
     """Copy piped Y4M into a file, since measuring reads a video more than once."""
-    path = folder / f"{PIPED}.y4m"
+    path = folder / f"{PIPE_NAME}.y4m"
     with _open_pipe(source) as pipe:
         start = read_signature(pipe)
         with path.open("wb") as file:
@@ -241,13 +241,13 @@ def save_piped(source: Path, folder: Path) -> Path:
 
 
 @contextmanager
-def read_once(source: Path, options: VideoOptions) -> Iterator[VideoFile]:
+def open_for_one_pass(source: Path, options: VideoOptions) -> Iterator[VideoFile]:
     """Open a video for one pass over its frames, for which a pipe need not be saved."""
     if not is_piped(source):
         yield open_video(source, options)
         return
     with _open_pipe(source) as pipe:
-        name = Path(PIPED) if str(source) == "-" else source
+        name = Path(PIPE_NAME) if str(source) == "-" else source
         yield open_piped(name, pipe, Hints.of(options), options.depth)
 
 

@@ -38,11 +38,11 @@ class VideoStatistics:
     warnings: list[str]
 
 
-def compute_statistics(sequence: VideoFile, selection: Selection) -> VideoStatistics:
+def compute_statistics(video: VideoFile, selection: Selection) -> VideoStatistics:
     warnings: list[str] = []
     hasher, previous = hashlib.sha256(), None
     cuts, changes, spreads, count, variance, neighbour_mse = [], [], [], 0, 0.0, 0.0
-    lumas = ((luma,) for luma in sequence.lumas(selection, warnings.append))
+    lumas = ((luma,) for luma in video.lumas(selection, warnings.append))
     for (luma,), is_cut in mark_cuts(lumas):
         hasher.update(luma.data)
         if is_cut:
@@ -55,14 +55,14 @@ def compute_statistics(sequence: VideoFile, selection: Selection) -> VideoStatis
         neighbour_mse += _neighbour_mse(luma)
         count, previous = count + 1, luma
     if not count:
-        raise InputError(f"{sequence.path}: it has no frame {selection.start}. Lower --start.")
+        raise InputError(f"{video.path}: it has no frame {selection.start}. Lower --start.")
     if selection.frames and count < selection.frames:
         warnings.append(f"It has only {count} of the {selection.frames} frames asked for.")
     if not variance:
         warnings.append("Its frames are flat, so it has no image correlation.")
     # E[(a − b)²] = 2σ²(1 − ρ). The model uses σ²(1 − ρ), which this form gets exactly.
     rho = max(-1.0, 1 - neighbour_mse / (2 * variance)) if variance else None
-    width, height = sequence.selected_size(selection)
+    width, height = video.selected_size(selection)
     spread = round(sum(spreads) / len(spreads), 4) if spreads else None
     repeats = [selection.start + index for index in _find_repeats(changes)]
     statistics = hasher.hexdigest(), variance / count, rho, spread

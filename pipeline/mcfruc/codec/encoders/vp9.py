@@ -21,7 +21,7 @@ class VP9(Encoder):
 
 
 def shared_options(encoding: Encoding, step: Pass) -> EncoderOptions:
-    """libaom grew out of libvpx, and takes the same."""
+    """Return the options that libvpx shares with libaom, which grew out of it."""
     options: EncoderOptions = {"row-mt": 0}
     if encoding.group is not None:
         options |= {"lag-in-frames": 0, "auto-alt-ref": 0, "g": _NEVER, "keyint_min": _NEVER}
@@ -32,5 +32,5 @@ def shared_options(encoding: Encoding, step: Pass) -> EncoderOptions:
 
 
 def ivf_payload(stream: Path, frames: int) -> int:
-    """IVF has a header of 32 bytes, and one of 12 for each frame."""
+    """Return the size of an IVF file without its header of 32 bytes and 12 for each frame."""
     return stream.stat().st_size - 32 - 12 * frames

@@ -35,12 +35,12 @@ class X264(Encoder):
         return stream.stat().st_size - len(_banner(stream))
 
     def version(self, stream: Path) -> str:
-        found = re.search(rb"x264 - (core [ -~]*?) - ", _banner(stream))
-        return found[1].decode() if found else "unknown"
+        match = re.search(rb"x264 - (core [ -~]*?) - ", _banner(stream))
+        return match[1].decode() if match else "unknown"
 
     def refusal(self, log: str) -> str:
-        found = re.search(r"bitrate is too low\. estimated minimum is (\d+)", log)
-        return f"x264 needs more than {found[1]} kbit/s here" if found else ""
+        match = re.search(r"bitrate is too low\. estimated minimum is (\d+)", log)
+        return f"x264 needs more than {match[1]} kbit/s here" if match else ""
 
     def has_analysed(self, statistics: bytes, frames: int) -> bool:
         # x264 only logs a failure to write this file, as on a full disk.
@@ -48,6 +48,6 @@ class X264(Encoder):
 
 
 def _banner(stream: Path) -> bytes:
-    """x264's only SEI message, of some 670 bytes, stands before the first picture."""
+    """Return x264's only SEI message, of some 670 bytes, which stands before the first picture."""
     with stream.open("rb") as file:
         return b"".join(_SEI.findall(file.read(4096)))

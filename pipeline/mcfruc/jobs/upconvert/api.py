@@ -23,7 +23,7 @@ from mcfruc.jobs.upconvert.source import InputVideo
 from mcfruc.jobs.upconvert.stream import Upconverter, with_cuts
 from mcfruc.jobs.upconvert.timing import ByFactor, TimedPicture, ToRate
 from mcfruc.jobs.upconvert.uncompressed import write_uncompressed
-from mcfruc.video.opening import read_once
+from mcfruc.video.opening import open_for_one_pass
 from mcfruc.video.video_file import VideoFile
 
 _STAGE = "Interpolating"
@@ -108,7 +108,7 @@ def convert_file(
     # Standard output is claimed first, because a method that is passed in Python may print.
     with open_target(destination, source, settings.crf) as target:
         converter = Upconverter.parse(settings.output_rate, settings.method, settings.jobs)
-        with closing(converter.method), read_once(source, settings.video) as sequence:
+        with closing(converter.method), open_for_one_pass(source, settings.video) as sequence:
             target.make_ready(fps := settings.output_fps(sequence.fps), sequence.path)
             _check_depth(sequence, converter.method)
             video = InputVideo.of(sequence)

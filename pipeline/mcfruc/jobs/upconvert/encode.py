@@ -18,7 +18,7 @@ from mcfruc.jobs.upconvert.extras import AudioTrack, Extras
 from mcfruc.jobs.upconvert.output import X264, Container, OutputCodec, OutputFile, UpconvertSettings
 from mcfruc.jobs.upconvert.source import InputVideo
 from mcfruc.jobs.upconvert.timing import ByFactor, TimedPicture
-from mcfruc.video.ffmpeg import QUIET, feeding, ffmpeg_banner, library_version
+from mcfruc.video.ffmpeg import QUIET, ffmpeg_banner, library_version, pipe_to_ffmpeg
 from mcfruc.video.pixels import SUBSAMPLING, PixelFormat
 from mcfruc.video.video_file import VideoFile
 
@@ -160,7 +160,9 @@ def write_encoded(
     shown = ((picture, (time - first[1]) * stretch) for picture, time in chain([first], frames))
     with (
         replacing(target.path) as partial,
-        feeding([*QUIET, *inputs, *words, f"file:{partial.absolute()}", *further_output]) as pipe,
+        pipe_to_ffmpeg(
+            [*QUIET, *inputs, *words, f"file:{partial.absolute()}", *further_output]
+        ) as pipe,
     ):
         count, last_time = feed.send(shown, pipe)
     return count, last_time + durations.of_frame(count - 1)

@@ -13,7 +13,7 @@ from av.stream import Disposition
 from mcfruc.common.errors import ignore
 from mcfruc.jobs.upconvert.extras import AudioTrack, Extras
 from mcfruc.video.av_frames import side_data
-from mcfruc.video.container import open_video_stream, whole_frames
+from mcfruc.video.container import decode_whole_frames, open_video_stream
 from mcfruc.video.ffmpeg import ffmpeg_program
 from mcfruc.video.timestamps import video_packets
 
@@ -35,7 +35,9 @@ def read_extras(path: Path) -> tuple[Extras, Fraction]:
     """Return the container's extras, and the second at which its first track starts."""
     with open_video_stream(path) as (container, video):
         streams = container.streams
-        first = next(whole_frames(path, video, video_packets(container, video), None, ignore))
+        first = next(
+            decode_whole_frames(path, video, video_packets(container, video), None, ignore)
+        )
         never_kept = [name for kind, name in _NEVER_KEPT.items() if _side_data_ints(first, kind)]
         for other in streams.video:
             if other.index != video.index:

@@ -50,8 +50,8 @@ class InputVideo:
             return cls(sequence, len(reader.files), reader.conversion.from_rgb)
         assert isinstance(reader, ContainerFrames)
         extras, origin = read_extras(sequence.path)
-        timing = reader.clock if sequence.origins["fps"] in ("header", "timestamps") else None
-        frames = len(reader.clock.times)
+        timing = reader.timing if sequence.origins["fps"] in ("header", "timestamps") else None
+        frames = len(reader.timing.times)
         return cls(sequence, frames, reader.conversion.from_rgb, extras, origin, timing)
 
     @property
@@ -82,5 +82,5 @@ class InputVideo:
         from mcfruc.video.container import ContainerFrames
 
         assert isinstance(sequence.reader, ContainerFrames)
-        stamped = sequence.reader.timed(0, True, sequence.depth, notify)
+        stamped = sequence.reader.read_timed(0, True, sequence.depth, notify)
         return regularise_times(stamped, sequence.fps, self.origin, timing.is_even)
