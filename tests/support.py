@@ -1,10 +1,12 @@
 """What many tests share: running the command, and making small videos."""
 
+import io
 import os
 import subprocess
 import sys
 import time
 from functools import cache
+from itertools import islice
 
 import numpy as np
 from imageio_ffmpeg import get_ffmpeg_exe
@@ -45,6 +47,46 @@ def real_lumas(frames=25, crop=None, start=0, clip="carphone"):
     lumas = np.stack(list(open_with_hints(path).lumas(Selection(start, frames, crop))))
     lumas.flags.writeable = False
     return lumas
+
+
+def real_pictures(frames, crop, depth=8):
+    """(Y, Cb, Cr) in 4:2:0, from the top left of a sample clip."""
+    (path,) = [path for path in sample_clips() if path.name.startswith("carphone")]
+    width, height = crop
+    pictures = []
+    for luma, *chroma in islice(open_with_hints(path).pictures(), frames):
+        halves = (plane[: (height + 1) // 2, : (width + 1) // 2] for plane in chroma)
+        planes = luma[:height, :width], *halves
+        pictures.append(tuple(map(np.copy if depth == 8 else ten_bits, planes)))
+    return pictures
+
+
+def decode_stream(path):
+    """The planes of each frame, by FFmpeg's own decode and without the package's readers."""
+    data = ffmpeg(
+        "-i", path, "-fps_mode", "passthrough", "-strict", "-1", "-f", "yuv4mpegpipe", "-"
+    )
+    header, _, body = data.stdout.partition(b"\n")
+    tags = {tag[:1]: tag[1:] for tag in header.decode().split()}
+    width, height, kind = int(tags["W"]), int(tags["H"]), "<u2" if "10" in tags["C"] else "u1"
+    shapes = [(height, width)] + [((height + 1) // 2, (width + 1) // 2)] * 2 * ("420" in tags["C"])
+    file, frames = io.BytesIO(body), []
+    while file.readline():
+        frames.append([np.empty(shape, kind) for shape in shapes])
+        assert all(file.readinto(plane) for plane in frames[-1])
+    return frames
+
+
+def plane_mses(originals, copies):
+    """The MSE of each plane over all frames, in 8-bit units. The copies may be padded."""
+    errors = [
+        [
+            np.mean((b[: len(a), : a.shape[1]] - a.astype(float)) ** 2) / 16 ** (a.itemsize - 1)
+            for a, b in zip(original, copy, strict=False)
+        ]
+        for original, copy in zip(originals, copies, strict=True)
+    ]
+    return list(np.mean(errors, axis=0))
 
 
 def ten_bits(lumas):

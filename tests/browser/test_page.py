@@ -85,7 +85,7 @@ def test_the_first_screen_answers_and_the_rest_is_reached_by_links(opened):
 def test_a_click_flips_between_original_and_prediction_in_place(opened):
     page, _, _ = opened
     page.locator(".summary a").first.click()
-    flip = page.locator(".flip").first
+    flip = page.locator(".flip:visible").first
     original, prediction = flip.locator("img.original"), flip.locator("img.prediction")
     assert original.get_attribute("src") != prediction.get_attribute("src")
     flip.scroll_into_view_if_needed()

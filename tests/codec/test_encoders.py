@@ -9,11 +9,21 @@ import numpy as np
 import pytest
 
 from mcfruc import InputError, advise, run_experiment
-from mcfruc.codec.decode import decode_key_frames, decode_lumas
+from mcfruc.codec.decode import decode_key_frames, decode_pictures
 from mcfruc.codec.encode import EncodeJob
 from mcfruc.codec.encoders import ENCODERS
 from mcfruc.codec.protocol import Encoding, Pass
-from support import encoder_calls, ffmpeg, ffmpeg_wrapper, real_lumas, save_y4m, ten_bits
+from support import (
+    decode_stream,
+    encoder_calls,
+    ffmpeg,
+    ffmpeg_wrapper,
+    plane_mses,
+    real_lumas,
+    real_pictures,
+    save_y4m,
+    ten_bits,
+)
 
 pytestmark = [pytest.mark.parametrize("name", ENCODERS), pytest.mark.usefixtures("without_plots")]
 SETTINGS = {"only": "coding", "distances": 2, "structures": "drop", "estimators": "halfpel"}
@@ -30,7 +40,9 @@ def test_rate_and_mse_are_ffmpegs_own_and_the_mse_falls_with_rate(tmp_path, name
     assert (list(rows["frames"]), set(rows["encoder"])) == ([16] * 3, {name})
     assert (np.diff(rows["coded_mse"]) < 0).all()
     if "bpp" in rates:
-        assert list(rows["bpp"]) == pytest.approx(list(rows["target_bpp"]), rel=0.4)
+        # One pass has little to go by on so short a clip.
+        tolerance = 0.4 if ENCODERS[name].passes == 2 else 0.8
+        assert list(rows["bpp"]) == pytest.approx(list(rows["target_bpp"]), rel=tolerance)
     else:
         assert list(rows["qp"]) == [42, 32, 22]
     original = save_y4m(tmp_path / "kept.y4m", lumas[::2], f"F15:1 Cmono{depth}".removesuffix("8"))
@@ -51,7 +63,34 @@ def test_rate_and_mse_are_ffmpegs_own_and_the_mse_falls_with_rate(tmp_path, name
         assert row.bpp * lumas[::2].size / 8 == pytest.approx(payload, abs=30 if banner else 0.01)
         assert row.kbps == pytest.approx(row.bpp * 176 * 144 * 15 / 1000)
     commands = json.loads((result.out / "manifest.json").read_bytes())["commands"]
-    assert {len(cell["passes"]) for cell in commands["coding"]["frames"]} == {1 + ("bpp" in rates)}
+    passes = ENCODERS[name].passes if "bpp" in rates else 1
+    assert {len(cell["passes"]) for cell in commands["coding"]["frames"]} == {passes}
+
+
+@pytest.mark.parametrize("depth", [8, 10])
+def test_colour_at_an_odd_size_has_numpys_errors(tmp_path, name, depth):
+    pictures = real_pictures(7, (83, 67), depth)
+    given = {"fps": 30, "depth": depth, "encoders": name, "keep_streams": True, "qp": 35}
+    result = run_experiment(pictures, tmp_path / "out", colour=True, **given, **SETTINGS)
+    row = result.tables["coding"].dropna(subset="bpp").iloc[0]
+    decoded = decode_stream(result.out / row.stream)
+    assert len(decoded) == 4
+    wanted = plane_mses(pictures[::2], decoded)
+    assert [row.coded_mse, row.cb_mse, row.cr_mse] == pytest.approx(wanted, rel=1e-9)
+    assert 0.1 < min(wanted) <= max(wanted) < 80
+
+
+def test_constant_quality_is_measured_or_skipped(tmp_path, clip, name):
+    notices = []
+    given = {"encoders": name, "frames": 9, "notify": notices.append, **SETTINGS}
+    result = run_experiment(clip, tmp_path / "out", crf="20,30.5,45", keep_streams=True, **given)
+    rows = result.tables["coding"].dropna(subset="bpp")
+    wanted = {"x264": [20, 30.5, 45], "x265": [20, 30.5, 45], "vvc": []}.get(name, [20, 45])
+    assert list(rows["crf"]) == wanted
+    assert sum("is skipped" in notice for notice in notices) == 3 - len(wanted)
+    assert rows[["qp", "target_bpp"]].isna().all(axis=None)
+    assert (np.diff(rows["bpp"]) < 0).all() and (np.diff(rows["coded_mse"]) > 0).all()
+    assert all(f"_crf{row.crf:g}." in row.stream for row in rows.itertuples())
 
 
 @pytest.mark.parametrize("size", [(1, 1), (17, 9), (167, 133)])
@@ -59,20 +98,21 @@ def test_any_size_gives_every_frame_and_equal_bytes_twice(tmp_path, name, size):
     lumas, streams = real_lumas(7, size), []
     job = EncodeJob(ENCODERS[name], Encoding(*size, Fraction(30), 7))
     for _ in range(2):
-        job.run(job.shared_first_pass, lumas, tmp_path)
-        streams.append(job.run(Pass(2, 400), lumas, tmp_path).read_bytes())
+        if job.encoder.passes == 2:
+            job.run(job.shared_first_pass, zip(lumas), tmp_path)
+        streams.append(job.run(job.last_pass(400), zip(lumas), tmp_path).read_bytes())
     assert streams[0] == streams[1]
-    stream = job.run(Pass(qp=10), lumas, tmp_path)
-    assert np.mean((np.array(list(decode_lumas(stream, job)), float) - lumas) ** 2) < 8
-    assert len(list(decode_key_frames(stream, job))) == 7
+    stream = job.run(Pass(qp=10), zip(lumas), tmp_path)
+    assert np.mean((np.array(list(decode_pictures(stream, job)), float)[:, 0] - lumas) ** 2) < 8
+    assert len(list(decode_key_frames(stream, job, job.encoder.gives_vectors))) == 7
 
 
 def test_it_has_low_delay(tmp_path, name):
     """A frame's picture may not depend on the frames after it."""
     job, decoded = EncodeJob(ENCODERS[name], Encoding(176, 144, Fraction(30), 12)), []
     for tail in (real_lumas(12)[6:], real_lumas(6, None, 90)):
-        stream = job.run(Pass(qp=30), [*real_lumas(6), *tail], tmp_path)
-        decoded.append(np.array(list(decode_lumas(stream, job))))
+        stream = job.run(Pass(qp=30), zip([*real_lumas(6), *tail]), tmp_path)
+        decoded.append(np.array(list(decode_pictures(stream, job))))
     assert np.array_equal(decoded[0][:6], decoded[1][:6])
 
 
@@ -80,7 +120,7 @@ def test_its_frames_have_the_types_that_were_asked_for(tmp_path, name):
     lumas = real_lumas(19, (96, 80), 20, "bikes")  # With a cut, which invites an I-frame.
     for group in {1, min(3, ENCODERS[name].longest_group)}:
         job = EncodeJob(ENCODERS[name], Encoding(96, 80, Fraction(2), 19, group))
-        with av.open(job.run(Pass(qp=30), lumas, tmp_path)) as container:
+        with av.open(job.run(Pass(qp=30), zip(lumas), tmp_path)) as container:
             types = "".join(" IPB"[frame.pict_type] for frame in container.decode(video=0))
         assert types == "I" + "BBP" * 6 if group > 1 else types.rindex("I") == 0
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mcfruc import McfrucError
-from mcfruc.codec.decode import decode_key_frames, decode_lumas
+from mcfruc.codec.decode import decode_key_frames, decode_pictures
 from mcfruc.codec.encode import EncodeJob
 from mcfruc.codec.encoders.x264 import X264
 from mcfruc.codec.h264_luma import predict_luma
@@ -14,19 +14,14 @@ from mcfruc.video.ffmpeg import FFmpegError
 from support import ffmpeg, real_lumas, ten_bits
 
 
-class WithoutDeblocking(X264):
-    def options(self, encoding, step):
-        options = super().options(encoding, step)
-        return options | {"x264-params": options["x264-params"] + ":no-deblock=1"}
-
-
-def coder_for(frames, group=1, size=(176, 144), depth=8):
-    return EncodeJob(WithoutDeblocking(), Encoding(*size, Fraction(30), frames, group, depth))
+def job_for(frames, group=1, size=(176, 144), depth=8):
+    without_deblocking = X264("plain", (("no-deblock", "1"),))
+    return EncodeJob(without_deblocking, Encoding(*size, Fraction(30), frames, group, depth))
 
 
 def encode(folder, lumas, group, qp):
-    job = coder_for(len(lumas), group, lumas.shape[:0:-1], 8 if lumas.itemsize == 1 else 10)
-    return job.run(Pass(qp=qp), lumas, folder), job
+    job = job_for(len(lumas), group, lumas.shape[:0:-1], 8 if lumas.itemsize == 1 else 10)
+    return job.run(Pass(qp=qp), zip(lumas), folder), job
 
 
 @pytest.mark.parametrize("crop", [None, (167, 133)])
@@ -36,7 +31,7 @@ def test_blocks_without_residual_equal_the_rebuilt_prediction(tmp_path, crop, st
     lumas = real_lumas(61, crop)[::step]
     stream = encode(tmp_path, lumas if depth == 8 else ten_bits(lumas), group, 48)
     exact = total = moving = 0
-    for earlier, later in pairwise(decode_key_frames(*stream)):
+    for earlier, later in pairwise(decode_key_frames(*stream, with_vectors=True)):
         prediction, inter = predict_luma(earlier.luma, later.blocks)
         rows, columns = (side // 8 for side in prediction.shape)
         is_inter, is_equal = (
@@ -95,24 +90,24 @@ def test_every_fraction_and_far_vectors_match_the_definition(levels):
 def test_a_lossless_copy_keeps_every_code_value(tmp_path):
     lumas = real_lumas(5, (75, 51)).copy()
     lumas[:, 0, :2] = 0, 255
-    assert np.array_equal(list(decode_lumas(*encode(tmp_path, lumas, 1, 0))), lumas)
+    assert np.array_equal(list(decode_pictures(*encode(tmp_path, lumas, 1, 0))), lumas[:, None])
 
 
 def test_the_rate_leaves_out_the_encoders_note(tmp_path):
     path, job = encode(tmp_path, real_lumas(5), 1, 30)
     ffmpeg("-i", path, "-c", "copy", "-bsf:v", "filter_units=remove_types=6", tmp_path / "bare.264")
-    assert path.stat().st_size - job.facts(path)["bytes"] > 500
-    assert job.facts(path)["bytes"] == pytest.approx((tmp_path / "bare.264").stat().st_size, abs=6)
+    assert path.stat().st_size - job.video_bytes(path) > 500
+    assert job.video_bytes(path) == pytest.approx((tmp_path / "bare.264").stat().st_size, abs=6)
 
 
 def test_missing_frames_and_wrong_frame_types_are_noticed(tmp_path):
     path, _ = encode(tmp_path, real_lumas(5), 1, 30)
     with pytest.raises(McfrucError, match="5 frames, not 6"):
-        list(decode_key_frames(path, coder_for(6)))
+        list(decode_key_frames(path, job_for(6), with_vectors=True))
     with pytest.raises(McfrucError, match="where it was asked to"):
-        list(decode_key_frames(path, coder_for(5, 2)))
+        list(decode_key_frames(path, job_for(5, 2), with_vectors=True))
 
 
 def test_a_failed_encode_gives_its_command_and_log(tmp_path):
     with pytest.raises(FFmpegError, match=r"(?s)exited with code.*command: ffmpeg .*log:.*stats"):
-        coder_for(5).run(Pass(2, 100), real_lumas(5), tmp_path)
+        job_for(5).run(Pass(2, 100), zip(real_lumas(5)), tmp_path)

@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter
 import mcfruc
 from mcfruc.codec.protocol import NO_BLOCKS
 from mcfruc.measure.coding import ESTIMATORS
-from mcfruc.measure.meter import DecodedKey
+from mcfruc.measure.meter import DecodedKeyFrame
 from support import encoder_calls, ffmpeg_wrapper, real_lumas, ten_bits
 
 pytestmark = pytest.mark.usefixtures("without_plots")
@@ -66,8 +66,8 @@ def test_a_new_object_flattens_only_the_inter_only_curve(tmp_path):
 def test_each_pixel_is_x264s_where_it_has_a_vector_and_our_searchs_elsewhere(depth):
     lumas = real_lumas(4, (80, 64)) if depth == 8 else ten_bits(real_lumas(4, (80, 64)))
     blocks = np.array([[16, 0, 16, 16, 8, 0], [48, 32, 16, 16, 0, -4]], np.int32)
-    earlier = DecodedKey(0, lumas[0], lumas[0], NO_BLOCKS, 0)
-    later = DecodedKey(3, lumas[3], lumas[3], blocks, 0)
+    earlier = DecodedKeyFrame(0, lumas[0], lumas[0], NO_BLOCKS, 0)
+    later = DecodedKeyFrame(3, lumas[3], lumas[3], blocks, 0)
     expected = ESTIMATORS["halfpel"].predict(earlier, later).pixels.copy()
     expected[:16, 16:32], expected[32:48, 48:64] = lumas[0][:16, 18:34], lumas[0][31:47, 48:64]
     found = ESTIMATORS["x264_whole"].predict(earlier, later)

@@ -124,7 +124,7 @@ def test_no_worker_outlives_an_interrupted_run(videos, tmp_path, how):
         # A shell's background job ignores SIGINT, and its children inherit that.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
-    wait_until(lambda: list(tmp_path.glob("out/.mcfruc-*/draft/fits.csv")))
+    wait_until(lambda: list(tmp_path.glob("out/.mcfruc-*/staging/fits.csv")))
     children = process.children(recursive=True)
     assert any("loky" in " ".join(child.cmdline()) for child in children)
     process.send_signal(how)

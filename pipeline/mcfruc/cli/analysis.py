@@ -11,7 +11,7 @@ from mcfruc.cli.console import notify, print_table, progress_bar
 from mcfruc.cli.flags import command_option
 from mcfruc.fit.options import FitOptions
 from mcfruc.fruc.names import DEFAULT_METHOD, METHOD_HELP
-from mcfruc.sweep.settings import RunOptions
+from mcfruc.sweep.settings import RunOptions, SequenceSettings
 from mcfruc.video.options import VideoOptions
 
 
@@ -70,6 +70,7 @@ def predict(
 
 
 @flags.with_options(RunOptions, "jobs")
+@flags.with_options(SequenceSettings, "colour")
 @flags.with_options(VideoOptions)
 def advise(
     path: Annotated[Path, typer.Argument(metavar="PATH", help="A video.")],
@@ -81,7 +82,7 @@ def advise(
         str, typer.Option(metavar="NAME", help=f"One of {METHOD_HELP}.")
     ] = DEFAULT_METHOD,
     encoder: Annotated[
-        str, typer.Option(metavar="NAME", help="Such as x265, vp9, av1 or vvc.")
+        str, typer.Option(metavar="NAME", help="Such as x265, svtav1 or slow=x264:preset=slow.")
     ] = "x264",
     out: Annotated[
         Path | None,

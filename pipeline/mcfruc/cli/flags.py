@@ -53,7 +53,8 @@ def _make_parameter(name: str, option: Option) -> inspect.Parameter:
     text = f"{option.help} Default: {option.default}." if option.default else option.help
     annotation: Any = Annotated[str | None, command_option(flag(name), option.metavar, text)]
     if option.is_switch:
-        annotation = Annotated[bool | None, typer.Option(flag(name), help=text)]
+        spellings = map(flag, filter(None, (name, option.alias)))
+        annotation = Annotated[bool | None, typer.Option(*spellings, help=text)]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )

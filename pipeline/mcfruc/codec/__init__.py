@@ -1,3 +1,3 @@
-"""Encoders through FFmpeg, and H.264's luma prediction rebuilt from the stream."""
+"""Encoders, decoding, and H.264's luma prediction rebuilt from the stream."""
 
 __all__: list[str] = []

@@ -1,8 +1,11 @@
 """Decoding a stream: its pictures, and its motion vectors if the decoder exports them."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
 from itertools import islice, zip_longest
 from pathlib import Path
+from typing import BinaryIO
 
 import av
 import ffmpeg
@@ -10,8 +13,8 @@ import numpy as np
 from av.video.frame import PictureType
 
 from mcfruc.codec.encode import EncodeJob
-from mcfruc.codec.protocol import NO_BLOCKS, Blocks, DecodedFrame
-from mcfruc.common.arrays import Plane, sample_type
+from mcfruc.codec.protocol import NO_BLOCKS, Blocks, DecodedFrame, Encoding
+from mcfruc.common.arrays import Picture, Plane, sample_type
 from mcfruc.common.errors import McfrucError
 from mcfruc.common.parallel import raise_if_cancelled
 from mcfruc.video.av_frames import plane_array, side_data
@@ -21,43 +24,77 @@ _WITH_VECTORS = {"flags2": "+export_mvs", "apply_cropping": "0", "skip_frame": "
 _NO_PROBING = {"probesize": "32", "fpsprobesize": "0"}
 
 
-def decode_lumas(path: Path, job: EncodeJob) -> Iterator[Plane]:
-    """Yield each frame's visible luma, from the FFmpeg program, which verifies any checksums."""
-    encoding, (width, height) = job.encoding, job.coded_size
-    source = ffmpeg.input(
-        f"file:{path.absolute()}",
-        format=job.encoder.muxer,
-        threads=1,
-        err_detect="crccheck+explode",
-    )
-    output = source.filter("extractplanes", "y").output(
-        "pipe:1", format="rawvideo", fps_mode="passthrough", threads=1
-    )
-    arguments = output.global_args(*QUIET, "-xerror", "-filter_complex_threads", "1").compile()[1:]
-    count = 0
-    with pipe_from_ffmpeg(arguments) as pipe:
-        while pipe.readinto(luma := np.empty((height, width), sample_type(encoding.depth))):  # type: ignore[attr-defined]
+def decode_pictures(path: Path, job: EncodeJob) -> Iterator[Picture]:
+    """Yield every frame's visible picture. `path` is the reconstruction, if the encoder writes one.
+
+    Otherwise it is the stream, which the FFmpeg program decodes while it verifies any checksums.
+    """
+    encoding, shapes = job.encoding, job.plane_shapes
+    if job.encoder.writes_reconstruction:
+        source: AbstractContextManager[BinaryIO] = path.open("rb")
+    else:
+        source = pipe_from_ffmpeg(_decoding_arguments(path, job))
+        shapes = shapes if encoding.colour else shapes[:1]
+    kind = np.dtype(sample_type(encoding.depth))
+    frame_bytes, size = sum(map(math.prod, shapes)) * kind.itemsize, 0
+    with source as file:
+        while True:
+            planes = [np.empty(shape, kind) for shape in shapes]
+            read = sum(file.readinto(plane) for plane in planes)  # type: ignore[attr-defined]
             raise_if_cancelled()
-            count += 1
-            if count <= encoding.frames:
-                yield luma[: encoding.height, : encoding.width]
-    _check_count(count, job)
+            size += read
+            if read < frame_bytes:
+                break
+            if size <= encoding.frames * frame_bytes:
+                yield _visible(planes, encoding)
+    if size != encoding.frames * frame_bytes:
+        what = "reconstruction" if job.encoder.writes_reconstruction else "encoded stream"
+        height, width = shapes[0]
+        raise McfrucError(
+            f"The {what} has {size / frame_bytes:.4g} frames, not {encoding.frames}, if they are "
+            f"{width}x{height}{' in 4:2:0' * (len(shapes) > 1)} at {encoding.depth} bits, as they "
+            "must be."
+        )
 
 
-def decode_key_frames(path: Path, job: EncodeJob) -> Iterator[DecodedFrame]:
-    """Yield the I- and P-frames of a stream, with their vectors if it has usable ones."""
-    if job.encoder.gives_vectors:
+def _decoding_arguments(path: Path, job: EncodeJob) -> list[str]:
+    """Return FFmpeg's arguments. They name no pixel format, so that nothing is converted."""
+    muxer = {"format": job.encoder.muxer} if job.encoder.muxer else {}
+    source = ffmpeg.input(
+        f"file:{path.absolute()}", threads=1, err_detect="crccheck+explode", **muxer
+    )
+    planes = source.video if job.encoding.colour else source.filter("extractplanes", "y")
+    output = planes.output("pipe:1", format="rawvideo", fps_mode="passthrough", threads=1)
+    return list(output.global_args(*QUIET, "-xerror", "-filter_complex_threads", "1").compile()[1:])
+
+
+def _visible(planes: Sequence[Plane], encoding: Encoding) -> Picture:
+    """Cut off the padding, and any neutral chroma."""
+    width, height = encoding.width, encoding.height
+    chroma = (plane[: (height + 1) // 2, : (width + 1) // 2].copy() for plane in planes[1:])
+    return planes[0][:height, :width], *(chroma if encoding.colour else ())
+
+
+def decode_key_frames(path: Path, job: EncodeJob, with_vectors: bool) -> Iterator[DecodedFrame]:
+    """Yield the frames that were to be coded as I- and P-frames."""
+    if with_vectors:
         return _key_frames_with_vectors(path, job)
-    return map(DecodedFrame, islice(decode_lumas(path, job), 0, None, job.encoding.group))
+    pictures = islice(decode_pictures(path, job), 0, None, job.encoding.group)
+    return (DecodedFrame(picture[0], chroma=picture[1:]) for picture in pictures)
 
 
-def _check_count(count: int, job: EncodeJob) -> None:
-    if count != job.encoding.frames:
-        raise McfrucError(f"The encoded stream has {count} frames, not {job.encoding.frames}.")
+def structure_obstacle(stream: Path, job: EncodeJob) -> str:
+    """Say so if a stream's I-, P- and B-frames are not where they were asked for."""
+    group = job.encoding.group or 1
+    asked = ("I" + ("B" * (group - 1) + "P") * job.encoding.frames)[: job.encoding.frames]
+    types = "".join(PictureType(f.pict_type).name for f in _decode_with_pyav(stream, job, {}))
+    return "its I-, P- and B-frames are not where the structure needs them" * (types != asked)
 
 
-def _decode_with_pyav(path: Path, job: EncodeJob) -> Iterator[av.VideoFrame]:
-    """Yield the I- and P-frames. Each `pts` is the frame's place in the order of decoding."""
+def _decode_with_pyav(
+    path: Path, job: EncodeJob, options: dict[str, str]
+) -> Iterator[av.VideoFrame]:
+    """Yield the decoded frames. Each `pts` is the frame's place in the order of decoding."""
     count, expected = 0, job.encoding.frames
     try:
         with av.open(
@@ -65,7 +102,7 @@ def _decode_with_pyav(path: Path, job: EncodeJob) -> Iterator[av.VideoFrame]:
         ) as container:
             stream = container.streams.video[0]
             stream.codec_context.thread_count = 1
-            stream.codec_context.options = {**_WITH_VECTORS}
+            stream.codec_context.options = {**options}
             for packet in container.demux(stream):
                 raise_if_cancelled()
                 packet.pts, count = count, count + bool(packet.size)
@@ -77,7 +114,8 @@ def _decode_with_pyav(path: Path, job: EncodeJob) -> Iterator[av.VideoFrame]:
                     yield frame
     except av.FFmpegError as error:
         raise McfrucError(f"The encoded stream cannot be decoded: {error.strerror}.") from error
-    _check_count(count, job)
+    if count != expected:
+        raise McfrucError(f"The encoded stream has {count} frames, not {expected}.")
 
 
 def _key_frames_with_vectors(path: Path, job: EncodeJob) -> Iterator[DecodedFrame]:
@@ -85,13 +123,14 @@ def _key_frames_with_vectors(path: Path, job: EncodeJob) -> Iterator[DecodedFram
     encoding = job.encoding
     # A P-frame is stored before the B-frames that it follows on screen.
     places = [(0, "I"), *((place, "P") for place in range(1, encoding.frames, encoding.group or 1))]
-    for expected, frame in zip_longest(places, _decode_with_pyav(path, job)):
+    for expected, frame in zip_longest(places, _decode_with_pyav(path, job, _WITH_VECTORS)):
         if frame is None or (frame.pts, PictureType(frame.pict_type).name) != expected:
             raise McfrucError(
                 f"{job.encoder.name} did not put its I-, P- and B-frames where it was asked to."
             )
-        luma = plane_array(frame, 0, np.dtype(sample_type(encoding.depth)).str)
-        yield DecodedFrame(luma.copy(), _inter_blocks(frame))
+        kind = np.dtype(sample_type(encoding.depth)).str
+        planes = [plane_array(frame, index, kind) for index in range(3 if encoding.colour else 1)]
+        yield DecodedFrame(planes[0].copy(), _inter_blocks(frame), _visible(planes, encoding)[1:])
 
 
 def _inter_blocks(frame: av.VideoFrame) -> Blocks:

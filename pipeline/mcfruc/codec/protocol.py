@@ -3,16 +3,18 @@
 The sweep asks an encoder what it can do, and never its name.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcfruc.common.arrays import Plane
+from mcfruc.common.arrays import Picture, Plane
+from mcfruc.common.errors import McfrucError
+from mcfruc.video.pixels import PixelFormat
 
 HIGHEST_KBPS = 2_000_000
 
@@ -34,6 +36,8 @@ class Encoding:
     group: int | None = 1
     """The distance from one P-frame to the next. None leaves the structure to the encoder."""
     depth: int = 8
+    colour: bool = False
+    """Whether the frames are 4:2:0. Otherwise they are luma alone."""
 
     def kbps(self, bpp: float) -> float:
         return float(bpp * self.width * self.height * self.fps / 1000)
@@ -41,14 +45,21 @@ class Encoding:
 
 @dataclass(frozen=True)
 class Pass:
-    """Pass 1 or 2 at a bit-rate, or the only pass at a QP."""
+    """One run of an encoder: pass 1 or 2 at a bit-rate, or the only pass, which has number 0."""
 
     number: int = 0
     kbps: int | None = None
     qp: int | None = None
+    crf: float | None = None
+
+    @property
+    def unit(self) -> str:
+        """The name of the field that sets the rate."""
+        return "kbps" if self.kbps is not None else "qp" if self.qp is not None else "crf"
 
     def __str__(self) -> str:
-        return f"{self.kbps} kbit/s" if self.qp is None else f"QP {self.qp}"
+        forms = {"kbps": "{} kbit/s", "qp": "QP {}", "crf": "CRF {:g}"}
+        return forms[self.unit].format(getattr(self, self.unit))
 
 
 @dataclass(frozen=True)
@@ -58,60 +69,101 @@ class DecodedFrame:
     luma: Plane
     """The coded picture, which may be larger than the visible one."""
     blocks: Blocks = field(default_factory=lambda: NO_BLOCKS)
+    chroma: Picture = ()
+    """The visible Cb and Cr planes, if it is coded in colour."""
 
 
-STATISTICS = "pass-0.log"
-"""The file in which a first pass leaves its statistics."""
-
-EncoderOptions = dict[str, object]
-"""FFmpeg's output options, without their dashes."""
+STATISTICS, RECONSTRUCTION = "pass-0.log", "reconstruction.yuv"
+"""The files in which an encoder leaves its first pass, and the pictures that it has coded."""
 
 
-class Encoder(Protocol):
-    """A video encoder. A class that names this one as its base gets the defaults below."""
+@dataclass(frozen=True)
+class Encoder:
+    """An encoder with its settings: an `FFmpegEncoder`, or a user's `ProgramEncoder`."""
 
     name: str
-    library: str
-    """FFmpeg's name for it."""
-    muxer: str
-    ending: str
-    highest_qp: int
-    longest_group: int = 1
+    """Its value in the `encoder` column."""
+
+    ending = ".bin"
+    muxer = ""
+    """FFmpeg's name for the format of its stream. If it is empty, FFmpeg finds it out."""
+    passes = 2
+    """The number of passes that it makes for a bit-rate."""
+    longest_group = 1
     """The longest distance that it can make with B-frames between P-frames."""
-    gives_vectors: bool = False
+    gives_vectors = False
     """Whether its stream is H.264 whose prediction can be rebuilt from the exported vectors."""
-    takes_grey: bool = True
+    takes_grey = True
     """Whether it codes luma alone. If not, it is given 4:2:0 with neutral chroma."""
-    least_input_depth: int = 8
-    alignment: int = 1
-    smallest_side: int = 1
+    least_input_depth = 8
+    alignment, smallest_side = 1, 1
     """Pictures are padded with their last row and column to meet these two."""
-    banner_kbit: int = 0
+    banner_kbit = 0
     """The part of its target that it spends on a text about its version and settings."""
 
-    def options(self, encoding: Encoding, step: Pass) -> EncoderOptions:
-        """Return its own settings. The codec, the single thread and the bit-rate are set for it."""
+    @property
+    def is_built_in(self) -> bool:
+        """Whether all its settings are ours, so that its streams have the structure asked for."""
+        return False
 
-    def pass_options(self, step: Pass) -> EncoderOptions:
-        return {"pass": step.number, "passlogfile": "pass"}
+    @property
+    def writes_reconstruction(self) -> bool:
+        """Whether its pictures are read from RECONSTRUCTION, and not decoded from its stream."""
+        return False
+
+    @property
+    def checksum(self) -> str:
+        """A hash of any files, apart from FFmpeg, on which its streams depend."""
+        return ""
+
+    @property
+    def stream_name(self) -> str:
+        return f"stream{self.ending}"
+
+    def pixel_format(self, encoding: Encoding) -> PixelFormat:
+        """Return the format of the frames that it is given."""
+        chroma = "mono" if self.takes_grey and not encoding.colour else "420"
+        return PixelFormat(chroma, max(encoding.depth, self.least_input_depth))
+
+    def coded_size(self, encoding: Encoding) -> tuple[int, int]:
+        """Return the width and height of the frames that it is given."""
+        unit = max(self.alignment, 2 if encoding.colour else 1)
+        width, height = (
+            max(side, self.smallest_side) for side in (encoding.width, encoding.height)
+        )
+        return width + -width % unit, height + -height % unit
+
+    def record(self) -> dict[str, Any]:
+        """Spell it as a table of an experiment file."""
+        raise NotImplementedError
+
+    def check(self, encoding: Encoding, unit: str) -> None:
+        """Raise InputError if it is plain, before any work, that it cannot code such frames."""
+
+    def rate_obstacle(self, rate: Pass) -> str:
+        """Say why it cannot code at this rate, or return nothing."""
+        raise NotImplementedError
+
+    def command(self, encoding: Encoding, step: Pass) -> list[str]:
+        """Return the words of one pass, as the manifest and the cache keys hold them."""
+        raise NotImplementedError
+
+    def run(self, encoding: Encoding, step: Pass, frames: Iterable[Picture], folder: Path) -> None:
+        """Run one pass in `folder`, on frames of its `pixel_format` and `coded_size`."""
+        raise NotImplementedError
 
     def video_bytes(self, stream: Path, frames: int) -> int:
         """Return the size of the stream without its container and banner."""
         return stream.stat().st_size
 
-    def version(self, stream: Path) -> str:
-        """Return the version of its library, if the stream states it."""
+    def version(self, stream: Path) -> dict[str, str]:
+        """Return the name and version of its library, if the stream states them."""
+        return {}
+
+    def vector_obstacle(self, stream: Path) -> str:
+        """Say why the vectors exported from this stream do not give its prediction, if so."""
         return ""
 
-    def refusal(self, log: str) -> str:
-        """Return the reason if a failure's log says that the rate is too low, or else nothing."""
-        return ""
 
-    def has_analysed(self, statistics: bytes, frames: int) -> bool:
-        """Tell whether a first pass left a whole file of statistics."""
-        return bool(statistics)
-
-
-def join_params(settings: Mapping[str, object]) -> str:
-    """Spell settings as FFmpeg hands them on to a library: `name=value:name=value`."""
-    return ":".join(f"{name}={value}" for name, value in settings.items())
+class RateTooLowError(McfrucError):
+    """The target is below what the encoder spends on headers and vectors alone."""

@@ -36,6 +36,7 @@ class Option:
     default: str | None
     key: CacheKey
     record: Callable[[Any], Any]
+    alias: str
 
     @property
     def is_switch(self) -> bool:
@@ -51,15 +52,17 @@ def option(
     unset: Any = None,
     key: CacheKey = CacheKey.ALL,
     record: Callable[[Any], Any] = lambda value: value,
+    alias: str = "",
 ) -> Any:
     """Define a field of an `Options` class.
 
     An option without `help` has no flag. `default` is spelt as a user would type it; without one,
     the field starts as `unset`. `record` turns a value back into what an experiment file says.
+    `alias` is another spelling of its name.
     """
     return field(
         default_factory=lambda: unset if default is None else parse(default, "The default"),
-        metadata={"option": Option(parse, metavar, help, default, key, record)},
+        metadata={"option": Option(parse, metavar, help, default, key, record, alias)},
     )
 
 

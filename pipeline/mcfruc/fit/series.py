@@ -126,19 +126,25 @@ class Series:
         return point
 
 
+def quantiser_levels(rows: pd.DataFrame) -> Floats:
+    """Return each row's QP or CRF. It is NaN for a row at a bit-rate, or uncompressed."""
+    qp, crf = (rows[name].to_numpy(np.float64) for name in ("qp", "crf"))
+    return np.asarray(np.where(np.isnan(qp), crf, qp))
+
+
 def cell_rates(rows: pd.DataFrame) -> Floats:
     """Return a number for each row that tells the cells of one distance apart.
 
     It rises with quality, and is NaN for an uncompressed row.
     """
-    target, qp = (rows[name].to_numpy(np.float64) for name in ("target_bpp", "qp"))
-    return np.asarray(np.where(np.isnan(target), -1 - qp, target))
+    target = rows["target_bpp"].to_numpy(np.float64)
+    return np.where(np.isnan(target), -1 - quantiser_levels(rows), target)
 
 
 def rate_levels(rows: pd.DataFrame) -> Floats:
-    """Return each row's target rate in the unit given, or minus its QP; inf if uncompressed."""
-    asked = rows["target_kbps"].fillna(rows["target_bpp"]).fillna(-rows["qp"]).fillna(rows["bpp"])
-    return np.asarray(asked.fillna(np.inf), np.float64)
+    """Return each row's target in the unit given, or minus its QP or CRF; inf if uncompressed."""
+    asked = rows["target_kbps"].fillna(rows["target_bpp"]).fillna(-rows["qp"]).fillna(-rows["crf"])
+    return np.asarray(asked.fillna(rows["bpp"]).fillna(np.inf), np.float64)
 
 
 def read_with_common_names(folder: Path, experiment: str, name: str) -> pd.DataFrame:
@@ -153,7 +159,7 @@ def read_with_common_names(folder: Path, experiment: str, name: str) -> pd.DataF
 def _check_table(path: Path, table: pd.DataFrame, experiment: str) -> None:
     """Refuse impossible or repeated rows: an edited table must not turn into plausible fits."""
     stored = {common: name for name, common in EXPERIMENTS[experiment].common_names.items()}
-    is_coded = table["target_bpp"].notna() | table["qp"].notna()
+    is_coded = ~np.isnan(cell_rates(table))
     problems = {
         "distance": ~(table["distance"] >= 1),
         "compression_mse": ~(table["compression_mse"] >= 0),
@@ -161,6 +167,7 @@ def _check_table(path: Path, table: pd.DataFrame, experiment: str) -> None:
         "known_frame_mse": table["known_frame_mse"] < 0,
         "target_bpp": table["target_bpp"] <= 0,
         "qp": table["qp"] < 0,
+        "crf": table["crf"] < 0,
         "search_step": table["search_step"] < 0,
         "bpp": (table["bpp"] <= 0) | (is_coded & table["bpp"].isna()),
     }
@@ -172,7 +179,7 @@ def _check_table(path: Path, table: pd.DataFrame, experiment: str) -> None:
                 f"{path}: data row {is_bad.argmax() + 1} has an empty or impossible "
                 f"{stored.get(column, column)}. Correct or delete the row."
             )
-    if (twice := table.duplicated([*SERIES, "distance", "target_bpp", "qp", "bpp"])).any():
+    if (twice := table.duplicated([*SERIES, "distance", "target_bpp", "qp", "crf", "bpp"])).any():
         raise InputError(f"{path}: data row {twice.argmax() + 1} repeats another. Delete it.")
 
 

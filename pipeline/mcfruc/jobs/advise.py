@@ -17,12 +17,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcfruc.codec.decode import decode_lumas
-from mcfruc.codec.encode import EncodeJob, RateTooLowError, ffmpeg_build
-from mcfruc.codec.encoders import ENCODERS
-from mcfruc.codec.protocol import HIGHEST_KBPS, Encoder, Encoding, Pass
+from mcfruc.codec.choice import parse_encoders
+from mcfruc.codec.decode import decode_pictures
+from mcfruc.codec.encode import EncodeJob
+from mcfruc.codec.protocol import HIGHEST_KBPS, Encoder, Encoding, Pass, RateTooLowError
 from mcfruc.common import values
-from mcfruc.common.arrays import Floats, Plane
+from mcfruc.common.arrays import Floats, Picture
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore
 from mcfruc.fit.bd_rate import bd_rate
 from mcfruc.fit.models.paper import PaperModel
@@ -72,7 +72,8 @@ class Candidate:
     @property
     def encode_job(self) -> EncodeJob:
         clip, timing = self.clip, (self.clip.fps / self.factor, len(self.keys))
-        return EncodeJob(self.encoder, Encoding(clip.width, clip.height, *timing, None, clip.depth))
+        encoding = Encoding(clip.width, clip.height, *timing, None, clip.depth, clip.colour)
+        return EncodeJob(self.encoder, encoding)
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,7 @@ def advise(
     frames: int | None = None,
     crop: str | tuple[int, int] | None = None,
     depth: int | str | None = None,
+    colour: bool | None = None,
     jobs: int | None = None,
     notify: Notify = ignore,
     progress: Progress = ignore,
@@ -115,12 +117,13 @@ def advise(
         factors: The whole factors D to try, of which one must be above 1. Factor 1 is always tried.
         method: The interpolator. Give a built-in name, "FILE.py:NAME", a function or an
             `Interpolator`.
-        encoder: The encoder's name, such as "x264", "x265", "vp9", "av1" or "vvc".
+        encoder: A built-in encoder, such as "x265", or a variant: "slow=x264:preset=veryslow".
         size, pix_fmt: The frame size and pixel format of raw YUV, such as "352x288" and "yuv420p".
         fps: The frame rate, such as 25 or "30000/1001". It overrides the file's.
         start, frames: The first frame to use, from 0, and how many. The default is all frames.
         crop: The size of a centred crop in pixels, as "WxH" or (width, height).
         depth: The bits to work in, which are 8 (the default), 10 or "source".
+        colour: Whether chroma is coded too, as 4:2:0, and paid for out of the budget.
         jobs: The number of cores to use. The default is all.
         notify: A function that receives each notice.
         progress: A function that receives a stage's name and the share of it that is done.
@@ -153,14 +156,19 @@ def advise(
     if len(tried) < 2:
         raise InputError("--factors needs a factor above 1, to compare with coding every frame.")
     interpolator = Method.parse(method, "--method")
-    codec = ENCODERS[values.choice(encoder, "--encoder", ENCODERS)]
+    codec, *others = parse_encoders(encoder, "--encoder")
+    if others:
+        raise InputError("--encoder takes one encoder. Ask for the advice once for each.")
+    if obstacle := codec.rate_obstacle(Pass(kbps=round(budgets[-1]))):
+        raise InputError(f"--kbps: {obstacle}.")
+    selection = Selection.of(options, colour is not None and values.switch(colour, "--colour"))
     jobs = RunOptions.parse({"jobs": jobs}).jobs
-    ffmpeg_build().require([codec.library])
+    codec.check(Encoding(0, 0, Fraction(30), 0, None, colour=selection.colour), "kbps")
     name = str(path) if isinstance(path, str | PathLike) else NAME
     with closing(interpolator), ExitStack() as stack:
         traits = interpolator.traits
         clip, span, statistics = stack.enter_context(
-            _open_clip(path, name, options, math.lcm(*tried), notify)
+            _open_clip(path, name, options, selection, math.lcm(*tried), notify)
         )
         if clip.depth > traits.deepest:
             raise InputError(f"{interpolator} takes at most {traits.deepest} bits. Lower --depth.")
@@ -179,17 +187,24 @@ def advise(
             rows.append((budget, factor, coded_fps, *nearest, *psnr([mse, expected])))
     table = pd.DataFrame(np.array(rows, np.float64), columns=_COLUMNS[:-2]).astype({"factor": int})
     if table["psnr_at_budget_db"].isna().all():
-        raise InputError(f"{name}: {encoder} cannot code it at so low a rate. Raise --kbps.")
+        raise InputError(f"{name}: {codec.name} cannot code it at so low a rate. Raise --kbps.")
     return _add_bd_rates(_add_winners(table))
 
 
 @contextmanager
 def _open_clip(
-    video: Video, name: str, options: VideoOptions, period: int, notify: Notify
+    video: Video,
+    name: str,
+    options: VideoOptions,
+    selection: Selection,
+    period: int,
+    notify: Notify,
 ) -> Iterator[tuple[Clip, int, VideoStatistics]]:
     """Write a working copy. Yield its clip, the frame that all factors end on, and statistics."""
-    selection = Selection.of(options)
-    with as_file(video, options) as path, tempfile.TemporaryDirectory(prefix="mcfruc-") as scratch:
+    with (
+        as_file(video, options, selection.colour) as path,
+        tempfile.TemporaryDirectory(prefix="mcfruc-") as scratch,
+    ):
         sequence = open_video(path, options)
         statistics = compute_statistics(sequence, selection)
         for warning in (*sequence.warnings, *statistics.warnings):
@@ -202,7 +217,13 @@ def _open_clip(
         notify(f"{name}: every choice is scored on the luma of the same {span + 1} frames.")
         cuts = tuple(cut - selection.start for cut in statistics.cuts)
         picture = statistics.width, statistics.height, sequence.fps, statistics.luma_sha256
-        clip = Clip(Path(scratch) / "luma", *picture, cuts, depth=sequence.depth)
+        clip = Clip(
+            Path(scratch) / "luma",
+            *picture,
+            cuts,
+            depth=sequence.depth,
+            chroma_sha256=statistics.chroma_sha256,
+        )
         write_working_copy(sequence, selection, clip)
         yield clip, span, statistics
 
@@ -229,12 +250,12 @@ def _try_candidates(
     return results
 
 
-def frame_errors(candidate: Candidate, key_frames: Iterable[Plane]) -> Floats:
+def frame_errors(candidate: Candidate, key_frames: Iterable[Picture]) -> Floats:
     """Upconvert the key frames, and return the MSE of every output frame."""
     clip, factor = candidate.clip, candidate.factor
     source = (
-        SourceFrame((luma,), Fraction(index), clip.has_cut(index - factor, index))
-        for index, luma in zip(candidate.keys, key_frames, strict=True)
+        SourceFrame(picture, Fraction(index), clip.has_cut(index - factor, index))
+        for index, picture in zip(candidate.keys, key_frames, strict=True)
     )
     converter = Upconverter(ByFactor(factor), candidate.method, candidate.method.load(), jobs=1)
     output = converter.frames(source, last_duration=Fraction(factor))
@@ -256,7 +277,7 @@ def try_candidate(candidate: Candidate, budget: float) -> list[Score]:
             del nearest[1:]
         scores = []
         for kbps in nearest:
-            errors = frame_errors(candidate, decode_lumas(streams[kbps], candidate.encode_job))
+            errors = frame_errors(candidate, decode_pictures(streams[kbps], candidate.encode_job))
             scores.append(Score(kbps, errors.mean(), errors[:: candidate.factor].mean()))
         return scores
 
@@ -272,15 +293,18 @@ def _encode_near(candidate: Candidate, budget: float, folder: Path) -> dict[floa
     target = max(1, encode_job.target_for(budget))
     tried: set[int] = set()
     streams: dict[float, Path] = {}
-    encode_job.run(Pass(1, target), clip.lumas(candidate.keys), folder)
+    if encode_job.encoder.passes == 2:
+        encode_job.run(Pass(1, target), clip.pictures(candidate.keys), folder)
     while target not in tried and len(tried) < _MOST_ENCODES:
         tried.add(target)
         try:
-            stream = encode_job.run(Pass(2, target), clip.lumas(candidate.keys), folder)
+            stream = encode_job.run(
+                encode_job.last_pass(target), clip.pictures(candidate.keys), folder
+            )
         except RateTooLowError:
             target = max(target + 1, round(1.3 * target))
             continue
-        kbps = 8 * encode_job.facts(stream)["bytes"] / seconds / 1000
+        kbps = 8 * encode_job.video_bytes(stream) / seconds / 1000
         streams[kbps] = stream.rename(folder / f"{target}{encode_job.encoder.ending}")
         below, above = (any((rate > budget) == side for rate in streams) for side in (False, True))
         miss = abs(kbps / budget - 1)
@@ -289,13 +313,14 @@ def _encode_near(candidate: Candidate, budget: float, folder: Path) -> dict[floa
         # Aimed a little beyond the budget, so that the next encode is likely to bracket it.
         aim = target * float(np.clip(budget / kbps, 0.5, 2))
         target = math.ceil(aim * 1.005) if kbps < budget else max(1, math.floor(aim * 0.995))
-        target = min(target, HIGHEST_KBPS)
+        if encode_job.encoder.rate_obstacle(Pass(kbps=target)):
+            break
     return streams
 
 
 def uncompressed_errors(candidate: Candidate) -> Floats:
     """Return the mean MSE at each position from 1 to D − 1, with uncompressed key frames."""
-    errors = frame_errors(candidate, candidate.clip.lumas(candidate.keys))
+    errors = frame_errors(candidate, candidate.clip.pictures(candidate.keys))
     return np.asarray(errors[:-1].reshape(-1, candidate.factor).mean(axis=0)[1:])
 
 

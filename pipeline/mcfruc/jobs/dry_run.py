@@ -23,7 +23,6 @@ from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.runner import Sweep, lacks_stream, missing_first_passes
 from mcfruc.sweep.sources import chosen_videos
 from mcfruc.sweep.workers import attempt, local_workers
-from mcfruc.video.video_file import Selection
 
 _FIGURES_PER_SERIES, _FIGURES_PER_RUN = 10, 30
 """Fitting, drawing and starting up take as long as this many empty figures."""
@@ -148,10 +147,10 @@ def core_seconds(work: Sequence[tuple[Plan, cost.Pending]], cache: Cache) -> flo
 def _pending_parts(plan: Plan, pending: cost.Pending, cache: Cache) -> Iterator[tuple[str, _Part]]:
     """Yield each pending part with its kind. Parts of one kind are slower or faster alike."""
     for cell in missing_first_passes(pending, cache).values():
-        yield cell.encoder, _Part(plan, cell, cost.first_pass_seconds(cell))
+        yield cell.encode_job.encoder.name, _Part(plan, cell, cost.first_pass_seconds(cell))
     for cell, measurements in pending.items():
         if lacks_stream(cell, cache):
-            yield cell.encoder, _Part(plan, cell, cost.encoding_seconds(cell))
+            yield cell.encode_job.encoder.name, _Part(plan, cell, cost.encoding_seconds(cell))
         for measurement in measurements:
             yield measurement.label, _Part(plan, cell, cost.measuring_seconds(cell), measurement)
 
@@ -179,10 +178,9 @@ def _time_part(part: _Part) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as name:
         clip = replace(cell.clip, path=Path(name) / "luma", cuts=())
         with clip.path.open("wb") as file:
-            for luma in source.video.lumas(
-                replace(Selection.of(source.settings), frames=keys[-1] + 1)
-            ):
-                file.write(luma.data)
+            selection = replace(source.selection, frames=keys[-1] + 1)
+            for picture in source.video.selected_pictures(selection):
+                file.writelines(plane.data for plane in picture)
         short, cache = replace(cell, clip=clip, key_frames=keys), Cache(Path(name), Path(name))
         if measurement is None:
             first_pass = short.has_first_pass * cost.first_pass_seconds(short)

@@ -3,14 +3,15 @@
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from mcfruc.codec.encode import ffmpeg_build
-from mcfruc.codec.encoders import ENCODERS
+from mcfruc.codec.build import ffmpeg_build
+from mcfruc.codec.protocol import Encoder, Encoding
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore
 from mcfruc.common.files import digest
 from mcfruc.common.jit import announce_compilation
@@ -37,7 +38,7 @@ from mcfruc.sweep.outputs import (
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.provenance import carry_over, describe_run
 from mcfruc.sweep.runner import Failure, Sweep, summarise_failures
-from mcfruc.sweep.settings import SequenceSettings
+from mcfruc.sweep.settings import RATES, SequenceSettings
 from mcfruc.sweep.sources import as_files, chosen_videos
 from mcfruc.sweep.workers import Workers, local_workers
 from mcfruc.video.opening import Frames, split_paths
@@ -127,7 +128,7 @@ def execute(experiment: Experiment, notify: Notify, progress: Progress) -> RunRe
         return first
     from mcfruc.report.paper import write_paper
 
-    rates = {"bpp": (), "qp": (), "kbps": experiment.paper_kbps}
+    rates = dict.fromkeys(RATES, ()) | {"kbps": experiment.paper_kbps}
     again = replace(
         experiment, out=first.out / _SECOND_RUN, from_flags={**experiment.from_flags, **rates}
     )
@@ -178,12 +179,18 @@ def _start_workers(
 def check_tools(all_settings: list[SequenceSettings]) -> str:
     """Check that no encoder, filter or method is missing, and return FFmpeg's fingerprint."""
     build = ffmpeg_build()
+    trials: dict[tuple[Encoder, Encoding, str], None] = {}
     for settings in all_settings:
-        build.require(ENCODERS[name].library for name in settings.encoders if settings.has_rates)
+        if unit := settings.rate_unit.replace("bpp", "kbps"):
+            depth = 10 if settings.depth == 10 else 8
+            encoding = Encoding(0, 0, Fraction(30), 0, depth=depth, colour=settings.colour)
+            trials |= {(encoder, encoding, unit): None for encoder in settings.encoders}
         if "fruc" in settings.only:
             build.require(METRICS[name].filter for name in settings.metrics)
             for method in settings.methods:
                 method.check()
+    for encoder, encoding, unit in trials:
+        encoder.check(encoding, unit)
     return build.fingerprint
 
 

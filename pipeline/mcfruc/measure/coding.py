@@ -15,7 +15,7 @@ from mcfruc.measure.correlation import LAG, lagged_sums
 from mcfruc.measure.meter import (
     Clip,
     Columns,
-    DecodedKey,
+    DecodedKeyFrame,
     FrameStats,
     Meter,
     PooledStats,
@@ -23,7 +23,7 @@ from mcfruc.measure.meter import (
     ratio,
 )
 from mcfruc.motion.block_search import SEARCH_VERSION, SearchTarget
-from mcfruc.results.schema import INTER_ONLY, WHOLE_PICTURE
+from mcfruc.results.schema import CHROMA_COLUMNS, INTER_ONLY, WHOLE_PICTURE
 from mcfruc.video.statistics import squared_error
 
 
@@ -47,10 +47,10 @@ class Estimator(Protocol):
     search_step: float
     """The step of the motion search, in pixels."""
 
-    def predict(self, earlier: DecodedKey, later: DecodedKey) -> Prediction:
+    def predict(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Prediction:
         """Predict `later` from the decoded `earlier`."""
 
-    def blocks(self, earlier: DecodedKey, later: DecodedKey) -> Blocks:
+    def blocks(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Blocks:
         """List the vectors of that prediction, for pictures."""
 
 
@@ -60,11 +60,11 @@ class StreamVectors:
     version: object = 1
     needs_vectors, search_step = True, 0.25
 
-    def predict(self, earlier: DecodedKey, later: DecodedKey) -> Prediction:
+    def predict(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Prediction:
         pixels, is_inter = h264_luma.predict_luma(earlier.decoded, later.blocks)
         return Prediction(pixels, is_inter, is_inter)
 
-    def blocks(self, earlier: DecodedKey, later: DecodedKey) -> Blocks:
+    def blocks(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Blocks:
         return later.blocks
 
 
@@ -74,13 +74,13 @@ class HalfPelSearch:
     version: object = SEARCH_VERSION
     needs_vectors, search_step = False, 0.5
 
-    def predict(self, earlier: DecodedKey, later: DecodedKey) -> Prediction:
+    def predict(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Prediction:
         if later.searched is None:
             later.searched = earlier.predict(SearchTarget.of(later.source))
         everywhere = np.ones(later.searched.shape, np.uint8)
         return Prediction(later.searched, everywhere, everywhere)
 
-    def blocks(self, earlier: DecodedKey, later: DecodedKey) -> Blocks:
+    def blocks(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Blocks:
         return SearchTarget.of(later.source).blocks(earlier.prepared.luma)
 
 
@@ -94,14 +94,14 @@ class FilledStreamVectors:
     version: object = 1, StreamVectors.version, HalfPelSearch.version
     needs_vectors, search_step = True, StreamVectors.search_step
 
-    def predict(self, earlier: DecodedKey, later: DecodedKey) -> Prediction:
+    def predict(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Prediction:
         height, width = later.source.shape
         pixels, _, is_inter = (p[:height, :width] for p in StreamVectors().predict(earlier, later))
         if not is_inter.all():
             np.copyto(pixels, HalfPelSearch().predict(earlier, later).pixels, where=is_inter == 0)
         return Prediction(np.ascontiguousarray(pixels), np.ones(pixels.shape, np.uint8), is_inter)
 
-    def blocks(self, earlier: DecodedKey, later: DecodedKey) -> Blocks:
+    def blocks(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Blocks:
         # The search's blocks lie on the grid of H.264's macroblocks, which are intra as a whole.
         is_inter = StreamVectors().predict(earlier, later).is_inter
         searched = HalfPelSearch().blocks(earlier, later)
@@ -115,7 +115,7 @@ ESTIMATORS: dict[str, Estimator] = {
 }
 
 
-_VERSION = 4
+_VERSION = 5
 """Raise it with any change to what the meter records, so that the cache is not reused."""
 
 
@@ -126,7 +126,7 @@ class ResidualMeter(Meter):
         self._clip, self._estimator = clip, estimator
         self._sums, self._pairs = np.zeros((2, LAG + 1, 2 * LAG + 1), np.int64)
 
-    def add(self, window: Window[DecodedKey]) -> dict[str, float]:
+    def add(self, window: Window[DecodedKeyFrame]) -> dict[str, float]:
         clip, (_, earlier, later, _) = self._clip, window
         prediction = self._estimator.predict(earlier, later)
         planes = later.source, prediction.pixels, prediction.is_scored
@@ -192,12 +192,13 @@ class Residual:
         if table == "coding_frames":
             return {**self._residual_columns(clip, frames, 1), "inter_pixels": frames["pixels"]}
         totals = {name: column.sum(keepdims=True) for name, column in frames.items()}
-        return self._residual_columns(clip, totals, len(frames["frame"]))
+        chroma = {name: stats.coded_mean(name) for name in CHROMA_COLUMNS}
+        return {**self._residual_columns(clip, totals, len(frames["frame"])), **chroma}
 
     def frame_errors(self, clip: Clip, stats: PooledStats) -> Floats:
         return np.asarray(self._residual_columns(clip, stats.frames, 1)["residual_variance"])
 
-    def predicted_frame(self, clip: Clip, window: Window[DecodedKey]) -> PredictedFrame:
+    def predicted_frame(self, clip: Clip, window: Window[DecodedKeyFrame]) -> PredictedFrame:
         estimator, (_, earlier, later, _) = ESTIMATORS[self.estimator], window
         pixels, is_scored, _ = map(clip.visible, estimator.predict(earlier, later))
         return PredictedFrame(later.source, pixels, is_scored, estimator.blocks(earlier, later))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mcfruc.common.arrays import Floats, Plane
+from mcfruc.common.arrays import Floats, Picture, Plane
 from mcfruc.fruc.baselines import cross_fade
 from mcfruc.fruc.halfpel import HalfPel
 from mcfruc.fruc.methods import Method
@@ -15,7 +15,7 @@ from mcfruc.fruc.protocol import Window
 from mcfruc.measure.meter import (
     Clip,
     Columns,
-    DecodedKey,
+    DecodedKeyFrame,
     FrameStats,
     Measurement,
     Meter,
@@ -27,7 +27,7 @@ from mcfruc.measure.metrics import METRICS, score
 from mcfruc.motion.block_search import SEARCH_VERSION, SearchTarget
 from mcfruc.video.statistics import mean_squared_error
 
-_VERSION = 3
+_VERSION = 4
 """Raise it with any change to what the meters record, so that the cache is not reused."""
 
 
@@ -47,46 +47,43 @@ class InterpolationMeter(Meter):
         # The frames wait on disk for FFmpeg's filters. The folder goes with the meter.
         self._frame_folder = tempfile.TemporaryDirectory(dir=clip.path.parent) if metrics else None
 
-    def _prepare(self, key: DecodedKey) -> Any:
+    def _prepare(self, key: DecodedKeyFrame) -> Any:
         if isinstance(self._interpolator, HalfPel):
             return key.prepared
         if key.index in self._prepared:
             return self._prepared[key.index]
-        return self._interpolator.prepare((self._clip.visible(key.decoded),))
+        return self._interpolator.prepare(key.picture)
 
-    def _interpolate(self, window: Window[DecodedKey]) -> tuple[int, Plane]:
-        """Return the index of the centre frame, and its interpolated luma."""
+    def _interpolate(self, window: Window[DecodedKeyFrame]) -> tuple[int, Picture]:
+        """Return the index of the centre frame, and its interpolated picture."""
         _, earlier, later, _ = window
         position = centre_position(factor := later.index - earlier.index)
         seen = window if self._method.traits.sees_outside else (earlier, later)
         self._prepared = {key.index: self._prepare(key) for key in seen if key}
         keys = [key and self._prepared.get(key.index) for key in window]
         (picture,) = self._method.between(self._interpolator, keys, factor, [position])
-        return earlier.index + position, picture[0]
+        return earlier.index + position, picture
 
-    def add(self, window: Window[DecodedKey]) -> dict[str, float]:
+    def add(self, window: Window[DecodedKeyFrame]) -> dict[str, float]:
         (_, earlier, later, _), (index, interpolated) = window, self._interpolate(window)
         if self._frame_folder:
             self._indices.append(index)
-            np.save(f"{self._frame_folder.name}/{index}.npy", interpolated)
+            np.save(f"{self._frame_folder.name}/{index}.npy", interpolated[0])
+        original = self._clip.picture(index)
         return {
             "frame": index,
             "key_mse": (earlier.mse + later.mse) / 2,
-            "mse": self._clip.mse(self._clip.luma(index), interpolated),
+            "mse": self._clip.mse(original[0], interpolated[0]),
+            **self._clip.chroma_mses(original[1:], interpolated[1:]),
         }
 
-    def predicted_frame(self, window: Window[DecodedKey]) -> PredictedFrame:
-        (_, earlier, later, _), (index, interpolated), blocks = (
-            window,
-            self._interpolate(window),
-            None,
-        )
+    def predicted_frame(self, window: Window[DecodedKeyFrame]) -> PredictedFrame:
+        _, earlier, later, _ = window
+        (index, (luma, *_)), blocks = self._interpolate(window), None
         if find_blocks := getattr(self._interpolator, "blocks", None):
             timing = later.index - earlier.index, index - earlier.index
             blocks = find_blocks(self._prepare(earlier), self._prepare(later), *timing)
-        return PredictedFrame(
-            self._clip.luma(index), interpolated, np.ones(interpolated.shape, np.uint8), blocks
-        )
+        return PredictedFrame(self._clip.luma(index), luma, np.ones(luma.shape, np.uint8), blocks)
 
     def finish(self) -> FrameStats:
         if not self._frame_folder:
@@ -110,7 +107,7 @@ class KnownFrameMeter(Meter):
 
     clip: Clip
 
-    def add(self, window: Window[DecodedKey]) -> dict[str, float]:
+    def add(self, window: Window[DecodedKeyFrame]) -> dict[str, float]:
         _, earlier, later, _ = window
         clip, factor = self.clip, later.index - earlier.index
         position = centre_position(factor)
@@ -130,6 +127,7 @@ class KnownFrame:
 
     label = "fruc/known-frame"
     version = _VERSION, SEARCH_VERSION
+    needs_vectors = False
 
     def meter(self, clip: Clip) -> KnownFrameMeter:
         return KnownFrameMeter(clip)
@@ -150,7 +148,7 @@ class Interpolation:
 
     @property
     def version(self) -> object:
-        return _VERSION, self.method.version, self.metrics
+        return _VERSION, self.method.version, {name: METRICS[name].version for name in self.metrics}
 
     @property
     def measurements(self) -> tuple[Measurement, ...]:
@@ -179,5 +177,5 @@ class Interpolation:
     def frame_errors(self, clip: Clip, stats: PooledStats) -> Floats:
         return stats.frames["mse"]
 
-    def predicted_frame(self, clip: Clip, window: Window[DecodedKey]) -> PredictedFrame:
+    def predicted_frame(self, clip: Clip, window: Window[DecodedKeyFrame]) -> PredictedFrame:
         return InterpolationMeter(clip, self.method, ()).predicted_frame(window)

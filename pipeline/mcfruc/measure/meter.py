@@ -12,20 +12,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcfruc.codec.protocol import Blocks, DecodedFrame
-from mcfruc.common.arrays import Floats, Plane, sample_type
+from mcfruc.common.arrays import Floats, Picture, Plane, sample_type
 from mcfruc.common.errors import McfrucError, MethodError
 from mcfruc.common.parallel import raise_if_cancelled
 from mcfruc.fruc import key_frame
 from mcfruc.fruc.halfpel import HalfPel
 from mcfruc.fruc.protocol import Window, key_frame_windows
 from mcfruc.motion.block_search import SearchTarget
-from mcfruc.results.schema import INNER_MARGIN
+from mcfruc.results.schema import CHROMA_COLUMNS, INNER_MARGIN
+from mcfruc.video.pixels import PixelFormat
 from mcfruc.video.statistics import mean_squared_error
 
 
 @dataclass(frozen=True)
 class Clip:
-    """The selected luma of a sequence, decoded once into a plain file that all cells share."""
+    """The selected frames of a sequence, decoded once into a plain file that all cells share."""
 
     path: Path
     width: int
@@ -41,19 +42,34 @@ class Clip:
     """These options, by name and value, go into the cache key of each encode."""
     stats_options: tuple[tuple[str, str], ...] = ()
     """These go into the cache key of each measurement."""
+    chroma_sha256: str = ""
+    """It is empty unless the file holds 4:2:0 chroma after each frame's luma."""
 
-    def luma(self, index: int) -> Plane:
+    @property
+    def colour(self) -> bool:
+        return bool(self.chroma_sha256)
+
+    @property
+    def pixel_format(self) -> PixelFormat:
+        return PixelFormat("420" if self.colour else "mono", self.depth)
+
+    def picture(self, index: int) -> Picture:
         """Read one original frame from the working copy."""
         raise_if_cancelled()
-        luma = np.empty((self.height, self.width), sample_type(self.depth))
+        size, pixels = (self.width, self.height), self.pixel_format
+        shapes = [size[::-1], *[pixels.chroma_shape(*size)] * 2 * self.colour]
+        planes = tuple(np.empty(shape, sample_type(self.depth)) for shape in shapes)
         with self.path.open("rb", buffering=0) as file:
-            file.seek(index * luma.nbytes)
-            if file.readinto(luma.data) != luma.nbytes:
+            file.seek(index * pixels.frame_bytes(*size))
+            if any(file.readinto(plane.data) != plane.nbytes for plane in planes):
                 raise McfrucError(f"{self.path}: the working copy ends before frame {index}.")
-        return luma
+        return planes
 
-    def lumas(self, indices: range) -> Iterable[Plane]:
-        return map(self.luma, indices)
+    def luma(self, index: int) -> Plane:
+        return self.picture(index)[0]
+
+    def pictures(self, indices: range) -> Iterable[Picture]:
+        return map(self.picture, indices)
 
     def has_cut(self, first: int, last: int) -> bool:
         return any(first < cut <= last for cut in self.cuts)
@@ -80,6 +96,13 @@ class Clip:
         """Return the mean squared error of the scored part, in 8-bit code values squared."""
         return mean_squared_error(self.scored(original), self.scored(copy))
 
+    def chroma_mses(self, original: Picture, copy: Picture) -> dict[str, float]:
+        """Return the MSEs of Cb and Cr, the two planes given, or nothing for grey video."""
+        edge = self.border // 2
+        scored = (slice(edge, -edge or None),) * 2
+        planes = zip(CHROMA_COLUMNS, original, copy, strict=False)
+        return {name: mean_squared_error(a[scored], b[scored]) for name, a, b in planes}
+
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
     """Divide, and give NaN, an empty cell, where there is nothing to divide by."""
@@ -100,7 +123,7 @@ Columns = dict[str, ArrayLike]
 
 
 @dataclass
-class DecodedKey:
+class DecodedKeyFrame:
     """A key frame as it was decoded, with its original, its vectors and the MSE between the two."""
 
     index: int
@@ -108,16 +131,23 @@ class DecodedKey:
     decoded: Plane
     blocks: Blocks
     mse: float
+    chroma: Picture = ()
+    """The decoded Cb and Cr, if the clip is in colour."""
     searched: Plane | None = None
     """Our search's prediction of this frame from the key frame before, once a meter has made it."""
     _prepared: key_frame.PreparedFrame | None = None
 
     @property
+    def picture(self) -> Picture:
+        """The visible part of the decoded planes."""
+        height, width = self.source.shape
+        return self.decoded[:height, :width], *self.chroma
+
+    @property
     def prepared(self) -> key_frame.PreparedFrame:
         """The decoded frame, made ready once for every meter that searches it."""
         if self._prepared is None:  # In Python 3.11, a cached_property makes threads queue.
-            height, width = self.source.shape
-            self._prepared = HalfPel().prepare((self.decoded[:height, :width],))
+            self._prepared = HalfPel().prepare(self.picture)
         return self._prepared
 
     def predict(self, target: SearchTarget) -> Plane:
@@ -150,7 +180,8 @@ class PooledStats:
         parts: dict[str, list[float]] = defaultdict(list)
         totals = defaultdict(list)
         for phase in phases:
-            # The measurements of one phase score the same frames, so `frame` is taken once.
+            if any(stats["frames"]["frame"] != phase[0]["frames"]["frame"] for stats in phase):
+                raise ValueError("The measurements of one row must score the same frames.")
             for name, column in ChainMap(*(stats["frames"] for stats in phase)).items():
                 parts[name] += column
             for stats in phase:
@@ -162,16 +193,15 @@ class PooledStats:
             {name: np.sum(total, axis=0) for name, total in totals.items()},
         )
 
-    @property
-    def coded_mse(self) -> float:
-        """The mean compression error of all decoded key frames."""
-        return float(self.totals["coded_mse"] / self.totals["coded_frames"])
+    def coded_mean(self, name: str) -> float:
+        """Return the mean of a figure over all decoded key frames, or NaN if it has none."""
+        return float(self.totals.get(f"coded_{name}", np.nan) / self.totals["coded_frames"])
 
 
 class Meter(Protocol):
     """An object that measures one cell, a window of key frames at a time."""
 
-    def add(self, window: Window[DecodedKey]) -> dict[str, float]:
+    def add(self, window: Window[DecodedKeyFrame]) -> dict[str, float]:
         """Measure a window's middle pair. Return the `frame` scored, and sums or means over it."""
 
     def finish(self) -> FrameStats:
@@ -188,6 +218,10 @@ class Measurement(Protocol):
     @property
     def version(self) -> object:
         """Its part of the cache key, beside the label. It must change whenever the result would."""
+
+    @property
+    def needs_vectors(self) -> bool:
+        """Whether it reads an encoder's own motion vectors."""
 
     def meter(self, clip: Clip) -> Meter: ...
 
@@ -217,8 +251,11 @@ class SeriesSpec(Protocol):
     def frame_errors(self, clip: Clip, stats: PooledStats) -> Floats:
         """Return the error that is modelled, for each frame of one row."""
 
-    def predicted_frame(self, clip: Clip, window: Window[DecodedKey]) -> PredictedFrame:
+    def predicted_frame(self, clip: Clip, window: Window[DecodedKeyFrame]) -> PredictedFrame:
         """Return the prediction of the frame that is scored in this window, for pictures."""
+
+
+MeterResults = dict[Measurement, FrameStats | MethodError]
 
 
 def run_meters(
@@ -226,31 +263,39 @@ def run_meters(
     key_frames: range,
     decoded_frames: Iterable[DecodedFrame] | None,
     measurements: Sequence[Measurement],
-) -> list[FrameStats | MethodError]:
+) -> MeterResults:
     """Run the meters in one pass over the decoded key frames, or over the source if None.
 
     A user's method that fails stops no other meter.
     """
-    coded_mses = []
+    coded: dict[str, float] = defaultdict(float)
 
-    def pair_with_source(index: int, frame: DecodedFrame) -> DecodedKey:
-        source = clip.luma(index)
-        coded_mses.append(clip.mse(source, frame.luma))
-        return DecodedKey(index, source, frame.luma, frame.blocks, coded_mses[-1])
+    def pair_with_source(index: int, frame: DecodedFrame) -> DecodedKeyFrame:
+        source, *chroma = clip.picture(index)
+        mse, chroma_mses = (
+            clip.mse(source, frame.luma),
+            clip.chroma_mses(tuple(chroma), frame.chroma),
+        )
+        for name, value in {
+            "frames": 1,
+            "mse": mse,
+            "psnr": float(psnr(mse)),
+            **chroma_mses,
+        }.items():
+            coded[f"coded_{name}"] += value
+        return DecodedKeyFrame(index, source, frame.luma, frame.blocks, mse, frame.chroma)
 
-    def is_cut(earlier: DecodedKey, later: DecodedKey) -> bool:
+    def is_cut(earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> bool:
         return clip.has_cut(earlier.index, later.index)
 
     meters = {measurement: measurement.meter(clip) for measurement in measurements}
     columns: dict[Measurement, dict[str, list[float]]] = {
         measurement: defaultdict(list) for measurement in meters
     }
-    outcomes: dict[Measurement, FrameStats | MethodError] = {}
-    indexed = zip(
-        key_frames,
-        map(DecodedFrame, clip.lumas(key_frames)) if decoded_frames is None else decoded_frames,
-        strict=True,
-    )
+    outcomes: MeterResults = {}
+    if decoded_frames is None:
+        decoded_frames = (DecodedFrame(p[0], chroma=p[1:]) for p in clip.pictures(key_frames))
+    indexed = zip(key_frames, decoded_frames, strict=True)
     for window in key_frame_windows(starmap(pair_with_source, indexed), is_cut):
         for measurement in [] if is_cut(*window[1:3]) else list(meters):
             try:
@@ -259,12 +304,11 @@ def run_meters(
             except MethodError as failure:
                 outcomes[measurement] = failure
                 del meters[measurement]
-    coded = {"coded_mse": sum(coded_mses), "coded_frames": len(coded_mses)}
     for measurement, meter in meters.items():
         at_end = meter.finish()
         frames, totals = (
             columns[measurement] | at_end.get("frames", {}),
-            coded | at_end.get("totals", {}),
+            dict(coded) | at_end.get("totals", {}),
         )
         outcomes[measurement] = {"frames": dict(frames), "totals": totals}
-    return [outcomes[measurement] for measurement in measurements]
+    return outcomes

@@ -29,6 +29,8 @@ class Metric:
     smallest_side: int
     sees_motion: bool = False
     """Whether a frame's score depends on the original's frames before and after it."""
+    version: int = 1
+    """It is part of the cache key, so raise it with any change to the scores."""
 
     def fits(self, clip: Clip) -> bool:
         return min(clip.scored_size) >= self.smallest_side

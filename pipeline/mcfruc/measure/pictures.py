@@ -9,7 +9,14 @@ import numpy as np
 from mcfruc.codec.protocol import Blocks
 from mcfruc.common.arrays import Plane, at_depth, depth_of
 from mcfruc.fruc.protocol import Window
-from mcfruc.measure.meter import Clip, DecodedKey, FrameStats, Meter, PredictedFrame, SeriesSpec
+from mcfruc.measure.meter import (
+    Clip,
+    DecodedKeyFrame,
+    FrameStats,
+    Meter,
+    PredictedFrame,
+    SeriesSpec,
+)
 
 ERROR_SCALE = 32
 """The error, in 8-bit code values, that gets the full colour. One scale lets maps be compared."""
@@ -38,6 +45,10 @@ class Pictures:
     def version(self) -> object:
         return _VERSION, self.spec.measurements[0].version, self.frame
 
+    @property
+    def needs_vectors(self) -> bool:
+        return self.spec.needs_vectors
+
     def meter(self, clip: Clip) -> Meter:
         return PictureMeter(clip, self)
 
@@ -48,7 +59,7 @@ class PictureMeter(Meter):
     wanted: Pictures
     encoded: dict[str, str] = field(default_factory=dict)
 
-    def add(self, window: Window[DecodedKey]) -> dict[str, float]:
+    def add(self, window: Window[DecodedKeyFrame]) -> dict[str, float]:
         if window[1].index < self.wanted.frame <= window[2].index:
             for name, image in _draw_images(
                 self.wanted.spec.predicted_frame(self.clip, window)

@@ -17,7 +17,7 @@ from mcfruc.report.data import Keys, Tables
 from mcfruc.report.style import RATE, plain_log_ticks, shorten
 from mcfruc.results.schema import EXPERIMENTS, SERIES, series_label
 
-POINT_COLUMNS = [*SERIES, "distance", "target_bpp", "target_kbps", "qp", "bpp"]
+POINT_COLUMNS = [*SERIES, "distance", "target_bpp", "target_kbps", "qp", "crf", "bpp"]
 """The columns that say which measurement a plotted point is."""
 
 _CURVE_STEPS = 12
@@ -75,15 +75,16 @@ def figure_title(keys: Keys, subject: str = "") -> str:
 
 
 def rate_unit(points: pd.DataFrame) -> str:
-    if points["qp"].notna().any():
-        return "QP"
+    for name in ("qp", "crf"):
+        if points[name].notna().any():
+            return name.upper()
     return "kbit/s" if points["target_kbps"].notna().any() else "bpp"
 
 
 def level_label(level: float, unit: str) -> str:
     if not np.isfinite(level):
         return "uncompressed"
-    return f"QP {abs(level):g}" if unit == "QP" else f"{level:.4g} {unit}"
+    return f"{unit} {abs(level):g}" if unit in ("QP", "CRF") else f"{level:.4g} {unit}"
 
 
 def quality_label(rows: pd.DataFrame) -> str:

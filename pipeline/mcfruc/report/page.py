@@ -54,6 +54,8 @@ _PICTURE_RANK, _SECONDARY_RANK = 2, 2.5
 
 def _toml(value: object) -> str:
     """Format a value as TOML, of which JSON's strings, numbers and lists are a part."""
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{_toml(key)} = {_toml(item)}' for key, item in value.items())}}}"
     return json.dumps(value, ensure_ascii=False)
 
 

@@ -177,7 +177,7 @@ def _series_with_acf(tables: Tables) -> Iterator[Keys]:
 
 def _draw_acf(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     origin = _acf_origin(tables, keys)
-    (distance,), (rate,), (qp,) = origin["distance"], cell_rates(origin), origin["qp"]
+    (distance,), (rate,) = origin["distance"], cell_rates(origin)
 
     def in_cell(name: str) -> pd.DataFrame:
         table = tables.of(name, distance=distance, **keys)
@@ -195,7 +195,7 @@ def _draw_acf(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
         legend += cut.plot(row["k"], row[column], label=_acf_label(column), **dashed_style(index))
     cut.set(xlabel="Horizontal lag k (pixels)", ylabel="R(k, 0) (code values²)")
     cut.set_ylim(min(row[shown].min().min(), 0) - 0.05 * peak, 1.05 * peak)
-    level = level_label(rate, "bpp") if np.isnan(qp) else level_label(qp, "QP")
+    level = quality_label(origin.assign(target_kbps=np.nan, bpp=np.nan))
     where = f"i = {distance:g}, {level}"
     lay_out(
         figure,

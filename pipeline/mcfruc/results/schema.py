@@ -25,10 +25,11 @@ SERIES = (*_SERIES, "encoder")
 PREDICTOR = ("sequence", "experiment", "estimator", "method")
 """Series that agree in these share their uncompressed rows."""
 _CODING = ("sequence", "structure", "estimator", "distance", "distance_s", "target_bpp")
-CODING_KEYS = (*_CODING, "encoder", "qp")
+CODING_KEYS = (*_CODING, "encoder", "qp", "crf")
 _FRUC = ("sequence", "method", "factor", "position", "distance_s", "target_bpp")
 _RESIDUAL = ("reference_mse", "residual_variance", "rho_h", "rho_v", "intra_share")
 ACF_MODELS = ("full", "separable", "markov", "coloured")
+CHROMA_COLUMNS = ("cb_mse", "cr_mse")
 PICTURES = ("original", "prediction", "error", "vectors")
 
 _FIRST: dict[str, tuple[str, ...]] = {
@@ -74,23 +75,28 @@ _FIRST: dict[str, tuple[str, ...]] = {
 _CELL = ("encoder", "qp")
 _ADDED: dict[str, tuple[str, ...]] = {
     "sequences": ("depth",),
-    "coding": ("phases", "inner_residual_variance", *_CELL, "coded_mse", "search_step"),
-    "coding_frames": _CELL,
-    "coding_acf": ("coloured", *_CELL),
+    "coding": (
+        *("phases", "inner_residual_variance", *_CELL, "coded_mse", "search_step"),
+        *("crf", *CHROMA_COLUMNS, "coded_psnr_db"),
+    ),
+    "coding_frames": (*_CELL, "crf"),
+    "coding_acf": ("coloured", *_CELL, "crf"),
     "fruc": (
         *("phases", "known_frame_mse", "inner_known_frame_mse", *_CELL, "coded_mse"),
-        *("search_step", "theta", "ssim", "vmaf"),
+        *("search_step", "theta", "ssim", "vmaf", "crf", *CHROMA_COLUMNS, "coded_psnr_db"),
     ),
-    "fruc_frames": ("known_frame_mse", *_CELL, "ssim", "vmaf"),
-    "points": ("paper", "exact", "extended", "physical", *_CELL),
+    "fruc_frames": ("known_frame_mse", *_CELL, "ssim", "vmaf", "crf", *CHROMA_COLUMNS),
+    "points": ("paper", "exact", "extended", "physical", *_CELL, "crf"),
     "fits": ("encoder",),
     "fit_quality": (
         *("heldout_inside_error_pct", "heldout_outside_error_pct", "beats_baseline", "encoder"),
         *("predicted_inside_error_pct", "predicted_outside_error_pct"),
     ),
     "rate_distortion": ("encoder",),
-    "acf_quality": ("heldout_distance_rms_error", "heldout_rate_rms_error", *_CELL),
+    "acf_quality": ("heldout_distance_rms_error", "heldout_rate_rms_error", *_CELL, "crf"),
     "claims": ("encoder", "reason"),
+    "error_budget": ("crf",),
+    "pictures": ("crf",),
 }
 """Later columns go at the end, and may be absent on reading."""
 

@@ -3,6 +3,7 @@
 import errno
 import hashlib
 import os
+import shlex
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -11,14 +12,21 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
 
-from mcfruc.codec.decode import decode_key_frames
-from mcfruc.codec.encode import EncodeJob, RateTooLowError, ffmpeg_build
-from mcfruc.codec.encoders import ENCODERS
-from mcfruc.codec.protocol import STATISTICS, Encoding, Pass
-from mcfruc.common.arrays import Plane
+from mcfruc.codec.build import ffmpeg_build
+from mcfruc.codec.decode import decode_key_frames, structure_obstacle
+from mcfruc.codec.encode import EncodeJob
+from mcfruc.codec.protocol import (
+    RECONSTRUCTION,
+    STATISTICS,
+    Encoder,
+    Encoding,
+    Pass,
+    RateTooLowError,
+)
+from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, McfrucError, MethodError
 from mcfruc.common.files import digest
-from mcfruc.measure.meter import Clip, FrameStats, Measurement, run_meters
+from mcfruc.measure.meter import Clip, Measurement, MeterResults, run_meters
 from mcfruc.results.cache import Cache, Entry
 from mcfruc.results.schema import DEFAULT_ENCODER
 from mcfruc.sweep.store import CacheItem, TaskResult
@@ -26,12 +34,14 @@ from mcfruc.video.ffmpeg import FFmpegError
 from mcfruc.video.video_file import Selection, VideoFile
 
 _FULL_DISK_BYTES = 1 << 20
-_VERSION = 2
+_VERSION = 3
 """Raise it with any change to what is stored with a stream."""
 
 
-_arguments = lru_cache(4096)(EncodeJob.arguments)
-"""Commands are remembered, since every cache key holds them and each takes a millisecond."""
+@lru_cache(4096)
+def _command(job: EncodeJob, step: Pass, build: str) -> list[str]:
+    """Remember commands, since every cache key holds them and each takes a millisecond."""
+    return job.encoder.command(job.encoding, step)
 
 
 @dataclass(frozen=True)
@@ -42,7 +52,7 @@ class Cell:
     key_frames: range
     """The indices of the key frames."""
     structure: str
-    encoder: str = ""
+    encoder: Encoder | None = None
     rate: Pass | None = None
     """The pass that makes its stream. None is the uncompressed source."""
     build: str = ""
@@ -54,7 +64,8 @@ class Cell:
     @property
     def placement(self) -> str:
         phase = f", phase {self.phase}" if self.phase else ""
-        encoder = f"{self.encoder}, " if self.encoder not in ("", DEFAULT_ENCODER) else ""
+        name = self.encoder.name if self.encoder else DEFAULT_ENCODER
+        encoder = f"{name}, " if name != DEFAULT_ENCODER else ""
         return f"{encoder}{self.structure}, distance {self.distance}{phase}"
 
     @property
@@ -75,11 +86,12 @@ class Cell:
     def encoding(self) -> Encoding:
         clip, step = self.clip, self.coded.step
         timing = clip.fps / step, len(self.coded), self.distance // step
-        return Encoding(clip.width, clip.height, *timing, clip.depth)
+        return Encoding(clip.width, clip.height, *timing, clip.depth, clip.colour)
 
     @property
     def encode_job(self) -> EncodeJob:
-        return EncodeJob(ENCODERS[self.encoder], self.encoding)
+        assert self.encoder
+        return EncodeJob(self.encoder, self.encoding)
 
     @property
     def has_first_pass(self) -> bool:
@@ -87,17 +99,19 @@ class Cell:
 
     @cached_property
     def commands(self) -> list[list[str]]:
-        """FFmpeg's arguments for each pass."""
+        """The words of the encoder's command for each pass."""
         passes = [self.encode_job.shared_first_pass] if self.has_first_pass else []
-        return [_arguments(self.encode_job, step) for step in (*passes, self.rate) if step]
+        return [
+            _command(self.encode_job, step, self.build) for step in (*passes, self.rate) if step
+        ]
 
-    def lumas(self) -> Iterable[Plane]:
-        return self.clip.lumas(self.coded)
+    def pictures(self) -> Iterable[Picture]:
+        return self.clip.pictures(self.coded)
 
     def _key(self, *parts: object) -> str:
         clip = self.clip
-        pictures = clip.luma_sha256, clip.width, clip.height, clip.depth, self.coded
-        return digest(*pictures, *clip.stream_options, *parts)
+        pictures = clip.luma_sha256, clip.chroma_sha256, clip.width, clip.height, clip.depth
+        return digest(*pictures, self.coded, *clip.stream_options, *parts)
 
     @property
     def first_pass_key(self) -> str:
@@ -105,7 +119,14 @@ class Cell:
 
     @cached_property
     def stream_key(self) -> str:
-        return self._key(self.build, self.commands, _VERSION)
+        encoder = self.encode_job.encoder
+        return self._key(self.build, self.commands, encoder.checksum, encoder.is_built_in, _VERSION)
+
+    @property
+    def pictures_key(self) -> str:
+        """The cache key of the file from which the coded pictures are read."""
+        is_apart = self.encode_job.encoder.writes_reconstruction
+        return digest(self.stream_key, RECONSTRUCTION) if is_apart else self.stream_key
 
     def stats_key(self, measurement: Measurement) -> str:
         """Return the cache key of one measurement's `FrameStats` on this cell."""
@@ -114,16 +135,26 @@ class Cell:
         return digest(pictures, self.distance, self.clip.cuts, self.clip.stats_options, what)
 
 
+def stream_obstacle(stream: Entry, structure: str, needs_vectors: bool) -> str:
+    """Say why a stream, by its cache entry, cannot be measured in this way, or return nothing."""
+    of_structure = stream.get("structure_obstacle", "")
+    if needs_vectors:
+        return str(of_structure or stream.get("vector_obstacle", ""))
+    return str(of_structure) if structure == "gop" else ""
+
+
 def write_working_copy(video: VideoFile, selection: Selection, clip: Clip) -> None:
     """Decode the source once for all its cells, and check that it is still what was surveyed."""
-    hasher = hashlib.sha256()
+    hashers = hashlib.sha256(), hashlib.sha256()
     with tempfile.TemporaryDirectory(dir=clip.path.parent) as folder:
         partial = Path(folder) / "luma"
         with partial.open("wb") as file:
-            for luma in video.lumas(selection):
-                hasher.update(luma.data)
-                file.write(luma.data)
-        if hasher.hexdigest() != clip.luma_sha256:
+            for picture in video.selected_pictures(selection):
+                for index, plane in enumerate(picture):
+                    hashers[index > 0].update(plane.data)
+                    file.write(plane.data)
+        luma, chroma = (hasher.hexdigest() for hasher in hashers)
+        if luma != clip.luma_sha256 or clip.chroma_sha256 not in ("", chroma):
             raise InputError(f"{video.path}: it changed during the run. Run again.")
         partial.replace(clip.path)
 
@@ -157,7 +188,7 @@ def run_first_pass(cell: Cell, cache: Cache) -> TaskResult:
 
 
 def _first_pass(cell: Cell, folder: Path) -> Path:
-    return cell.encode_job.run(cell.encode_job.shared_first_pass, cell.lumas(), folder)
+    return cell.encode_job.run(cell.encode_job.shared_first_pass, cell.pictures(), folder)
 
 
 def _fetch_statistics(cell: Cell, cache: Cache, target: Path) -> None:
@@ -175,17 +206,17 @@ def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) ->
     The result's value says why a user's method failed, by the key of each `FrameStats` it lost.
     """
     items: list[CacheItem] = []
+    stream = cache.get(cell.stream_key) if cell.rate else None
     if cell.rate is None:
         all_stats = run_meters(cell.clip, cell.key_frames, None, measurements)
-    elif stream := cache.file(cell.stream_key):
-        all_stats = _measure_stream(cell, stream, measurements)
-    elif "refused" in (cache.get(cell.stream_key) or {}):
-        all_stats = []
+    elif stream and "refused" in stream:
+        all_stats = {}
+    elif stream and cache.file(cell.stream_key) and (pictures := cache.file(cell.pictures_key)):
+        all_stats = _measure_stream(cell, stream, pictures, measurements)
     else:
-        encoded, all_stats = _encode_and_measure(cell, cell.rate, measurements, cache)
-        items.append(encoded)
+        items, all_stats = _encode_and_measure(cell, cell.rate, measurements, cache)
     failures = {}
-    for measurement, stats in zip(measurements, all_stats, strict=False):
+    for measurement, stats in all_stats.items():
         if isinstance(stats, MethodError):
             failures[cell.stats_key(measurement)] = str(stats)
         else:
@@ -194,30 +225,55 @@ def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) ->
 
 
 def _measure_stream(
-    cell: Cell, stream: Path, measurements: tuple[Measurement, ...]
-) -> list[FrameStats | MethodError]:
-    decoded_frames = decode_key_frames(stream, cell.encode_job)
-    return run_meters(cell.clip, cell.key_frames, decoded_frames, measurements)
+    cell: Cell, stream: Entry, pictures: Path, measurements: tuple[Measurement, ...]
+) -> MeterResults:
+    """Decode a stream, and make those of the measurements that it allows."""
+    job = cell.encode_job
+    possible = [
+        m for m in measurements if not stream_obstacle(stream, cell.structure, m.needs_vectors)
+    ]
+    with_vectors = job.encoder.gives_vectors and not stream_obstacle(stream, cell.structure, True)
+    decoded_frames = decode_key_frames(pictures, job, with_vectors)
+    return run_meters(cell.clip, cell.key_frames, decoded_frames, possible)
+
+
+def _describe_stream(path: Path, job: EncodeJob) -> Entry:
+    """Make a stream's cache entry. A user's settings may have changed what can be measured."""
+    encoder = job.encoder
+    entry: Entry = {"bytes": job.video_bytes(path), "versions": encoder.version(path)}
+    if not encoder.is_built_in and encoder.longest_group > 1:
+        entry["structure_obstacle"] = structure_obstacle(path, job)
+        entry["vector_obstacle"] = encoder.vector_obstacle(path)
+    return entry
 
 
 def _encode_and_measure(
     cell: Cell, rate: Pass, measurements: tuple[Measurement, ...], cache: Cache
-) -> tuple[CacheItem, list[FrameStats | MethodError]]:
+) -> tuple[list[CacheItem], MeterResults]:
     _check_encoder(cell)
+    job = cell.encode_job
     with _encoding_folder(cache) as folder:
         if cell.has_first_pass:
             _fetch_statistics(cell, cache, folder / STATISTICS)
         try:
-            stream = cell.encode_job.run(rate, cell.lumas(), folder)
+            path = job.run(rate, cell.pictures(), folder)
         except RateTooLowError as refusal:
-            return CacheItem(cell.stream_key, {"refused": str(refusal)}), []
+            return [CacheItem(cell.stream_key, {"refused": str(refusal)})], {}
+        pictures = folder / RECONSTRUCTION if job.encoder.writes_reconstruction else path
         # The stream is stored only once its decode has shown every frame to be there.
         try:
-            facts: Entry = cell.encode_job.facts(stream)
-            all_stats = _measure_stream(cell, stream, measurements)
-        except (FFmpegError, InputError):  # Of a metric's filter, or of loading a method.
+            stream = _describe_stream(path, job)
+            all_stats = _measure_stream(cell, stream, pictures, measurements)
+        except (FFmpegError, InputError):  # These name their own command, or a method.
             raise
         except McfrucError as error:
-            problem = f"exited with code 0, but failed: {error}"
-            raise FFmpegError(problem, cell.commands[-1], "") from error
-        return CacheItem(cell.stream_key, facts, stream.replace(cache.temporary_path())), all_stats
+            raise McfrucError(
+                f"{job.encoder.name} exited with code 0, but failed: {error}\n"
+                f"  command: {shlex.join(cell.commands[-1])}"
+            ) from error
+        items = [CacheItem(cell.stream_key, stream, path.replace(cache.temporary_path()))]
+        if pictures != path:
+            items.insert(
+                0, CacheItem(cell.pictures_key, {}, pictures.replace(cache.temporary_path()))
+            )
+        return items, all_stats

@@ -28,11 +28,20 @@ def _pixels(cell: Cell, frames: int) -> int:
 
 
 def bits_per_pixel(cell: Cell) -> float:
-    """Estimate the rate of a cell. For a QP it is a rough guess."""
+    """Estimate the rate of a cell. For a QP or a CRF it is a rough guess."""
     assert cell.rate
-    if cell.rate.qp is not None:
-        return float(min(_BPP_AT_QP_27 * 2 ** ((27 - cell.rate.qp) / 6), _MOST_BPP))
-    return min((cell.rate.kbps or 0) / cell.encoding.kbps(1), _MOST_BPP)
+    if cell.rate.kbps is not None:
+        return min(cell.rate.kbps / cell.encoding.kbps(1), _MOST_BPP)
+    level = getattr(cell.rate, cell.rate.unit)
+    return float(min(_BPP_AT_QP_27 * 2 ** ((27 - level) / 6), _MOST_BPP))
+
+
+def _cached_bytes(cell: Cell) -> float:
+    """Estimate what an encode adds to the cache: its stream, and any reconstruction."""
+    encoder, encoding = cell.encode_job.encoder, cell.encoding
+    frame = encoder.pixel_format(encoding).frame_bytes(*encoder.coded_size(encoding))
+    stream = bits_per_pixel(cell) / 8 * _pixels(cell, encoding.frames)
+    return stream + frame * encoding.frames * encoder.writes_reconstruction
 
 
 def decoding_seconds(plan: Plan) -> float:
@@ -58,11 +67,11 @@ def disk_bytes(
     work: Sequence[tuple[Plan, Pending]], encodes: Sequence[Cell], pictures: bool
 ) -> int:
     """Estimate the most that a run adds to the disk at one time, if it makes these `encodes`."""
-    copies, total = [0], sum(bits_per_pixel(c) / 8 * _pixels(c, len(c.coded)) for c in encodes)
+    copies, total = [0], sum(map(_cached_bytes, encodes))
     for plan, pending in work:
         clip, frames = plan.clip, plan.source.statistics.frames
         if pending:
-            copies.append(clip.width * clip.height * frames * (1 if clip.depth == 8 else 2))
+            copies.append(frames * clip.pixel_format.frame_bytes(clip.width, clip.height))
             total += plan.series * (
                 _SERIES_BYTES + pictures * _PICTURE_BYTES * clip.width * clip.height
             )

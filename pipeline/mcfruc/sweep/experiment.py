@@ -1,15 +1,17 @@
 """An experiment: the defaults, an experiment file and the flags, in rising order of priority."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from mcfruc.codec.choice import parse_encoders
+from mcfruc.codec.protocol import Encoder
 from mcfruc.common.errors import InputError
 from mcfruc.common.files import check_keys, read_toml
-from mcfruc.common.options import flag
+from mcfruc.common.options import Parser, flag
 from mcfruc.fit.options import FitOptions
 from mcfruc.fruc.methods import Method, parse_methods
 from mcfruc.sweep.settings import RATES, RunOptions, SequenceSettings
@@ -17,13 +19,25 @@ from mcfruc.video.opening import Frames
 
 _PER_SEQUENCE = SequenceSettings.options()
 _PARSERS = {name: option.parse for name, option in (_PER_SEQUENCE | RunOptions.options()).items()}
+_ALIASES = {option.alias: name for name, option in _PER_SEQUENCE.items() if option.alias}
 
 
 def parse_settings(
-    given: Mapping[str, Any], where: str = "", folder: Path = Path()
+    given: Mapping[str, Any],
+    where: str = "",
+    folder: Path = Path(),
+    defined: Iterable[Encoder] = (),
 ) -> dict[str, Any]:
-    """Check the settings that are given. `where` names their file in `folder`; flags have none."""
-    parsers = _PARSERS | {"methods": partial(parse_methods, folder=folder)}
+    """Check the settings that are given. `where` names their file in `folder`; flags have none.
+
+    `defined` are the encoders of the experiment file, which may be chosen by their names.
+    """
+    parsers: dict[str, Parser] = {
+        **_PARSERS,
+        "methods": partial(parse_methods, folder=folder),
+        "encoders": partial(parse_encoders, folder=folder, defined=defined),
+    }
+    given = {_ALIASES.get(key, key): value for key, value in given.items()}
     parsed = {
         key: parsers[key](value, f"{where}: {key}" if where else flag(key))
         for key, value in check_keys(given, parsers, where or "settings").items()
@@ -49,8 +63,8 @@ class Experiment(RunOptions):
 
     @classmethod
     def load(cls, config: Path | None, flags: Mapping[str, Any]) -> "Experiment":
-        from_flags = parse_settings(flags)
         from_file, overrides = _read_experiment_file(config) if config else ({}, {})
+        from_flags = parse_settings(flags, defined=from_file.get("encoders", ()))
         # A method that several sections name gets one process.
         methods: dict[Method, Method] = {}
         for settings in (from_file, *overrides.values(), from_flags):
@@ -85,7 +99,7 @@ class Experiment(RunOptions):
 
 
 def _read_experiment_file(path: Path) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
-    table = check_keys(read_toml(path), (*_PARSERS, "sequences"), str(path))
+    table = check_keys(read_toml(path), (*_PARSERS, *_ALIASES, "sequences"), str(path))
     sections = table.pop("sequences", {})
     if not isinstance(sections, dict) or not all(isinstance(s, dict) for s in sections.values()):
         raise InputError(
@@ -101,9 +115,8 @@ def _read_experiment_file(path: Path) -> tuple[dict[str, Any], dict[str, dict[st
     overrides = {}
     for name, section in sections.items():
         where = f"{path}: [sequences.{name}]"
-        overrides[name] = parse_settings(
-            check_keys(section, _PER_SEQUENCE, where), where, path.parent
-        )
+        section = check_keys(section, (*_PER_SEQUENCE, *_ALIASES), where)
+        overrides[name] = parse_settings(section, where, path.parent, settings.get("encoders", ()))
     return settings, overrides
 
 

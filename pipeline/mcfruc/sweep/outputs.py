@@ -18,7 +18,7 @@ from mcfruc.measure.pictures import ERROR_SCALE, Pictures, png_files
 from mcfruc.results.cache import Job, cached_map
 from mcfruc.results.schema import EXPERIMENTS, file_stem, series_stem
 from mcfruc.results.tables import append_rows, csv_rows, write_table
-from mcfruc.sweep.cells import Cell
+from mcfruc.sweep.cells import Cell, stream_obstacle
 from mcfruc.sweep.plan import Plan, PlannedRow
 from mcfruc.sweep.store import ResultStore
 
@@ -47,14 +47,15 @@ class MeasuredRow:
 
     @property
     def key_columns(self) -> dict[str, Any]:
-        row, distance = self.row, self.row.cells[0].distance
+        row, distance, rate = self.row, self.row.cells[0].distance, self.row.cells[0].rate
         return {
             "sequence": self.plan.source.name,
             **row.spec.key_columns(row.structure, distance),
             "distance_s": float(distance / self.plan.clip.fps),
             "target_bpp": row.target_bpp,
             "encoder": row.encoder.name,
-            "qp": rate.qp if (rate := row.cells[0].rate) else None,
+            "qp": rate.qp if rate else None,
+            "crf": rate.crf if rate else None,
         }
 
     @property
@@ -76,6 +77,10 @@ def _measured_row(plan: Plan, row: PlannedRow, store: ResultStore) -> MeasuredRo
         if stream and "refused" in stream:
             plan.notice(f"The cell ({cell}) is skipped as too low a rate: {stream['refused']}.")
             return None
+        if obstacle := stream_obstacle(stream or {}, row.structure, row.spec.needs_vectors):
+            skipped = row.spec.measurements[0].label if row.spec.needs_vectors else row.structure
+            plan.notice(f"{skipped} is skipped for {row.encoder.name} where {obstacle}.")
+            return None
     result = MeasuredRow(plan, row, sum(stream["bytes"] for stream in streams.values() if stream))
     keys = (key for phase in result.stats_keys for key in phase)
     return result if all(streams.values()) and all(map(find, keys)) else None
@@ -87,6 +92,7 @@ def collect_rows(plan: Plan, store: ResultStore) -> list[MeasuredRow]:
     Raises McfrucError if a row is neither measured, nor skipped, nor failed.
     """
     results = [result for row in plan.rows if (result := _measured_row(plan, row, store))]
+    results = _without_empty_series(plan, results)
     misses = {
         result.row.cells: (result.rate["bpp"] or 0) / result.row.target_bpp - 1
         for result in results
@@ -99,6 +105,18 @@ def collect_rows(plan: Plan, store: ResultStore) -> list[MeasuredRow]:
             "achieved rate."
         )
     return results
+
+
+def _without_empty_series(plan: Plan, results: list[MeasuredRow]) -> list[MeasuredRow]:
+    """Drop a user's encoder from a series in which it has coded nothing: the source is not its."""
+    coded = {result.row.series for result in results if result.stream_bytes}
+    return [
+        result
+        for result in results
+        if result.row.series in coded
+        or result.row.encoder.is_built_in
+        or not plan.source.settings.rate_unit
+    ]
 
 
 def write_measurements(
@@ -131,10 +149,11 @@ def _format_rows(
     for result, stream in zip(results, streams, strict=True):
         spec, stats = result.row.spec, result.pooled_stats(store)
         pooled, per_frame, *_ = tables = EXPERIMENTS[spec.experiment].tables
-        frames = stats.frames["frame"]
+        frames, mean_psnr = stats.frames["frame"], stats.coded_mean("psnr")
         further: dict[str, dict[str, Any]] = {
             pooled: {"frames": len(frames), "phases": len(result.row.cells), "stream": stream}
-            | {"coded_mse": stats.coded_mse, **result.rate},
+            | {"coded_mse": stats.coded_mean("mse"), **result.rate}
+            | {"coded_psnr_db": mean_psnr if np.isfinite(mean_psnr) else None},
             per_frame: {"frame": frames + result.plan.source.settings.start},
         }
         for table in tables:
@@ -175,10 +194,12 @@ def write_sequences(folder: Path, plans: list[Plan]) -> None:
 def _keep_stream(folder: Path, plan: Plan, cell: Cell, store: ResultStore) -> str:
     if cell.rate is None:
         return ""
-    stem, phase = file_stem(plan.source.name), f"_phase{cell.phase}" if cell.phase else ""
-    rate = f"{cell.rate.kbps}kbps" if cell.rate.qp is None else f"qp{cell.rate.qp}"
+    encoder, unit = cell.encode_job.encoder, cell.rate.unit
+    names = [plan.source.name, *[encoder.name] * (not encoder.is_built_in)]
+    rate = f"{cell.rate.kbps}kbps" if unit == "kbps" else f"{unit}{getattr(cell.rate, unit):g}"
+    phase = f"_phase{cell.phase}" if cell.phase else ""
     place = f"{cell.structure}{cell.distance}_{rate}{phase}"
-    name = f"streams/{stem}_{place}{cell.encode_job.encoder.ending}"
+    name = f"streams/{'@'.join(map(file_stem, names))}_{place}{encoder.ending}"
     if (stream := store.file_unless_failed(cell.stream_key)) is None:
         return ""
     if not (folder / name).exists():  # It may have been carried over.
@@ -228,7 +249,7 @@ def example_frames(results: list[MeasuredRow], store: ResultStore) -> Iterator[E
         errors = row.spec.frame_errors(result.plan.clip, stats)
         for frame, error in zip(stats.frames["frame"].tolist(), errors.tolist(), strict=True):
             if np.isfinite(error):
-                frames[row.spec, row.structure, row.encoder.name].append((result, frame, error))
+                frames[row.series].append((result, frame, error))
     for scored in frames.values():
         scored.sort(key=lambda item: item[2])
         for kind, (result, frame, error) in (

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 
-from mcfruc.codec.encoders import ENCODERS
 from mcfruc.codec.protocol import Encoder, Pass
 from mcfruc.common.errors import InputError, Notify
 from mcfruc.common.options import CacheKey
@@ -104,6 +103,11 @@ class PlannedRow:
     target_bpp: float | None = None
     target_kbps: float | None = None
 
+    @property
+    def series(self) -> tuple[SeriesSpec, str, str]:
+        """What it shares with the rows at other distances and rates."""
+        return self.spec, self.structure, self.encoder.name
+
 
 @dataclass
 class Plan:
@@ -130,7 +134,7 @@ class Plan:
 
     @property
     def series(self) -> int:
-        return len({(row.spec, row.structure, row.encoder.name) for row in self.rows})
+        return len({row.series for row in self.rows})
 
     def notice(self, text: str) -> None:
         if text not in self.notices:
@@ -143,15 +147,16 @@ def make_plan(source: SurveyedVideo, working_copy: Path, build: str) -> Plan:
     cuts = () if settings.keep_cuts else tuple(cut - settings.start for cut in statistics.cuts)
     clip = Clip(
         working_copy,
-        statistics.width,
-        statistics.height,
-        source.video.fps,
-        statistics.luma_sha256,
-        cuts,
-        settings.border,
-        source.video.depth,
-        settings.key_part(CacheKey.ALL),
-        settings.key_part(CacheKey.ALL, CacheKey.MEASUREMENTS),
+        width=statistics.width,
+        height=statistics.height,
+        fps=source.video.fps,
+        depth=source.video.depth,
+        luma_sha256=statistics.luma_sha256,
+        chroma_sha256=statistics.chroma_sha256,
+        cuts=cuts,
+        border=settings.border,
+        stream_options=settings.key_part(CacheKey.ALL),
+        stats_options=settings.key_part(CacheKey.ALL, CacheKey.MEASUREMENTS),
     )
     plan = Plan(source, clip)
     series = list(_list_series(plan))
@@ -175,7 +180,7 @@ def _list_series(plan: Plan) -> Iterator[tuple[PlannedRow, tuple[int, ...]]]:
     for name in settings.metrics if "fruc" in settings.only else ():
         if not METRICS[name].fits(plan.clip):
             plan.notice(f"{name} is skipped: it needs {METRICS[name].smallest_side} pixels a side.")
-    for encoder in map(ENCODERS.__getitem__, settings.encoders):
+    for encoder in settings.encoders:
         for structure in settings.structures if "coding" in settings.only else ():
             distances = _possible_distances(plan, encoder, structure)
             for spec in _measurable(plan, encoder, map(Residual, settings.estimators)):
@@ -215,30 +220,31 @@ def _rows_at_each_rate(plan: Plan, uncompressed: PlannedRow, build: str) -> Iter
     # At distance 1 the structures are one and the same encode.
     structure = uncompressed.structure if distance > 1 else "drop"
     coded = [
-        replace(cell, structure=structure, encoder=encoder.name, build=build)
+        replace(cell, structure=structure, encoder=encoder, build=build)
         for cell in uncompressed.cells
     ]
     kbps_per_bpp = coded[0].encoding.kbps(1)
     targets: list[tuple[float, float | None]] = [(bpp, None) for bpp in settings.bpp]
     targets += [(kbps / kbps_per_bpp, kbps) for kbps in settings.kbps]
+    rows = []
     for bpp, kbps in targets:
-        whole_kbps = [cell.encode_job.target_for(kbps or bpp * kbps_per_bpp) for cell in coded]
-        if all(whole_kbps):
-            cells = tuple(
-                replace(c, rate=Pass(2, target))
-                for c, target in zip(coded, whole_kbps, strict=True)
-            )
-            yield replace(uncompressed, cells=cells, target_bpp=bpp, target_kbps=kbps)
+        jobs = [cell.encode_job for cell in coded]
+        rates = [job.last_pass(job.target_for(kbps or bpp * kbps_per_bpp)) for job in jobs]
+        if all(rate.kbps for rate in rates):
+            rows.append((replace(uncompressed, target_bpp=bpp, target_kbps=kbps), rates))
         else:
             plan.notice(
                 f"{bpp:.3g} bpp is skipped for {structure} at distance {distance}: "
                 f"it is below 1 kbit/s, the lowest rate that {encoder.name} takes."
             )
-    for qp in settings.qp:
-        if qp <= encoder.highest_qp:
-            cells = tuple(replace(cell, rate=Pass(qp=qp)) for cell in coded)
-            yield replace(uncompressed, cells=cells)
+    for rate in (*(Pass(qp=qp) for qp in settings.qp), *(Pass(crf=crf) for crf in settings.crf)):
+        rows.append((uncompressed, [rate] * len(coded)))
+    for row, rates in rows:
+        if obstacle := max(map(encoder.rate_obstacle, rates)):
+            asked = f"{row.target_bpp:.3g} bpp" if settings.bpp else rates[0]
+            plan.notice(f"{asked} is skipped: {obstacle}.")
         else:
-            plan.notice(f"QP {qp} is skipped: {encoder.name}'s scale ends at {encoder.highest_qp}.")
+            cells = (replace(cell, rate=rate) for cell, rate in zip(coded, rates, strict=True))
+            yield replace(row, cells=tuple(cells))
     if not uncompressed.spec.needs_vectors:
         yield uncompressed

@@ -4,10 +4,11 @@ import platform
 import re
 import shutil
 from importlib import metadata
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from mcfruc.codec.encode import ffmpeg_build
+from mcfruc.codec.build import ffmpeg_build
 from mcfruc.common.errors import Notify
 from mcfruc.common.version import __version__
 from mcfruc.results.manifest import Manifest, empty_manifest, read_manifest
@@ -40,7 +41,7 @@ def describe_run(plans: list[Plan], store: ResultStore) -> Manifest:
                             *(settings.start + cell.coded[end] for end in (0, -1)),
                             cell.coded.step,
                         ],
-                        "passes": [["ffmpeg", *arguments] for arguments in cell.commands],
+                        "passes": cell.commands,
                     }
                     for cell in cells
                 ],
@@ -49,8 +50,11 @@ def describe_run(plans: list[Plan], store: ResultStore) -> Manifest:
             for section, entry in zip(_PER_EXPERIMENT, entries, strict=True):
                 manifest[section].setdefault(experiment, {})[name] = entry
             for cell in cells:
-                if version := (store.entry_unless_failed(cell.stream_key) or {}).get("version"):
-                    versions.setdefault(cell.encoder, set()).add(version)
+                stream = store.entry_unless_failed(cell.stream_key) or {}
+                for library, version in stream.get("versions", {}).items():
+                    versions.setdefault(library, set()).add(version)
+        for encoder in filter(attrgetter("checksum"), settings.encoders):
+            versions.setdefault(f"checksum of {encoder.name}", set()).add(encoder.checksum)
     manifest["tools"] = {
         "mcfruc": __version__,
         "python": platform.python_version(),
@@ -68,6 +72,7 @@ def describe_sequence(plan: Plan) -> dict[str, Any]:
         "file": printable(source.video.path.name),
         "file_sha256": source.file_sha256,
         "luma_sha256": statistics.luma_sha256,
+        **({"chroma_sha256": statistics.chroma_sha256} if statistics.chroma_sha256 else {}),
         "size": [statistics.width, statistics.height],
         "pix_fmt": source.video.pix_fmt,
         "fps": str(source.video.fps),
@@ -121,4 +126,4 @@ def _carry_pictures(folder: Path, staging: Path, experiment: str) -> None:
 
 
 def _without_rate_and_phase(stream: str) -> str:
-    return re.sub(r"_(\d+kbps|qp\d+)(_phase\d+)?(?=(\.\w+)+$)", "", stream)
+    return re.sub(r"_(\d+kbps|qp\d+|crf\d+(\.\d+(?=[._]\w))?)(_phase\d+)?(?=(\.\w+)+$)", "", stream)

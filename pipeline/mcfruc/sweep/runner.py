@@ -12,20 +12,19 @@ from mcfruc.common.files import free_bytes, size_text
 from mcfruc.measure.meter import Measurement
 from mcfruc.results.cache import Cache
 from mcfruc.sweep import cost
-from mcfruc.sweep.cells import Cell, run_cell, run_first_pass, write_working_copy
+from mcfruc.sweep.cells import Cell, run_cell, run_first_pass, stream_obstacle, write_working_copy
 from mcfruc.sweep.plan import Plan, make_plan
 from mcfruc.sweep.settings import SequenceSettings
 from mcfruc.sweep.sources import SurveyedVideo, survey_video
 from mcfruc.sweep.store import ResultStore, TaskResult
 from mcfruc.sweep.workers import Outcome, Task, Workers, is_out_of_space, run_tasks
-from mcfruc.video.video_file import Selection
 
 TaskOutputs = dict[Task, list[str]]
 """Tasks in order, each with the keys of what it makes for the tables."""
 
 
 def lacks_stream(cell: Cell, cache: Cache) -> bool:
-    return bool(cell.rate) and not cache.file(cell.stream_key)
+    return bool(cell.rate) and not all(map(cache.file, {cell.stream_key, cell.pictures_key}))
 
 
 def missing_first_passes(pending: cost.Pending, cache: Cache) -> dict[str, Cell]:
@@ -39,7 +38,7 @@ def make_tasks(plan: Plan, pending: cost.Pending, cache: Cache) -> TaskOutputs:
     if not pending:
         return {}
     source, shared = plan.source, (cache.scratch, plan.clip.path)
-    decode = partial(write_working_copy, source.video, Selection.of(source.settings), plan.clip)
+    decode = partial(write_working_copy, source.video, source.selection, plan.clip)
     decoding = Task(
         source.name, decode, (source.video.path, cache.scratch), cost=cost.decoding_seconds(plan)
     )
@@ -181,10 +180,15 @@ class Sweep:
             return plan.pending
         plan.pending = pending = {}
         for cell, measurements in plan.cells().items():
-            missing = tuple(m for m in measurements if not self.cache.get(cell.stats_key(m)))
             stream = self.cache.get(cell.stream_key) if cell.rate else {}
             if stream and "refused" in stream:
                 continue
+            missing = tuple(
+                m
+                for m in measurements
+                if not self.cache.get(cell.stats_key(m))
+                and not stream_obstacle(stream or {}, cell.structure, m.needs_vectors)
+            )
             lost = stream and self.keep_streams and not self.cache.file(cell.stream_key)
             if missing or lost or stream is None:
                 pending[cell] = missing

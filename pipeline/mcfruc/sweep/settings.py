@@ -17,10 +17,12 @@ from mcfruc.results.schema import DEFAULT_ENCODER, EXPERIMENTS
 from mcfruc.video.options import VideoOptions
 
 if TYPE_CHECKING:
+    from mcfruc.codec.protocol import Encoder
     from mcfruc.fruc.methods import Method
 
 MOST_JOBS = 4096
-RATES = ("bpp", "kbps", "qp")
+_HIGHEST_QP = 63
+RATES = ("bpp", "kbps", "qp", "crf")
 """These options are the units of rate. A sequence has only one of them."""
 
 
@@ -44,16 +46,16 @@ def _kbps(value: Any, name: str) -> float:
     return values.number(value, name, most=HIGHEST_KBPS)
 
 
-def _qp(value: Any, name: str) -> int:
-    from mcfruc.codec.encoders import ENCODERS
+def _encoders(value: Any, name: str) -> "tuple[Encoder, ...]":
+    from mcfruc.codec.choice import parse_encoders
 
-    return values.whole_number(value, name, 0, max(e.highest_qp for e in ENCODERS.values()))
+    return parse_encoders(value, name)
 
 
-def _encoders(value: Any, name: str) -> tuple[str, ...]:
-    from mcfruc.codec.encoders import ENCODERS
+def _record_encoders(encoders: "tuple[Encoder, ...]") -> Any:
+    from mcfruc.codec.choice import record_encoders
 
-    return _among(value, name, ENCODERS)
+    return record_encoders(encoders)
 
 
 def _estimators(value: Any, name: str) -> tuple[str, ...]:
@@ -119,10 +121,21 @@ class SequenceSettings(VideoOptions):
         _or_none(_ascending(_kbps)), "Rates in kbit/s, in place of --bpp."
     )
     qp: tuple[int, ...] = _list_option(
-        _or_none(_ascending(_qp)), "Fixed quantisers, in place of --bpp."
+        _or_none(_ascending(partial(values.whole_number, least=0, most=_HIGHEST_QP))),
+        "Fixed quantisers, in place of --bpp.",
     )
-    encoders: tuple[str, ...] = _list_option(
-        _encoders, "Such as x264,x265,vp9,av1,vvc.", DEFAULT_ENCODER
+    crf: tuple[float, ...] = _list_option(
+        _or_none(_ascending(partial(values.number, zero=True, most=_HIGHEST_QP))),
+        "Constant qualities, in place of --bpp.",
+    )
+    encoders: "tuple[Encoder, ...]" = _list_option(
+        _encoders,
+        "Of x264, x265, vp9, av1, vvc and svtav1, or variants such as slow=x264:preset=veryslow.",
+        DEFAULT_ENCODER,
+        record=_record_encoders,
+    )
+    colour: bool = option(
+        values.switch, help="Code and interpolate chroma too, as 4:2:0.", unset=False, alias="color"
     )
     structures: tuple[str, ...] = _list_option(
         partial(_among, valid=("drop", "gop")), "How a distance is made.", "drop,gop"
@@ -159,12 +172,13 @@ class SequenceSettings(VideoOptions):
     )
 
     @property
-    def has_rates(self) -> bool:
-        return any(getattr(self, unit) for unit in RATES)
+    def rate_unit(self) -> str:
+        """The one of RATES that has values. It is empty if only the source is measured."""
+        return next((unit for unit in RATES if getattr(self, unit)), "")
 
     def record(self) -> dict[str, Any]:
         """Spell the options as an experiment file would. No rate is `bpp = "none"`."""
-        record = super().record() | ({} if self.has_rates else {"bpp": "none"})
+        record = super().record() | ({} if self.rate_unit else {"bpp": "none"})
         return {name: record[name] for name in self.options() if name in record}
 
 

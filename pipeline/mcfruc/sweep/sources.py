@@ -37,6 +37,10 @@ class SurveyedVideo:
     file_sha256: str
 
     @property
+    def selection(self) -> Selection:
+        return Selection.of(self.settings, self.settings.colour)
+
+    @property
     def warnings(self) -> list[str]:
         warnings = [*self.video.warnings, *self.statistics.warnings]
         if cuts := self.statistics.cuts:
@@ -100,7 +104,8 @@ def as_files(
     for number, (name, frames) in enumerate(experiment.arrays.items()):
         path = folder / f"array-{number}" / f"{file_stem(name)}.y4m"
         path.parent.mkdir()
-        save_frames(frames, path, settings := experiment.settings(name))
+        settings = experiment.settings(name)
+        save_frames(frames, path, settings, settings.colour)
         videos[path] = printable(name).strip() or path.stem, replace(settings, pix_fmt=None)
     return videos
 
@@ -109,7 +114,7 @@ def survey_video(path: Path, name: str, settings: SequenceSettings, cache: Cache
     """Open a video and find its statistics, whose key holds the hash of the file's bytes."""
     before = _size_and_time(path)
     video = open_video(path, settings)
-    width, height = video.selected_size(selection := Selection.of(settings))
+    width, height = video.selected_size(selection := Selection.of(settings, settings.colour))
     if 2 * settings.border >= min(width, height):
         raise InputError(f"{path}: --border {settings.border} leaves nothing of {width}x{height}.")
     sha256 = _sha256(video.path)

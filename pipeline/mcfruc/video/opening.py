@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from itertools import chain
 from os import PathLike
 from pathlib import Path
@@ -27,6 +28,7 @@ from mcfruc.video.hints import (
     video_of,
 )
 from mcfruc.video.options import VideoOptions
+from mcfruc.video.pixels import SUBSAMPLING, PixelFormat
 from mcfruc.video.raw import open_raw
 from mcfruc.video.storage import Storage, plain_name
 from mcfruc.video.video_file import KEEP_DEPTH, VideoFile
@@ -251,8 +253,8 @@ def open_for_one_pass(source: Path, options: VideoOptions) -> Iterator[VideoFile
         yield open_piped(name, pipe, Hints.of(options), options.depth)
 
 
-def save_frames(frames: Frames, path: Path, options: VideoOptions) -> None:
-    """Check frames in memory, and write their luma as a Y4M file."""
+def save_frames(frames: Frames, path: Path, options: VideoOptions, colour: bool = False) -> None:
+    """Check frames in memory, and write their luma, or with `colour` all planes, as a Y4M file."""
     if options.fps is None:
         raise InputError("Arrays have no frame rate. Give one, as in fps=30.")
     if not isinstance(frames, Iterable):
@@ -260,19 +262,46 @@ def save_frames(frames: Frames, path: Path, options: VideoOptions) -> None:
     first = None
     with path.open("wb") as file:
         for index, frame in enumerate(frames):
-            luma = frame[0] if isinstance(frame, tuple | list) and len(frame) in (1, 3) else frame
+            is_picture = isinstance(frame, tuple | list) and len(frame) in (1, 3)
+            luma, *chroma = frame[: 3 if colour else 1] if is_picture else [frame]
             _check_luma(index, luma, luma if first is None else first)
+            subsampling = _array_chroma(index, luma, chroma)
             if first is None:
-                first, depth, rate = luma, _array_depth(luma, options), options.fps
-                width, height = values.size(luma.shape[::-1], "The frame size")
-                tags = f"W{width} H{height} F{rate.numerator}:{rate.denominator}"
-                depth_suffix = f"{depth}{SAVED_FRAMES}" if depth > 8 else ""
-                file.write(f"YUV4MPEG2 {tags} Cmono{depth_suffix}\n".encode())
-            if int(luma.max()) >> depth:
-                raise InputError(f"Frame {index} has values above {depth} bits. Correct pix_fmt.")
-            file.writelines([b"FRAME\n", luma.astype(luma.dtype.newbyteorder("<")).tobytes()])
+                first, pixels = luma, PixelFormat(subsampling, _array_depth(luma, options))
+                file.write(_saved_header(luma, pixels, options.fps))
+            if subsampling != pixels.chroma:
+                raise InputError(f"Frame {index} differs from frame 0 in its chroma planes.")
+            file.write(b"FRAME\n")
+            for plane in (luma, *chroma):
+                if int(plane.max()) >> pixels.bit_depth:
+                    raise InputError(
+                        f"Frame {index} has values above {pixels.bit_depth} bits. Correct pix_fmt."
+                    )
+                file.write(plane.astype(pixels.sample_type).tobytes())
     if first is None:
         raise InputError("There are no frames in the array.")
+
+
+def _saved_header(luma: Any, pixels: PixelFormat, fps: Fraction) -> bytes:
+    width, height = values.size(luma.shape[::-1], "The frame size")
+    tags = f"W{width} H{height} F{fps.numerator}:{fps.denominator} C{pixels.chroma}"
+    if pixels.bit_depth > 8:
+        tags += f"{'p' * (pixels.chroma != 'mono')}{pixels.bit_depth}{SAVED_FRAMES}"
+    return f"YUV4MPEG2 {tags}\n".encode()
+
+
+def _array_chroma(index: int, luma: Any, chroma: list[Any]) -> str:
+    """Return the subsampling that the shapes of a frame's chroma planes show."""
+    if not chroma:
+        return "mono"
+    for name in SUBSAMPLING:
+        wanted = PixelFormat(name).chroma_shape(*luma.shape[::-1]), luma.dtype
+        if all(isinstance(p, np.ndarray) and (p.shape, p.dtype) == wanted for p in chroma):
+            return name
+    raise InputError(
+        f"Cb and Cr of frame {index} must have the luma's type, and its size or half of that, "
+        "rounded up."
+    )
 
 
 def _check_luma(index: int, luma: Any, first: Any) -> None:
@@ -321,7 +350,7 @@ def split_paths(videos: Any) -> tuple[list[Any], dict[str, Frames]]:
 
 
 @contextmanager
-def as_file(video: Video, options: VideoOptions) -> Iterator[Path]:
+def as_file(video: Video, options: VideoOptions, colour: bool = False) -> Iterator[Path]:
     """Yield a path for any video. A pipe or frames in memory are saved to a temporary file."""
     if isinstance(video, str | PathLike) and not is_piped(Path(video)):
         yield Path(video)
@@ -330,5 +359,5 @@ def as_file(video: Video, options: VideoOptions) -> Iterator[Path]:
         if isinstance(video, str | PathLike):
             yield save_piped(Path(video), Path(folder))
         else:
-            save_frames(video, path := Path(folder) / f"{NAME}.y4m", options)
+            save_frames(video, path := Path(folder) / f"{NAME}.y4m", options, colour)
             yield path

@@ -99,6 +99,22 @@ ALIASES = {
 }
 
 
+def to_420(plane: NDArray[Any], chroma: str) -> NDArray[Any]:
+    """Resample a chroma plane to 4:2:0, with its samples at the left location.
+
+    Where FFmpeg would put the samples depends on its version.
+    """
+    if chroma == "420":
+        return plane
+    padded = np.pad(plane, ((0, len(plane) % 2), (1, 1)), "edge").astype(np.uint16)
+    rows = padded[::2] + padded[1::2]
+    if chroma == "444":
+        halved = (rows[:, :-2:2] + 2 * rows[:, 1:-1:2] + rows[:, 2::2] + 4) >> 3
+    else:
+        halved = np.repeat((rows[:, 1:-1] + 1) >> 1, 2 if chroma == "411" else 1, axis=1)
+    return np.asarray(halved, plane.dtype)
+
+
 def pixel_format(value: Any, name: str) -> PixelFormat:
     """Parse one of FFmpeg's pixel format names."""
     if isinstance(value, PixelFormat):

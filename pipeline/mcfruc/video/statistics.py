@@ -36,15 +36,17 @@ class VideoStatistics:
     repeats: list[int]
     """The indices in the source of the frames that repeat the one before."""
     warnings: list[str]
+    chroma_sha256: str = ""
+    """It is empty unless colour is selected, and the video has any."""
 
 
 def compute_statistics(video: VideoFile, selection: Selection) -> VideoStatistics:
     warnings: list[str] = []
-    hasher, previous = hashlib.sha256(), None
+    hasher, chroma_hasher, previous = hashlib.sha256(), hashlib.sha256(), None
     cuts, changes, spreads, count, variance, neighbour_mse = [], [], [], 0, 0.0, 0.0
-    lumas = ((luma,) for luma in video.lumas(selection, warnings.append))
-    for (luma,), is_cut in mark_cuts(lumas):
+    for (luma, *chroma), is_cut in mark_cuts(video.selected_pictures(selection, warnings.append)):
         hasher.update(luma.data)
+        chroma_hasher.update(b"".join(plane.data for plane in chroma))
         if is_cut:
             cuts.append(selection.start + count)
         if previous is not None:
@@ -66,7 +68,14 @@ def compute_statistics(video: VideoFile, selection: Selection) -> VideoStatistic
     spread = round(sum(spreads) / len(spreads), 4) if spreads else None
     repeats = [selection.start + index for index in _find_repeats(changes)]
     statistics = hasher.hexdigest(), variance / count, rho, spread
-    return VideoStatistics(width, height, count, *statistics, cuts, repeats, warnings)
+    if selection.colour and video.chroma == "mono":
+        warnings.append("It is grey, so --colour changes nothing: its luma alone is coded.")
+    elif selection.colour and video.chroma != "420":
+        warnings.append(f"Its {':'.join(video.chroma)} chroma is resampled to 4:2:0.")
+    chroma_sha256 = chroma_hasher.hexdigest() if chroma else ""
+    return VideoStatistics(
+        width, height, count, *statistics, cuts, repeats, warnings, chroma_sha256
+    )
 
 
 def _find_repeats(changes: list[float]) -> Iterator[int]:

@@ -12,6 +12,7 @@ from mcfruc.common.errors import InputError, Notify, ignore
 from mcfruc.common.parallel import raise_if_cancelled
 from mcfruc.common.values import Size
 from mcfruc.video.options import VideoOptions
+from mcfruc.video.pixels import to_420
 
 ASSUMED_FPS = Fraction(30)
 INTERLACED = "It is interlaced, and is read as whole frames. The model assumes progressive video."
@@ -27,15 +28,16 @@ class Reader(Protocol):
 
 @dataclass(frozen=True)
 class Selection:
-    """The part of a video to use: a run of frames, and a centred crop."""
+    """The part of a video to use: a run of frames, a centred crop, and luma alone or all planes."""
 
     start: int = 0
     frames: int | None = None
     crop: Size | None = None
+    colour: bool = False
 
     @classmethod
-    def of(cls, options: VideoOptions) -> "Selection":
-        return cls(options.start, options.frames, options.crop)
+    def of(cls, options: VideoOptions, colour: bool = False) -> "Selection":
+        return cls(options.start, options.frames, options.crop, colour)
 
 
 @dataclass(frozen=True)
@@ -105,11 +107,21 @@ class VideoFile:
             )
         return width, height
 
-    def lumas(self, selection: Selection, notify: Notify = ignore) -> Iterator[Plane]:
-        """Yield the selected luma planes, with their code values untouched."""
+    def selected_pictures(self, selection: Selection, notify: Notify = ignore) -> Iterator[Picture]:
+        """Yield the selected frames. Luma is untouched, and any chroma is brought to 4:2:0."""
         width, height = self.selected_size(selection)
         left, top = (self.width - width) // 2, (self.height - height) // 2
-        pictures = self.reader.read(selection.start, False, self.depth, notify)
-        for picture in islice(pictures, selection.frames):
+        rows, columns = (
+            slice(top // 2, top // 2 + (height + 1) // 2),
+            slice(left // 2, left // 2 + (width + 1) // 2),
+        )
+        pictures = self.reader.read(selection.start, selection.colour, self.depth, notify)
+        for luma, *chroma in islice(pictures, selection.frames):
             raise_if_cancelled()
-            yield picture[0][top : top + height, left : left + width].copy()
+            yield (
+                luma[top : top + height, left : left + width].copy(),
+                *(to_420(plane, self.chroma)[rows, columns].copy() for plane in chroma),
+            )
+
+    def lumas(self, selection: Selection, notify: Notify = ignore) -> Iterator[Plane]:
+        return (picture[0] for picture in self.selected_pictures(selection, notify))

@@ -1,17 +1,11 @@
-"""The encoders, each behind `Encoder`."""
+"""The built-in encoders, by name."""
 
-from mcfruc.codec.encoders import av1, vp9, vvc, x264, x265
-from mcfruc.codec.protocol import Encoder
+from mcfruc.codec.encoders import av1, svtav1, vp9, vvc, x264, x265
+from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder
 
 __all__ = ["ENCODERS"]
 
-ENCODERS: dict[str, Encoder] = {
-    encoder.name: encoder
-    for encoder in (
-        x264.X264(),
-        x265.X265(),
-        vp9.VP9(),
-        av1.AV1(),
-        vvc.VVC(),
-    )
+ENCODERS: dict[str, FFmpegEncoder] = {
+    kind.family: kind(kind.family)
+    for kind in (x264.X264, x265.X265, vp9.VP9, av1.AV1, vvc.VVC, svtav1.SvtAV1)
 }

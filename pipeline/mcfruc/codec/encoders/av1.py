@@ -2,19 +2,21 @@
 
 from pathlib import Path
 
-from mcfruc.codec.encoders.vp9 import ivf_payload, shared_options
-from mcfruc.codec.protocol import Encoder, EncoderOptions, Encoding, Pass
+from mcfruc.codec.encoders.vp9 import COMMON_OPTIONS, ivf_payload, shared_options
+from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder, Settings
+from mcfruc.codec.protocol import Encoding, Pass
 
 
-class AV1(Encoder):
-    name, library, muxer, ending = "av1", "libaom-av1", "ivf", ".av1.ivf"
-    highest_qp = 63
+class AV1(FFmpegEncoder):
+    family, library, muxer, ending = "av1", "libaom-av1", "ivf", ".av1.ivf"
+    highest_qp = highest_crf = 63
+    parameter_option, common_options = "aom-params", COMMON_OPTIONS
 
-    def options(self, encoding: Encoding, step: Pass) -> EncoderOptions:
-        options: EncoderOptions = {"usage": "good", "cpu-used": 6}
-        if encoding.group is not None:
-            options["aom-params"] = "max-reference-frames=3"  # The fewest that it takes.
-        return options | shared_options(encoding, step)
+    def options(self, encoding: Encoding, step: Pass) -> Settings:
+        return {"usage": "good", "cpu-used": 6, **shared_options(encoding, step)}
+
+    def parameters(self, encoding: Encoding, step: Pass) -> Settings:
+        return {} if encoding.group is None else {"max-reference-frames": 3}  # The fewest it takes.
 
     def video_bytes(self, stream: Path, frames: int) -> int:
         return ivf_payload(stream, frames)

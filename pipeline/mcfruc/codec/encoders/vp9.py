@@ -2,32 +2,37 @@
 
 from pathlib import Path
 
-from mcfruc.codec.protocol import Encoder, EncoderOptions, Encoding, Pass
+from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder, Settings
+from mcfruc.codec.protocol import Encoding, Pass
 
 _NEVER = 1 << 30
+COMMON_OPTIONS = ("g", "keyint_min", "qmin", "qmax", "qcomp", "minrate", "maxrate", "bufsize")
 
 
-class VP9(Encoder):
-    name, library, muxer, ending = "vp9", "libvpx-vp9", "ivf", ".vp9.ivf"
-    highest_qp = 63
+class VP9(FFmpegEncoder):
+    family, library, muxer, ending = "vp9", "libvpx-vp9", "ivf", ".vp9.ivf"
+    highest_qp = highest_crf = 63
+    common_options = COMMON_OPTIONS
     takes_grey = False
 
-    def options(self, encoding: Encoding, step: Pass) -> EncoderOptions:
-        options: EncoderOptions = {"deadline": "good", "cpu-used": 2, "tile-columns": 0}
+    def options(self, encoding: Encoding, step: Pass) -> Settings:
+        options: Settings = {"deadline": "good", "cpu-used": 2, "tile-columns": 0}
         return options | shared_options(encoding, step)
 
     def video_bytes(self, stream: Path, frames: int) -> int:
         return ivf_payload(stream, frames)
 
 
-def shared_options(encoding: Encoding, step: Pass) -> EncoderOptions:
+def shared_options(encoding: Encoding, step: Pass) -> Settings:
     """Return the options that libvpx shares with libaom, which grew out of it."""
-    options: EncoderOptions = {"row-mt": 0}
+    options: Settings = {"row-mt": 0}
     if encoding.group is not None:
         options |= {"lag-in-frames": 0, "auto-alt-ref": 0, "g": _NEVER, "keyint_min": _NEVER}
         options |= {"aq-mode": 0, "tune": "psnr"}
     if step.qp is not None:
         options |= {"crf": step.qp, "qmin": step.qp, "qmax": step.qp, "video_bitrate": 0}
+    if step.crf is not None:
+        options |= {"crf": int(step.crf), "video_bitrate": 0}
     return options
 
 

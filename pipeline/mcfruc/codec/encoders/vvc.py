@@ -4,7 +4,8 @@ import mmap
 import re
 from pathlib import Path
 
-from mcfruc.codec.protocol import Encoder, EncoderOptions, Encoding, Pass, join_params
+from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder, Settings
+from mcfruc.codec.protocol import Encoding, Pass
 
 # Its only structure without reordering has groups of 8, with a QP offset for each place in them.
 _LOW_DELAY = {
@@ -17,26 +18,28 @@ _LOW_DELAY = {
     "MCTF": 0,
     "BIM": 0,
 }
-# Some decoders get 8-bit VVC slightly wrong, so each picture carries a checksum, which is no video.
-_ALWAYS = {"ChromaFormatIDC": 400, "SEIDecodedPictureHash": 2}
 _CHECKSUM = re.compile(rb"\x00\x00\x01\x00[\xc1-\xc7].*?(?=\x00\x00[\x00\x01]|\Z)", re.DOTALL)
 
 
-class VVC(Encoder):
-    name, library, muxer, ending = "vvc", "libvvenc", "vvc", ".266"
+class VVC(FFmpegEncoder):
+    family, library, muxer, ending = "vvc", "libvvenc", "vvc", ".266"
     highest_qp = 63
     takes_grey = False
     least_input_depth = 10
     alignment, smallest_side = 8, 64
+    parameter_option = "vvenc-params"
 
-    def options(self, encoding: Encoding, step: Pass) -> EncoderOptions:
-        options: EncoderOptions = {"preset": "faster", "qpa": 0}
-        settings: EncoderOptions = {"InternalBitDepth": encoding.depth, **_ALWAYS}
-        if encoding.group is not None:
-            settings |= _LOW_DELAY
-        if step.qp is not None:
-            options["qp"] = step.qp
-        return options | {"vvenc-params": join_params(settings)}
+    def options(self, encoding: Encoding, step: Pass) -> Settings:
+        return {"preset": "faster", "qpa": 0} | ({} if step.qp is None else {"qp": step.qp})
+
+    def parameters(self, encoding: Encoding, step: Pass) -> Settings:
+        return {
+            "InternalBitDepth": encoding.depth,
+            "ChromaFormatIDC": 420 if encoding.colour else 400,
+            # Some decoders get 8-bit VVC slightly wrong, so each picture carries a checksum.
+            "SEIDecodedPictureHash": 2,
+            **({} if encoding.group is None else _LOW_DELAY),
+        }
 
     def video_bytes(self, stream: Path, frames: int) -> int:
         with (

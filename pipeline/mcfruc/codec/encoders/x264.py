@@ -2,41 +2,78 @@
 
 import re
 from pathlib import Path
+from types import MappingProxyType
 
-from mcfruc.codec.protocol import Encoder, EncoderOptions, Encoding, Pass
+from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder, Settings
+from mcfruc.codec.protocol import Encoding, Pass
 
 # The exported vectors carry no reference index, no weights and nothing below 8x8, so the stream
 # must have none. `cpu-independent` lets the machines of a cluster agree.
-_MEASURABLE = (
-    "ref=1:weightp=0:keyint=infinite:scenecut=0:mbtree=0:partitions=p8x8,b8x8,i8x8,i4x4"
-    ":b-adapt=0:b-pyramid=none:cpu-independent=1"
-)
+_MEASURABLE: Settings = {
+    "ref": 1,
+    "weightp": 0,
+    "keyint": "infinite",
+    "scenecut": 0,
+    "mbtree": 0,
+    "partitions": "p8x8,b8x8,i8x8,i4x4",
+    "b-adapt": 0,
+    "b-pyramid": "none",
+    "cpu-independent": 1,
+}
+_BLOCKS_BELOW_8X8 = 0x20
+"""The bit of x264's `analyse` mask that allows P-blocks of 8x4, 4x8 and 4x4."""
 _SEI = re.compile(rb"\x00\x00\x01\x06.*?(?=\x00\x00[\x00\x01]|\Z)", re.DOTALL)
 
 
-class X264(Encoder):
-    name, library, muxer, ending = "x264", "libx264", "h264", ".264"
-    highest_qp = 51
+class X264(FFmpegEncoder):
+    family, library, muxer, ending = "x264", "libx264", "h264", ".264"
+    highest_qp = highest_crf = 51
+    takes_fractional_crf = True
     longest_group = 17
     gives_vectors = True
     banner_kbit = 5
+    parameter_option = "x264-params"
+    common_options = ("g", "bf", "refs", "keyint_min", "qmin", "qmax", "subq", "maxrate", "bufsize")
+    parameter_of_option = MappingProxyType(
+        {"g": "keyint", "bf": "bframes", "refs": "ref"}
+        | {"sc_threshold": "scenecut", "b_strategy": "b-adapt"}
+    )
 
-    def options(self, encoding: Encoding, step: Pass) -> EncoderOptions:
-        options: EncoderOptions = {"preset": "medium"}
+    def options(self, encoding: Encoding, step: Pass) -> Settings:
+        options: Settings = {"preset": "medium"}
         if encoding.group is not None:
-            settings = f"{_MEASURABLE}:bframes={encoding.group - 1}"
-            options |= {"tune": "psnr", "x264-params": settings}
+            options["tune"] = "psnr"
         if step.qp is not None:
             # x264 counts from the finest step of the depth; H.264's QP means one step at any depth.
             options["qp"] = step.qp + 6 * (encoding.depth - 8)
+        if step.crf is not None:
+            options["crf"] = f"{step.crf:g}"
         return options
+
+    def parameters(self, encoding: Encoding, step: Pass) -> Settings:
+        return {} if encoding.group is None else _MEASURABLE | {"bframes": encoding.group - 1}
 
     def video_bytes(self, stream: Path, frames: int) -> int:
         return stream.stat().st_size - len(_banner(stream))
 
-    def version(self, stream: Path) -> str:
+    def version(self, stream: Path) -> dict[str, str]:
         match = re.search(rb"x264 - (core [ -~]*?) - ", _banner(stream))
-        return match[1].decode() if match else "unknown"
+        return {self.family: match[1].decode() if match else "unknown"}
+
+    def vector_obstacle(self, stream: Path) -> str:
+        # No header tells the sizes of blocks. The banner does: it has what x264 really used.
+        used = dict(re.findall(r" (\w+)=([!-~]+)", _banner(stream).decode("latin-1")))
+        if not used.keys() >= {"ref", "weightp", "analyse", "interlaced"}:
+            return "its stream does not state the tools that it uses"
+        tools = {
+            f"{used['ref']} reference frames": used["ref"] != "1",
+            "B-frames as references": used.get("b_pyramid", "0") != "0",
+            "weighted prediction": used["weightp"] != "0",
+            "blocks below 8x8": int(used["analyse"].split(":")[-1], 16) & _BLOCKS_BELOW_8X8,
+            "interlacing": used["interlaced"] != "0",
+        }
+        names = " and ".join(name for name, is_used in tools.items() if is_used)
+        return f"its stream has {names}, which the exported vectors do not describe" * bool(names)
 
     def refusal(self, log: str) -> str:
         match = re.search(r"bitrate is too low\. estimated minimum is (\d+)", log)

@@ -1,6 +1,9 @@
 """HEVC by x265."""
 
-from mcfruc.codec.protocol import STATISTICS, Encoder, EncoderOptions, Encoding, Pass, join_params
+from types import MappingProxyType
+
+from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder, Settings
+from mcfruc.codec.protocol import STATISTICS, Encoding, Pass
 
 _ALWAYS = {"pools": "none", "frame-threads": 1, "wpp": 0, "info": 0, "log-level": "error"}
 _LOW_DELAY = {
@@ -14,22 +17,30 @@ _LOW_DELAY = {
 }
 
 
-class X265(Encoder):
-    name, library, muxer, ending = "x265", "libx265", "hevc", ".265"
-    highest_qp = 51
+class X265(FFmpegEncoder):
+    family, library, muxer, ending = "x265", "libx265", "hevc", ".265"
+    highest_qp = highest_crf = 51
+    takes_fractional_crf = True
     longest_group = 17
     smallest_side = 64
+    parameter_option = "x265-params"
+    common_options = ("g", "bf", "refs", "keyint_min", "maxrate", "bufsize")
+    parameter_of_option = MappingProxyType({"g": "keyint", "bf": "bframes", "refs": "ref"})
 
-    def options(self, encoding: Encoding, step: Pass) -> EncoderOptions:
-        options: EncoderOptions = {"preset": "medium"}
-        settings: EncoderOptions = {**_ALWAYS}
+    def options(self, encoding: Encoding, step: Pass) -> Settings:
+        return {"preset": "medium", **({} if encoding.group is None else {"tune": "psnr"})}
+
+    def parameters(self, encoding: Encoding, step: Pass) -> Settings:
+        parameters: Settings = {**_ALWAYS}
         if encoding.group is not None:
-            options["tune"] = "psnr"
-            settings |= {**_LOW_DELAY, "bframes": encoding.group - 1}
-        settings |= {"pass": step.number, "stats": STATISTICS} if step.number else {"qp": step.qp}
-        return options | {"x265-params": join_params(settings)}
+            parameters |= {**_LOW_DELAY, "bframes": encoding.group - 1}
+        if step.number:
+            parameters |= {"pass": step.number, "stats": STATISTICS}
+        elif step.kbps is None:
+            parameters[step.unit] = f"{getattr(step, step.unit):g}"
+        return parameters
 
-    def pass_options(self, step: Pass) -> EncoderOptions:
+    def pass_options(self, step: Pass) -> Settings:
         return {}
 
     def has_analysed(self, statistics: bytes, frames: int) -> bool:

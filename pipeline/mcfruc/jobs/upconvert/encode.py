@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import av
 import numpy as np
 
-from mcfruc.common.arrays import Picture, Plane, depth_of
+from mcfruc.common.arrays import Picture, depth_of
 from mcfruc.common.errors import Notify
 from mcfruc.common.files import replacing
 from mcfruc.jobs.upconvert.extras import AudioTrack, Extras
@@ -19,7 +19,7 @@ from mcfruc.jobs.upconvert.output import X264, Container, OutputCodec, OutputFil
 from mcfruc.jobs.upconvert.source import InputVideo
 from mcfruc.jobs.upconvert.timing import ByFactor, TimedPicture
 from mcfruc.video.ffmpeg import QUIET, ffmpeg_banner, library_version, pipe_to_ffmpeg
-from mcfruc.video.pixels import SUBSAMPLING, PixelFormat
+from mcfruc.video.pixels import SUBSAMPLING, PixelFormat, to_420
 from mcfruc.video.video_file import VideoFile
 
 OutputOption = tuple[str, str]
@@ -87,7 +87,7 @@ class RawFeed:
             shape = self._format.chroma_shape(*luma.shape[::-1])
             chroma = [np.full(shape, 1 << depth_of(luma) - 1, luma.dtype)] * 2
         elif self._format.chroma != self._source.chroma:
-            chroma = [_subsample_chroma(plane) for plane in chroma]
+            chroma = [to_420(plane, "444") for plane in chroma]
         stored = self._format.sample_type
         return b"".join(plane.astype(stored, copy=False).tobytes() for plane in (luma, *chroma))
 
@@ -166,17 +166,6 @@ def write_encoded(
     ):
         count, last_time = feed.send(shown, pipe)
     return count, last_time + durations.of_frame(count - 1)
-
-
-def _subsample_chroma(plane: Plane) -> Plane:
-    """Subsample a 4:4:4 chroma plane to 4:2:0 at the left location.
-
-    Where FFmpeg would put the samples depends on its version.
-    """
-    wide = np.pad(plane, ((0, len(plane) % 2), (1, 1)), "edge").astype(np.uint16)
-    rows = wide[::2] + wide[1::2]
-    halved: Plane = (rows[:, :-2:2] + 2 * rows[:, 1:-1:2] + rows[:, 2::2] + 4) >> 3
-    return halved
 
 
 def _encoded_chroma(video: InputVideo, encoder: OutputCodec, notify: Notify) -> str:

@@ -1,0 +1,62 @@
+"""The build of the FFmpeg program in use: its fingerprint, its encoders and their options."""
+
+import os
+import re
+import shutil
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from mcfruc.common.errors import InputError
+from mcfruc.common.files import digest, file_sha256
+from mcfruc.video.ffmpeg import ffmpeg_banner, ffmpeg_program, output_of
+
+_ENCODER_LIBRARY = re.compile(r"=> (/\S*lib(?:x26[45]|vpx|aom|vvenc|SvtAv1)\S*)")
+
+
+@dataclass(frozen=True)
+class FFmpegBuild:
+    """The FFmpeg program in use, and what it can do."""
+
+    program: Path
+    version: str
+    fingerprint: str
+    """A checksum of its version and its encoders' libraries, for cache keys."""
+    parts: frozenset[str]
+    """The names of its encoders and filters."""
+
+    def require(self, parts: Iterable[str]) -> None:
+        if missing := [part for part in dict.fromkeys(parts) if part not in self.parts]:
+            remedy = ", or unset that to use the bundled one" * ("MCFRUC_FFMPEG" in os.environ)
+            raise InputError(
+                f"{self.program} is not an FFmpeg with {' and '.join(missing)}. Name one that has "
+                f"it in MCFRUC_FFMPEG{remedy}."
+            )
+
+    def encoder_options(self, library: str) -> frozenset[str]:
+        """Return the names of the options that belong to one encoder alone."""
+        return _encoder_options(self.program, self.fingerprint, library)
+
+
+def ffmpeg_build() -> FFmpegBuild:
+    program = Path(ffmpeg_program())
+    return _build_of(program, program.stat().st_mtime_ns)
+
+
+@cache
+def _build_of(program: Path, modified: int) -> FFmpegBuild:
+    banner = ffmpeg_banner()
+    listed = output_of(program, "-encoders") + output_of(program, "-filters")
+    # A system FFmpeg links to its encoders, which can be upgraded under it.
+    linked = output_of("ldd", program) if shutil.which("ldd") else ""
+    libraries = [file_sha256(Path(path)) for path in _ENCODER_LIBRARY.findall(linked)]
+    version = banner.partition(" Copyright")[0].removeprefix("ffmpeg version ")
+    parts = frozenset(re.findall(r"^ [A-Z.|]+ +(\S+)", listed, re.MULTILINE))
+    return FFmpegBuild(program, version, digest(banner, libraries), parts)
+
+
+@cache
+def _encoder_options(program: Path, fingerprint: str, library: str) -> frozenset[str]:
+    listing = output_of(program, "-hide_banner", "-h", f"encoder={library}")
+    return frozenset(re.findall(r"^  -(\S+)", listing, re.MULTILINE))

@@ -1,0 +1,37 @@
+"""AV1 by SVT-AV1."""
+
+from pathlib import Path
+
+from mcfruc.codec.encoders.vp9 import ivf_payload
+from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder, Settings
+from mcfruc.codec.protocol import Encoding, Pass
+
+_LOW_DELAY = {"pred-struct": 1, "keyint": -1, "scd": 0}
+_CONSTANT_RATE = 2
+
+
+class SvtAV1(FFmpegEncoder):
+    family, library, muxer, ending = "svtav1", "libsvtav1", "ivf", ".svtav1.ivf"
+    highest_qp = highest_crf = 63
+    highest_kbps = 100_000
+    passes = 1  # FFmpeg does not carry its statistics from one pass to the next.
+    takes_grey = False
+    alignment, smallest_side = 2, 64
+    parameter_option = "svtav1-params"
+
+    def options(self, encoding: Encoding, step: Pass) -> Settings:
+        return {"preset": 8}
+
+    def parameters(self, encoding: Encoding, step: Pass) -> Settings:
+        parameters: Settings = {"lp": 1, "tune": 1}
+        if encoding.group is not None:
+            # With low delay, its only way to aim at a bit-rate is to hold it constant.
+            parameters |= _LOW_DELAY | ({"rc": _CONSTANT_RATE} if step.kbps else {})
+        if step.qp is not None:
+            parameters |= {"rc": 0, "aq-mode": 0, "qp": step.qp}
+        if step.crf is not None:
+            parameters["crf"] = int(step.crf)
+        return parameters
+
+    def video_bytes(self, stream: Path, frames: int) -> int:
+        return ivf_payload(stream, frames)

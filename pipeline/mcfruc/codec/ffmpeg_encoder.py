@@ -1,0 +1,185 @@
+"""An encoder inside FFmpeg: its command, and a user's settings on top of ours."""
+
+import re
+import subprocess
+import tempfile
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, ClassVar
+
+import ffmpeg
+
+from mcfruc.codec.build import ffmpeg_build
+from mcfruc.codec.protocol import HIGHEST_KBPS, STATISTICS, Encoder, Encoding, Pass, RateTooLowError
+from mcfruc.common.arrays import Picture
+from mcfruc.common.errors import InputError, suggest
+from mcfruc.video.ffmpeg import QUIET, FFmpegError, ffmpeg_program, pipe_to_ffmpeg
+
+Settings = dict[str, object]
+"""Names and values: FFmpeg's output options without their dashes, or a library's parameters."""
+
+_RATE_SETTINGS = ("b", "bitrate", "targetbitrate", "tbr", "rc", "qp", "crf", "pass", "stats")
+_TRIAL_RATES = {"kbps": Pass(kbps=500), "qp": Pass(qp=30), "crf": Pass(crf=30)}
+# FFmpeg goes on after most of these, without the setting.
+_COMPLAINT = re.compile(r"Error parsing|Unknown option|Invalid value|has not been used", re.I)
+
+
+@dataclass(frozen=True)
+class FFmpegEncoder(Encoder):
+    """The base of the built-in encoders. With a name and `settings`, it is a user's variant."""
+
+    settings: tuple[tuple[str, str], ...] = ()
+    """The user's options of FFmpeg's encoder, and parameters of its library."""
+
+    family: ClassVar[str]
+    """The name of the built-in encoder."""
+    library: ClassVar[str]
+    """FFmpeg's name for it."""
+    highest_qp: ClassVar[int]
+    highest_crf: ClassVar[int | None] = None
+    """The end of its scale of constant quality, or None if it has no such mode."""
+    takes_fractional_crf: ClassVar[bool] = False
+    highest_kbps: ClassVar[int] = HIGHEST_KBPS
+    parameter_option: ClassVar[str] = ""
+    """The FFmpeg option that carries `parameters` to its library."""
+    common_options: ClassVar[tuple[str, ...]] = ()
+    """Those of the options that FFmpeg offers to all encoders which this one reads."""
+    parameter_of_option: ClassVar[Mapping[str, str]] = {}
+    """The FFmpeg options that set the same thing as one of our `parameters` of another name."""
+
+    def options(self, encoding: Encoding, step: Pass) -> Settings:
+        """Return our FFmpeg options. The codec, the single thread and the bit-rate are added.
+
+        With `parameters`, they must apply the step's QP or CRF. Unless `encoding.group` is None,
+        they must give one I-frame, and then a P-frame every `group` frames.
+        """
+        raise NotImplementedError
+
+    def parameters(self, encoding: Encoding, step: Pass) -> Settings:
+        """Return our parameters for its library."""
+        return {}
+
+    def pass_options(self, step: Pass) -> Settings:
+        return {"pass": step.number, "passlogfile": "pass"}
+
+    def refusal(self, log: str) -> str:
+        """Return the reason if a failure's log says that the rate is too low, or else nothing."""
+        return ""
+
+    def has_analysed(self, statistics: bytes, frames: int) -> bool:
+        """Tell whether a first pass left a whole file of statistics."""
+        return bool(statistics)
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.name == self.family
+
+    def record(self) -> dict[str, Any]:
+        return {} if self.is_built_in else {"encoder": self.family, **dict(self.settings)}
+
+    def rate_obstacle(self, rate: Pass) -> str:
+        if rate.crf is not None and self.highest_crf is None:
+            return f"{self.name} has no CRF"
+        if rate.crf is not None and rate.crf % 1 and not self.takes_fractional_crf:
+            return f"{self.name} takes only whole numbers"
+        highest = getattr(self, f"highest_{rate.unit}")
+        is_beyond = getattr(rate, rate.unit) > highest
+        return f"{self.name}'s scale ends at {highest}" if is_beyond else ""
+
+    def _is_option(self, name: str) -> bool:
+        """Tell an option of FFmpeg's encoder from a parameter of its library."""
+        return name in self.common_options or name in ffmpeg_build().encoder_options(self.library)
+
+    def output_options(self, encoding: Encoding, step: Pass) -> Settings:
+        """Return all of FFmpeg's options for the encoder. A user's setting replaces ours."""
+        options = {"vcodec": self.library, **self.options(encoding, step)}
+        parameters = self.parameters(encoding, step)
+        for name, value in self.settings:
+            # FFmpeg applies the parameters last, so ours would undo the user's option.
+            parameters.pop(self.parameter_of_option.get(name, name), None)
+            if self._is_option(name):
+                options.pop(name, None)
+                options[f"{name}:v"] = value
+            else:
+                parameters[name] = re.sub(r"[\\:=']", r"\\\g<0>", value)
+        if parameters:
+            options[self.parameter_option] = ":".join(f"{n}={v}" for n, v in parameters.items())
+        if step.number:
+            options |= self.pass_options(step)
+        return options | ({"video_bitrate": f"{step.kbps}k"} if step.kbps else {})
+
+    def command(self, encoding: Encoding, step: Pass) -> list[str]:
+        pixels = self.pixel_format(encoding).name
+        source = ffmpeg.input(
+            "pipe:0",
+            format="rawvideo",
+            pix_fmt=pixels,
+            video_size=self.coded_size(encoding),
+            framerate=str(encoding.fps),
+            threads=1,
+        )
+        target, muxer = ("-", "null") if step.number == 1 else (self.stream_name, self.muxer)
+        options = {"threads": 1, **self.output_options(encoding, step)}
+        output = source.output(
+            target, format=muxer, pix_fmt=pixels, fps_mode="passthrough", **options
+        )
+        return list(output.global_args(*QUIET, "-filter_threads", "1").overwrite_output().compile())
+
+    def run(self, encoding: Encoding, step: Pass, frames: Iterable[Picture], folder: Path) -> None:
+        arguments = self.command(encoding, step)[1:]
+        try:
+            with pipe_to_ffmpeg(arguments, folder) as pipe:
+                pipe.writelines(plane.data for frame in frames for plane in frame)
+        except FFmpegError as error:
+            if refusal := self.refusal(error.log):
+                raise RateTooLowError(refusal) from error
+            raise
+        path, count = folder / STATISTICS, encoding.frames
+        if step.number == 1 and not (path.exists() and self.has_analysed(path.read_bytes(), count)):
+            raise FFmpegError(f"did not analyse all {count} frames", arguments, "")
+
+    def check(self, encoding: Encoding, unit: str) -> None:
+        ffmpeg_build().require([self.library])
+        for name, _ in self.settings:
+            if name.lower() in (*_RATE_SETTINGS, self.parameter_option, "x264opts", "passlogfile"):
+                raise InputError(
+                    f"{self.name}: a variant cannot set '{name}'. Give the rate with --bpp, "
+                    "--kbps, --qp or --crf, and each parameter as a setting of its own."
+                )
+            if not self.parameter_option and not self._is_option(name):
+                raise InputError(f"{self.name}: '{name}' is unknown. {self._suggest(name)}")
+        rate = _TRIAL_RATES[unit]
+        if self.settings and not self.rate_obstacle(rate):
+            self._try_settings(encoding, rate)
+
+    def _try_settings(self, encoding: Encoding, rate: Pass) -> None:
+        """Code a few small frames, since only the library knows its parameters and their values."""
+        if not (complaints := self._complaints(encoding, rate)):
+            return
+        alone = (replace(self, settings=(setting,)) for setting in self.settings)
+        culprit = next((one for one in alone if one._complaints(encoding, rate)), self)
+        spelt = ":".join(map("=".join, culprit.settings))
+        name = culprit.settings[0][0]
+        is_known = len(culprit.settings) > 1 or self._is_option(name)
+        hint = "" if is_known else f"\n  {self._suggest(name).partition('Choose from')[0]}".rstrip()
+        said = "".join(f"\n    {line}" for line in complaints[:4])
+        raise InputError(f"{self.name}: {self.family} does not take {spelt}. It says:{said}{hint}")
+
+    def _complaints(self, encoding: Encoding, rate: Pass) -> list[str]:
+        """Return the lines in which a trial encode fails, or ignores a setting."""
+        trial = replace(encoding, width=128, height=128, frames=2)
+        black = bytes(2 * self.pixel_format(trial).frame_bytes(*self.coded_size(trial)))
+        with tempfile.TemporaryDirectory() as folder:
+            command = [ffmpeg_program(), *self.command(trial, rate)[1:]]
+            done = subprocess.run(
+                command, input=black, capture_output=True, cwd=folder, check=False
+            )
+        lines = re.sub(r"\[\S+ @ \w+\] ", "", done.stderr.decode(errors="replace")).splitlines()
+        if done.returncode:
+            return [line for line in lines if "[info]" not in line] or ["(nothing)"]
+        return list(filter(_COMPLAINT.search, lines))
+
+    def _suggest(self, name: str) -> str:
+        options = ffmpeg_build().encoder_options(self.library).union(self.common_options)
+        return suggest(name, sorted(options.union(self.parameter_of_option.values())))

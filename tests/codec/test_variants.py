@@ -1,0 +1,176 @@
+"""Named variants of the built-in encoders."""
+
+import json
+import re
+import tomllib
+
+import pytest
+
+from mcfruc import InputError, advise, run_experiment
+from mcfruc.codec.choice import parse_encoders
+from mcfruc.report.page import experiment_files
+from support import decode_stream, plane_mses, real_lumas, tables_of
+
+pytestmark = pytest.mark.usefixtures("without_plots")
+SMALL = {"only": "coding", "distances": 2, "structures": "drop", "frames": 13}
+
+
+def banner(path):
+    return dict(re.findall(r" (\w+)=([!-~]+)", path.read_bytes()[:1000].decode("latin-1")))
+
+
+def test_a_variant_has_its_name_its_settings_and_ffmpegs_own_errors(tmp_path, clip):
+    encoders = "slow=x264:preset=veryslow:deblock=1,2,x264,many=x264:ref=3"
+    given = {"encoders": encoders, "bpp": 0.4, "keep_streams": True, "estimators": "halfpel"}
+    result = run_experiment(clip, tmp_path / "out", **given, **SMALL)
+    rows = result.tables["coding"].dropna(subset="bpp").set_index("encoder")
+    assert list(rows.index) == ["x264", "many", "slow"]
+    used = {name: banner(result.out / stream) for name, stream in rows["stream"].items()}
+    assert [(tools["ref"], tools["subme"], tools["deblock"]) for tools in used.values()] == [
+        ("1", "7", "1:0:0"),
+        ("3", "7", "1:0:0"),
+        ("1", "9", "1:1:2"),
+    ]
+    originals = real_lumas(25, (96, 80))[:13:2, None]
+    for row in rows.itertuples():
+        stream = result.out / row.stream
+        assert [row.coded_mse] == pytest.approx(plane_mses(originals, decode_stream(stream)))
+        note = re.search(rb"[ -~]{60,}", stream.read_bytes())[0]
+        assert row.bpp * originals.size / 8 == pytest.approx(
+            stream.stat().st_size - len(note), abs=30
+        )
+    manifest = json.loads((result.out / "manifest.json").read_bytes())
+    assert manifest["settings"]["coding"]["car"]["encoders"]["many"] == {
+        "encoder": "x264",
+        "ref": "3",
+    }
+
+    # The page's experiment file repeats the run.
+    (text,) = experiment_files(manifest, has_pictures=False)
+    (tmp_path / "again.toml").write_text(text)
+    again = run_experiment(config=tmp_path / "again.toml", out=tmp_path / "b", keep_streams=True)
+    assert tables_of(again.out) == tables_of(result.out)
+
+
+def test_a_changed_setting_is_encoded_again(tmp_path, clip):
+    def mse(setting):
+        result = run_experiment(
+            clip, tmp_path / "out", encoders=f"v=x264:{setting}", qp=30, **SMALL
+        )
+        return result.tables["coding"]["coded_mse"][0]
+
+    assert mse("preset=ultrafast") > mse("preset=slow")
+
+
+@pytest.mark.parametrize(
+    ("settings", "has_vectors", "has_gop", "cause"),
+    [
+        ("x264:preset=placebo", True, True, ""),
+        ("x264:ref=1:keyint=500", True, True, ""),
+        ("x264:ref=3", False, True, "3 reference frames"),
+        ("x264:refs=2", False, True, "2 reference frames"),
+        ("x264:frameref=2", False, True, "2 reference frames"),
+        ("x264:weightp=2", False, True, "weighted prediction"),
+        ("x264:partitions=all", False, True, "blocks below 8x8"),
+        ("x264:interlaced=1", False, True, "interlacing"),
+        ("x264:g=4", False, False, "B-frames are not where"),
+        ("x264:bframes=1", False, False, "B-frames are not where"),
+        ("x265:preset=fast", False, True, ""),
+        ("x265:bf=0", False, False, "B-frames are not where"),
+    ],
+)
+def test_what_the_stream_spoils_is_skipped(tmp_path, clip, settings, has_vectors, has_gop, cause):
+    def run():
+        notices = []
+        given = {"distances": 3, "factors": 3, "qp": 30, "frames": 19, "notify": notices.append}
+        result = run_experiment(clip, tmp_path / "out", encoders=f"v={settings}", **given)
+        assert result.failed == ()
+        return result.tables, " ".join(notices)
+
+    tables, told = run()
+    coding = tables["coding"]
+    assert ("x264" in set(coding["estimator"])) == has_vectors
+    assert ("gop" in set(coding["structure"])) == has_gop
+    assert len(coding.query("structure == 'drop' and estimator == 'halfpel'")) == 2
+    assert len(tables["fruc"]) == 2
+    assert cause in told if cause else "skipped for v where" not in told
+    assert run()[1] == told
+
+
+def test_a_variant_without_settings_measures_what_its_encoder_does(tmp_path, clip):
+    result = run_experiment(clip, tmp_path / "out", encoders="x264,same=x264", qp=30, distances=3)
+    for name in ("coding", "fruc"):
+        ours, theirs = (rows for _, rows in result.tables[name].groupby("encoder"))
+        assert ours.assign(encoder="").to_csv(index=False) == theirs.assign(encoder="").to_csv(
+            index=False
+        )
+
+
+@pytest.mark.parametrize(
+    ("encoders", "message"),
+    [
+        ("v=x264:presett=slow", "(?s)does not take presett=slow.*Did you mean 'preset'"),
+        ("v=x264:preset=slow:reff=3", "does not take reff=3"),
+        ("v=x264:preset=sloww", "does not take preset=sloww"),
+        ("v=x264:ref=many", "does not take ref=many"),
+        ("v=x265:reff=3", "does not take reff=3"),
+        ("v=x265:rd=high", "does not take rd=high"),
+        ("v=vp9:cpu-use=3", "Did you mean 'cpu-used'"),
+        ("v=vp9:refs=3", "'refs' is unknown"),
+        ("v=av1:enable-cdeff=0", "does not take enable-cdeff"),
+        ("v=vvc:ALFF=0", "does not take ALFF"),
+        ("v=svtav1:tunee=0", "does not take tunee"),
+        ("v=x264:crf=20", "cannot set 'crf'"),
+        ("v=x264:x264-params=ref=3", "cannot set 'x264-params'"),
+        ("v=h264:ref=3", "Did you mean 'x264'"),
+        ("x264:ref=3", "needs a name"),
+        ("x265=x264:ref=3", "name of a built-in encoder"),
+        ("v=x264:ref", "must be SETTING=VALUE"),
+        ("v=x264:ref=1:ref=2", "set twice"),
+        ("v=x264:-y=1", "is not a setting"),
+        ("v=x264,v=x265", "two encoders are called 'v'"),
+        ("=x264", "is no name"),
+        ({"v": {"preset": "slow"}}, "needs a built-in encoder"),
+        ({"v": {"encoder": "x264", "ref": [1]}}, "is not a setting"),
+        ({"v": 3}, "must be a table"),
+    ],
+)
+def test_a_wrong_variant_is_refused_before_any_work(tmp_path, clip, encoders, message):
+    with pytest.raises(InputError, match=message):
+        run_experiment(clip, tmp_path / "out", encoders=encoders, qp=30)
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        "x265:rd=2",
+        "vp9:cpu-used=5",
+        "av1:enable-cdef=0",
+        "vvc:LoopFilterDisable=1",
+        "svtav1:enable-dlf=0",
+    ],
+)
+def test_a_setting_changes_the_stream_of_each_encoder(tmp_path, clip, settings):
+    encoders = [settings.partition(":")[0], f"v={settings}"]
+    result = run_experiment(clip, tmp_path / "out", encoders=encoders, qp=35, **SMALL)
+    assert result.tables["coding"].dropna(subset="bpp")["coded_mse"].nunique() == 2
+
+
+def test_a_table_and_a_flag_mean_the_same_and_a_flag_can_choose_from_the_table(tmp_path, clip):
+    text = '[encoders.x264]\n[encoders.slow]\nencoder = "x264"\npreset = "slow"\nmbtree = true\n'
+    by_flag = parse_encoders("x264,slow=x264:preset=slow:mbtree=1", "")
+    assert parse_encoders(tomllib.loads(text)["encoders"], "") == by_flag
+    (tmp_path / "e.toml").write_text(text)
+    given = {"config": tmp_path / "e.toml", "encoders": "slow", "qp": 30, **SMALL}
+    assert set(run_experiment(clip, tmp_path / "out", **given).tables["coding"]["encoder"]) == {
+        "slow"
+    }
+
+
+def test_advise_takes_a_variant(clip):
+    fast, slow = (
+        advise(clip, 60, factors=2, encoder=f"v=x264:preset={preset}")["psnr_at_budget_db"][0]
+        for preset in ("ultrafast", "slow")
+    )
+    assert slow > fast + 0.5
