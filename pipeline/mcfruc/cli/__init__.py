@@ -1,19 +1,27 @@
 """The command line. It parses, calls and prints; each command imports what it needs."""
 
+import ctypes
+import gc
 import os
 import signal
 import sys
 
 from mcfruc.cli.console import notify
 from mcfruc.common.errors import InputError, McfrucError
+from mcfruc.common.parallel import GARBAGE_THRESHOLD
 
 __all__: list[str] = []
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _MOST_ARENAS = -1, -3, -8
+"""These are glibc's numbers for the settings of `mallopt`."""
 
 
 def main() -> None:
     """Run the command line. Exit with 2 for bad input, 1 for a failure, 130 if interrupted."""
     # Work is spread over cores by cell or by frame, so a library's own threads only compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(GARBAGE_THRESHOLD)
+    _keep_freed_memory()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -26,3 +34,13 @@ def main() -> None:
     except (McfrucError, OSError) as error:
         notify(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()  # Otherwise Python spends half a second on collecting garbage as it exits.
+
+
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each frame's buffers, only to fault them in again for the next."""
+    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+        set_option(_MMAP_THRESHOLD, 32 << 20)
+        set_option(_TRIM_THRESHOLD, 256 << 20)
+        set_option(_MOST_ARENAS, 1)

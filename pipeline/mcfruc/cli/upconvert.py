@@ -1,12 +1,6 @@
-"""The command `mcfruc upconvert`, and the memory settings that make it faster."""
+"""The command `mcfruc upconvert`."""
 
-import ctypes
-import gc
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Annotated, Any
 
 import typer
@@ -14,14 +8,12 @@ import typer
 from mcfruc.cli import flags
 from mcfruc.cli.console import notify, progress_bar
 from mcfruc.cli.flags import command_option
-from mcfruc.fruc.names import DEFAULT_METHOD, METHOD_HELP, METHODS
+from mcfruc.fruc.names import DEFAULT_METHOD, METHOD_HELP
 from mcfruc.sweep.settings import RunOptions
 from mcfruc.video.options import VideoOptions
 
 _CLOSED_PIPE = 141
 """The exit code that a shell reports for any other program whose reader has left."""
-_TRIM_THRESHOLD, _MMAP_THRESHOLD, _MOST_ARENAS = -1, -3, -8
-"""These are glibc's numbers for the settings of `mallopt`."""
 
 
 @flags.with_options(RunOptions, "jobs")
@@ -60,13 +52,9 @@ def upconvert(
     **given: Any,
 ) -> None:
     """Raise a video's frame rate."""
-    with _pause_garbage_collection():
-        from mcfruc.jobs.upconvert.api import convert_file
-        from mcfruc.jobs.upconvert.output import UpconvertSettings
+    from mcfruc.jobs.upconvert.api import convert_file
+    from mcfruc.jobs.upconvert.output import UpconvertSettings
 
-        if method in METHODS:  # Brings in Numba.
-            resolve_name(METHODS[method])
-    _keep_freed_memory()
     settings = UpconvertSettings.parse(
         factor, to_fps, slow_motion, method, given["jobs"], crf, given
     )
@@ -79,22 +67,3 @@ def upconvert(
         f"Wrote {written.frames} frame{'s' * (written.frames != 1)} to {written.name}: "
         f"{float(written.fps):.5g} fps, {float(written.seconds):.3f} s."
     )
-
-
-@contextmanager
-def _pause_garbage_collection() -> Iterator[None]:
-    """Spare the imports garbage collection, now and at exit: a tenth of a short conversion."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
-
-
-def _keep_freed_memory() -> None:
-    """Stop glibc from returning each frame's buffers, only to fault them in again for the next."""
-    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
-        set_option(_MMAP_THRESHOLD, 32 << 20)
-        set_option(_TRIM_THRESHOLD, 256 << 20)
-        set_option(_MOST_ARENAS, 1)

@@ -1,5 +1,6 @@
 """Working on several cores: counting them, the process pool, and stopping worker threads."""
 
+import gc
 import os
 import signal
 import threading
@@ -16,6 +17,8 @@ Result = TypeVar("Result")
 
 MOST_WORKERS = 15
 """The limit on worker processes, each of which takes a second to start, and 150 MB."""
+GARBAGE_THRESHOLD = 50_000
+"""Importing and drawing make many objects, so our processes collect garbage less often."""
 _PARENT_POLL_SECONDS = 0.2
 
 _thread_state = threading.local()
@@ -91,10 +94,10 @@ class ProcessPool:
     def __enter__(self) -> "ProcessPool":
         return self
 
-    def __exit__(self, error_type: object, *details: object) -> None:
+    def __exit__(self, *details: object) -> None:
         self._feeders.shutdown(wait=False, cancel_futures=True)
         if self._workers:
-            self._workers.shutdown(kill_workers=error_type is not None)
+            self._workers.shutdown(kill_workers=True)
 
     def map(self, calls: Sequence[Callable[[], Result]]) -> Iterator[Result]:
         """Yield each call's result in order, or raise its error."""
@@ -130,6 +133,7 @@ class ProcessPool:
 def _start_worker(parent: int, imports: tuple[str, ...]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent stops its workers on Ctrl-C.
     threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
+    gc.set_threshold(GARBAGE_THRESHOLD)
     for name in imports:
         import_module(name)
 
