@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from mcfruc.fit.stage import fit_results
     from mcfruc.fruc.protocol import Interpolator
     from mcfruc.jobs.advise import advise
+    from mcfruc.jobs.merge import merge_results
     from mcfruc.jobs.run import RunResult, run_experiment
     from mcfruc.jobs.upconvert.api import upconvert, upconvert_file
     from mcfruc.report.page import write_report
@@ -30,6 +31,7 @@ __all__ = [
     "__version__",
     "advise",
     "fit_results",
+    "merge_results",
     "model",
     "plot",
     "predict",
@@ -48,6 +50,7 @@ _HOMES = {
     "RunResult": "jobs.run",
     "advise": "jobs.advise",
     "fit_results": "fit.stage",
+    "merge_results": "jobs.merge",
     "plot": "report.plots",
     "predict": "fit.predict",
     "probe": "video.probe",

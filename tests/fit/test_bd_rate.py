@@ -1,10 +1,14 @@
+import html
+
 import bjontegaard
 import numpy as np
+import pandas as pd
 import pytest
 
 from mcfruc import advise, run_experiment
 from mcfruc.fit.bd_rate import bd_rate
-from support import real_lumas
+from mcfruc.report.comparison_plots import overlap_warning
+from support import decode_stream, plane_mses, real_lumas
 
 
 def theirs(anchor, tested):
@@ -38,7 +42,15 @@ def test_it_is_left_empty_with_the_reason(psnr, reason):
 @pytest.mark.slow
 def test_a_run_with_two_encoders_compares_them_and_names_their_plots(tmp_path):
     settings = {"distances": "1,2", "factors": 2, "structures": "drop", "qp": "22,27,32,37"}
-    result = run_experiment(real_lumas(13), tmp_path, fps=30, encoders="vp9,x264", **settings)
+    result = run_experiment(
+        real_lumas(13),
+        tmp_path,
+        fps=30,
+        encoders="vp9,x264",
+        keep_streams=True,
+        metrics="ssim,vmaf",
+        **settings,
+    )
     rows = result.tables["coding"].query("distance == 2 and estimator == 'halfpel' and qp > 0")
     tested, anchor = (
         (curve["kbps"], 10 * np.log10(255**2 / curve["coded_mse"]))
@@ -47,6 +59,21 @@ def test_a_run_with_two_encoders_compares_them_and_names_their_plots(tmp_path):
     (row,) = result.tables["bd_rate"].query("distance == 2").itertuples()
     assert (row.anchor, row.encoder) == ("x264", "vp9")
     assert row.bd_rate_pct == pytest.approx(theirs(anchor, tested))
+
+    def mean_psnr(stream):
+        pairs = zip(real_lumas(13)[::2], decode_stream(tmp_path / stream), strict=True)
+        return np.mean([10 * np.log10(255**2 / plane_mses([[a]], [b])[0]) for a, b in pairs])
+
+    tested, anchor = ((c["kbps"], c["stream"].map(mean_psnr)) for _, c in rows.groupby("encoder"))
+    assert row.bd_rate_frame_mean_pct == pytest.approx(theirs(anchor, tested))
+    assert row.bd_rate_frame_mean_pct != pytest.approx(row.bd_rate_pct, abs=0.01)
+    page = html.unescape((tmp_path / "report.html").read_text("utf-8"))
+    assert "by the frames' mean PSNR, as JVET has it" in page
+    assert "The mean SSIM" in page and "The mean VMAF" in page
+    scores = pd.read_csv(tmp_path / "plots/vmaf_frames.csv").query("across == 'bpp'")["vmaf"]
+    assert sorted(scores) == sorted(result.tables["fruc"].dropna(subset="bpp")["vmaf"])
+    is_narrow = (result.tables["bd_rate"]["overlap_db"] < 3).any()
+    assert ("overlap by less than 3 dB" in page) == is_narrow
     assert result.tables["coding_acf"]["coloured"].notna().all()
     for name in ("fruc_halfpel", "fruc_halfpel_vp9"):
         assert (tmp_path / f"plots/frames_{name}_vs_rate.png").exists()
@@ -56,3 +83,8 @@ def test_advise_compares_frame_rates():
     table = advise(real_lumas(25), "30,60,120,240", factors=2, fps=30)
     anchor, tested = ((curve["kbps"], curve["psnr_db"]) for _, curve in table.groupby("factor"))
     assert list(table["bd_rate_pct"].dropna()) == pytest.approx([theirs(anchor, tested)] * 4)
+
+
+def test_a_narrow_overlap_gets_a_warning():
+    assert overlap_warning(pd.DataFrame({"overlap_db": [3, 8]})) == ""
+    assert "in 1 of 2 comparisons" in overlap_warning(pd.DataFrame({"overlap_db": [2.9, 8]}))

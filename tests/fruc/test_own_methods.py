@@ -1,5 +1,6 @@
 """A researcher's own interpolator, through every door."""
 
+import runpy
 import threading
 import time
 from functools import partial
@@ -13,7 +14,7 @@ import mcfruc
 from mcfruc import InputError, McfrucError, run_experiment
 from mcfruc.fruc.baselines import Blend
 from mcfruc.fruc.methods import parse_methods
-from support import cli, encoder_calls, ffmpeg_wrapper, read_lumas, real_lumas
+from support import cli, encoder_calls, ffmpeg_wrapper, read_lumas, real_lumas, real_pictures
 
 SMALL = {"only": "fruc", "factors": "2,3", "qp": 30, "frames": 13}
 HOLD = """
@@ -183,6 +184,17 @@ def test_the_example_wraps_a_network(tmp_path, monkeypatch):
         for method in (f"{example}:network", "blend")
     )
     assert np.array_equal(theirs, ours)
+    pictures = real_pictures(2, (75, 51))
+    theirs, ours = (
+        list(mcfruc.upconvert(pictures, 3, method=method))[1]
+        for method in (f"{example}:network", "blend")
+    )
+    assert all(map(np.array_equal, theirs, ours))
+    # Red, as BT.709 has it in limited range.
+    red = tuple(np.full((40, 33), value, np.uint8) for value in (63, 102, 240))
+    rgb = runpy.run_path(str(example))["to_rgb"](red)
+    assert rgb.shape == (1, 3, 64, 64)
+    assert list(rgb[0, :, -1, -1]) == pytest.approx([1, 0, 0], abs=0.005)
 
 
 MIX = "def {name}(a, b, t):\n    {inside}\n    return b if LATE else a\n"

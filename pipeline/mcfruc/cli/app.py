@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from mcfruc.cli import analysis, inputs, run, theory, upconvert
+from mcfruc.cli import advise, analysis, inputs, run, theory, upconvert
 from mcfruc.common.version import __version__
 
 app = typer.Typer(
@@ -36,8 +36,9 @@ for command in (
     run.run,
     analysis.fit,
     analysis.report,
+    analysis.merge,
     analysis.predict,
-    analysis.advise,
+    advise.advise,
     inputs.probe,
     inputs.fetch,
     theory.theory,

@@ -9,7 +9,10 @@ from numpy.typing import ArrayLike
 from mcfruc.common.arrays import Floats
 from mcfruc.fit.claims import Record
 from mcfruc.fit.series import Series
+from mcfruc.results.tables import sort_rows
 
+LEAST_OVERLAP_DB = 3
+"""A BD-rate over a narrower range of PSNR than this gets a warning."""
 _FEWEST_POINTS = 3
 
 Curve = tuple[ArrayLike, ArrayLike]
@@ -45,21 +48,24 @@ def _sort_by_rate(rates: ArrayLike, psnr: ArrayLike) -> tuple[Floats, Floats]:
 
 
 def encoder_bd_rates(every_series: Iterable[Series]) -> Iterator[Record]:
-    """Yield each encoder's BD-rate against the first, for each sequence and distance.
+    """Yield each encoder's BD-rates against the first, for each sequence and distance.
 
-    The PSNR is that of all decoded frames.
+    One takes the PSNR of the pooled MSE of all decoded frames. The other takes the mean of their
+    PSNRs, as JVET does.
     """
     # `gop` is left out, since its B-frames are in the rate but are not decoded.
     rows = pd.concat([series.rows for series in every_series])
     rows = rows[(rows["structure"] != "gop") & rows["bpp"].notna()]
     rows = rows.assign(psnr=10 * np.log10(255**2 / rows["coded_mse"].where(rows["coded_mse"] > 0)))
     for sequence, sequence_rows in rows.groupby("sequence", sort=False):
-        anchor, *others = sequence_rows["encoder"].unique()
+        anchor, *others = sort_rows(sequence_rows[["encoder"]])["encoder"].unique()
         for distance, cells in sequence_rows.groupby("distance"):
-            curves = {
-                name: tuple(cells.loc[cells["encoder"] == name, ["bpp", "psnr"]].to_numpy().T)
-                for name in (anchor, *others)
-            }
             for name in others:
+                both = [cells[cells["encoder"] == encoder] for encoder in (anchor, name)]
+                pooled, frame_mean = (
+                    bd_rate(*((curve["bpp"], curve[psnr]) for curve in both))
+                    for psnr in ("psnr", "coded_psnr_db")
+                )
                 keys = {"sequence": sequence, "distance": distance, "anchor": anchor}
-                yield {**keys, "encoder": name, **bd_rate(curves[anchor], curves[name])}
+                jvet = {"bd_rate_frame_mean_pct": frame_mean.get("bd_rate_pct", np.nan)}
+                yield {**keys, "encoder": name, **pooled, **jvet}

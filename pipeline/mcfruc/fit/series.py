@@ -15,7 +15,7 @@ from mcfruc.common.errors import InputError, Notify, ignore
 from mcfruc.fit.models.protocol import FitContext, Points
 from mcfruc.fit.options import PAPER_MEMORY, FitOptions
 from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY, PREDICTOR, SERIES, series_label
-from mcfruc.results.tables import read_table
+from mcfruc.results.tables import read_table, sort_rows
 
 MOST_INTRA_CHANGE = 0.10
 """The most that the share of intra blocks may move over distances that are compared."""
@@ -267,6 +267,7 @@ def read_series(
             notify(f"There is no {experiment}_frames.csv, so sampling error is left out.")
         # Targets beyond what an encoder can spend give one and the same encode: one point.
         outcome = ["distance", "bpp", "compression_mse", "value"]
+        table = sort_rows(table, sequence=images.index)
         table = table.drop_duplicates([*SERIES, *outcome])
         table = table.assign(is_distinct=~table.duplicated([*PREDICTOR, *outcome]))
         for key, rows in table.groupby(list(SERIES), sort=False):

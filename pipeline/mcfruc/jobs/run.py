@@ -19,7 +19,13 @@ from mcfruc.common.parallel import ProcessPool, available_cores
 from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
 from mcfruc.measure.metrics import METRICS
 from mcfruc.results.cache import Cache
-from mcfruc.results.folder import CACHE, StagingFolder, check_ownership, staged
+from mcfruc.results.folder import (
+    CACHE,
+    StagingFolder,
+    check_ownership,
+    notify_replaced_sequences,
+    staged,
+)
 from mcfruc.results.manifest import MANIFEST, Manifest, read_manifest, write_manifest
 from mcfruc.results.schema import COLUMNS
 from mcfruc.results.tables import read_table
@@ -216,6 +222,7 @@ def write_results(
     `measured` and `examples` hold a list for each sequence.
     """
     manifest = _make_manifest(experiment, sweep, plans, read_manifest(staging.folder))
+    notify_replaced_sequences(staging.folder, manifest["sequences"], sweep.notify)
     carry_over(staging.folder, staging.path, manifest, sweep.notify, experiment.pictures)
     write_manifest(staging.path, manifest)
     # All that the folder's files depend on. If none of it is new, they are left as they are.

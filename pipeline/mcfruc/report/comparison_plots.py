@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from mcfruc.fit.bd_rate import LEAST_OVERLAP_DB
 from mcfruc.fit.models import MODELS
 from mcfruc.report.axes import (
     POINT_COLUMNS,
@@ -28,7 +30,7 @@ from mcfruc.report.axes import (
 )
 from mcfruc.report.data import Keys, Tables
 from mcfruc.report.style import RATE, curve_style, dashed_style, lay_out, plain_log_ticks, shorten
-from mcfruc.results.schema import DEFAULT_ENCODER, EXPERIMENTS, SERIES
+from mcfruc.results.schema import DEFAULT_ENCODER, EXPERIMENTS, METRIC_COLUMNS, SERIES
 from mcfruc.results.summary import SHOWN_MODELS
 
 _MOST_MARKERS = 1000
@@ -223,6 +225,46 @@ ENCODER_CURVES = PlotKind(
 )
 
 
+def _metric_rows(tables: Tables, metric: str) -> pd.DataFrame:
+    rows = tables.of("fruc").dropna(subset=metric).rename(columns={"factor": "distance"})
+    return rows.assign(experiment="fruc", structure="", estimator="")
+
+
+def _draw_metric(metric: str, figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
+    rows, legend = _metric_rows(tables, metric), {}
+    ending = " on " + rows["encoder"] if rows["encoder"].nunique() > 1 else ""
+    rows = rows.assign(curve=rows["method"] + ending)
+    names = list(rows["curve"].unique())
+    panels = {"bpp": shortest_distance_points(coded_points(rows))}
+    panels |= {"distance": best_quality_points(rows)}
+    panels = {across: part for across, part in panels.items() if len(part)}
+    grid = figure.subplots(len(panels), squeeze=False)[:, 0]
+    for axes, (across, part) in zip(grid, panels.items(), strict=True):
+        for name, curve in part.groupby("curve", sort=False):
+            style = dashed_style(names.index(name))
+            (legend[name],) = axes.plot(curve[across], curve[metric], label=name, **style)
+        (set_rate_axis if across == "bpp" else set_distance_axis)(axes, part)
+        where = f"D = {part['distance'].iloc[0]:g}" if across == "bpp" else quality_label(part)
+        axes.set(title=where, ylabel=metric.upper())
+    title = figure_title(keys, f"{metric.upper()} of the interpolated frames")
+    lay_out(figure, title, list(legend.values()), height=1.4, gap=0.75, above=0.17)
+    table = pd.concat(part[[*POINT_COLUMNS, metric]].assign(across=a) for a, part in panels.items())
+    return PlotNotes(
+        f"The mean {metric.upper()} of the interpolated frames. Higher is better.", table
+    )
+
+
+def _if_measured(metric: str, tables: Tables) -> list[Keys]:
+    is_measured = len(_metric_rows(tables, metric))
+    return [{"sequence": tables.series[0]["sequence"]}] if is_measured else []
+
+
+METRIC_CURVES = tuple(
+    PlotKind(metric, partial(_if_measured, metric), partial(_draw_metric, metric), ("fruc",))
+    for metric in METRIC_COLUMNS
+)
+
+
 def _draw_dot_plot(
     figure: Figure, title: str, rows: pd.DataFrame, value: str, labels: pd.Series, unit: str
 ) -> Axes:
@@ -294,14 +336,31 @@ def _encoder_rows(tables: Tables) -> pd.DataFrame:
     return shortest_distance_points(tables.of("bd_rate").dropna(subset="bd_rate_pct"))
 
 
+def overlap_warning(deltas: pd.DataFrame) -> str:
+    """Return a sentence on the BD-rates whose curves share little of their range, if any do."""
+    narrow = deltas[deltas["overlap_db"] < LEAST_OVERLAP_DB]
+    if narrow.empty:
+        return ""
+    return (
+        f" Warning: in {len(narrow)} of {len(deltas)} comparisons the curves overlap by less than "
+        f"{LEAST_OVERLAP_DB} dB, down to {narrow['overlap_db'].min():.1f} dB. Add rates."
+    )
+
+
 def _draw_encoders(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
     rows = _encoder_rows(tables)
+    column, psnr = "bd_rate_frame_mean_pct", "the frames' mean PSNR"
+    if rows[column].isna().any():
+        column, psnr = "bd_rate_pct", "the PSNR of the pooled MSE"
     labels = rows["encoder"] + " against " + rows["anchor"]
     title = f"Encoders, distance {rows['distance'].iloc[0]:g}"
-    axes = _draw_dot_plot(figure, title, rows, "bd_rate_pct", labels, "BD-rate (%)")
+    axes = _draw_dot_plot(figure, title, rows, column, labels, f"BD-rate (%), by {psnr}")
     axes.locator_params("x", nbins=5)
     axes.axvline(0, color="#444444", linewidth=0.6)
-    return PlotNotes("The extra bits that each encoder needs for equal PSNR. Left is better.", rows)
+    caption = (
+        f"The extra bits that each encoder needs for equal quality, by {psnr}. Left is better."
+    )
+    return PlotNotes(caption + overlap_warning(rows), rows)
 
 
 def _if_any(rows: Callable[[Tables], pd.DataFrame]) -> Callable[[Tables], list[Keys]]:

@@ -24,7 +24,7 @@ Keys = dict[str, str]
 _PAPER_SEARCH = "halfpel"
 _REQUIRED_TABLES = ("sequences", "points", "fits", "fit_quality", "claims")
 _ACF_TABLES = ("coding_acf", "acf_quality")
-_OPTIONAL_TABLES = ("coding", "error_budget", "checks", "bd_rate", "pictures")
+_OPTIONAL_TABLES = ("coding", "fruc", "error_budget", "checks", "bd_rate", "pictures")
 _FRAME_COLUMNS = (*SERIES, "distance", "target_bpp", "qp", "crf", "frame", "value")
 
 

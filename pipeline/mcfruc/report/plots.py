@@ -17,6 +17,7 @@ from mcfruc.report.comparison_plots import (
     ENCODERS_BY_SEQUENCE,
     METHOD_CURVES,
     METHODS_BY_SEQUENCE,
+    METRIC_CURVES,
     MODEL_FITS,
     OVERVIEW,
 )
@@ -41,6 +42,7 @@ PLOT_KINDS = (
     MODEL_FITS,
     METHOD_CURVES,
     ENCODER_CURVES,
+    *METRIC_CURVES,
     FRAMES,
     AGAINST_RATE,
     AGAINST_DISTANCE,

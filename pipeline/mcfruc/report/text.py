@@ -12,7 +12,7 @@ import pandas as pd
 
 from mcfruc.fit.claims import TOO_LITTLE
 from mcfruc.report.axes import best_quality_points, kind_label, kinds_label
-from mcfruc.report.comparison_plots import comparable_series
+from mcfruc.report.comparison_plots import comparable_series, overlap_warning
 from mcfruc.report.data import Keys, Tables
 from mcfruc.report.html import SYMBOLS, format_number
 from mcfruc.results.schema import BASELINE, CODING_KEYS, EXPERIMENTS, INTER_ONLY, OUR_MODEL, SERIES
@@ -234,12 +234,19 @@ def further_findings(tables: Tables) -> Iterator[str]:
                 f"Neighbouring residual pixels correlate by {measured:.2f}, where the paper's "
                 f"full model gives {modelled:z.2f} (medians over the cells of {kinds_label(lags)})."
             )
+    yield from _bd_rate_sentences(tables)
+
+
+def _bd_rate_sentences(tables: Tables) -> Iterator[str]:
     deltas = tables.of("bd_rate").dropna(subset="bd_rate_pct")
     for (anchor, encoder), rows in deltas.groupby(["anchor", "encoder"], sort=False):
+        figures = [f"{rows['bd_rate_pct'].median():+.0f}% by the PSNR of the pooled MSE"]
+        # Only if both medians are of the same curves.
+        if (frame_mean := rows["bd_rate_frame_mean_pct"]).notna().all():
+            figures.append(f"{frame_mean.median():+.0f}% by the frames' mean PSNR, as JVET has it")
         yield (
-            f"The BD-rate of {encoder} against {anchor} is {rows['bd_rate_pct'].median():+.0f}% "
-            "(the median over sequences and distances, with low-delay settings). Below 0, it needs "
-            "fewer bits for equal PSNR."
+            f"The BD-rate of {encoder} against {anchor} is {', and '.join(figures)} (the median "
+            f"over sequences and distances). Below 0, it needs fewer bits.{overlap_warning(rows)}"
         )
 
 

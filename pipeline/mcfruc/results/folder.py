@@ -218,3 +218,13 @@ def check_ownership(folder: Path) -> None:
                     f"{folder}: it holds a {name} that mcfruc did not write, and a run would "
                     "replace it. Move that file, or use another --out."
                 )
+
+
+def notify_replaced_sequences(folder: Path, names: Iterable[str], notify: Notify) -> None:
+    """Name the sequences that the folder holds now, and that new tables of `names` will lack."""
+    kept = set(names)
+    if gone := [name for name in read_manifest(folder)["sequences"] if name not in kept]:
+        notify(
+            f"{folder}: the rows of {', '.join(gone)} are replaced by those of this run. To keep "
+            "both, name all the videos in one run, or use two folders and `mcfruc merge`."
+        )

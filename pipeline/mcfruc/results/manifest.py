@@ -1,10 +1,11 @@
 """manifest.json: the format version of a results folder, and where its numbers came from."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from mcfruc.common.errors import InputError
+from mcfruc.common.errors import InputError, Notify
 from mcfruc.common.files import json_bytes, read_text
 
 FORMAT_VERSION = 1
@@ -57,3 +58,34 @@ def read_manifest(folder: Path) -> Manifest:
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
     (folder / MANIFEST).write_bytes(json_bytes(manifest))
+
+
+def merge_manifests(manifests: Sequence[Manifest], notify: Notify) -> Manifest:
+    """Describe joined folders. Lists of settings are united, and otherwise the first one counts."""
+    merged = empty_manifest()
+    tools = [manifest["tools"] for manifest in manifests]
+    for manifest in manifests:
+        merged = _unite(merged, manifest)
+        if differing := [
+            key for key, value in manifest["fit"].items() if merged["fit"][key] != value
+        ]:
+            notify(f"The folders were fitted with different {differing[0]}. The first one counts.")
+    for name in merged["tools"]:
+        versions = list(dict.fromkeys(str(stated[name]) for stated in tools if name in stated))
+        merged["tools"][name] = ", ".join(versions)
+        if len(versions) > 1 and name.startswith(("ffmpeg_fingerprint", "checksum of")):
+            what = name.replace("ffmpeg_fingerprint", "build of FFmpeg")
+            notify(f"The folders differ in the {what}, so equal settings may give other streams.")
+    return merged
+
+
+def _unite(first: Any, second: Any) -> Any:
+    """Unite two values of JSON."""
+    if isinstance(first, dict) != isinstance(second, dict):  # Encoders, as names and as a table.
+        first, second = ({n: {} for n in v} if isinstance(v, list) else v for v in (first, second))
+    if isinstance(first, dict) and isinstance(second, dict):
+        shared = {key: _unite(first[key], second[key]) for key in first if key in second}
+        return first | second | shared
+    if isinstance(first, list) and isinstance(second, list):
+        return first + [item for item in second if item not in first]
+    return second if first == "none" else first

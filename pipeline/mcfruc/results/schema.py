@@ -29,8 +29,19 @@ CODING_KEYS = (*_CODING, "encoder", "qp", "crf")
 _FRUC = ("sequence", "method", "factor", "position", "distance_s", "target_bpp")
 _RESIDUAL = ("reference_mse", "residual_variance", "rho_h", "rho_v", "intra_share")
 ACF_MODELS = ("full", "separable", "markov", "coloured")
+METRIC_COLUMNS = ("ssim", "vmaf")
 CHROMA_COLUMNS = ("cb_mse", "cr_mse")
 PICTURES = ("original", "prediction", "error", "vectors")
+
+NAME_ORDER: dict[str, tuple[str, ...]] = {
+    "encoder": (DEFAULT_ENCODER, "x265", "vp9", "av1", "vvc", "svtav1"),
+    "structure": ("drop", "gop"),
+    "estimator": (INTER_ONLY, WHOLE_PICTURE, "halfpel"),
+    "method": ("repeat", "blend", "halfpel", "overlapped", "curved", "minterpolate", "dis"),
+}
+"""The order of the series of one sequence. Users' names follow the built-in ones."""
+ROW_NUMBERS = ("distance", "factor", "target_bpp", "qp", "crf", "frame", "l", "k")
+"""The columns that tell the measured rows of one series apart, in the order of sorting."""
 
 _FIRST: dict[str, tuple[str, ...]] = {
     "sequences": (
@@ -96,6 +107,7 @@ _ADDED: dict[str, tuple[str, ...]] = {
     "acf_quality": ("heldout_distance_rms_error", "heldout_rate_rms_error", *_CELL, "crf"),
     "claims": ("encoder", "reason"),
     "error_budget": ("crf",),
+    "bd_rate": ("bd_rate_frame_mean_pct",),
     "pictures": ("crf",),
 }
 """Later columns go at the end, and may be absent on reading."""

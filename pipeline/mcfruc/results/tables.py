@@ -21,8 +21,10 @@ from mcfruc.results.schema import (
     COUNT_COLUMNS,
     DEFAULT_ENCODER,
     FITTED_FROM,
+    NAME_ORDER,
     OPEN_ENDED,
     REQUIRED,
+    ROW_NUMBERS,
     SERIES,
     TEXT_COLUMNS,
 )
@@ -38,12 +40,20 @@ _INFINITE = ("psnr_db",)
 
 def csv_text(table: pd.DataFrame, header: bool = True) -> str:
     """Format a table as CSV. Equal tables give equal text, and what does not apply is empty."""
-    table = table.infer_objects()
-    for name in TEXT_COLUMNS.intersection(table.columns):
-        formulas = [text for text in table[name].dropna().unique() if re.match(_FORMULA, str(text))]
-        table[name] = table[name].replace({text: f"'{text}" for text in formulas})
-    numbers = "{:z.10g}".format
-    return str(table.to_csv(index=False, header=header, float_format=numbers, lineterminator="\n"))
+    cells = {name: _format_column(name, column) for name, column in table.infer_objects().items()}
+    return str(
+        pd.DataFrame(cells, dtype=object).to_csv(index=False, header=header, lineterminator="\n")
+    )
+
+
+def _format_column(name: str, column: pd.Series) -> np.ndarray:
+    """Format each distinct value once, since most columns repeat a few."""
+    codes, distinct = pd.factorize(column.to_numpy())
+    if name in TEXT_COLUMNS:
+        texts = [f"'{text}" if re.match(_FORMULA, str(text)) else text for text in distinct]
+    else:
+        texts = [f"{v:z.10g}" if isinstance(v, float) else v for v in distinct.tolist()]
+    return np.asarray(np.array([*texts, ""], object)[codes])
 
 
 def fingerprint(table: pd.DataFrame) -> str:
@@ -63,6 +73,19 @@ def rows_by_series(table: pd.DataFrame) -> SeriesRows:
     for row in table.itertuples():
         rows[series_of(row)].append(row)
     return rows
+
+
+def sort_rows(table: pd.DataFrame, **orders: Iterable[str]) -> pd.DataFrame:
+    """Sort measured rows as a run writes them, whatever their order was.
+
+    `orders` lists further names for a column, such as `sequence`. Other names go by the alphabet.
+    """
+    keys = {}
+    for column in filter(table.__contains__, ("sequence", *NAME_ORDER)):
+        listed = *NAME_ORDER.get(column, ()), *orders.get(column, ()), *sorted(set(table[column]))
+        keys[column] = pd.Index(dict.fromkeys(listed)).get_indexer(table[column])
+    keys |= {column: table[column].to_numpy() for column in ROW_NUMBERS if column in table}
+    return table.iloc[pd.DataFrame(keys).sort_values(list(keys), kind="stable").index]
 
 
 def _columns(name: str, further: Iterable[str]) -> list[str]:

@@ -1,13 +1,10 @@
-"""Reading MP4, MKV, raw H.264 and the like through PyAV, and detecting truncation or damage.
-
-Every stored frame is read once, in order.
-"""
+"""Reading MP4, MKV, raw H.264 and the like through PyAV, and detecting truncation or damage."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import chain, islice, pairwise
+from itertools import chain, dropwhile, islice, pairwise
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -23,6 +20,7 @@ from mcfruc.video.timestamps import (
     Timing,
     fraction,
     has_presentation_times,
+    is_bare,
     read_timing,
     video_packets,
 )
@@ -60,9 +58,35 @@ class ContainerFrames:
     height: int
     conversion: Conversion
     timing: Timing
+    seeks: bool = False
+    """Whether `read` jumps to its start by time. That is quick, but may miss it by some frames."""
+
+    @property
+    def count(self) -> int | None:
+        return len(self.timing.times) or None
 
     def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
+        if self.seeks and start:
+            return self._read_after_seek(start, colour, depth, notify)
         return (picture for picture, _ in self.read_timed(start, colour, depth, notify))
+
+    def _read_after_seek(
+        self, start: int, colour: bool, depth: int, notify: Notify
+    ) -> Iterator[Picture]:
+        with open_video_stream(self.path) as (container, stream):
+            if is_bare(container) or not (tick := fraction(stream.time_base)):
+                yield from replace(self, seeks=False).read(start, colour, depth, notify)
+                return
+            stamp = round(self.timing.times[start] / tick)
+            try:
+                container.seek(stamp, stream=stream)
+                frames = dropwhile(lambda frame: not frame.key_frame, container.decode(stream))
+                for frame in dropwhile(lambda f: f.pts is not None and f.pts < stamp, frames):
+                    if frame.is_corrupt or (frame.width, frame.height) != (self.width, self.height):
+                        raise InputError(_damage_message(self.path, start, "or changes its size"))
+                    yield self.conversion.picture(frame, colour, depth)
+            except av.FFmpegError as error:
+                raise InputError(_damage_message(self.path, start, str(error.strerror))) from error
 
     def read_timed(
         self, start: int, colour: bool, depth: int, notify: Notify

@@ -36,6 +36,10 @@ class ImageFrames:
     height: int
     conversion: Conversion
 
+    @property
+    def count(self) -> int:
+        return len(self.files)
+
     def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
         for path in self.files[start:]:
             frame, _ = _decode_file(path)

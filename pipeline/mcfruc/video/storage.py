@@ -124,6 +124,10 @@ class StoredFrames:
     depth_is_binding: bool = False
     """Whether a sample above the stated depth makes the file invalid, as in Y4M."""
 
+    @property
+    def count(self) -> int:
+        return len(self.offsets)
+
     def without_start(self) -> "StoredFrames":
         """Return a copy without `Storage.start`, to keep and send to workers after the checks."""
         return replace(self, storage=replace(self.storage, start=b""))

@@ -22,6 +22,10 @@ KEEP_DEPTH = " --depth 10 keeps 10 bits."
 class Reader(Protocol):
     """The source of a video's pictures. Each kind of file has its own."""
 
+    @property
+    def count(self) -> int | None:
+        """The number of frames, if that is known without reading them."""
+
     def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
         """Yield pictures from frame `start` on; luma alone unless `colour` is set."""
 

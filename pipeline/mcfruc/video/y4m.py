@@ -46,20 +46,21 @@ class PipedFrames:
     path: Path
     pipe: BinaryIO
     tags: Tags
+    count = None
 
     def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
         (width, height), pixels, _, _ = parse_layout(self.path, self.tags)
-        length, decode_whole_frames, is_truncated = pixels.frame_bytes(width, height), 0, False
+        length, whole_frames, is_truncated = pixels.frame_bytes(width, height), 0, False
         for index in frame_starts(self.path, self.pipe, self.tags, notify):
             data = self.pipe.read(length)
             if is_truncated := len(data) < length:
                 break
-            decode_whole_frames += 1
+            whole_frames += 1
             if index >= start:
                 planes = pixels.unpack(data, width, height, colour)
                 check_depth(self.path, index, planes[0], pixels.stored_depth)
                 yield tuple(at_depth(plane, depth, pixels.stored_depth) for plane in planes)
-        check_ending(self.path, decode_whole_frames, is_truncated, notify)
+        check_ending(self.path, whole_frames, is_truncated, notify)
 
 
 def open_y4m(storage: Storage) -> VideoFile:
@@ -185,15 +186,15 @@ def frame_starts(path: Path, file: BinaryIO, tags: Tags, notify: Notify) -> Iter
         index += 1
 
 
-def check_ending(path: Path, decode_whole_frames: int, is_truncated: bool, notify: Notify) -> None:
+def check_ending(path: Path, whole_frames: int, is_truncated: bool, notify: Notify) -> None:
     """Refuse a video without a whole frame, and give notice of a truncated last frame."""
-    if not decode_whole_frames:
+    if not whole_frames:
         raise InputError(
             f"{path}: it holds no whole frame of the size that its header states. The file is "
             "truncated, or the header is wrong. Fetch or export it again."
         )
     if is_truncated:
-        notify(f"Its last frame is truncated; the {decode_whole_frames} whole frames are used.")
+        notify(f"Its last frame is truncated; the {whole_frames} whole frames are used.")
 
 
 def _find_frames(
