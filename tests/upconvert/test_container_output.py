@@ -141,6 +141,7 @@ def test_a_failing_encoder_is_reported_with_its_command_and_leaves_nothing(tmp_p
     source = save_y4m(tmp_path / "in.y4m", real_lumas())
     done = cli("upconvert", source, tmp_path / "out.mp4", env={"MCFRUC_FFMPEG": "false"})
     assert done.returncode == 1
-    assert done.stderr.startswith("Error: FFmpeg exited with code 1.\n  command: ffmpeg ")
+    assert "out.mp4: FFmpeg could not encode it" in done.stderr.splitlines()[0]
+    assert "command: ffmpeg " in done.stderr
     assert "Traceback" not in done.stderr
     assert list(tmp_path.iterdir()) == [source]

@@ -6,7 +6,7 @@ import pytest
 
 import mcfruc
 from mcfruc.video.opening import open_with_hints
-from support import ffmpeg, real_lumas, save_y4m, ten_bits
+from support import ffmpeg, read_lumas, real_lumas, save_y4m, ten_bits
 
 PICTURE = ("-f", "lavfi", "-i", "testsrc2=s=96x64:d=0.2")
 
@@ -169,3 +169,33 @@ def test_y4m_and_slow_motion_name_what_they_leave_out(film):
     assert "Slow motion leaves out its subtitles, chapters." in notices
     with av.open(target) as container:
         assert (container.chapters(), container.streams.subtitles) == ([], ())
+
+
+@pytest.mark.parametrize(
+    ("name", "coding", "lost"),
+    [
+        ("in.mov", ("-pix_fmt", "rgba", "-c:v", "png"), "alpha channel"),
+        ("in.mkv", ("-pix_fmt", "yuva420p", "-c:v", "ffv1"), "alpha channel"),
+        ("in.webm", ("-pix_fmt", "yuva420p", "-c:v", "libvpx-vp9"), "alpha channel"),
+        ("in.y4m", ("-pix_fmt", "yuva444p", "-strict", -1), "alpha channel"),
+        ("%d.png", ("-pix_fmt", "rgba"), "alpha channel"),
+        ("in.mov", ("-timecode", "01:00:00:00"), "data tracks"),
+        ("in.mov", ("-pix_fmt", "pal8", "-c:v", "png"), None),
+        ("in.mov", ("-pix_fmt", "rgb24", "-c:v", "png"), None),
+    ],
+)
+def test_alpha_and_data_tracks_are_named(tmp_path, name, coding, lost):
+    (folder := tmp_path / "source").mkdir()
+    ffmpeg(*PICTURE, *coding, folder / name)
+    notices = convert(folder if "%" in name else folder / name, "y4m")[1]
+    assert f"Left out: its {lost}" in notices if lost else "Left out" not in notices
+
+
+def test_the_film_is_converted_and_not_the_cover_before_it(tmp_path):
+    graph = "color=s=32x32:d=0.04;testsrc2=s=96x64:d=0.2,setparams=range=tv;sine=d=0.2"
+    coding = ("-c:v:0", "mjpeg", "-c:v:1", "libx264", "-x264-params", "chromaloc=2")
+    ffmpeg("-filter_complex", graph, *coding, tmp_path / "in.mkv")
+    target, notices = convert(tmp_path / "in.mkv", "mp4")
+    assert read_lumas(target).shape == (9, 64, 96)
+    assert "topleft)" in ffmpeg_log(target)
+    assert "Left out: its further video tracks" in notices

@@ -129,3 +129,26 @@ def test_a_tag_that_is_not_utf8_does_no_harm(tmp_path, lumas):
     path = save(tmp_path / "a.avi", lumas, "-c:v", "ffv1", "-metadata", "title=cafe au lait")
     path.write_bytes(path.read_bytes().replace(b"cafe au", b"caf\xe9 au"))
     assert np.array_equal(read_lumas(path), lumas)
+
+
+@pytest.mark.parametrize("name", ["a.mkv", "a.mp4"])
+@pytest.mark.parametrize(
+    ("other_frames", "dispositions", "is_chosen"),
+    [
+        (1, ("0", "default"), True),
+        (1, ("default", "0"), True),
+        (5, ("0", "default"), True),
+        (5, ("default", "0"), False),
+        (5, ("default", "default"), False),
+    ],
+)
+def test_the_default_track_is_read_unless_it_is_one_picture(
+    tmp_path, lumas, name, other_frames, dispositions, is_chosen
+):
+    other = ("-f", "lavfi", "-i", f"color=black:s=32x32:r=25:d={other_frames / 25}")
+    flags = ("-disposition:v:0", dispositions[0], "-disposition:v:1", dispositions[1])
+    path = save(tmp_path / name, lumas, "-map", 1, "-map", 0, *flags, *LOSSLESS, inputs=other)
+    np.testing.assert_array_equal(
+        read_lumas(path), lumas if is_chosen else np.full((5, 32, 32), 16)
+    )
+    assert f"2 video tracks, and track {1 + is_chosen} is read" in warnings(path)

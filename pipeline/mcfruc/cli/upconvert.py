@@ -30,7 +30,8 @@ def upconvert(
         ),
     ],
     factor: Annotated[
-        int | None, command_option("--factor", "D", "Multiply the frame rate by this. Default: 2.")
+        int | None,
+        command_option("--factor", "D", "Multiply the frame rate by 1 to 10000. Default: 2."),
     ] = None,
     to_fps: Annotated[
         str | None,

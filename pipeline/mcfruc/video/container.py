@@ -54,6 +54,8 @@ class ContainerFrames:
     """The reader of a container's frames."""
 
     path: Path
+    track: int
+    """The index among `video_tracks` of the track that is read."""
     width: int
     height: int
     conversion: Conversion
@@ -73,7 +75,7 @@ class ContainerFrames:
     def _read_after_seek(
         self, start: int, colour: bool, depth: int, notify: Notify
     ) -> Iterator[Picture]:
-        with open_video_stream(self.path) as (container, stream):
+        with open_video_stream(self.path, self.track) as (container, stream):
             if is_bare(container) or not (tick := fraction(stream.time_base)):
                 yield from replace(self, seeks=False).read(start, colour, depth, notify)
                 return
@@ -92,7 +94,7 @@ class ContainerFrames:
         self, start: int, colour: bool, depth: int, notify: Notify
     ) -> Iterator[tuple[Picture, Fraction | None]]:
         """Yield each picture with the second at which it is shown, where the file states one."""
-        with open_video_stream(self.path) as (container, stream):
+        with open_video_stream(self.path, self.track) as (container, stream):
             packets, first_format = video_packets(container, stream), None
             tick = fraction(stream.time_base) if has_presentation_times(container) else None
             frames = decode_whole_frames(
@@ -133,15 +135,16 @@ class ContainerFrames:
 
 
 def open_container(path: Path) -> VideoFile:
-    with open_video_stream(path) as (container, stream):
+    track, track_warnings = _choose_track(path)
+    with open_video_stream(path, track) as (container, stream):
         first, packets_per_frame = _first_frame(path, container, stream)
         codec, aspect = stream.codec_context, fraction(stream.sample_aspect_ratio)
         name = codec.codec.canonical_name
         is_interlaced = first.interlaced_frame or getattr(codec, "field_order", 0) > _PROGRESSIVE
-    with open_video_stream(path) as (container, stream):
+    with open_video_stream(path, track) as (container, stream):
         timing = read_timing(container, stream, packets_per_frame)
-    reader = ContainerFrames(path, first.width, first.height, Conversion.of(first), timing)
-    warnings = (*[INTERLACED] * is_interlaced, *timing.warnings)
+    reader = ContainerFrames(path, track, first.width, first.height, Conversion.of(first), timing)
+    warnings = (*track_warnings, *[INTERLACED] * is_interlaced, *timing.warnings)
     sequence = make_decoded_video(path, "container", first, name, reader, warnings)
     return replace(
         sequence,
@@ -152,12 +155,10 @@ def open_container(path: Path) -> VideoFile:
     )
 
 
-@contextmanager
-def open_video_stream(path: Path) -> Iterator[tuple[InputContainer, av.VideoStream]]:
-    """Open a container, and yield it with its first video stream that is not cover art."""
+def _open(path: Path) -> InputContainer:
     try:
         # `file:` keeps a colon from naming a protocol; the whitelist keeps playlists offline.
-        container = av.open(
+        container: InputContainer = av.open(
             f"file:{path.absolute()}",
             options={"protocol_whitelist": "file"},
             **_LENIENT_TAGS,
@@ -167,17 +168,49 @@ def open_video_stream(path: Path) -> Iterator[tuple[InputContainer, av.VideoStre
             f"{path}: cannot be read as video ({error.strerror}). If it is damaged or truncated, "
             "fetch it again; if it is raw YUV, give it the ending .yuv."
         ) from error
-    with container:
-        streams = [
-            stream
-            for stream in container.streams.video
-            if stream.codec_context and not stream.disposition & Disposition.attached_pic
-        ]
+    return container
+
+
+def video_tracks(container: InputContainer) -> list[av.VideoStream]:
+    """List the video streams that are not cover art, as FFmpeg's specifier `V` counts them."""
+    return [s for s in container.streams.video if not s.disposition & Disposition.attached_pic]
+
+
+def _choose_track(path: Path) -> tuple[int, list[str]]:
+    """Return the index of the video track to read, and a warning if there are others.
+
+    As in a player, it is the default track, or else the first. A single picture comes last, since
+    muxers flag a cover as the default if it is the first track.
+    """
+    with _open(path) as container:
+        tracks, name = video_tracks(container), container.format.name
+        usable = [index for index, track in enumerate(tracks) if track.codec_context]
         # FFmpeg would gladly render a text file or a still image as video.
-        name = container.format.name
-        if not streams or name in ("tty", "image2") or name.endswith("_pipe"):
+        if not usable or name in ("tty", "image2") or name.endswith("_pipe"):
             raise InputError(f"{path}: it holds no video that can be decoded. Choose a video file.")
-        stream, codec = streams[0], streams[0].codec_context
+        if len(tracks) == 1:
+            return 0, []
+        usable.sort(key=lambda index: not tracks[index].disposition & Disposition.default)
+    chosen = next((index for index in usable if _has_several_frames(path, index)), usable[0])
+    return chosen, [
+        f"It has {len(tracks)} video tracks, and track {chosen + 1} is read. To use another, copy "
+        "that to a file of its own."
+    ]
+
+
+def _has_several_frames(path: Path, track: int) -> bool:
+    with _open(path) as container, suppress(av.FFmpegError):
+        packets = video_packets(container, video_tracks(container)[track])
+        return len(list(islice(packets, 2))) == 2
+    return False
+
+
+@contextmanager
+def open_video_stream(path: Path, track: int) -> Iterator[tuple[InputContainer, av.VideoStream]]:
+    """Open a container, and yield it with the stream at this index of its `video_tracks`."""
+    with _open(path) as container:
+        stream = video_tracks(container)[track]
+        codec = stream.codec_context
         if codec.width and codec.height:
             values.size((codec.width, codec.height), f"{path}: its frame size")
         codec.thread_count = 1

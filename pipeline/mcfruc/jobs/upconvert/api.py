@@ -20,7 +20,8 @@ from mcfruc.fruc.methods import Method, MethodLike
 from mcfruc.fruc.names import DEFAULT_METHOD
 from mcfruc.jobs.upconvert.output import OutputFile, UpconvertSettings, open_target
 from mcfruc.jobs.upconvert.source import InputVideo
-from mcfruc.jobs.upconvert.stream import Upconverter, with_cuts
+from mcfruc.jobs.upconvert.stillness import hold_pauses, report_repeats
+from mcfruc.jobs.upconvert.stream import SourceFrame, Upconverter, with_cuts
 from mcfruc.jobs.upconvert.timing import ByFactor, TimedPicture, ToRate
 from mcfruc.jobs.upconvert.uncompressed import write_uncompressed
 from mcfruc.video.opening import open_for_one_pass
@@ -65,7 +66,8 @@ def upconvert_file(
             `.y4m` keeps the original frames bit for bit, and `.mp4`, `.mov`, `.mkv` and `.webm`
             keep the audio. An existing file is replaced only once the new one is whole.
         factor: The whole factor on the frame rate, from 1 to 10000. The default is 2.
-        to_fps: The output's frame rate, such as 60 or "60000/1001", in place of `factor`.
+        to_fps: The output's frame rate, such as 60 or "60000/1001", in place of `factor`. It may
+            be at most 10000 times the source's.
         slow_motion: Whether to keep the source's rate and stretch time, which drops the audio.
         method: The interpolator. Give a built-in name, "FILE.py:NAME", a function or an
             `Interpolator`.
@@ -112,14 +114,16 @@ def convert_file(
             target.make_ready(fps := settings.output_fps(sequence.fps), sequence.path)
             _check_depth(sequence, converter.method)
             video = InputVideo.of(sequence)
+            if isinstance(settings.output_rate, ToRate):
+                settings.output_rate.check(sequence.fps, video.longest_duration)
             for notice in source_notices(video, settings, target):
                 notify_named(notice)
-            pictures = _report_progress(video.timed_pictures(notify_named), video.frames, progress)
+            keys = _source_frames(video, notify_named, progress)
             write = write_uncompressed
             if target.container:
                 # PyAV takes a while to import, and uncompressed files do not need it.
                 from mcfruc.jobs.upconvert.encode import write_encoded as write
-            with closing(converter.frames(with_cuts(pictures), video.last_duration)) as frames:
+            with closing(converter.frames(keys, video.last_duration)) as frames:
                 count, seconds = write(frames, video, settings, target, notify_named)
     progress(_STAGE, 1)
     return OutputSummary(str(target), fps, count, seconds)
@@ -133,6 +137,13 @@ def _check_depth(sequence: VideoFile, method: Method) -> None:
         )
     if sequence.depth > 8 and sequence.chroma == "411":
         raise InputError(f"{sequence.path}: 4:1:1 cannot be written in 10 bits. Leave out --depth.")
+
+
+def _source_frames(video: InputVideo, notify: Notify, progress: Progress) -> Iterator[SourceFrame]:
+    """Read the source's frames, with a new scene at each cut and after each pause."""
+    pictures = _report_progress(video.timed_pictures(notify), video.frames, progress)
+    frames = report_repeats(with_cuts(pictures), notify)
+    return hold_pauses(frames, video.sequence.fps, notify) if video.timing else frames
 
 
 def _report_progress(

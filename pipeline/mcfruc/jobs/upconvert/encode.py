@@ -12,28 +12,24 @@ import av
 import numpy as np
 
 from mcfruc.common.arrays import Picture, depth_of
-from mcfruc.common.errors import Notify
+from mcfruc.common.errors import McfrucError, Notify
 from mcfruc.common.files import replacing
-from mcfruc.jobs.upconvert.extras import AudioTrack, Extras
-from mcfruc.jobs.upconvert.output import X264, Container, OutputCodec, OutputFile, UpconvertSettings
+from mcfruc.jobs.upconvert.audio import audio_options
+from mcfruc.jobs.upconvert.extras import Extras
+from mcfruc.jobs.upconvert.output import (
+    X264,
+    Container,
+    OutputCodec,
+    OutputFile,
+    OutputOption,
+    UpconvertSettings,
+)
 from mcfruc.jobs.upconvert.source import InputVideo
 from mcfruc.jobs.upconvert.timing import ByFactor, TimedPicture
-from mcfruc.video.ffmpeg import QUIET, ffmpeg_banner, library_version, pipe_to_ffmpeg
+from mcfruc.video.ffmpeg import QUIET, FFmpegError, ffmpeg_banner, library_version, pipe_to_ffmpeg
 from mcfruc.video.pixels import SUBSAMPLING, PixelFormat, to_420
 from mcfruc.video.video_file import VideoFile
 
-OutputOption = tuple[str, str]
-"""An FFmpeg output option: its name without the dash, and its value. Input 1 is the source."""
-
-_OPUS_LAYOUTS = {
-    **{name: name for name in ("mono", "stereo", "3.0", "quad", "5.0", "5.1", "6.1", "7.1")},
-    **{f"{name}(side)": name for name in ("quad", "5.0", "5.1")},
-    **{"1 channels": "mono", "2 channels": "stereo", "6 channels": "5.1", "8 channels": "7.1"},
-    **{"2.1": "5.1", "3.1": "5.1", "4.0": "6.1", "4.1": "6.1", "6.0": "6.1", "7.0": "7.1"},
-}
-"""For each source layout, the one of Opus's eight that has a place for all its channels."""
-_UNPLACED_CHANNELS = "255"
-"""Opus's mapping family for channels that have no stated position."""
 _LARGEST_DENOMINATOR = 10_000
 _LEAST_TICKS_PER_SECOND = 10_000
 _LEAST_TICKS_PER_FRAME = 16
@@ -150,21 +146,28 @@ def write_encoded(
     further_output = []
     if source.kind == "container":
         extras = video.extras.for_output(settings.slow_motion)
-        inputs += ["-protocol_whitelist", "file", "-i", f"file:{source.path.absolute()}"]
+        source_input = ["-protocol_whitelist", "file", "-i", f"file:{source.path.absolute()}"]
+        inputs += source_input
+        options += audio_options(source_input, extras.audio, target, notify)
         options += extras_options(extras, container, notify)
         if extras.audio or extras.subtitles:
             # In MPEG-TS only the tracks in use decide where the start is, so the video is used too.
-            further_output = ["-map", "1:V:0", "-c", "copy", "-f", "null", "-"]
+            further_output = ["-map", f"1:V:{video.track}", "-c", "copy", "-f", "null", "-"]
     words = [word for name, value in options for word in (f"-{name}", value)]
     stretch = settings.stretch(source.fps)
     shown = ((picture, (time - first[1]) * stretch) for picture, time in chain([first], frames))
-    with (
-        replacing(target.path) as partial,
-        pipe_to_ffmpeg(
-            [*QUIET, *inputs, *words, f"file:{partial.absolute()}", *further_output]
-        ) as pipe,
-    ):
-        count, last_time = feed.send(shown, pipe)
+    arguments = [*QUIET, *inputs, *words]
+    try:
+        with (
+            replacing(target.path) as partial,
+            pipe_to_ffmpeg([*arguments, f"file:{partial.absolute()}", *further_output]) as pipe,
+        ):
+            count, last_time = feed.send(shown, pipe)
+    except FFmpegError as error:
+        raise McfrucError(
+            f"{target}: FFmpeg could not encode it, and nothing was written. If the disk has room, "
+            f"try another ending: .mkv takes the most, and .y4m needs no encoder.\n{error}"
+        ) from error
     return count, last_time + durations.of_frame(count - 1)
 
 
@@ -214,8 +217,7 @@ def _encoder_options(
 
 
 def extras_options(extras: Extras, container: Container, notify: Notify) -> Iterator[OutputOption]:
-    """Yield the options that keep the source's extras, and notify of those that do not fit."""
-    yield from _audio_options(extras.audio, container, notify)
+    """Yield the options that keep input 1's extras other than audio, and name what is lost."""
     for index, codec in enumerate(extras.subtitles):
         if codec in container.subtitle_codecs:
             yield "map", f"1:s:{index}"
@@ -235,34 +237,3 @@ def extras_options(extras: Extras, container: Container, notify: Notify) -> Iter
         yield "metadata:s:v:0", f"stereo_mode={extras.stereo_mode}"
     elif extras.stereo_mode:
         notify(f"Its stereo mode ({extras.stereo_mode}) does not fit the output's container.")
-
-
-def _audio_options(
-    tracks: tuple[AudioTrack, ...], container: Container, notify: Notify
-) -> Iterator[OutputOption]:
-    output_index = 0
-    for index, track in enumerate(tracks):
-        if not track.codec:
-            notify(f"Its audio track {index + 1} is of an unknown kind, and is left out.")
-            continue
-        yield "map", f"1:a:{index}"
-        for name, value in _audio_codec_options(track, container, notify):
-            yield f"{name}:a:{output_index}", value
-        output_index += 1
-
-
-def _audio_codec_options(
-    track: AudioTrack, container: Container, notify: Notify
-) -> Iterator[OutputOption]:
-    if track.codec in container.audio_codecs:
-        yield "c", "copy"
-        return
-    notify(f"Its {track.codec} audio does not fit the output's container, and is encoded again.")
-    yield "c", container.audio_encoder
-    if container.audio_encoder != "libopus":
-        return
-    if track.layout in _OPUS_LAYOUTS:
-        yield "filter", f"aformat=channel_layouts={_OPUS_LAYOUTS[track.layout]}"
-    else:
-        notify(f"Opus has no {track.layout} layout. All channels are kept, but not their places.")
-        yield "mapping_family", _UNPLACED_CHANNELS

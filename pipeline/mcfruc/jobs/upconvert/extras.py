@@ -1,16 +1,27 @@
 """The extras of a container: what it holds beside its pictures and their times."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+
+ALPHA = "alpha channel"
+
+
+def has_alpha(pix_fmt: str) -> bool:
+    """Return whether a pixel format, by FFmpeg's name, has an alpha channel."""
+    return bool(re.match("rgba|bgra|argb|abgr|gbrap|ya|yuva|ayuv|vuya|uyva", pix_fmt))
 
 
 @dataclass(frozen=True)
 class AudioTrack:
-    """An audio track's codec and channel layout."""
+    """An audio track's codec, channels and sample rate."""
 
     codec: str
     """FFmpeg's name for the codec, or empty if the track cannot be decoded."""
     layout: str = ""
+    channels: int = 0
+    rate: int = 0
+    """The samples to a second."""
 
 
 @dataclass(frozen=True)

@@ -2,22 +2,25 @@
 
 import re
 import subprocess
+from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import av
 import numpy as np
+from av.container import InputContainer
 from av.stream import Disposition
 
 from mcfruc.common.errors import ignore
-from mcfruc.jobs.upconvert.extras import AudioTrack, Extras
+from mcfruc.jobs.upconvert.extras import ALPHA, AudioTrack, Extras, has_alpha
 from mcfruc.video.av_frames import side_data
 from mcfruc.video.container import decode_whole_frames, open_video_stream
 from mcfruc.video.ffmpeg import ffmpeg_program
 from mcfruc.video.timestamps import video_packets
 
 _MICROSECONDS = 1_000_000
+_OPAQUE = 255
 _CHROMATICITY_UNITS, _LUMINANCE_UNITS = 50_000, 10_000
 _STEREO_MODES = {1: ("left_right", "right_left"), 2: ("top_bottom", "bottom_top")}
 """Matroska's names for each AVStereo3DType of FFmpeg, in plain and in inverted order."""
@@ -31,38 +34,60 @@ _NEVER_KEPT = {
 """The kinds of side data that no output can be given, with their names for a notice."""
 
 
-def read_extras(path: Path) -> tuple[Extras, Fraction]:
-    """Return the container's extras, and the second at which its first track starts."""
-    with open_video_stream(path) as (container, video):
+def read_extras(path: Path, track: int) -> tuple[Extras, Fraction]:
+    """Return the container's extras beside a video track, and the second at which it starts."""
+    with open_video_stream(path, track) as (container, video):
         streams = container.streams
         first = next(
             decode_whole_frames(path, video, video_packets(container, video), None, ignore)
         )
-        never_kept = [name for kind, name in _NEVER_KEPT.items() if _side_data_ints(first, kind)]
-        for other in streams.video:
-            if other.index != video.index:
-                is_cover = other.disposition & Disposition.attached_pic
-                never_kept.append("cover art" if is_cover else "further video tracks")
         tags = {key.lower(): value for key, value in video.metadata.items()}
         stereo_mode = tags.get("stereo_mode") or _stereo_mode(first)
         extras = Extras(
-            audio=tuple(
-                AudioTrack(_codec_name(track), track.layout.name)
-                if track.codec_context
-                else AudioTrack("")
-                for track in streams.audio
-            ),
-            subtitles=tuple(_codec_name(track) or "unknown" for track in streams.subtitles),
+            audio=tuple(map(describe_audio, streams.audio)),
+            subtitles=tuple(_codec_name(stream) or "unknown" for stream in streams.subtitles),
             has_chapters=bool(container.chapters()),
-            has_attachments=any(track.type == "attachment" for track in streams),
+            has_attachments=any(stream.type == "attachment" for stream in streams),
             has_title=any(key.lower() == "title" for key in container.metadata),
             video_tags={key: tags[key] for key in ("title", "language") if key in tags},
             stereo_mode="" if stereo_mode == "mono" else stereo_mode,
             hdr_metadata=_hdr_metadata(first),
-            chroma_location=_chroma_location(path),
-            never_kept=tuple(dict.fromkeys(never_kept)),
+            chroma_location=_chroma_location(path, track),
+            never_kept=tuple(dict.fromkeys(_never_kept(container, video, first))),
         )
         return extras, Fraction(container.start_time or 0, _MICROSECONDS)
+
+
+def describe_audio(stream: av.AudioStream) -> AudioTrack:
+    if not stream.codec_context:
+        return AudioTrack("")
+    return AudioTrack(_codec_name(stream), stream.layout.name, stream.channels, stream.rate)
+
+
+def _never_kept(
+    container: InputContainer, video: av.VideoStream, first: av.VideoFrame
+) -> Iterator[str]:
+    """Name what the container holds that no output can be given."""
+    # VP8 and VP9 store alpha beside the pictures, where only the track's tag tells of it.
+    has_side_alpha = any(k.lower() == "alpha_mode" and v == "1" for k, v in video.metadata.items())
+    if has_side_alpha or _has_alpha(first):
+        yield ALPHA
+    yield from (name for kind, name in _NEVER_KEPT.items() if _side_data_ints(first, kind))
+    for other in container.streams.video:
+        if other.index != video.index:
+            is_cover = other.disposition & Disposition.attached_pic
+            yield "cover art" if is_cover else "further video tracks"
+    # MP4 stores its chapters as a data track, and those are kept.
+    chapter_tracks = bool(container.chapters()) and "mp4" in container.format.name
+    if len(container.streams.data) > chapter_tracks:
+        yield "data tracks (such as timecode)"
+
+
+def _has_alpha(frame: av.VideoFrame) -> bool:
+    if frame.format.has_palette:
+        indices, argb = frame.to_ndarray()
+        return bool((argb[indices, 0] < _OPAQUE).any())
+    return has_alpha(frame.format.name)
 
 
 def _codec_name(track: Any) -> str:
@@ -97,12 +122,13 @@ def _hdr_metadata(frame: av.VideoFrame) -> dict[str, str]:
     return metadata
 
 
-def _chroma_location(path: Path) -> str:
+def _chroma_location(path: Path, track: int) -> str:
     """Read the chroma location from FFmpeg's log, since PyAV does not give it."""
     command = [ffmpeg_program(), "-hide_banner", "-nostdin", "-loglevel", "verbose"]
     command += ["-protocol_whitelist", "file", "-i", f"file:{path.absolute()}"]
     log = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False).stderr
-    tracks = re.findall(r"^ +Stream #0:\S+ Video: .*", log.decode(errors="replace"), re.MULTILINE)
-    track = next((track for track in tracks if "(attached pic)" not in track), "")
-    match = re.search(r"[( ](center|left|top|topleft|bottom|bottomleft)\)", track)
+    lines = re.findall(r"^ +Stream #0:\S+ Video: .*", log.decode(errors="replace"), re.MULTILINE)
+    tracks = [line for line in lines if "(attached pic)" not in line]
+    line = tracks[track] if track < len(tracks) else ""
+    match = re.search(r"[( ](center|left|top|topleft|bottom|bottomleft)\)", line)
     return match[1] if match else ""

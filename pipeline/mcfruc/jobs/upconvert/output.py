@@ -15,6 +15,9 @@ from mcfruc.common.files import make_folder
 from mcfruc.jobs.upconvert.timing import ByFactor, OutputRate, ToRate
 from mcfruc.video.options import VideoOptions
 
+OutputOption = tuple[str, str]
+"""An FFmpeg output option: its name without the dash, and its value."""
+
 _DEFAULT_FACTOR = 2
 _MILLISECONDS = 1000
 _STDIN, _STDOUT, _STDERR = range(3)
@@ -36,8 +39,9 @@ class Container:
 
     encoder: OutputCodec
     audio_codecs: tuple[str, ...]
-    """The audio codecs that are copied as they are."""
-    audio_encoder: str
+    """The audio codecs that are copied, at the rates and layouts that the format takes."""
+    audio_encoders: tuple[str, ...]
+    """The encoders for other audio, in order of preference. The last takes any layout."""
     subtitle_codecs: tuple[str, ...]
     stereo_modes: tuple[str, ...] = ()
     takes_attachments: bool = False
@@ -75,12 +79,16 @@ _INTERLEAVED_VIEWS = tuple(
 )
 
 CONTAINERS = {
-    ".mp4": Container(X264, (*_COMMON_AUDIO, "alac", "flac", "opus"), "aac", ("mov_text",)),
-    ".mov": Container(X264, (*_COMMON_AUDIO, *_LINEAR_AUDIO, "alac"), "aac", ("mov_text",)),
+    ".mp4": Container(
+        X264, (*_COMMON_AUDIO, "alac", "flac", "opus"), ("aac", "libopus"), ("mov_text",)
+    ),
+    ".mov": Container(
+        X264, (*_COMMON_AUDIO, *_LINEAR_AUDIO, "alac"), ("aac", "pcm_s24le"), ("mov_text",)
+    ),
     ".mkv": Container(
         X264,
         (*_COMMON_AUDIO, *_LINEAR_AUDIO, "alac", "dts", "flac", "mp2", "opus", "truehd", "vorbis"),
-        "flac",
+        ("flac", "pcm_s24le"),
         ("ass", "subrip", "webvtt", "dvb_subtitle", "dvd_subtitle", "hdmv_pgs_subtitle"),
         (*_PACKED_VIEWS, *_INTERLEAVED_VIEWS, "anaglyph_cyan_red", "anaglyph_green_magenta"),
         takes_attachments=True,
@@ -89,7 +97,7 @@ CONTAINERS = {
     ".webm": Container(
         _VP9,
         ("opus", "vorbis"),
-        "libopus",
+        ("libopus",),
         ("webvtt",),
         _PACKED_VIEWS,
         ticks_per_second=_MILLISECONDS,

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from mcfruc.common.errors import Notify
-from mcfruc.jobs.upconvert.extras import Extras
+from mcfruc.jobs.upconvert.extras import ALPHA, Extras, has_alpha
 from mcfruc.jobs.upconvert.timing import TimedPicture, regularise_times
 from mcfruc.video.storage import StoredFrames
 from mcfruc.video.video_file import VideoFile
@@ -34,25 +36,28 @@ class InputVideo:
     """The second at which the first track starts, which FFmpeg moves to 0."""
     timing: "Timing | None" = None
     """The file's timing, or None if it states no times or its rate is overridden."""
+    track: int = 0
+    """The index of the pictures among a container's video tracks."""
 
     @classmethod
     def of(cls, sequence: VideoFile) -> "InputVideo":
         reader = sequence.reader
+        extras = Extras(never_kept=(ALPHA,) * has_alpha(sequence.pix_fmt))
         if isinstance(reader, PipedFrames):
-            return cls(sequence, 0)
+            return cls(sequence, 0, extras=extras)
         if isinstance(reader, StoredFrames):
-            return cls(sequence, len(reader.offsets))
+            return cls(sequence, len(reader.offsets), extras=extras)
         from mcfruc.jobs.upconvert.metadata import read_extras
         from mcfruc.video.container import ContainerFrames
         from mcfruc.video.images import ImageFrames
 
         if isinstance(reader, ImageFrames):
-            return cls(sequence, len(reader.files), reader.conversion.from_rgb)
+            return cls(sequence, reader.count, reader.conversion.from_rgb, extras)
         assert isinstance(reader, ContainerFrames)
-        extras, origin = read_extras(sequence.path)
+        extras, origin = read_extras(sequence.path, reader.track)
         timing = reader.timing if sequence.origins["fps"] in ("header", "timestamps") else None
-        frames = len(reader.timing.times)
-        return cls(sequence, frames, reader.conversion.from_rgb, extras, origin, timing)
+        frames, is_rgb = len(reader.timing.times), reader.conversion.from_rgb
+        return cls(sequence, frames, is_rgb, extras, origin, timing, reader.track)
 
     @property
     def last_duration(self) -> Fraction:
@@ -60,6 +65,12 @@ class InputVideo:
         if self.timing is None:
             return 1 / self.sequence.fps
         return Fraction(self.timing.last_duration).limit_denominator()
+
+    @property
+    def longest_duration(self) -> float:
+        """The most seconds for which any frame is shown."""
+        steps = np.diff(self.timing.times) if self.timing else np.empty(0)
+        return float(steps.max(initial=float(self.last_duration)))
 
     @property
     def stated_colour_tags(self) -> dict[str, int]:

@@ -138,12 +138,16 @@ class Upconverter:
         held = len(times) if second.starts_scene else output.positions.count(0)
         yield from _repeat_frame(first, times[:held])
 
+        step = second.time - first.time
+        tolerance = _STEP_TOLERANCE * step
+
         def usable_neighbour(
             outer: _LazyKeyFrame | None, inner: _LazyKeyFrame
         ) -> _LazyKeyFrame | None:
-            step = second.time - first.time
-            is_even = outer and abs(abs(outer.time - inner.time) - step) <= _STEP_TOLERANCE * step
-            return outer if is_even and self.method.traits.sees_outside else None
+            if outer is None or not self.method.traits.sees_outside:
+                return None
+            difference = abs(abs(outer.time - inner.time) - step)
+            return outer if difference <= tolerance else None
 
         visible = usable_neighbour(before, first), first, second, usable_neighbour(after, second)
         for at in range(held, len(times), _POSITIONS_PER_TASK):

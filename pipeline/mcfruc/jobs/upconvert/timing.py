@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from mcfruc.common import values
 from mcfruc.common.arrays import Picture
+from mcfruc.common.errors import InputError
 
 TimedPicture = tuple[Picture, Fraction]
 """A picture and the second at which it is shown."""
@@ -14,6 +15,8 @@ TimedPicture = tuple[Picture, Fraction]
 _ROUNDING = Fraction(3, 2000)
 """The seconds that rounding may move a time. Matroska's milliseconds make a rate look uneven."""
 _LARGEST_FACTOR = 10_000
+_MOST_REPEATS = 1_000_000
+"""The most output frames to one source frame: a pause of over four hours at 60 fps."""
 _FINEST_DIVISION = 1024
 """The most positions in a step. Television's 1001 fits, and methods' sums stay small."""
 
@@ -54,6 +57,20 @@ class ToRate:
     """A constant output rate, wherever the source's frames lie."""
 
     fps: Fraction
+
+    def check(self, source_fps: Fraction, longest_duration: float) -> None:
+        """Refuse a rate that makes too many frames of the source's usual or longest one."""
+        if self.fps > _LARGEST_FACTOR * source_fps:
+            raise InputError(
+                f"--to-fps may be at most {_LARGEST_FACTOR} times the source's "
+                f"{float(source_fps):.5g} fps. Choose a lower rate, or correct that one with --fps."
+            )
+        if self.fps * longest_duration > _MOST_REPEATS:
+            raise InputError(
+                f"A frame of the source lasts {longest_duration:g} s, and --to-fps may make at "
+                f"most {_MOST_REPEATS} frames of one. Choose a lower rate, or space the source's "
+                "frames evenly with --fps."
+            )
 
     def rate(self, source_fps: Fraction) -> Fraction:
         return self.fps
