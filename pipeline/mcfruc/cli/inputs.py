@@ -34,6 +34,9 @@ def probe(
             facts = mcfruc.probe(video, **given)
         except InputError as refusal:
             refusals[f"Error: {refusal}"] = video  # A bad flag is said once, not for each file.
+        except Exception as error:  # Even what we have not foreseen must not stop the other files.
+            cause = f"{type(error).__name__}: {error}"
+            refusals[f"Error: {printable(str(video))}: it could not be read ({cause})."] = video
         else:
             probed.append(facts)
             if as_json:

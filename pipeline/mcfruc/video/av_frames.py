@@ -1,13 +1,14 @@
 """Converting frames decoded by PyAV to upright planes, with YUV code values untouched."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import av
 import numpy as np
-from av.sidedata.sidedata import SideDataContainer
 from numpy.typing import NDArray
 
 from mcfruc.common.arrays import Picture, at_depth
@@ -19,14 +20,46 @@ _LOSSLESS_CODECS = (
     *("rawvideo", "v210", "ffv1", "huffyuv", "ffvhuff", "utvideo", "png", "tiff", "magicyuv"),
 )
 _ANY_SUBSAMPLING = {**SUBSAMPLING, "440": (1, 2), "410": (4, 4)}
+_PROFILE_SIGNATURE = b"acsp"
 
 
 def side_data(frame: av.VideoFrame, kind: str) -> Any:
-    """Return the frame's side data of this kind, or None."""
-    # `frame.side_data` would tie the frame into a reference cycle, and frames would pile up in
-    # memory until the garbage collector next ran.
-    container: Any = SideDataContainer(frame)  # type: ignore[call-arg]
-    return container.get(kind)
+    """Return the frame's side data of this kind, or None. Of a colour profile, only its signature.
+
+    PyAV frees the name of a PNG's colour profile twice once it has listed the frame's side data,
+    which crashes the process. So FFmpeg's own filter finds the profile, or takes it off first.
+    """
+    if kind == "ICC_PROFILE":
+        return _PROFILE_SIGNATURE if _filter_profile(frame, "select") else None
+    # Vectors are read from every frame, and only of H.264, which has no such names.
+    safe: Any = frame if kind == "MOTION_VECTORS" else _filter_profile(frame, "delete")
+    return safe.side_data.get(kind)
+
+
+def _filter_profile(frame: av.VideoFrame, mode: str) -> Any:
+    """Pass a frame through FFmpeg's `sidedata` filter. Return None if that holds it back."""
+    graph = av.filter.Graph()
+    graph.threads = 1
+    source = graph.add_buffer(
+        width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1)
+    )
+    profile = graph.add("sidedata", mode=mode, type="ICC_PROFILE")
+    graph.link_nodes(source, profile, graph.add("buffersink")).configure()
+    graph.push(frame)
+    try:
+        return graph.pull()
+    except av.BlockingIOError:
+        return None
+
+
+def make_frame(planes: Sequence[NDArray[Any]], width: int, height: int, name: str) -> av.VideoFrame:
+    """Copy arrays, one for each plane of the pixel format `name`, into a new frame."""
+    frame = av.VideoFrame(width, height, name)
+    for plane, samples in zip(frame.planes, planes, strict=True):
+        rows = np.ascontiguousarray(samples).reshape(plane.height, -1).view(np.uint8)
+        padded: Any = np.pad(rows, ((0, 0), (0, plane.line_size - rows.shape[1])))
+        plane.update(padded)
+    return frame
 
 
 def plane_array(frame: av.VideoFrame, index: int, dtype: str = "u1") -> NDArray[Any]:
@@ -55,6 +88,11 @@ class Orientation:
             return cls(True, x_from_y < 0, y_from_x < 0)
         return cls(False, x_from_x < 0, y_from_y < 0)
 
+    @classmethod
+    def of_exif(cls, code: Any) -> "Orientation":
+        """Read the orientation tag of Exif and TIFF. Any value but 2 to 8 means upright."""
+        return cls(code in (5, 6, 7, 8), code in (2, 3, 6, 7), code in (3, 4, 7, 8))
+
     def apply(self, plane: NDArray[Any]) -> NDArray[Any]:
         plane = plane.T if self.transpose else plane
         return plane[:: -1 if self.flip else 1, :: -1 if self.mirror else 1]
@@ -71,7 +109,7 @@ class Conversion:
     from_rgb: bool
 
     @classmethod
-    def of(cls, frame: av.VideoFrame) -> "Conversion":
+    def of(cls, frame: av.VideoFrame, orientation: Orientation | None = None) -> "Conversion":
         """Choose the planar format that keeps the frame's depth and subsampling."""
         source = frame.format
         depth = max(8, *(component.bits for component in source.components))
@@ -86,7 +124,7 @@ class Conversion:
             name += "" if depth == 8 else f"{depth}le"
         match = _PLANAR.fullmatch(name)
         assert match
-        return cls(name, match[1] or "mono", depth, Orientation.of(frame), from_rgb)
+        return cls(name, match[1] or "mono", depth, orientation or Orientation.of(frame), from_rgb)
 
     @property
     def chroma(self) -> str:
@@ -128,9 +166,10 @@ def make_decoded_video(
     codec: str,
     reader: Reader,
     extra_warnings: tuple[str, ...],
+    conversion: Conversion | None = None,
 ) -> VideoFile:
     """Describe a video from its first frame, which does not tell the frame rate."""
-    conversion, warnings = Conversion.of(first), []
+    conversion, warnings = conversion or Conversion.of(first), []
     if conversion.from_rgb:
         warnings.append("It is RGB; its luma is computed by BT.601, in limited range.")
     if conversion.orientation != Orientation():

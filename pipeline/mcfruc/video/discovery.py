@@ -9,7 +9,7 @@ from pathlib import Path
 
 from mcfruc.common.errors import InputError, Notify
 from mcfruc.video.hints import stem_of
-from mcfruc.video.image_names import holds_frames
+from mcfruc.video.image_names import TIFF_ENDINGS, holds_frames
 from mcfruc.video.opening import RAW_ENDINGS
 from mcfruc.video.storage import plain_name
 
@@ -27,7 +27,7 @@ _EXPECTED_BESIDE_VIDEO = (".toml", ".json", ".md", ".txt", ".cfg")
 def find_videos(paths: Iterable[Path], notify: Notify) -> list[Path]:
     """List the files as given, and the videos directly in each folder, by name.
 
-    Each path is listed once. A folder of numbered images is a video too.
+    Each path is listed once. A folder of numbered images is a video too, as is a TIFF stack.
     """
     videos: dict[str, Path] = {}
     for path in paths:
@@ -44,13 +44,25 @@ def _is_video(entry: Path) -> bool:
     )
 
 
+def _is_stack(entry: Path) -> bool:
+    if entry.suffix.lower() not in TIFF_ENDINGS:
+        return False
+    from mcfruc.video.images import is_stack  # It is slow to import.
+
+    return is_stack(entry)
+
+
 def _videos_in(folder: Path, notify: Notify) -> list[Path]:
+    """List a folder's videos. One that must be refused is listed too, to be refused on opening."""
     try:
         entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be listed ({error.strerror}).") from error
-    videos = list(filter(_is_video, entries))
+        videos = list(filter(_is_video, entries))
+    except OSError:
+        return [folder]
     if not videos and holds_frames(folder):
+        return [folder]
+    videos = sorted({*videos, *filter(_is_stack, entries)})
+    if not videos and holds_frames(folder, readable=False):
         return [folder]
     others = [
         entry.name

@@ -1,16 +1,27 @@
-"""Telling which files of a folder are the frames of a sequence, and in which order."""
+"""Telling which files of a folder are the frames of a sequence."""
 
-import re
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
-from statistics import median_low
 
 from mcfruc.common.errors import InputError
+from mcfruc.video.frame_order import NUMBER, Order, order_names
 
-_IMAGE_ENDINGS = (".png", ".jpg", ".jpeg", ".tif", ".tiff")
-_NUMBER = re.compile("[0-9]+")
+READ_FORMATS = "PNG, JPEG, TIFF, BMP, PGM, PPM, TGA or WebP"
+TIFF_ENDINGS = (".tif", ".tiff", ".btf", ".tf8")
+TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+_USUAL_ENDINGS = (".png", ".jpg", ".jpeg", *TIFF_ENDINGS)
+_RARER_ENDINGS = (".bmp", ".pgm", ".ppm", ".pbm", ".pnm", ".tga", ".webp", ".jpe", ".jfif")
+_FLOAT_ENDINGS = (".exr", ".hdr", ".pfm")
+_UNREAD_ENDINGS = (
+    *_FLOAT_ENDINGS,
+    *".apng .avif .blp .cin .dds .dib .dng .dpx .eps .gif .heic .icns .ico .im .j2k".split(),  # noqa: SIM905
+    *".jp2 .jxl .mpo .msp .palm .pam .pcx .pdf .psd .qoi .ras .sgi .spi .sr .xbm".split(),  # noqa: SIM905
+)
 _MOST_LISTED = 5
+
+_Group = dict[Path, str]
+"""Files that are named alike, each with the part of its name that numbers it."""
 
 
 @dataclass(frozen=True)
@@ -21,61 +32,112 @@ class NumberedFrames:
     warnings: tuple[str, ...]
 
 
-def _group_images(folder: Path) -> list[list[Path]]:
-    """Group the images that have the same name but for its numbers, the largest group first."""
-    groups: dict[str, list[Path]] = {}
-    for path in sorted(folder.iterdir()):
-        if path.suffix.lower() in _IMAGE_ENDINGS and not path.name.startswith("."):
-            groups.setdefault(_NUMBER.sub("/", path.stem), []).append(path)
-    return sorted(groups.values(), key=len, reverse=True)
-
-
-def holds_frames(folder: Path) -> bool:
-    """Return whether a folder holds at least two images that are numbered alike."""
+def is_tiff(path: Path) -> bool:
+    """Return whether a file starts as TIFF does. Its ending might be wrong."""
     try:
-        groups = _group_images(folder)
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return file.read(4) in TIFF_SIGNATURES
     except OSError:
         return False
-    return any(len(group) > 1 and _NUMBER.search(group[0].stem) for group in groups)
+
+
+def holds_frames(folder: Path, readable: bool = True) -> bool:
+    """Return whether a folder holds images that are numbered alike, in a format that is read.
+
+    Without `readable`, ask the same of the formats that are not read.
+    """
+    choices = (_USUAL_ENDINGS, _RARER_ENDINGS) if readable else (_UNREAD_ENDINGS,)
+    try:
+        return any(_group_images(_list_images(folder, endings)) for endings in choices)
+    except InputError:
+        return False
 
 
 def numbered_frames(folder: Path) -> NumberedFrames:
-    """List a folder's frames in natural order: 2 comes before 10."""
-    if not holds_frames(folder):
-        raise InputError(f"{folder}: it holds no numbered PNG, JPEG or TIFF frames.")
-    files, *others = _group_images(folder)
-    numbers = {path: tuple(map(int, _NUMBER.findall(path.stem))) for path in files}
-    files.sort(key=numbers.__getitem__)
-    fields = list(zip(*map(numbers.__getitem__, files), strict=True))
-    counters = [field for field in fields if len(set(field)) == len(files)]
-    if not counters or any(len(group) > 1 for group in others):
-        conflicting = others[0][0] if counters else files[-1]
+    """List a folder's frames in the order of their numbers."""
+    usual, rarer = _list_images(folder, _USUAL_ENDINGS), _list_images(folder, _RARER_ENDINGS)
+    # Beside PNG or JPEG frames, PGM and the like tend to be depth maps or masks.
+    groups = _group_images(usual) or _group_images(rarer)
+    if not groups:
+        raise InputError(f"{folder}: {_why_no_frames(folder)}")
+    frames, *others = groups
+    files, order = list(frames), order_names(list(frames.values()))
+    rivals = [next(iter(group)) for group in others if len(group) > 1]
+    if order is None or rivals:
         raise InputError(
             f"{folder}: its frames could be ordered in more than one way, as with {files[0].name} "
-            f"and {conflicting.name}. Keep one numbered sequence in each folder."
+            f"and {(rivals or files)[-1].name}. Keep one numbered sequence in each folder."
         )
     warnings = []
-    if others:
-        names = _format_names([group[0].name for group in others])
+    if left_out := [path for path in (*usual, *rarer) if path not in frames]:
+        names = _format_names(left_out)
         warnings.append(f"These images are not numbered like the rest, and are left out: {names}.")
-    if sum(len(set(field)) > 1 for field in fields) == 1:
-        warnings += _gap_warnings(files, counters[0])
-    return NumberedFrames(tuple(files), tuple(warnings))
+    if labelled := [path for path, numbering in frames.items() if numbering != path.stem]:
+        names = _format_names(labelled)
+        warnings.append(
+            f"These images have a label after the number, and count as frames: {names}."
+        )
+    warnings += _step_warnings(files, order)
+    return NumberedFrames(tuple(files[index] for index in order.indices), tuple(warnings))
 
 
-def _gap_warnings(files: list[Path], counter: tuple[int, ...]) -> list[str]:
-    """Warn of gaps in the numbers. They may be timestamps, so a gap is an unusually long step."""
-    steps = [later - earlier for earlier, later in pairwise(counter)]
-    usual = median_low(steps)
-    gaps = [file.name for file, step in zip(files, steps, strict=False) if step > 1.5 * usual]
-    if not gaps:
-        return [f"Its frames are numbered in steps of {usual}."] if 1 < usual < 100 else []
-    return [
-        f"Its numbering has a gap after {_format_names(gaps)}: frames are missing. The others "
-        "are taken as evenly spaced, which they are not."
-    ]
+def _list_images(folder: Path, endings: tuple[str, ...]) -> list[Path]:
+    try:
+        paths = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be listed ({error.strerror}).") from error
+    return [p for p in paths if p.suffix.lower() in endings and not p.name.startswith(".")]
 
 
-def _format_names(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(names[:_MOST_LISTED]) + more
+def _group_images(paths: list[Path]) -> list[_Group]:
+    """Group the images that are numbered alike, the largest group first. None has two: no groups.
+
+    What follows a number is a label, as in `frame_01_gt`, if dropping it makes a longer sequence
+    in which no number comes twice.
+    """
+    groups = _group_by_pattern({path: path.stem for path in paths})
+    ends = {path: [match.end() for match in NUMBER.finditer(path.stem)] for path in paths}
+    for count in range(max(map(len, ends.values()), default=0), 0, -1):
+        cut = {path: path.stem[: max(at[:count], default=None)] for path, at in ends.items()}
+        merged = _group_by_pattern(cut)
+        if len(merged[0]) > len(groups[0]) and order_names(list(merged[0].values())):
+            groups = merged
+    return groups if groups and len(groups[0]) > 1 else []
+
+
+def _group_by_pattern(numberings: _Group) -> list[_Group]:
+    groups: dict[str, _Group] = {}
+    for path, numbering in numberings.items():
+        pattern = NUMBER.sub("/", numbering) if NUMBER.search(numbering) else path.name
+        groups.setdefault(pattern, {})[path] = numbering
+    return sorted(groups.values(), key=len, reverse=True)
+
+
+def _why_no_frames(folder: Path) -> str:
+    unread = _group_images(_list_images(folder, _UNREAD_ENDINGS))
+    if not unread:
+        return f"it holds no numbered frames in {READ_FORMATS}."
+    ending = next(iter(unread[0])).suffix.lower()
+    cause = "hold floating point" if ending in _FLOAT_ENDINGS else "are not read"
+    return f"its frames are {ending} files, which {cause}. Convert them to PNG of 8 or 16 bits."
+
+
+def _step_warnings(files: list[Path], order: Order) -> list[str]:
+    if order.usual_step is None:
+        names = _format_names([files[index] for index in order.indices])
+        return [f"No number rises through all its names. Check that this order is right: {names}."]
+    if order.gaps:
+        return [
+            f"Its numbering has a gap after {_format_names([files[i] for i in order.gaps])}: "
+            "frames are missing. The others are taken as evenly spaced, which they are not."
+        ]
+    if order.usual_step in range(2, 100):
+        return [f"Its frames are numbered in steps of {order.usual_step}."]
+    return []
+
+
+def _format_names(paths: list[Path]) -> str:
+    more = f" and {len(paths) - _MOST_LISTED} more" if len(paths) > _MOST_LISTED else ""
+    return ", ".join(path.name for path in paths[:_MOST_LISTED]) + more

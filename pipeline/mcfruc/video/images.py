@@ -1,143 +1,164 @@
-"""Reading a folder of numbered PNG, JPEG or TIFF frames, decoded as a container's frames are."""
+"""Reading a folder of numbered images, or a TIFF stack, as a video."""
 
-import struct
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import av
+import numpy as np
+from numpy.typing import NDArray
 
-from mcfruc.common import values
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, Notify
-from mcfruc.video.av_frames import Conversion, make_decoded_video, plane_array
-from mcfruc.video.image_names import numbered_frames
+from mcfruc.video.av_frames import Conversion, make_decoded_video
+from mcfruc.video.image_names import NumberedFrames, is_tiff, numbered_frames
+from mcfruc.video.pixels import PixelFormat
 from mcfruc.video.raw import check_peak
+from mcfruc.video.stills import Still, packed_frame, read_still
+from mcfruc.video.tiff import count_pages, read_pages
 from mcfruc.video.video_file import VideoFile
-
-_CODECS = {b"\x89PNG": "png", b"\xff\xd8": "mjpeg", b"II*\0": "tiff", b"MM\0*": "tiff"}
-
-_TIFF_ENTRY_BYTES = 12
-_SAMPLE_FORMAT, _UNSIGNED = 339, 1
-_LAYOUT_TAGS = frozenset(
-    (256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 284, 292, 293, 317, 320, 530)
-) | frozenset(range(322, 326))
-"""The TIFF tags for size, depth, compression, palette, strips and tiles."""
 
 
 @dataclass(frozen=True)
 class ImageFrames:
-    """The reader of a folder of images, which must all have the same size and pixel format."""
+    """The reader of image files, whose pictures must all have the same size and pixel format."""
 
     files: tuple[Path, ...]
-    width: int
-    height: int
+    page_counts: tuple[int, ...]
     conversion: Conversion
+    description: str
+    """What the pictures have in common, as `_describe` puts it."""
+    used_bits: int
+    """The bits that are in use, if the samples are stored in 16."""
 
     @property
     def count(self) -> int:
-        return len(self.files)
+        return sum(self.page_counts)
+
+    def stills(self, start: int) -> Iterator[tuple[Path, Still]]:
+        """Yield each picture from frame `start` on, with its file."""
+        for path, count in zip(self.files, self.page_counts, strict=True):
+            if start < count:
+                yield from ((path, still) for still in _read_file(path, start))
+            start = max(start - count, 0)
 
     def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
-        for path in self.files[start:]:
-            frame, _ = _decode_file(path)
-            conversion = Conversion.of(frame)
-            if (frame.width, frame.height, conversion) != (
-                self.width,
-                self.height,
-                self.conversion,
-            ):
+        for index, (path, still) in enumerate(self.stills(start), start):
+            if (description := _describe(still)) != self.description:
                 raise InputError(
-                    f"{path}: its size or pixel format, {frame.width}x{frame.height} "
-                    f"{frame.format.name}, is not that of {self.files[0].name}. Export them alike."
+                    f"{path}: its size or pixel format at frame {index}, {description}, is not "
+                    f"that of the first frame, {self.description}. Export them alike."
                 )
-            yield conversion.picture(frame, colour, depth)
+            frame = still.frame
+            if self.used_bits < 16:
+                samples = _deep_samples(still)
+                if (peak := int(samples.max())) >> self.used_bits:
+                    raise InputError(
+                        f"{path}: its samples reach {peak}, too large for a depth of "
+                        f"{self.used_bits} bits. State a greater depth with --pix-fmt."
+                    )
+                frame = packed_frame(samples << 16 - self.used_bits)
+            yield Conversion.of(frame, still.orientation).picture(frame, colour, depth)
 
 
-def open_images(folder: Path) -> VideoFile:
-    numbered = numbered_frames(folder)
-    first, codec = _decode_file(numbered.files[0])
-    values.size((first.width, first.height), f"{folder}: its frame size")
-    reader = ImageFrames(numbered.files, first.width, first.height, Conversion.of(first))
-    warnings = _depth_warnings(first, numbered.files[len(numbered.files) // 2])
-    return make_decoded_video(
-        folder, "images", first, codec, reader, (*numbered.warnings, *warnings)
+def open_images(path: Path, stated: PixelFormat | None = None, origin: str = "") -> VideoFile:
+    """Open a folder or a stack. A grey format, `stated` in `origin`, can tell the true depth."""
+    numbered = numbered_frames(path) if path.is_dir() else NumberedFrames((path,), ())
+    page_counts = _count_pages(numbered.files)
+    first = next(_read_file(numbered.files[0], 0))
+    if sum(page_counts) == 1:
+        raise InputError(f"{path}: it holds one picture. Give the folder of all the frames.")
+    conversion = Conversion.of(first.frame, first.orientation)
+    reader = ImageFrames(numbered.files, page_counts, conversion, _describe(first), first.used_bits)
+    video = make_decoded_video(
+        path, "images", first.frame, first.lossy_codec, reader, numbered.warnings, conversion
     )
+    video = replace(video, colour_tags={**video.colour_tags, **first.colour_tags})
+    is_deep = conversion.bit_depth == 16 and (conversion.from_rgb or conversion.chroma == "mono")
+    return _settle_depth(video, reader, stated, origin) if is_deep else video
 
 
-def _decode_file(path: Path) -> tuple[av.VideoFrame, str]:
-    """Decode an image file, and return its frame and the name of its codec."""
+def is_stack(path: Path) -> bool:
+    """Return whether a file is a TIFF of several frames, or a damaged one that might be."""
     try:
-        data = path.read_bytes()
-        name = next(name for magic, name in _CODECS.items() if data.startswith(magic))
-        # Only the strict mode reports a damaged strip, and only the whole file has the orientation.
-        checked = _tiff_without_metadata(data) if name == "tiff" else data
-        frame = _decode_bytes(checked, name, strict=True)
-        return frame if checked == data else _decode_bytes(data, name, strict=False), name
-    except (OSError, StopIteration, ValueError, av.FFmpegError) as error:
-        raise InputError(f"{path}: it cannot be read as a whole image. Export it again.") from error
+        return is_tiff(path) and count_pages(path) > 1
+    except InputError:
+        return True
 
 
-def _decode_bytes(data: bytes, codec: str, strict: bool) -> av.VideoFrame:
-    decoder: Any = av.CodecContext.create(codec, "r")
-    decoder.thread_count = 1
-    decoder.options = {
-        "err_detect": "crccheck+explode" if strict else "crccheck",
-        "max_pixels": str(values.LARGEST_SIDE**2),
-    }
-    frames: list[av.VideoFrame] = [*decoder.decode(av.Packet(data)), *decoder.decode(None)]
-    return next(frame for frame in frames if not frame.is_corrupt)
+def _read_file(path: Path, start: int) -> Iterator[Still]:
+    if is_tiff(path):
+        count_pages(path)  # This raises what `_count_pages` has put off.
+        yield from read_pages(path, start)
+    else:
+        yield read_still(path)
 
 
-def _tiff_without_metadata(data: bytes) -> bytes:
-    """Return a TIFF file with only the tags that describe its layout.
+def _count_pages(files: tuple[Path, ...]) -> tuple[int, ...]:
+    """Count the frames in each file.
 
-    Raises ValueError if its directory is cut short, or its samples are not unsigned.
+    Among single pictures, damage counts only if the frames that are used reach it. Among stacks,
+    it leaves the place of all later frames unknown.
     """
-    order = "<" if data.startswith(b"II") else ">"
-    kept = []
-    try:
-        (start,) = struct.unpack_from(f"{order}I", data, 4)
-        (count,) = struct.unpack_from(f"{order}H", data, start)
-        end = start + 2 + count * _TIFF_ENTRY_BYTES
-        for at in range(start + 2, end, _TIFF_ENTRY_BYTES):
-            tag, _, length, offset = struct.unpack_from(f"{order}HHII", data, at)
-            if tag in _LAYOUT_TAGS:
-                kept.append(data[at : at + _TIFF_ENTRY_BYTES])
-            elif tag == _SAMPLE_FORMAT:
-                (kind,) = struct.unpack_from(f"{order}H", data, offset if length > 2 else at + 8)
-                if kind != _UNSIGNED:  # FFmpeg would read them as if they were.
-                    raise ValueError("signed or floating-point samples")
-    except struct.error as error:
-        raise ValueError("a truncated directory") from error
-    directory = struct.pack(f"{order}H", len(kept)) + b"".join(kept)
-    return data[:start] + directory.ljust(end - start, b"\0") + data[end:]
+    counts, refusals = [], []
+    for path in files:
+        try:
+            counts.append(count_pages(path) if is_tiff(path) else 1)
+        except InputError as refusal:
+            counts.append(1)
+            refusals.append(refusal)
+    if refusals and max(counts) > 1:
+        raise refusals[0]
+    return tuple(counts)
 
 
-def _depth_warnings(first: av.VideoFrame, middle: Path) -> list[str]:
-    """Warn if 16-bit images seem to hold fewer bits.
+def _describe(still: Still) -> str:
+    """Describe what must not change between frames. Alpha and a palette may come and go."""
+    conversion = Conversion.of(still.frame, still.orientation)
+    size = (still.frame.width, still.frame.height)[:: -1 if still.orientation.transpose else 1]
+    model = "RGB" if conversion.from_rgb else f"YUV {conversion.chroma}".replace("YUV mono", "grey")
+    return f"{size[0]}x{size[1]} {model} of {min(conversion.bit_depth, still.used_bits)} bits"
 
-    The middle frame counts too: clips often start on black.
-    """
-    if Conversion.of(first).bit_depth != 16:
-        return []
-    peak = _peak(first)
-    with suppress(InputError):  # Damage counts only if the frames that are used reach it.
-        peak = max(peak, _peak(_decode_file(middle)[0]))
-    remedy = (
-        "Unless it is that dark, every error comes out too small. Scale the values to 16 bits: "
-        "multiply 10-bit ones by 64, and 12-bit ones by 16."
+
+def _deep_samples(still: Still) -> NDArray[Any]:
+    """Return the grey or RGB samples of a 16-bit picture, without alpha."""
+    frame, count = still.frame, len(still.frame.format.components)
+    plane: Any = frame.planes[0]
+    rows = np.frombuffer(plane, ">u2" if frame.format.is_big_endian else "<u2")
+    samples = rows.reshape(frame.height, -1)[:, : frame.width * count]
+    return samples.reshape(frame.height, frame.width, count)[..., : 3 if count > 2 else 1]
+
+
+def _settle_depth(
+    video: VideoFile, reader: ImageFrames, stated: PixelFormat | None, origin: str
+) -> VideoFile:
+    """Apply the true depth of 16-bit samples, and warn if they seem to use fewer bits than that."""
+    peak, bits = 0, reader.used_bits
+    for index in (0, reader.count // 2, reader.count - 1):  # Clips often start on black.
+        with suppress(InputError):  # Damage counts only if the frames that are used reach it.
+            for _, still in islice(reader.stills(index), 1):
+                if _describe(still) == reader.description:
+                    peak = max(peak, int(_deep_samples(still).max()))
+    # If the samples fill all 16 bits, a smaller depth was meant for another file of the run.
+    if stated and stated.chroma == "mono" and (stated.bit_depth == 16 or peak < 1 << 15):
+        bits = stated.bit_depth
+        video = replace(video, origins={**video.origins, "pix_fmt": origin})
+    elif problem := check_peak(peak, bits):
+        likely = PixelFormat("mono", max(8, peak.bit_length() + peak.bit_length() % 2))
+        warning = (
+            f"{problem.reason} Unless it is that dark, every error comes out too small. State the "
+            f"true depth, of grey or colour, as in --pix-fmt {likely.name}, or with pix_fmt in a "
+            "sidecar."
+        )
+        video = replace(video, general_warnings=(*video.general_warnings, warning))
+    if bits == 16 == reader.used_bits:
+        return video
+    name = PixelFormat("mono", bits).name
+    return replace(
+        video,
+        reader=replace(reader, used_bits=bits),
+        bit_depth=bits,
+        pix_fmt=name.replace("gray", "gbrp") if reader.conversion.from_rgb else name,
     )
-    return [f"{problem.reason} {remedy}"] if (problem := check_peak(peak, 16)) else []
-
-
-def _peak(frame: av.VideoFrame) -> int:
-    """Return the largest 16-bit sample but for alpha. RGB is taken as it is: luma has an offset."""
-    if frame.format.is_rgb:
-        return int(frame.to_ndarray(format="rgb48le").max())
-    grey = frame.reformat(
-        format="gray16le", src_color_range=frame.color_range, dst_color_range=frame.color_range
-    )
-    return int(plane_array(grey, 0, "<u2").max())

@@ -27,6 +27,7 @@ from mcfruc.video.hints import (
     unusual_rate,
     video_of,
 )
+from mcfruc.video.image_names import TIFF_SIGNATURES
 from mcfruc.video.options import VideoOptions
 from mcfruc.video.pixels import SUBSAMPLING, PixelFormat
 from mcfruc.video.raw import open_raw
@@ -77,14 +78,14 @@ def open_with_hints(path: Path, flags: Hints = _NO_HINTS, depth: int | str = 8) 
     """Open a file or a folder of images, to be read at `depth` bits.
 
     Flags override a sidecar, and a sidecar overrides the name. Of what a header states, only the
-    frame rate can be overridden.
+    frame rate and the depth of 16-bit images can be overridden.
     """
     _check_path(path)
     given_cfg = path if path.suffix.lower() == ".cfg" and path.is_file() else None
     path, known = video_of(path) if given_cfg else path, _KnownFacts()
     known.learn(flags, "flag")
     known.learn(sidecar_hints(path), "sidecar")
-    sequence = _open_folder(path, known) if path.is_dir() else _open_file(path, known, given_cfg)
+    sequence = _open_images(path, known) if path.is_dir() else _open_file(path, known, given_cfg)
     return _add_defaults(sequence, known, depth)
 
 
@@ -104,12 +105,12 @@ def _add_defaults(sequence: VideoFile, known: _KnownFacts, depth: int | str) -> 
     return replace(sequence, general_warnings=warnings)
 
 
-def _open_folder(path: Path, known: _KnownFacts) -> VideoFile:
-    # PyAV takes a while to import, and uncompressed files do not need it.
+def _open_images(path: Path, known: _KnownFacts) -> VideoFile:
+    # The decoders take a while to import, and uncompressed files do not need them.
     from mcfruc.video.images import open_images
 
     _learn_name(path, known, ("size", "pix_fmt"))
-    return open_images(path)
+    return open_images(path, known.facts.get("pix_fmt"), known.origins.get("pix_fmt", ""))
 
 
 def _open_file(path: Path, known: _KnownFacts, given_cfg: Path | None) -> VideoFile:
@@ -136,6 +137,8 @@ def _open_file(path: Path, known: _KnownFacts, given_cfg: Path | None) -> VideoF
         return open_raw(storage, known.facts, known.origins)
     if storage.packer:
         raise InputError(f"{path}: only Y4M and YUV are read packed. Unpack it first.")
+    if head.startswith(TIFF_SIGNATURES):
+        return _open_images(path, known)
     from mcfruc.video.container import open_container
 
     return open_container(path)
@@ -193,7 +196,8 @@ def _apply_hints(sequence: VideoFile, known: _KnownFacts) -> VideoFile:
     """Apply hints to a video that describes itself."""
     facts = known.facts
     size_differs = "size" in facts and facts["size"] != (sequence.width, sequence.height)
-    if size_differs or ("pix_fmt" in facts and facts["pix_fmt"].name != sequence.pix_fmt):
+    is_unused = "pix_fmt" in facts and sequence.origins["pix_fmt"] == "header"
+    if size_differs or (is_unused and facts["pix_fmt"].name != sequence.pix_fmt):
         known.warnings.append(
             f"The given size or pixel format is ignored: its header says {sequence.width}x"
             f"{sequence.height} {sequence.pix_fmt}. To use part of the picture, give --crop."

@@ -57,7 +57,7 @@ class VideoOptions(Options):
     pix_fmt: "PixelFormat | None" = option(
         _parse_pixel_format,
         "NAME",
-        "Pixel format of raw YUV, such as yuv422p10le.",
+        "Pixel format of raw YUV, such as yuv422p10le; true depth of images, such as gray12le.",
         key=CacheKey.IMPLIED,
         record=lambda pixels: pixels.name,
     )

@@ -32,7 +32,8 @@ def probe(
         path: A video file, a folder of numbered images, "-" for piped Y4M, or frames in memory:
             an array [frame, row, column], or an iterable of 2-D luma arrays or of (Y, Cb, Cr).
         size: The frame size of raw YUV in pixels, as "352x288" or (352, 288).
-        pix_fmt: The pixel format of raw YUV, by FFmpeg's name, such as "yuv422p10le".
+        pix_fmt: The pixel format of raw YUV, by FFmpeg's name, such as "yuv422p10le". For
+            16-bit images, a name such as "gray12le" states the bits that are in use.
         fps: Frames per second, such as 25 or "30000/1001". It overrides the file's rate, and
             frames in memory need it.
         start: The first frame to use, counted from 0. The default is 0.
@@ -89,7 +90,8 @@ def read_video(
     Args:
         path: A video file, or a folder of numbered images.
         size: The frame size of raw YUV in pixels, as "352x288" or (352, 288).
-        pix_fmt: The pixel format of raw YUV, by FFmpeg's name, such as "yuv422p10le".
+        pix_fmt: The pixel format of raw YUV, by FFmpeg's name, such as "yuv422p10le". For
+            16-bit images, a name such as "gray12le" states the bits that are in use.
         start: The first frame to use, counted from 0. The default is 0.
         frames: The number of frames to use, at least 1. The default is all.
         crop: The size of a centred crop in pixels, given like `size`.

@@ -86,11 +86,9 @@ def _fitting_sizes(file_bytes: int, stated: PixelFormat) -> str:
     return f"Common sizes that fit its length: {'; '.join(groups)}."
 
 
-def check_peak(peak: int, depth: int, has_chroma: bool = False) -> GeometryWarning | None:
-    """Warn if the samples would fit the next smaller of the usual depths: 8, 10, 12 and 16."""
-    # However dark a picture is, its chroma lies near the middle of the range.
-    spare_bits = 2 if has_chroma or depth <= 12 else 4
-    if 0 < peak < 1 << depth - spare_bits:
+def check_peak(peak: int, depth: int) -> GeometryWarning | None:
+    """Warn if the samples would fit the next smaller of the usual depths: 8, 10, 12, 14 and 16."""
+    if 0 < peak < 1 << depth - 2:
         return GeometryWarning(
             f"Its samples reach only {peak}, too small for a depth of {depth} bits."
         )
@@ -118,7 +116,7 @@ def check_sample_depth(frames: StoredFrames) -> GeometryWarning | None:
         return GeometryWarning(
             f"It has samples up to {peak}, too large for a depth of {depth} bits.", True
         )
-    if problem := check_peak(peak, depth, pixels.chroma != "mono"):
+    if problem := check_peak(peak, depth):
         return problem
     if depth == 16 and 0 < np.abs((samples >> 8).astype(int) - (samples & 255)).mean() < 20:
         return GeometryWarning("Its samples look like 8 bits, not 16.")
