@@ -114,13 +114,15 @@ def tables_of(folder):
 
 def ffmpeg_wrapper(folder, body):
     """A program for MCFRUC_FFMPEG that runs `body`, then the real FFmpeg. Calls go to calls.txt."""
+    # The body lies apart, since the program's checksum is in the cache keys.
+    (folder / "wrapped-body.py").write_text(body)
     path = folder / "wrapped-ffmpeg"
     lines = [
         f"#!{os.path.realpath(sys.executable)} -S",  # The path of a checkout may have spaces.
         "import os, sys, time",
         f"folder, command = {str(folder)!r}, ' '.join(sys.argv[1:])",
         "with open(folder + '/calls.txt', 'a') as log: print(os.getpid(), command, file=log)",
-        body,
+        "exec(open(folder + '/wrapped-body.py').read())",
         f"os.execv({get_ffmpeg_exe()!r}, sys.argv)",
     ]
     path.write_text("\n".join(lines))

@@ -8,8 +8,8 @@ import av
 import numpy as np
 import pytest
 
-from mcfruc import InputError, advise, run_experiment
-from mcfruc.codec.decode import decode_key_frames, decode_pictures
+from mcfruc import InputError, McfrucError, advise, run_experiment
+from mcfruc.codec.decode import DecodeCheck, decode_key_frames, decode_pictures
 from mcfruc.codec.encode import EncodeJob
 from mcfruc.codec.encoders import ENCODERS
 from mcfruc.codec.protocol import Encoding, Pass
@@ -59,6 +59,7 @@ def test_rate_and_mse_are_ffmpegs_own_and_the_mse_falls_with_rate(tmp_path, name
             packets = b"".join(bytes(packet) for packet in container.demux())
         banner = re.search(rb"[ -~]{60,}", packets)
         checksums = 12 * packets.count(b"\x84\x04\x01\x80")  # VVC's SEI: one CRC in each frame.
+        checksums += 25 * packets.count(b"\x50\x01\x84\x11")  # HEVC's: one MD5.
         payload = len(packets) - len(banner[0] if banner else b"") - checksums
         assert row.bpp * lumas[::2].size / 8 == pytest.approx(payload, abs=30 if banner else 0.01)
         assert row.kbps == pytest.approx(row.bpp * 176 * 144 * 15 / 1000)
@@ -152,3 +153,44 @@ def test_an_ffmpeg_without_it_is_refused_before_any_work(tmp_path, clip, name, m
     with pytest.raises(InputError, match=f"not an FFmpeg with {ENCODERS[name].library}\\."):
         run_experiment(clip, tmp_path / "out", encoders=list(ENCODERS))
     assert (encoder_calls(tmp_path), (tmp_path / "out").exists()) == ([], False)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "size", [(64, 200), (40, 144), (66, 144), (176, 16), (167, 133), (130, 66)]
+)
+def test_narrow_short_odd_and_padded_pictures_decode_as_they_were_coded(tmp_path, name, size):
+    lumas = real_lumas(9, size, 140, "bikes")
+    given = {"fps": 30, "encoders": name, "qp": 22, **SETTINGS, "distances": 1}
+    result = run_experiment(lumas, tmp_path / "out", **given)
+    assert result.failed == ()
+    assert result.tables["coding_frames"]["reference_mse"].max() < 12
+
+
+@pytest.mark.slow
+def test_a_rate_that_is_too_low_is_coded_or_skipped(tmp_path, name):
+    notices, given = [], {"fps": 60, "encoders": name, "kbps": "1,300", **SETTINGS}
+    result = run_experiment(real_lumas(9), tmp_path / "out", notify=notices.append, **given)
+    assert result.failed == ()
+    is_skipped = any("too low a rate" in notice for notice in notices)
+    assert list(result.tables["coding"]["target_kbps"].dropna()) == [1, 300][is_skipped:]
+    table = advise(real_lumas(13), "2,200", factors=2, fps=30, encoder=name)
+    assert list(table.query("winner")["budget_kbps"])[-1] == 200
+
+
+@pytest.mark.parametrize("depth", [8, 10])
+def test_a_decode_that_differs_from_the_encoders_own_is_caught(tmp_path, name, depth):
+    lumas = real_lumas(3, (96, 80)) if depth == 8 else ten_bits(real_lumas(3, (96, 80)))
+    job = EncodeJob(ENCODERS[name], Encoding(96, 80, Fraction(30), 3, depth=depth))
+    stream = job.run(Pass(qp=25), zip(lumas), tmp_path)
+    if name in ("x265", "vvc", "svtav1"):  # Two have checksums, and the last tells FFmpeg nothing.
+        assert job.encoder.reported_psnrs(tmp_path, job.encoding) == []
+        return
+    check = DecodeCheck(job, tmp_path, lambda index: (lumas[index],))
+    decoded = [picture[0] for picture in decode_pictures(stream, job, check)]
+    check = DecodeCheck(job, tmp_path, lambda index: (lumas[index],))
+    decoded[2][:8, :8] += 8 << depth - 8
+    with pytest.raises(McfrucError, match="decodes to other pictures"):
+        for index, luma in enumerate(decoded):
+            check.add(index, luma)
+        check.verify()

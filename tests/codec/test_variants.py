@@ -9,7 +9,7 @@ import pytest
 from mcfruc import InputError, advise, run_experiment
 from mcfruc.codec.choice import parse_encoders
 from mcfruc.report.page import experiment_files
-from support import decode_stream, plane_mses, real_lumas, tables_of
+from support import decode_stream, encoder_calls, ffmpeg_wrapper, plane_mses, real_lumas, tables_of
 
 pytestmark = pytest.mark.usefixtures("without_plots")
 SMALL = {"only": "coding", "distances": 2, "structures": "drop", "frames": 13}
@@ -174,3 +174,32 @@ def test_advise_takes_a_variant(clip):
         for preset in ("ultrafast", "slow")
     )
     assert slow > fast + 0.5
+
+
+def test_x265s_drift_at_a_width_of_one_block_fails_its_cell(tmp_path):
+    given = {
+        "encoders": "x265,drifts=x265:ctu=64",
+        "qp": 22,
+        "fps": 30,
+        "distances": 1,
+        "frames": 30,
+    }
+    result = run_experiment(real_lumas(120)[::4, ::2, ::2][:, :64, :64], tmp_path, **SMALL | given)
+    (failure,) = result.failed
+    assert "drifts" in failure and "decodes to other pictures than it coded" in failure
+    assert result.tables["coding"]["coded_mse"].max() < 12
+
+
+def test_vvc_has_no_access_unit_delimiters(tmp_path, clip):
+    result = run_experiment(clip, tmp_path / "o", encoders="vvc", qp=40, keep_streams=True, **SMALL)
+    (stream,) = result.out.glob("streams/*")
+    kinds = {header[0] >> 3 for header in re.findall(rb"\0\0\x01\0(.)", stream.read_bytes(), re.S)}
+    assert 15 in kinds and 20 not in kinds  # The sequence's parameters, and no delimiter.
+
+
+def test_another_ffmpeg_of_the_same_version_encodes_again(tmp_path, clip, monkeypatch):
+    for folder in "aab":
+        (tmp_path / folder).mkdir(exist_ok=True)
+        monkeypatch.setenv("MCFRUC_FFMPEG", ffmpeg_wrapper(tmp_path / folder, ""))
+        run_experiment(clip, tmp_path / "o", qp=30, **SMALL)
+        assert len(encoder_calls(tmp_path / folder)) == 1

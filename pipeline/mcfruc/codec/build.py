@@ -22,7 +22,7 @@ class FFmpegBuild:
     program: Path
     version: str
     fingerprint: str
-    """A checksum of its version and its encoders' libraries, for cache keys."""
+    """A checksum of the program and its encoders' libraries, for cache keys."""
     parts: frozenset[str]
     """The names of its encoders and filters."""
 
@@ -53,7 +53,7 @@ def _build_of(program: Path, modified: int) -> FFmpegBuild:
     libraries = [file_sha256(Path(path)) for path in _ENCODER_LIBRARY.findall(linked)]
     version = banner.partition(" Copyright")[0].removeprefix("ffmpeg version ")
     parts = frozenset(re.findall(r"^ [A-Z.|]+ +(\S+)", listed, re.MULTILINE))
-    return FFmpegBuild(program, version, digest(banner, libraries), parts)
+    return FFmpegBuild(program, version, digest(banner, file_sha256(program), libraries), parts)
 
 
 @cache

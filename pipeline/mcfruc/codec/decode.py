@@ -1,8 +1,11 @@
 """Decoding a stream: its pictures, and its motion vectors if the decoder exports them."""
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice, zip_longest
 from pathlib import Path
 from typing import BinaryIO
@@ -18,13 +21,56 @@ from mcfruc.common.arrays import Picture, Plane, sample_type
 from mcfruc.common.errors import McfrucError
 from mcfruc.common.parallel import raise_if_cancelled
 from mcfruc.video.av_frames import plane_array, side_data
-from mcfruc.video.ffmpeg import QUIET, pipe_from_ffmpeg
+from mcfruc.video.ffmpeg import QUIET, FFmpegError, pipe_from_ffmpeg
+from mcfruc.video.statistics import mean_squared_error
 
 _WITH_VECTORS = {"flags2": "+export_mvs", "apply_cropping": "0", "skip_frame": "bidir"}
+_TOLERANCE_DB, _LOSSLESS_DB = 0.011, 90
+"""Encoders report two decimals, and an arbitrary high figure for a frame without errors."""
+_MISMATCH = "Its stream decodes to other pictures than it coded"
+_REMEDY = "Try another --crop or other settings, and check that the disk is not full."
 _NO_PROBING = {"probesize": "32", "fpsprobesize": "0"}
 
 
-def decode_pictures(path: Path, job: EncodeJob) -> Iterator[Picture]:
+@dataclass
+class DecodeCheck:
+    """A check that we decode the pictures that the encoder meant: by its own, or by their PSNRs."""
+
+    job: EncodeJob
+    folder: Path
+    """The folder in which the encoder has just run."""
+    original: Callable[[int], Picture]
+    """A function that gives each frame that it coded, by its number in the stream."""
+    _psnrs: list[float] = field(default_factory=list)
+
+    @cached_property
+    def _reported(self) -> list[float]:
+        return self.job.encoder.reported_psnrs(self.folder, self.job.encoding)
+
+    def add(self, index: int, luma: Plane) -> None:
+        job, (height, width) = self.job, self.job.plane_shapes[0]
+        luma = luma[:height, :width]
+        meant = job.encoder.reconstructed_luma(self.folder, job.encoding, index)
+        if meant is not None and not np.array_equal(meant, luma.ravel()):
+            raise McfrucError(f"{_MISMATCH}, from frame {index} on. {_REMEDY}")
+        if self._reported:
+            mse = mean_squared_error(job.input_frame(self.original(index))[0], luma)
+            self._psnrs.append(10 * math.log10(255**2 / mse) if mse else math.inf)
+
+    def verify(self) -> None:
+        """Raise unless each reported PSNR is that of a frame of its own, whatever their order."""
+        ours = iter(sorted(self._psnrs))
+        for theirs in sorted(psnr for psnr in self._reported if psnr < _LOSSLESS_DB):
+            nearest = next((psnr for psnr in ours if psnr >= theirs - _TOLERANCE_DB), math.inf)
+            if nearest > theirs + _TOLERANCE_DB:
+                raise McfrucError(
+                    f"{_MISMATCH}: no frame has the {theirs:.2f} dB that it reports. {_REMEDY}"
+                )
+
+
+def decode_pictures(
+    path: Path, job: EncodeJob, check: DecodeCheck | None = None
+) -> Iterator[Picture]:
     """Yield every frame's visible picture. `path` is the reconstruction, if the encoder writes one.
 
     Otherwise it is the stream, which the FFmpeg program decodes while it verifies any checksums.
@@ -33,7 +79,7 @@ def decode_pictures(path: Path, job: EncodeJob) -> Iterator[Picture]:
     if job.encoder.writes_reconstruction:
         source: AbstractContextManager[BinaryIO] = path.open("rb")
     else:
-        source = pipe_from_ffmpeg(_decoding_arguments(path, job))
+        source = _decoding(path, job)
         shapes = shapes if encoding.colour else shapes[:1]
     kind = np.dtype(sample_type(encoding.depth))
     frame_bytes, size = sum(map(math.prod, shapes)) * kind.itemsize, 0
@@ -46,6 +92,8 @@ def decode_pictures(path: Path, job: EncodeJob) -> Iterator[Picture]:
             if read < frame_bytes:
                 break
             if size <= encoding.frames * frame_bytes:
+                if check:
+                    check.add(size // frame_bytes - 1, planes[0])
                 yield _visible(planes, encoding)
     if size != encoding.frames * frame_bytes:
         what = "reconstruction" if job.encoder.writes_reconstruction else "encoded stream"
@@ -55,6 +103,19 @@ def decode_pictures(path: Path, job: EncodeJob) -> Iterator[Picture]:
             f"{width}x{height}{' in 4:2:0' * (len(shapes) > 1)} at {encoding.depth} bits, as they "
             "must be."
         )
+    if check:
+        check.verify()
+
+
+@contextmanager
+def _decoding(path: Path, job: EncodeJob) -> Iterator[BinaryIO]:
+    try:
+        with pipe_from_ffmpeg(_decoding_arguments(path, job)) as pipe:
+            yield pipe
+    except FFmpegError as error:
+        if re.search("mismatching checksum|checksum mismatch|hash", error.log, re.IGNORECASE):
+            raise McfrucError(f"{_MISMATCH}: a picture's checksum is wrong. {_REMEDY}") from error
+        raise
 
 
 def _decoding_arguments(path: Path, job: EncodeJob) -> list[str]:
@@ -75,11 +136,13 @@ def _visible(planes: Sequence[Plane], encoding: Encoding) -> Picture:
     return planes[0][:height, :width], *(chroma if encoding.colour else ())
 
 
-def decode_key_frames(path: Path, job: EncodeJob, with_vectors: bool) -> Iterator[DecodedFrame]:
+def decode_key_frames(
+    path: Path, job: EncodeJob, with_vectors: bool, check: DecodeCheck | None = None
+) -> Iterator[DecodedFrame]:
     """Yield the frames that were to be coded as I- and P-frames."""
     if with_vectors:
-        return _key_frames_with_vectors(path, job)
-    pictures = islice(decode_pictures(path, job), 0, None, job.encoding.group)
+        return _key_frames_with_vectors(path, job, check)
+    pictures = islice(decode_pictures(path, job, check), 0, None, job.encoding.group)
     return (DecodedFrame(picture[0], chroma=picture[1:]) for picture in pictures)
 
 
@@ -118,19 +181,26 @@ def _decode_with_pyav(
         raise McfrucError(f"The encoded stream has {count} frames, not {expected}.")
 
 
-def _key_frames_with_vectors(path: Path, job: EncodeJob) -> Iterator[DecodedFrame]:
+def _key_frames_with_vectors(
+    path: Path, job: EncodeJob, check: DecodeCheck | None
+) -> Iterator[DecodedFrame]:
     """Yield the key frames with their vectors, and check that each lies where it was asked for."""
     encoding = job.encoding
     # A P-frame is stored before the B-frames that it follows on screen.
     places = [(0, "I"), *((place, "P") for place in range(1, encoding.frames, encoding.group or 1))]
-    for expected, frame in zip_longest(places, _decode_with_pyav(path, job, _WITH_VECTORS)):
+    frames = _decode_with_pyav(path, job, _WITH_VECTORS)
+    for number, (expected, frame) in enumerate(zip_longest(places, frames)):
         if frame is None or (frame.pts, PictureType(frame.pict_type).name) != expected:
             raise McfrucError(
                 f"{job.encoder.name} did not put its I-, P- and B-frames where it was asked to."
             )
         kind = np.dtype(sample_type(encoding.depth)).str
         planes = [plane_array(frame, index, kind) for index in range(3 if encoding.colour else 1)]
+        if check:
+            check.add(number * (encoding.group or 1), planes[0])
         yield DecodedFrame(planes[0].copy(), _inter_blocks(frame), _visible(planes, encoding)[1:])
+    if check:
+        check.verify()
 
 
 def _inter_blocks(frame: av.VideoFrame) -> Blocks:

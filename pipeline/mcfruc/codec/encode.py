@@ -47,10 +47,10 @@ class EncodeJob:
 
     def run(self, step: Pass, pictures: Iterable[Picture], folder: Path) -> Path:
         """Run one pass, and return what it made: its statistics, or the stream."""
-        self.encoder.run(self.encoding, step, map(self._input_frame, pictures), folder)
+        self.encoder.run(self.encoding, step, map(self.input_frame, pictures), folder)
         return folder / (STATISTICS if step.number == 1 else self.encoder.stream_name)
 
-    def _input_frame(self, picture: Picture) -> Picture:
+    def input_frame(self, picture: Picture) -> Picture:
         """Bring a picture to the encoder's size and depth, with neutral chroma if it needs any."""
         pixels, shapes = self.encoder.pixel_format(self.encoding), self.plane_shapes
         shift, planes = pixels.bit_depth - self.encoding.depth, []

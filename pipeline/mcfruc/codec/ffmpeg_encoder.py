@@ -1,5 +1,6 @@
 """An encoder inside FFmpeg: its command, and a user's settings on top of ours."""
 
+import mmap
 import re
 import subprocess
 import tempfile
@@ -18,6 +19,9 @@ from mcfruc.video.ffmpeg import QUIET, FFmpegError, ffmpeg_program, pipe_to_ffmp
 
 Settings = dict[str, object]
 """Names and values: FFmpeg's output options without their dashes, or a library's parameters."""
+
+REPORT = "report"
+"""The file in which an encoder leaves the error of each frame, or the frame itself."""
 
 _RATE_SETTINGS = ("b", "bitrate", "targetbitrate", "tbr", "rc", "qp", "crf", "pass", "stats")
 _TRIAL_RATES = {"kbps": Pass(kbps=500), "qp": Pass(qp=30), "crf": Pass(crf=30)}
@@ -40,6 +44,8 @@ class FFmpegEncoder(Encoder):
     highest_crf: ClassVar[int | None] = None
     """The end of its scale of constant quality, or None if it has no such mode."""
     takes_fractional_crf: ClassVar[bool] = False
+    usual_crfs: ClassVar[tuple[int, int]]
+    """The CRFs of a high and of the lowest quality, between which `advise` looks first."""
     highest_kbps: ClassVar[int] = HIGHEST_KBPS
     parameter_option: ClassVar[str] = ""
     """The FFmpeg option that carries `parameters` to its library."""
@@ -47,6 +53,9 @@ class FFmpegEncoder(Encoder):
     """Those of the options that FFmpeg offers to all encoders which this one reads."""
     parameter_of_option: ClassVar[Mapping[str, str]] = {}
     """The FFmpeg options that set the same thing as one of our `parameters` of another name."""
+
+    measuring_settings: ClassVar[tuple[str, ...]] = ()
+    """Those of our settings that only make it repeatable or checkable, and so slow a user down."""
 
     def options(self, encoding: Encoding, step: Pass) -> Settings:
         """Return our FFmpeg options. The codec, the single thread and the bit-rate are added.
@@ -91,10 +100,13 @@ class FFmpegEncoder(Encoder):
         """Tell an option of FFmpeg's encoder from a parameter of its library."""
         return name in self.common_options or name in ffmpeg_build().encoder_options(self.library)
 
-    def output_options(self, encoding: Encoding, step: Pass) -> Settings:
+    def output_options(self, encoding: Encoding, step: Pass, measuring: bool = True) -> Settings:
         """Return all of FFmpeg's options for the encoder. A user's setting replaces ours."""
         options = {"vcodec": self.library, **self.options(encoding, step)}
         parameters = self.parameters(encoding, step)
+        for name in () if measuring else self.measuring_settings:
+            options.pop(name, None)
+            parameters.pop(name, None)
         for name, value in self.settings:
             # FFmpeg applies the parameters last, so ours would undo the user's option.
             parameters.pop(self.parameter_of_option.get(name, name), None)
@@ -128,6 +140,7 @@ class FFmpegEncoder(Encoder):
 
     def run(self, encoding: Encoding, step: Pass, frames: Iterable[Picture], folder: Path) -> None:
         arguments = self.command(encoding, step)[1:]
+        (folder / REPORT).unlink(missing_ok=True)
         try:
             with pipe_to_ffmpeg(arguments, folder) as pipe:
                 pipe.writelines(plane.data for frame in frames for plane in frame)
@@ -183,3 +196,13 @@ class FFmpegEncoder(Encoder):
     def _suggest(self, name: str) -> str:
         options = ffmpeg_build().encoder_options(self.library).union(self.common_options)
         return suggest(name, sorted(options.union(self.parameter_of_option.values())))
+
+
+def read_report(folder: Path) -> str:
+    return (folder / REPORT).read_text("latin-1") if (folder / REPORT).exists() else ""
+
+
+def size_without(stream: Path, messages: re.Pattern[bytes]) -> int:
+    """Return the size of a stream without the messages that are no video, such as checksums."""
+    with stream.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        return len(data) - sum(map(len, messages.findall(data)))

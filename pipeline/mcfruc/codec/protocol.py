@@ -160,6 +160,14 @@ class Encoder:
         """Return the name and version of its library, if the stream states them."""
         return {}
 
+    def reported_psnrs(self, folder: Path, encoding: Encoding) -> list[float]:
+        """Return any luma PSNRs that it left in its folder, for a peak of 255 or 1020."""
+        return []
+
+    def reconstructed_luma(self, folder: Path, encoding: Encoding, index: int) -> Plane | None:
+        """Return the samples of a frame as it coded them, if it left them in its folder."""
+        return None
+
     def vector_obstacle(self, stream: Path) -> str:
         """Say why the vectors exported from this stream do not give its prediction, if so."""
         return ""

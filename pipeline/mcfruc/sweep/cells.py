@@ -13,7 +13,7 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 
 from mcfruc.codec.build import ffmpeg_build
-from mcfruc.codec.decode import decode_key_frames, structure_obstacle
+from mcfruc.codec.decode import DecodeCheck, decode_key_frames, structure_obstacle
 from mcfruc.codec.encode import EncodeJob
 from mcfruc.codec.protocol import (
     RECONSTRUCTION,
@@ -225,7 +225,11 @@ def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) ->
 
 
 def _measure_stream(
-    cell: Cell, stream: Entry, pictures: Path, measurements: tuple[Measurement, ...]
+    cell: Cell,
+    stream: Entry,
+    pictures: Path,
+    measurements: tuple[Measurement, ...],
+    check: DecodeCheck | None = None,
 ) -> MeterResults:
     """Decode a stream, and make those of the measurements that it allows."""
     job = cell.encode_job
@@ -233,7 +237,7 @@ def _measure_stream(
         m for m in measurements if not stream_obstacle(stream, cell.structure, m.needs_vectors)
     ]
     with_vectors = job.encoder.gives_vectors and not stream_obstacle(stream, cell.structure, True)
-    decoded_frames = decode_key_frames(pictures, job, with_vectors)
+    decoded_frames = decode_key_frames(pictures, job, with_vectors, check)
     return run_meters(cell.clip, cell.key_frames, decoded_frames, possible)
 
 
@@ -260,10 +264,11 @@ def _encode_and_measure(
         except RateTooLowError as refusal:
             return [CacheItem(cell.stream_key, {"refused": str(refusal)})], {}
         pictures = folder / RECONSTRUCTION if job.encoder.writes_reconstruction else path
-        # The stream is stored only once its decode has shown every frame to be there.
+        # The stream is stored only once its decode has shown every frame to be as it was coded.
         try:
             stream = _describe_stream(path, job)
-            all_stats = _measure_stream(cell, stream, pictures, measurements)
+            check = DecodeCheck(job, folder, lambda index: cell.clip.picture(cell.coded[index]))
+            all_stats = _measure_stream(cell, stream, pictures, measurements, check)
         except (FFmpegError, InputError):  # These name their own command, or a method.
             raise
         except McfrucError as error:

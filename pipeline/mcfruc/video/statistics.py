@@ -12,7 +12,7 @@ from mcfruc.common.errors import InputError
 from mcfruc.video.scene_cuts import mark_cuts
 from mcfruc.video.video_file import Selection, VideoFile
 
-STATISTICS_VERSION = 4
+STATISTICS_VERSION = 5
 _REPEAT_WINDOW, _PLAIN_CHANGE, _REPEAT_SHARE = 3, 8.0, 0.05
 _SPREAD_EVERY, _FLOW_SIZE = 3, (176, 144)
 

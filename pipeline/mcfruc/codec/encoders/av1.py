@@ -2,8 +2,14 @@
 
 from pathlib import Path
 
-from mcfruc.codec.encoders.vp9 import COMMON_OPTIONS, ivf_payload, shared_options
-from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder, Settings
+from mcfruc.codec.encoders.vp9 import (
+    COMMON_OPTIONS,
+    REPORTING,
+    ivf_payload,
+    parse_vstats,
+    shared_options,
+)
+from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder, Settings, read_report
 from mcfruc.codec.protocol import Encoding, Pass
 
 
@@ -11,12 +17,17 @@ class AV1(FFmpegEncoder):
     family, library, muxer, ending = "av1", "libaom-av1", "ivf", ".av1.ivf"
     highest_qp = highest_crf = 63
     parameter_option, common_options = "aom-params", COMMON_OPTIONS
+    usual_crfs = 24, 63
+    measuring_settings = ("row-mt", *REPORTING)
 
     def options(self, encoding: Encoding, step: Pass) -> Settings:
         return {"usage": "good", "cpu-used": 6, **shared_options(encoding, step)}
 
     def parameters(self, encoding: Encoding, step: Pass) -> Settings:
         return {} if encoding.group is None else {"max-reference-frames": 3}  # The fewest it takes.
+
+    def reported_psnrs(self, folder: Path, encoding: Encoding) -> list[float]:
+        return parse_vstats(read_report(folder), encoding.depth)
 
     def video_bytes(self, stream: Path, frames: int) -> int:
         return ivf_payload(stream, frames)

@@ -13,6 +13,8 @@ _CONSTANT_RATE = 2
 class SvtAV1(FFmpegEncoder):
     family, library, muxer, ending = "svtav1", "libsvtav1", "ivf", ".svtav1.ivf"
     highest_qp = highest_crf = 63
+    usual_crfs = 24, 63
+    measuring_settings = ("lp",)
     highest_kbps = 100_000
     passes = 1  # FFmpeg does not carry its statistics from one pass to the next.
     takes_grey = False

@@ -1,10 +1,9 @@
 """VVC by VVenC."""
 
-import mmap
 import re
 from pathlib import Path
 
-from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder, Settings
+from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder, Settings, size_without
 from mcfruc.codec.protocol import Encoding, Pass
 
 # Its only structure without reordering has groups of 8, with a QP offset for each place in them.
@@ -38,12 +37,9 @@ class VVC(FFmpegEncoder):
             "ChromaFormatIDC": 420 if encoding.colour else 400,
             # Some decoders get 8-bit VVC slightly wrong, so each picture carries a checksum.
             "SEIDecodedPictureHash": 2,
+            "AccessUnitDelimiter": 0,  # FFmpeg turns these on, at 6 bytes a frame.
             **({} if encoding.group is None else _LOW_DELAY),
         }
 
     def video_bytes(self, stream: Path, frames: int) -> int:
-        with (
-            stream.open("rb") as file,
-            mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
-        ):
-            return len(data) - sum(map(len, _CHECKSUM.findall(data)))
+        return size_without(stream, _CHECKSUM)

@@ -4,8 +4,11 @@ import re
 from pathlib import Path
 from types import MappingProxyType
 
-from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder, Settings
+import numpy as np
+
+from mcfruc.codec.ffmpeg_encoder import REPORT, FFmpegEncoder, Settings
 from mcfruc.codec.protocol import Encoding, Pass
+from mcfruc.common.arrays import Plane
 
 # The exported vectors carry no reference index, no weights and nothing below 8x8, so the stream
 # must have none. `cpu-independent` lets the machines of a cluster agree.
@@ -29,6 +32,8 @@ class X264(FFmpegEncoder):
     family, library, muxer, ending = "x264", "libx264", "h264", ".264"
     highest_qp = highest_crf = 51
     takes_fractional_crf = True
+    usual_crfs = 24, 51
+    measuring_settings = ("dump-yuv",)
     longest_group = 17
     gives_vectors = True
     banner_kbit = 5
@@ -51,7 +56,16 @@ class X264(FFmpegEncoder):
         return options
 
     def parameters(self, encoding: Encoding, step: Pass) -> Settings:
-        return {} if encoding.group is None else _MEASURABLE | {"bframes": encoding.group - 1}
+        parameters = {} if encoding.group is None else _MEASURABLE | {"bframes": encoding.group - 1}
+        # It could report PSNRs, but FFmpeg 9 then crashes on grey video.
+        return parameters | ({} if step.number == 1 else {"dump-yuv": REPORT})
+
+    def reconstructed_luma(self, folder: Path, encoding: Encoding, index: int) -> Plane | None:
+        (width, height), pixels = self.coded_size(encoding), self.pixel_format(encoding)
+        offset = index * pixels.frame_bytes(width, height)
+        if not (folder / REPORT).exists():
+            return None
+        return np.fromfile(folder / REPORT, pixels.sample_type, width * height, offset=offset)
 
     def video_bytes(self, stream: Path, frames: int) -> int:
         return stream.stat().st_size - len(_banner(stream))
