@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from mcfruc.fit.predict import predict
     from mcfruc.fit.stage import fit_results
     from mcfruc.fruc.protocol import Interpolator
-    from mcfruc.jobs.advise import advise
+    from mcfruc.jobs.advise.api import advise
     from mcfruc.jobs.merge import merge_results
     from mcfruc.jobs.run import RunResult, run_experiment
     from mcfruc.jobs.upconvert.api import upconvert, upconvert_file
@@ -48,7 +48,7 @@ __all__ = [
 _HOMES = {
     "Interpolator": "fruc.protocol",
     "RunResult": "jobs.run",
-    "advise": "jobs.advise",
+    "advise": "jobs.advise.api",
     "fit_results": "fit.stage",
     "merge_results": "jobs.merge",
     "plot": "report.plots",

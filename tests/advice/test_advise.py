@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from mcfruc import InputError, advise
-from mcfruc.jobs.advise_output import crossovers
+from mcfruc.jobs.advise.table import crossovers
 from support import cli, real_lumas, save_y4m
 
 

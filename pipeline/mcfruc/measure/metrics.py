@@ -4,7 +4,8 @@ import json
 import re
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +58,17 @@ def score(metric: Metric, clip: Clip, interpolated: Iterable[tuple[int, Plane]])
             for pair in _pairs(metric, clip, interpolated):
                 pipe.write(np.vstack([clip.scored(plane) for plane in pair]).data)
         return metric.parse((Path(name) / _LOG).read_text())
+
+
+def score_video(metric: Metric, clip: Clip, lumas: Iterable[Plane]) -> list[float]:
+    """Score every frame of a video that stands for the clip's first frames."""
+    settings = {name: value for name, value in metric.settings.items() if name != "n_subsample"}
+    frames = enumerate(lumas)
+    # The parser of a metric that sees motion drops the first score.
+    leading = [next(frames)] * (1 + metric.sees_motion)
+    return score(
+        replace(metric, settings=settings, sees_motion=False), clip, chain(leading, frames)
+    )
 
 
 def _pairs(
