@@ -37,7 +37,9 @@ class PapersSum(SceneMeasurements):
     """The same prediction, with the paper's sum of the two errors in place of our law."""
 
     def modelled_mse(self, factor, key_mses):
-        return self.uncompressed[factor].mean() + key_mses
+        # The weights θ and 1 − θ average the key frames' noise, which it takes to be independent.
+        theta = 1 - np.arange(len(self.uncompressed[factor])) % factor / factor
+        return self.uncompressed[factor].mean() + np.mean(theta**2 + (1 - theta) ** 2) * key_mses
 
 
 def psnr_at(encodes, kbps):
