@@ -99,7 +99,7 @@ def test_a_module_in_an_experiment_file_runs_but_fit_and_report_never_load_it(tm
     ("body", "message"),
     [
         ("return first[1:]", "shape (79, 96) and type uint8, not an array of shape (80, 96)"),
-        ("return first / 2", "type float64"),
+        ("return first / 255", "scale of 0 to 1"),
         ("pass", "returned a NoneType"),
         ("return 1 // 0", 'mine.py", line 2, in bad\n    return 1 // 0'),
         ("raise SystemExit(3)", "SystemExit: 3"),

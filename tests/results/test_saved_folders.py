@@ -38,7 +38,8 @@ def test_the_second_releases_experiment_file_measures_the_same_values(tmp_path, 
     save_y4m(tmp_path / "car.y4m", real_lumas(25, (96, 80)))
     tables = run_experiment(config=config).tables
     for name in ("coding", "fruc"):
-        saved, now = read_table(SECOND, name), tables[name]
+        released = pd.read_csv(SECOND / f"{name}.csv", nrows=0).columns
+        saved, now = read_table(SECOND, name)[released], tables[name][released]
         # Another build of an encoder gives slightly other streams, but the same uncompressed rows.
         pd.testing.assert_frame_equal(now, saved, rtol=0.2, atol=0.1)
         pd.testing.assert_frame_equal(now[now["bpp"].isna()], saved[saved["bpp"].isna()])

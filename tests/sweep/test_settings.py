@@ -45,12 +45,30 @@ def test_flags_beat_a_sequences_settings_which_beat_the_files(tmp_path, encoding
         ("distances = [1.5]", "whole number"),
         ("bpp = [0.1]\nkbps = [100]", "not both"),
         ("keep_cuts = 'no'", "true or false"),
+        ("keep_cuts = True", "lower case"),
+        ('paths = "C:\\Users"', "single quotes"),
+        ("```toml\nqp = 1\n```", "Markdown"),
+        ("qp = 1\nqp = 2", "once"),
+        ("colour = true\ncolor = false", "twice"),
+        pytest.param("bpp = " + "[" * 5000 + "]" * 5000, "nested", id="deep lists"),
+        pytest.param("bpp" + ".a" * 900 + " = 1", "nested", id="deep tables"),
+        pytest.param("frames = " + "9" * 5000, "64 bits", id="long number"),
+        pytest.param("frames = 0x" + "f" * 5000, "64 bits", id="long hexadecimal"),
+        pytest.param("#" * 1_000_001, "1 MB", id="large file"),
     ],
 )
 def test_a_mistake_is_named_with_its_remedy(tmp_path, text, message):
     (tmp_path / "a.toml").write_text(text)
     with pytest.raises(InputError, match=f"a.toml.*{message}"):
         Experiment.load(tmp_path / "a.toml", {})
+
+
+def test_capitals_and_odd_spaces_are_read_but_text_is_left_alone(tmp_path):
+    text = "Only = 'CODING' # It's pasted.\nbpp = 'None'\n distances = [1, 2]\nout = 'a b'"
+    (tmp_path / "a.toml").write_text(text.replace(" ", "\u00a0"), "utf-8")
+    experiment = Experiment.load(tmp_path / "a.toml", {})
+    assert experiment.settings() == SequenceSettings(only=("coding",), bpp=(), distances=(1, 2))
+    assert experiment.out.name == "a\u00a0b"
 
 
 def test_an_override_for_no_sequence_is_refused(tmp_path, clip):

@@ -8,6 +8,7 @@ import sys
 
 from mcfruc.cli.console import notify
 from mcfruc.common.errors import InputError, McfrucError
+from mcfruc.common.faults import describe_fault
 from mcfruc.common.parallel import GARBAGE_THRESHOLD
 
 __all__: list[str] = []
@@ -34,6 +35,9 @@ def main() -> None:
     except (McfrucError, OSError) as error:
         notify(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except Exception as error:
+        notify(f"Error: {describe_fault(error)}")
+        sys.exit(1)
     finally:
         gc.freeze()  # Otherwise Python spends half a second on collecting garbage as it exits.
 

@@ -29,7 +29,7 @@ def _results_folder(folder: Path) -> Path:
     return Experiment.load(folder, {}).out
 
 
-@flags.with_options(FitOptions)
+@flags.with_options(RunOptions, *FitOptions.options(), "jobs")
 def fit(folder: flags.FolderArgument, **given: Any) -> None:
     """Fit the models again, from the CSV files in DIR."""
     from mcfruc.fit.stage import fit_results
@@ -40,12 +40,13 @@ def fit(folder: flags.FolderArgument, **given: Any) -> None:
     notify("`mcfruc report` draws the plots of these fits.")
 
 
-def report(folder: flags.FolderArgument) -> None:
+@flags.with_options(RunOptions, "jobs")
+def report(folder: flags.FolderArgument, **given: Any) -> None:
     """Draw the plots and report.html again, from the CSV files in DIR."""
     from mcfruc.report.page import write_report
 
     with progress_bar() as progress:
-        page = write_report(_results_folder(folder), progress=progress, notify=notify)
+        page = write_report(_results_folder(folder), **given, progress=progress, notify=notify)
     notify(f"Wrote {page}.")
 
 
@@ -77,5 +78,5 @@ def predict(
     from mcfruc.common import values
     from mcfruc.results.tables import csv_text
 
-    rate = None if bpp == "none" else values.number(bpp, "--bpp")
+    rate = None if bpp.lower() == "none" else values.number(bpp, "--bpp")
     print(csv_text(mcfruc.predict(_results_folder(folder), distance, rate, notify=notify)), end="")

@@ -5,6 +5,7 @@ import errno
 import hashlib
 import json
 import os
+import re
 import secrets
 import shutil
 import tomllib
@@ -24,6 +25,13 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+_LARGEST_TOML_BYTES, _DEEPEST_TOML = 10**6, 16
+_TOML_TEXT_OR_ODD_SPACE = re.compile(
+    r"""(?P<text>"{3}(?:\\.|[^\\])*?"{3,5}|'{3}.*?'{3,5}|"(?:\\.|[^\\"\n])*"|'[^'\n]*'|#[^\n]*)"""
+    r"|[^\S\n]|[\u200b\ufeff]",
+    re.DOTALL,
 )
 
 _NO_LOCK_ERRNOS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
@@ -53,21 +61,52 @@ def read_text(path: Path) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """Read TOML, in which any kind of space may separate the words, as in text from a web page."""
+    if path.is_file() and path.stat().st_size > _LARGEST_TOML_BYTES:
+        raise InputError(f"{path}: it is over the limit of 1 MB for settings. Name a TOML file.")
+    text = _TOML_TEXT_OR_ODD_SPACE.sub(lambda match: match["text"] or " ", read_text(path))
     try:
-        return tomllib.loads(read_text(path))
+        table = tomllib.loads(text)
+        if _is_modest(table, _DEEPEST_TOML):
+            return table
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path}: is not valid TOML: {error}. Put text in straight quotes, "
-            "and write numbers with a decimal point."
-        ) from error
+        remedy = _toml_remedy(text, str(error))
+        raise InputError(f"{path}: is not valid TOML: {error}. {remedy}") from error
+    except (RecursionError, ValueError):  # Python's own limits on nesting and on digits.
+        pass
+    raise InputError(
+        f"{path}: it has values nested more than {_DEEPEST_TOML} deep, or a whole number of more "
+        "than 64 bits. No setting needs either, so correct the file."
+    )
+
+
+def _is_modest(value: Any, depth: int) -> bool:
+    """Tell whether a value is shallow and short enough to be checked, and quoted in a message."""
+    if isinstance(value, dict | list):
+        items = value.values() if isinstance(value, dict) else value
+        return depth > 0 and all(_is_modest(item, depth - 1) for item in items)
+    return not isinstance(value, int) or value.bit_length() <= 64
+
+
+def _toml_remedy(text: str, problem: str) -> str:
+    if re.search("^```", text, re.MULTILINE):
+        return "Delete the lines that start with ```, which are Markdown."
+    if re.search("Unescaped|hex value|Escaped character", problem):
+        return "Write a path with / or in single quotes, since \\ is special in double quotes."
+    if re.search("overwrite|twice|Duplicate", problem):
+        return "Give each key and each table once."
+    return (
+        "Put text in straight quotes, write true and false in lower case, and write numbers with "
+        "a decimal point."
+    )
 
 
 def check_keys(table: Mapping[str, Any], valid: Iterable[str], where: str) -> dict[str, Any]:
-    """Return the table with `pix-fmt` spelt `pix_fmt`. Refuse an unknown or repeated key."""
+    """Return the table with `Pix-Fmt` spelt `pix_fmt`. Refuse an unknown or repeated key."""
     known = list(valid)
     checked: dict[str, Any] = {}
     for key, value in table.items():
-        name = key.replace("-", "_")
+        name = key.strip().lower().replace("-", "_")
         if name not in known:
             raise InputError(f"{where}: unknown key '{key}'. {suggest(name, known)}")
         if name in checked:

@@ -7,12 +7,18 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from fractions import Fraction
+from itertools import islice
 from typing import Any, TypeVar
 
 from mcfruc.common.errors import InputError, suggest
+from mcfruc.common.parallel import available_cores
 
 LARGEST_SIDE = 16384
 HIGHEST_FPS = 100_000
+LONGEST_DISTANCE = 10_000
+"""The limit on a span of frames: a distance, a factor, a count of phases, or the memory L."""
+LONGEST_LIST = 1000
+MOST_JOBS = 4096
 
 Size = tuple[int, int]
 """A frame size in pixels: width, then height."""
@@ -24,8 +30,7 @@ def whole_number(value: Any, name: str, least: int, most: int = 10**9) -> int:
     """Parse a whole number from `least` to `most`."""
     text = str(value).strip()
     if not re.fullmatch(r"[+-]?[0-9]{1,18}", text) or not least <= int(text) <= most:
-        limits = f"from {least} to {most}" if most < 10**9 else f"of at least {least}"
-        raise InputError(f"{name} must be a whole number {limits}, not '{value}'.")
+        raise InputError(f"{name} must be a whole number from {least} to {most}, not '{value}'.")
     return int(text)
 
 
@@ -50,19 +55,28 @@ def switch(value: Any, name: str) -> bool:
 
 
 def choice(value: Any, name: str, valid: Iterable[str]) -> str:
-    """Parse one of the `valid` words."""
+    """Parse one of the `valid` words, in any case that leaves no doubt."""
     word, choices = str(value).strip(), list(valid)
-    if word not in choices:
+    matches = [word] if word in choices else [c for c in choices if c.lower() == word.lower()]
+    if len(matches) != 1:
         raise InputError(f"{name}: '{word}' is unknown. {suggest(word, choices)}")
-    return word
+    return matches[0]
+
+
+def cores(jobs: Any) -> int:
+    """Parse `--jobs` into a number of processes: at most the cores there are, and all for None."""
+    asked = MOST_JOBS if jobs is None else whole_number(jobs, "--jobs", 1, MOST_JOBS)
+    return min(asked, available_cores())
 
 
 def several(value: Any, name: str, parse: Callable[[Any, str], Item]) -> tuple[Item, ...]:
     """Parse a list, one value, or text with commas. Keep each value once, in the order given."""
     items = value.split(",") if isinstance(value, str) else value
-    items = list(items) if isinstance(items, Iterable) else [items]
+    items = list(islice(items, LONGEST_LIST + 1)) if isinstance(items, Iterable) else [items]
     if not items:
         raise InputError(f"{name} needs at least one value.")
+    if len(items) > LONGEST_LIST:
+        raise InputError(f"{name} takes at most {LONGEST_LIST} values. Split the run.")
     return tuple(dict.fromkeys(parse(item, name) for item in items))
 
 
@@ -88,4 +102,7 @@ def frame_rate(value: Any, name: str) -> Fraction:
             rate = ntsc
         if Fraction(1, 1000) <= rate <= HIGHEST_FPS:
             return rate.limit_denominator(1_000_000)
-    raise InputError(f"{name} must be a frame rate such as 25, 29.97 or 30000/1001, not '{value}'.")
+    raise InputError(
+        f"{name} must be a frame rate such as 25, 29.97 or 30000/1001, from 0.001 to "
+        f"{HIGHEST_FPS}, not '{value}'."
+    )

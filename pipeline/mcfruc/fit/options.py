@@ -17,12 +17,12 @@ class FitOptions(Options):
     """
 
     memory: int | None = option(
-        partial(values.whole_number, least=1),
+        partial(values.whole_number, least=1, most=values.LONGEST_DISTANCE),
         "L",
         f"The fits' fixed L, in frames. Default: {PAPER_MEMORY}.",
     )
     displacement_variance: float | None = option(
-        partial(values.number, zero=True),
+        partial(values.number, zero=True, most=10_000),
         "PX2",
         "The fits' fixed displacement variance per axis. Default: that of the search step.",
     )

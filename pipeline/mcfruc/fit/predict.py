@@ -74,7 +74,8 @@ def predict(
         >>> list(table["model"].unique())
         ['paper', 'exact', 'extended', 'physical', 'baseline']
     """
-    folder, distance = Path(folder), values.number(distance, "--distance", most=10_000)
+    folder = Path(folder)
+    distance = values.number(distance, "--distance", most=values.LONGEST_DISTANCE)
     rate = np.nan if bpp is None else values.number(bpp, "--bpp", most=16)
     rows = []
     warnings: dict[str, list[str]] = {}

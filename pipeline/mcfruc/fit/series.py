@@ -15,7 +15,7 @@ from mcfruc.common.errors import InputError, Notify, ignore
 from mcfruc.fit.models.protocol import FitContext, Points
 from mcfruc.fit.options import PAPER_MEMORY, FitOptions
 from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY, PREDICTOR, SERIES, series_label
-from mcfruc.results.tables import read_table, sort_rows
+from mcfruc.results.tables import read_table, sort_as_run
 
 MOST_INTRA_CHANGE = 0.10
 """The most that the share of intra blocks may move over distances that are compared."""
@@ -262,18 +262,22 @@ def read_series(
         per_frame, places = None, {}
         if frames and (folder / f"{experiment}_frames.csv").exists():
             per_frame = read_with_common_names(folder, experiment, f"{experiment}_frames")
+            per_frame = sort_as_run(folder, per_frame)
             places = per_frame.groupby(list(SERIES)).indices
         elif frames:
             notify(f"There is no {experiment}_frames.csv, so sampling error is left out.")
         # Targets beyond what an encoder can spend give one and the same encode: one point.
         outcome = ["distance", "bpp", "compression_mse", "value"]
-        table = sort_rows(table, sequence=images.index)
-        table = table.drop_duplicates([*SERIES, *outcome])
+        table = sort_as_run(folder, table).drop_duplicates([*SERIES, *outcome])
         table = table.assign(is_distinct=~table.duplicated([*PREDICTOR, *outcome]))
         for key, rows in table.groupby(list(SERIES), sort=False):
             keys = dict(zip(SERIES, key, strict=True))
             if keys["sequence"] not in images.index:
-                raise InputError(f"{path}: '{keys['sequence']}' is not in sequences.csv. Add it.")
+                raise InputError(
+                    f"{path}: '{keys['sequence']}' is not in sequences.csv. If a spreadsheet took "
+                    "the name for a date or a number, spell it as it was. Otherwise add it there, "
+                    "or delete its rows."
+                )
             image = images.loc[keys["sequence"]]
             series = Series(
                 keys,

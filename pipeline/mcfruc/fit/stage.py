@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mcfruc.common import values
 from mcfruc.common.errors import Notify, Progress, ignore
-from mcfruc.common.parallel import ProcessPool, available_cores
+from mcfruc.common.parallel import ProcessPool
 from mcfruc.fit import checks
 from mcfruc.fit.analysis import (
     SeriesAnalysis,
@@ -32,7 +33,7 @@ from mcfruc.results.cache import Cache, Job, cached_map
 from mcfruc.results.folder import staged
 from mcfruc.results.manifest import Manifest, read_manifest, write_manifest
 from mcfruc.results.summary import FAIR_PCT
-from mcfruc.results.tables import append_rows, csv_rows, fingerprint, read_table
+from mcfruc.results.tables import append_rows, csv_rows, fingerprint, read_table, sort_as_run
 
 _CODING_SERIES = ["sequence", "structure", "estimator", "encoder"]
 
@@ -42,6 +43,7 @@ def fit_results(
     *,
     memory: int | None = None,
     displacement_variance: float | None = None,
+    jobs: int | None = None,
     notify: Notify = ignore,
 ) -> None:
     """Fit the models to a folder's measured tables, and replace its fitted tables.
@@ -52,9 +54,10 @@ def fit_results(
 
     Args:
         folder: The results folder of a run.
-        memory: The fixed L, in frames, at least 1. It is 5 if it was never given.
-        displacement_variance: The fixed σΔ² of each axis, in pixels², at least 0. If it was never
-            given, it follows from the step of the search.
+        memory: The fixed L, from 1 to 10000 frames. It is 5 if it was never given.
+        displacement_variance: The fixed σΔ² of each axis, from 0 to 10000 pixels². If it was
+            never given, it follows from the step of the search.
+        jobs: The number of cores to use. The default is all.
         notify: A function that receives each notice, such as one about a poor fit.
 
     Returns:
@@ -73,9 +76,9 @@ def fit_results(
         >>> set(fits.query("parameter == 'memory'")["value"])
         {8.0}
     """
-    fixed, folder = FitOptions.parse(locals()).record(), Path(folder)
+    fixed, folder, cores = FitOptions.parse(locals()).record(), Path(folder), values.cores(jobs)
     read_manifest(folder)  # Before the lock, which would make the folder.
-    with staged(folder) as staging, ProcessPool(available_cores(), (__name__,)) as pool:
+    with staged(folder) as staging, ProcessPool(cores, (__name__,)) as pool:
         manifest = read_manifest(folder)
         manifest["fit"] |= fixed
         write_fits(folder, staging.path, manifest, pool, notify=notify)
@@ -113,7 +116,7 @@ def write_fits(
 def _fit_jobs(source: Path, every_series: list[Series]) -> Iterator[Job]:
     lags_by_series = {}
     if (source / "coding_acf.csv").exists():
-        table = read_table(source, "coding_acf")
+        table = sort_as_run(source, read_table(source, "coding_acf"))
         lags_by_series = dict(iter(table.groupby(_CODING_SERIES, sort=False))) or {(): table}
     for series in every_series:
         lags = lags_by_series.pop(tuple(map(series.keys.get, _CODING_SERIES)), None)

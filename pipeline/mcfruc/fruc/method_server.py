@@ -72,7 +72,7 @@ class MethodServer:
         except McfrucError as error:
             result = error if action == self.load else MethodError(str(error))
         except BaseException as error:
-            result = MethodError(user_traceback(error))
+            result = MethodError(f"The method failed:\n{user_traceback(error)}")
         with self._writing, suppress(OSError):
             send(self._answers, (number, result))
 

@@ -18,7 +18,7 @@ import cloudpickle
 import numpy as np
 
 from mcfruc.common import values
-from mcfruc.common.arrays import Picture, Plane, peak_of
+from mcfruc.common.arrays import Picture, Plane, depth_of, peak_of
 from mcfruc.common.errors import InputError, MethodError
 from mcfruc.fruc.protocol import Traits
 
@@ -109,9 +109,7 @@ class UserMethod:
         )
         if len(pictures) != len(positions):
             raise self._result_error(f"{len(pictures)} pictures for {len(positions)} positions")
-        for picture in pictures:
-            self._check(picture, first[0])
-        return pictures
+        return [self._as_picture(picture, first[0], second[0]) for picture in pictures]
 
     def _call(self, work: Callable[[], Result]) -> Result:
         def run_guarded() -> Result:
@@ -126,24 +124,53 @@ class UserMethod:
     def _result_error(self, what: str) -> MethodError:
         return MethodError(f"The method {self._name} returned {what}.")
 
-    def _check(self, picture: Any, like: Picture) -> None:
-        """Raise MethodError unless a result has the planes, shapes and depth of `like`."""
-        if not isinstance(picture, tuple) or len(picture) != len(like):
+    def _as_picture(self, answer: Any, first: Picture, second: Picture) -> Picture:
+        """Return an answer as a picture like the key frames, or raise MethodError."""
+        if not isinstance(answer, tuple) or len(answer) != len(first):
             raise self._result_error(
-                f"a picture that is no tuple of {len(like)} plane(s), as its input is"
+                f"a picture that is no tuple of {len(first)} plane(s), as its input is"
             )
-        for plane, wanted in zip(picture, like, strict=True):
-            expected = f"an array of shape {wanted.shape} and type {wanted.dtype}"
-            if not isinstance(plane, np.ndarray):
-                raise self._result_error(f"a {type(plane).__name__}, not {expected}")
-            if (plane.shape, plane.dtype) != (wanted.shape, wanted.dtype):
+        return tuple(map(self._as_plane, answer, first, second))
+
+    def _as_plane(self, answer: Any, first: Plane, second: Plane) -> Plane:
+        peak = peak_of(first)
+        expected = f"an array of shape {first.shape}, of {first.dtype} or floats"
+        if not isinstance(answer, np.ndarray):
+            raise self._result_error(f"a {type(answer).__name__}, not {expected}")
+        is_float = answer.dtype.kind == "f"
+        holds_peak = answer.dtype.kind in "iu" and np.iinfo(answer.dtype).max >= peak
+        if answer.shape != first.shape or not (is_float or holds_peak):
+            raise self._result_error(
+                f"shape {answer.shape} and type {answer.dtype}, not {expected}"
+            )
+        low, high = answer.min(), answer.max()
+        if not is_float:
+            if low < 0 or high > peak:
                 raise self._result_error(
-                    f"shape {plane.shape} and type {plane.dtype}, not {expected}"
+                    f"the value {low if low < 0 else high}, but {depth_of(first)} bits start at 0 "
+                    f"and end at {peak}"
                 )
-            if plane.max() > peak_of(plane):
-                raise self._result_error(
-                    f"the value {plane.max()}, but 10 bits end at {peak_of(plane)}"
-                )
+            return answer.astype(first.dtype, copy=False)
+        if not np.isfinite([low, high]).all():
+            raise self._result_error("NaN or infinity among its floats")
+        if _is_on_unit_scale(answer, first, second):
+            raise self._result_error(
+                f"floats from {low:.3g} to {high:.3g}, which look like a scale of 0 to 1. Return "
+                f"code values, from 0 to {peak}"
+            )
+        return np.asarray(np.clip(np.rint(answer), 0, peak), first.dtype)
+
+
+def _is_on_unit_scale(floats: np.ndarray, first: Plane, second: Plane) -> bool:
+    """Tell whether floats stay near 0 to 1 although both key frames are far brighter.
+
+    Small values alone prove nothing, since the video may be black. A network may overshoot 1.
+    """
+    return bool(
+        floats.max() <= 2
+        and min(first.max(), second.max()) > 4
+        and 8 * floats.mean(dtype=np.float64) < min(first.mean(), second.mean())
+    )
 
 
 class InMemoryMethod:

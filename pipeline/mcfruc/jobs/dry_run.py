@@ -21,7 +21,7 @@ from mcfruc.sweep.cells import Cell, run_cell
 from mcfruc.sweep.experiment import Experiment
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.runner import Sweep, lacks_stream, missing_first_passes
-from mcfruc.sweep.sources import chosen_videos
+from mcfruc.sweep.sources import as_files, chosen_videos
 from mcfruc.sweep.workers import attempt, local_workers
 
 _FIGURES_PER_SERIES, _FIGURES_PER_RUN = 10, 30
@@ -62,7 +62,8 @@ def preview_run(experiment: Experiment, notify: Notify) -> DryRun:
     videos = chosen_videos(experiment, notify)
     build = check_tools([settings for _, settings in videos.values()])
     cache, start = Cache(experiment.out / CACHE, experiment.out), time.perf_counter()
-    with local_workers(experiment.jobs) as workers:
+    with tempfile.TemporaryDirectory() as scratch, local_workers(experiment.jobs) as workers:
+        videos = as_files(videos, experiment, Path(scratch))
         sweep = Sweep(cache, workers, notify, ignore, experiment.keep_streams)
         if not (plans := sweep.plan(videos, build, store=False)):
             raise nothing_measured_error(sweep)

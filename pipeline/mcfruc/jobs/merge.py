@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mcfruc.common import values
 from mcfruc.common.errors import InputError, Notify, Progress, ignore
-from mcfruc.common.parallel import ProcessPool, available_cores
+from mcfruc.common.parallel import ProcessPool
 from mcfruc.fit.series import read_series
 from mcfruc.fit.stage import write_fits
 from mcfruc.jobs.run import RunResult
@@ -30,7 +31,6 @@ from mcfruc.results.schema import (
     TEXT_COLUMNS,
 )
 from mcfruc.results.tables import read_table, sort_rows, write_table
-from mcfruc.sweep.settings import RunOptions
 
 _TABLES = tuple(name for kind in EXPERIMENTS.values() for name in kind.tables)
 _SAME_FRAMES = ("width", "height", "fps", "start", "frames", "depth", "luma_variance")
@@ -120,7 +120,7 @@ def merge_results(
         >>> mcfruc.merge_results(parts, "both").tables["fruc"]["qp"].tolist()
         [25.0, 35.0, nan]
     """
-    cores = min(RunOptions.parse({"jobs": jobs}).jobs or available_cores(), available_cores())
+    cores = values.cores(jobs)
     listed = [folders] if isinstance(folders, str | os.PathLike) else folders
     parts, out = [_Part(Path(folder)) for folder in listed], Path(out)
     if len(parts) < 2:
@@ -130,7 +130,7 @@ def merge_results(
     tables = _join_tables(parts)
     check_ownership(out)
     with staged(out) as staging, ProcessPool(cores, (__name__,)) as pool:
-        notify_replaced_sequences(out, tables["sequences"]["sequence"], notify)
+        notify_replaced_sequences(out, manifest, notify)
         write_manifest(staging.path, manifest)
         for name, table in tables.items():
             write_table(staging.path, name, table)

@@ -12,10 +12,11 @@ import pandas as pd
 
 from mcfruc.codec.build import ffmpeg_build
 from mcfruc.codec.protocol import Encoder, Encoding
+from mcfruc.common import values
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore
 from mcfruc.common.files import digest
 from mcfruc.common.jit import announce_compilation
-from mcfruc.common.parallel import ProcessPool, available_cores
+from mcfruc.common.parallel import ProcessPool
 from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
 from mcfruc.measure.metrics import METRICS
 from mcfruc.results.cache import Cache
@@ -45,7 +46,7 @@ from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.provenance import carry_over, describe_run
 from mcfruc.sweep.runner import Failure, Sweep, summarise_failures
 from mcfruc.sweep.settings import RATES, SequenceSettings
-from mcfruc.sweep.sources import as_files, chosen_videos
+from mcfruc.sweep.sources import Videos, as_files, chosen_videos
 from mcfruc.sweep.workers import Workers, local_workers
 from mcfruc.video.opening import Frames, split_paths
 
@@ -127,51 +128,60 @@ def run_experiment(
 
 def execute(experiment: Experiment, notify: Notify, progress: Progress) -> RunResult:
     """Run the experiment and, for `--paper-kbps`, run it again and draw the paper's figures."""
-    first = _execute_once(experiment, notify, progress)
-    if not experiment.paper_kbps:
-        if (first.out / _SECOND_RUN / MANIFEST).exists():
-            notify(f"{first.out}: its {_SECOND_RUN}/ and figures/ are left from an earlier run.")
-        return first
-    from mcfruc.report.paper import write_paper
-
-    rates = dict.fromkeys(RATES, ()) | {"kbps": experiment.paper_kbps}
-    again = replace(
-        experiment, out=first.out / _SECOND_RUN, from_flags={**experiment.from_flags, **rates}
-    )
-    notify(f"The same again at equal kbit/s, into {again.out}.")
-    second = _execute_once(again, notify, progress)
-    notify(f"The paper's figures are in {write_paper([first.out, second.out])}.")
-    refused = tuple(dict.fromkeys(first.refused + second.refused))
-    return RunResult(
-        first.out, refused, first.failed + second.failed, first._failures + second._failures
-    )
-
-
-def _execute_once(experiment: Experiment, notify: Notify, progress: Progress) -> RunResult:
-    videos, out = chosen_videos(experiment, notify), experiment.out
+    out, videos = experiment.out, chosen_videos(experiment, notify)
     all_settings = [
         *(settings for _, settings in videos.values()),
         *map(experiment.settings, experiment.arrays),
     ]
     build = check_tools(all_settings)
     check_ownership(out)
+    rates: dict[str, Any] = dict.fromkeys(RATES, ()) | {"kbps": experiment.paper_kbps}
+    if experiment.paper_kbps:
+        check_tools([replace(settings, **rates) for settings in all_settings])
+        check_ownership(out / _SECOND_RUN)
     with staged(out) as staging:
-        cache = Cache(out.absolute() / CACHE, staging.scratch)
+        # A pipe or an iterator can be read only once, so both runs use these copies.
         videos = as_files(videos, experiment, staging.scratch)
-        with _start_workers(experiment, videos, notify) as workers, announce_compilation(notify):
-            sweep = Sweep(cache, workers, notify, progress, experiment.keep_streams)
-            plans = sweep.plan(videos, build, store=True)
-            sweep.check_disk_space(plans, experiment.pictures)
-            sweep.run(plans)
-            measured = [rows for plan in plans if (rows := _measured_rows(sweep, plan))]
-            if not measured:
-                raise nothing_measured_error(sweep)
-            examples = [
-                list(example_frames(rows, sweep.store)) for rows in measured if experiment.pictures
-            ]
-            sweep.run([picture_plan(frames) for frames in examples if frames], "Taking pictures")
-        write_results(experiment, staging, sweep, plans, measured, examples)
-    return make_result(out, sweep)
+        first = _run_into(staging, experiment, videos, build, notify, progress)
+        if not experiment.paper_kbps:
+            if (out / _SECOND_RUN / MANIFEST).exists():
+                notify(f"{out}: its {_SECOND_RUN}/ and figures/ are left from an earlier run.")
+            return first
+        notify(f"The same again at equal kbit/s, into {out / _SECOND_RUN}.")
+        videos = {path: (name, replace(given, **rates)) for path, (name, given) in videos.items()}
+        with staged(out / _SECOND_RUN) as inner:
+            second = _run_into(inner, experiment, videos, build, notify, progress)
+    from mcfruc.report.paper import write_paper
+
+    notify(f"The paper's figures are in {write_paper([first.out, second.out])}.")
+    refused = tuple(dict.fromkeys(first.refused + second.refused))
+    return RunResult(out, refused, first.failed + second.failed, first._failures + second._failures)
+
+
+def _run_into(
+    staging: StagingFolder,
+    experiment: Experiment,
+    videos: Videos,
+    build: str,
+    notify: Notify,
+    progress: Progress,
+) -> RunResult:
+    """Measure the videos, and publish the results in the staging's folder."""
+    cache = Cache(staging.folder.absolute() / CACHE, staging.scratch)
+    with _start_workers(experiment, videos, notify) as workers, announce_compilation(notify):
+        sweep = Sweep(cache, workers, notify, progress, experiment.keep_streams)
+        plans = sweep.plan(videos, build, store=True)
+        sweep.check_disk_space(plans, experiment.pictures)
+        sweep.run(plans)
+        measured = [rows for plan in plans if (rows := _measured_rows(sweep, plan))]
+        if not measured:
+            raise nothing_measured_error(sweep)
+        examples = [
+            list(example_frames(rows, sweep.store)) for rows in measured if experiment.pictures
+        ]
+        sweep.run([picture_plan(frames) for frames in examples if frames], "Taking pictures")
+    write_results(experiment, staging, sweep, plans, measured, examples)
+    return make_result(staging.folder, sweep)
 
 
 def _start_workers(
@@ -222,7 +232,7 @@ def write_results(
     `measured` and `examples` hold a list for each sequence.
     """
     manifest = _make_manifest(experiment, sweep, plans, read_manifest(staging.folder))
-    notify_replaced_sequences(staging.folder, manifest["sequences"], sweep.notify)
+    notify_replaced_sequences(staging.folder, manifest, sweep.notify)
     carry_over(staging.folder, staging.path, manifest, sweep.notify, experiment.pictures)
     write_manifest(staging.path, manifest)
     # All that the folder's files depend on. If none of it is new, they are left as they are.
@@ -234,7 +244,7 @@ def write_results(
     )
     if staging.is_published(stamp):
         return
-    cores = min(experiment.jobs or available_cores(), available_cores())
+    cores = values.cores(experiment.jobs)
     with ProcessPool(cores, ("mcfruc.fit.stage", "mcfruc.report.page")) as pool:
         write_sequences(staging.path, plans)
         for rows in measured:

@@ -10,7 +10,14 @@ import numpy as np
 from mcfruc.common import values
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, Notify
-from mcfruc.common.files import json_bytes, make_folder, replacing, write_bytes
+from mcfruc.common.files import (
+    free_bytes,
+    json_bytes,
+    make_folder,
+    replacing,
+    size_text,
+    write_bytes,
+)
 from mcfruc.model import Signal, synthesize
 from mcfruc.model.synthetic import displacements
 from mcfruc.video.y4m import write_y4m
@@ -18,6 +25,7 @@ from mcfruc.video.y4m import write_y4m
 _GENERATOR = "mcfruc synth"
 _MOST_CLIPPED_SHARE = 0.01
 """The share of clipped samples above which the user is warned."""
+_MOST_MEMORY_BYTES = 8e9
 
 
 def write_synthetic(
@@ -40,6 +48,7 @@ def write_synthetic(
     (width, height), rate = values.size(size, "--size"), values.frame_rate(fps, "--fps")
     speed, gain = _parse_pair(velocity, "--velocity"), _parse_pair(acceleration, "--acceleration")
     signal = Signal(**signal_fields)
+    _check_room(out, width, height, frames, int(signal.memory))
     lumas = synthesize(
         signal,
         local_noise=values.number(basic_noise, "--basic-noise", zero=True),
@@ -88,7 +97,25 @@ def _parse_pair(text: str, name: str) -> tuple[float, float]:
         right, down = map(float, text.split(","))
     except ValueError as error:
         raise InputError(f"{name} must be X,Y, such as 1.5,0, not '{text}'.") from error
+    if not (abs(right) <= values.LARGEST_SIDE and abs(down) <= values.LARGEST_SIDE):
+        raise InputError(f"{name} must be within ±{values.LARGEST_SIDE} pixels, not '{text}'.")
     return right, down
+
+
+def _check_room(out: Path, width: int, height: int, frames: int, memory: int) -> None:
+    """Refuse a video that would exhaust the memory or the disk."""
+    # Each innovation is a canvas of doubles, and the image and its transforms take about eight.
+    needed = 8 * (memory + 8) * (width + 128) * (height + 128)
+    if needed > _MOST_MEMORY_BYTES:
+        raise InputError(
+            f"This video needs {size_text(needed)} of memory, and the limit is "
+            f"{size_text(_MOST_MEMORY_BYTES)}. Lower --size or --memory."
+        )
+    if (length := 1.5 * width * height * frames) > (free := free_bytes(out.parent)):
+        raise InputError(
+            f"{out}: it needs {size_text(length)}, and the disk has {size_text(free)} free. "
+            "Lower --size or --frames."
+        )
 
 
 def _check_target(out: Path, truth: Path) -> None:

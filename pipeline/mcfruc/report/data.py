@@ -16,7 +16,7 @@ from mcfruc.fit.series import Series, cell_rates, read_series, read_with_common_
 from mcfruc.results.manifest import Manifest, read_manifest
 from mcfruc.results.schema import CODING_KEYS, COLUMNS, EXPERIMENTS, SERIES, WHOLE_PICTURE
 from mcfruc.results.summary import intra_ranges
-from mcfruc.results.tables import SeriesRows, read_table, rows_by_series
+from mcfruc.results.tables import SeriesRows, read_table, rows_by_series, sort_as_run
 
 Keys = dict[str, str]
 """Values of the series columns: all of them for one series, or some for a group."""
@@ -162,6 +162,8 @@ def read_report_data(folder: Path) -> ReportData:
         if (folder / f"{experiment}_frames.csv").exists()
     ]:
         tables["frames"] = pd.concat(frames)
+    for name in tables.keys() & {"sequences", "frames", "coding_acf", *EXPERIMENTS}:
+        tables[name] = sort_as_run(folder, tables[name])
     cuts = {name: facts.get("cuts", []) for name, facts in manifest["sequences"].items()}
     if not _are_fits_current(tables, measured):
         raise InputError(
@@ -169,10 +171,17 @@ def read_report_data(folder: Path) -> ReportData:
             "Run `mcfruc fit` on it first."
         )
     contexts = {tuple(series.keys.values()): series.context for series in measured}
+    tables["points"] = _sort_points(tables["points"], list(contexts))
     if "pictures" in tables:
         tables["pictures"] = _drop_stale_pictures(tables["pictures"], tables["points"])
     unmeasured = set(tables["sequences"]["sequence"]) - set(tables["points"]["sequence"])
     return ReportData(folder, manifest, Tables(tables, cuts).without(unmeasured), contexts)
+
+
+def _sort_points(points: pd.DataFrame, series: list[tuple[str, ...]]) -> pd.DataFrame:
+    """Sort points as the fits wrote them, since their order picks the primary series."""
+    rank = pd.MultiIndex.from_tuples(series).get_indexer(points.set_index(list(SERIES)).index)
+    return points.iloc[np.lexsort((points["bpp"], cell_rates(points), points["distance"], rank))]
 
 
 def _drop_stale_pictures(pictures: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:

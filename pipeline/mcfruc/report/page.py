@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from mcfruc.common.errors import Notify, Progress, ignore
-from mcfruc.common.parallel import ProcessPool, available_cores
+from mcfruc.common.parallel import ProcessPool
+from mcfruc.common.values import cores
 from mcfruc.fit import checks
 from mcfruc.fit.claims import RULES
 from mcfruc.fit.models import MODELS
@@ -201,7 +202,11 @@ def render_report(
 
 
 def write_report(
-    folder: str | Path, *, progress: Progress = ignore, notify: Notify = ignore
+    folder: str | Path,
+    *,
+    jobs: int | None = None,
+    progress: Progress = ignore,
+    notify: Notify = ignore,
 ) -> Path:
     """Draw a folder's figures, and write its page and LaTeX table.
 
@@ -210,6 +215,7 @@ def write_report(
 
     Args:
         folder: The results folder of a run.
+        jobs: The number of cores to use. The default is all.
         progress: A function that receives the name of a stage, and the share of it that is done,
             from 0 to 1.
         notify: A function that receives each notice, such as one about a file that is set aside.
@@ -218,8 +224,8 @@ def write_report(
         The path of report.html.
 
     Raises:
-        InputError: A table is missing or damaged, the measured tables have changed since they
-            were fitted, or the folder is in use or cannot be written to.
+        InputError: `jobs` is out of range, a table is missing or damaged, the measured tables have
+            changed since they were fitted, or the folder is in use or cannot be written to.
         McfrucError: A worker process died.
 
     Example:
@@ -230,7 +236,7 @@ def write_report(
     """
     folder = Path(folder)
     read_manifest(folder)  # Before the lock, which would make the folder.
-    with staged(folder) as staging, ProcessPool(available_cores(), (__name__,)) as pool:
+    with staged(folder) as staging, ProcessPool(cores(jobs), (__name__,)) as pool:
         write_plots_and_page(folder, staging.path, pool, progress=progress)
         staging.publish(outdates=("plots/",), notify=notify)
     return folder / PAGE

@@ -19,7 +19,7 @@ from mcfruc.common.files import (
     write_bytes,
 )
 from mcfruc.common.parallel import uninterrupted
-from mcfruc.results.manifest import MANIFEST, read_manifest
+from mcfruc.results.manifest import MANIFEST, Manifest, read_manifest
 from mcfruc.results.schema import COLUMNS
 
 Move = tuple[Path, Path]
@@ -220,10 +220,20 @@ def check_ownership(folder: Path) -> None:
                 )
 
 
-def notify_replaced_sequences(folder: Path, names: Iterable[str], notify: Notify) -> None:
-    """Name the sequences that the folder holds now, and that new tables of `names` will lack."""
-    kept = set(names)
-    if gone := [name for name in read_manifest(folder)["sequences"] if name not in kept]:
+def notify_replaced_sequences(folder: Path, new: Manifest, notify: Notify) -> None:
+    """Name the sequences that the folder holds now, and that the tables of `new` will lack.
+
+    Another file's frames under the same name are another sequence.
+    """
+
+    def is_kept(name: str, facts: dict[str, object]) -> bool:
+        now = new["sequences"].get(name)
+        return now is not None and any(
+            now.get(key) == facts.get(key) for key in ("file_sha256", "luma_sha256")
+        )
+
+    earlier = read_manifest(folder)["sequences"]
+    if gone := [name for name, facts in earlier.items() if not is_kept(name, facts)]:
         notify(
             f"{folder}: the rows of {', '.join(gone)} are replaced by those of this run. To keep "
             "both, name all the videos in one run, or use two folders and `mcfruc merge`."

@@ -44,7 +44,7 @@ def read_manifest(folder: Path) -> Manifest:
             isinstance(manifest[key], kind) for key, kind in _SECTIONS.items()
         ):
             raise TypeError
-    except (ValueError, KeyError, TypeError) as error:
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(
             f"{path}: it is damaged, or not a manifest of mcfruc. Restore it or move it away."
         ) from error

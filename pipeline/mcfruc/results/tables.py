@@ -4,6 +4,7 @@ import csv
 import hashlib
 import io
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from operator import attrgetter
@@ -16,6 +17,7 @@ import pandas as pd
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
 from mcfruc.common.files import read_text
+from mcfruc.results.manifest import read_manifest
 from mcfruc.results.schema import (
     COLUMNS,
     COUNT_COLUMNS,
@@ -36,6 +38,9 @@ SeriesRows = defaultdict[tuple[str, ...], list[Any]]
 _FORMULA = r"'*[=+\-@]"
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _INFINITE = ("psnr_db",)
+_NO_NUMBER = ("", "n/a", "#n/a", "na", "<na>", "null", "none", "-", "–", "—")
+"""People, spreadsheets, R and databases write these in place of an empty cell."""
+_NUMERAL = re.compile(r"[0-9]+([.,][0-9]+)?([eE][+-]?[0-9]+)?")
 
 
 def csv_text(table: pd.DataFrame, header: bool = True) -> str:
@@ -82,10 +87,16 @@ def sort_rows(table: pd.DataFrame, **orders: Iterable[str]) -> pd.DataFrame:
     """
     keys = {}
     for column in filter(table.__contains__, ("sequence", *NAME_ORDER)):
-        listed = *NAME_ORDER.get(column, ()), *orders.get(column, ()), *sorted(set(table[column]))
+        names = sorted(table[column].unique())
+        listed = *NAME_ORDER.get(column, ()), *orders.get(column, ()), *names
         keys[column] = pd.Index(dict.fromkeys(listed)).get_indexer(table[column])
     keys |= {column: table[column].to_numpy() for column in ROW_NUMBERS if column in table}
     return table.iloc[pd.DataFrame(keys).sort_values(list(keys), kind="stable").index]
+
+
+def sort_as_run(folder: Path, table: pd.DataFrame) -> pd.DataFrame:
+    """Sort a folder's measured rows. The manifest, which nobody sorts, orders the sequences."""
+    return sort_rows(table, sequence=read_manifest(folder)["sequences"])
 
 
 def _columns(name: str, further: Iterable[str]) -> list[str]:
@@ -154,7 +165,35 @@ def read_table(folder: str | Path, name: str) -> pd.DataFrame:
             raise InputError(f"{path}: the column '{column}' is missing. Restore it, or run again.")
         else:
             table[column] = np.full(len(cells), "" if column in TEXT_COLUMNS else np.nan)
+    table["sequence"] = _restore_names(path, table["sequence"])
     return fill_legacy_columns(pd.DataFrame(table, copy=False))
+
+
+def _restore_names(path: Path, names: np.ndarray) -> np.ndarray:
+    """Spell each sequence as the run did, such as 001, which a spreadsheet makes the number 1."""
+    doubtful = {name for name in pd.unique(names) if _NUMERAL.fullmatch(name) or not name.isascii()}
+    if not doubtful:
+        return names
+    known = list(read_manifest(path.parent)["sequences"])
+    if not known and path.stem != "sequences" and path.with_name("sequences.csv").exists():
+        known = list(read_table(path.parent, "sequences")["sequence"])
+    for name in sorted(doubtful.difference(known)):
+        originals = [other for other in known if _meaning(other) == _meaning(name)]
+        if len(originals) > 1:
+            raise InputError(
+                f"{path}: the sequence '{name}' may be {' or '.join(originals)}, which a "
+                "spreadsheet does not tell apart. Import that column as text, or run again."
+            )
+        if originals:
+            names = np.where(names == name, originals[0], names)
+    return names
+
+
+def _meaning(name: str) -> float | str:
+    """Return what is left of a name when another program has saved it: a number, or its letters."""
+    if _NUMERAL.fullmatch(name):
+        return float(name.replace(",", "."))
+    return unicodedata.normalize("NFC", name)
 
 
 def _read_cells(path: Path, text: str, separator: str) -> tuple[list[str], pd.DataFrame]:
@@ -237,21 +276,25 @@ def _parse_local_numbers(cells: pd.Series, path: Path, column: str, separator: s
 
     def parse(cell: str) -> float:
         text = cell.strip().replace("−", "-")
+        if text.lower() in _NO_NUMBER:
+            return np.nan
         if not (has_point and _GROUPED.fullmatch(text)):
             text = text.replace(",", ".")
         elif "." in text or commas_group:
             text = text.replace(",", "")
         # What is left, such as 20,227 among decimal points, could mean either, and is refused.
         try:
-            number = float(text) if text else np.nan
+            number = float(text)
             if "_" not in text and (not np.isinf(number) or column in _INFINITE):
                 return number
         except ValueError:
             pass
         line = cells.index[cells.astype(str) == cell][0]
+        has_marks = re.fullmatch(r"-?[0-9.,]+", text)
+        remedy = "Use one decimal mark throughout" if has_marks else "Correct or empty the cell"
         raise InputError(
             f"{path}: line {line} has '{cell}' under {column}, which is not a plain number. "
-            "Use one decimal mark throughout, or run again."
+            f"{remedy}, or run again."
         )
 
     return _map_cells(cells, parse, float)

@@ -37,6 +37,9 @@ def parse_settings(
         "methods": partial(parse_methods, folder=folder),
         "encoders": partial(parse_encoders, folder=folder, defined=defined),
     }
+    for alias, name in _ALIASES.items():
+        if None not in (given.get(alias), given.get(name)):
+            raise InputError(f"{where or 'settings'}: '{name}' is given twice. Remove '{alias}'.")
     given = {_ALIASES.get(key, key): value for key, value in given.items()}
     parsed = {
         key: parsers[key](value, f"{where}: {key}" if where else flag(key))

@@ -14,11 +14,14 @@ from mcfruc.measure.fruc import Interpolation
 from mcfruc.measure.meter import Clip, Measurement, SeriesSpec
 from mcfruc.measure.metrics import METRICS
 from mcfruc.sweep.cells import Cell
+from mcfruc.sweep.settings import RATES
 from mcfruc.sweep.sources import SurveyedVideo
 
 ENOUGH_FRAMES = 60
 """The number of scored frames that `--phases auto` aims at."""
 _FEW_FRAMES = 30
+_MOST_COMBINATIONS = 100_000
+"""The limit on series × distances × phases × rates, for one video."""
 
 
 def choose_key_frames(
@@ -27,7 +30,7 @@ def choose_key_frames(
     """Choose the key frames of each phase, for each distance that can be measured."""
     chosen = {}
     for distance in sorted(distances):
-        firsts = range(1 if phases == 1 else distance)
+        firsts = range(1 if phases == 1 else min(distance, frames - distance))
         usable = [
             keys for first in firsts if _count_pairs(clip, keys := range(first, frames, distance))
         ]
@@ -164,6 +167,13 @@ def make_plan(source: SurveyedVideo, working_copy: Path, build: str) -> Plan:
     phases = choose_key_frames(
         clip, statistics.frames, every_distance, settings.phases, plan.notice
     )
+    rates = 1 + sum(len(getattr(settings, unit)) for unit in RATES)
+    count = rates * sum(len(phases.get(d, ())) for _, distances in series for d in distances)
+    if count > _MOST_COMBINATIONS:
+        raise InputError(
+            f"{source.video.path}: its series, distances, phases and rates make {count} "
+            f"combinations, and the limit is {_MOST_COMBINATIONS}. Ask for fewer, or split the run."
+        )
     for row, distances in series:
         for distance in filter(phases.__contains__, distances):
             cells = tuple(Cell(clip, keys, "drop") for keys in phases[distance])

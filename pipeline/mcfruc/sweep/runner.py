@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from pathlib import Path
 from typing import NamedTuple
 
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress
@@ -14,8 +13,7 @@ from mcfruc.results.cache import Cache
 from mcfruc.sweep import cost
 from mcfruc.sweep.cells import Cell, run_cell, run_first_pass, stream_obstacle, write_working_copy
 from mcfruc.sweep.plan import Plan, make_plan
-from mcfruc.sweep.settings import SequenceSettings
-from mcfruc.sweep.sources import SurveyedVideo, survey_video
+from mcfruc.sweep.sources import SurveyedVideo, Videos, survey_video
 from mcfruc.sweep.store import ResultStore, TaskResult
 from mcfruc.sweep.workers import Outcome, Task, Workers, is_out_of_space, run_tasks
 
@@ -139,9 +137,7 @@ class Sweep:
         else:
             self.failures.append(Failure(task.label, outcome.problem))
 
-    def plan(
-        self, videos: dict[Path, tuple[str, SequenceSettings]], build: str, store: bool
-    ) -> list[Plan]:
+    def plan(self, videos: Videos, build: str, store: bool) -> list[Plan]:
         """Survey each video, and plan it. A dry run does not `store` the statistics."""
         tasks = []
         for path, (name, settings) in videos.items():

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from mcfruc.codec.protocol import Encoder
     from mcfruc.fruc.methods import Method
 
-MOST_JOBS = 4096
 _HIGHEST_QP = 63
 RATES = ("bpp", "kbps", "qp", "crf")
 """These options are the units of rate. A sequence has only one of them."""
@@ -37,7 +36,14 @@ def _among(value: Any, name: str, valid: Iterable[str]) -> tuple[str, ...]:
 
 
 def _or_none(parse: Parser) -> Parser:
-    return lambda value, name: () if str(value) in ("none", "[]", "()") else parse(value, name)
+    def parse_or_none(value: Any, name: str) -> Any:
+        return () if str(value).strip().lower() in ("none", "[]", "()") else parse(value, name)
+
+    return parse_or_none
+
+
+def _distances(least: int) -> Parser:
+    return _ascending(partial(values.whole_number, least=least, most=values.LONGEST_DISTANCE))
 
 
 def _kbps(value: Any, name: str) -> float:
@@ -77,10 +83,13 @@ def _methods(value: Any, name: str) -> "tuple[Method, ...]":
 
 
 def _phases(value: Any, name: str) -> int | str:
-    if (word := str(value).strip()) in ("all", "auto"):
+    if (word := str(value).strip().lower()) in ("all", "auto"):
         return word
-    if not re.fullmatch(r"0*[1-9][0-9]{0,8}", word):
-        raise InputError(f"{name} must be all, auto or a whole number from 1, not '{value}'.")
+    if not re.fullmatch(r"0*[1-9][0-9]{0,8}", word) or int(word) > values.LONGEST_DISTANCE:
+        raise InputError(
+            f"{name} must be all, auto or a whole number from 1 to {values.LONGEST_DISTANCE}, "
+            f"not '{value}'."
+        )
     return int(word)
 
 
@@ -105,13 +114,9 @@ class SequenceSettings(VideoOptions):
     """The options that can differ between the sequences of one run."""
 
     distances: tuple[int, ...] = _list_option(
-        _ascending(partial(values.whole_number, least=1)),
-        "Coding distances in frames.",
-        "1,2,3,4,6",
+        _distances(1), "Coding distances in frames.", "1,2,3,4,6"
     )
-    factors: tuple[int, ...] = _list_option(
-        _ascending(partial(values.whole_number, least=2)), "FRUC factors D.", "2,4,6"
-    )
+    factors: tuple[int, ...] = _list_option(_distances(2), "FRUC factors D.", "2,4,6")
     bpp: tuple[float, ...] = _list_option(
         _or_none(_ascending(partial(values.number, most=16))),
         "Bits per coded pixel, or none.",
@@ -158,7 +163,7 @@ class SequenceSettings(VideoOptions):
         key=CacheKey.IMPLIED,
     )
     border: int = option(
-        partial(values.whole_number, least=0),
+        partial(values.whole_number, least=0, most=values.LARGEST_SIDE // 2),
         "N",
         "Pixels on each side to code but not score.",
         default="0",
@@ -204,6 +209,8 @@ class RunOptions(FitOptions):
         _or_none(_ascending(_kbps)), "Run again at these kbit/s, and redraw the paper's figures."
     )
     jobs: int | None = option(
-        partial(values.whole_number, least=1, most=MOST_JOBS), "N", "Cores to use. Default: all."
+        partial(values.whole_number, least=1, most=values.MOST_JOBS),
+        "N",
+        "Cores to use. Default: all.",
     )
     scheduler: str | None = option(_text, "ADDRESS", "Run the cells on this Dask scheduler.")

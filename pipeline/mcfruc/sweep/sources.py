@@ -25,6 +25,9 @@ from mcfruc.video.statistics import (
 )
 from mcfruc.video.video_file import Selection, VideoFile
 
+Videos = dict[Path, tuple[str, SequenceSettings]]
+"""The name and the settings of each video, by its path."""
+
 
 @dataclass(frozen=True)
 class SurveyedVideo:
@@ -56,9 +59,7 @@ class SurveyedVideo:
         return warnings
 
 
-def chosen_videos(
-    experiment: Experiment, notify: Notify
-) -> dict[Path, tuple[str, SequenceSettings]]:
+def chosen_videos(experiment: Experiment, notify: Notify) -> Videos:
     """Find each video of the experiment, with its name and settings."""
     if experiment.arrays:
         return {}
@@ -91,9 +92,7 @@ def chosen_videos(
     }
 
 
-def as_files(
-    chosen: dict[Path, tuple[str, SequenceSettings]], experiment: Experiment, folder: Path
-) -> dict[Path, tuple[str, SequenceSettings]]:
+def as_files(chosen: Videos, experiment: Experiment, folder: Path) -> Videos:
     """Save what is piped in, and the experiment's arrays, where every worker can read them."""
     videos = {}
     for number, (path, named) in enumerate(chosen.items()):

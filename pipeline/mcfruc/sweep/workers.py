@@ -3,7 +3,6 @@
 import errno
 import heapq
 import threading
-import traceback
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -15,6 +14,7 @@ from typing import Any
 import cv2
 
 from mcfruc.common.errors import InputError, McfrucError
+from mcfruc.common.faults import describe_fault
 from mcfruc.common.parallel import available_cores, set_cancel_event
 
 
@@ -51,8 +51,8 @@ def attempt(work: Callable[[], Any]) -> Outcome:
         return Outcome(problem=str(error), is_bad_input=isinstance(error, InputError))
     except OSError as error:
         return Outcome(problem=str(error), is_out_of_space=is_out_of_space(error))
-    except Exception:
-        return Outcome(problem=traceback.format_exc())
+    except Exception as error:
+        return Outcome(problem=describe_fault(error))
 
 
 @contextmanager

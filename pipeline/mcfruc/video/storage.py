@@ -10,11 +10,12 @@ import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 from mcfruc.common.arrays import Picture, Plane, at_depth
 from mcfruc.common.errors import InputError, Notify
@@ -27,14 +28,93 @@ else:
     from backports import zstd
 
 PACKED_ENDINGS = (".gz", ".xz", ".bz2", ".zst", ".zstd")
-_PACKERS: dict[str, tuple[bytes, Any]] = {
-    "gzip": (rb"\x1f\x8b\x08", gzip),
-    "xz": (rb"\xfd7zXZ\x00", lzma),
-    "bzip2": (rb"BZh[1-9]1AY&SY", bz2),
-    "zstd": (rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", zstd),
+_SIGNATURES = {
+    "gzip": rb"\x1f\x8b\x08",
+    "xz": rb"\xfd7zXZ\x00",
+    "bzip2": rb"BZh[1-9]1AY&SY",
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
 }
+_ZSTD_WINDOW = zstd.DecompressionParameter.window_log_max
+_DECOMPRESSORS: dict[str, Callable[[], Any]] = {
+    "xz": partial(lzma.LZMADecompressor, lzma.FORMAT_XZ),
+    "bzip2": bz2.BZ2Decompressor,
+    # By default the library refuses the windows of `zstd --long=28` and above.
+    "zstd": partial(zstd.ZstdDecompressor, options={_ZSTD_WINDOW: _ZSTD_WINDOW.bounds()[1]}),
+}
+_PADDING_UNITS = {"xz": 4, "bzip2": 1}
+"""Zero bytes may follow a stream, in multiples of this."""
 _ANY_RATIO_BYTES, _HIGHEST_RATIO = 256 << 20, 200
-_START_BYTES = 64 << 20
+_START_BYTES, _BLOCK_BYTES = 64 << 20, 1 << 18
+
+
+def _unpacked_blocks(file: BinaryIO, packer: str) -> Iterator[bytes]:
+    """Unpack every stream of a file, and raise an error at anything else.
+
+    `lzma.open` and `bz2.open` take a damaged later stream, or padding, for the end of the file.
+    """
+    packed = file.read(_BLOCK_BYTES)
+    while packed:
+        stream = _DECOMPRESSORS[packer]()
+        while not stream.eof:
+            if stream.needs_input and not (packed := packed or file.read(_BLOCK_BYTES)):
+                raise EOFError("it ends inside a stream")
+            if block := stream.decompress(packed, _BLOCK_BYTES):
+                yield block
+            packed = b""
+        packed, padding = stream.unused_data or file.read(_BLOCK_BYTES), 0
+        while packer in _PADDING_UNITS and packed.startswith(b"\0"):
+            rest = packed.lstrip(b"\0")
+            padding += len(packed) - len(rest)
+            packed = rest or file.read(_BLOCK_BYTES)
+        if padding and padding % _PADDING_UNITS[packer]:
+            raise OSError("stray bytes follow a stream")
+
+
+class _UnpackedFile(io.RawIOBase):
+    """The unpacked bytes of a file, as a file. It seeks by reading, from the start if need be."""
+
+    def __init__(self, file: BinaryIO, packer: str) -> None:
+        self._file, self._packer = file, packer
+        self._rewind()
+
+    def _rewind(self) -> None:
+        self._file.seek(0)
+        self._blocks = _unpacked_blocks(self._file, self._packer)
+        self._unread, self._position = memoryview(b""), 0
+
+    def _take(self, most: int) -> memoryview:
+        unread = self._unread or memoryview(next(self._blocks, b""))
+        taken, self._unread = unread[:most], unread[most:]
+        self._position += len(taken)
+        return taken
+
+    def readinto(self, buffer: Any) -> int:
+        taken = self._take(len(buffer))
+        buffer[: len(taken)] = taken
+        return len(taken)
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        target = offset + {os.SEEK_SET: 0, os.SEEK_CUR: self._position}[whence]
+        if target < self._position:
+            self._rewind()
+        while self._position < target and self._take(target - self._position):
+            pass
+        return self._position
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def fileno(self) -> int:
+        return self._file.fileno()
+
+
+def _unpacking(file: BinaryIO, packer: str) -> BinaryIO:
+    if packer == "gzip":
+        return cast(BinaryIO, gzip.open(file))
+    return io.BufferedReader(_UnpackedFile(file, packer))
 
 
 @dataclass(frozen=True)
@@ -55,8 +135,8 @@ class Storage:
         with path.open("rb") as file:
             head = file.read(16)
         storage = cls(path, path.stat().st_size)
-        for name, (magic, _) in _PACKERS.items():
-            if re.match(magic, head):
+        for name, signature in _SIGNATURES.items():
+            if re.match(signature, head):
                 return replace(storage, packer=name)._scan()
         return storage
 
@@ -68,7 +148,7 @@ class Storage:
                 yield file
             return
         try:
-            with _PACKERS[self.packer][1].open(self.path) as file:
+            with self.path.open("rb") as packed, _unpacking(packed, self.packer) as file:
                 yield file
         except (EOFError, OSError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
             raise InputError(
