@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from mcfruc.common.errors import InputError, McfrucError
+from mcfruc.common.python_use import speaking_of_keywords
 from mcfruc.common.version import __version__
 
 if TYPE_CHECKING:
@@ -68,7 +69,10 @@ def __getattr__(name: str) -> Any:
         return import_module("mcfruc.model")
     if name not in _HOMES:
         raise AttributeError(f"module 'mcfruc' has no attribute '{name}'")
-    return getattr(import_module(f"mcfruc.{_HOMES[name]}"), name)
+    member = getattr(import_module(f"mcfruc.{_HOMES[name]}"), name)
+    return globals().setdefault(
+        name, member if isinstance(member, type) else speaking_of_keywords(member)
+    )
 
 
 def __dir__() -> list[str]:

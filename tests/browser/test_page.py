@@ -68,11 +68,12 @@ def opened(request, browser, pages):
 
 
 def test_the_first_screen_answers_and_the_rest_is_reached_by_links(opened):
-    page, count, width = opened
-    assert page.locator(".answer").count() in (3, 4)
-    assert page.locator(".summary tbody tr").count() == count
-    assert page.locator(".summary tbody tr").first.bounding_box()["y"] < 800
-    assert width < 800 or page.locator(".first img").bounding_box()["y"] < 100
+    page, count, _ = opened
+    assert page.locator(".answer").count() in (2, 3)
+    assert page.locator(".verdicts tr").count() == 5
+    assert page.locator(".summary").first.locator("tbody tr").count() == count
+    plot = page.locator(".first img").bounding_box()
+    assert plot["y"] + plot["height"] < 850
     assert page.locator("details.sequence[open]").count() == 0
     links = page.locator("nav a").all()
     assert len(links) == page.locator("h2").count()
@@ -106,6 +107,8 @@ def test_unfolded_it_fits_the_screen_and_names_stay_text(opened):
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert (page.evaluate("window.ran"), page.locator("#bold").count()) == (None, 0)
     assert page.locator(".summary a").first.inner_text() == HOSTILE
+    assert page.locator("math mfrac").first.bounding_box()["height"] > 20
+    assert "memory applies" not in page.inner_text("body")
     assert " nan" not in page.inner_text("body").lower()
     if count == 1:
         assert tomllib.loads(page.locator("pre").last.inner_text())["bpp"] == [0.05, 0.1, 0.3]

@@ -3,10 +3,13 @@
 import doctest
 import inspect
 import re
+import runpy
+from pathlib import Path
 
 import pytest
 
 import mcfruc
+from mcfruc.sweep.settings import RunOptions, SequenceSettings
 from support import real_lumas, save_y4m
 
 
@@ -37,3 +40,13 @@ def test_an_example_runs_in_a_folder_with_one_clip(function, tmp_path, monkeypat
     (example,) = doctest.DocTestFinder().find(function, globs={})
     result = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
     assert result.attempted and not result.failed
+
+
+def test_the_reference_page_is_that_of_the_docstrings():
+    script = runpy.run_path(str(Path(__file__).parents[2] / "scripts/write_reference.py"))
+    assert script["PAGE"].read_text("utf-8") == script["page"](), "Run scripts/write_reference.py"
+
+
+def test_the_help_of_run_experiment_lists_every_setting():
+    names = (SequenceSettings.options() | RunOptions.options()).keys() - {"paths", "skip_missing"}
+    assert names <= set(re.findall(r"^    (\w+): ", inspect.getdoc(mcfruc.run_experiment), re.M))

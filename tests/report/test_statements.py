@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,10 @@ from hypothesis import strategies as st
 from made_tables import write_tables
 from mcfruc import fit_results, read_table
 from mcfruc.report.data import Tables, read_report_data
-from mcfruc.report.html import Image, make_equation, show_what_fits
-from mcfruc.report.text import Summary, claim_sentences, first_screen_sentences, latex_table
+from mcfruc.report.equations import make_equation, typeset
+from mcfruc.report.html import Image, show_what_fits
+from mcfruc.report.text import Summary, first_screen_sentences, further_findings, latex_table
+from mcfruc.report.verdicts import CLAIMS, claim_outcomes
 from mcfruc.results.schema import COLUMNS, SERIES
 
 
@@ -28,6 +31,15 @@ def evaluated(lines, distance, mse):
     spelling = str.maketrans({"·": "*", "−": "-", "^": "**", "√": "sqrt"})
     exec("\n".join(lines).translate(spelling), names)
     return names["error"]
+
+
+def as_text(element):
+    """Read MathML as a person would: only its own brackets and fractions group anything."""
+    parts = [as_text(child) for child in element]
+    forms = {"mfrac": "(({})/({}))", "msup": "{}^({})", "msqrt": "√({})", "mspace": "·"}
+    if element.tag in forms:
+        return forms[element.tag].format(*parts)
+    return (element.text or "").replace("×", "·") + "".join(parts)
 
 
 @pytest.mark.parametrize("growth", [lambda d: d, lambda d: d**0.6, lambda d: min(d, 5)])
@@ -45,17 +57,27 @@ def test_the_printed_equations_give_the_fitted_values(tmp_path, growth):
             lines = make_equation(model, study.contexts[tuple(keys.values())], fits).fitted
             printed = [evaluated(lines, r.distance, r.compression_mse) for r in points.itertuples()]
             assert printed == pytest.approx(list(points[model]), rel=0.02)
+            typeset_lines = [as_text(ElementTree.fromstring(typeset(line))) for line in lines]
+            shown = [
+                evaluated(typeset_lines, r.distance, r.compression_mse) for r in points.itertuples()
+            ]
+            assert shown == pytest.approx(printed)
 
 
 def test_the_first_sentences_tell_the_truth_about_known_laws(tmp_path):
     laws = lambda d, mse, _: 5 + 3 * d + mse, lambda d, mse, _: 10 * d**3 + mse
     tables = study_of(tmp_path, *laws, spreads={"a": 1, "b": 2}).tables
-    rate, distance, accuracy, motion = first_screen_sentences(tables)
-    assert rate.endswith("coding that holds on 2 sequences. For FRUC that holds on 2 sequences.")
-    assert distance.endswith("For FRUC that fails on 2 sequences (the curve steepens).")
-    errors = read_table(tmp_path, "fit_quality").query("experiment == 'fruc' and model == 'paper'")
-    assert f"{errors['predicted_distance_error_pct'].median():.1f}% for FRUC" in accuracy
-    assert "at a factor of 8 (median of 2 sequences)" in motion
+    rate, _, distance, motion = claim_outcomes(tables).values()
+    assert list(map(str, rate.values())) == ["holds on 2"] * 2
+    assert str(distance["FRUC"]) == "fails on 2 (the curve steepens)"
+    assert str(motion["coding"]) == "undecided (it needs four sequences)"
+    quality = read_table(tmp_path, "fit_quality").query("experiment == 'fruc'")
+    errors = quality.groupby("model")["predicted_distance_error_pct"].median()
+    sentences = first_screen_sentences(tables)
+    for name, sentence in zip(("paper", "physical", "baseline"), sentences, strict=True):
+        assert f"{errors[name]:.1f}% for FRUC" in sentence
+        assert len(re.findall(r"\d[\d.]*", sentence)) <= 2
+    assert "at a factor of 8 (median of 2 sequences)" in next(further_findings(tables))
 
 
 KINDS = {
@@ -66,7 +88,7 @@ KINDS = {
     ],
     "FRUC": [("fruc", "", "", method, "x264") for method in ("halfpel", "blend")],
 }
-WORDS = {"holds": "holds", "fails": "fails", "is undecided": "too little data"}
+WORDS = {"holds": "holds", "fails": "fails", "undecided": "too little data"}
 VERDICTS = st.dictionaries(
     st.tuples(st.sampled_from("abc"), st.sampled_from([*KINDS["coding"], *KINDS["FRUC"]])),
     st.sampled_from(list(WORDS.values())),
@@ -87,14 +109,14 @@ def tables_with(verdicts, claim):
 
 
 def counts_in(text):
-    matches = re.findall(r"(holds|fails|is undecided)(?: on (\d+))?", text)
+    matches = re.findall(r"(holds|fails|undecided)(?: on (\d+))?", text)
     return Counter({WORDS[word]: int(count or 1) for word, count in matches})
 
 
 @given(VERDICTS, st.sampled_from(["falls_with_rate", "convex_in_rate", "linear_in_distance"]))
 def test_the_summary_agrees_with_every_verdict_and_hides_no_contrary_one(verdicts, claim):
     tables = tables_with(verdicts, claim)
-    parts = dict(re.findall(r"For (\w+) that ([^.]*)\.", claim_sentences(tables, claim)))
+    parts = {label: str(cell) for label, cell in claim_outcomes(tables)[CLAIMS[claim]].items()}
     daggers = 0
     for experiment, kinds in KINDS.items():
         per_sequence = (
@@ -102,7 +124,7 @@ def test_the_summary_agrees_with_every_verdict_and_hides_no_contrary_one(verdict
         )
         sequences = [words for words in per_sequence if words]
         assert (experiment in parts) == bool(sequences)
-        main, _, further = parts.get(experiment, "").partition("; of")
+        main, _, further = parts.get(experiment, "").partition("; other")
         assert counts_in(main) == Counter(words[0] for words in sequences)
         contrary = sum(bool(set(words) - {words[0], "too little data"}) for words in sequences)
         others = Counter(v for words in sequences for v in words[1:] if v != "too little data")
@@ -120,7 +142,7 @@ def test_a_share_compares_the_same_sequences_at_both_factors(tmp_path):
     fit_results(tmp_path)
     tables = read_report_data(tmp_path).tables
     # 1 − (3 + D)/10D, of a alone.
-    assert "75% at a factor of 2, and 86% at a factor of 8" in first_screen_sentences(tables)[3]
+    assert "75% at a factor of 2, and 86% at a factor of 8" in next(further_findings(tables))
 
 
 def test_names_stay_text_in_latex(tmp_path):

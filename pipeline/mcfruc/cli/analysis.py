@@ -5,19 +5,30 @@ from typing import Annotated, Any
 
 import typer
 
-import mcfruc
 from mcfruc.cli import flags
 from mcfruc.cli.console import notify, print_table, progress_bar
 from mcfruc.cli.flags import command_option
+from mcfruc.common.errors import InputError
 from mcfruc.fit.options import FitOptions
 from mcfruc.sweep.settings import RunOptions
 
 
 def print_summary(folder: Path) -> None:
+    """Print each series' held-out errors, and then the verdicts of the page's first screen."""
+    from mcfruc.report.verdicts import read_outcomes
     from mcfruc.results.summary import LEGEND, summary_table
 
     print_table(*summary_table(folder))
-    notify(LEGEND)
+    print(LEGEND, "", "The paper claims:", sep="\n")
+    for claim, outcomes in read_outcomes(folder).items():
+        print(
+            f"  {claim}.", *(f"In {label}: {cell}." for label, cell in outcomes.items()), flush=True
+        )
+
+
+def notify_of_page(folder: Path) -> None:
+    page = folder / "report.html"
+    notify(f"The tables are in {folder}." + f" Open {page}" * page.exists())
 
 
 def _results_folder(folder: Path) -> Path:
@@ -57,26 +68,36 @@ def merge(
     **given: Any,
 ) -> None:
     """Join results folders, then fit and report. It needs no video."""
+    from mcfruc.jobs.merge import merge_results
+
     with progress_bar() as progress:
         parts = map(_results_folder, folders)
-        mcfruc.merge_results(parts, out, **given, notify=notify, progress=progress)
+        merge_results(parts, out, **given, notify=notify, progress=progress)
     print_summary(out)
-    notify(f"Tables and plots are in {out}. Start with {out / 'report.html'}.")
+    notify_of_page(out)
 
 
 def predict(
     folder: flags.FolderArgument,
     distance: Annotated[
-        float, command_option("--distance", "I", "In frames: i for coding, the factor D for FRUC.")
+        str, command_option("--distance", "LIST", "In frames: i for coding, the factor D for FRUC.")
     ],
     bpp: Annotated[
-        str,
-        command_option("--bpp", "R", "Achieved bits per coded pixel, or none for uncompressed."),
-    ],
+        str | None,
+        command_option("--bpp", "LIST", "Achieved bits per coded pixel, or none for uncompressed."),
+    ] = None,
+    kbps: Annotated[
+        str | None, command_option("--kbps", "LIST", "Rates in kbit/s, in place of --bpp.")
+    ] = None,
+    best: Annotated[
+        bool, typer.Option("--best", help="Print only the rows to use, with their PSNR.")
+    ] = False,
 ) -> None:
-    """Predict residual variance and FRUC MSE at a distance and rate that were not run."""
-    from mcfruc.common import values
+    """Predict residual variance and FRUC MSE at distances and rates that were not run."""
+    from mcfruc.fit.predict import predict
     from mcfruc.results.tables import csv_text
 
-    rate = None if bpp.lower() == "none" else values.number(bpp, "--bpp")
-    print(csv_text(mcfruc.predict(_results_folder(folder), distance, rate, notify=notify)), end="")
+    if bpp is None and kbps is None:
+        raise InputError("Give a rate with --bpp or --kbps. --bpp none is the uncompressed source.")
+    table = predict(_results_folder(folder), distance, bpp, kbps=kbps, best=best, notify=notify)
+    print(csv_text(table), end="")

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 import typer
 
-import mcfruc
 from mcfruc.cli import flags
 from mcfruc.cli.console import notify, print_table, progress_bar
 from mcfruc.cli.flags import command_option
@@ -24,6 +23,7 @@ def probe(
 ) -> None:
     """Show what videos are read as, and where each fact came from."""
     from mcfruc.video.discovery import DATA, find_videos, printable
+    from mcfruc.video.probe import probe as probe_video
 
     videos = find_videos(paths or [DATA], notify)
     if not videos:
@@ -31,7 +31,7 @@ def probe(
     probed, refusals = [], {}
     for video in videos:
         try:
-            facts = mcfruc.probe(video, **given)
+            facts = probe_video(video, **given)
         except InputError as refusal:
             refusals[f"Error: {refusal}"] = video  # A bad flag is said once, not for each file.
         except Exception as error:  # Even what we have not foreseen must not stop the other files.

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from mcfruc.cli import flags
-from mcfruc.cli.analysis import print_summary
+from mcfruc.cli.analysis import notify_of_page, print_summary
 from mcfruc.cli.console import notify, print_table, progress_bar
 from mcfruc.cli.flags import command_option
 from mcfruc.sweep.settings import RunOptions, SequenceSettings
@@ -43,7 +43,7 @@ def run(
         with closing(experiment), progress_bar() as progress:
             result = execute(experiment, notify, progress)
         print_summary(result.out)
-        notify(f"Tables and plots are in {result.out}. Start with {result.out / 'report.html'}.")
+        notify_of_page(result.out)
     for problem in error_messages(result):
         notify(f"Error: {problem}")
     if result.failed:

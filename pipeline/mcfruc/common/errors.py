@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Callable, Iterable
+from functools import cache
 
 Notify = Callable[[str], None]
 """A callback for a notice: something the user should know that does not stop the work."""
@@ -31,6 +32,11 @@ class MethodError(McfrucError):
 
 def ignore(*message: object) -> None:
     """Do nothing. This is the `Notify` or `Progress` of a caller who does not listen."""
+
+
+def once_each(notify: Notify) -> Notify:
+    """Return a `Notify` that passes each text on only the first time."""
+    return cache(lambda text: notify(text))
 
 
 def suggest(word: str, valid: Iterable[str]) -> str:

@@ -90,6 +90,15 @@ class Options:
         }
         return cls(**{name: stated[name].parse(arguments[name], flag(name)) for name in stated})
 
+    @classmethod
+    def describe(cls) -> list[str]:
+        """Return a line of help for each option that has a flag."""
+        return [
+            f"{name}: {option.help}" + f" Default: {option.default}." * bool(option.default)
+            for name, option in cls.options().items()
+            if option.help
+        ]
+
     def record(self) -> dict[str, Any]:
         """Spell the options as an experiment file would, without those that are unset."""
         values = {name: getattr(self, name) for name in self.options()}

@@ -1,6 +1,9 @@
 """Prediction of the error at a distance and rate that were not run."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -22,11 +25,14 @@ from mcfruc.fit.validation import (
 )
 from mcfruc.results.manifest import read_manifest
 from mcfruc.results.schema import BASELINE, SERIES
+from mcfruc.results.tables import read_table
 
 COLUMNS = (
     *(*SERIES[:-1], "model", "value", "low", "high", "extrapolates"),
     *("heldout_error_pct", "validated_best", "encoder"),
 )
+_POINT_COLUMNS = ("distance", "bpp", "kbps")
+_MOST_POINTS = 1000
 
 
 @dataclass(frozen=True)
@@ -43,25 +49,33 @@ class Query:
 
 
 def predict(
-    folder: str | Path, distance: float, bpp: float | None, *, notify: Notify = ignore
+    folder: str | Path,
+    distance: float | str | Iterable[float],
+    bpp: float | str | Iterable[float | None] | None = None,
+    *,
+    kbps: float | str | Iterable[float] | None = None,
+    best: bool = False,
+    notify: Notify = ignore,
 ) -> pd.DataFrame:
-    """Predict the error at a distance and rate that need not have been run.
+    """Predict the error at distances and rates that need not have been run.
 
     This is what `mcfruc predict` prints. Nothing is written.
 
     Args:
         folder: The results folder of a run.
-        distance: i for coding and D for FRUC, in frames, above 0 and at most 10000. FRUC is left
-            out below 2.
-        bpp: The rate in bits per coded pixel, above 0 and at most 16. None is the uncompressed
-            source.
+        distance: i for coding and D for FRUC, in frames, up to 10000: one value or a list.
+        bpp: The rate in bits per coded pixel, up to 16: one value or a list. None is the
+            uncompressed source.
+        kbps: In place of `bpp`, one rate or several in kbit/s.
+        best: Whether to keep only each series' `validated_best` row, and add its `psnr_db`.
         notify: A function that receives each warning, such as one about extrapolation.
 
     Returns:
         A table with a row for each series and model, the baseline included. `value` is the error
         in code values², and `low` and `high` bound its 95% prediction interval; each is NaN if
         the data do not determine it. `validated_best` marks the row of each series with the least
-        `heldout_error_pct`, and `extrapolates` a point outside the measured range.
+        `heldout_error_pct`, and `extrapolates` a point outside the measured range. With a list,
+        `kbps` or `best`, the columns `distance`, `bpp` and `kbps` name the point.
 
     Raises:
         InputError: An argument is out of range, the measured tables are missing or damaged, or
@@ -75,24 +89,63 @@ def predict(
         ['paper', 'exact', 'extended', 'physical', 'baseline']
     """
     folder = Path(folder)
-    distance = values.number(distance, "--distance", most=values.LONGEST_DISTANCE)
-    rate = np.nan if bpp is None else values.number(bpp, "--bpp", most=16)
-    rows = []
-    warnings: dict[str, list[str]] = {}
-    for series in read_series(folder, read_manifest(folder)["fit"], notify):
-        series_warnings = []
-        if not series.context.is_coding and distance < 2:
-            series_warnings.append("FRUC needs a factor of at least 2, so it is left out.")
-        else:
-            rows += _prediction_rows(analyse_series(series), distance, rate, series_warnings)
-        for warning in dict.fromkeys(series_warnings):
-            warnings[warning] = [*warnings.get(warning, []), str(series)]
+    if kbps is not None and bpp is not None:
+        raise InputError("Give --bpp or --kbps, not both.")
+    distances = values.several(
+        distance, "--distance", partial(values.number, most=values.LONGEST_DISTANCE)
+    )
+    if kbps is None:
+        rates = values.several(bpp, "--bpp", _parse_bpp)
+    else:
+        rates = values.several(kbps, "--kbps", values.number)
+    if len(distances) * len(rates) > _MOST_POINTS:
+        raise InputError(f"Ask for at most {_MOST_POINTS} pairs of distance and rate at a time.")
+    every_series = list(read_series(folder, read_manifest(folder)["fit"], notify))
+    sequences = read_table(folder, "sequences").set_index("sequence")
+    rows: list[Record] = []
+    warnings: dict[str, dict[str, None]] = {}
+    for series in every_series:
+        doubts: list[str] = []
+        usable = [at for at in distances if series.context.is_coding or at >= 2]
+        if len(usable) < len(distances):
+            doubts.append("FRUC needs a factor of at least 2, so it is left out.")
+        analysis = analyse_series(series) if usable else None
+        for at, rate in product(usable, rates):
+            assert analysis
+            kbps_per_bpp = _kbps_per_bpp(sequences.loc[series.keys["sequence"]], series, at)
+            if kbps is not None and np.isnan(kbps_per_bpp):
+                raise InputError(
+                    f"--kbps needs the width, height and fps in {folder}/sequences.csv."
+                )
+            rate_bpp = rate if kbps is None else rate / kbps_per_bpp
+            point = {"distance": at, "bpp": rate_bpp, "kbps": rate_bpp * kbps_per_bpp}
+            models = _prediction_rows(analysis, at, rate_bpp, doubts)
+            if best and not any(row["validated_best"] for row in models):
+                doubts.append("No model could be validated, so there is no best row.")
+            rows += [row | point for row in models]
+        for doubt in doubts:
+            warnings.setdefault(doubt, {})[str(series)] = None
     if not rows:
         raise InputError(f"{folder}: it has FRUC alone, which needs a --distance of at least 2.")
     for warning, affected in warnings.items():
         more = f"; and {len(affected) - 3} more" if len(affected) > 3 else ""
-        notify(f"Warning: {warning} ({'; '.join(affected[:3])}{more})")
-    return pd.DataFrame(rows, columns=COLUMNS)
+        notify(f"Warning: {warning} ({'; '.join(list(affected)[:3])}{more})")
+    is_one_point = len(distances) == len(rates) == 1 and kbps is None and not best
+    table = pd.DataFrame(rows, columns=COLUMNS if is_one_point else (*COLUMNS, *_POINT_COLUMNS))
+    if not best:
+        return table
+    table = table[table["validated_best"]].reset_index(drop=True)
+    return table.assign(psnr_db=10 * np.log10(255**2 / table["value"]))
+
+
+def _parse_bpp(value: object, name: str) -> float:
+    """Parse a rate. The uncompressed source gives NaN."""
+    return np.nan if str(value).strip().lower() == "none" else values.number(value, name, most=16)
+
+
+def _kbps_per_bpp(sequence: pd.Series, series: Series, distance: float) -> float:
+    coded_fps = sequence["fps"] / (1 if series.keys["structure"] == "gop" else distance)
+    return float(sequence["width"] * sequence["height"] * coded_fps / 1000)
 
 
 def _prediction_rows(

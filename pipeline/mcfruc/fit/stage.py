@@ -161,7 +161,7 @@ def _warn_of_weak_fits(folder: Path, notify: Notify) -> None:
     verdicts = list(quality.loc[quality["model"] == "paper", "verdict"])
     if poor := verdicts.count("poor"):
         notify(
-            f"The paper claims shapes, not values. Fitted to the values, its model errs by more "
+            f"The paper claims shapes, not values. Fitted to the values, its model misses by more "
             f"than {FAIR_PCT}% on {poor} of {len(verdicts)} series."
         )
 

@@ -136,7 +136,7 @@ def merge_results(
             write_table(staging.path, name, table)
         _copy_streams_and_pictures(parts, tables, staging.path, notify)
         write_fits(staging.path, staging.path, manifest, pool, None, notify, progress)
-        write_plots_and_page(staging.path, staging.path, pool, None, progress)
+        write_plots_and_page(staging.path, staging, pool, None, progress)
         staging.publish("", ("",), staging.outdated_tables(), notify)
     return RunResult(out, tuple(manifest["refused"]), tuple(manifest["failed"]))
 

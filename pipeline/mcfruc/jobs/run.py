@@ -1,10 +1,12 @@
 """The main job, from an experiment to its results folder: measure, fit, report."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +15,11 @@ import pandas as pd
 from mcfruc.codec.build import ffmpeg_build
 from mcfruc.codec.protocol import Encoder, Encoding
 from mcfruc.common import values
-from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore
+from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore, once_each
 from mcfruc.common.files import digest
 from mcfruc.common.jit import announce_compilation
 from mcfruc.common.parallel import ProcessPool
+from mcfruc.common.python_use import notebook_progress, with_keywords
 from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
 from mcfruc.measure.metrics import METRICS
 from mcfruc.results.cache import Cache
@@ -45,7 +48,7 @@ from mcfruc.sweep.outputs import (
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.provenance import carry_over, describe_run
 from mcfruc.sweep.runner import Failure, Sweep, summarise_failures
-from mcfruc.sweep.settings import RATES, SequenceSettings
+from mcfruc.sweep.settings import RATES, RunOptions, SequenceSettings
 from mcfruc.sweep.sources import Videos, as_files, chosen_videos
 from mcfruc.sweep.workers import Workers, local_workers
 from mcfruc.video.opening import Frames, split_paths
@@ -79,6 +82,14 @@ class RunResult:
         names = (name for name in COLUMNS if (self.out / f"{name}.csv").exists())
         return {name: read_table(self.out, name) for name in names}
 
+    def _repr_html_(self) -> str:
+        """Show the verdicts and the tables in a notebook."""
+        from mcfruc.report.html import render_template
+        from mcfruc.report.verdicts import read_outcomes
+
+        values = {"outcomes": read_outcomes(self.out), "problems": error_messages(self)}
+        return render_template("notebook.html", result=self, **values)
+
 
 def run_experiment(
     paths: str | Path | Iterable[str | Path] | Frames | Mapping[str, Frames] = (),
@@ -86,6 +97,7 @@ def run_experiment(
     *,
     config: str | Path | None = None,
     notify: Notify = ignore,
+    progress: Progress | None = None,
     **settings: Any,
 ) -> RunResult:
     """Measure, fit and report the coding and FRUC experiments, as `mcfruc run` does.
@@ -99,12 +111,15 @@ def run_experiment(
         out: The results folder. The default is the experiment file's, or results/run.
         config: An experiment file. The other arguments win over it.
         notify: A function that receives each notice.
+        progress: A function that receives a stage's name and the share of it that is done. By
+            default a notebook shows a bar.
         **settings: The options of `mcfruc run`, spelt as in an experiment file, such as
-            `bpp=[0.05, 0.1]` or `frames=121`.
+            `bpp=[0.05, 0.1]` or `frames=121`. None leaves a setting at its default, so `bpp=None`
+            gives the default rates, and `bpp="none"` the uncompressed source alone.
 
     Returns:
         The results folder with its tables. If only some files or cells fail, the tables hold the
-        rest, and the result lists what is missing.
+        rest, and the result and a warning list what is missing.
 
     Raises:
         InputError: A setting or the results folder is unusable, or no video can be measured.
@@ -123,11 +138,31 @@ def run_experiment(
     listed, arrays = split_paths(paths)
     flags = {**settings, "paths": listed or None, "out": out}
     with closing(Experiment.load(None if config is None else Path(config), flags)) as experiment:
-        return execute(replace(experiment, arrays=arrays), notify, ignore)
+        result = execute(
+            replace(experiment, arrays=arrays), notify, progress or notebook_progress()
+        )
+    if problems := error_messages(result):
+        missing = "\n".join(map(with_keywords, problems))
+        warnings.warn(f"These results are incomplete:\n{missing}", stacklevel=3)
+    return result
+
+
+if run_experiment.__doc__:  # Python drops docstrings under -OO.
+    run_experiment.__doc__ += "".join(
+        [
+            "\n    Settings:\n",
+            *(
+                f"        {line}\n"
+                for group in (SequenceSettings, RunOptions)
+                for line in group.describe()
+            ),
+        ]
+    )
 
 
 def execute(experiment: Experiment, notify: Notify, progress: Progress) -> RunResult:
     """Run the experiment and, for `--paper-kbps`, run it again and draw the paper's figures."""
+    notify = once_each(notify)
     out, videos = experiment.out, chosen_videos(experiment, notify)
     all_settings = [
         *(settings for _, settings in videos.values()),
@@ -153,7 +188,8 @@ def execute(experiment: Experiment, notify: Notify, progress: Progress) -> RunRe
             second = _run_into(inner, experiment, videos, build, notify, progress)
     from mcfruc.report.paper import write_paper
 
-    notify(f"The paper's figures are in {write_paper([first.out, second.out])}.")
+    if not experiment.no_report:
+        notify(f"The paper's figures are in {write_paper([first.out, second.out])}.")
     refused = tuple(dict.fromkeys(first.refused + second.refused))
     return RunResult(out, refused, first.failed + second.failed, first._failures + second._failures)
 
@@ -239,25 +275,26 @@ def write_results(
     stamp = digest(
         staging.hashes(),
         [row.stats_keys for rows in measured for row in rows],
-        [experiment.keep_streams, experiment.pictures],
+        [experiment.keep_streams, experiment.pictures, experiment.no_report],
         source_checksum(WHOLE_PACKAGE),
     )
     if staging.is_published(stamp):
         return
     cores = values.cores(experiment.jobs)
-    with ProcessPool(cores, ("mcfruc.fit.stage", "mcfruc.report.page")) as pool:
+    stages = ("mcfruc.fit.stage", *["mcfruc.report.page"] * (not experiment.no_report))
+    with ProcessPool(cores, stages) as pool:
         write_sequences(staging.path, plans)
         for rows in measured:
             write_measurements(staging.path, rows, sweep.store, experiment.keep_streams)
         for frames in examples:
             write_pictures(staging.path, frames, sweep.store)
-        # Importing Matplotlib and SciPy takes longer than a repeated run takes in all.
-        from mcfruc.fit.stage import write_fits
-        from mcfruc.report.page import write_plots_and_page
-
+        # Importing Matplotlib and SciPy takes longer than a repeated run takes in all. It is done
+        # before the fits, while the workers start.
+        fit_stage, *report_stage = map(import_module, stages)
         folder, cache = staging.path, sweep.cache
-        write_fits(folder, folder, manifest, pool, cache, sweep.notify, sweep.progress)
-        write_plots_and_page(folder, folder, pool, cache, sweep.progress)
+        fit_stage.write_fits(folder, folder, manifest, pool, cache, sweep.notify, sweep.progress)
+        for stage in report_stage:
+            stage.write_plots_and_page(folder, staging, pool, cache, sweep.progress)
     staging.publish(stamp, ("",), staging.outdated_tables(), sweep.notify)
 
 

@@ -29,7 +29,7 @@ class PlotNotes:
     """What a drawn figure comes with: its caption, and perhaps a table."""
 
     caption: str
-    """The caption on the page. Verdicts belong here, and never in the figure."""
+    """The caption on the page. What all figures of a kind share stands in the template, once."""
     table: pd.DataFrame | None = None
     """The plotted numbers, if no table of the folder holds them as they are."""
 

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -29,7 +28,7 @@ from mcfruc.report.axes import (
     shortest_distance_points,
 )
 from mcfruc.report.data import Keys, Tables
-from mcfruc.report.style import RATE, curve_style, dashed_style, lay_out, plain_log_ticks, shorten
+from mcfruc.report.style import curve_style, dashed_style, lay_out, plain_log_ticks, shorten
 from mcfruc.results.schema import DEFAULT_ENCODER, EXPERIMENTS, METRIC_COLUMNS, SERIES
 from mcfruc.results.summary import SHOWN_MODELS
 
@@ -40,35 +39,6 @@ _ROW_HEIGHT = 0.15
 """The height of a sequence's row in a dot plot, in inches."""
 
 _COLUMNS = [*POINT_COLUMNS, "value", "low", "high"]
-
-
-def _draw_overview(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
-    points, legend = tables.of_primary_series("points"), {}
-    rates, distances = figure.subplots(2)
-    curves = points.groupby(["sequence", "experiment"], sort=False)
-    crowding = {"linewidth": 0.7, "markersize": 2.2, "alpha": 0.6} if len(curves) > 6 else {}
-    for (_sequence, experiment), curve in curves:
-        style = dashed_style(list(EXPERIMENTS).index(experiment)) | crowding
-        for axes, across, rows in (
-            (rates, "bpp", shortest_distance_points(coded_points(curve))),
-            (distances, "distance", best_quality_points(curve)),
-        ):
-            shares = rows["value"] / (rows["value"].max() or np.nan)
-            label = EXPERIMENTS[experiment].error_name
-            (legend[label],) = axes.plot(rows[across], shares, label=label, **style)
-    rates.set(xlabel=RATE, ylabel="Relative error", xlim=(0, None), ylim=(0, 1.06))
-    distances.set(xlabel="Temporal distance (frames)", ylabel="Relative error")
-    distances.set(xlim=(0, None), ylim=(0, 1.06))
-    distances.locator_params("x", integer=True)
-    if points["bpp"].isna().all():
-        rates.text(0.5, 0.5, "No rate was run.", ha="center", transform=rates.transAxes)
-        rates.set_xticks([])
-    lay_out(figure, "", list(legend.values()), height=1.15)
-    return PlotNotes(
-        "Each line is one sequence, as a share of its largest error. Above, at the shortest "
-        "distance: the paper expects a convex fall. Below, at the highest quality: it expects a "
-        "straight rise."
-    )
 
 
 def _predictions(tables: Tables) -> pd.DataFrame:
@@ -117,7 +87,6 @@ def _draw_models(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
     )
 
 
-OVERVIEW = PlotKind("overview", lambda _: [{}], _draw_overview, ("points",), spans_sequences=True)
 MODEL_FITS = PlotKind(
     "compare_models",
     lambda tables: [{}] if _predictions(tables)["model"].isin(SHOWN_MODELS).any() else [],

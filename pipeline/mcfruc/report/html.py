@@ -1,4 +1,4 @@
-"""The parts of the pages: templates, formatted numbers, equations and embedded images."""
+"""The parts of the pages: templates, formatted numbers and embedded images."""
 
 import base64
 import io
@@ -16,50 +16,17 @@ import PIL.Image
 from markupsafe import Markup, escape
 
 from mcfruc.common.files import file_sha256
-from mcfruc.fit.models import MODELS
-from mcfruc.fit.models.protocol import FitContext
-from mcfruc.model.physical import detail
 from mcfruc.report.data import ReportData
+from mcfruc.report.equations import SYMBOLS, format_number, typeset
 from mcfruc.results.cache import Job
 from mcfruc.results.folder import is_inside
 from mcfruc.results.schema import PICTURES
 from mcfruc.results.summary import percent
 
-SYMBOLS = {
-    "image_variance": "σv²",
-    "image_rho": "ρ",
-    "memory": "L",
-    "displacement_variance": "σΔ²",
-    "innovation_variance": "σq²",
-    "basic_noise": "σw²",
-    "gamma": "γ",
-    "fading": "λ",
-    "displacement_exponent": "p",
-    "masking_exponent": "n₀",
-    "compression_gain": "g",
-    "motion_error": "b",
-    "distance_exponent": "p",
-    "noise_floor": "a",
-    "alpha": "α",
-    "beta": "β",
-}
-
 LARGEST_PAGE = 24_000_000
 """The size in bytes beyond which a page leaves images out."""
 _LONGEST_SIDE = 720
 _TAG_BYTES = 600
-
-
-@dataclass(frozen=True)
-class Equation:
-    """A model's equation for one series, as lines of text."""
-
-    model: str
-    symbolic: list[str]
-    fitted: list[str]
-    """The lines with numbers. A parameter that the data do not determine keeps its symbol."""
-    stuck: list[str]
-    """The symbols of parameters that are at a bound."""
 
 
 @dataclass(eq=False)
@@ -80,10 +47,6 @@ class Image:
     @property
     def address(self) -> str:
         return f"data:image/{self.kind};base64,{base64.b64encode(self.data).decode()}"
-
-
-def format_number(value: float) -> str:
-    return "-" if np.isnan(value) else f"{value:.0f}" if abs(value) >= 999 else f"{value:.3g}"
 
 
 def with_interval(row: Any) -> str:
@@ -110,10 +73,13 @@ def _format_parameter(row: Any) -> str:
 
 
 def _format_formula(text: str) -> Markup:
-    raised = re.sub(r"\^\(([^()]*)\)", r"<sup>\1</sup>", str(escape(text)))
-    # A dot looks like a decimal point.
-    raised = raised.replace("·", "\N{HAIR SPACE}×\N{HAIR SPACE}")
-    return Markup(re.sub(r"σ([vqwΔ])", r"σ<sub>\1</sub>", raised))
+    """Lower the subscripts of the symbols in a sentence."""
+    return Markup(re.sub(r"σ([vqwΔ])", r"σ<sub>\1</sub>", str(escape(text))))
+
+
+def _with_break_points(name: str) -> Markup:
+    """Let a name wrap after its underscores and slashes, so that it need not break in a word."""
+    return Markup("<wbr>").join(re.split(r"(?<=[_/])", name))
 
 
 @cache
@@ -132,31 +98,14 @@ def _environment() -> jinja2.Environment:
         claim_number=claim_number,
         parameter=_format_parameter,
         formula=_format_formula,
+        typeset=typeset,
+        name=_with_break_points,
     )
     return environment
 
 
 def render_template(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(symbols=SYMBOLS, **values)
-
-
-def make_equation(model: str, context: FitContext, fits: Sequence[Any]) -> Equation:
-    """Write out a model's equation, from the model's rows of fits.csv."""
-    values = {parameter.name: np.nan for parameter in MODELS[model].parameters(context)}
-    values |= {name: value for name, (value, _) in MODELS[model].constants(context).items()}
-    values |= {row.parameter: row.value for row in fits}
-    values["detail"] = float(detail(context.signal()))
-    symbols = {name: name for name in values} | SYMBOLS | {"detail": "σv²(1−ρ)"}
-    known = {
-        name: format_number(v).replace("-", "−") for name, v in values.items() if np.isfinite(v)
-    }
-    lines = MODELS[model].equation(context, values)
-    return Equation(
-        model,
-        [line.format_map(symbols) for line in lines],
-        [line.format_map(symbols | known) for line in lines],
-        [symbols[row.parameter] for row in fits if row.status == "at_bound"],
-    )
 
 
 def show_what_fits(groups: Iterable[Sequence[Image]], spare_bytes: int) -> None:

@@ -19,10 +19,10 @@ from mcfruc.fit.claims import RULES
 from mcfruc.fit.models import MODELS
 from mcfruc.report.axes import kind_label, label_with_intra, quality_label
 from mcfruc.report.data import Keys, ReportData, Tables, read_report_data
+from mcfruc.report.equations import make_equation
 from mcfruc.report.html import (
     LARGEST_PAGE,
     Image,
-    make_equation,
     picture_jobs,
     render_template,
     show_what_fits,
@@ -30,7 +30,6 @@ from mcfruc.report.html import (
 from mcfruc.report.plots import plot_jobs
 from mcfruc.report.text import (
     CHECK_WORDS,
-    CLAIM_WORDS,
     MARKED_CLAIMS,
     Summary,
     first_screen_sentences,
@@ -38,8 +37,9 @@ from mcfruc.report.text import (
     further_findings,
     latex_table,
 )
+from mcfruc.report.verdicts import CLAIMS, claim_outcomes
 from mcfruc.results.cache import Cache, cached_map
-from mcfruc.results.folder import staged
+from mcfruc.results.folder import StagingFolder, staged
 from mcfruc.results.manifest import Manifest, read_manifest
 from mcfruc.results.schema import BASELINE, EXPERIMENTS, INTER_ONLY, OUR_MODEL, PICTURES
 from mcfruc.results.summary import FAIR_PCT, GOOD_PCT, SHOWN_MODELS, grade
@@ -101,6 +101,12 @@ def _picture_items(tables: Tables, keys: Keys, images: dict[str, Image]) -> Iter
             }
 
 
+def _is_informative(parameter: Any) -> bool:
+    """Tell whether a row of fits.csv says more than the equation's form does."""
+    is_switched_off = parameter.status == "fixed" and parameter.value == 0
+    return parameter.parameter != "memory_applies" and not is_switched_off
+
+
 def _series_item(data: ReportData, keys: Keys, images: dict[str, Image]) -> PageItem:
     tables = data.tables
     quality = {row.model: row for row in tables.rows("fit_quality", keys)}
@@ -123,7 +129,9 @@ def _series_item(data: ReportData, keys: Keys, images: dict[str, Image]) -> Page
         "label": label_with_intra(tables, keys),
         "is_primary": is_primary,
         "quality": [(row, grade(row._asdict())) for row in graded],
-        "parameters": parameters,
+        "parameters": {
+            name: list(filter(_is_informative, rows)) for name, rows in parameters.items()
+        },
         "equations": [make_equation(name, context, parameters[name]) for name in models],
         "checks": tables.rows("checks", keys),
         "claims": tables.rows("claims", keys),
@@ -166,14 +174,22 @@ def _images_by_importance(
 
 
 def render_report(
-    data: ReportData, summary: Summary, figures: list[PageItem], pictures: dict[str, Image]
+    data: ReportData,
+    summary: Summary,
+    figures: list[PageItem],
+    pictures: dict[str, Image],
+    has_controls: bool,
 ) -> str:
     tables = data.tables
     study_figures = [figure for figure in figures if "sequence" not in figure["keys"]]
     overview, *comparisons = study_figures
     sequences = [_sequence_item(data, name, figures, pictures) for name in tables.by_sequence]
     across = tables.of("claims", claim="grows_with_motion").itertuples()
+    outcomes = claim_outcomes(tables)
     values = {
+        "outcomes": outcomes,
+        "has_other_series": any(cell.others for row in outcomes.values() for cell in row.values()),
+        "has_controls": has_controls,
         "answers": first_screen_sentences(tables),
         "findings": list(further_findings(tables)),
         "summary": summary,
@@ -186,7 +202,7 @@ def render_report(
         "has_outdated_fits": data.has_outdated_fits,
         "format_count": format_count,
         "marked_claims": MARKED_CLAIMS,
-        "claim_words": CLAIM_WORDS,
+        "claim_words": CLAIMS,
         "check_words": CHECK_WORDS,
         "rules": RULES,
         "models": {name: MODELS[name] for name in SHOWN_MODELS},
@@ -237,20 +253,20 @@ def write_report(
     folder = Path(folder)
     read_manifest(folder)  # Before the lock, which would make the folder.
     with staged(folder) as staging, ProcessPool(cores(jobs), (__name__,)) as pool:
-        write_plots_and_page(folder, staging.path, pool, progress=progress)
+        write_plots_and_page(folder, staging, pool, progress=progress)
         staging.publish(outdates=("plots/",), notify=notify)
     return folder / PAGE
 
 
 def write_plots_and_page(
     source: Path,
-    target: Path,
+    staging: StagingFolder,
     pool: ProcessPool,
     cache: Cache | None = None,
     progress: Progress = ignore,
 ) -> None:
-    """Draw the tables in `source` into plots, the LaTeX table and the page in `target`."""
-    data = read_report_data(source)
+    """Draw the tables in `source` into plots, the LaTeX table and the page in `staging`."""
+    data, target = read_report_data(source), staging.path
     (target / "plots").mkdir()
     figures = []
     pictures: dict[str, Image] = {}
@@ -264,4 +280,9 @@ def write_plots_and_page(
         pictures |= {name: Image.of(content) for name, content in copies.items()}
     summary = Summary.of(data.tables)
     (target / TABLE).write_bytes(latex_table(summary).encode())
-    (target / PAGE).write_bytes(render_report(data, summary, figures, pictures).encode())
+    # `make reproduce` leaves the controls beside its own folder.
+    controls = staging.folder.absolute().parent / "controls"
+    has_controls = (controls / PAGE).exists() and controls != staging.folder.absolute()
+    (target / PAGE).write_bytes(
+        render_report(data, summary, figures, pictures, has_controls).encode()
+    )

@@ -22,7 +22,7 @@ from mcfruc.report.data import Keys, Tables, read_report_data
 from mcfruc.report.html import Image, render_template
 from mcfruc.report.series_plots import draw_curves
 from mcfruc.report.style import RATE, encode_figure, lay_out, styled
-from mcfruc.report.text import CLAIM_WORDS
+from mcfruc.report.verdicts import CLAIMS
 from mcfruc.results.folder import staged
 from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY
 from mcfruc.results.tables import csv_text
@@ -227,7 +227,7 @@ def write_paper(results: list[Path]) -> Path:
             pairs=list(pairs.itertuples()),
             experiments=EXPERIMENTS,
             rule=PAIR_RULE,
-            claim_words=CLAIM_WORDS,
+            claim_words=CLAIMS,
             files=_SEQUENCES,
             facts=runs[0].of("sequences").itertuples(),
         )

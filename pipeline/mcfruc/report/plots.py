@@ -1,5 +1,6 @@
 """The list of a results folder's figures, the jobs that draw them, and the public `plot`."""
 
+import io
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,9 +20,9 @@ from mcfruc.report.comparison_plots import (
     METHODS_BY_SEQUENCE,
     METRIC_CURVES,
     MODEL_FITS,
-    OVERVIEW,
 )
 from mcfruc.report.data import Keys, Tables, read_report_data
+from mcfruc.report.overview import OVERVIEW
 from mcfruc.report.series_plots import (
     AGAINST_DISTANCE,
     AGAINST_RATE,
@@ -85,6 +86,21 @@ class Plot:
         }
 
 
+class ShownFigure(Figure):
+    """A figure that shows itself in a notebook or a window, without pyplot having made it."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(png := io.BytesIO(), format="png")
+        return png.getvalue()
+
+    def show(self, warn: bool = True) -> None:
+        from matplotlib import pyplot
+
+        if self.canvas.manager is None:
+            pyplot.figure(FigureClass=lambda *given, **options: self)  # type: ignore[arg-type]
+        pyplot.show()
+
+
 def _plots(tables: Tables, spans_sequences: bool) -> Iterator[Plot]:
     for kind_index, kind in enumerate(PLOT_KINDS):
         for keys in kind.subjects(tables) if kind.spans_sequences == spans_sequences else ():
@@ -122,7 +138,7 @@ def plot(results: str | os.PathLike[str], view: str = "overview", **series: str)
             `encoder` that choose among the figures of a kind. Of several, the first is taken.
 
     Returns:
-        The Matplotlib figure.
+        The Matplotlib figure. A notebook shows it, and in a script its `show()` opens a window.
 
     Raises:
         InputError: A keyword is unknown, no figure matches, a table is missing or damaged, or the
@@ -150,6 +166,6 @@ def plot(results: str | os.PathLike[str], view: str = "overview", **series: str)
         stems = ", ".join(match.stem for match in named[:12]) + ", …" * (len(named) > 12)
         raise InputError(f"{Path(results)} has no '{view}' figure for {wanted}. It has: {stems}.")
     with styled():
-        chart.kind.draw(figure := Figure(dpi=150), chart.tables, chart.keys)
+        chart.kind.draw(figure := ShownFigure(dpi=150), chart.tables, chart.keys)
         figure.draw_without_rendering()  # Ticks take their style when they are first drawn.
     return figure

@@ -34,13 +34,13 @@ from mcfruc.report.axes import (
 from mcfruc.report.data import Keys, Tables
 from mcfruc.report.style import COLOURS, dashed_style, lay_out, ordered_style, signed_colours
 from mcfruc.results.schema import ACF_MODELS, EXPERIMENTS
-from mcfruc.results.summary import SHOWN_MODELS, grade, percent
+from mcfruc.results.summary import SHOWN_MODELS
 
 _DASHED = (0, (3, 2))
 
 _MARKERS_PER_CURVE = 14
 
-_CURVE_TABLES = ("points", "fit_quality", "coding")
+_CURVE_TABLES = ("points", "coding")
 _BUDGET_PARTS = {
     "noise_and_innovation": ("noise and innovation", "#222222"),
     "motion_error": ("motion error", "#B4DBF2"),
@@ -74,9 +74,8 @@ def draw_curves(
 
 
 def _draw_series(figure: Figure, tables: Tables, keys: Keys, across: str) -> PlotNotes:
-    points, quality = tables.of("points", **keys), tables.rows("fit_quality", keys)
+    points = tables.of("points", **keys)
     siblings = tables.of("points", experiment=keys["experiment"])
-    grades = [row for row in quality if row.model in SHOWN_MODELS]
     styles = zip(SHOWN_MODELS, (_DASHED, "-"), strict=True)
     models = {name: line for name, line in styles if name in points and points[name].notna().any()}
     axes = figure.subplots()
@@ -91,15 +90,7 @@ def _draw_series(figure: Figure, tables: Tables, keys: Keys, across: str) -> Plo
         set_value_axis(axes, siblings, 50, "paper")
     title = figure_title(keys, label_with_intra(tables, keys))
     lay_out(figure, title, draw_curves(axes, points, across, models))
-    what = "rate, for each distance" if across == "bpp" else "distance, for each rate"
-    return PlotNotes(" ".join([f"The error against {what}.", *map(_grade_sentence, grades)]))
-
-
-def _grade_sentence(row: Any) -> str:
-    if np.isnan(row.error_pct):
-        return f"There is too little data to judge the {row.model} model."
-    fitted = f"The {row.model} model errs by {percent(row.error_pct)} on these points."
-    return f"{fitted} Its grade, by its worst error, is {grade(row._asdict())}."
+    return PlotNotes("")
 
 
 def _series_with_rates(tables: Tables) -> Iterator[Keys]:
@@ -146,15 +137,13 @@ def _draw_budget(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
         axes.text(
             middle, 1.02, f"D = {factor:g}", ha="center", transform=axes.get_xaxis_transform()
         )
-    axes.set_xlabel(unit if (unit := rate_unit(budget)) == "QP" else f"Target rate ({unit})")
+    axes.set_xlabel(
+        unit if (unit := rate_unit(budget)) in ("QP", "CRF") else f"Target rate ({unit})"
+    )
     lay_out(figure, figure_title(keys), legend, above=0.15, below=0.25)
     gammas = budget.dropna(subset="gamma").itertuples()
     listed = ", ".join(f"{row.gamma:.3g} at D = {row.factor}" for row in gammas)
-    return PlotNotes(
-        "The error, split into three measured parts. A part that lowers the error hangs below 0."
-        + f" The measured γ is {listed}; the paper's figures use 2. "
-        "A fitted γ differs, since each model has its own formula for motion error." * bool(listed)
-    )
+    return PlotNotes(f"The measured γ is {listed}." * bool(listed))
 
 
 BUDGET = PlotKind("budget", _series_with_budget, _draw_budget, ("error_budget",), rank=3)
@@ -209,10 +198,7 @@ def _draw_acf(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     listed = ", ".join(
         f"{_acf_label(miss.model)} {miss.rms_error:.1%}" for miss in misses.itertuples()
     )
-    return PlotNotes(
-        f"The residual's autocorrelation R(k, l) at {where}: over all lags from −5 to 5, and along "
-        "one row." + f" RMS error as a share of the variance: {listed}." * bool(listed)
-    )
+    return PlotNotes(f"RMS error as a share of the variance: {listed}." * bool(listed))
 
 
 def _acf_label(column: str) -> str:

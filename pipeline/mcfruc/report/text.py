@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -14,21 +13,10 @@ from mcfruc.fit.claims import TOO_LITTLE
 from mcfruc.report.axes import best_quality_points, kind_label, kinds_label
 from mcfruc.report.comparison_plots import comparable_series, overlap_warning
 from mcfruc.report.data import Keys, Tables
-from mcfruc.report.html import SYMBOLS, format_number
+from mcfruc.report.equations import SYMBOLS, format_number
 from mcfruc.results.schema import BASELINE, CODING_KEYS, EXPERIMENTS, INTER_ONLY, OUR_MODEL, SERIES
 from mcfruc.results.summary import SHOWN_MODELS, percent
 
-CLAIM_WORDS = {
-    "falls_with_rate": "error falls with rate",
-    "convex_in_rate": "the fall with rate is convex",
-    "linear_in_distance": "error is about linear in distance",
-    "grows_with_motion": "more complex motion gives more error",
-}
-_STATEMENTS = {
-    "falls_with_rate": "The paper says that more bits lower the error.",
-    "convex_in_rate": "The paper says that each further bit gains less.",
-    "linear_in_distance": "It says that the error grows linearly with the distance between frames.",
-}
 CHECK_WORDS = {
     "compression_law_error_pct": "error of the compression law, nothing fitted (%)",
     "additive_law_error_pct": "error of adding the references' MSE, as the paper does (%)",
@@ -64,87 +52,46 @@ def _format_list(parts: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
-def first_screen_sentences(tables: Tables) -> list[str]:
-    """Word what the first screen says, about the series in the summary table."""
+def _moving_sequences(tables: Tables) -> Tables:
+    """Leave out still sequences: every model is perfect there, which would flatter the medians."""
     facts = tables.of("sequences")
-    # Every model is perfect on a still picture, which would flatter the medians.
-    is_still = facts["repeats"] >= facts["frames"] - 1
-    moving = tables.without(set(facts["sequence"][is_still]))
-    moving = moving if moving.series else tables
-    return [
-        claim_sentences(tables, "falls_with_rate"),
-        claim_sentences(tables, "linear_in_distance"),
-        _accuracy_sentence(moving),
-        *islice(chain(_best_method(moving), _motion_share(moving)), 1),
-    ]
+    moving = tables.without(set(facts["sequence"][facts["repeats"] >= facts["frames"] - 1]))
+    return moving if moving.series else tables
 
 
-def claim_sentences(tables: Tables, claim: str) -> str:
-    """Count a claim's verdicts on the primary series, and on the others if any is contrary."""
-    statement = _STATEMENTS[claim]
-    if claim.endswith("rate") and tables.of("points")["bpp"].isna().all():
-        return f"{statement} That was not tested, since no rate was run."
-    sentences = [statement]
-    for experiment, kind in EXPERIMENTS.items():
-        primaries = [keys for keys in tables.primary_series if keys["experiment"] == experiment]
-        if not primaries:
-            continue
-        rows = tables.of_primary_series("claims", claim=claim, experiment=experiment)
-        verdicts = Counter(tables.verdict(keys, claim) for keys in primaries)
-        outcome = _describe_outcome(verdicts, _describe_failure(rows[rows["verdict"] == "fails"]))
-        if any(tables.contrary_series(keys, claim) for keys in primaries):
-            others = [
-                tables.verdict(k, claim) for keys in primaries for k in tables.other_series(keys)
-            ]
-            decided = [f"{v} on {others.count(v)}" for v in ("holds", "fails") if v in others]
-            outcome += f"; of {len(others)} other series (†), it {_format_list(decided)}"
-        sentences.append(f"For {kind.label} that {outcome}.")
-    return " ".join(sentences)
-
-
-def _describe_outcome(verdicts: Counter[str], failure: str) -> str:
+def _describe_agreement(verdicts: Counter[str]) -> str:
     """Word the counts, as in `holds on 2 sequences and is undecided on 1`."""
     parts: list[str] = []
     for verdict in filter(verdicts.__contains__, _VERBS):
         count = verdicts[verdict] if parts else format_count(verdicts[verdict], "sequence")
-        where = f" on {count}" * (verdicts.total() > 1)
-        parts.append(_VERBS[verdict] + where + f" ({failure})" * (verdict == "fails"))
+        parts.append(_VERBS[verdict] + f" on {count}" * (verdicts.total() > 1))
     return _format_list(parts)
 
 
-def _describe_failure(rows: pd.DataFrame) -> str:
-    if "linear_in_distance" not in set(rows["claim"]):
-        return "at one rate or more"
-    ways = {
-        "falls" if np.isnan(bend) else "steepens" if bend > 0 else "flattens"
-        for bend in rows["value"]
-    }
-    return f"the curve {' or '.join(sorted(ways))}"
-
-
-def _accuracy_sentence(tables: Tables) -> str:
-    parts = []
-    for experiment, rows in tables.of_primary_series("fit_quality").groupby("experiment"):
-        words = {OUR_MODEL: f"our {OUR_MODEL} model", BASELINE: "no model"}
-        others = [name for name in words if name in set(rows["model"])]
+def first_screen_sentences(tables: Tables) -> list[str]:
+    """Say how far each model and the baseline miss a distance that they were not given."""
+    quality = _moving_sequences(tables).of_primary_series("fit_quality")
+    names = [name for name in (*SHOWN_MODELS, BASELINE) if name in set(quality["model"])]
+    medians = {}
+    for experiment, rows in quality.groupby("experiment"):
         errors = rows.pivot_table("predicted_distance_error_pct", "sequence", "model")
         # On the same sequences, or a model would gain by having no answer on the hard ones.
-        errors = errors.reindex(columns=["paper", *others]).dropna()
+        errors = errors.reindex(columns=[n for n in names if n in set(rows["model"])]).dropna()
         if len(errors):
-            medians = errors.median().map(percent)
-            beside = ", ".join(f"{words[name]} {medians[name]}" for name in others)
-            among = f"; median of {format_count(len(errors), 'sequence')}" * (
-                len(tables.by_sequence) > 1
-            )
-            remark = f"{beside}{among}".removeprefix("; ")
-            parts.append(
-                f"{medians['paper']} for {EXPERIMENTS[experiment].label}"
-                + f" ({remark})" * bool(remark)
-            )
-    if not parts:
-        return "The data are too few to test a model at a distance that it was not given."
-    misses = ", and by ".join(parts)
-    return f"At a distance that it was not given, the paper's model misses by {misses}."
+            medians[EXPERIMENTS[experiment].label] = errors.median()
+    if not medians:
+        return ["The data are too few to test a model at a distance that it was not given."]
+    among = " on the median sequence" * (len(tables.by_sequence) > 1)
+    forms = {
+        "paper": "At a distance that it was not given, the paper's model misses by {}" + among,
+        OUR_MODEL: f"Our {OUR_MODEL} model misses by {{}}",
+        BASELINE: "Plain interpolation of the measurements, the baseline, misses by {}",
+    }
+    sentences = []
+    for name in names:
+        misses = [f"{percent(m[name])} for {label}" for label, m in medians.items() if name in m]
+        sentences += [f"{forms[name].format(' and '.join(misses))}."] * bool(misses)
+    return sentences
 
 
 def _best_method(tables: Tables) -> Iterator[str]:
@@ -157,8 +104,8 @@ def _best_method(tables: Tables) -> Iterator[str]:
     if len(errors := errors.where(errors > 0).dropna()) and errors.shape[1] > 1:
         levels = (10 * np.log10(errors)).mean().sort_values()
         yield (
-            f"Of the FRUC methods, {levels.index[0]} errs least at the highest quality: on average "
-            f"{levels.iloc[1] - levels.iloc[0]:.2f} dB less than {levels.index[1]}."
+            f"Of the FRUC methods, {levels.index[0]} has the least error at the highest quality: "
+            f"on average {levels.iloc[1] - levels.iloc[0]:.2f} dB less than {levels.index[1]}."
         )
 
 
@@ -194,10 +141,10 @@ def _innovation_agreement(tables: Tables) -> Iterator[str]:
         ratios = both["fruc"] / both["coding"]
         spread = f" (the median; from {ratios.min():.2f} to {ratios.max():.2f})" * (len(both) > 1)
         sentences.append(
-            f"In the table above, FRUC's is {ratios.median():.2f} times coding's{spread}."
+            f"In the table of parameters, FRUC's is {ratios.median():.2f} times coding's{spread}."
         )
     if len(checks := tables.of("checks", check="innovation_ratio").dropna(subset="value")):
-        outcome = _describe_outcome(Counter(checks["verdict"]), "they differ")
+        outcome = _describe_agreement(Counter(checks["verdict"]))
         sentences.append(
             "The like-for-like test takes coding's from the halfpel estimator, which has FRUC's "
             f"search and uncompressed frames. There the ratio is {checks['value'].median():.2f}"
@@ -209,9 +156,8 @@ def _innovation_agreement(tables: Tables) -> Iterator[str]:
 
 def further_findings(tables: Tables) -> Iterator[str]:
     """Yield the sentences of the section "More findings"."""
-    yield claim_sentences(tables, "convex_in_rate")
-    if any(_best_method(tables)):
-        yield from _motion_share(tables)
+    yield from _best_method(_moving_sequences(tables))
+    yield from _motion_share(_moving_sequences(tables))
     yield from _innovation_agreement(tables)
     laws = tables.of("checks").pivot_table("value", list(SERIES), "check")
     laws = laws.reindex(columns=["compression_law_error_pct", "additive_law_error_pct"]).dropna()
@@ -276,7 +222,7 @@ class SummaryColumns:
     @property
     def headings(self) -> list[str]:
         symbols = (SYMBOLS[name] for name in _PARAMETERS[self.experiment, self.model])
-        return [*symbols, *SHOWN_MODELS, "no model", *["intra, left out"] * self.shows_intra]
+        return [*symbols, *SHOWN_MODELS, BASELINE, *["intra, left out"] * self.shows_intra]
 
     def cells(self, tables: Tables, keys: Keys | None) -> tuple[list[str], list[Verdict]]:
         """Return a series' formatted numbers, and its verdict on each of MARKED_CLAIMS."""

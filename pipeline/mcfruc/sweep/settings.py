@@ -205,6 +205,9 @@ class RunOptions(FitOptions):
     pictures: bool = option(
         values.switch, help="Save a typical and the worst frame of each series.", unset=False
     )
+    no_report: bool = option(
+        values.switch, help="Stop after the tables and fits: no plots, and no page.", unset=False
+    )
     paper_kbps: tuple[float, ...] = _list_option(
         _or_none(_ascending(_kbps)), "Run again at these kbit/s, and redraw the paper's figures."
     )

@@ -1,0 +1,110 @@
+"""The figure of the page's first screen: the measurements under the paper's model."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from mcfruc.fit.series import rate_levels
+from mcfruc.report.axes import (
+    PlotKind,
+    PlotNotes,
+    best_quality_points,
+    coded_points,
+    draw_intervals,
+    shortest_distance_points,
+    smooth,
+)
+from mcfruc.report.data import Keys, Tables
+from mcfruc.report.style import COLUMN, curve_style, lay_out, plain_log_ticks
+from mcfruc.results.schema import EXPERIMENTS
+
+_MOST_NAMED = 4
+"""Beyond this many sequences, each is a grey line, and the model is drawn for their median."""
+_DASHED, _GREY = (0, (3, 2)), "#c4c4c4"
+_WHY_BENT = (
+    " The paper's curve is straight only while the references' compression error stays the same. "
+    "At a fixed rate, that error changes with the distance."
+)
+
+
+def _draw_curve(axes: Axes, rows: pd.DataFrame, across: str, index: int, label: str) -> Line2D:
+    style, x = curve_style(index), rows[across].to_numpy(float)
+    draw_intervals(axes, x, rows, style["color"])
+    modelled = smooth(x, rows["paper"].to_numpy(float), across == "bpp")
+    axes.plot(*modelled, color=style["color"], linestyle=_DASHED, linewidth=0.9)
+    return axes.plot(x, rows["value"], linestyle="", label=label, **style)[0]
+
+
+def _draw_median(axes: Axes, curves: dict[str, pd.DataFrame], across: str) -> list[Line2D]:
+    """Draw each sequence as a share of its largest error, and the median of all with its model."""
+    shares = []
+    for rows in curves.values():
+        share = rows[["value", "paper"]] / (rows["value"].max() or np.nan)
+        (line,) = axes.plot(rows[across], share["value"], color=_GREY, lw=0.5, label="a sequence")
+        level = rate_levels(rows) if across == "bpp" else rows["distance"]
+        shares.append(share.assign(**{across: rows[across]}, level=level))
+    groups = pd.concat(shares).dropna(subset="value").groupby("level")
+    # Only points that most sequences have, or the median would jump between sets of them.
+    median = groups.median()[2 * groups.size() > len(curves)].assign(low=np.nan, high=np.nan)
+    return [line, _draw_curve(axes, median, across, 0, "their median")]
+
+
+def _draw_panel(
+    axes: Axes, curves: dict[str, pd.DataFrame], across: str, names: list[str]
+) -> list[Line2D]:
+    axes.tick_params(labelsize=8, pad=1.5, length=2)
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+    if not curves:
+        axes.text(0.5, 0.5, "No rate was run.", ha="center", size=8, transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+        return []
+    if len(names) > _MOST_NAMED:
+        lines, top = _draw_median(axes, curves, across), 1.0
+    else:
+        lines = [_draw_curve(axes, rows, across, names.index(n), n) for n, rows in curves.items()]
+        top = max(rows["value"].max() for rows in curves.values())
+    places = np.concatenate([rows[across] for rows in curves.values()])
+    axes.set_ylim(0, 1.15 * top if top > 0 else 1)
+    if across == "bpp":
+        axes.set(xscale="log", xlim=(places.min() / 1.3, places.max() * 1.3))
+        plain_log_ticks(axes.xaxis, *axes.get_xlim(), most_ticks=4)
+    else:
+        axes.set_xlim(0, 1.06 * places.max())
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    return lines
+
+
+def _draw_overview(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
+    points = tables.of_primary_series("points")
+    names, experiments = list(points["sequence"].unique()), points.groupby("experiment")
+    grid, is_bent = figure.subplots(len(experiments), 2, squeeze=False), False
+    legend: dict[object, Line2D] = {}
+    unit = "share of largest" if len(names) > _MOST_NAMED else "code values²"
+    for (left, right), (experiment, rows) in zip(grid, experiments, strict=True):
+        kind, by_sequence = EXPERIMENTS[experiment], list(rows.groupby("sequence", sort=False))
+        by_rate = {n: shortest_distance_points(coded_points(part)) for n, part in by_sequence}
+        by_distance = {name: best_quality_points(part) for name, part in by_sequence}
+        is_bent |= any(part["compression_mse"].nunique() > 1 for part in by_distance.values())
+        lines = _draw_panel(
+            left, {n: part for n, part in by_rate.items() if len(part)}, "bpp", names
+        )
+        lines += _draw_panel(right, by_distance, "distance", names)
+        legend |= {line.get_label(): line for line in lines}
+        left.set_ylabel(f"{kind.error_name[0].upper()}{kind.error_name[1:]}\n({unit})", size=8)
+        left.set_xlabel("Rate (bits per pixel)", size=8)
+        right.set_xlabel(f"Distance {kind.distance_symbol} (frames)", size=8)
+    model = Line2D([], [], color="#444444", linestyle=_DASHED, label="paper's model")
+    lay_out(figure, "", [*legend.values(), model], height=1.0, left=0.62, gap=0.42, below=-0.07)
+    figure.subplots_adjust(wspace=0.26, right=0.985)
+    for axes in grid[:, 0]:
+        axes.yaxis.set_label_coords(-0.31 / (axes.get_position().width * COLUMN), 0.5)
+    return PlotNotes(
+        "Markers are measurements: on the left at the shortest distance, and on the right at the "
+        "highest quality." + _WHY_BENT * is_bent
+    )
+
+
+OVERVIEW = PlotKind("overview", lambda _: [{}], _draw_overview, ("points",), spans_sequences=True)
