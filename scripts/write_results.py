@@ -114,6 +114,22 @@ class Figures:
         )
 
 
+def advice_scores(encoder: str, column: str | None) -> dict[str, float]:
+    """Score one way of predicting the PSNR. Without a column, every frame is always coded."""
+    rows = pd.read_csv(STUDY / "advice_accuracy.csv").query("encoder == @encoder")
+    predicted = rows[column].fillna(-np.inf) if column else -rows["factor"]
+    cases = [rows["sequence"], rows["budget_kbps"]]
+    chosen = rows["true_db"][predicted.groupby(cases).idxmax()].to_numpy()
+    regret = rows["true_db"].groupby(cases).max() - chosen
+    errors = (rows[column or "true_db"] - rows["true_db"]).abs()
+    return {
+        "regret": regret.mean(),
+        "worst": regret.quantile(0.95),
+        "error": errors.mean(),
+        "covered": 100 * (errors <= rows["interval_db"]).mean(),
+    }
+
+
 def percent(value: float) -> str:
     return f"{value:z.1f}%" if abs(value) < 9.95 else f"{value:z.0f}%"
 
@@ -133,6 +149,8 @@ def pages() -> Iterator[tuple[Path, str]]:
         "clips": pd.read_csv(STUDY / "clips.csv"),
         "tools": json.loads((STUDY / "tools.json").read_bytes()),
         "models": MODELS,
+        "advice": advice_scores,
+        "timings": pd.read_csv(STUDY / "advice_timings.csv", index_col="figure"),
     }
     yield ROOT / "docs/results.md", environment.get_template("results.md").render()
     findings, readme = environment.get_template("findings.md").render(), ROOT / "README.md"

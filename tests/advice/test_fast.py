@@ -81,7 +81,7 @@ def test_a_still_and_a_flat_video_get_advice():
     [
         ({"kbps": 10, "min_psnr": 30}, "not both"),
         ({"encoder": "vvc"}, "needs a CRF"),
-        ({"metrics": "vmaf"}, "needs --verify"),
+        ({"metrics": "vmaf"}, "needs `verify`"),
         ({"factors": 10**6}, "from 1 to 60"),
         ({"min_psnr": "high"}, "must be a number"),
     ],

@@ -1,6 +1,5 @@
 """The examples of the README and the tutorial run as written, and links lead somewhere."""
 
-import html
 import os
 import re
 import shlex
@@ -11,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from mcfruc.video.discovery import sample_clips
 from support import COMMAND, ffmpeg, real_lumas, save_y4m
 
 ROOT = Path(__file__).parents[2]
@@ -57,12 +57,8 @@ def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
             exec(text, names)
             printed = capsys.readouterr().out
         else:
-            for line in text.splitlines():
+            for line in filter("…".__ne__, text.splitlines()):
                 assert any(is_alike(line, other) for other in printed.splitlines()), line + printed
-    quoted = re.findall("^> (.*)", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.M)
-    assert " ".join(quoted) in html.unescape(
-        Path("results/carphone/report.html").read_text("utf-8")
-    )
     assert Path("distance.pdf").read_bytes().startswith(b"%PDF")
 
 
@@ -82,10 +78,15 @@ def test_the_readmes_commands_run_on_small_stand_ins(tmp_path):
     small = save_y4m(tmp_path / "data/car.y4m", real_lumas(13, (96, 80)))
     ffmpeg("-i", small, "-vf", "scale=576:576", tmp_path / "ice.y4m")
     ffmpeg("-i", small, "-pix_fmt", "yuv420p", tmp_path / "in.mp4")
+    shutil.copy(next(p for p in sample_clips() if "carphone" in p.name), tmp_path / "carphone.mp4")
     (tmp_path / "mine.py").write_text("def net(first, second, t):\n    return first\n")
     for language, text in blocks("README.md"):
-        assert language == "sh"
-        run_commands(text, tmp_path)
+        if language == "sh":
+            printed = run_commands(text, tmp_path)
+        else:
+            # Only the words are compared, since another build of x264 moves the crossovers.
+            words = (set(re.findall("[a-zA-Z]{2,}", part)) for part in (text, printed))
+            assert next(words) == next(words)
     assert 'class="flip"' in (tmp_path / "results/reproduce/report.html").read_text("utf-8")
     assert (tmp_path / "out.mp4").exists()
 

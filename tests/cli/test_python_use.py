@@ -88,6 +88,7 @@ def test_only_our_flags_become_keywords(message, wanted):
     assert with_keywords(message) == (wanted or message)
 
 
+@pytest.mark.slow
 def test_predict_takes_lists_and_kbps_and_gives_the_best_rows(tmp_path, clip, without_plots):
     folder = mcfruc.run_experiment(
         clip,

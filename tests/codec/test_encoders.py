@@ -29,8 +29,10 @@ pytestmark = [pytest.mark.parametrize("name", ENCODERS), pytest.mark.usefixtures
 SETTINGS = {"only": "coding", "distances": 2, "structures": "drop", "estimators": "halfpel"}
 
 
-@pytest.mark.parametrize("rates", [{"qp": "22,32,42"}, {"bpp": "0.1,0.25,0.6"}])
-@pytest.mark.parametrize("depth", [8, 10])
+@pytest.mark.parametrize(
+    "rates", [{"qp": "22,32,42"}, pytest.param({"bpp": "0.1,0.25,0.6"}, marks=pytest.mark.slow)]
+)
+@pytest.mark.parametrize("depth", [8, pytest.param(10, marks=pytest.mark.slow)])
 def test_rate_and_mse_are_ffmpegs_own_and_the_mse_falls_with_rate(tmp_path, name, rates, depth):
     lumas = real_lumas(33) if depth == 8 else ten_bits(real_lumas(33))
     given = {"fps": 30, "depth": depth, "encoders": name, "keep_streams": True, **SETTINGS, **rates}
@@ -68,6 +70,7 @@ def test_rate_and_mse_are_ffmpegs_own_and_the_mse_falls_with_rate(tmp_path, name
     assert {len(cell["passes"]) for cell in commands["coding"]["frames"]} == {passes}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [8, 10])
 def test_colour_at_an_odd_size_has_numpys_errors(tmp_path, name, depth):
     pictures = real_pictures(7, (83, 67), depth)
@@ -126,6 +129,7 @@ def test_its_frames_have_the_types_that_were_asked_for(tmp_path, name):
         assert types == "I" + "BBP" * 6 if group > 1 else types.rindex("I") == 0
 
 
+@pytest.mark.slow
 def test_what_it_cannot_do_is_skipped_with_a_notice(tmp_path, clip, name):
     notices, encoder = [], ENCODERS[name]
     settings = {"distances": "1,3", "factors": 3, "qp": "30,60", "frames": 13, "encoders": name}
@@ -140,6 +144,7 @@ def test_what_it_cannot_do_is_skipped_with_a_notice(tmp_path, clip, name):
         assert is_done == is_able != (notice in told)
 
 
+@pytest.mark.slow
 def test_advise_meets_its_budget_with_it(name):
     table = advise(real_lumas(25), 150, factors=2, encoder=name, fps=30)
     assert list(table["kbps"]) == pytest.approx([150, 150], rel=0.15)

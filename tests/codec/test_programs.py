@@ -86,6 +86,7 @@ def test_a_stream_that_ffmpeg_cannot_decode_is_scored_by_its_reconstruction(tmp_
     assert run()[1] == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("body", "message"),
     [

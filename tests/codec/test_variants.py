@@ -62,6 +62,7 @@ def test_a_changed_setting_is_encoded_again(tmp_path, clip):
     assert mse("preset=ultrafast") > mse("preset=slow")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "has_vectors", "has_gop", "cause"),
     [
@@ -141,6 +142,7 @@ def test_a_wrong_variant_is_refused_before_any_work(tmp_path, clip, encoders, me
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

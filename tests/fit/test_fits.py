@@ -160,7 +160,7 @@ def test_fixed_parameters_can_be_set_and_are_remembered(tmp_path):
     fits, _ = fitted(tmp_path, "exact")
     names = ["memory", "displacement_variance", "innovation_variance", "basic_noise"]
     assert list(fits.loc[names, "value"]) == pytest.approx([3, 0, 2, 3])
-    with pytest.raises(InputError, match="--memory"):
+    with pytest.raises(InputError, match="`memory`"):
         fit_results(tmp_path, memory=0)
 
 

@@ -139,6 +139,7 @@ def test_a_method_that_cannot_be_loaded_is_refused_first(
     assert not Path("o").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("without_plots")
 @pytest.mark.parametrize("thread_safe", [False, True])
 def test_it_meets_a_second_thread_only_if_it_says_that_it_may(tmp_path, clip, thread_safe):
@@ -215,6 +216,7 @@ def own_folder(folder, late, style):
     return f"{folder}/run.py:{folder.name}"
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("without_plots")
 @pytest.mark.parametrize("style", IMPORTS)
 def test_a_method_never_runs_with_the_module_of_another_or_an_earlier_edit(tmp_path, clip, style):

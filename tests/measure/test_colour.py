@@ -70,6 +70,7 @@ def test_other_chroma_with_the_same_luma_is_measured_again(tmp_path):
     assert list(first) == list(swapped[::-1]) != list(swapped)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pix_fmt", ["yuv422p", "yuv444p", "yuv411p", "gbrp"])
 def test_other_subsampling_and_an_odd_crop_keep_the_luma(tmp_path, pix_fmt):
     path, notices = tmp_path / "a.nut", []
@@ -94,6 +95,7 @@ def test_resampling_keeps_a_ramp_in_its_place():
     assert np.array_equal(to_420(ramp(4), "411")[:, ::2], wanted[:, ::2])
 
 
+@pytest.mark.slow
 def test_a_grey_source_gets_a_notice(tmp_path, clip):
     done = cli("advise", clip, "--kbps", 50, "--factors", 2, "--color")
     assert done.returncode == 0 and "It is grey, so --colour changes nothing" in done.stderr

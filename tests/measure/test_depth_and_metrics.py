@@ -29,7 +29,7 @@ def test_ten_bits_are_scored_unrounded_in_eight_bit_units(tmp_path):
     assert "minterpolate is skipped: it takes at most 8 bits" in " ".join(notices)
     assert "rounded" not in " ".join(notices)
     run_experiment(video, tmp_path / "a", **settings)
-    assert "rounded to 8 bits. --depth 10 keeps" in " ".join(notices)
+    assert "rounded to 8 bits. `depth=10` keeps" in " ".join(notices)
 
 
 def test_noise_below_one_eight_bit_step_is_measured(tmp_path):

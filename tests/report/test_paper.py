@@ -76,7 +76,7 @@ def test_ten_panels_and_two_pairs_at_both_units_of_rate(tmp_path, without_plots)
 )
 def test_a_pair_is_judged_by_its_intervals(values, margin, verdict):
     def points(values):
-        rates = {"bpp": 0.1, "target_bpp": 0.1, "target_kbps": np.nan, "qp": np.nan}
+        rates = {"bpp": 0.1, "target_bpp": 0.1, "target_kbps": np.nan, "qp": np.nan, "crf": np.nan}
         return pd.DataFrame(
             {"distance": [1, 2], "value": values, "high": np.multiply(values, margin), **rates}
         )

@@ -125,7 +125,7 @@ def test_the_summary_agrees_with_every_verdict_and_hides_no_contrary_one(verdict
         sequences = [words for words in per_sequence if words]
         assert (experiment in parts) == bool(sequences)
         main, _, further = parts.get(experiment, "").partition("; other")
-        assert counts_in(main) == Counter(words[0] for words in sequences)
+        assert counts_in(main.partition(" (")[0]) == Counter(words[0] for words in sequences)
         contrary = sum(bool(set(words) - {words[0], "too little data"}) for words in sequences)
         others = Counter(v for words in sequences for v in words[1:] if v != "too little data")
         assert counts_in(further) == (others if contrary else Counter())

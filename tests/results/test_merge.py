@@ -35,6 +35,7 @@ def test_the_order_of_names_is_that_of_a_run():
     assert all(NAME_ORDER[column] == tuple(names) for column, names in registries.items())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "second", "both"),
     [
@@ -55,6 +56,7 @@ def test_two_runs_merged_give_the_tables_of_one_run_of_both(run, tmp_path, first
         assert csv_files(merged) == csv_files(run("whole", **BOTH | both))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("other", "message"),
     [

@@ -38,6 +38,7 @@ def test_only_what_is_new_is_encoded(run, tmp_path, clip):
     assert run(clip.rename(tmp_path / "renamed.y4m")) == 0
 
 
+@pytest.mark.slow
 def test_new_content_under_the_same_name_size_and_date_is_measured_again(run, clip):
     run()
     status = clip.stat()
@@ -112,6 +113,7 @@ def test_a_second_run_into_a_busy_folder_is_refused(tmp_path, clip):
     assert "another run is writing" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edited", [False, True])
 def test_tables_of_other_frames_are_never_left_to_be_fitted(run, tmp_path, edited):
     run()

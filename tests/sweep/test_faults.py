@@ -136,6 +136,7 @@ def test_a_killed_ffmpeg_fails_its_cell_alone(run, arguments, tmp_path, serial):
     assert run() == serial
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", ["measuring", "writing tables"])
 def test_a_disk_that_takes_no_more_leaves_the_tables_whole(run, arguments, tmp_path, serial, stage):
     earlier = run(bpp=RATES if stage == "writing tables" else 0.1)

@@ -59,7 +59,7 @@ def test_how_many_phases_are_taken(tmp_path, frames, phases, expected, is_told):
     video = save_y4m(tmp_path / "a.y4m", lumas)
     run_experiment(video, tmp_path / "o", notify=notices.append, **settings)
     assert list(read_table(tmp_path / "o", "fruc")["phases"]) == expected
-    assert any("--phases auto" in notice for notice in notices) == is_told
+    assert any("`phases='auto'`" in notice for notice in notices) == is_told
 
 
 def test_a_phase_whose_only_pair_lies_across_a_cut_is_left_out(tmp_path):
@@ -73,5 +73,5 @@ def test_a_phase_whose_only_pair_lies_across_a_cut_is_left_out(tmp_path):
 
 @pytest.mark.parametrize("phases", [0, "some", 1.5, True])
 def test_other_phases_are_refused(tmp_path, clip, phases):
-    with pytest.raises(InputError, match="--phases must be all, auto or"):
+    with pytest.raises(InputError, match="`phases` must be all, auto or"):
         run_experiment(clip, tmp_path / "o", phases=phases)

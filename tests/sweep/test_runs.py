@@ -12,6 +12,7 @@ from support import ffmpeg, real_lumas, save_y4m, tables_of
 SMALL = {"distances": "1,2,3", "factors": "2,3", "bpp": "0.1,0.4"}
 
 
+@pytest.mark.slow
 def test_a_whole_run_fills_every_table_with_the_papers_trends(tmp_path):
     out = tmp_path / "out"
     result = run_experiment(

@@ -99,7 +99,7 @@ def test_hdr_keeps_its_light_levels_chroma_location_and_depth(hdr, ending):
 
 def test_what_y4m_and_webm_lose_of_hdr_is_named(hdr):
     target, notices = convert(hdr, "y4m")
-    for name in ("colorspace=bt2020nc", "color_trc=smpte2084", "display, MaxCLL", "--depth 10"):
+    for name in ("colorspace=bt2020nc", "color_trc=smpte2084", "display, MaxCLL", "`depth=10`"):
         assert name in notices
     assert open_with_hints(target).chroma_siting == "paldv"
     assert "chroma_sample_location=topleft" in convert(hdr, "y4m", depth=10)[1]

@@ -76,7 +76,7 @@ def test_a_variable_rate_becomes_constant_and_its_frames_pass_untouched(tmp_path
     assert read_lumas(target)[:, 0, 0].tolist() == [*range(0, 94, 2), 92]
     assert "evenly spaced" not in " ".join(notices)
     mcfruc.upconvert_file(source, target, method="blend", notify=notices.append)
-    assert "evenly spaced. --to-fps keeps" in " ".join(notices)
+    assert "evenly spaced. `to_fps` keeps" in " ".join(notices)
     mcfruc.upconvert_file(source, target, to_fps=30, method=lambda first, *_: first * 0 + 1)
     assert np.flatnonzero(read_lumas(target)[:, 0, 0] == 1).tolist() == [4, 5, 6, 7, 12]
 
@@ -120,9 +120,9 @@ def test_the_command_explains_fps_and_ends_with_rate_frames_and_duration(tmp_pat
     ("name", "options", "message"),
     [
         ("out.y4m", {"factor": 2, "to_fps": 60}, "not both"),
-        ("out.y4m", {"to_fps": 0}, "--to-fps must be a frame rate"),
+        ("out.y4m", {"to_fps": 0}, "`to_fps` must be a frame rate"),
         ("out.mkv", {"to_fps": 2000}, "at most 1000 fps"),
-        ("out.y4m", {"crf": 20}, "Leave out --crf"),
+        ("out.y4m", {"crf": 20}, "Leave out `crf`"),
         ("out.mp4", {"crf": 52}, "from 0 to 51"),
         ("out.y4m", {"depth": 10, "method": "minterpolate"}, "at most 8 bits"),
     ],

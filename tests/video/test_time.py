@@ -53,6 +53,7 @@ def check(path, rate):
     assert end - times[0] == pytest.approx(FRAMES / rate, abs=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ending", "rate", "options", "audio"), ENCODED)
 def test_encoded(tmp_path, ending, rate, options, audio):
     for number, sound in enumerate({None, audio}):
@@ -104,6 +105,7 @@ TIMING_CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pace", [{"factor": 2}, {"to_fps": 60}, {"to_fps": "29.97"}], ids=str)
 @pytest.mark.parametrize("case", TIMING_CASES)
 def test_flash_and_beep_stay_together(tmp_path, case, pace):

@@ -198,7 +198,7 @@ def test_a_sidecar_overrides_the_name_and_flags_the_sidecar(tmp_path):
 @pytest.mark.parametrize("name", ["car.yuv", "car_cif.yuv"])
 def test_raw_that_does_not_fit_lists_the_sizes_that_would(tmp_path, name):
     (tmp_path / name).write_bytes(raw_420(real_lumas(3)))
-    with pytest.raises(InputError, match=r"--size.*176x144 \(3 frames\)"):
+    with pytest.raises(InputError, match=r"`size`.*176x144 \(3 frames\)"):
         probe(tmp_path / name)
 
 

@@ -70,7 +70,9 @@ class ProgramEncoder(Encoder):
         ):
             raise InputError(f'{where}: ending must be like ".265", not "{ending}".')
         timeout = (
-            values.number(table["timeout"], f"{where}: timeout") if "timeout" in table else None
+            values.number(table["timeout"], f"{where}: timeout", most=10**7)
+            if "timeout" in table
+            else None
         )
         program = cls(name, tuple(map(str, words)), folder.absolute(), ending, timeout)
         program._check_placeholders(where)

@@ -126,4 +126,6 @@ def _factor(node: ast.expr) -> str:
 
 
 def _in_brackets(mathml: str) -> str:
-    return f"<mrow><mo>(</mo>{mathml}<mo>)</mo></mrow>"
+    # Without a mathematics font, brackets would also stretch round a mere subscript.
+    start = "<mo>" if "<mfrac>" in mathml else '<mo stretchy="false">'
+    return f"<mrow>{start}(</mo>{mathml}{start})</mo></mrow>"

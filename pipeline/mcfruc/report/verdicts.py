@@ -75,6 +75,7 @@ def _outcome(tables: Tables, claim: str, experiment: str) -> Outcome:
         is_contrary = any(tables.contrary_series(keys, claim) for keys in primaries)
         rows = tables.of_primary_series("claims", claim=claim, experiment=experiment)
         remark = _describe_bends(rows[rows["verdict"] == "fails"]) * (claim == "linear_in_distance")
+        remark = f"where it fails, {remark}" if remark and len(set(verdicts)) > 1 else remark
         if claim.endswith("rate") and tables.of("points")["bpp"].isna().all():
             remark = "no rate was run"
     counts = Counter(verdicts or [TOO_LITTLE])
