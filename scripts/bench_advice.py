@@ -1,6 +1,7 @@
 """Fast advice against a full sweep: how right it is, how quick, and how it does on a long video."""
 
 import argparse
+import os
 import shlex
 import subprocess
 import sys
@@ -50,12 +51,24 @@ def psnr_at(encodes, kbps):
     return curve(inside) + (np.log(kbps) - inside) * curve(inside, 1)
 
 
-def accuracy(clip: Path, encoder: str, folder: Path) -> pd.DataFrame:
-    """Tabulate the true PSNR and each prediction of it, by budget and factor."""
-    video, runner = open_with_hints(clip), Runner(None, ignore)
+def make_adviser(clip: Path, encoder: str, folder: Path) -> FastAdviser:
+    video = open_with_hints(clip)
     crop = min(video.width, CIF[0]), min(video.height, CIF[1])
     scene = make_scene(video, Selection(0, FRAMES, crop), 12, folder / "frames")
-    adviser = FastAdviser([scene], FACTORS, Method("curved"), ENCODERS[encoder], runner)
+    return FastAdviser([scene], FACTORS, Method("curved"), ENCODERS[encoder], Runner(None, ignore))
+
+
+def six_budgets(adviser: FastAdviser) -> np.ndarray:
+    """Return rates between those of coding every frame at CRF 50 and 26, or their like."""
+    crfs = SWEEPS[adviser.encoder.highest_crf]
+    every_frame = Candidate(adviser.scenes[0], 1, adviser.method, adviser.encoder)
+    return np.geomspace(*(adviser.measure(every_frame, crfs[end]).kbps for end in (-1, 1)), 6)
+
+
+def accuracy(clip: Path, encoder: str, folder: Path) -> pd.DataFrame:
+    """Tabulate the true PSNR and each prediction of it, by budget and factor."""
+    adviser = make_adviser(clip, encoder, folder)
+    (scene,), runner = adviser.scenes, adviser.runner
     crfs = SWEEPS[adviser.encoder.highest_crf]
     calls = {
         (factor, crf): partial(
@@ -65,7 +78,7 @@ def accuracy(clip: Path, encoder: str, folder: Path) -> pd.DataFrame:
         for crf in crfs
     }
     sweep = runner.run("", calls)
-    kbps = np.geomspace(sweep[1, crfs[-1]].kbps, sweep[1, crfs[1]].kbps, 6)
+    kbps = six_budgets(adviser)
     adviser.start()
     adviser.cover(kbps)
     ours = adviser.predictor
@@ -102,13 +115,22 @@ def ffmpeg(folder: Path, *arguments: object) -> None:
 
 
 def speed(clips: list[Path], folder: Path) -> Iterator[tuple[str, float, float]]:
-    """Time both kinds of advice on 49 CIF frames of the first clip, at six budgets."""
-    ffmpeg(folder, "-i", clips[0], "-frames:v", FRAMES, "-s", "{}x{}".format(*CIF), "short.y4m")
-    given = "short.y4m", "--kbps", "25,50,100,200,400,800"
-    fast = [advise(folder, *given, "--fast")[0] for _ in range(3)]  # The first may compile.
-    full = advise(folder, *given)[0]
-    fast.append(advise(folder, *given, "--fast")[0])
-    yield "speed", full, float(np.median(fast[1:]))
+    """Sum the processor time of both kinds of advice on three clips of 49 CIF frames.
+
+    The six budgets are those of `accuracy`. Other programs disturb this less than a clock.
+    """
+    totals = np.zeros(2)
+    for clip in clips[:: -(-len(clips) // 3)]:
+        ffmpeg(folder, "-i", clip, "-frames:v", FRAMES, "-s", "{}x{}".format(*CIF), "short.y4m")
+        adviser = make_adviser(folder / "short.y4m", "x264", folder)
+        adviser.start()  # This also compiles the kernels.
+        budgets = ",".join(f"{kbps:.3g}" for kbps in six_budgets(adviser))
+        for place, more in enumerate(([], ["--fast"])):
+            before = sum(os.times()[2:4])
+            advise(folder, "short.y4m", "--kbps", budgets, "--jobs", 1, *more)
+            totals[place] += sum(os.times()[2:4]) - before
+        print(clip.stem, budgets, totals, flush=True)
+    yield "speed", *totals
 
 
 def film(clips: list[Path], folder: Path) -> Iterator[tuple[str, float, float]]:
