@@ -33,6 +33,7 @@ def script(folder, body, **more):
     return {"command": [sys.executable, str(folder / "my encoder.py"), *BY_QP], **more}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "rates", "depth", "colour"),
     [

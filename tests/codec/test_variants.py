@@ -98,6 +98,7 @@ def test_what_the_stream_spoils_is_skipped(tmp_path, clip, settings, has_vectors
     assert run()[1] == told
 
 
+@pytest.mark.slow
 def test_a_variant_without_settings_measures_what_its_encoder_does(tmp_path, clip):
     result = run_experiment(clip, tmp_path / "out", encoders="x264,same=x264", qp=30, distances=3)
     for name in ("coding", "fruc"):

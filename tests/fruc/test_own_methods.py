@@ -51,6 +51,7 @@ def test_returning_first_scores_as_repeat_and_an_edit_reruns_only_that(tmp_path,
     assert len(encoder_calls(tmp_path)) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("without_plots")
 def test_functions_that_differ_only_in_what_they_hold_are_not_mixed_up(tmp_path, clip):
     def mixer(weight):
@@ -94,6 +95,7 @@ def test_a_module_in_an_experiment_file_runs_but_fit_and_report_never_load_it(tm
     assert set(mcfruc.read_table(tmp_path / "o", "fruc")["theta"]) == {1}
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("without_plots")
 @pytest.mark.parametrize(
     ("body", "message"),
@@ -232,6 +234,7 @@ def test_a_method_never_runs_with_the_module_of_another_or_an_earlier_edit(tmp_p
     assert errors(run(methods=version_2))["v2"] == early
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("without_plots")
 def test_an_edit_behind_a_package_and_new_weights_are_noticed(tmp_path, clip, monkeypatch):
     monkeypatch.chdir(tmp_path)

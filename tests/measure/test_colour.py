@@ -39,6 +39,7 @@ def test_the_errors_of_interpolated_chroma_are_numpys(tmp_path, depth, method):
     assert list(frames[frames["qp"] == 30][CHROMA].mean()) == pytest.approx(list(rows[0, 1:]))
 
 
+@pytest.mark.slow
 def test_a_class_gets_three_planes_and_uncompressed_luma_is_as_without(tmp_path):
     class Hold:
         def prepare(self, picture):

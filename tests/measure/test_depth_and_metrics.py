@@ -95,6 +95,7 @@ def test_a_picture_too_small_for_a_metric_gets_a_notice(tmp_path):
     assert "vmaf is skipped" in " ".join(notices)
 
 
+@pytest.mark.slow
 def test_arrays_give_what_their_file_gives(tmp_path, clip):
     lumas, settings = (
         mcfruc.read_video(clip),

@@ -76,6 +76,7 @@ def test_each_pixel_is_x264s_where_it_has_a_vector_and_our_searchs_elsewhere(dep
     assert len(ESTIMATORS["x264_whole"].blocks(earlier, later)) == 20
 
 
+@pytest.mark.slow
 def test_it_encodes_nothing_more_and_changes_no_other_row(tmp_path, clip, monkeypatch):
     monkeypatch.setenv("MCFRUC_FFMPEG", ffmpeg_wrapper(tmp_path, ""))
     settings = {"only": "coding", "distances": "1,4", "qp": 30}

@@ -90,6 +90,7 @@ def test_the_pages_experiment_file_repeats_the_run(tmp_path, clip):
     assert (tmp_path / "b/pictures.csv").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("encoding", "separator", "point"),
     [("utf-8-sig", ",", "."), ("utf-16", "\t", "."), ("utf-8", ";", ",")],

@@ -62,6 +62,7 @@ def test_a_new_version_of_a_method_measures_again(run, tmp_path, monkeypatch):
     assert errors["blend"] == errors["repeat"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "damage", [lambda data: data[: len(data) // 2], lambda data: data.replace(b"1", b"2")]
 )

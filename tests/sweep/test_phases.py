@@ -42,6 +42,7 @@ def test_a_row_pools_what_each_phase_gives_alone(tmp_path, clip, structure):
     assert streams[0] == streams[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("frames", "phases", "expected", "is_told"),
     [

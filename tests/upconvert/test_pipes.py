@@ -51,6 +51,7 @@ def test_frames_come_out_before_the_input_ends_and_a_closed_pipe_ends_quietly(cl
             process.kill()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "code", "message"),
     [

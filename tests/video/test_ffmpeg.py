@@ -11,6 +11,7 @@ from mcfruc.video.ffmpeg import FFmpegError, pipe_to_ffmpeg
 from support import cli, ffmpeg_wrapper
 
 
+@pytest.mark.slow
 def test_imageios_variable_may_hold_a_bare_name(tmp_path, clip):
     (tmp_path / "bin").mkdir()
     (tmp_path / "bin/ffmpeg").symlink_to(get_ffmpeg_exe())

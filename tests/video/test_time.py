@@ -60,6 +60,7 @@ def test_encoded(tmp_path, ending, rate, options, audio):
         check(write(tmp_path / f"{number}.{ending}", rate, options, sound), rate)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ending", "rate", "options", "targets"), COPIED)
 def test_copied(tmp_path, ending, rate, options, targets):
     source = write(tmp_path / f"source.{ending}", rate, options)

@@ -1,5 +1,6 @@
 """Working on several cores: counting them, the process pool, and stopping worker threads."""
 
+import atexit
 import gc
 import os
 import signal
@@ -94,10 +95,10 @@ class ProcessPool:
     def __enter__(self) -> "ProcessPool":
         return self
 
-    def __exit__(self, *details: object) -> None:
+    def __exit__(self, error_type: object, *details: object) -> None:
         self._feeders.shutdown(wait=False, cancel_futures=True)
         if self._workers:
-            self._workers.shutdown(kill_workers=True)
+            self._workers.shutdown(kill_workers=error_type is not None)
 
     def map(self, calls: Sequence[Callable[[], Result]]) -> Iterator[Result]:
         """Yield each call's result in order, or raise its error."""
@@ -134,6 +135,7 @@ def _start_worker(parent: int, imports: tuple[str, ...]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent stops its workers on Ctrl-C.
     threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
     gc.set_threshold(GARBAGE_THRESHOLD)
+    atexit.register(gc.freeze)  # Otherwise the parent waits for a last collection.
     for name in imports:
         import_module(name)
 
