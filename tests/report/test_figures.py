@@ -24,7 +24,7 @@ def result(tmp_path_factory):
     settings = {"distances": "1,2,3", "factors": "2,4", "qp": "24,30,36", "structures": "drop"}
     compared = {"encoders": "x264,vp9", "methods": "blend,halfpel", "estimators": "halfpel"}
     return mcfruc.run_experiment(
-        clips, tmp_path_factory.mktemp("out"), fps=30, **settings, **compared
+        clips, tmp_path_factory.mktemp("out"), fps=30, metrics="ssim,vmaf", **settings, **compared
     )
 
 

@@ -97,10 +97,10 @@ def _draw_overview(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
         left.set_xlabel("Rate (bits per pixel)", size=8)
         right.set_xlabel(f"Distance {kind.distance_symbol} (frames)", size=8)
     model = Line2D([], [], color="#444444", linestyle=_DASHED, label="paper's model")
-    lay_out(figure, "", [*legend.values(), model], height=1.0, left=0.62, gap=0.42, below=-0.07)
+    lay_out(figure, "", [*legend.values(), model], height=1.0, left=0.64, gap=0.42, below=-0.07)
     figure.subplots_adjust(wspace=0.26, right=0.985)
     for axes in grid[:, 0]:
-        axes.yaxis.set_label_coords(-0.31 / (axes.get_position().width * COLUMN), 0.5)
+        axes.yaxis.set_label_coords(-0.27 / (axes.get_position().width * COLUMN), 0.5)
     return PlotNotes(
         "Markers are measurements: on the left at the shortest distance, and on the right at the "
         "highest quality." + _WHY_BENT * is_bent
