@@ -18,12 +18,12 @@ import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
 from mcfruc.codec.encoders import ENCODERS
+from mcfruc.common.arrays import psnr
 from mcfruc.common.errors import ignore
 from mcfruc.fruc.methods import Method
 from mcfruc.jobs.advise.candidates import Candidate, Runner, make_scene
 from mcfruc.jobs.advise.fast import FastAdviser
 from mcfruc.jobs.advise.prediction import SceneMeasurements
-from mcfruc.measure.meter import psnr
 from mcfruc.video.discovery import find_videos
 from mcfruc.video.ffmpeg import ffmpeg_program
 from mcfruc.video.opening import open_with_hints

@@ -17,7 +17,7 @@ from av.video.frame import PictureType
 
 from mcfruc.codec.encode import EncodeJob
 from mcfruc.codec.protocol import NO_BLOCKS, Blocks, DecodedFrame, Encoding
-from mcfruc.common.arrays import Picture, Plane, sample_type
+from mcfruc.common.arrays import Picture, Plane, psnr, sample_type
 from mcfruc.common.errors import McfrucError
 from mcfruc.common.parallel import raise_if_cancelled
 from mcfruc.video.av_frames import plane_array, side_data
@@ -55,13 +55,13 @@ class DecodeCheck:
             raise McfrucError(f"{_MISMATCH}, from frame {index} on. {_REMEDY}")
         if self._reported:
             mse = mean_squared_error(job.input_frame(self.original(index))[0], luma)
-            self._psnrs.append(10 * math.log10(255**2 / mse) if mse else math.inf)
+            self._psnrs.append(float(psnr(mse)))
 
     def verify(self) -> None:
         """Raise unless each reported PSNR is that of a frame of its own, whatever their order."""
         ours = iter(sorted(self._psnrs))
-        for theirs in sorted(psnr for psnr in self._reported if psnr < _LOSSLESS_DB):
-            nearest = next((psnr for psnr in ours if psnr >= theirs - _TOLERANCE_DB), math.inf)
+        for theirs in sorted(db for db in self._reported if db < _LOSSLESS_DB):
+            nearest = next((db for db in ours if db >= theirs - _TOLERANCE_DB), math.inf)
             if nearest > theirs + _TOLERANCE_DB:
                 raise McfrucError(
                     f"{_MISMATCH}: no frame has the {theirs:.2f} dB that it reports. {_REMEDY}"

@@ -39,11 +39,7 @@ class EncodeJob:
     def plane_shapes(self) -> list[tuple[int, int]]:
         """The rows and columns of each plane that the encoder is given."""
         pixels = self.encoder.pixel_format(self.encoding)
-        width, height = self.encoder.coded_size(self.encoding)
-        return [
-            (height, width),
-            *[pixels.chroma_shape(width, height)] * 2 * (pixels.chroma != "mono"),
-        ]
+        return pixels.plane_shapes(*self.encoder.coded_size(self.encoding))
 
     def run(self, step: Pass, pictures: Iterable[Picture], folder: Path) -> Path:
         """Run one pass, and return what it made: its statistics, or the stream."""

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Plane = NDArray[Any]
 """One picture plane, indexed [row, column]: uint8, or uint16 that holds 10 bits."""
@@ -32,6 +32,12 @@ def peak_of(plane: Plane) -> int:
 def squared_unit(depth: int) -> int:
     """Return one 8-bit code value squared, at this depth: the unit of every variance and MSE."""
     return 1 << 2 * (depth - 8)
+
+
+def psnr(mse: ArrayLike) -> Floats:
+    """Return the PSNR in dB, for a peak of 255. It is infinite for identical pictures."""
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(255**2 / np.asarray(mse, np.float64))
 
 
 def at_depth(samples: NDArray[Any], depth: int, stored: int | None = None) -> Plane:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mcfruc.common import values
-from mcfruc.common.arrays import Floats
+from mcfruc.common.arrays import Floats, psnr
 from mcfruc.common.errors import InputError, Notify, ignore
 from mcfruc.fit.analysis import SeriesAnalysis, analyse_series
 from mcfruc.fit.bootstrap import logarithm, student_t
@@ -135,7 +135,7 @@ def predict(
     if not best:
         return table
     table = table[table["validated_best"]].reset_index(drop=True)
-    return table.assign(psnr_db=10 * np.log10(255**2 / table["value"]))
+    return table.assign(psnr_db=psnr(table["value"]))
 
 
 def _parse_bpp(value: object, name: str) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mcfruc.common.arrays import Floats, Picture, Plane
+from mcfruc.common.arrays import Floats, Picture, Plane, psnr
 from mcfruc.fruc.baselines import cross_fade
 from mcfruc.fruc.halfpel import HalfPel
 from mcfruc.fruc.methods import Method
@@ -21,7 +21,6 @@ from mcfruc.measure.meter import (
     Meter,
     PooledStats,
     PredictedFrame,
-    psnr,
 )
 from mcfruc.measure.metrics import METRICS, score
 from mcfruc.motion.block_search import SEARCH_VERSION, SearchTarget

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcfruc.codec.protocol import Blocks, DecodedFrame
-from mcfruc.common.arrays import Floats, Picture, Plane, sample_type
+from mcfruc.common.arrays import Floats, Picture, Plane, psnr, sample_type
 from mcfruc.common.errors import McfrucError, MethodError
 from mcfruc.common.parallel import raise_if_cancelled
 from mcfruc.fruc import key_frame
@@ -57,7 +57,7 @@ class Clip:
         """Read one original frame from the working copy."""
         raise_if_cancelled()
         size, pixels = (self.width, self.height), self.pixel_format
-        shapes = [size[::-1], *[pixels.chroma_shape(*size)] * 2 * self.colour]
+        shapes = pixels.plane_shapes(*size)
         planes = tuple(np.empty(shape, sample_type(self.depth)) for shape in shapes)
         with self.path.open("rb", buffering=0) as file:
             file.seek(index * pixels.frame_bytes(*size))
@@ -108,12 +108,6 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
     """Divide, and give NaN, an empty cell, where there is nothing to divide by."""
     below = np.asarray(denominator, np.float64)
     return np.asarray(numerator, np.float64) / np.where(below > 0, below, np.nan)
-
-
-def psnr(mse: ArrayLike) -> Floats:
-    """Return the PSNR in dB, for a peak of 255. It is infinite for identical pictures."""
-    with np.errstate(divide="ignore"):
-        return 10 * np.log10(255**2 / np.asarray(mse, np.float64))
 
 
 FrameStats = dict[str, Any]

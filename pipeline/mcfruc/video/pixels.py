@@ -49,6 +49,11 @@ class PixelFormat:
         across, down = SUBSAMPLING[self.chroma]
         return -(-height // down), -(-width // across)
 
+    def plane_shapes(self, width: int, height: int) -> list[tuple[int, int]]:
+        """Return the rows and columns of luma, and of any Cb and Cr."""
+        chroma = [] if self.chroma == "mono" else [self.chroma_shape(width, height)] * 2
+        return [(height, width), *chroma]
+
     def frame_bytes(self, width: int, height: int) -> int:
         rows, columns = self.chroma_shape(width, height)
         luma = 2 * columns * height if self.layout in ("uyvy", "yuyv") else width * height

@@ -13,12 +13,11 @@ import pandas as pd
 
 from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder
 from mcfruc.codec.protocol import Pass
-from mcfruc.common.arrays import Floats
+from mcfruc.common.arrays import Floats, psnr
 from mcfruc.common.errors import InputError
 from mcfruc.fruc.methods import Method
 from mcfruc.jobs.advise.candidates import Candidate, Runner, Scene
 from mcfruc.jobs.advise.prediction import Encode, Predictor, SceneMeasurements
-from mcfruc.measure.meter import psnr
 from mcfruc.measure.metrics import METRICS, score_video
 from mcfruc.model import Signal
 

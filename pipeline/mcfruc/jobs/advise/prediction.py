@@ -13,8 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mcfruc.common.arrays import Floats
-from mcfruc.measure.meter import psnr
+from mcfruc.common.arrays import Floats, psnr
 from mcfruc.model import Signal, compressed_error
 
 _LEAST_MSE = 1e-4

@@ -12,7 +12,7 @@ import pandas as pd
 
 from mcfruc.codec.ffmpeg_encoder import REPORT
 from mcfruc.codec.protocol import Pass, RateTooLowError
-from mcfruc.common.arrays import Floats
+from mcfruc.common.arrays import Floats, psnr
 from mcfruc.fit.bd_rate import bd_rate
 from mcfruc.fit.models.paper import PaperModel
 from mcfruc.fit.models.protocol import FitContext, Points
@@ -20,7 +20,6 @@ from mcfruc.fit.series import make_fit_context
 from mcfruc.fit.solver import Fits, fit_model
 from mcfruc.jobs.advise.candidates import Candidate, Runner
 from mcfruc.jobs.advise.table import COLUMNS
-from mcfruc.measure.meter import psnr
 
 _RATE_TOLERANCE = 0.01
 """The share by which an encode may miss its budget and still meet it."""
