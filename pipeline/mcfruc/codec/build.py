@@ -5,7 +5,7 @@ import re
 import shutil
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 from mcfruc.common.errors import InputError
@@ -20,11 +20,23 @@ class FFmpegBuild:
     """The FFmpeg program in use, and what it can do."""
 
     program: Path
-    version: str
-    fingerprint: str
-    """A checksum of the program and its encoders' libraries, for cache keys."""
+    modified: int
+    """The time of the program's last change, so that one which is replaced is asked anew."""
+    banner: str
     parts: frozenset[str]
     """The names of its encoders and filters."""
+
+    @property
+    def version(self) -> str:
+        return self.banner.partition(" Copyright")[0].removeprefix("ffmpeg version ")
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A checksum of the program and its encoders' libraries, for cache keys."""
+        # A system FFmpeg links to its encoders, which can be upgraded under it.
+        linked = output_of("ldd", self.program) if shutil.which("ldd") else ""
+        libraries = [file_sha256(Path(path)) for path in _ENCODER_LIBRARY.findall(linked)]
+        return digest(self.banner, file_sha256(self.program), libraries)
 
     def require(self, parts: Iterable[str]) -> None:
         if missing := [part for part in dict.fromkeys(parts) if part not in self.parts]:
@@ -36,7 +48,7 @@ class FFmpegBuild:
 
     def encoder_options(self, library: str) -> frozenset[str]:
         """Return the names of the options that belong to one encoder alone."""
-        return _encoder_options(self.program, self.fingerprint, library)
+        return _encoder_options(self, library)
 
 
 def ffmpeg_build() -> FFmpegBuild:
@@ -48,15 +60,11 @@ def ffmpeg_build() -> FFmpegBuild:
 def _build_of(program: Path, modified: int) -> FFmpegBuild:
     banner = ffmpeg_banner()
     listed = output_of(program, "-encoders") + output_of(program, "-filters")
-    # A system FFmpeg links to its encoders, which can be upgraded under it.
-    linked = output_of("ldd", program) if shutil.which("ldd") else ""
-    libraries = [file_sha256(Path(path)) for path in _ENCODER_LIBRARY.findall(linked)]
-    version = banner.partition(" Copyright")[0].removeprefix("ffmpeg version ")
     parts = frozenset(re.findall(r"^ [A-Z.|]+ +(\S+)", listed, re.MULTILINE))
-    return FFmpegBuild(program, version, digest(banner, file_sha256(program), libraries), parts)
+    return FFmpegBuild(program, modified, banner, parts)
 
 
 @cache
-def _encoder_options(program: Path, fingerprint: str, library: str) -> frozenset[str]:
-    listing = output_of(program, "-hide_banner", "-h", f"encoder={library}")
+def _encoder_options(build: FFmpegBuild, library: str) -> frozenset[str]:
+    listing = output_of(build.program, "-hide_banner", "-h", f"encoder={library}")
     return frozenset(re.findall(r"^  -(\S+)", listing, re.MULTILINE))
