@@ -7,8 +7,7 @@ import signal
 import sys
 
 from mcfruc.cli.console import notify
-from mcfruc.common.errors import InputError, McfrucError
-from mcfruc.common.faults import describe_fault
+from mcfruc.common.errors import InputError, McfrucError, describe_fault
 from mcfruc.common.parallel import GARBAGE_THRESHOLD
 
 __all__: list[str] = []

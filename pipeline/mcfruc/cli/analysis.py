@@ -10,6 +10,7 @@ from mcfruc.cli.console import notify, print_table, progress_bar
 from mcfruc.cli.flags import command_option
 from mcfruc.common.errors import InputError
 from mcfruc.fit.options import FitOptions
+from mcfruc.results.schema import REPORT_PAGE
 from mcfruc.sweep.settings import RunOptions
 
 
@@ -27,7 +28,7 @@ def print_summary(folder: Path) -> None:
 
 
 def notify_of_page(folder: Path) -> None:
-    page = folder / "report.html"
+    page = folder / REPORT_PAGE
     notify(f"The tables are in {folder}." + f" Open {page}" * page.exists())
 
 

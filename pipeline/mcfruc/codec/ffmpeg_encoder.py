@@ -14,7 +14,7 @@ import ffmpeg
 from mcfruc.codec.build import ffmpeg_build
 from mcfruc.codec.protocol import HIGHEST_KBPS, STATISTICS, Encoder, Encoding, Pass, RateTooLowError
 from mcfruc.common.arrays import Picture
-from mcfruc.common.errors import InputError, suggest
+from mcfruc.common.errors import InputError, did_you_mean, suggest
 from mcfruc.video.ffmpeg import QUIET, FFmpegError, ffmpeg_program, pipe_to_ffmpeg
 
 Settings = dict[str, object]
@@ -161,7 +161,8 @@ class FFmpegEncoder(Encoder):
                     "--kbps, --qp or --crf, and each parameter as a setting of its own."
                 )
             if not self.parameter_option and not self._is_option(name):
-                raise InputError(f"{self.name}: '{name}' is unknown. {self._suggest(name)}")
+                remedy = suggest(name, self._known_settings())
+                raise InputError(f"{self.name}: '{name}' is unknown. {remedy}")
         rate = _TRIAL_RATES[unit]
         if self.settings and not self.rate_obstacle(rate):
             self._try_settings(encoding, rate)
@@ -175,7 +176,7 @@ class FFmpegEncoder(Encoder):
         spelt = ":".join(map("=".join, culprit.settings))
         name = culprit.settings[0][0]
         is_known = len(culprit.settings) > 1 or self._is_option(name)
-        hint = "" if is_known else f"\n  {self._suggest(name).partition('Choose from')[0]}".rstrip()
+        hint = "" if is_known else f"\n  {did_you_mean(name, self._known_settings())}".rstrip()
         said = "".join(f"\n    {line}" for line in complaints[:4])
         raise InputError(f"{self.name}: {self.family} does not take {spelt}. It says:{said}{hint}")
 
@@ -193,9 +194,9 @@ class FFmpegEncoder(Encoder):
             return [line for line in lines if "[info]" not in line] or ["(nothing)"]
         return list(filter(_COMPLAINT.search, lines))
 
-    def _suggest(self, name: str) -> str:
+    def _known_settings(self) -> list[str]:
         options = ffmpeg_build().encoder_options(self.library).union(self.common_options)
-        return suggest(name, sorted(options.union(self.parameter_of_option.values())))
+        return sorted(options.union(self.parameter_of_option.values()))
 
 
 def read_report(folder: Path) -> str:

@@ -1,6 +1,7 @@
 """The errors that a user sees as a message, and the callbacks for notices and progress."""
 
 import difflib
+import traceback
 from collections.abc import Callable, Iterable
 from functools import cache
 
@@ -39,9 +40,24 @@ def once_each(notify: Notify) -> Notify:
     return cache(lambda text: notify(text))
 
 
+def did_you_mean(word: str, valid: Iterable[str]) -> str:
+    """Ask whether the nearest valid word was meant, or return nothing if none is near."""
+    nearest = difflib.get_close_matches(word.lower(), list(valid), n=1, cutoff=0.5)
+    return f"Did you mean '{nearest[0]}'?" if nearest else ""
+
+
 def suggest(word: str, valid: Iterable[str]) -> str:
     """Return the remedy for a misspelt key or choice: the nearest valid word, and all of them."""
     choices = list(valid)
-    nearest = difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.5)
-    listing = f"Choose from: {', '.join(choices)}."
-    return f"Did you mean '{nearest[0]}'? {listing}" if nearest else listing
+    return f"{did_you_mean(word, choices)} Choose from: {', '.join(choices)}.".lstrip()
+
+
+def describe_fault(error: BaseException) -> str:
+    """Describe an unexpected error: what to do first, and then the details for a developer."""
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Use fewer --jobs, or smaller frames."
+    details = "".join(traceback.format_exception(error)).rstrip()
+    return (
+        f"mcfruc met an unexpected {type(error).__name__}, which is probably a bug. Please report "
+        f"it, with your command and these details:\n{details}"
+    )

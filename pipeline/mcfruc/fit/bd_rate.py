@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mcfruc.common.arrays import Floats
+from mcfruc.common.arrays import Floats, psnr
 from mcfruc.fit.claims import Record
 from mcfruc.fit.series import Series
 from mcfruc.results.tables import sort_rows
@@ -30,19 +30,19 @@ def bd_rate(anchor: Curve, tested: Curve) -> Record:
     curves = [_sort_by_rate(*curve) for curve in (anchor, tested)]
     if any(len(rates) < _FEWEST_POINTS for rates, _ in curves):
         return {"reason": f"Each curve needs {_FEWEST_POINTS} different rates with a finite PSNR."}
-    if any((np.diff(psnr) <= 0).any() for _, psnr in curves):
+    if any((np.diff(db) <= 0).any() for _, db in curves):
         return {"reason": "The PSNR of a curve does not rise with its rate."}
-    low, high = max(psnr[0] for _, psnr in curves), min(psnr[-1] for _, psnr in curves)
+    low, high = max(db[0] for _, db in curves), min(db[-1] for _, db in curves)
     if low >= high:
-        ranges = " and ".join(f"{psnr[0]:.1f} to {psnr[-1]:.1f} dB" for _, psnr in curves)
+        ranges = " and ".join(f"{db[0]:.1f} to {db[-1]:.1f} dB" for _, db in curves)
         return {"reason": f"The curves do not overlap: they cover {ranges}."}
     first, second = (PchipInterpolator(y, np.log(x)).integrate(low, high) for x, y in curves)
     percent = 100 * float(np.expm1((second - first) / (high - low)))
     return {"bd_rate_pct": percent, "overlap_db": high - low}
 
 
-def _sort_by_rate(rates: ArrayLike, psnr: ArrayLike) -> tuple[Floats, Floats]:
-    points = np.array([rates, psnr], np.float64).T
+def _sort_by_rate(rates: ArrayLike, psnrs: ArrayLike) -> tuple[Floats, Floats]:
+    points = np.array([rates, psnrs], np.float64).T
     points = np.unique(points[np.isfinite(points).all(axis=1)], axis=0)
     return points[:, 0], points[:, 1]
 
@@ -56,15 +56,15 @@ def encoder_bd_rates(every_series: Iterable[Series]) -> Iterator[Record]:
     # `gop` is left out, since its B-frames are in the rate but are not decoded.
     rows = pd.concat([series.rows for series in every_series])
     rows = rows[(rows["structure"] != "gop") & rows["bpp"].notna()]
-    rows = rows.assign(psnr=10 * np.log10(255**2 / rows["coded_mse"].where(rows["coded_mse"] > 0)))
+    rows = rows.assign(psnr=psnr(rows["coded_mse"]))
     for sequence, sequence_rows in rows.groupby("sequence", sort=False):
         anchor, *others = sort_rows(sequence_rows[["encoder"]])["encoder"].unique()
         for distance, cells in sequence_rows.groupby("distance"):
             for name in others:
                 both = [cells[cells["encoder"] == encoder] for encoder in (anchor, name)]
                 pooled, frame_mean = (
-                    bd_rate(*((curve["bpp"], curve[psnr]) for curve in both))
-                    for psnr in ("psnr", "coded_psnr_db")
+                    bd_rate(*((curve["bpp"], curve[column]) for curve in both))
+                    for column in ("psnr", "coded_psnr_db")
                 )
                 keys = {"sequence": sequence, "distance": distance, "anchor": anchor}
                 jvet = {"bd_rate_frame_mean_pct": frame_mean.get("bd_rate_pct", np.nan)}

@@ -41,10 +41,17 @@ from mcfruc.report.verdicts import CLAIMS, claim_outcomes
 from mcfruc.results.cache import Cache, cached_map
 from mcfruc.results.folder import StagingFolder, staged
 from mcfruc.results.manifest import Manifest, read_manifest
-from mcfruc.results.schema import BASELINE, EXPERIMENTS, INTER_ONLY, OUR_MODEL, PICTURES
+from mcfruc.results.schema import (
+    BASELINE,
+    EXPERIMENTS,
+    INTER_ONLY,
+    OUR_MODEL,
+    PICTURES,
+    REPORT_PAGE,
+)
 from mcfruc.results.summary import FAIR_PCT, GOOD_PCT, SHOWN_MODELS, grade
 
-PAGE, TABLE = "report.html", "report_table.tex"
+TABLE = "report_table.tex"
 
 PageItem = dict[str, Any]
 """The values that a template needs for one figure, picture, series or sequence."""
@@ -255,7 +262,7 @@ def write_report(
     with staged(folder) as staging, ProcessPool(cores(jobs), (__name__,)) as pool:
         write_plots_and_page(folder, staging, pool, progress=progress)
         staging.publish(outdates=("plots/",), notify=notify)
-    return folder / PAGE
+    return folder / REPORT_PAGE
 
 
 def write_plots_and_page(
@@ -282,7 +289,7 @@ def write_plots_and_page(
     (target / TABLE).write_bytes(latex_table(summary).encode())
     # `make reproduce` leaves the controls beside its own folder.
     controls = staging.folder.absolute().parent / "controls"
-    has_controls = (controls / PAGE).exists() and controls != staging.folder.absolute()
-    (target / PAGE).write_bytes(
+    has_controls = (controls / REPORT_PAGE).exists() and controls != staging.folder.absolute()
+    (target / REPORT_PAGE).write_bytes(
         render_report(data, summary, figures, pictures, has_controls).encode()
     )

@@ -20,7 +20,7 @@ from mcfruc.common.files import (
 )
 from mcfruc.common.parallel import uninterrupted
 from mcfruc.results.manifest import MANIFEST, Manifest, read_manifest
-from mcfruc.results.schema import COLUMNS
+from mcfruc.results.schema import COLUMNS, REPORT_PAGE
 
 Move = tuple[Path, Path]
 """A file, and its new name, which is free by the time of the move."""
@@ -212,7 +212,7 @@ def check_ownership(folder: Path) -> None:
     if (folder / MANIFEST).exists():
         read_manifest(folder)
     elif not (folder / CACHE / "cells").is_dir():
-        for name in (*(f"{table}.csv" for table in COLUMNS), "report.html"):
+        for name in (*(f"{table}.csv" for table in COLUMNS), REPORT_PAGE):
             if (folder / name).exists():
                 raise InputError(
                     f"{folder}: it holds a {name} that mcfruc did not write, and a run would "

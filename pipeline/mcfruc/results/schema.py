@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 from mcfruc.common.files import digest
 
+REPORT_PAGE = "report.html"
+
 DEFAULT_ENCODER = "x264"
 """The encoder that a table, a label or a file name means if it names none."""
 BASELINE = "baseline"

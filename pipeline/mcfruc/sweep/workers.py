@@ -13,8 +13,7 @@ from typing import Any
 
 import cv2
 
-from mcfruc.common.errors import InputError, McfrucError
-from mcfruc.common.faults import describe_fault
+from mcfruc.common.errors import InputError, McfrucError, describe_fault
 from mcfruc.common.parallel import available_cores, set_cancel_event
 
 

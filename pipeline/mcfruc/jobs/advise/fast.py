@@ -131,10 +131,8 @@ class FastAdviser:
         """Return round rates from the lowest encode up to where coding every frame wins."""
 
         def is_won(kbps: float, psnr_db: float) -> bool:
-            at = np.array([kbps])
-            return all(
-                self.predictor.psnr(f, at) < psnr_db - _CLEAR_LEAD_DB for f in self.factors[1:]
-            )
+            predictor, at = self.predictor, np.array([kbps])
+            return all(predictor.psnr(f, at) < psnr_db - _CLEAR_LEAD_DB for f in self.factors[1:])
 
         self._extend_upwards(is_won)
         rates = self.predictor.measured(1)[0]
