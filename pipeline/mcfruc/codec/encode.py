@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mcfruc.codec.protocol import HIGHEST_KBPS, STATISTICS, Encoder, Encoding, Pass
+from mcfruc.codec.protocol import HIGHEST_KBPS, PASS_LOG, Encoder, Encoding, Pass
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import McfrucError
 
@@ -41,10 +41,10 @@ class EncodeJob:
         pixels = self.encoder.pixel_format(self.encoding)
         return pixels.plane_shapes(*self.encoder.coded_size(self.encoding))
 
-    def run(self, step: Pass, pictures: Iterable[Picture], folder: Path) -> Path:
+    def run(self, pass_: Pass, pictures: Iterable[Picture], folder: Path) -> Path:
         """Run one pass, and return what it made: its statistics, or the stream."""
-        self.encoder.run(self.encoding, step, map(self.input_frame, pictures), folder)
-        return folder / (STATISTICS if step.number == 1 else self.encoder.stream_name)
+        self.encoder.run(self.encoding, pass_, map(self.input_frame, pictures), folder)
+        return folder / (PASS_LOG if pass_.number == 1 else self.encoder.stream_name)
 
     def input_frame(self, picture: Picture) -> Picture:
         """Bring a picture to the encoder's size and depth, with neutral chroma if it needs any."""

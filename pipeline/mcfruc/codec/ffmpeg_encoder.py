@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import ffmpeg
 
 from mcfruc.codec.build import ffmpeg_build
-from mcfruc.codec.protocol import HIGHEST_KBPS, STATISTICS, Encoder, Encoding, Pass, RateTooLowError
+from mcfruc.codec.protocol import HIGHEST_KBPS, PASS_LOG, Encoder, Encoding, Pass, RateTooLowError
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, did_you_mean, suggest
 from mcfruc.video.ffmpeg import QUIET, FFmpegError, ffmpeg_program, pipe_to_ffmpeg
@@ -57,28 +57,28 @@ class FFmpegEncoder(Encoder):
     measuring_settings: ClassVar[tuple[str, ...]] = ()
     """Those of our settings that only make it repeatable or checkable, and so slow a user down."""
 
-    def options(self, encoding: Encoding, step: Pass) -> Settings:
+    def options(self, encoding: Encoding, pass_: Pass) -> Settings:
         """Return our FFmpeg options. The codec, the single thread and the bit-rate are added.
 
-        With `parameters`, they must apply the step's QP or CRF. Unless `encoding.group` is None,
+        With `parameters`, they must apply the pass's QP or CRF. Unless `encoding.group` is None,
         they must give one I-frame, and then a P-frame every `group` frames.
         """
         raise NotImplementedError
 
-    def parameters(self, encoding: Encoding, step: Pass) -> Settings:
+    def parameters(self, encoding: Encoding, pass_: Pass) -> Settings:
         """Return our parameters for its library."""
         return {}
 
-    def pass_options(self, step: Pass) -> Settings:
-        return {"pass": step.number, "passlogfile": "pass"}
+    def pass_options(self, pass_: Pass) -> Settings:
+        return {"pass": pass_.number, "passlogfile": "pass"}
 
     def refusal(self, log: str) -> str:
         """Return the reason if a failure's log says that the rate is too low, or else nothing."""
         return ""
 
-    def has_analysed(self, statistics: bytes, frames: int) -> bool:
+    def has_analysed(self, pass_log: bytes, frames: int) -> bool:
         """Tell whether a first pass left a whole file of statistics."""
-        return bool(statistics)
+        return bool(pass_log)
 
     @property
     def is_built_in(self) -> bool:
@@ -100,10 +100,10 @@ class FFmpegEncoder(Encoder):
         """Tell an option of FFmpeg's encoder from a parameter of its library."""
         return name in self.common_options or name in ffmpeg_build().encoder_options(self.library)
 
-    def output_options(self, encoding: Encoding, step: Pass, measuring: bool = True) -> Settings:
+    def output_options(self, encoding: Encoding, pass_: Pass, measuring: bool = True) -> Settings:
         """Return all of FFmpeg's options for the encoder. A user's setting replaces ours."""
-        options = {"vcodec": self.library, **self.options(encoding, step)}
-        parameters = self.parameters(encoding, step)
+        options = {"vcodec": self.library, **self.options(encoding, pass_)}
+        parameters = self.parameters(encoding, pass_)
         for name in () if measuring else self.measuring_settings:
             options.pop(name, None)
             parameters.pop(name, None)
@@ -117,11 +117,11 @@ class FFmpegEncoder(Encoder):
                 parameters[name] = re.sub(r"[\\:=']", r"\\\g<0>", value)
         if parameters:
             options[self.parameter_option] = ":".join(f"{n}={v}" for n, v in parameters.items())
-        if step.number:
-            options |= self.pass_options(step)
-        return options | ({"video_bitrate": f"{step.kbps}k"} if step.kbps else {})
+        if pass_.number:
+            options |= self.pass_options(pass_)
+        return options | ({"video_bitrate": f"{pass_.kbps}k"} if pass_.kbps else {})
 
-    def command(self, encoding: Encoding, step: Pass) -> list[str]:
+    def command(self, encoding: Encoding, pass_: Pass) -> list[str]:
         pixels = self.pixel_format(encoding).name
         source = ffmpeg.input(
             "pipe:0",
@@ -131,15 +131,15 @@ class FFmpegEncoder(Encoder):
             framerate=str(encoding.fps),
             threads=1,
         )
-        target, muxer = ("-", "null") if step.number == 1 else (self.stream_name, self.muxer)
-        options = {"threads": 1, **self.output_options(encoding, step)}
+        target, muxer = ("-", "null") if pass_.number == 1 else (self.stream_name, self.muxer)
+        options = {"threads": 1, **self.output_options(encoding, pass_)}
         output = source.output(
             target, format=muxer, pix_fmt=pixels, fps_mode="passthrough", **options
         )
         return list(output.global_args(*QUIET, "-filter_threads", "1").overwrite_output().compile())
 
-    def run(self, encoding: Encoding, step: Pass, frames: Iterable[Picture], folder: Path) -> None:
-        arguments = self.command(encoding, step)[1:]
+    def run(self, encoding: Encoding, pass_: Pass, frames: Iterable[Picture], folder: Path) -> None:
+        arguments = self.command(encoding, pass_)[1:]
         (folder / REPORT).unlink(missing_ok=True)
         try:
             with pipe_to_ffmpeg(arguments, folder) as pipe:
@@ -148,8 +148,10 @@ class FFmpegEncoder(Encoder):
             if refusal := self.refusal(error.log):
                 raise RateTooLowError(refusal) from error
             raise
-        path, count = folder / STATISTICS, encoding.frames
-        if step.number == 1 and not (path.exists() and self.has_analysed(path.read_bytes(), count)):
+        path, count = folder / PASS_LOG, encoding.frames
+        if pass_.number == 1 and not (
+            path.exists() and self.has_analysed(path.read_bytes(), count)
+        ):
             raise FFmpegError(f"did not analyse all {count} frames", arguments, "")
 
     def check(self, encoding: Encoding, unit: str) -> None:

@@ -133,7 +133,7 @@ class ProgramEncoder(Encoder):
         is_taken = self._placeholders & _RATES[rate.unit]
         return "" if is_taken else f"the command of {self.name} has no {{{rate.unit}}}"
 
-    def command(self, encoding: Encoding, step: Pass) -> list[str]:
+    def command(self, encoding: Encoding, pass_: Pass) -> list[str]:
         (width, height), fps = self.coded_size(encoding), encoding.fps
         filled = {
             **_INPUTS,
@@ -145,12 +145,12 @@ class ProgramEncoder(Encoder):
                 "depth": encoding.depth,
             },
             **{"fps": f"{float(fps):g}", "fps_num": fps.numerator, "fps_den": fps.denominator},
-            **{"qp": step.qp, "crf": f"{step.crf or 0:g}"},
-            **{"kbps": step.kbps, "bps": 1000 * (step.kbps or 0)},
+            **{"qp": pass_.qp, "crf": f"{pass_.crf or 0:g}"},
+            **{"kbps": pass_.kbps, "bps": 1000 * (pass_.kbps or 0)},
         }
         return [_PLACEHOLDER.sub(lambda name: str(filled[name[1]]), word) for word in self.words]
 
-    def run(self, encoding: Encoding, step: Pass, frames: Iterable[Picture], folder: Path) -> None:
+    def run(self, encoding: Encoding, pass_: Pass, frames: Iterable[Picture], folder: Path) -> None:
         if not (checksum := self._hash_files()):
             raise McfrucError(
                 f"{self.name}: '{self.words[0]}' is not a program. Install it, or give its path."
@@ -160,7 +160,7 @@ class ProgramEncoder(Encoder):
                 f"{self.name}: its program or files are not those that the run started with. Use "
                 "the same on every machine, and run again."
             )
-        command = self.command(encoding, step)
+        command = self.command(encoding, pass_)
         for place, word in enumerate(self.words):
             start, path = self._locate(place, word)
             command[place] = f"{start}{path}" if path else command[place]

@@ -73,7 +73,7 @@ class DecodedFrame:
     """The visible Cb and Cr planes, if it is coded in colour."""
 
 
-STATISTICS, RECONSTRUCTION = "pass-0.log", "reconstruction.yuv"
+PASS_LOG, RECONSTRUCTION = "pass-0.log", "reconstruction.yuv"
 """The files in which an encoder leaves its first pass, and the pictures that it has coded."""
 
 
@@ -144,11 +144,11 @@ class Encoder:
         """Say why it cannot code at this rate, or return nothing."""
         raise NotImplementedError
 
-    def command(self, encoding: Encoding, step: Pass) -> list[str]:
+    def command(self, encoding: Encoding, pass_: Pass) -> list[str]:
         """Return the words of one pass, as the manifest and the cache keys hold them."""
         raise NotImplementedError
 
-    def run(self, encoding: Encoding, step: Pass, frames: Iterable[Picture], folder: Path) -> None:
+    def run(self, encoding: Encoding, pass_: Pass, frames: Iterable[Picture], folder: Path) -> None:
         """Run one pass in `folder`, on frames of its `pixel_format` and `coded_size`."""
         raise NotImplementedError
 

@@ -16,8 +16,8 @@ from mcfruc.codec.build import ffmpeg_build
 from mcfruc.codec.decode import DecodeCheck, decode_key_frames, structure_obstacle
 from mcfruc.codec.encode import EncodeJob
 from mcfruc.codec.protocol import (
+    PASS_LOG,
     RECONSTRUCTION,
-    STATISTICS,
     Encoder,
     Encoding,
     Pass,
@@ -39,9 +39,9 @@ _VERSION = 3
 
 
 @lru_cache(4096)
-def _command(job: EncodeJob, step: Pass, build: str) -> list[str]:
+def _command(job: EncodeJob, pass_: Pass, build: str) -> list[str]:
     """Remember commands, since every cache key holds them and each takes a millisecond."""
-    return job.encoder.command(job.encoding, step)
+    return job.encoder.command(job.encoding, pass_)
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class Cell:
         """The words of the encoder's command for each pass."""
         passes = [self.encode_job.shared_first_pass] if self.has_first_pass else []
         return [
-            _command(self.encode_job, step, self.build) for step in (*passes, self.rate) if step
+            _command(self.encode_job, pass_, self.build) for pass_ in (*passes, self.rate) if pass_
         ]
 
     def pictures(self) -> Iterable[Picture]:
@@ -183,15 +183,15 @@ def run_first_pass(cell: Cell, cache: Cache) -> TaskResult:
     """Run the first pass that all rates of the cell share."""
     _check_encoder(cell)
     with _encoding_folder(cache) as folder:
-        statistics = _first_pass(cell, folder).replace(cache.temporary_path())
-    return TaskResult([CacheItem(cell.first_pass_key, {}, statistics)])
+        log = _first_pass(cell, folder).replace(cache.temporary_path())
+    return TaskResult([CacheItem(cell.first_pass_key, {}, log)])
 
 
 def _first_pass(cell: Cell, folder: Path) -> Path:
     return cell.encode_job.run(cell.encode_job.shared_first_pass, cell.pictures(), folder)
 
 
-def _fetch_statistics(cell: Cell, cache: Cache, target: Path) -> None:
+def _fetch_pass_log(cell: Cell, cache: Cache, target: Path) -> None:
     """Copy the first pass, or repeat it if this machine cannot see it yet."""
     if stored := cache.file(cell.first_pass_key):
         shutil.copyfile(stored, target)
@@ -258,7 +258,7 @@ def _encode_and_measure(
     job = cell.encode_job
     with _encoding_folder(cache) as folder:
         if cell.has_first_pass:
-            _fetch_statistics(cell, cache, folder / STATISTICS)
+            _fetch_pass_log(cell, cache, folder / PASS_LOG)
         try:
             path = job.run(rate, cell.pictures(), folder)
         except RateTooLowError as refusal:

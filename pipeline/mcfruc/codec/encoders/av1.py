@@ -20,10 +20,10 @@ class AV1(FFmpegEncoder):
     usual_crfs = 24, 63
     measuring_settings = ("row-mt", *REPORTING)
 
-    def options(self, encoding: Encoding, step: Pass) -> Settings:
-        return {"usage": "good", "cpu-used": 6, **shared_options(encoding, step)}
+    def options(self, encoding: Encoding, pass_: Pass) -> Settings:
+        return {"usage": "good", "cpu-used": 6, **shared_options(encoding, pass_)}
 
-    def parameters(self, encoding: Encoding, step: Pass) -> Settings:
+    def parameters(self, encoding: Encoding, pass_: Pass) -> Settings:
         return {} if encoding.group is None else {"max-reference-frames": 3}  # The fewest it takes.
 
     def reported_psnrs(self, folder: Path, encoding: Encoding) -> list[float]:

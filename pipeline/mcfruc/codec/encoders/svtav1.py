@@ -21,18 +21,18 @@ class SvtAV1(FFmpegEncoder):
     alignment, smallest_side = 2, 64
     parameter_option = "svtav1-params"
 
-    def options(self, encoding: Encoding, step: Pass) -> Settings:
+    def options(self, encoding: Encoding, pass_: Pass) -> Settings:
         return {"preset": 8}
 
-    def parameters(self, encoding: Encoding, step: Pass) -> Settings:
+    def parameters(self, encoding: Encoding, pass_: Pass) -> Settings:
         parameters: Settings = {"lp": 1, "tune": 1}
         if encoding.group is not None:
             # With low delay, its only way to aim at a bit-rate is to hold it constant.
-            parameters |= _LOW_DELAY | ({"rc": _CONSTANT_RATE} if step.kbps else {})
-        if step.qp is not None:
-            parameters |= {"rc": 0, "aq-mode": 0, "qp": step.qp}
-        if step.crf is not None:
-            parameters["crf"] = int(step.crf)
+            parameters |= _LOW_DELAY | ({"rc": _CONSTANT_RATE} if pass_.kbps else {})
+        if pass_.qp is not None:
+            parameters |= {"rc": 0, "aq-mode": 0, "qp": pass_.qp}
+        if pass_.crf is not None:
+            parameters["crf"] = int(pass_.crf)
         return parameters
 
     def video_bytes(self, stream: Path, frames: int) -> int:

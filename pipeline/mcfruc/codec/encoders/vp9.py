@@ -20,9 +20,9 @@ class VP9(FFmpegEncoder):
     measuring_settings = ("row-mt", "tile-columns", *REPORTING)
     takes_grey = False
 
-    def options(self, encoding: Encoding, step: Pass) -> Settings:
+    def options(self, encoding: Encoding, pass_: Pass) -> Settings:
         options: Settings = {"deadline": "good", "cpu-used": 2, "tile-columns": 0}
-        return options | shared_options(encoding, step)
+        return options | shared_options(encoding, pass_)
 
     def reported_psnrs(self, folder: Path, encoding: Encoding) -> list[float]:
         return parse_vstats(read_report(folder), encoding.depth)
@@ -31,16 +31,16 @@ class VP9(FFmpegEncoder):
         return ivf_payload(stream, frames)
 
 
-def shared_options(encoding: Encoding, step: Pass) -> Settings:
+def shared_options(encoding: Encoding, pass_: Pass) -> Settings:
     """Return the options that libvpx shares with libaom, which grew out of it."""
-    options: Settings = {"row-mt": 0, **({} if step.number == 1 else REPORTING)}
+    options: Settings = {"row-mt": 0, **({} if pass_.number == 1 else REPORTING)}
     if encoding.group is not None:
         options |= {"lag-in-frames": 0, "auto-alt-ref": 0, "g": _NEVER, "keyint_min": _NEVER}
         options |= {"aq-mode": 0, "tune": "psnr"}
-    if step.qp is not None:
-        options |= {"crf": step.qp, "qmin": step.qp, "qmax": step.qp, "video_bitrate": 0}
-    if step.crf is not None:
-        options |= {"crf": int(step.crf), "video_bitrate": 0}
+    if pass_.qp is not None:
+        options |= {"crf": pass_.qp, "qmin": pass_.qp, "qmax": pass_.qp, "video_bitrate": 0}
+    if pass_.crf is not None:
+        options |= {"crf": int(pass_.crf), "video_bitrate": 0}
     return options
 
 

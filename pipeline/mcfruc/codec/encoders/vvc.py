@@ -28,10 +28,10 @@ class VVC(FFmpegEncoder):
     alignment, smallest_side = 8, 64
     parameter_option = "vvenc-params"
 
-    def options(self, encoding: Encoding, step: Pass) -> Settings:
-        return {"preset": "faster", "qpa": 0} | ({} if step.qp is None else {"qp": step.qp})
+    def options(self, encoding: Encoding, pass_: Pass) -> Settings:
+        return {"preset": "faster", "qpa": 0} | ({} if pass_.qp is None else {"qp": pass_.qp})
 
-    def parameters(self, encoding: Encoding, step: Pass) -> Settings:
+    def parameters(self, encoding: Encoding, pass_: Pass) -> Settings:
         return {
             "InternalBitDepth": encoding.depth,
             "ChromaFormatIDC": 420 if encoding.colour else 400,

@@ -44,21 +44,21 @@ class X264(FFmpegEncoder):
         | {"sc_threshold": "scenecut", "b_strategy": "b-adapt"}
     )
 
-    def options(self, encoding: Encoding, step: Pass) -> Settings:
+    def options(self, encoding: Encoding, pass_: Pass) -> Settings:
         options: Settings = {"preset": "medium"}
         if encoding.group is not None:
             options["tune"] = "psnr"
-        if step.qp is not None:
+        if pass_.qp is not None:
             # x264 counts from the finest step of the depth; H.264's QP means one step at any depth.
-            options["qp"] = step.qp + 6 * (encoding.depth - 8)
-        if step.crf is not None:
-            options["crf"] = f"{step.crf:g}"
+            options["qp"] = pass_.qp + 6 * (encoding.depth - 8)
+        if pass_.crf is not None:
+            options["crf"] = f"{pass_.crf:g}"
         return options
 
-    def parameters(self, encoding: Encoding, step: Pass) -> Settings:
+    def parameters(self, encoding: Encoding, pass_: Pass) -> Settings:
         parameters = {} if encoding.group is None else _MEASURABLE | {"bframes": encoding.group - 1}
         # It could report PSNRs, but FFmpeg 9 then crashes on grey video.
-        return parameters | ({} if step.number == 1 else {"dump-yuv": REPORT})
+        return parameters | ({} if pass_.number == 1 else {"dump-yuv": REPORT})
 
     def reconstructed_luma(self, folder: Path, encoding: Encoding, index: int) -> Plane | None:
         (width, height), pixels = self.coded_size(encoding), self.pixel_format(encoding)
@@ -93,9 +93,9 @@ class X264(FFmpegEncoder):
         match = re.search(r"bitrate is too low\. estimated minimum is (\d+)", log)
         return f"x264 needs more than {match[1]} kbit/s here" if match else ""
 
-    def has_analysed(self, statistics: bytes, frames: int) -> bool:
+    def has_analysed(self, pass_log: bytes, frames: int) -> bool:
         # x264 only logs a failure to write this file, as on a full disk.
-        return statistics.count(b";\n") == frames
+        return pass_log.count(b";\n") == frames
 
 
 def _banner(stream: Path) -> bytes:

@@ -5,7 +5,7 @@ from pathlib import Path
 from types import MappingProxyType
 
 from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder, Settings, size_without
-from mcfruc.codec.protocol import STATISTICS, Encoding, Pass
+from mcfruc.codec.protocol import PASS_LOG, Encoding, Pass
 
 _ALWAYS = {
     "pools": "none",
@@ -40,22 +40,22 @@ class X265(FFmpegEncoder):
     common_options = ("g", "bf", "refs", "keyint_min", "maxrate", "bufsize")
     parameter_of_option = MappingProxyType({"g": "keyint", "bf": "bframes", "refs": "ref"})
 
-    def options(self, encoding: Encoding, step: Pass) -> Settings:
+    def options(self, encoding: Encoding, pass_: Pass) -> Settings:
         return {"preset": "medium", **({} if encoding.group is None else {"tune": "psnr"})}
 
-    def parameters(self, encoding: Encoding, step: Pass) -> Settings:
+    def parameters(self, encoding: Encoding, pass_: Pass) -> Settings:
         parameters: Settings = {**_ALWAYS}
         if self.coded_size(encoding)[0] <= _CODING_BLOCK:
             parameters["ctu"] = 32  # At a width of one block, its pictures are not the decoder's.
         if encoding.group is not None:
             parameters |= {**_LOW_DELAY, "bframes": encoding.group - 1}
-        if step.number:
-            parameters |= {"pass": step.number, "stats": STATISTICS}
-        elif step.kbps is None:
-            parameters[step.unit] = f"{getattr(step, step.unit):g}"
+        if pass_.number:
+            parameters |= {"pass": pass_.number, "stats": PASS_LOG}
+        elif pass_.kbps is None:
+            parameters[pass_.unit] = f"{getattr(pass_, pass_.unit):g}"
         return parameters
 
-    def pass_options(self, step: Pass) -> Settings:
+    def pass_options(self, pass_: Pass) -> Settings:
         return {}
 
     def refusal(self, log: str) -> str:
@@ -65,5 +65,5 @@ class X265(FFmpegEncoder):
     def video_bytes(self, stream: Path, frames: int) -> int:
         return size_without(stream, _CHECKSUM)
 
-    def has_analysed(self, statistics: bytes, frames: int) -> bool:
-        return statistics.count(b"\nin:") == frames
+    def has_analysed(self, pass_log: bytes, frames: int) -> bool:
+        return pass_log.count(b"\nin:") == frames
