@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from mcfruc.common.arrays import Picture, Plane
 from mcfruc.common.jit import kernel
 from mcfruc.fruc.key_frame import PreparedFrame, check_pair, prepare_key_frame
+from mcfruc.motion import MOTION_VERSION
 from mcfruc.motion.block_search import Search, as_blocks, search
 from mcfruc.motion.matching import Field, half_pel_offsets
 from mcfruc.motion.sampling import Surface, SurfaceView, locate, locate_half, moment, view
@@ -107,7 +108,7 @@ def compensate(
 class HalfPel:
     """The paper's interpolator. Blocks tile the missing frame, so each position is searched."""
 
-    version = 1
+    version = 1, MOTION_VERSION
     search_step = 0.5
 
     def prepare(self, picture: Picture) -> PreparedFrame:

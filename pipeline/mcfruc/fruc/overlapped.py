@@ -6,6 +6,7 @@ from mcfruc.common.arrays import Picture
 from mcfruc.fruc.key_frame import PreparedFrame, check_pair, prepare_key_frame
 from mcfruc.fruc.render import render_frame
 from mcfruc.fruc.voting import vote
+from mcfruc.motion import MOTION_VERSION
 from mcfruc.motion.acceleration import NO_ACCELERATIONS, Accelerations
 from mcfruc.motion.bidirectional import Motion, search_both_ways
 from mcfruc.motion.sampling import moment
@@ -14,7 +15,7 @@ from mcfruc.motion.sampling import moment
 class Overlapped:
     """The interpolator whose blocks tile the key frames, so one search serves every position."""
 
-    version = 3
+    version = 3, MOTION_VERSION
     search_step = 0.25
 
     def prepare(self, picture: Picture) -> PreparedFrame:

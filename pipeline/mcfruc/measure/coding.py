@@ -22,7 +22,8 @@ from mcfruc.measure.meter import (
     PredictedFrame,
     ratio,
 )
-from mcfruc.motion.block_search import SEARCH_VERSION, SearchTarget
+from mcfruc.motion import MOTION_VERSION
+from mcfruc.motion.block_search import SearchTarget
 from mcfruc.results.schema import CHROMA_COLUMNS, INTER_ONLY, WHOLE_PICTURE
 from mcfruc.video.statistics import squared_error
 
@@ -57,7 +58,7 @@ class Estimator(Protocol):
 class StreamVectors:
     """The encoder's own prediction, rebuilt from its vectors. Intra blocks are not scored."""
 
-    version: object = 1
+    version: object = 1, MOTION_VERSION
     needs_vectors, search_step = True, 0.25
 
     def predict(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Prediction:
@@ -71,7 +72,7 @@ class StreamVectors:
 class HalfPelSearch:
     """The paper's theoretical setting: a search of our own, over the whole frame."""
 
-    version: object = SEARCH_VERSION
+    version: object = MOTION_VERSION
     needs_vectors, search_step = False, 0.5
 
     def predict(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Prediction:

@@ -23,7 +23,8 @@ from mcfruc.measure.meter import (
     PredictedFrame,
 )
 from mcfruc.measure.metrics import METRICS, score
-from mcfruc.motion.block_search import SEARCH_VERSION, SearchTarget
+from mcfruc.motion import MOTION_VERSION
+from mcfruc.motion.block_search import SearchTarget
 from mcfruc.video.statistics import mean_squared_error
 
 _VERSION = 4
@@ -125,7 +126,7 @@ class KnownFrame:
     """The error that is left when the motion is searched with the missing frame in hand."""
 
     label = "fruc/known-frame"
-    version = _VERSION, SEARCH_VERSION
+    version = _VERSION, MOTION_VERSION
     needs_vectors = False
 
     def meter(self, clip: Clip) -> KnownFrameMeter:

@@ -53,9 +53,6 @@ from mcfruc.motion.simd import (
     store,
 )
 
-SEARCH_VERSION = 1
-"""The search's version in cache keys. Raise it with any change to the prediction."""
-
 _COARSE_BLOCK = 8
 _TOP_RADIUS = 8
 _MOST_STEPS = 32
