@@ -1,5 +1,6 @@
 """`--colour`: what is coded, what methods get, and the chroma errors."""
 
+from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 from mcfruc import InputError, advise, run_experiment
 from mcfruc.fruc.methods import Method
+from mcfruc.measure.meter import Clip
 from mcfruc.video.pixels import to_420
 from support import cli, decode_stream, ffmpeg, plane_mses, real_pictures
 
@@ -114,3 +116,11 @@ def test_chroma_of_a_wrong_size_is_refused(tmp_path):
     pictures = [(y, cb[1:], cr[1:]) for y, cb, cr in real_pictures(3, (64, 48))]
     with pytest.raises(InputError, match="Cb and Cr of frame 0"):
         run_experiment(pictures, tmp_path / "o", fps=30, colour=True)
+
+
+@pytest.mark.parametrize(("border", "wanted"), [(0, 16 / 36), (1, 16 / 36), (2, 1), (3, 1), (4, 1)])
+def test_a_border_leaves_out_half_as_much_chroma(tmp_path, border, wanted):
+    clip = Clip(tmp_path, 11, 12, Fraction(30), "", border=border)
+    black = np.zeros((6, 6), np.uint8)
+    inside = np.pad(np.ones((4, 4), np.uint8), 1)
+    assert clip.chroma_mses((black, black), (inside, black)) == {"cb_mse": wanted, "cr_mse": 0}

@@ -78,13 +78,18 @@ class Clip:
         return plane[: self.height, : self.width]
 
     @property
+    def scored_region(self) -> tuple[slice, slice]:
+        """The rows and columns of luma that every meter scores: all but the `border`."""
+        edge = self.border
+        return slice(edge, self.height - edge), slice(edge, self.width - edge)
+
+    @property
     def scored_size(self) -> tuple[int, int]:
-        return self.width - 2 * self.border, self.height - 2 * self.border
+        rows, columns = self.scored_region
+        return columns.stop - columns.start, rows.stop - rows.start
 
     def scored(self, plane: Plane) -> Plane:
-        """Return the part of a plane that is scored: the visible picture without the `border`."""
-        edge = self.border
-        return plane[edge : self.height - edge, edge : self.width - edge]
+        return plane[self.scored_region]
 
     def inner(self, plane: Plane) -> Plane:
         """Return the scored part without a margin, in which new content enters the picture."""
@@ -98,14 +103,16 @@ class Clip:
 
     def chroma_mses(self, original: Picture, copy: Picture) -> dict[str, float]:
         """Return the MSEs of Cb and Cr, the two planes given, or nothing for grey video."""
-        edge = self.border // 2
-        scored = (slice(edge, -edge or None),) * 2
+        scored = tuple(
+            slice(part.start // 2, -((side - part.stop) // 2) or None)
+            for part, side in zip(self.scored_region, (self.height, self.width), strict=True)
+        )
         planes = zip(CHROMA_COLUMNS, original, copy, strict=False)
         return {name: mean_squared_error(a[scored], b[scored]) for name, a, b in planes}
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
-    """Divide, and give NaN, an empty cell, where there is nothing to divide by."""
+    """Divide, and give NaN where there is nothing to divide by."""
     below = np.asarray(denominator, np.float64)
     return np.asarray(numerator, np.float64) / np.where(below > 0, below, np.nan)
 
