@@ -27,9 +27,15 @@ class Metric:
     filter: str
     settings: dict[str, object]
     parse: Callable[[str], list[float]]
+    """It returns a finite score for each frame. Plots take a higher one to be better."""
     smallest_side: int
+    """The least width and height that the filter takes, in pixels."""
     sees_motion: bool = False
-    """Whether a frame's score depends on the original's frames before and after it."""
+    """Whether a frame's score depends on the original's frames before and after it, as in VMAF.
+
+    Each frame is then sent between its two neighbours, after two leading frames. The filter must
+    score every third frame, and `parse` must drop the first score.
+    """
     version: int = 1
     """It is part of the cache key, so raise it with any change to the scores."""
 
