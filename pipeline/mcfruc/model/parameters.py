@@ -3,6 +3,7 @@
 Each parameter is a number, or an array that broadcasts with the others.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,14 +29,16 @@ def validate(
         array = np.asarray(value, np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a number or an array of numbers.") from error
-    valid = np.isfinite(array) & (array >= least) & (array <= most)
-    valid &= (array == np.round(array)) if whole else True
-    valid &= (array > 0) if positive else True
-    if not valid.all():
+    # A fit checks thousands of arrays, and for a range their extremes tell enough.
+    suspects = np.unique(array) if whole or not array.size else (array.min(), array.max())
+    for number in map(float, suspects):
+        is_inside = math.isfinite(number) and least <= number <= most
+        if is_inside and (number > 0 or not positive) and (number.is_integer() or not whole):
+            continue
         limits = ", above 0" if positive else f", at least {least:g}" if least > -np.inf else ""
         limits += f" and at most {most:g}" if most < np.inf else ""
         kind = "a whole number" if whole else "a finite number"
-        raise InputError(f"{name} must be {kind}{limits}, not {array[~valid].flat[0]:g}.")
+        raise InputError(f"{name} must be {kind}{limits}, not {number:g}.")
     return array
 
 
