@@ -47,11 +47,20 @@ class DecodeCheck:
     def _reported(self) -> list[float]:
         return self.job.encoder.reported_psnrs(self.folder, self.job.encoding)
 
+    @cached_property
+    def _dump(self) -> Path | None:
+        return self.job.encoder.dumped_frames(self.folder)
+
+    def _dumped_luma(self, dump: Path, index: int) -> bytes:
+        pixels, (height, width) = self.job.pixel_format, self.job.plane_shapes[0]
+        with dump.open("rb", buffering=0) as file:
+            file.seek(index * pixels.frame_bytes(width, height))
+            return file.read(pixels.luma_bytes(width, height))
+
     def add(self, index: int, luma: Plane) -> None:
         job, (height, width) = self.job, self.job.plane_shapes[0]
         luma = luma[:height, :width]
-        meant = job.encoder.reconstructed_luma(self.folder, job.encoding, index)
-        if meant is not None and not np.array_equal(meant, luma.ravel()):
+        if self._dump and self._dumped_luma(self._dump, index) != luma.tobytes():
             raise McfrucError(f"{_MISMATCH}, from frame {index} on. {_REMEDY}")
         if self._reported:
             mse = mean_squared_error(job.input_frame(self.original(index))[0], luma)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from mcfruc.codec.protocol import HIGHEST_KBPS, PASS_LOG, Encoder, Encoding, Pass
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import McfrucError
+from mcfruc.video.pixels import PixelFormat
 
 # One first pass serves all rates. Its own rate is fixed, so that a result does not depend on which
 # other rates were asked for.
@@ -35,11 +37,14 @@ class EncodeJob:
         """Return the pass that makes the stream at a bit-rate."""
         return Pass(2 if self.encoder.passes == 2 else 0, target_kbps)
 
-    @property
+    @cached_property
+    def pixel_format(self) -> PixelFormat:
+        return self.encoder.pixel_format(self.encoding)
+
+    @cached_property
     def plane_shapes(self) -> list[tuple[int, int]]:
         """The rows and columns of each plane that the encoder is given."""
-        pixels = self.encoder.pixel_format(self.encoding)
-        return pixels.plane_shapes(*self.encoder.coded_size(self.encoding))
+        return self.pixel_format.plane_shapes(*self.encoder.coded_size(self.encoding))
 
     def run(self, pass_: Pass, pictures: Iterable[Picture], folder: Path) -> Path:
         """Run one pass, and return what it made: its statistics, or the stream."""
@@ -48,7 +53,7 @@ class EncodeJob:
 
     def input_frame(self, picture: Picture) -> Picture:
         """Bring a picture to the encoder's size and depth, with neutral chroma if it needs any."""
-        pixels, shapes = self.encoder.pixel_format(self.encoding), self.plane_shapes
+        pixels, shapes = self.pixel_format, self.plane_shapes
         shift, planes = pixels.bit_depth - self.encoding.depth, []
         for plane, shape in zip(picture, shapes, strict=False):
             if plane.shape != shape:

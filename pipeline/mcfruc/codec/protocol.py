@@ -164,8 +164,8 @@ class Encoder:
         """Return any luma PSNRs that it left in its folder, for a peak of 255 or 1020."""
         return []
 
-    def reconstructed_luma(self, folder: Path, encoding: Encoding, index: int) -> Plane | None:
-        """Return the samples of a frame as it coded them, if it left them in its folder."""
+    def dumped_frames(self, folder: Path) -> Path | None:
+        """Return any raw file of the frames as it coded them, in the format of its input."""
         return None
 
     def vector_obstacle(self, stream: Path) -> str:

@@ -4,6 +4,7 @@ from collections import ChainMap, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from itertools import starmap
 from pathlib import Path
 from typing import Any, Protocol
@@ -53,14 +54,16 @@ class Clip:
     def pixel_format(self) -> PixelFormat:
         return PixelFormat("420" if self.colour else "mono", self.depth)
 
+    @cached_property
+    def _plane_shapes(self) -> list[tuple[int, int]]:
+        return self.pixel_format.plane_shapes(self.width, self.height)
+
     def picture(self, index: int) -> Picture:
         """Read one original frame from the working copy."""
         raise_if_cancelled()
-        size, pixels = (self.width, self.height), self.pixel_format
-        shapes = pixels.plane_shapes(*size)
-        planes = tuple(np.empty(shape, sample_type(self.depth)) for shape in shapes)
+        planes = tuple(np.empty(shape, sample_type(self.depth)) for shape in self._plane_shapes)
         with self.path.open("rb", buffering=0) as file:
-            file.seek(index * pixels.frame_bytes(*size))
+            file.seek(index * sum(plane.nbytes for plane in planes))
             if any(file.readinto(plane.data) != plane.nbytes for plane in planes):
                 raise McfrucError(f"{self.path}: the working copy ends before frame {index}.")
         return planes
@@ -77,7 +80,7 @@ class Clip:
     def visible(self, plane: Plane) -> Plane:
         return plane[: self.height, : self.width]
 
-    @property
+    @cached_property
     def scored_region(self) -> tuple[slice, slice]:
         """The rows and columns of luma that every meter scores: all but the `border`."""
         edge = self.border

@@ -4,11 +4,8 @@ import re
 from pathlib import Path
 from types import MappingProxyType
 
-import numpy as np
-
 from mcfruc.codec.ffmpeg_encoder import REPORT, FFmpegEncoder, Settings
 from mcfruc.codec.protocol import Encoding, Pass
-from mcfruc.common.arrays import Plane
 
 # The exported vectors carry no reference index, no weights and nothing below 8x8, so the stream
 # must have none. `cpu-independent` lets the machines of a cluster agree.
@@ -60,12 +57,8 @@ class X264(FFmpegEncoder):
         # It could report PSNRs, but FFmpeg 9 then crashes on grey video.
         return parameters | ({} if pass_.number == 1 else {"dump-yuv": REPORT})
 
-    def reconstructed_luma(self, folder: Path, encoding: Encoding, index: int) -> Plane | None:
-        (width, height), pixels = self.coded_size(encoding), self.pixel_format(encoding)
-        offset = index * pixels.frame_bytes(width, height)
-        if not (folder / REPORT).exists():
-            return None
-        return np.fromfile(folder / REPORT, pixels.sample_type, width * height, offset=offset)
+    def dumped_frames(self, folder: Path) -> Path | None:
+        return folder / REPORT if (folder / REPORT).exists() else None
 
     def video_bytes(self, stream: Path, frames: int) -> int:
         return stream.stat().st_size - len(_banner(stream))
