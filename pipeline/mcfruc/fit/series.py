@@ -14,6 +14,7 @@ from mcfruc.common.arrays import Floats, Integers, Mask
 from mcfruc.common.errors import InputError, Notify, ignore
 from mcfruc.fit.models.protocol import FitContext, Points
 from mcfruc.fit.options import PAPER_MEMORY, FitOptions
+from mcfruc.results.manifest import read_manifest
 from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY, PREDICTOR, SERIES, series_label
 from mcfruc.results.tables import read_table, sort_as_run
 
@@ -252,7 +253,7 @@ def read_series(
     experiments = [name for name in EXPERIMENTS if (folder / f"{name}.csv").exists()]
     if not experiments:
         raise InputError(f"{folder}: it has no coding.csv or fruc.csv. Name the folder of a run.")
-    images = _read_image_statistics(folder)
+    manifest, images = read_manifest(folder), _read_image_statistics(folder)
     for experiment in experiments:
         path = folder / f"{experiment}.csv"
         table = read_with_common_names(folder, experiment, experiment)
@@ -262,13 +263,13 @@ def read_series(
         per_frame, places = None, {}
         if frames and (folder / f"{experiment}_frames.csv").exists():
             per_frame = read_with_common_names(folder, experiment, f"{experiment}_frames")
-            per_frame = sort_as_run(folder, per_frame)
+            per_frame = sort_as_run(manifest, per_frame)
             places = per_frame.groupby(list(SERIES)).indices
         elif frames:
             notify(f"There is no {experiment}_frames.csv, so sampling error is left out.")
         # Targets beyond what an encoder can spend give one and the same encode: one point.
         outcome = ["distance", "bpp", "compression_mse", "value"]
-        table = sort_as_run(folder, table).drop_duplicates([*SERIES, *outcome])
+        table = sort_as_run(manifest, table).drop_duplicates([*SERIES, *outcome])
         table = table.assign(is_distinct=~table.duplicated([*PREDICTOR, *outcome]))
         for key, rows in table.groupby(list(SERIES), sort=False):
             keys = dict(zip(SERIES, key, strict=True))

@@ -98,7 +98,7 @@ def write_fits(
 ) -> None:
     """Fit every series of the measured tables in `source`, and write the fitted tables."""
     every_series = list(read_series(source, manifest["fit"], notify))
-    jobs = list(_fit_jobs(source, every_series))
+    jobs = list(_fit_jobs(source, manifest, every_series))
     (target / "coding_acf.csv").unlink(missing_ok=True)  # It comes back with the models' columns.
     innovations = []
     for (fitted,) in cached_map(jobs, cache, pool, partial(progress, "Fitting")):
@@ -113,10 +113,10 @@ def write_fits(
     _warn_of_weak_fits(target, notify)
 
 
-def _fit_jobs(source: Path, every_series: list[Series]) -> Iterator[Job]:
+def _fit_jobs(source: Path, manifest: Manifest, every_series: list[Series]) -> Iterator[Job]:
     lags_by_series = {}
     if (source / "coding_acf.csv").exists():
-        table = sort_as_run(source, read_table(source, "coding_acf"))
+        table = sort_as_run(manifest, read_table(source, "coding_acf"))
         lags_by_series = dict(iter(table.groupby(_CODING_SERIES, sort=False))) or {(): table}
     for series in every_series:
         lags = lags_by_series.pop(tuple(map(series.keys.get, _CODING_SERIES)), None)

@@ -163,7 +163,7 @@ def read_report_data(folder: Path) -> ReportData:
     ]:
         tables["frames"] = pd.concat(frames)
     for name in tables.keys() & {"sequences", "frames", "coding_acf", *EXPERIMENTS}:
-        tables[name] = sort_as_run(folder, tables[name])
+        tables[name] = sort_as_run(manifest, tables[name])
     cuts = {name: facts.get("cuts", []) for name, facts in manifest["sequences"].items()}
     if not _are_fits_current(tables, measured):
         raise InputError(

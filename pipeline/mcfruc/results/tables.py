@@ -17,7 +17,7 @@ import pandas as pd
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
 from mcfruc.common.files import read_text
-from mcfruc.results.manifest import read_manifest
+from mcfruc.results.manifest import Manifest, read_manifest
 from mcfruc.results.schema import (
     COLUMNS,
     COUNT_COLUMNS,
@@ -87,16 +87,16 @@ def sort_rows(table: pd.DataFrame, **orders: Iterable[str]) -> pd.DataFrame:
     """
     keys = {}
     for column in filter(table.__contains__, ("sequence", *NAME_ORDER)):
-        names = sorted(table[column].unique())
-        listed = *NAME_ORDER.get(column, ()), *orders.get(column, ()), *names
-        keys[column] = pd.Index(dict.fromkeys(listed)).get_indexer(table[column])
+        codes, names = pd.factorize(table[column], use_na_sentinel=False)
+        listed = *NAME_ORDER.get(column, ()), *orders.get(column, ()), *sorted(names)
+        keys[column] = pd.Index(dict.fromkeys(listed)).get_indexer(names)[codes]
     keys |= {column: table[column].to_numpy() for column in ROW_NUMBERS if column in table}
     return table.iloc[pd.DataFrame(keys).sort_values(list(keys), kind="stable").index]
 
 
-def sort_as_run(folder: Path, table: pd.DataFrame) -> pd.DataFrame:
+def sort_as_run(manifest: Manifest, table: pd.DataFrame) -> pd.DataFrame:
     """Sort a folder's measured rows. The manifest, which nobody sorts, orders the sequences."""
-    return sort_rows(table, sequence=read_manifest(folder)["sequences"])
+    return sort_rows(table, sequence=manifest["sequences"])
 
 
 def _columns(name: str, further: Iterable[str]) -> list[str]:

@@ -83,7 +83,8 @@ def _measured_row(plan: Plan, row: PlannedRow, store: ResultStore) -> MeasuredRo
             return None
     result = MeasuredRow(plan, row, sum(stream["bytes"] for stream in streams.values() if stream))
     keys = (key for phase in result.stats_keys for key in phase)
-    return result if all(streams.values()) and all(map(find, keys)) else None
+    is_whole = all(streams.values()) and all(store.has(key) or find(key) for key in keys)
+    return result if is_whole else None
 
 
 def collect_rows(plan: Plan, store: ResultStore) -> list[MeasuredRow]:

@@ -182,7 +182,7 @@ class Sweep:
             missing = tuple(
                 m
                 for m in measurements
-                if not self.cache.get(cell.stats_key(m))
+                if not self.store.has(cell.stats_key(m))
                 and not stream_obstacle(stream or {}, cell.structure, m.needs_vectors)
             )
             lost = stream and self.keep_streams and not self.cache.file(cell.stream_key)

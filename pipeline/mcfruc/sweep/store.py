@@ -34,6 +34,7 @@ class ResultStore:
     cache: Cache
     failed_keys: set[str] = field(default_factory=set)
     _stored_keys: set[str] = field(default_factory=set)
+    _found_keys: set[str] = field(default_factory=set)
 
     def put(self, item: CacheItem) -> None:
         # Sequences with the same pictures share keys, and a worker may be reading the first file.
@@ -48,6 +49,12 @@ class ResultStore:
             )
         self.cache.put(*item)
         self._stored_keys.add(item.key)
+
+    def has(self, key: str) -> bool:
+        """Tell whether the run has found a whole entry. A study has thousands, each read once."""
+        if key not in self._found_keys and self.cache.get(key):
+            self._found_keys.add(key)
+        return key in self._found_keys
 
     def entry(self, key: str) -> Entry:
         """Return an entry that the run has made, or has found before."""
