@@ -4,6 +4,7 @@ import ast
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -77,6 +78,7 @@ def make_equation(model: str, context: FitContext, fits: Sequence[Any]) -> Equat
     )
 
 
+@lru_cache(1024)  # Every sequence repeats the symbolic lines.
 def typeset(line: str) -> Markup:
     """Typeset one line of an equation. Its notation is so near to Python's that `ast` parses it."""
     for notation, python in _AS_PYTHON.items():
