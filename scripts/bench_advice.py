@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
+import mcfruc
 from mcfruc.codec.encoders import ENCODERS
 from mcfruc.common.arrays import psnr
 from mcfruc.common.errors import ignore
@@ -114,23 +115,41 @@ def ffmpeg(folder: Path, *arguments: object) -> None:
     subprocess.run(command, cwd=folder, check=True)
 
 
-def speed(clips: list[Path], folder: Path) -> Iterator[tuple[str, float, float]]:
-    """Sum the processor time of both kinds of advice on three clips of 49 CIF frames.
+def processor_seconds(call: Callable[[], object]) -> float:
+    """Time a call with its child processes. Other programs disturb this less than a clock."""
+    before = sum(os.times()[:4])
+    call()
+    return sum(os.times()[:4]) - before
 
-    The six budgets are those of `accuracy`. Other programs disturb this less than a clock.
+
+def speed(clips: list[Path], folder: Path) -> Iterator[tuple[str, float, float]]:
+    """Time the full search and fast advice on three clips of 49 CIF frames, three times each.
+
+    The six budgets are those of `accuracy`. `speed` compares the commands, and `speed_function`
+    the calls in this process. `speed_limit` puts a tiny video in place of fast advice's clip,
+    which leaves little but starting and drawing.
     """
-    totals = np.zeros(2)
+    ffmpeg(folder, "-i", clips[0], "-frames:v", 13, "-s", "64x64", "tiny.y4m")
+    rounds = []
     for clip in clips[:: -(-len(clips) // 3)]:
         ffmpeg(folder, "-i", clip, "-frames:v", FRAMES, "-s", "{}x{}".format(*CIF), "short.y4m")
         adviser = make_adviser(folder / "short.y4m", "x264", folder)
         adviser.start()  # This also compiles the kernels.
         budgets = ",".join(f"{kbps:.3g}" for kbps in six_budgets(adviser))
-        for place, more in enumerate(([], ["--fast"])):
-            before = sum(os.times()[2:4])
-            advise(folder, "short.y4m", "--kbps", budgets, "--jobs", 1, *more)
-            totals[place] += sum(os.times()[2:4]) - before
-        print(clip.stem, budgets, totals, flush=True)
-    yield "speed", *totals
+        command = partial(advise, folder, "short.y4m", "--kbps", budgets, "--jobs", 1)
+        function = partial(mcfruc.advise, folder / "short.y4m", budgets, jobs=1)
+        calls = {
+            "command": command,
+            "fast command": partial(command, "--fast"),
+            "tiny": partial(advise, folder, "tiny.y4m", "--jobs", 1),
+            "function": function,
+            "fast function": partial(function, fast=True),
+        }
+        rounds += [{name: processor_seconds(calls[name]) for name in calls} for _ in range(3)]
+    seconds = pd.DataFrame(rounds).mean()
+    yield "speed", seconds["command"], seconds["fast command"]
+    yield "speed_function", seconds["function"], seconds["fast function"]
+    yield "speed_limit", seconds["command"], seconds["tiny"]
 
 
 def film(clips: list[Path], folder: Path) -> Iterator[tuple[str, float, float]]:
