@@ -89,8 +89,7 @@ def test_constant_quality_is_measured_or_skipped(tmp_path, clip, name):
     given = {"encoders": name, "frames": 9, "notify": notices.append, **SETTINGS}
     result = run_experiment(clip, tmp_path / "out", crf="20,30.5,45", keep_streams=True, **given)
     rows = result.tables["coding"].dropna(subset="bpp")
-    wanted = [20, 30.5, 45] if ENCODERS[name].takes_fractional_crf else [20, 45]
-    wanted = wanted if ENCODERS[name].highest_crf else []
+    wanted = {"x264": [20, 30.5, 45], "x265": [20, 30.5, 45], "vvc": []}.get(name, [20, 45])
     assert list(rows["crf"]) == wanted
     assert sum("is skipped" in notice for notice in notices) == 3 - len(wanted)
     assert rows[["qp", "target_bpp"]].isna().all(axis=None)

@@ -47,7 +47,7 @@ class EncodeJob:
         return self.pixel_format.plane_shapes(*self.encoder.coded_size(self.encoding))
 
     def run(self, pass_: Pass, pictures: Iterable[Picture], folder: Path) -> Path:
-        """Run one pass, and return what it made: its statistics, or the stream."""
+        """Run one pass, and return what it made: its log, or the stream."""
         self.encoder.run(self.encoding, pass_, map(self.input_frame, pictures), folder)
         return folder / (PASS_LOG if pass_.number == 1 else self.encoder.stream_name)
 
