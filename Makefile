@@ -10,7 +10,7 @@ RESULTS = $(or $(OUT),$(CONFIG))
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help reproduce controls coding fruc fit report paper study theory bench test test-slow test-browser test-wheel test-versions lint clean
+.PHONY: help reproduce controls coding fruc fit report paper study theory bench test test-slow test-programs test-browser test-wheel test-versions lint clean
 
 help: ## Show this list
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' Makefile
@@ -65,11 +65,14 @@ bench: .venv/has-dev ## Benchmark the interpolators and the cost of a sweep
 		$(if $(MIDDLEBURY),--middlebury "$(MIDDLEBURY)")
 	$(BIN)/python scripts/bench_sweep.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)")
 
-test: .venv/has-dev ## Run the tests
-	$(PYTEST) -m "not slow" $(ARGS)
+test: .venv/has-dev ## Run the tests that need only Python and make
+	$(PYTEST) -m "not slow and not programs" $(ARGS)
 
 test-slow: .venv/has-dev ## Run the slow tests: whole runs, clusters, and the manual's examples
-	$(PYTEST) -m slow $(ARGS)
+	$(PYTEST) -m "slow and not programs" $(ARGS)
+
+test-programs: .venv/has-dev ## Run the tests that need other programs, which .ci/run lists
+	$(PYTEST) -m programs $(ARGS)
 
 test-browser: .venv/has-browser ## Check report.html in Chromium, which must be installed
 	$(BIN)/python -m pytest -q tests/browser/test_page.py $(ARGS)

@@ -1,4 +1,5 @@
 import os
+import shutil
 
 # Before NumPy loads: the test workers already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -10,6 +11,12 @@ from support import real_lumas, save_y4m
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    for mark in item.iter_markers("programs"):
+        for program in mark.args:
+            assert shutil.which(program), f"This test needs {program}, which .ci/run installs."
 
 
 @pytest.fixture

@@ -193,7 +193,12 @@ def stand_ins(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path / "bin"), prepend=os.pathsep)
 
 
-@pytest.mark.parametrize("page", PAGES)
+def with_its_programs(page):
+    needed = {"encoders.md": [pytest.mark.programs("x265")]}
+    return pytest.param(page, marks=needed.get(page, []))
+
+
+@pytest.mark.parametrize("page", [with_its_programs(page) for page in PAGES])
 def test_the_examples_run(page, stand_ins, without_plots):
     if page == "report.md":  # It plots the results of the README's first command.
         run_mcfruc("run", "ice.y4m", "--out", "results/ice", "--only", "fruc")

@@ -1,7 +1,6 @@
 """Encoders that are programs of the user's, with the x265 program and with faulty scripts."""
 
 import json
-import shutil
 import signal
 import subprocess
 import sys
@@ -20,11 +19,6 @@ RAW += ["--fps", "{fps_num}/{fps_den}", "--frames", "{frames}"]
 BY_QP = [*X265, *RAW, "--qp", "{qp}"]
 
 
-@pytest.fixture(autouse=True)
-def x265():
-    assert shutil.which("x265"), "These tests need the x265 program, which .ci/run installs."
-
-
 def script(folder, body, **more):
     """A program that runs `body`, and then x265."""
     (folder / "my encoder.py").write_text(
@@ -33,7 +27,7 @@ def script(folder, body, **more):
     return {"command": [sys.executable, str(folder / "my encoder.py"), *BY_QP], **more}
 
 
-@pytest.mark.slow
+@pytest.mark.programs("x265")
 @pytest.mark.parametrize(
     ("command", "rates", "depth", "colour"),
     [
@@ -87,7 +81,7 @@ def test_a_stream_that_ffmpeg_cannot_decode_is_scored_by_its_reconstruction(tmp_
     assert run()[1] == 2
 
 
-@pytest.mark.slow
+@pytest.mark.programs("x265")
 @pytest.mark.parametrize(
     ("body", "message"),
     [
@@ -107,6 +101,7 @@ def test_a_failure_costs_only_its_own_cells(tmp_path, clip, body, message):
     assert list(rows["encoder"] + rows["qp"].map("{:g}".format)) == ["x26430", "x26440", "mine40"]
 
 
+@pytest.mark.programs("x265")
 @pytest.mark.parametrize(
     ("command", "message"),
     [
@@ -124,6 +119,7 @@ def test_a_missing_program_or_other_frames_give_no_row(tmp_path, clip, command, 
     assert set(result.tables["coding"]["encoder"]) == {"x264"}
 
 
+@pytest.mark.programs("x265")
 def test_words_reach_the_program_as_they_are(tmp_path, clip):
     word = "$HOME; echo 'a' > b {} *"
     program = script(tmp_path, f"assert sys.argv.pop() == {word!r}")
@@ -151,7 +147,7 @@ def test_a_wrong_table_is_refused(tmp_path, clip, table, message):
         run_experiment(clip, tmp_path / "out", encoders={"mine": table}, qp=30)
 
 
-@pytest.mark.slow
+@pytest.mark.programs("x265")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_neither_a_program_nor_its_child_outlives_the_run(tmp_path, clip, number):
     ready = tmp_path / "ready"

@@ -8,7 +8,7 @@ import mcfruc
 from mcfruc.jobs.upconvert.timing import regularise_times
 from mcfruc.video.discovery import sample_clips
 from mcfruc.video.opening import open_with_hints
-from support import cli, ffmpeg, read_lumas, real_lumas, save_y4m
+from support import cli, ffmpeg, ffmpeg_wrapper, read_lumas, real_lumas, save_y4m
 
 # Black, with a flash on frame 15; silence, with a tone from the second that is filled in.
 FLASH = "color=black:64x48:r=25:d=1,drawbox=c=white:t=fill:enable='eq(n,15)'"
@@ -137,9 +137,12 @@ def test_a_container_has_the_same_bytes_for_any_jobs(tmp_path):
     assert (tmp_path / "1.mkv").read_bytes() == (tmp_path / "4.mkv").read_bytes()
 
 
-def test_a_failing_encoder_is_reported_with_its_command_and_leaves_nothing(tmp_path):
+def test_a_failing_encoder_is_reported_with_its_command_and_leaves_nothing(
+    tmp_path, tmp_path_factory
+):
     source = save_y4m(tmp_path / "in.y4m", real_lumas())
-    done = cli("upconvert", source, tmp_path / "out.mp4", env={"MCFRUC_FFMPEG": "false"})
+    failing = ffmpeg_wrapper(tmp_path_factory.mktemp("program"), "sys.exit(1)")
+    done = cli("upconvert", source, tmp_path / "out.mp4", env={"MCFRUC_FFMPEG": failing})
     assert done.returncode == 1
     assert "out.mp4: FFmpeg could not encode it" in done.stderr.splitlines()[0]
     assert "command: ffmpeg " in done.stderr
