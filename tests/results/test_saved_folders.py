@@ -1,4 +1,4 @@
-"""format_1 and format_1_second are from the first two releases. Never regenerate them."""
+"""The format_1 folders were written by the three releases. Never regenerate them."""
 
 import csv
 import html
@@ -17,6 +17,7 @@ from support import cli, real_lumas, save_y4m, tables_of
 
 FIXTURE = Path(__file__).parent / "format_1"
 SECOND = Path(__file__).parent / "format_1_second"
+THIRD = Path(__file__).parent / "format_1_third"
 
 
 @pytest.fixture
@@ -24,7 +25,7 @@ def folder(tmp_path):
     return shutil.copytree(FIXTURE, tmp_path / "copy")
 
 
-@pytest.mark.parametrize(("fixture", "count"), [(FIXTURE, 12), (SECOND, 16)])
+@pytest.mark.parametrize(("fixture", "count"), [(FIXTURE, 12), (SECOND, 16), (THIRD, 16)])
 def test_every_saved_table_opens_whole(fixture, count):
     paths = list(fixture.glob("*.csv"))
     assert len(paths) == count
@@ -33,13 +34,14 @@ def test_every_saved_table_opens_whole(fixture, count):
         pd.testing.assert_frame_equal(read[saved.columns], saved, check_dtype=False)
 
 
-def test_the_second_releases_experiment_file_measures_the_same_values(tmp_path, without_plots):
-    config = shutil.copy(SECOND / "experiment.toml", tmp_path)
+@pytest.mark.parametrize("fixture", [SECOND, THIRD])
+def test_a_released_experiment_file_measures_the_same_values(tmp_path, without_plots, fixture):
+    config = shutil.copy(fixture / "experiment.toml", tmp_path)
     save_y4m(tmp_path / "car.y4m", real_lumas(25, (96, 80)))
     tables = run_experiment(config=config).tables
     for name in ("coding", "fruc"):
-        released = pd.read_csv(SECOND / f"{name}.csv", nrows=0).columns
-        saved, now = read_table(SECOND, name)[released], tables[name][released]
+        released = pd.read_csv(fixture / f"{name}.csv", nrows=0).columns
+        saved, now = read_table(fixture, name)[released], tables[name][released]
         # Another build of an encoder gives slightly other streams, but the same uncompressed rows.
         pd.testing.assert_frame_equal(now, saved, rtol=0.2, atol=0.1)
         pd.testing.assert_frame_equal(now[now["bpp"].isna()], saved[saved["bpp"].isna()])
