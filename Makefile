@@ -18,11 +18,12 @@ help: ## Show this list
 	@echo 'Variables: ARGS="--frames 121" adds options, CONFIG=FILE.toml names an experiment file,'
 	@echo 'OUT=DIR a results folder, CLIPS=DIR and MIDDLEBURY=DIR the data of the study or the benchmark, PYTHON the interpreter.'
 
+reproduce: LINK_BACK = --link "$(RESULTS)"
 reproduce: controls ## Run the controls, then both experiments on data/ or on the samples
-	$(RUN) $(ARGS)
+	$(RUN) --link results/controls $(ARGS)
 
 controls: .venv/has-samples $(CONTROLS) ## Run the experiments on synthetic video, whose causes of error are known
-	$(MCFRUC) run --config scripts/controls.toml
+	$(MCFRUC) run --config scripts/controls.toml $(LINK_BACK)
 
 results/controls/video/paper.y4m: SIGNAL = --velocity 2,-1
 results/controls/video/accelerating.y4m: SIGNAL = --velocity -2,-1 --acceleration 0.1,0.05

@@ -13,21 +13,24 @@ def compression(distance, bpp):
 def write_tables(folder, law, distances=(1, 2, 3, 4, 6), rates=RATES, **options):
     """`law(distance, compression, frames)` gives each frame's value.
 
-    Options: `experiment`, `frames`, `spreads`, the motion_spread of each sequence by its name, and
-    `known`, a law for FRUC's known-frame error.
+    Options: `experiment`, `frames`, `spreads`, the motion_spread of each sequence by its name,
+    `known`, a law for FRUC's known-frame error, and `phase`, the first key frame or "all".
     """
     experiment, spreads = options.get("experiment", "coding"), options.get("spreads", {"a": 1})
+    phase = options.get("phase", 0)
     folder.mkdir(exist_ok=True)
     parts = []
     for name, spread in spreads.items():
         for distance in distances:
-            frames = np.arange(distance, options.get("frames", 121), distance)
+            first, step = (0, 1) if phase == "all" else (phase, distance)
+            frames = np.arange(first + distance, options.get("frames", 121), step)
             frames -= 0 if experiment == "coding" else distance - distance // 2
             for bpp in rates:
                 mse = compression(distance, bpp)
                 keys = {"sequence": name, "distance": distance, "target_bpp": bpp, "bpp": bpp}
                 values = spread * law(distance, mse, frames)
                 columns = {**keys, "frame": frames, "mse": mse, "value": values}
+                columns["phases"] = distance // step
                 if "known" in options:
                     columns["known_frame_mse"] = options["known"](distance, mse, frames)
                 parts.append(pd.DataFrame(columns))

@@ -3,6 +3,8 @@
 import os
 import shutil
 import tomllib
+from pathlib import Path
+from urllib.parse import unquote, urlparse
 
 import pandas as pd
 import pytest
@@ -11,9 +13,22 @@ from playwright.sync_api import sync_playwright
 from made_tables import write_tables
 from mcfruc import fit_results, read_table, run_experiment, write_report
 from mcfruc.results.schema import PICTURES
-from support import real_lumas
+from support import cli, real_lumas, save_y4m
 
 HOSTILE = '<script>window.ran = 1</script> "><b id=bold>$x^$ &amp; ' + "long" * 30
+CUT_TABLES = """[...document.querySelectorAll('table')]
+    .filter(table => table.getBoundingClientRect().right > innerWidth)
+    .map(table => table.innerText.slice(0, 60))"""
+CLICK_WITH_FOLDS_CLOSED = """address => {
+    document.querySelectorAll('details').forEach(fold => fold.open = false);
+    history.replaceState(null, '', '#');
+    document.querySelector(`a[href="${address}"]`).click();
+}"""
+IS_ON_SCREEN = """id => {
+    const [target, ...twins] = document.querySelectorAll(`[id="${id}"]`);
+    const top = Math.round(target.getBoundingClientRect().top);
+    return !twins.length && target.checkVisibility() && 0 <= top && top < innerHeight;
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -26,11 +41,11 @@ def browser():
 
 @pytest.fixture(scope="module")
 def pages(tmp_path_factory):
-    """Return two pages by their number of sequences, each away from its results folder."""
+    """Return two pages by their number of sequences."""
     root = tmp_path_factory.mktemp("pages")
     frames = {HOSTILE: real_lumas(25, (352, 272), clip="bikes")}
     single = run_experiment(frames, root / "one", fps=25, bpp="0.05,0.1,0.3", pictures=True).out
-    return {1: (single / "report.html").rename(root / "1.html"), 50: write_large_page(root, single)}
+    return {1: single / "report.html", 50: write_large_page(root, single)}
 
 
 def write_large_page(root, single):
@@ -49,10 +64,10 @@ def write_large_page(root, single):
             pictures.assign(sequence=name, estimator="halfpel", distance=1, target_bpp=0.1, **files)
         )
     pd.concat(copies).to_csv(folder / "pictures.csv", index=False)
-    return write_report(folder).rename(root / "50.html")
+    return write_report(folder)
 
 
-@pytest.fixture(params=[(1, 390), (1, 1280), (50, 390), (50, 1280)], ids=str)
+@pytest.fixture(params=[(1, 320), (1, 390), (1, 1280), (50, 320), (50, 1280)], ids=str)
 def opened(request, browser, pages):
     """Yield the page, its number of sequences and its width. It must stay silent and offline."""
     count, width = request.param
@@ -74,12 +89,11 @@ def test_the_first_screen_answers_and_the_rest_is_reached_by_links(opened):
     assert page.locator(".summary").first.locator("tbody tr").count() == count
     plot = page.locator(".first img").bounding_box()
     assert plot["y"] + plot["height"] < 850
+    assert page.locator(".verdicts th").nth(1).inner_text() == "Coding drop/halfpel"
     assert page.locator("details.sequence[open]").count() == 0
     links = page.locator("nav a").all()
     assert len(links) == page.locator("h2").count()
-    for link in (*links, page.locator(".summary a").last):
-        link.click()
-        assert 0 <= round(page.locator(link.get_attribute("href")).bounding_box()["y"]) < 800
+    page.locator(".summary .name a").last.click()
     assert page.locator("details.sequence").last.evaluate("element => element.open")
 
 
@@ -103,8 +117,11 @@ def test_unfolded_it_fits_the_screen_and_names_stay_text(opened):
     page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
     sizes = page.evaluate("[...document.images].map(image => [image.naturalWidth, image.width])")
     assert len(sizes) >= 3 * count
-    assert all(natural >= 352 and shown >= 320 for natural, shown in sizes)
+    assert all(natural >= 352 and shown >= 290 for natural, shown in sizes)
     assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.evaluate(CUT_TABLES) == []
+    descriptions = page.evaluate("[...document.images].map(image => image.alt)")
+    assert all(len(text.split()) > 3 and ".png" not in text for text in descriptions)
     assert (page.evaluate("window.ran"), page.locator("#bold").count()) == (None, 0)
     assert page.locator(".summary a").first.inner_text() == HOSTILE
     assert page.locator("math mfrac").first.bounding_box()["height"] > 20
@@ -117,3 +134,63 @@ def test_unfolded_it_fits_the_screen_and_names_stay_text(opened):
 def test_fifty_sequences_stay_under_25_mb_and_say_what_is_left_out(pages):
     assert 15e6 < pages[50].stat().st_size < 25e6
     assert "To keep this page small" in pages[50].read_text("utf-8")
+
+
+def follow_every_link(browser, path):
+    """Check that each link shows its target, or leads to a file. Return those files."""
+    page = browser.new_page(viewport={"width": 1280, "height": 800}, offline=True)
+    page.goto(path.as_uri())
+    links = dict(page.evaluate("[...document.links].map(a => [a.getAttribute('href'), a.href])"))
+    files = set()
+    for address, whole in links.items():
+        if address.startswith("#"):
+            page.evaluate(CLICK_WITH_FOLDS_CLOSED, address)
+            page.wait_for_function(IS_ON_SCREEN, arg=address[1:], timeout=10_000)
+        else:
+            files.add(Path(unquote(urlparse(whole).path)))
+    page.close()
+    assert [file for file in files if not file.is_file()] == []
+    return files
+
+
+@pytest.mark.parametrize("count", [1, 50])
+def test_every_link_leads_somewhere_and_every_table_and_figure_is_linked(browser, pages, count):
+    folder = pages[count].parent
+    wanted = {*folder.glob("*.csv"), *folder.glob("*.tex"), *folder.glob("plots/*")}
+    assert wanted - follow_every_link(browser, pages[count]) == set()
+
+
+def test_the_links_of_a_run_with_failed_cells_and_of_its_controls(browser, tmp_path):
+    def fussy(first, second, t):
+        if t < 0.5:
+            raise ValueError("not this one")
+        return first
+
+    assert cli("synth", tmp_path / "made.y4m", "--size", "96x80", "--frames", 25).returncode == 0
+    small = {"bpp": "none", "factors": "2,3,4", "structures": "drop", "border": 16}
+    controls, real = tmp_path / "my controls #1", tmp_path / "real"
+    run_experiment(tmp_path / "made.y4m", controls, link=real, **small)
+    clip = save_y4m(tmp_path / "car.y4m", real_lumas(25, (96, 80)))
+    with pytest.warns(UserWarning, match="incomplete"):
+        run_experiment(clip, real, link=controls, methods=["halfpel", fussy], **small)
+    assert 'href="#problems"' in (real / "report.html").read_text("utf-8")
+    assert controls / "report.html" in follow_every_link(browser, real / "report.html")
+    assert real / "report.html" in follow_every_link(browser, controls / "report.html")
+
+    page = browser.new_page(viewport={"width": 320, "height": 800})
+    page.goto((controls / "report.html").as_uri())
+    assert "This video is synthetic" in page.locator(".warnings").first.inner_text()
+    true, _, fitted = page.locator(".control tr").nth(3).locator("td").all_inner_texts()
+    assert float(fitted.split()[0]) == pytest.approx(float(true), rel=0.1)
+    assert page.evaluate(CUT_TABLES) == []
+    page.close()
+
+
+def test_folds_are_open_in_print(browser, pages):
+    page = browser.new_page()
+    page.goto(pages[1].as_uri())
+    hidden = "[...document.querySelectorAll('table')].filter(t => !t.checkVisibility()).length"
+    assert page.evaluate(hidden) > 0
+    page.emulate_media(media="print")
+    assert page.evaluate(hidden) == 0
+    page.close()

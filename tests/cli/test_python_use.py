@@ -50,7 +50,7 @@ def test_a_run_without_a_report_ends_in_the_verdicts_and_can_be_drawn_later(tmp_
     assert not (tmp_path / "out/plots").exists() and not (tmp_path / "out/report.html").exists()
     claims = mcfruc.read_table(tmp_path / "out", "claims").set_index("claim")["verdict"]
     verdict = claims["falls_with_rate"].replace("too little data", "undecided")
-    assert f"More bits lower the error. In FRUC: {verdict}." in done.stdout.splitlines()[-4]
+    assert f"by FRUC halfpel:\n  More bits lower the error: {verdict}." in done.stdout
     script = (
         "import mcfruc, matplotlib.pyplot as plt; figure = mcfruc.plot('out'); shown = [];"
         "plt.show = lambda: shown.append(plt.gcf()); figure.show(); assert shown == [figure]"

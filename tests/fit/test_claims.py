@@ -10,7 +10,12 @@ UNSURE = "too little data"
 
 def verdicts(folder):
     fit_results(folder)
-    return read_table(folder, "claims").drop_duplicates("claim").set_index("claim")
+    claims = read_table(folder, "claims")
+    for table in (claims, read_table(folder, "checks").query("verdict != ''")):
+        is_unsettled = table["verdict"] != "holds"
+        assert (table["reason"] != "").equals(is_unsettled)
+        assert (table["remedy"] != "").equals(is_unsettled)
+    return claims.drop_duplicates("claim").set_index("claim")
 
 
 @pytest.mark.parametrize(
@@ -115,3 +120,58 @@ def test_distance_is_not_judged_where_compression_hides_it(tmp_path):
 def test_steps_between_all_but_perfect_references_are_not_judged(tmp_path):
     write_tables(tmp_path, lambda d, mse, _: 900 + abs(mse - 5), (1, 2), (0.02, 0.05, 0.1, 1, 4, 8))
     assert verdicts(tmp_path).loc["falls_with_rate", "value"] == 1
+
+
+def test_a_pattern_of_frame_types_does_not_reverse_linearity(tmp_path):
+    """An earlier encoder left less noise in every even frame, and least in every fourth."""
+    noise = np.array([3, 5.5, 4, 5.5])
+    content = np.random.default_rng(1).lognormal(0, 0.08, 481)
+
+    def law(distance, mse, frames):
+        both = noise[frames % 4] + noise[(frames - distance) % 4]
+        return (20 + 5 * distance) * content[frames] + both
+
+    rows = {}
+    for phase in (0, 1, 2, 3, "all"):
+        folder = write_tables(tmp_path / str(phase), law, rates=(np.nan,), frames=481, phase=phase)
+        rows[phase] = verdicts(folder).loc["linear_in_distance"]
+    every_phase = rows.pop("all")
+    assert (every_phase["value"], every_phase["verdict"]) == (pytest.approx(0, abs=0.01), "holds")
+    assert np.ptp([row["value"] for row in rows.values()]) > 0.5
+    for row in rows.values():
+        assert row["verdict"] == "holds" or row["remedy"] == "Run with --phases all."
+        assert row["low"] < 0 < row["high"]
+
+
+@pytest.mark.parametrize(
+    ("bend", "swing", "verdict"),
+    [
+        (0.15, 0, "holds"),
+        (0.25, 0, UNSURE),
+        (0.35, 0, "fails"),
+        (0, 0.3, "holds"),
+        (0, 0.7, UNSURE),
+    ],
+)
+def test_linearity_holds_only_if_the_interval_excludes_a_material_bend(
+    tmp_path, bend, swing, verdict
+):
+    def law(distance, mse, frames):
+        # The bend is 2/3 of the middle point's dip below the line, in units of the slope.
+        bends = bend + swing * np.where(frames // 15 % 2, 1, -1)
+        return 10 + 3 * distance - (distance == 2) * 2 * bends
+
+    write_tables(tmp_path, law, (1, 2, 4), (np.nan,), phase="all")
+    row = verdicts(tmp_path).loc["linear_in_distance"]
+    assert (row["value"], row["verdict"]) == (pytest.approx(bend, abs=0.02), verdict)
+    if not bend:
+        assert (row["high"] <= 0.5) == (verdict == "holds")
+
+
+def test_a_failure_says_where_it_is(tmp_path):
+    def law(distance, mse, _):
+        is_raised = distance == 3 and mse == compression(3, 0.5)
+        return 1.1 * (50 + compression(3, 0.2)) if is_raised else 50 + mse
+
+    row = verdicts(write_tables(tmp_path, law)).loc["falls_with_rate"]
+    assert row["reason"] == "At i = 3, from 0.2 to 0.5 bpp, the error rises by 10.0%."

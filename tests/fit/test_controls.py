@@ -29,6 +29,8 @@ def test_the_papers_own_signal_gives_back_its_parameters_and_fails_no_claim(tmp_
         estimates = parameters(out, "physical", experiment)
         assert estimates["innovation_variance"] == pytest.approx(2, rel=0.05)
         assert estimates["basic_noise"] == pytest.approx(4 + 1 / 12, rel=0.05)
+    cited = read_table(out, "parameters").query("note.str.contains('to cite')")
+    assert list(cited["value"]) == pytest.approx([2, 2 * 30], rel=0.05)
     assert (estimates["gamma"], estimates["displacement_exponent"]) == pytest.approx(
         (1, 0), abs=0.2
     )
@@ -73,3 +75,16 @@ def test_new_content_at_the_border_gets_a_warning(tmp_path):
     out, notices = control(tmp_path, {"border": 0, "phases": 1})
     assert parameters(out, "physical", "coding")["innovation_variance"] > 3
     assert "inflates σq²" in notices
+
+
+@pytest.mark.parametrize(
+    ("motion", "is_biased"),
+    [({"velocity": (-6, 0), "acceleration": (2, 0)}, False), ({"velocity": (1.37, -0.71)}, True)],
+)
+def test_fractions_of_a_pixel_bias_the_innovation_and_acceleration_does_not(
+    tmp_path, motion, is_biased
+):
+    out, _ = control(tmp_path, {"only": "coding", "border": 48}, frames=9, **motion)
+    estimates = parameters(out, "physical", "coding")
+    assert (abs(estimates["innovation_variance"] - 2) > 0.2) == is_biased
+    assert (estimates["basic_noise"] > 8) == is_biased

@@ -1,10 +1,15 @@
 import json
+import shlex
 
 import numpy as np
 import pytest
 
 import mcfruc
 from mcfruc import model
+from mcfruc.common.files import file_sha256
+from mcfruc.report.controls import describe_controls
+from mcfruc.report.parameter_sheets import ParameterSheet
+from mcfruc.video.truth import read_truth
 from support import cli, read_lumas
 
 
@@ -71,3 +76,16 @@ def test_a_real_video_is_not_overwritten(clip):
     done = cli("synth", clip)
     assert (done.returncode, clip.read_bytes()) == (2, before)
     assert "synth did not write it" in done.stderr
+
+
+def test_the_pages_command_makes_the_video_again_and_another_video_is_not_synthetic(tmp_path):
+    options = "--size 64x48 --frames 5 --fps 29.97 --velocity=-1.5,2 --acceleration 0.1,0 --seed 7"
+    video = tmp_path / "a b.y4m"
+    assert cli("synth", video, *options.split(), "--innovation-rho", 0.5).returncode == 0
+    truth = read_truth(video, file_sha256(video))
+    manifest = {"synthetic": {"a": truth}, "sequences": {"a": {"file": "again.y4m"}}}
+    (control,) = describe_controls(manifest, [ParameterSheet("a", {})])
+    assert cli(*shlex.split(control.command)[1:], cwd=tmp_path).returncode == 0
+    assert (tmp_path / "again.y4m").read_bytes() == video.read_bytes()
+    assert "fractions of a pixel" in control.description
+    assert read_truth(video, "the hash of another video") == {}

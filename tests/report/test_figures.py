@@ -9,6 +9,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.text import Text
 
 import mcfruc
+from made_tables import write_tables
+from mcfruc.report.alt_text import describe_figure
 from mcfruc.report.axes import smooth
 from mcfruc.report.plots import PLOT_KINDS
 from support import real_lumas
@@ -115,3 +117,28 @@ def test_smoothing_keeps_a_line_and_a_power_law(power, logarithmic):
 def test_a_wrong_name_is_answered_with_the_right_ones(result, view, keys, advice):
     with pytest.raises(mcfruc.InputError, match=advice):
         mcfruc.plot(result, view, **keys)
+
+
+def test_the_overview_shows_the_judged_distances_and_whole_intervals(tmp_path):
+    write_tables(tmp_path, lambda d, mse, frames: (d**0.5 + mse) * (1 + (frames / 50) ** 4))
+    mcfruc.fit_results(tmp_path)
+    by_rate, by_distance = mcfruc.plot(tmp_path).axes
+    (markers,) = (line for line in by_distance.lines if line.get_label() == "a")
+    assert list(markers.get_xdata()) == [1, 2, 3, 4]
+    for axes in (by_rate, by_distance):
+        (bars,) = axes.collections
+        assert max(bar[1, 1] for bar in bars.get_segments()) < axes.get_ylim()[1]
+
+    # The other plots keep the measurements' scale, and mark each interval that it cuts.
+    (axes,) = mcfruc.plot(tmp_path, "vs_distance").axes
+    top = axes.get_ylim()[1]
+    cut = np.sum(mcfruc.read_table(tmp_path, "points")["high"] > top)
+    assert sum(np.sum(marks.get_offsets()[:, 1] == top) for marks in axes.collections) == cut > 0
+
+
+def test_the_alt_text_tells_the_curves(result):
+    rows = result.tables["fruc"].query("sequence == 'cut' and method == 'blend' and bpp.isna()")
+    first, last = rows.query("encoder == 'x264'")["mse"]
+    text = describe_figure(mcfruc.plot(result, "cut_fruc_blend_vs_distance"))
+    assert text.startswith("cut: FRUC blend. FRUC MSE (code values²) against temporal distance D")
+    assert f"For uncompressed, it goes from {first:.3g} to {last:.3g}." in text

@@ -12,11 +12,14 @@ from hypothesis import strategies as st
 
 from made_tables import write_tables
 from mcfruc import fit_results, read_table
+from mcfruc.report.accuracy import accuracy_sentences
 from mcfruc.report.data import Tables, read_report_data
 from mcfruc.report.equations import make_equation, typeset
 from mcfruc.report.html import Image, show_what_fits
-from mcfruc.report.text import Summary, first_screen_sentences, further_findings, latex_table
-from mcfruc.report.verdicts import CLAIMS, claim_outcomes
+from mcfruc.report.latex import summary_latex
+from mcfruc.report.summary import Summary
+from mcfruc.report.text import further_findings
+from mcfruc.report.verdicts import headlines
 from mcfruc.results.schema import COLUMNS, SERIES
 
 
@@ -67,17 +70,20 @@ def test_the_printed_equations_give_the_fitted_values(tmp_path, growth):
 def test_the_first_sentences_tell_the_truth_about_known_laws(tmp_path):
     laws = lambda d, mse, _: 5 + 3 * d + mse, lambda d, mse, _: 10 * d**3 + mse
     tables = study_of(tmp_path, *laws, spreads={"a": 1, "b": 2}).tables
-    rate, _, distance, motion = claim_outcomes(tables).values()
-    assert list(map(str, rate.values())) == ["holds on 2"] * 2
-    assert str(distance["FRUC"]) == "fails on 2 (the curve steepens)"
-    assert str(motion["coding"]) == "undecided (it needs four sequences)"
+    coding, fruc = headlines(tables)
+    assert (coding.label, fruc.label) == ("coding drop/halfpel", "FRUC halfpel")
+    assert [str(each.outcomes["falls_with_rate"]) for each in (coding, fruc)] == ["holds on 2."] * 2
+    (bend,) = fruc.outcomes["linear_in_distance"].explanations
+    assert (bend.word, bend.sequences, "steepens" in bend.reason) == ("fails", ["a", "b"], True)
+    (motion,) = coding.outcomes["grows_with_motion"].explanations
+    assert (motion.word, motion.remedy) == ("undecided", "Run more sequences together.")
     quality = read_table(tmp_path, "fit_quality").query("experiment == 'fruc'")
     errors = quality.groupby("model")["predicted_distance_error_pct"].median()
-    sentences = first_screen_sentences(tables)
+    sentences = accuracy_sentences(tables)
     for name, sentence in zip(("paper", "physical", "baseline"), sentences, strict=True):
         assert f"{errors[name]:.1f}% for FRUC" in sentence
         assert len(re.findall(r"\d[\d.]*", sentence)) <= 2
-    assert "at a factor of 8 (median of 2 sequences)" in next(further_findings(tables))
+    assert "at a factor of 8 (the median of 2 sequences)" in next(further_findings(tables))
 
 
 KINDS = {
@@ -103,6 +109,7 @@ def tables_with(verdicts, claim):
     keys = sorted(verdicts, key=lambda key: (key[0], key[1][:2], order[key[1][2]], key[1][3]))
     rows = pd.DataFrame([(name, *kind) for name, kind in keys], columns=SERIES)
     rows = rows.assign(claim=claim, verdict=[verdicts[key] for key in keys], value=-1, bpp=0.1)
+    rows = rows.assign(reason="", remedy="")
     tables = {name: rows.reindex(columns=COLUMNS[name]) for name in ("points", "claims")}
     tables["fit_quality"] = rows.assign(model="paper").reindex(columns=COLUMNS["fit_quality"])
     return Tables(tables | {"sequences": rows[["sequence"]].drop_duplicates()}, {})
@@ -116,21 +123,33 @@ def counts_in(text):
 @given(VERDICTS, st.sampled_from(["falls_with_rate", "convex_in_rate", "linear_in_distance"]))
 def test_the_summary_agrees_with_every_verdict_and_hides_no_contrary_one(verdicts, claim):
     tables = tables_with(verdicts, claim)
-    parts = {label: str(cell) for label, cell in claim_outcomes(tables)[CLAIMS[claim]].items()}
+    outcomes = {
+        headline.label.split()[0]: headline.outcomes[claim] for headline in headlines(tables)
+    }
     daggers = 0
     for experiment, kinds in KINDS.items():
-        per_sequence = (
-            [verdicts[n, kind] for kind in kinds if (n, kind) in verdicts] for n in "abc"
-        )
-        sequences = [words for words in per_sequence if words]
-        assert (experiment in parts) == bool(sequences)
-        main, _, further = parts.get(experiment, "").partition("; other")
-        assert counts_in(main.partition(" (")[0]) == Counter(words[0] for words in sequences)
-        contrary = sum(bool(set(words) - {words[0], "too little data"}) for words in sequences)
-        others = Counter(v for words in sequences for v in words[1:] if v != "too little data")
-        assert counts_in(further) == (others if contrary else Counter())
-        daggers += contrary
-    assert latex_table(Summary.of(tables)).count(r"\dagger") == daggers
+        per_sequence = {n: [kind for kind in kinds if (n, kind) in verdicts] for n in "abc"}
+        per_sequence = {name: present for name, present in per_sequence.items() if present}
+        assert (experiment in outcomes) == bool(per_sequence)
+        if not per_sequence:
+            continue
+        outcome, heads, contrary, opposed = outcomes[experiment], Counter(), set(), set()
+        for name, (head, *others) in per_sequence.items():
+            heads[verdicts[name, head]] += 1
+            for kind in others:
+                pair = {verdicts[name, head], verdicts[name, kind]}
+                if len(pair) == 2 and verdicts[name, kind] != "too little data":
+                    contrary.add((name, *kind))
+                if pair == {"holds", "fails"} and kind[1] == head[1] and kind[2] != "x264":
+                    opposed.add(kind[2] or kind[3])
+        assert counts_in(", ".join(outcome.parts.values())) == heads
+        assert {
+            tuple(keys.values()) for part in outcome.contrary for keys in part.series
+        } == contrary
+        assert bool(outcome.remarks) == bool(contrary)
+        assert set(re.findall(r"(\w+) disagrees on", str(outcome))) == opposed
+        daggers += len({series[0] for series in contrary})
+    assert summary_latex(Summary.of(tables)).count(r"\dagger") == daggers
 
 
 def test_a_share_compares_the_same_sequences_at_both_factors(tmp_path):
@@ -148,7 +167,7 @@ def test_a_share_compares_the_same_sequences_at_both_factors(tmp_path):
 def test_names_stay_text_in_latex(tmp_path):
     name = r"[a]_b & 5% \input{x} #1 $~^"
     law = lambda d, mse, _: 5 + 3 * d + mse  # noqa: E731
-    text = latex_table(Summary.of(study_of(tmp_path, law, law, spreads={name: 1}).tables))
+    text = summary_latex(Summary.of(study_of(tmp_path, law, law, spreads={name: 1}).tables))
     header, row = [line for line in text.splitlines() if line.endswith(r"\\")][1:]
     assert row.startswith(
         r"{[a]\_b \& 5\% \textbackslash{}input\{x\} \#1 \$\textasciitilde{}\textasciicircum{}} & "

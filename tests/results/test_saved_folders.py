@@ -152,6 +152,15 @@ def test_numbers_are_read_or_refused_but_never_guessed(tmp_path, rows, outcome):
 
 
 @pytest.mark.slow
+def test_the_page_of_the_third_releases_fits_has_parameters_and_asks_for_new_fits(tmp_path):
+    folder = shutil.copytree(THIRD, tmp_path / "copy")
+    page = write_report(folder).read_text("utf-8")
+    assert "An earlier release made these fits" in page
+    assert "<b>6.12 (" in page
+    assert 'href="parameters.csv"' not in page
+
+
+@pytest.mark.slow
 def test_the_page_of_the_second_releases_fits_asks_for_new_ones(tmp_path):
     folder = shutil.copytree(SECOND, tmp_path / "copy")
     assert "An earlier release made these fits" in write_report(folder).read_text("utf-8")

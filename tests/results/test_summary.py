@@ -1,11 +1,13 @@
-"""Grades, and the table that ends a run."""
+"""Grades, and the held-out errors that a run prints."""
 
 import numpy as np
 import pytest
 
 from made_tables import RATES, write_tables
 from mcfruc import fit_results, read_table
-from mcfruc.results.summary import grade, summary_table
+from mcfruc.report.accuracy import accuracy_sentences
+from mcfruc.report.data import read_report_data
+from mcfruc.results.summary import grade
 
 
 @pytest.mark.parametrize(
@@ -40,7 +42,6 @@ def test_a_model_gains_nothing_from_the_measured_mse_of_a_held_out_point(tmp_pat
     inside, outside = paper[["predicted_inside_error_pct", "predicted_outside_error_pct"]]
     assert paper["predicted_distance_error_pct"] == pytest.approx((3 * inside + 2 * outside) / 5)
 
-    headings, (row,) = summary_table(tmp_path)
-    printed = dict(zip(headings, row, strict=True))
-    for model in ("paper", "physical", "baseline"):
-        assert printed[model] == f"{quality.loc[model, 'predicted_distance_error_pct']:.1f}%"
+    sentences = accuracy_sentences(read_report_data(tmp_path).tables)
+    for model, sentence in zip(("paper", "physical", "baseline"), sentences, strict=True):
+        assert f" {quality.loc[model, 'predicted_distance_error_pct']:.1f}% for" in sentence

@@ -1,5 +1,6 @@
 """The commands `mcfruc fit`, `report`, `merge` and `predict`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,30 +16,28 @@ from mcfruc.sweep.settings import RunOptions
 
 
 def print_summary(folder: Path) -> None:
-    """Print each series' held-out errors, and then the verdicts of the page's first screen."""
-    from mcfruc.report.verdicts import read_outcomes
-    from mcfruc.results.summary import LEGEND, summary_table
+    """Print a fitted folder's parameters and headline verdicts."""
+    from mcfruc.report.terminal import WIDTH, closing_summary
 
-    print_table(*summary_table(folder))
-    print(LEGEND, "", "The paper claims:", sep="\n")
-    for claim, outcomes in read_outcomes(folder).items():
-        print(
-            f"  {claim}.", *(f"In {label}: {cell}." for label, cell in outcomes.items()), flush=True
-        )
+    for part in closing_summary(folder):
+        print()
+        if isinstance(part, str):
+            print(part)
+        else:
+            print_table(part.headings, part.rows, WIDTH)
+    sys.stdout.flush()  # The notices that follow go to stderr, and must not overtake this.
 
 
 def notify_of_page(folder: Path) -> None:
-    page = folder / REPORT_PAGE
-    notify(f"The tables are in {folder}." + f" Open {page}" * page.exists())
+    notify(f"The tables are in {folder}.")
+    if (folder / REPORT_PAGE).exists():
+        notify(f"Open {folder / REPORT_PAGE}")
 
 
-def _results_folder(folder: Path) -> Path:
-    """Return the folder itself or, given an experiment file, the folder that it writes to."""
-    if not folder.is_file() or folder.suffix != ".toml":
-        return folder
-    from mcfruc.sweep.experiment import Experiment
+def _results_folder(path: Path) -> Path:
+    from mcfruc.sweep.experiment import results_folder
 
-    return Experiment.load(folder, {}).out
+    return results_folder(path)
 
 
 @flags.with_options(RunOptions, *FitOptions.options(), "jobs")

@@ -61,7 +61,8 @@ class _LoggedProgress:
             self._last_line = now
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], widest: int = 1000) -> None:
+    """Print a table within the terminal's width, and within `widest` columns."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -71,7 +72,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         table.add_column(heading, overflow="fold")
     for row in rows:
         table.add_row(*row)
-    width = None if sys.stdout.isatty() else 1000
+    width = min(Console().width, widest) if sys.stdout.isatty() else widest
     console = Console(markup=False, emoji=False, highlight=False, width=width)
     with console.capture() as captured:
         console.print(table)

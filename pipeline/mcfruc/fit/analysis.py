@@ -9,7 +9,6 @@ import pandas as pd
 from mcfruc import model
 from mcfruc.common.arrays import Floats
 from mcfruc.fit.bootstrap import Resamples, logarithm, resample
-from mcfruc.fit.claims import TOO_LITTLE, Record
 from mcfruc.fit.models import MODELS
 from mcfruc.fit.models.protocol import Model, Parameter, Points
 from mcfruc.fit.series import Series
@@ -22,6 +21,7 @@ from mcfruc.fit.validation import (
     mean_error_pct,
     validate_baseline,
 )
+from mcfruc.fit.verdict import TOO_LITTLE, Record
 from mcfruc.model.physical import misplacement_error
 from mcfruc.results.schema import BASELINE
 from mcfruc.results.summary import grade

@@ -8,10 +8,10 @@ import pandas as pd
 from mcfruc import model
 from mcfruc.common.arrays import Floats, Integers, Mask
 from mcfruc.fit.analysis import SeriesAnalysis, estimate_row
-from mcfruc.fit.claims import Record
 from mcfruc.fit.models.paper import model_inputs
 from mcfruc.fit.models.protocol import Parameter
 from mcfruc.fit.solver import determined_parameters, jacobian, null_space, solve
+from mcfruc.fit.verdict import Record
 from mcfruc.results.schema import ACF_MODELS, CODING_KEYS
 
 _PARAMETERS = (

@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mcfruc.common.arrays import Floats, psnr
-from mcfruc.fit.claims import Record
 from mcfruc.fit.series import Series
+from mcfruc.fit.verdict import Record
 from mcfruc.results.tables import sort_rows
 
 LEAST_OVERLAP_DB = 3

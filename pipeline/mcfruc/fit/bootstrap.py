@@ -9,7 +9,11 @@ from mcfruc.common.arrays import Floats
 from mcfruc.fit.series import Series
 
 REPLICATES = 200
-FEWEST_BLOCKS, _MOST_BLOCKS, _FRAMES_PER_BLOCK = 3, 8, 12
+NORMAL_QUANTILE = 1.96
+"""The multiple of a known standard deviation that a 95% interval reaches."""
+FEWEST_BLOCKS = 3
+_MOST_BLOCKS = 8
+_FRAMES_PER_BLOCK = 12
 _SEED = 1404_3290
 
 
@@ -52,7 +56,7 @@ def logarithm(values: Floats) -> Floats:
     return np.log(np.where(values > 0, values, np.nan))
 
 
-def resample(series: Series) -> Resamples | None:
+def resample(series: Series, frames_per_block: int = _FRAMES_PER_BLOCK) -> Resamples | None:
     """Draw the bootstrap replicates of a series.
 
     Return None without per-frame values, or if the clip is too short to hold three blocks.
@@ -68,7 +72,7 @@ def resample(series: Series) -> Resamples | None:
     is_coding = series.context.is_coding
     first = frames["frame"].to_numpy() - (distance if is_coding else frames["position"].to_numpy())
     span = int((first + distance).max() - first.min())
-    blocks = min(max(span // _FRAMES_PER_BLOCK, FEWEST_BLOCKS), _MOST_BLOCKS)
+    blocks = min(max(span // frames_per_block, FEWEST_BLOCKS), _MOST_BLOCKS)
     blocks = min(blocks, span // int(distance.max()))
     if blocks < FEWEST_BLOCKS:
         return None

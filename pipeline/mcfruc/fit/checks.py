@@ -9,14 +9,28 @@ from mcfruc import model
 from mcfruc.common.arrays import Floats
 from mcfruc.fit.analysis import SeriesAnalysis
 from mcfruc.fit.bootstrap import half_width, logarithm
-from mcfruc.fit.claims import Record, make_verdict
 from mcfruc.fit.series import Series
 from mcfruc.fit.solver import Fits
 from mcfruc.fit.validation import mean_error_pct
+from mcfruc.fit.verdict import MORE_FRAMES, MORE_PHASES, Record, fails, holds, undecided
 from mcfruc.results.schema import INNER_MARGIN
 
-AGREEMENT, _WIDEST_AGREEMENT = 1.25, 2
-_BORDER_SHARE, _PLAIN_RISE = 0.15, 0.05
+AGREEMENT = 1.25
+"""Two values of σq² agree if their ratio is within this factor."""
+DISAGREEMENT = 1.5
+"""They disagree beyond this factor. The gap keeps a small change from reversing the verdict."""
+_WIDEST_LOG_MARGIN = 20
+"""A wider interval says no more, and its ends would overflow."""
+
+MOST_BORDER_SHARE = 0.15
+"""The border inflates σq² if it causes more than this share of the error's growth."""
+_BORDER_MARGIN = 0.02
+"""The share has no interval. This is about how far it moves when a first frame is dropped."""
+_BORDER_MARGIN_WITH_FEW_PHASES = 0.15
+"""This is about how far the share moves between phases."""
+_PLAIN_RISE = 0.05
+"""An error that grows by less than this share has no growth to divide."""
+_RAISE_BORDER = f"Raise --border, by {INNER_MARGIN} for example, to leave the border out."
 
 
 def series_checks(series: Series) -> Iterator[Record]:
@@ -51,20 +65,38 @@ def _border_share(series: Series) -> Iterator[Record]:
     errors, inner = series.column(whole)[curve], series.column("inner_value")[curve]
     offsets = series.points.distance[curve] - series.points.distance[curve].mean()
     rises = errors[-1] > (1 + _PLAIN_RISE) * errors[0] and offsets @ errors > 0
-    if rises and np.isfinite(share := 1 - (offsets @ inner) / (offsets @ errors)):
-        yield {"check": "border_share", **make_verdict(share <= _BORDER_SHARE, value=share)}
+    if not rises:
+        return
+    share = 1 - (offsets @ inner) / (offsets @ errors)
+    if np.isfinite(share):
+        yield {"check": "border_share", **_judge_border(share, series.has_every_phase[curve].all())}
+
+
+def _judge_border(share: float, has_every_phase: bool | np.bool_) -> Record:
+    margin = _BORDER_MARGIN if has_every_phase else _BORDER_MARGIN_WITH_FEW_PHASES
+    if share + margin <= MOST_BORDER_SHARE:
+        return holds(value=share)
+    if share - margin > MOST_BORDER_SHARE:
+        return fails("New content may enter at the border.", _RAISE_BORDER, value=share)
+    remedy = _RAISE_BORDER if has_every_phase else MORE_PHASES
+    return undecided("Other frames could put the share on either side.", remedy, value=share)
+
+
+def large_border_shares(checks: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of checks.csv in which the border seems to inflate σq²."""
+    return checks[(checks["check"] == "border_share") & (checks["value"] > MOST_BORDER_SHARE)]
 
 
 def border_warnings(checks: pd.DataFrame) -> dict[str, str]:
-    """Return a warning for each sequence that fails the border check, by its name."""
-    failed = checks[(checks["check"] == "border_share") & (checks["verdict"] == "fails")]
+    """Return a warning for each sequence whose border seems to inflate σq², by its name."""
+    shares = large_border_shares(checks).groupby("sequence", sort=False)["value"].max()
     return {
         name: (
             f"Up to {min(share, 1):.0%} of the error's growth with distance comes from the "
-            "picture's border, as when new content enters there. That inflates σq². Raise "
-            f"--border, by {INNER_MARGIN} for example, to leave the border out."
+            f"picture's border, as when new content enters there. That inflates σq². "
+            + _RAISE_BORDER
         )
-        for name, share in failed.groupby("sequence", sort=False)["value"].max().items()
+        for name, share in shares.items()
     }
 
 
@@ -76,6 +108,7 @@ def innovations(series_analysis: SeriesAnalysis) -> list[Record]:
     row: Record = {
         "keys": series_analysis.series.keys,
         "value": float(_log_innovation(physical.fit)[0]),
+        "has_every_phase": bool(series_analysis.series.has_every_phase.all()),
     }
     if series_analysis.resamples and physical.replicates:
         drawn = _log_innovation(physical.replicates).tolist()
@@ -97,18 +130,37 @@ def innovation_ratios(estimates: Sequence[Record]) -> Iterator[Record]:
 
 
 def _judge_agreement(coding: Record, fruc: Record) -> Record:
-    ratio, margin = fruc["value"] - coding["value"], np.nan
-    if np.isnan(ratio):
-        return make_verdict(None)
+    """Judge whether two rows of `innovations` give the same σq²."""
+    log_ratio = fruc["value"] - coding["value"]
+    if np.isnan(log_ratio):
+        return undecided(
+            "One of the two values is 0, or not determined.",
+            "Run with more --distances and --factors, or on a clip that changes more.",
+        )
+    margin = np.nan
     if "drawn" in coding and "drawn" in fruc:
         drawn = np.subtract(fruc["drawn"], coding["drawn"])
-        margin = float(np.minimum(half_width(drawn, fruc["blocks"]), 20))
-    if abs(ratio) <= np.log(AGREEMENT):
-        verdict = None if abs(ratio) + margin > np.log(_WIDEST_AGREEMENT) else True
-    else:
-        verdict = False if abs(ratio) > margin else None
-    low, high = np.exp([ratio - margin, ratio + margin])
-    return make_verdict(verdict, value=np.exp(ratio), low=low, high=high)
+        margin = float(np.minimum(half_width(drawn, fruc["blocks"]), _WIDEST_LOG_MARGIN))
+    figures = {
+        "value": np.exp(log_ratio),
+        "low": np.exp(log_ratio - margin),
+        "high": np.exp(log_ratio + margin),
+    }
+    gap = abs(log_ratio)
+    if gap <= np.log(AGREEMENT) and gap + margin <= np.log(DISAGREEMENT):
+        return holds(**figures)
+    if gap >= np.log(DISAGREEMENT) and gap > margin:
+        return fails(
+            "The two experiments give different values of σq².",
+            "Cite coding's value as such, and run more sequences to see how common this is.",
+            **figures,
+        )
+    has_every_phase = coding["has_every_phase"] and fruc["has_every_phase"]
+    return undecided(
+        "The data show neither that the two values agree, nor that they differ by much.",
+        MORE_FRAMES if has_every_phase else MORE_PHASES,
+        **figures,
+    )
 
 
 def _log_innovation(fits: Fits) -> Floats:

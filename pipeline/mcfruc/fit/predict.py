@@ -14,7 +14,6 @@ from mcfruc.common.arrays import Floats, psnr
 from mcfruc.common.errors import InputError, Notify, ignore
 from mcfruc.fit.analysis import SeriesAnalysis, analyse_series
 from mcfruc.fit.bootstrap import logarithm, student_t
-from mcfruc.fit.claims import Record
 from mcfruc.fit.models.protocol import Points
 from mcfruc.fit.series import Series, read_series
 from mcfruc.fit.validation import (
@@ -23,6 +22,7 @@ from mcfruc.fit.validation import (
     interpolate_compression,
     mean_error_pct,
 )
+from mcfruc.fit.verdict import Record
 from mcfruc.results.manifest import read_manifest
 from mcfruc.results.schema import BASELINE, SERIES
 from mcfruc.results.tables import read_table

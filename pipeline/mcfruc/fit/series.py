@@ -66,6 +66,24 @@ class Series:
         return np.isnan(self.column("bpp")) & (self.column("known_frame_mse") >= 0)
 
     @property
+    def phases(self) -> Floats:
+        """The number of phases that each point pools. The first release had only one."""
+        return np.clip(np.nan_to_num(self.column("phases"), nan=1), 1, self.points.distance)
+
+    @property
+    def has_every_phase(self) -> Mask:
+        """A mask of the points that pool all their phases, and so score every frame."""
+        return np.asarray(self.phases == self.points.distance)
+
+    @property
+    def rate_flag(self) -> str:
+        """The option by which its rates were asked for."""
+        for column, flag in (("qp", "--qp"), ("crf", "--crf"), ("target_kbps", "--kbps")):
+            if self.rows[column].notna().any():
+                return flag
+        return "--bpp"
+
+    @property
     def uncompressed_point(self) -> Integers:
         """The index of the uncompressed point at each point's distance, or −1."""
         distances = self.points.distance

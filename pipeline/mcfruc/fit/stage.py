@@ -24,16 +24,25 @@ from mcfruc.fit.analysis import (
 from mcfruc.fit.autocorrelation import MODELLED_COLUMNS, model_acf, model_errors
 from mcfruc.fit.bd_rate import encoder_bd_rates
 from mcfruc.fit.bootstrap import logarithm
-from mcfruc.fit.claims import Record, motion_claims, series_claims
+from mcfruc.fit.claims import motion_claims, series_claims
 from mcfruc.fit.models import MODELS
 from mcfruc.fit.models.paper import PaperModel
 from mcfruc.fit.options import FitOptions
+from mcfruc.fit.parameters import parameter_table
 from mcfruc.fit.series import Series, read_series
+from mcfruc.fit.verdict import Record
 from mcfruc.results.cache import Cache, Job, cached_map
 from mcfruc.results.folder import staged
 from mcfruc.results.manifest import Manifest, read_manifest, write_manifest
 from mcfruc.results.summary import FAIR_PCT
-from mcfruc.results.tables import append_rows, csv_rows, fingerprint, read_table, sort_as_run
+from mcfruc.results.tables import (
+    append_rows,
+    csv_rows,
+    fingerprint,
+    read_table,
+    sort_as_run,
+    write_table,
+)
 
 _CODING_SERIES = ["sequence", "structure", "estimator", "encoder"]
 
@@ -61,7 +70,7 @@ def fit_results(
         notify: A function that receives each notice, such as one about a poor fit.
 
     Returns:
-        None. The results are in the folder: fits.csv, fit_quality.csv, claims.csv and others.
+        None. The results are in the folder: parameters.csv, fits.csv, claims.csv and others.
 
     Raises:
         InputError: An argument is out of range, the measured tables are missing or damaged, or
@@ -84,7 +93,7 @@ def fit_results(
         write_fits(folder, staging.path, manifest, pool, notify=notify)
         if fixed:
             write_manifest(staging.path, manifest)
-        staging.publish()
+        staging.publish(notify=notify)
 
 
 def write_fits(
@@ -110,7 +119,12 @@ def write_fits(
         "bd_rate": encoder_bd_rates(every_series),
     }
     append_rows(target, {n: csv_rows(n, pd.DataFrame(rows)) for n, rows in across_series.items()})
-    _warn_of_weak_fits(target, notify)
+    check_rows = read_table(target, "checks")
+    fits, sequences = read_table(target, "fits"), read_table(source, "sequences")
+    write_table(target, "parameters", parameter_table(every_series, fits, sequences, check_rows))
+    for name, warning in checks.border_warnings(check_rows).items():
+        notify(f"{name}: {warning}")
+    _warn_of_poor_fits(target, notify)
 
 
 def _fit_jobs(source: Path, manifest: Manifest, every_series: list[Series]) -> Iterator[Job]:
@@ -154,9 +168,7 @@ def _lag_tables(lags: pd.DataFrame, modelled: pd.DataFrame) -> dict[str, pd.Data
     return {"coding_acf": lags, "acf_quality": model_errors(lags)}
 
 
-def _warn_of_weak_fits(folder: Path, notify: Notify) -> None:
-    for name, warning in checks.border_warnings(read_table(folder, "checks")).items():
-        notify(f"{name}: {warning}")
+def _warn_of_poor_fits(folder: Path, notify: Notify) -> None:
     quality = read_table(folder, "fit_quality")
     verdicts = list(quality.loc[quality["model"] == "paper", "verdict"])
     if poor := verdicts.count("poor"):

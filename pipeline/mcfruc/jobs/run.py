@@ -34,7 +34,7 @@ from mcfruc.results.manifest import MANIFEST, Manifest, read_manifest, write_man
 from mcfruc.results.schema import COLUMNS
 from mcfruc.results.tables import read_table
 from mcfruc.sweep.cluster import cluster_workers
-from mcfruc.sweep.experiment import Experiment
+from mcfruc.sweep.experiment import Experiment, results_folder
 from mcfruc.sweep.outputs import (
     ExampleFrame,
     MeasuredRow,
@@ -46,7 +46,7 @@ from mcfruc.sweep.outputs import (
     write_sequences,
 )
 from mcfruc.sweep.plan import Plan
-from mcfruc.sweep.provenance import carry_over, describe_run
+from mcfruc.sweep.provenance import carry_over, describe_link, describe_run
 from mcfruc.sweep.runner import Failure, Sweep, summarise_failures
 from mcfruc.sweep.settings import RATES, RunOptions, SequenceSettings
 from mcfruc.sweep.sources import Videos, as_files, chosen_videos
@@ -65,7 +65,7 @@ class RunResult:
         out: The results folder.
         refused: A message for each file that could not be used.
         failed: A message for each cell that failed. The same call tries these again.
-        tables: Every table of the folder by its name, such as `coding`.
+        tables: Every table of the folder by its name, such as `parameters` or `coding`.
     """
 
     out: Path
@@ -83,12 +83,19 @@ class RunResult:
         return {name: read_table(self.out, name) for name in names}
 
     def _repr_html_(self) -> str:
-        """Show the verdicts and the tables in a notebook."""
+        """Show the parameters, the verdicts and the tables in a notebook."""
+        from mcfruc.report.data import Tables
         from mcfruc.report.html import render_template
-        from mcfruc.report.verdicts import read_outcomes
+        from mcfruc.report.parameter_sheets import parameter_sheets
+        from mcfruc.report.verdicts import headlines
 
-        values = {"outcomes": read_outcomes(self.out), "problems": error_messages(self)}
-        return render_template("notebook.html", result=self, **values)
+        return render_template(
+            "notebook.html",
+            result=self,
+            sheets=parameter_sheets(self.tables["parameters"]),
+            headlines=headlines(Tables(self.tables, {})),
+            problems=error_messages(self),
+        )
 
 
 def run_experiment(
@@ -267,7 +274,7 @@ def write_results(
 
     `measured` and `examples` hold a list for each sequence.
     """
-    manifest = _make_manifest(experiment, sweep, plans, read_manifest(staging.folder))
+    manifest = _make_manifest(experiment, sweep, plans, staging.folder)
     notify_replaced_sequences(staging.folder, manifest, sweep.notify)
     carry_over(staging.folder, staging.path, manifest, sweep.notify, experiment.pictures)
     write_manifest(staging.path, manifest)
@@ -299,12 +306,14 @@ def write_results(
 
 
 def _make_manifest(
-    experiment: Experiment, sweep: Sweep, plans: list[Plan], earlier: Manifest
+    experiment: Experiment, sweep: Sweep, plans: list[Plan], folder: Path
 ) -> Manifest:
     """Describe the run, and tell the user of earlier fit options that no longer apply."""
     manifest = describe_run(plans, sweep.store)
     manifest |= {"refused": sweep.refused, "failed": sweep.failed, "fit": experiment.fixed}
-    for key, value in earlier["fit"].items():
+    if experiment.link:
+        manifest["links"] = [describe_link(folder, results_folder(experiment.link))]
+    for key, value in read_manifest(folder)["fit"].items():
         if key not in manifest["fit"]:
             sweep.notify(f"The earlier fits had {key} = {value}. These have the default.")
     return manifest

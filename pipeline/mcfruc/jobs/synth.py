@@ -11,6 +11,7 @@ from mcfruc.common import values
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, Notify
 from mcfruc.common.files import (
+    file_sha256,
     free_bytes,
     json_bytes,
     make_folder,
@@ -20,9 +21,9 @@ from mcfruc.common.files import (
 )
 from mcfruc.model import Signal, synthesize
 from mcfruc.model.synthetic import displacements
+from mcfruc.video.truth import GENERATOR
 from mcfruc.video.y4m import write_y4m
 
-_GENERATOR = "mcfruc synth"
 _MOST_CLIPPED_SHARE = 0.01
 """The share of clipped samples above which the user is warned."""
 _MOST_MEMORY_BYTES = 8e9
@@ -70,7 +71,8 @@ def write_synthetic(
     with replacing(out) as partial, partial.open("wb") as file:
         write_y4m(file, pictures(), rate, "420", full_range=True)
     record = {
-        "generator": _GENERATOR,
+        "generator": GENERATOR,
+        "sha256": file_sha256(out),
         **vars(signal),
         "basic_noise": basic_noise,
         "size": [width, height],
@@ -126,7 +128,7 @@ def _check_target(out: Path, truth: Path) -> None:
     if out.suffix.lower() != ".y4m":
         raise InputError(f"{out}: the name of a synthetic video must end in .y4m.")
     with suppress(OSError, ValueError, KeyError, TypeError):
-        if json.loads(truth.read_bytes())["generator"] == _GENERATOR:
+        if json.loads(truth.read_bytes())["generator"] == GENERATOR:
             return
     for path in (out, truth):
         if path.exists():

@@ -13,12 +13,18 @@ from scipy.interpolate import PchipInterpolator
 
 from mcfruc.common.arrays import Floats
 from mcfruc.fit.series import rate_levels
-from mcfruc.report.data import Keys, Tables
-from mcfruc.report.style import RATE, plain_log_ticks, shorten
-from mcfruc.results.schema import EXPERIMENTS, SERIES, series_label
+from mcfruc.report.data import Keys, Tables, kind_label
+from mcfruc.report.style import INTERVAL, RATE, plain_log_ticks, shorten
+from mcfruc.results.schema import EXPERIMENTS, SERIES
 
 POINT_COLUMNS = [*SERIES, "distance", "target_bpp", "target_kbps", "qp", "crf", "bpp"]
 """The columns that say which measurement a plotted point is."""
+
+INTERVAL_KEY = "Bars are 95% intervals; an arrowhead marks one that goes beyond the plot."
+WHY_BENT = (
+    "The paper's line is straight only while the references' compression error stays the same. "
+    "At a fixed rate, that error changes with the distance."
+)
 
 _CURVE_STEPS = 12
 """The number of straight segments that a smooth curve has between two points."""
@@ -29,7 +35,7 @@ class PlotNotes:
     """What a drawn figure comes with: its caption, and perhaps a table."""
 
     caption: str
-    """The caption on the page. What all figures of a kind share stands in the template, once."""
+    """The caption on the page, which says how to read the figure."""
     table: pd.DataFrame | None = None
     """The plotted numbers, if no table of the folder holds them as they are."""
 
@@ -46,15 +52,10 @@ class PlotKind:
     """
     draw: Callable[[Figure, Tables, Keys], PlotNotes]
     reads: tuple[str, ...]
-    """The tables that `draw` needs."""
+    """The tables that `draw` needs. The first has the plotted numbers, unless the notes do."""
     spans_sequences: bool = False
     rank: int = 0
     """The figure's priority: a page that cannot hold every figure leaves out the highest ranks."""
-
-
-def kind_label(keys: Keys) -> str:
-    """Name a series without its sequence, as in `coding drop/x264`."""
-    return series_label(*(keys[column] for column in SERIES[1:]))
 
 
 def label_with_intra(tables: Tables, keys: Keys) -> str:
@@ -62,12 +63,6 @@ def label_with_intra(tables: Tables, keys: Keys) -> str:
     intra = tables.intra_ranges.get(tuple(keys[column] for column in SERIES))
     remark = f"({intra} intra, left out)".replace(" ", "\N{NO-BREAK SPACE}")
     return f"{kind_label(keys)} {remark}" if intra else kind_label(keys)
-
-
-def kinds_label(rows: pd.DataFrame) -> str:
-    return " and ".join(
-        map(kind_label, rows[list(SERIES[1:])].drop_duplicates().to_dict("records"))
-    )
 
 
 def figure_title(keys: Keys, subject: str = "") -> str:
@@ -107,7 +102,9 @@ def coded_points(points: pd.DataFrame) -> pd.DataFrame:
 
 
 def draw_intervals(axes: Axes, across: ArrayLike, rows: pd.DataFrame, colour: Any) -> None:
-    axes.vlines(across, rows["low"], rows["high"], color=colour, linewidth=0.7, alpha=0.5)
+    axes.vlines(
+        across, rows["low"], rows["high"], color=colour, linewidth=0.7, alpha=0.5, gid=INTERVAL
+    )
 
 
 def set_value_axis(axes: Axes, points: pd.DataFrame, widest_linear: float, *lines: str) -> None:

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from mcfruc.fit.bd_rate import LEAST_OVERLAP_DB
 from mcfruc.fit.models import MODELS
 from mcfruc.report.axes import (
+    INTERVAL_KEY,
     POINT_COLUMNS,
     PlotKind,
     PlotNotes,
@@ -19,15 +20,13 @@ from mcfruc.report.axes import (
     coded_points,
     draw_intervals,
     figure_title,
-    kind_label,
-    kinds_label,
     quality_label,
     set_distance_axis,
     set_rate_axis,
     set_value_axis,
     shortest_distance_points,
 )
-from mcfruc.report.data import Keys, Tables
+from mcfruc.report.data import Keys, Tables, kind_label, kinds_label
 from mcfruc.report.style import curve_style, dashed_style, lay_out, plain_log_ticks, shorten
 from mcfruc.results.schema import DEFAULT_ENCODER, EXPERIMENTS, METRIC_COLUMNS, SERIES
 from mcfruc.results.summary import SHOWN_MODELS
@@ -163,13 +162,16 @@ def _draw_method_curves(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes
     table = _draw_panels(
         figure, figure_title(keys, "FRUC methods"), _method_panels(tables), "method"
     )
-    return PlotNotes("Every FRUC method on the same key frames. Lower is better.", table)
+    return PlotNotes(
+        f"Every FRUC method on the same key frames. Lower is better. {INTERVAL_KEY}", table
+    )
 
 
 def _draw_encoder_curves(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     table = _draw_panels(figure, figure_title(keys, "encoders"), _encoder_panels(tables), "encoder")
     return PlotNotes(
-        "The same prediction from each encoder's decoded frames. Lower is better.", table
+        f"The same prediction from each encoder's decoded frames. Lower is better. {INTERVAL_KEY}",
+        table,
     )
 
 

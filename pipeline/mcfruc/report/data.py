@@ -10,22 +10,40 @@ import numpy as np
 import pandas as pd
 
 from mcfruc.common.errors import InputError
-from mcfruc.fit.claims import TOO_LITTLE
 from mcfruc.fit.models.protocol import FitContext
 from mcfruc.fit.series import Series, cell_rates, read_series, read_with_common_names
+from mcfruc.fit.verdict import HOLDS, TOO_LITTLE
 from mcfruc.results.manifest import Manifest, read_manifest
-from mcfruc.results.schema import CODING_KEYS, COLUMNS, EXPERIMENTS, SERIES, WHOLE_PICTURE
+from mcfruc.results.schema import (
+    CODING_KEYS,
+    COLUMNS,
+    EXPERIMENTS,
+    PAPER_SEARCH,
+    SERIES,
+    WHOLE_PICTURE,
+    series_label,
+)
 from mcfruc.results.summary import intra_ranges
 from mcfruc.results.tables import SeriesRows, read_table, rows_by_series, sort_as_run
 
 Keys = dict[str, str]
 """Values of the series columns: all of them for one series, or some for a group."""
 
-_PAPER_SEARCH = "halfpel"
 _REQUIRED_TABLES = ("sequences", "points", "fits", "fit_quality", "claims")
 _ACF_TABLES = ("coding_acf", "acf_quality")
 _OPTIONAL_TABLES = ("coding", "fruc", "error_budget", "checks", "bd_rate", "pictures")
 _FRAME_COLUMNS = (*SERIES, "distance", "target_bpp", "qp", "crf", "frame", "value")
+
+
+def kind_label(keys: Keys) -> str:
+    """Name a series without its sequence, as in `coding drop/x264`."""
+    return series_label(*(keys[column] for column in SERIES[1:]))
+
+
+def kinds_label(rows: pd.DataFrame) -> str:
+    """Name every kind of series that these rows are of."""
+    kinds = rows[list(SERIES[1:])].drop_duplicates().to_dict("records")
+    return " and ".join(map(kind_label, kinds))
 
 
 @dataclass(frozen=True)
@@ -66,6 +84,12 @@ class Tables:
         }
         return Tables(kept, self.cuts)
 
+    def without_still_sequences(self) -> "Tables":
+        """Leave out still sequences: every model is perfect there, which would flatter medians."""
+        facts = self.of("sequences")
+        moving = self.without(set(facts["sequence"][facts["repeats"] >= facts["frames"] - 1]))
+        return moving if moving.series else self
+
     @cached_property
     def by_sequence(self) -> dict[str, "Tables"]:
         places = {name: table.groupby("sequence").indices for name, table in self.tables.items()}
@@ -97,7 +121,7 @@ class Tables:
         chosen = []
         for group in groups.values():
             names = [keys["estimator"] or keys["method"] for keys in group]
-            preferred = [_PAPER_SEARCH] if group[0]["method"] else [WHOLE_PICTURE, _PAPER_SEARCH]
+            preferred = [PAPER_SEARCH] if group[0]["method"] else [WHOLE_PICTURE, PAPER_SEARCH]
             chosen.append(group[names.index(next((n for n in preferred if n in names), names[-1]))])
         return chosen
 
@@ -109,9 +133,13 @@ class Tables:
             if keys["experiment"] == primary["experiment"] and keys != primary
         ]
 
+    def claim(self, series: Keys, claim: str) -> Any:
+        """Return a series' row of claims.csv, or None if it has none."""
+        return next((row for row in self.rows("claims", series) if row.claim == claim), None)
+
     def verdict(self, series: Keys, claim: str) -> str:
-        rows = (row.verdict for row in self.rows("claims", series) if row.claim == claim)
-        return str(next(rows, TOO_LITTLE))
+        row = self.claim(series, claim)
+        return str(row.verdict) if row else TOO_LITTLE
 
     def contrary_series(self, primary: Keys, claim: str) -> list[Keys]:
         """List the other series that decide a claim otherwise than their primary series does."""
@@ -135,15 +163,25 @@ class ReportData:
     folder: Path
     manifest: Manifest
     tables: Tables
-    contexts: dict[tuple[str, ...], FitContext]
-    """Each series' context, by the values of its series columns."""
+    measured: list[Series]
 
     @cached_property
+    def contexts(self) -> dict[tuple[str, ...], FitContext]:
+        """Each series' context, by the values of its series columns."""
+        return {tuple(series.keys.values()): series.context for series in self.measured}
+
+    @property
     def has_outdated_fits(self) -> bool:
-        """Tell whether a release made the fits that still compared models and baseline unevenly."""
-        errors = self.tables.of("fit_quality")
-        has_held_out = errors["predicted_distance_error_pct"].notna().any()
-        return bool(has_held_out and errors["predicted_inside_error_pct"].isna().all())
+        """Whether an earlier release made the fits. None of those wrote parameters.csv."""
+        has_no_table = not (self.folder / "parameters.csv").exists()
+        claims = self.tables.of("claims")
+        is_unexplained = (claims["verdict"] != HOLDS) & (claims["remedy"] == "")
+        return has_no_table or bool(is_unexplained.any())
+
+
+def read_tables(folder: Path, *names: str) -> Tables:
+    """Read some tables of a folder that has just been fitted, with none of the report's checks."""
+    return Tables({name: read_table(folder, name) for name in names}, {})
 
 
 def read_report_data(folder: Path) -> ReportData:
@@ -170,12 +208,12 @@ def read_report_data(folder: Path) -> ReportData:
             f"{folder}: its measured tables have changed since they were fitted. "
             "Run `mcfruc fit` on it first."
         )
-    contexts = {tuple(series.keys.values()): series.context for series in measured}
-    tables["points"] = _sort_points(tables["points"], list(contexts))
+    order = [tuple(series.keys.values()) for series in measured]
+    tables["points"] = _sort_points(tables["points"], order)
     if "pictures" in tables:
         tables["pictures"] = _drop_stale_pictures(tables["pictures"], tables["points"])
     unmeasured = set(tables["sequences"]["sequence"]) - set(tables["points"]["sequence"])
-    return ReportData(folder, manifest, Tables(tables, cuts).without(unmeasured), contexts)
+    return ReportData(folder, manifest, Tables(tables, cuts).without(unmeasured), measured)
 
 
 def _sort_points(points: pd.DataFrame, series: list[tuple[str, ...]]) -> pd.DataFrame:

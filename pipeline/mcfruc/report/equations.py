@@ -13,6 +13,7 @@ from markupsafe import Markup
 from mcfruc.fit.models import MODELS
 from mcfruc.fit.models.protocol import FitContext
 from mcfruc.model.physical import detail
+from mcfruc.report.wording import format_number
 
 SYMBOLS = {
     "image_variance": "σv²",
@@ -53,10 +54,6 @@ class Equation:
     """The lines with numbers. A parameter that the data do not determine keeps its symbol."""
     stuck: list[str]
     """The symbols of parameters that are at a bound."""
-
-
-def format_number(value: float) -> str:
-    return "-" if np.isnan(value) else f"{value:.0f}" if abs(value) >= 999 else f"{value:.3g}"
 
 
 def make_equation(model: str, context: FitContext, fits: Sequence[Any]) -> Equation:

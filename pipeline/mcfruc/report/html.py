@@ -11,16 +11,24 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import numpy as np
 import PIL.Image
 from markupsafe import Markup, escape
 
 from mcfruc.common.files import file_sha256
-from mcfruc.report.data import ReportData
-from mcfruc.report.equations import SYMBOLS, format_number, typeset
+from mcfruc.report.data import Keys, ReportData, kind_label
+from mcfruc.report.equations import SYMBOLS, typeset
+from mcfruc.report.verdicts import CLAIMS, verdict_word
+from mcfruc.report.wording import (
+    claim_number,
+    format_count,
+    format_interval,
+    format_number,
+    format_parameter,
+    with_interval,
+)
 from mcfruc.results.cache import Job
 from mcfruc.results.folder import is_inside
-from mcfruc.results.schema import PICTURES
+from mcfruc.results.schema import PICTURES, series_stem
 from mcfruc.results.summary import percent
 
 LARGEST_PAGE = 24_000_000
@@ -49,22 +57,8 @@ class Image:
         return f"data:image/{self.kind};base64,{base64.b64encode(self.data).decode()}"
 
 
-def with_interval(row: Any) -> str:
-    has_interval = np.isfinite(row.low) and np.isfinite(row.high)
-    interval = f" ({format_number(row.low)} to {format_number(row.high)})" if has_interval else ""
-    return format_number(row.value) + interval
-
-
-def claim_number(row: Any) -> str:
-    if np.isnan(row.value):
-        return "-"
-    shares = {"falls_with_rate": "steps fall", "convex_in_rate": "triples are convex"}
-    if row.claim in shares:
-        return f"{row.value:.0%} of {shares[row.claim]}"
-    return f"bend {with_interval(row)}"
-
-
-def _format_parameter(row: Any) -> str:
+def _format_fit(row: Any) -> str:
+    """Format a row of fits.csv, with its status in words."""
     if row.status == "unidentified":
         return "not determined by the data"
     if row.status == "at_bound":
@@ -77,9 +71,19 @@ def _format_formula(text: str) -> Markup:
     return Markup(re.sub(r"σ([vqwΔ])", r"σ<sub>\1</sub>", str(escape(text))))
 
 
+def _with_code(text: str) -> Markup:
+    """Set the parts of a sentence that stand between backticks as code."""
+    return Markup(re.sub(r"`([^`]*)`", r"<code>\1</code>", str(escape(text))))
+
+
 def _with_break_points(name: str) -> Markup:
     """Let a name wrap after its underscores and slashes, so that it need not break in a word."""
     return Markup("<wbr>").join(re.split(r"(?<=[_/])", name))
+
+
+def series_anchor(keys: Keys) -> str:
+    """Return the id of a series' verdicts on the page."""
+    return f"series-{series_stem(keys)}"
 
 
 @cache
@@ -96,16 +100,24 @@ def _environment() -> jinja2.Environment:
         percent=percent,
         with_interval=with_interval,
         claim_number=claim_number,
-        parameter=_format_parameter,
+        interval=format_interval,
+        fit=_format_fit,
+        parameter=format_parameter,
+        verdict_word=verdict_word,
+        series_label=kind_label,
+        anchor=series_anchor,
         formula=_format_formula,
+        code=_with_code,
         typeset=typeset,
+        sentence=lambda text: text[:1].upper() + text[1:],
         name=_with_break_points,
     )
+    environment.globals.update(symbols=SYMBOLS, claim_words=CLAIMS, format_count=format_count)
     return environment
 
 
 def render_template(template: str, **values: Any) -> str:
-    return _environment().get_template(template).render(symbols=SYMBOLS, **values)
+    return _environment().get_template(template).render(**values)
 
 
 def show_what_fits(groups: Iterable[Sequence[Image]], spare_bytes: int) -> None:

@@ -7,8 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from mcfruc.fit.linearity import is_judged_distance
 from mcfruc.fit.series import rate_levels
 from mcfruc.report.axes import (
+    WHY_BENT,
     PlotKind,
     PlotNotes,
     best_quality_points,
@@ -17,22 +19,22 @@ from mcfruc.report.axes import (
     shortest_distance_points,
     smooth,
 )
-from mcfruc.report.data import Keys, Tables
+from mcfruc.report.data import Keys, Tables, kinds_label
 from mcfruc.report.style import COLUMN, curve_style, lay_out, plain_log_ticks
 from mcfruc.results.schema import EXPERIMENTS
 
 _MOST_NAMED = 4
 """Beyond this many sequences, each is a grey line, and the model is drawn for their median."""
 _DASHED, _GREY = (0, (3, 2)), "#c4c4c4"
-_WHY_BENT = (
-    " The paper's curve is straight only while the references' compression error stays the same. "
-    "At a fixed rate, that error changes with the distance."
-)
 
 
 def _draw_curve(axes: Axes, rows: pd.DataFrame, across: str, index: int, label: str) -> Line2D:
     style, x = curve_style(index), rows[across].to_numpy(float)
     draw_intervals(axes, x, rows, style["color"])
+    if across == "distance":
+        # A bend is hard to see without the straight line that it departs from.
+        ends = rows.iloc[[0, -1]]
+        axes.plot(ends[across], ends["value"], color=style["color"], linewidth=0.4)
     modelled = smooth(x, rows["paper"].to_numpy(float), across == "bpp")
     axes.plot(*modelled, color=style["color"], linestyle=_DASHED, linewidth=0.9)
     return axes.plot(x, rows["value"], linestyle="", label=label, **style)[0]
@@ -65,9 +67,9 @@ def _draw_panel(
         lines, top = _draw_median(axes, curves, across), 1.0
     else:
         lines = [_draw_curve(axes, rows, across, names.index(n), n) for n, rows in curves.items()]
-        top = max(rows["value"].max() for rows in curves.values())
+        top = max(rows[["value", "high"]].max(axis=None) for rows in curves.values())
     places = np.concatenate([rows[across] for rows in curves.values()])
-    axes.set_ylim(0, 1.15 * top if top > 0 else 1)
+    axes.set_ylim(0, 1.08 * top if top > 0 else 1)
     if across == "bpp":
         axes.set(xscale="log", xlim=(places.min() / 1.3, places.max() * 1.3))
         plain_log_ticks(axes.xaxis, *axes.get_xlim(), most_ticks=4)
@@ -77,8 +79,15 @@ def _draw_panel(
     return lines
 
 
+def _judged_points(points: pd.DataFrame, memory: int) -> pd.DataFrame:
+    """Return the points of one series on which its linearity is judged."""
+    best = best_quality_points(points)
+    return best[is_judged_distance(best["distance"].to_numpy(float), memory)]
+
+
 def _draw_overview(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
     points = tables.of_primary_series("points")
+    memory = int(tables.of("fits", parameter="memory")["value"].max())
     names, experiments = list(points["sequence"].unique()), points.groupby("experiment")
     grid, is_bent = figure.subplots(len(experiments), 2, squeeze=False), False
     legend: dict[object, Line2D] = {}
@@ -86,7 +95,7 @@ def _draw_overview(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
     for (left, right), (experiment, rows) in zip(grid, experiments, strict=True):
         kind, by_sequence = EXPERIMENTS[experiment], list(rows.groupby("sequence", sort=False))
         by_rate = {n: shortest_distance_points(coded_points(part)) for n, part in by_sequence}
-        by_distance = {name: best_quality_points(part) for name, part in by_sequence}
+        by_distance = {name: _judged_points(part, memory) for name, part in by_sequence}
         is_bent |= any(part["compression_mse"].nunique() > 1 for part in by_distance.values())
         lines = _draw_panel(
             left, {n: part for n, part in by_rate.items() if len(part)}, "bpp", names
@@ -101,10 +110,18 @@ def _draw_overview(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
     figure.subplots_adjust(wspace=0.26, right=0.985)
     for axes in grid[:, 0]:
         axes.yaxis.set_label_coords(-0.27 / (axes.get_position().width * COLUMN), 0.5)
-    return PlotNotes(
-        "Markers are measurements: on the left at the shortest distance, and on the right at the "
-        "highest quality." + _WHY_BENT * is_bent
+    caption = (
+        f"Markers are measurements of {kinds_label(points)}. On the left they are at the shortest "
+        "distance. On the right they are at the highest quality, at the distances that the verdict "
+        "counts, and a thin straight line joins the ends."
     )
+    if len(names) <= _MOST_NAMED:
+        caption += " Bars are 95% intervals."
+    if is_bent:
+        caption += f" {WHY_BENT}"
+    return PlotNotes(caption)
 
 
-OVERVIEW = PlotKind("overview", lambda _: [{}], _draw_overview, ("points",), spans_sequences=True)
+OVERVIEW = PlotKind(
+    "overview", lambda _: [{}], _draw_overview, ("points", "fits"), spans_sequences=True
+)

@@ -1,12 +1,12 @@
-"""The report stage, which writes the figures, a LaTeX table and one self-contained page."""
+"""The report stage, which writes the figures, the LaTeX tables and one self-contained page."""
 
-import json
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,10 @@ from mcfruc.common.values import cores
 from mcfruc.fit import checks
 from mcfruc.fit.claims import RULES
 from mcfruc.fit.models import MODELS
-from mcfruc.report.axes import kind_label, label_with_intra, quality_label
+from mcfruc.fit.parameters import parameter_table
+from mcfruc.report.accuracy import accuracy_sentences
+from mcfruc.report.axes import label_with_intra, quality_label
+from mcfruc.report.controls import describe_controls
 from mcfruc.report.data import Keys, ReportData, Tables, read_report_data
 from mcfruc.report.equations import make_equation
 from mcfruc.report.html import (
@@ -27,20 +30,17 @@ from mcfruc.report.html import (
     render_template,
     show_what_fits,
 )
+from mcfruc.report.latex import parameters_latex, summary_latex
+from mcfruc.report.parameter_sheets import ParameterSheet, parameter_sheets
 from mcfruc.report.plots import plot_jobs
-from mcfruc.report.text import (
-    CHECK_WORDS,
-    MARKED_CLAIMS,
-    Summary,
-    first_screen_sentences,
-    format_count,
-    further_findings,
-    latex_table,
-)
-from mcfruc.report.verdicts import CLAIMS, claim_outcomes
+from mcfruc.report.repeat import experiment_files, sample_files, what_reproduce_adds
+from mcfruc.report.summary import Summary
+from mcfruc.report.text import further_findings
+from mcfruc.report.verdicts import ACROSS_SEQUENCES, headlines
 from mcfruc.results.cache import Cache, cached_map
 from mcfruc.results.folder import StagingFolder, staged
-from mcfruc.results.manifest import Manifest, read_manifest
+from mcfruc.results.manifest import MANIFEST, Manifest, read_manifest
+from mcfruc.results.quantities import QUANTITIES, WHICH_TO_CITE
 from mcfruc.results.schema import (
     BASELINE,
     EXPERIMENTS,
@@ -51,48 +51,38 @@ from mcfruc.results.schema import (
 )
 from mcfruc.results.summary import FAIR_PCT, GOOD_PCT, SHOWN_MODELS, grade
 
-TABLE = "report_table.tex"
+SUMMARY_TABLE = "report_table.tex"
+PARAMETER_TABLE = "parameters.tex"
+
+_FILES = {
+    "parameters.csv": "the parameters to cite, with their intervals",
+    PARAMETER_TABLE: "the same as LaTeX tables",
+    "claims.csv": "every verdict, with its figure and its reason",
+    SUMMARY_TABLE: "the headline series' verdicts and errors, as a LaTeX table",
+    "sequences.csv": "each sequence's size and statistics",
+    "coding.csv": "the coding residual at each distance and rate",
+    "coding_frames.csv": "the same for each frame",
+    "coding_acf.csv": "the residual's autocorrelation, as measured and as modelled",
+    "fruc.csv": "the FRUC error at each factor and rate",
+    "fruc_frames.csv": "the same for each frame",
+    "points.csv": "every plotted measurement, with its interval and the models' values",
+    "fits.csv": "the parameters of every model on every series",
+    "fit_quality.csv": "each model's errors, fitted and held out",
+    "rate_distortion.csv": "α and β at each distance",
+    "acf_quality.csv": "the errors of the autocorrelation's models",
+    "error_budget.csv": "the three parts of the FRUC error",
+    "checks.csv": "the checks of each series",
+    "bd_rate.csv": "the encoders' BD-rates",
+    "pictures.csv": "the list of the saved frames",
+    MANIFEST: "the versions, the settings, each video's hash and every FFmpeg command",
+}
+"""What each file of a results folder holds, in the order in which the page lists them."""
 
 PageItem = dict[str, Any]
 """The values that a template needs for one figure, picture, series or sequence."""
 
 _PICTURE_RANK, _SECONDARY_RANK = 2, 2.5
 """A picture's rank, as in `PlotKind`, and the rank added for a series that is not primary."""
-
-
-def _toml(value: object) -> str:
-    """Format a value as TOML, of which JSON's strings, numbers and lists are a part."""
-    if isinstance(value, dict):
-        return f"{{{', '.join(f'{_toml(key)} = {_toml(item)}' for key, item in value.items())}}}"
-    return json.dumps(value, ensure_ascii=False)
-
-
-def experiment_files(manifest: Manifest, has_pictures: bool) -> list[str]:
-    """Return the text of an experiment file that repeats the run.
-
-    There is one for each experiment if the two were run with different settings.
-    """
-    texts = []
-    for per_sequence in manifest["settings"].values():
-        sequences = manifest["sequences"]
-        files = {name: sequences[name]["file"] for name in sequences}
-        fallback = next(iter(per_sequence.values()))
-        others = dict(chain.from_iterable(part.items() for part in manifest["settings"].values()))
-        settings = {name: per_sequence.get(name, others.get(name, fallback)) for name in files}
-        common = {
-            key: value
-            for key, value in fallback.items()
-            if all(options.get(key) == value for options in settings.values())
-        }
-        lines = [f"paths = {_toml(list(files.values()))}", *["pictures = true"] * has_pictures]
-        lines += [f"{key} = {_toml(value)}" for key, value in (common | manifest["fit"]).items()]
-        for name, options in settings.items():
-            if special := [
-                f"{key} = {_toml(options[key])}" for key in options if key not in common
-            ]:
-                lines += ["", f"[sequences.{_toml(name)}]", *special]
-        texts.append("\n".join(lines))
-    return list(dict.fromkeys(texts))
 
 
 def _picture_items(tables: Tables, keys: Keys, images: dict[str, Image]) -> Iterator[PageItem]:
@@ -180,40 +170,60 @@ def _images_by_importance(
     return [images for _, images in sorted(ranked, key=lambda item: item[0])]
 
 
+def _listed_files(source: Path) -> dict[str, str]:
+    """Return the part of _FILES that the folder will have."""
+    return {
+        name: contents
+        for name, contents in _FILES.items()
+        if name in (SUMMARY_TABLE, PARAMETER_TABLE) or (source / name).exists()
+    }
+
+
+def _linked_pages(manifest: Manifest) -> list[PageItem]:
+    return [
+        {
+            "name": Path(link["folder"]).name,
+            "address": f"{quote(link['folder'])}/{REPORT_PAGE}",
+            "is_synthetic": link["is_synthetic"],
+        }
+        for link in manifest["links"]
+    ]
+
+
 def render_report(
     data: ReportData,
     summary: Summary,
+    sheets: list[ParameterSheet],
     figures: list[PageItem],
     pictures: dict[str, Image],
-    has_controls: bool,
 ) -> str:
     tables = data.tables
     study_figures = [figure for figure in figures if "sequence" not in figure["keys"]]
     overview, *comparisons = study_figures
     sequences = [_sequence_item(data, name, figures, pictures) for name in tables.by_sequence]
-    across = tables.of("claims", claim="grows_with_motion").itertuples()
-    outcomes = claim_outcomes(tables)
     values = {
-        "outcomes": outcomes,
-        "has_other_series": any(cell.others for row in outcomes.values() for cell in row.values()),
-        "has_controls": has_controls,
-        "answers": first_screen_sentences(tables),
+        "headlines": headlines(tables),
+        "answers": accuracy_sentences(tables),
+        "sheets": {sheet.sequence: sheet for sheet in sheets},
+        "quantities": QUANTITIES,
+        "which_to_cite": WHICH_TO_CITE,
+        "controls": describe_controls(data.manifest, sheets),
+        "linked_pages": _linked_pages(data.manifest),
         "findings": list(further_findings(tables)),
         "summary": summary,
         "overview": overview,
         "comparisons": comparisons,
         "sequences": sequences,
-        "across": [(kind_label(row._asdict()), row) for row in across],
+        "across": list(tables.of("claims", claim=ACROSS_SEQUENCES).itertuples()),
+        "files": _listed_files(data.folder),
         "manifest": data.manifest,
         "experiment_files": experiment_files(data.manifest, bool(pictures)),
+        "sample_files": sample_files(data.manifest),
+        "what_reproduce_adds": what_reproduce_adds(data.manifest, bool(pictures)),
         "has_outdated_fits": data.has_outdated_fits,
-        "format_count": format_count,
-        "marked_claims": MARKED_CLAIMS,
-        "claim_words": CLAIMS,
-        "check_words": CHECK_WORDS,
         "rules": RULES,
         "models": {name: MODELS[name] for name in SHOWN_MODELS},
-        "agreement": checks.AGREEMENT,
+        "checks": checks,
         "limits": (GOOD_PCT, FAIR_PCT),
     }
     text = render_template("report.html", **values, holds_frames=False)
@@ -231,10 +241,10 @@ def write_report(
     progress: Progress = ignore,
     notify: Notify = ignore,
 ) -> Path:
-    """Draw a folder's figures, and write its page and LaTeX table.
+    """Draw a folder's figures, and write its page and LaTeX tables.
 
     This is what `mcfruc report` does. It reads the measured and fitted tables, and needs no video.
-    It writes plots/, report.html and report_table.tex.
+    It writes plots/, report.html, parameters.tex and report_table.tex.
 
     Args:
         folder: The results folder of a run.
@@ -272,7 +282,7 @@ def write_plots_and_page(
     cache: Cache | None = None,
     progress: Progress = ignore,
 ) -> None:
-    """Draw the tables in `source` into plots, the LaTeX table and the page in `staging`."""
+    """Draw the tables in `source` into plots, the LaTeX tables and the page in `staging`."""
     data, target = read_report_data(source), staging.path
     (target / "plots").mkdir()
     figures = []
@@ -286,10 +296,10 @@ def write_plots_and_page(
     for (copies,) in cached_map(picture_jobs(data), cache, pool):
         pictures |= {name: Image.of(content) for name, content in copies.items()}
     summary = Summary.of(data.tables)
-    (target / TABLE).write_bytes(latex_table(summary).encode())
-    # `make reproduce` leaves the controls beside its own folder.
-    controls = staging.folder.absolute().parent / "controls"
-    has_controls = (controls / REPORT_PAGE).exists() and controls != staging.folder.absolute()
-    (target / REPORT_PAGE).write_bytes(
-        render_report(data, summary, figures, pictures, has_controls).encode()
-    )
+    # From the fits themselves, since the folders of earlier releases have no parameters.csv.
+    fits, sequences, check_rows = map(data.tables.of, ("fits", "sequences", "checks"))
+    sheets = parameter_sheets(parameter_table(data.measured, fits, sequences, check_rows))
+    (target / SUMMARY_TABLE).write_bytes(summary_latex(summary).encode())
+    (target / PARAMETER_TABLE).write_bytes(parameters_latex(sheets, data.tables).encode())
+    page = render_report(data, summary, sheets, figures, pictures)
+    (target / REPORT_PAGE).write_bytes(page.encode())

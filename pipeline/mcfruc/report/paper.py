@@ -8,21 +8,21 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mcfruc.fit.claims import PAIR_RULE, Record, judge_pair
+from mcfruc.fit.claims import PAIR_RULE, judge_pair
 from mcfruc.fit.series import rate_levels
+from mcfruc.fit.verdict import Record
+from mcfruc.report.alt_text import describe_figure
 from mcfruc.report.axes import (
     POINT_COLUMNS,
-    kinds_label,
     label_with_intra,
     rate_unit,
     set_distance_axis,
     set_value_axis,
 )
-from mcfruc.report.data import Keys, Tables, read_report_data
+from mcfruc.report.data import Keys, Tables, kinds_label, read_report_data
 from mcfruc.report.html import Image, render_template
 from mcfruc.report.series_plots import draw_curves
 from mcfruc.report.style import RATE, encode_figure, lay_out, styled
-from mcfruc.report.verdicts import CLAIMS
 from mcfruc.results.folder import staged
 from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY
 from mcfruc.results.tables import csv_text
@@ -50,6 +50,8 @@ _PAIRS = (("parkrun", "old_town", "coding"), ("harbour", "ice", "fruc"))
 _PAIR_COLUMNS = (
     *("experiment", "sequence", "against", "condition", "points", "value", "low", "high"),
     *("verdict", "motion_ratio", "detail_ratio", "inter_only_value", "inter_only_verdict"),
+    "reason",
+    "remedy",
 )
 _STATEMENTS = {
     "rate": "The error falls as the bit-rate rises, and the curve is convex.",
@@ -142,7 +144,8 @@ def _trend_sentence(points: pd.DataFrame) -> str:
 
 def _write_figure(
     panel: PaperPanel, runs: list[Tables], folder: Path, inter_only: bool
-) -> Image | None:
+) -> dict[str, Any] | None:
+    """Write one figure of a panel, and return what the page needs of it, if it was measured."""
     conditions = []
     for run in runs:
         points = _points(run, panel.sequence, panel.experiment, inter_only)
@@ -156,9 +159,10 @@ def _write_figure(
     with styled():
         table = _draw_panel(figure := Figure(), title, panel.axis, conditions)
         files = encode_figure(figure) | {"csv": csv_text(table).encode()}
+    stem = f"{panel.stem}_inter_only" if inter_only else panel.stem
     for ending, data in files.items():
-        (folder / f"{panel.stem}{'_inter_only' * inter_only}.{ending}").write_bytes(data)
-    return Image.of(files["png"])
+        (folder / f"{stem}.{ending}").write_bytes(data)
+    return {"image": Image.of(files["png"]), "stem": stem, "description": describe_figure(figure)}
 
 
 def _verdicts(panel: PaperPanel, run: Tables) -> dict[str, Any]:
@@ -181,11 +185,11 @@ def _verdicts(panel: PaperPanel, run: Tables) -> dict[str, Any]:
 def _write_panel(panel: PaperPanel, runs: list[Tables], folder: Path) -> dict[str, Any]:
     """Write a panel's figures, and return what the page says about it."""
     runs = runs[:1] if panel.is_uncompressed else runs
-    images = (_write_figure(panel, runs, folder, inter_only) for inter_only in (False, True))
+    figures = (_write_figure(panel, runs, folder, inter_only) for inter_only in (False, True))
     return {
         "panel": panel,
         "statement": _STATEMENTS[panel.axis],
-        "images": list(filter(None, images)),
+        "figures": list(filter(None, figures)),
         "verdicts": list(filter(None, (_verdicts(panel, run) for run in runs))),
     }
 
@@ -203,6 +207,8 @@ def _pair_rows(runs: list[Tables]) -> Iterator[Record]:
             yield {
                 **{"experiment": experiment, "sequence": names[0], "against": names[1]},
                 "condition": _condition(run.of("points")),
+                "reason": "",
+                "remedy": "",
                 **whole,
                 "motion_ratio": motion.iloc[0] / (motion.iloc[1] or float("nan")),
                 "detail_ratio": detail.iloc[0] / (detail.iloc[1] or float("nan")),
@@ -227,7 +233,6 @@ def write_paper(results: list[Path]) -> Path:
             pairs=list(pairs.itertuples()),
             experiments=EXPERIMENTS,
             rule=PAIR_RULE,
-            claim_words=CLAIMS,
             files=_SEQUENCES,
             facts=runs[0].of("sequences").itertuples(),
         )

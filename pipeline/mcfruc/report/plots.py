@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from mcfruc.common.errors import InputError, suggest
 from mcfruc.common.files import check_keys
+from mcfruc.report.alt_text import describe_figure
 from mcfruc.report.axes import PlotKind
 from mcfruc.report.comparison_plots import (
     DISTANCES_BY_SEQUENCE,
@@ -80,6 +81,9 @@ class Plot:
         return {
             "files": {f"plots/{self.stem}.{ending}": data for ending, data in files.items()},
             "file": f"plots/{self.stem}.png",
+            "pdf": f"plots/{self.stem}.pdf",
+            "csv": f"{self.kind.reads[0]}.csv" if notes.table is None else f"plots/{self.stem}.csv",
+            "description": describe_figure(figure),
             "keys": self.keys,
             "caption": notes.caption,
             "rank": self.kind.rank,

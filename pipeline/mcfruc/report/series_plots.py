@@ -14,13 +14,14 @@ from matplotlib.patches import Patch
 
 from mcfruc.fit.series import cell_rates, rate_levels
 from mcfruc.report.axes import (
+    INTERVAL_KEY,
+    WHY_BENT,
     PlotKind,
     PlotNotes,
     best_quality_points,
     coded_points,
     draw_intervals,
     figure_title,
-    kind_label,
     label_with_intra,
     level_label,
     quality_label,
@@ -31,7 +32,7 @@ from mcfruc.report.axes import (
     shortest_distance_points,
     smooth,
 )
-from mcfruc.report.data import Keys, Tables
+from mcfruc.report.data import Keys, Tables, kind_label
 from mcfruc.report.style import COLOURS, dashed_style, lay_out, ordered_style, signed_colours
 from mcfruc.results.schema import ACF_MODELS, EXPERIMENTS
 from mcfruc.results.summary import SHOWN_MODELS
@@ -90,7 +91,10 @@ def _draw_series(figure: Figure, tables: Tables, keys: Keys, across: str) -> Plo
         set_value_axis(axes, siblings, 50, "paper")
     title = figure_title(keys, label_with_intra(tables, keys))
     lay_out(figure, title, draw_curves(axes, points, across, models))
-    return PlotNotes("")
+    caption = f"Markers are measurements, and lines are the fitted models. {INTERVAL_KEY}"
+    if across == "distance" and points["bpp"].notna().any():
+        caption += f" {WHY_BENT}"
+    return PlotNotes(caption)
 
 
 def _series_with_rates(tables: Tables) -> Iterator[Keys]:
@@ -143,7 +147,10 @@ def _draw_budget(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     lay_out(figure, figure_title(keys), legend, above=0.15, below=0.25)
     gammas = budget.dropna(subset="gamma").itertuples()
     listed = ", ".join(f"{row.gamma:.3g} at D = {row.factor}" for row in gammas)
-    return PlotNotes(f"The measured γ is {listed}." * bool(listed))
+    caption = "Each bar is one error in its three parts. A part that lowers it hangs below 0."
+    if listed:
+        caption += f" The measured γ is {listed}; the paper's figures use 2."
+    return PlotNotes(caption)
 
 
 BUDGET = PlotKind("budget", _series_with_budget, _draw_budget, ("error_budget",), rank=3)
@@ -198,7 +205,13 @@ def _draw_acf(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     listed = ", ".join(
         f"{_acf_label(miss.model)} {miss.rms_error:.1%}" for miss in misses.itertuples()
     )
-    return PlotNotes(f"RMS error as a share of the variance: {listed}." * bool(listed))
+    caption = (
+        "The residual's autocorrelation R(k, l), as measured and as each model gives it. The maps "
+        "show the lags from −5 to 5, and the curves their middle row, as the legend names them."
+    )
+    if listed:
+        caption += f" The RMS errors, as shares of the variance, are: {listed}."
+    return PlotNotes(caption)
 
 
 def _acf_label(column: str) -> str:
@@ -225,7 +238,7 @@ def _draw_maps(axes: Axes, cell: pd.DataFrame, columns: list[str], peak: float) 
 
 
 AUTOCORRELATION = PlotKind(
-    "acf", _series_with_acf, _draw_acf, ("points", "coding_acf", "acf_quality"), rank=4
+    "acf", _series_with_acf, _draw_acf, ("coding_acf", "acf_quality", "points"), rank=4
 )
 
 

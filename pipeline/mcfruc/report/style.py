@@ -15,7 +15,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.collections import QuadMesh
+from matplotlib.collections import LineCollection, QuadMesh
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
@@ -29,6 +29,9 @@ _MARKERS = "osD^vP*X<"
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 
 RATE = "Achieved rate (bits per coded pixel)"
+
+INTERVAL = "interval"
+"""The `gid` of the bars that show intervals."""
 
 COLUMN = 3.5
 """The width of a journal's column, in inches."""
@@ -115,6 +118,7 @@ def lay_out(
     figure.subplots_adjust(left / COLUMN, bottom / total, 0.96, 1 - top / total, 0.1, gap / height)
     figure.suptitle("\n".join(lines), y=1 - 0.04 / total, size=9)
     for axes in figure.axes:
+        _mark_cut_intervals(axes)
         box = axes.get_position()
         axes.xaxis.set_label_coords(0.5, -(0.24 + below) / (box.height * total))
         axes.yaxis.set_label_coords(-(left - 0.17) / (box.width * COLUMN), 0.5)
@@ -123,6 +127,22 @@ def lay_out(
         margins = {"labelspacing": 0.3, "borderaxespad": 0, "borderpad": 0.2}
         ncols = -(-len(labels) // legend_rows)
         figure.legend(legend, labels, loc="lower center", ncols=ncols, **spacing, **margins)
+
+
+def _mark_cut_intervals(axes: Axes) -> None:
+    """Put an arrowhead where an interval leaves the plot, so that it does not seem to end there."""
+    for bars in list(axes.collections):
+        if not isinstance(bars, LineCollection) or bars.get_gid() != INTERVAL:
+            continue
+        bottom, top = axes.get_ylim()
+        ends = [end for bar in bars.get_segments() for end in bar]
+        above = [x for x, y in ends if y > top]
+        below = [x for x, y in ends if y < bottom]
+        for places, edge, marker in ((above, top, "^"), (below, bottom, "v")):
+            if places:
+                heights = np.full(len(places), edge)
+                look: dict[str, Any] = {"color": bars.get_color(), "linewidths": 0}
+                axes.scatter(places, heights, s=14, marker=marker, clip_on=False, **look)
 
 
 def _legend_rows(labels: list[str]) -> int:

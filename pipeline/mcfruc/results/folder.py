@@ -78,7 +78,13 @@ def undo_unfinished(scratch: Path) -> None:
 
 
 CACHE = ".cache"
-_COMMON_NAMES = ("report_table.tex", "plots/overview.", "plots/compare_", "pictures/")
+_COMMON_NAMES = (
+    "parameters.",
+    "report_table.tex",
+    "plots/overview.",
+    "plots/compare_",
+    "pictures/",
+)
 """A user may well have given one of these names of ours to a file of their own."""
 
 
@@ -213,7 +219,7 @@ def check_ownership(folder: Path) -> None:
         read_manifest(folder)
     elif not (folder / CACHE / "cells").is_dir():
         for name in (*(f"{table}.csv" for table in COLUMNS), REPORT_PAGE):
-            if (folder / name).exists():
+            if (folder / name).exists() and not name.startswith(_COMMON_NAMES):
                 raise InputError(
                     f"{folder}: it holds a {name} that mcfruc did not write, and a run would "
                     "replace it. Move that file, or use another --out."

@@ -22,6 +22,8 @@ _SECTIONS = {
     "refused": list,
     "failed": list,
     "fit": dict,
+    "synthetic": dict,
+    "links": list,
 }
 
 
@@ -70,6 +72,7 @@ def merge_manifests(manifests: Sequence[Manifest], notify: Notify) -> Manifest:
             key for key, value in manifest["fit"].items() if merged["fit"][key] != value
         ]:
             notify(f"The folders were fitted with different {differing[0]}. The first one counts.")
+    merged["links"] = []  # Each starts at its own folder, and would lead nowhere from the new one.
     for name in merged["tools"]:
         versions = list(dict.fromkeys(str(stated[name]) for stated in tools if name in stated))
         merged["tools"][name] = ", ".join(versions)

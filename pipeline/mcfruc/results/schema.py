@@ -15,10 +15,13 @@ DEFAULT_ENCODER = "x264"
 """The encoder that a table, a label or a file name means if it names none."""
 BASELINE = "baseline"
 """What stands in place of a model's name for plain interpolation."""
+PAPER_MODEL = "paper"
 OUR_MODEL = "physical"
 """The model that stands beside the paper's wherever a person reads."""
 INTER_ONLY, WHOLE_PICTURE = "x264", "x264_whole"
 """The estimators of x264's own residual: without its intra blocks, and with those filled in."""
+PAPER_SEARCH = "halfpel"
+"""The estimator and the method that follow the paper's setting."""
 INNER_MARGIN = 32
 """The pixels on each side that the `inner_` columns leave out; at most a quarter of a side."""
 
@@ -82,6 +85,10 @@ _FIRST: dict[str, tuple[str, ...]] = {
         *(*SERIES, "kind", "distance", "target_bpp", "target_kbps", "qp", "frame", "value"),
         *("error_scale", *PICTURES),
     ),
+    "parameters": (
+        *("sequence", "model", "parameter", "value", "low", "high", "unit", "status"),
+        *(*SERIES[1:], "reason", "note"),
+    ),
 }
 """The columns that each table was first released with."""
 
@@ -107,7 +114,8 @@ _ADDED: dict[str, tuple[str, ...]] = {
     ),
     "rate_distortion": ("encoder",),
     "acf_quality": ("heldout_distance_rms_error", "heldout_rate_rms_error", *_CELL, "crf"),
-    "claims": ("encoder", "reason"),
+    "claims": ("encoder", "reason", "remedy"),
+    "checks": ("reason", "remedy"),
     "error_budget": ("crf",),
     "bd_rate": ("bd_rate_frame_mean_pct",),
     "pictures": ("crf",),
@@ -123,7 +131,7 @@ TEXT_COLUMNS = frozenset(
     (
         *(*SERIES, "model", "parameter", "status", "stream", "fps_origin", "verdict", "note"),
         *("claim", "rule", "check", "beats_baseline", "anchor", "reason", "kind", *PICTURES),
-        *("across", "against", "condition"),
+        *("across", "against", "condition", "remedy", "unit"),
     )
 )
 
@@ -159,6 +167,8 @@ class ExperimentKind:
     short_axis_label: str
     distance_symbol: str
     distance_flag: str
+    usual_distances: str
+    """A value of that flag that is enough to judge every claim."""
     tables: tuple[str, ...]
     """Its measurements fill these: the pooled table first, and the per-frame table second."""
     common_names: Mapping[str, str]
@@ -175,6 +185,7 @@ EXPERIMENTS = {
         short_axis_label="Variance (code values²)",
         distance_symbol="i",
         distance_flag="--distances",
+        usual_distances="1,2,3,4,6",
         tables=("coding", "coding_frames", "coding_acf"),
         common_names={
             "reference_mse": "compression_mse",
@@ -190,6 +201,7 @@ EXPERIMENTS = {
         short_axis_label="MSE (code values²)",
         distance_symbol="D",
         distance_flag="--factors",
+        usual_distances="2,4,6",
         tables=("fruc", "fruc_frames"),
         common_names={
             "factor": "distance",

@@ -305,7 +305,7 @@ _SEARCH_STEPS = {"x264": 0.25, "overlapped": 0.25, "halfpel": 0.5}
 
 def fill_legacy_columns(table: pd.DataFrame) -> pd.DataFrame:
     """Fill in the columns that were added later, where they are empty."""
-    if "encoder" in table:
+    if "encoder" in table and "unit" not in table:  # A parameter may be of no series at all.
         table["encoder"] = table["encoder"].replace("", DEFAULT_ENCODER)
     if "search_step" in table:
         names = table["estimator" if "estimator" in table else "method"]

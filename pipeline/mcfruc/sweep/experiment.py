@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -101,6 +102,14 @@ class Experiment(RunOptions):
         return SequenceSettings(**{key: merged[key] for key in _PER_SEQUENCE if key in merged})
 
 
+def results_folder(path: Path) -> Path:
+    """Return the folder itself or, given an experiment file, the folder that it writes to."""
+    if path.is_file() and path.suffix == ".toml":
+        with closing(Experiment.load(path, {})) as experiment:
+            return experiment.out
+    return path
+
+
 def _read_experiment_file(path: Path) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
     table = check_keys(read_toml(path), (*_PARSERS, *_ALIASES, "sequences"), str(path))
     sections = table.pop("sequences", {})
@@ -113,8 +122,8 @@ def _read_experiment_file(path: Path) -> tuple[dict[str, Any], dict[str, dict[st
     # Relative to the file, so that it means the same from any working directory.
     if "paths" in settings:
         settings["paths"] = tuple(_beside(path, item) for item in settings["paths"])
-    if "out" in settings:
-        settings["out"] = _beside(path, settings["out"])
+    for name in settings.keys() & {"out", "link"}:
+        settings[name] = _beside(path, settings[name])
     overrides = {}
     for name, section in sections.items():
         where = f"{path}: [sequences.{name}]"

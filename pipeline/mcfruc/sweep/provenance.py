@@ -1,15 +1,17 @@
 """What the manifest says about a run, and keeping an earlier run's other experiment."""
 
+import os
 import platform
 import re
 import shutil
+from contextlib import suppress
 from importlib import metadata
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 from mcfruc.codec.build import ffmpeg_build
-from mcfruc.common.errors import Notify
+from mcfruc.common.errors import InputError, Notify
 from mcfruc.common.version import __version__
 from mcfruc.results.manifest import Manifest, empty_manifest, read_manifest
 from mcfruc.results.schema import EXPERIMENTS, PICTURES
@@ -18,6 +20,7 @@ from mcfruc.sweep.outputs import link_or_copy
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.store import ResultStore
 from mcfruc.video.discovery import printable
+from mcfruc.video.truth import read_truth
 
 _LIBRARIES = ("av", "numba", "numpy", "pandas", "scipy", "matplotlib")
 _PER_EXPERIMENT = ("settings", "commands", "notices")
@@ -29,6 +32,8 @@ def describe_run(plans: list[Plan], store: ResultStore) -> Manifest:
     for plan in plans:
         name, settings = plan.source.name, plan.source.settings
         manifest["sequences"][name] = describe_sequence(plan)
+        if truth := read_truth(plan.source.video.path, plan.source.file_sha256):
+            manifest["synthetic"][name] = truth
         for experiment in settings.only:
             rows = (row for row in plan.rows if row.spec.experiment == experiment)
             cells = list(dict.fromkeys(cell for row in rows for cell in row.cells if cell.rate))
@@ -82,6 +87,15 @@ def describe_sequence(plan: Plan) -> dict[str, Any]:
         "repeats": statistics.repeats,
         "warnings": source.warnings,
     }
+
+
+def describe_link(folder: Path, linked: Path) -> dict[str, Any]:
+    """Describe a results folder that `folder`'s page links to. It may be yet to be written."""
+    is_synthetic = False
+    with suppress(InputError):
+        is_synthetic = bool(read_manifest(linked)["synthetic"])
+    relative = Path(os.path.relpath(linked, folder))
+    return {"folder": relative.as_posix(), "is_synthetic": is_synthetic}
 
 
 def carry_over(

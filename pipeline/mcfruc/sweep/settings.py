@@ -99,9 +99,13 @@ def _text(value: Any, name: str) -> str:
     return str(value)
 
 
+def _path(value: Any, name: str) -> Path:
+    return Path(_text(value, name))
+
+
 def _paths(value: Any, name: str) -> tuple[Path, ...]:
     items = value if isinstance(value, list | tuple) else [value]
-    return tuple(Path(_text(item, name)) for item in items)
+    return tuple(_path(item, name) for item in items)
 
 
 def _list_option(parse: Parser, help: str, default: str | None = None, **more: Any) -> Any:
@@ -193,12 +197,8 @@ class RunOptions(FitOptions):
 
     paths: tuple[Path, ...] = option(_paths, unset=())
     skip_missing: bool = option(values.switch, unset=False)
-    out: Path = option(
-        lambda value, name: Path(_text(value, name)),
-        "DIR",
-        "Results folder.",
-        default="results/run",
-    )
+    out: Path = option(_path, "DIR", "Results folder.", default="results/run")
+    link: Path | None = option(_path, "DIR", "Another results folder, for the page to link to.")
     keep_streams: bool = option(
         values.switch, help="Keep the bitstreams in DIR/streams/.", unset=False
     )

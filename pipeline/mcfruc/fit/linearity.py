@@ -1,0 +1,221 @@
+"""The paper's claim that the error grows linearly with the distance, judged by its bend."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcfruc import model
+from mcfruc.common.arrays import Floats, Integers, Mask
+from mcfruc.fit.bootstrap import NORMAL_QUANTILE, logarithm, resample
+from mcfruc.fit.models.protocol import effective_distance
+from mcfruc.fit.series import MOST_INTRA_CHANGE, Series
+from mcfruc.fit.verdict import (
+    MORE_FRAMES,
+    MORE_PHASES,
+    MORE_SEQUENCES,
+    TOO_WIDE,
+    Record,
+    fails,
+    holds,
+    undecided,
+    undecided_for_want_of_interval,
+)
+
+_FEWEST_DISTANCES = 3
+
+_MOST_BEND_TO_HOLD = 0.2
+_LEAST_BEND_TO_FAIL = 0.3
+"""The gap between this and the limit above keeps a small change from reversing a verdict."""
+_MATERIAL_BEND = 0.5
+"""The bend of a parabola at D = 2, 4 and 6. The claim holds only if the interval excludes it."""
+
+_GROWTH_SLACK = 1.1
+"""The factor by which noise may make the error seem to outgrow the signal model."""
+
+_FRAMES_PER_BLOCK = 6
+"""The bend is less alike in neighbouring frames than the error is, so its blocks can be shorter."""
+
+_PHASE_DEVIATION = 0.05
+"""The relative standard deviation of an error over its phases, in video that was coded before.
+
+An earlier encoder's frame types repeat, so a phase can hit only its best frames, however long the
+clip is. The bootstrap cannot see that.
+"""
+
+LINEARITY_RULE = (
+    "The bend at the highest quality: the slope over the longer distances less that over the "
+    "shorter, as a share of the overall slope. Only distances up to L count, if there are three. "
+    "Otherwise the bend that the paper's own signal model has beyond L is allowed for. "
+    "The interval is widened for phases that were not measured. "
+    f"Holds within ±{_MOST_BEND_TO_HOLD}, if its interval is within ±{_MATERIAL_BEND}. Fails "
+    f"beyond ±{_LEAST_BEND_TO_FAIL} if its interval excludes 0, or if the error falls. Needs three "
+    "distances, at which the references' MSE is at most half of the error. If intra blocks are "
+    f"left out, their share must not move by more than {100 * MOST_INTRA_CHANGE:.0f} points over "
+    "the distances."
+)
+
+
+def is_judged_distance(distances: Floats, memory: int) -> Mask:
+    """Mark the distances that the claim is judged on: those up to L, if there are enough."""
+    is_within = distances <= memory
+    if len(set(distances[is_within])) >= _FEWEST_DISTANCES:
+        return is_within
+    return np.ones(len(distances), bool)
+
+
+@dataclass(frozen=True)
+class _Curve:
+    """The points of a series that the claim is judged on, by rising distance."""
+
+    series: Series
+    indices: Integers
+
+    @property
+    def errors(self) -> Floats:
+        return self.series.measured[self.indices]
+
+    def bend(self, errors: Floats) -> Floats:
+        """Return the bend of errors that are given as [..., point]. It is NaN unless they rise."""
+        distances = effective_distance(self.series.context, self.series.points)[self.indices]
+        halfway = (distances[0] + distances[-1]) / 2
+        middle = 1 + int(np.argmin(np.abs(distances[1:-1] - halfway)))
+
+        def slope(first: int, last: int) -> Floats:
+            rise = errors[..., last] - errors[..., first]
+            return np.asarray(rise / (distances[last] - distances[first]))
+
+        early = slope(0, middle)
+        late = slope(middle, -1)
+        overall = slope(0, -1)
+        return np.asarray((late - early) / np.where(overall > 0, overall, np.nan))
+
+    def excess(self, bend: float) -> float:
+        """Return the part of a bend that the paper's own signal model does not have."""
+        growth = self._signal_growth()
+        # The signal model is this growth on top of noise, so it cannot rise faster than this.
+        if self.errors[-1] / self.errors[0] > _GROWTH_SLACK * growth[-1] / growth[0]:
+            return bend
+        allowed = float(np.nan_to_num(self.bend(growth)))
+        return bend - float(np.clip(bend, min(allowed, 0), max(allowed, 0)))
+
+    def _signal_growth(self) -> Floats:
+        """Return the signal model's exact error for σq² = 1, with no other source of error."""
+        signal = self.series.context.signal(1)
+        distances = self.series.points.distance[self.indices]
+        if self.series.context.is_coding:
+            return model.physical_coding_variance(signal, 0, distances)
+        positions = self.series.points.position[self.indices]
+        return model.known_frame_mse(signal, 0, distances, positions)
+
+    def phase_deviations(self) -> Floats:
+        """Return each error's standard deviation from its mean over all phases."""
+        distances = self.series.points.distance[self.indices]
+        phases = self.series.phases[self.indices]
+        # This is the variance of a mean of some phases, drawn without replacement from all.
+        variance_share = (distances - phases) / (phases * np.maximum(distances - 1, 1))
+        # Phases consist of frames, so in a steady clip they cannot differ by much.
+        deviation = min(_PHASE_DEVIATION, self._frame_deviation())
+        return np.asarray(self.errors * deviation * np.sqrt(variance_share))
+
+    def _frame_deviation(self) -> float:
+        """Return the relative scatter from frame to frame, at the point where it is largest."""
+        frames = self.series.frames
+        assert frames is not None
+        point = self.series.point_of_each(frames)
+        logs = logarithm(frames["value"].to_numpy())
+        changes = [np.diff(logs[point == index]) for index in self.indices]
+        # A change from or to an error of 0 has no logarithm, and counts as large.
+        squares = [np.nan_to_num(change**2, nan=1).mean() for change in changes if len(change)]
+        return float(np.sqrt(max(squares, default=np.inf) / 2))
+
+    def phase_margin(self) -> float:
+        """Return how far the phases that were not measured may move the bend, at 95%."""
+        step = 1e-4
+        moved = self.errors + step * np.diag(self.phase_deviations())
+        deviations = (self.bend(moved) - self.bend(self.errors)) / step
+        return NORMAL_QUANTILE * float(np.linalg.norm(deviations))
+
+    @property
+    def has_every_phase(self) -> bool:
+        return bool(self.series.has_every_phase[self.indices].all())
+
+
+def judge_linearity(series: Series) -> Record:
+    """Judge a series by LINEARITY_RULE."""
+    if series.unequal_pixels:
+        return undecided(series.unequal_pixels, "Run with --estimators x264_whole,halfpel.")
+    indices = series.best_quality_curve(_FEWEST_DISTANCES, distinct=True)
+    if indices is None:
+        return _undecided_for_want_of_curve(series)
+    is_judged = is_judged_distance(series.points.distance[indices], series.context.memory)
+    curve = _Curve(series, indices[is_judged])
+    bend = float(curve.bend(curve.errors))
+    if series.frames is None:  # With summary tables alone, the number is all there is to go by.
+        if np.isnan(bend):
+            return fails("The error does not rise with the distance.", MORE_SEQUENCES)
+        return _judge_bend(curve, value=curve.excess(bend))
+    resamples = resample(series, _FRAMES_PER_BLOCK)
+    if resamples is None:
+        return undecided_for_want_of_interval(series, value=curve.excess(bend))
+    drawn = resamples.values[:, curve.indices]
+    if np.isnan(bend):
+        return _judge_fall(curve, float(resamples.margin(drawn[:, 0] - drawn[:, -1])))
+    margin = float(np.hypot(resamples.margin(curve.bend(drawn)), curve.phase_margin()))
+    return _judge_bend(
+        curve,
+        value=curve.excess(bend),
+        low=curve.excess(bend - margin),
+        high=curve.excess(bend + margin),
+    )
+
+
+def _judge_bend(curve: _Curve, **figures: float) -> Record:
+    """Judge a bend from its `value`, and from its interval, `low` to `high`, if it has one."""
+    value = figures["value"]
+    low = figures.get("low", value)
+    high = figures.get("high", value)
+    excludes_material_bend = low >= -_MATERIAL_BEND and high <= _MATERIAL_BEND
+    excludes_line = low > 0 or high < 0
+    if abs(value) <= _MOST_BEND_TO_HOLD and excludes_material_bend:
+        return holds(**figures)
+    if abs(value) >= _LEAST_BEND_TO_FAIL and excludes_line:
+        way = "steepens" if value > 0 else "flattens"
+        return fails(f"The curve {way} at the longer distances.", MORE_SEQUENCES, **figures)
+    if excludes_material_bend and excludes_line:
+        reason = "The curve bends slightly: too much to be called straight, and too little to fail."
+        return undecided(reason, MORE_SEQUENCES, **figures)
+    return _undecided_for_width(curve, TOO_WIDE, **figures)
+
+
+def _judge_fall(curve: _Curve, bootstrap_margin: float) -> Record:
+    """Judge a curve that ends no higher than it starts, and so has no bend."""
+    phase_margin = NORMAL_QUANTILE * np.linalg.norm(curve.phase_deviations()[[0, -1]])
+    if curve.errors[0] - curve.errors[-1] >= np.hypot(bootstrap_margin, phase_margin):
+        return fails("The error does not rise with the distance.", MORE_SEQUENCES)
+    return _undecided_for_width(curve, "The error neither rises nor surely falls.")
+
+
+def _undecided_for_width(curve: _Curve, reason: str, **figures: float) -> Record:
+    if curve.has_every_phase:
+        return undecided(reason, MORE_FRAMES, **figures)
+    return undecided(f"{reason} The distances score different frames.", MORE_PHASES, **figures)
+
+
+def _undecided_for_want_of_curve(series: Series) -> Record:
+    kind = series.context.kind
+    if len(set(series.points.distance)) < _FEWEST_DISTANCES:
+        return undecided(
+            "It needs three distances.",
+            f"Run with {kind.distance_flag} {kind.usual_distances}, on a clip that is long enough.",
+        )
+    if len(set(series.points.distance[np.isfinite(series.measured)])) < _FEWEST_DISTANCES:
+        return undecided("It needs three distances with an error above 0.", "Run a moving clip.")
+    if not series.is_distinct.any():
+        return undecided(
+            "Another series has the same measurements, and is judged on them.",
+            "Read that series' verdict, or add a rate, at which the two differ.",
+        )
+    return undecided(
+        "No rate has three distances at which compression is at most half of the error.",
+        f"Add a higher rate to {series.rate_flag}.",
+    )

@@ -1,0 +1,110 @@
+"""What a reader needs to repeat a run, or to complete it."""
+
+import json
+import shlex
+from collections.abc import Iterator, Mapping
+from itertools import chain
+from typing import Any
+
+from mcfruc.common.samples import SAMPLE_CLIPS
+from mcfruc.report.wording import format_list
+from mcfruc.results.manifest import Manifest
+from mcfruc.results.schema import (
+    DEFAULT_ENCODER,
+    EXPERIMENTS,
+    INTER_ONLY,
+    PAPER_SEARCH,
+    WHOLE_PICTURE,
+)
+
+REPRODUCE: dict[str, dict[str, list[Any]]] = {
+    "coding": {
+        "distances": [1, 2, 3, 4, 6],
+        "structures": ["drop", "gop"],
+        "estimators": [INTER_ONLY, WHOLE_PICTURE, PAPER_SEARCH],
+    },
+    "fruc": {"factors": [2, 4, 6], "methods": [PAPER_SEARCH]},
+}
+"""What `make reproduce` measures in each experiment. A test holds this to its experiment file."""
+REPRODUCE_BPP = [0.02, 0.05, 0.1, 0.2, 0.5]
+
+
+def _toml(value: object) -> str:
+    """Format a value as TOML, of which JSON's strings, numbers and lists are a part."""
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{_toml(key)} = {_toml(item)}' for key, item in value.items())}}}"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def experiment_files(manifest: Manifest, has_pictures: bool) -> list[str]:
+    """Return the text of an experiment file that repeats the run.
+
+    There is one for each experiment if the two were run with different settings.
+    """
+    texts = []
+    for per_sequence in manifest["settings"].values():
+        sequences = manifest["sequences"]
+        files = {name: sequences[name]["file"] for name in sequences}
+        fallback = next(iter(per_sequence.values()))
+        others = dict(chain.from_iterable(part.items() for part in manifest["settings"].values()))
+        settings = {name: per_sequence.get(name, others.get(name, fallback)) for name in files}
+        common = {
+            key: value
+            for key, value in fallback.items()
+            if all(options.get(key) == value for options in settings.values())
+        }
+        lines = [f"paths = {_toml(list(files.values()))}", *["pictures = true"] * has_pictures]
+        lines += [f"{key} = {_toml(value)}" for key, value in (common | manifest["fit"]).items()]
+        for name, options in settings.items():
+            if special := [
+                f"{key} = {_toml(options[key])}" for key in options if key not in common
+            ]:
+                lines += ["", f"[sequences.{_toml(name)}]", *special]
+        texts.append("\n".join(lines))
+    return list(dict.fromkeys(texts))
+
+
+def sample_files(manifest: Manifest) -> list[str]:
+    """List the run's videos that are sample clips, by their file names."""
+    hashes = {facts.get("file_sha256") for facts in manifest["sequences"].values()}
+    return [name for name, sha256 in SAMPLE_CLIPS.items() if sha256 in hashes]
+
+
+def what_reproduce_adds(manifest: Manifest, has_pictures: bool) -> str:
+    """Say in one line how to get what `make reproduce` has and this run lacks, if anything."""
+    if not manifest["settings"] or manifest["synthetic"]:
+        return ""
+    options: dict[str, str] = {}
+    if manifest["settings"].keys() != EXPERIMENTS.keys():
+        options["--only"] = ",".join(EXPERIMENTS)
+    recorded = next(iter(manifest["settings"].values()))
+    for experiment in EXPERIMENTS:
+        # An experiment that was not run would get the settings of the one that was.
+        for settings in manifest["settings"].get(experiment, recorded).values():
+            options = dict(_missing_options(experiment, settings)) | options
+    words = [word for option in options.items() for word in option]
+    if not has_pictures:
+        words.append("--pictures")
+    steps = []
+    if words:
+        steps.append(f"run again with `{shlex.join(words)}`")
+    if not manifest["links"]:
+        steps.append("run `make controls` for the same tests on synthetic video")
+    if not steps:
+        return ""
+    return f"For all that `make reproduce` has, {format_list(steps)}."
+
+
+def _missing_options(experiment: str, settings: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Yield each flag, with its value, that one sequence's settings lack in one experiment."""
+    has_x264 = DEFAULT_ENCODER in settings.get("encoders", [DEFAULT_ENCODER])
+    for name, wanted in REPRODUCE[experiment].items():
+        if name == "estimators" and not has_x264:
+            wanted = [PAPER_SEARCH]
+        given = settings.get(name, [])
+        if not set(wanted) <= set(given):
+            yield f"--{name}", ",".join(map(str, dict.fromkeys([*wanted, *given])))
+    if settings.get("bpp") == "none":
+        yield "--bpp", ",".join(map(str, REPRODUCE_BPP))
+    if settings.get("phases", 1) == 1:
+        yield "--phases", "auto"

@@ -1,0 +1,80 @@
+"""Numbers, counts and lists as the page, the terminal and the LaTeX tables spell them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+_LONGEST_NAME = 40
+_SHARE_WORDS = {"falls_with_rate": "steps fall", "convex_in_rate": "triples are convex"}
+
+
+def format_number(value: float) -> str:
+    """Format a number to three significant digits, or as a whole number if it has more."""
+    if np.isnan(value):
+        return "-"
+    if abs(value) >= 999:
+        return f"{value:.0f}"
+    return f"{value:.3g}"
+
+
+def format_interval(row: Any) -> str:
+    """Format a row's interval, as in `1.2 to 3.4`. It is empty if the row has none."""
+    if np.isfinite(row.low) and np.isfinite(row.high):
+        return f"{format_number(row.low)} to {format_number(row.high)}"
+    return ""
+
+
+def with_interval(row: Any) -> str:
+    """Format a row's value, with its interval in brackets if it has one."""
+    interval = format_interval(row)
+    if interval:
+        return f"{format_number(row.value)} ({interval})"
+    return format_number(row.value)
+
+
+def format_parameter(row: Any) -> str:
+    """Format a row of parameters.csv. What the data do not determine is a dash."""
+    if row.status == "fixed":
+        return f"{format_number(row.value)} (fixed)"
+    if row.parameter == "image_rho" and np.isfinite(row.value):
+        return f"{row.value:.4f}"  # The formulas use 1 − ρ, which needs the further digit.
+    return with_interval(row)
+
+
+def claim_number(row: Any) -> str:
+    """Format the figure on which a row of claims.csv is judged."""
+    if np.isnan(row.value):
+        return "-"
+    if row.claim in _SHARE_WORDS:
+        return f"{row.value:.0%} of {_SHARE_WORDS[row.claim]}"
+    if row.claim == "grows_with_motion":
+        return f"rank correlation {with_interval(row)}"
+    return f"bend {with_interval(row)}"
+
+
+def format_count(number: int, noun: str) -> str:
+    if number == 1:
+        return f"1 {noun}"
+    return f"{number} {noun}s"
+
+
+def format_list(parts: Sequence[str]) -> str:
+    """Join words as in `a, b and c`."""
+    if len(parts) < 2:
+        return "".join(parts)
+    return f"{', '.join(parts[:-1])} and {parts[-1]}"
+
+
+def name_sequences(names: Sequence[str], most: int) -> str:
+    """List sequences by name, or count them if there are more than `most`, or a very long one."""
+    if len(names) > most or any(len(name) > _LONGEST_NAME for name in names):
+        return format_count(len(names), "sequence")
+    return format_list(names)
+
+
+def median_of(count: int) -> str:
+    """Say in brackets, after a space, that a figure is a median. One sequence needs no words."""
+    if count == 1:
+        return ""
+    return f" (the median of {count} sequences)"

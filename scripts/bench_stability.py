@@ -1,0 +1,78 @@
+"""How far verdicts and σq² move when the first frames are dropped, or when encodes are added."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+from mcfruc import McfrucError, RunResult, run_experiment
+from mcfruc.results.schema import SERIES
+
+STARTS = (0, 1, 2)
+PHASES = ("1", "auto")
+OUR_SEARCH = {"structures": "drop", "estimators": "halfpel", "no_report": True}
+
+Figure = tuple[str, str, float]
+"""What was measured, with which phases, and its value in percent."""
+
+
+def verdict_figures(runs: list[RunResult], phases: str) -> list[Figure]:
+    """Give the shares of series that are decided on linearity, and that both hold and fail."""
+    claims = pd.concat(run.tables["claims"] for run in runs).query("claim == 'linear_in_distance'")
+    verdicts = claims.groupby(list(SERIES))["verdict"].agg(set)
+    is_reversed = verdicts.map({"holds", "fails"}.issubset)
+    is_decided = claims["verdict"].isin(["holds", "fails"])
+    return [
+        ("decided", phases, 100 * is_decided.mean()),
+        ("reversed", phases, 100 * is_reversed.mean()),
+    ]
+
+
+def innovation_figures(
+    change: str, before: RunResult, after: RunResult, phases: str
+) -> list[Figure]:
+    """Give the median change of each model's σq² between two runs."""
+    first, second = (
+        run.tables["parameters"]
+        .query("parameter == 'innovation_variance'")
+        .pivot(index="sequence", columns="model", values="value")
+        for run in (before, after)
+    )
+    medians = (second / first - 1).abs().dropna().median()
+    return [(f"{model}, {change}", phases, 100 * medians[model]) for model in medians.index]
+
+
+def measure(clips: list[Path], folder: Path) -> list[Figure]:
+    figures = []
+    for phases in PHASES:
+        settings = OUR_SEARCH | {"phases": phases}
+        runs = [
+            run_experiment(clips, folder / f"{phases}-{start}", start=start, bpp="none", **settings)
+            for start in STARTS
+        ]
+        coded = run_experiment(clips, folder / f"{phases}-coded", only="coding", **settings)
+        figures += verdict_figures(runs, phases)
+        figures += innovation_figures("first frame dropped", runs[0], runs[1], phases)
+        figures += innovation_figures("encodes added", runs[0], coded, phases)
+    return figures
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("clips", nargs="+", type=Path, help="videos, or folders of them")
+    parser.add_argument("--out", type=Path, default=Path("results/bench"))
+    given = parser.parse_args()
+    try:
+        with tempfile.TemporaryDirectory() as name:
+            figures = measure(given.clips, Path(name))
+    except McfrucError as error:
+        parser.exit(1, f"Error: {error}\n")
+    table = pd.DataFrame(figures, columns=["figure", "phases", "percent"]).round(2)
+    given.out.mkdir(parents=True, exist_ok=True)
+    table.to_csv(given.out / "stability.csv", index=False)
+    print(table.pivot(index="figure", columns="phases", values="percent"))
+
+
+if __name__ == "__main__":
+    main()
