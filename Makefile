@@ -10,13 +10,13 @@ RESULTS = $(or $(OUT),$(CONFIG))
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help reproduce controls coding fruc fit report paper study theory bench test test-slow test-programs test-browser test-wheel test-versions lint clean
+.PHONY: help reproduce controls coding fruc fit report precision paper study theory bench test test-slow test-programs test-browser test-wheel test-versions lint clean
 
 help: ## Show this list
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' Makefile
 	@echo
 	@echo 'Variables: ARGS="--frames 121" adds options, CONFIG=FILE.toml names an experiment file,'
-	@echo 'OUT=DIR a results folder, CLIPS=DIR and MIDDLEBURY=DIR the data of the study or the benchmark, PYTHON the interpreter.'
+	@echo 'OUT=DIR a results folder, CLIPS=DIR, ICE=FILE and MIDDLEBURY=DIR the data of the study or the benchmark, PYTHON the interpreter.'
 
 reproduce: LINK_BACK = --link "$(RESULTS)"
 reproduce: controls ## Run the controls, then both experiments on data/ or on the samples
@@ -43,6 +43,10 @@ fit: .venv/has-samples ## Fit the models again, from the saved tables
 report: .venv/has-samples ## Draw the plots and report.html again
 	$(MCFRUC) report "$(RESULTS)"
 
+precision: CONFIG = scripts/precision.toml
+precision: .venv/has-samples ## Vary the motion search's step, block size and range, on data/ or on the samples
+	$(RUN) $(ARGS)
+
 # A failed download says what is missing, and the run goes on with the sequences that are there.
 paper: CONFIG = scripts/paper.toml
 paper: .venv/has-samples ## Download the paper's four sequences (2 GB) and redraw its figures
@@ -50,20 +54,25 @@ paper: .venv/has-samples ## Download the paper's four sequences (2 GB) and redra
 	$(RUN) $(ARGS)
 
 # Its tables are published only if the clips are those that results/study/clips.csv lists.
-study: .venv/has-samples $(CONTROLS) ## Repeat the study of docs/results.md on the clips in CLIPS
+study: .venv/has-samples $(CONTROLS) ## Repeat the study of docs/results.md on the clips in CLIPS, and on ICE
 	@test -d "$(CLIPS)" || { echo 'Name the folder of the clips: make study CLIPS=DIR' >&2; exit 2; }
 	$(MCFRUC) run "$(CLIPS)" --config scripts/study.toml
+	$(MCFRUC) run "$(CLIPS)" --config scripts/precision.toml --out results/study-run/precision --no-report
 	$(MCFRUC) run --config scripts/controls.toml --out results/study-run/controls \
 		--estimators x264_whole,halfpel --methods halfpel,overlapped,curved
+	$(if $(ICE),$(MCFRUC) run "$(ICE)" --config scripts/ice.toml)
+	$(BIN)/python scripts/bench_stability.py "$(CLIPS)" --out results/study-run
+	$(BIN)/python scripts/study_stillness.py "$(CLIPS)" --out results/study-run
 	$(BIN)/python scripts/collect_study.py
 	$(BIN)/python scripts/write_results.py
 
 theory: .venv/has-samples ## Draw the paper's theoretical figures
 	$(MCFRUC) theory $(if $(OUT),--out "$(OUT)") $(ARGS)
 
-bench: .venv/has-dev ## Benchmark the interpolators and the cost of a sweep
+bench: .venv/has-dev ## Benchmark the interpolators, the full search and the cost of a sweep
 	$(BIN)/python scripts/bench_interpolation.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)") \
 		$(if $(MIDDLEBURY),--middlebury "$(MIDDLEBURY)")
+	$(BIN)/python scripts/bench_search.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)")
 	$(BIN)/python scripts/bench_sweep.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)")
 
 test: .venv/has-dev ## Run the tests that need only Python and make
@@ -92,7 +101,7 @@ lint: .venv/has-dev ## Check style, types and import layers
 	$(BIN)/lint-imports
 
 clean: ## Remove the results of the targets above; data/ and your own folders stay
-	rm -rf results/reproduce results/controls results/paper results/study-run results/theory results/bench
+	rm -rf results/reproduce results/controls results/precision results/paper results/study-run results/theory results/bench
 	rm -rf build dist .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
 
 .venv/bin/pip:

@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter
 
 import mcfruc
 from mcfruc.codec.protocol import NO_BLOCKS
-from mcfruc.measure.coding import ESTIMATORS
+from mcfruc.measure.estimators import ESTIMATORS
 from mcfruc.measure.meter import DecodedKeyFrame
 from support import encoder_calls, ffmpeg_wrapper, real_lumas, ten_bits
 

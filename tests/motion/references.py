@@ -117,3 +117,60 @@ def pan(scene, x, y, shape):
     """What a camera sees at (x, y) half pels from the middle of a scene."""
     top, left = (np.subtract(scene.shape, shape) // 2).tolist()
     return Endless(scene).half(2 * left + x, 2 * top + y, shape[1], shape[0]).astype(np.uint8)
+
+
+VVC_FILTERS = {
+    0: (0, 0, 0, 64, 0, 0, 0, 0),
+    1: (-1, 2, -5, 62, 8, -3, 1, 0),
+    2: (-1, 4, -10, 58, 17, -5, 1, 0),
+    3: (-1, 3, -9, 47, 31, -10, 4, -1),
+    4: (-1, 4, -11, 40, 40, -11, 4, -1),
+}
+VVC_FILTERS |= {8 - eighths: VVC_FILTERS[eighths][::-1] for eighths in (1, 2, 3)}
+
+
+def displaced_block(plane, rows, columns, vector):
+    """These rows and columns of a plane, displaced by (across, down) in eighths of a pixel."""
+
+    def filtered(samples, places, eighths):
+        whole, fraction = divmod(eighths, 8)
+        return sum(
+            weight * samples.take(places + whole + tap - 3, axis=0, mode="clip")
+            for tap, weight in enumerate(VVC_FILTERS[fraction])
+        )
+
+    both = filtered(filtered(plane.astype(int), rows, vector[1]).T, columns, vector[0]).T
+    return np.clip((both + 2048) // 4096, 0, 255 if plane.itemsize == 1 else 1023)
+
+
+def full_search(near, far, share, step, block, reach):
+    """The vectors into both frames and their predictions. `near` moves by −share times `far`."""
+
+    def opposite(vector, unit):
+        return [
+            -int(np.sign(v)) * unit * int(abs(v) * share / unit + Fraction(1, 2)) for v in vector
+        ]
+
+    def best(rows, columns, centre, unit, reach):
+        steps = [(x, y) for y in range(-reach, reach + 1) for x in range(-reach, reach + 1)]
+        steps.sort(key=lambda step: step[0] ** 2 + step[1] ** 2)
+
+        def sad(vector):
+            first = displaced_block(near, rows, columns, opposite(vector, unit))
+            return np.abs(first - displaced_block(far, rows, columns, vector)).sum()
+
+        return min(([centre[0] + unit * x, centre[1] + unit * y] for x, y in steps), key=sad)
+
+    height, width = far.shape
+    vectors, predictions = [], np.zeros((2, height, width), int)
+    for top in range(0, height, block):
+        for left in range(0, width, block):
+            rows = np.arange(top, min(top + block, height))
+            columns = np.arange(left, min(left + block, width))
+            vector = best(rows, columns, (0, 0), 8, reach)
+            for unit in (unit for unit in (4, 2, 1) if unit >= 8 * step):
+                vector = best(rows, columns, vector, unit, 1)
+            vectors.append([opposite(vector, int(8 * step)), vector])
+            for prediction, plane, moved in zip(predictions, (near, far), vectors[-1], strict=True):
+                prediction[np.ix_(rows, columns)] = displaced_block(plane, rows, columns, moved)
+    return np.array(vectors), predictions

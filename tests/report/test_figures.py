@@ -13,6 +13,7 @@ from made_tables import write_tables
 from mcfruc.report.alt_text import describe_figure
 from mcfruc.report.axes import smooth
 from mcfruc.report.plots import PLOT_KINDS
+from mcfruc.report.search_plots import SEARCH_CURVES
 from support import real_lumas
 
 pytestmark = pytest.mark.slow
@@ -54,9 +55,19 @@ def test_every_released_name_is_written_and_every_comparison_has_its_numbers(res
     assert np.allclose(models[["measured", "predicted"]], points[["value", "paper"]])
 
 
+@pytest.fixture(scope="module")
+def searches(tmp_path_factory):
+    variants = "full,a=full:step=0.125,b=full:block=8,c=full:range=4"
+    settings = {"estimators": variants, "methods": variants, "bpp": "none", "no_report": True}
+    return mcfruc.run_experiment(
+        real_lumas(13, (96, 80)), tmp_path_factory.mktemp("out"), fps=30, **settings
+    )
+
+
 @pytest.mark.parametrize("view", sorted({view.name for view in PLOT_KINDS}))
-def test_text_is_legible_inside_one_column_and_gives_no_verdict(result, view):
-    figure = mcfruc.plot(result, view)
+def test_text_is_legible_inside_one_column_and_gives_no_verdict(result, searches, view):
+    is_of_searches = view in {kind.name for kind in SEARCH_CURVES}
+    figure = mcfruc.plot(searches if is_of_searches else result, view)
     assert figure.get_figwidth() <= 3.5
     labels = [figure._suptitle, *(text for legend in figure.legends for text in legend.texts)]
     labels += [axis.label for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)]

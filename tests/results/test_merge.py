@@ -9,7 +9,7 @@ import pytest
 from mcfruc import InputError, merge_results, read_table, run_experiment
 from mcfruc.codec.encoders import ENCODERS
 from mcfruc.fruc.names import METHODS
-from mcfruc.measure.coding import ESTIMATORS
+from mcfruc.measure.estimators import ESTIMATORS
 from mcfruc.results.schema import NAME_ORDER
 from support import cli, real_lumas, tables_of
 

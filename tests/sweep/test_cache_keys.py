@@ -22,7 +22,7 @@ CHANGED = {
     **{"fps": 50, "depth": 10, "distances": 3, "factors": 4, "bpp": 0.8, "kbps": 40, "qp": 30},
     **{"encoders": "vp9", "structures": "gop", "estimators": "x264", "methods": "repeat"},
     **{"metrics": "ssim", "only": "fruc", "phases": 2, "border": 4, "keep_cuts": True},
-    **{"crf": 30, "colour": True},
+    **{"crf": 30, "colour": True, "shots": True},
 }
 """Every option needs a value here that changes the tables."""
 

@@ -11,9 +11,9 @@ from mcfruc.codec.program import ProgramEncoder
 from mcfruc.codec.protocol import Encoder
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
+from mcfruc.common.variants import check_variant_name, split_definition
 
 _EXAMPLE = "as in slow=x264:preset=veryslow"
-_NAME = re.compile(r"[^\s,:=\x00-\x1f]([^,:=\x00-\x1f]{0,58}[^\s,:=\x00-\x1f])?")
 _SETTING_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]*")
 
 
@@ -76,7 +76,9 @@ def _parse(item: Any, where: str, known: Mapping[str, Encoder]) -> Encoder:
 
 def _define(name: str, definition: Any, where: str, folder: Path) -> Encoder:
     """Make the encoder that a table or the text ENCODER:SETTING=VALUE:… describes."""
-    table = _as_table(definition, where) if isinstance(definition, str) else definition
+    table = definition
+    if isinstance(definition, str):
+        table = split_definition(definition, "encoder", where, _EXAMPLE)
     if not isinstance(table, Mapping):
         raise InputError(f"{where}: {name} must be a table with `encoder` or `command`.")
     if name in ENCODERS and table in ({}, {"encoder": name}):
@@ -86,8 +88,7 @@ def _define(name: str, definition: Any, where: str, folder: Path) -> Encoder:
             f"{where}: '{name}' is the name of a built-in encoder, whose results yours would be "
             f"taken for. Choose another, {_EXAMPLE}."
         )
-    if not _NAME.fullmatch(name):
-        raise InputError(f"{where}: '{name}' is no name. Use 1 to 60 characters, without , : or =.")
+    check_variant_name(name, where)
     where = f"{where}: {name}"
     if "command" in table:
         return ProgramEncoder.parse(name, table, where, folder)
@@ -96,19 +97,6 @@ def _define(name: str, definition: Any, where: str, folder: Path) -> Encoder:
     base = ENCODERS[values.choice(table["encoder"], where, ENCODERS)]
     settings = (_setting(key, value, where) for key, value in table.items() if key != "encoder")
     return replace(base, name=name, settings=tuple(settings))
-
-
-def _as_table(text: str, where: str) -> dict[str, str]:
-    base, *settings = text.split(":")
-    table = {"encoder": base.strip()}
-    for setting in settings:
-        name, equals, value = map(str.strip, setting.partition("="))
-        if not equals:
-            raise InputError(f"{where}: '{setting}' must be SETTING=VALUE, {_EXAMPLE}.")
-        if name in table:
-            raise InputError(f"{where}: '{name}' is set twice. Keep one.")
-        table[name] = value
-    return table
 
 
 def _setting(name: Any, value: Any, where: str) -> tuple[str, str]:

@@ -172,6 +172,10 @@ class Encoder:
         """Say why the vectors exported from this stream do not give its prediction, if so."""
         return ""
 
+    def search_step(self, stream: Path) -> float | None:
+        """Return the step of the motion search in pixels, if the stream states it."""
+        return None
+
 
 class RateTooLowError(McfrucError):
     """The target is below what the encoder spends on headers and vectors alone."""

@@ -13,7 +13,7 @@ from mcfruc.fit.series import Series
 from mcfruc.fit.solver import Fits
 from mcfruc.fit.validation import mean_error_pct
 from mcfruc.fit.verdict import MORE_FRAMES, MORE_PHASES, Record, fails, holds, undecided
-from mcfruc.results.schema import INNER_MARGIN
+from mcfruc.results.schema import INNER_MARGIN, PAPER_SEARCH
 
 AGREEMENT = 1.25
 """Two values of σq² agree if their ratio is within this factor."""
@@ -119,11 +119,14 @@ def innovations(series_analysis: SeriesAnalysis) -> list[Record]:
 def innovation_ratios(estimates: Sequence[Record]) -> Iterator[Record]:
     """Yield FRUC's σq² over coding's, for each sequence.
 
-    The first series of each stands for all, since every method has the same known-frame error.
+    Every method has the same known-frame error, so the first stands for all. That error is of the
+    paper's search, so coding's σq² must be too.
     """
     first: dict[tuple[str, str], Record] = {}
     for row in estimates:
-        first.setdefault((row["keys"]["sequence"], row["keys"]["experiment"]), row)
+        keys = row["keys"]
+        if keys["experiment"] == "fruc" or keys["estimator"] == PAPER_SEARCH:
+            first.setdefault((keys["sequence"], keys["experiment"]), row)
     for (sequence, experiment), fruc in first.items():
         if experiment == "fruc" and (coding := first.get((sequence, "coding"))):
             yield {**fruc["keys"], "check": "innovation_ratio", **_judge_agreement(coding, fruc)}

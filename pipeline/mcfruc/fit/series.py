@@ -130,6 +130,13 @@ class Series:
     def levels(self) -> Floats:
         return rate_levels(self.rows)
 
+    def only_point(self, index: int) -> "Series":
+        """Return the series with this one point, and its per-frame rows."""
+        frames = self.frames
+        if frames is not None:
+            frames = frames[self.point_of_each(frames) == index]
+        return replace(self, rows=self.rows.iloc[[index]], frames=frames)
+
     def point_of_each(self, rows: pd.DataFrame) -> Integers:
         """Return the index of the point that each row of a finer table belongs to, or −1.
 

@@ -29,6 +29,7 @@ from mcfruc.fit.models import MODELS
 from mcfruc.fit.models.paper import PaperModel
 from mcfruc.fit.options import FitOptions
 from mcfruc.fit.parameters import parameter_table
+from mcfruc.fit.search_term import displacement_ratios
 from mcfruc.fit.series import Series, read_series
 from mcfruc.fit.verdict import Record
 from mcfruc.results.cache import Cache, Job, cached_map
@@ -115,7 +116,7 @@ def write_fits(
         append_rows(target, fitted["lines"], tuple(MODELS))
     across_series = {
         "claims": motion_claims(every_series),
-        "checks": checks.innovation_ratios(innovations),
+        "checks": [*checks.innovation_ratios(innovations), *displacement_ratios(every_series)],
         "bd_rate": encoder_bd_rates(every_series),
     }
     append_rows(target, {n: csv_rows(n, pd.DataFrame(rows)) for n, rows in across_series.items()})

@@ -16,6 +16,7 @@ from mcfruc.fruc.method_process import MethodFile
 from mcfruc.fruc.names import METHODS
 from mcfruc.fruc.protocol import Interpolator, Traits
 from mcfruc.fruc.user_methods import InMemoryMethod
+from mcfruc.motion.full_settings import FULL, FullSearch, parse_full_variant
 
 MethodLike = str | Callable[..., Any] | Interpolator[Any]
 
@@ -29,16 +30,20 @@ class Method:
     name: str
     code: MethodFile | InMemoryMethod | None = None
     """The user's code, or None if the method is built in."""
+    search: FullSearch | None = None
+    """Its settings, if it is the full search or a variant of that."""
     _token: str = field(default_factory=lambda: secrets.token_hex(8), compare=False, repr=False)
 
     @classmethod
     def parse(cls, value: Any, where: str, folder: Path = Path(), name: str = "") -> "Method":
-        """Make a method from a name, FILE.py:NAME, PACKAGE.MODULE:NAME or a Python object.
+        """Make a method from a name, a variant, FILE.py:NAME, PACKAGE.MODULE:NAME or an object.
 
         A relative path starts at `folder`. `where` names the option in error messages.
         """
         if isinstance(value, Method):
             return value
+        if variant := parse_full_variant(value, where, "method", METHODS, name):
+            return cls(variant[0], search=variant[1])
         if not isinstance(value, str | os.PathLike):
             if not callable(value) and not hasattr(value, "between"):
                 raise InputError(f"{where}: '{value}' is no name of a method, and no function.")
@@ -49,24 +54,30 @@ class Method:
             if attribute not in METHODS:
                 hint = suggest(attribute, METHODS)
                 raise InputError(f"{where}: '{attribute}' is unknown. {hint} {_USER_METHOD_HINT}")
-            return cls(attribute)
+            return cls(attribute, search=FullSearch() if attribute == FULL else None)
         if not place or not attribute.isidentifier():
             raise InputError(f"{where}: '{value}' names no function. {_USER_METHOD_HINT}")
         return cls(name or attribute, MethodFile(place, attribute, folder.absolute()))
 
     def __str__(self) -> str:
         """Return the method as an experiment file beside its code would spell it."""
+        if self.search:
+            return self.search.spell(self.name)
         return str(self.code) if isinstance(self.code, MethodFile) else self.name
 
     @property
     def passes_for_built_in(self) -> bool:
         """Whether it has a built-in method's name, and other code."""
-        if self.code is None or self.name not in METHODS:
+        # A user could call a method `full` before we had one, and that must keep working.
+        if self.code is None or self.name not in METHODS or self.name == FULL:
             return False
         return self.code.import_name != METHODS[self.name]
 
     def load(self) -> Interpolator[Any]:
         """Return the interpolator, which any thread may call."""
+        if self.search:
+            variant: Interpolator[Any] = resolve_name(METHODS[FULL])(self.search)
+            return variant
         if self.code is None:
             built_in: Interpolator[Any] = resolve_name(METHODS[self.name])()
             return built_in
@@ -124,4 +135,9 @@ def parse_methods(value: Any, where: str, folder: Path = Path()) -> tuple[Method
             "taken for. Rename it."
         )
     order = list(METHODS)
-    return tuple(sorted(methods, key=lambda m: len(order) if m.code else order.index(m.name)))
+
+    def place(method: Method) -> int:
+        is_built_in = method.code is None and method.name in order
+        return order.index(method.name) if is_built_in else len(order)
+
+    return tuple(sorted(methods, key=place))

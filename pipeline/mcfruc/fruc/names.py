@@ -8,6 +8,7 @@ METHODS: dict[str, str] = {
     "curved": "mcfruc.fruc.curved:Curved",
     "minterpolate": "mcfruc.fruc.minterpolate:Minterpolate",
     "dis": "mcfruc.fruc.dis:DisFlow",
+    "full": "mcfruc.fruc.full:Full",
 }
 DEFAULT_METHOD = "curved"
 """The default method of up-conversion. The experiments default to the paper's method."""

@@ -18,6 +18,7 @@ from mcfruc.common.parallel import ProcessPool
 from mcfruc.fit.series import read_series
 from mcfruc.fit.stage import write_fits
 from mcfruc.jobs.run import RunResult
+from mcfruc.motion.full_settings import FULL
 from mcfruc.report.page import write_plots_and_page
 from mcfruc.results.folder import check_ownership, notify_replaced_sequences, staged
 from mcfruc.results.manifest import Manifest, merge_manifests, read_manifest, write_manifest
@@ -71,6 +72,11 @@ class _Part:
             facts |= {"luma": stated.get("luma_sha256"), "colour": stated.get("chroma_sha256", "")}
         for settings in self.settings(sequence):
             facts |= {name: settings.get(name, unset) for name, unset in _SAME_SETTINGS.items()}
+            for option in ("estimators", "methods"):
+                for spelling in settings.get(option, ()):
+                    variant, _, definition = spelling.partition("=")
+                    if definition.partition(":")[0] == FULL:
+                        facts[f"the settings of {variant} in --{option}"] = definition
             encoders = settings.get("encoders")
             if isinstance(encoders, Mapping):
                 facts |= {f"the encoder {name}": table for name, table in encoders.items()}
@@ -162,7 +168,7 @@ def _check_sequences(parts: list[_Part], manifest: Manifest, notify: Notify) -> 
     if problems:
         raise InputError(
             f"Sequences of one name must have the same frames and settings.{_list(problems)}\n"
-            "Run them alike, or give the videos or encoders different names."
+            "Run them alike, or give the videos or the variants different names."
         )
 
 

@@ -2,16 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import cv2
 import numpy as np
 
-from mcfruc.codec import h264_luma
-from mcfruc.codec.protocol import Blocks
-from mcfruc.common.arrays import Floats, Plane, squared_unit
+from mcfruc.common.arrays import Floats, squared_unit
 from mcfruc.fruc.protocol import Window
 from mcfruc.measure.correlation import LAG, lagged_sums
+from mcfruc.measure.estimators import Estimator, NamedEstimator
 from mcfruc.measure.meter import (
     Clip,
     Columns,
@@ -22,99 +21,8 @@ from mcfruc.measure.meter import (
     PredictedFrame,
     ratio,
 )
-from mcfruc.motion import MOTION_VERSION
-from mcfruc.motion.block_search import SearchTarget
-from mcfruc.results.schema import CHROMA_COLUMNS, INTER_ONLY, WHOLE_PICTURE
+from mcfruc.results.schema import CHROMA_COLUMNS
 from mcfruc.video.statistics import squared_error
-
-
-class Prediction(NamedTuple):
-    """The prediction of one frame. The planes may be larger than the visible picture."""
-
-    pixels: Plane
-    is_scored: Plane
-    """This mask is 1 on the pixels that count towards the residual."""
-    is_inter: Plane
-    """This mask is 0 where the encoder chose an intra block, and 1 elsewhere."""
-
-
-class Estimator(Protocol):
-    """A way to predict a key frame from the one before."""
-
-    version: object
-    """It is part of the cache key, so it must change whenever the prediction does."""
-    needs_vectors: bool
-    """It is true if the estimator reads the encoder's own vectors, and so needs an encode."""
-    search_step: float
-    """The step of the motion search, in pixels."""
-
-    def predict(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Prediction:
-        """Predict `later` from the decoded `earlier`."""
-
-    def blocks(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Blocks:
-        """List the vectors of that prediction, for pictures."""
-
-
-class StreamVectors:
-    """The encoder's own prediction, rebuilt from its vectors. Intra blocks are not scored."""
-
-    version: object = 1, MOTION_VERSION
-    needs_vectors, search_step = True, 0.25
-
-    def predict(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Prediction:
-        pixels, is_inter = h264_luma.predict_luma(earlier.decoded, later.blocks)
-        return Prediction(pixels, is_inter, is_inter)
-
-    def blocks(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Blocks:
-        return later.blocks
-
-
-class HalfPelSearch:
-    """The paper's theoretical setting: a search of our own, over the whole frame."""
-
-    version: object = MOTION_VERSION
-    needs_vectors, search_step = False, 0.5
-
-    def predict(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Prediction:
-        if later.searched is None:
-            later.searched = earlier.predict(SearchTarget.of(later.source))
-        everywhere = np.ones(later.searched.shape, np.uint8)
-        return Prediction(later.searched, everywhere, everywhere)
-
-    def blocks(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Blocks:
-        return SearchTarget.of(later.source).blocks(earlier.prepared.luma)
-
-
-class FilledStreamVectors:
-    """The encoder's own prediction, with our search's in its intra blocks.
-
-    An encoder codes more blocks as intra at longer distances. With those filled in, every distance
-    scores the same pixels.
-    """
-
-    version: object = 1, StreamVectors.version, HalfPelSearch.version
-    needs_vectors, search_step = True, StreamVectors.search_step
-
-    def predict(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Prediction:
-        height, width = later.source.shape
-        pixels, _, is_inter = (p[:height, :width] for p in StreamVectors().predict(earlier, later))
-        if not is_inter.all():
-            np.copyto(pixels, HalfPelSearch().predict(earlier, later).pixels, where=is_inter == 0)
-        return Prediction(np.ascontiguousarray(pixels), np.ones(pixels.shape, np.uint8), is_inter)
-
-    def blocks(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Blocks:
-        # The search's blocks lie on the grid of H.264's macroblocks, which are intra as a whole.
-        is_inter = StreamVectors().predict(earlier, later).is_inter
-        searched = HalfPelSearch().blocks(earlier, later)
-        return np.vstack([later.blocks, searched[is_inter[searched[:, 1], searched[:, 0]] == 0]])
-
-
-ESTIMATORS: dict[str, Estimator] = {
-    INTER_ONLY: StreamVectors(),
-    WHOLE_PICTURE: FilledStreamVectors(),
-    "halfpel": HalfPelSearch(),
-}
-
 
 _VERSION = 5
 """Raise it with any change to what the meter records, so that the cache is not reused."""
@@ -157,16 +65,16 @@ class ResidualMeter(Meter):
 class Residual:
     """The coding experiment with one estimator. It is both a `SeriesSpec` and a `Measurement`."""
 
-    estimator: str
+    estimator: NamedEstimator
     experiment = "coding"
 
     @property
     def label(self) -> str:
-        return f"coding/{self.estimator}"
+        return f"coding/{self.estimator.name}"
 
     @property
     def version(self) -> object:
-        return _VERSION, ESTIMATORS[self.estimator].version
+        return _VERSION, self.estimator.load().version
 
     @property
     def measurements(self) -> tuple["Residual"]:
@@ -174,17 +82,17 @@ class Residual:
 
     @property
     def needs_vectors(self) -> bool:
-        return ESTIMATORS[self.estimator].needs_vectors
+        return self.estimator.load().needs_vectors
 
     def meter(self, clip: Clip) -> ResidualMeter:
-        return ResidualMeter(clip, ESTIMATORS[self.estimator])
+        return ResidualMeter(clip, self.estimator.load())
 
     def obstacle(self, clip: Clip) -> str:
         return ""
 
     def key_columns(self, structure: str, distance: int) -> dict[str, Any]:
-        keys = {"structure": structure, "estimator": self.estimator, "distance": distance}
-        return keys | {"search_step": ESTIMATORS[self.estimator].search_step}
+        keys = {"structure": structure, "estimator": self.estimator.name, "distance": distance}
+        return keys | dict(self.estimator.load().columns)
 
     def columns(self, table: str, clip: Clip, stats: PooledStats) -> Columns:
         frames = stats.frames
@@ -200,7 +108,7 @@ class Residual:
         return np.asarray(self._residual_columns(clip, stats.frames, 1)["residual_variance"])
 
     def predicted_frame(self, clip: Clip, window: Window[DecodedKeyFrame]) -> PredictedFrame:
-        estimator, (_, earlier, later, _) = ESTIMATORS[self.estimator], window
+        estimator, (_, earlier, later, _) = self.estimator.load(), window
         pixels, is_scored, _ = map(clip.visible, estimator.predict(earlier, later))
         return PredictedFrame(later.source, pixels, is_scored, estimator.blocks(earlier, later))
 

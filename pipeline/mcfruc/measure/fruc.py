@@ -165,7 +165,8 @@ class Interpolation:
         traits, position = self.method.traits, centre_position(distance)
         theta = 1 if traits.repeats else 1 - position / distance
         keys = {"method": self.method.name, "factor": distance, "position": position}
-        return keys | {"search_step": traits.search_step, "theta": theta}
+        search = self.method.search.columns if self.method.search else {}
+        return keys | {"search_step": traits.search_step, "theta": theta} | search
 
     def columns(self, table: str, clip: Clip, stats: PooledStats) -> Columns:
         """Return the errors of each frame for `fruc_frames`, or their means for `fruc`."""

@@ -18,6 +18,7 @@ from mcfruc.fit import checks
 from mcfruc.fit.claims import RULES
 from mcfruc.fit.models import MODELS
 from mcfruc.fit.parameters import parameter_table
+from mcfruc.report import search_term
 from mcfruc.report.accuracy import accuracy_sentences
 from mcfruc.report.axes import label_with_intra, quality_label
 from mcfruc.report.controls import describe_controls
@@ -209,6 +210,8 @@ def render_report(
         "which_to_cite": WHICH_TO_CITE,
         "controls": describe_controls(data.manifest, sheets),
         "linked_pages": _linked_pages(data.manifest),
+        "steps": search_term.step_comparisons(tables),
+        "steps_introduction": search_term.INTRODUCTION,
         "findings": list(further_findings(tables)),
         "summary": summary,
         "overview": overview,

@@ -24,6 +24,7 @@ from mcfruc.report.comparison_plots import (
 )
 from mcfruc.report.data import Keys, Tables, read_report_data
 from mcfruc.report.overview import OVERVIEW
+from mcfruc.report.search_plots import SEARCH_CURVES
 from mcfruc.report.series_plots import (
     AGAINST_DISTANCE,
     AGAINST_RATE,
@@ -45,6 +46,7 @@ PLOT_KINDS = (
     METHOD_CURVES,
     ENCODER_CURVES,
     *METRIC_CURVES,
+    *SEARCH_CURVES,
     FRAMES,
     AGAINST_RATE,
     AGAINST_DISTANCE,

@@ -27,6 +27,8 @@ REPRODUCE: dict[str, dict[str, list[Any]]] = {
 }
 """What `make reproduce` measures in each experiment. A test holds this to its experiment file."""
 REPRODUCE_BPP = [0.02, 0.05, 0.1, 0.2, 0.5]
+_LONGEST_VALUE = 90
+"""A run with a longer list is an experiment of its own, and its options would not fit a line."""
 
 
 def _toml(value: object) -> str:
@@ -42,12 +44,16 @@ def experiment_files(manifest: Manifest, has_pictures: bool) -> list[str]:
     There is one for each experiment if the two were run with different settings.
     """
     texts = []
+    sequences = manifest["sequences"]
+    # An experiment file names a whole video, whose shots all record the same settings.
+    videos = {name: facts.get("shot_of", name) for name, facts in sequences.items()}
+    files = {videos[name]: facts["file"] for name, facts in sequences.items()}
+    others = dict(chain.from_iterable(part.items() for part in manifest["settings"].values()))
     for per_sequence in manifest["settings"].values():
-        sequences = manifest["sequences"]
-        files = {name: sequences[name]["file"] for name in sequences}
         fallback = next(iter(per_sequence.values()))
-        others = dict(chain.from_iterable(part.items() for part in manifest["settings"].values()))
-        settings = {name: per_sequence.get(name, others.get(name, fallback)) for name in files}
+        settings = {
+            videos[name]: per_sequence.get(name, others.get(name, fallback)) for name in sequences
+        }
         common = {
             key: value
             for key, value in fallback.items()
@@ -82,6 +88,8 @@ def what_reproduce_adds(manifest: Manifest, has_pictures: bool) -> str:
         # An experiment that was not run would get the settings of the one that was.
         for settings in manifest["settings"].get(experiment, recorded).values():
             options = dict(_missing_options(experiment, settings)) | options
+    if any(len(value) > _LONGEST_VALUE for value in options.values()):
+        return "For the paper's two experiments in full, run `make reproduce`."
     words = [word for option in options.items() for word in option]
     if not has_pictures:
         words.append("--pictures")

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mcfruc.fit.verdict import HOLDS
+from mcfruc.report import search_term
 from mcfruc.report.accuracy import accuracy_sentences
 from mcfruc.report.data import read_tables
 from mcfruc.report.parameter_sheets import ParameterSheet, parameter_sheets
 from mcfruc.report.repeat import what_reproduce_adds
-from mcfruc.report.verdicts import CLAIMS, Explanation, Headline, headlines
-from mcfruc.report.wording import format_list, format_parameter, name_sequences
+from mcfruc.report.verdicts import CLAIMS, Explanation, Headline, headlines, verdict_word
+from mcfruc.report.wording import format_list, format_parameter, name_sequences, with_interval
 from mcfruc.results.manifest import read_manifest
 from mcfruc.results.quantities import PER_FRAME, QUANTITIES, WHICH_TO_CITE
 from mcfruc.results.schema import OUR_MODEL, PAPER_MODEL
@@ -32,11 +33,25 @@ class TextTable:
 
 def closing_summary(folder: Path) -> Iterator[str | TextTable]:
     """Yield the paragraphs and tables that sum up a fitted folder, in the order of printing."""
-    tables = read_tables(folder, "sequences", "points", "claims", "fit_quality", "parameters")
+    tables = read_tables(
+        folder, "sequences", "points", "claims", "checks", "fit_quality", "parameters"
+    )
     yield _wrap(" ".join(accuracy_sentences(tables)))
     missing = what_reproduce_adds(read_manifest(folder), (folder / "pictures.csv").exists())
     if missing:
         yield _wrap(missing)
+    if steps := search_term.step_comparisons(tables):
+        yield _wrap(f"{search_term.INTRODUCTION} checks.csv has the verdicts' reasons.")
+        rows = [
+            [
+                step.check.sequence,
+                step.searches,
+                with_interval(step.check),
+                verdict_word(step.check.verdict),
+            ]
+            for step in steps
+        ]
+        yield TextTable(["sequence", "searches", "ratio", "verdict"], rows)
     sheets = parameter_sheets(tables.of("parameters"))
     yield _wrap(f"The parameters, with 95% intervals. {WHICH_TO_CITE}")
     yield _table(sheets, (PAPER_MODEL,), ("image_variance", "image_rho", "alpha", "beta"))

@@ -36,13 +36,15 @@ _RESIDUAL = ("reference_mse", "residual_variance", "rho_h", "rho_v", "intra_shar
 ACF_MODELS = ("full", "separable", "markov", "coloured")
 METRIC_COLUMNS = ("ssim", "vmaf")
 CHROMA_COLUMNS = ("cb_mse", "cr_mse")
+FULL_SEARCH_COLUMNS = ("search_block", "search_range")
+"""These are empty for every other search."""
 PICTURES = ("original", "prediction", "error", "vectors")
 
 NAME_ORDER: dict[str, tuple[str, ...]] = {
     "encoder": (DEFAULT_ENCODER, "x265", "vp9", "av1", "vvc", "svtav1"),
     "structure": ("drop", "gop"),
-    "estimator": (INTER_ONLY, WHOLE_PICTURE, "halfpel"),
-    "method": ("repeat", "blend", "halfpel", "overlapped", "curved", "minterpolate", "dis"),
+    "estimator": (INTER_ONLY, WHOLE_PICTURE, "halfpel", "full"),
+    "method": ("repeat", "blend", "halfpel", "overlapped", "curved", "minterpolate", "dis", "full"),
 }
 """The order of the series of one sequence. Users' names follow the built-in ones."""
 ROW_NUMBERS = ("distance", "factor", "target_bpp", "qp", "crf", "frame", "l", "k")
@@ -98,12 +100,14 @@ _ADDED: dict[str, tuple[str, ...]] = {
     "coding": (
         *("phases", "inner_residual_variance", *_CELL, "coded_mse", "search_step"),
         *("crf", *CHROMA_COLUMNS, "coded_psnr_db"),
+        *FULL_SEARCH_COLUMNS,
     ),
     "coding_frames": (*_CELL, "crf"),
     "coding_acf": ("coloured", *_CELL, "crf"),
     "fruc": (
         *("phases", "known_frame_mse", "inner_known_frame_mse", *_CELL, "coded_mse"),
         *("search_step", "theta", "ssim", "vmaf", "crf", *CHROMA_COLUMNS, "coded_psnr_db"),
+        *FULL_SEARCH_COLUMNS,
     ),
     "fruc_frames": ("known_frame_mse", *_CELL, "ssim", "vmaf", "crf", *CHROMA_COLUMNS),
     "points": ("paper", "exact", "extended", "physical", *_CELL, "crf"),
@@ -115,7 +119,7 @@ _ADDED: dict[str, tuple[str, ...]] = {
     "rate_distortion": ("encoder",),
     "acf_quality": ("heldout_distance_rms_error", "heldout_rate_rms_error", *_CELL, "crf"),
     "claims": ("encoder", "reason", "remedy"),
-    "checks": ("reason", "remedy"),
+    "checks": ("reason", "remedy", "against", "distance"),
     "error_budget": ("crf",),
     "bd_rate": ("bd_rate_frame_mean_pct",),
     "pictures": ("crf",),

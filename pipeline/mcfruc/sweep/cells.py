@@ -36,6 +36,8 @@ from mcfruc.video.video_file import Selection, VideoFile
 _FULL_DISK_BYTES = 1 << 20
 _VERSION = 3
 """Raise it with any change to what is stored with a stream."""
+_VARIANT_VERSION = 2
+"""Raise this one instead if the change is only to what is stored for users' encoders."""
 
 
 @lru_cache(4096)
@@ -120,7 +122,8 @@ class Cell:
     @cached_property
     def stream_key(self) -> str:
         encoder = self.encode_job.encoder
-        return self._key(self.build, self.commands, encoder.checksum, encoder.is_built_in, _VERSION)
+        kind = True if encoder.is_built_in else _VARIANT_VERSION
+        return self._key(self.build, self.commands, encoder.checksum, kind, _VERSION)
 
     @property
     def pictures_key(self) -> str:
@@ -248,6 +251,7 @@ def _describe_stream(path: Path, job: EncodeJob) -> Entry:
     if not encoder.is_built_in and encoder.longest_group > 1:
         entry["structure_obstacle"] = structure_obstacle(path, job)
         entry["vector_obstacle"] = encoder.vector_obstacle(path)
+        entry["search_step"] = encoder.search_step(path)
     return entry
 
 

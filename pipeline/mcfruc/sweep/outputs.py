@@ -33,6 +33,8 @@ class MeasuredRow:
     row: PlannedRow
     stream_bytes: int
     """The size of the streams of all its phases. It is 0 for the uncompressed source."""
+    encoder_step: float | None
+    """The step of the encoder's search, if the row uses its vectors and its stream states that."""
 
     @property
     def stats_keys(self) -> list[list[str]]:
@@ -48,7 +50,7 @@ class MeasuredRow:
     @property
     def key_columns(self) -> dict[str, Any]:
         row, distance, rate = self.row, self.row.cells[0].distance, self.row.cells[0].rate
-        return {
+        columns = {
             "sequence": self.plan.source.name,
             **row.spec.key_columns(row.structure, distance),
             "distance_s": float(distance / self.plan.clip.fps),
@@ -57,6 +59,9 @@ class MeasuredRow:
             "qp": rate.qp if rate else None,
             "crf": rate.crf if rate else None,
         }
+        if self.encoder_step:
+            columns["search_step"] = self.encoder_step
+        return columns
 
     @property
     def rate(self) -> dict[str, float | None]:
@@ -81,7 +86,9 @@ def _measured_row(plan: Plan, row: PlannedRow, store: ResultStore) -> MeasuredRo
             skipped = row.spec.measurements[0].label if row.spec.needs_vectors else row.structure
             plan.notice(f"{skipped} is skipped for {row.encoder.name} where {obstacle}.")
             return None
-    result = MeasuredRow(plan, row, sum(stream["bytes"] for stream in streams.values() if stream))
+    entries = [stream for stream in streams.values() if stream]
+    encoder_step = entries[0].get("search_step") if entries and row.spec.needs_vectors else None
+    result = MeasuredRow(plan, row, sum(entry["bytes"] for entry in entries), encoder_step)
     keys = (key for phase in result.stats_keys for key in phase)
     is_whole = all(streams.values()) and all(store.has(key) or find(key) for key in keys)
     return result if is_whole else None

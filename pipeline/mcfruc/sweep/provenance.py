@@ -38,7 +38,7 @@ def describe_run(plans: list[Plan], store: ResultStore) -> Manifest:
             rows = (row for row in plan.rows if row.spec.experiment == experiment)
             cells = list(dict.fromkeys(cell for row in rows for cell in row.cells if cell.rate))
             entries = (
-                settings.record(),
+                (plan.source.whole or plan.source).settings.record(),
                 [
                     {
                         "cell": str(cell),
@@ -86,6 +86,7 @@ def describe_sequence(plan: Plan) -> dict[str, Any]:
         "cuts": statistics.cuts,
         "repeats": statistics.repeats,
         "warnings": source.warnings,
+        **({"shot_of": source.whole.name} if source.whole else {}),
     }
 
 
@@ -107,7 +108,9 @@ def carry_over(
         if experiment in manifest["settings"] or experiment not in earlier["settings"]:
             continue
         paths = [folder / f"{table}.csv" for table in kind.tables]
-        if earlier["sequences"] != manifest["sequences"] or not all(map(Path.is_file, paths)):
+        if _without_warnings(earlier) != _without_warnings(manifest) or not all(
+            map(Path.is_file, paths)
+        ):
             notify(
                 f"The earlier {experiment} tables are of other sequences or frames, and are "
                 "removed. Their cells stay in the cache."
@@ -127,6 +130,11 @@ def carry_over(
                 link_or_copy(stream, staging / name)
         if pictures and (folder / "pictures.csv").exists():
             _carry_pictures(folder, staging, experiment)
+
+
+def _without_warnings(manifest: Manifest) -> dict[str, Any]:
+    """Return the facts about each sequence. Another release may word its warnings otherwise."""
+    return {name: facts | {"warnings": []} for name, facts in manifest["sequences"].items()}
 
 
 def _carry_pictures(folder: Path, staging: Path, experiment: str) -> None:

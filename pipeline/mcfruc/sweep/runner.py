@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from pathlib import Path
 from typing import NamedTuple
 
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress
@@ -13,6 +14,8 @@ from mcfruc.results.cache import Cache
 from mcfruc.sweep import cost
 from mcfruc.sweep.cells import Cell, run_cell, run_first_pass, stream_obstacle, write_working_copy
 from mcfruc.sweep.plan import Plan, make_plan
+from mcfruc.sweep.settings import SequenceSettings
+from mcfruc.sweep.shots import divide_into_shots
 from mcfruc.sweep.sources import SurveyedVideo, Videos, survey_video
 from mcfruc.sweep.store import ResultStore, TaskResult
 from mcfruc.sweep.workers import Outcome, Task, Workers, is_out_of_space, run_tasks
@@ -64,6 +67,14 @@ def make_tasks(plan: Plan, pending: cost.Pending, cache: Cache) -> TaskOutputs:
     # The longest first, so that the workers finish together.
     ordered = sorted(cells.items(), key=lambda item: -item[0].cost)
     return {task: [] for task in (decoding, *first_passes.values())} | dict(ordered)
+
+
+class _Request(NamedTuple):
+    """A video, or a shot of one, that is yet to be surveyed."""
+
+    path: Path
+    name: str
+    settings: SequenceSettings
 
 
 class Failure(NamedTuple):
@@ -139,36 +150,72 @@ class Sweep:
 
     def plan(self, videos: Videos, build: str, store: bool) -> list[Plan]:
         """Survey each video, and plan it. A dry run does not `store` the statistics."""
+        requests = [_Request(path, name, settings) for path, (name, settings) in videos.items()]
+        taken_names = {request.name.lower() for request in requests}
+        plans: list[Plan] = []
+        for request, video in self._survey(requests, store, "Reading"):
+            if video.settings.shots and video.statistics.cuts:
+                sources, notices = self._survey_shots(request, video, taken_names, store)
+            else:
+                sources, notices = [video], []
+            for source in sources:
+                try:
+                    plan = make_plan(source, self.cache.scratch / f"luma-{len(plans)}", build)
+                except InputError as refusal:
+                    self.refused.append(str(refusal))
+                    continue
+                plans.append(plan)
+                # The first shot carries the notices about the whole video, so the page has them.
+                plan.notices += notices
+                notices = []
+                for notice in (_describe_video(source), *source.warnings, *plan.notices):
+                    self.notify(f"{source.name}: {notice}")
+        return plans
+
+    def _survey(
+        self, requests: list[_Request], store: bool, stage: str
+    ) -> list[tuple[_Request, SurveyedVideo]]:
+        """Open videos and find their statistics. Those that fail are recorded, and left out."""
         tasks = []
-        for path, (name, settings) in videos.items():
+        for path, name, settings in requests:
+            # Users' methods stay here, since a copy that came back from a worker would be another.
             work = partial(
                 survey_video, path.absolute(), name, replace(settings, methods=()), self.cache
             )
             shared = (path.absolute(), self.cache.scratch) if store and path.exists() else ()
             tasks.append(Task(name, work, shared))
         outcomes = {}
-        self.progress("Reading", 0)
+        self.progress(stage, 0)
         for task, outcome in self._run(tasks, store):
             outcomes[task] = outcome
-            self.progress("Reading", len(outcomes) / len(tasks))
-        plans = []
-        for number, (task, (_, settings)) in enumerate(zip(tasks, videos.values(), strict=True)):
+            self.progress(stage, len(outcomes) / len(tasks))
+        surveyed = []
+        for task, request in zip(tasks, requests, strict=True):
             outcome = outcomes[task]
             assert outcome
             if outcome.problem:
                 self._record_failure(task, outcome)
-                continue
-            try:
-                # Users' methods have stayed here, since a copy from a worker would be another one.
-                source = replace(outcome.value, settings=settings)
-                plan = make_plan(source, self.cache.scratch / f"luma-{number}", build)
-            except InputError as refusal:
-                self.refused.append(str(refusal))
-                continue
-            plans.append(plan)
-            for notice in (_describe_video(plan.source), *plan.source.warnings, *plan.notices):
-                self.notify(f"{plan.source.name}: {notice}")
-        return plans
+            else:
+                surveyed.append((request, replace(outcome.value, settings=request.settings)))
+        return surveyed
+
+    def _survey_shots(
+        self, request: _Request, video: SurveyedVideo, taken_names: set[str], store: bool
+    ) -> tuple[list[SurveyedVideo], list[str]]:
+        """Survey each shot of a video. Return the shots, and a notice for each one skipped."""
+        try:
+            shots = divide_into_shots(video, taken_names)
+        except InputError as refusal:
+            self.refused.append(str(refusal))
+            return [], []
+        requests = [
+            _Request(request.path, shot.name, shot.settings)
+            for shot in shots
+            if shot.is_long_enough
+        ]
+        surveyed = self._survey(requests, store, "Reading shots")
+        notices = [shot.skip_notice for shot in shots if not shot.is_long_enough]
+        return [replace(source, whole=video) for _, source in surveyed], notices
 
     def pending(self, plan: Plan) -> dict[Cell, tuple[Measurement, ...]]:
         """Return the cells with work left, each with the measurements that are missing."""
@@ -246,4 +293,7 @@ def _describe_video(source: SurveyedVideo) -> str:
         text + ("" if origins[key] == "header" else f" ({origins[key]})")
         for key, text in facts.items()
     ]
-    return f"{', '.join(parts)}, {source.statistics.frames} frames."
+    frames = f"{source.statistics.frames} frames"
+    if source.whole:
+        frames += f" from frame {source.settings.start} of {source.whole.name}"
+    return f"{', '.join(parts)}, {frames}."

@@ -19,6 +19,7 @@ from mcfruc.video.options import VideoOptions
 if TYPE_CHECKING:
     from mcfruc.codec.protocol import Encoder
     from mcfruc.fruc.methods import Method
+    from mcfruc.measure.estimators import NamedEstimator
 
 _HIGHEST_QP = 63
 RATES = ("bpp", "kbps", "qp", "crf")
@@ -64,10 +65,14 @@ def _record_encoders(encoders: "tuple[Encoder, ...]") -> Any:
     return record_encoders(encoders)
 
 
-def _estimators(value: Any, name: str) -> tuple[str, ...]:
-    from mcfruc.measure.coding import ESTIMATORS
+def _estimators(value: Any, name: str) -> "tuple[NamedEstimator, ...]":
+    from mcfruc.measure.estimators import parse_estimators
 
-    return _among(value, name, ESTIMATORS)
+    return parse_estimators(value, name)
+
+
+def _spell_each(items: Iterable[object]) -> list[str]:
+    return list(map(str, items))
 
 
 def _metrics(value: Any, name: str) -> tuple[str, ...]:
@@ -149,11 +154,14 @@ class SequenceSettings(VideoOptions):
     structures: tuple[str, ...] = _list_option(
         partial(_among, valid=("drop", "gop")), "How a distance is made.", "drop,gop"
     )
-    estimators: tuple[str, ...] = _list_option(
-        _estimators, "Of x264, x264_whole and halfpel.", "x264,halfpel"
+    estimators: "tuple[NamedEstimator, ...]" = _list_option(
+        _estimators,
+        "Of x264, x264_whole, halfpel and full, or variants such as fine=full:step=0.25.",
+        "x264,halfpel",
+        record=_spell_each,
     )
     methods: "tuple[Method, ...]" = _list_option(
-        _methods, f"Of {METHOD_HELP}.", "halfpel", record=lambda methods: list(map(str, methods))
+        _methods, f"Of {METHOD_HELP}.", "halfpel", record=_spell_each
     )
     metrics: tuple[str, ...] = _list_option(_or_none(_metrics), "Also score ssim or vmaf.")
     only: tuple[str, ...] = _list_option(
@@ -179,6 +187,18 @@ class SequenceSettings(VideoOptions):
         unset=False,
         key=CacheKey.MEASUREMENTS,
     )
+    shots: bool = option(
+        values.switch,
+        help="Make each shot between two cuts a sequence of its own.",
+        unset=False,
+        key=CacheKey.IMPLIED,
+    )
+
+    @property
+    def longest_distance(self) -> int:
+        """The longest distance or factor of the experiments that are run."""
+        by_experiment = {"coding": self.distances, "fruc": self.factors}
+        return max(max(by_experiment[experiment]) for experiment in self.only)
 
     @property
     def rate_unit(self) -> str:

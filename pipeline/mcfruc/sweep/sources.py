@@ -38,6 +38,8 @@ class SurveyedVideo:
     video: VideoFile
     statistics: VideoStatistics
     file_sha256: str
+    whole: "SurveyedVideo | None" = None
+    """The video of which this is one shot, if it is."""
 
     @property
     def selection(self) -> Selection:
@@ -49,7 +51,8 @@ class SurveyedVideo:
         if cuts := self.statistics.cuts:
             fate = "kept" if self.settings.keep_cuts else "left out (--keep-cuts keeps them)"
             warnings.append(
-                f"Scene cuts at frames {format_list(cuts)}; pairs across them are {fate}."
+                f"Scene cuts at frames {format_list(cuts)}; pairs across them are {fate}. The "
+                "models assume one steady scene: --shots fits each shot by itself."
             )
         if repeats := self.statistics.repeats:
             warnings.append(

@@ -68,8 +68,7 @@ class X264(FFmpegEncoder):
         return {self.family: match[1].decode() if match else "unknown"}
 
     def vector_obstacle(self, stream: Path) -> str:
-        # No header tells the sizes of blocks. The banner does: it has what x264 really used.
-        used = dict(re.findall(r" (\w+)=([!-~]+)", _banner(stream).decode("latin-1")))
+        used = _settings_used(stream)  # No header tells the sizes of blocks.
         if not used.keys() >= {"ref", "weightp", "analyse", "interlaced"}:
             return "its stream does not state the tools that it uses"
         tools = {
@@ -82,6 +81,13 @@ class X264(FFmpegEncoder):
         names = " and ".join(name for name, is_used in tools.items() if is_used)
         return f"its stream has {names}, which the exported vectors do not describe" * bool(names)
 
+    def search_step(self, stream: Path) -> float | None:
+        # Not from the vectors, which are whole in a still picture too, however fine the search.
+        refinement = _settings_used(stream).get("subme")
+        if refinement is None:
+            return None
+        return 1.0 if refinement == "0" else 0.25
+
     def refusal(self, log: str) -> str:
         match = re.search(r"bitrate is too low\. estimated minimum is (\d+)", log)
         return f"x264 needs more than {match[1]} kbit/s here" if match else ""
@@ -89,6 +95,11 @@ class X264(FFmpegEncoder):
     def has_analysed(self, pass_log: bytes, frames: int) -> bool:
         # x264 only logs a failure to write this file, as on a full disk.
         return pass_log.count(b";\n") == frames
+
+
+def _settings_used(stream: Path) -> dict[str, str]:
+    """Return the settings that x264 really used, after its presets, as its banner lists them."""
+    return dict(re.findall(r" (\w+)=([!-~]+)", _banner(stream).decode("latin-1")))
 
 
 def _banner(stream: Path) -> bytes:

@@ -92,7 +92,7 @@ def advised_commands(
         target = ["-an", "-f", "null", "-"] if number == 1 else [*sound, coded]
         commands.append([*reading, "-pix_fmt", pixels.name, *words, *target])
     if factor > 1:
-        name = method.code.import_name if isinstance(method.code, MethodFile) else method.name
+        name = method.code.import_name if isinstance(method.code, MethodFile) else str(method)
         more = ["--method", name] * (name != DEFAULT_METHOD) + ["--depth", "10"] * (video.depth > 8)
         commands.append(["mcfruc", "upconvert", coded, restored, "--factor", str(factor), *more])
     return commands

@@ -1,0 +1,361 @@
+"""The textbook block search: every whole-pixel vector in a range, and then halves of a pixel.
+
+It has no pyramid and no smoothness term. Vectors are in eighths of a pixel, and a picture's edges
+repeat for ever. A block at the right or bottom edge is cut to the picture.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcfruc.common.arrays import Plane
+from mcfruc.common.errors import InputError
+from mcfruc.common.jit import kernel
+from mcfruc.motion.full_settings import BLOCKS, FullSearch
+from mcfruc.motion.matching import sad
+from mcfruc.motion.sampling import as_int64
+from mcfruc.motion.simd import (
+    Pointer,
+    address,
+    convert,
+    extra_bits,
+    inline,
+    load,
+    maximum,
+    minimum,
+    stack,
+    store,
+)
+
+Vectors = NDArray[np.int32]
+"""A vector for each block, in eighths of a pixel, as [row, column, (across, down)]."""
+
+EIGHTHS = 8
+
+_FILTERS = np.array(
+    [
+        [0, 0, 0, 64, 0, 0, 0, 0],
+        [-1, 2, -5, 62, 8, -3, 1, 0],
+        [-1, 4, -10, 58, 17, -5, 1, 0],
+        [-1, 3, -9, 47, 31, -10, 4, -1],
+        [-1, 4, -11, 40, 40, -11, 4, -1],
+        [-1, 4, -10, 31, 47, -9, 3, -1],
+        [0, 1, -5, 17, 58, -10, 4, -1],
+        [0, 1, -3, 8, 62, -5, 2, -1],
+    ],
+    np.int32,
+)
+"""VVC's luma filter for each eighth of a pixel. At the quarters it is HEVC's."""
+_TAPS = 8
+_TAPS_BEFORE = 3
+_BOTH_FILTERS_SHIFT = 12
+"""Each filter sums to 64, and the two together are rounded only once."""
+
+_RUN = 8
+"""The number of pixels that are filtered at a time."""
+_COPIED_RUN = 16
+"""The number of pixels that are copied at a time."""
+_SIDE = max(BLOCKS)
+"""The stride of the buffers that hold one block."""
+_BLOCK_PIXELS = _SIDE * _SIDE
+_FILTERED_PIXELS = _SIDE * (_SIDE + _TAPS - 1)
+_NO_LIMIT = 1 << 30
+
+
+@dataclass(frozen=True)
+class PaddedPlane:
+    """A plane with its edges repeated so far that no vector of a search leads outside."""
+
+    pixels: Plane
+    margin: int
+
+    @classmethod
+    def of(cls, plane: Plane, settings: FullSearch) -> "PaddedPlane":
+        # Refinement adds up to a pixel to the range, and the kernels read whole runs.
+        margin = settings.range + 1 + max(_TAPS + _RUN, _COPIED_RUN)
+        return cls(np.ascontiguousarray(np.pad(plane, margin, mode="edge")), margin)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The height and width without the margin."""
+        height, width = self.pixels.shape
+        return height - 2 * self.margin, width - 2 * self.margin
+
+
+@inline
+def _pack(
+    pixels: Pointer, start: int, stride: int, width: int, height: int, block: int, packed: Pointer
+) -> None:
+    """Copy rows of `width` pixels end to end, each filled up with zeros to `block` pixels.
+
+    A block is then one unbroken run of memory, whose SAD takes a few instructions.
+    """
+    # In a narrow block a run reaches into the next rows, which then overwrite it.
+    for column in range(0, width, _COPIED_RUN):
+        for row in range(height):
+            run = load(pixels, start + row * stride + column, 0, _COPIED_RUN, 1)
+            store(packed, row * block + column, 0, _COPIED_RUN, run)
+    for column in range(width, block):
+        for row in range(height):
+            packed[row * block + column] = 0
+
+
+@inline
+def _packed_sad(first: Pointer, first_at: int, second: Pointer, second_at: int, count: int) -> int:
+    """Return the SAD of `count` pixels, which is a multiple of 4."""
+    # Whole blocks of 4, 8 and 16 pixels are faster without a loop.
+    if count == 256:
+        return sad(load(first, first_at, 0, 256, 1), load(second, second_at, 0, 256, 1))
+    if count == 64:
+        return sad(load(first, first_at, 0, 64, 1), load(second, second_at, 0, 64, 1))
+    if count == 16:
+        return sad(load(first, first_at, 0, 16, 1), load(second, second_at, 0, 16, 1))
+    total = as_int64(0)
+    at = 0
+    while at + 64 <= count:
+        total += sad(load(first, first_at + at, 0, 64, 1), load(second, second_at + at, 0, 64, 1))
+        at += 64
+    while at < count:
+        total += sad(load(first, first_at + at, 0, 4, 1), load(second, second_at + at, 0, 4, 1))
+        at += 4
+    return total
+
+
+@inline
+def _interpolate(
+    pixels: Pointer,
+    corner: int,
+    stride: int,
+    vector: tuple[int, int],
+    width: int,
+    height: int,
+    filtered: Pointer,
+    block: Pointer,
+) -> None:
+    """Fill `block` with the pixels that lie `vector` away from the block at the index `corner`.
+
+    `filtered` is a buffer for the rows between the two filters.
+    """
+    across, down = vector
+    start = corner + (down >> 3) * stride + (across >> 3)
+    if (across | down) & 7 == 0:
+        for row in range(height):
+            for column in range(0, width, _RUN):
+                run = load(pixels, start + row * stride + column, 0, _RUN, 1)
+                store(block, row * _SIDE + column, 0, _RUN, run)
+        return
+    start -= _TAPS_BEFORE * stride + _TAPS_BEFORE
+    for row in range(height + _TAPS - 1):
+        for column in range(0, width, _RUN):
+            at = start + row * stride + column
+            sums = convert(load(pixels, at, 0, _RUN, 1), np.int32) * _FILTERS[across & 7, 0]
+            for tap in range(1, _TAPS):
+                run = convert(load(pixels, at + tap, 0, _RUN, 1), np.int32)
+                sums += run * _FILTERS[across & 7, tap]
+            store(filtered, row * _SIDE + column, 0, _RUN, sums)
+    peak = (256 << extra_bits(pixels)) - 1
+    for row in range(height):
+        for column in range(0, width, _RUN):
+            at = row * _SIDE + column
+            sums = load(filtered, at, 0, _RUN, 1) * _FILTERS[down & 7, 0]
+            for tap in range(1, _TAPS):
+                sums += load(filtered, at + tap * _SIDE, 0, _RUN, 1) * _FILTERS[down & 7, tap]
+            rounded = (sums + (1 << _BOTH_FILTERS_SHIFT - 1)) >> _BOTH_FILTERS_SHIFT
+            store(block, at, 0, _RUN, convert(minimum(maximum(rounded, 0), peak), block))
+
+
+@inline
+def _opposite(length: int, near_time: int, far_time: int, step: int) -> int:
+    """Return −length·near_time/far_time as a multiple of `step`, with halves rounded outwards."""
+    steps = (2 * abs(length) * near_time + far_time * step) // (2 * far_time * step)
+    return -steps * step if length > 0 else steps * step
+
+
+@kernel
+def _search_whole_pixels(
+    near: Plane,
+    far: Plane,
+    margin: int,
+    block: int,
+    ranks: NDArray[np.int64],
+    times: tuple[int, int],
+    strips: Plane,
+    scores: NDArray[np.int64],
+) -> None:
+    """Lower each block's score to the least over all vectors of SAD·ranks.size + rank.
+
+    `ranks` numbers the vectors as [across, down], with (0, 0) in its middle, and so breaks ties.
+    `strips` is room for one column of blocks of each frame, over the whole height.
+    """
+    reach = len(ranks) // 2
+    rows, stride = far.shape
+    backs = np.array(
+        [_opposite(length, times[0], times[1], 1) for length in range(-reach, reach + 1)]
+    )
+    near_strip, far_strip = address(strips[0]), address(strips[1])
+    for column in range(scores.shape[1]):
+        left = margin + column * block
+        width = min(block, stride - margin - left)
+        for across in range(len(ranks)):
+            if across == 0 or backs[across] != backs[across - 1]:
+                _pack(address(near), left + backs[across], stride, width, rows, block, near_strip)
+            _pack(address(far), left + across - reach, stride, width, rows, block, far_strip)
+            for row in range(scores.shape[0]):
+                top = margin + row * block
+                count = min(block, rows - margin - top) * block
+                least = scores[row, column]
+                for down in range(len(ranks)):
+                    near_at = (top + backs[down]) * block
+                    far_at = (top + down - reach) * block
+                    error = _packed_sad(near_strip, near_at, far_strip, far_at, count)
+                    least = min(least, error * ranks.size + ranks[across, down])
+                scores[row, column] = least
+
+
+@kernel
+def _refine(
+    near: Plane,
+    far: Plane,
+    margin: int,
+    block: int,
+    candidates: NDArray[np.int32],
+    times: tuple[int, int],
+    step: int,
+    vectors: Vectors,
+) -> None:
+    """Move each vector by `step` eighths times the first of `candidates` with the least SAD."""
+    stride = far.shape[1]
+    near_pixels, far_pixels = address(near), address(far)
+    near_block, far_block = stack(near_pixels, _BLOCK_PIXELS), stack(far_pixels, _BLOCK_PIXELS)
+    unpacked = stack(far_pixels, _BLOCK_PIXELS)
+    filtered = stack(np.int32, _FILTERED_PIXELS)
+    for row in range(vectors.shape[0]):
+        height = min(block, far.shape[0] - 2 * margin - row * block)
+        for column in range(vectors.shape[1]):
+            width = min(block, stride - 2 * margin - column * block)
+            corner = (margin + row * block) * stride + margin + column * block
+            start_across, start_down = vectors[row, column, 0], vectors[row, column, 1]
+            least = as_int64(_NO_LIMIT)
+            for index in range(len(candidates)):
+                across = start_across + step * candidates[index, 0]
+                down = start_down + step * candidates[index, 1]
+                back = (
+                    _opposite(across, times[0], times[1], step),
+                    _opposite(down, times[0], times[1], step),
+                )
+                if times[0] or index == 0:  # A frame at time 0 does not move.
+                    _interpolate(
+                        near_pixels, corner, stride, back, width, height, filtered, unpacked
+                    )
+                    _pack(unpacked, 0, _SIDE, width, height, block, near_block)
+                vector = across, down
+                _interpolate(far_pixels, corner, stride, vector, width, height, filtered, unpacked)
+                _pack(unpacked, 0, _SIDE, width, height, block, far_block)
+                error = _packed_sad(near_block, 0, far_block, 0, height * block)
+                if error < least:
+                    least = error
+                    vectors[row, column, 0] = across
+                    vectors[row, column, 1] = down
+
+
+@kernel
+def _compensate(
+    reference: Plane, margin: int, vectors: Vectors, size: tuple[int, int], prediction: Plane
+) -> None:
+    """Fill `prediction` with the blocks, of this width and height, that the vectors point to."""
+    stride, pixels = reference.shape[1], address(reference)
+    block, filtered = stack(pixels, _BLOCK_PIXELS), stack(np.int32, _FILTERED_PIXELS)
+    for row in range(vectors.shape[0]):
+        top = row * size[1]
+        height = min(size[1], prediction.shape[0] - top)
+        for column in range(vectors.shape[1]):
+            left = column * size[0]
+            width = min(size[0], prediction.shape[1] - left)
+            corner = (margin + top) * stride + margin + left
+            vector = as_int64(vectors[row, column, 0]), as_int64(vectors[row, column, 1])
+            _interpolate(pixels, corner, stride, vector, width, height, filtered, block)
+            for y in range(height):
+                for x in range(width):
+                    prediction[top + y, left + x] = block[y * _SIDE + x]
+
+
+@cache
+def _candidates(reach: int) -> NDArray[np.int32]:
+    """List every (across, down) within ±`reach`. The shortest come first, and so win ties."""
+    span = range(-reach, reach + 1)
+    square = [(across, down) for down in span for across in span]
+    return np.array(sorted(square, key=lambda vector: vector[0] ** 2 + vector[1] ** 2), np.int32)
+
+
+@cache
+def _ranks(reach: int) -> NDArray[np.int64]:
+    """Return each vector's place in `_candidates`, as [across + reach, down + reach]."""
+    across, down = _candidates(reach).T + reach
+    ranks = np.empty((2 * reach + 1, 2 * reach + 1), np.int64)
+    ranks[across, down] = np.arange(ranks.size)
+    return ranks
+
+
+def search_between(
+    near: PaddedPlane, far: PaddedPlane, near_time: int, far_time: int, settings: FullSearch
+) -> tuple[Vectors, Vectors]:
+    """Match two frames about the blocks of a frame that lies between them.
+
+    That frame is `near_time` from the one and `far_time`, no less, from the other. The vectors into
+    `far` are searched, and those into `near` continue them in a straight line, rounded to the step.
+    Return the vectors into `near`, and those into `far`.
+    """
+    # The kernels check no bounds.
+    if (near.pixels.shape, near.pixels.dtype) != (far.pixels.shape, far.pixels.dtype):
+        raise InputError(f"Two frames differ in size or depth: {near.shape}, {far.shape}.")
+    assert near.margin == far.margin > settings.range + _TAPS + _RUN
+    assert 0 <= near_time <= far_time
+    frames = near.pixels, far.pixels, far.margin, settings.block
+    times = near_time, far_time
+    scores = np.full([-(-side // settings.block) for side in far.shape], np.iinfo(np.int64).max)
+    strips = np.empty((2, len(far.pixels) * settings.block + _COPIED_RUN), far.pixels.dtype)
+    _search_whole_pixels(*frames, _ranks(settings.range), times, strips, scores)
+    candidates = _candidates(settings.range)
+    vectors = EIGHTHS * candidates[scores % len(candidates)]
+    step = EIGHTHS
+    while step > EIGHTHS * settings.step:
+        step //= 2
+        _refine(*frames, _candidates(1), times, step, vectors)
+    return _scale(vectors, -near_time, far_time, step), vectors
+
+
+def search_reference(frame: PaddedPlane, reference: PaddedPlane, settings: FullSearch) -> Vectors:
+    """Return the vectors from each block of a frame into its reference."""
+    _, vectors = search_between(frame, reference, 0, 1, settings)
+    return vectors
+
+
+def _scale(vectors: Vectors, numerator: int, denominator: int | Vectors, step: int = 1) -> Vectors:
+    """Multiply vectors by a fraction. Round them to multiples of `step`, with halves outwards."""
+    product = vectors.astype(np.int64) * numerator
+    steps = (2 * np.abs(product) + denominator * step) // (2 * denominator * step)
+    return np.asarray(np.sign(product) * steps * step, np.int32)
+
+
+def compensate(
+    reference: PaddedPlane, vectors: Vectors, block: int, halvings: tuple[int, int] = (0, 0)
+) -> Plane:
+    """Predict a plane from the blocks of `reference` that luma's vectors point to.
+
+    `halvings` says how often this plane is halved against luma, across and down.
+    """
+    scaled = _scale(vectors, 1, np.array([1 << count for count in halvings], np.int32))
+    prediction = np.empty(reference.shape, reference.pixels.dtype)
+    size = block >> halvings[0], block >> halvings[1]
+    _compensate(reference.pixels, reference.margin, scaled, size, prediction)
+    return prediction
+
+
+def list_blocks(vectors: Vectors, block: int) -> NDArray[np.int32]:
+    """Return a row for each block: left, top, width, height, and its vector in quarter pixels."""
+    tops, lefts = block * np.indices(vectors.shape[:2]).reshape(2, -1)
+    quarters = _scale(vectors, 4, EIGHTHS).reshape(-1, 2)
+    sizes = np.full(quarters.shape, block)
+    return np.column_stack([lefts, tops, sizes, quarters]).astype(np.int32)
