@@ -10,8 +10,14 @@ import pandas as pd
 RESULTS = Path(__file__).parents[1] / "results"
 TABLES = (
     *("sequences", "coding", "fruc", "fits", "fit_quality", "claims", "checks"),
-    *("error_budget", "rate_distortion", "acf_quality"),
+    *("error_budget", "rate_distortion", "acf_quality", "parameters"),
 )
+PRECISION_TABLES = ("sequences", "coding", "checks", "claims")
+ICE_TABLES = ("sequences", "fruc", "claims")
+ICE_SHA256 = "417d4193d1109ea5143225910770921b2d1d31d5ac52b79adbc909f6fc09c28f"
+"""The hash of the luma of our copy of ice, after the crop."""
+SCRIPT_TABLES = ("stability", "stillness")
+"""The study's scripts write these beside its runs."""
 
 
 def differences(manifest: dict, listed: pd.DataFrame) -> list[str]:
@@ -30,6 +36,19 @@ def differences(manifest: dict, listed: pd.DataFrame) -> list[str]:
     ]
 
 
+def is_our_ice(folder: Path) -> bool:
+    if not (folder / "manifest.json").exists():
+        return False
+    sequences = json.loads((folder / "manifest.json").read_bytes())["sequences"]
+    return [facts["luma_sha256"] for facts in sequences.values()] == [ICE_SHA256]
+
+
+def copy_tables(source: Path, target: Path, names: tuple[str, ...]) -> None:
+    target.mkdir(exist_ok=True)
+    for name in names:
+        shutil.copyfile(source / f"{name}.csv", target / f"{name}.csv")
+
+
 def collect(run: Path, study: Path) -> None:
     manifest = json.loads((run / "clips/manifest.json").read_bytes())
     if problems := differences(manifest, pd.read_csv(study / "clips.csv")):
@@ -37,10 +56,16 @@ def collect(run: Path, study: Path) -> None:
             f"This is not the published study, so {study} is left as it is: "
             f"{'; '.join(problems)}. Your own results are in {run / 'clips'}."
         )
-    for source, target in ((run / "clips", study), (run / "controls", study / "controls")):
-        target.mkdir(exist_ok=True)
-        for name in TABLES:
-            shutil.copyfile(source / f"{name}.csv", target / f"{name}.csv")
+    copy_tables(run / "clips", study, TABLES)
+    copy_tables(run / "controls", study / "controls", TABLES)
+    copy_tables(run / "precision", study / "precision", PRECISION_TABLES)
+    copy_tables(run, study, SCRIPT_TABLES)
+    if is_our_ice(run / "ice"):
+        copy_tables(run / "ice", study / "ice", ICE_TABLES)
+    else:
+        print(
+            "The run has no copy of ice with the published hash, so those tables stay as they are."
+        )
     (study / "tools.json").write_text(json.dumps(manifest["tools"], indent=2) + "\n")
     print(f"The tables are in {study}. `git diff` shows how they differ from the published ones.")
 

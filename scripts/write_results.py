@@ -22,7 +22,7 @@ SERIES = {
     "gop_x264_whole": {"structure": "gop", "estimator": "x264_whole"},
     "gop_search": {"structure": "gop", "estimator": "halfpel"},
     "gop_x264": {"structure": "gop", "estimator": "x264"},
-    **{name: {"method": name} for name in ("halfpel", "overlapped", "curved")},
+    **{name: {"method": name} for name in ("halfpel", "overlapped", "curved", "full")},
 }
 """The templates call each series by one of these names."""
 MODELS = ["paper", "physical", "baseline"]
@@ -48,9 +48,9 @@ class Figures:
             rows = rows[rows[column].isna() if value is None else rows[column] == value]
         return rows.set_index("sequence")
 
-    def verdicts(self, series: str, claim: str) -> list[int]:
+    def verdicts(self, series: str, claim: str, **keys: object) -> list[int]:
         """Count the clips on which a claim holds, fails, and has too little data."""
-        verdicts = list(self.rows("claims", series, claim=claim)["verdict"])
+        verdicts = list(self.rows("claims", series, claim=claim, **keys)["verdict"])
         return [verdicts.count(word) for word in ("holds", "fails", "too little data")]
 
     def bends(self, series: str) -> pd.Series:
@@ -90,6 +90,23 @@ class Figures:
 
     def curved_gain(self) -> pd.DataFrame:
         return 100 * (1 - self.uncompressed("curved") / self.uncompressed("overlapped"))
+
+    def step_ratios(self, coarse: str, fine: str, distance: int) -> pd.Series:
+        """Give the fall of the residual from one search to another, over the paper's prediction."""
+        image = self.rows("sequences")
+        detail = image["luma_variance"] * (1 - image["luma_rho"])
+        before, after = (
+            self.rows("coding", estimator=n, distance=distance) for n in (coarse, fine)
+        )
+        predicted = (before["search_step"] ** 2 - after["search_step"] ** 2) / 3 * detail
+        return (before["residual_variance"] - after["residual_variance"]) / predicted
+
+    def against_full(self, estimator: str, distance: int) -> pd.Series:
+        """Give an estimator's residual variance as a multiple of that of `full`."""
+        own, full = (
+            self.rows("coding", estimator=n, distance=distance) for n in (estimator, "full")
+        )
+        return own["residual_variance"] / full["residual_variance"]
 
     def check(self, series: str, name: str) -> pd.Series:
         return self.rows("checks", series, check=name)["value"]
@@ -146,6 +163,12 @@ def pages() -> Iterator[tuple[Path, str]]:
     environment.globals |= {
         "study": Figures(STUDY),
         "controls": Figures(STUDY / "controls"),
+        "precision": Figures(STUDY / "precision"),
+        "ice": Figures(STUDY / "ice"),
+        "stability": pd.read_csv(STUDY / "stability.csv", index_col=["figure", "phases"])[
+            "percent"
+        ],
+        "stillness": pd.read_csv(STUDY / "stillness.csv"),
         "clips": pd.read_csv(STUDY / "clips.csv"),
         "tools": json.loads((STUDY / "tools.json").read_bytes()),
         "models": MODELS,

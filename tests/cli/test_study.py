@@ -43,3 +43,16 @@ def test_a_run_on_other_clips_is_not_published(tmp_path, hashes, problem):
     with pytest.raises(SystemExit, match=problem):
         runpy.run_path(ROOT / "scripts/collect_study.py")["collect"](tmp_path / "run", tmp_path)
     assert not (tmp_path / "coding.csv").exists()
+
+
+def test_the_published_ratios_follow_from_the_residuals_and_ice_is_as_the_page_says():
+    figures = runpy.run_path(ROOT / "scripts/write_results.py")["Figures"]
+    precision, ice = figures(STUDY / "precision"), figures(STUDY / "ice")
+    checked = precision.rows("checks", check="displacement_ratio", estimator="full")["value"]
+    assert list(checked) == pytest.approx(list(precision.step_ratios("whole", "full", 1)))
+    verdicts = (
+        ice.rows("claims").loc["ice"].pivot(index="method", columns="claim", values="verdict")
+    )
+    linear = verdicts["linear_in_distance"].dropna().to_dict()
+    assert linear == {"halfpel": "fails", "curved": "fails", "full": "holds"}
+    assert set(verdicts[["falls_with_rate", "convex_in_rate"]].to_numpy().ravel()) == {"holds"}
