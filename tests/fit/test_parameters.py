@@ -10,6 +10,7 @@ import pytest
 from made_tables import write_tables
 from mcfruc import fit_results, merge_results, read_table, run_experiment
 from mcfruc.results.schema import SERIES
+from support import real_lumas, save_y4m
 
 FIXTURES = sorted((Path(__file__).parents[1] / "results").glob("format_1*"))
 SHARED = ["image_variance", "image_rho", "innovation_variance", "innovation_variance_per_second"]
@@ -120,3 +121,21 @@ def test_merged_experiments_give_the_table_of_one_run(tmp_path, clip):
     parts = [run_experiment(clip, tmp_path / n, only=n, **small) for n in ("coding", "fruc")]
     whole = run_experiment(clip, tmp_path / "whole", **small).tables["parameters"]
     pd.testing.assert_frame_equal(merge_results(parts, tmp_path / "m").tables["parameters"], whole)
+
+
+def test_a_still_clip_is_told_that_it_is_still(tmp_path, without_plots):
+    still = save_y4m(tmp_path / "still.y4m", real_lumas(1, (64, 64)).repeat(13, 0))
+    options = {"only": "coding", "structures": "drop", "distances": "1,2,3", "bpp": "0.2,0.5"}
+    tables = run_experiment(still, out=tmp_path / "out", estimators="halfpel", **options).tables
+    cited = tables["parameters"].query("parameter == 'innovation_variance' and model == 'physical'")
+    linearity = tables["claims"].query("claim == 'linear_in_distance'")
+    for row in (cited, linearity):
+        assert row["reason"].item().startswith("The frames do not change.")
+
+
+def test_a_variant_of_the_search_is_no_source_without_a_note(tmp_path, clip, without_plots):
+    options = {"only": "coding", "bpp": "none", "estimators": "large=full:block=32,full"}
+    table = run_experiment(clip, out=tmp_path / "out", **options).tables["parameters"]
+    cited = table.query("parameter == 'innovation_variance' and model == 'physical'")
+    assert cited["estimator"].item() == "full"
+    assert "block size and range" in cited["note"].item()

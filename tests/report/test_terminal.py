@@ -51,7 +51,13 @@ def test_make_reproduce_lacks_nothing():
 
 
 @pytest.mark.parametrize(
-    "flags", [{}, {"only": "fruc", "bpp": "none", "methods": "curved"}, {"distances": "1,8"}]
+    "flags",
+    [
+        {},
+        {"only": "fruc", "bpp": "none", "methods": "curved"},
+        {"distances": "1,8"},
+        {"bpp": "0.3", "phases": "2"},
+    ],
 )
 def test_the_options_of_that_line_complete_a_run_and_take_nothing_away(flags):
     line = lacking(flags=flags)
@@ -62,5 +68,5 @@ def test_the_options_of_that_line_complete_a_run_and_take_nothing_away(flags):
     }
     assert last == "--pictures"
     assert lacking(flags=flags | added, has_pictures=True, links=["controls"]) == ""
-    for name in flags.keys() - {"bpp"}:
+    for name in flags.keys() - {"bpp", "phases"}:
         assert set(flags[name].split(",")) <= set(added[name].split(","))

@@ -1,6 +1,7 @@
 """The paper's claim that the error grows linearly with the distance, judged by its bend."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +30,8 @@ _LEAST_BEND_TO_FAIL = 0.3
 _MATERIAL_BEND = 0.5
 """The bend of a parabola at D = 2, 4 and 6. The claim holds only if the interval excludes it."""
 
+_NEGLIGIBLE_BEND = 0.05
+
 _GROWTH_SLACK = 1.1
 """The factor by which noise may make the error seem to outgrow the signal model."""
 
@@ -45,7 +48,8 @@ clip is. The bootstrap cannot see that.
 LINEARITY_RULE = (
     "The bend at the highest quality: the slope over the longer distances less that over the "
     "shorter, as a share of the overall slope. Only distances up to L count, if there are three. "
-    "Otherwise the bend that the paper's own signal model has beyond L is allowed for. "
+    "Otherwise the bend that the paper's own signal model has beyond L is taken off "
+    "before the limits apply. "
     "The interval is widened for phases that were not measured. "
     f"Holds within ±{_MOST_BEND_TO_HOLD}, if its interval is within ±{_MATERIAL_BEND}. Fails "
     f"beyond ±{_LEAST_BEND_TO_FAIL} if its interval excludes 0, or if the error falls. Needs three "
@@ -89,14 +93,18 @@ class _Curve:
         overall = slope(0, -1)
         return np.asarray((late - early) / np.where(overall > 0, overall, np.nan))
 
-    def excess(self, bend: float) -> float:
-        """Return the part of a bend that the paper's own signal model does not have."""
+    @cached_property
+    def allowed_bend(self) -> float:
+        """The bend that the paper's own signal model has at these distances."""
         growth = self._signal_growth()
         # The signal model is this growth on top of noise, so it cannot rise faster than this.
         if self.errors[-1] / self.errors[0] > _GROWTH_SLACK * growth[-1] / growth[0]:
-            return bend
-        allowed = float(np.nan_to_num(self.bend(growth)))
-        return bend - float(np.clip(bend, min(allowed, 0), max(allowed, 0)))
+            return 0
+        return float(np.nan_to_num(self.bend(growth)))
+
+    def excess(self, bend: float) -> float:
+        """Return the part of a bend that the paper's own signal model does not have."""
+        return bend - float(np.clip(bend, min(self.allowed_bend, 0), max(self.allowed_bend, 0)))
 
     def _signal_growth(self) -> Floats:
         """Return the signal model's exact error for σq² = 1, with no other source of error."""
@@ -153,27 +161,34 @@ def judge_linearity(series: Series) -> Record:
     if series.frames is None:  # With summary tables alone, the number is all there is to go by.
         if np.isnan(bend):
             return fails("The error does not rise with the distance.", MORE_SEQUENCES)
-        return _judge_bend(curve, value=curve.excess(bend))
+        return _judge_bend(curve, value=bend)
     resamples = resample(series, _FRAMES_PER_BLOCK)
     if resamples is None:
-        return undecided_for_want_of_interval(series, value=curve.excess(bend))
+        return undecided_for_want_of_interval(series, value=bend)
     drawn = resamples.values[:, curve.indices]
     if np.isnan(bend):
         return _judge_fall(curve, float(resamples.margin(drawn[:, 0] - drawn[:, -1])))
     margin = float(np.hypot(resamples.margin(curve.bend(drawn)), curve.phase_margin()))
-    return _judge_bend(
-        curve,
-        value=curve.excess(bend),
-        low=curve.excess(bend - margin),
-        high=curve.excess(bend + margin),
-    )
+    return _judge_bend(curve, value=bend, low=bend - margin, high=bend + margin)
 
 
 def _judge_bend(curve: _Curve, **figures: float) -> Record:
+    """Judge a measured bend, and name the allowance for the signal model wherever it matters."""
+    record = _judge_excess(curve, **figures)
+    if abs(curve.excess(figures["value"]) - figures["value"]) < _NEGLIGIBLE_BEND:
+        return record
+    allowance = (
+        f"The paper's own signal model bends by {curve.allowed_bend:.1f} at these distances, and "
+        "only the rest is judged."
+    )
+    return record | {"reason": f"{record.get('reason', '')} {allowance}".strip()}
+
+
+def _judge_excess(curve: _Curve, **figures: float) -> Record:
     """Judge a bend from its `value`, and from its interval, `low` to `high`, if it has one."""
-    value = figures["value"]
-    low = figures.get("low", value)
-    high = figures.get("high", value)
+    value, low, high = (
+        curve.excess(figures.get(name, figures["value"])) for name in ("value", "low", "high")
+    )
     excludes_material_bend = low >= -_MATERIAL_BEND and high <= _MATERIAL_BEND
     excludes_line = low > 0 or high < 0
     if abs(value) <= _MOST_BEND_TO_HOLD and excludes_material_bend:
@@ -208,6 +223,8 @@ def _undecided_for_want_of_curve(series: Series) -> Record:
             "It needs three distances.",
             f"Run with {kind.distance_flag} {kind.usual_distances}, on a clip that is long enough.",
         )
+    if series.is_still:
+        return undecided("The frames do not change.", "Run a moving clip.")
     if len(set(series.points.distance[np.isfinite(series.measured)])) < _FEWEST_DISTANCES:
         return undecided("It needs three distances with an error above 0.", "Run a moving clip.")
     if not series.is_distinct.any():

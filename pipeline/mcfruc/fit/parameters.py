@@ -28,6 +28,16 @@ from mcfruc.results.tables import rows_by_series
 _NEED_RATES = ("alpha", "beta", "compression_gain", "masking_exponent")
 _NEED_DISTANCES = (PER_FRAME, "basic_noise", "gamma", "displacement_exponent")
 
+_ANY_OTHER = "*"
+_PREFERRED_SOURCES = (
+    *(PAPER_SEARCH, "curved", "overlapped", "full", _ANY_OTHER),
+    *(WHOLE_PICTURE, INTER_ONLY, "blend", "repeat"),
+)
+
+_WIDEST_FACTOR = 10
+"""A value is left empty if its interval reaches further than this factor to both sides."""
+_OTHER_VALUES_FIT = "Other values fit as well. Add distances, rates or frames."
+
 _MOTION_NOTES = {
     OUR_MODEL: "This is the σq² to cite. It comes from the initial slope against distance.",
     PAPER_MODEL: "It comes from one slope for all distances and rates, and so depends on them.",
@@ -74,8 +84,9 @@ def choose_sources(its_series: list[Series]) -> dict[str, Series]:
 
     def rank(series: Series) -> int:
         predictor = series.keys["estimator"] or series.keys["method"]
-        ranks = {PAPER_SEARCH: 0, WHOLE_PICTURE: 2, INTER_ONLY: 3, "blend": 4, "repeat": 5}
-        return ranks.get(predictor, 1)
+        if predictor in _PREFERRED_SOURCES:
+            return _PREFERRED_SOURCES.index(predictor)
+        return _PREFERRED_SOURCES.index(_ANY_OTHER)
 
     sources: dict[str, Series] = {}
     for series in sorted(its_series, key=rank):
@@ -102,8 +113,13 @@ class _Source:
         if fit is None or fit.status == "unidentified":
             return keys | _empty(self._why_unidentified(model, name))
         if fit.status == "at_bound":
-            reason = f"The fit ends at its bound of {fit.value:g}, so it is no estimate."
+            reason = (
+                f"The fit ends at its bound of {fit.value:g}, so it is no estimate: the model's "
+                "curve has another shape than these errors. Compare the two in report.html."
+            )
             return keys | _empty(reason, fit.status)
+        if fit.low * _WIDEST_FACTOR < fit.value < fit.high / _WIDEST_FACTOR:
+            return keys | _empty(_OTHER_VALUES_FIT)
         estimate = {"value": fit.value, "low": fit.low, "high": fit.high, "status": fit.status}
         return keys | estimate | {"note": " ".join(self._notes(model, name, fit))}
 
@@ -114,19 +130,21 @@ class _Source:
         if np.isnan(series.measured).all():
             return "No error is above 0, so there is nothing to fit."
         if name in _NEED_RATES:
-            return f"It needs more rates that differ. Add some to {series.rate_flag}."
+            return f"It needs several rates that differ. Add some to {series.rate_flag}."
+        if series.is_still:
+            return "The frames do not change. Run a moving clip."
         if name == PER_FRAME and series.unequal_pixels:
             return "The distances score different pixels. Run with --estimators halfpel."
         if len(set(series.points.distance)) < 2:
             return f"It needs two distances. Add some to {series.context.kind.distance_flag}."
         if name in (PER_FRAME, "basic_noise") and series.best_quality_curve(1) is None:
             return "Compression hides it at every rate. Run with --estimators halfpel."
-        return "Other values fit as well. Add distances, rates or frames."
+        return _OTHER_VALUES_FIT
 
     def _notes(self, model: str, name: str, fit: Any) -> Iterator[str]:
         if name == PER_FRAME:
             yield _MOTION_NOTES[model]
-            yield from self._doubts_about_innovation()
+            yield from self._doubts_about_innovation(model)
         if name == "gamma":
             yield _GAMMA_NOTES[model]
         if name == "fading" and fit.status == "fixed":
@@ -143,13 +161,20 @@ class _Source:
     def _why_no_fading(self, model: str) -> str:
         if self.fits[model, "memory_applies"].value:
             return "It is fixed at 0, since changes that last L frames fit better."
+        if self.series.is_still:
+            return "It is fixed at 0, since the frames do not change."
         if len(set(self.series.points.distance)) < 3:
             return "It is fixed at 0, since fitting it takes three distances."
         return "It is fixed at 0, since fading does not improve the fit."
 
-    def _doubts_about_innovation(self) -> Iterator[str]:
-        if self.series.keys["estimator"] in (INTER_ONLY, WHOLE_PICTURE):
-            yield "It depends on the encoder and the rates. With --estimators halfpel it does not."
+    def _doubts_about_innovation(self, model: str) -> Iterator[str]:
+        estimator = self.series.keys["estimator"]
+        if estimator in (INTER_ONLY, WHOLE_PICTURE):
+            yield "It depends on the encoder and the rates."
+            if model == OUR_MODEL:
+                yield "With --estimators halfpel it does not."
+        elif estimator not in ("", PAPER_SEARCH):
+            yield "It depends on this search's block size and range. Add halfpel to --estimators."
         if not self.series.context.is_coding:
             yield "It is from FRUC, which often gives another value. Run with --only coding."
         if not self.series.has_every_phase.all():

@@ -108,6 +108,12 @@ class Series:
             "estimator x264_whole scores the whole picture."
         )
 
+    @property
+    def is_still(self) -> bool:
+        """Whether uncompressed frames were measured, and have no error at all."""
+        uncompressed = self.column("value")[np.isnan(self.column("bpp"))]
+        return bool(len(uncompressed) and (uncompressed == 0).all())
+
     def best_quality_curve(self, distances: int, distinct: bool = False) -> Integers | None:
         """Return the points of the highest quality that has this many distances.
 

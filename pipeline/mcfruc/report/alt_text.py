@@ -24,10 +24,15 @@ def _describe_axes(axes: Axes) -> str:
     upwards = " ".join(axes.get_ylabel().split())
     across = axes.get_xlabel()
     if upwards and across:
-        return f"{upwards} against {across[0].lower()}{across[1:]}"
+        return f"{upwards} against {_within_sentence(across)}"
     if across and axes.get_shared_y_axes().get_siblings(axes) == [axes] and axes.lines:
-        return f"The horizontal axis is {across[0].lower()}{across[1:]}"
+        return f"The horizontal axis is {_within_sentence(across)}"
     return ""
+
+
+def _within_sentence(label: str) -> str:
+    """Lower a label's capital, unless it starts an abbreviation."""
+    return label if label[:2].isupper() else label[0].lower() + label[1:]
 
 
 def _describe_curves(axes: Axes) -> list[str]:

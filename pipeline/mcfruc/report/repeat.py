@@ -27,6 +27,8 @@ REPRODUCE: dict[str, dict[str, list[Any]]] = {
 }
 """What `make reproduce` measures in each experiment. A test holds this to its experiment file."""
 REPRODUCE_BPP = [0.02, 0.05, 0.1, 0.2, 0.5]
+_FEWEST_RATES = 3
+"""The claims about the rate need this many."""
 _LONGEST_VALUE = 90
 """A run with a longer list is an experiment of its own, and its options would not fit a line."""
 
@@ -112,7 +114,9 @@ def _missing_options(experiment: str, settings: Mapping[str, Any]) -> Iterator[t
         given = settings.get(name, [])
         if not set(wanted) <= set(given):
             yield f"--{name}", ",".join(map(str, dict.fromkeys([*wanted, *given])))
-    if settings.get("bpp") == "none":
-        yield "--bpp", ",".join(map(str, REPRODUCE_BPP))
-    if settings.get("phases", 1) == 1:
+    bpp = settings.get("bpp")
+    if bpp == "none" or (isinstance(bpp, list) and len(bpp) < _FEWEST_RATES):
+        given = [] if bpp == "none" else bpp
+        yield "--bpp", ",".join(map(str, sorted({*REPRODUCE_BPP, *given})))
+    if settings.get("phases", 1) not in ("auto", "all"):
         yield "--phases", "auto"

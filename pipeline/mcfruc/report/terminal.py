@@ -1,5 +1,6 @@
 """The text that ends a run in the terminal: the parameters, and then the headline verdicts."""
 
+import math
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -52,6 +53,8 @@ def closing_summary(folder: Path) -> Iterator[str | TextTable]:
             for step in steps
         ]
         yield TextTable(["sequence", "searches", "ratio", "verdict"], rows)
+        unjudged = (step.check for step in steps if math.isnan(step.check.value))
+        yield from dict.fromkeys(_wrap(f"{row.reason} {row.remedy}") for row in unjudged)
     sheets = parameter_sheets(tables.of("parameters"))
     yield _wrap(f"The parameters, with 95% intervals. {WHICH_TO_CITE}")
     yield _table(sheets, (PAPER_MODEL,), ("image_variance", "image_rho", "alpha", "beta"))
@@ -93,7 +96,7 @@ def _describe_sources(sheets: list[ParameterSheet]) -> str:
     return (
         f"These are from {format_list(sources)}. Variances are in 8-bit code values². A dash is "
         "not determined by the data. parameters.csv says why, and has the other parameters and "
-        "what to know about each."
+        "the notes to read before citing one."
     )
 
 

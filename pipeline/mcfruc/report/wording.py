@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from mcfruc.fit.verdict import HOLDS
+
 _LONGEST_NAME = 40
 _SHARE_WORDS = {"falls_with_rate": "steps fall", "convex_in_rate": "triples are convex"}
 
@@ -50,6 +52,8 @@ def claim_number(row: Any) -> str:
         return f"{row.value:.0%} of {_SHARE_WORDS[row.claim]}"
     if row.claim == "grows_with_motion":
         return f"rank correlation {with_interval(row)}"
+    if row.verdict == HOLDS and row.reason:
+        return f"bend {with_interval(row)}, less the signal model's own"
     return f"bend {with_interval(row)}"
 
 

@@ -61,7 +61,7 @@ QUANTITIES = {
     ),
     "compression_gain": Quantity(
         "g",
-        "the share of the references' MSE that is passed on",
+        "the factor by which the references' MSE is passed on",
         models=(OUR_MODEL,),
         is_in_both_experiments=False,
     ),
