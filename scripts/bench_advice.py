@@ -1,8 +1,8 @@
-"""Fast advice against a full sweep: how right it is, how quick, and how it does on a long video."""
+"""Fast advice against a full sweep: how right its prediction is, and how quick."""
 
 import argparse
+import inspect
 import os
-import shlex
 import subprocess
 import sys
 import tempfile
@@ -12,25 +12,26 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import av
 import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
 import mcfruc
-from mcfruc.codec.encoders import ENCODERS
+from mcfruc.codec.protocol import Pass
 from mcfruc.common.arrays import psnr
 from mcfruc.common.errors import ignore
-from mcfruc.fruc.methods import Method
-from mcfruc.jobs.advise.candidates import Candidate, Runner, make_scene
+from mcfruc.jobs.advise.candidates import Candidate, Score
+from mcfruc.jobs.advise.choice import EVERY_FRAME, Choice
+from mcfruc.jobs.advise.curves import SceneMeasurements
 from mcfruc.jobs.advise.fast import FastAdviser
-from mcfruc.jobs.advise.prediction import SceneMeasurements
+from mcfruc.jobs.advise.request import Request
+from mcfruc.jobs.advise.runner import Runner
 from mcfruc.video.discovery import find_videos
 from mcfruc.video.ffmpeg import ffmpeg_program
 from mcfruc.video.opening import open_with_hints
-from mcfruc.video.video_file import Selection
 
-FACTORS, FRAMES, CIF = (1, 2, 3, 4), 49, (352, 288)
+FRAMES = 49
+CIF = (352, 288)
 SWEEPS = {51: (21, 26, 32, 38, 44, 50), 63: (20, 28, 37, 46, 54, 62)}
 """The CRFs of the full sweep, by the end of an encoder's scale. Fast advice uses none of them."""
 
@@ -38,10 +39,15 @@ SWEEPS = {51: (21, 26, 32, 38, 44, 50), 63: (20, 28, 37, 46, 54, 62)}
 class PapersSum(SceneMeasurements):
     """The same prediction, with the paper's sum of the two errors in place of our law."""
 
-    def modelled_mse(self, factor, key_mses):
+    def modelled_mse(self, uncompressed, key_mses):
+        choice = next(
+            choice
+            for choice, errors in self.uncompressed.items()
+            if errors.interpolated is uncompressed
+        )
         # The weights θ and 1 − θ average the key frames' noise, which it takes to be independent.
-        theta = 1 - np.arange(len(self.uncompressed[factor])) % factor / factor
-        return self.uncompressed[factor].mean() + np.mean(theta**2 + (1 - theta) ** 2) * key_mses
+        theta = 1 - np.arange(len(uncompressed)) % choice.factor / choice.factor
+        return uncompressed.mean() + np.mean(theta**2 + (1 - theta) ** 2) * key_mses
 
 
 def psnr_at(encodes, kbps):
@@ -53,51 +59,66 @@ def psnr_at(encodes, kbps):
 
 
 def make_adviser(clip: Path, encoder: str, folder: Path) -> FastAdviser:
+    """Start fast advice on the first frames of a clip, in a crop of at most CIF."""
     video = open_with_hints(clip)
     crop = min(video.width, CIF[0]), min(video.height, CIF[1])
-    scene = make_scene(video, Selection(0, FRAMES, crop), 12, folder / "frames")
-    return FastAdviser([scene], FACTORS, Method("curved"), ENCODERS[encoder], Runner(None, ignore))
+    arguments = inspect.signature(mcfruc.advise).bind(
+        clip, frames=FRAMES, crop=crop, encoder=encoder
+    )
+    arguments.apply_defaults()
+    runner = Runner(None, folder, ignore, ignore)
+    return FastAdviser.start(video, Request.parse(arguments.arguments), runner)
+
+
+def measure(adviser: FastAdviser, choice: Choice, crf: float) -> Score:
+    candidate = Candidate(adviser.measurements.scenes[0], choice, adviser.request.coding)
+    return candidate.measure(Pass(crf=crf), adviser.runner.folder)
+
+
+def sweep_crfs(adviser: FastAdviser) -> tuple[int, ...]:
+    return SWEEPS[adviser.request.coding.encoder.highest_crf]
 
 
 def six_budgets(adviser: FastAdviser) -> np.ndarray:
     """Return rates between those of coding every frame at CRF 50 and 26, or their like."""
-    crfs = SWEEPS[adviser.encoder.highest_crf]
-    every_frame = Candidate(adviser.scenes[0], 1, adviser.method, adviser.encoder)
-    return np.geomspace(*(adviser.measure(every_frame, crfs[end]).kbps for end in (-1, 1)), 6)
+    crfs = sweep_crfs(adviser)
+    return np.geomspace(*(measure(adviser, EVERY_FRAME, crfs[end]).kbps for end in (-1, 1)), 6)
 
 
 def accuracy(clip: Path, encoder: str, folder: Path) -> pd.DataFrame:
     """Tabulate the true PSNR and each prediction of it, by budget and factor."""
     adviser = make_adviser(clip, encoder, folder)
-    (scene,), runner = adviser.scenes, adviser.runner
-    crfs = SWEEPS[adviser.encoder.highest_crf]
+    choices, crfs = adviser.request.choices, sweep_crfs(adviser)
     calls = {
-        (factor, crf): partial(
-            adviser.measure, Candidate(scene, factor, adviser.method, adviser.encoder), crf
-        )
-        for factor in FACTORS
-        for crf in crfs
+        (choice, crf): partial(measure, adviser, choice, crf) for choice in choices for crf in crfs
     }
-    sweep = runner.run("", calls)
-    kbps = six_budgets(adviser)
-    adviser.start()
-    adviser.cover(kbps)
-    ours = adviser.predictor
-    paper = replace(ours, scenes=[PapersSum(**vars(ours.scenes[0]))])
-    ends = [psnr_at([sweep[factor, crf] for crf in crfs[1::2]], kbps) for factor in (1, 4)]
+    sweep = adviser.runner.run("", calls)
+    kbps = np.geomspace(sweep[EVERY_FRAME, crfs[-1]].kbps, sweep[EVERY_FRAME, crfs[1]].kbps, 6)
+    adviser.measurements.cover(kbps)
+    ours = adviser.measurements.prediction
+    (scene,) = ours.curves.scenes
+    paper = replace(ours, scene_curves=replace(ours.curves, scenes=[PapersSum(**vars(scene))]))
+    ends = [
+        psnr_at([sweep[choice, crf] for crf in crfs[1::2]], kbps)
+        for choice in (choices[0], choices[-1])
+    ]
     parts = []
-    for factor in FACTORS:
-        share = np.log(factor) / np.log(4)
+    for choice in choices:
+        share = np.log(choice.factor) / np.log(choices[-1].factor)
         columns = {
-            "true_db": psnr_at([sweep[factor, crf] for crf in crfs], kbps),
-            "fast_db": ours.psnr(factor, kbps),
-            "interval_db": ours.margin(factor, kbps),
-            "paper_db": paper.psnr(factor, kbps),
+            "encoder": encoder,
+            "sequence": clip.stem,
+            "budget_kbps": kbps,
+            "factor": choice.factor,
+            "true_db": psnr_at([sweep[choice, crf] for crf in crfs], kbps),
+            "fast_db": ours.psnr(choice, kbps),
+            "interval_db": ours.margin(choice, kbps),
+            "may_win": ~np.isnan(ours.advised_psnr(choice, kbps)),
+            "paper_db": paper.psnr(choice, kbps),
             "no_model_db": (1 - share) * ends[0] + share * ends[1],
         }
-        keys = {"encoder": encoder, "sequence": clip.stem, "budget_kbps": kbps, "factor": factor}
-        parts.append(pd.DataFrame(keys | columns))
-    return pd.concat(parts).assign(encodes=sum(map(len, ours.scenes[0].encodes.values())))
+        parts.append(pd.DataFrame(columns))
+    return pd.concat(parts).assign(encodes=sum(map(len, scene.encodes.values())))
 
 
 def advise(folder: Path, *arguments: object) -> tuple[float, str]:
@@ -123,66 +144,35 @@ def processor_seconds(call: Callable[[], object]) -> float:
 
 
 def speed(clips: list[Path], folder: Path) -> Iterator[tuple[str, float, float]]:
-    """Time the full search and fast advice on three clips of 49 CIF frames, three times each.
+    """Time the full search and fast advice on three clips of 49 CIF frames.
 
     The six budgets are those of `accuracy`. `speed` compares the commands, and `speed_function`
-    the calls in this process. `speed_limit` puts a tiny video in place of fast advice's clip,
-    which leaves little but starting and drawing.
+    the calls in this process.
     """
-    ffmpeg(folder, "-i", clips[0], "-frames:v", 13, "-s", "64x64", "tiny.y4m")
     rounds = []
     for clip in clips[:: -(-len(clips) // 3)]:
         ffmpeg(folder, "-i", clip, "-frames:v", FRAMES, "-s", "{}x{}".format(*CIF), "short.y4m")
         adviser = make_adviser(folder / "short.y4m", "x264", folder)
-        adviser.start()  # This also compiles the kernels.
         budgets = ",".join(f"{kbps:.3g}" for kbps in six_budgets(adviser))
         command = partial(advise, folder, "short.y4m", "--kbps", budgets, "--jobs", 1)
         function = partial(mcfruc.advise, folder / "short.y4m", budgets, jobs=1)
         calls = {
             "command": command,
             "fast command": partial(command, "--fast"),
-            "tiny": partial(advise, folder, "tiny.y4m", "--jobs", 1),
             "function": function,
             "fast function": partial(function, fast=True),
         }
-        rounds += [{name: processor_seconds(calls[name]) for name in calls} for _ in range(3)]
+        rounds.append({name: processor_seconds(calls[name]) for name in calls})
     seconds = pd.DataFrame(rounds).mean()
     yield "speed", seconds["command"], seconds["fast command"]
     yield "speed_function", seconds["function"], seconds["fast function"]
-    yield "speed_limit", seconds["command"], seconds["tiny"]
-
-
-def film(clips: list[Path], folder: Path) -> Iterator[tuple[str, float, float]]:
-    """Join clips into 30 s of 720p, repeat that to five minutes, and follow the advice for it."""
-    inputs = [word for clip in clips for word in ("-i", clip)]
-    scaled = "".join(
-        f"[{n}]scale=1280:720,setsar=1,setpts=N/25/TB[v{n}];" for n in range(len(clips))
-    )
-    joined = scaled + "".join(f"[v{n}]" for n in range(len(clips))) + f"concat={len(clips)},fps=25"
-    coding = "-preset", "veryfast", "-crf", 18, "-pix_fmt", "yuv420p"
-    ffmpeg(folder, *inputs, "-lavfi", joined, "-t", 30, *coding, "once.mp4")
-    for name, seconds in (("brief.mp4", 30), ("long.mp4", 300)):
-        ffmpeg(folder, "-stream_loop", -1, "-i", "once.mp4", "-t", seconds, "-c", "copy", name)
-    budget = 150
-    (brief, _), (long, printed) = (
-        advise(folder, name, "--fast", "--kbps", budget) for name in ("brief.mp4", "long.mp4")
-    )
-    print(printed)
-    yield "film_time", long, brief
-    for words in (shlex.split(line) for line in printed.splitlines() if " -b:v " in line):
-        subprocess.run(words, cwd=folder, check=True, capture_output=True)
-    with av.open(folder / f"long_{budget}k.mkv") as container:
-        size = sum(packet.size for packet in container.demux(video=0))
-    yield "film_rate", 8 * size / 300 / 1000, budget
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clips", nargs="+", type=Path, help="videos, or folders of them")
     parser.add_argument("--encoders", nargs="*", default=["x264", "x265", "svtav1"])
-    parser.add_argument(
-        "--timings", nargs="*", choices=["speed", "film"], default=["speed", "film"]
-    )
+    parser.add_argument("--timings", action=argparse.BooleanOptionalAction, default=True)
     parser.add_argument("--out", type=Path, default=Path("results/bench"))
     given = parser.parse_args()
     clips = [clip.absolute() for clip in find_videos(given.clips, ignore)]
@@ -193,8 +183,8 @@ def main() -> None:
             accuracy(clip, encoder, folder) for encoder in given.encoders for clip in clips
         ]:
             pd.concat(tables).round(3).to_csv(given.out / "advice_accuracy.csv", index=False)
-        cases = {"speed": speed, "film": film}
-        if rows := [row for case in given.timings for row in cases[case](clips, folder)]:
+        if given.timings:
+            rows = speed(clips, folder)
             table = pd.DataFrame(rows, columns=["figure", "measured", "against"]).round(2)
             table.to_csv(given.out / "advice_timings.csv", index=False)
 

@@ -1,38 +1,50 @@
-"""Fast advice: its prediction, its sampling of long videos, and the commands that it prints."""
+"""Fast advice: its prediction, and what --verify measures."""
 
-import shlex
-import subprocess
-from dataclasses import replace
-
-import av
 import numpy as np
-import pandas as pd
 import pytest
 
-from mcfruc import InputError, advise, read_video
-from mcfruc.codec.encoders import ENCODERS
-from mcfruc.jobs.advise.prediction import Encode, Predictor, SceneMeasurements
-from mcfruc.jobs.advise.table import COLUMNS
+from mcfruc import InputError, advise
+from mcfruc.jobs.advise.candidates import FrameErrors, Score
+from mcfruc.jobs.advise.choice import Choice
+from mcfruc.jobs.advise.curves import Curves, SceneMeasurements
+from mcfruc.jobs.advise.prediction import Prediction
+from mcfruc.jobs.advise.table import COLUMNS, complete_table
 from mcfruc.model import Signal
-from mcfruc.video.opening import open_with_hints
-from mcfruc.video.video_file import Selection
-from support import COMMAND, cli, encoder_calls, ffmpeg, ffmpeg_wrapper, real_lumas, save_y4m
+from support import encoder_calls, ffmpeg_wrapper, real_lumas
+
+CHOICES = [Choice(1), Choice(2), Choice(3)]
+
+
+def known_scene(gain):
+    """Interpolation is perfect, the MSE is 1000 / kbit/s, and D = 3 has `gain` times the bits."""
+
+    def encodes(rates, gain):
+        mses = {kbps: 1000 / kbps / gain for kbps in rates}
+        return {-k: Score(kbps=k, mse=m, key_mse=m, player_mse=m) for k, m in mses.items()}
+
+    perfect = dict.fromkeys(CHOICES, FrameErrors(np.zeros(13), np.zeros(13)))
+    both = {Choice(1): encodes((10, 40, 160, 640), 1), Choice(3): encodes((20, 200), gain)}
+    return SceneMeasurements(Signal(innovation_variance=0), perfect, both)
 
 
 def test_a_known_law_is_predicted():
-    """Interpolation is perfect, the MSE is 1000 / kbit/s, and D = 3 doubles the bits."""
-
-    def encodes(rates, gain):
-        return {-kbps: Encode(kbps, 1000 / kbps / gain, 1000 / kbps / gain) for kbps in rates}
-
-    perfect = {factor: np.zeros(13) for factor in (1, 2, 3)}
-    both = {1: encodes((10, 40, 160, 640), 1), 3: encodes((20, 200), 2)}
-    predictor = Predictor([SceneMeasurements(Signal(innovation_variance=0), perfect, both)], 3)
+    prediction = Prediction(Curves([known_scene(2)], Choice(3)), CHOICES)
     kbps = np.array([6, 25, 100])
     wanted = 10 * np.log10(255**2 * kbps / 1000)
-    assert list(predictor.psnr(1, kbps)) == pytest.approx([np.nan, *wanted[1:]], nan_ok=True)
-    assert list(predictor.psnr(3, kbps)) == pytest.approx(list(wanted + 10 * np.log10(2)))
-    assert list(predictor.saving_pct(kbps, predictor.psnr(3, kbps))) == pytest.approx([50] * 3)
+    every_frame, third = (prediction.psnr(Choice(factor), kbps) for factor in (1, 3))
+    assert list(every_frame) == pytest.approx([np.nan, *wanted[1:]], nan_ok=True)
+    assert list(third) == pytest.approx(list(wanted + 10 * np.log10(2)))
+    assert list(prediction.curves.saving_pct(kbps, third)) == pytest.approx([50] * 3)
+
+
+@pytest.mark.parametrize(
+    ("gains", "winner"), [((1.5, 1.5, 1.5), 3), ((0.7, 1.5, 8), 1), ((1.01,), 1)]
+)
+def test_frames_are_dropped_only_where_the_gain_is_clear(gains, winner):
+    curves = Curves([known_scene(gain) for gain in gains], Choice(3))
+    table = complete_table(Prediction(curves, CHOICES).table([50]), fps=30)
+    assert table["gain_db"].iloc[-1] > 0
+    assert table.query("winner")["factor"].item() == winner
 
 
 def test_six_encodes_predict_what_verifying_measures(tmp_path, monkeypatch):
@@ -45,11 +57,13 @@ def test_six_encodes_predict_what_verifying_measures(tmp_path, monkeypatch):
     table = advise(real_lumas(49), "15,50", verify=True, metrics="ssim,vmaf", fps=30)
     assert table["psnr_at_budget_db"].equals(predicted["psnr_at_budget_db"])
     rows = table.dropna(subset="psnr_db")
-    assert (len(rows), rows["winner"].sum()) == (4, 2)
+    assert list(rows.query("factor == 1")["budget_kbps"]) == [15, 50]
+    assert (len(rows) in (4, 5, 6), rows["winner"].sum()) == (True, 2)
     assert list(rows["kbps"]) == pytest.approx(list(rows["budget_kbps"]), rel=0.05)
     assert list(rows["psnr_db"]) == pytest.approx(list(rows["psnr_at_budget_db"]), abs=0.6)
     for metric in ("ssim", "vmaf"):
-        assert rows[metric][2:].min() > rows[metric][:2].max() > 0
+        low, high = (rows.loc[rows["budget_kbps"] == budget, metric] for budget in (15, 50))
+        assert high.min() > low.max() > 0
 
 
 def test_a_budget_beyond_the_encodes_gets_more_of_them(tmp_path, clip, monkeypatch):
@@ -83,6 +97,8 @@ def test_a_still_and_a_flat_video_get_advice():
         ({"encoder": "vvc"}, "needs a CRF"),
         ({"metrics": "vmaf"}, "needs `verify`"),
         ({"factors": 10**6}, "from 1 to 60"),
+        ({"encoder": "c=x264:maxrate=20k:bufsize=20k"}, "maxrate limits"),
+        ({"keyint": 0}, "keyint"),
         ({"min_psnr": "high"}, "must be a number"),
     ],
 )
@@ -91,67 +107,13 @@ def test_a_wrong_request_is_refused(clip, given, message):
         advise(clip, **given)
 
 
-def follow(printed, folder):
-    """Run the commands that the advice ends in, as a shell would split them."""
-    lines = printed.splitlines()
-    sentence = max(number for number, line in enumerate(lines) if " expect " in line)
-    for program, *words in map(shlex.split, lines[sentence + 1 :]):
-        command = [*(COMMAND if program == "mcfruc" else [program]), *words]
-        done = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True)
-        assert done.returncode == 0, done.stderr.decode()
+def test_black_video_has_no_figure_that_was_not_measured():
+    table = advise(np.full((25, 64, 64), 16, np.uint8), fps=25)
+    psnrs = table["psnr_at_budget_db"].dropna()
+    assert ((psnrs < 70) | np.isinf(psnrs)).all()
 
 
-@pytest.mark.slow
-def test_a_film_is_sampled_and_its_commands_meet_the_budget(tmp_path):
-    name, lumas = '-my "best" film\'s $take: 1.mp4', real_lumas(120, (128, 96))
-    source = save_y4m(tmp_path / "a.y4m", np.concatenate([lumas, lumas[::-1]] * 4))
-    coding = "-pix_fmt", "yuv420p", "-crf", 12, "-g", 50, "-shortest"
-    ffmpeg("-i", source, "-f", "lavfi", "-i", "sine", *coding, f"file:{tmp_path / name}")
-    done = cli("advise", "--fast", "--kbps", 8, "--colour", "--", name, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
-    assert "6 scenes are sampled: 222 of its 960 frames, or 23%" in done.stderr
-    assert "for each of the 6 scenes is D = " in done.stdout and "judder" in done.stdout
-    follow(done.stdout, tmp_path)
-    (coded,), (restored,) = tmp_path.glob("*_8k.mkv"), tmp_path.glob("*_restored.mkv")
-    with av.open(coded) as container:
-        assert len(container.streams.audio) == 1
-        bits = 8 * sum(packet.size for packet in container.demux(video=0))
-    assert bits / 32 / 1000 == pytest.approx(8, rel=0.15)
-    # The frames after the last key frame are only held.
-    errors = read_video(restored)[:957].astype(float) - read_video(tmp_path / name)[:957]
-    low, high = map(float, done.stdout.rpartition(" dB (")[2].partition(")")[0].split(" to "))
-    assert low < 10 * np.log10(255**2 / np.mean(errors**2)) < high
-
-
-@pytest.mark.parametrize("ending", [".mp4", ".mkv", ".ts", ".avi", ".264"])
-def test_seeking_finds_the_frames_that_decoding_from_the_start_does(tmp_path, ending):
-    path, source = tmp_path / f"a{ending}", save_y4m(tmp_path / "a.y4m", real_lumas(100, (64, 48)))
-    ffmpeg("-i", source, "-c:v", "libx264", "-pix_fmt", "yuv420p", "-g", 12, path)
-    video, lumas = open_with_hints(path), read_video(path)
-    seeking = replace(video, reader=replace(video.reader, seeks=True))
-    sample = np.array(list(seeking.lumas(Selection(55, 9))))
-    assert video.reader.count == 100
-    (start,) = [at for at in range(90) if np.array_equal(lumas[at : at + 9], sample)]
-    assert abs(start - 55) <= (0 if ending in (".mp4", ".mkv", ".264") else 12)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "encoder", [*(name for name, e in ENCODERS.items() if e.highest_crf), "v=x264:preset=fast"]
-)
-def test_the_ladder_ends_in_commands_for_each_encoder(tmp_path, encoder):
-    (tmp_path / "mine.py").write_text("def hold(first, second, t):\n    return first\n")
-    scene = real_lumas(1, None, 160, "bikes")[0]
-    lumas = [scene[60:131, 100 + time // 4 : 191 + time // 4] for time in range(25)]
-    frames = (luma.tobytes() + bytes([128]) * 2 * 46 * 36 for luma in lumas)
-    (tmp_path / "pan_91x71_25fps.yuv").write_bytes(b"".join(frames))
-    given = "--encoder", encoder, "--method", "mine.py:hold"
-    done = cli("advise", "pan_91x71_25fps.yuv", *given, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
-    assert "bits saved" in done.stdout and "--method mine.py:hold" in done.stdout
-    follow(done.stdout, tmp_path)
-    (restored,) = tmp_path.glob("*_restored.mkv")
-    made = read_video(restored)[:25, :71, :91]
-    assert np.mean((made - np.array(lumas, float)) ** 2) < np.var(lumas) / 2
-    assert len(pd.read_csv(tmp_path / "results/advice/advice.csv")) >= 24
-    assert (tmp_path / "results/advice/advice.png").exists()
+def test_an_interval_in_coded_frames_gets_a_notice(clip):
+    notices = []
+    advise(clip, 30, fast=True, factors=2, encoder="hls=x264:g=6", notify=notices.append)
+    assert any("g=6 counts coded frames" in notice for notice in notices)

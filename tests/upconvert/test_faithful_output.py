@@ -112,10 +112,9 @@ def test_ten_bits_are_kept(tmp_path, ending):
     source = save_y4m(tmp_path / "in.y4m", lumas, "F25:1 Cmono10")
     target, notices = convert(source, ending, depth="source", crf=None if ending == "y4m" else 0)
     made = np.stack([picture[0] for picture in open_with_hints(target, depth=10).pictures()])
-    coding_error = {"y4m": 0, "mkv": 2}[ending]  # At 10 bits, x264's CRF 0 is not lossless.
     assert open_with_hints(target).bit_depth == 10
-    assert np.abs(made[::2] - lumas.astype(int)).mean() <= coding_error
-    assert np.abs(made[1::2] - (lumas[1:] + lumas[:-1]) / 2).mean() < coding_error + 0.5
+    assert np.array_equal(made[::2], lumas)
+    assert np.abs(made[1::2] - (lumas[1:] + lumas[:-1]) / 2).mean() < 0.5
     assert not notices
 
 

@@ -114,3 +114,11 @@ def test_an_interruption_leaves_the_earlier_output_and_no_partial_file(clip, end
         mcfruc.upconvert_file(clip, target, progress=interrupt)
     assert target.read_text() == "earlier"
     assert set(clip.parent.iterdir()) == {clip, target}
+
+
+@pytest.mark.parametrize("length", [4, 7, 9])
+def test_length_cuts_the_output_or_holds_its_last_frame(tmp_path, length):
+    source = save_y4m(tmp_path / "in.y4m", real_lumas(3, (48, 32)))
+    mcfruc.upconvert_file(source, tmp_path / "out.y4m", method="repeat", length=length)
+    wanted = real_lumas(3, (48, 32))[np.minimum(np.arange(length) // 2, 2)]
+    assert np.array_equal(mcfruc.read_video(tmp_path / "out.y4m"), wanted)

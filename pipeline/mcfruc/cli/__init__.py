@@ -7,7 +7,7 @@ import signal
 import sys
 
 from mcfruc.cli.console import notify
-from mcfruc.common.errors import InputError, McfrucError, describe_fault
+from mcfruc.common.errors import InputError, McfrucError, describe_fault, describe_os_error
 from mcfruc.common.parallel import GARBAGE_THRESHOLD
 
 __all__: list[str] = []
@@ -23,6 +23,9 @@ def main() -> None:
     gc.set_threshold(GARBAGE_THRESHOLD)
     _keep_freed_memory()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A closed terminal must remove temporary files too. Under `nohup` it is ignored, and stays so.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     from mcfruc.cli.app import app
@@ -31,7 +34,10 @@ def main() -> None:
         app(prog_name="mcfruc")
     except KeyboardInterrupt:
         sys.exit(130)
-    except (McfrucError, OSError) as error:
+    except OSError as error:
+        notify(f"Error: {describe_os_error(error)}")
+        sys.exit(1)
+    except McfrucError as error:
         notify(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
     except Exception as error:

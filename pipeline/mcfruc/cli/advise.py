@@ -28,7 +28,8 @@ def advise(
         str | None, command_option("--min-psnr", "DB", "Find the cheapest way to this quality.")
     ] = None,
     verify: Annotated[
-        bool, typer.Option("--verify", help="Predict, then measure the winner and the runner-up.")
+        bool,
+        typer.Option("--verify", help="Predict, then measure the best choices and every frame."),
     ] = False,
     factors: Annotated[
         str, typer.Option(metavar="LIST", help="Code every D-th frame; 1 is every frame.")
@@ -39,6 +40,10 @@ def advise(
     encoder: Annotated[
         str, typer.Option(metavar="NAME", help="Such as x265, svtav1 or slow=x264:preset=slow.")
     ] = "x264",
+    keyint: Annotated[
+        str | None,
+        command_option("--keyint", "SECONDS", "The most time between I-frames, for every choice."),
+    ] = None,
     out: Annotated[
         Path | None,
         command_option(
@@ -51,16 +56,22 @@ def advise(
 ) -> None:
     """At this budget, code every frame, or every D-th and interpolate?"""
     from mcfruc.common.files import make_folder
-    from mcfruc.jobs.advise.api import Request, make_advice
-    from mcfruc.jobs.advise.output import advice_lines, printed_table, save_advice
+    from mcfruc.jobs.advise.api import make_advice
+    from mcfruc.jobs.advise.request import Request
+    from mcfruc.jobs.advise.text import printed_table, promise_lines, search_lines
 
     request = Request.parse(locals() | given)
-    is_one_budget = request.min_psnr or len(request.budgets) == 1
-    if folder := out or (None if is_one_budget else Path("results/advice")):
+    folder = out
+    if folder is None and (request.is_ladder or len(request.budgets) > 1):
+        folder = Path("results/advice")
+    if folder:
         make_folder(folder)
     with progress_bar() as progress:
-        advice = make_advice(path, request, notify, progress)
-    if folder:
-        notify(f"Wrote {', '.join(map(str, save_advice(advice, folder)))}.")
+        advice, promise = make_advice(path, request, notify, progress, with_commands=True)
     print_table(*printed_table(advice))
-    print("", *advice_lines(advice), sep="\n")
+    lines = promise_lines(advice, promise) if promise else search_lines(advice)
+    print("", *lines, sep="\n", flush=True)
+    if folder:  # Matplotlib takes long to import.
+        from mcfruc.jobs.advise.saving import save_advice
+
+        notify(f"Wrote {', '.join(map(str, save_advice(advice, folder)))}.")

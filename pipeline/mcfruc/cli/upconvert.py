@@ -50,6 +50,10 @@ def upconvert(
         int | None,
         command_option("--crf", "N", "Lower is better and larger. Default: 16; 20 for WebM."),
     ] = None,
+    length: Annotated[
+        int | None,
+        command_option("--length", "N", "Write N frames: repeat the last, or stop early."),
+    ] = None,
     **given: Any,
 ) -> None:
     """Raise a video's frame rate."""
@@ -57,7 +61,7 @@ def upconvert(
     from mcfruc.jobs.upconvert.output import UpconvertSettings
 
     settings = UpconvertSettings.parse(
-        factor, to_fps, slow_motion, method, given["jobs"], crf, given
+        factor, to_fps, slow_motion, method, given["jobs"], crf, length, given
     )
     try:
         with progress_bar() as progress:

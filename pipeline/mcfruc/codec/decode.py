@@ -129,7 +129,7 @@ def _decoding(path: Path, job: EncodeJob) -> Iterator[BinaryIO]:
 
 def _decoding_arguments(path: Path, job: EncodeJob) -> list[str]:
     """Return FFmpeg's arguments. They name no pixel format, so that nothing is converted."""
-    muxer = {"format": job.encoder.muxer} if job.encoder.muxer else {}
+    muxer = {"format": job.muxer} if job.muxer else {}
     source = ffmpeg.input(
         f"file:{path.absolute()}", threads=1, err_detect="crccheck+explode", **muxer
     )

@@ -1,6 +1,11 @@
 """Encoding some frames with any encoder: padding them, and running its passes."""
 
-from collections.abc import Iterable
+import errno
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,11 +15,13 @@ import numpy as np
 from mcfruc.codec.protocol import HIGHEST_KBPS, PASS_LOG, Encoder, Encoding, Pass
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import McfrucError
+from mcfruc.video.ffmpeg import FFmpegError
 from mcfruc.video.pixels import PixelFormat
 
 # One first pass serves all rates. Its own rate is fixed, so that a result does not depend on which
 # other rates were asked for.
 _FIRST_PASS_BPP = 0.1
+_FULL_DISK_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,11 @@ class EncodeJob:
     def last_pass(self, target_kbps: int) -> Pass:
         """Return the pass that makes the stream at a bit-rate."""
         return Pass(2 if self.encoder.passes == 2 else 0, target_kbps)
+
+    @property
+    def muxer(self) -> str:
+        """FFmpeg's name for the format of the stream, or empty if that must be probed."""
+        return self.encoding.muxer or self.encoder.muxer
 
     @cached_property
     def pixel_format(self) -> PixelFormat:
@@ -72,3 +84,16 @@ class EncodeJob:
         if not stream.is_file() or not stream.stat().st_size:
             raise McfrucError("It wrote no stream.")
         return self.encoder.video_bytes(stream, self.encoding.frames)
+
+
+@contextmanager
+def encoding_folder(parent: Path) -> Iterator[Path]:
+    """Yield a temporary folder for an encoder. If FFmpeg fails on a full disk, raise that."""
+    with tempfile.TemporaryDirectory(dir=parent) as name:
+        try:
+            yield Path(name)
+        except FFmpegError as error:
+            # FFmpeg cannot say that the disk is full, since its log lies on the same one.
+            if shutil.disk_usage(name).free < _FULL_DISK_BYTES:
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)) from error
+            raise

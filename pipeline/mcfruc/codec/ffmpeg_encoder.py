@@ -23,6 +23,7 @@ Settings = dict[str, object]
 REPORT = "report"
 """The file in which an encoder leaves the error of each frame, or the frame itself."""
 
+KEYINT_SETTINGS = ("g", "keyint")
 _RATE_SETTINGS = ("b", "bitrate", "targetbitrate", "tbr", "rc", "qp", "crf", "pass", "stats")
 _TRIAL_RATES = {"kbps": Pass(kbps=500), "qp": Pass(qp=30), "crf": Pass(crf=30)}
 # FFmpeg goes on after most of these, without the setting.
@@ -46,6 +47,10 @@ class FFmpegEncoder(Encoder):
     takes_fractional_crf: ClassVar[bool] = False
     usual_crfs: ClassVar[tuple[int, int]]
     """The CRFs of a high and of the lowest quality, between which `advise` looks first."""
+    two_passes_match_crf: ClassVar[bool] = False
+    """Whether two passes meet a film's budget, with the quality that a CRF gives there."""
+    keyint_setting: ClassVar[str] = "g"
+    """The setting for the most coded frames between I-frames. It is empty if there is none."""
     highest_kbps: ClassVar[int] = HIGHEST_KBPS
     parameter_option: ClassVar[str] = ""
     """The FFmpeg option that carries `parameters` to its library."""
@@ -87,6 +92,11 @@ class FFmpegEncoder(Encoder):
     def record(self) -> dict[str, Any]:
         return {} if self.is_built_in else {"encoder": self.family, **dict(self.settings)}
 
+    def with_keyint(self, frames: int) -> "FFmpegEncoder":
+        """Return it with an I-frame at least every `frames` coded frames, whatever it had."""
+        others = [setting for setting in self.settings if setting[0] not in KEYINT_SETTINGS]
+        return replace(self, settings=(*others, (self.keyint_setting, str(frames))))
+
     def rate_obstacle(self, rate: Pass) -> str:
         if rate.crf is not None and self.highest_crf is None:
             return f"{self.name} has no CRF"
@@ -100,11 +110,11 @@ class FFmpegEncoder(Encoder):
         """Tell an option of FFmpeg's encoder from a parameter of its library."""
         return name in self.common_options or name in ffmpeg_build().encoder_options(self.library)
 
-    def output_options(self, encoding: Encoding, pass_: Pass, measuring: bool = True) -> Settings:
+    def output_options(self, encoding: Encoding, pass_: Pass) -> Settings:
         """Return all of FFmpeg's options for the encoder. A user's setting replaces ours."""
         options = {"vcodec": self.library, **self.options(encoding, pass_)}
         parameters = self.parameters(encoding, pass_)
-        for name in () if measuring else self.measuring_settings:
+        for name in () if encoding.is_checked else self.measuring_settings:
             options.pop(name, None)
             parameters.pop(name, None)
         for name, value in self.settings:
@@ -131,8 +141,12 @@ class FFmpegEncoder(Encoder):
             framerate=str(encoding.fps),
             threads=1,
         )
-        target, muxer = ("-", "null") if pass_.number == 1 else (self.stream_name, self.muxer)
-        options = {"threads": 1, **self.output_options(encoding, pass_)}
+        target, muxer = self.stream_name, encoding.muxer or self.muxer
+        if pass_.number == 1:
+            target, muxer = "-", "null"
+        options = self.output_options(encoding, pass_)
+        if encoding.is_checked:
+            options = {"threads": 1, **options}
         output = source.output(
             target, format=muxer, pix_fmt=pixels, fps_mode="passthrough", **options
         )

@@ -38,6 +38,13 @@ class Encoding:
     depth: int = 8
     colour: bool = False
     """Whether the frames are 4:2:0. Otherwise they are luma alone."""
+    is_checked: bool = True
+    """Whether the encode is repeatable, on one thread, and leaves what its decode is checked by.
+
+    Otherwise it has just the settings of a command that is printed for a user.
+    """
+    muxer: str = ""
+    """The container to write, as FFmpeg names it. By default it is the encoder's bare stream."""
 
     def kbps(self, bpp: float) -> float:
         return float(bpp * self.width * self.height * self.fps / 1000)

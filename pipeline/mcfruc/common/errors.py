@@ -1,6 +1,7 @@
 """The errors that a user sees as a message, and the callbacks for notices and progress."""
 
 import difflib
+import errno
 import traceback
 from collections.abc import Callable, Iterable
 from functools import cache
@@ -61,3 +62,18 @@ def describe_fault(error: BaseException) -> str:
         f"mcfruc met an unexpected {type(error).__name__}, which is probably a bug. Please report "
         f"it, with your command and these details:\n{details}"
     )
+
+
+def is_out_of_space(error: OSError) -> bool:
+    return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def describe_os_error(error: OSError) -> str:
+    """Say what the system refused, with the file and a remedy where they are known."""
+    place = f"{error.filename}: " if error.filename else ""
+    if is_out_of_space(error):
+        return f"{place}there is no room to write ({error.strerror}). Make room, and run it again."
+    if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
+        advice = "Check its permissions, or choose another."
+        return f"{place}it cannot be used ({error.strerror}). {advice}"
+    return str(error)

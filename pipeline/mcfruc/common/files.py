@@ -143,7 +143,7 @@ def make_folder(path: Path) -> None:
     """Create an output folder, or say why it cannot be one."""
     try:
         path.mkdir(parents=True, exist_ok=True)
-    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+    except OSError as error:
         raise InputError(
             f"{path}: cannot be used as a folder ({error.strerror}). Choose another."
         ) from error

@@ -12,7 +12,7 @@ from typing import Any
 import ffmpeg
 import numpy as np
 
-from mcfruc.common.arrays import Plane
+from mcfruc.common.arrays import Plane, depth_of
 from mcfruc.measure.meter import Clip
 from mcfruc.video.ffmpeg import QUIET, pipe_to_ffmpeg
 from mcfruc.video.pixels import PixelFormat
@@ -59,22 +59,32 @@ METRICS = {
 
 def score(metric: Metric, clip: Clip, interpolated: Iterable[tuple[int, Plane]]) -> list[float]:
     """Score each interpolated frame, given with its index, as in a video at the full rate."""
-    with tempfile.TemporaryDirectory(dir=clip.path.parent) as name:
-        with pipe_to_ffmpeg(_arguments(metric, clip), Path(name)) as pipe:
-            for pair in _pairs(metric, clip, interpolated):
-                pipe.write(np.vstack([clip.scored(plane) for plane in pair]).data)
-        return metric.parse((Path(name) / _LOG).read_text())
-
-
-def score_video(metric: Metric, clip: Clip, lumas: Iterable[Plane]) -> list[float]:
-    """Score every frame of a video that stands for the clip's first frames."""
-    settings = {name: value for name, value in metric.settings.items() if name != "n_subsample"}
-    frames = enumerate(lumas)
-    # The parser of a metric that sees motion drops the first score.
-    leading = [next(frames)] * (1 + metric.sees_motion)
-    return score(
-        replace(metric, settings=settings, sees_motion=False), clip, chain(leading, frames)
+    pairs = (
+        (clip.scored(copy), clip.scored(original))
+        for copy, original in _pairs(metric, clip, interpolated)
     )
+    return _run_filter(metric, pairs, clip.path.parent)
+
+
+def score_video(metric: Metric, pairs: Iterable[tuple[Plane, Plane]], folder: Path) -> list[float]:
+    """Score every frame of a video, each given with its original. `folder` is for a log."""
+    settings = {name: value for name, value in metric.settings.items() if name != "n_subsample"}
+    frames = iter(pairs)
+    first = next(frames)
+    # The parser of a metric that sees motion drops the first score.
+    leading = [first, first] if metric.sees_motion else [first]
+    return _run_filter(replace(metric, settings=settings), chain(leading, frames), folder)
+
+
+def _run_filter(metric: Metric, pairs: Iterator[tuple[Plane, Plane]], folder: Path) -> list[float]:
+    first = next(pairs)
+    height, width = first[0].shape
+    arguments = _arguments(metric, width, height, depth_of(first[0]))
+    with tempfile.TemporaryDirectory(dir=folder) as name:
+        with pipe_to_ffmpeg(arguments, Path(name)) as pipe:
+            for pair in chain([first], pairs):
+                pipe.write(np.vstack(pair).data)
+        return metric.parse((Path(name) / _LOG).read_text())
 
 
 def _pairs(
@@ -90,10 +100,9 @@ def _pairs(
         yield from ((plane, clip.luma(index)), (after, after))
 
 
-def _arguments(metric: Metric, clip: Clip) -> list[str]:
+def _arguments(metric: Metric, width: int, height: int, depth: int) -> list[str]:
     """Return FFmpeg's arguments. One pipe carries both pictures, the original below."""
-    width, height = clip.scored_size
-    grey, planar = (PixelFormat(chroma, clip.depth).name for chroma in ("mono", "444"))
+    grey, planar = (PixelFormat(chroma, depth).name for chroma in ("mono", "444"))
     both = ffmpeg.input("pipe:0", format="rawvideo", pix_fmt=grey, video_size=(width, 2 * height))
     # libvmaf takes no grey, and a conversion would change the range.
     halves: Any = both.filter("mergeplanes", 0, planar).split()

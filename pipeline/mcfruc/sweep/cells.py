@@ -1,20 +1,17 @@
 """A cell: one encode, or the uncompressed source, with the measurements that share its decode."""
 
-import errno
 import hashlib
-import os
 import shlex
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
 
 from mcfruc.codec.build import ffmpeg_build
 from mcfruc.codec.decode import DecodeCheck, decode_key_frames, structure_obstacle
-from mcfruc.codec.encode import EncodeJob
+from mcfruc.codec.encode import EncodeJob, encoding_folder
 from mcfruc.codec.protocol import (
     PASS_LOG,
     RECONSTRUCTION,
@@ -33,7 +30,6 @@ from mcfruc.sweep.store import CacheItem, TaskResult
 from mcfruc.video.ffmpeg import FFmpegError
 from mcfruc.video.video_file import Selection, VideoFile
 
-_FULL_DISK_BYTES = 1 << 20
 _VERSION = 3
 """Raise it with any change to what is stored with a stream."""
 _VARIANT_VERSION = 2
@@ -170,22 +166,10 @@ def _check_encoder(cell: Cell) -> None:
         )
 
 
-@contextmanager
-def _encoding_folder(cache: Cache) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(dir=cache.scratch) as name:
-        try:
-            yield Path(name)
-        except FFmpegError as error:
-            # FFmpeg cannot say that the disk is full, since its log lies on the same one.
-            if shutil.disk_usage(name).free < _FULL_DISK_BYTES:
-                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)) from error
-            raise
-
-
 def run_first_pass(cell: Cell, cache: Cache) -> TaskResult:
     """Run the first pass that all rates of the cell share."""
     _check_encoder(cell)
-    with _encoding_folder(cache) as folder:
+    with encoding_folder(cache.scratch) as folder:
         log = _first_pass(cell, folder).replace(cache.temporary_path())
     return TaskResult([CacheItem(cell.first_pass_key, {}, log)])
 
@@ -199,7 +183,7 @@ def _fetch_pass_log(cell: Cell, cache: Cache, target: Path) -> None:
     if stored := cache.file(cell.first_pass_key):
         shutil.copyfile(stored, target)
     else:
-        with _encoding_folder(cache) as folder:
+        with encoding_folder(cache.scratch) as folder:
             _first_pass(cell, folder).replace(target)
 
 
@@ -260,7 +244,7 @@ def _encode_and_measure(
 ) -> tuple[list[CacheItem], MeterResults]:
     _check_encoder(cell)
     job = cell.encode_job
-    with _encoding_folder(cache) as folder:
+    with encoding_folder(cache.scratch) as folder:
         if cell.has_first_pass:
             _fetch_pass_log(cell, cache, folder / PASS_LOG)
         try:

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from mcfruc.common.errors import InputError, McfrucError, Notify, Progress
+from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, is_out_of_space
 from mcfruc.common.files import free_bytes, size_text
 from mcfruc.measure.meter import Measurement
 from mcfruc.results.cache import Cache
@@ -18,7 +18,7 @@ from mcfruc.sweep.settings import SequenceSettings
 from mcfruc.sweep.shots import divide_into_shots
 from mcfruc.sweep.sources import SurveyedVideo, Videos, survey_video
 from mcfruc.sweep.store import ResultStore, TaskResult
-from mcfruc.sweep.workers import Outcome, Task, Workers, is_out_of_space, run_tasks
+from mcfruc.sweep.workers import Outcome, Task, Workers, run_tasks
 
 TaskOutputs = dict[Task, list[str]]
 """Tasks in order, each with the keys of what it makes for the tables."""

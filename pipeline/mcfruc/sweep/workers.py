@@ -1,6 +1,5 @@
 """Running tasks that wait for one another, on threads of this process or on any other workers."""
 
-import errno
 import heapq
 import threading
 from collections import defaultdict
@@ -13,7 +12,7 @@ from typing import Any
 
 import cv2
 
-from mcfruc.common.errors import InputError, McfrucError, describe_fault
+from mcfruc.common.errors import InputError, McfrucError, describe_fault, is_out_of_space
 from mcfruc.common.parallel import available_cores, set_cancel_event
 
 
@@ -36,10 +35,6 @@ class Workers:
     slots: Callable[[], int]
     outcome: Callable[["Future[Outcome]"], Outcome]
     """It reads a finished task. All three raise McfrucError if no work can go on."""
-
-
-def is_out_of_space(error: OSError) -> bool:
-    return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def attempt(work: Callable[[], Any]) -> Outcome:

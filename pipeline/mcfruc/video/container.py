@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import av
+import numpy as np
 from av.container import InputContainer
 from av.stream import Disposition
+from av.video.frame import PictureType
 
 from mcfruc.common import values
 from mcfruc.common.arrays import Picture
@@ -20,7 +22,6 @@ from mcfruc.video.timestamps import (
     Timing,
     fraction,
     has_presentation_times,
-    is_bare,
     read_timing,
     video_packets,
 )
@@ -47,6 +48,8 @@ _LENIENT_TAGS: dict[str, Any] = (
 )
 _PROGRESSIVE = 1  # FFmpeg's AVFieldOrder; the values above it are interlaced.
 _COUNTED_FRAMES = 6
+_LEAD_IN_SECONDS = (0, 12)
+"""A seek in MPEG-TS lands on any packet, so a second try starts a usual GOP earlier."""
 
 
 @dataclass(frozen=True)
@@ -60,33 +63,47 @@ class ContainerFrames:
     height: int
     conversion: Conversion
     timing: Timing
-    seeks: bool = False
-    """Whether `read` jumps to its start by time. That is quick, but may miss it by some frames."""
 
     @property
     def count(self) -> int | None:
         return len(self.timing.times) or None
 
     def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
-        if self.seeks and start:
-            return self._read_after_seek(start, colour, depth, notify)
         return (picture for picture, _ in self.read_timed(start, colour, depth, notify))
 
-    def _read_after_seek(
-        self, start: int, colour: bool, depth: int, notify: Notify
-    ) -> Iterator[Picture]:
+    def seek(self, start: int, colour: bool, depth: int) -> Iterator[Picture] | None:
+        """Return the pictures from frame `start` on, without decoding all that come before it.
+
+        Return None unless the timestamps prove that the seek has found that very frame.
+        """
+        timing = self.timing
+        if timing.displacement or timing.has_jumps or not np.all(np.diff(timing.times) > 0):
+            return None
+        for lead_in in _LEAD_IN_SECONDS:
+            frames = self._frames_after_seek(start, lead_in)
+            if (first := next(frames, None)) is not None:
+                return (self.conversion.picture(f, colour, depth) for f in chain([first], frames))
+        return None
+
+    def _frames_after_seek(self, start: int, lead_in: float) -> Iterator[av.VideoFrame]:
+        """Seek to some seconds before a frame, and yield it and those after it, or nothing."""
         with open_video_stream(self.path, self.track) as (container, stream):
-            if is_bare(container) or not (tick := fraction(stream.time_base)):
-                yield from replace(self, seeks=False).read(start, colour, depth, notify)
+            tick = fraction(stream.time_base)
+            if not tick or not has_presentation_times(container):
                 return
             stamp = round(self.timing.times[start] / tick)
+            frames = _decode_from_intra_frame(container, stream, stamp - round(lead_in / tick))
             try:
-                container.seek(stamp, stream=stream)
-                frames = dropwhile(lambda frame: not frame.key_frame, container.decode(stream))
-                for frame in dropwhile(lambda f: f.pts is not None and f.pts < stamp, frames):
+                first = next((f for f in frames if f.pts is None or f.pts >= stamp), None)
+            except av.FFmpegError:
+                return
+            if first is None or first.pts != stamp:
+                return
+            try:
+                for frame in chain([first], frames):
                     if frame.is_corrupt or (frame.width, frame.height) != (self.width, self.height):
                         raise InputError(_damage_message(self.path, start, "or changes its size"))
-                    yield self.conversion.picture(frame, colour, depth)
+                    yield frame
             except av.FFmpegError as error:
                 raise InputError(_damage_message(self.path, start, str(error.strerror))) from error
 
@@ -132,6 +149,22 @@ class ContainerFrames:
             return None
         second = Fraction(self.timing.times[position])
         return round(second / tick) * tick if tick else second.limit_denominator()
+
+
+def _decode_from_intra_frame(
+    container: InputContainer, stream: av.VideoStream, stamp: int
+) -> Iterator[av.VideoFrame]:
+    """Seek to a timestamp, and decode from the next key frame. Yield nothing unless it is intra.
+
+    With intra refresh, a packet that is flagged as a key frame does not give a whole picture.
+    """
+    container.seek(stamp, stream=stream)
+    packets = dropwhile(lambda packet: not packet.is_keyframe, container.demux(stream))
+    frames = (frame for packet in packets for frame in stream.decode(packet))
+    first = next(frames, None)
+    if first is not None and first.pict_type == PictureType.I:
+        yield first
+        yield from frames
 
 
 def open_container(path: Path) -> VideoFile:

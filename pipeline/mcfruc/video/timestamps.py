@@ -60,6 +60,8 @@ class Timing:
     warnings: tuple[str, ...] = ()
     displacement: int = 0
     """The frames by which a timestamp can be too late, if stamps are in the order of decoding."""
+    has_jumps: bool = False
+    """Whether the stored timestamps jump, so that `times`, which run on, are not the same."""
 
     @property
     def is_even(self) -> bool:
@@ -178,8 +180,13 @@ def has_presentation_times(container: InputContainer) -> bool:
     return not is_bare(container) and container.format.name not in _DECODING_TIMES_ONLY
 
 
-def video_packets(container: InputContainer, video: av.VideoStream) -> Iterator[Any]:
-    """Yield the video's packets in stored order. Where recordings are joined, times run on."""
+def video_packets(
+    container: InputContainer, video: av.VideoStream, jumps: list[Fraction] | None = None
+) -> Iterator[Any]:
+    """Yield the video's packets in stored order. Where recordings are joined, times run on.
+
+    The second of each such join is added to `jumps`.
+    """
     if not container.format.flags & _DISCONTINUOUS:
         yield from (packet for packet in container.demux(video) if packet.size)
         return
@@ -192,6 +199,8 @@ def video_packets(container: InputContainer, video: av.VideoStream) -> Iterator[
             previous, due = expected.get(index, (time, time))
             if abs(time - due) > _JUMP or time + _JUMP_BACK < previous:
                 offset, time = offset + due - time, due
+                if jumps is not None:
+                    jumps.append(time)
             expected[index] = time, time + (packet.duration or 0) * tick
         if tick and index == video.index and packet.size:
             shift = round(offset / tick)
@@ -214,8 +223,9 @@ def read_timing(container: InputContainer, video: av.VideoStream, packets_per_fr
         rates = fraction(video.average_rate), fraction(video.guessed_rate)
         stated = StatedRates(*rates, bitstream if states_rate else None)
     stamps = []
+    jumps: list[Fraction] = []
     try:
-        for packet in video_packets(container, video):
+        for packet in video_packets(container, video, jumps):
             if not packet.is_discard:
                 stamps.append((packet.pts, packet.dts, packet.duration or 0))
     except av.FFmpegError:  # Reading the frames reports it, if they reach so far.
@@ -236,7 +246,7 @@ def read_timing(container: InputContainer, video: av.VideoStream, packets_per_fr
             )
         times = np.cumsum(durations) - durations
     timing = estimate_timing(times[::packets_per_frame], float(last), float(tick), stated)
-    return replace(timing, displacement=displacement)
+    return replace(timing, displacement=displacement, has_jumps=bool(jumps))
 
 
 def _from_decoding_times(decoded: Any, delay: int) -> Any:

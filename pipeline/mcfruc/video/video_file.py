@@ -113,13 +113,17 @@ class VideoFile:
 
     def selected_pictures(self, selection: Selection, notify: Notify = ignore) -> Iterator[Picture]:
         """Yield the selected frames. Luma is untouched, and any chroma is brought to 4:2:0."""
+        pictures = self.reader.read(selection.start, selection.colour, self.depth, notify)
+        yield from self.select_from(pictures, selection)
+
+    def select_from(self, pictures: Iterator[Picture], selection: Selection) -> Iterator[Picture]:
+        """Yield the selected frames, from the reader's pictures that begin at their start."""
         width, height = self.selected_size(selection)
         left, top = (self.width - width) // 2, (self.height - height) // 2
         rows, columns = (
             slice(top // 2, top // 2 + (height + 1) // 2),
             slice(left // 2, left // 2 + (width + 1) // 2),
         )
-        pictures = self.reader.read(selection.start, selection.colour, self.depth, notify)
         for luma, *chroma in islice(pictures, selection.frames):
             raise_if_cancelled()
             yield (

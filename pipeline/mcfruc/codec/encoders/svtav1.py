@@ -15,6 +15,7 @@ class SvtAV1(FFmpegEncoder):
     highest_qp = highest_crf = 63
     usual_crfs = 24, 63
     measuring_settings = ("lp",)
+    keyint_setting = "keyint"
     highest_kbps = 100_000
     passes = 1  # FFmpeg does not carry its statistics from one pass to the next.
     takes_grey = False

@@ -23,6 +23,7 @@ _CHECKSUM = re.compile(rb"\x00\x00\x01\x00[\xc1-\xc7].*?(?=\x00\x00[\x00\x01]|\Z
 class VVC(FFmpegEncoder):
     family, library, muxer, ending = "vvc", "libvvenc", "vvc", ".266"
     highest_qp = 63
+    keyint_setting = ""  # Its intra period must be a multiple of its group of pictures.
     takes_grey = False
     least_input_depth = 10
     alignment, smallest_side = 8, 64

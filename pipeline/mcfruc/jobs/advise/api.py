@@ -1,122 +1,36 @@
-"""The function `advise`: checking a request, and answering it by prediction or by a full search."""
+"""The function `advise`, which answers a request by prediction or by a full search."""
 
-import math
 import tempfile
-from collections.abc import Iterable, Mapping
-from contextlib import closing
-from dataclasses import dataclass, field, replace
-from fractions import Fraction
-from functools import partial
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from mcfruc.codec.build import ffmpeg_build
-from mcfruc.codec.choice import parse_encoders
-from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder
-from mcfruc.codec.protocol import HIGHEST_KBPS, Encoding, Pass
-from mcfruc.common import values
-from mcfruc.common.arrays import Floats
-from mcfruc.common.errors import InputError, Notify, Progress, ignore
-from mcfruc.fruc.methods import Method, MethodLike
-from mcfruc.fruc.names import DEFAULT_METHOD
-from mcfruc.jobs.advise.candidates import (
-    Candidate,
-    Runner,
-    make_scene,
-    notify_of_scenes,
-    sample_scenes,
-    selected_frames,
+from mcfruc.common.errors import (
+    InputError,
+    McfrucError,
+    Notify,
+    Progress,
+    ignore,
+    is_out_of_space,
+    once_each,
 )
-from mcfruc.jobs.advise.commands import Command, advised_commands, input_arguments
+from mcfruc.fruc.methods import MethodLike
+from mcfruc.fruc.names import DEFAULT_METHOD
+from mcfruc.jobs.advise.choice import EVERY_FRAME
 from mcfruc.jobs.advise.fast import FastAdviser
-from mcfruc.jobs.advise.table import complete_table
-from mcfruc.measure.metrics import METRICS
+from mcfruc.jobs.advise.promise import Promise, make_promise
+from mcfruc.jobs.advise.request import Request
+from mcfruc.jobs.advise.runner import Runner
+from mcfruc.jobs.advise.table import Advice
 from mcfruc.results.schema import DEFAULT_ENCODER
-from mcfruc.sweep.settings import RunOptions, SequenceSettings
 from mcfruc.video.opening import NAME, Video, as_file, open_video
-from mcfruc.video.options import VideoOptions
-from mcfruc.video.video_file import Selection, VideoFile
+from mcfruc.video.video_file import VideoFile
 
-_HIGHEST_FACTOR, _MOST_BUDGETS, _HIGHEST_PSNR = 60, 100, 100
-
-
-@dataclass(frozen=True)
-class Request:
-    """What `advise` is asked, once it is checked."""
-
-    budgets: list[float]
-    min_psnr: float | None
-    is_fast: bool
-    verifies: bool
-    metrics: tuple[str, ...]
-    factors: list[int]
-    method: Method
-    encoder: FFmpegEncoder
-    options: VideoOptions
-    selection: Selection
-    jobs: int | None
-
-    @classmethod
-    def parse(cls, given: Mapping[str, Any]) -> "Request":
-        """Check the arguments of `advise`."""
-        options = VideoOptions.parse(given)
-        settings = SequenceSettings.parse({name: given[name] for name in ("colour", "metrics")})
-        budgets, min_psnr = [], given["min_psnr"]
-        if given["kbps"] is not None:
-            parse_rate = partial(values.number, most=HIGHEST_KBPS)
-            budgets = sorted(values.several(given["kbps"], "--kbps", parse_rate))
-        if len(budgets) > _MOST_BUDGETS:
-            raise InputError(f"--kbps takes at most {_MOST_BUDGETS} budgets.")
-        if min_psnr is not None:
-            min_psnr = values.number(min_psnr, "--min-psnr", most=_HIGHEST_PSNR)
-            if budgets:
-                raise InputError("Give --kbps or --min-psnr, not both.")
-        parse_factor = partial(values.whole_number, least=1, most=_HIGHEST_FACTOR)
-        factors = sorted({1, *values.several(given["factors"], "--factors", parse_factor)})
-        if len(factors) < 2:
-            raise InputError(
-                "--factors needs a factor above 1, to compare with coding every frame."
-            )
-        verifies = values.switch(given["verify"], "--verify")
-        if settings.metrics and not verifies:
-            raise InputError("--metrics needs --verify, since only real encodes can be scored.")
-        is_fast = values.switch(given["fast"], "--fast") or verifies or not budgets
-        encoder, *others = parse_encoders(given["encoder"], "--encoder")
-        if others or not isinstance(encoder, FFmpegEncoder):
-            raise InputError("--encoder takes one built-in encoder, or one variant.")
-        if is_fast and encoder.highest_crf is None:
-            raise InputError(
-                f"Fast advice needs a CRF, and {encoder.name} has none. Give --kbps alone."
-            )
-        if obstacle := encoder.rate_obstacle(Pass(kbps=round(max(budgets, default=1)))):
-            raise InputError(f"--kbps: {obstacle}.")
-        return cls(
-            *(budgets, min_psnr, is_fast, verifies, settings.metrics, factors),
-            method=Method.parse(given["method"], "--method"),
-            encoder=encoder,
-            options=options,
-            selection=Selection.of(options, settings.colour),
-            jobs=RunOptions.parse({"jobs": given["jobs"]}).jobs,
-        )
-
-
-@dataclass(frozen=True)
-class Advice:
-    """The table that `advise` returns, with what the command prints and plots beside it."""
-
-    table: pd.DataFrame
-    request: Request
-    scenes: int = 1
-    encodes: Mapping[int, tuple[Floats, Floats]] = field(default_factory=dict)
-    """The kbit/s and PSNR of the encodes behind fast advice, by factor."""
-    budget: float = math.nan
-    """The budget that the `commands` are for."""
-    commands: list[Command] = field(default_factory=list)
-    leaves_out_chroma: bool = False
-    """Whether the commands code chroma that was not measured."""
+_RATE_TOLERANCE = 0.01
+"""A budget counts as beyond the best encode if it is higher by more than this share."""
 
 
 def advise(
@@ -130,6 +44,7 @@ def advise(
     factors: str | Iterable[int] = (1, 2, 3, 4),
     method: MethodLike = DEFAULT_METHOD,
     encoder: str = DEFAULT_ENCODER,
+    keyint: float | None = None,
     size: str | tuple[int, int] | None = None,
     pix_fmt: str | None = None,
     fps: str | float | None = None,
@@ -145,7 +60,7 @@ def advise(
     """Find out whether to code every frame at a budget, or every D-th and interpolate.
 
     This is what `mcfruc advise` prints. Fast advice predicts every factor D from six encodes, and
-    samples a long video. Otherwise each factor is encoded at each budget.
+    samples a video of over 2000 frames. Otherwise each factor is encoded at each budget.
 
     Args:
         path: A video file, or frames as a 3-D array or an iterable. Frames need `fps`.
@@ -153,12 +68,15 @@ def advise(
             given for a ladder of rates.
         fast: Whether to predict. It needs an encoder that has a CRF.
         min_psnr: In place of `kbps`, a PSNR in dB. The budget is then the lowest that reaches it.
-        verify: Whether to encode the winner and the runner-up of fast advice, and measure them.
+        verify: Whether to encode the winner of fast advice, the runner-up and every frame, and
+            measure them.
         metrics: "vmaf" or "ssim", to be measured on those encodes too.
         factors: The whole factors D to try, of which one must be above 1. Factor 1 is always tried.
         method: The interpolator. Give a built-in name, "FILE.py:NAME", a function or an
             `Interpolator`.
         encoder: A built-in encoder, such as "x265", or a variant: "slow=x264:preset=veryslow".
+        keyint: The most seconds from one I-frame to the next, which is then the same for every
+            factor. By default the encoder counts coded frames.
         size, pix_fmt: The frame size and pixel format of raw YUV, such as "352x288" and "yuv420p".
         fps: The frame rate, such as 25 or "30000/1001". It overrides the file's.
         start, frames: The first frame to use, from 0, and how many. The default is all frames.
@@ -179,10 +97,13 @@ def advise(
         In fast advice `psnr_at_budget_db` is the prediction, `low_db` and `high_db` are its 95%
         interval, and what was not measured is NaN. `saving_pct` is the share of bits saved against
         coding every frame, and `scenes_won` counts the sampled scenes that the factor suits best.
+        `gain_db` is the gain over coding every frame, with the 80% interval `gain_low_db` to
+        `gain_high_db`; a factor above 1 wins only if all of that is above 0. `player_psnr_db` is
+        the PSNR in an ordinary player, which repeats frames.
 
     Raises:
         InputError: An option or the video is unusable, the video is too short for the factors, or
-            every budget is too low for the encoder.
+            every budget is too low for the encoder. Fast advice also refuses a variable frame rate.
         McfrucError: The encoder or the method failed.
 
     Example:
@@ -194,89 +115,77 @@ def advise(
         >>> int(ladder.query("winner")["factor"].iloc[-1])
         1
     """
-    return make_advice(path, Request.parse(locals()), notify, progress).table
+    advice, _ = make_advice(path, Request.parse(locals()), notify, progress)
+    return advice.table
 
 
-def make_advice(source: Video, request: Request, notify: Notify, progress: Progress) -> Advice:
-    """Answer a request for a video, or for frames in memory."""
-    encoder, method, selection = request.encoder, request.method, request.selection
-    trial = Encoding(0, 0, Fraction(30), 0, None, colour=selection.colour)
-    encoder.check(trial, "crf" if request.is_fast else "kbps")
-    ffmpeg_build().require(METRICS[name].filter for name in request.metrics)
-    name = str(source) if isinstance(source, str | PathLike) else NAME
+def make_advice(
+    source: Video, request: Request, notify: Notify, progress: Progress, with_commands: bool = False
+) -> tuple[Advice, Promise | None]:
+    """Answer a request for a video, or for frames in memory.
+
+    `with_commands` asks fast advice for its commands too, which takes some more encodes.
+    """
+    request.check_tools()
+    is_path = isinstance(source, str | PathLike)
+    name = str(source) if is_path else NAME
     with (
-        closing(method),
-        as_file(source, request.options, selection.colour) as path,
-        tempfile.TemporaryDirectory(prefix="mcfruc-") as scratch,
+        closing(request.coding.method),
+        _temporary_folder() as folder,
+        as_file(source, request.options, request.selection.colour) as path,
     ):
-        deepest, video = method.traits.deepest, open_video(path, request.options)
-        if video.depth > deepest:
-            raise InputError(f"{method} takes at most {deepest} bits. Lower --depth.")
-        answer = _predict if request.is_fast else _search
-        runner = Runner(request.jobs, progress)
-        advice = answer(
-            video, request, Path(scratch), runner, lambda text: notify(f"{name}: {text}")
+        video = open_video(path, request.options)
+        request.check_video(video)
+        runner = Runner(
+            request.jobs, folder, progress, once_each(lambda text: notify(f"{name}: {text}"))
         )
-    if not advice.table["winner"].any():
-        raise InputError(f"{name}: {encoder.name} cannot code it at so low a rate. Raise --kbps.")
-    if not request.is_fast:
-        return advice
-    (winner,) = advice.table.query("winner and budget_kbps == @advice.budget").itertuples()
-    is_file = isinstance(source, str | PathLike) and Path(source) == path
-    arguments = input_arguments(video) if is_file else None
-    commands = advised_commands(
-        video, arguments, selection, encoder, method, winner.factor, advice.budget
-    )
-    leaves_out_chroma = video.chroma != "mono" and not selection.colour
-    return replace(advice, commands=commands, leaves_out_chroma=leaves_out_chroma)
+        for notice in (*video.warnings, *request.keyint_notices(video.fps)):
+            runner.notify(notice)
+        if not request.is_fast:
+            return _checked(_search(video, request, runner), name), None
+        adviser = FastAdviser.start(video, request, runner)
+        advice = _checked(adviser.advise(), name)
+        _notify_of_spare_bits(advice, runner.notify)
+        if not with_commands:
+            return advice, None
+        return advice, make_promise(adviser, advice, is_file=is_path and Path(name) == path)
 
 
-def _search(
-    video: VideoFile, request: Request, folder: Path, runner: Runner, notify: Notify
-) -> Advice:
+@contextmanager
+def _temporary_folder() -> Iterator[Path]:
+    """Yield a folder for frames and streams, and name it if it fills up."""
+    try:
+        with tempfile.TemporaryDirectory(prefix="mcfruc-") as name:
+            yield Path(name)
+    except OSError as error:
+        if not is_out_of_space(error):
+            raise
+        raise McfrucError(
+            f"{tempfile.gettempdir()}: there is no room to write ({error.strerror}). Make room, "
+            "name another temporary folder in TMPDIR, or use fewer --frames."
+        ) from error
+
+
+def _search(video: VideoFile, request: Request, runner: Runner) -> Advice:
     # It brings in the fits and SciPy, which would slow fast advice down.
-    from mcfruc.jobs.advise.search import search_budgets
+    from mcfruc.jobs.advise.search import search_advice
 
-    scene = make_scene(video, request.selection, math.lcm(*request.factors), folder / "whole")
-    notify_of_scenes(video, scene.statistics.frames, [scene], notify)
-    candidates = [Candidate(scene, f, request.method, request.encoder) for f in request.factors]
-    table = complete_table(search_budgets(candidates, request.budgets, runner), video.fps)
-    for budget, rows in table.groupby("budget_kbps"):
-        if rows["kbps"].isna().all():
-            notify(f"{budget:g} kbit/s is skipped: {request.encoder.name} refuses so low a rate.")
-    return Advice(table, request)
+    return search_advice(video, request, runner)
 
 
-def _predict(
-    video: VideoFile, request: Request, folder: Path, runner: Runner, notify: Notify
-) -> Advice:
-    selection = request.selection
-    for name in request.metrics:
-        if min(video.selected_size(selection)) < METRICS[name].smallest_side:
-            raise InputError(f"{name} needs {METRICS[name].smallest_side} pixels a side.")
-    scenes = sample_scenes(video, selection, math.lcm(*request.factors), folder, runner)
-    notify_of_scenes(video, selected_frames(video, selection), scenes, notify)
-    adviser = FastAdviser(scenes, request.factors, request.method, request.encoder, runner)
-    adviser.start()
-    if request.budgets:
-        adviser.cover(budgets := request.budgets)
-    elif request.min_psnr:
-        budgets = [adviser.cheapest_budget(request.min_psnr)]
-    else:
-        budgets = adviser.ladder_budgets()
-    predictor = adviser.predictor
-    if budgets[-1] > (most := predictor.measured(1)[0].max()) * 1.01 and request.budgets:
+def _checked(advice: Advice, name: str) -> Advice:
+    """Return the advice, unless no choice fits any budget."""
+    if not advice.table["winner"].any():
+        encoder = advice.request.coding.encoder.name
+        raise InputError(f"{name}: {encoder} cannot code it at so low a rate. Raise --kbps.")
+    return advice
+
+
+def _notify_of_spare_bits(advice: Advice, notify: Notify) -> None:
+    assert advice.prediction
+    most = advice.prediction.curves.rates(EVERY_FRAME).max()
+    if max(advice.request.budgets, default=0) > most * (1 + _RATE_TOLERANCE):
         notify(
-            f"at its best CRF, {request.encoder.name} spends {most:.3g} kbit/s. "
-            "Higher budgets are judged at that rate."
+            f"at its best CRF, {advice.request.coding.encoder.name} spends {most:.3g} kbit/s, so "
+            "more bits buy nothing. Higher budgets are judged at that rate."
         )
-    table = complete_table(adviser.table(budgets), video.fps)
-    # The commands are for the middle one of the budgets at which frames are best dropped, if any.
-    winners = table[table["winner"]]
-    dropping = winners[winners["factor"] > 1]
-    choices = list((dropping if len(dropping) else winners)["budget_kbps"]) or [math.nan]
-    budget = choices[len(choices) // 2]
-    if request.verifies:
-        adviser.verify(table, request.budgets or [budget], request.metrics)
-    encodes = {factor: predictor.measured(factor) for factor in (1, adviser.anchor)}
-    return Advice(table, request, len(scenes), encodes, budget)

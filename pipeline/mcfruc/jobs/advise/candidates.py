@@ -1,183 +1,220 @@
-"""The scenes that advice is measured on, and the ways to code and restore one."""
+"""Encoding a scene by one choice, restoring its frames, and scoring them."""
 
-import tempfile
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import partial
+from functools import lru_cache
+from itertools import islice, repeat
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import NamedTuple
 
+import av
 import numpy as np
 
 from mcfruc.codec.decode import DecodeCheck, decode_pictures
-from mcfruc.codec.encode import EncodeJob
-from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder
-from mcfruc.codec.protocol import Encoding
-from mcfruc.common.arrays import Floats, Picture, Plane
-from mcfruc.common.errors import InputError, McfrucError, Notify, Progress
-from mcfruc.fruc.methods import Method
-from mcfruc.jobs.upconvert.stream import SourceFrame, Upconverter
-from mcfruc.jobs.upconvert.timing import ByFactor
-from mcfruc.measure.meter import Clip
-from mcfruc.sweep.cells import write_working_copy
-from mcfruc.sweep.workers import Task, local_workers, run_tasks
-from mcfruc.video.container import ContainerFrames
-from mcfruc.video.opening import open_with_hints
-from mcfruc.video.statistics import VideoStatistics, compute_statistics
-from mcfruc.video.video_file import Selection, VideoFile
-from mcfruc.video.y4m import write_y4m
+from mcfruc.codec.encode import EncodeJob, encoding_folder
+from mcfruc.codec.protocol import Pass
+from mcfruc.common.arrays import Floats, Picture, Plane, psnr, sample_type
+from mcfruc.jobs.advise.choice import Choice, Coding
+from mcfruc.jobs.advise.scenes import Scene
+from mcfruc.jobs.upconvert.stream import SourceFrame, Upconverter, with_cuts
+from mcfruc.jobs.upconvert.timing import ByFactor, to_length
+from mcfruc.measure.metrics import METRICS, score_video
+from mcfruc.video.statistics import mean_squared_error
 
-SCENES, _SCENE_STEPS = 6, 36
-"""A long video is sampled in this many scenes, each of at least this many steps between frames."""
-_LEAST_SAVING = 1.5
-"""A video is sampled only if it is this many times as long as its scenes."""
-
-Key = TypeVar("Key", bound=Hashable)
+_PROBED_FRAMES = 600
+"""The blank frames that are coded to find an encoder's interval between I-frames."""
+_PROBED_SIDE = 64
 
 
 @dataclass(frozen=True)
-class Scene:
-    """A run of frames in a working copy: the whole video, or one sample of it."""
+class Stream:
+    """An encode that has been made."""
 
-    clip: Clip
-    span: int
-    """The index of the last frame that is scored, which is a key frame at every factor."""
-    statistics: VideoStatistics
-
-
-@dataclass(frozen=True)
-class Runner:
-    """The cores on which the work for one piece of advice runs, and its progress."""
-
-    jobs: int | None
-    progress: Progress
-
-    def run(self, stage: str, calls: Mapping[Key, Callable[[], Any]]) -> dict[Key, Any]:
-        """Make the calls, and return their results by their keys. The first failure is raised."""
-        keys, results = {Task("", call): key for key, call in calls.items()}, {}
-        self.progress(stage, 0)
-        with local_workers(self.jobs) as workers:
-            for task, outcome in run_tasks(list(keys), workers):
-                assert outcome
-                if outcome.problem:
-                    raise (InputError if outcome.is_bad_input else McfrucError)(outcome.problem)
-                results[keys[task]] = outcome.value
-                self.progress(stage, len(results) / len(keys))
-        return {key: results[key] for key in calls}
+    path: Path
+    job: EncodeJob
+    kbps: float
 
 
-def make_scene(video: VideoFile, selection: Selection, period: int, path: Path) -> Scene:
-    """Write the selected frames to `path`. The scene ends on a multiple of `period`."""
-    statistics = compute_statistics(video, selection)
-    if not (span := (statistics.frames - 1) // period * period):
-        raise InputError(
-            f"{video.path}: these factors need {period + 1} frames to cover the same span, and it "
-            f"has {statistics.frames}. Give fewer --factors."
+@dataclass(frozen=True, kw_only=True)
+class Score:
+    """The rate and the luma errors of an encode."""
+
+    kbps: float
+    mse: float
+    """The mean MSE of all output frames."""
+    key_mse: float
+    """The mean MSE of the coded frames."""
+    player_mse: float
+    """The mean MSE of all frames in an ordinary player, which repeats the coded ones."""
+    metrics: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def psnr_db(self) -> float:
+        return float(psnr(self.mse))
+
+    @classmethod
+    def mean(cls, scores: Sequence["Score"]) -> "Score":
+        """Pool the scores of scenes that are equally long."""
+        return cls(
+            kbps=float(np.mean([score.kbps for score in scores])),
+            mse=float(np.mean([score.mse for score in scores])),
+            key_mse=float(np.mean([score.key_mse for score in scores])),
+            player_mse=float(np.mean([score.player_mse for score in scores])),
+            metrics={
+                name: float(np.mean([score.metrics[name] for score in scores]))
+                for name in scores[0].metrics
+            },
         )
-    clip = Clip(
-        path,
-        width=statistics.width,
-        height=statistics.height,
-        fps=video.fps,
-        depth=video.depth,
-        luma_sha256=statistics.luma_sha256,
-        chroma_sha256=statistics.chroma_sha256,
-        cuts=tuple(cut - selection.start for cut in statistics.cuts),
-    )
-    write_working_copy(video, selection, clip)
-    return Scene(clip, span, statistics)
 
 
-def selected_frames(video: VideoFile, selection: Selection) -> int:
-    """Count the selected frames without decoding them. It is 0 if the file does not tell."""
-    available = max((video.reader.count or 0) - selection.start, 0)
-    return min(available, selection.frames or available)
+class FrameErrors(NamedTuple):
+    """The MSE of every output frame."""
 
-
-def sample_scenes(
-    video: VideoFile, selection: Selection, period: int, folder: Path, runner: Runner
-) -> list[Scene]:
-    """Take short scenes from the middles of equal parts of a long video, or a short one whole."""
-    frames, length = selected_frames(video, selection), -(-_SCENE_STEPS // period) * period + 1
-    if frames < _LEAST_SAVING * SCENES * length:
-        return [make_scene(video, selection, period, folder / "whole")]
-    if isinstance(video.reader, ContainerFrames):
-        video = replace(video, reader=replace(video.reader, seeks=True))
-
-    def sample(number: int) -> Scene:
-        start = selection.start + (2 * number + 1) * frames // (2 * SCENES) - length // 2
-        pictures = video.selected_pictures(replace(selection, start=start, frames=length))
-        # Saved first, so that the film is decoded only once.
-        with (path := folder / f"{number}.y4m").open("wb") as file:
-            is_grey = video.chroma == "mono" or not selection.colour
-            write_y4m(file, pictures, video.fps, "mono" if is_grey else "420")
-        saved = open_with_hints(path, depth=video.depth)
-        scene = make_scene(saved, Selection(colour=selection.colour), period, path.with_suffix(""))
-        path.unlink()
-        return scene
-
-    return list(runner.run("Sampling", {n: partial(sample, n) for n in range(SCENES)}).values())
-
-
-def notify_of_scenes(video: VideoFile, frames: int, scenes: list[Scene], notify: Notify) -> None:
-    """Pass on the video's warnings, and say which of its `frames` are measured."""
-    warnings = (warning for scene in scenes for warning in scene.statistics.warnings)
-    for warning in dict.fromkeys((*video.warnings, *warnings)):
-        notify(warning)
-    scored = sum(scene.span + 1 for scene in scenes)
-    if len(scenes) == 1:
-        notify(f"every choice is scored on the luma of the same {scored} frames.")
-    else:
-        notify(
-            f"{len(scenes)} scenes are sampled: {scored} of its {frames} frames, or "
-            f"{100 * scored / frames:.2g}%."
-        )
+    interpolated: Floats
+    repeated: Floats
+    """The errors in an ordinary player, which repeats the coded frames."""
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """One way to spend a budget on a scene: code every `factor`-th frame, and interpolate."""
+    """One choice for one scene."""
 
     scene: Scene
-    factor: int
-    method: Method
-    encoder: FFmpegEncoder
+    choice: Choice
+    coding: Coding
 
     @property
-    def key_frames(self) -> range:
-        return range(0, self.scene.span + 1, self.factor)
+    def job(self) -> EncodeJob:
+        return self.coding.job(self.choice, self.scene)
 
-    @property
-    def encode_job(self) -> EncodeJob:
-        clip = self.scene.clip
-        timing = clip.fps / self.factor, len(self.key_frames)
-        encoding = Encoding(clip.width, clip.height, *timing, None, clip.depth, clip.colour)
-        return EncodeJob(self.encoder, encoding)
+    def originals(self) -> Iterator[Picture]:
+        """Yield the frames that are coded, as the source has them."""
+        return islice(self.scene.pictures(), 0, None, self.choice.factor)
 
-    def scratch_folder(self) -> "tempfile.TemporaryDirectory[str]":
-        return tempfile.TemporaryDirectory(dir=self.scene.clip.path.parent)
+    def measure(self, rate: Pass, parent_folder: Path) -> Score:
+        """Encode in one pass, and score the result."""
+        with encoding_folder(parent_folder) as folder:
+            return self.score(self.encode(rate, folder))
 
-    def originals(self) -> Iterable[Picture]:
-        return self.scene.clip.pictures(self.key_frames)
+    def encode(self, rate: Pass, folder: Path) -> Stream:
+        """Run the pass that makes a stream. Any first pass must have been run in this folder."""
+        coded = 0
 
-    def decode(self, stream: Path) -> Iterator[Picture]:
-        """Decode a stream, and check it against what the encoder has left beside it."""
-        job, clip = self.encode_job, self.scene.clip
-        check = DecodeCheck(job, stream.parent, lambda index: clip.picture(self.key_frames[index]))
-        return decode_pictures(stream, job, check)
+        def counted_originals() -> Iterator[Picture]:
+            nonlocal coded
+            for picture in self.originals():
+                coded += 1
+                yield picture
 
-    def restore(self, key_frames: Iterable[Picture]) -> Iterator[Plane]:
-        """Upconvert the key frames, and yield the luma of every frame of the scene."""
-        clip, factor = self.scene.clip, self.factor
-        source = (
-            SourceFrame(picture, Fraction(index), clip.has_cut(index - factor, index))
-            for index, picture in zip(self.key_frames, key_frames, strict=True)
+        path = self.job.run(rate, counted_originals(), folder)
+        # A long film is not counted beforehand, and may have a few frames less than it states.
+        job = replace(self.job, encoding=replace(self.job.encoding, frames=coded))
+        if self.scene.is_sample:
+            return Stream(path, job, _kbps_in_long_encode(path, job))
+        seconds = float(self._frames(job) / self.scene.video.fps)
+        if self.scene.is_delivered:
+            size = sum(packet.size for packet in _packets(path, job))
+        else:
+            size = job.video_bytes(path)
+        return Stream(path, job, 8 * size / seconds / 1000)
+
+    def _frames(self, job: EncodeJob) -> int:
+        """Count the frames of the scene that an encode covers."""
+        return min(self.scene.frames, job.encoding.frames * self.choice.factor)
+
+    def score(self, stream: Stream, metrics: Sequence[str] = ()) -> Score:
+        """Decode a stream, restore its frames, and compare them with the source's."""
+        errors = self.frame_errors(self._decode(stream))
+        scores = {}
+        for name in metrics:
+            pairs = self._with_originals(self._decode(stream))
+            scores[name] = float(np.mean(score_video(METRICS[name], pairs, stream.path.parent)))
+        return Score(
+            kbps=stream.kbps,
+            mse=float(errors.interpolated.mean()),
+            key_mse=float(errors.interpolated[:: self.choice.factor].mean()),
+            player_mse=float(errors.repeated.mean()),
+            metrics=scores,
         )
-        converter = Upconverter(ByFactor(factor), self.method, self.method.load(), jobs=1)
-        return (picture[0] for picture, _ in converter.frames(source, Fraction(factor)))
 
-    def frame_errors(self, key_frames: Iterable[Picture]) -> Floats:
-        """Return the MSE of every output frame."""
-        clip, lumas = self.scene.clip, enumerate(self.restore(key_frames))
-        return np.array([clip.mse(clip.luma(index), luma) for index, luma in lumas])
+    def _decode(self, stream: Stream) -> Iterator[Picture]:
+        """Decode a stream, and check it against what the encoder has left beside it."""
+        originals = self.originals()  # The check asks for each once, and in order.
+        check = DecodeCheck(stream.job, stream.path.parent, lambda _: next(originals))
+        return decode_pictures(stream.path, stream.job, check)
+
+    def frame_errors(self, key_frames: Iterable[Picture]) -> FrameErrors:
+        """Restore the scene from these key frames, and return the errors of all its frames."""
+        interpolated, repeated = [], []
+        for index, (luma, original) in enumerate(self._with_originals(key_frames)):
+            interpolated.append(mean_squared_error(original, luma))
+            if index % self.choice.factor == 0:
+                key_frame = luma
+                repeated.append(interpolated[-1])
+            else:
+                repeated.append(mean_squared_error(original, key_frame))
+        return FrameErrors(np.array(interpolated), np.array(repeated))
+
+    def _with_originals(self, key_frames: Iterable[Picture]) -> Iterator[tuple[Plane, Plane]]:
+        """Upconvert the key frames, and yield each frame's luma with its original."""
+        factor, method = self.choice.factor, self.coding.method
+        if method.code is None:  # Our methods' luma does not depend on the chroma.
+            key_frames = (picture[:1] for picture in key_frames)
+        converter = Upconverter(ByFactor(factor), method, method.load(), jobs=1)
+        frames = converter.frames(self._with_cuts(key_frames), last_duration=Fraction(factor))
+        restored = (picture[0] for picture, _ in to_length(frames, self.scene.frames, Fraction(1)))
+        yield from zip(restored, self.scene.lumas(), strict=False)
+        for _ in frames:  # A decode is checked once it has been read to its end.
+            pass
+
+    def _with_cuts(self, key_frames: Iterable[Picture]) -> Iterator[SourceFrame]:
+        factor, cuts = self.choice.factor, self.scene.cuts
+        timed = ((picture, Fraction(n * factor)) for n, picture in enumerate(key_frames))
+        if cuts is None and self.choice.drops_frames:
+            yield from with_cuts(timed)
+            return
+        for picture, index in timed:
+            yield SourceFrame(
+                picture, index, any(index - factor < cut <= index for cut in cuts or ())
+            )
+
+
+def _kbps_in_long_encode(stream: Path, job: EncodeJob) -> float:
+    """Return the rate of a sample, with regular I-frames as seldom as a long encode has them."""
+    period = _intra_period(job, stream.parent.parent)
+    packets = _packets(stream, job)
+    regular = max(math.ceil(len(packets) / period), 1)
+    intra = [index for index, packet in enumerate(packets) if packet.is_intra][:regular]
+    others = [packet.size for index, packet in enumerate(packets) if index not in intra]
+    intra_bytes = (job.video_bytes(stream) - sum(others)) / len(intra)
+    other_bytes = float(np.mean(others)) if others else intra_bytes
+    frame_bytes = other_bytes + (intra_bytes - other_bytes) / period
+    return 8 * frame_bytes * float(job.encoding.fps) / 1000
+
+
+class _Packet(NamedTuple):
+    size: int
+    is_intra: bool
+
+
+def _packets(stream: Path, job: EncodeJob) -> list[_Packet]:
+    with av.open(f"file:{stream.absolute()}", format=job.muxer) as container:
+        packets = (packet for packet in container.demux(video=0) if packet.size)
+        return [_Packet(packet.size, packet.is_keyframe) for packet in packets]
+
+
+@lru_cache(64)
+def _intra_period(job: EncodeJob, parent_folder: Path) -> float:
+    """Find the coded frames from one I-frame to the next, where no cut comes between.
+
+    Each encoder has its own default, and some have another at each frame rate. So it is tried.
+    """
+    small = replace(job.encoding, width=_PROBED_SIDE, height=_PROBED_SIDE, frames=_PROBED_FRAMES)
+    probe = replace(job, encoding=replace(small, colour=False))
+    blank = (np.zeros((_PROBED_SIDE, _PROBED_SIDE), sample_type(small.depth)),)
+    with encoding_folder(parent_folder) as folder:
+        stream = probe.run(Pass(crf=40), repeat(blank, _PROBED_FRAMES), folder)
+        intra = [index for index, packet in enumerate(_packets(stream, probe)) if packet.is_intra]
+    return intra[-1] / (len(intra) - 1) if len(intra) > 1 else math.inf

@@ -1,17 +1,23 @@
 """The commands that carry advice out: the encode, and the restoring of the frame rate."""
 
 import os
-import shutil
+import shlex
+import subprocess
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
-from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder
-from mcfruc.codec.protocol import Encoding, Pass
+from mcfruc.codec.protocol import Pass
+from mcfruc.common.errors import Notify
 from mcfruc.fruc.method_process import MethodFile
-from mcfruc.fruc.methods import Method
 from mcfruc.fruc.names import DEFAULT_METHOD
+from mcfruc.jobs.advise.candidates import Candidate
+from mcfruc.jobs.upconvert.audio import audio_options
+from mcfruc.jobs.upconvert.output import CONTAINERS, OutputFile
+from mcfruc.jobs.upconvert.source import InputVideo
 from mcfruc.video.ffmpeg import ffmpeg_program
 from mcfruc.video.hints import stem_of
-from mcfruc.video.pixels import PixelFormat
 from mcfruc.video.storage import StoredFrames
 from mcfruc.video.video_file import Selection, VideoFile
 
@@ -20,79 +26,181 @@ PLACEHOLDER = "INPUT"
 
 Command = list[str]
 
-
-def input_arguments(video: VideoFile) -> list[str] | None:
-    """Return FFmpeg's arguments for reading a video, or None if it cannot read it as we do."""
-    reader = video.reader
-    is_packed = isinstance(reader, StoredFrames) and reader.storage.packer
-    if video.kind == "images" or is_packed or video.pix_fmt == "yv12":
-        return None
-    source = ["-i", _plain_path(video.path, "file:" * (":" in str(video.path)))]
-    if video.kind == "raw":
-        geometry = ["-pixel_format", video.pix_fmt, "-video_size", f"{video.width}x{video.height}"]
-        return ["-f", "rawvideo", *geometry, "-framerate", str(video.fps), *source]
-    is_stated = video.origins["fps"] in ("header", "timestamps")
-    return source if is_stated else ["-r", str(video.fps), *source]
+_ENDING = ".mkv"
+_OPTION_NAMES = {"vcodec": "c:v", "video_bitrate": "b:v"}
+"""FFmpeg's names for the options that ffmpeg-python calls otherwise."""
 
 
-def _plain_path(path: Path | str, prefix: str = "") -> str:
-    """Spell a path so that no program takes it for an option."""
-    return f"{prefix or './' * str(path).startswith('-')}{path}"
+def format_command(command: Command) -> str:
+    """Quote a command for this system's shell."""
+    return subprocess.list2cmdline(command) if os.name == "nt" else shlex.join(command)
 
 
-def _filters(video: VideoFile, selection: Selection, factor: int, least_side: int) -> list[str]:
-    (width, height), filters = video.selected_size(selection), []
-    if selection.start or selection.frames:
-        end = f":end_frame={selection.start + selection.frames}" if selection.frames else ""
-        filters += [f"trim=start_frame={selection.start}{end}", "setpts=PTS-STARTPTS"]
-    filters += [f"crop={width}:{height}:exact=1"] * bool(selection.crop)
-    filters += [f"framestep={factor}"] * (factor > 1)
-    padded = [max(side + side % 2, least_side) for side in (width, height)]
-    if padded != [width, height]:  # In 4:2:0 itself, FFmpeg would pad from an even size.
-        filters += ["format=yuv444p16le", "pad={}:{}".format(*padded)]
-    return filters
+@dataclass(frozen=True)
+class Commands:
+    """The maker of the commands for one choice."""
 
+    video: VideoFile
+    """The user's video."""
+    selection: Selection
+    is_file: bool
+    """Whether that video is the user's own file, and not our copy of a pipe or of frames."""
+    candidate: Candidate
+    """The encode that the commands must make, of all the selected frames."""
+    notify: Notify
 
-def advised_commands(
-    video: VideoFile,
-    source: list[str] | None,
-    selection: Selection,
-    encoder: FFmpegEncoder,
-    method: Method,
-    factor: int,
-    kbps: float,
-) -> list[Command]:
-    """Return each pass of the encode and, if frames are dropped, the command that restores them.
+    def file_name(self, ending_of_stem: str) -> str:
+        """Name an output after the video, so that no program sees an option or a pattern."""
+        stem = stem_of(self.video.path).replace(":", "_").replace("%", "_")
+        return _as_argument(f"{stem}_{ending_of_stem}{_ENDING}")
 
-    `source` holds the `input_arguments`. The encode aims at the rate, since the CRF of a sample
-    would miss it on a whole film.
-    """
-    stem = stem_of(video.path).replace(":", "_").replace("%", "_")
-    coded, restored = (_plain_path(f"{stem}_{end}.mkv") for end in (f"{kbps:g}k", "restored"))
-    is_on_path = shutil.which("ffmpeg") and "MCFRUC_FFMPEG" not in os.environ
-    reading = ["ffmpeg" if is_on_path else ffmpeg_program(), *(source or ["-i", PLACEHOLDER])]
-    if filters := _filters(video, selection, factor, encoder.smallest_side):
-        reading += ["-vf", ",".join(filters)]
-    # FFmpeg takes all grey for full range, and would squeeze it on the way to 4:2:0.
-    is_grey = video.chroma == "mono" and encoder.takes_grey
-    pixels = PixelFormat("mono" if is_grey else "420", video.depth)
-    encoding = Encoding(*video.selected_size(selection), video.fps / factor, 0, None, video.depth)
-    is_trimmed = selection.start or selection.frames
-    sound = ["-an"] if is_trimmed else ["-c:a", "copy"] * (video.kind == "container")
-    commands = []
-    for number in (1, 2) if encoder.passes == 2 else (0,):
-        options = encoder.output_options(
-            encoding, Pass(number, max(1, round(kbps))), measuring=False
-        )
-        options.pop("passlogfile", None)
-        names = {"vcodec": "c:v", "video_bitrate": "b:v"}
-        words = [
-            word for n, value in options.items() for word in (f"-{names.get(n, n)}", str(value))
-        ]
-        target = ["-an", "-f", "null", "-"] if number == 1 else [*sound, coded]
-        commands.append([*reading, "-pix_fmt", pixels.name, *words, *target])
-    if factor > 1:
+    def encode(self, passes: Iterable[Pass], target: str) -> list[Command]:
+        """Return a command for each pass. They name the FFmpeg that the measurements used."""
+        job, scene = self.candidate.job, self.candidate.scene
+        encoder = self.candidate.coding.encoder_for(self.candidate.choice, scene.video.fps)
+        reading = [ffmpeg_program(), *self._input(), "-map", f"0:V:{self._source.track}"]
+        if filters := self._filters():
+            reading += ["-vf", ",".join(filters)]
+        reading += ["-pix_fmt", job.pixel_format.name]
+        commands = []
+        for pass_ in passes:
+            options = encoder.output_options(job.encoding, pass_)
+            options.pop("passlogfile", None)
+            writing = ["-f", "null", "-"] if pass_.number == 1 else [*self._other_tracks, target]
+            commands.append([*reading, *_as_words(options.items()), *writing])
+        return commands
+
+    def restore(self, coded: str) -> list[Command]:
+        """Return the command that restores the dropped frames without a further loss, if any."""
+        choice, method = self.candidate.choice, self.candidate.coding.method
+        if not choice.drops_frames:
+            return []
+        command = ["mcfruc", "upconvert", coded, self.file_name("restored")]
+        command += ["--factor", str(choice.factor), "--length", str(self.candidate.scene.frames)]
         name = method.code.import_name if isinstance(method.code, MethodFile) else str(method)
-        more = ["--method", name] * (name != DEFAULT_METHOD) + ["--depth", "10"] * (video.depth > 8)
-        commands.append(["mcfruc", "upconvert", coded, restored, "--factor", str(factor), *more])
-    return commands
+        if name != DEFAULT_METHOD:
+            command += ["--method", name]
+        if self.video.depth > 8:
+            command += ["--depth", "10"]
+        return [[*command, "--crf", "0"]]
+
+    @cached_property
+    def _source(self) -> InputVideo:
+        return InputVideo.of(self.video)
+
+    @property
+    def has_placeholder(self) -> bool:
+        """Whether FFmpeg cannot read the video as we do."""
+        reader = self.video.reader
+        is_packed = isinstance(reader, StoredFrames) and bool(reader.storage.packer)
+        is_foreign = self.video.kind == "images" or self.video.pix_fmt == "yv12"
+        return is_packed or is_foreign or not self.is_file
+
+    def _input(self) -> list[str]:
+        video = self.video
+        if self.has_placeholder:
+            return ["-r", str(video.fps), "-i", PLACEHOLDER]
+        path = f"file:{video.path}" if ":" in str(video.path) else _as_argument(str(video.path))
+        if video.kind == "raw":
+            geometry = [
+                "-pixel_format",
+                video.pix_fmt,
+                "-video_size",
+                f"{video.width}x{video.height}",
+            ]
+            return ["-f", "rawvideo", *geometry, "-framerate", str(video.fps), "-i", path]
+        if video.origins["fps"] == "header":
+            return ["-i", path]
+        return ["-r", str(video.fps), "-i", path]
+
+    @property
+    def _is_trimmed(self) -> bool:
+        return bool(self.selection.start or self.selection.frames)
+
+    def _filters(self) -> list[str]:
+        """Return the filters that give the encoder the very frames that it was measured on."""
+        job, scene = self.candidate.job, self.candidate.scene
+        width, height = scene.size
+        filters = []
+        if self._is_trimmed:
+            start = self.selection.start
+            filters.append(f"trim=start_frame={start}:end_frame={start + scene.frames}")
+            filters.append("setpts=PTS-STARTPTS")
+        if self.candidate.choice.drops_frames:
+            filters.append(f"framestep={self.candidate.choice.factor}")
+        if self.selection.crop:
+            filters.append(f"crop={width}:{height}:exact=1")
+        coded_width, coded_height = job.encoder.coded_size(job.encoding)
+        if (coded_width, coded_height) == (width, height):
+            return filters + self._conversion(job.pixel_format.name)
+        # In 4:2:0 itself, FFmpeg would pad from an even size.
+        unsubsampled = replace(job.pixel_format, chroma="444")
+        margins = f"right={coded_width - width}:bottom={coded_height - height}"
+        return [
+            *filters,
+            *self._conversion(unsubsampled.name, is_needed=True),
+            f"pad={coded_width}:{coded_height}",
+            f"fillborders={margins}:mode=smear",
+            *self._same_range(self._is_full_range, job.pixel_format.name),
+        ]
+
+    @property
+    def _is_full_range(self) -> bool:
+        """Whether FFmpeg takes the video for full range, as it does all grey."""
+        return bool(self.video.full_range) or self.video.chroma == "mono"
+
+    def _conversion(self, pixel_format: str, is_needed: bool = False) -> list[str]:
+        """Return the filters that reach a pixel format with luma as we read it."""
+        if self._source.is_rgb:
+            return ["scale=out_color_matrix=bt601:out_range=tv", f"format={pixel_format}"]
+        if is_needed or (self._is_full_range and self.video.pix_fmt != pixel_format):
+            return self._same_range(self._is_full_range, pixel_format)
+        return []
+
+    @staticmethod
+    def _same_range(is_full: bool, pixel_format: str) -> list[str]:
+        """Return filters that convert without squeezing full range, as FFmpeg otherwise would."""
+        levels = "pc" if is_full else "tv"
+        return [f"scale=in_range={levels}:out_range={levels}", f"format={pixel_format}"]
+
+    @cached_property
+    def _other_tracks(self) -> list[str]:
+        """The options that keep all sound, and the subtitles that can be copied."""
+        extras = self._source.extras
+        if self.has_placeholder or not (extras.audio or extras.subtitles):
+            return []
+        container = CONTAINERS[_ENDING]
+        if self._is_trimmed:  # Only decoded sound can be cut at a frame.
+            container = replace(container, audio_codecs=())
+        source = ["-protocol_whitelist", "file", "-i", f"file:{self.video.path.absolute()}"]
+        target = OutputFile(Path(f"coded{_ENDING}"), container)
+        options = list(audio_options(source, extras.audio, target, self.notify, 0))
+        if self._is_trimmed:
+            return _as_words([*options, ("af", self._audio_trim())]) if options else []
+        for index, codec in enumerate(extras.subtitles):
+            if codec in (*container.subtitle_codecs, "mov_text"):
+                kept = sum(name.startswith("c:s:") for name, _ in options)
+                coding = "srt" if codec == "mov_text" else "copy"
+                options += [("map", f"0:s:{index}"), (f"c:s:{kept}", coding)]
+        return _as_words(options)
+
+    def _audio_trim(self) -> str:
+        """Return the filters that keep the sound of the selected frames."""
+        source, fps = self._source, self.video.fps
+        start = float(self.selection.start / fps)
+        if source.timing and len(source.timing.times) > self.selection.start:
+            start = source.timing.times[self.selection.start] - float(source.origin)
+        duration = float(self.candidate.scene.frames / fps)
+        return f"atrim=start={start:.4f}:duration={duration:.4f},asetpts=PTS-{start:.4f}/TB"
+
+
+def _as_argument(path: str) -> str:
+    """Spell a path so that no program takes it for an option."""
+    return f"./{path}" if path.startswith("-") else path
+
+
+def _as_words(options: Iterable[tuple[str, object]]) -> list[str]:
+    words = []
+    for name, value in options:
+        words += [f"-{_OPTION_NAMES.get(name, name)}", str(value)]
+    return words

@@ -1,219 +1,216 @@
-"""Fast advice: choosing the few encodes to make, tabulating the prediction, and verifying it."""
+"""Fast advice: predicting from a few encodes, checking that on a long film, and verifying it."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
-from typing import Any
 
-import av
-import numpy as np
 import pandas as pd
 
-from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder
 from mcfruc.codec.protocol import Pass
-from mcfruc.common.arrays import Floats, psnr
-from mcfruc.common.errors import InputError
-from mcfruc.fruc.methods import Method
-from mcfruc.jobs.advise.candidates import Candidate, Runner, Scene
-from mcfruc.jobs.advise.prediction import Encode, Predictor, SceneMeasurements
-from mcfruc.measure.metrics import METRICS, score_video
-from mcfruc.model import Signal
+from mcfruc.jobs.advise.candidates import Candidate
+from mcfruc.jobs.advise.choice import EVERY_FRAME, Choice
+from mcfruc.jobs.advise.measurements import Measurements
+from mcfruc.jobs.advise.prediction import FilmCheck
+from mcfruc.jobs.advise.rate_search import RateSearch
+from mcfruc.jobs.advise.request import Request
+from mcfruc.jobs.advise.runner import Runner
+from mcfruc.jobs.advise.scenes import (
+    MOST_FRAMES_TAKEN_WHOLE,
+    Film,
+    Scene,
+    selected_frames,
+    whole_scene,
+)
+from mcfruc.jobs.advise.table import Advice, complete_table, headline_budget, winner_at
+from mcfruc.video.video_file import VideoFile
 
-_EVERY_FRAME_PLACES, _ANCHOR_PLACES = (0, 0.37, 0.7, 1), (0.26, 0.81)
-"""The places of the first six encodes, on the way from a high quality to the lowest."""
-_BEST_CRF, _CRF_STEP = 1, 9
-"""Further encodes go towards this CRF, in steps of this size."""
-_LADDER_STEPS, _CLEAR_LEAD_DB = 16, 0.3
-_INTRA_PERIOD = 250
-"""The coded frames from one I-frame to the next in a long encode, as x264 and x265 have it."""
-_RATE_TOLERANCE, _MOST_TRIES = 0.02, 4
-"""`verify` encodes again until it is this near to the budget, or has tried this often."""
+_SAMPLES_AT_A_TIME = 6
+_MOST_SAMPLES = 48
+_MOST_SAMPLED_SHARE = 0.05
+"""More samples are added only while they hold no more than this share of the film's frames."""
+_GAIN_WORTH_FINDING_DB = 0.5
+"""Samples are added only if a gain this large is still possible."""
+_LEAST_SAVING = 2
+"""A video is sampled only if it is this many times as long as its first samples."""
+
+_FARTHEST_FROM_CHECK = 1.5
+"""A film is checked again if its check misses the budget by more than this factor.
+
+That is near enough for two passes, which find the budget by themselves. A printed CRF must meet it.
+"""
+_MOST_ROUNDS_OF_CHECKS = 3
+
+_VERIFYING = RateSearch(tolerance=0.02, most_tries=5)
+MOST_MISS = 0.05
+"""An encode that misses its budget by more than this share has not landed on it."""
 
 
 @dataclass
 class FastAdviser:
-    """The encodes that have been made of some scenes, and the advice that follows from them."""
+    """The work on one request for fast advice."""
 
-    scenes: Sequence[Scene]
-    factors: Sequence[int]
-    method: Method
-    encoder: FFmpegEncoder
-    runner: Runner
-    _results: dict[tuple[int, int, float | None], Any] = field(default_factory=dict)
-    """What was measured, by the scene's number, the factor, and the CRF or None for no encode."""
+    video: VideoFile
+    request: Request
+    measurements: Measurements
+    film: Film | None
+    """The video, if it is so long that it is sampled."""
 
-    @property
-    def anchor(self) -> int:
-        """The factor that is encoded besides 1: the middle one of the others."""
-        return self.factors[(len(self.factors) + 1) // 2]
-
-    def _crfs(self, factor: int) -> list[float]:
-        return sorted({crf for _, at, crf in self._results if at == factor and crf is not None})
-
-    def _candidates(self, factor: int) -> list[Candidate]:
-        return [Candidate(scene, factor, self.method, self.encoder) for scene in self.scenes]
-
-    def _add_measurements(self, wanted: Iterable[tuple[int, float | None]]) -> None:
-        calls = {
-            (number, factor, crf): partial(self.measure, candidate, crf)
-            for factor, crf in wanted
-            for number, candidate in enumerate(self._candidates(factor))
-            if (number, factor, crf) not in self._results
-        }
-        self._results |= self.runner.run("Encoding", calls)
-
-    def measure(self, candidate: Candidate, crf: float | None) -> Encode | Floats:
-        """Encode a candidate. Without a CRF, return its frames' errors from uncompressed ones."""
-        if crf is None:
-            return candidate.frame_errors(candidate.originals())
-        with candidate.scratch_folder() as folder:
-            stream = candidate.encode_job.run(Pass(crf=crf), candidate.originals(), Path(folder))
-            errors = candidate.frame_errors(candidate.decode(stream))
-            key_mse = errors[:: candidate.factor].mean()
-            return Encode(self._kbps(candidate, stream), key_mse, errors.mean())
-
-    def _kbps(self, candidate: Candidate, stream: Path) -> float:
-        """Return a stream's rate. A sample's I-frame counts as seldom as a long encode has one."""
-        job, scene = candidate.encode_job, candidate.scene
-        size = job.video_bytes(stream)
-        if len(self.scenes) == 1:
-            return 8 * size / float((scene.span + 1) / scene.clip.fps) / 1000
-        with av.open(f"file:{stream}", format=self.encoder.muxer) as container:
-            later = sum([packet.size for packet in container.demux()][1:])
-        frame = later / (job.encoding.frames - 1)
-        return 8 * (frame + (size - later - frame) / _INTRA_PERIOD) * float(job.encoding.fps) / 1000
-
-    def start(self) -> None:
-        """Make the first six encodes, and interpolate from uncompressed key frames."""
-        high, lowest = self.encoder.usual_crfs
-        places = {1: _EVERY_FRAME_PLACES, self.anchor: _ANCHOR_PLACES}
-        crfs = [(f, round(high + place * (lowest - high))) for f in places for place in places[f]]
-        self._add_measurements([*crfs, *((factor, None) for factor in self.factors[1:])])
+    @classmethod
+    def start(cls, video: VideoFile, request: Request, runner: Runner) -> "FastAdviser":
+        """Make the first encodes of the whole video, or of the first samples of a long one."""
+        measurements = Measurements(request.choices, request.coding, runner)
+        film = Film(video, request.selection, request.period)
+        is_long = selected_frames(video, request.selection) > MOST_FRAMES_TAKEN_WHOLE
+        if is_long and film.frames >= _LEAST_SAVING * _SAMPLES_AT_A_TIME * film.sample_length:
+            samples = film.samples(range(_SAMPLES_AT_A_TIME), runner)
+            if len(samples) > 1:
+                measurements.add_scenes(samples)
+                return cls(video, request, measurements, film)
+        scene = whole_scene(video, request.selection, request.period, runner)
+        runner.notify(f"every choice is scored on the luma of the same {scene.frames} frames.")
+        measurements.add_scenes([scene])
+        return cls(video, request, measurements, None)
 
     @property
-    def predictor(self) -> Predictor:
-        scenes = []
-        for number, scene in enumerate(self.scenes):
-            variance, rho = scene.statistics.luma_variance, scene.statistics.luma_rho
-            signal = Signal(
-                innovation_variance=0,
-                image_variance=variance or 1,
-                image_rho=min(max(rho or 0, 0), 0.9999),
-            )
-            uncompressed = {f: self._results[number, f, None] for f in self.factors[1:]}
-            encodes = {
-                factor: {crf: self._results[number, factor, crf] for crf in self._crfs(factor)}
-                for factor in (1, self.anchor)
+    def runner(self) -> Runner:
+        return self.measurements.runner
+
+    def advise(self) -> Advice:
+        """Predict every choice at the request's budgets, and verify that if it asks."""
+        table = self._predict()
+        if self.film:
+            table = self._add_samples(self.film, table)
+            table = self._check_film(self.film, table)
+        if self.request.verifies:
+            self._verify(table, self.request.budgets or [headline_budget(table)])
+        return Advice(table, self.request, self.video.fps, self.measurements.prediction)
+
+    def _predict(self) -> pd.DataFrame:
+        """Make any further encodes that the budgets need, and return the table."""
+        request, measurements = self.request, self.measurements
+        if request.budgets:
+            budgets = request.budgets
+            measurements.cover(budgets)
+        elif request.min_psnr:
+            budgets = [measurements.cheapest_budget(request.min_psnr)]
+        else:
+            budgets = measurements.ladder_budgets()
+        table = measurements.prediction.table(budgets)
+        return complete_table(table, self.video.fps, request.metrics)
+
+    def _add_samples(self, film: Film, table: pd.DataFrame) -> pd.DataFrame:
+        """Add samples until it is clear whether dropping frames gains, or they cost too much."""
+        affordable = _MOST_SAMPLED_SHARE * film.frames / film.sample_length
+        taken = _SAMPLES_AT_A_TIME
+        while _is_gain_open(table) and taken < min(int(affordable), _MOST_SAMPLES):
+            numbers = range(taken, min(taken + _SAMPLES_AT_A_TIME, int(affordable)))
+            self.measurements.add_scenes(film.samples(numbers, self.runner))
+            taken = numbers.stop
+            table = self._predict()
+        sampled = sum(scene.frames for scene in self.measurements.scenes)
+        self.runner.notify(
+            f"{len(self.measurements.scenes)} scenes are sampled: {sampled} of its {film.frames} "
+            f"frames, or {100 * sampled / film.frames:.2g}%."
+        )
+        return table
+
+    def _check_film(self, film: Film, table: pd.DataFrame) -> pd.DataFrame:
+        """Encode the choices in question on the film itself, and move their curves to meet that.
+
+        Samples give the curves' shapes. But they miss how hard the film is, and what its cuts cost.
+        """
+        parts = film.parts_to_check()
+        checked = sum(part.frames for part in parts)
+        self.runner.notify(f"the advice is checked on encodes of {checked} of its frames.")
+        for _ in range(_MOST_ROUNDS_OF_CHECKS):
+            crfs = dict(self._due_checks(table))
+            if not crfs:
+                break
+            calls = {
+                (choice, number): partial(
+                    self._candidate(part, choice).measure, Pass(crf=crf), self.runner.folder
+                )
+                for choice, crf in crfs.items()
+                for number, part in enumerate(parts)
             }
-            scenes.append(SceneMeasurements(signal, {1: np.zeros(1), **uncompressed}, encodes))
-        return Predictor(scenes, self.anchor)
+            scores = self.runner.run("Checking", calls)
+            for choice, crf in crfs.items():
+                own = [scores[choice, number] for number in range(len(parts))]
+                self.measurements.checks[choice] = FilmCheck(crf, own, checked / film.frames)
+            table = self._predict()
+        return table
 
-    def _extend_upwards(self, is_enough: Callable[[float, float], bool]) -> None:
-        """Add better encodes until the rate and PSNR of the best are enough, or the scale ends."""
-        while not is_enough(*map(np.max, self.predictor.measured(1))):
-            if (best := self._crfs(1)[0]) == _BEST_CRF:
-                return
-            crf = max(best - _CRF_STEP, _BEST_CRF)
-            self._add_measurements([(1, crf), (self.anchor, crf + _CRF_STEP // 2)])
+    def _due_checks(self, table: pd.DataFrame) -> Iterator[tuple[Choice, float]]:
+        """Yield each choice that lacks an encode near the headline budget, with the CRF to try."""
+        if table["winner"].any():
+            budget = headline_budget(table)
+            winner = Choice(winner_at(table, budget).factor)
+        else:  # The samples may be harder than the film is.
+            budget, winner = table["budget_kbps"].max(), self.request.choices[-1]
+        # A gain is believed only once both of its sides have been encoded.
+        for choice in dict.fromkeys([winner, EVERY_FRAME]):
+            (rate,) = self.measurements.by_quality(choice, budget).first_passes(budget)
+            assert rate.crf
+            last = self.measurements.checks.get(choice)
+            if last is None:
+                yield choice, rate.crf
+                continue
+            is_printed = choice == winner and not self.request.coding.encoder.two_passes_match_crf
+            farthest = 1 + MOST_MISS if is_printed else _FARTHEST_FROM_CHECK
+            if last.crf != rate.crf and abs(math.log(last.score.kbps / budget)) > math.log(
+                farthest
+            ):
+                yield choice, rate.crf
 
-    def _extend_downwards(self) -> None:
-        self._add_measurements([(self.anchor, self.encoder.usual_crfs[1])])
+    def _candidate(self, scene: Scene, choice: Choice) -> Candidate:
+        return Candidate(scene, choice, self.request.coding)
 
-    def cover(self, budgets: Sequence[float]) -> None:
-        """Add encodes for budgets that lie outside the rates of those made so far."""
-        self._extend_upwards(lambda kbps, _: kbps >= max(budgets))
-        if min(budgets) < self.predictor.measured(1)[0].min():
-            self._extend_downwards()
-
-    def ladder_budgets(self) -> list[float]:
-        """Return round rates from the lowest encode up to where coding every frame wins."""
-
-        def is_won(kbps: float, psnr_db: float) -> bool:
-            predictor, at = self.predictor, np.array([kbps])
-            return all(predictor.psnr(f, at) < psnr_db - _CLEAR_LEAD_DB for f in self.factors[1:])
-
-        self._extend_upwards(is_won)
-        rates = self.predictor.measured(1)[0]
-        steps = np.geomspace(rates.min(), max(rates.max(), 1.1 * rates.min()), _LADDER_STEPS)
-        return sorted({*map(_round_up, steps[:-1]), -_round_up(-steps[-1])})
-
-    def cheapest_budget(self, least_psnr: float) -> float:
-        """Return the lowest rate at which any factor is predicted to reach a PSNR."""
-        self._extend_upwards(lambda _, best_psnr: best_psnr >= least_psnr)
-        if least_psnr < self.predictor.measured(1)[1].min():
-            self._extend_downwards()
-        predictor = self.predictor
-        rates = predictor.measured(1)[0]
-        kbps = np.geomspace(rates.min() / self.factors[-1], rates.max(), 1500)
-        psnrs = np.array([predictor.psnr(factor, kbps) for factor in self.factors])
-        if not (is_reached := (psnrs >= least_psnr - 1e-6).any(axis=0)).any():
-            raise InputError(
-                f"--min-psnr: {self.encoder.name} reaches at most {np.nanmax(psnrs):.1f} dB here."
-            )
-        return _round_up(kbps[is_reached.argmax()], digits=3)
-
-    def table(self, budgets: Sequence[float]) -> pd.DataFrame:
-        """Return the prediction for each budget and factor, without its winners."""
-        predictor, kbps, parts = self.predictor, np.array(budgets, np.float64), []
-        best_of_scenes = np.argmin([predictor.scene_mses(f, kbps) for f in self.factors], axis=0)
-        for place, factor in enumerate(self.factors):
-            psnrs, margins = predictor.psnr(factor, kbps), predictor.margin(factor, kbps)
-            columns = {"budget_kbps": kbps, "factor": factor, "psnr_at_budget_db": psnrs}
-            columns |= {"low_db": psnrs - margins, "high_db": psnrs + margins}
-            columns["saving_pct"] = predictor.saving_pct(kbps, psnrs) if factor > 1 else np.nan
-            parts.append(pd.DataFrame(columns | {"scenes_won": (best_of_scenes == place).sum(0)}))
-        return pd.concat(parts).sort_values(["budget_kbps", "factor"]).reset_index(drop=True)
-
-    def verify(self, table: pd.DataFrame, budgets: Sequence[float], metrics: Sequence[str]) -> None:
-        """Encode the winner and the runner-up of these budgets, and enter what they measure."""
-        rows = table[table["budget_kbps"].isin(budgets)].dropna(subset="psnr_at_budget_db")
-        ranked = rows.sort_values("psnr_at_budget_db", ascending=False, kind="stable")
-        calls = {
-            row.Index: partial(self._measure_at, row.factor, row.budget_kbps, metrics)
-            for row in ranked.groupby("budget_kbps").head(2).itertuples()
-        }
-        for index, measured in self.runner.run("Verifying", calls).items():
-            for column, value in measured.items():
+    def _verify(self, table: pd.DataFrame, budgets: Sequence[float]) -> None:
+        """Encode each budget's winner, its best rival and every frame, and enter their scores."""
+        scenes = self.film.parts_to_check() if self.film else self.measurements.scenes
+        calls = {}
+        for budget in budgets:
+            for row in _rows_to_verify(table[table["budget_kbps"] == budget]).itertuples():
+                choice = Choice(row.factor)
+                calls[row.Index] = partial(
+                    _VERIFYING.run,
+                    [self._candidate(scene, choice) for scene in scenes],
+                    self.measurements.by_quality(choice, budget),
+                    budget,
+                    self.runner.folder,
+                    self.request.metrics,
+                )
+        for index, (result,) in self.runner.run("Verifying", calls).items():
+            score = result.score
+            for column, value in {
+                "kbps": score.kbps,
+                "psnr_db": score.psnr_db,
+                **score.metrics,
+            }.items():
                 table.loc[index, column] = value
-
-    def _measure_at(self, factor: int, budget: float, metrics: Sequence[str]) -> dict[str, float]:
-        """Search for the CRF that spends the budget, and score its output."""
-        candidates, crfs = self._candidates(factor), np.array(self._crfs(1))
-        log_rates = np.log(self.predictor.measured(1)[0])
-        slope = min((log_rates[-1] - log_rates[0]) / (crfs[-1] - crfs[0]), -0.01)
-        guess = float(np.interp(-math.log(budget), -log_rates, crfs))
-        tries: dict[float, tuple[float, list[Path]]] = {}
-        with candidates[0].scratch_folder() as scratch:
-            while (crf := self._on_scale(guess)) not in tries and len(tries) < _MOST_TRIES:
-                streams = []
-                for number, candidate in enumerate(candidates):
-                    (folder := Path(scratch) / f"{crf}-{number}").mkdir()
-                    streams.append(
-                        candidate.encode_job.run(Pass(crf=crf), candidate.originals(), folder)
-                    )
-                tries[crf] = float(np.mean(list(map(self._kbps, candidates, streams)))), streams
-                if abs(miss := math.log(tries[crf][0] / budget)) <= _RATE_TOLERANCE:
-                    break
-                guess = crf - miss / slope
-            kbps, streams = min(tries.values(), key=lambda tried: abs(math.log(tried[0] / budget)))
-            pairs = list(zip(candidates, streams, strict=True))
-            mse = np.mean([c.frame_errors(c.decode(stream)) for c, stream in pairs])
-            measured = {"kbps": kbps, "psnr_db": float(psnr(mse))}
-            for name in metrics:
-                scores = [
-                    score_video(METRICS[name], c.scene.clip, c.restore(c.decode(s)))
-                    for c, s in pairs
-                ]
-                measured[name] = float(np.mean(scores))
-        return measured
-
-    def _on_scale(self, crf: float) -> float:
-        digits = 1 if self.encoder.takes_fractional_crf else 0
-        return min(max(round(crf, digits), _BEST_CRF), self.encoder.usual_crfs[1])
+            budget, factor = table.at[index, "budget_kbps"], table.at[index, "factor"]
+            if abs(score.kbps / budget - 1) > MOST_MISS:
+                reason = (
+                    f"At D = {factor}, no CRF was found that spends {budget:g} kbit/s. The nearest "
+                    f"spends {score.kbps:.3g}, so its PSNR cannot be compared with the others'."
+                )
+                table.loc[index, "reason"] = reason
+                self.runner.notify(reason)
 
 
-def _round_up(value: float, digits: int = 2) -> float:
-    unit = 10.0 ** (math.floor(math.log10(abs(value))) + 1 - digits)
-    return float(f"{math.ceil(value / unit) * unit:.{digits}g}")
+def _is_gain_open(table: pd.DataFrame) -> bool:
+    """Tell whether some budget has no clear gain from dropping frames, but may have a large one."""
+    best = table.groupby("budget_kbps")[["gain_low_db", "gain_high_db"]].max()
+    return bool(
+        ((best["gain_low_db"] <= 0) & (best["gain_high_db"] > _GAIN_WORTH_FINDING_DB)).any()
+    )
+
+
+def _rows_to_verify(rows: pd.DataFrame) -> pd.DataFrame:
+    """Choose among one budget's rows: the winner, the best of the others, and every frame."""
+    possible = rows.dropna(subset="psnr_at_budget_db")
+    if possible.empty:
+        return possible
+    ranked = possible.sort_values(["winner", "psnr_at_budget_db"], ascending=False, kind="stable")
+    return rows[rows.index.isin(ranked.index[:2]) | (rows["factor"] == EVERY_FRAME.factor)]

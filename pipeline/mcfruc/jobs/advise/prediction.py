@@ -1,138 +1,175 @@
-"""Predicting the PSNR of every factor at every rate, from a few constant-quality encodes.
+"""The prediction for a video: each choice's PSNR and gain, with their intervals."""
 
-1. Encodes of every frame give the MSE against the rate.
-2. Encodes at one larger factor, the *anchor*, show how much further the bits go with fewer frames.
-   That gain is spread over the other factors as a power of the factor.
-3. The compression law joins the key frames' MSE with each frame's error from uncompressed ones.
-4. What the law misses on the anchor's encodes corrects the other factors.
-"""
-
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from mcfruc.common.arrays import Floats, psnr
-from mcfruc.model import Signal, compressed_error
+from mcfruc.jobs.advise.candidates import Score
+from mcfruc.jobs.advise.choice import EVERY_FRAME, Choice
+from mcfruc.jobs.advise.curves import LEAST_MSE, Curves
 
-_LEAST_MSE = 1e-4
-"""A floor that gives a lossless encode a logarithm."""
-# These two were chosen on clips outside the study.
-_GAIN_EXPONENT = 0.9
+# These three were chosen on clips outside the study.
 _MARGIN_DB = 0.4
-_STUDENT_T = 2.57
-"""The 97.5th percentile for the five degrees of freedom of six scenes."""
+"""Half the width of the PSNR's interval, without any error from sampling."""
+_GAIN_MARGIN_DB = 0.1
+"""Half the width of the gain's interval near 0, which covers 80% of the true gains.
+
+To wait for a gain that is 95% sure would lose more PSNR than it saves.
+"""
+_GAIN_MARGIN_SHARE = 0.15
+"""A gain's margin grows by this share of the gain, since the law then does more of the work."""
+
+_SAMPLED_GAIN_MARGIN_DB = 0.3
+"""Short samples are not coded quite as a long encode is, which no number of them shows."""
+
+_LOSSLESS_DB = float(psnr(LEAST_MSE)) - 0.01
 
 
 @dataclass(frozen=True)
-class Encode:
-    """The outcome of one constant-quality encode of one scene."""
+class FilmCheck:
+    """One constant-quality encode of a long film, or of long segments of it."""
 
-    kbps: float
-    key_mse: float
-    mse: float
-    """The mean MSE of all output frames."""
+    crf: float
+    scores: Sequence[Score]
+    """The score of each segment, or the one score of the whole film."""
+    share: float
+    """The share of the film's frames that they hold."""
 
+    @property
+    def score(self) -> Score:
+        return Score.mean(self.scores)
 
-@dataclass(frozen=True)
-class SceneMeasurements:
-    """All that was measured on one scene."""
-
-    signal: Signal
-    uncompressed: Mapping[int, Floats]
-    """Each output frame's MSE from uncompressed key frames, by factor."""
-    encodes: Mapping[int, Mapping[float, Encode]]
-    """The encodes by factor and CRF: those of every frame, and those of the anchor."""
-
-    def modelled_mse(self, factor: int, key_mses: Floats) -> Floats:
-        """Return the mean MSE of all output frames, for each MSE of the key frames."""
-        errors = compressed_error(self.uncompressed[factor], key_mses[:, None], self.signal)
-        return np.asarray(errors.mean(axis=1))
-
-
-def _read_off(known: Floats, values: Floats, at: Floats) -> Floats:
-    """Join points by straight lines. Beyond the ends, continue with their overall slope."""
-    order = np.argsort(known)
-    known, values = known[order], values[order]
-    slope = (values[-1] - values[0]) / (known[-1] - known[0]) if known[-1] > known[0] else 0
-    return np.asarray(
-        np.interp(at, known, values) + slope * (at - np.clip(at, known[0], known[-1]))
-    )
+    def without(self, segment: int) -> "FilmCheck":
+        return replace(self, scores=[*self.scores[:segment], *self.scores[segment + 1 :]])
 
 
 @dataclass(frozen=True)
-class Predictor:
-    """The curves of all factors for some scenes, which share their bits as at one CRF."""
+class Prediction:
+    """The curves of a video, with how sure they are."""
 
-    scenes: Sequence[SceneMeasurements]
-    anchor: int
-
-    def _values(self, factor: int, name: str) -> Floats:
-        """Return a field of the encodes at a factor, indexed [scene, CRF], from the best CRF on."""
-        encodes = (sorted(scene.encodes[factor].items()) for scene in self.scenes)
-        return np.maximum([[getattr(e, name) for _, e in row] for row in encodes], _LEAST_MSE)
-
-    def measured(self, factor: int) -> tuple[Floats, Floats]:
-        """Return the kbit/s and the PSNR of the encodes at a factor, over all scenes."""
-        return self._values(factor, "kbps").mean(axis=0), psnr(self._values(factor, "mse").mean(0))
-
-    def _log_rates(self, factor: int) -> Floats:
-        return np.asarray(np.log(self.measured(factor)[0]))
-
-    def _between_anchors(self, values: Floats, kbps: Floats) -> Floats:
-        """Interpolate a figure of the anchor's encodes, and hold it beyond them."""
-        order = np.argsort(rates := self._log_rates(self.anchor))
-        return np.asarray(np.interp(np.log(kbps), rates[order], values[order]))
+    scene_curves: Curves
+    """The curves of the scenes: the whole video, or the samples of a film."""
+    choices: Sequence[Choice]
+    checks: Mapping[Choice, FilmCheck] = field(default_factory=dict)
 
     @cached_property
-    def _anchor_gains(self) -> Floats:
-        """The logarithm of the factor by which each anchor encode's bits go further."""
-        errors = [np.log(self._values(f, "key_mse").mean(axis=0)) for f in (1, self.anchor)]
-        equal_rates = _read_off(errors[0], self._log_rates(1), errors[1])
-        return equal_rates - self._log_rates(self.anchor)
+    def curves(self) -> Curves:
+        """The curves of the video. Those of a film's samples are moved to meet its checks."""
+        curves = self.scene_curves
+        for choice, check in self.checks.items():
+            curves = curves.scaled_to(choice, check.crf, check.score)
+        return curves
 
-    @cached_property
-    def _anchor_misses(self) -> Floats:
-        """The decibels by which each anchor encode is better than the compression law says."""
-        pairs = zip(self.scenes, self._values(self.anchor, "key_mse"), strict=True)
-        modelled = np.mean([scene.modelled_mse(self.anchor, mses) for scene, mses in pairs], axis=0)
-        return self.measured(self.anchor)[1] - psnr(modelled)
+    @property
+    def is_sampled(self) -> bool:
+        return len(self.scene_curves.scenes) > 1
 
-    def _equal_log_rates(self, factor: int, kbps: Floats) -> Floats:
-        """Return the rate at which coding every frame gives the key frames' quality."""
-        share = (np.log(factor) / np.log(self.anchor)) ** _GAIN_EXPONENT
-        return np.asarray(np.log(kbps) + share * self._between_anchors(self._anchor_gains, kbps))
-
-    def scene_mses(self, factor: int, kbps: Floats) -> Floats:
-        """Predict the MSE of all output frames, indexed [scene, rate]."""
-        rates = self._log_rates(1)
-        # Bits beyond the best encode are taken to gain only as much as dropping frames can.
-        at = self._equal_log_rates(factor, np.minimum(kbps, np.exp(rates.max())))
-        pairs = zip(self.scenes, np.log(self._values(1, "key_mse")), strict=True)
-        mses = [scene.modelled_mse(factor, np.exp(_read_off(rates, m, at))) for scene, m in pairs]
-        interpolated_share = (1 - 1 / factor) / (1 - 1 / self.anchor)
-        correction = interpolated_share * self._between_anchors(self._anchor_misses, kbps)
-        return np.asarray(np.array(mses) * 10 ** (-correction / 10))
-
-    def psnr(self, factor: int, kbps: Floats) -> Floats:
+    def psnr(self, choice: Choice, kbps: Floats) -> Floats:
         """Predict the PSNR. It is NaN at a rate that even the lowest quality exceeds."""
-        is_reached = self._equal_log_rates(factor, kbps) >= self._log_rates(1).min() - 1e-9
-        return np.where(is_reached, psnr(self.scene_mses(factor, kbps).mean(axis=0)), np.nan)
-
-    def margin(self, factor: int, kbps: Floats) -> Floats:
-        """Return half the width of the 95% interval, with the sampling error by the jackknife."""
-        if (count := len(self.scenes)) == 1:
-            return np.full(len(kbps), _MARGIN_DB)
-        others = ([*self.scenes[:index], *self.scenes[index + 1 :]] for index in range(count))
-        psnrs = [psnr(replace(self, scenes=s).scene_mses(factor, kbps).mean(0)) for s in others]
-        return np.asarray(
-            np.hypot(_MARGIN_DB, _STUDENT_T * np.sqrt(count - 1) * np.std(psnrs, axis=0))
+        return np.where(
+            self.curves.is_reached(choice, kbps), self.curves.psnr(choice, kbps), np.nan
         )
 
-    def saving_pct(self, kbps: Floats, psnrs: Floats) -> Floats:
-        """Return the share of bits saved against coding every frame at the same PSNR, if known."""
-        rates, measured = self.measured(1)
-        order = np.argsort(measured)
-        equal = np.interp(psnrs, measured[order], np.log(rates[order]), left=np.nan, right=np.nan)
-        return np.asarray(100 * (1 - kbps / np.exp(equal)))
+    def gain(self, choice: Choice, kbps: Floats) -> Floats:
+        """Predict the decibels that a choice gains over coding every frame."""
+        return self.psnr(choice, kbps) - self.psnr(EVERY_FRAME, kbps)
+
+    def margin(self, choice: Choice, kbps: Floats) -> Floats:
+        """Return half the width of the PSNR's interval."""
+        return np.hypot(_MARGIN_DB, self._sampling_margin(lambda curves: curves.psnr(choice, kbps)))
+
+    def gain_margin(self, choice: Choice, kbps: Floats) -> Floats:
+        """Return half the width of the gain's interval. Both choices are on the same scenes."""
+
+        def gain(curves: Curves) -> Floats:
+            return curves.psnr(choice, kbps) - curves.psnr(EVERY_FRAME, kbps)
+
+        least = _SAMPLED_GAIN_MARGIN_DB if self.is_sampled else _GAIN_MARGIN_DB
+        own = least + _GAIN_MARGIN_SHARE * np.abs(gain(self.curves))
+        return np.asarray(np.hypot(own, self._sampling_margin(gain)))
+
+    def advised_psnr(self, choice: Choice, kbps: Floats) -> Floats:
+        """Predict the PSNR, but give NaN where the choice drops frames without a clear gain."""
+        psnrs = self.psnr(choice, kbps)
+        if choice.drops_frames:
+            psnrs[self.gain(choice, kbps) <= self.gain_margin(choice, kbps)] = np.nan
+        return psnrs
+
+    def _sampling_margin(self, figure: Callable[[Curves], Floats]) -> Floats:
+        """Return how far other samples and segments could move a figure, by the jackknife."""
+        squares = np.zeros_like(figure(self.curves))
+        unchecked = max((1 - check.share for check in self.checks.values()), default=0)
+        for variants, unseen in (
+            (self._without_each_sample, 1),
+            (self._without_each_segment, unchecked),
+        ):
+            if variants:
+                # Only a film needs SciPy, which is slow to import.
+                from mcfruc.fit.bootstrap import student_t
+
+                freedom = len(variants) - 1
+                spread = np.std([figure(curves) for curves in variants], axis=0)
+                squares += student_t(freedom) ** 2 * freedom * spread**2 * unseen
+        return np.sqrt(squares)
+
+    @cached_property
+    def _without_each_sample(self) -> list[Curves]:
+        if not self.is_sampled:
+            return []
+        scenes = list(self.scene_curves.scenes)
+        rests = [scenes[:index] + scenes[index + 1 :] for index in range(len(scenes))]
+        return [
+            replace(self, scene_curves=replace(self.scene_curves, scenes=rest)).curves
+            for rest in rests
+        ]
+
+    @cached_property
+    def _without_each_segment(self) -> list[Curves]:
+        segments = max((len(check.scores) for check in self.checks.values()), default=0)
+        if segments <= 1:
+            return []
+        rests = [
+            {choice: check.without(segment) for choice, check in self.checks.items()}
+            for segment in range(segments)
+        ]
+        return [replace(self, checks=rest).curves for rest in rests]
+
+    def table(self, budgets: Sequence[float]) -> pd.DataFrame:
+        """Return the prediction for each budget and choice, without its winners."""
+        kbps = np.array(budgets, np.float64)
+        scene_mses = [self.curves.scene_mses(choice, kbps) for choice in self.choices]
+        best_of_scenes = np.argmin(scene_mses, axis=0)
+        parts = []
+        for place, choice in enumerate(self.choices):
+            psnrs, margins = self.psnr(choice, kbps), self.margin(choice, kbps)
+            shown = lossless_as_infinite(psnrs)
+            columns = {
+                "budget_kbps": kbps,
+                "factor": choice.factor,
+                "psnr_at_budget_db": shown,
+                "low_db": shown - margins,
+                "high_db": shown + margins,
+                "scenes_won": (best_of_scenes == place).sum(axis=0),
+                "player_psnr_db": shown,
+            }
+            if choice.drops_frames:
+                gains, gain_margins = self.gain(choice, kbps), self.gain_margin(choice, kbps)
+                in_player = lossless_as_infinite(self.curves.player_psnr(choice, kbps))
+                columns |= {
+                    "saving_pct": self.curves.saving_pct(kbps, psnrs),
+                    "gain_db": gains,
+                    "gain_low_db": gains - gain_margins,
+                    "gain_high_db": gains + gain_margins,
+                    "player_psnr_db": np.where(np.isnan(psnrs), np.nan, in_player),
+                }
+            parts.append(pd.DataFrame(columns))
+        return pd.concat(parts).sort_values(["budget_kbps", "factor"]).reset_index(drop=True)
+
+
+def lossless_as_infinite(psnrs: Floats) -> Floats:
+    """Undo the floor on the MSE, whose PSNR was never measured."""
+    return np.where(psnrs >= _LOSSLESS_DB, np.inf, psnrs)

@@ -22,7 +22,7 @@ from mcfruc.jobs.upconvert.output import OutputFile, UpconvertSettings, open_tar
 from mcfruc.jobs.upconvert.source import InputVideo
 from mcfruc.jobs.upconvert.stillness import hold_pauses, report_repeats
 from mcfruc.jobs.upconvert.stream import SourceFrame, Upconverter, with_cuts
-from mcfruc.jobs.upconvert.timing import ByFactor, TimedPicture, ToRate
+from mcfruc.jobs.upconvert.timing import ByFactor, TimedPicture, ToRate, to_length
 from mcfruc.jobs.upconvert.uncompressed import write_uncompressed
 from mcfruc.video.opening import open_for_one_pass
 from mcfruc.video.video_file import VideoFile
@@ -50,6 +50,7 @@ def upconvert_file(
     slow_motion: bool = False,
     method: MethodLike = DEFAULT_METHOD,
     crf: int | None = None,
+    length: int | None = None,
     jobs: int | None = None,
     size: str | Size | None = None,
     pix_fmt: str | None = None,
@@ -72,7 +73,8 @@ def upconvert_file(
         method: The interpolator. Give a built-in name, "FILE.py:NAME", a function or an
             `Interpolator`.
         crf: The quality of an encoded output, where lower is better. It is 0 to 51 with a default
-            of 16, or for WebM 0 to 63 with a default of 20.
+            of 16, or for WebM 0 to 63 with a default of 20. In H.264, 0 is lossless.
+        length: The number of frames to write. The last one is repeated, or the rest left out.
         jobs: The number of cores to use, from 1 to 1024. The default is all.
         size, pix_fmt: The frame size and pixel format of raw YUV, such as "352x288" and "yuv420p".
         fps: The source's frame rate. It overrides the file's.
@@ -95,7 +97,9 @@ def upconvert_file(
         >>> mcfruc.probe("doubled.y4m")["fps"]
         60.0
     """
-    settings = UpconvertSettings.parse(factor, to_fps, slow_motion, method, jobs, crf, locals())
+    settings = UpconvertSettings.parse(
+        factor, to_fps, slow_motion, method, jobs, crf, length, locals()
+    )
     return convert_file(Path(source), Path(target), settings, notify, progress).frames
 
 
@@ -124,7 +128,11 @@ def convert_file(
                 # PyAV takes a while to import, and uncompressed files do not need it.
                 from mcfruc.jobs.upconvert.encode import write_encoded as write
             with closing(converter.frames(keys, video.last_duration)) as frames:
-                count, seconds = write(frames, video, settings, target, notify_named)
+                step = 1 / settings.output_rate.rate(sequence.fps)
+                wanted = (
+                    frames if settings.length is None else to_length(frames, settings.length, step)
+                )
+                count, seconds = write(wanted, video, settings, target, notify_named)
     progress(_STAGE, 1)
     return OutputSummary(str(target), fps, count, seconds)
 

@@ -35,9 +35,13 @@ _COPY = {"c": "copy"}
 
 
 def audio_options(
-    source: Sequence[str], tracks: Sequence[AudioTrack], target: OutputFile, notify: Notify
+    source: Sequence[str],
+    tracks: Sequence[AudioTrack],
+    target: OutputFile,
+    notify: Notify,
+    input_number: int,
 ) -> Iterator[OutputOption]:
-    """Yield the options that carry over the audio of input 1, which the arguments `source` open."""
+    """Yield the options that carry over the audio of the input that the arguments `source` open."""
     assert target.container
     output_index = 0
     for index, track in enumerate(tracks):
@@ -53,7 +57,7 @@ def audio_options(
             continue
         if coding != _COPY:
             notify(_conversion_notice(track, result, coding))
-        yield "map", f"1:a:{index}"
+        yield "map", f"{input_number}:a:{index}"
         yield from ((f"{name}:a:{output_index}", value) for name, value in coding.items())
         output_index += 1
 

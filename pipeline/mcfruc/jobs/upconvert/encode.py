@@ -100,7 +100,7 @@ class _Durations:
     @classmethod
     def of(cls, video: InputVideo, settings: UpconvertSettings) -> "_Durations":
         usual = 1 / settings.output_fps(video.sequence.fps)
-        if not isinstance(settings.output_rate, ByFactor) or not video.frames:
+        if not isinstance(settings.output_rate, ByFactor) or not video.frames or settings.length:
             return cls(usual)
         held = video.last_duration * settings.stretch(video.sequence.fps)
         return cls(usual, (video.frames - 1) * settings.output_rate.factor, held)
@@ -148,7 +148,7 @@ def write_encoded(
         extras = video.extras.for_output(settings.slow_motion)
         source_input = ["-protocol_whitelist", "file", "-i", f"file:{source.path.absolute()}"]
         inputs += source_input
-        options += audio_options(source_input, extras.audio, target, notify)
+        options += audio_options(source_input, extras.audio, target, notify, 1)
         options += extras_options(extras, container, notify)
         if extras.audio or extras.subtitles:
             # In MPEG-TS only the tracks in use decide where the start is, so the video is used too.
@@ -209,6 +209,8 @@ def _encoder_options(
     video: InputVideo, encoder: OutputCodec, crf: int, notify: Notify
 ) -> Iterator[OutputOption]:
     options = {**encoder.options, "crf": str(crf)}
+    if encoder is X264 and crf == 0 and video.sequence.depth > 8:
+        options["qp"] = options.pop("crf")  # At 10 bits, only this is lossless.
     if encoder is X264:
         options["x264-params"] += "".join(f":{k}={v}" for k, v in video.extras.hdr_metadata.items())
     elif lost := video.extras.hdr_names():

@@ -116,6 +116,8 @@ class UpconvertSettings:
     crf: object
     """The constant rate factor as given, since its range depends on the target."""
     video: VideoOptions
+    length: int | None
+    """The number of frames to write, if that is given."""
 
     @classmethod
     def parse(
@@ -126,6 +128,7 @@ class UpconvertSettings:
         method: object,
         jobs: object,
         crf: object,
+        length: object,
         video: Mapping[str, Any],
     ) -> "UpconvertSettings":
         if factor is not None and to_fps is not None:
@@ -136,7 +139,8 @@ class UpconvertSettings:
             else ToRate(values.frame_rate(to_fps, "--to-fps"))
         )
         slowed = values.switch(slow_motion, "slow_motion")
-        return cls(output_rate, slowed, method, jobs, crf, VideoOptions.parse(video))
+        frames = None if length is None else values.whole_number(length, "--length", 1)
+        return cls(output_rate, slowed, method, jobs, crf, VideoOptions.parse(video), frames)
 
     def output_fps(self, source_fps: Fraction) -> Fraction:
         return source_fps if self.slow_motion else self.output_rate.rate(source_fps)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import islice
 
 from mcfruc.common import values
 from mcfruc.common.arrays import Picture
@@ -118,3 +119,16 @@ def regularise_times(
                 time = in_step
         previous = time
         yield picture, time
+
+
+def to_length(
+    frames: Iterable[TimedPicture], length: int, step: Fraction
+) -> Iterator[TimedPicture]:
+    """Yield `length` frames. If there are fewer, the last is repeated every `step` seconds."""
+    count = 0
+    for picture, time in islice(frames, length):
+        count += 1
+        yield picture, time
+    if count:
+        for repeat in range(1, length - count + 1):
+            yield picture, time + repeat * step

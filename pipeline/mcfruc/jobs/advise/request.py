@@ -1,0 +1,193 @@
+"""What `advise` is asked, and the checks that need no encode."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mcfruc.codec.build import ffmpeg_build
+from mcfruc.codec.choice import parse_encoders
+from mcfruc.codec.ffmpeg_encoder import KEYINT_SETTINGS, FFmpegEncoder
+from mcfruc.codec.protocol import HIGHEST_KBPS, Encoding, Pass
+from mcfruc.common import values
+from mcfruc.common.errors import InputError
+from mcfruc.fruc.methods import Method
+from mcfruc.jobs.advise.choice import EVERY_FRAME, Choice, Coding
+from mcfruc.measure.metrics import METRICS
+from mcfruc.sweep.settings import RunOptions, SequenceSettings
+from mcfruc.video.container import ContainerFrames
+from mcfruc.video.options import VideoOptions
+from mcfruc.video.video_file import Selection, VideoFile
+
+_HIGHEST_FACTOR = 60
+_MOST_BUDGETS = 100
+_HIGHEST_PSNR = 100
+_LONGEST_KEYINT_SECONDS = 3600
+_KEYINT_TOLERANCE = 0.01
+"""An interval between I-frames that misses `--keyint` by more than this share gets a notice."""
+_MOST_UNEVEN_SHARE = 0.03
+"""The frames' durations may differ from the usual one by this share in all."""
+_MOST_UNEVEN_FRAMES = 5
+"""In a short clip they may differ by this many frames."""
+_RATE_CAPS = ("maxrate", "minrate", "vbv-maxrate", "mbr")
+"""With one of these settings, the rate no longer follows the CRF."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What `advise` is asked, once it is checked."""
+
+    budgets: list[float]
+    min_psnr: float | None
+    is_fast: bool
+    """Whether to predict, and not to encode every choice at every budget."""
+    verifies: bool
+    metrics: tuple[str, ...]
+    choices: list[Choice]
+    """The choices in order. The first is to code every frame."""
+    coding: Coding
+    options: VideoOptions
+    selection: Selection
+    jobs: int | None
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> "Request":
+        """Check the arguments of `advise`."""
+        options = VideoOptions.parse(given)
+        settings = SequenceSettings.parse({name: given[name] for name in ("colour", "metrics")})
+        budgets = _parse_budgets(given["kbps"])
+        min_psnr = given["min_psnr"]
+        if min_psnr is not None:
+            min_psnr = values.number(min_psnr, "--min-psnr", most=_HIGHEST_PSNR)
+            if budgets:
+                raise InputError("Give --kbps or --min-psnr, not both.")
+        verifies = values.switch(given["verify"], "--verify")
+        if settings.metrics and not verifies:
+            raise InputError("--metrics needs --verify, since only real encodes can be scored.")
+        is_fast = values.switch(given["fast"], "--fast") or verifies or not budgets
+        coding = _parse_coding(given)
+        if is_fast:
+            _check_for_prediction(coding.encoder)
+        if obstacle := coding.encoder.rate_obstacle(Pass(kbps=round(max(budgets, default=1)))):
+            raise InputError(f"--kbps: {obstacle}.")
+        return cls(
+            budgets=budgets,
+            min_psnr=min_psnr,
+            is_fast=is_fast,
+            verifies=verifies,
+            metrics=settings.metrics,
+            choices=_parse_choices(given["factors"]),
+            coding=coding,
+            options=options,
+            selection=Selection.of(options, settings.colour),
+            jobs=RunOptions.parse({"jobs": given["jobs"]}).jobs,
+        )
+
+    @property
+    def is_ladder(self) -> bool:
+        """Whether the budgets are left to us."""
+        return not self.budgets and self.min_psnr is None
+
+    @property
+    def period(self) -> int:
+        """The least number of frames after which every choice codes a frame."""
+        return math.lcm(*(choice.factor for choice in self.choices))
+
+    def check_tools(self) -> None:
+        """Refuse an encoder, a setting or a metric that this FFmpeg lacks."""
+        trial = Encoding(0, 0, Fraction(30), 0, None, colour=self.selection.colour)
+        self.coding.encoder.check(trial, "crf" if self.is_fast else "kbps")
+        ffmpeg_build().require(METRICS[name].filter for name in self.metrics)
+
+    def check_video(self, video: VideoFile) -> None:
+        """Refuse a video that this request cannot be answered for."""
+        method = self.coding.method
+        if video.depth > method.traits.deepest:
+            raise InputError(f"{method} takes at most {method.traits.deepest} bits. Lower --depth.")
+        for name in self.metrics:
+            if min(video.selected_size(self.selection)) < METRICS[name].smallest_side:
+                raise InputError(f"{name} needs {METRICS[name].smallest_side} pixels a side.")
+        if self.is_fast and video.overridden_fps is None and _has_uneven_clock(video):
+            rate = f"{float(video.fps):.5g}"
+            raise InputError(
+                f"{video.path}: {video.variable_rate} Advice needs a constant rate. Make one with "
+                f"`mcfruc upconvert IN OUT.mkv --to-fps {rate} --method repeat --crf 0`, which "
+                f"keeps the sound in step. Or give --fps {rate}, to space its frames evenly."
+            )
+
+    def keyint_notices(self, fps: Fraction) -> Iterator[str]:
+        """Yield a notice wherever the choices' intervals between I-frames differ in time."""
+        coding = self.coding
+        for name, value in coding.encoder.settings:
+            if name in KEYINT_SETTINGS and coding.keyint:
+                yield f"--keyint replaces {coding.encoder.name}'s setting {name}={value}."
+            elif name in KEYINT_SETTINGS:
+                yield (
+                    f"{name}={value} counts coded frames, so dropping frames puts I-frames further "
+                    "apart in time, and that is part of its gain. --keyint holds the seconds equal."
+                )
+        for choice in self.choices if coding.keyint else ():
+            seconds = float(coding.keyint_frames(choice, fps) * choice.factor / fps)
+            if coding.keyint and abs(seconds / coding.keyint - 1) > _KEYINT_TOLERANCE:
+                yield (
+                    f"At D = {choice.factor}, I-frames are {seconds:.3g} s apart, since "
+                    f"{coding.keyint:g} s is no whole number of coded frames."
+                )
+
+
+def _has_uneven_clock(video: VideoFile) -> bool:
+    """Tell whether its frame rate varies by more than some jitter, or a few dropped frames."""
+    if not video.variable_rate or not isinstance(video.reader, ContainerFrames):
+        return bool(video.variable_rate)
+    steps = np.diff(video.reader.timing.times) * float(video.fps)
+    allowed = max(_MOST_UNEVEN_SHARE * len(steps), _MOST_UNEVEN_FRAMES)
+    # FFmpeg drops a frame that comes too soon after another.
+    return bool(np.abs(steps - 1).sum() > allowed or (steps < 0.5).any())
+
+
+def _parse_budgets(value: Any) -> list[float]:
+    if value is None:
+        return []
+    budgets = sorted(values.several(value, "--kbps", partial(values.number, most=HIGHEST_KBPS)))
+    if len(budgets) > _MOST_BUDGETS:
+        raise InputError(f"--kbps takes at most {_MOST_BUDGETS} budgets.")
+    return budgets
+
+
+def _parse_choices(factors: Any) -> list[Choice]:
+    parse_factor = partial(values.whole_number, least=1, most=_HIGHEST_FACTOR)
+    choices = sorted(
+        {EVERY_FRAME, *map(Choice, values.several(factors, "--factors", parse_factor))}
+    )
+    if len(choices) < 2:
+        raise InputError("--factors needs a factor above 1, to compare with coding every frame.")
+    return choices
+
+
+def _parse_coding(given: Mapping[str, Any]) -> Coding:
+    encoder, *others = parse_encoders(given["encoder"], "--encoder")
+    if others or not isinstance(encoder, FFmpegEncoder):
+        raise InputError("--encoder takes one built-in encoder, or one variant.")
+    keyint = given["keyint"]
+    if keyint is not None:
+        keyint = values.number(keyint, "--keyint", most=_LONGEST_KEYINT_SECONDS)
+        if not encoder.keyint_setting:
+            raise InputError(f"--keyint: {encoder.name} cannot put I-frames at any interval.")
+    return Coding(encoder, Method.parse(given["method"], "--method"), keyint)
+
+
+def _check_for_prediction(encoder: FFmpegEncoder) -> None:
+    if encoder.highest_crf is None:
+        raise InputError(
+            f"Fast advice needs a CRF, and {encoder.name} has none. Give --kbps alone."
+        )
+    for name, _ in encoder.settings:
+        if name in _RATE_CAPS:
+            raise InputError(
+                f"Fast advice needs the rate to follow the CRF, and {encoder.name}'s {name} limits "
+                "it. Leave that setting out, or give --kbps alone, for the full search."
+            )
