@@ -35,6 +35,10 @@ def _table(folder: Path, name: str) -> pd.DataFrame:
     return read_table(folder, name)
 
 
+def _count_verdicts(rows: pd.DataFrame) -> list[int]:
+    return [list(rows["verdict"]).count(word) for word in ("holds", "fails", "too little data")]
+
+
 class Figures:
     """The figures of one folder of tables. A Series that it returns has a value for each clip."""
 
@@ -50,8 +54,11 @@ class Figures:
 
     def verdicts(self, series: str, claim: str, **keys: object) -> list[int]:
         """Count the clips on which a claim holds, fails, and has too little data."""
-        verdicts = list(self.rows("claims", series, claim=claim, **keys)["verdict"])
-        return [verdicts.count(word) for word in ("holds", "fails", "too little data")]
+        return _count_verdicts(self.rows("claims", series, claim=claim, **keys))
+
+    def step_verdicts(self, finer: str) -> list[int]:
+        """Count the verdicts on the search term likewise, for the step to this estimator."""
+        return _count_verdicts(self.rows("checks", check="displacement_ratio", estimator=finer))
 
     def bends(self, series: str) -> pd.Series:
         """Give the bend of each clip on which linearity fails."""
@@ -135,6 +142,8 @@ def advice_scores(encoder: str, column: str | None) -> dict[str, float]:
     """Score one way of predicting the PSNR. Without a column, every frame is always coded."""
     rows = pd.read_csv(STUDY / "advice_accuracy.csv").query("encoder == @encoder")
     predicted = rows[column].fillna(-np.inf) if column else -rows["factor"]
+    if column == "fast_db":
+        predicted = predicted.where(rows["may_win"], -np.inf)
     cases = [rows["sequence"], rows["budget_kbps"]]
     chosen = rows["true_db"][predicted.groupby(cases).idxmax()].to_numpy()
     regret = rows["true_db"].groupby(cases).max() - chosen
@@ -144,6 +153,21 @@ def advice_scores(encoder: str, column: str | None) -> dict[str, float]:
         "worst": regret.quantile(0.95),
         "error": errors.mean(),
         "covered": 100 * (errors <= rows["interval_db"]).mean(),
+    }
+
+
+def delivery_scores(rows: pd.DataFrame) -> dict[str, float]:
+    """Score what the printed commands delivered. Advice to code every frame loses nothing to it."""
+    delivered = rows["delivered_db"]
+    return {
+        "cases": len(rows),
+        "dropping": (rows["factor"] > 1).sum(),
+        "gap": (delivered - rows["promised_db"]).abs().mean(),
+        "table_gap": (delivered - rows["predicted_db"]).abs().mean(),
+        "inside": 100 * delivered.between(rows["low_db"], rows["high_db"]).mean(),
+        "half_width": ((rows["high_db"] - rows["low_db"]) / 2).median(),
+        "worse": (delivered < rows["every_frame_db"] - 0.1).sum(),
+        "rate_miss": 100 * (rows["delivered_kbps"] / rows["budget_kbps"] - 1).abs().median(),
     }
 
 
@@ -173,6 +197,9 @@ def pages() -> Iterator[tuple[Path, str]]:
         "tools": json.loads((STUDY / "tools.json").read_bytes()),
         "models": MODELS,
         "advice": advice_scores,
+        "deliveries": pd.read_csv(STUDY / "advice_delivery.csv"),
+        "delivery": delivery_scores,
+        "film": pd.read_csv(STUDY / "advice_film.csv").iloc[0],
         "timings": pd.read_csv(STUDY / "advice_timings.csv", index_col="figure"),
     }
     yield ROOT / "docs/results.md", environment.get_template("results.md").render()

@@ -84,6 +84,8 @@ class Candidate:
     scene: Scene
     choice: Choice
     coding: Coding
+    threads: int = 1
+    """The threads that interpolate. One is enough where many candidates run at once."""
 
     @property
     def job(self) -> EncodeJob:
@@ -162,7 +164,7 @@ class Candidate:
         factor, method = self.choice.factor, self.coding.method
         if method.code is None:  # Our methods' luma does not depend on the chroma.
             key_frames = (picture[:1] for picture in key_frames)
-        converter = Upconverter(ByFactor(factor), method, method.load(), jobs=1)
+        converter = Upconverter(ByFactor(factor), method, method.load(), self.threads)
         frames = converter.frames(self._with_cuts(key_frames), last_duration=Fraction(factor))
         restored = (picture[0] for picture, _ in to_length(frames, self.scene.frames, Fraction(1)))
         yield from zip(restored, self.scene.lumas(), strict=False)

@@ -8,6 +8,7 @@ from functools import partial
 import pandas as pd
 
 from mcfruc.codec.protocol import Pass
+from mcfruc.common.parallel import available_cores
 from mcfruc.jobs.advise.candidates import Candidate
 from mcfruc.jobs.advise.choice import EVERY_FRAME, Choice
 from mcfruc.jobs.advise.measurements import Measurements
@@ -164,7 +165,9 @@ class FastAdviser:
                 yield choice, rate.crf
 
     def _candidate(self, scene: Scene, choice: Choice) -> Candidate:
-        return Candidate(scene, choice, self.request.coding)
+        is_whole_film = scene.is_delivered
+        threads = (self.runner.jobs or available_cores()) if is_whole_film else 1
+        return Candidate(scene, choice, self.request.coding, threads)
 
     def _verify(self, table: pd.DataFrame, budgets: Sequence[float]) -> None:
         """Encode each budget's winner, its best rival and every frame, and enter their scores."""
