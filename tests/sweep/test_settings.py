@@ -79,7 +79,8 @@ def test_an_override_for_no_sequence_is_refused(tmp_path, clip):
 
 def test_the_main_experiment_file_states_the_defaults_but_for_phases_and_estimators():
     stated = Experiment.load(SCRIPTS / "reproduce.toml", {}).settings("any")
-    assert stated == SequenceSettings(phases="auto", estimators=("x264", "x264_whole", "halfpel"))
+    differing = {"phases": "auto", "estimators": "x264,x264_whole,halfpel"}
+    assert stated == SequenceSettings.parse(differing)
 
 
 @pytest.mark.usefixtures("without_plots")
