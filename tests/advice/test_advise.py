@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from mcfruc import InputError, advise
+from mcfruc.jobs.advise.choice import Choice
 from mcfruc.jobs.advise.table import crossovers
 from support import cli, real_lumas, save_y4m
 
@@ -42,6 +43,7 @@ def test_several_budgets_give_a_plot_and_a_crossover(tmp_path):
     video = save_y4m(tmp_path / "car.y4m", real_lumas(49))
     done = cli("advise", video, "--kbps", "1,15,300", "--factors", 2, "--out", tmp_path / "out")
     assert done.returncode == 0, done.stderr
+    assert "Smaller pictures were not considered" in done.stdout
     for expected in ("no choice fits", "At 300 kbit/s, code every frame", "D = 2 wins below"):
         assert expected in done.stdout
     assert {path.suffix for path in (tmp_path / "out").iterdir()} == {".csv", ".png", ".pdf"}
@@ -50,7 +52,7 @@ def test_several_budgets_give_a_plot_and_a_crossover(tmp_path):
 def test_the_crossover_lies_where_the_curves_meet():
     rows = [(10, 1, 30, False), (10, 2, 31, True), (1000, 1, 40, True), (1000, 2, 39, False)]
     table = pd.DataFrame(rows, columns=["budget_kbps", "factor", "psnr_at_budget_db", "winner"])
-    assert list(crossovers(table)) == [(pytest.approx(100), 2, 1)]
+    assert list(crossovers(table.assign(scale=1))) == [(pytest.approx(100), Choice(2), Choice(1))]
 
 
 def test_a_clip_too_short_for_the_factors_is_refused(clip):

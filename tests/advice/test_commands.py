@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import av
+import cv2
 import numpy as np
 import pytest
 
@@ -45,6 +46,7 @@ class Case:
     drops_frames: bool | None = None
     """What the advice must be, where the case depends on that."""
     spends_budget: bool = True
+    shrinks: bool = False
 
 
 def with_encoder(name, *options):
@@ -100,6 +102,31 @@ CASES = {
         for name, each in ENCODERS.items()
         if each.highest_crf
     },
+}
+
+
+def soft(size=(192, 144)):
+    """A blurred scene in quick motion, which is best coded small."""
+    return np.array([cv2.resize(luma, size) for luma in real_lumas(FRAMES)[:, ::4, ::4]])
+
+
+def shrunk(name, coding=YUV, *options, lumas=soft, **more):
+    options = ("--kbps", 30, "--scales", 0.5, *options)
+    return Case(name, coding, options, lumas, shrinks=True, **more)
+
+
+CASES |= {
+    "shrunk": shrunk("a.y4m"),
+    "shrunk, every frame": shrunk("a.y4m", YUV, "--factors", 1, drops_frames=False),
+    "shrunk from an odd size": shrunk("a.y4m", lumas=lambda: soft((191, 143))),
+    "shrunk grey": shrunk("a.y4m", ("-pix_fmt", "gray")),
+    "shrunk full range": shrunk("a.mp4", ("-pix_fmt", "yuvj420p", *LOSSLESS)),
+    "shrunk RGB": shrunk("a.nut", ("-c:v", "rawvideo", "-pix_fmt", "rgb24")),
+    "shrunk in 10 bits": shrunk(
+        "a.mkv", ("-pix_fmt", "yuv420p10le", *LOSSLESS), "--depth", 10, depth=10
+    ),
+    "shrunk by x265": shrunk("a.y4m", YUV, "--encoder", "x265", "--keyint", 1),
+    "shrunk grey in vp9": shrunk("a.y4m", ("-pix_fmt", "gray"), "--encoder", "vp9"),
 }
 WITH_DEBIAN = [name for name in CASES if name not in ("still", "slides", "own method")]
 
@@ -170,7 +197,10 @@ def check_promise(folder, case):
     originals = read_video(source, depth=case.depth)
     assert low <= psnr(originals, followed.shown, case.depth) <= high
     if case.drops_frames is not None:
-        assert (followed.shown != followed.coded) == case.drops_frames
+        assert (len(packets(followed.coded)) < len(originals)) == case.drops_frames
+    if case.shrinks:
+        assert read_video(followed.coded).shape[1:] == (72, 96)
+        assert read_video(followed.shown).shape == originals.shape
     if case.spends_budget:
         assert kbps(followed.coded, len(originals)) == pytest.approx(budget, rel=0.1)
 
@@ -204,6 +234,56 @@ def test_the_command_for_constant_quality_delivers_its_own_promise(tmp_path):
     (coded,) = tmp_path.glob("*_crf*.mkv")
     assert psnr(read_video(source), coded) == pytest.approx(float(promised[1]), abs=0.1)
     assert kbps(coded, 120) == pytest.approx(float(promised[2]), rel=0.02)
+
+
+def shape_on_screen(path):
+    with av.open(f"file:{path}") as container:
+        stream = container.streams.video[0]
+        return stream.width / stream.height * float(stream.sample_aspect_ratio or 1)
+
+
+@pytest.mark.parametrize(
+    ("pixel_aspect", "rotation", "shape"),
+    [("0", 0, 4 / 3), ("4/3", 0, 16 / 9), ("1", 90, 3 / 4), ("4/3", 90, 9 / 16)],
+)
+def test_a_shrunk_picture_keeps_its_shape_on_screen(tmp_path, pixel_aspect, rotation, shape):
+    coding = ("-vf", f"setsar={pixel_aspect}", *YUV, *LOSSLESS)
+    source = tmp_path / "turned.mp4"
+    upright = make(tmp_path, Case("a.mp4", coding, lumas=soft))
+    ffmpeg("-display_rotation", rotation, "-i", upright, "-c", "copy", source)
+    followed = follow(source, "--kbps", 20, "--scales", 0.41)
+    originals = read_video(source)
+    assert sorted(read_video(followed.coded).shape[1:]) == [60, 78]  # These sides are not 3 to 4.
+    _, _, low, high = followed.promise
+    assert low <= psnr(originals, followed.shown) <= high
+    shapes = [shape_on_screen(followed.coded), shape_on_screen(followed.shown)]
+    assert shapes == pytest.approx([shape, shape], rel=1e-4)
+
+
+def test_an_ordinary_player_gets_its_own_commands_and_promise(tmp_path):
+    lumas = np.array([cv2.resize(luma, (192, 128)) for luma in pan()])
+    source = make(tmp_path, Case("a.y4m", lumas=lambda: lumas))
+    followed = follow(source, "--kbps", 10, "--scales", 0.5, "--colour")
+    (paragraph,) = (text for text in followed.printed.split("\n\n") if text.startswith("For an o"))
+    low, high = re.search(r"every frame at 96x64: .*\((\S+) to (\S+)\)", paragraph).groups()
+    run(commands_of(paragraph)[:-1], tmp_path)
+    # FFmpeg enlarges it, as a player would.
+    enlarged = tmp_path / "enlarged.y4m"
+    ffmpeg("-i", tmp_path / "a_10k_player.mkv", "-vf", "scale=192:128:flags=lanczos", enlarged)
+    assert float(low) <= psnr(read_video(source), enlarged) <= float(high)
+    assert len(packets(followed.coded)) == FRAMES // 2
+
+
+def test_a_film_is_shrunk_and_its_commands_deliver_the_promise(tmp_path):
+    clip = soft((128, 96))
+    lumas = np.concatenate([clip, clip[::-1]] * 21)
+    source = make(tmp_path, Case("a.mp4", (*YUV, "-crf", 10, "-g", 50), lumas=lambda: lumas))
+    followed = follow(source, "--kbps", 12, "--scales", 0.5)
+    assert "scenes are sampled" in followed.notices
+    assert read_video(followed.coded, frames=1).shape[1:] == (48, 64)
+    budget, _, low, high = followed.promise
+    assert low <= psnr(read_video(source), followed.shown) <= high
+    assert kbps(followed.coded, len(lumas)) == pytest.approx(budget, rel=0.1)
 
 
 def test_the_selected_frames_are_the_ones_that_are_coded(tmp_path):

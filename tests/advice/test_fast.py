@@ -28,10 +28,10 @@ def known_scene(gain):
 
 
 def test_a_known_law_is_predicted():
-    prediction = Prediction(Curves([known_scene(2)], Choice(3)), CHOICES)
+    prediction = Prediction(Curves([known_scene(2)], anchor_factor=3), CHOICES)
     kbps = np.array([6, 25, 100])
     wanted = 10 * np.log10(255**2 * kbps / 1000)
-    every_frame, third = (prediction.psnr(Choice(factor), kbps) for factor in (1, 3))
+    every_frame, third = (prediction.at(kbps).psnr(Choice(factor)) for factor in (1, 3))
     assert list(every_frame) == pytest.approx([np.nan, *wanted[1:]], nan_ok=True)
     assert list(third) == pytest.approx(list(wanted + 10 * np.log10(2)))
     assert list(prediction.curves.saving_pct(kbps, third)) == pytest.approx([50] * 3)
@@ -41,8 +41,8 @@ def test_a_known_law_is_predicted():
     ("gains", "winner"), [((1.5, 1.5, 1.5), 3), ((0.7, 1.5, 8), 1), ((1.01,), 1)]
 )
 def test_frames_are_dropped_only_where_the_gain_is_clear(gains, winner):
-    curves = Curves([known_scene(gain) for gain in gains], Choice(3))
-    table = complete_table(Prediction(curves, CHOICES).table([50]), fps=30)
+    curves = Curves([known_scene(gain) for gain in gains], anchor_factor=3)
+    table = complete_table(Prediction(curves, CHOICES).table([50]), fps=30, size=(64, 64))
     assert table["gain_db"].iloc[-1] > 0
     assert table.query("winner")["factor"].item() == winner
 
@@ -99,6 +99,11 @@ def test_a_still_and_a_flat_video_get_advice():
         ({"factors": 10**6}, "from 1 to 60"),
         ({"encoder": "c=x264:maxrate=20k:bufsize=20k"}, "maxrate limits"),
         ({"keyint": 0}, "keyint"),
+        ({"scales": "0.5,2"}, "at most 1"),
+        ({"scales": "1/0"}, "at most 1"),
+        ({"scales": float("nan")}, "at most 1"),
+        ({"scales": 1, "factors": 1}, "a scale below 1"),
+        ({"scales": 0.01, "factors": 1}, "No smaller size is left"),
         ({"min_psnr": "high"}, "must be a number"),
     ],
 )

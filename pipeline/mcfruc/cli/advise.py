@@ -22,7 +22,7 @@ def advise(
         str | None, command_option("--kbps", "LIST", "Budgets in kbit/s. Default: a whole ladder.")
     ] = None,
     fast: Annotated[
-        bool, typer.Option("--fast", help="Predict from six encodes, as without --kbps.")
+        bool, typer.Option("--fast", help="Predict from a few encodes, as without --kbps.")
     ] = False,
     min_psnr: Annotated[
         str | None, command_option("--min-psnr", "DB", "Find the cheapest way to this quality.")
@@ -34,6 +34,10 @@ def advise(
     factors: Annotated[
         str, typer.Option(metavar="LIST", help="Code every D-th frame; 1 is every frame.")
     ] = "1,2,3,4",
+    scales: Annotated[
+        str | None,
+        command_option("--scales", "LIST", "Try smaller pictures too, such as 0.75,0.5, or auto."),
+    ] = None,
     method: Annotated[
         str, typer.Option(metavar="NAME", help=f"One of {METHOD_HELP}.")
     ] = DEFAULT_METHOD,
@@ -54,11 +58,12 @@ def advise(
     ] = None,
     **given: Any,
 ) -> None:
-    """At this budget, code every frame, or every D-th and interpolate?"""
+    """At this budget, which frame rate and picture size are best?"""
     from mcfruc.common.files import make_folder
     from mcfruc.jobs.advise.api import make_advice
+    from mcfruc.jobs.advise.printed_tables import printed_tables
     from mcfruc.jobs.advise.request import Request
-    from mcfruc.jobs.advise.text import printed_table, promise_lines, search_lines
+    from mcfruc.jobs.advise.text import promise_lines, search_lines
 
     request = Request.parse(locals() | given)
     folder = out
@@ -67,10 +72,14 @@ def advise(
     if folder:
         make_folder(folder)
     with progress_bar() as progress:
-        advice, promise = make_advice(path, request, notify, progress, with_commands=True)
-    print_table(*printed_table(advice))
-    lines = promise_lines(advice, promise) if promise else search_lines(advice)
-    print("", *lines, sep="\n", flush=True)
+        advice, promises = make_advice(path, request, notify, progress, with_commands=True)
+    for table in printed_tables(advice):
+        if table.title:
+            print(table.title, flush=True)
+        print_table(table.headings, table.rows)
+        print(flush=True)
+    lines = promise_lines(advice, promises) if promises else search_lines(advice)
+    print(*lines, sep="\n", flush=True)
     if folder:  # Matplotlib takes long to import.
         from mcfruc.jobs.advise.saving import save_advice
 

@@ -54,15 +54,17 @@ def upconvert(
         int | None,
         command_option("--length", "N", "Write N frames: repeat the last, or stop early."),
     ] = None,
+    scale_to: Annotated[
+        str | None,
+        command_option("--scale-to", "WxH", "Resize the pictures, keeping their shape on screen."),
+    ] = None,
     **given: Any,
 ) -> None:
     """Raise a video's frame rate."""
     from mcfruc.jobs.upconvert.api import convert_file
     from mcfruc.jobs.upconvert.output import UpconvertSettings
 
-    settings = UpconvertSettings.parse(
-        factor, to_fps, slow_motion, method, given["jobs"], crf, length, given
-    )
+    settings = UpconvertSettings.parse(locals() | given)
     try:
         with progress_bar() as progress:
             written = convert_file(source, target, settings, notify, progress)

@@ -29,6 +29,7 @@ from mcfruc.model.physical import (
     physical_coding_variance,
     physical_fruc_mse,
 )
+from mcfruc.model.scaling import scaled_error
 from mcfruc.model.signal import (
     displacement_autocorrelation,
     frame_autocorrelation,
@@ -65,6 +66,7 @@ __all__ = [
     "noise_difference_variance",
     "physical_coding_variance",
     "physical_fruc_mse",
+    "scaled_error",
     "separable_autocorrelation",
     "synthesize",
 ]

@@ -1,3 +1,3 @@
-"""Advice on whether to code every frame, or every D-th and interpolate."""
+"""Advice on which frame rate and picture size to code at a bit-rate."""
 
 __all__: list[str] = []

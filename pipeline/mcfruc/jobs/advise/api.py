@@ -21,7 +21,7 @@ from mcfruc.fruc.methods import MethodLike
 from mcfruc.fruc.names import DEFAULT_METHOD
 from mcfruc.jobs.advise.choice import EVERY_FRAME
 from mcfruc.jobs.advise.fast import FastAdviser
-from mcfruc.jobs.advise.promise import Promise, make_promise
+from mcfruc.jobs.advise.promise import Promise, make_promises
 from mcfruc.jobs.advise.request import Request
 from mcfruc.jobs.advise.runner import Runner
 from mcfruc.jobs.advise.table import Advice
@@ -42,6 +42,7 @@ def advise(
     verify: bool = False,
     metrics: str | Iterable[str] | None = None,
     factors: str | Iterable[int] = (1, 2, 3, 4),
+    scales: float | str | Iterable[float] | None = None,
     method: MethodLike = DEFAULT_METHOD,
     encoder: str = DEFAULT_ENCODER,
     keyint: float | None = None,
@@ -57,10 +58,12 @@ def advise(
     notify: Notify = ignore,
     progress: Progress = ignore,
 ) -> pd.DataFrame:
-    """Find out whether to code every frame at a budget, or every D-th and interpolate.
+    """Find the best frame rate for a budget, and with `scales` the best size of the picture too.
 
-    This is what `mcfruc advise` prints. Fast advice predicts every factor D from six encodes, and
-    samples a video of over 2000 frames. Otherwise each factor is encoded at each budget.
+    A choice is to code every D-th frame at some scale, and then to interpolate and enlarge. This is
+    what `mcfruc advise` prints. Fast advice predicts every choice from six encodes, and five more
+    for each smaller size. It samples a video of over 2000 frames. Otherwise each choice is encoded
+    at each budget.
 
     Args:
         path: A video file, or frames as a 3-D array or an iterable. Frames need `fps`.
@@ -68,10 +71,12 @@ def advise(
             given for a ladder of rates.
         fast: Whether to predict. It needs an encoder that has a CRF.
         min_psnr: In place of `kbps`, a PSNR in dB. The budget is then the lowest that reaches it.
-        verify: Whether to encode the winner of fast advice, the runner-up and every frame, and
+        verify: Whether to encode the winners of fast advice, the runner-up and plain coding, and
             measure them.
         metrics: "vmaf" or "ssim", to be measured on those encodes too.
-        factors: The whole factors D to try, of which one must be above 1. Factor 1 is always tried.
+        factors: The whole factors D to try. Factor 1 is always tried.
+        scales: The scales of the picture's sides to try, above 0 and at most 1, or "auto" for 1,
+            0.75, 0.5 and 0.33. Scale 1 is always tried. By default it is the only one.
         method: The interpolator. Give a built-in name, "FILE.py:NAME", a function or an
             `Interpolator`.
         encoder: A built-in encoder, such as "x265", or a variant: "slow=x264:preset=veryslow".
@@ -88,18 +93,20 @@ def advise(
         progress: A function that receives a stage's name and the share of it that is done.
 
     Returns:
-        A table with a row for each budget and factor. `kbps` and `psnr_db` are measured on the
-        nearest encode. `psnr_at_budget_db` is the PSNR at the budget itself, or NaN if every encode
-        overspent, and `model_psnr_db` is what the paper's model expects there. `winner` marks the
-        best factor of a budget, which leads by `margin_db`. `bd_rate_pct` compares a factor with
-        factor 1 over `overlap_db`, and `reason` says why it is missing.
+        A table with a row for each budget, `scale` and `factor`. `width` and `height` are those of
+        the coded pictures, but every PSNR is measured at the source's size. `kbps` and `psnr_db`
+        are measured on the nearest encode. `psnr_at_budget_db` is the PSNR at the budget itself, or
+        NaN if every encode overspent, and `model_psnr_db` is what the paper's model expects there.
+        `winner` marks the best choice of a budget, which leads by `margin_db`. `player_winner`
+        marks the best for an ordinary player, which can only enlarge. `bd_rate_pct` compares a
+        choice with plain coding over `overlap_db`, and `reason` says why it is missing.
 
         In fast advice `psnr_at_budget_db` is the prediction, `low_db` and `high_db` are its 95%
         interval, and what was not measured is NaN. `saving_pct` is the share of bits saved against
-        coding every frame, and `scenes_won` counts the sampled scenes that the factor suits best.
-        `gain_db` is the gain over coding every frame, with the 80% interval `gain_low_db` to
-        `gain_high_db`; a factor above 1 wins only if all of that is above 0. `player_psnr_db` is
-        the PSNR in an ordinary player, which repeats frames.
+        plain coding, and `scenes_won` counts the sampled scenes that the choice suits best.
+        `gain_db` is the gain over plain coding, with the 80% interval `gain_low_db` to
+        `gain_high_db`. Another choice wins only if all of that is above 0. `player_psnr_db` is the
+        PSNR in an ordinary player, which repeats frames.
 
     Raises:
         InputError: An option or the video is unusable, the video is too short for the factors, or
@@ -121,7 +128,7 @@ def advise(
 
 def make_advice(
     source: Video, request: Request, notify: Notify, progress: Progress, with_commands: bool = False
-) -> tuple[Advice, Promise | None]:
+) -> tuple[Advice, list[Promise]]:
     """Answer a request for a video, or for frames in memory.
 
     `with_commands` asks fast advice for its commands too, which takes some more encodes.
@@ -139,16 +146,17 @@ def make_advice(
         runner = Runner(
             request.jobs, folder, progress, once_each(lambda text: notify(f"{name}: {text}"))
         )
+        request = request.with_usable_sizes(video.selected_size(request.selection), runner.notify)
         for notice in (*video.warnings, *request.keyint_notices(video.fps)):
             runner.notify(notice)
         if not request.is_fast:
-            return _checked(_search(video, request, runner), name), None
+            return _checked(_search(video, request, runner), name), []
         adviser = FastAdviser.start(video, request, runner)
         advice = _checked(adviser.advise(), name)
         _notify_of_spare_bits(advice, runner.notify)
         if not with_commands:
-            return advice, None
-        return advice, make_promise(adviser, advice, is_file=is_path and Path(name) == path)
+            return advice, []
+        return advice, make_promises(adviser, advice, is_file=is_path and Path(name) == path)
 
 
 @contextmanager

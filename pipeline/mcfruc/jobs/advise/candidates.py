@@ -21,6 +21,7 @@ from mcfruc.jobs.advise.scenes import Scene
 from mcfruc.jobs.upconvert.stream import SourceFrame, Upconverter, with_cuts
 from mcfruc.jobs.upconvert.timing import ByFactor, to_length
 from mcfruc.measure.metrics import METRICS, score_video
+from mcfruc.video.scaling import Resizer
 from mcfruc.video.statistics import mean_squared_error
 
 _PROBED_FRAMES = 600
@@ -92,8 +93,11 @@ class Candidate:
         return self.coding.job(self.choice, self.scene)
 
     def originals(self) -> Iterator[Picture]:
-        """Yield the frames that are coded, as the source has them."""
-        return islice(self.scene.pictures(), 0, None, self.choice.factor)
+        """Yield the frames that are coded, as the encoder gets them."""
+        kept = islice(self.scene.pictures(), 0, None, self.choice.factor)
+        if not self.choice.shrinks:
+            return kept
+        return map(Resizer(self.choice.size(self.scene.size)), kept)
 
     def measure(self, rate: Pass, parent_folder: Path) -> Score:
         """Encode in one pass, and score the result."""
@@ -160,13 +164,15 @@ class Candidate:
         return FrameErrors(np.array(interpolated), np.array(repeated))
 
     def _with_originals(self, key_frames: Iterable[Picture]) -> Iterator[tuple[Plane, Plane]]:
-        """Upconvert the key frames, and yield each frame's luma with its original."""
+        """Upconvert and enlarge the key frames, and yield each frame's luma with its original."""
         factor, method = self.choice.factor, self.coding.method
         if method.code is None:  # Our methods' luma does not depend on the chroma.
             key_frames = (picture[:1] for picture in key_frames)
         converter = Upconverter(ByFactor(factor), method, method.load(), self.threads)
         frames = converter.frames(self._with_cuts(key_frames), last_duration=Fraction(factor))
-        restored = (picture[0] for picture, _ in to_length(frames, self.scene.frames, Fraction(1)))
+        enlarge = Resizer(self.scene.size)
+        wanted = to_length(frames, self.scene.frames, Fraction(1))
+        restored = (enlarge(picture[:1])[0] for picture, _ in wanted)
         yield from zip(restored, self.scene.lumas(), strict=False)
         for _ in frames:  # A decode is checked once it has been read to its end.
             pass

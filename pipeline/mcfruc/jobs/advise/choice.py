@@ -9,24 +9,59 @@ from fractions import Fraction
 from mcfruc.codec.encode import EncodeJob
 from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder
 from mcfruc.codec.protocol import Encoding
+from mcfruc.common.values import Size
 from mcfruc.fruc.methods import Method
 from mcfruc.jobs.advise.scenes import Scene
 
 
-@dataclass(frozen=True, order=True)
+@dataclass(frozen=True)
 class Choice:
-    """A way to spend a budget: code every `factor`-th frame, and interpolate the others."""
+    """A way to spend a budget: code every `factor`-th frame, with its sides times `scale`.
+
+    The receiver interpolates the other frames, and then enlarges all of them.
+    """
 
     factor: int
-
-    def __str__(self) -> str:
-        if self.drops_frames:
-            return f"code 1 frame in {self.factor} and interpolate"
-        return "code every frame"
+    scale: float = 1.0
 
     @property
     def drops_frames(self) -> bool:
         return self.factor > 1
+
+    @property
+    def shrinks(self) -> bool:
+        return self.scale < 1
+
+    @property
+    def at_full_rate(self) -> "Choice":
+        """The choice that codes every frame at this one's size."""
+        return Choice(1, self.scale)
+
+    @property
+    def reduction(self) -> float:
+        """The source's pixels for each one that is coded."""
+        return self.factor / self.scale**2
+
+    def size(self, source: Size) -> Size:
+        """Return the size of the coded pictures. Those that are shrunk have even sides."""
+        if not self.shrinks:
+            return source
+        width, height = source
+        return 2 * round(self.scale * width / 2), 2 * round(self.scale * height / 2)
+
+    def describe(self, source: Size) -> str:
+        """Say what to do, as in "code 1 frame in 3 at 176x144 and interpolate"."""
+        text = f"code 1 frame in {self.factor}" if self.drops_frames else "code every frame"
+        if self.shrinks:
+            text += " at {}x{}".format(*self.size(source))
+        return f"{text} and interpolate" if self.drops_frames else text
+
+    def label(self, source: Size) -> str:
+        """Name it briefly, as in "D = 3" or "D = 3 at 176x144"."""
+        text = f"D = {self.factor}"
+        if self.shrinks:
+            text += " at {}x{}".format(*self.size(source))
+        return text
 
     def coded_frames(self, frames: int) -> int:
         """Count the frames that are coded of so many. The first one is."""
@@ -34,6 +69,7 @@ class Choice:
 
 
 EVERY_FRAME = Choice(1)
+"""Plain coding, of every frame at the source's size. Every gain is measured against it."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +93,7 @@ class Coding:
 
     def job(self, choice: Choice, scene: Scene) -> EncodeJob:
         """Describe the encode of a scene by this choice."""
-        width, height = scene.size
+        width, height = choice.size(scene.size)
         encoding = Encoding(
             width,
             height,

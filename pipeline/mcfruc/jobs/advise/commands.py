@@ -1,4 +1,4 @@
-"""The commands that carry advice out: the encode, and the restoring of the frame rate."""
+"""The commands that carry advice out: one codes, and one restores the frames and the size."""
 
 import os
 import shlex
@@ -13,11 +13,13 @@ from mcfruc.common.errors import Notify
 from mcfruc.fruc.method_process import MethodFile
 from mcfruc.fruc.names import DEFAULT_METHOD
 from mcfruc.jobs.advise.candidates import Candidate
+from mcfruc.jobs.advise.choice import EVERY_FRAME
 from mcfruc.jobs.upconvert.audio import audio_options
 from mcfruc.jobs.upconvert.output import CONTAINERS, OutputFile
 from mcfruc.jobs.upconvert.source import InputVideo
 from mcfruc.video.ffmpeg import ffmpeg_program
 from mcfruc.video.hints import stem_of
+from mcfruc.video.scaling import LARGEST_ASPECT_TERM, resized_aspect
 from mcfruc.video.storage import StoredFrames
 from mcfruc.video.video_file import Selection, VideoFile
 
@@ -70,15 +72,17 @@ class Commands:
             commands.append([*reading, *_as_words(options.items()), *writing])
         return commands
 
-    def restore(self, coded: str) -> list[Command]:
-        """Return the command that restores the dropped frames without a further loss, if any."""
+    def restore(self, coded: str, target: str) -> list[Command]:
+        """Return the command that restores dropped frames and the size, with no further loss."""
         choice, method = self.candidate.choice, self.candidate.coding.method
-        if not choice.drops_frames:
+        if choice == EVERY_FRAME:
             return []
-        command = ["mcfruc", "upconvert", coded, self.file_name("restored")]
+        command = ["mcfruc", "upconvert", coded, target]
         command += ["--factor", str(choice.factor), "--length", str(self.candidate.scene.frames)]
+        if choice.shrinks:
+            command += ["--scale-to", "{}x{}".format(*self.candidate.scene.size)]
         name = method.code.import_name if isinstance(method.code, MethodFile) else str(method)
-        if name != DEFAULT_METHOD:
+        if choice.drops_frames and name != DEFAULT_METHOD:
             command += ["--method", name]
         if self.video.depth > 8:
             command += ["--depth", "10"]
@@ -130,6 +134,8 @@ class Commands:
             filters.append(f"framestep={self.candidate.choice.factor}")
         if self.selection.crop:
             filters.append(f"crop={width}:{height}:exact=1")
+        if self.candidate.choice.shrinks:
+            return filters + self._shrinking()
         coded_width, coded_height = job.encoder.coded_size(job.encoding)
         if (coded_width, coded_height) == (width, height):
             return filters + self._conversion(job.pixel_format.name)
@@ -142,6 +148,22 @@ class Commands:
             f"pad={coded_width}:{coded_height}",
             f"fillborders={margins}:mode=smear",
             *self._same_range(self._is_full_range, job.pixel_format.name),
+        ]
+
+    def _shrinking(self) -> list[str]:
+        """Return the filters that shrink the pictures, and keep their range and shape on screen."""
+        job, source_size = self.candidate.job, self.candidate.scene.size
+        width, height = size = self.candidate.choice.size(source_size)
+        aspect = resized_aspect(self.video.pixel_aspect, source_size, size)
+        levels = "pc" if self._is_full_range and not self._source.is_rgb else "tv"
+        filters = []
+        if self._source.is_rgb:
+            filters += self._conversion(replace(job.pixel_format, chroma="444").name)
+        return [
+            *filters,
+            f"scale={width}:{height}:flags=lanczos:in_range={levels}:out_range={levels}",
+            f"format={job.pixel_format.name}",
+            f"setsar=sar={aspect}:max={LARGEST_ASPECT_TERM}",
         ]
 
     @property

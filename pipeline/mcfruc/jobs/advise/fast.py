@@ -1,6 +1,5 @@
 """Fast advice: predicting from a few encodes, checking that on a long film, and verifying it."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -9,6 +8,7 @@ import pandas as pd
 
 from mcfruc.codec.protocol import Pass
 from mcfruc.common.parallel import available_cores
+from mcfruc.common.values import Size
 from mcfruc.jobs.advise.candidates import Candidate
 from mcfruc.jobs.advise.choice import EVERY_FRAME, Choice
 from mcfruc.jobs.advise.measurements import Measurements
@@ -23,12 +23,12 @@ from mcfruc.jobs.advise.scenes import (
     selected_frames,
     whole_scene,
 )
-from mcfruc.jobs.advise.table import Advice, complete_table, headline_budget, winner_at
+from mcfruc.jobs.advise.table import Advice, choice_of, complete_table, headline_rows, rows_of
 from mcfruc.video.video_file import VideoFile
 
 _SAMPLES_AT_A_TIME = 6
 _MOST_SAMPLES = 48
-_MOST_SAMPLED_SHARE = 0.05
+_MOST_SAMPLED_SHARE = 0.03
 """More samples are added only while they hold no more than this share of the film's frames."""
 _GAIN_WORTH_FINDING_DB = 0.5
 """Samples are added only if a gain this large is still possible."""
@@ -77,6 +77,10 @@ class FastAdviser:
     def runner(self) -> Runner:
         return self.measurements.runner
 
+    @property
+    def size(self) -> Size:
+        return self.video.selected_size(self.request.selection)
+
     def advise(self) -> Advice:
         """Predict every choice at the request's budgets, and verify that if it asks."""
         table = self._predict()
@@ -84,8 +88,9 @@ class FastAdviser:
             table = self._add_samples(self.film, table)
             table = self._check_film(self.film, table)
         if self.request.verifies:
-            self._verify(table, self.request.budgets or [headline_budget(table)])
-        return Advice(table, self.request, self.video.fps, self.measurements.prediction)
+            headline_budgets = {row.budget_kbps for row in headline_rows(table, self.request)}
+            self._verify(table, self.request.budgets or sorted(headline_budgets))
+        return Advice(table, self.request, self.video.fps, self.size, self.measurements.prediction)
 
     def _predict(self) -> pd.DataFrame:
         """Make any further encodes that the budgets need, and return the table."""
@@ -94,14 +99,14 @@ class FastAdviser:
             budgets = request.budgets
             measurements.cover(budgets)
         elif request.min_psnr:
-            budgets = [measurements.cheapest_budget(request.min_psnr)]
+            budgets = measurements.cheapest_budgets(request.min_psnr)
         else:
             budgets = measurements.ladder_budgets()
         table = measurements.prediction.table(budgets)
-        return complete_table(table, self.video.fps, request.metrics)
+        return complete_table(table, self.video.fps, self.size, request.metrics)
 
     def _add_samples(self, film: Film, table: pd.DataFrame) -> pd.DataFrame:
-        """Add samples until it is clear whether dropping frames gains, or they cost too much."""
+        """Add samples until it is clear whether any choice gains, or they cost too much."""
         affordable = _MOST_SAMPLED_SHARE * film.frames / film.sample_length
         taken = _SAMPLES_AT_A_TIME
         while _is_gain_open(table) and taken < min(int(affordable), _MOST_SAMPLES):
@@ -143,26 +148,22 @@ class FastAdviser:
         return table
 
     def _due_checks(self, table: pd.DataFrame) -> Iterator[tuple[Choice, float]]:
-        """Yield each choice that lacks an encode near the headline budget, with the CRF to try."""
-        if table["winner"].any():
-            budget = headline_budget(table)
-            winner = Choice(winner_at(table, budget).factor)
-        else:  # The samples may be harder than the film is.
-            budget, winner = table["budget_kbps"].max(), self.request.choices[-1]
+        """Yield each choice that lacks an encode near its budget, with the CRF to try."""
+        printed = {choice_of(row): row.budget_kbps for row in headline_rows(table, self.request)}
+        if not printed:  # The samples may be harder than the film is.
+            printed = {self.request.choices[-1]: table["budget_kbps"].max()}
         # A gain is believed only once both of its sides have been encoded.
-        for choice in dict.fromkeys([winner, EVERY_FRAME]):
-            (rate,) = self.measurements.by_quality(choice, budget).first_passes(budget)
-            assert rate.crf
+        wanted = {EVERY_FRAME: max(printed.values())} | printed
+        for choice, budget in wanted.items():
+            crf = self.measurements.by_quality(choice, budget).first_crf
             last = self.measurements.checks.get(choice)
-            if last is None:
-                yield choice, rate.crf
-                continue
-            is_printed = choice == winner and not self.request.coding.encoder.two_passes_match_crf
-            farthest = 1 + MOST_MISS if is_printed else _FARTHEST_FROM_CHECK
-            if last.crf != rate.crf and abs(math.log(last.score.kbps / budget)) > math.log(
-                farthest
+            farthest = _FARTHEST_FROM_CHECK
+            if choice in printed and not self.request.coding.encoder.two_passes_match_crf:
+                farthest = 1 + MOST_MISS
+            if last is None or (
+                last.crf != crf and not 1 / farthest <= last.score.kbps / budget <= farthest
             ):
-                yield choice, rate.crf
+                yield choice, crf
 
     def _candidate(self, scene: Scene, choice: Choice) -> Candidate:
         is_whole_film = scene.is_delivered
@@ -170,12 +171,13 @@ class FastAdviser:
         return Candidate(scene, choice, self.request.coding, threads)
 
     def _verify(self, table: pd.DataFrame, budgets: Sequence[float]) -> None:
-        """Encode each budget's winner, its best rival and every frame, and enter their scores."""
+        """Encode each budget's winners, the best rival and plain coding. Enter their scores."""
         scenes = self.film.parts_to_check() if self.film else self.measurements.scenes
         calls = {}
+        choices = {}
         for budget in budgets:
             for row in _rows_to_verify(table[table["budget_kbps"] == budget]).itertuples():
-                choice = Choice(row.factor)
+                choice = choices[row.Index] = choice_of(row)
                 calls[row.Index] = partial(
                     _VERIFYING.run,
                     [self._candidate(scene, choice) for scene in scenes],
@@ -186,24 +188,22 @@ class FastAdviser:
                 )
         for index, (result,) in self.runner.run("Verifying", calls).items():
             score = result.score
-            for column, value in {
-                "kbps": score.kbps,
-                "psnr_db": score.psnr_db,
-                **score.metrics,
-            }.items():
+            measured = {"kbps": score.kbps, "psnr_db": score.psnr_db, **score.metrics}
+            for column, value in measured.items():
                 table.loc[index, column] = value
-            budget, factor = table.at[index, "budget_kbps"], table.at[index, "factor"]
+            budget = table.at[index, "budget_kbps"]
             if abs(score.kbps / budget - 1) > MOST_MISS:
                 reason = (
-                    f"At D = {factor}, no CRF was found that spends {budget:g} kbit/s. The nearest "
-                    f"spends {score.kbps:.3g}, so its PSNR cannot be compared with the others'."
+                    f"For {choices[index].label(self.size)}, no CRF was found that spends "
+                    f"{budget:g} kbit/s. The nearest spends {score.kbps:.3g}, so its PSNR cannot "
+                    "be compared with the others'."
                 )
                 table.loc[index, "reason"] = reason
                 self.runner.notify(reason)
 
 
 def _is_gain_open(table: pd.DataFrame) -> bool:
-    """Tell whether some budget has no clear gain from dropping frames, but may have a large one."""
+    """Tell whether some budget has no choice with a clear gain, but may have a large one."""
     best = table.groupby("budget_kbps")[["gain_low_db", "gain_high_db"]].max()
     return bool(
         ((best["gain_low_db"] <= 0) & (best["gain_high_db"] > _GAIN_WORTH_FINDING_DB)).any()
@@ -211,9 +211,10 @@ def _is_gain_open(table: pd.DataFrame) -> bool:
 
 
 def _rows_to_verify(rows: pd.DataFrame) -> pd.DataFrame:
-    """Choose among one budget's rows: the winner, the best of the others, and every frame."""
+    """Choose among one budget's rows: the winners, the best of the others, and plain coding."""
     possible = rows.dropna(subset="psnr_at_budget_db")
     if possible.empty:
         return possible
     ranked = possible.sort_values(["winner", "psnr_at_budget_db"], ascending=False, kind="stable")
-    return rows[rows.index.isin(ranked.index[:2]) | (rows["factor"] == EVERY_FRAME.factor)]
+    wanted = ranked.index[:2].union(rows_of(rows, EVERY_FRAME).index)
+    return rows[rows.index.isin(wanted) | rows["player_winner"]]

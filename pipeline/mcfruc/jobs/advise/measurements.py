@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from mcfruc.codec.protocol import Pass
+from mcfruc.common.arrays import Floats
 from mcfruc.common.errors import InputError
 from mcfruc.jobs.advise.candidates import Candidate, FrameErrors, Score
 from mcfruc.jobs.advise.choice import EVERY_FRAME, Choice, Coding
@@ -20,16 +21,24 @@ from mcfruc.model import Signal
 
 _EVERY_FRAME_PLACES = (0, 0.37, 0.7, 1)
 """The places of the first encodes of every frame, on the way from a high quality to the lowest."""
+_SHRUNK_PLACES = (0, 0.5, 1)
+"""A smaller size needs one encode less, since the error of scaling is known."""
 _ANCHOR_PLACES = (0.26, 0.81)
+_SHIFT_PER_HALVING = 1 / 3
+"""With half the sides, the same rate needs a CRF that is better by this share of the way."""
 _CRF_STEP = 9
 """Each further encode is better by this much."""
+_LOWEST_EXTRAPOLATED = 0.8
+"""A smaller size's curve is continued down to this share of its lowest encode's rate."""
 
 _LADDER_STEPS = 16
 _LEAST_LADDER_SPAN = 1.1
 """The least ratio of a ladder's highest rate to its lowest, for a video whose rate is fixed."""
 _CLEAR_LEAD_DB = 0.3
 """A ladder ends where coding every frame leads by this much."""
-_SEARCHED_RATES = 1500
+_SEARCHED_RATES = 50
+"""The lowest rate for a PSNR is sought among this many, and again between the nearest two."""
+_ROUNDING_DB = 1e-6
 _HIGHEST_RHO = 0.9999
 """A flat picture would otherwise have no detail, which the compression law divides by."""
 
@@ -51,12 +60,36 @@ class Measurements:
     _uncompressed: dict[tuple[int, Choice], FrameErrors] = field(default_factory=dict)
 
     @property
-    def anchor(self) -> Choice:
-        """The choice that is encoded besides every frame: the middle one of the others."""
-        return self.choices[(len(self.choices) + 1) // 2]
+    def anchor_factor(self) -> int:
+        """The factor that is encoded besides 1: the middle one of the others, if there are any."""
+        factors = sorted({choice.factor for choice in self.choices})
+        return factors[min((len(factors) + 1) // 2, len(factors) - 1)]
+
+    @property
+    def _sizes(self) -> list[Choice]:
+        """The choice of coding every frame, at each size."""
+        return [choice for choice in self.choices if not choice.drops_frames]
+
+    def _anchor_settings(self, size: Choice, crfs: Iterable[float]) -> list[tuple[Choice, float]]:
+        if self.anchor_factor == 1:
+            return []
+        return [(Choice(self.anchor_factor, size.scale), crf) for crf in crfs]
+
+    def _first_settings(self, size: Choice) -> list[tuple[Choice, float]]:
+        """Return the first encodes of a size. Those of all sizes cover much the same rates."""
+        high, lowest = self.coding.encoder.usual_crfs
+        shift = _SHIFT_PER_HALVING * (lowest - high) * math.log2(1 / size.scale)
+        start = max(high - shift, BEST_CRF)
+
+        def crfs(places: Iterable[float]) -> list[float]:
+            return [round(start + place * (lowest - high)) for place in places]
+
+        places = _SHRUNK_PLACES if size.shrinks else _EVERY_FRAME_PLACES
+        every_frame = [(size, crf) for crf in crfs(places)]
+        return self._anchor_settings(size, crfs(_ANCHOR_PLACES)) + every_frame
 
     def add_scenes(self, scenes: Iterable[Scene]) -> None:
-        """Measure more scenes, with the first six encodes and any that were added since."""
+        """Measure more scenes, with the first encodes and any that were added since."""
         self.scenes += scenes
         calls = {
             (number, choice): partial(_uncompressed_errors, Candidate(scene, choice, self.coding))
@@ -65,13 +98,7 @@ class Measurements:
             if (number, choice) not in self._uncompressed
         }
         self._uncompressed |= self.runner.run("Interpolating", calls)
-        high, lowest = self.coding.encoder.usual_crfs
-        places = {self.anchor: _ANCHOR_PLACES, EVERY_FRAME: _EVERY_FRAME_PLACES}
-        self._add_encodes(
-            (choice, round(high + place * (lowest - high)))
-            for choice in places
-            for place in places[choice]
-        )
+        self._add_encodes(setting for size in self._sizes for setting in self._first_settings(size))
 
     def _add_encodes(self, settings: Iterable[tuple[Choice, float]]) -> None:
         self._settings = list(dict.fromkeys([*self._settings, *settings]))
@@ -89,7 +116,8 @@ class Measurements:
     def prediction(self) -> Prediction:
         """The prediction that follows from all that has been measured so far."""
         scenes = [self._of_scene(number) for number in range(len(self.scenes))]
-        return Prediction(Curves(scenes, self.anchor), self.choices, dict(self.checks))
+        curves = Curves(scenes, self.anchor_factor, last_crf=self.coding.encoder.usual_crfs[1])
+        return Prediction(curves, self.choices, dict(self.checks))
 
     def _of_scene(self, number: int) -> SceneMeasurements:
         statistics = self.scenes[number].statistics
@@ -108,61 +136,102 @@ class Measurements:
     def by_quality(self, choice: Choice, budget: float) -> ByQuality:
         """Return the start of a search for the CRF at which a choice spends a budget."""
         curves = self.prediction.curves
-        return ByQuality(self.coding.encoder, curves.crf_for(choice, budget), curves.rate_slope)
+        crf = curves.crf_for(choice, budget)
+        return ByQuality(self.coding.encoder, crf, curves.rate_slope(choice))
 
-    def _extend_upwards(self, is_enough: Callable[[Curves], bool]) -> None:
-        """Add better encodes until the curves are enough, or the encoder's scale ends."""
-        while not is_enough(curves := self.prediction.curves):
-            best = curves.crfs(EVERY_FRAME)[0]
-            if best == BEST_CRF:
-                return
-            crf = max(int(best) - _CRF_STEP, BEST_CRF)
-            self._add_encodes([(EVERY_FRAME, crf), (self.anchor, crf + _CRF_STEP // 2)])
+    def _rates(self, size: Choice) -> Floats:
+        return self.prediction.curves.rates(size)
 
-    def _extend_downwards(self) -> None:
-        self._add_encodes([(self.anchor, self.coding.encoder.usual_crfs[1])])
+    def _add_better_encodes(self, size: Choice) -> bool:
+        """Add encodes of a size at a better CRF. Return False if the encoder has no better one."""
+        best = self.prediction.curves.crfs(size)[0]
+        if best == BEST_CRF:
+            return False
+        crf = max(int(best) - _CRF_STEP, BEST_CRF)
+        self._add_encodes([(size, crf), *self._anchor_settings(size, [crf + _CRF_STEP // 2])])
+        return True
+
+    def _add_worst_encodes(self, size: Choice) -> None:
+        last = self.coding.encoder.usual_crfs[1]
+        self._add_encodes([(size, last), *self._anchor_settings(size, [last])])
 
     def cover(self, budgets: Sequence[float]) -> None:
         """Add encodes for budgets that lie outside the rates of those made so far."""
-        self._extend_upwards(lambda curves: curves.rates(EVERY_FRAME).max() >= max(budgets))
-        if min(budgets) < self.prediction.curves.rates(EVERY_FRAME).min():
-            self._extend_downwards()
+        for size in self._sizes:
+            while self._rates(size).max() < max(budgets):
+                if not self._add_better_encodes(size):
+                    break
+            lowest = self._rates(size).min()
+            if size.shrinks:
+                lowest *= _LOWEST_EXTRAPOLATED
+            if min(budgets) < lowest:
+                self._add_worst_encodes(size)
 
     def ladder_budgets(self) -> list[float]:
-        """Return round rates from the lowest encode up to where coding every frame wins."""
-
-        def is_won_by_every_frame(curves: Curves) -> bool:
-            highest = np.array([curves.rates(EVERY_FRAME).max()])
-            to_beat = curves.psnrs(EVERY_FRAME).max() - _CLEAR_LEAD_DB
-            return all(curves.psnr(choice, highest)[0] < to_beat for choice in self.choices[1:])
-
-        self._extend_upwards(is_won_by_every_frame)
-        rates = self.prediction.curves.rates(EVERY_FRAME)
+        """Return round rates from the lowest plain encode up to where plain coding wins."""
+        self.cover(list(self._rates(EVERY_FRAME)))
+        while not self._does_plain_coding_lead() and self._add_better_encodes(EVERY_FRAME):
+            self.cover(list(self._rates(EVERY_FRAME)))
+        rates = self._rates(EVERY_FRAME)
         highest = max(rates.max(), _LEAST_LADDER_SPAN * rates.min())
         *steps, last = np.geomspace(rates.min(), highest, _LADDER_STEPS)
         # The last is rounded down, so that every budget lies among the encodes.
-        return sorted({*(_round(step, math.ceil) for step in steps), _round(last, math.floor)})
+        budgets = {_round(step, math.ceil) for step in steps}
+        return sorted(budgets | {_round(last, math.floor)})
 
-    def cheapest_budget(self, least_psnr: float) -> float:
-        """Return the lowest rate at which the advised choice is predicted to reach a PSNR."""
-        self._extend_upwards(lambda curves: curves.psnrs(EVERY_FRAME).max() >= least_psnr)
-        if least_psnr < self.prediction.curves.psnrs(EVERY_FRAME).min():
-            self._extend_downwards()
+    def _does_plain_coding_lead(self) -> bool:
+        """Tell whether the best plain encode clearly beats every other choice at its rate."""
+        curves = self.prediction.curves
+        highest = np.array([curves.rates(EVERY_FRAME).max()])
+        to_beat = curves.psnrs(EVERY_FRAME).max() - _CLEAR_LEAD_DB
+        return all(curves.psnr(choice, highest)[0] < to_beat for choice in self.choices[1:])
+
+    def cheapest_budgets(self, least_psnr: float) -> list[float]:
+        """Return the lowest rate at which the advised choice is predicted to reach a PSNR.
+
+        If there are several sizes, the lowest rate for an ordinary player follows it.
+        """
+        while self.prediction.curves.psnrs(EVERY_FRAME).max() < least_psnr:
+            if not self._add_better_encodes(EVERY_FRAME):
+                break
+        self.cover(list(self._rates(EVERY_FRAME)))
+        for size in self._sizes:
+            # Any rate may be the answer, so the lowest that each size can keep to must be known.
+            if size.shrinks or least_psnr < self.prediction.curves.psnrs(size).min():
+                self._add_worst_encodes(size)
+        budgets = {self._cheapest_budget(least_psnr, self.choices)}
+        if len(self._sizes) > 1:
+            budgets.add(self._cheapest_budget(least_psnr, self._sizes))
+        return sorted(budgets)
+
+    def _cheapest_budget(self, least_psnr: float, choices: Sequence[Choice]) -> float:
         prediction = self.prediction
-        rates = prediction.curves.rates(EVERY_FRAME)
-        kbps = np.geomspace(rates.min() / self.choices[-1].factor, rates.max(), _SEARCHED_RATES)
-        psnrs = np.array([prediction.advised_psnr(choice, kbps) for choice in self.choices])
-        is_reached = (psnrs >= least_psnr - 1e-6).any(axis=0)
-        if not is_reached.any():
-            encoder = self.coding.encoder.name
-            raise InputError(
-                f"--min-psnr: {encoder} reaches at most {np.nanmax(psnrs):.1f} dB here."
-            )
-        return _round(kbps[is_reached.argmax()], math.ceil, digits=3)
+
+        def best_psnrs(kbps: Floats) -> Floats:
+            estimates = prediction.at(kbps)
+            psnrs = [np.where(estimates.may_win(each), estimates.psnr(each), 0) for each in choices]
+            return np.asarray(np.max(psnrs, axis=0))
+
+        rates = self._rates(EVERY_FRAME)
+        low = rates.min() / max(choice.reduction for choice in choices)
+        high = rates.max()
+        for _ in range(2):
+            kbps = np.geomspace(low, high, _SEARCHED_RATES)
+            psnrs = best_psnrs(kbps)
+            is_enough = psnrs >= least_psnr - _ROUNDING_DB
+            if not is_enough.any():
+                encoder = self.coding.encoder.name
+                raise InputError(
+                    f"--min-psnr: {encoder} reaches at most {psnrs.max():.1f} dB here."
+                )
+            first = int(is_enough.argmax())
+            low = kbps[max(first - 1, 0)]
+            high = kbps[first]
+        return _round(high, math.ceil, digits=3)
 
 
 def _uncompressed_errors(candidate: Candidate) -> FrameErrors:
-    if not candidate.choice.drops_frames:
+    if candidate.choice == EVERY_FRAME:
         return FrameErrors(np.zeros(1), np.zeros(1))
     return candidate.frame_errors(candidate.originals())
 

@@ -7,13 +7,14 @@ For a long film, the figures are the prediction, which has been checked on an en
 from dataclasses import dataclass
 from functools import partial
 
+from mcfruc.codec.protocol import Pass
 from mcfruc.common.arrays import psnr
 from mcfruc.jobs.advise.candidates import Candidate
 from mcfruc.jobs.advise.choice import Choice
 from mcfruc.jobs.advise.commands import Command, Commands
 from mcfruc.jobs.advise.fast import MOST_MISS, FastAdviser
 from mcfruc.jobs.advise.rate_search import BEST_CRF, ByBitRate, RateControl, RateSearch, Result
-from mcfruc.jobs.advise.table import Advice, headline_budget, winner_at
+from mcfruc.jobs.advise.table import Advice, Row, choice_of, headline_rows
 
 _SEARCH = RateSearch(tolerance=0.03, most_tries=4)
 _REPEAT_MARGIN_DB = 0.3
@@ -39,6 +40,8 @@ class Delivery:
 class Promise:
     """The advice for one budget, ready to be carried out."""
 
+    row: Row
+    """The choice's row in the table."""
     budget: float
     choice: Choice
     advised: Delivery
@@ -53,29 +56,37 @@ class Promise:
     """Whether the commands code chroma that the table does not count."""
 
 
-def make_promise(adviser: FastAdviser, advice: Advice, is_file: bool) -> Promise:
-    """Write the commands for the headline budget's winner, and find what they deliver."""
-    budget = headline_budget(advice.table)
-    choice = Choice(winner_at(advice.table, budget).factor)
+def make_promises(adviser: FastAdviser, advice: Advice, is_file: bool) -> list[Promise]:
+    """Return the winner's promise, and then any other one for an ordinary player."""
+    winner, *for_player = headline_rows(advice.table, advice.request)
+    promises = [_make_promise(adviser, winner, is_file, "")]
+    promises += [_make_promise(adviser, row, is_file, "_player") for row in for_player]
+    return promises
+
+
+def _make_promise(adviser: FastAdviser, row: Row, is_file: bool, suffix: str) -> Promise:
+    """Write the commands for a row, and find what they deliver. `suffix` ends the files' names."""
+    budget, choice = row.budget_kbps, choice_of(row)
     measured = adviser.film.whole() if adviser.film else adviser.measurements.scenes[0]
-    candidate = Candidate(measured.as_advised(), choice, advice.request.coding)
+    candidate = Candidate(measured.as_advised(), choice, adviser.request.coding)
     commands = Commands(
-        adviser.video, advice.request.selection, is_file, candidate, adviser.runner.notify
+        adviser.video, adviser.request.selection, is_file, candidate, adviser.runner.notify
     )
-    target = commands.file_name(f"{budget:g}k")
+    target = commands.file_name(f"{budget:g}k{suffix}")
     if adviser.film:
-        advised, alternative = _predicted_deliveries(adviser, advice, commands, budget, target)
+        advised, alternative = _predicted_deliveries(adviser, row, commands, target)
     else:
         advised, alternative = _measured_deliveries(adviser, commands, budget, target)
     coded_size = candidate.job.encoder.coded_size(candidate.job.encoding)
     return Promise(
+        row=row,
         budget=budget,
         choice=choice,
         advised=advised,
-        restoring=commands.restore(target),
+        restoring=commands.restore(target, commands.file_name(f"restored{suffix}")),
         alternative=alternative,
         has_placeholder=commands.has_placeholder,
-        coded_size=None if coded_size == measured.size else coded_size,
+        coded_size=None if coded_size == choice.size(measured.size) else coded_size,
         adds_colour=candidate.scene.has_colour and not measured.has_colour,
     )
 
@@ -123,15 +134,16 @@ def _is_as_good(by_rate: Result, by_quality: Result, budget: float) -> bool:
 
 
 def _predicted_deliveries(
-    adviser: FastAdviser, advice: Advice, commands: Commands, budget: float, target: str
+    adviser: FastAdviser, row: Row, commands: Commands, target: str
 ) -> tuple[Delivery, Delivery | None]:
     """Return the encode of a film to advise, and any other, both with the table's prediction."""
-    candidate, row = commands.candidate, winner_at(advice.table, budget)
+    candidate, budget = commands.candidate, row.budget_kbps
     curves = adviser.measurements.prediction.curves
-    (quality,) = adviser.measurements.by_quality(candidate.choice, budget).first_passes(budget)
-    assert quality.crf
+    crf = adviser.measurements.by_quality(candidate.choice, budget).first_crf
+    quality = Pass(crf=crf)
     player_psnr = row.player_psnr_db
-    if check := adviser.measurements.checks.get(candidate.choice):
+    check = adviser.measurements.checks.get(candidate.choice)
+    if check:
         # The samples say little of the film's motion, but its own encode has the loss in a player.
         lost_mse = max(check.score.player_mse - check.score.mse, 0)
         player_psnr = float(psnr(255**2 / 10 ** (row.psnr_at_budget_db / 10) + lost_mse))
@@ -146,10 +158,10 @@ def _predicted_deliveries(
             player_psnr_db=player_psnr,
         )
 
-    quality_kbps = curves.rate_at(candidate.choice, quality.crf)
-    is_at_an_end = quality.crf in (BEST_CRF, candidate.coding.encoder.usual_crfs[1])
+    quality_kbps = curves.rate_at(candidate.choice, crf)
+    is_at_an_end = crf in (BEST_CRF, candidate.coding.encoder.usual_crfs[1])
     if is_at_an_end or not candidate.coding.encoder.two_passes_match_crf:
         return delivery(commands.encode([quality], target), quality_kbps), None
     by_rate = commands.encode(ByBitRate(candidate.job).first_passes(budget), target)
-    by_quality = commands.encode([quality], commands.file_name(f"crf{quality.crf:g}"))
+    by_quality = commands.encode([quality], commands.file_name(f"crf{crf:g}"))
     return delivery(by_rate, budget), delivery(by_quality, quality_kbps)

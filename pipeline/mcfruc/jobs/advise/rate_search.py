@@ -92,8 +92,12 @@ class ByQuality:
     slope: float
     """The expected fall of the rate's logarithm for each step of the CRF."""
 
+    @property
+    def first_crf(self) -> float:
+        return self._rounded(self.guess)
+
     def first_passes(self, budget: float) -> tuple[Pass, ...]:
-        return (self.on_scale(self.guess),)
+        return (Pass(crf=self.first_crf),)
 
     def corrected(self, attempts: Sequence[Attempt], budget: float) -> Pass | None:
         last, slope = attempts[-1], self.slope
@@ -102,14 +106,13 @@ class ByQuality:
             before = attempts[-2]
             assert before.rate.crf
             slope = math.log(before.kbps / last.kbps) / (last.rate.crf - before.rate.crf)
-        return self.on_scale(
-            last.rate.crf + math.log(last.kbps / budget) / max(slope, _LEAST_SLOPE)
-        )
+        step = math.log(last.kbps / budget) / max(slope, _LEAST_SLOPE)
+        return Pass(crf=self._rounded(last.rate.crf + step))
 
-    def on_scale(self, crf: float) -> Pass:
+    def _rounded(self, crf: float) -> float:
         """Round a CRF to one that the encoder takes."""
         digits = 1 if self.encoder.takes_fractional_crf else 0
-        return Pass(crf=min(max(round(crf, digits), BEST_CRF), self.encoder.usual_crfs[1]))
+        return min(max(round(crf, digits), BEST_CRF), self.encoder.usual_crfs[1])
 
 
 @dataclass(frozen=True)

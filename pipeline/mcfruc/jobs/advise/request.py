@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -14,7 +14,8 @@ from mcfruc.codec.choice import parse_encoders
 from mcfruc.codec.ffmpeg_encoder import KEYINT_SETTINGS, FFmpegEncoder
 from mcfruc.codec.protocol import HIGHEST_KBPS, Encoding, Pass
 from mcfruc.common import values
-from mcfruc.common.errors import InputError
+from mcfruc.common.errors import InputError, Notify
+from mcfruc.common.values import Size
 from mcfruc.fruc.methods import Method
 from mcfruc.jobs.advise.choice import EVERY_FRAME, Choice, Coding
 from mcfruc.measure.metrics import METRICS
@@ -24,6 +25,10 @@ from mcfruc.video.options import VideoOptions
 from mcfruc.video.video_file import Selection, VideoFile
 
 _HIGHEST_FACTOR = 60
+_AUTO_SCALES = (1, 0.75, 0.5, 0.33)
+_MOST_SCALES = 12
+_SMALLEST_SIDE = 16
+"""No picture is shrunk below one macroblock."""
 _MOST_BUDGETS = 100
 _HIGHEST_PSNR = 100
 _LONGEST_KEYINT_SECONDS = 3600
@@ -48,7 +53,7 @@ class Request:
     verifies: bool
     metrics: tuple[str, ...]
     choices: list[Choice]
-    """The choices in order. The first is to code every frame."""
+    """The choices by falling size, and then by rising factor. The first is plain coding."""
     coding: Coding
     options: VideoOptions
     selection: Selection
@@ -80,7 +85,7 @@ class Request:
             is_fast=is_fast,
             verifies=verifies,
             metrics=settings.metrics,
-            choices=_parse_choices(given["factors"]),
+            choices=_parse_choices(given["factors"], given["scales"]),
             coding=coding,
             options=options,
             selection=Selection.of(options, settings.colour),
@@ -91,6 +96,10 @@ class Request:
     def is_ladder(self) -> bool:
         """Whether the budgets are left to us."""
         return not self.budgets and self.min_psnr is None
+
+    @property
+    def compares_sizes(self) -> bool:
+        return any(choice.shrinks for choice in self.choices)
 
     @property
     def period(self) -> int:
@@ -119,6 +128,30 @@ class Request:
                 f"keeps the sound in step. Or give --fps {rate}, to space its frames evenly."
             )
 
+    def with_usable_sizes(self, source: Size, notify: Notify) -> "Request":
+        """Return it without the scales that are too small, or that give another one's size."""
+        encoder = self.coding.encoder
+        least = max(encoder.smallest_side, _SMALLEST_SIDE)
+        scale_of_size = {source: EVERY_FRAME.scale}
+        for choice in self.choices:
+            if choice.drops_frames or not choice.shrinks:
+                continue
+            width, height = size = choice.size(source)
+            skipped = f"The scale {choice.scale:g} is skipped"
+            if min(size) < least:
+                notify(
+                    f"{skipped}: it gives {width}x{height}, and {encoder.name} needs {least} "
+                    "pixels a side."
+                )
+            elif size in scale_of_size:
+                notify(f"{skipped}: it gives {width}x{height}, as {scale_of_size[size]:g} does.")
+            else:
+                scale_of_size[size] = choice.scale
+        choices = [choice for choice in self.choices if choice.scale in scale_of_size.values()]
+        if choices == [EVERY_FRAME]:
+            raise InputError("No smaller size is left to compare. Give larger --scales.")
+        return replace(self, choices=choices)
+
     def keyint_notices(self, fps: Fraction) -> Iterator[str]:
         """Yield a notice wherever the choices' intervals between I-frames differ in time."""
         coding = self.coding
@@ -130,11 +163,13 @@ class Request:
                     f"{name}={value} counts coded frames, so dropping frames puts I-frames further "
                     "apart in time, and that is part of its gain. --keyint holds the seconds equal."
                 )
-        for choice in self.choices if coding.keyint else ():
-            seconds = float(coding.keyint_frames(choice, fps) * choice.factor / fps)
-            if coding.keyint and abs(seconds / coding.keyint - 1) > _KEYINT_TOLERANCE:
+        if not coding.keyint:
+            return
+        for factor in dict.fromkeys(choice.factor for choice in self.choices):
+            seconds = float(coding.keyint_frames(Choice(factor), fps) * factor / fps)
+            if abs(seconds / coding.keyint - 1) > _KEYINT_TOLERANCE:
                 yield (
-                    f"At D = {choice.factor}, I-frames are {seconds:.3g} s apart, since "
+                    f"At D = {factor}, I-frames are {seconds:.3g} s apart, since "
                     f"{coding.keyint:g} s is no whole number of coded frames."
                 )
 
@@ -158,14 +193,43 @@ def _parse_budgets(value: Any) -> list[float]:
     return budgets
 
 
-def _parse_choices(factors: Any) -> list[Choice]:
+def _parse_choices(given_factors: Any, given_scales: Any) -> list[Choice]:
     parse_factor = partial(values.whole_number, least=1, most=_HIGHEST_FACTOR)
-    choices = sorted(
-        {EVERY_FRAME, *map(Choice, values.several(factors, "--factors", parse_factor))}
-    )
-    if len(choices) < 2:
-        raise InputError("--factors needs a factor above 1, to compare with coding every frame.")
+    factors = sorted({1, *values.several(given_factors, "--factors", parse_factor)})
+    scales = sorted({1.0, *_parse_scales(given_scales)}, reverse=True)
+    choices = [Choice(factor, scale) for scale in scales for factor in factors]
+    if choices == [EVERY_FRAME]:
+        raise InputError(
+            "--factors needs a factor above 1, or --scales a scale below 1, to compare with "
+            "coding every frame."
+        )
     return choices
+
+
+def _parse_scales(value: Any) -> tuple[float, ...]:
+    if value is None:
+        return ()
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return _AUTO_SCALES
+    scales = values.several(value, "--scales", _parse_scale)
+    if len(scales) > _MOST_SCALES:
+        raise InputError(f"--scales takes at most {_MOST_SCALES} scales.")
+    return scales
+
+
+def _parse_scale(value: Any, name: str) -> float:
+    """Parse a number, or a fraction such as 2/3."""
+    numerator, slash, denominator = str(value).partition("/")
+    try:
+        scale = float(numerator) / float(denominator) if slash else float(numerator)
+    except (ValueError, ZeroDivisionError):
+        scale = math.nan
+    if not 0 < scale <= 1:
+        raise InputError(
+            f"{name} takes auto, or numbers above 0 and at most 1, such as 0.5 or 2/3. "
+            f"'{value}' is neither."
+        )
+    return scale
 
 
 def _parse_coding(given: Mapping[str, Any]) -> Coding:

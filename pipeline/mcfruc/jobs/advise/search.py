@@ -14,12 +14,12 @@ from mcfruc.fit.models.protocol import Points
 from mcfruc.fit.series import make_fit_context
 from mcfruc.fit.solver import Fits, fit_model
 from mcfruc.jobs.advise.candidates import Candidate, Score
-from mcfruc.jobs.advise.choice import Choice
+from mcfruc.jobs.advise.choice import EVERY_FRAME, Choice
 from mcfruc.jobs.advise.rate_search import ByBitRate, RateSearch
 from mcfruc.jobs.advise.request import Request
 from mcfruc.jobs.advise.runner import Runner
 from mcfruc.jobs.advise.scenes import Scene, whole_scene
-from mcfruc.jobs.advise.table import Advice, complete_table
+from mcfruc.jobs.advise.table import Advice, choice_of, complete_table, rows_of
 from mcfruc.video.video_file import VideoFile
 
 _SEARCH = RateSearch(tolerance=0.01, most_tries=6, bracket_tolerance=0.1)
@@ -40,20 +40,24 @@ def search_advice(video: VideoFile, request: Request, runner: Runner) -> Advice:
         for budget in request.budgets
     }
     scores = runner.run("Encoding", calls)
-    fit = _fit_interpolation(
-        [each for each in candidates.values() if each.choice.drops_frames], runner
-    )
+    # The paper's model has no term for the picture's size.
+    modelled = [each for choice, each in candidates.items() if _needs_fit(choice)]
+    fit = _fit_interpolation(modelled, runner) if modelled else None
     rows = [
         _row(budget, choice, scores[budget, choice], fit)
         for budget in request.budgets
         for choice in request.choices
     ]
-    table = complete_table(_add_bd_rates(pd.DataFrame(rows)), video.fps)
+    table = complete_table(_add_bd_rates(pd.DataFrame(rows)), video.fps, scene.size)
     for budget, rows_of_budget in table.groupby("budget_kbps"):
         if rows_of_budget["kbps"].isna().all():
             encoder = request.coding.encoder.name
             runner.notify(f"{budget:g} kbit/s is skipped: {encoder} refuses so low a rate.")
-    return Advice(table, request, video.fps)
+    return Advice(table, request, video.fps, scene.size)
+
+
+def _needs_fit(choice: Choice) -> bool:
+    return choice.drops_frames and not choice.shrinks
 
 
 def _common_span(scene: Scene, period: int) -> Scene:
@@ -69,14 +73,19 @@ def _scores_near(candidate: Candidate, budget: float, runner: Runner) -> list[Sc
     return [result.score for result in results]
 
 
-def _row(budget: float, choice: Choice, scores: list[Score], fit: Fits) -> dict[str, float]:
+def _row(budget: float, choice: Choice, scores: list[Score], fit: Fits | None) -> dict[str, float]:
     """Make a row of the table, from the scores of the encodes that are nearest to its budget."""
     mse = _at_budget(scores, [score.mse for score in scores], budget)
     key_mse = _at_budget(scores, [score.key_mse for score in scores], budget)
-    expected = _expected_mse(fit, choice, key_mse) if choice.drops_frames else key_mse
+    expected = np.nan
+    if choice == EVERY_FRAME:
+        expected = key_mse
+    elif fit and _needs_fit(choice):
+        expected = _expected_mse(fit, choice, key_mse)
     return {
         "budget_kbps": budget,
         "factor": choice.factor,
+        "scale": choice.scale,
         "kbps": scores[0].kbps if scores else np.nan,
         "psnr_db": scores[0].psnr_db if scores else np.nan,
         "psnr_at_budget_db": float(psnr(mse)),
@@ -124,10 +133,15 @@ def _expected_mse(fit: Fits, choice: Choice, key_mse: float) -> float:
 
 
 def _add_bd_rates(table: pd.DataFrame) -> pd.DataFrame:
-    """Add each factor's BD-rate against coding every frame, over all the budgets."""
-    curves = {factor: (rows["kbps"], rows["psnr_db"]) for factor, rows in table.groupby("factor")}
-    records = [
-        bd_rate(curves[1], curves[factor]) if factor > 1 else {} for factor in table["factor"]
-    ]
+    """Add each choice's BD-rate against plain coding, over all the budgets."""
+
+    def against_plain_coding(choice: Choice) -> Mapping[str, object]:
+        if choice == EVERY_FRAME:
+            return {}
+        plain = rows_of(table, EVERY_FRAME)
+        own = rows_of(table, choice)
+        return bd_rate((plain["kbps"], plain["psnr_db"]), (own["kbps"], own["psnr_db"]))
+
+    records = [against_plain_coding(choice_of(row)) for row in table.itertuples()]
     deltas = pd.DataFrame(records, columns=["bd_rate_pct", "overlap_db", "reason"])
     return table.join(deltas.astype({"reason": object}).fillna({"reason": ""}))

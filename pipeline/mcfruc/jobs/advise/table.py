@@ -3,12 +3,15 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from mcfruc.common.arrays import Floats, Mask
+from mcfruc.common.values import Size
+from mcfruc.jobs.advise.choice import EVERY_FRAME, Choice
 from mcfruc.jobs.advise.prediction import Prediction
 from mcfruc.jobs.advise.request import Request
 
@@ -29,6 +32,14 @@ COLUMNS = (
 _PREDICTED_COLUMNS = ("low_db", "high_db", "saving_pct", "scenes_won")
 _GAIN_COLUMNS = ("gain_db", "gain_low_db", "gain_high_db", "player_psnr_db")
 """These came later, and so follow the columns of any metrics."""
+_SIZE_COLUMNS = ("scale", "width", "height", "player_winner")
+
+WINNER = "winner"
+PLAYER_WINNER = "player_winner"
+"""The column that marks the best choice for an ordinary player, which can only enlarge."""
+
+Row = Any
+"""A row of the table, as pandas gives it: a named tuple with a field for each column."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +49,8 @@ class Advice:
     table: pd.DataFrame
     request: Request
     fps: Fraction
+    size: Size
+    """The size of the source's pictures, at which every choice is scored."""
     prediction: Prediction | None = None
     """The prediction behind fast advice. The full search has none."""
 
@@ -46,61 +59,141 @@ class Crossover(NamedTuple):
     """A rate at which the winner changes."""
 
     kbps: float
-    factor_below: int
-    factor_above: int
+    below: Choice
+    above: Choice
 
 
-def complete_table(table: pd.DataFrame, fps: Fraction, metrics: Sequence[str] = ()) -> pd.DataFrame:
-    """Mark the choice to take at each budget, with its margin over the next, and order the columns.
+@dataclass
+class WinningRange:
+    """A range of rates in which one choice wins."""
 
-    Where a gain has an interval, a choice that drops frames wins only if all of that is above 0.
+    choice: Choice
+    low_kbps: float
+    high_kbps: float
+    rows: pd.DataFrame
+    """Its rows at the budgets that it wins."""
+
+
+def choice_of(row: Row) -> Choice:
+    return Choice(int(row.factor), float(row.scale))
+
+
+def rows_of(table: pd.DataFrame, choice: Choice) -> pd.DataFrame:
+    return table[(table["factor"] == choice.factor) & (table["scale"] == choice.scale)]
+
+
+def complete_table(
+    table: pd.DataFrame, fps: Fraction, size: Size, metrics: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Mark the choices to take at each budget, and put the columns in their order.
+
+    A prediction has the column `may_win`, which rules out a choice whose gain is not clear.
     """
     columns = list(COLUMNS)
-    is_unclear = pd.Series(False, table.index)
-    if "gain_low_db" in table:
+    may_win = table["psnr_at_budget_db"].notna()
+    if "may_win" in table:
         columns += [*_PREDICTED_COLUMNS, *metrics, *_GAIN_COLUMNS]
-        is_unclear = table["gain_low_db"] <= 0
-    coded_fps = [float(fps / factor) for factor in table["factor"].tolist()]
-    table = table.assign(coded_fps=coded_fps, winner=False, margin_db=np.nan)
+        may_win = table["may_win"]
+    columns += _SIZE_COLUMNS
+    choices = [choice_of(row) for row in table.itertuples()]
+    table = table.assign(
+        coded_fps=[float(fps / choice.factor) for choice in choices],
+        width=[choice.size(size)[0] for choice in choices],
+        height=[choice.size(size)[1] for choice in choices],
+        winner=_mark_best(table, may_win),
+        player_winner=_mark_best(table, may_win & (table["factor"] == 1)),
+        margin_db=np.nan,
+    )
     for _, rows in table.dropna(subset="psnr_at_budget_db").groupby("budget_kbps"):
         psnrs = rows["psnr_at_budget_db"]
-        winner = psnrs[~is_unclear[rows.index]].idxmax()
-        table.loc[winner, "winner"] = True
+        (winner,) = rows.index[rows[WINNER]]
         if len(psnrs) > 1:
-            best, rival = psnrs[winner], psnrs.drop(winner).max()
+            best = psnrs[winner]
+            rival = psnrs.drop(winner).max()
             table.loc[winner, "margin_db"] = best - rival if best > rival else 0.0
     return table.reindex(columns=columns).astype({"reason": object}).fillna({"reason": ""})
 
 
-def winner_at(table: pd.DataFrame, budget: float) -> Any:
-    """Return the row that wins a budget, as a named tuple."""
-    (row,) = table[table["winner"] & (table["budget_kbps"] == budget)].itertuples()
-    return row
+def _mark_best(table: pd.DataFrame, is_eligible: pd.Series) -> Mask:
+    """Mark the eligible row with the highest PSNR at each budget."""
+    best = table[is_eligible].groupby("budget_kbps")["psnr_at_budget_db"].idxmax()
+    return np.asarray(table.index.isin(best))
 
 
-def headline_budget(table: pd.DataFrame) -> float:
-    """Return the budget that the commands are for, or NaN if no choice fits any.
+def winner_at(table: pd.DataFrame, budget: float, column: str = WINNER) -> Row | None:
+    """Return the row that wins a budget, or None if no choice fits it."""
+    rows = table[table[column] & (table["budget_kbps"] == budget)]
+    return next(rows.itertuples(), None)
 
-    It is the middle one of those at which frames are best dropped, or else of all.
+
+def headline_rows(table: pd.DataFrame, request: Request) -> list[Row]:
+    """Return the rows that get commands. There are none if no choice fits any budget.
+
+    The first is the winner at the middle one of the budgets where plain coding does not win. If
+    sizes are compared, the best for an ordinary player follows, unless it is the same row.
     """
-    winners = table[table["winner"]]
+    winners = table[table[WINNER]]
+    if winners.empty:
+        return []
     dropping = winners[winners["factor"] > 1]
-    budgets = list((winners if dropping.empty else dropping)["budget_kbps"])
-    return float(budgets[len(budgets) // 2]) if budgets else np.nan
+    shrinking = winners[winners["scale"] < 1]
+    preferred = next(rows for rows in (dropping, shrinking, winners) if not rows.empty)
+    budget = player_budget = preferred["budget_kbps"].iloc[len(preferred) // 2]
+    if request.min_psnr:  # Each receiver has a lowest rate of its own.
+        budget = table["budget_kbps"].min()
+        player_budget = table["budget_kbps"].max()
+    winner = winner_at(table, budget)
+    in_player = winner_at(table, player_budget, PLAYER_WINNER)
+    if winner and in_player and request.compares_sizes and in_player.Index != winner.Index:
+        return [winner, in_player]
+    return [winner]
+
+
+def _crossover(table: pd.DataFrame, lower: Row, higher: Row) -> Crossover | None:
+    """Find where the winners of two neighbouring budgets meet, if both have a PSNR at both."""
+    budgets = [lower.budget_kbps, higher.budget_kbps]
+
+    def psnrs(row: Row) -> Floats:
+        own = rows_of(table, choice_of(row)).set_index("budget_kbps")
+        return np.asarray(own.loc[budgets, "psnr_at_budget_db"])
+
+    with np.errstate(invalid="ignore"):  # Both may be lossless.
+        lead = psnrs(higher) - psnrs(lower)
+    if not np.isfinite(lead).all():
+        return None
+    kbps = float(np.exp(np.interp(0, lead, np.log(budgets))))
+    return Crossover(float(np.clip(kbps, *budgets)), choice_of(lower), choice_of(higher))
 
 
 def crossovers(table: pd.DataFrame) -> Iterator[Crossover]:
     """Yield each rate at which the winner changes, if both winners have a PSNR on both sides."""
-    quality = table.pivot(index="budget_kbps", columns="factor", values="psnr_at_budget_db")
-    for low, high in pairwise(table[table["winner"]].itertuples()):
-        budgets = [low.budget_kbps, high.budget_kbps]
-        lead = (quality[high.factor] - quality[low.factor])[budgets].to_numpy()
-        if low.factor != high.factor and np.isfinite(lead).all():
-            kbps = float(np.exp(np.interp(0, lead, np.log(budgets))))
-            yield Crossover(kbps, low.factor, high.factor)
+    for lower, higher in pairwise(table[table[WINNER]].itertuples()):
+        if choice_of(lower) != choice_of(higher):
+            crossover = _crossover(table, lower, higher)
+            if crossover:
+                yield crossover
+
+
+def winning_ranges(table: pd.DataFrame, column: str = WINNER) -> list[WinningRange]:
+    """Divide the budgets into ranges with one winner each. Neighbours meet at their crossover."""
+    ranges: list[WinningRange] = []
+    last_before = None
+    for choice, group in groupby(table[table[column]].itertuples(), choice_of):
+        rows = list(group)
+        low_kbps = rows[0].budget_kbps
+        if last_before:
+            crossover = _crossover(table, last_before, rows[0])
+            if crossover:
+                low_kbps = crossover.kbps
+            ranges[-1].high_kbps = low_kbps
+        won = table.loc[[row.Index for row in rows]]
+        ranges.append(WinningRange(choice, low_kbps, rows[-1].budget_kbps, won))
+        last_before = rows[-1]
+    return ranges
 
 
 def bd_rates(table: pd.DataFrame) -> pd.DataFrame:
-    """Return one row for each factor above 1, with its BD-rate."""
-    columns = ["factor", "coded_fps", "bd_rate_pct", "overlap_db", "reason"]
-    return table.loc[table["factor"] > 1, columns].drop_duplicates("factor")
+    """Return one row for each choice but plain coding, with its BD-rate."""
+    columns = ["factor", "coded_fps", "bd_rate_pct", "overlap_db", "reason", "scale"]
+    others = table.drop(rows_of(table, EVERY_FRAME).index)
+    return others[columns].drop_duplicates(["factor", "scale"])

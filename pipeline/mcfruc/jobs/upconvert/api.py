@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
@@ -51,6 +51,7 @@ def upconvert_file(
     method: MethodLike = DEFAULT_METHOD,
     crf: int | None = None,
     length: int | None = None,
+    scale_to: str | Size | None = None,
     jobs: int | None = None,
     size: str | Size | None = None,
     pix_fmt: str | None = None,
@@ -75,6 +76,8 @@ def upconvert_file(
         crf: The quality of an encoded output, where lower is better. It is 0 to 51 with a default
             of 16, or for WebM 0 to 63 with a default of 20. In H.264, 0 is lossless.
         length: The number of frames to write. The last one is repeated, or the rest left out.
+        scale_to: The size of the output's pictures, as "WxH" or (width, height). They are resized
+            by a Lanczos filter after interpolating, and keep their shape on screen.
         jobs: The number of cores to use, from 1 to 1024. The default is all.
         size, pix_fmt: The frame size and pixel format of raw YUV, such as "352x288" and "yuv420p".
         fps: The source's frame rate. It overrides the file's.
@@ -97,9 +100,7 @@ def upconvert_file(
         >>> mcfruc.probe("doubled.y4m")["fps"]
         60.0
     """
-    settings = UpconvertSettings.parse(
-        factor, to_fps, slow_motion, method, jobs, crf, length, locals()
-    )
+    settings = UpconvertSettings.parse(locals())
     return convert_file(Path(source), Path(target), settings, notify, progress).frames
 
 
@@ -128,13 +129,33 @@ def convert_file(
                 # PyAV takes a while to import, and uncompressed files do not need it.
                 from mcfruc.jobs.upconvert.encode import write_encoded as write
             with closing(converter.frames(keys, video.last_duration)) as frames:
-                step = 1 / settings.output_rate.rate(sequence.fps)
-                wanted = (
-                    frames if settings.length is None else to_length(frames, settings.length, step)
-                )
+                wanted: Iterator[TimedPicture] = frames
+                if settings.scale_to:
+                    wanted = _resized(wanted, settings.scale_to, sequence.chroma)
+                    video = _described_at(video, settings.scale_to)
+                if settings.length:
+                    step = 1 / settings.output_rate.rate(sequence.fps)
+                    wanted = to_length(wanted, settings.length, step)
                 count, seconds = write(wanted, video, settings, target, notify_named)
     progress(_STAGE, 1)
     return OutputSummary(str(target), fps, count, seconds)
+
+
+def _resized(frames: Iterable[TimedPicture], size: Size, chroma: str) -> Iterator[TimedPicture]:
+    from mcfruc.video.scaling import Resizer  # It imports PyAV.
+
+    resize = Resizer(size, chroma)
+    return ((resize(picture), time) for picture, time in frames)
+
+
+def _described_at(video: InputVideo, size: Size) -> InputVideo:
+    """Describe a video whose pictures have been resized, and keep their shape on screen."""
+    from mcfruc.video.scaling import resized_aspect
+
+    source = video.sequence
+    aspect = resized_aspect(source.pixel_aspect, (source.width, source.height), size)
+    width, height = size
+    return replace(video, sequence=replace(source, width=width, height=height, pixel_aspect=aspect))
 
 
 def _check_depth(sequence: VideoFile, method: Method) -> None:

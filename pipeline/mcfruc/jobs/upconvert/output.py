@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
 from mcfruc.common.files import make_folder
+from mcfruc.common.values import Size
 from mcfruc.jobs.upconvert.timing import ByFactor, OutputRate, ToRate
 from mcfruc.video.options import VideoOptions
 
@@ -118,29 +119,31 @@ class UpconvertSettings:
     video: VideoOptions
     length: int | None
     """The number of frames to write, if that is given."""
+    scale_to: Size | None
+    """The size of the pictures to write, if that is given."""
 
     @classmethod
-    def parse(
-        cls,
-        factor: object,
-        to_fps: object,
-        slow_motion: object,
-        method: object,
-        jobs: object,
-        crf: object,
-        length: object,
-        video: Mapping[str, Any],
-    ) -> "UpconvertSettings":
+    def parse(cls, given: Mapping[str, Any]) -> "UpconvertSettings":
+        """Check the arguments of `upconvert_file`."""
+        factor, to_fps = given["factor"], given["to_fps"]
         if factor is not None and to_fps is not None:
             raise InputError("Give --factor or --to-fps, not both.")
-        output_rate = (
-            ByFactor.parse(_DEFAULT_FACTOR if factor is None else factor)
-            if to_fps is None
-            else ToRate(values.frame_rate(to_fps, "--to-fps"))
+        output_rate: OutputRate
+        if to_fps is None:
+            output_rate = ByFactor.parse(_DEFAULT_FACTOR if factor is None else factor)
+        else:
+            output_rate = ToRate(values.frame_rate(to_fps, "--to-fps"))
+        length, scale_to = given["length"], given["scale_to"]
+        return cls(
+            output_rate=output_rate,
+            slow_motion=values.switch(given["slow_motion"], "--slow-motion"),
+            method=given["method"],
+            jobs=given["jobs"],
+            crf=given["crf"],
+            video=VideoOptions.parse(given),
+            length=None if length is None else values.whole_number(length, "--length", 1),
+            scale_to=None if scale_to is None else values.size(scale_to, "--scale-to"),
         )
-        slowed = values.switch(slow_motion, "slow_motion")
-        frames = None if length is None else values.whole_number(length, "--length", 1)
-        return cls(output_rate, slowed, method, jobs, crf, VideoOptions.parse(video), frames)
 
     def output_fps(self, source_fps: Fraction) -> Fraction:
         return source_fps if self.slow_motion else self.output_rate.rate(source_fps)
