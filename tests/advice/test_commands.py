@@ -128,7 +128,8 @@ CASES |= {
     "shrunk by x265": shrunk("a.y4m", YUV, "--encoder", "x265", "--keyint", 1),
     "shrunk grey in vp9": shrunk("a.y4m", ("-pix_fmt", "gray"), "--encoder", "vp9"),
 }
-WITH_DEBIAN = [name for name in CASES if name not in ("still", "slides", "own method")]
+WITH_ONE_FFMPEG = ("still", "slides", "own method", "shrunk, every frame", "shrunk by x265")
+WITH_DEBIAN = [name for name in CASES if name not in WITH_ONE_FFMPEG]
 
 
 def commands_of(paragraph):
@@ -263,13 +264,13 @@ def test_a_shrunk_picture_keeps_its_shape_on_screen(tmp_path, pixel_aspect, rota
 def test_an_ordinary_player_gets_its_own_commands_and_promise(tmp_path):
     lumas = np.array([cv2.resize(luma, (192, 128)) for luma in pan()])
     source = make(tmp_path, Case("a.y4m", lumas=lambda: lumas))
-    followed = follow(source, "--kbps", 10, "--scales", 0.5, "--colour")
+    followed = follow(source, "--kbps", 7, "--scales", 0.5, "--colour")
     (paragraph,) = (text for text in followed.printed.split("\n\n") if text.startswith("For an o"))
     low, high = re.search(r"every frame at 96x64: .*\((\S+) to (\S+)\)", paragraph).groups()
     run(commands_of(paragraph)[:-1], tmp_path)
     # FFmpeg enlarges it, as a player would.
     enlarged = tmp_path / "enlarged.y4m"
-    ffmpeg("-i", tmp_path / "a_10k_player.mkv", "-vf", "scale=192:128:flags=lanczos", enlarged)
+    ffmpeg("-i", tmp_path / "a_7k_player.mkv", "-vf", "scale=192:128:flags=lanczos", enlarged)
     assert float(low) <= psnr(read_video(source), enlarged) <= float(high)
     assert len(packets(followed.coded)) == FRAMES // 2
 
