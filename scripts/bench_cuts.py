@@ -22,8 +22,12 @@ from mcfruc.video.opening import open_with_hints
 from mcfruc.video.scene_cuts import mark_cuts
 from mcfruc.video.video_file import Selection
 
-SHOT, FLASHES_PER_CLIP, LONGEST_STRIDE = 6, 4, 6
-BLACK, WHITE = 16, 235
+SHOT = 6
+"""The frames of each shot."""
+FLASHES_PER_CLIP = 4
+LONGEST_STRIDE = 6
+BLACK = 16
+WHITE = 235
 HALVES = ("tuning", "held-out")
 
 

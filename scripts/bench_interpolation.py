@@ -23,7 +23,8 @@ from mcfruc.video.discovery import find_videos, sample_clips, sequence_names
 
 TIMED_FRAMES = 240
 LENGTHS_AT_1080P = (30, 300)
-MOST_RUNS, SECONDS_OF_RUNS = 5, 15
+MOST_RUNS = 5
+SECONDS_OF_RUNS = 15
 
 
 def measure_quality(clips: list[Path], commands: dict[str, Command], folder: Path) -> pd.DataFrame:

@@ -9,8 +9,17 @@ import pandas as pd
 
 RESULTS = Path(__file__).parents[1] / "results"
 TABLES = (
-    *("sequences", "coding", "fruc", "fits", "fit_quality", "claims", "checks"),
-    *("error_budget", "rate_distortion", "acf_quality", "parameters"),
+    "sequences",
+    "coding",
+    "fruc",
+    "fits",
+    "fit_quality",
+    "claims",
+    "checks",
+    "error_budget",
+    "rate_distortion",
+    "acf_quality",
+    "parameters",
 )
 PRECISION_TABLES = ("sequences", "coding", "checks", "claims")
 ICE_TABLES = ("sequences", "fruc", "claims")

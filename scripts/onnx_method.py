@@ -17,7 +17,8 @@ WEIGHTS = Path(os.environ["NETWORK"])
 MULTIPLE = 32  # Most networks halve the picture several times.
 
 # BT.709 in limited range, in 8-bit code values. For SD video, BT.601 has 0.299 and 0.114.
-RED, BLUE = 0.2126, 0.0722
+RED = 0.2126
+BLUE = 0.0722
 LUMA = np.array([RED, 1 - RED - BLUE, BLUE])
 FROM_RGB = np.array(
     [219 * LUMA, 112 * ([0, 0, 1] - LUMA) / (1 - BLUE), 112 * ([1, 0, 0] - LUMA) / (1 - RED)]

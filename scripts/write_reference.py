@@ -54,19 +54,20 @@ def page() -> str:
         summary = " ".join(text[""].split("\n\n")[0].split())
         call = f"`{name}{signature(member)}`\n\n" if inspect.isfunction(member) else ""
         listed = []
-        for names, meaning in entries(
-            text.get("Args", "") or text.get("Attributes", "") * (name != "Interpolator")
-        ):
-            if (key := names if names in SHARED else (names, meaning)) not in said:
+        described = text.get("Args", "")
+        if not described and name != "Interpolator":
+            described = text.get("Attributes", "")
+        for names, meaning in entries(described):
+            key = names if names in SHARED else (names, meaning)
+            if key not in said:
                 said.add(key)
                 listed.append(f"- `{names}`: {meaning}\n")
+        parts.append(f"## {name}\n\n{call}{summary}\n")
+        if listed:
+            parts.append("".join(listed))
         returned = " ".join(text.get("Returns", "").split())
-        body = [
-            f"## {name}\n\n{call}{summary}\n",
-            "".join(listed),
-            f"Returns: {returned}\n" * bool(returned),
-        ]
-        parts += filter(None, body)
+        if returned:
+            parts.append(f"Returns: {returned}\n")
     return "\n".join(parts)
 
 

@@ -70,7 +70,8 @@ def upconvert(
             written = convert_file(source, target, settings, notify, progress)
     except BrokenPipeError:
         raise typer.Exit(_CLOSED_PIPE) from None
+    frames = "1 frame" if written.frames == 1 else f"{written.frames} frames"
     notify(
-        f"Wrote {written.frames} frame{'s' * (written.frames != 1)} to {written.name}: "
+        f"Wrote {frames} to {written.name}: "
         f"{float(written.fps):.5g} fps, {float(written.seconds):.3f} s."
     )

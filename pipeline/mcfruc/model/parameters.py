@@ -35,8 +35,13 @@ def validate(
         is_inside = math.isfinite(number) and least <= number <= most
         if is_inside and (number > 0 or not positive) and (number.is_integer() or not whole):
             continue
-        limits = ", above 0" if positive else f", at least {least:g}" if least > -np.inf else ""
-        limits += f" and at most {most:g}" if most < np.inf else ""
+        limits = ""
+        if positive:
+            limits = ", above 0"
+        elif least > -np.inf:
+            limits = f", at least {least:g}"
+        if most < np.inf:
+            limits += f" and at most {most:g}"
         kind = "a whole number" if whole else "a finite number"
         raise InputError(f"{name} must be {kind}{limits}, not {number:g}.")
     return array

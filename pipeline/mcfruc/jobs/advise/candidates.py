@@ -184,15 +184,15 @@ class Candidate:
             yield from with_cuts(timed)
             return
         for picture, index in timed:
-            yield SourceFrame(
-                picture, index, any(index - factor < cut <= index for cut in cuts or ())
-            )
+            follows_cut = any(index - factor < cut <= index for cut in cuts or ())
+            yield SourceFrame(picture, index, starts_scene=follows_cut)
 
 
 def _kbps_in_long_encode(stream: Path, job: EncodeJob) -> float:
     """Return the rate of a sample, with regular I-frames as seldom as a long encode has them."""
     period = _intra_period(job, stream.parent.parent)
     packets = _packets(stream, job)
+    # Any I-frames beyond the regular ones are at cuts, and count as the other frames do.
     regular = max(math.ceil(len(packets) / period), 1)
     intra = [index for index, packet in enumerate(packets) if packet.is_intra][:regular]
     others = [packet.size for index, packet in enumerate(packets) if index not in intra]

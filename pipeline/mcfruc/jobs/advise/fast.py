@@ -166,8 +166,9 @@ class FastAdviser:
                 yield choice, crf
 
     def _candidate(self, scene: Scene, choice: Choice) -> Candidate:
-        is_whole_film = scene.is_delivered
-        threads = (self.runner.jobs or available_cores()) if is_whole_film else 1
+        threads = 1
+        if scene.is_delivered:  # It is the whole film, so little else runs beside it.
+            threads = self.runner.jobs or available_cores()
         return Candidate(scene, choice, self.request.coding, threads)
 
     def _verify(self, table: pd.DataFrame, budgets: Sequence[float]) -> None:

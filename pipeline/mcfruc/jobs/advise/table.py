@@ -135,9 +135,9 @@ def headline_rows(table: pd.DataFrame, request: Request) -> list[Row]:
     winners = table[table[WINNER]]
     if winners.empty:
         return []
-    dropping = winners[winners["factor"] > 1]
-    shrinking = winners[winners["scale"] < 1]
-    preferred = next(rows for rows in (dropping, shrinking, winners) if not rows.empty)
+    preferred = winners.drop(rows_of(winners, EVERY_FRAME).index)
+    if preferred.empty:
+        preferred = winners
     budget = player_budget = preferred["budget_kbps"].iloc[len(preferred) // 2]
     if request.min_psnr:  # Each receiver has a lowest rate of its own.
         budget = table["budget_kbps"].min()

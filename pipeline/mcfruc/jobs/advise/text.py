@@ -177,7 +177,7 @@ def _gain_lines(advice: Advice, promise: Promise) -> Iterator[str]:
 def _receiver_lines(advice: Advice, promise: Promise, has_other_answer: bool) -> Iterator[str]:
     """Yield what the viewer needs for the gain, and what an ordinary player shows."""
     if advice.request.compares_sizes:
-        yield "The figures for smaller pictures hold if they are enlarged by a Lanczos filter."
+        yield "A smaller picture is scored as a Lanczos filter enlarges it, as `upconvert` does."
     if not promise.choice.drops_frames:
         if advice.request.compares_sizes and not has_other_answer:
             yield "The advice is the same for an ordinary player."

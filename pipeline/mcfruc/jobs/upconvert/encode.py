@@ -63,12 +63,18 @@ class RawFeed:
         with av.open(sink, "w", format="nut", options={"write_index": "0"}) as nut:
             stream = nut.add_stream("rawvideo", rate=self._fps)
             stream.width, stream.height = self._source.width, self._source.height
-            stream.time_base, stream.pix_fmt = self.tick, self._format.name
-            previous, count = -1, 0
+            stream.time_base = self.tick
+            stream.pix_fmt = self._format.name
+            previous = -1
+            count = 0
             for picture, time in frames:
                 packet = av.Packet(self._pack(picture))
-                packet.stream, packet.time_base, packet.is_keyframe = stream, self.tick, True
-                packet.pts = packet.dts = previous = max(round(time / self.tick), previous + 1)
+                packet.stream = stream
+                packet.time_base = self.tick
+                packet.is_keyframe = True
+                stamp = max(round(time / self.tick), previous + 1)  # No two may share a time.
+                packet.pts = packet.dts = stamp
+                previous = stamp
                 nut.mux(packet)
                 pipe.writelines(muxed)
                 muxed.clear()
@@ -127,7 +133,8 @@ def write_encoded(
     assert container
     chroma = _encoded_chroma(video, container.encoder, notify)
     makes_chroma = source.chroma == "mono" or (video.is_rgb and chroma == "420")
-    fed_chroma, fps = "420" if makes_chroma else source.chroma, settings.output_fps(source.fps)
+    fed_chroma = "420" if makes_chroma else source.chroma
+    fps = settings.output_fps(source.fps)
     feed = RawFeed(source, fed_chroma, fps, container.ticks_per_second)
     durations = _Durations.of(video, settings)
     options = [
@@ -192,10 +199,13 @@ def _format_options(video: InputVideo, chroma: str) -> Iterator[OutputOption]:
     levels = "pc" if is_full else "tv"
     tags = [f"range={levels}"]
     tags += (f"{k}={v}" for k, v in video.stated_colour_tags.items())
-    sets_location = library_version(ffmpeg_banner()) >= _SETS_CHROMA_LOCATION
-    if location := "left" if video.is_rgb and chroma == "420" else video.chroma_location:
+    location = video.chroma_location
+    if video.is_rgb and chroma == "420":
+        location = "left"
+    if location:
         yield "chroma_sample_location", location
-        tags += [f"chroma_location={location}"] * sets_location
+        if library_version(ffmpeg_banner()) >= _SETS_CHROMA_LOCATION:
+            tags.append(f"chroma_location={location}")
     filters = [f"setparams={':'.join(tags)}"]
     if is_full and chroma != source.chroma:
         # Left to itself, FFmpeg 5.1 squeezes the range when it resamples chroma.

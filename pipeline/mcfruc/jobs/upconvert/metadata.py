@@ -21,7 +21,10 @@ from mcfruc.video.timestamps import video_packets
 
 _MICROSECONDS = 1_000_000
 _OPAQUE = 255
-_CHROMATICITY_UNITS, _LUMINANCE_UNITS = 50_000, 10_000
+_CHROMATICITY_UNITS = 50_000
+"""H.264 stores a primary's coordinate in so many steps from 0 to 1."""
+_LUMINANCE_UNITS = 10_000
+"""It stores a luminance in so many steps to one cd/m²."""
 _STEREO_MODES = {1: ("left_right", "right_left"), 2: ("top_bottom", "bottom_top")}
 """Matroska's names for each AVStereo3DType of FFmpeg, in plain and in inverted order."""
 _NEVER_KEPT = {
@@ -103,7 +106,10 @@ def _side_data_ints(frame: av.VideoFrame, kind: str) -> list[int]:
 
 def _stereo_mode(frame: av.VideoFrame) -> str:
     kind, flags = _side_data_ints(frame, "STEREO3D")[:2] or (0, 0)
-    return _STEREO_MODES[kind][flags & 1] if kind in _STEREO_MODES else "other" if kind else ""
+    if kind not in _STEREO_MODES:
+        return "other" if kind else ""
+    plain, inverted = _STEREO_MODES[kind]
+    return inverted if flags & 1 else plain
 
 
 def _hdr_metadata(frame: av.VideoFrame) -> dict[str, str]:

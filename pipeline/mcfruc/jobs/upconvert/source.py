@@ -42,7 +42,7 @@ class InputVideo:
     @classmethod
     def of(cls, sequence: VideoFile) -> "InputVideo":
         reader = sequence.reader
-        extras = Extras(never_kept=(ALPHA,) * has_alpha(sequence.pix_fmt))
+        extras = Extras(never_kept=(ALPHA,) if has_alpha(sequence.pix_fmt) else ())
         if isinstance(reader, PipedFrames):
             return cls(sequence, 0, extras=extras)
         if isinstance(reader, StoredFrames):

@@ -12,15 +12,19 @@ from mcfruc.common.arrays import Floats, depth_of
 from mcfruc.common.errors import Notify
 from mcfruc.jobs.upconvert.stream import SourceFrame
 
-_PAUSE_SECONDS, _PAUSE_STEPS = Fraction(1, 4), Fraction(7, 2)
-"""A pause exceeds both. A few dropped frames, and the steps of a slow rate, are interpolated."""
+_PAUSE_SECONDS = Fraction(1, 4)
+"""A pause is longer than this, so that a few dropped frames are still interpolated."""
+_PAUSE_STEPS = Fraction(7, 2)
+"""It also lasts more usual steps than this, so that a slow rate is still interpolated."""
 
 _SAMPLES = 1024
 """About this many samples of each frame are compared, so that the cost is negligible."""
 _LONGEST_RUN = 5
 """The most repeats in a row that judder. More are a still scene."""
-_MOTION_RATIO, _LEAST_MOTION = 4, 0.25
-"""Motion exceeds a repeat's change by this ratio and these code values. Coding blurs repeats."""
+_MOTION_RATIO = 4
+"""Motion changes a frame this many times as much as a repeat does, which coding has blurred."""
+_LEAST_MOTION = 0.25
+"""Motion changes it by this many code values more, so that noise in a still scene is none."""
 _NOTABLE_SHARE = 0.02
 
 
@@ -29,13 +33,18 @@ def hold_pauses(
 ) -> Iterator[SourceFrame]:
     """Start a new scene after each pause, so that the picture holds until then."""
     longest_step = max(_PAUSE_SECONDS, _PAUSE_STEPS / fps)
-    count, first_pause, previous = 0, "", None
+    count = 0
+    first_pause = ""
+    previous = None
     for frame in frames:
-        if previous is not None and (step := frame.time - previous) > longest_step:
-            first_pause = first_pause or f"at {float(previous):.2f} s for {float(step):.2f} s"
-            count, frame = count + 1, frame._replace(starts_scene=True)
+        step = 0 if previous is None else frame.time - previous
+        is_after_pause = step > longest_step
+        if is_after_pause:
+            count += 1
+            if count == 1:
+                first_pause = f"at {float(frame.time - step):.2f} s for {float(step):.2f} s"
         previous = frame.time
-        yield frame
+        yield frame._replace(starts_scene=frame.starts_scene or is_after_pause)
     if count:
         pauses = first_pause if count == 1 else f"{count} times, first {first_pause}"
         notify(f"It pauses {pauses}. The picture holds through a pause, and is not interpolated.")
@@ -53,7 +62,8 @@ def report_repeats(frames: Iterable[SourceFrame], notify: Notify) -> Iterator[So
             changes.append(total / (samples.size << depth_of(luma) - 8))
         previous = samples
         yield frame
-    if changes and (repeats := _count_repeats(np.array(changes))) > _NOTABLE_SHARE * len(changes):
+    repeats = _count_repeats(np.array(changes)) if changes else 0
+    if repeats > _NOTABLE_SHARE * len(changes):
         notify(
             f"It has repeated frames, about {repeats} of {len(changes) + 1}, so the result "
             "judders. Remove them first, as FFmpeg's filter mpdecimate does, and give --to-fps."
