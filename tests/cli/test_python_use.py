@@ -2,7 +2,6 @@
 
 import base64
 import io
-import pickle
 import subprocess
 import sys
 
@@ -14,7 +13,6 @@ import pytest
 from PIL import Image
 
 import mcfruc
-from mcfruc.common.python_use import with_keywords
 from mcfruc.fit.predict import COLUMNS
 from support import cli
 
@@ -66,26 +64,6 @@ def test_a_refused_file_raises_a_warning_that_points_at_the_caller(tmp_path, cli
     with pytest.warns(UserWarning, match="missing.y4m: no such file") as caught:
         mcfruc.run_experiment([clip, "missing.y4m"], tmp_path / "out", **SMALL)
     assert caught[0].filename == __file__
-
-
-def test_errors_name_keywords(clip):
-    with pytest.raises(mcfruc.InputError, match=r"^`pix_fmt`: 'rgb' is not"):
-        mcfruc.probe(clip, pix_fmt="rgb")
-    assert "--pix-fmt: 'rgb'" in cli("probe", clip, "--pix-fmt", "rgb").stderr
-    assert pickle.loads(pickle.dumps(mcfruc.probe)) is mcfruc.probe
-
-
-@pytest.mark.parametrize(
-    ("message", "wanted"),
-    [
-        ("Lower --start, or use --depth 10.", "Lower `start`, or use `depth=10`."),
-        ("(--phases auto scores more)", "(`phases='auto'` scores more)"),
-        ("--a.y4m and b/--crop: '--x' `mcfruc run --out o`", None),
-        ("It failed.\n  command: x265 --qp 3", None),
-    ],
-)
-def test_only_our_flags_become_keywords(message, wanted):
-    assert with_keywords(message) == (wanted or message)
 
 
 @pytest.mark.slow

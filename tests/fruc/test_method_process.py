@@ -152,3 +152,33 @@ def test_a_method_that_hangs_ends_with_an_interrupted_run(tmp_path, clip, comman
     assert b"Traceback" not in process.communicate(timeout=60)[1]
     assert process.returncode == (130 if how == signal.SIGINT else -how)
     wait_until(lambda: not any(map(is_running, pids(tmp_path))), seconds=20)
+
+
+START_CHILD = """
+import subprocess, sys
+child = subprocess.Popen([sys.executable, "-S", "-c", "import time; time.sleep(120)"])
+with open(__file__ + ".pids", "a") as f: print(child.pid, file=f)
+"""
+
+
+def test_the_children_of_a_method_end_with_it(tmp_path):
+    list(mcfruc.upconvert(real_lumas(2), method=method(tmp_path, START_CHILD + HOLD)))
+    assert len(pids(tmp_path)) == 2
+    wait_until(lambda: not any(map(is_running, pids(tmp_path))), seconds=20)
+
+
+@pytest.mark.slow
+def test_a_method_that_is_busy_in_c_ends_with_a_killed_run_and_so_do_its_children(tmp_path, clip):
+    source = """
+import ctypes
+def net(a, b, t):
+    open("busy", "w").close()
+    ctypes.PyDLL(None).sleep(120)  # A call through PyDLL keeps the GIL.
+"""
+    mine = method(tmp_path, START_CHILD + source)
+    command = [*COMMAND, "upconvert", clip, "out.y4m", "--method", mine]
+    with subprocess.Popen(command, cwd=tmp_path) as process:
+        wait_until((tmp_path / "busy").exists)
+        assert [is_running(pid) for pid in pids(tmp_path)] == [True, True]
+        process.kill()
+    wait_until(lambda: not any(map(is_running, pids(tmp_path))), seconds=20)

@@ -10,7 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
-from mcfruc.common.options import Option, Options, flag
+from mcfruc.common.options import Option, Options
+from mcfruc.common.spelling import flag
 
 Command = Callable[..., None]
 PathsArgument = Annotated[

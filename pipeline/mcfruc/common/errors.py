@@ -6,6 +6,8 @@ import traceback
 from collections.abc import Callable, Iterable
 from functools import cache
 
+from mcfruc.common.spelling import option_name
+
 Notify = Callable[[str], None]
 """A callback for a notice: something the user should know that does not stop the work."""
 
@@ -56,7 +58,7 @@ def suggest(word: str, valid: Iterable[str]) -> str:
 def describe_fault(error: BaseException) -> str:
     """Describe an unexpected error: what to do first, and then the details for a developer."""
     if isinstance(error, MemoryError):
-        return "There is not enough memory. Use fewer --jobs, or smaller frames."
+        return f"There is not enough memory. Use fewer {option_name('jobs')}, or smaller frames."
     details = "".join(traceback.format_exception(error)).rstrip()
     return (
         f"mcfruc met an unexpected {type(error).__name__}, which is probably a bug. Please report "

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from mcfruc.common.errors import InputError, suggest
+from mcfruc.common.spelling import option_name
 
 PARTIAL_PREFIX = ".mcfruc-partial-"
 """The start of the name of a file that is still being written."""
@@ -188,7 +189,8 @@ def locked(folder: Path, path: Path, is_unwanted: Callable[[], bool]) -> Iterato
         lock.acquire()
     except filelock.Timeout as error:
         raise InputError(
-            f"{folder}: another run is writing to it. Wait for that one, or use another --out."
+            f"{folder}: another run is writing to it. Wait for that one, or use another "
+            f"{option_name('out')}."
         ) from error
     except OSError as error:
         if error.errno not in _NO_LOCK_ERRNOS:

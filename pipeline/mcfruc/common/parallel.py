@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import multiprocessing
 import os
 import signal
 import threading
@@ -13,6 +14,7 @@ from importlib import import_module
 from typing import Any, TypeVar
 
 from mcfruc.common.errors import McfrucError
+from mcfruc.common.spelling import keeping_spelling
 
 Result = TypeVar("Result")
 
@@ -78,7 +80,9 @@ class ProcessPool:
         import loky
 
         self._workers: Any = None
-        if count := min(cores - 1, MOST_WORKERS):
+        count = min(cores - 1, MOST_WORKERS)
+        # A daemonic process, such as a worker of `multiprocessing.Pool`, may not start workers.
+        if count and not multiprocessing.current_process().daemon:
             # Without shared memory there are no workers, and this process does everything.
             with suppress(OSError, NotImplementedError):
                 workers = loky.ProcessPoolExecutor(
@@ -106,7 +110,8 @@ class ProcessPool:
             yield from (call() for call in calls)
             return
         futures = {
-            index: self._feeders.submit(self._call_worker, call) for index, call in enumerate(calls)
+            index: self._feeders.submit(self._call_worker, keeping_spelling(call))
+            for index, call in enumerate(calls)
         }
         unstarted = (
             index for index in range(len(calls)) if index in futures and futures[index].cancel()

@@ -12,9 +12,13 @@ from typing import Any, TypeVar
 
 from mcfruc.common.errors import InputError, suggest
 from mcfruc.common.parallel import available_cores
+from mcfruc.common.spelling import option_name
 
 LARGEST_SIDE = 16384
 HIGHEST_FPS = 100_000
+_LOWEST_FPS = Fraction(1, 1000)
+_NTSC_ROUNDING = Fraction(1, 200)
+"""This is the most that rounding to two decimals moves a rate."""
 LONGEST_DISTANCE = 10_000
 """The limit on a span of frames: a distance, a factor, a count of phases, or the memory L."""
 LONGEST_LIST = 1000
@@ -64,8 +68,8 @@ def choice(value: Any, name: str, valid: Iterable[str]) -> str:
 
 
 def cores(jobs: Any) -> int:
-    """Parse `--jobs` into a number of processes: at most the cores there are, and all for None."""
-    asked = MOST_JOBS if jobs is None else whole_number(jobs, "--jobs", 1, MOST_JOBS)
+    """Parse `jobs` into a number of processes: at most the cores there are, and all for None."""
+    asked = MOST_JOBS if jobs is None else whole_number(jobs, option_name("jobs"), 1, MOST_JOBS)
     return min(asked, available_cores())
 
 
@@ -97,12 +101,21 @@ def frame_rate(value: Any, name: str) -> Fraction:
     text = str(value).strip().replace(":", "/")
     if re.fullmatch(r"[0-9]{1,12}(\.[0-9]{1,18}|/0*[1-9][0-9]{0,11})?", text):
         rate = Fraction(text)
-        ntsc = Fraction(round(rate) * 1000, 1001)
-        if "." in text and round(rate) % 6 == 0 and abs(rate - ntsc) < Fraction(1, 200):
-            rate = ntsc
-        if Fraction(1, 1000) <= rate <= HIGHEST_FPS:
+        if "." in text:
+            rate = _exact_if_ntsc(rate)
+        if _LOWEST_FPS <= rate <= HIGHEST_FPS:
             return rate.limit_denominator(1_000_000)
     raise InputError(
-        f"{name} must be a frame rate such as 25, 29.97 or 30000/1001, from 0.001 to "
-        f"{HIGHEST_FPS}, not '{value}'."
+        f"{name} must be a frame rate such as 25, 29.97 or 30000/1001, from "
+        f"{float(_LOWEST_FPS)} to {HIGHEST_FPS}, not '{value}'."
     )
+
+
+def _exact_if_ntsc(rate: Fraction) -> Fraction:
+    """Return the NTSC rate of which `rate` is a rounding, such as 30000/1001, or else `rate`."""
+    nominal = round(rate)
+    # The nominal rates of that family, such as 24, 30 and 60, are the multiples of 6.
+    if nominal == 0 or nominal % 6 != 0:
+        return rate
+    ntsc = Fraction(nominal * 1000, 1001)
+    return ntsc if abs(rate - ntsc) < _NTSC_ROUNDING else rate

@@ -7,6 +7,7 @@ import pandas as pd
 
 from mcfruc import model
 from mcfruc.common.arrays import Floats
+from mcfruc.common.spelling import Spelling, flag, option_name
 from mcfruc.fit.analysis import SeriesAnalysis
 from mcfruc.fit.bootstrap import half_width, logarithm
 from mcfruc.fit.series import Series
@@ -30,7 +31,6 @@ _BORDER_MARGIN_WITH_FEW_PHASES = 0.15
 """This is about how far the share moves between phases."""
 _PLAIN_RISE = 0.05
 """An error that grows by less than this share has no growth to divide."""
-_RAISE_BORDER = f"Raise --border, by {INNER_MARGIN} for example, to leave the border out."
 
 
 def series_checks(series: Series) -> Iterator[Record]:
@@ -72,13 +72,17 @@ def _border_share(series: Series) -> Iterator[Record]:
         yield {"check": "border_share", **_judge_border(share, series.has_every_phase[curve].all())}
 
 
+def _raise_border(name: Spelling) -> str:
+    return f"Raise {name('border')}, by {INNER_MARGIN} for example, to leave the border out."
+
+
 def _judge_border(share: float, has_every_phase: bool | np.bool_) -> Record:
     margin = _BORDER_MARGIN if has_every_phase else _BORDER_MARGIN_WITH_FEW_PHASES
     if share + margin <= MOST_BORDER_SHARE:
         return holds(value=share)
     if share - margin > MOST_BORDER_SHARE:
-        return fails("New content may enter at the border.", _RAISE_BORDER, value=share)
-    remedy = _RAISE_BORDER if has_every_phase else MORE_PHASES
+        return fails("New content may enter at the border.", _raise_border(flag), value=share)
+    remedy = _raise_border(flag) if has_every_phase else MORE_PHASES
     return undecided("Other frames could put the share on either side.", remedy, value=share)
 
 
@@ -94,7 +98,7 @@ def border_warnings(checks: pd.DataFrame) -> dict[str, str]:
         name: (
             f"Up to {min(share, 1):.0%} of the error's growth with distance comes from the "
             f"picture's border, as when new content enters there. That inflates σq². "
-            + _RAISE_BORDER
+            + _raise_border(option_name)
         )
         for name, share in shares.items()
     }
@@ -138,7 +142,8 @@ def _judge_agreement(coding: Record, fruc: Record) -> Record:
     if np.isnan(log_ratio):
         return undecided(
             "One of the two values is 0, or not determined.",
-            "Run with more --distances and --factors, or on a clip that changes more.",
+            f"Run with more {flag('distances')} and {flag('factors')}, or on a clip that changes "
+            "more.",
         )
     margin = np.nan
     if "drawn" in coding and "drawn" in fruc:

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
+from mcfruc.common.spelling import flag
 from mcfruc.fit.bootstrap import NORMAL_QUANTILE, Resamples
 from mcfruc.fit.linearity import LINEARITY_RULE, judge_linearity
 from mcfruc.fit.rate_claims import CONVEXITY_RULE, FALL_RULE, judge_convexity, judge_fall
@@ -143,7 +144,7 @@ def judge_pair(larger: pd.DataFrame, smaller: pd.DataFrame) -> Record:
     if figures["high"] < 1 or np.any(logs + margins < 0):
         return fails(
             "Its error is surely the smaller one, on average or at some point.",
-            "Try another --crop, since the paper does not say where it cropped.",
+            f"Try another {flag('crop')}, since the paper does not say where it cropped.",
             **figures,
         )
     if figures["low"] > 1:

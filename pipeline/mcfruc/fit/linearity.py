@@ -7,6 +7,7 @@ import numpy as np
 
 from mcfruc import model
 from mcfruc.common.arrays import Floats, Integers, Mask
+from mcfruc.common.spelling import flag
 from mcfruc.fit.bootstrap import NORMAL_QUANTILE, logarithm, resample
 from mcfruc.fit.models.protocol import effective_distance
 from mcfruc.fit.series import MOST_INTRA_CHANGE, Series
@@ -151,7 +152,8 @@ class _Curve:
 def judge_linearity(series: Series) -> Record:
     """Judge a series by LINEARITY_RULE."""
     if series.unequal_pixels:
-        return undecided(series.unequal_pixels, "Run with --estimators x264_whole,halfpel.")
+        remedy = f"Run with {flag('estimators', 'x264_whole,halfpel')}."
+        return undecided(series.unequal_pixels, remedy)
     indices = series.best_quality_curve(_FEWEST_DISTANCES, distinct=True)
     if indices is None:
         return _undecided_for_want_of_curve(series)

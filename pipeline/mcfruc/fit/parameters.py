@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mcfruc.common.spelling import flag
 from mcfruc.fit.checks import large_border_shares
 from mcfruc.fit.series import Series
-from mcfruc.fit.verdict import MORE_FRAMES, Record
+from mcfruc.fit.verdict import MORE_FRAMES, MORE_PHASES, Record
 from mcfruc.results.quantities import PER_FRAME, PER_SECOND, QUANTITIES
 from mcfruc.results.schema import (
     COLUMNS,
@@ -37,6 +38,7 @@ _PREFERRED_SOURCES = (
 _WIDEST_FACTOR = 10
 """A value is left empty if its interval reaches further than this factor to both sides."""
 _OTHER_VALUES_FIT = "Other values fit as well. Add distances, rates or frames."
+_OUR_SEARCH = flag("estimators", PAPER_SEARCH)
 
 _MOTION_NOTES = {
     OUR_MODEL: "This is the σq² to cite. It comes from the initial slope against distance.",
@@ -108,7 +110,7 @@ class _Source:
         keys = {column: self.series.keys[column] for column in SERIES[1:]}
         fit = self.fits.get((model, name))
         if self.series.keys["method"] in ("repeat", "blend") and name in _NEED_DISTANCES:
-            reason = "This method ignores motion. Run with --methods halfpel."
+            reason = f"This method ignores motion. Run with {flag('methods', 'halfpel')}."
             return keys | _empty(reason)
         if fit is None or fit.status == "unidentified":
             return keys | _empty(self._why_unidentified(model, name))
@@ -134,11 +136,11 @@ class _Source:
         if series.is_still:
             return "The frames do not change. Run a moving clip."
         if name == PER_FRAME and series.unequal_pixels:
-            return "The distances score different pixels. Run with --estimators halfpel."
+            return f"The distances score different pixels. Run with {_OUR_SEARCH}."
         if len(set(series.points.distance)) < 2:
             return f"It needs two distances. Add some to {series.context.kind.distance_flag}."
         if name in (PER_FRAME, "basic_noise") and series.best_quality_curve(1) is None:
-            return "Compression hides it at every rate. Run with --estimators halfpel."
+            return f"Compression hides it at every rate. Run with {_OUR_SEARCH}."
         return _OTHER_VALUES_FIT
 
     def _notes(self, model: str, name: str, fit: Any) -> Iterator[str]:
@@ -172,15 +174,17 @@ class _Source:
         if estimator in (INTER_ONLY, WHOLE_PICTURE):
             yield "It depends on the encoder and the rates."
             if model == OUR_MODEL:
-                yield "With --estimators halfpel it does not."
+                yield f"With {_OUR_SEARCH} it does not."
         elif estimator not in ("", PAPER_SEARCH):
-            yield "It depends on this search's block size and range. Add halfpel to --estimators."
+            yield "It depends on this search's block size and range."
+            yield f"Add halfpel to {flag('estimators')}."
         if not self.series.context.is_coding:
-            yield "It is from FRUC, which often gives another value. Run with --only coding."
+            yield "It is from FRUC, which often gives another value."
+            yield f"Run with {flag('only', 'coding')}."
         if not self.series.has_every_phase.all():
-            yield "Some phases are missing, which makes it less steady. Run with --phases all."
+            yield f"Some phases are missing, which makes it less steady. {MORE_PHASES}"
         if self.has_large_border_share:
-            yield f"The picture's border inflates it. Raise --border by {INNER_MARGIN}."
+            yield f"The picture's border inflates it. Raise {flag('border')} by {INNER_MARGIN}."
 
 
 def _empty(reason: str, status: str = "unidentified") -> Record:
@@ -204,7 +208,8 @@ def _estimate(facts: Any, sources: dict[str, _Source], model: str, name: str) ->
     if source is None and quantity.is_in_both_experiments:
         (source,) = sources.values()
     if source is None:
-        return _empty(f"It needs the other experiment. Run with --only {quantity.experiment}.")
+        remedy = flag("only", quantity.experiment)
+        return _empty(f"It needs the other experiment. Run with {remedy}.")
     if name in ("image_variance", "image_rho"):
         return _image_statistic(facts.luma_rho if name == "image_rho" else facts.luma_variance)
     return source.row(model, name)
@@ -221,5 +226,5 @@ def _per_second(per_frame: Record, facts: Any) -> Record:
         return per_frame
     if facts.fps_origin == "assumed" or not facts.fps > 0:
         keys = {column: per_frame[column] for column in SERIES[1:]}
-        return keys | _empty("The frame rate is unknown. Give it with --fps.")
+        return keys | _empty(f"The frame rate is unknown. Give it with {flag('fps')}.")
     return per_frame | {end: per_frame[end] * facts.fps for end in ("value", "low", "high")}

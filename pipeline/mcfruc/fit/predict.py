@@ -12,6 +12,7 @@ import pandas as pd
 from mcfruc.common import values
 from mcfruc.common.arrays import Floats, psnr
 from mcfruc.common.errors import InputError, Notify, ignore
+from mcfruc.common.spelling import option_name
 from mcfruc.fit.analysis import SeriesAnalysis, analyse_series
 from mcfruc.fit.bootstrap import logarithm, student_t
 from mcfruc.fit.models.protocol import Points
@@ -90,14 +91,14 @@ def predict(
     """
     folder = Path(folder)
     if kbps is not None and bpp is not None:
-        raise InputError("Give --bpp or --kbps, not both.")
+        raise InputError(f"Give {option_name('bpp')} or {option_name('kbps')}, not both.")
     distances = values.several(
-        distance, "--distance", partial(values.number, most=values.LONGEST_DISTANCE)
+        distance, option_name("distance"), partial(values.number, most=values.LONGEST_DISTANCE)
     )
     if kbps is None:
-        rates = values.several(bpp, "--bpp", _parse_bpp)
+        rates = values.several(bpp, option_name("bpp"), _parse_bpp)
     else:
-        rates = values.several(kbps, "--kbps", values.number)
+        rates = values.several(kbps, option_name("kbps"), values.number)
     if len(distances) * len(rates) > _MOST_POINTS:
         raise InputError(f"Ask for at most {_MOST_POINTS} pairs of distance and rate at a time.")
     every_series = list(read_series(folder, read_manifest(folder)["fit"], notify))
@@ -115,7 +116,8 @@ def predict(
             kbps_per_bpp = _kbps_per_bpp(sequences.loc[series.keys["sequence"]], series, at)
             if kbps is not None and np.isnan(kbps_per_bpp):
                 raise InputError(
-                    f"--kbps needs the width, height and fps in {folder}/sequences.csv."
+                    f"{option_name('kbps')} needs the width, height and fps in "
+                    f"{folder}/sequences.csv."
                 )
             rate_bpp = rate if kbps is None else rate / kbps_per_bpp
             point = {"distance": at, "bpp": rate_bpp, "kbps": rate_bpp * kbps_per_bpp}
@@ -126,7 +128,9 @@ def predict(
         for doubt in doubts:
             warnings.setdefault(doubt, {})[str(series)] = None
     if not rows:
-        raise InputError(f"{folder}: it has FRUC alone, which needs a --distance of at least 2.")
+        raise InputError(
+            f"{folder}: it has FRUC alone, which needs a {option_name('distance')} of at least 2."
+        )
     for warning, affected in warnings.items():
         more = f"; and {len(affected) - 3} more" if len(affected) > 3 else ""
         notify(f"Warning: {warning} ({'; '.join(list(affected)[:3])}{more})")

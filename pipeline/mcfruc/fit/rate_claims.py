@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcfruc.common.arrays import Floats, Integers
+from mcfruc.common.spelling import flag
 from mcfruc.fit.bootstrap import Resamples, logarithm
 from mcfruc.fit.series import Series
 from mcfruc.fit.verdict import (
@@ -168,7 +169,7 @@ def _judge_without_intervals(comparisons: _Comparisons, rises: Floats, share: fl
 
 def _undecided_for_want_of_rates(series: Series, needed: int) -> Record:
     if np.isnan(series.column("bpp")).all():
-        return undecided("No rate was run.", "Run with --bpp 0.02,0.05,0.1,0.2,0.5.")
+        return undecided("No rate was run.", f"Run with {flag('bpp', '0.02,0.05,0.1,0.2,0.5')}.")
     if np.isnan(series.measured).all():
         return undecided("No error is above 0.", "Run a moving clip.")
     return undecided(

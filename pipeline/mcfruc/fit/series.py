@@ -12,6 +12,7 @@ import pandas as pd
 from mcfruc import model
 from mcfruc.common.arrays import Floats, Integers, Mask
 from mcfruc.common.errors import InputError, Notify, ignore
+from mcfruc.common.spelling import flag
 from mcfruc.fit.models.protocol import FitContext, Points
 from mcfruc.fit.options import PAPER_MEMORY, FitOptions
 from mcfruc.results.manifest import read_manifest
@@ -78,10 +79,10 @@ class Series:
     @property
     def rate_flag(self) -> str:
         """The option by which its rates were asked for."""
-        for column, flag in (("qp", "--qp"), ("crf", "--crf"), ("target_kbps", "--kbps")):
+        for column, option in (("qp", "qp"), ("crf", "crf"), ("target_kbps", "kbps")):
             if self.rows[column].notna().any():
-                return flag
-        return "--bpp"
+                return flag(option)
+        return flag("bpp")
 
     @property
     def uncompressed_point(self) -> Integers:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from mcfruc.common.spelling import flag
 from mcfruc.fit.series import Series
 
 Record = dict[str, Any]
@@ -13,8 +14,8 @@ TOO_LITTLE = "too little data"
 
 TOO_WIDE = "The interval is too wide to decide."
 
-MORE_PHASES = "Run with --phases all."
-MORE_FRAMES = "Measure more frames: use a longer clip, or raise --frames."
+MORE_PHASES = f"Run with {flag('phases', 'all')}."
+MORE_FRAMES = f"Measure more frames: use a longer clip, or raise {flag('frames')}."
 MORE_SEQUENCES = "Run more sequences, to see how common this is."
 
 

@@ -17,7 +17,7 @@ import weakref
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,7 @@ from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, McfrucError, MethodError
 from mcfruc.common.files import digest
 from mcfruc.common.parallel import raise_if_cancelled
+from mcfruc.common.process_group import process_group
 from mcfruc.fruc import method_server
 from mcfruc.fruc.method_files import FileHashes
 from mcfruc.fruc.protocol import Traits
@@ -80,9 +81,12 @@ class MethodFile:
     def running_process(self, name: str) -> "MethodProcess":
         """Return its process, after starting one if there is none or the last has ended."""
         with self.lock:
-            if not ((process := _PROCESSES.get(self._token)) and process.keep_alive()):
-                process = _PROCESSES[self._token] = MethodProcess(name, self, self._hashes)
-            return process
+            process = _PROCESSES.get(self._token)
+            if process and process.keep_alive():
+                return process
+            self.close()  # The children of a process that has crashed may still run.
+            _PROCESSES[self._token] = MethodProcess(name, self, self._hashes)
+            return _PROCESSES[self._token]
 
     def close(self) -> None:
         """End its process. A later call starts another."""
@@ -124,7 +128,8 @@ class MethodProxy:
 
     def prepare(self, picture: Picture) -> _KeyFrameHandle:
         with self._process() as process:
-            process.prepare(key := _KeyFrameHandle(picture))
+            key = _KeyFrameHandle(picture)
+            process.prepare(key)
         return key
 
     def between(
@@ -151,17 +156,23 @@ class MethodProcess:
 
     def __init__(self, name: str, file: MethodFile, hashes: FileHashes) -> None:
         """Start the process and load the method. Fill `hashes`, or check the files against them."""
-        self._name, self._last_use = name, time.monotonic()
+        self._name = name
+        self._last_use = time.monotonic()
         self._answers: dict[int, Future[Any]] = {}
         self._prepared: set[int] = set()
         self._released: queue.SimpleQueue[int] = queue.SimpleQueue()
-        self._numbers, self._writing = itertools.count(), threading.Lock()
-        self._child = subprocess.Popen(
-            # -B leaves no bytecode in the user's folders.
-            [sys.executable, "-B", "-c", _CHILD_PROGRAM, *map(str, sys.path)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-        )
+        self._numbers = itertools.count()
+        self._writing = threading.Lock()
+        with ExitStack() as group:
+            self._child = subprocess.Popen(
+                # -B leaves no bytecode in the user's folders.
+                [sys.executable, "-B", "-c", _CHILD_PROGRAM, *map(str, sys.path)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                # A method that is busy in C holds the GIL, and cannot notice that we have ended.
+                process_group=group.enter_context(process_group()),
+            )
+            self._group = group.pop_all()
         threading.Thread(target=self._read_answers, daemon=True).start()
         threading.Thread(target=self._close_when_idle, args=(file.lock,), daemon=True).start()
         try:
@@ -189,7 +200,8 @@ class MethodProcess:
 
     def call(self, action: str, *arguments: Any) -> Any:
         """Have the child run a method of `MethodServer`. Return its result, or raise its error."""
-        number, answer = next(self._numbers), Future[Any]()
+        number = next(self._numbers)
+        answer = Future[Any]()
         self._answers[number] = answer
         try:
             with self._writing, suppress(OSError, ValueError):  # A dead child shows below.
@@ -208,7 +220,7 @@ class MethodProcess:
             del self._answers[number]
 
     def close(self) -> None:
-        """Let the child end in order, and kill it if that takes long."""
+        """Let the child end in order, or kill it if that takes long. Then kill its children."""
         assert self._child.stdin
         if self._writing.acquire(blocking=False):  # Otherwise a thread is stuck in a full pipe.
             with suppress(OSError, subprocess.TimeoutExpired):
@@ -217,6 +229,7 @@ class MethodProcess:
             self._writing.release()
         self._child.kill()
         self._child.wait()
+        self._group.close()
 
     def _describe_exit(self) -> str:
         code = self._child.returncode

@@ -32,7 +32,8 @@ class MethodServer:
     """The loaded method, and the key frames that it has prepared, by their numbers."""
 
     def __init__(self, answers: IO[bytes]) -> None:
-        self._answers, self._writing = answers, threading.Lock()
+        self._answers = answers
+        self._writing = threading.Lock()
         self.prepared: dict[int | None, Any] = {None: None}
         self.is_thread_safe = False
 
@@ -48,7 +49,8 @@ class MethodServer:
             raise InputError(f"The method cannot be loaded:\n{user_traceback(error)}") from error
         check_unchanged(hashes)
         self._method = UserMethod(name, imported.target, has_own_process=True)
-        self._hashes, self._module_count = imported.hashes, len(sys.modules)
+        self._hashes = imported.hashes
+        self._module_count = len(sys.modules)
         self.is_thread_safe = self._method.traits.thread_safe
         return self._method.traits, self._hashes
 
@@ -80,7 +82,8 @@ class MethodServer:
 def serve() -> None:
     """Answer the parent's requests until it closes the pipe, or ends."""
     signal.signal(signal.SIGINT, lambda *_: None)  # The parent ends this process on Ctrl-C.
-    pipe, server = os.fdopen(os.dup(0), "rb"), MethodServer(os.fdopen(os.dup(1), "wb"))
+    pipe = os.fdopen(os.dup(0), "rb")
+    server = MethodServer(os.fdopen(os.dup(1), "wb"))
     # The method reads nothing from standard input, and prints to standard error.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
@@ -98,7 +101,7 @@ def serve() -> None:
 
 
 def _read_requests(pipe: IO[bytes], requests: "queue.SimpleQueue[Any]") -> None:
-    """Read in a thread, so that the parent's end is noticed even while the method is busy."""
+    """Read in a thread, so that the parent's end is noticed even on a system without groups."""
     with suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             requests.put(pickle.load(pipe))

@@ -19,6 +19,7 @@ from mcfruc.common.files import (
     size_text,
     write_bytes,
 )
+from mcfruc.common.spelling import option_name
 from mcfruc.model import Signal, synthesize
 from mcfruc.model.synthetic import displacements
 from mcfruc.video.truth import GENERATOR
@@ -46,13 +47,15 @@ def write_synthetic(
     """Write 4:2:0 Y4M with grey chroma, and return the path of the JSON file beside it."""
     truth = out.with_suffix(".json") if out.name else out
     _check_target(out, truth)
-    (width, height), rate = values.size(size, "--size"), values.frame_rate(fps, "--fps")
-    speed, gain = _parse_pair(velocity, "--velocity"), _parse_pair(acceleration, "--acceleration")
+    width, height = values.size(size, option_name("size"))
+    rate = values.frame_rate(fps, option_name("fps"))
+    speed = _parse_pair(velocity, option_name("velocity"))
+    gain = _parse_pair(acceleration, option_name("acceleration"))
     signal = Signal(**signal_fields)
     _check_room(out, width, height, frames, int(signal.memory))
     lumas = synthesize(
         signal,
-        local_noise=values.number(basic_noise, "--basic-noise", zero=True),
+        local_noise=values.number(basic_noise, option_name("basic_noise"), zero=True),
         size=(width, height),
         frames=frames,
         velocity=speed,
@@ -60,7 +63,8 @@ def write_synthetic(
         innovation_rho=innovation_rho,
         seed=seed,
     )
-    grey, clipped = np.full((-(-height // 2), -(-width // 2)), 128, np.uint8), []
+    grey = np.full(((height + 1) // 2, (width + 1) // 2), 128, np.uint8)
+    clipped = []
 
     def pictures() -> Iterator[Picture]:
         for luma in lumas:
@@ -70,6 +74,7 @@ def write_synthetic(
     make_folder(out.parent)
     with replacing(out) as partial, partial.open("wb") as file:
         write_y4m(file, pictures(), rate, "420", full_range=True)
+    share = float(np.mean(clipped))
     record = {
         "generator": GENERATOR,
         "sha256": file_sha256(out),
@@ -79,7 +84,7 @@ def write_synthetic(
         "frames": frames,
         "fps": str(rate),
         "seed": seed,
-        "clipped_share": (share := float(np.mean(clipped))),
+        "clipped_share": share,
         "velocity": speed,
         "acceleration": gain,
         "innovation_rho": innovation_rho,
@@ -89,7 +94,7 @@ def write_synthetic(
     if share > _MOST_CLIPPED_SHARE:
         notify(
             f"{share:.1%} of the samples are clipped, which lowers the variances. "
-            "Lower --image-variance to avoid that."
+            f"Lower {option_name('image_variance')} to avoid that."
         )
     return truth
 
@@ -111,12 +116,15 @@ def _check_room(out: Path, width: int, height: int, frames: int, memory: int) ->
     if needed > _MOST_MEMORY_BYTES:
         raise InputError(
             f"This video needs {size_text(needed)} of memory, and the limit is "
-            f"{size_text(_MOST_MEMORY_BYTES)}. Lower --size or --memory."
+            f"{size_text(_MOST_MEMORY_BYTES)}. "
+            f"Lower {option_name('size')} or {option_name('memory')}."
         )
-    if (length := 1.5 * width * height * frames) > (free := free_bytes(out.parent)):
+    length = 1.5 * width * height * frames
+    free = free_bytes(out.parent)
+    if length > free:
         raise InputError(
             f"{out}: it needs {size_text(length)}, and the disk has {size_text(free)} free. "
-            "Lower --size or --frames."
+            f"Lower {option_name('size')} or {option_name('frames')}."
         )
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import cv2
 
 from mcfruc.common.errors import InputError, McfrucError, Notify, ignore
+from mcfruc.common.spelling import keeping_spelling, option_name
 from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
 from mcfruc.results.cache import STALE_SECONDS, wait_for_file
 from mcfruc.sweep.workers import Outcome, Workers, attempt
@@ -41,7 +42,9 @@ def _attempt_remotely(work: Callable[[], Any], patience: dict[Path, float], code
 
 class _Cluster:
     def __init__(self, client: Any, address: str, notify: Notify, inputs: Iterable[Path]) -> None:
-        self._client, self._address, self._notify = client, address, notify
+        self._client = client
+        self._address = address
+        self._notify = notify
         self._executor = client.get_executor(pure=False)
         self._known_since = dict.fromkeys(inputs, time.monotonic())
         self._is_waiting = False
@@ -76,7 +79,7 @@ class _Cluster:
         }
         try:
             future: Future[Outcome] = self._executor.submit(
-                _attempt_remotely, work, patience, _code()
+                keeping_spelling(_attempt_remotely), work, patience, _code()
             )
         except Exception as error:
             if self._client.status != "running":
@@ -117,13 +120,15 @@ def cluster_workers(
     try:
         import distributed
     except ImportError as error:
-        raise InputError('--scheduler needs Dask: pip install ".[cluster]" in a clone.') from error
+        raise InputError(
+            f'{option_name("scheduler")} needs Dask: pip install ".[cluster]" in a clone.'
+        ) from error
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"--scheduler: no Dask scheduler answers at {address} ({error}). Start one, or give "
-            "its address as tcp://HOST:PORT."
+            f"{option_name('scheduler')}: no Dask scheduler answers at {address} ({error}). "
+            "Start one, or give its address as tcp://HOST:PORT."
         ) from error
     with _without_dask_tracebacks():
         try:

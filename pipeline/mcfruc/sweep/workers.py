@@ -14,6 +14,7 @@ import cv2
 
 from mcfruc.common.errors import InputError, McfrucError, describe_fault, is_out_of_space
 from mcfruc.common.parallel import available_cores, set_cancel_event
+from mcfruc.common.spelling import keeping_spelling
 
 
 @dataclass(frozen=True)
@@ -52,11 +53,17 @@ def attempt(work: Callable[[], Any]) -> Outcome:
 @contextmanager
 def local_workers(jobs: int | None) -> Iterator[Workers]:
     """Start threads. They suffice, since FFmpeg is a process and our kernels release the GIL."""
-    count, stop, opencv_threads = jobs or available_cores(), threading.Event(), cv2.getNumThreads()
+    count = jobs or available_cores()
+    stop = threading.Event()
+    opencv_threads = cv2.getNumThreads()
     pool = ThreadPoolExecutor(count, initializer=set_cancel_event, initargs=(stop,))
+
+    def submit(work: Callable[[], Any], shared: tuple[Path, ...]) -> "Future[Outcome]":
+        return pool.submit(keeping_spelling(attempt), work)
+
     cv2.setNumThreads(1)
     try:
-        yield Workers(lambda work, _: pool.submit(attempt, work), lambda: count, Future.result)
+        yield Workers(submit, lambda: count, Future.result)
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)

@@ -17,6 +17,7 @@ from av.video.frame import PictureType
 from mcfruc.common import values
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, Notify, ignore
+from mcfruc.common.spelling import option_name
 from mcfruc.video.av_frames import Conversion, make_decoded_video
 from mcfruc.video.timestamps import (
     Timing,
@@ -326,7 +327,7 @@ def _decode_last(stream: av.VideoStream, packet: Any) -> tuple[list[av.VideoFram
 def _damage_message(path: Path, index: int, cause: str) -> str:
     return (
         f"{path}: it is damaged near frame {index} ({cause}). Fetch or export it again, or use "
-        "--frames to stop before that."
+        f"{option_name('frames')} to stop before that."
     )
 
 

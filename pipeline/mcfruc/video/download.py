@@ -13,6 +13,7 @@ import requests
 
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress
 from mcfruc.common.files import PARTIAL_PREFIX, file_sha256, locked, make_folder
+from mcfruc.common.spelling import option_name
 from mcfruc.video.storage import Storage, StoredFrames
 from mcfruc.video.y4m import open_y4m
 
@@ -169,9 +170,10 @@ def fetch_sequences(
                 if isinstance(error, UnreachableError):
                     break
     if absent := [item.name for item in missing if not (folder / item.name).exists()]:
+        addresses = "\n".join(f"  {base_url}{name}" for name in absent)
         raise McfrucError(
-            f"Not downloaded. Try again, name a mirror with --base-url, or put these files in "
-            f"{folder}/ yourself:\n" + "\n".join(f"  {base_url}{name}" for name in absent)
+            f"Not downloaded. Try again, name a mirror with {option_name('base_url')}, or put "
+            f"these files in {folder}/ yourself:\n{addresses}"
         )
 
 

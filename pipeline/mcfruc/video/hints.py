@@ -12,7 +12,7 @@ from typing import Any
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
 from mcfruc.common.files import check_keys, read_text, read_toml
-from mcfruc.common.options import flag
+from mcfruc.common.spelling import option_name
 from mcfruc.common.values import Size
 from mcfruc.video.options import VideoOptions
 from mcfruc.video.pixels import ALIASES, PixelFormat, pixel_format
@@ -66,7 +66,7 @@ class Hints:
         """Parse values as typed. `where` names the file that holds them, if they are not flags."""
 
         def label(key: str) -> str:
-            return f"{where}: {key}" if where else flag(key)
+            return f"{where}: {key}" if where else option_name(key)
 
         return cls(
             None if size is None else values.size(size, label("size")),
@@ -113,7 +113,7 @@ def name_hints(video: Path, settled: Container[str]) -> Hints:
         if len(stated) > 1:
             raise InputError(
                 f"{video}: its name could mean {' or '.join(stated)}. Settle it with "
-                f"{flag(key)}, or in a sidecar {stem_of(video)}.toml."
+                f"{option_name(key)}, or in a sidecar {stem_of(video)}.toml."
             )
         if stated:
             texts[key] = stated[0]

@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, Notify
+from mcfruc.common.spelling import option_name, saved_notice
 from mcfruc.video.av_frames import Conversion, make_decoded_video
 from mcfruc.video.image_names import NumberedFrames, is_tiff, numbered_frames
 from mcfruc.video.pixels import PixelFormat
 from mcfruc.video.raw import check_peak
-from mcfruc.video.stills import Still, packed_frame, read_still
+from mcfruc.video.stills import Still, packed_frame, read_still, resolve_grey_palette
 from mcfruc.video.tiff import count_pages, read_pages
 from mcfruc.video.video_file import VideoFile
 
@@ -41,7 +42,8 @@ class ImageFrames:
         """Yield each picture from frame `start` on, with its file."""
         for path, count in zip(self.files, self.page_counts, strict=True):
             if start < count:
-                yield from ((path, still) for still in _read_file(path, start))
+                for still in _read_file(path, start):
+                    yield path, still if self.conversion.from_rgb else resolve_grey_palette(still)
             start = max(start - count, 0)
 
     def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
@@ -57,7 +59,8 @@ class ImageFrames:
                 if (peak := int(samples.max())) >> self.used_bits:
                     raise InputError(
                         f"{path}: its samples reach {peak}, too large for a depth of "
-                        f"{self.used_bits} bits. State a greater depth with --pix-fmt."
+                        f"{self.used_bits} bits. State a greater depth with "
+                        f"{option_name('pix_fmt')}."
                     )
                 frame = packed_frame(samples << 16 - self.used_bits)
             yield Conversion.of(frame, still.orientation).picture(frame, colour, depth)
@@ -70,6 +73,8 @@ def open_images(path: Path, stated: PixelFormat | None = None, origin: str = "")
     first = next(_read_file(numbered.files[0], 0))
     if sum(page_counts) == 1:
         raise InputError(f"{path}: it holds one picture. Give the folder of all the frames.")
+    if first.frame.format.has_palette and _are_all_grey(numbered.files):
+        first = resolve_grey_palette(first)
     conversion = Conversion.of(first.frame, first.orientation)
     reader = ImageFrames(numbered.files, page_counts, conversion, _describe(first), first.used_bits)
     video = make_decoded_video(
@@ -94,6 +99,17 @@ def _read_file(path: Path, start: int) -> Iterator[Still]:
         yield from read_pages(path, start)
     else:
         yield read_still(path)
+
+
+def _are_all_grey(files: tuple[Path, ...]) -> bool:
+    """Return whether every frame is grey. One is not enough: colour video may start on black."""
+    for path in files:
+        with suppress(InputError):  # Damage counts only if the frames that are used reach it.
+            for still in _read_file(path, 0):
+                frame = resolve_grey_palette(still).frame
+                if Conversion.of(frame, still.orientation).chroma != "mono":
+                    return False
+    return True
 
 
 def _count_pages(files: tuple[Path, ...]) -> tuple[int, ...]:
@@ -147,10 +163,12 @@ def _settle_depth(
         video = replace(video, origins={**video.origins, "pix_fmt": origin})
     elif problem := check_peak(peak, bits):
         likely = PixelFormat("mono", max(8, peak.bit_length() + peak.bit_length() % 2))
-        warning = (
-            f"{problem.reason} Unless it is that dark, every error comes out too small. State the "
-            f"true depth, of grey or colour, as in --pix-fmt {likely.name}, or with pix_fmt in a "
-            "sidecar."
+        warning = saved_notice(
+            lambda name: (
+                f"{problem.reason} Unless it is that dark, every error comes out too "
+                "small. State the true depth, of grey or colour, as in "
+                f"{name('pix_fmt', likely.name)}, or with pix_fmt in a sidecar."
+            )
         )
         video = replace(video, general_warnings=(*video.general_warnings, warning))
     if bits == 16 == reader.used_bits:

@@ -16,6 +16,7 @@ import numpy as np
 
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
+from mcfruc.common.spelling import saved_notice
 from mcfruc.video.hints import (
     NAMED_SIZES,
     Hints,
@@ -32,7 +33,7 @@ from mcfruc.video.options import VideoOptions
 from mcfruc.video.pixels import SUBSAMPLING, PixelFormat
 from mcfruc.video.raw import open_raw
 from mcfruc.video.storage import Storage, plain_name
-from mcfruc.video.video_file import KEEP_DEPTH, VideoFile
+from mcfruc.video.video_file import VideoFile
 from mcfruc.video.y4m import SAVED_FRAMES, SIGNATURE, open_y4m, open_y4m_pipe, read_signature
 
 Frames = Iterable[Any]
@@ -165,7 +166,12 @@ def _learn_name(path: Path, known: _KnownFacts, unread: tuple[str, ...] = ()) ->
     """Add the facts in a video's name, but for those that are known or in `unread`."""
     if "fps" not in known.facts and (rate := unusual_rate(plain_name(path).name.lower())):
         known.warnings.append(
-            f"The {rate} in its name is taken for its frame rate. If it is not, give --fps."
+            saved_notice(
+                lambda name: (
+                    f"The {rate} in its name is taken for its frame rate. If it is not, "
+                    f"give {name('fps')}."
+                )
+            )
         )
     known.learn(name_hints(path, (*known.facts, *unread)), "name")
 
@@ -199,8 +205,13 @@ def _apply_hints(sequence: VideoFile, known: _KnownFacts) -> VideoFile:
     is_unused = "pix_fmt" in facts and sequence.origins["pix_fmt"] == "header"
     if size_differs or (is_unused and facts["pix_fmt"].name != sequence.pix_fmt):
         known.warnings.append(
-            f"The given size or pixel format is ignored: its header says {sequence.width}x"
-            f"{sequence.height} {sequence.pix_fmt}. To use part of the picture, give --crop."
+            saved_notice(
+                lambda name: (
+                    "The given size or pixel format is ignored: its header says "
+                    f"{sequence.width}x{sequence.height} {sequence.pix_fmt}. To use part of the "
+                    f"picture, give {name('crop')}."
+                )
+            )
         )
     if "fps" not in facts:
         return sequence
@@ -213,12 +224,22 @@ def _common_warnings(sequence: VideoFile) -> list[str]:
     warnings = []
     if sequence.origins["fps"] == "assumed":
         warnings.append(
-            f"Its frame rate is unknown; {sequence.fps} fps is assumed, which affects kbps and "
-            f"seconds. Set it with --fps, or with fps in a sidecar {stem_of(sequence.path)}.toml."
+            saved_notice(
+                lambda name: (
+                    f"Its frame rate is unknown; {sequence.fps} fps is assumed, which "
+                    f"affects kbps and seconds. Set it with {name('fps')}, or with fps in a "
+                    f"sidecar {stem_of(sequence.path)}.toml."
+                )
+            )
         )
     if sequence.bit_depth > sequence.depth:
         rounded = f"Its {sequence.bit_depth}-bit samples are rounded to {sequence.depth} bits."
-        warnings.append(rounded + KEEP_DEPTH * (sequence.depth == 8))
+        if sequence.depth == 8:
+            warnings.append(
+                saved_notice(lambda name: f"{rounded} {name('depth', 10)} keeps 10 bits.")
+            )
+        else:
+            warnings.append(rounded)
     return warnings
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from mcfruc.common.arrays import Plane
 from mcfruc.common.errors import InputError, Notify, ignore
+from mcfruc.common.spelling import option_name
 from mcfruc.video.opening import Video, as_file, open_video
 from mcfruc.video.options import VideoOptions
 from mcfruc.video.statistics import compute_statistics
@@ -70,7 +71,7 @@ def probe(
         "pix_fmt": sequence.pix_fmt,
         "origins": dict(sequence.origins),
         **vars(statistics),
-        "warnings": [*sequence.warnings, *statistics.warnings],
+        "warnings": [str(warning) for warning in (*sequence.warnings, *statistics.warnings)],
     }
 
 
@@ -114,7 +115,7 @@ def read_video(
     options = VideoOptions.parse(locals())
     sequence = open_video(Path(path), options)
     for warning in sequence.warnings:
-        notify(warning)
+        notify(str(warning))
     if not (lumas := list(sequence.lumas(Selection.of(options), notify))):
-        raise InputError(f"{path}: it has no frame {options.start}. Lower start.")
+        raise InputError(f"{path}: it has no frame {options.start}. Lower {option_name('start')}.")
     return np.stack(lumas)

@@ -6,12 +6,14 @@ samples themselves are tested. Each test stays silent on flat pictures and on no
 
 from bisect import bisect_left
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcfruc.common.errors import InputError
+from mcfruc.common.spelling import Spelling, option_name, saved_notice
 from mcfruc.video.hints import NAMED_SIZES, stem_of
 from mcfruc.video.pixels import SUBSAMPLING, PixelFormat
 from mcfruc.video.storage import Storage, StoredFrames
@@ -32,11 +34,10 @@ class GeometryWarning(NamedTuple):
 
 def open_raw(storage: Storage, facts: Mapping[str, Any], origins: Mapping[str, str]) -> VideoFile:
     """Open raw YUV with the `size`, `pix_fmt` and `fps` in `facts`, which came from `origins`."""
-    pixels, path, file_bytes = facts.get("pix_fmt", PixelFormat()), storage.path, storage.length
-    remedy = (
-        f"State its size and pixel format in its name, with --size and --pix-fmt, or in a "
-        f"sidecar {stem_of(path)}.toml."
-    )
+    pixels = facts.get("pix_fmt", PixelFormat())
+    path = storage.path
+    file_bytes = storage.length
+    remedy = _remedy(path, option_name)
     if "size" not in facts:
         raise InputError(
             f"{path}: raw YUV does not store its frame size, and none is given. {remedy} "
@@ -52,9 +53,14 @@ def open_raw(storage: Storage, facts: Mapping[str, Any], origins: Mapping[str, s
         )
     frames = StoredFrames(storage, width, height, pixels, range(0, file_bytes, frame_bytes))
     problem = check_sample_depth(frames) or check_width(frames) or check_frame_length(frames)
-    warning = f"The geometry or depth {width}x{height} {pixels.name} seems wrong."
-    if problem and problem.certain and origins.get("pix_fmt") not in ("flag", "sidecar"):
-        raise InputError(f"{path}: {warning} {problem.reason} {remedy}")
+    warnings = []
+    if problem:
+        doubt = f"The geometry or depth {width}x{height} {pixels.name} seems wrong."
+        if problem.certain and origins.get("pix_fmt") not in ("flag", "sidecar"):
+            raise InputError(f"{path}: {doubt} {problem.reason} {remedy}")
+        warnings.append(
+            saved_notice(lambda name: f"{doubt} {problem.reason} {_remedy(path, name)}")
+        )
     return VideoFile(
         path=path,
         kind="raw",
@@ -66,7 +72,14 @@ def open_raw(storage: Storage, facts: Mapping[str, Any], origins: Mapping[str, s
         pix_fmt=pixels.name,
         reader=frames.without_start(),
         origins={key: origins.get(key, "assumed") for key in ("size", "fps", "pix_fmt")},
-        general_warnings=(f"{warning} {problem.reason} {remedy}",) if problem else (),
+        general_warnings=tuple(warnings),
+    )
+
+
+def _remedy(path: Path, name: Spelling) -> str:
+    return (
+        f"State its size and pixel format in its name, with {name('size')} and {name('pix_fmt')}, "
+        f"or in a sidecar {stem_of(path)}.toml."
     )
 
 

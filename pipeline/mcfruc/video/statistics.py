@@ -9,6 +9,7 @@ import numpy as np
 
 from mcfruc.common.arrays import Plane, at_depth, depth_of, squared_unit
 from mcfruc.common.errors import InputError
+from mcfruc.common.spelling import option_name, saved_notice
 from mcfruc.video.scene_cuts import mark_cuts
 from mcfruc.video.video_file import Selection, VideoFile
 
@@ -57,7 +58,9 @@ def compute_statistics(video: VideoFile, selection: Selection) -> VideoStatistic
         neighbour_mse += _neighbour_mse(luma)
         count, previous = count + 1, luma
     if not count:
-        raise InputError(f"{video.path}: it has no frame {selection.start}. Lower --start.")
+        raise InputError(
+            f"{video.path}: it has no frame {selection.start}. Lower {option_name('start')}."
+        )
     if selection.frames and count < selection.frames:
         warnings.append(f"It has only {count} of the {selection.frames} frames asked for.")
     if not variance:
@@ -69,7 +72,13 @@ def compute_statistics(video: VideoFile, selection: Selection) -> VideoStatistic
     repeats = [selection.start + index for index in _find_repeats(changes)]
     statistics = hasher.hexdigest(), variance / count, rho, spread
     if selection.colour and video.chroma == "mono":
-        warnings.append("It is grey, so --colour changes nothing: its luma alone is coded.")
+        warnings.append(
+            saved_notice(
+                lambda name: (
+                    f"It is grey, so {name('colour')} changes nothing: its luma alone is coded."
+                )
+            )
+        )
     elif selection.colour and video.chroma != "420":
         warnings.append(f"Its {':'.join(video.chroma)} chroma is resampled to 4:2:0.")
     chroma_sha256 = chroma_hasher.hexdigest() if chroma else ""

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -101,6 +101,18 @@ def palette_frame(indices: NDArray[Any], colours: NDArray[Any]) -> av.VideoFrame
     argb[:, 0], argb[: len(colours), 1:] = 255, colours
     pixels: Any = np.ascontiguousarray(indices, np.uint8), argb
     return av.VideoFrame.from_ndarray(pixels, "pal8")
+
+
+def resolve_grey_palette(still: Still) -> Still:
+    """Turn a palette picture that uses only greys into a grey one. Return any other as it is."""
+    if not still.frame.format.has_palette:
+        return still
+    indices, argb = still.frame.to_ndarray()
+    colours = argb[:, 1:]
+    is_grey_entry = colours.min(axis=1) == colours.max(axis=1)
+    if not is_grey_entry[indices].all():
+        return still
+    return replace(still, frame=packed_frame(colours[indices, 0]))
 
 
 def read_still(path: Path) -> Still:

@@ -145,7 +145,7 @@ def _make_frame(page: Any) -> av.VideoFrame:
         return _ycbcr_frame(page)
     samples, top = _samples(page), (1 << bits) - 1
     if model == PHOTOMETRIC.PALETTE:
-        return palette_frame(samples[..., 0], page.colormap.T[:256] >> 8)
+        return palette_frame(samples[..., 0], _palette(page))
     if model == PHOTOMETRIC.MINISWHITE:
         samples[..., 0] = top - samples[..., 0]
     elif model == PHOTOMETRIC.SEPARATED:  # CMYK. The product is divided by `top`, as in FFmpeg.
@@ -154,6 +154,15 @@ def _make_frame(page: Any) -> av.VideoFrame:
     if bits < 8:
         samples = np.rint(samples * (255 / top)).astype(np.uint8)
     return packed_frame(samples, page.parent.byteorder)
+
+
+def _palette(page: Any) -> NDArray[Any]:
+    """Return a row of 8-bit RGB for each index.
+
+    TIFF's entries have 16 bits, but many programs write 8-bit values into them.
+    """
+    colours: NDArray[Any] = page.colormap.T[:256]
+    return colours if colours.max() < 256 else colours >> 8
 
 
 def _samples(page: Any) -> NDArray[Any]:

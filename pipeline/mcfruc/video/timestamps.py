@@ -13,6 +13,7 @@ import numpy as np
 from av.container import InputContainer
 
 from mcfruc.common.arrays import Floats
+from mcfruc.common.spelling import saved_notice
 from mcfruc.video.video_file import ASSUMED_FPS
 
 _STEADY = 1.75
@@ -156,8 +157,12 @@ def _rate_warnings(fps: Fraction, stated: StatedRates, is_film: bool) -> list[st
         and not any(_rates_agree(coded, n * fps, 0.01) for n in (1, 2))
     ):
         return [
-            f"Its bitstream states {float(coded):.5g} fps, but its timestamps give "
-            f"{float(fps):.5g}, which is used. If that is wrong, give --fps."
+            saved_notice(
+                lambda name: (
+                    f"Its bitstream states {float(coded):.5g} fps, but its timestamps "
+                    f"give {float(fps):.5g}, which is used. If that is wrong, give {name('fps')}."
+                )
+            )
         ]
     return []
 

@@ -10,13 +10,13 @@ from typing import Protocol
 from mcfruc.common.arrays import Picture, Plane
 from mcfruc.common.errors import InputError, Notify, ignore
 from mcfruc.common.parallel import raise_if_cancelled
+from mcfruc.common.spelling import option_name
 from mcfruc.common.values import Size
 from mcfruc.video.options import VideoOptions
 from mcfruc.video.pixels import to_420
 
 ASSUMED_FPS = Fraction(30)
 INTERLACED = "It is interlaced, and is read as whole frames. The model assumes progressive video."
-KEEP_DEPTH = " --depth 10 keeps 10 bits."
 
 
 class Reader(Protocol):
@@ -107,7 +107,7 @@ class VideoFile:
         if width > self.width or height > self.height:
             raise InputError(
                 f"{self.path}: the crop {width}x{height} does not fit in its "
-                f"{self.width}x{self.height} frames. Choose a smaller --crop."
+                f"{self.width}x{self.height} frames. Choose a smaller {option_name('crop')}."
             )
         return width, height
 
