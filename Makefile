@@ -69,11 +69,12 @@ study: .venv/has-samples $(CONTROLS) ## Repeat the study of docs/results.md on t
 theory: .venv/has-samples ## Draw the paper's theoretical figures
 	$(MCFRUC) theory $(if $(OUT),--out "$(OUT)") $(ARGS)
 
-bench: .venv/has-dev ## Benchmark the interpolators, the full search and the cost of a sweep
+bench: .venv/has-dev ## Benchmark the interpolators, the full search, the cost of a sweep and predict
 	$(BIN)/python scripts/bench_interpolation.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)") \
 		$(if $(MIDDLEBURY),--middlebury "$(MIDDLEBURY)")
 	$(BIN)/python scripts/bench_search.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)")
 	$(BIN)/python scripts/bench_sweep.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)")
+	$(BIN)/python scripts/bench_predict.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)")
 
 test: .venv/has-dev ## Run the tests that need only Python and make
 	$(PYTEST) -m "not slow and not programs" $(ARGS)

@@ -40,10 +40,14 @@ def half_width(replicates: Floats, blocks: int) -> Floats:
     Few long blocks keep the dependence between frames, but understate the spread; the root and
     Student's t make up for that.
     """
-    masked = np.ma.masked_invalid(replicates)
-    spread = masked.std(axis=0) * np.sqrt(blocks / (blocks - 1))
-    is_enough = masked.count(axis=0) > len(replicates) / 2
-    return np.where(is_enough, student_t(blocks - 1) * np.ma.filled(spread, np.nan), np.nan)
+    is_known = np.isfinite(replicates)
+    if is_known.all():  # A masked array would take several times as long.
+        deviation = replicates.std(axis=0)
+    else:
+        deviation = np.ma.filled(np.ma.masked_invalid(replicates).std(axis=0), np.nan)
+    spread = deviation * np.sqrt(blocks / (blocks - 1))
+    is_enough = is_known.sum(axis=0) > len(replicates) / 2
+    return np.where(is_enough, student_t(blocks - 1) * spread, np.nan)
 
 
 def student_t(freedom: float) -> float:

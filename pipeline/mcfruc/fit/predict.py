@@ -1,9 +1,9 @@
 """Prediction of the error at a distance and rate that were not run."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -12,41 +12,70 @@ import pandas as pd
 from mcfruc.common import values
 from mcfruc.common.arrays import Floats, psnr
 from mcfruc.common.errors import InputError, Notify, ignore
+from mcfruc.common.parallel import available_cores
 from mcfruc.common.spelling import option_name
-from mcfruc.fit.analysis import SeriesAnalysis, analyse_series
-from mcfruc.fit.bootstrap import logarithm, student_t
-from mcfruc.fit.models.protocol import Points
+from mcfruc.fit.analysis import analyse_series
+from mcfruc.fit.predictor import Grid, Predictions, Predictor, make_predictor, predict_grid
+from mcfruc.fit.predictor_file import load_predictor
 from mcfruc.fit.series import Series, read_series
-from mcfruc.fit.validation import (
-    HeldOut,
-    interpolate_baseline,
-    interpolate_compression,
-    mean_error_pct,
-)
-from mcfruc.fit.verdict import Record
 from mcfruc.results.manifest import read_manifest
-from mcfruc.results.schema import BASELINE, SERIES
 from mcfruc.results.tables import read_table
 
 COLUMNS = (
-    *(*SERIES[:-1], "model", "value", "low", "high", "extrapolates"),
-    *("heldout_error_pct", "validated_best", "encoder"),
+    "sequence",
+    "experiment",
+    "structure",
+    "estimator",
+    "method",
+    "model",
+    "value",
+    "low",
+    "high",
+    "extrapolates",
+    "heldout_error_pct",
+    "validated_best",
+    "encoder",
 )
 _POINT_COLUMNS = ("distance", "bpp", "kbps")
 _MOST_POINTS = 1000
+"""Each point takes a row for every series and model, so more would make a table of gigabytes."""
+_HIGHEST_BPP = 16
+"""This is more than uncompressed video has."""
+_LEAST_FACTOR = 2
+"""At a lower factor, no frame lies between two key frames."""
+_MOST_NAMED_SERIES = 3
+"""A warning names this many series, and only counts the others."""
 
 
 @dataclass(frozen=True)
-class Query:
-    """The point that is asked for, in relation to one series' measurements."""
+class _Request:
+    """The points that are asked for: every one of the distances at every one of the rates."""
 
-    point: Points
-    new_axes: list[str]
-    """The axes on which it was not run."""
-    reach: dict[str, float]
-    """The steps by which it lies outside the measured range, for each axis on which it does."""
-    compared_axes: list[str]
-    """The axes whose held-out errors choose the best row. They are the same for every row."""
+    distances: Floats
+    rates: Floats
+    """The rates in bits per pixel, with NaN for the uncompressed source, or else in kbit/s."""
+    is_in_kbps: bool
+
+    @classmethod
+    def parse(cls, distance: object, bpp: object, kbps: object) -> "_Request":
+        if kbps is not None and bpp is not None:
+            raise InputError(f"Give {option_name('bpp')} or {option_name('kbps')}, not both.")
+        parse_distance = partial(values.number, most=values.LONGEST_DISTANCE)
+        distances = values.several(distance, option_name("distance"), parse_distance)
+        if kbps is None:
+            rates = values.several(bpp, option_name("bpp"), _parse_bpp)
+        else:
+            rates = values.several(kbps, option_name("kbps"), values.number)
+        if len(distances) * len(rates) > _MOST_POINTS:
+            raise InputError(
+                f"Ask for at most {_MOST_POINTS} pairs of distance and rate at a time."
+            )
+        return cls(np.array(distances), np.array(rates), is_in_kbps=kbps is not None)
+
+    def distances_for(self, series: Series) -> Floats:
+        if series.context.is_coding:
+            return self.distances
+        return self.distances[self.distances >= _LEAST_FACTOR]
 
 
 def predict(
@@ -90,176 +119,125 @@ def predict(
         ['paper', 'exact', 'extended', 'physical', 'baseline']
     """
     folder = Path(folder)
-    if kbps is not None and bpp is not None:
-        raise InputError(f"Give {option_name('bpp')} or {option_name('kbps')}, not both.")
-    distances = values.several(
-        distance, option_name("distance"), partial(values.number, most=values.LONGEST_DISTANCE)
-    )
-    if kbps is None:
-        rates = values.several(bpp, option_name("bpp"), _parse_bpp)
-    else:
-        rates = values.several(kbps, option_name("kbps"), values.number)
-    if len(distances) * len(rates) > _MOST_POINTS:
-        raise InputError(f"Ask for at most {_MOST_POINTS} pairs of distance and rate at a time.")
+    request = _Request.parse(distance, bpp, kbps)
     every_series = list(read_series(folder, read_manifest(folder)["fit"], notify))
     sequences = read_table(folder, "sequences").set_index("sequence")
-    rows: list[Record] = []
-    warnings: dict[str, dict[str, None]] = {}
-    for series in every_series:
-        doubts: list[str] = []
-        usable = [at for at in distances if series.context.is_coding or at >= 2]
-        if len(usable) < len(distances):
-            doubts.append("FRUC needs a factor of at least 2, so it is left out.")
-        analysis = analyse_series(series) if usable else None
-        for at, rate in product(usable, rates):
-            assert analysis
-            kbps_per_bpp = _kbps_per_bpp(sequences.loc[series.keys["sequence"]], series, at)
-            if kbps is not None and np.isnan(kbps_per_bpp):
-                raise InputError(
-                    f"{option_name('kbps')} needs the width, height and fps in "
-                    f"{folder}/sequences.csv."
-                )
-            rate_bpp = rate if kbps is None else rate / kbps_per_bpp
-            point = {"distance": at, "bpp": rate_bpp, "kbps": rate_bpp * kbps_per_bpp}
-            models = _prediction_rows(analysis, at, rate_bpp, doubts)
-            if best and not any(row["validated_best"] for row in models):
-                doubts.append("No model could be validated, so there is no best row.")
-            rows += [row | point for row in models]
-        for doubt in doubts:
-            warnings.setdefault(doubt, {})[str(series)] = None
-    if not rows:
+    usable = [series for series in every_series if len(request.distances_for(series))]
+    if not usable:
         raise InputError(
-            f"{folder}: it has FRUC alone, which needs a {option_name('distance')} of at least 2."
+            f"{folder}: it has FRUC alone, which needs a {option_name('distance')} of at least "
+            f"{_LEAST_FACTOR}."
         )
-    for warning, affected in warnings.items():
-        more = f"; and {len(affected) - 3} more" if len(affected) > 3 else ""
-        notify(f"Warning: {warning} ({'; '.join(list(affected)[:3])}{more})")
-    is_one_point = len(distances) == len(rates) == 1 and kbps is None and not best
-    table = pd.DataFrame(rows, columns=COLUMNS if is_one_point else (*COLUMNS, *_POINT_COLUMNS))
-    if not best:
-        return table
-    table = table[table["validated_best"]].reset_index(drop=True)
-    return table.assign(psnr_db=psnr(table["value"]))
+    grids = [_make_grid(request, series, sequences) for series in usable]
+    if request.is_in_kbps and any(np.isnan(grid.bpp).any() for grid in grids):
+        raise InputError(
+            f"{option_name('kbps')} needs the width, height and fps in {folder}/sequences.csv."
+        )
+    predictors = [_predictor_of(series, folder) for series in usable]
+    with ThreadPoolExecutor(available_cores()) as pool:  # NumPy releases the GIL.
+        predictions = list(pool.map(predict_grid, predictors, grids))
+    _warn(request, every_series, predictions, best, notify)
+    table = pd.concat(map(_table, predictions), ignore_index=True)
+    if best:
+        table = table[table["validated_best"]].reset_index(drop=True)
+        return table.assign(psnr_db=psnr(table["value"]))
+    is_one_point = len(request.distances) == 1 and len(request.rates) == 1
+    if is_one_point and not request.is_in_kbps:
+        return table.drop(columns=list(_POINT_COLUMNS))
+    return table
 
 
 def _parse_bpp(value: object, name: str) -> float:
     """Parse a rate. The uncompressed source gives NaN."""
-    return np.nan if str(value).strip().lower() == "none" else values.number(value, name, most=16)
+    if str(value).strip().lower() == "none":
+        return np.nan
+    return values.number(value, name, most=_HIGHEST_BPP)
 
 
-def _kbps_per_bpp(sequence: pd.Series, series: Series, distance: float) -> float:
-    coded_fps = sequence["fps"] / (1 if series.keys["structure"] == "gop" else distance)
-    return float(sequence["width"] * sequence["height"] * coded_fps / 1000)
+def _make_grid(request: _Request, series: Series, sequences: pd.DataFrame) -> Grid:
+    """Give the requested points in both units of rate. `sequences` is indexed by name."""
+    distance = request.distances_for(series)[:, None]
+    sequence = sequences.loc[series.keys["sequence"]]
+    if series.keys["structure"] == "gop":
+        coded_fps = np.full_like(distance, sequence["fps"])
+    else:
+        coded_fps = sequence["fps"] / distance
+    kbps_per_bpp = sequence["width"] * sequence["height"] * coded_fps / 1000
+    if request.is_in_kbps:
+        bpp = request.rates / kbps_per_bpp
+    else:
+        bpp = np.tile(request.rates, (len(distance), 1))
+    return Grid(distance, bpp, kbps=bpp * kbps_per_bpp)
 
 
-def _prediction_rows(
-    series_analysis: SeriesAnalysis, distance: float, bpp: float, warnings: list[str]
-) -> list[Record]:
-    """Return a row for each model and the baseline, and append any doubts to `warnings`."""
-    series = series_analysis.series
-    compression = interpolate_compression(series, distance, bpp)
-    reach = _reach(series, distance, bpp)
-    centre = distance // 2 if distance.is_integer() else distance / 2
-    point = Points(*np.array([[distance], [centre], [compression]], np.float64))
-    is_new = {
-        "distance": distance not in series.points.distance,
-        "rate": np.isfinite(bpp) or "rate" in reach,
+def _predictor_of(series: Series, folder: Path) -> Predictor:
+    """Load the predictor that the last fit saved, or else fit the series again."""
+    return load_predictor(folder, series) or make_predictor(analyse_series(series))
+
+
+def _table(predictions: Predictions) -> pd.DataFrame:
+    """Make one series' rows, ordered by distance, then by rate, and then by model."""
+    grid = predictions.grid
+    estimates = predictions.estimates.values()
+    per_point = {
+        "distance": np.broadcast_to(grid.distance, grid.bpp.shape),
+        "bpp": grid.bpp,
+        "kbps": grid.kbps,
+        "extrapolates": predictions.extrapolates,
     }
-    new_axes = [axis for axis in is_new if is_new[axis]]
-    validated_axes = [
-        axis for axis, held in series_analysis.baseline.items() if held.folds.is_enough
-    ]
-    query = Query(point, new_axes, reach, new_axes or validated_axes)
-    predictions = {}
-    for name, analysis in series_analysis.analyses.items():
-        sampling = 0.0
-        if series_analysis.resamples and analysis.replicates:
-            replicates = logarithm(analysis.replicates.predict(point)[:, 0])
-            sampling = float(np.nan_to_num(series_analysis.resamples.margin(replicates)))
-        predictions[name] = float(analysis.fit.predict(point)[0, 0]), sampling, analysis.held_out
-    # The baseline rests on the points beside it, so it is as unsure as those.
-    sampling = 0.0
-    if series_analysis.resamples:
-        margins = series_analysis.resamples.margin(logarithm(series_analysis.resamples.values))
-        gaps = np.abs(np.log(series.points.distance / distance))
-        sampling = float(np.nan_to_num(margins[gaps == gaps.min()]).max())
-    predictions[BASELINE] = (
-        interpolate_baseline(series, distance, bpp),
-        sampling,
-        series_analysis.baseline,
-    )
-    rows: list[Record] = [
-        {**series.keys, "model": name, "extrapolates": bool(reach)}
-        | _estimate(*prediction, series.measured, query, warnings)
-        for name, prediction in predictions.items()
-    ]
-    validated = [row for row in rows if row.get("heldout_error_pct", np.nan) >= 0]
-    best = min(validated, key=lambda row: round(row["heldout_error_pct"], 4), default=None)
-    warnings += [f"This extrapolates beyond the {axis}s that were run." for axis in reach]
-    return [row | {"validated_best": row is best} for row in rows]
-
-
-def _reach(series: Series, distance: float, bpp: float) -> dict[str, float]:
-    """Return how far outside its measured range each axis is, in mean steps between levels."""
-    distances, rates = series.points.distance, series.column("bpp")
-    reach = {"distance": _steps_outside(distances, distance), "rate": 0.0}
-    coded = np.unique(distances[np.isfinite(rates)])
-    if np.isnan(bpp):
-        reach["rate"] = float(np.isfinite(rates).all())
-    elif len(coded):
-        # Each distance has its own range of rates, far apart after a run with --kbps.
-        beside = [*coded[coded <= distance][-1:], *coded[coded >= distance][:1]]
-        curves = (rates[(distances == other) & np.isfinite(rates)] for other in beside)
-        reach["rate"] = max(_steps_outside(curve, bpp) for curve in curves)
-    return {axis: steps for axis, steps in reach.items() if steps > 1e-6}
-
-
-def _steps_outside(known: Floats, at: float) -> float:
-    step = np.ptp(np.log(known)) / max(len(set(known)) - 1, 1)
-    return float(np.log(max(known.min() / at, at / known.max())) / max(step, 0.1))
-
-
-def _rms_log_error(predicted: Floats, measured: Floats) -> float:
-    errors = logarithm(predicted / measured)[np.isfinite(measured)]
-    return float(np.sqrt(np.mean(errors**2))) if len(errors) else np.nan
-
-
-def _comparable_error_pct(held: HeldOut, measured: Floats, is_outside: bool) -> float:
-    """Return the error at the held-out levels that lie, like the query, at an end or inside."""
-    return mean_error_pct(held.given_rate, measured, held.folds.is_inside != is_outside)
-
-
-def _estimate(
-    value: float,
-    sampling: float,
-    held_out: dict[str, HeldOut],
-    measured: Floats,
-    query: Query,
-    warnings: list[str],
-) -> dict[str, float]:
-    """Return a prediction's columns: its value, and its interval and held-out error if known.
-
-    `sampling` is the bootstrap's margin on the logarithm of the value.
-    """
-    if not value > 0 or np.isnan(measured).all():
-        warnings.append("The tables do not determine some values. Run more distances or rates.")
-        return {}
-    # Holding out an end level reaches one step outside, so errors grow from there on.
-    margins = {
-        axis: student_t(len(held.folds.masks)) * error * max(1, query.reach.get(axis, 0))
-        for axis, held in held_out.items()
-        if np.isfinite(error := _rms_log_error(held.given_rate, measured))
+    per_model = {
+        "value": [estimate.value for estimate in estimates],
+        "low": [estimate.low for estimate in estimates],
+        "high": [estimate.high for estimate in estimates],
+        "heldout_error_pct": [estimate.heldout_error_pct for estimate in estimates],
+        "validated_best": list(predictions.is_best),
     }
-    if not margins or any(axis not in margins for axis in query.new_axes):
-        warnings.append(
+    columns: dict[str, object] = dict(predictions.series.keys)
+    columns["model"] = list(predictions.estimates) * grid.bpp.size
+    for name, array in per_point.items():
+        columns[name] = array.repeat(len(estimates))
+    for name, arrays in per_model.items():
+        columns[name] = np.stack(arrays, axis=-1).ravel()
+    return pd.DataFrame({name: columns[name] for name in (*COLUMNS, *_POINT_COLUMNS)})
+
+
+def _warn(
+    request: _Request,
+    every_series: list[Series],
+    predictions: list[Predictions],
+    best: bool,
+    notify: Notify,
+) -> None:
+    """Give each warning once, with the series that it is about."""
+    affected: dict[str, list[Series]] = {}
+    for series in every_series:
+        if len(request.distances_for(series)) < len(request.distances):
+            warning = f"FRUC needs a factor of at least {_LEAST_FACTOR}, so it is left out."
+            affected.setdefault(warning, []).append(series)
+    for predicted in predictions:
+        for warning in _doubts(predicted, best):
+            affected.setdefault(warning, []).append(predicted.series)
+    for warning, its_series in affected.items():
+        names = [str(series) for series in its_series[:_MOST_NAMED_SERIES]]
+        if len(its_series) > _MOST_NAMED_SERIES:
+            names.append(f"and {len(its_series) - _MOST_NAMED_SERIES} more")
+        notify(f"Warning: {warning} ({'; '.join(names)})")
+
+
+def _doubts(predictions: Predictions, best: bool) -> Iterator[str]:
+    """Yield the warnings about one series' predictions."""
+    estimates = predictions.estimates.values()
+    lacks_value = np.isnan([estimate.value for estimate in estimates])
+    lacks_interval = np.isnan([estimate.low for estimate in estimates])
+    if lacks_value.any():
+        yield "The tables do not determine some values. Run more distances or rates."
+    if (lacks_interval & ~lacks_value).any():
+        yield (
             "Some intervals are empty, since the model's own error cannot be measured. Run at "
             "least three distances and three rates."
         )
-        return {"value": value}
-    margin = min(float(np.hypot(max(margins.values()), sampling)), 20)
-    errors = [
-        _comparable_error_pct(held_out[axis], measured, axis in query.reach)
-        for axis in query.compared_axes
-    ]
-    interval = {"low": value * np.exp(-margin), "high": value * np.exp(margin)}
-    return {"value": value, **interval, "heldout_error_pct": float(np.max(errors))}
+    for axis, place in predictions.places.items():
+        if place.is_outside.any():
+            yield f"This extrapolates beyond the {axis}s that were run."
+    if best and not predictions.is_best.any(axis=0).all():
+        yield "No model could be validated, so there is no best row."

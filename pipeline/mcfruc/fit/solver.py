@@ -24,6 +24,8 @@ _MOST_ITERATIONS = 200
 _LEAST_RATIO = 1e-9
 _FLAT = 1e-5
 """The change of the errors below which the data do not determine a direction."""
+_MOST_OPEN_SHARE = 1e-3
+"""A value is determined if at most this share of its slope lies in directions that are open."""
 
 
 def jacobian(function: BatchedFunction, at: Floats) -> Floats:
@@ -116,7 +118,8 @@ class Fits:
 
     def _function(self, points: Points) -> BatchedFunction:
         def evaluate(scaled: Floats) -> Floats:
-            columns = np.moveaxis(self.unscale(scaled), -1, 0)[..., None]
+            columns = np.moveaxis(self.unscale(scaled), -1, 0)
+            columns = columns.reshape(columns.shape + (1,) * points.distance.ndim)
             named = {p.name: column for p, column in zip(self.parameters, columns, strict=True)}
             return self.model.evaluate(self.context, named, points)
 
@@ -133,16 +136,24 @@ class Fits:
         return lambda scaled: np.log(function(scaled) / divisor + _LEAST_RATIO) * weights
 
     def predict(self, points: Points) -> Floats:
-        """Return the model's values, as [fit, point].
+        """Return the model's values, as [fit, point], or [fit, distance, rate] for a grid.
 
         A value is NaN where equally good parameters would give another.
         """
         known = np.isfinite(points.compression)
         function = self._function(points._replace(compression=np.nan_to_num(points.compression)))
-        slopes = jacobian(function, self.scaled) * self.is_free[:, None, :]
-        unseen = np.linalg.norm(slopes @ self.null_projector, axis=-1)
-        is_determined = unseen <= 1e-3 * np.linalg.norm(slopes, axis=-1)
-        return np.where(known & is_determined, function(self.scaled), np.nan)
+        values = np.where(known, function(self.scaled), np.nan)
+        # The slopes cost several evaluations, and matter only for a fit with an open direction.
+        open_directions = self.null_projector * self.is_free[:, :, None]
+        is_open = np.linalg.norm(open_directions, axis=(1, 2)) > _MOST_OPEN_SHARE
+        if is_open.any():
+            slopes = jacobian(function, self.scaled[is_open])
+            shape = slopes.shape[:-1]
+            slopes = slopes.reshape(len(slopes), -1, len(self.scale)) * self.is_free[is_open, None]
+            open_slope = np.linalg.norm(slopes @ self.null_projector[is_open], axis=-1)
+            is_determined = open_slope <= _MOST_OPEN_SHARE * np.linalg.norm(slopes, axis=-1)
+            values[is_open] = np.where(is_determined.reshape(shape), values[is_open], np.nan)
+        return values
 
     def refit(self, points: Points, measured: Floats) -> tuple["Fits", Floats]:
         """Refit from these parameters to `measured`, [fit, point]. Return the fits and costs."""

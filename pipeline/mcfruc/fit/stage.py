@@ -29,6 +29,8 @@ from mcfruc.fit.models import MODELS
 from mcfruc.fit.models.paper import PaperModel
 from mcfruc.fit.options import FitOptions
 from mcfruc.fit.parameters import parameter_table
+from mcfruc.fit.predictor import make_predictor
+from mcfruc.fit.predictor_file import pack_predictor, predictor_key, save_predictors
 from mcfruc.fit.search_term import displacement_ratios
 from mcfruc.fit.series import Series, read_series
 from mcfruc.fit.verdict import Record
@@ -111,9 +113,12 @@ def write_fits(
     jobs = list(_fit_jobs(source, manifest, every_series))
     (target / "coding_acf.csv").unlink(missing_ok=True)  # It comes back with the models' columns.
     innovations = []
+    predictors: dict[str, bytes] = {}
     for (fitted,) in cached_map(jobs, cache, pool, partial(progress, "Fitting")):
         innovations += fitted["innovations"]
+        predictors |= fitted["predictors"]
         append_rows(target, fitted["lines"], tuple(MODELS))
+    save_predictors(target, predictors)
     across_series = {
         "claims": motion_claims(every_series),
         "checks": [*checks.innovation_ratios(innovations), *displacement_ratios(every_series)],
@@ -145,12 +150,16 @@ def _fit_jobs(source: Path, manifest: Manifest, every_series: list[Series]) -> I
 def _fit_to_lines(series: Series | None, lags: pd.DataFrame | None) -> dict[str, Any]:
     """Fit a series, and format its tables in the same worker, since that takes long too."""
     if series is None:
-        tables, innovations = _lag_tables(lags, pd.DataFrame()), []
+        tables = _lag_tables(lags, pd.DataFrame())
+        innovations = []
+        predictors = {}
     else:
         analysis = analyse_series(series)
-        tables, innovations = _fitted_tables(analysis, lags), checks.innovations(analysis)
+        tables = _fitted_tables(analysis, lags)
+        innovations = checks.innovations(analysis)
+        predictors = {predictor_key(series): pack_predictor(make_predictor(analysis))}
     lines = {name: csv_rows(name, table, tuple(MODELS)) for name, table in tables.items()}
-    return {"lines": lines, "innovations": innovations}
+    return {"lines": lines, "innovations": innovations, "predictors": predictors}
 
 
 def _fitted_tables(analysis: SeriesAnalysis, lags: pd.DataFrame | None) -> dict[str, pd.DataFrame]:

@@ -14,6 +14,8 @@ _LARGEST_LOG = 2 * np.log(255)
 """The logarithm of the largest MSE that an 8-bit picture can have."""
 _SAME_LEVEL = 0.05
 """The gap between logarithms below which two levels count as equal."""
+_ROUNDING = 1e-9
+"""A logarithm that lies outside the measured range by less than this is taken to be inside."""
 
 FEWEST_LEVELS = 3
 """The fewest levels with which an axis can be validated."""
@@ -55,81 +57,110 @@ class HeldOut:
 
 
 def interpolate_compression(
-    series: Series, distance: float, bpp: float, used: Mask | bool = True
-) -> float:
-    """Interpolate the MSE of the references. A `bpp` of NaN is uncompressed.
+    series: Series, distance: Floats, bpp: Floats, used: Mask | bool = True
+) -> Floats:
+    """Interpolate the MSE of the references at each pair of `distance` and `bpp`.
 
-    This follows the measurements more closely than β·r^(−α), which real curves bend away from.
+    A `bpp` of NaN is uncompressed. Only the `used` points of the series count. This follows the
+    measurements more closely than β·r^(−α), which real curves bend away from.
     """
-    if np.isnan(bpp):
-        return 0.0
     logs = np.log(series.points.compression + _LOSSLESS)
-    logged = _interpolate_grid(
-        series, logs, np.isfinite(series.column("bpp")) & used, distance, bpp, 3
-    )
-    return float(np.maximum(np.exp(logged) - _LOSSLESS, 0))
+    used = used & np.isfinite(series.column("bpp"))
+    logged = _interpolate_grid(series, logs, used, distance, bpp, nearest=3)
+    return np.where(np.isnan(bpp), 0, np.maximum(np.exp(logged) - _LOSSLESS, 0))
 
 
 def interpolate_baseline(
-    series: Series, distance: float, bpp: float, used: Mask | bool = True
-) -> float:
+    series: Series, distance: Floats, bpp: Floats, used: Mask | bool = True
+) -> Floats:
     """Interpolate the error itself, by straight lines through the nearest rates and distances.
 
     Like the models, it may use the uncompressed points, which lie at an infinite rate. If it is
     asked for one of those and may use none, the highest rate stands in.
     """
     logs = np.log(series.measured)
-    return float(
-        np.exp(_interpolate_grid(series, logs, np.isfinite(logs) & used, distance, bpp, 2))
-    )
+    used = used & np.isfinite(logs)
+    return np.exp(_interpolate_grid(series, logs, used, distance, bpp, nearest=2))
 
 
 def _interpolate_grid(
-    series: Series, logs: Floats, used: Mask, distance: float, bpp: float, nearest: int
-) -> float:
-    """Interpolate `logs` along each distance's curve to the rate, then across the distances."""
-    distances, rates = series.points.distance, np.nan_to_num(series.column("bpp"), nan=np.inf)
-    if np.isnan(bpp) and np.isinf(rates[used]).any():
-        used = used & np.isinf(rates)
-    by_distance = {}
-    for other in np.unique(distances[used]):
-        on_curve = used & (distances == other)
-        if np.isfinite(value := _interpolate_rate(rates[on_curve], logs[on_curve], bpp, nearest)):
-            by_distance[np.log(other)] = value
-    if not by_distance:
-        return np.nan
-    logged = _interpolate_line(
-        np.array(list(by_distance)), np.array(list(by_distance.values())), np.log(distance), nearest
-    )
-    return float(np.minimum(logged, _LARGEST_LOG))
+    series: Series, logs: Floats, used: Mask, distance: Floats, bpp: Floats, nearest: int
+) -> Floats:
+    """Interpolate `logs` along each distance's curve to the rates, then across the distances."""
+    distances = series.points.distance
+    rates = np.nan_to_num(series.column("bpp"), nan=np.inf)
+    has_uncompressed = np.isinf(rates[used]).any()
+    known_distances = np.unique(distances[used])
+    at_rate = np.empty((len(known_distances), len(bpp)))
+    for index, known_distance in enumerate(known_distances):
+        on_curve = used & (distances == known_distance)
+        at_rate[index] = _interpolate_rate(rates[on_curve], logs[on_curve], bpp, nearest)
+        if has_uncompressed and not np.isinf(rates[on_curve]).any():
+            at_rate[index, np.isnan(bpp)] = np.nan
+    logged = np.full(len(bpp), np.nan)
+    # A curve may give a value at some rates only. Points that have the same curves go together.
+    has_value = np.isfinite(at_rate)
+    is_left = has_value.any(axis=0)
+    while is_left.any():
+        curves = has_value[:, is_left.argmax()]
+        alike = (has_value == curves[:, None]).all(axis=0)
+        logged[alike] = _interpolate_line(
+            np.log(known_distances[curves]),
+            at_rate[curves][:, alike],
+            np.log(distance[alike]),
+            nearest,
+        )
+        is_left &= ~alike
+    return np.asarray(np.minimum(logged, _LARGEST_LOG))
 
 
-def _interpolate_rate(rates: Floats, logs: Floats, bpp: float, nearest: int) -> float:
+def _interpolate_rate(rates: Floats, logs: Floats, bpp: Floats, nearest: int) -> Floats:
     """Interpolate one distance's curve. An uncompressed point on it has an infinite rate."""
-    if np.isnan(bpp):
-        return float(logs[np.argmax(rates)])
-    if not (is_coded := np.isfinite(rates)).any():
-        return np.nan
-    if not is_coded.all() and bpp > rates[is_coded].max():
+    logged = np.where(np.isnan(bpp), logs[np.argmax(rates)], np.nan)
+    is_coded = np.isfinite(rates)
+    if not is_coded.any():
+        return logged
+    has_rate = ~np.isnan(bpp)
+    logged[has_rate] = _interpolate_line(
+        np.log(rates[is_coded]), logs[is_coded, None], np.log(bpp[has_rate]), nearest
+    )
+    if not is_coded.all():
+        # Above the highest rate the curve leads to the uncompressed point, where 1/rate is 0.
+        is_above = bpp > rates[is_coded].max()
         order = np.argsort(1 / rates)
-        return float(np.interp(1 / bpp, 1 / rates[order], logs[order]))
-    return _interpolate_line(np.log(rates[is_coded]), logs[is_coded], np.log(bpp), nearest)
+        logged[is_above] = np.interp(1 / bpp[is_above], 1 / rates[order], logs[order])
+    return logged
 
 
-def _interpolate_line(known: Floats, values: Floats, at: float, nearest: int) -> float:
-    """Interpolate; outside, go on with the slope of the nearest points."""
+def _interpolate_line(known: Floats, values: Floats, at: Floats, nearest: int) -> Floats:
+    """Interpolate at each of `at`. Outside `known`, go on with the slope of the `nearest` levels.
+
+    `values` is [level, point]. It may have one column, which then serves every point.
+    """
     order = np.argsort(known)
-    known, values = known[order], values[order]
-    if known[0] - 1e-9 <= at <= known[-1] + 1e-9:
-        return float(np.interp(at, known, values))
-    if at > known[0]:
-        known, values = known[::-1], values[::-1]
+    known = known[order]
+    values = values[order]
+    weights = np.array([np.interp(at, known, unit) for unit in np.eye(len(known))])
+    result: Floats = np.sum(weights * values, axis=0)
+    is_below = at < known[0] - _ROUNDING
+    if is_below.any():
+        result = np.where(is_below, _extrapolate(known, values, at, nearest), result)
+    is_above = at > known[-1] + _ROUNDING
+    if is_above.any():
+        result = np.where(is_above, _extrapolate(known[::-1], values[::-1], at, nearest), result)
+    return result
+
+
+def _extrapolate(known: Floats, values: Floats, at: Floats, nearest: int) -> Floats:
+    """Go on beyond the first level, with the least-squares slope of the first `nearest` levels."""
     # Rates that are all but equal give a slope of noise, so one further away joins them.
-    count = max(nearest, 1 + int(np.sum(np.abs(known - known[0]) < _SAME_LEVEL)))
+    equal_to_first = int(np.sum(np.abs(known - known[0]) < _SAME_LEVEL))
+    count = max(nearest, equal_to_first + 1)
     offsets = known[:count] - known[:count].mean()
-    if not offsets @ offsets:
-        return np.nan
-    return float(values[0] + offsets @ values[:count] / (offsets @ offsets) * (at - known[0]))
+    if offsets @ offsets == 0:
+        return np.full(len(at), np.nan)
+    slope = offsets @ values[:count] / (offsets @ offsets)
+    return np.asarray(values[0] + slope * (at - known[0]))
 
 
 def make_folds(series: Series) -> dict[str, Folds]:
@@ -153,12 +184,18 @@ def validate_baseline(series: Series, folds: dict[str, Folds]) -> dict[str, Held
 
 
 def _from_other_levels(
-    series: Series, masks: Mask, interpolate: Callable[[Series, float, float, Mask], float]
+    series: Series, masks: Mask, interpolate: Callable[[Series, Floats, Floats, Mask], Floats]
 ) -> Floats:
+    """Interpolate each point from the levels that its fold does not leave out."""
+    values = np.full(len(series.rows), np.nan)
     if len(masks) < FEWEST_LEVELS:
-        return np.full(len(series.rows), np.nan)
-    places = zip(series.points.distance, series.column("bpp"), masks.argmax(axis=0), strict=True)
-    return np.array([interpolate(series, at, rate, ~masks[fold]) for at, rate, fold in places])
+        return values
+    fold_of_point = masks.argmax(axis=0)
+    for fold, left_out in enumerate(masks):
+        points = fold_of_point == fold
+        distance = series.points.distance[points]
+        values[points] = interpolate(series, distance, series.column("bpp")[points], ~left_out)
+    return values
 
 
 def mean_error_pct(predicted: Floats, measured: Floats, among: Mask | bool = True) -> float:
