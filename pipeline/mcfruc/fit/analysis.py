@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mcfruc import model
-from mcfruc.common.arrays import Floats
+from mcfruc.common.arrays import Floats, Integers
 from mcfruc.fit.bootstrap import Resamples, logarithm, resample
 from mcfruc.fit.models import MODELS
 from mcfruc.fit.models.protocol import Model, Parameter, Points
@@ -35,6 +36,8 @@ _COMPARED = {
 
 In these columns a model, like the baseline, knows only the distance and rate of its point.
 """
+_LEAST_LOG_RANGE = 0.05
+"""Rates whose logarithms span less than this are all but equal, and give no α."""
 
 
 @dataclass(frozen=True)
@@ -64,12 +67,23 @@ class SeriesAnalysis:
     """The baseline's held-out predictions, by axis."""
 
 
+class _FitData(NamedTuple):
+    """The values that a model is fitted to."""
+
+    row: Integers
+    """The row of the series that each value comes from."""
+    points: Points
+    measured: Floats
+
+
 def analyse_series(series: Series) -> SeriesAnalysis:
-    resamples, folds = resample(series), make_folds(series)
-    attempts = {
-        name: analyse_model(series, model, resamples, folds) for name, model in MODELS.items()
-    }
-    analyses = {name: analysis for name, analysis in attempts.items() if analysis}
+    resamples = resample(series)
+    folds = make_folds(series)
+    analyses = {}
+    for name, candidate in MODELS.items():
+        analysis = analyse_model(series, candidate, resamples, folds)
+        if analysis is not None:
+            analyses[name] = analysis
     return SeriesAnalysis(series, resamples, analyses, validate_baseline(series, folds))
 
 
@@ -77,37 +91,56 @@ def analyse_model(
     series: Series, model: Model, resamples: Resamples | None, folds: dict[str, Folds]
 ) -> ModelAnalysis | None:
     """Fit, bootstrap and validate a model. Return None if the series lacks the points for it."""
-    # The uncompressed rows come twice: with the measured error, and with the known-frame error.
-    count, known_frame_rows = len(series.rows), np.flatnonzero(series.has_known_frame)
-    row = np.concatenate([np.arange(count), known_frame_rows])
-    distance, position, compression, _ = series.points
-    is_known_frame = (np.arange(len(row)) >= count).astype(np.float64)
-    points = Points(distance[row], position[row], compression[row], is_known_frame)
-    measured = np.concatenate([series.measured, series.column("known_frame_mse")[known_frame_rows]])
-    weights = model.weights(series.context, points)
+    data = _fit_data(series)
+    weights = model.weights(series.context, data.points)
     if not weights.any():
         return None
+    # One batch holds the fit to all points, then a fit for each fold of each axis.
+    nothing = np.zeros(len(data.row), bool)
+    by_distance = folds["distance"].masks[:, data.row]
     # A known-frame error belongs to its distance, but is no outcome of a rate.
-    by_rate = folds["rate"].masks[:, row] & (is_known_frame == 0)
-    left_out = np.vstack([np.zeros(len(row), bool), folds["distance"].masks[:, row], by_rate])
-    fits = fit_model(model, series.context, points, np.where(left_out, np.nan, measured))
-    fit, replicates = fits.select(slice(1)), None
-    if resamples:
-        drawn = np.hstack([resamples.values, resamples.known_frame[:, known_frame_rows]])
-        compression = resamples.compression[:, row]
-        replicates, _ = fit.refit(
-            points._replace(compression=np.nan_to_num(compression)),
-            np.where(np.isfinite(compression), drawn, np.nan),
-        )
-    held_out, first = {}, 1
-    for name, axis in folds.items():
-        held_out[name] = _predict_held_out(
-            series, fits.select(slice(first, first + len(axis.masks))), axis
-        )
-        first += len(axis.masks)
-    determined = len(fit.scale) - round(float(np.trace(fit.null_projector[0])))
-    freedom = int(np.sum((measured > 0) & (weights > 0))) - determined
+    by_rate = folds["rate"].masks[:, data.row] & (data.points.is_known_frame == 0)
+    left_out = np.vstack([nothing, by_distance, by_rate])
+    fits = fit_model(model, series.context, data.points, np.where(left_out, np.nan, data.measured))
+    fit = fits.select(slice(1))
+    replicates = _fit_replicates(fit, series, data, resamples) if resamples else None
+    held_out = {}
+    start = 1
+    for axis, axis_folds in folds.items():
+        stop = start + len(axis_folds.masks)
+        held_out[axis] = _predict_held_out(series, fits.select(slice(start, stop)), axis_folds)
+        start = stop
+    open_directions = round(float(np.trace(fit.null_projector[0])))
+    determined_directions = len(fit.scale) - open_directions
+    used_points = int(np.sum((data.measured > 0) & (weights > 0)))
+    freedom = used_points - determined_directions
     return ModelAnalysis(fit, fit.predict(series.points)[0], freedom, replicates, held_out)
+
+
+def _fit_data(series: Series) -> _FitData:
+    """List the series' points, and then again those that have a known-frame error."""
+    count = len(series.rows)
+    known_frame_rows = np.flatnonzero(series.has_known_frame)
+    row = np.concatenate([np.arange(count), known_frame_rows])
+    points = Points(
+        distance=series.points.distance[row],
+        position=series.points.position[row],
+        compression=series.points.compression[row],
+        is_known_frame=(np.arange(len(row)) >= count).astype(np.float64),
+    )
+    measured = np.concatenate([series.measured, series.column("known_frame_mse")[known_frame_rows]])
+    return _FitData(row, points, measured)
+
+
+def _fit_replicates(fit: Fits, series: Series, data: _FitData, resamples: Resamples) -> Fits:
+    """Fit each bootstrap replicate, starting from the fit to the measured errors."""
+    drawn = np.hstack([resamples.values, resamples.known_frame[:, series.has_known_frame]])
+    compression = resamples.compression[:, data.row]
+    replicates, _ = fit.refit(
+        data.points._replace(compression=np.nan_to_num(compression)),
+        np.where(np.isfinite(compression), drawn, np.nan),
+    )
+    return replicates
 
 
 def _predict_held_out(series: Series, fits: Fits, folds: Folds) -> HeldOut:
@@ -123,22 +156,25 @@ def parameter_rows(
     series: Series, analysis: ModelAnalysis, resamples: Resamples | None
 ) -> Iterator[Record]:
     """Yield a model's rows of fits.csv: its constants, and then its parameters."""
-    fit, has_high_quality = analysis.fit, series.best_quality_curve(1) is not None
+    fit = analysis.fit
+    has_high_quality = series.best_quality_curve(1) is not None
     for name, (value, status) in fit.model.constants(fit.context).items():
         yield {"parameter": name, "value": value, "status": status}
     margins = np.full(len(fit.scale), np.nan)
-    if resamples and (replicates := analysis.replicates):
+    replicates = analysis.replicates
+    if resamples and replicates:
         margins = resamples.margin(np.where(replicates.is_determined, replicates.scaled, np.nan))
-    ends = fit.unscale(np.clip(fit.scaled + [[-1], [1]] * margins, fit.low, fit.high))
+    low = fit.unscale(np.clip(fit.scaled - margins, fit.low, fit.high))
+    high = fit.unscale(np.clip(fit.scaled + margins, fit.low, fit.high))
     for index, parameter in enumerate(fit.parameters):
         value = fit.values[0, index]
         if fit.is_free[0, index]:
-            is_identified = fit.is_determined[0, index] and (
-                has_high_quality or not parameter.needs_high_quality
-            )
+            is_identified = fit.is_determined[0, index]
+            if parameter.needs_high_quality and not has_high_quality:
+                is_identified = False
             if series.unequal_pixels and parameter.name == "innovation_variance":
                 is_identified = False
-            yield estimate_row(parameter, value, is_identified, *ends[:, index])
+            yield estimate_row(parameter, value, is_identified, low[0, index], high[0, index])
         else:
             yield {"parameter": parameter.name, "value": value, "status": "fixed"}
 
@@ -162,11 +198,13 @@ def estimate_row(
 
 def rate_rows(power_laws: list[Record]) -> Iterator[Record]:
     """Yield the rows of α and β at the shortest distance; rate_distortion.csv has the others."""
-    for law in power_laws[:1]:
-        for name in ("alpha", "beta"):
-            bounds = {"low": law.get(f"{name}_low"), "high": law.get(f"{name}_high")}
-            status = "fitted" if name in law else "unidentified"
-            yield {"parameter": name, "value": law.get(name), **bounds, "status": status}
+    if not power_laws:
+        return
+    law = power_laws[0]
+    for name in ("alpha", "beta"):
+        bounds = {"low": law.get(f"{name}_low"), "high": law.get(f"{name}_high")}
+        status = "fitted" if name in law else "unidentified"
+        yield {"parameter": name, "value": law.get(name), **bounds, "status": status}
 
 
 def quality_rows(series_analysis: SeriesAnalysis) -> Iterator[Record]:
@@ -177,23 +215,29 @@ def quality_rows(series_analysis: SeriesAnalysis) -> Iterator[Record]:
     baseline = _held_out_errors(series_analysis.baseline, measured)
     for name, analysis in series_analysis.analyses.items():
         if analysis.freedom < 1:
-            cause = (
-                "The model can pass through all the points, so its error says nothing. "
-                "Add distances or rates."
-                if is_used.any()
-                else "No measured error is above 0, so there is nothing to fit."
-            )
+            if is_used.any():
+                cause = (
+                    "The model can pass through all the points, so its error says nothing. "
+                    "Add distances or rates."
+                )
+            else:
+                cause = "No measured error is above 0, so there is nothing to fit."
             yield {"model": name, **count, "verdict": TOO_LITTLE, "note": cause}
             continue
         row = _held_out_errors(analysis.held_out, measured)
         row["error_pct"] = mean_error_pct(analysis.fitted, measured)
-        if spread := np.sum((measured[is_used] - measured[is_used].mean()) ** 2):
+        spread = np.sum((measured[is_used] - measured[is_used].mean()) ** 2)
+        if spread > 0:
             row["r2"] = 1 - np.sum((analysis.fitted - measured)[is_used] ** 2) / spread
         notes = list(_quality_notes(series_analysis, row))
         # To two decimals, so that rounding errors on a perfect fit decide nothing.
         gaps = {column: round(row[column] - baseline[column], 2) for column in _COMPARED}
-        if lost := [column for column in gaps if gaps[column] >= 0]:
-            where = (f"{_COMPARED[c]} ({row[c]:.1f}% against {baseline[c]:.1f}%)" for c in lost)
+        lost = [column for column, gap in gaps.items() if gap >= 0]
+        if lost:
+            where = [
+                f"{_COMPARED[column]} ({row[column]:.1f}% against {baseline[column]:.1f}%)"
+                for column in lost
+            ]
             notes.append(f"The {name} model does not beat the baseline {', or '.join(where)}.")
         if not np.isnan(list(gaps.values())).all():
             row["beats_baseline"] = "no" if lost else "yes"
@@ -223,7 +267,8 @@ def _quality_notes(series_analysis: SeriesAnalysis, row: Record) -> Iterator[str
         yield "Compression is most of the error at every rate, and hides σq². Add a higher rate."
     if series_analysis.series.unequal_pixels:
         yield f"This series gives no σq². {series_analysis.series.unequal_pixels}"
-    if left_out := np.isnan(series_analysis.series.measured).sum():
+    left_out = np.isnan(series_analysis.series.measured).sum()
+    if left_out:
         yield f"{left_out} points with no error or no inter pixels are left out of the fit."
 
 
@@ -234,16 +279,22 @@ def power_laws(series: Series, resamples: Resamples | None) -> Iterator[Record]:
     for distance in np.unique(distances[np.isfinite(rates)]):
         used = (distances == distance) & np.isfinite(rates) & (errors > 0)
         row: Record = {"distance": distance, "points": int(used.sum())}
-        if used.sum() >= 2 and np.ptp(np.log(rates[used])) > 0.05:
+        if used.sum() >= 2 and np.ptp(np.log(rates[used])) > _LEAST_LOG_RANGE:
             design = np.stack([-np.log(rates[used]), np.ones(used.sum())], axis=1)
             inverse = np.linalg.pinv(design)
             alpha, log_beta = inverse @ np.log(errors[used])
             margins = np.full(2, np.nan)
             if resamples:
                 margins = resamples.margin(logarithm(resamples.compression[:, used]) @ inverse.T)
-            row |= {"alpha": alpha, "alpha_low": alpha - margins[0]}
-            row |= {"alpha_high": alpha + margins[0], "beta": np.exp(log_beta)}
-            row["beta_low"], row["beta_high"] = np.exp(log_beta + np.array([-1, 1]) * margins[1])
+            alpha_margin, log_beta_margin = margins
+            row |= {
+                "alpha": alpha,
+                "alpha_low": alpha - alpha_margin,
+                "alpha_high": alpha + alpha_margin,
+                "beta": np.exp(log_beta),
+                "beta_low": np.exp(log_beta - log_beta_margin),
+                "beta_high": np.exp(log_beta + log_beta_margin),
+            }
             if used.sum() > 2 and alpha >= 0:
                 curve = model.empirical_compression_noise(rates[used], alpha, row["beta"])
                 row["error_pct"] = 100 * np.abs(curve / errors[used] - 1).mean()
@@ -255,7 +306,9 @@ def error_budget(series: Series, resamples: Resamples | None) -> pd.DataFrame:
 
     There is a row for each point whose factor has an uncompressed known-frame error.
     """
-    source, points, context = series.uncompressed_point, series.points, series.context
+    source = series.uncompressed_point
+    points = series.points
+    context = series.context
     is_split = (source >= 0) & series.has_known_frame[source]
     if not is_split.any():
         return pd.DataFrame()

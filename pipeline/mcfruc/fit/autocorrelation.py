@@ -23,6 +23,7 @@ _PARAMETERS = (
     Parameter("aspect", 1, 0.1, 10),
 )
 _TOLERANCE = 1e-6
+"""The solver stops once a step changes the cost by less than this share."""
 
 _PAPER_MODELS = {
     "full": model.coding_autocorrelation,
@@ -54,11 +55,14 @@ def fit_coloured_acf(
     The variance is the physical model's. Each array has an entry for each measured lag: the index
     of its point in the series, its offsets in pixels, and its autocorrelation.
     """
-    series, physical = series_analysis.series, series_analysis.analyses["physical"]
-    signal, points = series.context.signal(), series.points
+    series = series_analysis.series
+    physical = series_analysis.analyses["physical"]
+    signal = series.context.signal()
+    points = series.points
     # The model is the same in all four quadrants, so their mean is fitted, with its weight.
     lags, lag = np.unique(np.abs([across, down]), axis=1, return_inverse=True)
-    lag, correlations = lag.ravel(), measured / series.measured[point]
+    lag = lag.ravel()
+    correlations = measured / series.measured[point]
     sums, counts = np.zeros((2, len(series.rows), lags.shape[1]))
     np.add.at(sums, (point, lag), np.nan_to_num(correlations))
     np.add.at(counts, (point, lag), np.isfinite(correlations))
@@ -70,12 +74,13 @@ def fit_coloured_acf(
         named = {p.name: column for p, column in zip(_PARAMETERS, columns, strict=True)}
         named["smoothness"] = np.minimum(named["smoothness"], 2)  # The solver probes upwards.
         total = np.where(variance > 0, variance, 1)[:, None]
-        cell = points.compression[:, None], points.distance[:, None]
-        return np.asarray(
-            model.coloured_autocorrelation(signal, total, *cell, *lags, **named) / total
+        autocorrelation = model.coloured_autocorrelation(
+            signal, total, points.compression[:, None], points.distance[:, None], *lags, **named
         )
+        return np.asarray(autocorrelation / total)
 
     def fit_shape(start: Floats, is_used: Mask) -> tuple[Floats, Floats]:
+        """Fit once for each row of `is_used`. Return the parameters and the open directions."""
         weights = np.sqrt(counts) * is_used[:, :, None]
 
         def residuals(values: Floats) -> Floats:
@@ -87,17 +92,19 @@ def fit_coloured_acf(
         return values, null_space(jacobian(residuals, values))
 
     def at_each_lag(values: Floats, variance: Floats, fit_index: Integers) -> Floats:
-        return np.asarray(
-            (shape(values, variance) * variance[:, None])[fit_index[point], point, lag]
-        )
+        """Return the model at each measured lag. `fit_index` names the fit for each point."""
+        autocorrelations = shape(values, variance) * variance[:, None]
+        return np.asarray(autocorrelations[fit_index[point], point, lag])
 
-    start, count = np.array([parameter.start for parameter in _PARAMETERS]), len(series.rows)
+    start = np.array([parameter.start for parameter in _PARAMETERS])
+    count = len(series.rows)
     values, null_projector = fit_shape(start, np.ones((1, count), bool))
     held_out = {axis: np.full(len(point), np.nan) for axis in physical.held_out}
     for axis, held in physical.held_out.items():
         if held.folds.is_enough:
             without, _ = fit_shape(values[0], ~held.folds.masks)
-            held_out[axis] = at_each_lag(without, held.given_mse, held.folds.held_out_index[0])
+            fold_of_point, _ = held.folds.held_out_index
+            held_out[axis] = at_each_lag(without, held.given_mse, fold_of_point)
     estimates = zip(_PARAMETERS, values[0], determined_parameters(null_projector)[0], strict=True)
     return ColouredFit(
         at_each_lag(values, physical.fitted, np.zeros(count, np.int64)),
@@ -113,9 +120,11 @@ def model_acf(
 
     Return their MODELLED_COLUMNS, and the rows of the coloured model's parameters.
     """
-    series, point = series_analysis.series, series_analysis.series.point_of_each(lags)
+    series = series_analysis.series
+    point = series_analysis.series.point_of_each(lags)
     is_known = (point >= 0) & lags[["k", "l"]].notna().all(axis=1).to_numpy()
-    lags, point = lags[is_known], point[is_known]
+    lags = lags[is_known]
+    point = point[is_known]
     if np.isnan(series.measured[point]).all():
         return pd.DataFrame(), []
     fit = series_analysis.analyses["paper"].fit
@@ -139,7 +148,11 @@ def model_errors(table: pd.DataFrame) -> pd.DataFrame:
     means = cells.groupby(keys, sort=False, dropna=False).mean().reset_index()
     errors = means.assign(**np.sqrt(means[columns]).div(means["variance"], axis=0))
     long = errors.melt(
-        [*keys, *_HELD_OUT], list(ACF_MODELS), "model", "rms_error", ignore_index=False
+        id_vars=[*keys, *_HELD_OUT],
+        value_vars=list(ACF_MODELS),
+        var_name="model",
+        value_name="rms_error",
+        ignore_index=False,
     )
     long.loc[long["model"] != "coloured", list(_HELD_OUT)] = np.nan
     return long.sort_index(kind="stable")

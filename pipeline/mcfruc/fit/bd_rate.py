@@ -14,6 +14,7 @@ from mcfruc.results.tables import sort_rows
 LEAST_OVERLAP_DB = 3
 """A BD-rate over a narrower range of PSNR than this gets a warning."""
 _FEWEST_POINTS = 3
+"""Two points give a straight line, which says nothing of how the curve bends between them."""
 
 Curve = tuple[ArrayLike, ArrayLike]
 """A rate-distortion curve: its rates, and their PSNRs in dB."""
@@ -36,12 +37,16 @@ def bd_rate(anchor: Curve, tested: Curve) -> Record:
     if low >= high:
         ranges = " and ".join(f"{db[0]:.1f} to {db[-1]:.1f} dB" for _, db in curves)
         return {"reason": f"The curves do not overlap: they cover {ranges}."}
-    first, second = (PchipInterpolator(y, np.log(x)).integrate(low, high) for x, y in curves)
-    percent = 100 * float(np.expm1((second - first) / (high - low)))
+    anchor_area, tested_area = (
+        PchipInterpolator(db, np.log(rates)).integrate(low, high) for rates, db in curves
+    )
+    mean_log_ratio = (tested_area - anchor_area) / (high - low)
+    percent = 100 * float(np.expm1(mean_log_ratio))
     return {"bd_rate_pct": percent, "overlap_db": high - low}
 
 
 def _sort_by_rate(rates: ArrayLike, psnrs: ArrayLike) -> tuple[Floats, Floats]:
+    """Return the rates and the PSNRs of a curve's distinct, finite points, by rising rate."""
     points = np.array([rates, psnrs], np.float64).T
     points = np.unique(points[np.isfinite(points).all(axis=1)], axis=0)
     return points[:, 0], points[:, 1]
@@ -61,11 +66,15 @@ def encoder_bd_rates(every_series: Iterable[Series]) -> Iterator[Record]:
         anchor, *others = sort_rows(sequence_rows[["encoder"]])["encoder"].unique()
         for distance, cells in sequence_rows.groupby("distance"):
             for name in others:
-                both = [cells[cells["encoder"] == encoder] for encoder in (anchor, name)]
-                pooled, frame_mean = (
-                    bd_rate(*((curve["bpp"], curve[column]) for curve in both))
-                    for column in ("psnr", "coded_psnr_db")
+                pooled = bd_rate(_curve(cells, anchor, "psnr"), _curve(cells, name, "psnr"))
+                frame_mean = bd_rate(
+                    _curve(cells, anchor, "coded_psnr_db"), _curve(cells, name, "coded_psnr_db")
                 )
                 keys = {"sequence": sequence, "distance": distance, "anchor": anchor}
                 jvet = {"bd_rate_frame_mean_pct": frame_mean.get("bd_rate_pct", np.nan)}
                 yield {**keys, "encoder": name, **pooled, **jvet}
+
+
+def _curve(cells: pd.DataFrame, encoder: str, psnr_column: str) -> Curve:
+    rows = cells[cells["encoder"] == encoder]
+    return rows["bpp"], rows[psnr_column]

@@ -9,12 +9,17 @@ from mcfruc.common.arrays import Floats
 from mcfruc.fit.series import Series
 
 REPLICATES = 200
+"""This many replicates give a standard deviation to within about 5%."""
 NORMAL_QUANTILE = 1.96
 """The multiple of a known standard deviation that a 95% interval reaches."""
 FEWEST_BLOCKS = 3
+"""With two blocks, Student's t would make every interval too wide to be of use."""
 _MOST_BLOCKS = 8
+"""A long clip gets longer blocks and not more, so that slow changes of content count too."""
 _FRAMES_PER_BLOCK = 12
+"""Neighbouring frames have like errors, so a block should be at least this long."""
 _SEED = 1404_3290
+"""A fixed seed gives equal tables equal intervals, and makes all series draw the same blocks."""
 
 
 @dataclass(frozen=True)
@@ -37,8 +42,9 @@ class Resamples:
 def half_width(replicates: Floats, blocks: int) -> Floats:
     """Return the half-width of a statistic's 95% interval, from its replicates on axis 0.
 
-    Few long blocks keep the dependence between frames, but understate the spread; the root and
-    Student's t make up for that.
+    A few long blocks keep the dependence between frames, but they understate the spread. The
+    factor √(blocks / (blocks − 1)) and Student's t make up for that. The result is NaN unless more
+    than half of the replicates have a value.
     """
     is_known = np.isfinite(replicates)
     if is_known.all():  # A masked array would take several times as long.
@@ -67,23 +73,30 @@ def resample(series: Series, frames_per_block: int = _FRAMES_PER_BLOCK) -> Resam
     """
     if series.frames is None:
         return None
-    frames, point = series.frames, series.point_of_each(series.frames)
+    frames = series.frames
+    point = series.point_of_each(series.frames)
     is_used = (point >= 0) & frames[["frame", "compression_mse"]].notna().all(axis=1).to_numpy()
-    frames, point = frames[is_used], point[is_used]
+    frames = frames[is_used]
+    point = point[is_used]
     if not len(point):
         return None
     distance = frames["distance"].to_numpy()
     is_coding = series.context.is_coding
-    first = frames["frame"].to_numpy() - (distance if is_coding else frames["position"].to_numpy())
+    since_key_frame = distance if is_coding else frames["position"].to_numpy()
+    first = frames["frame"].to_numpy() - since_key_frame
     span = int((first + distance).max() - first.min())
     blocks = min(max(span // frames_per_block, FEWEST_BLOCKS), _MOST_BLOCKS)
+    # A block must be as long as the longest distance.
     blocks = min(blocks, span // int(distance.max()))
     if blocks < FEWEST_BLOCKS:
         return None
+    # A scored frame belongs to the block that holds the middle of its pair of key frames.
     block = ((first + distance / 2 - first.min()) * blocks // span).astype(int)
+    # Each replicate draws every block a number of times: [replicate, block].
     draws = np.random.default_rng(_SEED).multinomial(blocks, [1 / blocks] * blocks, REPLICATES)
 
     def replicates(column: str, weight: Floats) -> Floats:
+        """Return a column of the series, plus the change of its mean in each replicate."""
         value = frames[column].to_numpy()
         weight = np.where(np.isfinite(value), weight, 0)
         sums, weights = np.zeros((2, blocks, len(series.rows)))
@@ -97,5 +110,9 @@ def resample(series: Series, frames_per_block: int = _FRAMES_PER_BLOCK) -> Resam
 
     ones = np.ones(len(point))
     pixels = frames["inter_pixels"].fillna(1).to_numpy() if is_coding else ones
-    compression, known = replicates("compression_mse", ones), replicates("known_frame_mse", ones)
-    return Resamples(replicates("value", pixels), compression, known, blocks)
+    return Resamples(
+        values=replicates("value", pixels),
+        compression=replicates("compression_mse", ones),
+        known_frame=replicates("known_frame_mse", ones),
+        blocks=blocks,
+    )

@@ -19,14 +19,14 @@ from mcfruc.results.schema import INNER_MARGIN, PAPER_SEARCH
 AGREEMENT = 1.25
 """Two values of σq² agree if their ratio is within this factor."""
 DISAGREEMENT = 1.5
-"""They disagree beyond this factor. The gap keeps a small change from reversing the verdict."""
+"""They disagree beyond this factor. The gap below it keeps noise from reversing the verdict."""
 _WIDEST_LOG_MARGIN = 20
 """A wider interval says no more, and its ends would overflow."""
 
 MOST_BORDER_SHARE = 0.15
 """The border inflates σq² if it causes more than this share of the error's growth."""
 _BORDER_MARGIN = 0.02
-"""The share has no interval. This is about how far it moves when a first frame is dropped."""
+"""This stands in for an interval. The share moves about this far if a first frame is dropped."""
 _BORDER_MARGIN_WITH_FEW_PHASES = 0.15
 """This is about how far the share moves between phases."""
 _PLAIN_RISE = 0.05
@@ -40,12 +40,18 @@ def series_checks(series: Series) -> Iterator[Record]:
 
 def _compression_laws(series: Series) -> Iterator[Record]:
     """Score two laws that predict coded rows from the uncompressed row, with nothing fitted."""
-    source, points, measured = series.uncompressed_point, series.points, series.measured
-    is_coded = np.isfinite(series.column("bpp") * measured * measured[source]) & (source >= 0)
+    source = series.uncompressed_point
+    points = series.points
+    measured = series.measured
+    has_source = (source >= 0) & np.isfinite(measured[source])
+    is_coded = np.isfinite(series.column("bpp")) & np.isfinite(measured) & has_source
     if not is_coded.any():
         return
-    uncompressed, context = np.nan_to_num(measured[source]), series.context
-    late = 0 if context.is_coding or context.repeats else points.position / points.distance
+    uncompressed = np.nan_to_num(measured[source])
+    context = series.context
+    # `late` is the weight of the later key frame in the prediction.
+    uses_one_frame = context.is_coding or context.repeats
+    late = 0 if uses_one_frame else points.position / points.distance
     laws = {
         "compression_law_error_pct": model.compressed_error(
             uncompressed, points.compression, context.signal(), searched=context.is_coding
@@ -62,7 +68,9 @@ def _border_share(series: Series) -> Iterator[Record]:
     if curve is None:
         return
     whole = series.context.kind.known_frame_column
-    errors, inner = series.column(whole)[curve], series.column("inner_value")[curve]
+    errors = series.column(whole)[curve]
+    inner = series.column("inner_value")[curve]
+    # With these offsets, `offsets @ errors` is proportional to the slope of a fitted line.
     offsets = series.points.distance[curve] - series.points.distance[curve].mean()
     rises = errors[-1] > (1 + _PLAIN_RISE) * errors[0] and offsets @ errors > 0
     if not rises:
@@ -105,7 +113,10 @@ def border_warnings(checks: pd.DataFrame) -> dict[str, str]:
 
 
 def innovations(series_analysis: SeriesAnalysis) -> list[Record]:
-    """List the logarithm of σq² with its replicates, as JSON, if uncompressed rows give it."""
+    """List the physical model's ln σq², with its replicates, as one record that JSON can hold.
+
+    The list is empty if the series has no uncompressed rows.
+    """
     physical = series_analysis.analyses.get("physical")
     if not physical or np.all(series_analysis.series.uncompressed_point < 0):
         return []
@@ -132,7 +143,8 @@ def innovation_ratios(estimates: Sequence[Record]) -> Iterator[Record]:
         if keys["experiment"] == "fruc" or keys["estimator"] == PAPER_SEARCH:
             first.setdefault((keys["sequence"], keys["experiment"]), row)
     for (sequence, experiment), fruc in first.items():
-        if experiment == "fruc" and (coding := first.get((sequence, "coding"))):
+        coding = first.get((sequence, "coding"))
+        if experiment == "fruc" and coding:
             yield {**fruc["keys"], "check": "innovation_ratio", **_judge_agreement(coding, fruc)}
 
 
@@ -172,5 +184,7 @@ def _judge_agreement(coding: Record, fruc: Record) -> Record:
 
 
 def _log_innovation(fits: Fits) -> Floats:
-    index = [parameter.name for parameter in fits.parameters].index("innovation_variance")
-    return logarithm(np.where(fits.is_determined, fits.values, np.nan)[:, index])
+    """Return ln σq² of each fit, or NaN where that is 0 or not determined."""
+    names = [parameter.name for parameter in fits.parameters]
+    determined = np.where(fits.is_determined, fits.values, np.nan)
+    return logarithm(determined[:, names.index("innovation_variance")])

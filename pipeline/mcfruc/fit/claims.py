@@ -1,9 +1,12 @@
 """The rows of claims.csv, and the claims that compare one sequence with another.
 
-`rate_claims` and `linearity` judge the claims about a single series.
+The paper claims that more motion gives more error. `judge_motion` tests that on all sequences of
+a run, and `judge_pair` on two that the paper itself compares. The modules `rate_claims` and
+`linearity` judge the claims about a single series.
 """
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,13 +20,13 @@ from mcfruc.fit.verdict import MORE_FRAMES, TOO_WIDE, Record, fails, holds, unde
 from mcfruc.model.physical import detail
 
 _STRONG_CORRELATION = 0.5
-"""The claim about motion fails if the rank correlation is surely below this."""
+"""The claim about motion fails if the whole interval of the rank correlation is below this."""
 _FEWEST_SEQUENCES = 4
-"""Fisher's interval needs more than three."""
+"""The interval of a correlation of n values divides by n − 3, so n must be at least this."""
 _RANK_VARIANCE = 1.06
-"""The usual factor on the variance of Fisher's transformation, for a rank correlation."""
+"""For a rank correlation r of n values, artanh(r) has about this variance, divided by n − 3."""
 _HIGHEST_CORRELATION = 0.999
-"""Fisher's transformation is infinite at 1."""
+"""A correlation is limited to this for its interval, since artanh(1) is infinite."""
 
 MOTION_RULE = (
     "The rank correlation, across sequences, of motion_spread with the error at the shortest "
@@ -47,6 +50,14 @@ RULES = {
 """The rule by which each claim of claims.csv is judged, as the user reads it."""
 
 
+class _Point(NamedTuple):
+    """A point of a series, as it is matched between sequences."""
+
+    rate_level: float
+    """The level of `Series.levels`, which rises with quality."""
+    distance: float
+
+
 def series_claims(series: Series, resamples: Resamples | None) -> Iterator[Record]:
     """Yield a row for each claim that one series can test."""
     yield _claim_row("falls_with_rate", judge_fall(series, resamples))
@@ -55,7 +66,11 @@ def series_claims(series: Series, resamples: Resamples | None) -> Iterator[Recor
 
 
 def motion_claims(every_series: Iterable[Series]) -> Iterator[Record]:
-    """Yield a row for each kind of series. It spans the sequences, so its `sequence` is empty."""
+    """Yield a row about motion for each kind of series.
+
+    Series are of one kind if they differ only in their sequence. A row is about all the sequences,
+    so its column `sequence` is empty.
+    """
     members_by_kind: dict[tuple[str, ...], list[Series]] = {}
     for series in every_series:
         kind = tuple(value for column, value in series.keys.items() if column != "sequence")
@@ -70,19 +85,18 @@ def _claim_row(claim: str, verdict: Record) -> Record:
 
 
 def judge_motion(members: list[Series]) -> Record:
-    """Judge MOTION_RULE on `members`, which holds the same kind of series for each sequence."""
-    pairs = _motion_and_error(members)
-    if len(pairs) < _FEWEST_SEQUENCES or (pairs.nunique() < 2).any():
+    """Judge MOTION_RULE. `members` holds one series for each sequence, all of one kind."""
+    sequences = _motion_and_error(members)
+    # If all motions or all errors are equal, there is nothing to rank.
+    can_be_ranked = sequences["motion"].nunique() > 1 and sequences["error"].nunique() > 1
+    if len(sequences) < _FEWEST_SEQUENCES or not can_be_ranked:
         return undecided(
             f"It needs {_FEWEST_SEQUENCES} different sequences, measured alike.",
             "Run more sequences together.",
         )
-    value = float(pairs.corr("spearman").loc["motion", "error"])
-    transformed = np.arctanh(np.clip(value, -_HIGHEST_CORRELATION, _HIGHEST_CORRELATION))
-    margin = NORMAL_QUANTILE * np.sqrt(_RANK_VARIANCE / (len(pairs) - 3))
-    low = min(np.tanh(transformed - margin), value)
-    high = max(np.tanh(transformed + margin), value)
-    figures = {"value": value, "low": low, "high": high}
+    correlation = float(sequences.corr("spearman").loc["motion", "error"])
+    low, high = _correlation_interval(correlation, len(sequences))
+    figures = {"value": correlation, "low": low, "high": high}
     if low > 0:
         return holds(**figures)
     if high < _STRONG_CORRELATION:
@@ -94,54 +108,90 @@ def judge_motion(members: list[Series]) -> Record:
     return undecided(TOO_WIDE, "Run more sequences together.", **figures)
 
 
+def _correlation_interval(correlation: float, count: int) -> tuple[float, float]:
+    """Return the ends of the 95% interval of a rank correlation of `count` values.
+
+    This is Fisher's interval: artanh of the correlation is about normally distributed.
+    """
+    limited = np.clip(correlation, -_HIGHEST_CORRELATION, _HIGHEST_CORRELATION)
+    transformed = np.arctanh(limited)
+    margin = NORMAL_QUANTILE * np.sqrt(_RANK_VARIANCE / (count - 3))
+    low = np.tanh(transformed - margin)
+    high = np.tanh(transformed + margin)
+    # Since the correlation was limited, one of ±1 would lie outside its own interval.
+    return min(low, correlation), max(high, correlation)
+
+
 def _motion_and_error(members: list[Series]) -> pd.DataFrame:
-    """Tabulate each sequence's motion, and its error at the best point that all of them have."""
-    usable = [
-        member
-        for member in members
-        if member.motion_spread >= 0 and detail(member.context.signal()) > 0
-    ]
-    errors = [_relative_errors(series) for series in usable]
-    shared_points = set.intersection(*map(set, errors)) if errors else set()
+    """Make a table with the columns `motion` and `error`, and a row for each usable sequence.
+
+    All errors are taken at one point that every sequence has. It is at the highest quality, and
+    among those points at the shortest distance.
+    """
+    no_rows = pd.DataFrame(columns=["motion", "error"])
+    usable = [series for series in members if _has_motion_and_detail(series)]
+    if not usable:
+        return no_rows
+    errors_by_sequence = [_relative_errors(series) for series in usable]
+    shared_points = set.intersection(*(set(errors) for errors in errors_by_sequence))
     if not shared_points:
-        return pd.DataFrame(columns=["motion", "error"])
-    point = min(shared_points)
+        return no_rows
+    best_point = max(shared_points, key=lambda point: (point.rate_level, -point.distance))
     columns = {
         "motion": [series.motion_spread for series in usable],
-        "error": [by_point[point] for by_point in errors],
+        "error": [errors[best_point] for errors in errors_by_sequence],
     }
     return pd.DataFrame(columns).dropna()
 
 
-def _relative_errors(series: Series) -> dict[tuple[float, float], float]:
-    """Return the errors divided by the picture's detail, by quality and distance.
+def _has_motion_and_detail(series: Series) -> bool:
+    """Tell whether the sequence's motion was measured, and its frames are not flat."""
+    is_motion_known = series.motion_spread >= 0  # It is NaN otherwise.
+    return is_motion_known and bool(detail(series.context.signal()) > 0)
 
-    The least key is the highest quality at the shortest distance.
+
+def _relative_errors(series: Series) -> dict[_Point, float]:
+    """Return the error at each point, divided by the picture's detail.
+
+    A point that an earlier series has too is left out, so that it is judged only once.
     """
     # The same motion gives a detailed picture more error, and the claim is about motion alone.
     errors = series.column("value") / detail(series.context.signal())
-    rows = zip(-series.levels, series.points.distance, errors, series.is_distinct, strict=True)
-    return {(level, distance): error for level, distance, error, is_distinct in rows if is_distinct}
+    errors_by_point = {}
+    for index in np.flatnonzero(series.is_distinct):
+        point = _Point(series.levels[index], series.points.distance[index])
+        errors_by_point[point] = errors[index]
+    return errors_by_point
 
 
 def judge_pair(larger: pd.DataFrame, smaller: pd.DataFrame) -> Record:
-    """Judge whether `larger` has the larger error. Each is one series' rows of points.csv."""
-    if larger["bpp"].notna().any():
-        # The uncompressed rows stay out, since they are the same at any unit of rate.
+    """Judge by PAIR_RULE whether `larger` has a larger error than `smaller`.
+
+    Each argument holds one series' rows of points.csv.
+    """
+    has_coded_rows = larger["bpp"].notna().any()
+    if has_coded_rows:
+        # A run in bpp and one in kbit/s have the same uncompressed rows, which would count twice.
         larger = larger.dropna(subset="bpp")
-    both = _logs_by_point(larger).join(_logs_by_point(smaller).add_suffix("_smaller"), how="inner")
-    if both.empty:
+    shared = _logs_by_point(larger).join(
+        _logs_by_point(smaller), how="inner", lsuffix="_larger", rsuffix="_smaller"
+    )
+    if shared.empty:
         return undecided("They share no point.", "Run both at the same distances and rates.")
-    logs = both["log"] - both["log_smaller"]
-    # Two sequences are independent, but the points of each move together, so margins do not shrink.
-    margins = np.hypot(both["margin"], both["margin_smaller"])
+    log_ratios = shared["log_larger"] - shared["log_smaller"]
+    # The two sequences are independent, so the squares of their margins add up.
+    margins = np.hypot(shared["margin_larger"], shared["margin_smaller"])
+    # The points of a sequence score the same frames, so their mean is no surer than one of them.
+    margin_of_mean = margins.mean()
     figures = {
-        "points": len(both),
-        "value": np.exp(logs.mean()),
-        "low": np.exp(logs.mean() - margins.mean()),
-        "high": np.exp(logs.mean() + margins.mean()),
+        "points": len(shared),
+        "value": np.exp(log_ratios.mean()),
+        "low": np.exp(log_ratios.mean() - margin_of_mean),
+        "high": np.exp(log_ratios.mean() + margin_of_mean),
     }
-    if figures["high"] < 1 or np.any(logs + margins < 0):
+    is_smaller_on_average = figures["high"] < 1
+    is_smaller_at_some_point = np.any(log_ratios + margins < 0)
+    if is_smaller_on_average or is_smaller_at_some_point:
         return fails(
             "Its error is surely the smaller one, on average or at some point.",
             f"Try another {flag('crop')}, since the paper does not say where it cropped.",
@@ -153,7 +203,10 @@ def judge_pair(larger: pd.DataFrame, smaller: pd.DataFrame) -> Record:
 
 
 def _logs_by_point(points: pd.DataFrame) -> pd.DataFrame:
-    """Return each error's logarithm and its margin, indexed by distance and rate level."""
+    """Make a table of the errors above 0, indexed by distance and rate level.
+
+    `log` is an error's logarithm, and `margin` is the half-width of its 95% interval.
+    """
     rows = points[points["value"] > 0]
-    logs = {"log": np.log(rows["value"]), "margin": np.log(rows["high"] / rows["value"])}
-    return pd.DataFrame(logs).set_index([rows["distance"].to_numpy(), rate_levels(rows)])
+    columns = {"log": np.log(rows["value"]), "margin": np.log(rows["high"] / rows["value"])}
+    return pd.DataFrame(columns).set_index([rows["distance"].to_numpy(), rate_levels(rows)])

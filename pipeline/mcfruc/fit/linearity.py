@@ -24,14 +24,17 @@ from mcfruc.fit.verdict import (
 )
 
 _FEWEST_DISTANCES = 3
+"""A bend compares two slopes, which takes three distances."""
 
 _MOST_BEND_TO_HOLD = 0.2
+"""A curve whose two slopes differ by at most this share of the overall one counts as straight."""
 _LEAST_BEND_TO_FAIL = 0.3
-"""The gap between this and the limit above keeps a small change from reversing a verdict."""
+"""A curve fails from this bend on. The gap below it keeps noise from reversing a verdict."""
 _MATERIAL_BEND = 0.5
 """The bend of a parabola at D = 2, 4 and 6. The claim holds only if the interval excludes it."""
 
 _NEGLIGIBLE_BEND = 0.05
+"""An allowance for the signal model that is smaller than this is not mentioned in the verdict."""
 
 _GROWTH_SLACK = 1.1
 """The factor by which noise may make the error seem to outgrow the signal model."""
@@ -105,7 +108,10 @@ class _Curve:
 
     def excess(self, bend: float) -> float:
         """Return the part of a bend that the paper's own signal model does not have."""
-        return bend - float(np.clip(bend, min(self.allowed_bend, 0), max(self.allowed_bend, 0)))
+        # Any bend between 0 and the signal model's own is allowed.
+        least_allowed = min(self.allowed_bend, 0)
+        most_allowed = max(self.allowed_bend, 0)
+        return bend - float(np.clip(bend, least_allowed, most_allowed))
 
     def _signal_growth(self) -> Floats:
         """Return the signal model's exact error for σq² = 1, with no other source of error."""
@@ -139,6 +145,7 @@ class _Curve:
 
     def phase_margin(self) -> float:
         """Return how far the phases that were not measured may move the bend, at 95%."""
+        # Each row moves one error by a small share of its deviation, which gives the bend's slope.
         step = 1e-4
         moved = self.errors + step * np.diag(self.phase_deviations())
         deviations = (self.bend(moved) - self.bend(self.errors)) / step
@@ -188,9 +195,9 @@ def _judge_bend(curve: _Curve, **figures: float) -> Record:
 
 def _judge_excess(curve: _Curve, **figures: float) -> Record:
     """Judge a bend from its `value`, and from its interval, `low` to `high`, if it has one."""
-    value, low, high = (
-        curve.excess(figures.get(name, figures["value"])) for name in ("value", "low", "high")
-    )
+    value = curve.excess(figures["value"])
+    low = curve.excess(figures["low"]) if "low" in figures else value
+    high = curve.excess(figures["high"]) if "high" in figures else value
     excludes_material_bend = low >= -_MATERIAL_BEND and high <= _MATERIAL_BEND
     excludes_line = low > 0 or high < 0
     if abs(value) <= _MOST_BEND_TO_HOLD and excludes_material_bend:

@@ -31,9 +31,17 @@ _NEED_DISTANCES = (PER_FRAME, "basic_noise", "gamma", "displacement_exponent")
 
 _ANY_OTHER = "*"
 _PREFERRED_SOURCES = (
-    *(PAPER_SEARCH, "curved", "overlapped", "full", _ANY_OTHER),
-    *(WHOLE_PICTURE, INTER_ONLY, "blend", "repeat"),
+    PAPER_SEARCH,
+    "curved",
+    "overlapped",
+    "full",
+    _ANY_OTHER,
+    WHOLE_PICTURE,
+    INTER_ONLY,
+    "blend",
+    "repeat",
 )
+"""The estimators and methods, with the best source of parameters first."""
 
 _WIDEST_FACTOR = 10
 """A value is left empty if its interval reaches further than this factor to both sides."""

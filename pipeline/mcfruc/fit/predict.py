@@ -38,7 +38,7 @@ COLUMNS = (
 )
 _POINT_COLUMNS = ("distance", "bpp", "kbps")
 _MOST_POINTS = 1000
-"""Each point takes a row for every series and model, so more would make a table of gigabytes."""
+"""Each point takes a row for every series and model, so this limit bounds the table."""
 _HIGHEST_BPP = 16
 """This is more than uncompressed video has."""
 _LEAST_FACTOR = 2

@@ -26,7 +26,10 @@ from mcfruc.fit.verdict import (
 _TOLERANCE = 0.01
 """A rise of the error by up to this share is too small to matter."""
 _MARGINS_TO_FAIL = 2
-"""One comparison of some twenty can fail a claim, so it must stand out by this many margins."""
+"""A comparison fails a claim only if it stands out by this many margins.
+
+A series has some twenty comparisons, so one of them would often exceed a single margin by chance.
+"""
 _NOTHING_TO_GAIN = 0.01
 """References whose MSE is below this share of the error are all but perfect."""
 _LEAST_RATE_STEP = 1.05
@@ -101,9 +104,14 @@ def judge_convexity(series: Series, resamples: Resamples | None) -> Record:
 
 
 def _rate_curves(series: Series) -> Iterator[list[int]]:
-    """Yield each distance's points by rising rate, unless another series has judged them."""
-    rates, errors, points = series.column("bpp"), series.measured, series.points
-    is_used = np.isfinite(errors * rates) & series.is_distinct
+    """Yield the indices of each distance's coded points, by rising rate.
+
+    A point that an earlier series has too is left out, so that it is judged only once.
+    """
+    rates = series.column("bpp")
+    errors = series.measured
+    points = series.points
+    is_used = np.isfinite(errors) & np.isfinite(rates) & series.is_distinct
     for distance in np.unique(points.distance[is_used]):
         indices = np.flatnonzero(is_used & (points.distance == distance))
         first, *others = indices[np.argsort(rates[indices], kind="stable")].tolist()
@@ -118,18 +126,17 @@ def _rate_curves(series: Series) -> Iterator[list[int]]:
 
 def _neighbours(series: Series, count: int) -> Integers:
     """Return every run of `count` neighbouring points on a rate curve, as [place, run]."""
-    runs = [
-        curve[at : at + count]
-        for curve in _rate_curves(series)
-        for at in range(len(curve) - count + 1)
-    ]
+    runs = []
+    for curve in _rate_curves(series):
+        for start in range(len(curve) - count + 1):
+            runs.append(curve[start : start + count])
     return np.array(runs, np.int64).reshape(-1, count).T
 
 
 def _judge(comparisons: _Comparisons, resamples: Resamples | None) -> Record:
     """Judge the claim that every one of the ratios is below 1."""
     series = comparisons.series
-    rises = np.log(comparisons.ratios(series.measured))
+    rises = np.log(comparisons.ratios(series.measured))  # The claim is that each is below 0.
     if not len(rises):
         return _undecided_for_want_of_rates(series, len(comparisons.points))
     share = float(np.mean(rises < 0))
@@ -137,7 +144,8 @@ def _judge(comparisons: _Comparisons, resamples: Resamples | None) -> Record:
         return _judge_without_intervals(comparisons, rises, share)
     if resamples is None:
         return undecided_for_want_of_interval(series, value=share)
-    drawn = logarithm(comparisons.ratios(np.where(resamples.values > 0, resamples.values, np.nan)))
+    drawn_errors = np.where(resamples.values > 0, resamples.values, np.nan)
+    drawn = logarithm(comparisons.ratios(drawn_errors))
     margins = resamples.margin(drawn)
     surely_falling = float(np.mean(rises + margins < 0))
     surely_rising = float(np.mean(rises - margins >= 0))

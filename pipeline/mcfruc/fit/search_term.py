@@ -84,9 +84,9 @@ def _judge_pair(coarse: Series, fine: Series) -> Record:
     if distance is None or not _score_same_frames(coarse, fine, distance):
         return undecided("The two searches scored different frames.", "Run both in one run.")
     picture_detail = float(detail(fine.context.signal()))
-    predicted = search_term(_step(coarse), picture_detail) - search_term(
-        _step(fine), picture_detail
-    )
+    coarse_term = search_term(_step(coarse), picture_detail)
+    fine_term = search_term(_step(fine), picture_detail)
+    predicted = coarse_term - fine_term
     if not predicted > 0:
         return undecided("The frames are flat.", "Run a clip with some detail.", distance=distance)
     first, second = coarse_points[distance], fine_points[distance]
@@ -110,8 +110,10 @@ def _score_same_frames(first: Series, second: Series, distance: float) -> bool:
 
 
 def _judge_ratio(**figures: float) -> Record:
-    """Judge a ratio by the limits within which two values of σq² agree too."""
-    value, low, high = figures["value"], figures["low"], figures["high"]
+    """Judge the ratio of the measured fall to the predicted one, by the limits used for σq²."""
+    value = figures["value"]
+    low = figures["low"]
+    high = figures["high"]
     if 1 / AGREEMENT <= value <= AGREEMENT and low >= 1 / DISAGREEMENT and high <= DISAGREEMENT:
         return holds(**figures)
     if value <= 1 / DISAGREEMENT and high < 1:

@@ -24,11 +24,13 @@ MOST_INTRA_CHANGE = 0.10
 
 _KNOWN_FRAME_STEP = 0.5
 """The step of the known-frame search, in pixels."""
+_RATE_ROUNDING = 1e-3
+"""The rates of one cell in two tables may differ by this share."""
 
 
 @dataclass(frozen=True)
 class Series:
-    """One way to predict one sequence, measured at several distances and rates: its points."""
+    """One way to predict one sequence. Its points are its measurements, by distance and rate."""
 
     keys: dict[str, str]
     """The values of the series columns."""
@@ -113,10 +115,10 @@ class Series:
     def is_still(self) -> bool:
         """Whether uncompressed frames were measured, and have no error at all."""
         uncompressed = self.column("value")[np.isnan(self.column("bpp"))]
-        return bool(len(uncompressed) and (uncompressed == 0).all())
+        return len(uncompressed) > 0 and bool((uncompressed == 0).all())
 
     def best_quality_curve(self, distances: int, distinct: bool = False) -> Integers | None:
-        """Return the points of the highest quality that has this many distances.
+        """Return the indices of the points at the highest rate level with this many distances.
 
         Return None if compression makes up most of their errors, and so hides the effect of
         distance. With `distinct`, a curve that an earlier series has too is passed over.
@@ -131,7 +133,9 @@ class Series:
 
     @property
     def points(self) -> Points:
-        return Points(*map(self.column, ("distance", "position", "compression_mse")))
+        return Points(
+            self.column("distance"), self.column("position"), self.column("compression_mse")
+        )
 
     @cached_property
     def levels(self) -> Floats:
@@ -149,13 +153,19 @@ class Series:
 
         Rates are matched loosely, since a spreadsheet may have rounded them in one table.
         """
-        distances, rates = rows["distance"].to_numpy(), cell_rates(rows)
-        point, closest = np.full(len(rates), -1), np.full(len(rates), 1e-3)
+        distances = rows["distance"].to_numpy()
+        rates = cell_rates(rows)
+        point = np.full(len(rates), -1)
+        closest = np.full(len(rates), _RATE_ROUNDING)
         cells = zip(self.column("distance"), cell_rates(self.rows), strict=True)
         for index, (distance, rate) in enumerate(cells):
-            gap = np.where(np.isnan(rates), 0, 1) if np.isnan(rate) else np.abs(rates / rate - 1)
+            if np.isnan(rate):  # An uncompressed point matches the uncompressed rows alone.
+                gap = np.where(np.isnan(rates), 0.0, 1.0)
+            else:
+                gap = np.abs(rates / rate - 1)
             is_closer = (distances == distance) & (gap < closest)
-            point[is_closer], closest[is_closer] = index, gap[is_closer]
+            point[is_closer] = index
+            closest[is_closer] = gap[is_closer]
         return point
 
 
@@ -175,9 +185,15 @@ def cell_rates(rows: pd.DataFrame) -> Floats:
 
 
 def rate_levels(rows: pd.DataFrame) -> Floats:
-    """Return each row's target in the unit given, or minus its QP or CRF; inf if uncompressed."""
-    asked = rows["target_kbps"].fillna(rows["target_bpp"]).fillna(-rows["qp"]).fillna(-rows["crf"])
-    return np.asarray(asked.fillna(rows["bpp"]).fillna(np.inf), np.float64)
+    """Return a number for each row that rises with quality, and is the same at every distance.
+
+    It is the rate that was asked for, in kbit/s or else in bpp, or minus the QP or CRF. A row that
+    has none of these takes its achieved rate, and an uncompressed row takes infinity.
+    """
+    levels = rows["target_kbps"]
+    for fallback in (rows["target_bpp"], -rows["qp"], -rows["crf"], rows["bpp"], np.inf):
+        levels = levels.fillna(fallback)
+    return np.asarray(levels, np.float64)
 
 
 def read_with_common_names(folder: Path, experiment: str, name: str) -> pd.DataFrame:
@@ -212,7 +228,8 @@ def _check_table(path: Path, table: pd.DataFrame, experiment: str) -> None:
                 f"{path}: data row {is_bad.argmax() + 1} has an empty or impossible "
                 f"{stored.get(column, column)}. Correct or delete the row."
             )
-    if (twice := table.duplicated([*SERIES, "distance", "target_bpp", "qp", "crf", "bpp"])).any():
+    twice = table.duplicated([*SERIES, "distance", "target_bpp", "qp", "crf", "bpp"])
+    if twice.any():
         raise InputError(f"{path}: data row {twice.argmax() + 1} repeats another. Delete it.")
 
 
@@ -244,18 +261,29 @@ def make_fit_context(
     )
 
 
-def _search_traits(rows: pd.DataFrame) -> tuple[float, bool, bool]:
-    """Return the last three arguments of `make_fit_context`, from a series' rows."""
+def _context_of_rows(
+    experiment: str, image: Mapping[str, Any], fixed: Mapping[str, Any], rows: pd.DataFrame
+) -> FitContext:
+    """Make the context of a series, whose rows tell how its frames were predicted."""
     repeats = "theta" in rows and (rows["theta"] == 1).all()
     has_intra = "intra_share" in rows and rows["intra_share"].notna().any()
-    return float(rows["search_step"].iloc[0]), bool(repeats), bool(has_intra)
+    return make_fit_context(
+        experiment,
+        image,
+        fixed,
+        step=float(rows["search_step"].iloc[0]),
+        repeats=bool(repeats),
+        uses_encoder_vectors=bool(has_intra),
+    )
 
 
 def _read_image_statistics(folder: Path) -> pd.DataFrame:
     images = read_table(folder, "sequences").set_index("sequence")
-    variance, rho = images["luma_variance"], images["luma_rho"]
+    variance = images["luma_variance"]
+    rho = images["luma_rho"]
     valid = (variance == 0) | ((variance > 0) & (rho.abs() <= 1))
-    if (is_bad := ~valid | images.index.duplicated()).any():
+    is_bad = ~valid | images.index.duplicated()
+    if is_bad.any():
         raise InputError(
             f"{folder / 'sequences.csv'}: '{images.index[is_bad.argmax()]}' is listed twice, or "
             "has an impossible luma_variance or luma_rho. Correct it, or run again."
@@ -270,9 +298,12 @@ def _with_checked_frames(series: Series, notify: Notify) -> Series:
     """
     if series.frames is None:
         return series
-    point, stated = series.point_of_each(series.frames), series.column("frames")
+    point = series.point_of_each(series.frames)
+    stated = series.column("frames")
     counts = np.bincount(point[point >= 0], minlength=len(stated))
-    if np.all(np.where(np.isnan(stated), counts > 0, counts == stated)):
+    # Where the summary does not state a number of frames, any will do.
+    matches = np.where(np.isnan(stated), counts > 0, counts == stated)
+    if matches.all():
         return series
     notify(f"{series}: its per-frame rows do not match its summary rows, so it has no intervals.")
     return replace(series, frames=series.frames.iloc[:0])
@@ -285,14 +316,16 @@ def read_series(
     experiments = [name for name in EXPERIMENTS if (folder / f"{name}.csv").exists()]
     if not experiments:
         raise InputError(f"{folder}: it has no coding.csv or fruc.csv. Name the folder of a run.")
-    manifest, images = read_manifest(folder), _read_image_statistics(folder)
+    manifest = read_manifest(folder)
+    images = _read_image_statistics(folder)
     for experiment in experiments:
         path = folder / f"{experiment}.csv"
         table = read_with_common_names(folder, experiment, experiment)
         if table.empty:
             raise InputError(f"{path}: it has no rows. Delete it, or run again.")
         _check_table(path, table, experiment)
-        per_frame, places = None, {}
+        per_frame = None
+        places = {}
         if frames and (folder / f"{experiment}_frames.csv").exists():
             per_frame = read_with_common_names(folder, experiment, f"{experiment}_frames")
             per_frame = sort_as_run(manifest, per_frame)
@@ -312,13 +345,12 @@ def read_series(
                     "or delete its rows."
                 )
             image = images.loc[keys["sequence"]]
+            ordered = rows.assign(rate=cell_rates(rows)).sort_values(["distance", "rate", "bpp"])
             series = Series(
-                keys,
-                make_fit_context(experiment, image, fixed, *_search_traits(rows)),
-                rows.assign(rate=cell_rates(rows))
-                .sort_values(["distance", "rate", "bpp"])
-                .reset_index(drop=True),
-                None if per_frame is None else per_frame.iloc[places.get(key, [])],
-                float(image["motion_spread"]),
+                keys=keys,
+                context=_context_of_rows(experiment, image, fixed, rows),
+                rows=ordered.reset_index(drop=True),
+                frames=None if per_frame is None else per_frame.iloc[places.get(key, [])],
+                motion_spread=float(image["motion_spread"]),
             )
             yield _with_checked_frames(series, notify)

@@ -20,8 +20,19 @@ Each parameter is of order 1.
 """
 
 _STEP = 1e-6
+"""The step of the forward differences. It is small for a parameter of order 1."""
 _MOST_ITERATIONS = 200
+"""A problem that has not settled by then keeps the best parameters that it has reached."""
 _LEAST_RATIO = 1e-9
+"""This is added to a ratio of model to measurement, since 0 has no logarithm."""
+_FIRST_DAMPING = 1e-3
+"""So little damping makes the first step almost that of Gauss and Newton."""
+_DAMPING_AFTER_GAIN = 0.2
+"""The factor on the damping after a step that lowers the cost, so that steps grow."""
+_DAMPING_AFTER_LOSS = 8
+"""The factor on the damping after any other step, so that steps shrink."""
+_MOST_OPEN_PART = 1e-4
+"""A parameter is determined if less than this of its squared length lies in open directions."""
 _FLAT = 1e-5
 """The change of the errors below which the data do not determine a direction."""
 _MOST_OPEN_SHARE = 1e-3
@@ -41,13 +52,16 @@ def jacobian(function: BatchedFunction, at: Floats) -> Floats:
 def null_space(slopes: Floats) -> Floats:
     """Return the projector on directions that change no error: [problem, parameter, parameter]."""
     strengths, directions = np.linalg.eigh(slopes.swapaxes(1, 2) @ slopes)
-    flat = directions * (strengths < _FLAT**2 * np.maximum(strengths[:, -1:], 1))[:, None, :]
+    strongest = np.maximum(strengths[:, -1:], 1)
+    is_flat = strengths < _FLAT**2 * strongest
+    flat = directions * is_flat[:, None, :]
     return np.asarray(flat @ flat.swapaxes(1, 2))
 
 
 def determined_parameters(null_projector: Floats) -> Mask:
     """Return a mask of the parameters that the data determine, as [problem, parameter]."""
-    return np.asarray(np.einsum("bpp->bp", null_projector) < 1e-4)
+    diagonal = np.diagonal(null_projector, axis1=1, axis2=2)
+    return np.asarray(diagonal < _MOST_OPEN_PART)
 
 
 def solve(
@@ -56,14 +70,20 @@ def solve(
     """Minimise by Levenberg-Marquardt within bounds. Return the parameters and sums of squares."""
     best = np.clip(start, low, high)
     errors = residuals(best)
-    costs, damping = np.sum(errors**2, axis=-1), np.full(len(best), 1e-3)
-    identity, is_done = np.eye(best.shape[-1]), np.zeros(len(best), bool)
+    costs = np.sum(errors**2, axis=-1)
+    damping = np.full(len(best), _FIRST_DAMPING)
+    identity = np.eye(best.shape[-1])
+    is_done = np.zeros(len(best), bool)
     for _ in range(_MOST_ITERATIONS):
         slopes = jacobian(residuals, best)
         gradient = np.einsum("bnp,bn->bp", slopes, errors)
-        is_free = ~(((best <= low) & (gradient >= 0)) | ((best >= high) & (gradient <= 0)))
+        # A parameter at a bound stays there for as long as downhill lies beyond that bound.
+        is_held_low = (best <= low) & (gradient >= 0)
+        is_held_high = (best >= high) & (gradient <= 0)
+        is_free = ~(is_held_low | is_held_high)
         slopes = slopes * is_free[:, None, :]
         curvature = slopes.swapaxes(1, 2) @ slopes
+        # The two small terms keep the matrix regular where a parameter has no slope.
         curvature += identity * (damping[:, None, None] * (curvature + 1e-6) + 1e-12)
         step = np.linalg.solve(curvature, (gradient * is_free)[..., None])[..., 0]
         trial = np.clip(best - step, low, high)
@@ -74,7 +94,8 @@ def solve(
         best = np.where(is_better[:, None], trial, best)
         errors = np.where(is_better[:, None], trial_errors, errors)
         costs = np.where(is_better, trial_costs, costs)
-        damping = np.clip(damping * np.where(is_better, 0.2, 8), 1e-9, 1e9)
+        damping = damping * np.where(is_better, _DAMPING_AFTER_GAIN, _DAMPING_AFTER_LOSS)
+        damping = np.clip(damping, 1e-9, 1e9)
         if is_done.all():
             break
     return best, costs
@@ -106,7 +127,8 @@ class Fits:
 
     def unscale(self, scaled: Floats) -> Floats:
         is_logarithmic = np.array([parameter.is_logarithmic for parameter in self.parameters])
-        return np.where(is_logarithmic, np.exp(scaled * is_logarithmic), scaled * self.scale)
+        exponents = np.where(is_logarithmic, scaled, 0)  # The others could overflow.
+        return np.where(is_logarithmic, np.exp(exponents), scaled * self.scale)
 
     @property
     def is_free(self) -> Mask:
@@ -130,7 +152,8 @@ class Fits:
 
         They are logarithmic, so that half costs as much as double.
         """
-        function, is_used = self._function(points), measured > 0
+        function = self._function(points)
+        is_used = measured > 0
         divisor = np.where(is_used, measured, 1)
         weights = self.model.weights(self.context, points) * is_used
         return lambda scaled: np.log(function(scaled) / divisor + _LEAST_RATIO) * weights
@@ -172,19 +195,28 @@ class Fits:
 
 
 def fit_model(model: Model, context: FitContext, points: Points, measured: Floats) -> Fits:
-    """Fit each row of `measured` in every form of the model, and keep the best by Form's rule."""
-    parameters, forms, count = model.parameters(context), model.forms(context), len(measured)
+    """Fit each row of `measured` in every form of the model, and keep one form for each row.
+
+    `Form` says when a later form replaces an earlier one.
+    """
+    parameters = model.parameters(context)
+    forms = model.forms(context)
+    count = len(measured)
     least = measured[measured > 0].min() if (measured > 0).any() else 1.0
     scale = np.array([least if parameter.is_variance else 1 for parameter in parameters])
 
     def per_form(attribute: str) -> Floats:
+        """Return `start`, `low` or `high` as [form and row, parameter]. A held value is each."""
+
         def scaled(parameter: Parameter, form: Form) -> float:
             value = form.held.get(parameter.name, getattr(parameter, attribute))
             return float(np.log(value) if parameter.is_logarithmic else value)
 
         return np.repeat([[scaled(p, form) for p in parameters] for form in forms], count, axis=0)
 
-    start, low, high = map(per_form, ("start", "low", "high"))
+    start = per_form("start")
+    low = per_form("low")
+    high = per_form("high")
     guess = Fits(model, context, scale, start, low, high, null_projector=np.empty(0))
     fits, costs = guess.refit(points, np.tile(measured, (len(forms), 1)))
     distances = np.array([len(set(points.distance[row > 0])) for row in measured])

@@ -88,7 +88,9 @@ def fit_results(
         >>> set(fits.query("parameter == 'memory'")["value"])
         {8.0}
     """
-    fixed, folder, cores = FitOptions.parse(locals()).record(), Path(folder), values.cores(jobs)
+    fixed = FitOptions.parse(locals()).record()
+    folder = Path(folder)
+    cores = values.cores(jobs)
     read_manifest(folder)  # Before the lock, which would make the folder.
     with staged(folder) as staging, ProcessPool(cores, (__name__,)) as pool:
         manifest = read_manifest(folder)
@@ -124,7 +126,8 @@ def write_fits(
         "checks": [*checks.innovation_ratios(innovations), *displacement_ratios(every_series)],
         "bd_rate": encoder_bd_rates(every_series),
     }
-    append_rows(target, {n: csv_rows(n, pd.DataFrame(rows)) for n, rows in across_series.items()})
+    for table, rows in across_series.items():
+        append_rows(target, {table: csv_rows(table, pd.DataFrame(rows))})
     check_rows = read_table(target, "checks")
     fits, sequences = read_table(target, "fits"), read_table(source, "sequences")
     write_table(target, "parameters", parameter_table(every_series, fits, sequences, check_rows))
@@ -134,14 +137,20 @@ def write_fits(
 
 
 def _fit_jobs(source: Path, manifest: Manifest, every_series: list[Series]) -> Iterator[Job]:
+    """Yield a job for each series, and one for any rows of coding_acf.csv that have no series."""
     lags_by_series = {}
     if (source / "coding_acf.csv").exists():
         table = sort_as_run(manifest, read_table(source, "coding_acf"))
-        lags_by_series = dict(iter(table.groupby(_CODING_SERIES, sort=False))) or {(): table}
+        for key, rows in table.groupby(_CODING_SERIES, sort=False):
+            lags_by_series[key] = rows
+        if not lags_by_series:  # A table without rows must be written again too.
+            lags_by_series[()] = table
     for series in every_series:
-        lags = lags_by_series.pop(tuple(map(series.keys.get, _CODING_SERIES)), None)
-        parts = (series.rows, series.frames, lags)
-        inputs = series.keys, repr(series.context), [p is None or fingerprint(p) for p in parts]
+        key = tuple(series.keys[column] for column in _CODING_SERIES)
+        lags = lags_by_series.pop(key, None)
+        tables = (series.rows, series.frames, lags)
+        hashes = [None if table is None else fingerprint(table) for table in tables]
+        inputs = series.keys, repr(series.context), hashes
         yield Job(("fit", inputs), [partial(_fit_to_lines, series, lags)])
     for lags in lags_by_series.values():  # Of series whose rows were deleted from coding.csv.
         yield Job(("lags", fingerprint(lags)), [partial(_fit_to_lines, None, lags)])
@@ -164,13 +173,15 @@ def _fit_to_lines(series: Series | None, lags: pd.DataFrame | None) -> dict[str,
 
 def _fitted_tables(analysis: SeriesAnalysis, lags: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
     """Make one series' part of each fitted table. `lags` is its part of coding_acf.csv."""
-    rows, tables = _rows_by_table(analysis), {}
+    rows = _rows_by_table(analysis)
+    tables = {}
     if lags is not None:
         columns, parameters = model_acf(analysis, lags)
         rows["fits"] += [{"model": "coloured", **row} for row in parameters]
         tables = _lag_tables(lags, columns)
-    keys = analysis.series.keys
-    return tables | {name: pd.DataFrame([keys | row for row in rows[name]]) for name in rows}
+    for name, its_rows in rows.items():
+        tables[name] = pd.DataFrame([analysis.series.keys | row for row in its_rows])
+    return tables
 
 
 def _lag_tables(lags: pd.DataFrame, modelled: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -181,7 +192,8 @@ def _lag_tables(lags: pd.DataFrame, modelled: pd.DataFrame) -> dict[str, pd.Data
 def _warn_of_poor_fits(folder: Path, notify: Notify) -> None:
     quality = read_table(folder, "fit_quality")
     verdicts = list(quality.loc[quality["model"] == "paper", "verdict"])
-    if poor := verdicts.count("poor"):
+    poor = verdicts.count("poor")
+    if poor:
         notify(
             f"The paper claims shapes, not values. Fitted to the values, its model misses by more "
             f"than {FAIR_PCT}% on {poor} of {len(verdicts)} series."
@@ -189,12 +201,14 @@ def _warn_of_poor_fits(folder: Path, notify: Notify) -> None:
 
 
 def _rows_by_table(series_analysis: SeriesAnalysis) -> dict[str, list[Record]]:
-    series, resamples = series_analysis.series, series_analysis.resamples
+    series = series_analysis.series
+    resamples = series_analysis.resamples
     laws = list(power_laws(series, resamples))
     parameters: list[Record] = []
     for name, analysis in series_analysis.analyses.items():
         rows = list(parameter_rows(series, analysis, resamples))
-        rows += rate_rows(laws) if isinstance(analysis.fit.model, PaperModel) else []
+        if isinstance(analysis.fit.model, PaperModel):
+            rows += rate_rows(laws)
         parameters += [{"model": name, **row} for row in rows]
     fitted = {
         name: analysis.fitted

@@ -63,5 +63,11 @@ class PaperModel(Model):
         if context.is_coding:
             return model.coding_variance(*inputs, points.distance, exact=self.exact)
         theta = 1.0 if context.repeats else 1 - points.position / points.distance
-        place = points.distance, points.position
-        return model.fruc_mse(*inputs, *place, theta=theta, gamma=values["gamma"], exact=self.exact)
+        return model.fruc_mse(
+            *inputs,
+            points.distance,
+            points.position,
+            theta=theta,
+            gamma=values["gamma"],
+            exact=self.exact,
+        )

@@ -1,4 +1,7 @@
-"""The physical model. σq² and σw² come from errors that hold neither motion error nor coding."""
+"""The physical model.
+
+It takes σq² and σw² from the errors that are free of compression, and of misplaced vectors.
+"""
 
 from collections.abc import Mapping
 
@@ -51,8 +54,12 @@ class PhysicalModel(Model):
     def equation(self, context: FitContext, values: Mapping[str, float]) -> list[str]:
         has_window = values["memory_applies"] > 0.5
         if context.is_coding:
-            renewed = "min(i, {memory})" if has_window else "i"
-            renewed = "(1 − exp(−{fading}·i))/{fading}" if values["fading"] else renewed
+            if values["fading"]:
+                renewed = "(1 − exp(−{fading}·i))/{fading}"
+            elif has_window:
+                renewed = "min(i, {memory})"
+            else:
+                renewed = "i"
             lines = ["U = 2·{basic_noise} + 2·{innovation_variance}·" + renewed]
             search = "" if context.uses_encoder_vectors else "/√(1 + M/(8·{detail}))"
             passed_on = "({compression_gain}·M" + search + ")"
@@ -72,11 +79,14 @@ class PhysicalModel(Model):
     def weights(self, context: FitContext, points: Points) -> Floats:
         if context.is_coding:
             return np.where(points.compression == 0, _DECISIVE, 1.0)
-        return np.where(points.is_known_frame, _DECISIVE, float(np.any(points.is_known_frame)))
+        if not np.any(points.is_known_frame):  # Without those errors, it cannot be fitted to FRUC.
+            return np.zeros_like(points.distance)
+        return np.where(points.is_known_frame, _DECISIVE, 1.0)
 
     def evaluate(self, context: FitContext, values: Mapping[str, Value], points: Points) -> Floats:
         memory = np.where(values["memory_applies"] > 0.5, context.memory, _ENDLESS)
-        signal, noise = context.signal(values["innovation_variance"], memory), values["basic_noise"]
+        signal = context.signal(values["innovation_variance"], memory)
+        noise = values["basic_noise"]
         if context.is_coding:
             error = model.physical_coding_variance(
                 signal, noise, points.distance, fading=values["fading"]
@@ -84,8 +94,11 @@ class PhysicalModel(Model):
         else:
             step = context.known_frame_variance
             error = model.physical_fruc_mse(
-                *(signal, noise, model.Displacement(x=step, y=step)),
-                *(points.distance, points.position),
+                signal,
+                noise,
+                model.Displacement(x=step, y=step),
+                points.distance,
+                points.position,
                 gamma=np.where(points.is_known_frame, 1, values["gamma"]),
                 displacement_exponent=values["displacement_exponent"] * (1 - points.is_known_frame),
             )
