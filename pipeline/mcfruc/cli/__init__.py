@@ -12,8 +12,13 @@ from mcfruc.common.parallel import GARBAGE_THRESHOLD
 
 __all__: list[str] = []
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD, _MOST_ARENAS = -1, -3, -8
-"""These are glibc's numbers for the settings of `mallopt`."""
+_TRIM_THRESHOLD = -1
+"""glibc's M_TRIM_THRESHOLD, which sets how much freed memory is kept."""
+_MMAP_THRESHOLD = -3
+"""glibc's M_MMAP_THRESHOLD, which sets the size from which a block is mapped by itself."""
+_MOST_ARENAS = -8
+"""glibc's M_ARENA_MAX, which sets the number of heaps that the threads share."""
+_MEBIBYTE = 1 << 20
 
 
 def main() -> None:
@@ -49,7 +54,10 @@ def main() -> None:
 
 def _keep_freed_memory() -> None:
     """Stop glibc from returning each frame's buffers, only to fault them in again for the next."""
-    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
-        set_option(_MMAP_THRESHOLD, 32 << 20)
-        set_option(_TRIM_THRESHOLD, 256 << 20)
+    if sys.platform != "linux":
+        return
+    set_option = getattr(ctypes.CDLL(None), "mallopt", None)
+    if set_option:  # Other C libraries lack it.
+        set_option(_MMAP_THRESHOLD, 32 * _MEBIBYTE)
+        set_option(_TRIM_THRESHOLD, 256 * _MEBIBYTE)
         set_option(_MOST_ARENAS, 1)

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from mcfruc.common.errors import Progress
 
 _SECONDS_BETWEEN_LOG_LINES = 10
+"""More lines of progress than this would bury the notices in a log."""
 
 
 def notify(text: str) -> None:
@@ -54,9 +55,11 @@ class _LoggedProgress:
 
     def __call__(self, stage: str, share: float) -> None:
         now = time.monotonic()
-        elapsed = now - self._starts.setdefault(stage, now)
+        start = self._starts.setdefault(stage, now)
+        elapsed = now - start
         if 0 < share < 1 and now - self._last_line > _SECONDS_BETWEEN_LOG_LINES:
-            minutes, seconds = divmod(round(elapsed * (1 - share) / share), 60)
+            remaining = elapsed * (1 - share) / share
+            minutes, seconds = divmod(round(remaining), 60)
             notify(f"{stage}: {share:.0%}, about {minutes}:{seconds:02d} remaining")
             self._last_line = now
 

@@ -34,14 +34,17 @@ def command_option(name: str, metavar: str, text: str) -> Any:
 
 
 def with_options(group: type[Options], *names: str) -> Callable[[Command], Command]:
-    """Give a command these flags of a group, or all. Its last argument, `**given`, gets them."""
+    """Give a command the flags of a group that `names` lists, or all if it is empty.
+
+    The command receives their values in its last argument, `**given`.
+    """
 
     def add(command: Command) -> Command:
-        signature, options = inspect.signature(command), group.options()
+        signature = inspect.signature(command)
+        options = group.options()
         declared = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
-        added = [
-            _make_parameter(name, options[name]) for name in names or options if options[name].help
-        ]
+        wanted = names or tuple(options)
+        added = [_make_parameter(name, options[name]) for name in wanted if options[name].help]
         command.__signature__ = signature.replace(parameters=declared + added)  # type: ignore[attr-defined]
         command.__annotations__ |= {parameter.name: parameter.annotation for parameter in added}
         return command
@@ -54,7 +57,9 @@ def _make_parameter(name: str, option: Option) -> inspect.Parameter:
     text = f"{option.help} Default: {option.default}." if option.default else option.help
     annotation: Any = Annotated[str | None, command_option(flag(name), option.metavar, text)]
     if option.is_switch:
-        spellings = map(flag, filter(None, (name, option.alias)))
+        spellings = [flag(name)]
+        if option.alias:
+            spellings.append(flag(option.alias))
         annotation = Annotated[bool | None, typer.Option(*spellings, help=text)]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation

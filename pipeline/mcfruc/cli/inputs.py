@@ -28,30 +28,41 @@ def probe(
     videos = find_videos(paths or [DATA], notify)
     if not videos:
         raise InputError(f"There is no video in {', '.join(map(str, paths or [DATA]))}.")
-    probed, refusals = [], {}
+    probed = []
+    refusals = []
     for video in videos:
         try:
             facts = probe_video(video, **given)
         except InputError as refusal:
-            refusals[f"Error: {refusal}"] = video  # A bad flag is said once, not for each file.
+            refusals.append(f"Error: {refusal}")
         except Exception as error:  # Even what we have not foreseen must not stop the other files.
             cause = f"{type(error).__name__}: {error}"
-            refusals[f"Error: {printable(str(video))}: it could not be read ({cause})."] = video
+            refusals.append(f"Error: {printable(str(video))}: it could not be read ({cause}).")
         else:
             probed.append(facts)
             if as_json:
                 print(json.dumps(facts), flush=True)
     if probed and not as_json:
-        headings = ("file", "size", "pixel format", "fps", "frames", "variance", "rho")
+        headings = (
+            "file",
+            "size",
+            "pixel format",
+            "fps",
+            "frames",
+            "variance",
+            "rho",
+            "cuts",
+            "repeats",
+        )
         rows = [
             (printable(Path(facts["path"]).name), *_format_facts(facts, bool(given["crop"])))
             for facts in probed
         ]
-        print_table((*headings, "cuts", "repeats"), rows)
+        print_table(headings, rows)
     for facts in probed:
         for warning in facts["warnings"]:
             notify(f"Warning: {printable(facts['path'])}: {warning}")
-    for message in refusals:
+    for message in dict.fromkeys(refusals):  # A bad flag is said once, not for each file.
         notify(message)
     if refusals:
         raise typer.Exit(2)

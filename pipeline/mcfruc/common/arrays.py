@@ -30,8 +30,8 @@ def peak_of(plane: Plane) -> int:
 
 
 def squared_unit(depth: int) -> int:
-    """Return one 8-bit code value squared, at this depth: the unit of every variance and MSE."""
-    return 1 << 2 * (depth - 8)
+    """Return the square of one 8-bit code value at this depth. Every MSE is in this unit."""
+    return 1 << (2 * (depth - 8))
 
 
 def psnr(mse: ArrayLike) -> Floats:
@@ -48,7 +48,7 @@ def at_depth(samples: NDArray[Any], depth: int, stored: int | None = None) -> Pl
     """
     shift = (stored or depth_of(samples)) - depth
     if shift > 0:
-        samples = (samples.astype(np.uint32) + (1 << shift - 1)) >> shift
+        samples = (samples.astype(np.uint32) + (1 << (shift - 1))) >> shift
     elif shift < 0:
         samples = samples.astype(np.uint32) << -shift
     if samples.itemsize > 1:

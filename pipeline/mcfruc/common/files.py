@@ -28,14 +28,19 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
-_LARGEST_TOML_BYTES, _DEEPEST_TOML = 10**6, 16
+_LARGEST_TOML_BYTES = 10**6
+"""A larger file holds no settings. It is more likely a video that was named by mistake."""
+_DEEPEST_TOML = 16
+"""No setting is nested this deep, and far deeper values would exhaust Python's stack."""
 _TOML_TEXT_OR_ODD_SPACE = re.compile(
     r"""(?P<text>"{3}(?:\\.|[^\\])*?"{3,5}|'{3}.*?'{3,5}|"(?:\\.|[^\\"\n])*"|'[^'\n]*'|#[^\n]*)"""
     r"|[^\S\n]|[\u200b\ufeff]",
     re.DOTALL,
 )
+"""It matches a string or a comment as the group `text`, or else one character of any space."""
 
 _NO_LOCK_ERRNOS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+"""A file system that has no locks answers with one of these."""
 
 
 def read_text(path: Path) -> str:
@@ -44,12 +49,8 @@ def read_text(path: Path) -> str:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from error
-    unmarked = "utf-8-sig"
-    if b"\0" in data[:2]:
-        unmarked = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), unmarked)
     try:
-        text = data.decode(encoding)
+        text = data.decode(_encoding_of(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
@@ -58,7 +59,19 @@ def read_text(path: Path) -> str:
         ) from error
     if "\r" in text:  # Looking for one character is far quicker than for two.
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return text.rstrip("\x1a")
+    return text.rstrip("\x1a")  # Programs from the days of DOS end a file with this character.
+
+
+def _encoding_of(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Our files start with an ASCII character, and in UTF-16 one of its two bytes is 0.
+    if data[:1] == b"\0":
+        return "utf-16-be"
+    if data[1:2] == b"\0":
+        return "utf-16-le"
+    return "utf-8-sig"
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -155,7 +168,8 @@ def make_folder(path: Path) -> None:
 def free_bytes(path: Path) -> int:
     """Return the free space on the disk where this folder is, or would be made."""
     absolute = path.absolute()
-    return shutil.disk_usage(next(filter(Path.exists, (absolute, *absolute.parents)))).free
+    nearest = next(folder for folder in (absolute, *absolute.parents) if folder.exists())
+    return shutil.disk_usage(nearest).free
 
 
 def size_text(size: float) -> str:

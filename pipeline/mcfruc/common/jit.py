@@ -40,7 +40,8 @@ class KernelStore:
         return self.folder / f"{self.stem}.{digest(repr(key), numba.__version__)[:16]}.nbc"
 
     def _checksum(self, key: object, payload: bytes) -> bytes:
-        """Hash what the code was made for, with its CRC: a longer hash would slow every start."""
+        """Hash the compiled code, together with the CPU and the source that it was made for."""
+        # The code enters by its CRC, since a stronger hash of it would slow every start.
         origin = repr(key), numba.__version__, self.source_stamp
         return digest(origin, zlib.crc32(payload)).encode()
 
@@ -100,7 +101,8 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     """A listener that gives one notice, when Numba first compiles a kernel of ours."""
 
     def __init__(self, notify: Notify) -> None:
-        self._notify, self._is_given = notify, False
+        self._notify = notify
+        self._is_given = False
 
     def on_start(self, compilation: Any) -> None:
         is_ours = compilation.data["dispatcher"].py_func.__module__.startswith("mcfruc.")

@@ -23,6 +23,7 @@ MOST_WORKERS = 15
 GARBAGE_THRESHOLD = 50_000
 """Importing and drawing make many objects, so our processes collect garbage less often."""
 _PARENT_POLL_SECONDS = 0.2
+"""A worker outlives a killed parent by at most this."""
 
 _thread_state = threading.local()
 
@@ -105,7 +106,10 @@ class ProcessPool:
             self._workers.shutdown(kill_workers=error_type is not None)
 
     def map(self, calls: Sequence[Callable[[], Result]]) -> Iterator[Result]:
-        """Yield each call's result in order, or raise its error."""
+        """Yield each call's result in order, or raise its error.
+
+        While the next result is not ready, this process makes the calls that no worker has begun.
+        """
         if not self._workers:
             yield from (call() for call in calls)
             return
@@ -113,13 +117,14 @@ class ProcessPool:
             index: self._feeders.submit(self._call_worker, keeping_spelling(call))
             for index, call in enumerate(calls)
         }
-        unstarted = (
-            index for index in range(len(calls)) if index in futures and futures[index].cancel()
-        )
+        offered = 0  # Every call before this one has been begun, here or by a worker.
         for number in range(len(calls)):
-            while not futures[number].done() and (taken := next(unstarted, None)) is not None:
-                futures[taken] = Future()
-                futures[taken].set_result(calls[taken]())
+            offered = max(offered, number)
+            while not futures[number].done() and offered < len(calls):
+                if futures[offered].cancel():  # That succeeds only if no worker has begun it.
+                    futures[offered] = Future()
+                    futures[offered].set_result(calls[offered]())
+                offered += 1
             yield futures.pop(number).result()
 
     def _wait_for_workers(self) -> None:

@@ -15,14 +15,19 @@ from mcfruc.common.parallel import available_cores
 from mcfruc.common.spelling import option_name
 
 LARGEST_SIDE = 16384
+"""This is twice the width of 8K. A larger side comes from a damaged header or a typing error."""
 HIGHEST_FPS = 100_000
+"""This leaves room for high-speed cameras."""
 _LOWEST_FPS = Fraction(1, 1000)
+"""This leaves room for time-lapse video."""
 _NTSC_ROUNDING = Fraction(1, 200)
 """This is the most that rounding to two decimals moves a rate."""
 LONGEST_DISTANCE = 10_000
 """The limit on a span of frames: a distance, a factor, a count of phases, or the memory L."""
 LONGEST_LIST = 1000
+"""A list is read only this far, so that an endless iterator is refused too."""
 MOST_JOBS = 4096
+"""This is more cores than one machine has."""
 
 Size = tuple[int, int]
 """A frame size in pixels: width, then height."""
@@ -44,24 +49,29 @@ def number(value: Any, name: str, *, zero: bool = False, most: float = math.inf)
         parsed = float(str(value))
     except ValueError:
         parsed = math.nan
-    if not math.isfinite(parsed) or not 0 <= parsed <= most or (parsed == 0 and not zero):
+    is_large_enough = parsed >= 0 if zero else parsed > 0
+    if not (math.isfinite(parsed) and is_large_enough and parsed <= most):
         limits = "of at least 0" if zero else "above 0"
-        limits += f" and at most {most:g}" if math.isfinite(most) else ""
+        if math.isfinite(most):
+            limits += f" and at most {most:g}"
         raise InputError(f"{name} must be a number {limits}, not '{value}'.")
     return parsed
 
 
 def switch(value: Any, name: str) -> bool:
-    """Accept only a true boolean, and no text that spells one."""
+    """Accept True or False. Refuse anything else, even a text that spells one of them."""
     if not isinstance(value, bool):
         raise InputError(f"{name} must be true or false, without quotes, not '{value}'.")
     return value
 
 
 def choice(value: Any, name: str, valid: Iterable[str]) -> str:
-    """Parse one of the `valid` words, in any case that leaves no doubt."""
-    word, choices = str(value).strip(), list(valid)
-    matches = [word] if word in choices else [c for c in choices if c.lower() == word.lower()]
+    """Parse one of the `valid` words. Case matters only if two of them differ in nothing else."""
+    word = str(value).strip()
+    choices = list(valid)
+    if word in choices:
+        return word
+    matches = [candidate for candidate in choices if candidate.lower() == word.lower()]
     if len(matches) != 1:
         raise InputError(f"{name}: '{word}' is unknown. {suggest(word, choices)}")
     return matches[0]
@@ -75,8 +85,12 @@ def cores(jobs: Any) -> int:
 
 def several(value: Any, name: str, parse: Callable[[Any, str], Item]) -> tuple[Item, ...]:
     """Parse a list, one value, or text with commas. Keep each value once, in the order given."""
-    items = value.split(",") if isinstance(value, str) else value
-    items = list(islice(items, LONGEST_LIST + 1)) if isinstance(items, Iterable) else [items]
+    if isinstance(value, str):
+        items = value.split(",")
+    elif isinstance(value, Iterable):
+        items = list(islice(value, LONGEST_LIST + 1))
+    else:
+        items = [value]
     if not items:
         raise InputError(f"{name} needs at least one value.")
     if len(items) > LONGEST_LIST:

@@ -9,18 +9,30 @@ from typing import Any
 
 import av
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from mcfruc.common.arrays import Picture, at_depth
-from mcfruc.video.pixels import SUBSAMPLING
+from mcfruc.video.pixels import SUBSAMPLING, PixelFormat
 from mcfruc.video.video_file import ASSUMED_FPS, Reader, VideoFile
 
 _PLANAR = re.compile(r"(?:gray|yuv[aj]?(4[0-4][0-4])p)(?:9|1[0-6])?(le|be)?")
 _LOSSLESS_CODECS = (
-    *("rawvideo", "v210", "ffv1", "huffyuv", "ffvhuff", "utvideo", "png", "tiff", "magicyuv"),
+    "rawvideo",
+    "v210",
+    "ffv1",
+    "huffyuv",
+    "ffvhuff",
+    "utvideo",
+    "png",
+    "tiff",
+    "magicyuv",
 )
 _ANY_SUBSAMPLING = {**SUBSAMPLING, "440": (1, 2), "410": (4, 4)}
 _PROFILE_SIGNATURE = b"acsp"
+_IS_FULL_RANGE = {1: False, 2: True}
+"""The meaning of FFmpeg's numbers for a colour range. Any other is unknown."""
+_BT601 = 6
+"""FFmpeg's number for the matrix by which we convert RGB."""
 
 
 def side_data(frame: av.VideoFrame, kind: str) -> Any:
@@ -62,7 +74,7 @@ def make_frame(planes: Sequence[NDArray[Any]], width: int, height: int, name: st
     return frame
 
 
-def plane_array(frame: av.VideoFrame, index: int, dtype: str = "u1") -> NDArray[Any]:
+def plane_array(frame: av.VideoFrame, index: int, dtype: DTypeLike = "u1") -> NDArray[Any]:
     """Return a view of one plane without its row padding."""
     plane: Any = frame.planes[index]
     rows: NDArray[Any] = np.frombuffer(plane, dtype).reshape(plane.height, -1)
@@ -85,17 +97,24 @@ class Orientation:
             return cls()
         x_from_x, y_from_x, _, x_from_y, y_from_y = np.frombuffer(matrix, np.int32)[:5].tolist()
         if abs(y_from_x) > abs(x_from_x):
-            return cls(True, x_from_y < 0, y_from_x < 0)
-        return cls(False, x_from_x < 0, y_from_y < 0)
+            return cls(transpose=True, mirror=x_from_y < 0, flip=y_from_x < 0)
+        return cls(transpose=False, mirror=x_from_x < 0, flip=y_from_y < 0)
 
     @classmethod
     def of_exif(cls, code: Any) -> "Orientation":
         """Read the orientation tag of Exif and TIFF. Any value but 2 to 8 means upright."""
-        return cls(code in (5, 6, 7, 8), code in (2, 3, 6, 7), code in (3, 4, 7, 8))
+        return cls(
+            transpose=code in (5, 6, 7, 8), mirror=code in (2, 3, 6, 7), flip=code in (3, 4, 7, 8)
+        )
 
     def apply(self, plane: NDArray[Any]) -> NDArray[Any]:
-        plane = plane.T if self.transpose else plane
-        return plane[:: -1 if self.flip else 1, :: -1 if self.mirror else 1]
+        if self.transpose:
+            plane = plane.T
+        if self.mirror:
+            plane = plane[:, ::-1]
+        if self.flip:
+            plane = plane[::-1]
+        return plane
 
 
 @dataclass(frozen=True)
@@ -121,7 +140,8 @@ class Conversion:
             halved = (source.chroma_width(4) < 4, source.chroma_height(4) < 4)
             chroma = {(True, True): "420", (True, False): "422"}.get(halved, "444")
             name = f"yuv{chroma}p" if from_rgb or len(source.components) > 2 else "gray"
-            name += "" if depth == 8 else f"{depth}le"
+            if depth > 8:
+                name += f"{depth}le"
         match = _PLANAR.fullmatch(name)
         assert match
         return cls(name, match[1] or "mono", depth, orientation or Orientation.of(frame), from_rgb)
@@ -147,7 +167,9 @@ class Conversion:
                 src_color_range=frame.color_range,
                 dst_color_range=frame.color_range,
             )
-        dtype = "u1" if self.bit_depth == 8 else ">u2" if frame.format.is_big_endian else "<u2"
+        dtype = PixelFormat(
+            bit_depth=self.bit_depth, big_endian=frame.format.is_big_endian
+        ).sample_type
         count = 3 if colour and self.chroma != "mono" else 1
         planes = [plane_array(frame, index, dtype) for index in range(count)]
         if self.chroma != self.stored_chroma:
@@ -169,13 +191,18 @@ def make_decoded_video(
     conversion: Conversion | None = None,
 ) -> VideoFile:
     """Describe a video from its first frame, which does not tell the frame rate."""
-    conversion, warnings = conversion or Conversion.of(first), []
+    conversion = conversion or Conversion.of(first)
+    warnings = []
     if conversion.from_rgb:
         warnings.append("It is RGB; its luma is computed by BT.601, in limited range.")
     if conversion.orientation != Orientation():
         warnings.append("It has rotation metadata; its frames are turned upright.")
     turned = conversion.orientation.transpose
     tags = {key: int(getattr(first, key)) for key in ("colorspace", "color_primaries", "color_trc")}
+    full_range = _IS_FULL_RANGE.get(first.color_range)
+    if conversion.from_rgb:
+        full_range = False
+        tags["colorspace"] = _BT601
     return VideoFile(
         path=path,
         kind=kind,
@@ -189,7 +216,7 @@ def make_decoded_video(
         origins={"size": "header", "fps": "assumed", "pix_fmt": "header"},
         lossy_codec="" if codec in _LOSSLESS_CODECS else codec,
         general_warnings=(*warnings, *extra_warnings),
-        full_range=False if conversion.from_rgb else {1: False, 2: True}.get(first.color_range),
+        full_range=full_range,
         chroma_siting="jpeg" if codec == "mjpeg" else "mpeg2",
-        colour_tags={**tags, "colorspace": 6} if conversion.from_rgb else tags,
+        colour_tags=tags,
     )

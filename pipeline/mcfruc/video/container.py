@@ -49,6 +49,7 @@ _LENIENT_TAGS: dict[str, Any] = (
 )
 _PROGRESSIVE = 1  # FFmpeg's AVFieldOrder; the values above it are interlaced.
 _COUNTED_FRAMES = 6
+"""The packets of this many frames are counted, to tell whether each field has its own."""
 _LEAD_IN_SECONDS = (0, 12)
 """A seek in MPEG-TS lands on any packet, so a second try starts a usual GOP earlier."""
 
@@ -82,7 +83,8 @@ class ContainerFrames:
             return None
         for lead_in in _LEAD_IN_SECONDS:
             frames = self._frames_after_seek(start, lead_in)
-            if (first := next(frames, None)) is not None:
+            first = next(frames, None)
+            if first is not None:
                 return (self.conversion.picture(f, colour, depth) for f in chain([first], frames))
         return None
 
@@ -113,7 +115,8 @@ class ContainerFrames:
     ) -> Iterator[tuple[Picture, Fraction | None]]:
         """Yield each picture with the second at which it is shown, where the file states one."""
         with open_video_stream(self.path, self.track) as (container, stream):
-            packets, first_format = video_packets(container, stream), None
+            packets = video_packets(container, stream)
+            first_format = None
             tick = fraction(stream.time_base) if has_presentation_times(container) else None
             frames = decode_whole_frames(
                 self.path, stream, packets, is_truncated(self.path), notify
@@ -169,23 +172,28 @@ def _decode_from_intra_frame(
 
 
 def open_container(path: Path) -> VideoFile:
-    track, track_warnings = _choose_track(path)
+    track, warnings = _choose_track(path)
     with open_video_stream(path, track) as (container, stream):
         first, packets_per_frame = _first_frame(path, container, stream)
-        codec, aspect = stream.codec_context, fraction(stream.sample_aspect_ratio)
+        codec = stream.codec_context
+        aspect = fraction(stream.sample_aspect_ratio)
         name = codec.codec.canonical_name
         is_interlaced = first.interlaced_frame or getattr(codec, "field_order", 0) > _PROGRESSIVE
     with open_video_stream(path, track) as (container, stream):
         timing = read_timing(container, stream, packets_per_frame)
     reader = ContainerFrames(path, track, first.width, first.height, Conversion.of(first), timing)
-    warnings = (*track_warnings, *[INTERLACED] * is_interlaced, *timing.warnings)
-    sequence = make_decoded_video(path, "container", first, name, reader, warnings)
+    if is_interlaced:
+        warnings.append(INTERLACED)
+    warnings += timing.warnings
+    sequence = make_decoded_video(path, "container", first, name, reader, tuple(warnings))
+    if aspect and reader.conversion.orientation.transpose:
+        aspect = 1 / aspect
     return replace(
         sequence,
         fps=timing.fps,
         variable_rate=timing.variable_rate,
         origins={**sequence.origins, "fps": timing.origin},
-        pixel_aspect=1 / aspect if aspect and reader.conversion.orientation.transpose else aspect,
+        pixel_aspect=aspect,
     )
 
 
@@ -217,7 +225,8 @@ def _choose_track(path: Path) -> tuple[int, list[str]]:
     muxers flag a cover as the default if it is the first track.
     """
     with _open(path) as container:
-        tracks, name = video_tracks(container), container.format.name
+        tracks = video_tracks(container)
+        name = container.format.name
         usable = [index for index, track in enumerate(tracks) if track.codec_context]
         # FFmpeg would gladly render a text file or a still image as video.
         if not usable or name in ("tty", "image2") or name.endswith("_pipe"):
@@ -266,12 +275,17 @@ def _first_frame(
             yield packet
 
     frames = decode_whole_frames(path, stream, count_packets(), None, ignore)
-    if (first := next(frames, None)) is None:
+    first = next(frames, None)
+    if first is None:
         raise InputError(f"{path}: no frame of it can be decoded. Fetch or export it again.")
-    counts = [taken]
+    if not first.interlaced_frame:
+        return first, 1
+    taken_for_first = taken
+    further_packets = 0
     with suppress(InputError):  # Damage counts only if the frames that are used reach it.
-        counts += (taken for _ in islice(frames, _COUNTED_FRAMES * first.interlaced_frame))
-    return first, 2 if counts[-1] - counts[0] >= 2 * _COUNTED_FRAMES else 1
+        for _ in islice(frames, _COUNTED_FRAMES):
+            further_packets = taken - taken_for_first
+    return first, 2 if further_packets >= 2 * _COUNTED_FRAMES else 1
 
 
 def decode_whole_frames(
@@ -282,7 +296,8 @@ def decode_whole_frames(
     Damage in the last packet ends the video with a warning; damage before it is refused. `is_cut`
     is the result of `is_truncated`, or None.
     """
-    count, damaged = 0, False
+    count = 0
+    damaged = False
     last_times: list[int | None] = [None, None]
     tail: list[av.VideoFrame] = []
     try:
@@ -295,7 +310,8 @@ def decode_whole_frames(
                     raise InputError(
                         _damage_message(path, count, "the decoder had to conceal errors")
                     )
-                count, last_times = count + 1, [last_times[1], frame.pts]
+                count += 1
+                last_times = [last_times[1], frame.pts]
                 yield frame
     except av.FFmpegError as error:
         raise InputError(_damage_message(path, count, str(error.strerror))) from error
@@ -303,19 +319,27 @@ def decode_whole_frames(
     for frame in tail:
         # Frames are stored out of order, so what a cut file yields last can lie beyond a gap.
         before, last = last_times
-        timed = before is not None and last is not None and frame.pts is not None
-        if frame.is_corrupt or (is_short and timed and frame.pts - last > 1.5 * (last - before)):  # type: ignore[operator]
+        if frame.is_corrupt or (is_short and _follows_gap(before, last, frame.pts)):
             break
-        count, last_times = count + 1, [last, frame.pts]
+        count += 1
+        last_times = [last, frame.pts]
         yield frame
     if is_short:
         state = "Its last frame is damaged" if is_cut is False else "It is truncated"
         notify(f"{state}; the {count} whole frames are used.")
 
 
+def _follows_gap(before: int | None, last: int | None, time: int | None) -> bool:
+    """Return whether the step from `last` to `time` is plainly longer than the one before it."""
+    if before is None or last is None or time is None:
+        return False
+    return time - last > 1.5 * (last - before)
+
+
 def _decode_last(stream: av.VideoStream, packet: Any) -> tuple[list[av.VideoFrame], bool]:
     """Decode the last packet and flush the decoder. Return the frames, and whether any was lost."""
-    frames, damaged = [], packet.is_corrupt
+    frames = []
+    damaged = packet.is_corrupt
     for data in [None] if damaged else [packet, None]:
         try:
             frames += stream.decode(data)

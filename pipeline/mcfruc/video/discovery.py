@@ -38,11 +38,9 @@ def find_videos(paths: Iterable[Path], notify: Notify) -> list[Path]:
 
 
 def _is_video(entry: Path) -> bool:
-    return (
-        holds_frames(entry)
-        if entry.is_dir()
-        else plain_name(entry).suffix.lower() in _VIDEO_ENDINGS
-    )
+    if entry.is_dir():
+        return holds_frames(entry)
+    return plain_name(entry).suffix.lower() in _VIDEO_ENDINGS
 
 
 def _is_stack(entry: Path) -> bool:

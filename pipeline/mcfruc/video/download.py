@@ -19,12 +19,20 @@ from mcfruc.video.y4m import open_y4m
 
 BASE_URL = "https://media.xiph.org/video/derf/y4m/"
 
-_ATTEMPTS, _PAUSE_SECONDS = 3, 1.0
-_CONNECT_AND_READ_SECONDS = (10, 60)
-# Attempts that advance are not counted, so only a size ends a file that keeps growing.
-_LONGEST_OVER_EXPECTED, _HEADER_ALLOWANCE = 4, 1 << 20
-# A file that has just changed may change again under one date.
+_ATTEMPTS = 3
+"""A download is given up after this many attempts that get no further."""
+_PAUSE_SECONDS = 1.0
+"""The pause before the next attempt grows by this with each one that gets no further."""
+_CONNECT_SECONDS = 10
+"""A server that has not accepted the connection by then cannot be reached."""
+_READ_SECONDS = 60
+"""A connection that has been silent for so long is taken to be cut."""
+_LONGEST_OVER_EXPECTED = 4
+"""A file may exceed its expected size by this factor. Nothing else ends one that keeps growing."""
+_HEADER_ALLOWANCE = 1 << 20
+"""The expected size counts samples alone, so this many bytes are added for the headers."""
 _SETTLING_TIME = timedelta(minutes=1)
+"""A file that has changed more recently than this may change again under the same date."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +111,8 @@ class _PartialFile:
 
     def _accept(self, response: requests.Response) -> None:
         """Check a reply's status and headers, and empty the file unless the reply continues it."""
-        status, is_resuming = response.status_code, "Range" in response.request.headers
+        status = response.status_code
+        is_resuming = "Range" in response.request.headers
         answer = f"the server answered {status} {response.reason}"
         if is_resuming and status >= HTTPStatus.INTERNAL_SERVER_ERROR:
             raise _IncompleteError(answer)
@@ -152,7 +161,8 @@ def fetch_sequences(
         raise InputError(f"The base URL must start with http:// or https://, not '{base_url}'.")
     make_folder(folder)
     for item in wanted:
-        if (path := folder / item.name).exists():
+        path = folder / item.name
+        if path.exists():
             mismatch = _describe_mismatch(path, item)
             remedy = f" But {mismatch} Delete it to fetch it again." if mismatch else ""
             notify(f"{path} is already there.{remedy}")
@@ -201,9 +211,11 @@ def _describe_mismatch(path: Path, item: Download) -> str:
         return "it is not a whole Y4M file."
     assert isinstance(sequence.reader, StoredFrames)
     header = f"{sequence.width}x{sequence.height} at {float(sequence.fps):g} fps"
-    if header != (expected := f"{item.width}x{item.height} at {item.fps} fps"):
+    expected = f"{item.width}x{item.height} at {item.fps} fps"
+    if header != expected:
         return f"its header says {header}, not {expected}."
-    if (frames := len(sequence.reader.offsets)) < item.frames:
+    frames = sequence.reader.count
+    if frames < item.frames:
         return f"it has only {frames} of {item.frames} frames."
     return ""
 
@@ -213,12 +225,17 @@ def download_file(
 ) -> None:
     """Download a file of about `expected` bytes, resuming until several attempts get no further."""
     download = _PartialFile(file, _LONGEST_OVER_EXPECTED * expected + _HEADER_ALLOWANCE)
-    furthest, stalls, has_answered = 0, 0, False
+    furthest = 0
+    stalls = 0
+    has_answered = False
     while True:
         before = file.tell()
         try:
             with requests.get(
-                url, headers=download.headers(), stream=True, timeout=_CONNECT_AND_READ_SECONDS
+                url,
+                headers=download.headers(),
+                stream=True,
+                timeout=(_CONNECT_SECONDS, _READ_SECONDS),
             ) as response:
                 has_answered = True
                 for size in download.append(response):
@@ -232,7 +249,8 @@ def download_file(
                 raise UnreachableError(f"{cause}.") from error
         # Only a new furthest byte resets the count, or starting over could go on without end.
         if file.tell() > furthest:
-            furthest, stalls = file.tell(), 0
+            furthest = file.tell()
+            stalls = 0
         elif file.tell() <= before:
             stalls += 1
         if stalls == _ATTEMPTS:

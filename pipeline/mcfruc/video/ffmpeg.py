@@ -123,7 +123,8 @@ def _run_piped(arguments: Sequence[str], folder: Path | None, end: str) -> Itera
             stderr=log,
             cwd=folder,
         )
-        pipe, hung_up = cast(BinaryIO, getattr(process, end)), False
+        pipe = cast(BinaryIO, getattr(process, end))
+        hung_up = False
         try:
             try:
                 yield pipe
@@ -144,6 +145,10 @@ def _run_piped(arguments: Sequence[str], folder: Path | None, end: str) -> Itera
                 pipe.close()
         if code or hung_up:
             log.seek(0)
-            problem = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
-            problem = problem if code else "stopped reading its input"
+            if code < 0:
+                problem = f"was killed by signal {-code}"
+            elif code > 0:
+                problem = f"exited with code {code}"
+            else:
+                problem = "stopped reading its input"
             raise FFmpegError(problem, arguments, log.read().decode(errors="replace"))

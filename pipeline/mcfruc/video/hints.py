@@ -36,7 +36,10 @@ NAMED_SIZES = {
     "2160p": (3840, 2160),
     "uhd": (3840, 2160),
 }
-_START, _END = r"(?<![a-z0-9])", r"(?![a-z0-9])"
+_START = r"(?<![a-z0-9])"
+"""The start of a word in a name. Unlike in `\\b`, an underscore separates words."""
+_END = r"(?![a-z0-9])"
+"""The end of such a word."""
 _RATE = r"([0-9]{1,4}(?:\.[0-9]{1,3})?)"
 _CHROMA = "400|411|420|422|444"
 _SIZE = r"(?<![0-9])([0-9]{1,9})[x×]([0-9]{1,9})"
@@ -45,6 +48,7 @@ _NTSC = ("23.976", "23.98", "23.97", "29.97", "47.952", "47.95", "59.94", "119.8
 _USUAL_RATES = ("15", "20", "24", "25", "30", "48", "50", "60", "100", "120", *_NTSC)
 
 _LARGEST_CFG_BYTES = 1 << 20
+"""An encoder's configuration has a few kilobytes, so a larger file is something else."""
 
 
 @dataclass(frozen=True)
@@ -181,10 +185,16 @@ def _stated_rates(name: str) -> set[str]:
 
 
 def _bare_rates(name: str) -> set[str]:
-    """Return the numbers after the size, as in the JCT-VC names, unless plainly something else."""
+    """Return the numbers that may be a rate: after the size, as in JCT-VC's names, or `24p`."""
     bare = re.findall(rf"[0-9]x[0-9]+p?[_-]{_RATE}p?{_END}(?![_ -]?(?:bit|frames))", name)
     bare = bare or re.findall(rf"{_START}{_RATE}p{_END}", name)
-    return {r for r in bare if r not in ("8", "10") and 1 <= float(r) <= 240 and r[0] != "0"}
+    return set(filter(_could_be_rate, bare))
+
+
+def _could_be_rate(number: str) -> bool:
+    could_be_depth = number in ("8", "10")
+    is_counter = number.startswith("0")
+    return 1 <= float(number) <= 240 and not could_be_depth and not is_counter
 
 
 def pixel_formats_in_name(name: str) -> set[str]:
@@ -200,7 +210,9 @@ def pixel_formats_in_name(name: str) -> set[str]:
     depths |= set(re.findall(rf"{_START}(8|9|1[0-6])(?:[_ -]?bits?|b|bpp){_END}", name))
     depths = depths or set(re.findall(rf"{_START}(?:hdr|hlg|pq|main)(10){_END}", name))
     # "grey" may just describe the scene, so a chroma format in digits comes first.
-    chromas = {chroma for chroma, _, _ in formats if chroma} or ({"400"} if formats else set())
+    chromas = {chroma for chroma, _, _ in formats if chroma}
+    if formats and not chromas:
+        chromas = {"400"}
     if not chromas and not depths:
         return set()
     order = "be" if any(order == "be" for _, _, order in formats) else "le"
@@ -213,9 +225,8 @@ def pixel_formats_in_name(name: str) -> set[str]:
 
 def format_name(chroma: str, depth: str, order: str = "le") -> str:
     """Return FFmpeg's name for a planar format: `420` and `10` give `yuv420p10le`."""
-    return ("gray" if chroma == "400" else f"yuv{chroma}p") + (
-        "" if depth == "8" else depth + order
-    )
+    base = "gray" if chroma == "400" else f"yuv{chroma}p"
+    return base if depth == "8" else base + depth + order
 
 
 def _read_cfg(path: Path) -> dict[str, str]:
@@ -254,7 +265,8 @@ def cfg_of(video: Path) -> Path | None:
     candidates = []
     for path in sorted(video.parent.glob("*.cfg")):
         with suppress(OSError, InputError):
-            candidates += [path] if _input_file(_read_cfg(path)).name == plain.name else []
+            if _input_file(_read_cfg(path)).name == plain.name:
+                candidates.append(path)
     if len({cfg_hints(path, video) for path in candidates}) > 1:
         names = " and ".join(path.name for path in candidates)
         raise InputError(
@@ -269,13 +281,14 @@ def cfg_hints(cfg: Path, video: Path) -> Hints:
     sides = entries.get("sourcewidth"), entries.get("sourceheight")
     if any(sides) and not all(sides):
         raise InputError(f"{cfg}: it needs both SourceWidth and SourceHeight.")
-    chroma, depth, pix_fmt = entries.get("inputchromaformat"), entries.get("inputbitdepth"), None
+    chroma = entries.get("inputchromaformat")
+    depth = entries.get("inputbitdepth")
+    pix_fmt = None
     if chroma and depth:
         pix_fmt = format_name(chroma, depth)
     elif chroma or depth:  # The name may tell the other half.
         named = name_hints(video, ("size", "fps")).pix_fmt
-        implied = (
-            (named.chroma.replace("mono", "400"), str(named.bit_depth)) if named else ("420", "8")
-        )
-        pix_fmt = format_name(chroma or implied[0], depth or implied[1])
+        implied = named or PixelFormat()
+        implied_chroma = implied.chroma.replace("mono", "400")
+        pix_fmt = format_name(chroma or implied_chroma, depth or str(implied.bit_depth))
     return Hints.parse(sides if all(sides) else None, pix_fmt, entries.get("framerate"), str(cfg))

@@ -19,6 +19,7 @@ _UNREAD_ENDINGS = (
     *".jp2 .jxl .mpo .msp .palm .pam .pcx .pdf .psd .qoi .ras .sgi .spi .sr .xbm".split(),  # noqa: SIM905
 )
 _MOST_LISTED = 5
+"""A warning names this many files, and only counts the others."""
 
 _Group = dict[Path, str]
 """Files that are named alike, each with the part of its name that numbers it."""
@@ -46,7 +47,7 @@ def is_tiff(path: Path) -> bool:
 def holds_frames(folder: Path, readable: bool = True) -> bool:
     """Return whether a folder holds images that are numbered alike, in a format that is read.
 
-    Without `readable`, ask the same of the formats that are not read.
+    If `readable` is False, look for images in the formats that are not read instead.
     """
     choices = (_USUAL_ENDINGS, _RARER_ENDINGS) if readable else (_UNREAD_ENDINGS,)
     try:
@@ -63,7 +64,8 @@ def numbered_frames(folder: Path) -> NumberedFrames:
     if not groups:
         raise InputError(f"{folder}: {_why_no_frames(folder)}")
     frames, *others = groups
-    files, order = list(frames), order_names(list(frames.values()))
+    files = list(frames)
+    order = order_names(list(frames.values()))
     rivals = [next(iter(group)) for group in others if len(group) > 1]
     if order is None or rivals:
         raise InputError(
@@ -92,7 +94,9 @@ def _list_images(folder: Path, endings: tuple[str, ...]) -> list[Path]:
 
 
 def _group_images(paths: list[Path]) -> list[_Group]:
-    """Group the images that are numbered alike, the largest group first. None has two: no groups.
+    """Group the images that are numbered alike, the largest group first.
+
+    There are no groups unless one of them has at least two images.
 
     What follows a number is a label, as in `frame_01_gt`, if dropping it makes a longer sequence
     in which no number comes twice.

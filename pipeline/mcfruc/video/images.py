@@ -56,13 +56,14 @@ class ImageFrames:
             frame = still.frame
             if self.used_bits < 16:
                 samples = _deep_samples(still)
-                if (peak := int(samples.max())) >> self.used_bits:
+                peak = int(samples.max())
+                if peak >= 1 << self.used_bits:
                     raise InputError(
                         f"{path}: its samples reach {peak}, too large for a depth of "
                         f"{self.used_bits} bits. State a greater depth with "
                         f"{option_name('pix_fmt')}."
                     )
-                frame = packed_frame(samples << 16 - self.used_bits)
+                frame = packed_frame(samples << (16 - self.used_bits))
             yield Conversion.of(frame, still.orientation).picture(frame, colour, depth)
 
 
@@ -118,7 +119,8 @@ def _count_pages(files: tuple[Path, ...]) -> tuple[int, ...]:
     Among single pictures, damage counts only if the frames that are used reach it. Among stacks,
     it leaves the place of all later frames unknown.
     """
-    counts, refusals = [], []
+    counts = []
+    refusals = []
     for path in files:
         try:
             counts.append(count_pages(path) if is_tiff(path) else 1)
@@ -133,14 +135,22 @@ def _count_pages(files: tuple[Path, ...]) -> tuple[int, ...]:
 def _describe(still: Still) -> str:
     """Describe what must not change between frames. Alpha and a palette may come and go."""
     conversion = Conversion.of(still.frame, still.orientation)
-    size = (still.frame.width, still.frame.height)[:: -1 if still.orientation.transpose else 1]
-    model = "RGB" if conversion.from_rgb else f"YUV {conversion.chroma}".replace("YUV mono", "grey")
-    return f"{size[0]}x{size[1]} {model} of {min(conversion.bit_depth, still.used_bits)} bits"
+    width, height = still.frame.width, still.frame.height
+    if still.orientation.transpose:
+        width, height = height, width
+    if conversion.from_rgb:
+        model = "RGB"
+    elif conversion.chroma == "mono":
+        model = "grey"
+    else:
+        model = f"YUV {conversion.chroma}"
+    return f"{width}x{height} {model} of {min(conversion.bit_depth, still.used_bits)} bits"
 
 
 def _deep_samples(still: Still) -> NDArray[Any]:
     """Return the grey or RGB samples of a 16-bit picture, without alpha."""
-    frame, count = still.frame, len(still.frame.format.components)
+    frame = still.frame
+    count = len(still.frame.format.components)
     plane: Any = frame.planes[0]
     rows = np.frombuffer(plane, ">u2" if frame.format.is_big_endian else "<u2")
     samples = rows.reshape(frame.height, -1)[:, : frame.width * count]
@@ -151,7 +161,8 @@ def _settle_depth(
     video: VideoFile, reader: ImageFrames, stated: PixelFormat | None, origin: str
 ) -> VideoFile:
     """Apply the true depth of 16-bit samples, and warn if they seem to use fewer bits than that."""
-    peak, bits = 0, reader.used_bits
+    peak = 0
+    bits = reader.used_bits
     for index in (0, reader.count // 2, reader.count - 1):  # Clips often start on black.
         with suppress(InputError):  # Damage counts only if the frames that are used reach it.
             for _, still in islice(reader.stills(index), 1):
@@ -162,7 +173,8 @@ def _settle_depth(
         bits = stated.bit_depth
         video = replace(video, origins={**video.origins, "pix_fmt": origin})
     elif problem := check_peak(peak, bits):
-        likely = PixelFormat("mono", max(8, peak.bit_length() + peak.bit_length() % 2))
+        even_bits = peak.bit_length() + peak.bit_length() % 2  # The usual depths are even.
+        likely = PixelFormat("mono", max(8, even_bits))
         warning = saved_notice(
             lambda name: (
                 f"{problem.reason} Unless it is that dark, every error comes out too "

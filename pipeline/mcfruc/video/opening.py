@@ -42,8 +42,10 @@ Frames = Iterable[Any]
 Video = str | PathLike[str] | Frames
 """A video as the Python functions take it: a path, or frames in memory."""
 
-NAME, PIPE_NAME = "frames", "stdin"
-"""The names of videos that have no file: frames in memory, and standard input."""
+NAME = "frames"
+"""The name of a video that is given as frames in memory."""
+PIPE_NAME = "stdin"
+"""The name of a video that comes from standard input."""
 
 RAW_ENDINGS: dict[str, dict[str, Any]] = {
     ".yuv": {},
@@ -67,7 +69,8 @@ class _KnownFacts:
     def learn(self, hints: Hints, origin: str) -> None:
         for name, value in vars(hints).items():
             if value is not None and name not in self.facts:
-                self.facts[name], self.origins[name] = value, origin
+                self.facts[name] = value
+                self.origins[name] = origin
 
 
 def open_video(path: Path, options: VideoOptions) -> VideoFile:
@@ -83,7 +86,9 @@ def open_with_hints(path: Path, flags: Hints = _NO_HINTS, depth: int | str = 8) 
     """
     _check_path(path)
     given_cfg = path if path.suffix.lower() == ".cfg" and path.is_file() else None
-    path, known = video_of(path) if given_cfg else path, _KnownFacts()
+    if given_cfg:
+        path = video_of(given_cfg)
+    known = _KnownFacts()
     known.learn(flags, "flag")
     known.learn(sidecar_hints(path), "sidecar")
     sequence = _open_images(path, known) if path.is_dir() else _open_file(path, known, given_cfg)
@@ -117,7 +122,8 @@ def _open_images(path: Path, known: _KnownFacts) -> VideoFile:
 def _open_file(path: Path, known: _KnownFacts, given_cfg: Path | None) -> VideoFile:
     try:
         storage = Storage.of(path)
-        head, ending = storage.peek(0, 512), plain_name(path).suffix.lower()
+        head = storage.peek(0, 512)
+        ending = plain_name(path).suffix.lower()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from error
     _check_head(path, head)
@@ -154,17 +160,18 @@ def _learn_cfg(video: Path, file: Path | None, known: _KnownFacts) -> None:
         named = name_hints(video, known.facts)
     except InputError:
         named = _NO_HINTS
-    pairs = {key: (value, getattr(named, key)) for key, value in vars(stated).items()}
-    if differing := [key for key, both in pairs.items() if None not in both and len(set(both)) > 1]:
-        known.warnings.append(
-            f"Its name and {file.name} differ in {differing[0]}; the latter counts."
-        )
+    for key, in_cfg in vars(stated).items():
+        in_name = getattr(named, key)
+        if in_cfg is not None and in_name is not None and in_cfg != in_name:
+            known.warnings.append(f"Its name and {file.name} differ in {key}; the latter counts.")
+            break
     known.learn(stated, "sidecar")
 
 
 def _learn_name(path: Path, known: _KnownFacts, unread: tuple[str, ...] = ()) -> None:
     """Add the facts in a video's name, but for those that are known or in `unread`."""
-    if "fps" not in known.facts and (rate := unusual_rate(plain_name(path).name.lower())):
+    rate = unusual_rate(plain_name(path).name.lower())
+    if rate and "fps" not in known.facts:
         known.warnings.append(
             saved_notice(
                 lambda name: (
@@ -288,11 +295,14 @@ def save_frames(frames: Frames, path: Path, options: VideoOptions, colour: bool 
     with path.open("wb") as file:
         for index, frame in enumerate(frames):
             is_picture = isinstance(frame, tuple | list) and len(frame) in (1, 3)
-            luma, *chroma = frame[: 3 if colour else 1] if is_picture else [frame]
+            luma, *chroma = frame if is_picture else [frame]
+            if not colour:
+                chroma = []
             _check_luma(index, luma, luma if first is None else first)
             subsampling = _array_chroma(index, luma, chroma)
             if first is None:
-                first, pixels = luma, PixelFormat(subsampling, _array_depth(luma, options))
+                first = luma
+                pixels = PixelFormat(subsampling, _array_depth(luma, options))
                 file.write(_saved_header(luma, pixels, options.fps))
             if subsampling != pixels.chroma:
                 raise InputError(f"Frame {index} differs from frame 0 in its chroma planes.")
@@ -311,7 +321,8 @@ def _saved_header(luma: Any, pixels: PixelFormat, fps: Fraction) -> bytes:
     width, height = values.size(luma.shape[::-1], "The frame size")
     tags = f"W{width} H{height} F{fps.numerator}:{fps.denominator} C{pixels.chroma}"
     if pixels.bit_depth > 8:
-        tags += f"{'p' * (pixels.chroma != 'mono')}{pixels.bit_depth}{SAVED_FRAMES}"
+        separator = "" if pixels.chroma == "mono" else "p"  # As in Cmono10 and C420p10.
+        tags += f"{separator}{pixels.bit_depth}{SAVED_FRAMES}"
     return f"YUV4MPEG2 {tags}\n".encode()
 
 
@@ -384,5 +395,6 @@ def as_file(video: Video, options: VideoOptions, colour: bool = False) -> Iterat
         if isinstance(video, str | PathLike):
             yield save_piped(Path(video), Path(folder))
         else:
-            save_frames(video, path := Path(folder) / f"{NAME}.y4m", options, colour)
+            path = Path(folder) / f"{NAME}.y4m"
+            save_frames(video, path, options, colour)
             yield path

@@ -35,7 +35,9 @@ class PixelFormat:
 
     @property
     def sample_type(self) -> np.dtype[Any]:
-        return np.dtype("u1" if self.bit_depth == 8 else ">u2" if self.big_endian else "<u2")
+        if self.bit_depth == 8:
+            return np.dtype("u1")
+        return np.dtype(">u2" if self.big_endian else "<u2")
 
     @property
     def stored_depth(self) -> int:
@@ -71,9 +73,12 @@ class PixelFormat:
         samples = np.frombuffer(data, self.sample_type)
         rows, columns = self.chroma_shape(width, height)
         if self.layout in ("uyvy", "yuyv"):
-            packed, first = samples.reshape(height, -1), int(self.layout == "uyvy")
-            planes = [packed[:, first::2][:, :width], packed[:, 1 - first :: 4]]
-            return [*planes, packed[:, 3 - first :: 4]] if colour else planes[:1]
+            # The name gives the order of the four samples of two pixels.
+            packed = samples.reshape(height, -1)
+            luma = packed[:, self.layout.index("y") :: 2][:, :width]
+            blue = packed[:, self.layout.index("u") :: 4]
+            red = packed[:, self.layout.index("v") :: 4]
+            return [luma, blue, red] if colour else [luma]
         luma = samples[: width * height].reshape(height, width)
         if not colour or self.chroma == "mono":
             return [luma]
@@ -82,7 +87,9 @@ class PixelFormat:
             chroma = list(rest.reshape(rows, columns, 2).transpose(2, 0, 1))
         else:
             chroma = list(rest.reshape(2, rows, columns))
-        return [luma, *(chroma[::-1] if self.layout in ("nv21", "yv12") else chroma)]
+        if self.layout in ("nv21", "yv12"):  # These store Cr before Cb.
+            chroma.reverse()
+        return [luma, *chroma]
 
 
 _NAMED_FORMATS = {

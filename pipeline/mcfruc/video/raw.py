@@ -20,6 +20,9 @@ from mcfruc.video.storage import Storage, StoredFrames
 from mcfruc.video.video_file import ASSUMED_FPS, VideoFile
 
 _SAMPLE_BYTES = 1 << 20
+"""A check reads at most this much from one place, so that large frames open quickly."""
+_FAR_BETTER = 0.4
+"""A frame length matches far better than another with less than this share of its mismatch."""
 
 _COMMON_SIZES = sorted({*NAMED_SIZES.values(), (720, 480), (720, 576), (832, 480), (1024, 768)})
 _COMMON_FORMATS = (PixelFormat(), PixelFormat("420", 10), PixelFormat("422"), PixelFormat("444"))
@@ -101,7 +104,7 @@ def _fitting_sizes(file_bytes: int, stated: PixelFormat) -> str:
 
 def check_peak(peak: int, depth: int) -> GeometryWarning | None:
     """Warn if the samples would fit the next smaller of the usual depths: 8, 10, 12, 14 and 16."""
-    if 0 < peak < 1 << depth - 2:
+    if 0 < peak < 1 << (depth - 2):
         return GeometryWarning(
             f"Its samples reach only {peak}, too small for a depth of {depth} bits."
         )
@@ -121,13 +124,14 @@ def check_sample_depth(frames: StoredFrames) -> GeometryWarning | None:
         low, high = samples[0::2], samples[1::2]
         if high.max() < 16 and low.std() > 32 and len(np.unique(low[: 1 << 16])) > 32:
             return GeometryWarning(
-                "Its samples look like 10 or 12 bits in two bytes, not 8 bits.", True
+                "Its samples look like 10 or 12 bits in two bytes, not 8 bits.", certain=True
             )
         return None
-    depth, peak = pixels.stored_depth, int(samples.max())
+    depth = pixels.stored_depth
+    peak = int(samples.max())
     if peak >> depth:
         return GeometryWarning(
-            f"It has samples up to {peak}, too large for a depth of {depth} bits.", True
+            f"It has samples up to {peak}, too large for a depth of {depth} bits.", certain=True
         )
     if problem := check_peak(peak, depth):
         return problem
@@ -141,7 +145,8 @@ def check_width(frames: StoredFrames) -> GeometryWarning | None:
 
     A sample resembles the one below it, so the true width shows as a sharp dip over lags.
     """
-    pixels, width = frames.format, frames.width
+    pixels = frames.format
+    width = frames.width
     if pixels.layout in ("uyvy", "yuyv"):
         return None
     length = pixels.luma_bytes(width, frames.height)
@@ -149,9 +154,11 @@ def check_width(frames: StoredFrames) -> GeometryWarning | None:
     longest = min(samples.size // 4, 8200)
     if longest < max(width + 9, 64):
         return None
+    # The mean squared difference at each lag comes from the energies and the autocorrelation.
     centred = samples - samples.mean()
     power = np.abs(np.fft.rfft(centred, 1 << 19)) ** 2
-    energy, lags = np.cumsum(centred**2), np.arange(1, longest)
+    energy = np.cumsum(centred**2)
+    lags = np.arange(1, longest)
     total = energy[-1 - lags] + energy[-1] - energy[lags - 1] - 2 * np.fft.irfft(power)[lags]
     mismatch = np.concatenate([[0.0], total / (samples.size - lags)]) + 0.5
     best = 24 + int(np.argmin(mismatch[24:-8]))
@@ -169,8 +176,10 @@ def check_frame_length(frames: StoredFrames) -> GeometryWarning | None:
 
     A frame resembles the next, so a wrong height or chroma format shows as a better stride.
     """
-    pixels, width = frames.format, frames.width
-    stated, file_bytes = pixels.frame_bytes(width, frames.height), frames.storage.length
+    pixels = frames.format
+    width = frames.width
+    stated = pixels.frame_bytes(width, frames.height)
+    file_bytes = frames.storage.length
     readable = frames.storage.peekable
     strides = {
         PixelFormat(chroma, pixels.bit_depth).frame_bytes(width, height)
@@ -195,15 +204,14 @@ def check_frame_length(frames: StoredFrames) -> GeometryWarning | None:
             np.median([np.abs(first.astype(int) - second).mean() for first, second in pairs])
         )
 
-    stated_mismatch, mismatches = (
-        mismatch(stated),
-        {stride: mismatch(stride) for stride in candidates},
-    )
+    stated_mismatch = mismatch(stated)
+    mismatches = {stride: mismatch(stride) for stride in candidates}
     best = min(mismatches, key=mismatches.__getitem__)
-    spans_several = stated % best == 0 and mismatches[best] <= stated_mismatch < 0.4 * max(
-        mismatches.values()
-    )
-    if stated_mismatch > 1 and (mismatches[best] < 0.4 * stated_mismatch or spans_several):
+    is_far_better = mismatches[best] < _FAR_BETTER * stated_mismatch
+    # A stated frame that spans several true ones matches well too, but no better than one does.
+    matches_well = stated_mismatch < _FAR_BETTER * max(mismatches.values())
+    spans_several = stated % best == 0 and matches_well and mismatches[best] <= stated_mismatch
+    if stated_mismatch > 1 and (is_far_better or spans_several):
         return GeometryWarning(f"Its frames look {best} bytes long, not {stated}.")
     return None
 

@@ -21,30 +21,64 @@ Thumbnail = NDArray[np.float32]
 
 # Thumbnails, and the bars around a picture.
 _THUMBNAIL_SIDE = 48
+"""A thumbnail has about as many samples as a square of this side. It shows layout, not noise."""
 _BAR_TOLERANCE = 1.0
-_BAR_SHARE = 0.6  # Of a line; the rest may hold a logo or a subtitle.
-_NARROWEST_PICTURE = 0.25  # Of a side. Upright video on a wide screen fills 0.32.
+"""The samples of a bar lie within this many code values of one another."""
+_BAR_SHARE = 0.6
+"""This share of a line must be of the bar's level. The rest may hold a logo or a subtitle."""
+_NARROWEST_PICTURE = 0.25
+"""The picture between bars fills this share of a side. Upright video on a wide screen has 0.32."""
 
 # Flashes.
-_LEAST_LIGHT, _MOST_SHADE = 0.3, 0.1
-_WHITE, _WHITE_SHARE = 230, 0.5
+_LEAST_LIGHT = 0.3
+"""Added light must make up this share of a frame's change, or the change is that of a scene."""
+_MOST_SHADE = 0.1
+"""Against the light that it adds, a flash takes away at most this share elsewhere."""
+_WHITE = 230
+"""A sample of this code value is as good as white, also in limited range."""
+_WHITE_SHARE = 0.5
+"""At an end of the video, a frame is a flash only if this share of it is white."""
 
 # The block search.
-_BLOCK, _SEARCH_RANGE = 12, 6
-_BACKGROUND_BLURS, _STRENGTH_BLURS = 6, 3
-_FAINTEST_DETAIL = 0.1  # In code values. Less is rounding.
-_FLAT_ENERGY, _FEWEST_SAMPLES = 0.05, 36
+_BLOCK = 12
+"""The side of a block. A thumbnail holds about 16 of them."""
+_SEARCH_RANGE = 6
+"""The search reaches this many samples to each side. A longer pan is found separately."""
+_BACKGROUND_BLURS = 6
+"""Blurring this often leaves the background, which is taken off to leave the detail."""
+_STRENGTH_BLURS = 3
+"""The detail's energy is blurred this often, to give its local strength."""
+_FAINTEST_DETAIL = 0.1
+"""Detail of fewer code values than this is rounding."""
+_FLAT_ENERGY = 0.05
+"""Two pictures whose detail has less energy than this are flat, and give nothing to match."""
+_FEWEST_SAMPLES = 36
+"""In a smaller picture than this, anything matches by chance."""
 _PLAIN_MATCH = 0.2
-_LONGEST_PAN = 1 / 3  # Of a side.
+"""A block mismatch below this needs no search for a pan: the pictures plainly match."""
+_LONGEST_PAN = 1 / 3
+"""A pan is looked for up to this share of a side, so that most of the picture still overlaps."""
 
-_NEIGHBOURS = 2  # Steps on each side of the one in question.
-# Mean absolute differences: in code values, then as a share of the pictures' own contrast.
-_SMALLEST_JUMP, _JUMP_BETWEEN_FLATS = 1.0, 32.0
+# Jumps, which are mean absolute differences between thumbnails.
+_NEIGHBOURS = 2
+"""A step is compared with this many steps on each side of it."""
+_SMALLEST_JUMP = 1.0
+"""A jump of fewer code values than this is no cut, however faint the pictures are."""
+_JUMP_BETWEEN_FLATS = 32.0
+"""Between two flat pictures, a jump of more code values than this is a cut."""
 _SMALLEST_SHARE_OF_CONTRAST = 0.3
-# Against the neighbours' jumps.
-_JUMP_STANDS_OUT, _JUMP_DECISIVE = 1.25, 2.5
-# On the scale of `block_mismatch`, where unrelated pictures score about 1 and seldom under 0.8.
-_UNRELATED, _MISMATCH_STANDS_OUT = 0.65, 0.3
+"""A cut's jump is at least this share of the pictures' own contrast."""
+_JUMP_STANDS_OUT = 1.25
+"""A cut's jump exceeds the usual one of its neighbours by more than this factor."""
+_JUMP_DECISIVE = 2.5
+"""Beyond this factor, the neighbours' block mismatch need not be compared as well."""
+
+# The scale of `block_mismatch`.
+_UNRELATED = 0.65
+"""Pictures count as unrelated above this. Unrelated ones score about 1, and seldom under 0.8."""
+_MISMATCH_STANDS_OUT = 0.3
+"""A cut's mismatch exceeds that of its neighbours by this, unless its jump is decisive."""
+
 _FLASHES = (range(-2, 0), range(-1, 1), range(2), range(-1, 0), range(1))
 """The runs of one or two frames that touch the step from frame −1 to frame 0."""
 
@@ -53,7 +87,8 @@ class _Step:
     """The change from one frame to a later one. Only `jump` is cheap."""
 
     def __init__(self, before: Thumbnail, after: Thumbnail) -> None:
-        self.before, self.after = before, after
+        self.before = before
+        self.after = after
         self.jump = _jump(before, after)
 
     @cached_property
@@ -70,8 +105,10 @@ class _Step:
     def unexplained(self) -> float:
         """The block mismatch between the two pictures."""
         mismatch = block_mismatch(*self._pictures)
+        if mismatch is not None:
+            return mismatch
         # Between two flat pictures there is no detail to match; a large jump is all there is.
-        return float(_jump(*self._pictures) > _JUMP_BETWEEN_FLATS) if mismatch is None else mismatch
+        return 1.0 if _jump(*self._pictures) > _JUMP_BETWEEN_FLATS else 0.0
 
     @property
     def joins_unrelated_pictures(self) -> bool:
@@ -100,11 +137,9 @@ def mark_cuts(pictures: Iterable[Picture]) -> Iterator[tuple[Picture, bool]]:
 
 def _is_cut(steps: _Steps) -> bool:
     """Return whether frame 0 starts a new scene."""
-    if (
-        0 not in steps
-        or _is_ordinary(steps)
-        or not _stands_out(steps[0], _neighbours(steps, range(0)))
-    ):
+    if 0 not in steps or _is_ordinary(steps):
+        return False
+    if not _stands_out(steps[0], _neighbours(steps, left_out=range(0))):
         return False
     frames = {at - 1: step.before for at, step in steps.items()}
     frames |= {at: step.after for at, step in steps.items()}
@@ -133,7 +168,10 @@ def _stands_out(step: _Step, around: list[_Step], frames_apart: int = 1) -> bool
 
 
 def _scene_changes_under(flash: range, across: _Step, steps: _Steps) -> bool:
-    """Return whether a flash covers a cut. That is one cut, at the last step that could be it."""
+    """Return whether a flash covers a cut, and frame 0 is to be marked for it.
+
+    Of the steps that touch the flash, only the last one that joins unrelated pictures is marked.
+    """
     if any(steps[at].joins_unrelated_pictures for at in range(1, flash.stop + 1)):
         return False
     around = _neighbours(steps, range(flash.start, flash.stop + 1))
@@ -141,7 +179,7 @@ def _scene_changes_under(flash: range, across: _Step, steps: _Steps) -> bool:
 
 
 def _neighbours(steps: _Steps, left_out: range) -> list[_Step]:
-    """List the steps that tell how fast the scene moves, which repeats and flashes do not."""
+    """List the steps that tell how fast the scene moves. Repeats and flashes are left out."""
     neighbours = []
     for offsets in ((-2, -1), (1, 2)):
         side = [steps[at] for at in offsets if at in steps and at not in left_out]
@@ -155,8 +193,13 @@ def _goes_there_and_back(first: _Step, second: _Step) -> bool:
 
 
 def _typical_level(values: list[float]) -> float:
-    """Return the second largest of several, so that two close cuts do not hide each other."""
-    return sorted(values)[-2 if len(values) > 2 else -1] if values else 0.0
+    """Return the largest value, or of three or more the second largest.
+
+    So two cuts that lie close together do not hide each other.
+    """
+    if len(values) > 2:
+        return sorted(values)[-2]
+    return max(values, default=0.0)
 
 
 def _jump(before: Thumbnail, after: Thumbnail) -> float:
@@ -171,7 +214,8 @@ def thumbnail(luma: Plane) -> Thumbnail:
     taps = sorted({box * part // 4 for part in range(4)})
     lines = _sum_planes([luma[tap:rows:box] for tap in taps])
     boxes = _sum_planes([lines[:, tap:columns:box] for tap in taps])
-    return boxes.astype(np.float32) / np.float32(len(taps) ** 2 << depth_of(luma) - 8)
+    extra_bits = depth_of(luma) - 8
+    return boxes.astype(np.float32) / np.float32(len(taps) ** 2 << extra_bits)
 
 
 def _sum_planes(parts: list[Plane]) -> Plane:
@@ -203,9 +247,11 @@ def _between_bars(frames: Thumbnail) -> slice:
 
 def _bar_height(frames: Thumbnail) -> int:
     """Count the rows of the top bar, and the row after it, whose boxes may lie partly in it."""
+    # In each frame, the level of the bar is the median of the top row.
     levels = np.sort(frames[:, 0])[:, frames.shape[2] // 2, None, None]
-    shares = (np.abs(frames - levels) <= _BAR_TOLERANCE).all(axis=0).mean(axis=1)
-    height = int(np.append(shares < _BAR_SHARE, True).argmax())
+    is_bar = (np.abs(frames - levels) <= _BAR_TOLERANCE).all(axis=0)
+    picture_rows = np.flatnonzero(is_bar.mean(axis=1) < _BAR_SHARE)
+    height = int(picture_rows[0]) if len(picture_rows) else len(is_bar)
     return height + 1 if height else 0
 
 
@@ -214,7 +260,8 @@ def is_flash(frames: list[Thumbnail], sides: list[Thumbnail]) -> bool:
     if not sides:
         return False
     pictures = without_bars([*frames, *sides])
-    lit, unlit = pictures[: len(frames)], pictures[len(frames) :]
+    lit = pictures[: len(frames)]
+    unlit = pictures[len(frames) :]
     # At either end of a video, a brighter frame may as well belong to another scene.
     if len(sides) == 1 and (lit >= _WHITE).mean(axis=(1, 2)).max() < _WHITE_SHARE:
         return False
@@ -274,13 +321,13 @@ def _relative_search_error(first: Thumbnail, second: Thumbnail) -> float:
 
 def _search_error(current: Thumbnail, reference: Thumbnail) -> float:
     """Return the mean over blocks of their energy, times one less their best correlation nearby."""
-    height, width = shape = min(_BLOCK, current.shape[0]), min(_BLOCK, current.shape[1])
+    height, width = min(_BLOCK, current.shape[0]), min(_BLOCK, current.shape[1])
+    shape = height, width
     places = np.ix_(_block_starts(current.shape[0], height), _block_starts(current.shape[1], width))
     blocks = sliding_window_view(current, shape)[places].reshape(-1, 1, height * width)
     padded = np.pad(reference, _SEARCH_RANGE)
-    areas = sliding_window_view(padded, (height + 2 * _SEARCH_RANGE, width + 2 * _SEARCH_RANGE))[
-        places
-    ]
+    area_shape = height + 2 * _SEARCH_RANGE, width + 2 * _SEARCH_RANGE
+    areas = sliding_window_view(padded, area_shape)[places]
     nearby = sliding_window_view(areas, shape, axis=(2, 3)).reshape(len(blocks), -1, height * width)
     energies = (blocks**2).sum(axis=2)
     norms = np.sqrt(energies * np.einsum("bps,bps->bp", nearby, nearby) + 1e-6)

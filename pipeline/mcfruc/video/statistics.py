@@ -14,8 +14,16 @@ from mcfruc.video.scene_cuts import mark_cuts
 from mcfruc.video.video_file import Selection, VideoFile
 
 STATISTICS_VERSION = 5
-_REPEAT_WINDOW, _PLAIN_CHANGE, _REPEAT_SHARE = 3, 8.0, 0.05
-_SPREAD_EVERY, _FLOW_SIZE = 3, (176, 144)
+_REPEAT_WINDOW = 3
+"""A frame's change is compared with this many on each side, since repeats may come in a row."""
+_PLAIN_CHANGE = 8.0
+"""A near repeat counts only between changes of a larger MSE. A calm scene would look like one."""
+_REPEAT_SHARE = 0.05
+"""A near repeat changes by less than this share of the changes around it."""
+_SPREAD_EVERY = 3
+"""The motion is measured in one pair of frames out of this many, since optical flow is slow."""
+_FLOW_SIZE = (176, 144)
+"""Frames are scaled to this size for the flow, so that its time does not grow with theirs."""
 
 
 @dataclass(frozen=True)
@@ -43,8 +51,15 @@ class VideoStatistics:
 
 def compute_statistics(video: VideoFile, selection: Selection) -> VideoStatistics:
     warnings: list[str] = []
-    hasher, chroma_hasher, previous = hashlib.sha256(), hashlib.sha256(), None
-    cuts, changes, spreads, count, variance, neighbour_mse = [], [], [], 0, 0.0, 0.0
+    hasher = hashlib.sha256()
+    chroma_hasher = hashlib.sha256()
+    previous = None
+    cuts = []
+    changes = []
+    spreads = []
+    count = 0
+    variance = 0.0
+    neighbour_mse = 0.0
     for (luma, *chroma), is_cut in mark_cuts(video.selected_pictures(selection, warnings.append)):
         hasher.update(luma.data)
         chroma_hasher.update(b"".join(plane.data for plane in chroma))
@@ -56,7 +71,8 @@ def compute_statistics(video: VideoFile, selection: Selection) -> VideoStatistic
             spreads.append(_motion_spread(previous, luma))
         variance += _variance(luma)
         neighbour_mse += _neighbour_mse(luma)
-        count, previous = count + 1, luma
+        count = count + 1
+        previous = luma
     if not count:
         raise InputError(
             f"{video.path}: it has no frame {selection.start}. Lower {option_name('start')}."
@@ -70,7 +86,6 @@ def compute_statistics(video: VideoFile, selection: Selection) -> VideoStatistic
     width, height = video.selected_size(selection)
     spread = round(sum(spreads) / len(spreads), 4) if spreads else None
     repeats = [selection.start + index for index in _find_repeats(changes)]
-    statistics = hasher.hexdigest(), variance / count, rho, spread
     if selection.colour and video.chroma == "mono":
         warnings.append(
             saved_notice(
@@ -83,7 +98,17 @@ def compute_statistics(video: VideoFile, selection: Selection) -> VideoStatistic
         warnings.append(f"Its {':'.join(video.chroma)} chroma is resampled to 4:2:0.")
     chroma_sha256 = chroma_hasher.hexdigest() if chroma else ""
     return VideoStatistics(
-        width, height, count, *statistics, cuts, repeats, warnings, chroma_sha256
+        width=width,
+        height=height,
+        frames=count,
+        luma_sha256=hasher.hexdigest(),
+        luma_variance=variance / count,
+        luma_rho=rho,
+        motion_spread=spread,
+        cuts=cuts,
+        repeats=repeats,
+        warnings=warnings,
+        chroma_sha256=chroma_sha256,
     )
 
 
@@ -94,14 +119,16 @@ def _find_repeats(changes: list[float]) -> Iterator[int]:
     """
     known = np.nan_to_num(changes)
     for index, change in enumerate(changes):
-        sides = known[max(index - _REPEAT_WINDOW, 0) : index], known[index + 1 :][:_REPEAT_WINDOW]
-        around = min(side.max(initial=0) for side in sides)
+        before = known[max(index - _REPEAT_WINDOW, 0) : index]
+        after = known[index + 1 : index + 1 + _REPEAT_WINDOW]
+        around = min(before.max(initial=0), after.max(initial=0))
         if change == 0 or (around > _PLAIN_CHANGE and change < _REPEAT_SHARE * around):
             yield index + 1
 
 
 def squared_error(first: Plane, second: Plane, mask: Plane | None = None) -> int:
-    """Return the sum of squared differences, rounded since some builds square a square root."""
+    """Return the sum of squared differences."""
+    # Some builds of OpenCV square a square root, which is not exact.
     return round(cv2.norm(first, second, cv2.NORM_L2SQR, mask))
 
 
@@ -111,7 +138,8 @@ def mean_squared_error(first: Plane, second: Plane) -> float:
 
 
 def _variance(luma: Plane) -> float:
-    total, squares = round(cv2.sumElems(luma)[0]), round(cv2.norm(luma, cv2.NORM_L2SQR))
+    total = round(cv2.sumElems(luma)[0])
+    squares = round(cv2.norm(luma, cv2.NORM_L2SQR))
     return (squares * luma.size - total**2) / (luma.size**2 * squared_unit(depth_of(luma)))
 
 

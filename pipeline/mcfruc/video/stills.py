@@ -41,6 +41,7 @@ _PACKED_FORMATS = {
 """FFmpeg's names for pixels of 1 to 4 samples, with 8 and with 16 bits to a sample."""
 _PNM_HEADER = re.compile(rb"P[2356](?:(?:\s|#[^\r\n]*[\r\n])+([0-9]{1,9})){3}")
 _PNG_DEPTH_AT = 24
+"""The offset in a PNG file of the byte that states the bits of a sample."""
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,8 @@ def packed_frame(samples: NDArray[Any], byte_order: str = ">") -> av.VideoFrame:
 def palette_frame(indices: NDArray[Any], colours: NDArray[Any]) -> av.VideoFrame:
     """Make a frame of 8-bit indices into `colours`, which has a row of 8-bit RGB for each."""
     argb = np.zeros((256, 4), np.uint8)
-    argb[:, 0], argb[: len(colours), 1:] = 255, colours
+    argb[:, 0] = 255
+    argb[: len(colours), 1:] = colours
     pixels: Any = np.ascontiguousarray(indices, np.uint8), argb
     return av.VideoFrame.from_ndarray(pixels, "pal8")
 
@@ -132,7 +134,10 @@ def read_still(path: Path) -> Still:
 
 
 def _from_pillow(image: Image, lossy_codec: str = "", **more: Any) -> Still:
-    """Take a picture from one of Pillow's classes. `Image.open` has a lower size limit than we."""
+    """Take a picture from one of Pillow's classes.
+
+    Callers name the class themselves, since `Image.open` has a lower limit on the size than ours.
+    """
     _check_header(image)
     image.load()
     if image.mode == "P":
@@ -147,7 +152,8 @@ def _from_pillow(image: Image, lossy_codec: str = "", **more: Any) -> Still:
 
 def _check_header(image: Image) -> None:
     check_size(*image.size)
-    if (count := getattr(image, "n_frames", 1)) > 1:
+    count = getattr(image, "n_frames", 1)
+    if count > 1:
         raise InputError(
             f"it is an animation of {count} frames. Export each frame as a file of its own."
         )
@@ -173,8 +179,10 @@ def _decode_png(data: bytes) -> Still:
 
 
 def _decode_pnm(data: bytes) -> Still:
-    image, header = PpmImageFile(BytesIO(data)), _PNM_HEADER.match(data)
-    if not header or (bits := int(header[1]).bit_length()) <= 8:
+    image = PpmImageFile(BytesIO(data))
+    header = _PNM_HEADER.match(data)
+    bits = int(header[1]).bit_length() if header else 1  # A bitmap states no largest value.
+    if bits <= 8:
         return _from_pillow(image)
     _check_header(image)  # Pillow would rescale the code values.
     samples = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)

@@ -43,8 +43,14 @@ _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
 }
 _PADDING_UNITS = {"xz": 4, "bzip2": 1}
 """Zero bytes may follow a stream, in multiples of this."""
-_ANY_RATIO_BYTES, _HIGHEST_RATIO = 256 << 20, 200
-_START_BYTES, _BLOCK_BYTES = 64 << 20, 1 << 18
+_HIGHEST_RATIO = 200
+"""A file that unpacks to more than this times its size is taken for a decompression bomb."""
+_ANY_RATIO_BYTES = 256 << 20
+"""So many unpacked bytes do no harm at any ratio. A short, flat video packs very well."""
+_START_BYTES = 64 << 20
+"""So many unpacked bytes are kept in memory, for the checks of size and depth."""
+_BLOCK_BYTES = 1 << 18
+"""A file is read and unpacked in blocks of this size, which bounds the memory."""
 
 
 def _unpacked_blocks(file: BinaryIO, packer: str) -> Iterator[bytes]:
@@ -56,12 +62,15 @@ def _unpacked_blocks(file: BinaryIO, packer: str) -> Iterator[bytes]:
     while packed:
         stream = _DECOMPRESSORS[packer]()
         while not stream.eof:
-            if stream.needs_input and not (packed := packed or file.read(_BLOCK_BYTES)):
-                raise EOFError("it ends inside a stream")
+            if stream.needs_input and not packed:
+                packed = file.read(_BLOCK_BYTES)
+                if not packed:
+                    raise EOFError("it ends inside a stream")
             if block := stream.decompress(packed, _BLOCK_BYTES):
                 yield block
             packed = b""
-        packed, padding = stream.unused_data or file.read(_BLOCK_BYTES), 0
+        packed = stream.unused_data or file.read(_BLOCK_BYTES)
+        padding = 0
         while packer in _PADDING_UNITS and packed.startswith(b"\0"):
             rest = packed.lstrip(b"\0")
             padding += len(packed) - len(rest)
@@ -74,17 +83,20 @@ class _UnpackedFile(io.RawIOBase):
     """The unpacked bytes of a file, as a file. It seeks by reading, from the start if need be."""
 
     def __init__(self, file: BinaryIO, packer: str) -> None:
-        self._file, self._packer = file, packer
+        self._file = file
+        self._packer = packer
         self._rewind()
 
     def _rewind(self) -> None:
         self._file.seek(0)
         self._blocks = _unpacked_blocks(self._file, self._packer)
-        self._unread, self._position = memoryview(b""), 0
+        self._unread = memoryview(b"")
+        self._position = 0
 
     def _take(self, most: int) -> memoryview:
         unread = self._unread or memoryview(next(self._blocks, b""))
-        taken, self._unread = unread[:most], unread[most:]
+        taken = unread[:most]
+        self._unread = unread[most:]
         self._position += len(taken)
         return taken
 
@@ -158,13 +170,15 @@ class Storage:
 
     def _scan(self) -> "Storage":
         """Return a copy with the unpacked length and first bytes. Refuse what is too large."""
-        start, length = io.BytesIO(), 0
+        start = io.BytesIO()
+        length = 0
         # A run keeps a working copy in its results folder; the other commands in the temporary one.
         free = max(shutil.disk_usage(folder).free for folder in (".", tempfile.gettempdir()))
         with self.open() as file:
             while block := file.read(1 << 20):
                 raise_if_cancelled()
-                start.write(block if length < _START_BYTES else b"")
+                if length < _START_BYTES:
+                    start.write(block)
                 length += len(block)
                 if length > free:
                     raise InputError(
@@ -214,7 +228,8 @@ class StoredFrames:
 
     def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
         count_bytes = self.format.frame_bytes if colour else self.format.luma_bytes
-        length, stored = count_bytes(self.width, self.height), self.format.stored_depth
+        length = count_bytes(self.width, self.height)
+        stored = self.format.stored_depth
         path = self.storage.path
         with self.storage.open() as file:
             for index, offset in enumerate(self.offsets[start:], start):

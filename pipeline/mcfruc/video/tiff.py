@@ -140,17 +140,20 @@ def _check_page(page: Any) -> None:
 
 
 def _make_frame(page: Any) -> av.VideoFrame:
-    model, bits = page.photometric, page.bitspersample
+    model = page.photometric
+    bits = page.bitspersample
     if model == PHOTOMETRIC.YCBCR and (page.compression not in _JPEG or page.planarconfig != 1):
         return _ycbcr_frame(page)
-    samples, top = _samples(page), (1 << bits) - 1
+    samples = _samples(page)
+    top = (1 << bits) - 1
     if model == PHOTOMETRIC.PALETTE:
         return palette_frame(samples[..., 0], _palette(page))
     if model == PHOTOMETRIC.MINISWHITE:
         samples[..., 0] = top - samples[..., 0]
     elif model == PHOTOMETRIC.SEPARATED:  # CMYK. The product is divided by `top`, as in FFmpeg.
         light = top - samples.astype(np.uint64)
-        samples = (light[..., :3] * light[..., 3:4] * (top + 2) >> 2 * bits).astype(samples.dtype)
+        product = light[..., :3] * light[..., 3:4]
+        samples = ((product * (top + 2)) >> (2 * bits)).astype(samples.dtype)
     if bits < 8:
         samples = np.rint(samples * (255 / top)).astype(np.uint8)
     return packed_frame(samples, page.parent.byteorder)

@@ -18,19 +18,31 @@ from mcfruc.video.video_file import ASSUMED_FPS
 
 _STEADY = 1.75
 """The ratio to the median beyond which a longer or shorter step is a gap, not the rate."""
-_JITTER, _NEAR, _MILLISECOND = 1.1, 0.002, 0.001
+_JITTER = 1.1
+"""Steps that differ by less than this factor count as even, since a camera's clock wavers."""
+_NEAR = 0.002
+"""Rates that differ by less than this share count as one, as do 30 and 29.97."""
+_MILLISECOND = 0.001
+"""Many files round their times to this, even if their time base is finer."""
 _HIGHEST_STATED = 240
+"""A higher rate in a header is a time base, not a frame rate."""
 
-_NO_TIMESTAMPS, _DISCONTINUOUS = 0x0080, 0x0200  # FFmpeg's AVFMT_ flags.
+_NO_TIMESTAMPS = 0x0080
+"""FFmpeg's flag AVFMT_NOTIMESTAMPS, of a format that stores no times."""
+_DISCONTINUOUS = 0x0200
+"""FFmpeg's flag AVFMT_TS_DISCONT, of a format whose times may jump."""
 _WITHOUT_RATE = ("mjpeg", "mjpeg_2000", "mpjpeg", "dnxhd")
 _DECODING_TIMES_ONLY = ("avi", "gxf", "mxf")
 _STATES_ITS_RATE = ("h264", "hevc", "vvc", "mpeg1video", "mpeg2video")
 _INVENTED_STEP = Fraction(1, 25)
-_JUMP, _JUMP_BACK = 10, Fraction(1, 10)
-"""The seconds, forwards and back, beyond which a jump in time is closed.
+"""The seconds that FFmpeg gives a frame of a bare stream, until it has seen the true rate."""
+_JUMP = 10
+"""A jump in time of more seconds than this is closed.
 
 FFmpeg closes such jumps in the audio that it copies, so the video must do alike.
 """
+_JUMP_BACK = Fraction(1, 10)
+"""FFmpeg also closes a jump to more seconds than this before the previous packet."""
 
 
 @dataclass(frozen=True)
@@ -85,21 +97,23 @@ def estimate_timing(
     rates = [rate for rate in (stated.nominal, stated.bitstream, stated.average) if rate]
     if not (steps > 0).any():
         plausible = [rate for rate in rates if rate <= _HIGHEST_STATED]
-        return (
-            Timing(plausible[0], "header", times, float(1 / plausible[0]))
-            if plausible
-            else Timing.assumed()
-        )
-    median = np.sort(steps[steps > 0])[(np.count_nonzero(steps > 0) - 1) // 2]
+        if not plausible:
+            return Timing.assumed()
+        return Timing(plausible[0], "header", times, float(1 / plausible[0]))
+    forward_steps = np.sort(steps[steps > 0])
+    median = forward_steps[(len(forward_steps) - 1) // 2]  # Of two in the middle, the shorter.
     steady = steps[(steps > median / _STEADY) & (steps < median * _STEADY)]
     # In a coarse time base a tick is a whole frame, and no rounding.
-    rounding = max(tick if tick < median / 2.5 else 0, _MILLISECOND) * 1.001
+    is_fine_tick = tick < median / 2.5
+    unit = max(tick, _MILLISECOND) if is_fine_tick else _MILLISECOND
+    rounding = unit * 1.001  # A little more, for the errors of floating point.
     measured = 1 / steady.mean()
     precision = max(np.ptp(steady), rounding) / steady.sum()
     fps = _nearest_rate(measured, precision, rates)
     uneven = _first_uneven(steps, rounding)
     is_film = uneven is not None and _is_pulldown(steps, rounding)
-    warnings, variable = [], ""
+    warnings = []
+    variable = ""
     if uneven is None or is_film:
         warnings = _rate_warnings(fps, stated, is_film)
     else:
@@ -119,7 +133,9 @@ def _rates_agree(rate: Fraction | None, other: Fraction | float, within: float =
 def _nearest_rate(measured: float, precision: float, rates: Sequence[Fraction]) -> Fraction:
     """Return the stated or usual rate that the timestamps bear out."""
     whole = max(round(measured), 1)
-    usual = [Fraction(whole), *([Fraction(1000 * whole, 1001)] if whole % 6 == 0 else [])]
+    usual = [Fraction(whole)]
+    if whole % 6 == 0:  # Rates such as 24, 30 and 60 have an NTSC form too.
+        usual.append(Fraction(1000 * whole, 1001))
     usual.sort(key=lambda rate: abs(rate - measured))
     # A rate that was rounded to milliseconds, such as 19001/317, yields to the one that it means.
     plain = [rate for rate in rates if rate.denominator in (1, 2, 1001)]
@@ -134,15 +150,19 @@ def _nearest_rate(measured: float, precision: float, rates: Sequence[Fraction]) 
 
 def _first_uneven(steps: Floats, rounding: float) -> int | None:
     """Return the first frame at which the steps differ by more than jitter, or None."""
-    shortest, longest = np.minimum.accumulate(steps), np.maximum.accumulate(steps)
+    shortest = np.minimum.accumulate(steps)
+    longest = np.maximum.accumulate(steps)
     is_uneven = longest > _JITTER * shortest + rounding
     return int(is_uneven.argmax()) + 1 if is_uneven.any() else None
 
 
 def _is_pulldown(steps: Floats, rounding: float) -> bool:
     """Return whether these are film frames, shown for three and two fields in turn."""
-    in_turn = len(steps) > 3 and _first_uneven(steps[1:] + steps[:-1], rounding) is None
-    return in_turn and bool(abs(steps.max() / max(steps.min(), 1e-9) - 1.5) < 0.1)
+    if len(steps) <= 3:
+        return False
+    are_pairs_even = _first_uneven(steps[1:] + steps[:-1], rounding) is None
+    ratio = float(steps.max() / max(steps.min(), 1e-9))
+    return are_pairs_even and abs(ratio - 3 / 2) < 0.1
 
 
 def _rate_warnings(fps: Fraction, stated: StatedRates, is_film: bool) -> list[str]:
@@ -150,12 +170,10 @@ def _rate_warnings(fps: Fraction, stated: StatedRates, is_film: bool) -> list[st
     if is_film:
         return [f"It is film with 3:2 pulldown; its frames are read once, at {float(fps):.5g} fps."]
     coded = stated.bitstream
-    # Interlaced streams state their field rate.
-    if (
-        coded
-        and coded <= _HIGHEST_STATED
-        and not any(_rates_agree(coded, n * fps, 0.01) for n in (1, 2))
-    ):
+    if not coded or coded > _HIGHEST_STATED:
+        return []
+    field_rate = 2 * fps  # An interlaced stream states this.
+    if not _rates_agree(coded, fps, 0.01) and not _rates_agree(coded, field_rate, 0.01):
         return [
             saved_notice(
                 lambda name: (
@@ -198,26 +216,30 @@ def video_packets(
     offset = Fraction(0)
     expected: dict[int, tuple[Fraction, Fraction]] = {}
     for packet in container.demux(video, *container.streams.audio):
-        tick, index = fraction(packet.time_base), packet.stream.index
+        tick = fraction(packet.time_base)
+        index = packet.stream.index
         if tick and packet.dts is not None:
             time = packet.dts * tick + offset
             previous, due = expected.get(index, (time, time))
             if abs(time - due) > _JUMP or time + _JUMP_BACK < previous:
-                offset, time = offset + due - time, due
+                offset += due - time
+                time = due
                 if jumps is not None:
                     jumps.append(time)
             expected[index] = time, time + (packet.duration or 0) * tick
         if tick and index == video.index and packet.size:
             shift = round(offset / tick)
-            packet.pts, packet.dts = (
-                t if t is None else t + shift for t in (packet.pts, packet.dts)
-            )
+            if packet.pts is not None:
+                packet.pts += shift
+            if packet.dts is not None:
+                packet.dts += shift
             yield packet
 
 
 def read_timing(container: InputContainer, video: av.VideoStream, packets_per_frame: int) -> Timing:
     """Find a stream's timing from one pass over its packets, with no decoding."""
-    codec, tick = video.codec_context, fraction(video.time_base) or Fraction(1)
+    codec = video.codec_context
+    tick = fraction(video.time_base) or Fraction(1)
     bitstream = fraction(codec.framerate)
     if is_bare(container):
         if not bitstream:
@@ -225,8 +247,11 @@ def read_timing(container: InputContainer, video: av.VideoStream, packets_per_fr
         stated = StatedRates(bitstream=bitstream)
     else:
         states_rate = codec.codec.canonical_name in _STATES_ITS_RATE
-        rates = fraction(video.average_rate), fraction(video.guessed_rate)
-        stated = StatedRates(*rates, bitstream if states_rate else None)
+        stated = StatedRates(
+            average=fraction(video.average_rate),
+            nominal=fraction(video.guessed_rate),
+            bitstream=bitstream if states_rate else None,
+        )
     stamps = []
     jumps: list[Fraction] = []
     try:
@@ -239,16 +264,16 @@ def read_timing(container: InputContainer, video: av.VideoStream, packets_per_fr
     last = durations[-1] if len(durations) else 0
     displacement = 0
     if has_presentation_times(container) and np.isfinite(shown).all():
-        times, last = np.sort(shown), durations[shown.argmax()] if len(shown) else 0
+        times = np.sort(shown)
+        last = durations[shown.argmax()] if len(shown) else 0
         # B-frames that are copied from AVI or a bare stream are stamped in the order of decoding.
         displacement = codec.reorder_depth if np.array_equal(times, shown) else 0
     elif not is_bare(container) and np.isfinite(decoded).all():
         times = _from_decoding_times(decoded, codec.reorder_depth)
     else:
         if bitstream:  # Until the demuxer has seen the bitstream's rate, it takes 25 fps.
-            durations[np.isclose(durations, float(_INVENTED_STEP)) | (durations == 0)] = (
-                1 / bitstream
-            )
+            is_invented = np.isclose(durations, float(_INVENTED_STEP)) | (durations == 0)
+            durations[is_invented] = 1 / bitstream
         times = np.cumsum(durations) - durations
     timing = estimate_timing(times[::packets_per_frame], float(last), float(tick), stated)
     return replace(timing, displacement=displacement, has_jumps=bool(jumps))

@@ -82,20 +82,19 @@ class VideoFile:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """List all that is known on opening, for someone who measures the video."""
-        compressed = (
-            f"It is already compressed ({self.lossy_codec}). Unless that was lossless, it has lost "
-            "some noise, which biases the noise estimates."
-        )
-        uneven = (
-            f"{self.variable_rate} Measurements and Y4M output take its frames as evenly spaced, "
-            "which they are not."
-        )
-        return (
-            *[compressed] * bool(self.lossy_codec),
-            *[uneven] * bool(self.variable_rate),
-            *self.general_warnings,
-        )
+        """The warnings for someone who measures the video, as far as opening it shows them."""
+        warnings = []
+        if self.lossy_codec:
+            warnings.append(
+                f"It is already compressed ({self.lossy_codec}). Unless that was lossless, it has "
+                "lost some noise, which biases the noise estimates."
+            )
+        if self.variable_rate:
+            warnings.append(
+                f"{self.variable_rate} Measurements and Y4M output take its frames as evenly "
+                "spaced, which they are not."
+            )
+        return (*warnings, *self.general_warnings)
 
     def pictures(self, notify: Notify = ignore) -> Iterator[Picture]:
         """Yield every frame in colour, upright. The planes may be read-only."""
@@ -120,15 +119,16 @@ class VideoFile:
         """Yield the selected frames, from the reader's pictures that begin at their start."""
         width, height = self.selected_size(selection)
         left, top = (self.width - width) // 2, (self.height - height) // 2
-        rows, columns = (
-            slice(top // 2, top // 2 + (height + 1) // 2),
-            slice(left // 2, left // 2 + (width + 1) // 2),
-        )
+        chroma_rows = slice(top // 2, top // 2 + (height + 1) // 2)
+        chroma_columns = slice(left // 2, left // 2 + (width + 1) // 2)
         for luma, *chroma in islice(pictures, selection.frames):
             raise_if_cancelled()
             yield (
                 luma[top : top + height, left : left + width].copy(),
-                *(to_420(plane, self.chroma)[rows, columns].copy() for plane in chroma),
+                *(
+                    to_420(plane, self.chroma)[chroma_rows, chroma_columns].copy()
+                    for plane in chroma
+                ),
             )
 
     def lumas(self, selection: Selection, notify: Notify = ignore) -> Iterator[Plane]:

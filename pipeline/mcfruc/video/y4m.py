@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,7 @@ _STATE_THE_BITS = (
     "as gray10le."
 )
 LONGEST_LINE = 1 << 20
+"""A header is read only this far, since a damaged file may have no end of line."""
 _COLOUR_TAG = re.compile(
     r"420(?P<siting>jpeg|mpeg2|paldv)|(?P<alpha>444alpha)"
     r"|(?P<chroma>420|422|444|411)(?:p(?P<depth>9|1[0-6]))?|(?P<mono>mono)p?(?P<bits>9|1[0-6])?"
@@ -37,6 +38,20 @@ _COLOUR_TAG = re.compile(
 
 Tags = dict[str, str]
 """The values of a Y4M header by their key, such as `W` or `XCOLORRANGE`."""
+
+
+class Layout(NamedTuple):
+    """What a Y4M header says about the frames."""
+
+    size: Size
+    pixels: PixelFormat
+    chroma_siting: str
+    fps: Fraction | None
+    """None if the header does not state a rate."""
+
+    @property
+    def frame_bytes(self) -> int:
+        return self.pixels.frame_bytes(*self.size)
 
 
 @dataclass(frozen=True)
@@ -49,11 +64,15 @@ class PipedFrames:
     count = None
 
     def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
-        (width, height), pixels, _, _ = parse_layout(self.path, self.tags)
-        length, whole_frames, is_truncated = pixels.frame_bytes(width, height), 0, False
+        layout = parse_layout(self.path, self.tags)
+        width, height = layout.size
+        pixels = layout.pixels
+        whole_frames = 0
+        is_truncated = False
         for index in frame_starts(self.path, self.pipe, self.tags, notify):
-            data = self.pipe.read(length)
-            if is_truncated := len(data) < length:
+            data = self.pipe.read(layout.frame_bytes)
+            is_truncated = len(data) < layout.frame_bytes
+            if is_truncated:
                 break
             whole_frames += 1
             if index >= start:
@@ -66,10 +85,12 @@ class PipedFrames:
 def open_y4m(storage: Storage) -> VideoFile:
     path = storage.path
     with storage.open() as file:
-        tags = parse_header(path, header := file.readline(LONGEST_LINE))
-        (width, height), pixels, _, _ = parse_layout(path, tags)
-        offsets, warnings = _find_frames(storage, file, tags, pixels.frame_bytes(width, height))
-    frames = StoredFrames(storage, width, height, pixels, offsets, depth_is_binding=True)
+        header = file.readline(LONGEST_LINE)
+        tags = parse_header(path, header)
+        layout = parse_layout(path, tags)
+        offsets, warnings = _find_frames(storage, file, tags, layout.frame_bytes)
+    width, height = layout.size
+    frames = StoredFrames(storage, width, height, layout.pixels, offsets, depth_is_binding=True)
     if problem := check_sample_depth(frames):
         if problem.certain:
             raise InputError(
@@ -97,7 +118,8 @@ def make_y4m_video(
 ) -> VideoFile:
     """Describe a video from the tags of its header."""
     (width, height), pixels, siting, fps = parse_layout(path, tags)
-    is_interlaced = tags.get("I") in ("t", "b", "m")
+    if tags.get("I") in ("t", "b", "m"):  # The top field first, the bottom one, or a mix.
+        warnings = [*warnings, INTERLACED]
     aspect = re.fullmatch(r"([1-9][0-9]{0,8}):([1-9][0-9]{0,8})", tags.get("A", ""))
     return VideoFile(
         path=path,
@@ -110,7 +132,7 @@ def make_y4m_video(
         pix_fmt=pixels.name,
         reader=reader,
         origins={"size": "header", "fps": "header" if fps else "assumed", "pix_fmt": "header"},
-        general_warnings=(*warnings, *[INTERLACED] * is_interlaced),
+        general_warnings=tuple(warnings),
         full_range={"FULL": True, "LIMITED": False}.get(tags.get("XCOLORRANGE", "")),
         pixel_aspect=Fraction(int(aspect[1]), int(aspect[2])) if aspect else None,
         chroma_siting=siting,
@@ -123,19 +145,23 @@ def parse_header(path: Path, line: bytes) -> Tags:
         raise InputError(f"{path}: its Y4M header is damaged or cut short. Fetch it again.")
     tags: Tags = {}
     for word in words[1:]:
-        key, value = word.partition("=")[::2] if word[0] == "X" else (word[0], word[1:])
+        if word.startswith("X"):  # An extension, such as XCOLORRANGE=FULL.
+            key, _, value = word.partition("=")
+        else:
+            key = word[0]
+            value = word[1:]
         if tags.setdefault(key, value) != value and key in ("W", "H", "C", "F"):
             raise InputError(f"{path}: its Y4M header has two different {key} tags. Remove one.")
     return tags
 
 
-def parse_layout(path: Path, tags: Tags) -> tuple[Size, PixelFormat, str, Fraction | None]:
+def parse_layout(path: Path, tags: Tags) -> Layout:
     """Return the size, pixel format, chroma siting and frame rate that the tags state."""
     if "W" not in tags or "H" not in tags:
         raise InputError(f"{path}: its Y4M header has no W or no H tag. Export it again.")
     size = values.size(f"{tags['W']}x{tags['H']}", f"{path}: the size in its header")
     pixels, siting = _pixel_format(path, tags.get("C", tags.get("XYSCSS", "420")))
-    return size, pixels, siting, _frame_rate(path, tags.get("F", "0:0"))
+    return Layout(size, pixels, siting, _frame_rate(path, tags.get("F", "0:0")))
 
 
 def _pixel_format(path: Path, tag: str) -> tuple[PixelFormat, str]:
@@ -161,7 +187,8 @@ def _frame_rate(path: Path, tag: str) -> Fraction | None:
 
 def frame_starts(path: Path, file: BinaryIO, tags: Tags, notify: Notify) -> Iterator[int]:
     """Yield each frame's number, with `file` at its samples. The caller moves past them."""
-    index, is_joined = 0, False
+    index = 0
+    is_joined = False
     while line := file.readline(LONGEST_LINE):
         if line.startswith(SIGNATURE):
             if parse_layout(path, parse_header(path, line)) != parse_layout(path, tags):
@@ -174,7 +201,8 @@ def frame_starts(path: Path, file: BinaryIO, tags: Tags, notify: Notify) -> Iter
             is_joined = True
             continue
         is_marker = line[:6] in (b"FRAME\n", b"FRAME ")
-        if not is_marker and not b"FRAME".startswith(line):
+        is_cut_marker = b"FRAME".startswith(line)
+        if not is_marker and not is_cut_marker:
             raise InputError(
                 f"{path}: there is no FRAME marker where frame {index} should start. The "
                 "file is damaged, or its header states the wrong size or colour tag. Export it "
@@ -208,7 +236,8 @@ def _find_frames(
     warnings: list[str] = []
     is_truncated = False
     for _ in frame_starts(storage.path, file, tags, warnings.append):
-        if is_truncated := file.tell() + frame_bytes > storage.length:
+        is_truncated = file.tell() + frame_bytes > storage.length
+        if is_truncated:
             break
         offsets.append(file.tell())
         file.seek(frame_bytes, 1)
