@@ -11,11 +11,11 @@ from mcfruc.common.arrays import Picture, Plane, at_depth, peak_of
 Flow = NDArray[np.float32]
 
 _SMALLEST_SIDE = 64
+"""Pictures are padded to this, since DIS fails on a thinner one, or reads outside it."""
 
 
 def _flow(first: Plane, second: Plane) -> Flow:
     height, width = first.shape
-    # On a thin picture DIS fails, or reads outside it.
     margins = [(0, max(_SMALLEST_SIDE - side, 0)) for side in first.shape]
     padded = (np.pad(at_depth(luma, 8), margins, "edge") for luma in (first, second))
     estimator = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)

@@ -15,6 +15,7 @@ from mcfruc.motion.sampling import Surface, SurfaceView, locate, locate_half, mo
 from mcfruc.motion.simd import Lanes, address, convert, inline, load, store, widen
 
 BLOCK = 8
+"""The side of a block, in pixels."""
 SEARCH = Search(
     block=BLOCK, smoothness=192, coarse_smoothness=128, sweeps=1, sparse=True, length_cost=8
 )
@@ -32,7 +33,9 @@ def _mix(before: Lanes, after: Lanes, position: int, factor: int, scale: int) ->
 def _render_luma(
     first: Surface, second: Surface, field: Field, time: int, position: int, factor: int, out: Plane
 ) -> None:
-    before, after, target = view(first), view(second), address(out)
+    before = view(first)
+    after = view(second)
+    target = address(out)
     stride = out.shape[1]
     for row in range(field.shape[0]):
         for column in range(field.shape[1]):
@@ -76,7 +79,9 @@ def _render_chroma(
     out: Plane,
 ) -> None:
     """Render a chroma plane, eight samples wide per block. The next overwrites any excess."""
-    before, after, target = view(first), view(second), address(out)
+    before = view(first)
+    after = view(second)
+    target = address(out)
     stride = out.shape[1]
     width, height = BLOCK >> subsampling[0], BLOCK >> subsampling[1]
     scale_x, scale_y = width // 2, height // 2

@@ -1,5 +1,6 @@
 """A key frame as the motion-compensated methods prepare it."""
 
+import math
 from dataclasses import dataclass
 
 from mcfruc.common.arrays import Picture
@@ -7,6 +8,7 @@ from mcfruc.common.errors import InputError
 from mcfruc.motion.sampling import Pyramid, Surface, full_depth, make_pyramid, make_surface
 
 _MOST_HALVINGS = 2
+"""Chroma has at least a quarter of the luma's side, as in 4:1:1."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class PreparedFrame:
 def _halvings(luma: int, chroma: int) -> int:
     """Return how often a side of the luma plane was halved to give that of a chroma plane."""
     for count in range(_MOST_HALVINGS + 1):
-        if -(-luma >> count) == chroma:
+        if math.ceil(luma / 2**count) == chroma:
             return count
     raise InputError(
         f"A chroma side of {chroma} does not go with a luma side of {luma}. "
@@ -44,7 +46,8 @@ def chroma_halvings(picture: Picture) -> tuple[int, int]:
     """Return how often chroma is halved, across and down."""
     if len({plane.shape for plane in picture[1:]}) > 1:
         raise InputError("The chroma planes of a picture must have one size.")
-    (height, width), (chroma_height, chroma_width) = picture[0].shape, picture[-1].shape
+    height, width = picture[0].shape
+    chroma_height, chroma_width = picture[-1].shape
     return _halvings(width, chroma_width), _halvings(height, chroma_height)
 
 

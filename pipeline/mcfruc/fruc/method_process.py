@@ -34,6 +34,7 @@ from mcfruc.fruc.protocol import Traits
 _IDLE_SECONDS = 600
 """The idle time after which a process ends. A cluster's worker is not told when a run ends."""
 _POLL_SECONDS = 0.1
+"""A waiting call looks this often for a crash of the process, or for the end of the run."""
 _CHILD_PROGRAM = (
     f"import sys; sys.path[:] = sys.argv[1:]; from {method_server.__name__} import serve; serve()"
 )

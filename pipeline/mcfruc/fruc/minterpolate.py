@@ -15,6 +15,7 @@ SETTINGS = {"scd": "none"}
 """The filter's options. Its cut detection is off, since cuts are found before a method runs."""
 
 _SMALLEST_SIDE = 32
+"""The filter refuses a smaller picture."""
 _FORMATS = {
     (0, 0): "yuv444p",
     (1, 0): "yuv422p",
@@ -23,19 +24,20 @@ _FORMATS = {
     (2, 0): "yuv411p",
     (2, 2): "yuv410p",
 }
+"""FFmpeg's pixel format, by how often chroma is halved across and down."""
 
 
 def _to_av_frame(picture: Picture, time: int) -> av.VideoFrame:
     """Copy a picture into an FFmpeg frame, padded to the smallest size that the filter takes."""
     height, width = (max(side, _SMALLEST_SIDE) for side in picture[0].shape)
-    layout = _FORMATS.get(chroma_halvings(picture), "yuv444p") if picture[1:] else "gray"
+    layout = _FORMATS.get(chroma_halvings(picture), "yuv444p") if len(picture) > 1 else "gray"
     frame = av.VideoFrame(width, height, layout)
-    frame.pts, frame.time_base = time, Fraction(1)
+    frame.pts = time
+    frame.time_base = Fraction(1)
     for index, plane in enumerate(picture):
         target = plane_array(frame, index)
-        target[:] = np.pad(
-            plane, [(0, more) for more in np.subtract(target.shape, plane.shape)], "edge"
-        )
+        margins = [(0, more) for more in np.subtract(target.shape, plane.shape)]
+        target[:] = np.pad(plane, margins, "edge")
     return frame
 
 
@@ -53,7 +55,8 @@ class Minterpolate:
         frames = [
             _to_av_frame(picture, time) for time, picture in enumerate((first, second, second))
         ]
-        graph, template = av.filter.Graph(), frames[0]
+        graph = av.filter.Graph()
+        template = frames[0]
         source = graph.add_buffer(
             None, template.width, template.height, template.format, time_base=Fraction(1)
         )

@@ -83,10 +83,9 @@ def key_frame_windows(
     before = first = second = None
     for after in chain(keys, [None]):
         if first is not None and second is not None:
-            yield (
-                None if before is None or is_cut(before, first) else before,
-                first,
-                second,
-                None if after is None or is_cut(second, after) else after,
-            )
-        before, first, second = first, second, after
+            has_before = before is not None and not is_cut(before, first)
+            has_after = after is not None and not is_cut(second, after)
+            yield before if has_before else None, first, second, after if has_after else None
+        before = first
+        first = second
+        second = after

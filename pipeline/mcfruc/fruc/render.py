@@ -57,22 +57,40 @@ Tile = tuple[int, int, int, Pointer, Pointer, Pointer]
 
 _CELLS = TILE // 2
 """The number of cells along a tile's side. A cell is 2x2 pixels that share their smooth weights."""
-_PIXELS, _AREA = TILE * TILE, _CELLS * _CELLS
+_PIXELS = TILE * TILE
+"""The number of pixels in a tile."""
+_AREA = _CELLS * _CELLS
+"""The number of cells in a tile."""
 _WEIGHTS = (SLOTS + 1) * _AREA
 """The size of a tile's weights, with a spare slot, since full-size chroma reads past the last."""
 _CORNER_VOTES = 4 * SLOTS
+"""A tile has a vote for each of its vectors at each of its four corners."""
 _NOISE = 12.0
 """The disagreement, in code values, that leaves a quarter of the weight."""
 _DOWN, _ACROSS = (np.indices((_CELLS, _CELLS), np.float32).reshape(2, _AREA) + 0.5) / _CELLS
+"""The centre of each cell, as a share of the tile's height and width."""
 
 _SIDE = 8
 """The side of the squares that are tested for an overlay."""
-_STILL, _PAINTED_OVER, _EDGE, _CHANGING = 2, 12, 40, 8
-"""The thresholds of the overlay test, in 8-bit code values."""
-_FEWEST_PAINTED, _FEWEST_EDGES = 3, 12
-_EDGE_WIDTH, _AROUND = 2, 4
+_STILL = 2
+"""A pixel is still if the key frames differ by at most this many 8-bit code values there."""
+_PAINTED_OVER = 12
+"""A still pixel is painted over if the new frame differs from it by more code values than this."""
+_FEWEST_PAINTED = 3
+"""A square with fewer such pixels is left alone, which spares most squares the slow test."""
+_EDGE = 40
+"""An overlay's edge is a step of more code values than this, in both key frames."""
+_EDGE_WIDTH = 2
+"""The step is taken over this many pixels, since the edges of text are smoothed."""
+_CHANGING = 8
+"""The picture beyond an edge changes if the two key frames' steps differ by more than this."""
+_FEWEST_EDGES = 12
+"""A square holds an overlay if it has this many such edges. A few can occur by chance."""
+_AROUND = 4
+"""Edges count up to this many pixels outside the square, which may lie inside a stroke."""
 
-_predict_tile, _predict_patch = make_block_predictor(TILE), make_block_predictor(_CELLS)
+_predict_tile = make_block_predictor(TILE)
+_predict_patch = make_block_predictor(_CELLS)
 
 
 def _select_cells(rows: ArrayLike, columns: ArrayLike) -> Callable[[Lanes], Lanes]:
@@ -81,12 +99,21 @@ def _select_cells(rows: ArrayLike, columns: ArrayLike) -> Callable[[Lanes], Lane
     return make_shuffle(np.add.outer(rows * _CELLS, columns).ravel().tolist())
 
 
-_ALL, _TWICE = np.arange(_CELLS), np.arange(TILE) // 2
-_left, _right = _select_cells(_ALL, _ALL - 1), _select_cells(_ALL, _ALL + 1)
-_up, _down = _select_cells(_ALL - 1, _ALL), _select_cells(_ALL + 1, _ALL)
-_wider, _narrower = _select_cells(_ALL, _ALL // 2), _select_cells(_ALL, _ALL * 2)
-_taller, _flatter = _select_cells(_ALL // 2, _ALL), _select_cells(_ALL * 2, _ALL)
+_ALL = np.arange(_CELLS)
+# These give each cell the value of one of its neighbours.
+_left = _select_cells(_ALL, _ALL - 1)
+_right = _select_cells(_ALL, _ALL + 1)
+_up = _select_cells(_ALL - 1, _ALL)
+_down = _select_cells(_ALL + 1, _ALL)
+# These stretch or shrink the cells by a factor of 2, for chroma that is not 4:2:0.
+_wider = _select_cells(_ALL, _ALL // 2)
+_narrower = _select_cells(_ALL, _ALL * 2)
+_taller = _select_cells(_ALL // 2, _ALL)
+_flatter = _select_cells(_ALL * 2, _ALL)
+# This gives each pixel the value of its cell.
+_TWICE = np.arange(TILE) // 2
 _per_pixel = _select_cells(_TWICE, _TWICE)
+# These take the upper and the lower row of pixels of each cell.
 _LINES = np.arange(_PIXELS).reshape(TILE, TILE)
 _upper = make_shuffle(_LINES[::2].ravel().tolist())
 _lower = make_shuffle(_LINES[1::2].ravel().tolist())
@@ -116,7 +143,8 @@ def _spread_votes(corner_votes: Pointer, at: int) -> Lanes:
 @inline
 def _disagreement(earlier: Lanes, later: Lanes, lighting: tuple[float, float]) -> Lanes:
     """Return the absolute difference of two predictions, made equally bright, at 8 bits."""
-    (gain, offset), bits = lighting, extra_bits(later)
+    gain, offset = lighting
+    bits = extra_bits(later)
     if gain != 1 or offset != 0:
         relit = convert(later, np.float32) * gain + offset * (1 << bits)
         later = convert(minimum(maximum(relit, 0), (256 << bits) - 1), later)
@@ -143,7 +171,8 @@ def _render_luma(
         error = convert(_smooth(_disagreement(earlier, later, lighting)), np.float32) + _NOISE
         weight = _spread_votes(corner_votes, 4 * slot) / (error * error)
         store(weights, slot * _AREA, 0, _AREA, weight)
-        sums, totals = sums + _per_pixel(weight) * convert(mean, np.float32), totals + weight
+        sums = sums + _per_pixel(weight) * convert(mean, np.float32)
+        totals = totals + weight
     store(out, y * stride + x, stride, TILE, convert(sums * _per_pixel(1 / MIX / totals), out))
 
 
@@ -157,13 +186,14 @@ def _render_luma_unweighted(
     mean = _predict_tile(before, after, x, y, offsets, time)[0]
     # Halves go to the even value, as in `convert`.
     odd = (mean >> 7) - (mean >> 8) * 2
-    store(out, y * stride + x, stride, TILE, convert(mean + odd + (MIX // 2 - 1) >> 7, out))
+    store(out, y * stride + x, stride, TILE, convert((mean + odd + (MIX // 2 - 1)) >> 7, out))
 
 
 @inline
 def _strong_vectors(weights: Pointer, count: int) -> int:
     """Return the mask of the vectors that have over half the largest weight in some cell."""
-    strongest, mask = load(weights, 0, 0, _AREA, 1), 0
+    strongest = load(weights, 0, 0, _AREA, 1)
+    mask = 0
     for slot in range(1, count):
         strongest = maximum(strongest, load(weights, slot * _AREA, 0, _AREA, 1))
     scale = 1 / strongest
@@ -197,7 +227,9 @@ def _render_chroma(
     """Render both chroma planes of a tile in 8x8 patches. The next tile overwrites any excess."""
     left, top, count, vectors, bends, weights = tile
     # Subsampled chroma is smooth, and gains too little from the weaker vectors for their time.
-    used = _strong_vectors(weights, count) if count > 1 and halvings[0] else (1 << count) - 1
+    used = (1 << count) - 1
+    if count > 1 and halvings[0]:
+        used = _strong_vectors(weights, count)
     for down in range(0, TILE >> halvings[1], _CELLS):
         for across in range(0, TILE >> halvings[0], _CELLS):
             x, y = (left >> halvings[0]) + across, (top >> halvings[1]) + down
@@ -212,7 +244,7 @@ def _render_chroma(
                 red = _predict_patch(before[1], after[1], x, y, offsets, time)[0]
                 weight = fill(1, np.float32, _AREA)
                 if count > 1:
-                    index = slot * _AREA + (down * _CELLS + across >> 1)
+                    index = slot * _AREA + ((down * _CELLS + across) >> 1)
                     weight = _patch_weights(weights, index, halvings)
                 blues += weight * convert(blue, np.float32)
                 reds += weight * convert(red, np.float32)
@@ -261,7 +293,8 @@ def _render(
     vectors, corner_votes = stack(np.int32, SLOTS), stack(np.float32, _CORNER_VOTES)
     tallies, bends = stack(np.float32, _CORNER_VOTES), stack(np.int64, _CORNER_VOTES)
     weights = stack(np.float32, _WEIGHTS)
-    luma, chroma = address(canvas), (address(canvas[1 % planes]), address(canvas[-1]))
+    luma = address(canvas)
+    chroma = (address(canvas[1 % planes]), address(canvas[-1]))
     for row in range(votes[0].shape[0] - 1):
         for column in range(votes[0].shape[1] - 1):
             _read_ahead(before, planes, halvings, column * TILE, row * TILE)
@@ -283,13 +316,16 @@ def _count_painted_over(
     before: SurfaceView, after: SurfaceView, x: int, y: int, rendered: Plane
 ) -> int:
     """Count the pixels of a square that are the same in both key frames, but not in the new one."""
-    stride, bits = before[1], extra_bits(before[0])
+    stride = before[1]
+    bits = extra_bits(before[0])
     index = (y + MARGIN) * stride + x + MARGIN
     first = load(before[0], index, stride, _SIDE, _SIDE)
     change = widen(difference(first, load(after[0], index, stride, _SIDE, _SIDE)))
     new = load(address(rendered), y * rendered.shape[1] + x, rendered.shape[1], _SIDE, _SIDE)
     excess = widen(difference(first, new)) - (_PAINTED_OVER << bits)
-    count: int = total(minimum(maximum(minimum(excess, (_STILL << bits) + 1 - change), 0), 1))
+    stillness = (_STILL << bits) + 1 - change
+    # A pixel counts as 1 if both its excess and its stillness are above 0.
+    count: int = total(minimum(maximum(minimum(excess, stillness), 0), 1))
     return count
 
 
@@ -303,19 +339,21 @@ def _change(before: SurfaceView, after: SurfaceView, index: int) -> int:
 @inline
 def _is_overlay_edge(before: SurfaceView, after: SurfaceView, index: int, step: int) -> bool:
     """Tell whether a still stroke runs along here, with a changing picture beyond it."""
-    bits, beyond = extra_bits(before[0]), index + _EDGE_WIDTH * step
+    bits = extra_bits(before[0])
+    beyond = index + _EDGE_WIDTH * step
     along = before[1] if abs(step) == 1 else 1
-    first = np.int64(before[0][index]) - np.int64(before[0][beyond]) >> bits
-    second = np.int64(after[0][index]) - np.int64(after[0][beyond]) >> bits
+    first = (np.int64(before[0][index]) - np.int64(before[0][beyond])) >> bits
+    second = (np.int64(after[0][index]) - np.int64(after[0][beyond])) >> bits
     is_sharp = min(first, second) > _EDGE or max(first, second) < -_EDGE
-    is_stroke = max(_change(before, after, index - along), _change(before, after, index + along))
-    return is_sharp and is_stroke <= _STILL and abs(first - second) > _CHANGING
+    change_along = max(_change(before, after, index - along), _change(before, after, index + along))
+    return is_sharp and change_along <= _STILL and abs(first - second) > _CHANGING
 
 
 @inline
 def _has_overlay(before: SurfaceView, after: SurfaceView, x: int, y: int) -> bool:
     """Tell whether enough edges of an overlay lie in and round the square at (x, y)."""
-    stride, count = before[1], 0
+    stride = before[1]
+    count = 0
     for row in range(y - _AROUND, y + _SIDE + _AROUND):
         for column in range(x - _AROUND, x + _SIDE + _AROUND):
             index = (row + MARGIN) * stride + column + MARGIN
@@ -333,7 +371,9 @@ def _restore(
     halvings: tuple[int, int],
     canvas: Plane,
 ) -> None:
-    before, after, rendered = view(first[0]), view(second[0]), canvas[0]
+    before = view(first[0])
+    after = view(second[0])
+    rendered = canvas[0]
     height, width = before[2] - 2 * MARGIN, before[1] - 2 * MARGIN
     for y in range(0, height, _SIDE):
         for x in range(0, width, _SIDE):
@@ -349,8 +389,8 @@ def _restore(
                     index = (row + MARGIN) * before[1] + column + MARGIN
                     if _change(before, after, index) <= _STILL:
                         for plane in range(len(canvas)):
-                            down = row >> halvings[1] * (plane > 0)
-                            across = column >> halvings[0] * (plane > 0)
+                            down = row >> halvings[1] if plane > 0 else row
+                            across = column >> halvings[0] if plane > 0 else column
                             value = first[plane][0, down + MARGIN, across + MARGIN]
                             canvas[plane, down, across] = value
 

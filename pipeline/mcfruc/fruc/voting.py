@@ -38,6 +38,7 @@ VectorVotes = tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.float32]]
 """The votes by corner row and column: the number of vectors, the vectors, and a tally for each."""
 
 TILE = 16
+"""The side of a tile, in pixels. It is that of two blocks."""
 SLOTS = 32
 """The most vectors that a corner or a tile holds."""
 
@@ -78,26 +79,30 @@ def _split(length: int, time: int, halvings: int, bend: int) -> tuple[int, int]:
     """Split one component of a vector into its offsets to the first frame and to the second."""
     # Ties shorten both sides. Giving one side the rest would shift the whole frame.
     back, forward = length * time + bend, length * (WHOLE_TIME - time) - bend
-    nearly_half = (WHOLE_TIME >> 1 << halvings) - 1
+    nearly_half = ((WHOLE_TIME // 2) << halvings) - 1
+    shift = 16 + halvings  # It divides by WHOLE_TIME, and by the plane's subsampling.
     exact = back
-    back = back + nearly_half - (back >> 63) >> 16 + halvings
+    # `>> 63` gives −1 for a negative number and 0 for any other, so ties round towards 0.
+    back = (back + nearly_half - (back >> 63)) >> shift
     if bend:  # Both sides would round a bend the same way. So the second makes up for the first.
-        forward += (back << 16 + halvings) - exact
-    return -back, forward + nearly_half - (forward >> 63) >> 16 + halvings
+        forward += (back << shift) - exact
+    return -back, (forward + nearly_half - (forward >> 63)) >> shift
 
 
 def make_block_predictor(
     size: int,
 ) -> Callable[[SurfaceView, SurfaceView, int, int, Offsets, int], tuple[Lanes, Lanes, Lanes]]:
     """Make the function that predicts a square of this size from both key frames."""
-    sample, area = sampler(size), size * size
+    sample = sampler(size)
+    area = size * size
     rows, columns = np.indices((size, size), np.int16).reshape(2, area)
 
     @inline
     def edge_distances(surface: SurfaceView, x: int, y: int) -> tuple[int, int, int, int]:
         """Return how far inside the picture a square's first pixel is: left, right, top, bottom."""
         width, height = surface[1] - 2 * MARGIN, surface[2] - 2 * MARGIN
-        right, bottom = width - 1 - _BORDER + (-x >> 2), height - 1 - _BORDER + (-y >> 2)
+        right = width - 1 - _BORDER + (-x >> 2)
+        bottom = height - 1 - _BORDER + (-y >> 2)
         return (x >> 2) - _BORDER, right, (y >> 2) - _BORDER, bottom
 
     @inline
@@ -117,20 +122,16 @@ def make_block_predictor(
         earlier, later = sample(before, first_x, first_y), sample(after, second_x, second_y)
         start = widen(earlier)
         change = widen(later) - start
-        lateness = time * MIX + WHOLE_TIME // 2 >> 16
+        lateness = (time * MIX + WHOLE_TIME // 2) >> 16
         mean = start * MIX + change * lateness
-        first_edges, second_edges = (
-            edge_distances(before, first_x, first_y),
-            edge_distances(after, second_x, second_y),
-        )
+        first_edges = edge_distances(before, first_x, first_y)
+        second_edges = edge_distances(after, second_x, second_y)
         near = min(first_edges[0], first_edges[2], second_edges[0], second_edges[2])
         far = min(first_edges[1], first_edges[3], second_edges[1], second_edges[3])
         if near < 0 or far < size - 1:
             # What enters or leaves the picture is taken from the one frame that shows it.
-            in_first, in_second = (
-                convert(inside_mask(*first_edges), change),
-                convert(inside_mask(*second_edges), change),
-            )
+            in_first = convert(inside_mask(*first_edges), change)
+            in_second = convert(inside_mask(*second_edges), change)
             visibility = in_second - in_first
             mean += change * (
                 maximum(visibility, 0) * (MIX - lateness) + minimum(visibility, 0) * lateness
@@ -145,7 +146,7 @@ def make_block_predictor(
 @inline
 def _find_slot(vectors: Lanes, count: int, vector: int) -> int:
     """Return the slot that holds this vector, or else `count`."""
-    slot: int = lowest_bit(matches(vectors, vector) | 1 << count)
+    slot: int = lowest_bit(matches(vectors, vector) | (1 << count))
     return slot
 
 
@@ -155,13 +156,15 @@ def _add_vote(
 ) -> None:
     """Add a tally to a vector's at one corner. A corner that is full takes no new vector."""
     counts, vectors, weights = votes
-    start, count = corner * SLOTS, as_int64(counts[corner])
+    start = corner * SLOTS
+    count = as_int64(counts[corner])
     slot = _find_slot(load(vectors, start, 0, SLOTS, 1), count, vector)
     at = _TALLY * (start + slot)
     if slot < count:
         store(weights, at, 0, _TALLY, load(weights, at, 0, _TALLY, 1) + tally)
     elif slot < SLOTS:
-        counts[corner], vectors[start + slot] = count + 1, vector
+        counts[corner] = count + 1
+        vectors[start + slot] = vector
         store(weights, at, 0, _TALLY, tally)
 
 
@@ -169,7 +172,9 @@ def _add_vote(
 def _drop_weak_vectors(votes: tuple[Pointer, Pointer, Pointer], corner: int) -> None:
     """Remove the vectors that have less than `_LEAST_SHARE` of a corner's votes."""
     counts, vectors, weights = votes
-    start, kept, whole = corner * SLOTS, 0, 0.0
+    start = corner * SLOTS
+    kept = 0
+    whole = 0.0
     for slot in range(start, start + counts[corner]):
         whole += weights[_TALLY * slot]
     for slot in range(start, start + counts[corner]):
@@ -177,6 +182,7 @@ def _drop_weak_vectors(votes: tuple[Pointer, Pointer, Pointer], corner: int) -> 
         store(
             weights, _TALLY * (start + kept), 0, _TALLY, load(weights, _TALLY * slot, 0, _TALLY, 1)
         )
+        # Every vector is copied, and a weak one is overwritten by the next. That needs no branch.
         kept += weights[_TALLY * slot] >= _LEAST_SHARE * whole
     counts[corner] = kept
 
@@ -195,8 +201,11 @@ def _collect(
                 first_x, first_y, second_x, second_y = offsets_of(forward, time, (0, 0), (0, 0))
                 # Vectors that give the same two predictions are one candidate.
                 vector = pack(second_x - first_x, second_y - first_y)
-                x = column * BLOCK + BLOCK // 2 - ((second_x if direction else first_x) + 2 >> 2)
-                y = row * BLOCK + BLOCK // 2 - ((second_y if direction else first_y) + 2 >> 2)
+                # This is the offset from the missing frame to the block's own key frame.
+                back_x = second_x if direction else first_x
+                back_y = second_y if direction else first_y
+                x = column * BLOCK + BLOCK // 2 - ((back_x + 2) >> 2)
+                y = row * BLOCK + BLOCK // 2 - ((back_y + 2) >> 2)
                 tally = gather((1, 0, 0, 0), np.float32)
                 if accelerations.size:
                     confidence = accelerations[direction, row, column, 2]
@@ -206,7 +215,8 @@ def _collect(
                 tally *= trust[direction, row, column] / TILE**2
                 for corner in range(4):
                     down, across = corner >> 1, corner & 1
-                    at_row, at_column = y // TILE + down, x // TILE + across
+                    at_row = y // TILE + down
+                    at_column = x // TILE + across
                     if 0 <= at_row < corner_rows and 0 <= at_column < corner_columns:
                         nearness = y % TILE if down else TILE - y % TILE
                         nearness *= x % TILE if across else TILE - x % TILE
@@ -246,7 +256,10 @@ def tile_vectors(
 
     Each gets its four corners' weights in `weights`, and the sum of its tallies in `tallies`.
     """
-    count, counts, listed, sums = 0, address(votes[0]), address(votes[1]), address(votes[2])
+    count = 0
+    counts = address(votes[0])
+    listed = address(votes[1])
+    sums = address(votes[2])
     seen = fill(0, np.int32, SLOTS)
     for corner in range(4):
         at = (row + (corner >> 1)) * votes[0].shape[1] + column + (corner & 1)
@@ -272,7 +285,9 @@ def tile_vectors(
 def bend_of(tallies: Pointer, slot: int, time: int) -> tuple[int, int]:
     """Return how far beside the straight path a vector's voters lie, as `offsets_of` takes it."""
     at = _TALLY * slot
-    x, y, whole = tallies[at + 1], tallies[at + 2], tallies[at + 3] + STRAIGHT_SHARE * tallies[at]
+    x = tallies[at + 1]
+    y = tallies[at + 2]
+    whole = tallies[at + 3] + STRAIGHT_SHARE * tallies[at]
     square = x * x + y * y
     scale = square / ((square + (_ROUNDING * whole) ** 2) * whole + 1e-20)
     scale *= -time * (1 - time / WHOLE_TIME) / 2

@@ -22,24 +22,26 @@ PairVectors = tuple[Fields, Fields]
 NO_ACCELERATIONS: Accelerations = np.zeros((0, 0, 0, 3), np.float32)
 """The empty array, which stands for straight motion everywhere."""
 
-_MISS, _MISS_SHARE = 14.0, 0.06
-"""The round-trip error that quarters the confidence: quarter pels, plus a share of the size.
-
-The size is that of the accelerations at the two ends of a block's path, added up.
-"""
-_GAP, _GAP_SHARE = 8.0, 1.0
-"""The difference between the accelerations at a path's two ends that does the same."""
+# A block's path has an acceleration at each end. Their sum is its size, their difference its gap.
+_MISS = 14.0
+"""The round-trip error, in quarter pels, that quarters the confidence at a size of 0."""
+_MISS_SHARE = 0.06
+"""This share of the size is added to `_MISS`, since a large acceleration survives more error."""
+_GAP = 8.0
+"""The gap, in quarter pels, that quarters the confidence at a size of 0."""
+_GAP_SHARE = 1.0
+"""This share of the size is added to `_GAP`, since a large acceleration may change by more."""
 STRAIGHT_SHARE = 0.015
 """The share of each vote that also goes to a straight path, which wins where none is confident."""
-_BOOST, _UNEVEN_SHARE = 0.55, 0.1
-"""The most extra gain for a changing acceleration, and the unevenness that earns half of it.
+_BOOST = 0.55
+"""The most extra gain for an acceleration that changes. A uniform one gets none.
 
-An acceleration that changes does so faster than a cubic through four frames can follow. The
-unevenness is the difference between the path's ends, as a share of the size. A uniform
-acceleration gets no extra gain.
+An acceleration that changes does so faster than a cubic through four frames can follow.
 """
+_UNEVEN_SHARE = 0.1
+"""A gap of this share of the size earns half of `_BOOST`."""
 _JOLT = 0.2
-"""The motion, as a share of the difference between the ends, that halves an acceleration.
+"""The motion, as a share of the gap, that halves an acceleration.
 
 A block that barely moves, and accelerates at one end alone, starts or stops beyond this pair.
 """
@@ -68,13 +70,20 @@ def _key_frame_accelerations(
     pair: PairVectors, outer: PairVectors, direction: int, out: Fields
 ) -> None:
     """Store the acceleration of each block of one key frame, and its summed round-trip errors."""
+    fields, misses = pair
+    outer_fields, outer_misses = outer
     for row in range(out.shape[1]):
         for column in range(out.shape[2]):
-            block, outward = (direction, row, column), (1 - direction, row, column)
-            x, y, miss = 0, 0, pair[1][block]
-            if outer[0].size:
-                (x, y), (outer_x, outer_y) = unpack(pair[0][block]), unpack(outer[0][outward])
-                x, y, miss = x + outer_x, y + outer_y, miss + outer[1][outward]
+            block = direction, row, column
+            outward = 1 - direction, row, column
+            x, y = 0, 0
+            miss = misses[block]
+            if outer_fields.size:
+                # In straight motion, the vectors to the two neighbouring key frames cancel.
+                inner_x, inner_y = unpack(fields[block])
+                outer_x, outer_y = unpack(outer_fields[outward])
+                x, y = inner_x + outer_x, inner_y + outer_y
+                miss = miss + outer_misses[outward]
             _put(out, block, x, y, miss)
 
 
@@ -86,14 +95,17 @@ def _estimate(
     _key_frame_accelerations(pair, before, 0, raw)
     _key_frame_accelerations(pair, after, 1, raw)
     fields = pair[0]
-    scale = (1 + STRAIGHT_SHARE) * (1 if before[0].size and after[0].size else _END_BOOST)
+    scale = 1 + STRAIGHT_SHARE
+    if before[0].size == 0 or after[0].size == 0:
+        scale *= _END_BOOST
     for direction in range(2):
         for row in range(fields.shape[1]):
             for column in range(fields.shape[2]):
                 block = direction, row, column
                 x, y, miss = _get(raw, *block)
                 far_x, far_y, far_miss = _get(raw, *arrival_block(fields, *block))
-                size, gap = abs(x + far_x) + abs(y + far_y), abs(x - far_x) + abs(y - far_y)
+                size = abs(x + far_x) + abs(y + far_y)
+                gap = abs(x - far_x) + abs(y - far_y)
                 miss_ratio = (miss + far_miss) / (_MISS + _MISS_SHARE * size)
                 gap_ratio = gap / (_GAP + _GAP_SHARE * size)
                 across, down = unpack(fields[block])
@@ -113,7 +125,8 @@ def estimate_accelerations(
     """
     if before is None and after is None:
         return NO_ACCELERATIONS
-    absent, shape = (current.fields[:0], current.misses[:0]), (*current.fields.shape, 3)
+    absent = (current.fields[:0], current.misses[:0])
+    shape = (*current.fields.shape, 3)
     earlier, middle, later = (
         (motion.fields, motion.misses) if motion else absent for motion in (before, current, after)
     )

@@ -58,25 +58,37 @@ SearchBlock = tuple[Lanes, SurfaceView, int, int, Lanes]
 """A block being searched: its window, the other frame, its row and column, and its neighbours."""
 
 BLOCK = 8
+"""The side of a block, in pixels."""
 _INSET = (WINDOW - BLOCK) // 2
+"""The pixels by which the matching window reaches beyond its block, on each side."""
 _CENTRE_WEIGHT = 8
 """The extra weight of a block in its window. An error of 1 all over the window then costs 768."""
 _SMOOTHNESS = 9
 """The cost of a quarter pel of disagreement with one neighbour."""
 _FLAT_MATCH = 768
 """The cost below which no other candidate is tried."""
-_GOOD_MATCH, _GOOD_COARSE_MATCH = 2304, 1536
-"""The cost below which a vector is not refined, at full size and at the coarse levels."""
+_GOOD_MATCH = 2304
+"""The cost below which a vector is not refined at full size. It is an error of 3 all over."""
+_GOOD_COARSE_MATCH = 1536
+"""The same at the coarse levels, whose vectors every finer level starts from."""
 _POOR_MATCH = 4608
 """The cost from which a block is visited again in later sweeps."""
-_SWEEPS, _COARSE_SWEEPS = 2, 3
-"""The passes over a field. The full size has fewer: it is slowest, and starts from a good field."""
+_COARSE_SWEEPS = 3
+"""The passes over a field at a coarse level."""
+_SWEEPS = 2
+"""The passes at full size. There are fewer, since it is slowest and starts from a good field."""
 _TOP_RADIUS = 8
+"""The pels to each side that are searched exhaustively at the coarsest level."""
 _TOP_LENGTH_COST = 20
+"""The cost of each pel of a vector at that level, so that flat areas stay at rest."""
 _WHOLE_PEL = 4
+"""Vectors are in quarter pels."""
 _MOST_STEPS = 10
+"""The most steps that a block walks downhill in one visit, which bounds the time."""
 _CANDIDATES = 12
+"""A block tries its own vector, eight neighbours, a reversed vector, the median, and rest."""
 _UNKNOWN = 1 << 28
+"""A cost above that of any vector."""
 _ROUND_TRIP = 30.0
 """The round-trip error, in quarter pels, that halves the trust in a block."""
 _FLAT_DETAIL = 400.0
@@ -84,8 +96,14 @@ _FLAT_DETAIL = 400.0
 
 _NOTICEABLE = 1.5
 """The least change of lighting that is compensated, in code values. A search copes with less."""
-_LEAST_GAIN, _MOST_GAIN = 0.25, 4.0
+_MOST_GAIN = 4.0
+"""The limit on the gain, which would blow up the noise of an almost flat picture."""
+_LEAST_GAIN = 1 / _MOST_GAIN
+"""The same limit, for a change the other way."""
 _LIGHTING_ROUNDS = 4
+"""The robust fit of the lighting weighs its samples anew this many times."""
+_LIGHTING_SAMPLES = 1500
+"""About this many samples are enough to fit a gain and an offset."""
 
 _sample = sampler(WINDOW)
 _centre = make_shuffle(
@@ -122,7 +140,8 @@ class Motion(NamedTuple):
 
 def _lighting_or_steady(gain: float, offset: float, mean: float, spread: float) -> Lighting:
     """Return this lighting with its gain clamped, or STEADY if it changes the picture little."""
-    gain, level = float(min(max(gain, _LEAST_GAIN), _MOST_GAIN)), gain * mean + offset
+    level = gain * mean + offset
+    gain = float(min(max(gain, _LEAST_GAIN), _MOST_GAIN))
     is_noticeable = abs(level - mean) + abs(gain - 1) * spread > _NOTICEABLE
     return Lighting(gain, level - gain * mean) if is_noticeable else STEADY
 
@@ -132,7 +151,8 @@ def guess_lighting(first: Plane, second: Plane) -> Lighting:
 
     Whatever moves into or out of the picture biases this estimate.
     """
-    (mean, spread), (other_mean, other_spread) = map(_moments, (first, second))
+    mean, spread = _moments(first)
+    other_mean, other_spread = _moments(second)
     gain = (spread + 1) / (other_spread + 1)
     return _lighting_or_steady(gain, mean - gain * other_mean, other_mean, other_spread)
 
@@ -147,7 +167,7 @@ def _moments(plane: Plane) -> tuple[float, float]:
 def fit_lighting(first: Plane, second: Plane, field: NDArray[np.int32], block: int) -> Lighting:
     """Fit the lighting to the pairs of samples that a motion field matches."""
     vectors = field[..., None].view(np.int16)
-    step = max(2, int((first.size / 1500) ** 0.5))
+    step = max(2, int((first.size / _LIGHTING_SAMPLES) ** 0.5))
     y, x = np.arange(0, len(first), step)[:, None], np.arange(0, first.shape[1], step)
     shift = (vectors[y // block, x // block] + 2) >> 2
     across, down = x + shift[..., 0], y + shift[..., 1]
@@ -160,11 +180,13 @@ def fit_lighting(first: Plane, second: Plane, field: NDArray[np.int32], block: i
 
 def _fit_robustly(second: Floats, first: Floats) -> Lighting:
     """Fit the gain and offset that map `second` to `first`. Samples that fit badly count less."""
-    gain, offset = 1.0, float(np.median(first - second))
+    gain = 1.0
+    offset = float(np.median(first - second))
     for _ in range(_LIGHTING_ROUNDS):
         weights = 1 / (1 + np.abs(first - gain * second - offset))
         weights /= weights.sum()
-        mean, first_mean = weights @ second, weights @ first
+        mean = weights @ second
+        first_mean = weights @ first
         spread = np.sqrt(weights @ (second - mean) ** 2)
         first_spread = np.sqrt(weights @ (first - first_mean) ** 2)
         gain = (first_spread + 1) / (spread + 1)
@@ -185,7 +207,8 @@ def window_error(window: Lanes, other: SurfaceView, row: int, column: int, vecto
     x, y = 4 * (column * BLOCK - _INSET) + across, 4 * (row * BLOCK - _INSET) + down
     # Not `sad`: with one side the same for many vectors, LLVM would widen it and miss the idiom.
     gaps = difference(window, _sample(other, x, y))
-    whole, centre = convert(gaps, np.int32), convert(_centre(gaps), np.int32)
+    whole = convert(gaps, np.int32)
+    centre = convert(_centre(gaps), np.int32)
     error: int = total(whole) + _CENTRE_WEIGHT * total(centre)
     return error
 
@@ -194,7 +217,8 @@ def window_error(window: Lanes, other: SurfaceView, row: int, column: int, vecto
 def landing_block(row: int, column: int, vector: int) -> tuple[int, int]:
     """Return the row and column of the block in which a block's centre lands, maybe outside."""
     across, down = unpack(vector)
-    return row + (down + 2 * BLOCK >> 5), column + (across + 2 * BLOCK >> 5)
+    # A block is 32 quarter pels wide, and adding half of that rounds to the nearest.
+    return row + ((down + 2 * BLOCK) >> 5), column + ((across + 2 * BLOCK) >> 5)
 
 
 @inline
@@ -212,14 +236,16 @@ def _search_exhaustively(first: Surface, second: Surface, fields: Fields) -> Non
         source, other = (view(second), view(first)) if direction else (view(first), view(second))
         for row in range(fields.shape[1]):
             for column in range(fields.shape[2]):
-                window, cheapest = _window(source, row, column), _UNKNOWN
+                window = _window(source, row, column)
+                cheapest = _UNKNOWN
                 for down in range(-_TOP_RADIUS, _TOP_RADIUS + 1):
                     for across in range(-_TOP_RADIUS, _TOP_RADIUS + 1):
                         vector = pack(4 * across, 4 * down)
                         cost = window_error(window, other, row, column, vector)
                         cost += _TOP_LENGTH_COST * (abs(across) + abs(down))
                         if cost < cheapest:
-                            fields[direction, row, column], cheapest = vector, cost
+                            fields[direction, row, column] = vector
+                            cheapest = cost
 
 
 @kernel
@@ -237,7 +263,9 @@ def _median(vectors: Pointer, count: int) -> int:
     """Return the median of each component, by bisection: the motion of the picture as a whole."""
     across, down = -(1 << 15), -(1 << 15)
     for bit in range(15, -1, -1):
-        step, left, above = 1 << bit, 0, 0
+        step = 1 << bit
+        left = 0
+        above = 0
         for index in range(0, count, 1 + (count >> 8)):
             x, y = unpack(vectors[index])
             left += 1 if x < across + step else -1
@@ -259,11 +287,12 @@ def _offer_reversed(
             across, down = unpack(opposite[row * columns + column])
             to_row, to_column = landing_block(row, column, pack(across, down))
             if 0 <= to_row < rows and 0 <= to_column < columns:
-                index, vector = to_row * columns + to_column, pack(-across, -down)
+                index = to_row * columns + to_column
+                vector = pack(-across, -down)
                 current = vectors[index]
-                if vector != current and distance(vector, current, -1) > distance(
-                    offers[index], current, -1
-                ):
+                if vector == current:
+                    continue
+                if distance(vector, current, -1) > distance(offers[index], current, -1):
                     offers[index] = vector
 
 
@@ -273,7 +302,7 @@ def _cost_and_vector(block: SearchBlock, vector: int) -> int:
     window, other, row, column, around = block
     cost = window_error(window, other, row, column, vector)
     cost += _SMOOTHNESS * roughness(around, vector)
-    return cost << 32 | vector & 0xFFFFFFFF
+    return (cost << 32) | (vector & 0xFFFFFFFF)
 
 
 @inline
@@ -286,7 +315,8 @@ def _walk(block: SearchBlock, best: int, level: int, scratch: Pointer) -> int:
         for heading in range(4):
             across, down = compass_step(heading)
             candidate = _cost_and_vector(block, pack(x + step * across, y + step * down))
-            scratch[heading], best = candidate >> 32, min(best, candidate)
+            scratch[heading] = candidate >> 32
+            best = min(best, candidate)
         if best == start:
             if step < _WHOLE_PEL:
                 break
@@ -295,9 +325,9 @@ def _walk(block: SearchBlock, best: int, level: int, scratch: Pointer) -> int:
         return best
     across = _quarter_pel_step(scratch[0], best >> 32, scratch[1])
     down = _quarter_pel_step(scratch[2], best >> 32, scratch[3])
-    return (
-        min(best, _cost_and_vector(block, pack(x + across, y + down))) if across or down else best
-    )
+    if across == 0 and down == 0:
+        return best
+    return min(best, _cost_and_vector(block, pack(x + across, y + down)))
 
 
 @inline
@@ -316,7 +346,8 @@ def _relax(
     scratch = stack(np.int32, _CANDIDATES)
     good = _GOOD_COARSE_MATCH if level else _GOOD_MATCH
     for turn in range(2 * (_COARSE_SWEEPS if level else _SWEEPS)):
-        sweep, direction = turn >> 1, turn & 1
+        sweep = turn >> 1
+        direction = turn & 1
         source, other = (view(second), view(first)) if direction else (view(first), view(second))
         vectors, block_costs = address(fields[direction]), address(costs[direction])
         offered = address(offers)
@@ -337,14 +368,16 @@ def _relax(
                 candidates = gather((start, *around, offered[index], global_motion, 0), np.int32)
                 store(scratch, 0, 0, _CANDIDATES, candidates)
                 block = (_window(source, row, column), other, row, column, gather(around, np.int32))
-                untried, best = (1 << _CANDIDATES) - 1, _UNKNOWN << 32
+                untried = (1 << _CANDIDATES) - 1
+                best = _UNKNOWN << 32
                 while untried and best >> 32 >= _FLAT_MATCH:
                     vector = as_int64(scratch[lowest_bit(untried)])
                     untried &= ~matches(candidates, vector)
                     best = min(best, _cost_and_vector(block, vector))
                 if best >> 32 >= good and not (sweep and np.int32(best) == start):
                     best = _walk(block, best, level, scratch)
-                vectors[index], block_costs[index] = np.int32(best), best >> 32
+                vectors[index] = np.int32(best)
+                block_costs[index] = best >> 32
 
 
 @inline
@@ -380,9 +413,8 @@ def _assess(first: Surface, second: Surface, fields: Fields, misses: Fields, tru
         for row in range(fields.shape[1]):
             for column in range(fields.shape[2]):
                 read_ahead(source, column * BLOCK, row * BLOCK, BLOCK, BLOCK, 1)
-                miss = misses[direction, row, column] = round_trip_error(
-                    fields, direction, row, column
-                )
+                miss = round_trip_error(fields, direction, row, column)
+                misses[direction, row, column] = miss
                 detail = (_detail(source, row, column) + _FLAT_DETAIL) / (2 * _FLAT_DETAIL)
                 trust[direction, row, column] = detail * _ROUND_TRIP / (_ROUND_TRIP + miss)
 
@@ -394,7 +426,8 @@ def search_both_ways(first: Pyramid, second: Pyramid) -> Motion:
     for level in reversed(range(len(first))):
         height, width = visible(first[level]).shape
         shape = (2, -(-height // BLOCK), -(-width // BLOCK))
-        coarse, (fields, costs, offers) = fields, np.empty((3, *shape), np.int32)
+        coarse = fields
+        fields, costs, offers = np.empty((3, *shape), np.int32)
         relit = lighting.apply(second[level])
         if coarse.size:
             _enlarge(coarse, fields)
@@ -403,6 +436,7 @@ def search_both_ways(first: Pyramid, second: Pyramid) -> Motion:
         _relax(first[level], relit, level, fields, costs, offers)
         if lighting != STEADY:
             lighting = fit_lighting(visible(first[level]), visible(second[level]), fields[0], BLOCK)
-    misses, trust = np.empty_like(fields), np.empty(fields.shape, np.float32)
+    misses = np.empty_like(fields)
+    trust = np.empty(fields.shape, np.float32)
     _assess(first[0], second[0], fields, misses, trust)
     return Motion(fields, misses, trust, lighting)

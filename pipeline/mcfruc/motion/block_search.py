@@ -54,10 +54,15 @@ from mcfruc.motion.simd import (
 )
 
 _COARSE_BLOCK = 8
+"""The side of a block at the coarse levels, in their own pixels."""
 _TOP_RADIUS = 8
+"""The pels to each side that are searched exhaustively at the coarsest level."""
 _MOST_STEPS = 32
+"""The most steps that a block tries on its walk downhill, which bounds the time."""
 _POOR_MATCH = 5 * WINDOW * WINDOW
+"""A block whose SAD is above this, an error of 5 in each pixel, is searched further afield."""
 _RINGS = 5
+"""That search tries this many rings of eight steps, each half as wide as the one before."""
 _COMPASS = np.array([pack(*compass_step(direction)) for direction in range(8)], np.int32)
 
 
@@ -104,7 +109,8 @@ def _inherit(
     """Start each block from rest or a nearby coarse vector, then try each step of `square`."""
     pair = (view(first), view(second), time, sparse)
     inset = (WINDOW - block) // 2
-    last_row, last_column = parent.shape[0] - 1, parent.shape[1] - 1
+    last_row = parent.shape[0] - 1
+    last_column = parent.shape[1] - 1
     for row in range(field.shape[0]):
         for column in range(field.shape[1]):
             window = window_at(pair, column * block - inset, row * block - inset)
@@ -123,10 +129,8 @@ def _inherit(
                 0,
             )
             vectors = scale_vectors(gather(candidates, np.int32), 2)
-            penalties, choice = (
-                lengths(vectors) * bias >> 2,
-                (as_int64(0), as_int64(0), as_int64(1 << 30)),
-            )
+            penalties = lengths(vectors) * bias >> 2
+            choice = (as_int64(0), as_int64(0), as_int64(1 << 30))
             choice = choose_cheapest(
                 pair, window, vectors, penalties, distinct_mask(vectors), choice, False
             )
@@ -134,16 +138,18 @@ def _inherit(
             choice = centre, least, least
             for start in range(0, square.size, BATCH):
                 steps = load(address(square), start, 0, BATCH, 1)
-                vectors, penalties = add_step(steps, centre), lengths(steps) * bias >> 2
+                vectors = add_step(steps, centre)
+                penalties = lengths(steps) * bias >> 2
                 choice = choose_cheapest(
                     pair, window, vectors, penalties, WHOLE_BATCH, choice, False
                 )
             if not sparse and choice[1] > _POOR_MATCH:
                 # Coarse windows are too wide to see a small object, so look for it at full size.
-                choice, penalties = (choice[0], choice[1], choice[1]), fill(0, np.int32, BATCH)
+                choice = (choice[0], choice[1], choice[1])
+                penalties = fill(0, np.int32, BATCH)
                 for ring in range(_RINGS):
                     steps = scale_vectors(
-                        load(address(_COMPASS), 0, 0, BATCH, 1), 4 << _RINGS - ring
+                        load(address(_COMPASS), 0, 0, BATCH, 1), 4 << (_RINGS - ring)
                     )
                     vectors = add_step(steps, choice[0])
                     choice = choose_cheapest(
@@ -181,7 +187,7 @@ def _relax(
     step = 4 if 2 * time == WHOLE_TIME else 2
     ring = stack(np.int32, 16)
     for index in range(16):
-        across, down = compass_step(index & directions - 1)
+        across, down = compass_step(index & (directions - 1))
         ring[index] = pack(step * across, step * down)
     for sweep in range(sweeps):
         for row_count in range(rows):
@@ -203,21 +209,22 @@ def _relax(
                     choice = choose_cheapest(pair, window, around, penalties, wanted, choice, False)
                 if sweep and choice[0] == start:
                     continue
-                heading, steps_left, previous = 0, _MOST_STEPS, start
+                heading = 0
+                steps_left = _MOST_STEPS
+                previous = start
                 while steps_left:
                     centre = choice[0]
                     vectors = add_step(load(ring, heading, 0, BATCH, 1), centre)
                     penalties = roughnesses(around, vectors) * smoothness >> 4
-                    wanted = (1 << min(directions, steps_left)) - 1 & ~matches(vectors, previous)
+                    allowed = (1 << min(directions, steps_left)) - 1
+                    wanted = allowed & ~matches(vectors, previous)
                     choice = choose_cheapest(pair, window, vectors, penalties, wanted, choice, True)
                     if choice[0] == centre:
                         break
                     turn = lowest_bit(matches(vectors, choice[0]))
-                    heading, steps_left, previous = (
-                        heading + turn & directions - 1,
-                        steps_left - turn - 1,
-                        centre,
-                    )
+                    heading = (heading + turn) & (directions - 1)
+                    steps_left = steps_left - turn - 1
+                    previous = centre
                 field[row, column], errors[row, column], _ = choice
 
 
@@ -235,7 +242,12 @@ def search(first: Pyramid, second: Pyramid, time: int, settings: Search) -> Fiel
     for level in range(top, -1, -1):
         block = _COARSE_BLOCK if level else settings.block
         smoothness = settings.coarse_smoothness if level else settings.smoothness
-        radius = _TOP_RADIUS if level == top else settings.radius if level > 1 else 0
+        if level == top:
+            radius = _TOP_RADIUS
+        elif level > 1:
+            radius = settings.radius
+        else:
+            radius = 0
         height, width = visible(first[level]).shape
         shape = (-(-height // block), -(-width // block))
         parent = np.zeros(shape, np.int32) if level == top else field
@@ -249,7 +261,10 @@ def search(first: Pyramid, second: Pyramid, time: int, settings: Search) -> Fiel
 
 
 def as_blocks(field: Field, size: int, scale: float = 1) -> NDArray[np.int32]:
-    """Return a row per block: left, top, width, height, `scale` times its quarter-pel vector."""
+    """Return a row for each block: its left, top, width and height, and then its vector.
+
+    The vector is in quarter pels, and is multiplied by `scale`.
+    """
     tops, lefts = size * np.indices(field.shape).reshape(2, -1)
     vectors = np.ascontiguousarray(field).view(np.int16).reshape(-1, 2)
     sizes = np.full(vectors.shape, size)
@@ -259,7 +274,8 @@ def as_blocks(field: Field, size: int, scale: float = 1) -> NDArray[np.int32]:
 @kernel
 def _compensate(reference: Surface, field: Field, prediction: Plane) -> None:
     """Fill `prediction` with the blocks of `reference` that the vectors point to."""
-    source, target = view(reference), address(prediction)
+    source = view(reference)
+    target = address(prediction)
     stride = prediction.shape[1]
     for row in range(field.shape[0]):
         for column in range(field.shape[1]):

@@ -236,7 +236,8 @@ def _refine(
         for column in range(vectors.shape[1]):
             width = min(block, stride - 2 * margin - column * block)
             corner = (margin + row * block) * stride + margin + column * block
-            start_across, start_down = vectors[row, column, 0], vectors[row, column, 1]
+            start_across = vectors[row, column, 0]
+            start_down = vectors[row, column, 1]
             least = as_int64(_NO_LIMIT)
             for index in range(len(candidates)):
                 across = start_across + step * candidates[index, 0]
@@ -265,8 +266,10 @@ def _compensate(
     reference: Plane, margin: int, vectors: Vectors, size: tuple[int, int], prediction: Plane
 ) -> None:
     """Fill `prediction` with the blocks, of this width and height, that the vectors point to."""
-    stride, pixels = reference.shape[1], address(reference)
-    block, filtered = stack(pixels, _BLOCK_PIXELS), stack(np.int32, _FILTERED_PIXELS)
+    stride = reference.shape[1]
+    pixels = address(reference)
+    block = stack(pixels, _BLOCK_PIXELS)
+    filtered = stack(np.int32, _FILTERED_PIXELS)
     for row in range(vectors.shape[0]):
         top = row * size[1]
         height = min(size[1], prediction.shape[0] - top)

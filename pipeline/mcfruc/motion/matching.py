@@ -92,8 +92,9 @@ def roughness(around: Lanes, vector: int) -> int:
 @inline
 def compass_step(direction: int) -> tuple[int, int]:
     """Return one step (x, y). Directions 0 to 3 run along the axes, and 4 to 7 between them."""
+    # Each hexadecimal digit holds one direction's x or y, plus 1. Direction 0 is the last digit.
     shift = 4 * direction
-    return (0x20021102 >> shift & 3) - 1, (0x02020211 >> shift & 3) - 1
+    return ((0x20021102 >> shift) & 3) - 1, ((0x02020211 >> shift) & 3) - 1
 
 
 @inline
@@ -122,7 +123,8 @@ def lengths(vectors: Lanes) -> Lanes:
 @inline
 def roughnesses(around: Lanes, vectors: Lanes) -> Lanes:
     """Return the `roughness` of each vector."""
-    parts, sums = reinterpret(vectors, np.int16), fill(0, np.int16, 16)
+    parts = reinterpret(vectors, np.int16)
+    sums = fill(0, np.int16, 16)
     for index in range(BATCH):
         other = reinterpret(fill(lane(around, index), np.int32, BATCH), np.int16)
         sums += minimum(absolute(other - parts), EDGE)
@@ -134,13 +136,14 @@ def distinct_mask(vectors: Lanes) -> int:
     """Return the mask of the vectors that repeat no earlier one."""
     repeats = 0
     for index in range(BATCH - 1):
-        repeats |= matches(vectors, lane(vectors, index)) & -2 << index
+        later_lanes = -2 << index
+        repeats |= matches(vectors, lane(vectors, index)) & later_lanes
     return WHOLE_BATCH & ~repeats
 
 
 @inline
 def _repeat_pair(x: int, y: int) -> Lanes:
-    return reinterpret(fill(y << 32 | x & 0xFFFFFFFF, np.int64, BATCH), np.int32)
+    return reinterpret(fill((y << 32) | (x & 0xFFFFFFFF), np.int64, BATCH), np.int32)
 
 
 @inline
@@ -151,7 +154,7 @@ def locations(surface: SurfaceView, x: int, y: int, size: int, vectors: Lanes, t
     """
     _, stride, rows = surface
     products = convert(reinterpret(vectors, np.int16), np.int32) * time
-    half_pels = ((products + (products >> 31) >> 16) + 1) >> 1
+    half_pels = (((products + (products >> 31)) >> 16) + 1) >> 1
     pels = maximum((half_pels >> 1) + _repeat_pair(x + MARGIN, y + MARGIN), FILTER_REACH)
     pels = minimum(pels, _repeat_pair(stride - FILTER_REACH - size, rows - FILTER_REACH - size))
     parts = pels * _repeat_pair(1, stride)
@@ -211,9 +214,9 @@ def _mismatch(pair: FramePair, window: MatchWindow, before: int, after: int) -> 
         return 2 * sad(even, _alternate_rows(second, after))
     if time:
         odd = _alternate_rows(first, before + first[1])
-    return sad(even, _alternate_rows(second, after)) + sad(
-        odd, _alternate_rows(second, after + second[1])
-    )
+    even_error = sad(even, _alternate_rows(second, after))
+    odd_error = sad(odd, _alternate_rows(second, after + second[1]))
+    return even_error + odd_error
 
 
 @inline
@@ -235,7 +238,9 @@ def choose_cheapest(
     wanted &= below(penalties, cheapest)
     if not wanted:
         return choice
-    x, y, table = window[0], window[1], stack(np.int32, 32)
+    x = window[0]
+    y = window[1]
+    table = stack(np.int32, 32)
     store(table, 0, 0, BATCH, vectors)
     store(table, BATCH, 0, BATCH, penalties)
     store(table, 2 * BATCH, 0, BATCH, locations(second, x, y, WINDOW, vectors, WHOLE_TIME - time))
@@ -247,7 +252,9 @@ def choose_cheapest(
         error = _mismatch(pair, window, table[index + 3 * BATCH], table[index + 2 * BATCH])
         cost = error + table[index + BATCH]
         if cost < cheapest:
-            best, least, cheapest = as_int64(table[index]), error, cost
+            best = as_int64(table[index])
+            least = error
+            cheapest = cost
             if stop_early:
                 break
     return best, least, cheapest

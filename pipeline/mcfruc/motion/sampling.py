@@ -42,7 +42,9 @@ SurfaceView = tuple[Pointer, int, int]
 """A surface as kernels hold it: its pixels, stride and rows."""
 
 PHASES = 4
+"""A surface with half pels has the plane itself, and three shifted copies."""
 MARGIN = 32
+"""The pixels that are repeated on every side, so that a whole window can lie outside."""
 FILTER_REACH = 4
 """The outermost pixels of a half-pel phase, which the filter cannot fill and nothing reads."""
 
@@ -50,6 +52,7 @@ WHOLE_TIME = 1 << 16
 """The time of the second of two frames, in fixed point. The first is at 0."""
 
 _COARSEST_SIDE = 64
+"""A pyramid ends at about this size, where an exhaustive search costs little."""
 _RUN = 32
 """The number of pixels in one SIMD value."""
 
@@ -60,7 +63,8 @@ def _extend_edges(surface: Surface) -> None:
     pixels = address(surface)
     for row in range(MARGIN, rows - MARGIN):
         left, right = row * stride + MARGIN, (row + 1) * stride - MARGIN
-        left_value, right_value = pixels[left], pixels[right - 1]
+        left_value = pixels[left]
+        right_value = pixels[right - 1]
         for column in range(MARGIN):
             pixels[left - MARGIN + column] = left_value
         for column in range(MARGIN):

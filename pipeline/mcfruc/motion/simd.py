@@ -59,7 +59,9 @@ class Vector(types.Type):  # type: ignore[misc]
 
     def choose(self, floating: str, signed: str, unsigned: str) -> str:
         """Return the one of three instruction names that suits these lanes."""
-        return floating if self.is_float else signed if self.element.signed else unsigned
+        if self.is_float:
+            return floating
+        return signed if self.element.signed else unsigned
 
 
 class _VectorModel(extending.models.PrimitiveModel):  # type: ignore[misc]
@@ -206,7 +208,8 @@ def prefetch(_: Any, base: Any, index: Any) -> Any:
     """Start fetching a cache line that will soon be read. Any address is safe."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        place, word = _row_address(builder, values[0], values[1], ir.IntType(8)), ir.IntType(32)
+        place = _row_address(builder, values[0], values[1], ir.IntType(8))
+        word = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [place.type, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [place, word(0), word(2), word(1)])
@@ -266,7 +269,8 @@ def convert(_: Any, lanes: Any, element: Any) -> Any:
     result = Vector(_element(element), lanes.count)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value, target = values[0], result.machine_type
+        value = values[0]
+        target = result.machine_type
         whole = Vector(types.int32, lanes.count).machine_type
         if lanes.is_float:
             value = builder.fptosi(call_llvm(builder, "rint", value.type, value), whole)
@@ -359,7 +363,10 @@ def _comparison(symbol: str) -> Callable[..., Any]:
     return intrinsic(compare)
 
 
-matches, below = _comparison("=="), _comparison("<")
+matches = _comparison("==")
+"""The operation that gives the mask of the lanes that equal a scalar."""
+below = _comparison("<")
+"""The operation that gives the mask of the lanes that are less than a scalar."""
 
 
 @intrinsic
