@@ -145,3 +145,16 @@ def test_no_option_is_named_before_the_caller_is_known():
     for path, source in library_sources().items():
         called = [ast.unparse(call.func) for call in calls_on_import(ast.parse(source))]
         assert "option_name" not in called, path
+
+
+@pytest.mark.slow
+def test_an_error_from_a_cluster_names_keywords(tmp_path, clip):
+    from distributed import LocalCluster
+
+    on_loopback = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, **on_loopback) as cluster,
+        pytest.raises(mcfruc.InputError, match="Choose a smaller `crop`"),
+    ):
+        address = cluster.scheduler_address
+        mcfruc.run_experiment(clip, tmp_path / "out", crop="200x200", scheduler=address, **TINY)
