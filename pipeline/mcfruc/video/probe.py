@@ -9,7 +9,7 @@ import numpy as np
 
 from mcfruc.common.arrays import Plane
 from mcfruc.common.errors import InputError, Notify, ignore
-from mcfruc.common.spelling import option_name
+from mcfruc.common.spelling import flag, option_name, using
 from mcfruc.video.opening import Video, as_file, open_video
 from mcfruc.video.options import VideoOptions
 from mcfruc.video.statistics import compute_statistics
@@ -62,6 +62,8 @@ def probe(
     with as_file(path, options) as file:
         sequence = open_video(file, options)
         statistics = compute_statistics(sequence, Selection.of(options))
+    with using(flag):  # The result is that of the command, word for word.
+        warnings = [str(warning) for warning in (*sequence.warnings, *statistics.warnings)]
     is_file = isinstance(path, str | PathLike)
     return {
         "path": str(path) if is_file else None,
@@ -71,7 +73,7 @@ def probe(
         "pix_fmt": sequence.pix_fmt,
         "origins": dict(sequence.origins),
         **vars(statistics),
-        "warnings": [str(warning) for warning in (*sequence.warnings, *statistics.warnings)],
+        "warnings": warnings,
     }
 
 
