@@ -173,9 +173,9 @@ def judge_pair(larger: pd.DataFrame, smaller: pd.DataFrame) -> Record:
     if has_coded_rows:
         # A run in bpp and one in kbit/s have the same uncompressed rows, which would count twice.
         larger = larger.dropna(subset="bpp")
-    shared = _logs_by_point(larger).join(
-        _logs_by_point(smaller), how="inner", lsuffix="_larger", rsuffix="_smaller"
-    )
+    larger_logs = _logs_by_point(larger).add_suffix("_larger")
+    smaller_logs = _logs_by_point(smaller).add_suffix("_smaller")
+    shared = larger_logs.join(smaller_logs, how="inner")
     if shared.empty:
         return undecided("They share no point.", "Run both at the same distances and rates.")
     log_ratios = shared["log_larger"] - shared["log_smaller"]
