@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, Notify
+from mcfruc.common.spelling import option_name, saved_notice
 from mcfruc.video.av_frames import Conversion, make_decoded_video
 from mcfruc.video.image_names import NumberedFrames, is_tiff, numbered_frames
 from mcfruc.video.pixels import PixelFormat
 from mcfruc.video.raw import check_peak
-from mcfruc.video.stills import Still, packed_frame, read_still
+from mcfruc.video.stills import Still, packed_frame, read_still, resolve_grey_palette
 from mcfruc.video.tiff import count_pages, read_pages
 from mcfruc.video.video_file import VideoFile
 
@@ -41,7 +42,8 @@ class ImageFrames:
         """Yield each picture from frame `start` on, with its file."""
         for path, count in zip(self.files, self.page_counts, strict=True):
             if start < count:
-                yield from ((path, still) for still in _read_file(path, start))
+                for still in _read_file(path, start):
+                    yield path, still if self.conversion.from_rgb else resolve_grey_palette(still)
             start = max(start - count, 0)
 
     def read(self, start: int, colour: bool, depth: int, notify: Notify) -> Iterator[Picture]:
@@ -54,12 +56,14 @@ class ImageFrames:
             frame = still.frame
             if self.used_bits < 16:
                 samples = _deep_samples(still)
-                if (peak := int(samples.max())) >> self.used_bits:
+                peak = int(samples.max())
+                if peak >= 1 << self.used_bits:
                     raise InputError(
                         f"{path}: its samples reach {peak}, too large for a depth of "
-                        f"{self.used_bits} bits. State a greater depth with --pix-fmt."
+                        f"{self.used_bits} bits. State a greater depth with "
+                        f"{option_name('pix_fmt')}."
                     )
-                frame = packed_frame(samples << 16 - self.used_bits)
+                frame = packed_frame(samples << (16 - self.used_bits))
             yield Conversion.of(frame, still.orientation).picture(frame, colour, depth)
 
 
@@ -70,6 +74,8 @@ def open_images(path: Path, stated: PixelFormat | None = None, origin: str = "")
     first = next(_read_file(numbered.files[0], 0))
     if sum(page_counts) == 1:
         raise InputError(f"{path}: it holds one picture. Give the folder of all the frames.")
+    if first.frame.format.has_palette and _are_all_grey(numbered.files):
+        first = resolve_grey_palette(first)
     conversion = Conversion.of(first.frame, first.orientation)
     reader = ImageFrames(numbered.files, page_counts, conversion, _describe(first), first.used_bits)
     video = make_decoded_video(
@@ -96,13 +102,25 @@ def _read_file(path: Path, start: int) -> Iterator[Still]:
         yield read_still(path)
 
 
+def _are_all_grey(files: tuple[Path, ...]) -> bool:
+    """Return whether every frame is grey. One is not enough: colour video may start on black."""
+    for path in files:
+        with suppress(InputError):  # Damage counts only if the frames that are used reach it.
+            for still in _read_file(path, 0):
+                frame = resolve_grey_palette(still).frame
+                if Conversion.of(frame, still.orientation).chroma != "mono":
+                    return False
+    return True
+
+
 def _count_pages(files: tuple[Path, ...]) -> tuple[int, ...]:
     """Count the frames in each file.
 
     Among single pictures, damage counts only if the frames that are used reach it. Among stacks,
     it leaves the place of all later frames unknown.
     """
-    counts, refusals = [], []
+    counts = []
+    refusals = []
     for path in files:
         try:
             counts.append(count_pages(path) if is_tiff(path) else 1)
@@ -117,14 +135,22 @@ def _count_pages(files: tuple[Path, ...]) -> tuple[int, ...]:
 def _describe(still: Still) -> str:
     """Describe what must not change between frames. Alpha and a palette may come and go."""
     conversion = Conversion.of(still.frame, still.orientation)
-    size = (still.frame.width, still.frame.height)[:: -1 if still.orientation.transpose else 1]
-    model = "RGB" if conversion.from_rgb else f"YUV {conversion.chroma}".replace("YUV mono", "grey")
-    return f"{size[0]}x{size[1]} {model} of {min(conversion.bit_depth, still.used_bits)} bits"
+    width, height = still.frame.width, still.frame.height
+    if still.orientation.transpose:
+        width, height = height, width
+    if conversion.from_rgb:
+        model = "RGB"
+    elif conversion.chroma == "mono":
+        model = "grey"
+    else:
+        model = f"YUV {conversion.chroma}"
+    return f"{width}x{height} {model} of {min(conversion.bit_depth, still.used_bits)} bits"
 
 
 def _deep_samples(still: Still) -> NDArray[Any]:
     """Return the grey or RGB samples of a 16-bit picture, without alpha."""
-    frame, count = still.frame, len(still.frame.format.components)
+    frame = still.frame
+    count = len(still.frame.format.components)
     plane: Any = frame.planes[0]
     rows = np.frombuffer(plane, ">u2" if frame.format.is_big_endian else "<u2")
     samples = rows.reshape(frame.height, -1)[:, : frame.width * count]
@@ -135,7 +161,8 @@ def _settle_depth(
     video: VideoFile, reader: ImageFrames, stated: PixelFormat | None, origin: str
 ) -> VideoFile:
     """Apply the true depth of 16-bit samples, and warn if they seem to use fewer bits than that."""
-    peak, bits = 0, reader.used_bits
+    peak = 0
+    bits = reader.used_bits
     for index in (0, reader.count // 2, reader.count - 1):  # Clips often start on black.
         with suppress(InputError):  # Damage counts only if the frames that are used reach it.
             for _, still in islice(reader.stills(index), 1):
@@ -146,11 +173,14 @@ def _settle_depth(
         bits = stated.bit_depth
         video = replace(video, origins={**video.origins, "pix_fmt": origin})
     elif problem := check_peak(peak, bits):
-        likely = PixelFormat("mono", max(8, peak.bit_length() + peak.bit_length() % 2))
-        warning = (
-            f"{problem.reason} Unless it is that dark, every error comes out too small. State the "
-            f"true depth, of grey or colour, as in --pix-fmt {likely.name}, or with pix_fmt in a "
-            "sidecar."
+        even_bits = peak.bit_length() + peak.bit_length() % 2  # The usual depths are even.
+        likely = PixelFormat("mono", max(8, even_bits))
+        warning = saved_notice(
+            lambda name: (
+                f"{problem.reason} Unless it is that dark, every error comes out too "
+                "small. State the true depth, of grey or colour, as in "
+                f"{name('pix_fmt', likely.name)}, or with pix_fmt in a sidecar."
+            )
         )
         video = replace(video, general_warnings=(*video.general_warnings, warning))
     if bits == 16 == reader.used_bits:
