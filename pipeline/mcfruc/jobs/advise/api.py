@@ -17,6 +17,7 @@ from mcfruc.common.errors import (
     is_out_of_space,
     once_each,
 )
+from mcfruc.common.spelling import option_name
 from mcfruc.fruc.methods import MethodLike
 from mcfruc.fruc.names import DEFAULT_METHOD
 from mcfruc.jobs.advise.choice import EVERY_FRAME
@@ -170,7 +171,7 @@ def _temporary_folder() -> Iterator[Path]:
             raise
         raise McfrucError(
             f"{tempfile.gettempdir()}: there is no room to write ({error.strerror}). Make room, "
-            "name another temporary folder in TMPDIR, or use fewer --frames."
+            f"name another temporary folder in TMPDIR, or use fewer {option_name('frames')}."
         ) from error
 
 
@@ -185,7 +186,9 @@ def _checked(advice: Advice, name: str) -> Advice:
     """Return the advice, unless no choice fits any budget."""
     if not advice.table["winner"].any():
         encoder = advice.request.coding.encoder.name
-        raise InputError(f"{name}: {encoder} cannot code it at so low a rate. Raise --kbps.")
+        raise InputError(
+            f"{name}: {encoder} cannot code it at so low a rate. Raise {option_name('kbps')}."
+        )
     return advice
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from mcfruc.codec.protocol import Pass
 from mcfruc.common.errors import Notify
+from mcfruc.common.spelling import flag
 from mcfruc.fruc.method_process import MethodFile
 from mcfruc.fruc.names import DEFAULT_METHOD
 from mcfruc.jobs.advise.candidates import Candidate
@@ -78,15 +79,16 @@ class Commands:
         if choice == EVERY_FRAME:
             return []
         command = ["mcfruc", "upconvert", coded, target]
-        command += ["--factor", str(choice.factor), "--length", str(self.candidate.scene.frames)]
+        command += [flag("factor"), str(choice.factor)]
+        command += [flag("length"), str(self.candidate.scene.frames)]
         if choice.shrinks:
-            command += ["--scale-to", "{}x{}".format(*self.candidate.scene.size)]
+            command += [flag("scale_to"), "{}x{}".format(*self.candidate.scene.size)]
         name = method.code.import_name if isinstance(method.code, MethodFile) else str(method)
         if choice.drops_frames and name != DEFAULT_METHOD:
-            command += ["--method", name]
+            command += [flag("method"), name]
         if self.video.depth > 8:
-            command += ["--depth", "10"]
-        return [[*command, "--crf", "0"]]
+            command += [flag("depth"), "10"]
+        return [[*command, flag("crf"), "0"]]
 
     @cached_property
     def _source(self) -> InputVideo:

@@ -10,6 +10,7 @@ import numpy as np
 from mcfruc.codec.protocol import Pass
 from mcfruc.common.arrays import Floats
 from mcfruc.common.errors import InputError
+from mcfruc.common.spelling import option_name
 from mcfruc.jobs.advise.candidates import Candidate, FrameErrors, Score
 from mcfruc.jobs.advise.choice import EVERY_FRAME, Choice, Coding
 from mcfruc.jobs.advise.curves import Curves, SceneMeasurements
@@ -222,7 +223,8 @@ class Measurements:
             if not is_enough.any():
                 encoder = self.coding.encoder.name
                 raise InputError(
-                    f"--min-psnr: {encoder} reaches at most {psnrs.max():.1f} dB here."
+                    f"{option_name('min_psnr')}: {encoder} reaches at most {psnrs.max():.1f} dB "
+                    "here."
                 )
             first = int(is_enough.argmax())
             low = kbps[max(first - 1, 0)]

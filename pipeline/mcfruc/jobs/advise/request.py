@@ -15,6 +15,7 @@ from mcfruc.codec.ffmpeg_encoder import KEYINT_SETTINGS, FFmpegEncoder
 from mcfruc.codec.protocol import HIGHEST_KBPS, Encoding, Pass
 from mcfruc.common import values
 from mcfruc.common.errors import InputError, Notify
+from mcfruc.common.spelling import option_name
 from mcfruc.common.values import Size
 from mcfruc.fruc.methods import Method
 from mcfruc.jobs.advise.choice import EVERY_FRAME, Choice, Coding
@@ -67,18 +68,23 @@ class Request:
         budgets = _parse_budgets(given["kbps"])
         min_psnr = given["min_psnr"]
         if min_psnr is not None:
-            min_psnr = values.number(min_psnr, "--min-psnr", most=_HIGHEST_PSNR)
+            min_psnr = values.number(min_psnr, option_name("min_psnr"), most=_HIGHEST_PSNR)
             if budgets:
-                raise InputError("Give --kbps or --min-psnr, not both.")
-        verifies = values.switch(given["verify"], "--verify")
+                raise InputError(
+                    f"Give {option_name('kbps')} or {option_name('min_psnr')}, not both."
+                )
+        verifies = values.switch(given["verify"], option_name("verify"))
         if settings.metrics and not verifies:
-            raise InputError("--metrics needs --verify, since only real encodes can be scored.")
-        is_fast = values.switch(given["fast"], "--fast") or verifies or not budgets
+            raise InputError(
+                f"{option_name('metrics')} needs {option_name('verify')}, since only real encodes "
+                "can be scored."
+            )
+        is_fast = values.switch(given["fast"], option_name("fast")) or verifies or not budgets
         coding = _parse_coding(given)
         if is_fast:
             _check_for_prediction(coding.encoder)
         if obstacle := coding.encoder.rate_obstacle(Pass(kbps=round(max(budgets, default=1)))):
-            raise InputError(f"--kbps: {obstacle}.")
+            raise InputError(f"{option_name('kbps')}: {obstacle}.")
         return cls(
             budgets=budgets,
             min_psnr=min_psnr,
@@ -116,7 +122,10 @@ class Request:
         """Refuse a video that this request cannot be answered for."""
         method = self.coding.method
         if video.depth > method.traits.deepest:
-            raise InputError(f"{method} takes at most {method.traits.deepest} bits. Lower --depth.")
+            raise InputError(
+                f"{method} takes at most {method.traits.deepest} bits. Lower "
+                f"{option_name('depth')}."
+            )
         for name in self.metrics:
             if min(video.selected_size(self.selection)) < METRICS[name].smallest_side:
                 raise InputError(f"{name} needs {METRICS[name].smallest_side} pixels a side.")
@@ -125,7 +134,8 @@ class Request:
             raise InputError(
                 f"{video.path}: {video.variable_rate} Advice needs a constant rate. Make one with "
                 f"`mcfruc upconvert IN OUT.mkv --to-fps {rate} --method repeat --crf 0`, which "
-                f"keeps the sound in step. Or give --fps {rate}, to space its frames evenly."
+                f"keeps the sound in step. Or give {option_name('fps')} {rate}, to space its "
+                "frames evenly."
             )
 
     def with_usable_sizes(self, source: Size, notify: Notify) -> "Request":
@@ -149,7 +159,9 @@ class Request:
                 scale_of_size[size] = choice.scale
         choices = [choice for choice in self.choices if choice.scale in scale_of_size.values()]
         if choices == [EVERY_FRAME]:
-            raise InputError("No smaller size is left to compare. Give larger --scales.")
+            raise InputError(
+                f"No smaller size is left to compare. Give larger {option_name('scales')}."
+            )
         return replace(self, choices=choices)
 
     def keyint_notices(self, fps: Fraction) -> Iterator[str]:
@@ -157,11 +169,15 @@ class Request:
         coding = self.coding
         for name, value in coding.encoder.settings:
             if name in KEYINT_SETTINGS and coding.keyint:
-                yield f"--keyint replaces {coding.encoder.name}'s setting {name}={value}."
+                yield (
+                    f"{option_name('keyint')} replaces {coding.encoder.name}'s setting "
+                    f"{name}={value}."
+                )
             elif name in KEYINT_SETTINGS:
                 yield (
-                    f"{name}={value} counts coded frames, so dropping frames puts I-frames further "
-                    "apart in time, and that is part of its gain. --keyint holds the seconds equal."
+                    f"{name}={value} counts coded frames, so dropping frames puts I-frames "
+                    "further apart in time, and that is part of its gain. "
+                    f"{option_name('keyint')} holds the seconds equal."
                 )
         if not coding.keyint:
             return
@@ -187,21 +203,23 @@ def _has_uneven_clock(video: VideoFile) -> bool:
 def _parse_budgets(value: Any) -> list[float]:
     if value is None:
         return []
-    budgets = sorted(values.several(value, "--kbps", partial(values.number, most=HIGHEST_KBPS)))
+    budgets = sorted(
+        values.several(value, option_name("kbps"), partial(values.number, most=HIGHEST_KBPS))
+    )
     if len(budgets) > _MOST_BUDGETS:
-        raise InputError(f"--kbps takes at most {_MOST_BUDGETS} budgets.")
+        raise InputError(f"{option_name('kbps')} takes at most {_MOST_BUDGETS} budgets.")
     return budgets
 
 
 def _parse_choices(given_factors: Any, given_scales: Any) -> list[Choice]:
     parse_factor = partial(values.whole_number, least=1, most=_HIGHEST_FACTOR)
-    factors = sorted({1, *values.several(given_factors, "--factors", parse_factor)})
+    factors = sorted({1, *values.several(given_factors, option_name("factors"), parse_factor)})
     scales = sorted({1.0, *_parse_scales(given_scales)}, reverse=True)
     choices = [Choice(factor, scale) for scale in scales for factor in factors]
     if choices == [EVERY_FRAME]:
         raise InputError(
-            "--factors needs a factor above 1, or --scales a scale below 1, to compare with "
-            "coding every frame."
+            f"{option_name('factors')} needs a factor above 1, or {option_name('scales')} a scale "
+            "below 1, to compare with coding every frame."
         )
     return choices
 
@@ -211,9 +229,9 @@ def _parse_scales(value: Any) -> tuple[float, ...]:
         return ()
     if isinstance(value, str) and value.strip().lower() == "auto":
         return _AUTO_SCALES
-    scales = values.several(value, "--scales", _parse_scale)
+    scales = values.several(value, option_name("scales"), _parse_scale)
     if len(scales) > _MOST_SCALES:
-        raise InputError(f"--scales takes at most {_MOST_SCALES} scales.")
+        raise InputError(f"{option_name('scales')} takes at most {_MOST_SCALES} scales.")
     return scales
 
 
@@ -233,25 +251,29 @@ def _parse_scale(value: Any, name: str) -> float:
 
 
 def _parse_coding(given: Mapping[str, Any]) -> Coding:
-    encoder, *others = parse_encoders(given["encoder"], "--encoder")
+    encoder, *others = parse_encoders(given["encoder"], option_name("encoder"))
     if others or not isinstance(encoder, FFmpegEncoder):
-        raise InputError("--encoder takes one built-in encoder, or one variant.")
+        raise InputError(f"{option_name('encoder')} takes one built-in encoder, or one variant.")
     keyint = given["keyint"]
     if keyint is not None:
-        keyint = values.number(keyint, "--keyint", most=_LONGEST_KEYINT_SECONDS)
+        keyint = values.number(keyint, option_name("keyint"), most=_LONGEST_KEYINT_SECONDS)
         if not encoder.keyint_setting:
-            raise InputError(f"--keyint: {encoder.name} cannot put I-frames at any interval.")
-    return Coding(encoder, Method.parse(given["method"], "--method"), keyint)
+            raise InputError(
+                f"{option_name('keyint')}: {encoder.name} cannot put I-frames at any interval."
+            )
+    return Coding(encoder, Method.parse(given["method"], option_name("method")), keyint)
 
 
 def _check_for_prediction(encoder: FFmpegEncoder) -> None:
     if encoder.highest_crf is None:
         raise InputError(
-            f"Fast advice needs a CRF, and {encoder.name} has none. Give --kbps alone."
+            f"Fast advice needs a CRF, and {encoder.name} has none. Give {option_name('kbps')} "
+            "alone."
         )
     for name, _ in encoder.settings:
         if name in _RATE_CAPS:
             raise InputError(
-                f"Fast advice needs the rate to follow the CRF, and {encoder.name}'s {name} limits "
-                "it. Leave that setting out, or give --kbps alone, for the full search."
+                f"Fast advice needs the rate to follow the CRF, and {encoder.name}'s {name} "
+                f"limits it. Leave that setting out, or give {option_name('kbps')} alone, for the "
+                "full search."
             )

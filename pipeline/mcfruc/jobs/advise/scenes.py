@@ -9,6 +9,7 @@ from pathlib import Path
 
 from mcfruc.common.arrays import Picture, Plane
 from mcfruc.common.errors import InputError, Notify
+from mcfruc.common.spelling import option_name
 from mcfruc.common.values import Size
 from mcfruc.jobs.advise.runner import Runner
 from mcfruc.video.container import ContainerFrames
@@ -89,11 +90,13 @@ def whole_scene(video: VideoFile, selection: Selection, period: int, runner: Run
     pictures = video.selected_pictures(replace(selection, colour=True), runner.notify)
     scene = _copy(video, pictures, runner.folder / "whole.y4m", selection.colour)
     if scene is None:
-        raise InputError(f"{video.path}: it has no frame {selection.start}. Lower --start.")
+        raise InputError(
+            f"{video.path}: it has no frame {selection.start}. Lower {option_name('start')}."
+        )
     if scene.frames <= period:
         raise InputError(
             f"{video.path}: these factors need {period + 1} frames to cover the same span, and it "
-            f"has {scene.frames}. Give fewer --factors."
+            f"has {scene.frames}. Give fewer {option_name('factors')}."
         )
     if selection.frames and scene.frames < selection.frames:
         runner.notify(f"It has only {scene.frames} of the {selection.frames} frames asked for.")

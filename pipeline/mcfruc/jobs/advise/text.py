@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from mcfruc.common.spelling import flag
 from mcfruc.jobs.advise.choice import EVERY_FRAME
 from mcfruc.jobs.advise.commands import PLACEHOLDER, format_command
 from mcfruc.jobs.advise.fast import MOST_MISS
@@ -26,7 +27,10 @@ _LEAST_SPENT_SHARE = 0.8
 
 def _general_caveats(advice: Advice) -> Iterator[str]:
     if not advice.request.compares_sizes:
-        yield "Smaller pictures were not considered. They often gain as much: try --scales auto."
+        yield (
+            "Smaller pictures were not considered. They often gain as much: try "
+            f"{flag('scales', 'auto')}."
+        )
     yield "PSNR does not judge judder, or the look of artefacts: watch the result."
 
 
@@ -56,7 +60,10 @@ def search_lines(advice: Advice) -> Iterator[str]:
             label = choice_of(row).label(size)
             yield f"The BD-rate of {label} against {_plain_coding(advice)} {outcome}"
     if (table.loc[table["winner"], "factor"] > 1).any():
-        yield "Dropping frames gains only if the receiver interpolates. See --fast for a player."
+        yield (
+            f"Dropping frames gains only if the receiver interpolates. See {flag('fast')} for a "
+            "player."
+        )
     yield from _general_caveats(advice)
 
 
@@ -207,7 +214,10 @@ def _spending_caveats(promise: Promise) -> Iterator[str]:
 
 def _command_caveats(promise: Promise) -> Iterator[str]:
     if promise.adds_colour:
-        yield "The table counts luma alone, but the commands code colour too. --colour counts it."
+        yield (
+            f"The table counts luma alone, but the commands code colour too. {flag('colour')} "
+            "counts it."
+        )
     if promise.coded_size:
         yield "The encoder needs the pictures padded to {}x{}.".format(*promise.coded_size)
     if promise.has_placeholder:

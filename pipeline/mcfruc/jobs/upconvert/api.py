@@ -14,6 +14,7 @@ import numpy as np
 from mcfruc.common import values
 from mcfruc.common.arrays import Picture, Plane
 from mcfruc.common.errors import InputError, Notify, Progress, ignore
+from mcfruc.common.spelling import option_name
 from mcfruc.common.values import Size
 from mcfruc.fruc.key_frame import chroma_halvings
 from mcfruc.fruc.methods import Method, MethodLike
@@ -28,7 +29,6 @@ from mcfruc.video.opening import open_for_one_pass
 from mcfruc.video.video_file import VideoFile
 
 _STAGE = "Interpolating"
-_Y4M_IS_EVEN = " Y4M shows its frames evenly spaced. --to-fps keeps each at its moment."
 
 
 @dataclass(frozen=True)
@@ -161,11 +161,14 @@ def _described_at(video: InputVideo, size: Size) -> InputVideo:
 def _check_depth(sequence: VideoFile, method: Method) -> None:
     if sequence.depth > method.traits.deepest:
         raise InputError(
-            f"The method {method.name} takes at most {method.traits.deepest} bits. "
-            "Choose another, or leave out --depth."
+            f"The method {method.name} takes at most {method.traits.deepest} bits. Choose "
+            f"another, or leave out {option_name('depth')}."
         )
     if sequence.depth > 8 and sequence.chroma == "411":
-        raise InputError(f"{sequence.path}: 4:1:1 cannot be written in 10 bits. Leave out --depth.")
+        raise InputError(
+            f"{sequence.path}: 4:1:1 cannot be written in 10 bits. Leave out "
+            f"{option_name('depth')}."
+        )
 
 
 def _source_frames(video: InputVideo, notify: Notify, progress: Progress) -> Iterator[SourceFrame]:
@@ -191,8 +194,13 @@ def source_notices(
     sequence = video.sequence
     is_to_rate = isinstance(settings.output_rate, ToRate)
     loses_times = video.timing and not target.container and not is_to_rate
-    if sequence.variable_rate:
-        yield sequence.variable_rate + (_Y4M_IS_EVEN if loses_times else "")
+    if sequence.variable_rate and loses_times:
+        yield (
+            f"{sequence.variable_rate} Y4M shows its frames evenly spaced. "
+            f"{option_name('to_fps')} keeps each at its moment."
+        )
+    elif sequence.variable_rate:
+        yield sequence.variable_rate
     yield from sequence.general_warnings
     keeps_audio = video.extras.audio and target.container and not settings.slow_motion
     drift = " Its audio keeps its own speed, so the two may drift apart." if keeps_audio else ""
@@ -201,10 +209,14 @@ def source_notices(
         yield (
             f"The given frame rate replaces its own {float(stated):.5g} fps: its frames are taken "
             f"as evenly spaced at {given:.5g} fps, which is {given / stated:.4g} times their "
-            f"speed.{drift} To choose the output's rate, give --to-fps in place of --fps."
+            f"speed.{drift} To choose the output's rate, give {option_name('to_fps')} in place of "
+            f"{option_name('fps')}."
         )
     elif drift and not video.timing:
-        yield f"Its frames are taken as {given:.5g} fps.{drift} If they do, correct --fps."
+        yield (
+            f"Its frames are taken as {given:.5g} fps.{drift} If they do, correct "
+            f"{option_name('fps')}."
+        )
     if settings.slow_motion and (timed := video.extras.timed_parts()):
         yield f"Slow motion leaves out its {', '.join(timed)}."
     if video.extras.never_kept:

@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
 from mcfruc.common.files import make_folder
+from mcfruc.common.spelling import option_name
 from mcfruc.common.values import Size
 from mcfruc.jobs.upconvert.timing import ByFactor, OutputRate, ToRate
 from mcfruc.video.options import VideoOptions
@@ -127,22 +128,27 @@ class UpconvertSettings:
         """Check the arguments of `upconvert_file`."""
         factor, to_fps = given["factor"], given["to_fps"]
         if factor is not None and to_fps is not None:
-            raise InputError("Give --factor or --to-fps, not both.")
+            raise InputError(f"Give {option_name('factor')} or {option_name('to_fps')}, not both.")
         output_rate: OutputRate
         if to_fps is None:
             output_rate = ByFactor.parse(_DEFAULT_FACTOR if factor is None else factor)
         else:
-            output_rate = ToRate(values.frame_rate(to_fps, "--to-fps"))
-        length, scale_to = given["length"], given["scale_to"]
+            output_rate = ToRate(values.frame_rate(to_fps, option_name("to_fps")))
+        length = given["length"]
+        if length is not None:
+            length = values.whole_number(length, option_name("length"), 1)
+        scale_to = given["scale_to"]
+        if scale_to is not None:
+            scale_to = values.size(scale_to, option_name("scale_to"))
         return cls(
             output_rate=output_rate,
-            slow_motion=values.switch(given["slow_motion"], "--slow-motion"),
+            slow_motion=values.switch(given["slow_motion"], option_name("slow_motion")),
             method=given["method"],
             jobs=given["jobs"],
             crf=given["crf"],
             video=VideoOptions.parse(given),
-            length=None if length is None else values.whole_number(length, "--length", 1),
-            scale_to=None if scale_to is None else values.size(scale_to, "--scale-to"),
+            length=length,
+            scale_to=scale_to,
         )
 
     def output_fps(self, source_fps: Fraction) -> Fraction:
@@ -192,10 +198,12 @@ def open_target(path: Path, source: Path, crf: object) -> Iterator[OutputFile]:
         encoder = container.encoder
         chosen = encoder.crf if crf is None else crf
         yield OutputFile(
-            path, container, values.whole_number(chosen, "--crf", 0, encoder.highest_crf)
+            path, container, values.whole_number(chosen, option_name("crf"), 0, encoder.highest_crf)
         )
     elif crf is not None:
-        raise InputError("Y4M is not compressed. Leave out --crf, or write to .mp4 or .mkv.")
+        raise InputError(
+            f"Y4M is not compressed. Leave out {option_name('crf')}, or write to .mp4 or .mkv."
+        )
     elif is_piped:
         with _claim_stdout(source) as pipe:
             yield OutputFile(path, pipe=pipe)

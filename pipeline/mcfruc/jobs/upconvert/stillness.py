@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mcfruc.common.arrays import Floats, depth_of
 from mcfruc.common.errors import Notify
+from mcfruc.common.spelling import option_name
 from mcfruc.jobs.upconvert.stream import SourceFrame
 
 _PAUSE_SECONDS = Fraction(1, 4)
@@ -66,7 +67,8 @@ def report_repeats(frames: Iterable[SourceFrame], notify: Notify) -> Iterator[So
     if repeats > _NOTABLE_SHARE * len(changes):
         notify(
             f"It has repeated frames, about {repeats} of {len(changes) + 1}, so the result "
-            "judders. Remove them first, as FFmpeg's filter mpdecimate does, and give --to-fps."
+            "judders. Remove them first, as FFmpeg's filter mpdecimate does, and give "
+            f"{option_name('to_fps')}."
         )
 
 

@@ -9,6 +9,7 @@ from itertools import islice
 from mcfruc.common import values
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError
+from mcfruc.common.spelling import option_name
 
 TimedPicture = tuple[Picture, Fraction]
 """A picture and the second at which it is shown."""
@@ -63,14 +64,15 @@ class ToRate:
         """Refuse a rate that makes too many frames of the source's usual or longest one."""
         if self.fps > _LARGEST_FACTOR * source_fps:
             raise InputError(
-                f"--to-fps may be at most {_LARGEST_FACTOR} times the source's "
-                f"{float(source_fps):.5g} fps. Choose a lower rate, or correct that one with --fps."
+                f"{option_name('to_fps')} may be at most {_LARGEST_FACTOR} times the source's "
+                f"{float(source_fps):.5g} fps. Choose a lower rate, or correct that one with "
+                f"{option_name('fps')}."
             )
         if self.fps * longest_duration > _MOST_REPEATS:
             raise InputError(
-                f"A frame of the source lasts {longest_duration:g} s, and --to-fps may make at "
-                f"most {_MOST_REPEATS} frames of one. Choose a lower rate, or space the source's "
-                "frames evenly with --fps."
+                f"A frame of the source lasts {longest_duration:g} s, and {option_name('to_fps')} "
+                f"may make at most {_MOST_REPEATS} frames of one. Choose a lower rate, or space "
+                f"the source's frames evenly with {option_name('fps')}."
             )
 
     def rate(self, source_fps: Fraction) -> Fraction:

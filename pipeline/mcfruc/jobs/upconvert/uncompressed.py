@@ -9,6 +9,7 @@ from typing import BinaryIO
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import Notify
 from mcfruc.common.files import replacing
+from mcfruc.common.spelling import option_name
 from mcfruc.jobs.upconvert.output import OutputFile, UpconvertSettings
 from mcfruc.jobs.upconvert.source import CHROMA_LOCATIONS, InputVideo
 from mcfruc.jobs.upconvert.timing import ByFactor, TimedPicture
@@ -67,8 +68,8 @@ def _loss_notices(video: InputVideo, settings: UpconvertSettings) -> Iterator[st
         settings.output_rate, ByFactor
     ):
         yield (
-            f"Its last frame lasts {float(video.last_duration):g} s, which Y4M cannot hold. "
-            "MP4 can, and --to-fps repeats it."
+            f"Its last frame lasts {float(video.last_duration):g} s, which Y4M cannot hold. MP4 "
+            f"can, and {option_name('to_fps')} repeats it."
         )
     tags = [
         f"{key}={_TAG_NAMES[key].get(value, value)}"
