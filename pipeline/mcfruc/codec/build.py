@@ -12,7 +12,10 @@ from mcfruc.common.errors import InputError
 from mcfruc.common.files import digest, file_sha256
 from mcfruc.video.ffmpeg import ffmpeg_banner, ffmpeg_program, output_of
 
-_ENCODER_LIBRARY = re.compile(r"=> (/\S*lib(?:x26[45]|vpx|aom|vvenc|SvtAv1)\S*)")
+_LIBRARY = re.compile(
+    r"=> (/.*lib(?:x26[45]|vpx|aom|vvenc|SvtAv1|dav1d|vmaf|avcodec|avfilter|swscale)\S*) \("
+)
+"""A line of `ldd` for a library that encodes, decodes or scores."""
 
 
 @dataclass(frozen=True)
@@ -32,15 +35,17 @@ class FFmpegBuild:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A checksum of the program and its encoders' libraries, for cache keys."""
-        # A system FFmpeg links to its encoders, which can be upgraded under it.
+        """A checksum of the program and its libraries, for cache keys."""
+        # A system FFmpeg links to libraries, which can be upgraded under it.
         linked = output_of("ldd", self.program) if shutil.which("ldd") else ""
-        libraries = [file_sha256(Path(path)) for path in _ENCODER_LIBRARY.findall(linked)]
+        libraries = [file_sha256(Path(path)) for path in _LIBRARY.findall(linked)]
         return digest(self.banner, file_sha256(self.program), libraries)
 
     def require(self, parts: Iterable[str]) -> None:
         if missing := [part for part in dict.fromkeys(parts) if part not in self.parts]:
-            remedy = ", or unset that to use the bundled one" * ("MCFRUC_FFMPEG" in os.environ)
+            remedy = ""
+            if "MCFRUC_FFMPEG" in os.environ:
+                remedy = ", or unset that to use the bundled one"
             raise InputError(
                 f"{self.program} is not an FFmpeg with {' and '.join(missing)}. Name one that has "
                 f"it in MCFRUC_FFMPEG{remedy}."

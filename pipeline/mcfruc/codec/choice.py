@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,14 +22,14 @@ def parse_encoders(
 ) -> tuple[Encoder, ...]:
     """Parse a list or a table of encoders. The built-in ones come first, and the rest by name.
 
-    A program's relative paths start at `folder`. A bare name may also be that of one of `defined`.
+    Relative paths start at `folder`. A bare name may also be that of one of `defined`.
     """
     known: dict[str, Encoder] = {**ENCODERS, **{encoder.name: encoder for encoder in defined}}
     if isinstance(value, Mapping) and value:
         encoders = [_define(str(name), entry, where, folder) for name, entry in value.items()]
     else:
         items = _split(value, known) if isinstance(value, str) else value
-        encoders = list(values.several(items, where, lambda item, _: _parse(item, where, known)))
+        encoders = list(values.several(items, where, partial(_parse, known=known, folder=folder)))
     names = [encoder.name for encoder in encoders]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"{where}: two encoders are called '{twice[0]}'. Rename one.")
@@ -59,7 +59,7 @@ def _split(text: str, known: Mapping[str, Encoder]) -> list[str]:
     return items
 
 
-def _parse(item: Any, where: str, known: Mapping[str, Encoder]) -> Encoder:
+def _parse(item: Any, where: str, known: Mapping[str, Encoder], folder: Path) -> Encoder:
     """Parse NAME, or NAME=ENCODER:SETTING=VALUE:…"""
     if isinstance(item, Mapping):
         raise InputError(
@@ -68,7 +68,7 @@ def _parse(item: Any, where: str, known: Mapping[str, Encoder]) -> Encoder:
     text = str(item).strip()
     if "=" in text.partition(":")[0]:
         name, _, definition = text.partition("=")
-        return _define(name.strip(), definition, where, Path())
+        return _define(name.strip(), definition, where, folder)
     if ":" in text:
         raise InputError(f"{where}: '{text}' has settings, so it needs a name, {_EXAMPLE}.")
     return known[values.choice(text, where, known)]
@@ -96,7 +96,7 @@ def _define(name: str, definition: Any, where: str, folder: Path) -> Encoder:
         raise InputError(f'{where} needs a built-in encoder, as in encoder = "x264", or a command.')
     base = ENCODERS[values.choice(table["encoder"], where, ENCODERS)]
     settings = (_setting(key, value, where) for key, value in table.items() if key != "encoder")
-    return replace(base, name=name, settings=tuple(settings))
+    return base.variant(name, tuple(settings), folder)
 
 
 def _setting(name: Any, value: Any, where: str) -> tuple[str, str]:

@@ -2,11 +2,11 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import islice, zip_longest
+from itertools import islice, product, zip_longest
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,19 +16,24 @@ import numpy as np
 from av.video.frame import PictureType
 
 from mcfruc.codec.encode import EncodeJob
+from mcfruc.codec.inspection import FrameFormat, check_frame_count
 from mcfruc.codec.protocol import NO_BLOCKS, Blocks, DecodedFrame, Encoding
 from mcfruc.common.arrays import Picture, Plane, psnr, sample_type
-from mcfruc.common.errors import McfrucError
+from mcfruc.common.errors import InputError, McfrucError, ignore
 from mcfruc.common.parallel import raise_if_cancelled
 from mcfruc.video.av_frames import plane_array, side_data
 from mcfruc.video.ffmpeg import QUIET, FFmpegError, pipe_from_ffmpeg
+from mcfruc.video.pixels import PixelFormat
 from mcfruc.video.statistics import mean_squared_error
+from mcfruc.video.y4m import SIGNATURE, open_y4m_pipe
 
 _WITH_VECTORS = {"flags2": "+export_mvs", "apply_cropping": "0", "skip_frame": "bidir"}
-_TOLERANCE_DB, _LOSSLESS_DB = 0.011, 90
-"""Encoders report two decimals, and an arbitrary high figure for a frame without errors."""
+_TOLERANCE_DB = 0.011
+"""Encoders report two decimals."""
+_LOSSLESS_DB = 90
+"""For a frame without errors, they report an arbitrary figure above this."""
 _MISMATCH = "Its stream decodes to other pictures than it coded"
-_REMEDY = "Try another --crop or other settings, and check that the disk is not full."
+_REMEDY = "Try another --crop or other settings."
 _NO_PROBING = {"probesize": "32", "fpsprobesize": "0"}
 
 
@@ -55,7 +60,12 @@ class DecodeCheck:
         pixels, (height, width) = self.job.pixel_format, self.job.plane_shapes[0]
         with dump.open("rb", buffering=0) as file:
             file.seek(index * pixels.frame_bytes(width, height))
-            return file.read(pixels.luma_bytes(width, height))
+            luma = file.read(pixels.luma_bytes(width, height))
+        if len(luma) < pixels.luma_bytes(width, height):
+            raise McfrucError(
+                f"It did not write its own copy of frame {index}. Check that the disk is not full."
+            )
+        return luma
 
     def add(self, index: int, luma: Plane) -> None:
         job, (height, width) = self.job, self.job.plane_shapes[0]
@@ -84,56 +94,130 @@ def decode_pictures(
 
     Otherwise it is the stream, which the FFmpeg program decodes while it verifies any checksums.
     """
-    encoding, shapes = job.encoding, job.plane_shapes
-    if job.encoder.writes_reconstruction:
-        source: AbstractContextManager[BinaryIO] = path.open("rb")
-    else:
-        source = _decoding(path, job)
-        shapes = shapes if encoding.colour else shapes[:1]
-    kind = np.dtype(sample_type(encoding.depth))
-    frame_bytes, size = sum(map(math.prod, shapes)) * kind.itemsize, 0
-    with source as file:
-        while True:
-            planes = [np.empty(shape, kind) for shape in shapes]
-            read = sum(file.readinto(plane) for plane in planes)  # type: ignore[attr-defined]
-            raise_if_cancelled()
-            size += read
-            if read < frame_bytes:
-                break
-            if size <= encoding.frames * frame_bytes:
-                if check:
-                    check.add(size // frame_bytes - 1, planes[0])
-                yield _visible(planes, encoding)
-    if size != encoding.frames * frame_bytes:
-        what = "reconstruction" if job.encoder.writes_reconstruction else "encoded stream"
-        height, width = shapes[0]
-        raise McfrucError(
-            f"The {what} has {size / frame_bytes:.4g} frames, not {encoding.frames}, if they are "
-            f"{width}x{height}{' in 4:2:0' * (len(shapes) > 1)} at {encoding.depth} bits, as they "
-            "must be."
-        )
-    if check:
-        check.verify()
-
-
-@contextmanager
-def _decoding(path: Path, job: EncodeJob) -> Iterator[BinaryIO]:
+    read = read_reconstruction if job.encoder.writes_reconstruction else decode_stream
+    with closing(read(path, job)) as pictures:
+        for index, picture in enumerate(pictures):
+            if check:
+                check.add(index, picture[0])
+            yield _visible(picture, job.encoding)
     try:
-        with pipe_from_ffmpeg(_decoding_arguments(path, job)) as pipe:
-            yield pipe
+        if check:
+            check.verify()
+    except McfrucError:
+        # An encoder that models grain reports its PSNRs against a source that it has denoised.
+        if not has_film_grain(path, job):
+            raise
+
+
+def decode_stream(
+    path: Path, job: EncodeJob, depth: int = 0, with_grain: bool = False
+) -> Generator[Picture, None, None]:
+    """Yield the planes that are scored, with their padding. `depth` is the input's by default."""
+    shapes = job.plane_shapes[: job.encoding.planes]
+    try:
+        with pipe_from_ffmpeg(_decoding_arguments(path, job, with_grain)) as pipe:
+            count = yield from _read_frames(pipe, shapes, depth or job.encoding.depth, job)
     except FFmpegError as error:
         if re.search("mismatching checksum|checksum mismatch|hash", error.log, re.IGNORECASE):
             raise McfrucError(f"{_MISMATCH}: a picture's checksum is wrong. {_REMEDY}") from error
         raise
+    check_frame_count(count, job, "stream")
 
 
-def _decoding_arguments(path: Path, job: EncodeJob) -> list[str]:
+def read_reconstruction(path: Path, job: EncodeJob) -> Generator[Picture, None, None]:
+    """Yield the planes that are scored, with their padding, from a raw or a Y4M file."""
+    encoding = job.encoding
+    with path.open("rb") as file:
+        is_y4m = file.read(len(SIGNATURE)) == SIGNATURE
+        file.seek(0)
+        if is_y4m:
+            pictures = _read_y4m(file, job)
+        else:
+            _check_raw_length(path, job)
+            pictures = _read_frames(file, job.plane_shapes, encoding.depth, job)
+        for picture in pictures:
+            if max(plane.max() for plane in picture) >> encoding.depth:
+                raise McfrucError(
+                    f"Its reconstruction has values beyond {encoding.depth} bits. Have it write "
+                    "that depth, with the low byte first."
+                )
+            yield picture[: encoding.planes]
+
+
+def _check_raw_length(path: Path, job: EncodeJob) -> None:
+    height, width = job.plane_shapes[0]
+    size, frames = path.stat().st_size, job.encoding.frames
+    frame_bytes = job.pixel_format.frame_bytes(width, height)
+    if size == frames * frame_bytes:
+        return
+    for chroma, depth in product(("420", "mono", "422", "444"), (8, 10)):
+        pixels = PixelFormat(chroma, depth)
+        if size == frames * pixels.frame_bytes(width, height):
+            raise McfrucError(
+                f"Its reconstruction has the length of {frames} frames of {pixels.name}, but it "
+                f"was given {job.pixel_format.name}. Have it write that format and depth."
+            )
+    if size % frame_bytes:
+        raise McfrucError(
+            f"Its reconstruction has {size} bytes, but {frames} frames of {width}x{height} in "
+            f"{job.pixel_format.name} have {frames * frame_bytes}. Have it write that size and "
+            "format."
+        )
+    check_frame_count(size // frame_bytes, job, "reconstruction")
+
+
+def _read_y4m(file: BinaryIO, job: EncodeJob) -> Iterator[Picture]:
+    count, encoding = 0, job.encoding
+    try:
+        video = open_y4m_pipe(Path("Its reconstruction"), file)
+        FrameFormat(video.width, video.height, video.pix_fmt).check(job, "reconstruction")
+        for picture in video.reader.read(0, encoding.colour, encoding.depth, ignore):
+            raise_if_cancelled()
+            count += 1
+            if count <= encoding.frames:
+                yield picture
+    except InputError as error:  # It is the program's fault, and not that of the user's video.
+        raise McfrucError(str(error)) from error
+    check_frame_count(count, job, "reconstruction")
+
+
+def _read_frames(
+    file: BinaryIO, shapes: list[tuple[int, int]], depth: int, job: EncodeJob
+) -> Generator[Picture, None, int]:
+    """Yield raw frames, but no more than were coded. Return how many the file has."""
+    count = 0
+    while True:
+        planes = tuple(np.empty(shape, np.uint16 if depth > 8 else np.uint8) for shape in shapes)
+        size = sum(file.readinto(plane) for plane in planes)  # type: ignore[attr-defined]
+        raise_if_cancelled()
+        if size < sum(plane.nbytes for plane in planes):
+            return count
+        count += 1
+        if count <= job.encoding.frames:
+            yield planes
+
+
+def has_film_grain(stream: Path, job: EncodeJob) -> bool:
+    """Tell whether a stream has the decoder add synthetic grain."""
+    with (
+        closing(decode_stream(stream, job)) as plain,
+        closing(decode_stream(stream, job, with_grain=True)) as grainy,
+    ):
+        return any(
+            not all(map(np.array_equal, first, second))
+            for first, second in zip(plain, grainy, strict=True)
+        )
+
+
+def _decoding_arguments(path: Path, job: EncodeJob, with_grain: bool) -> list[str]:
     """Return FFmpeg's arguments. They name no pixel format, so that nothing is converted."""
-    muxer = {"format": job.muxer} if job.muxer else {}
-    source = ffmpeg.input(
-        f"file:{path.absolute()}", threads=1, err_detect="crccheck+explode", **muxer
-    )
-    planes = source.video if job.encoding.colour else source.filter("extractplanes", "y")
+    options = {"threads": 1, "err_detect": "crccheck+explode"}
+    if job.muxer:
+        options["format"] = job.muxer
+    if not with_grain:  # A decoder that exports the grain's parameters does not apply them.
+        options["export_side_data"] = "film_grain"
+    video = ffmpeg.input(f"file:{path.absolute()}", **options)["v:0"]
+    planes = video if job.encoding.colour else video.filter("extractplanes", "y")
     output = planes.output("pipe:1", format="rawvideo", fps_mode="passthrough", threads=1)
     return list(output.global_args(*QUIET, "-xerror", "-filter_complex_threads", "1").compile()[1:])
 
@@ -160,7 +244,9 @@ def structure_obstacle(stream: Path, job: EncodeJob) -> str:
     group = job.encoding.group or 1
     asked = ("I" + ("B" * (group - 1) + "P") * job.encoding.frames)[: job.encoding.frames]
     types = "".join(PictureType(f.pict_type).name for f in _decode_with_pyav(stream, job, {}))
-    return "its I-, P- and B-frames are not where the structure needs them" * (types != asked)
+    if types == asked:
+        return ""
+    return "its I-, P- and B-frames are not where the structure needs them"
 
 
 def _decode_with_pyav(
@@ -204,7 +290,7 @@ def _key_frames_with_vectors(
                 f"{job.encoder.name} did not put its I-, P- and B-frames where it was asked to."
             )
         kind = np.dtype(sample_type(encoding.depth)).str
-        planes = [plane_array(frame, index, kind) for index in range(3 if encoding.colour else 1)]
+        planes = [plane_array(frame, index, kind) for index in range(encoding.planes)]
         if check:
             check.add(number * (encoding.group or 1), planes[0])
         yield DecodedFrame(planes[0].copy(), _inter_blocks(frame), _visible(planes, encoding)[1:])

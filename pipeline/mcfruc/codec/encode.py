@@ -12,9 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
+from mcfruc.codec.bit_count import BitCount, count_bits
 from mcfruc.codec.protocol import HIGHEST_KBPS, PASS_LOG, Encoder, Encoding, Pass
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import McfrucError
+from mcfruc.common.files import digest
 from mcfruc.video.ffmpeg import FFmpegError
 from mcfruc.video.pixels import PixelFormat
 
@@ -32,7 +34,7 @@ class EncodeJob:
     encoding: Encoding
 
     def target_for(self, kbps: float) -> int:
-        """Return the rate to ask for, raised by the banner, which would starve a short clip."""
+        """Return the target that leaves `kbps` for the video once the encoder's banner is paid."""
         banner = float(self.encoder.banner_kbit * self.encoding.fps / self.encoding.frames)
         return min(round(kbps + banner), HIGHEST_KBPS)
 
@@ -58,6 +60,13 @@ class EncodeJob:
         """The rows and columns of each plane that the encoder is given."""
         return self.pixel_format.plane_shapes(*self.encoder.coded_size(self.encoding))
 
+    @property
+    def identity(self) -> str:
+        """A hash of all that the encoder is given, apart from its command and the samples."""
+        encoder = self.encoder
+        given = self.encoding, self.pixel_format, self.plane_shapes
+        return digest(repr(given), encoder.checksum, encoder.checks_reconstruction)
+
     def run(self, pass_: Pass, pictures: Iterable[Picture], folder: Path) -> Path:
         """Run one pass, and return what it made: its log, or the stream."""
         self.encoder.run(self.encoding, pass_, map(self.input_frame, pictures), folder)
@@ -79,11 +88,14 @@ class EncodeJob:
         planes += [np.full(shape, neutral, pixels.sample_type) for shape in shapes[len(planes) :]]
         return tuple(planes)
 
-    def video_bytes(self, stream: Path) -> int:
-        """Return the size of a finished stream, without its container and banner."""
+    def count_bits(self, stream: Path) -> BitCount:
+        """Count the video in a finished stream, by the rule that holds for every encoder."""
         if not stream.is_file() or not stream.stat().st_size:
             raise McfrucError("It wrote no stream.")
-        return self.encoder.video_bytes(stream, self.encoding.frames)
+        return count_bits(stream, self.encoding.frames, self.muxer)
+
+    def video_bytes(self, stream: Path) -> int:
+        return self.count_bits(stream).size
 
 
 @contextmanager

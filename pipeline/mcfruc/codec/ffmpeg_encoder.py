@@ -1,6 +1,5 @@
 """An encoder inside FFmpeg: its command, and a user's settings on top of ours."""
 
-import mmap
 import re
 import subprocess
 import tempfile
@@ -12,6 +11,8 @@ from typing import Any, ClassVar
 import ffmpeg
 
 from mcfruc.codec.build import ffmpeg_build
+from mcfruc.codec.encoder_log import log_lines, warning_lines
+from mcfruc.codec.named_files import NamedFile, check_unchanged, find_file
 from mcfruc.codec.protocol import HIGHEST_KBPS, PASS_LOG, Encoder, Encoding, Pass, RateTooLowError
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, did_you_mean, suggest
@@ -28,6 +29,7 @@ _RATE_SETTINGS = ("b", "bitrate", "targetbitrate", "tbr", "rc", "qp", "crf", "pa
 _TRIAL_RATES = {"kbps": Pass(kbps=500), "qp": Pass(qp=30), "crf": Pass(crf=30)}
 # FFmpeg goes on after most of these, without the setting.
 _COMPLAINT = re.compile(r"Error parsing|Unknown option|Invalid value|has not been used", re.I)
+_LIKE_A_FILE = re.compile(r"/.*[A-Za-z]|\.[A-Za-z]+$")
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class FFmpegEncoder(Encoder):
 
     settings: tuple[tuple[str, str], ...] = ()
     """The user's options of FFmpeg's encoder, and parameters of its library."""
+    paths: tuple[tuple[str, Path], ...] = ()
+    """The settings whose value names a file, each with the full path that the encoder is given."""
 
     family: ClassVar[str]
     """The name of the built-in encoder."""
@@ -61,6 +65,8 @@ class FFmpegEncoder(Encoder):
 
     measuring_settings: ClassVar[tuple[str, ...]] = ()
     """Those of our settings that only make it repeatable or checkable, and so slow a user down."""
+    trial_settings: ClassVar[tuple[tuple[str, str], ...]] = ()
+    """The settings that make it print its warnings in a trial encode."""
 
     def options(self, encoding: Encoding, pass_: Pass) -> Settings:
         """Return our FFmpeg options. The codec, the single thread and the bit-rate are added.
@@ -88,6 +94,19 @@ class FFmpegEncoder(Encoder):
     @property
     def is_built_in(self) -> bool:
         return self.name == self.family
+
+    @property
+    def base(self) -> "FFmpegEncoder | None":
+        return None if self.is_built_in else type(self)(self.family)
+
+    def variant(
+        self, name: str, settings: tuple[tuple[str, str], ...], folder: Path
+    ) -> "FFmpegEncoder":
+        """Return it with a user's name and settings. A relative path starts at `folder`."""
+        found = {setting: find_file(value, folder.absolute()) for setting, value in settings}
+        paths = tuple((setting, path) for setting, path in found.items() if path)
+        files = tuple(NamedFile.read(path) for _, path in paths)
+        return replace(self, name=name, settings=settings, paths=paths, files=files)
 
     def record(self) -> dict[str, Any]:
         return {} if self.is_built_in else {"encoder": self.family, **dict(self.settings)}
@@ -117,7 +136,8 @@ class FFmpegEncoder(Encoder):
         for name in () if encoding.is_checked else self.measuring_settings:
             options.pop(name, None)
             parameters.pop(name, None)
-        for name, value in self.settings:
+        paths = {name: str(path) for name, path in self.paths}
+        for name, value in (dict(self.settings) | paths).items():
             # FFmpeg applies the parameters last, so ours would undo the user's option.
             parameters.pop(self.parameter_of_option.get(name, name), None)
             if self._is_option(name):
@@ -154,6 +174,7 @@ class FFmpegEncoder(Encoder):
 
     def run(self, encoding: Encoding, pass_: Pass, frames: Iterable[Picture], folder: Path) -> None:
         arguments = self.command(encoding, pass_)[1:]
+        check_unchanged(self.files, self.name)
         (folder / REPORT).unlink(missing_ok=True)
         try:
             with pipe_to_ffmpeg(arguments, folder) as pipe:
@@ -187,28 +208,64 @@ class FFmpegEncoder(Encoder):
         """Code a few small frames, since only the library knows its parameters and their values."""
         if not (complaints := self._complaints(encoding, rate)):
             return
-        alone = (replace(self, settings=(setting,)) for setting in self.settings)
+        alone = (self._with_only(setting) for setting in self.settings)
         culprit = next((one for one in alone if one._complaints(encoding, rate)), self)
         spelt = ":".join(map("=".join, culprit.settings))
-        name = culprit.settings[0][0]
-        is_known = len(culprit.settings) > 1 or self._is_option(name)
-        hint = "" if is_known else f"\n  {did_you_mean(name, self._known_settings())}".rstrip()
-        said = "".join(f"\n    {line}" for line in complaints[:4])
-        raise InputError(f"{self.name}: {self.family} does not take {spelt}. It says:{said}{hint}")
+        lines = [f"{self.name}: {self.family} does not take {spelt}. It says:"]
+        lines += [f"    {line}" for line in complaints[:4]]
+        if hint := culprit._hint():
+            lines.append(f"  {hint}")
+        raise InputError("\n".join(lines))
+
+    def _with_only(self, setting: tuple[str, str]) -> "FFmpegEncoder":
+        paths = tuple(path for path in self.paths if path[0] == setting[0])
+        return replace(self, settings=(setting,), paths=paths)
+
+    def _hint(self) -> str:
+        """Guess why its only setting is refused."""
+        if len(self.settings) > 1:
+            return ""
+        ((name, value),) = self.settings
+        if self.paths:
+            return f"Check the contents of {self.paths[0][1]}."
+        if _LIKE_A_FILE.search(value) or "file" in name:
+            return (
+                f"No file '{value}' was found. A path needs a dot or a slash, as in ./matrix, and "
+                "starts at the experiment file, or else at the working folder."
+            )
+        return "" if self._is_option(name) else did_you_mean(name, self._known_settings())
 
     def _complaints(self, encoding: Encoding, rate: Pass) -> list[str]:
         """Return the lines in which a trial encode fails, or ignores a setting."""
-        trial = replace(encoding, width=128, height=128, frames=2)
-        black = bytes(2 * self.pixel_format(trial).frame_bytes(*self.coded_size(trial)))
+        has_failed, lines = self._trial(replace(encoding, width=128, height=128), rate)
+        if has_failed:
+            return [line for line in lines if "[info]" not in line] or ["(nothing)"]
+        return list(filter(_COMPLAINT.search, lines))
+
+    def setting_warnings(self, encoding: Encoding, rate: Pass) -> list[str]:
+        def warnings(encoder: FFmpegEncoder) -> list[str]:
+            talkative = replace(encoder, settings=self.trial_settings + encoder.settings)
+            _, lines = talkative._trial(encoding, replace(rate, number=0), "level+warning")
+            return warning_lines(lines)
+
+        if not self.base or not (ours := warnings(self)):
+            return []
+        usual = warnings(self.base)
+        return [line for line in ours if line not in usual]
+
+    def _trial(
+        self, encoding: Encoding, rate: Pass, log_level: str = "warning"
+    ) -> tuple[bool, list[str]]:
+        """Code two black frames. Return whether that failed, and the lines of the log."""
+        trial = replace(encoding, frames=2)
+        black = bytes(trial.frames * self.pixel_format(trial).frame_bytes(*self.coded_size(trial)))
+        command = [ffmpeg_program(), *self.command(trial, rate)[1:]]
+        command[command.index("-loglevel") + 1] = log_level
         with tempfile.TemporaryDirectory() as folder:
-            command = [ffmpeg_program(), *self.command(trial, rate)[1:]]
             done = subprocess.run(
                 command, input=black, capture_output=True, cwd=folder, check=False
             )
-        lines = re.sub(r"\[\S+ @ \w+\] ", "", done.stderr.decode(errors="replace")).splitlines()
-        if done.returncode:
-            return [line for line in lines if "[info]" not in line] or ["(nothing)"]
-        return list(filter(_COMPLAINT.search, lines))
+        return bool(done.returncode), log_lines(done.stderr.decode(errors="replace"))
 
     def _known_settings(self) -> list[str]:
         options = ffmpeg_build().encoder_options(self.library).union(self.common_options)
@@ -217,9 +274,3 @@ class FFmpegEncoder(Encoder):
 
 def read_report(folder: Path) -> str:
     return (folder / REPORT).read_text("latin-1") if (folder / REPORT).exists() else ""
-
-
-def size_without(stream: Path, messages: re.Pattern[bytes]) -> int:
-    """Return the size of a stream without the messages that are no video, such as checksums."""
-    with stream.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        return len(data) - sum(map(len, messages.findall(data)))

@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mcfruc.codec.named_files import NamedFile
 from mcfruc.common.arrays import Picture, Plane
 from mcfruc.common.errors import McfrucError
+from mcfruc.common.files import digest
 from mcfruc.video.pixels import PixelFormat
 
 HIGHEST_KBPS = 2_000_000
@@ -45,6 +47,11 @@ class Encoding:
     """
     muxer: str = ""
     """The container to write, as FFmpeg names it. By default it is the encoder's bare stream."""
+
+    @property
+    def planes(self) -> int:
+        """The number of planes that are scored."""
+        return 3 if self.colour else 1
 
     def kbps(self, bpp: float) -> float:
         return float(bpp * self.width * self.height * self.fps / 1000)
@@ -80,8 +87,10 @@ class DecodedFrame:
     """The visible Cb and Cr planes, if it is coded in colour."""
 
 
-PASS_LOG, RECONSTRUCTION = "pass-0.log", "reconstruction.yuv"
-"""The files in which an encoder leaves its first pass, and the pictures that it has coded."""
+PASS_LOG = "pass-0.log"
+"""The file in which an encoder leaves its first pass."""
+RECONSTRUCTION = "reconstruction.yuv"
+"""The file in which a program leaves the pictures that it has coded, raw or as Y4M."""
 
 
 @dataclass(frozen=True)
@@ -90,6 +99,8 @@ class Encoder:
 
     name: str
     """Its value in the `encoder` column."""
+    files: tuple[NamedFile, ...] = field(default=(), kw_only=True)
+    """The files that its settings name, such as a configuration or a quantiser matrix."""
 
     ending = ".bin"
     muxer = ""
@@ -103,15 +114,23 @@ class Encoder:
     takes_grey = True
     """Whether it codes luma alone. If not, it is given 4:2:0 with neutral chroma."""
     least_input_depth = 8
-    alignment, smallest_side = 1, 1
+    alignment = 1
+    smallest_side = 1
     """Pictures are padded with their last row and column to meet these two."""
     banner_kbit = 0
     """The part of its target that it spends on a text about its version and settings."""
+    checks_reconstruction = True
+    """Whether a reconstruction that it writes must be what FFmpeg decodes from its stream."""
 
     @property
     def is_built_in(self) -> bool:
         """Whether all its settings are ours, so that its streams have the structure asked for."""
         return False
+
+    @property
+    def base(self) -> "Encoder | None":
+        """The built-in encoder of which it is a variant, if it is one."""
+        return None
 
     @property
     def writes_reconstruction(self) -> bool:
@@ -121,7 +140,12 @@ class Encoder:
     @property
     def checksum(self) -> str:
         """A hash of any files, apart from FFmpeg, on which its streams depend."""
-        return ""
+        return self.files_checksum
+
+    @property
+    def files_checksum(self) -> str:
+        """A hash of the files that its settings name. It is empty if they name none."""
+        return digest([file.sha256 for file in self.files]) if self.files else ""
 
     @property
     def stream_name(self) -> str:
@@ -159,9 +183,13 @@ class Encoder:
         """Run one pass in `folder`, on frames of its `pixel_format` and `coded_size`."""
         raise NotImplementedError
 
-    def video_bytes(self, stream: Path, frames: int) -> int:
-        """Return the size of the stream without its container and banner."""
-        return stream.stat().st_size
+    def logged_warnings(self, folder: Path) -> list[str]:
+        """Return any warnings that it printed when it ran in this folder."""
+        return []
+
+    def setting_warnings(self, encoding: Encoding, rate: Pass) -> list[str]:
+        """Return any warnings that the user's settings cause in a trial of such an encode."""
+        return []
 
     def version(self, stream: Path) -> dict[str, str]:
         """Return the name and version of its library, if the stream states them."""

@@ -20,6 +20,7 @@ from mcfruc.codec.protocol import (
     Pass,
     RateTooLowError,
 )
+from mcfruc.codec.reconstruction import check_outputs
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, McfrucError, MethodError
 from mcfruc.common.files import digest
@@ -30,10 +31,8 @@ from mcfruc.sweep.store import CacheItem, TaskResult
 from mcfruc.video.ffmpeg import FFmpegError
 from mcfruc.video.video_file import Selection, VideoFile
 
-_VERSION = 3
-"""Raise it with any change to what is stored with a stream."""
-_VARIANT_VERSION = 2
-"""Raise this one instead if the change is only to what is stored for users' encoders."""
+_VERSION = 4
+"""Raise it with any change to what is stored with a stream, or to how that is checked."""
 
 
 @lru_cache(4096)
@@ -54,7 +53,7 @@ class Cell:
     rate: Pass | None = None
     """The pass that makes its stream. None is the uncompressed source."""
     build: str = ""
-    """The fingerprint of the FFmpeg that encodes it."""
+    """The fingerprint of the FFmpeg that encodes, decodes and scores it."""
 
     def __str__(self) -> str:
         return f"{self.placement}, {self.rate or 'uncompressed'}"
@@ -65,6 +64,13 @@ class Cell:
         name = self.encoder.name if self.encoder else DEFAULT_ENCODER
         encoder = f"{name}, " if name != DEFAULT_ENCODER else ""
         return f"{encoder}{self.structure}, distance {self.distance}{phase}"
+
+    def task_label(self, sequence: str) -> str:
+        """Name the cell as a failure does."""
+        return f"{sequence} ({self})"
+
+    def first_pass_label(self, sequence: str) -> str:
+        return f"{sequence} ({self.placement}, first pass)"
 
     @property
     def distance(self) -> int:
@@ -107,19 +113,19 @@ class Cell:
         return self.clip.pictures(self.coded)
 
     def _key(self, *parts: object) -> str:
+        """Hash all that the cell is given, with the parts that tell its entries apart."""
         clip = self.clip
         pictures = clip.luma_sha256, clip.chroma_sha256, clip.width, clip.height, clip.depth
-        return digest(*pictures, self.coded, *clip.stream_options, *parts)
+        encode = self.encode_job.identity if self.rate else ""
+        return digest(pictures, self.coded, clip.stream_options, self.build, encode, parts)
 
-    @property
+    @cached_property
     def first_pass_key(self) -> str:
-        return self._key(self.build, self.commands[:1])
+        return self._key(self.commands[:1])
 
     @cached_property
     def stream_key(self) -> str:
-        encoder = self.encode_job.encoder
-        kind = True if encoder.is_built_in else _VARIANT_VERSION
-        return self._key(self.build, self.commands, encoder.checksum, kind, _VERSION)
+        return self._key(self.commands, self.encode_job.encoder.is_built_in, _VERSION)
 
     @property
     def pictures_key(self) -> str:
@@ -158,7 +164,7 @@ def write_working_copy(video: VideoFile, selection: Selection, clip: Clip) -> No
         partial.replace(clip.path)
 
 
-def _check_encoder(cell: Cell) -> None:
+def _check_build(cell: Cell) -> None:
     if ffmpeg_build().fingerprint != cell.build:
         raise McfrucError(
             "This worker's FFmpeg is not the build that the run started with. Install the same "
@@ -168,7 +174,7 @@ def _check_encoder(cell: Cell) -> None:
 
 def run_first_pass(cell: Cell, cache: Cache) -> TaskResult:
     """Run the first pass that all rates of the cell share."""
-    _check_encoder(cell)
+    _check_build(cell)
     with encoding_folder(cache.scratch) as folder:
         log = _first_pass(cell, folder).replace(cache.temporary_path())
     return TaskResult([CacheItem(cell.first_pass_key, {}, log)])
@@ -192,6 +198,7 @@ def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) ->
 
     The result's value says why a user's method failed, by the key of each `FrameStats` it lost.
     """
+    _check_build(cell)
     items: list[CacheItem] = []
     stream = cache.get(cell.stream_key) if cell.rate else None
     if cell.rate is None:
@@ -229,9 +236,18 @@ def _measure_stream(
 
 
 def _describe_stream(path: Path, job: EncodeJob) -> Entry:
-    """Make a stream's cache entry. A user's settings may have changed what can be measured."""
-    encoder = job.encoder
-    entry: Entry = {"bytes": job.video_bytes(path), "versions": encoder.version(path)}
+    """Check a stream, and make its cache entry. A user's settings may limit what is measured."""
+    encoder, count = job.encoder, job.count_bits(path)
+    caveats = [count.caveat]
+    if not encoder.is_built_in:
+        caveats.append(check_outputs(path, job))
+    entry: Entry = {
+        "bytes": count.size,
+        "video_sha256": count.sha256,
+        "versions": encoder.version(path),
+        "caveats": list(filter(None, caveats)),
+        "warnings": encoder.logged_warnings(path.parent),
+    }
     if not encoder.is_built_in and encoder.longest_group > 1:
         entry["structure_obstacle"] = structure_obstacle(path, job)
         entry["vector_obstacle"] = encoder.vector_obstacle(path)
@@ -242,7 +258,6 @@ def _describe_stream(path: Path, job: EncodeJob) -> Entry:
 def _encode_and_measure(
     cell: Cell, rate: Pass, measurements: tuple[Measurement, ...], cache: Cache
 ) -> tuple[list[CacheItem], MeterResults]:
-    _check_encoder(cell)
     job = cell.encode_job
     with encoding_folder(cache.scratch) as folder:
         if cell.has_first_pass:

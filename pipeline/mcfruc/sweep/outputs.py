@@ -19,6 +19,7 @@ from mcfruc.results.cache import Job, cached_map
 from mcfruc.results.schema import EXPERIMENTS, file_stem, series_stem
 from mcfruc.results.tables import append_rows, csv_rows, write_table
 from mcfruc.sweep.cells import Cell, stream_obstacle
+from mcfruc.sweep.encoder_notices import encoder_notices
 from mcfruc.sweep.plan import Plan, PlannedRow
 from mcfruc.sweep.store import ResultStore
 
@@ -49,15 +50,10 @@ class MeasuredRow:
 
     @property
     def key_columns(self) -> dict[str, Any]:
-        row, distance, rate = self.row, self.row.cells[0].distance, self.row.cells[0].rate
         columns = {
             "sequence": self.plan.source.name,
-            **row.spec.key_columns(row.structure, distance),
-            "distance_s": float(distance / self.plan.clip.fps),
-            "target_bpp": row.target_bpp,
-            "encoder": row.encoder.name,
-            "qp": rate.qp if rate else None,
-            "crf": rate.crf if rate else None,
+            **self.row.key_columns,
+            "distance_s": float(self.row.cells[0].distance / self.plan.clip.fps),
         }
         if self.encoder_step:
             columns["search_step"] = self.encoder_step
@@ -101,6 +97,8 @@ def collect_rows(plan: Plan, store: ResultStore) -> list[MeasuredRow]:
     """
     results = [result for row in plan.rows if (result := _measured_row(plan, row, store))]
     results = _without_empty_series(plan, results)
+    for notice in encoder_notices(plan, store):
+        plan.notice(notice)
     misses = {
         result.row.cells: (result.rate["bpp"] or 0) / result.row.target_bpp - 1
         for result in results
@@ -116,7 +114,7 @@ def collect_rows(plan: Plan, store: ResultStore) -> list[MeasuredRow]:
 
 
 def _without_empty_series(plan: Plan, results: list[MeasuredRow]) -> list[MeasuredRow]:
-    """Drop a user's encoder from a series in which it has coded nothing: the source is not its."""
+    """Leave out a series of a user's encoder if only its uncompressed rows were measured."""
     coded = {result.row.series for result in results if result.stream_bytes}
     return [
         result
@@ -203,7 +201,9 @@ def _keep_stream(folder: Path, plan: Plan, cell: Cell, store: ResultStore) -> st
     if cell.rate is None:
         return ""
     encoder, unit = cell.encode_job.encoder, cell.rate.unit
-    names = [plan.source.name, *[encoder.name] * (not encoder.is_built_in)]
+    names = [plan.source.name]
+    if not encoder.is_built_in:
+        names.append(encoder.name)
     rate = f"{cell.rate.kbps}kbps" if unit == "kbps" else f"{unit}{getattr(cell.rate, unit):g}"
     phase = f"_phase{cell.phase}" if cell.phase else ""
     place = f"{cell.structure}{cell.distance}_{rate}{phase}"

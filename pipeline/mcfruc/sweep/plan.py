@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 from mcfruc.codec.protocol import Encoder, Pass
 from mcfruc.common.errors import InputError, Notify
@@ -88,8 +89,9 @@ def _trim_to_one_span(
 def _notice_few_frames(clip: Clip, chosen: dict[int, list[range]], notify: Notify) -> None:
     longest = max(chosen, default=1)
     if longest > 1 and (scored := _count_pairs(clip, chosen[longest][0])) < _FEW_FRAMES:
+        frames = "1 frame" if scored == 1 else f"{scored} frames"
         notify(
-            f"Distance {longest} scores only {scored} frame{'s' * (scored > 1)}, so its result "
+            f"Distance {longest} scores only {frames}, so its result "
             "depends on where the key frames fall. --phases auto scores more."
         )
 
@@ -111,6 +113,18 @@ class PlannedRow:
         """What it shares with the rows at other distances and rates."""
         return self.spec, self.structure, self.encoder.name
 
+    @property
+    def key_columns(self) -> dict[str, Any]:
+        """The columns that tell it from the other rows of its sequence."""
+        distance, rate = self.cells[0].distance, self.cells[0].rate
+        return {
+            **self.spec.key_columns(self.structure, distance),
+            "target_bpp": self.target_bpp,
+            "encoder": self.encoder.name,
+            "qp": rate.qp if rate else None,
+            "crf": rate.crf if rate else None,
+        }
+
 
 @dataclass
 class Plan:
@@ -131,9 +145,39 @@ class Plan:
         for row in self.rows:
             for cell in row.cells:
                 cells.setdefault(cell, {}).update(dict.fromkeys(row.spec.measurements))
+        for cell in self.comparisons().values():
+            cells.setdefault(cell, {})
         for cell, measurement in self.further:
             cells.setdefault(cell, {})[measurement] = None
         return {cell: tuple(measurements) for cell, measurements in cells.items()}
+
+    def coded_cells(self) -> dict[Encoder, list[Cell]]:
+        """Return the cells of the rows that each encoder codes."""
+        cells: dict[Encoder, dict[Cell, None]] = {}
+        for row in self.rows:
+            if row.cells[0].rate:
+                cells.setdefault(row.encoder, {}).update(dict.fromkeys(row.cells))
+        return {encoder: list(coded) for encoder, coded in cells.items()}
+
+    def comparisons(self) -> dict[Cell, Cell]:
+        """Pair cells of each variant with the same cells of its base encoder.
+
+        If the run lacks the base encoder, that codes only one cell of each structure.
+        """
+        pairs, coded_cells = {}, self.coded_cells()
+        for encoder, cells in coded_cells.items():
+            base = encoder.base
+            if base is None:
+                continue
+            compared = cells
+            if base not in coded_cells:
+                by_structure = (
+                    [cell for cell in cells if cell.structure == structure]
+                    for structure in ("drop", "gop")
+                )
+                compared = [alike[len(alike) // 2] for alike in by_structure if alike]
+            pairs |= {cell: replace(cell, encoder=base) for cell in compared}
+        return pairs
 
     @property
     def series(self) -> int:
@@ -145,7 +189,7 @@ class Plan:
 
 
 def make_plan(source: SurveyedVideo, working_copy: Path, build: str) -> Plan:
-    """List the rows of one video. `build` is the fingerprint of the FFmpeg that will encode."""
+    """List the rows of one video. `build` is the fingerprint of the FFmpeg in use."""
     settings, statistics = source.settings, source.statistics
     cuts = () if settings.keep_cuts else tuple(cut - settings.start for cut in statistics.cuts)
     clip = Clip(
@@ -176,8 +220,8 @@ def make_plan(source: SurveyedVideo, working_copy: Path, build: str) -> Plan:
         )
     for row, distances in series:
         for distance in filter(phases.__contains__, distances):
-            cells = tuple(Cell(clip, keys, "drop") for keys in phases[distance])
-            plan.rows += _rows_at_each_rate(plan, replace(row, cells=cells), build)
+            cells = tuple(Cell(clip, keys, "drop", build=build) for keys in phases[distance])
+            plan.rows += _rows_at_each_rate(plan, replace(row, cells=cells))
     if not plan.rows:
         reasons = " ".join(plan.notices) or "An encoder's own residual needs at least one rate."
         raise InputError(f"{source.video.path}: nothing is left to measure. {reasons}")
@@ -224,15 +268,12 @@ def _possible_distances(plan: Plan, encoder: Encoder, structure: str) -> tuple[i
     return tuple(distance for distance in distances if distance <= longest)
 
 
-def _rows_at_each_rate(plan: Plan, uncompressed: PlannedRow, build: str) -> Iterator[PlannedRow]:
+def _rows_at_each_rate(plan: Plan, uncompressed: PlannedRow) -> Iterator[PlannedRow]:
     settings, encoder = plan.source.settings, uncompressed.encoder
     distance = uncompressed.cells[0].distance
     # At distance 1 the structures are one and the same encode.
     structure = uncompressed.structure if distance > 1 else "drop"
-    coded = [
-        replace(cell, structure=structure, encoder=encoder, build=build)
-        for cell in uncompressed.cells
-    ]
+    coded = [replace(cell, structure=structure, encoder=encoder) for cell in uncompressed.cells]
     kbps_per_bpp = coded[0].encoding.kbps(1)
     targets: list[tuple[float, float | None]] = [(bpp, None) for bpp in settings.bpp]
     targets += [(kbps / kbps_per_bpp, kbps) for kbps in settings.kbps]

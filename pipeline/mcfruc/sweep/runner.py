@@ -46,7 +46,7 @@ def make_tasks(plan: Plan, pending: cost.Pending, cache: Cache) -> TaskOutputs:
 
     first_passes = {
         key: Task(
-            f"{source.name} ({cell.placement}, first pass)",
+            cell.first_pass_label(source.name),
             partial(run_first_pass, cell, cache),
             shared,
             decoding,
@@ -63,7 +63,7 @@ def make_tasks(plan: Plan, pending: cost.Pending, cache: Cache) -> TaskOutputs:
             keys.append(cell.stream_key)
             seconds += cost.encoding_seconds(cell)
         work = partial(run_cell, cell, tuple(measurements), cache)
-        cells[Task(f"{source.name} ({cell})", work, shared, after, seconds)] = keys
+        cells[Task(cell.task_label(source.name), work, shared, after, seconds)] = keys
     # The longest first, so that the workers finish together.
     ordered = sorted(cells.items(), key=lambda item: -item[0].cost)
     return {task: [] for task in (decoding, *first_passes.values())} | dict(ordered)

@@ -2,13 +2,7 @@
 
 from pathlib import Path
 
-from mcfruc.codec.encoders.vp9 import (
-    COMMON_OPTIONS,
-    REPORTING,
-    ivf_payload,
-    parse_vstats,
-    shared_options,
-)
+from mcfruc.codec.encoders.vp9 import COMMON_OPTIONS, REPORTING, parse_vstats, shared_options
 from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder, Settings, read_report
 from mcfruc.codec.protocol import Encoding, Pass
 
@@ -28,6 +22,3 @@ class AV1(FFmpegEncoder):
 
     def reported_psnrs(self, folder: Path, encoding: Encoding) -> list[float]:
         return parse_vstats(read_report(folder), encoding.depth)
-
-    def video_bytes(self, stream: Path, frames: int) -> int:
-        return ivf_payload(stream, frames)

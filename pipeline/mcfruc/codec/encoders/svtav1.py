@@ -1,8 +1,5 @@
 """AV1 by SVT-AV1."""
 
-from pathlib import Path
-
-from mcfruc.codec.encoders.vp9 import ivf_payload
 from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder, Settings
 from mcfruc.codec.protocol import Encoding, Pass
 
@@ -35,6 +32,3 @@ class SvtAV1(FFmpegEncoder):
         if pass_.crf is not None:
             parameters["crf"] = int(pass_.crf)
         return parameters
-
-    def video_bytes(self, stream: Path, frames: int) -> int:
-        return ivf_payload(stream, frames)

@@ -27,9 +27,6 @@ class VP9(FFmpegEncoder):
     def reported_psnrs(self, folder: Path, encoding: Encoding) -> list[float]:
         return parse_vstats(read_report(folder), encoding.depth)
 
-    def video_bytes(self, stream: Path, frames: int) -> int:
-        return ivf_payload(stream, frames)
-
 
 def shared_options(encoding: Encoding, pass_: Pass) -> Settings:
     """Return the options that libvpx shares with libaom, which grew out of it."""
@@ -42,11 +39,6 @@ def shared_options(encoding: Encoding, pass_: Pass) -> Settings:
     if pass_.crf is not None:
         options |= {"crf": int(pass_.crf), "video_bitrate": 0}
     return options
-
-
-def ivf_payload(stream: Path, frames: int) -> int:
-    """Return the size of an IVF file without its header of 32 bytes and 12 for each frame."""
-    return stream.stat().st_size - 32 - 12 * frames
 
 
 def parse_vstats(text: str, depth: int) -> list[float]:

@@ -1,9 +1,6 @@
 """VVC by VVenC."""
 
-import re
-from pathlib import Path
-
-from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder, Settings, size_without
+from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder, Settings
 from mcfruc.codec.protocol import Encoding, Pass
 
 # Its only structure without reordering has groups of 8, with a QP offset for each place in them.
@@ -17,7 +14,6 @@ _LOW_DELAY = {
     "MCTF": 0,
     "BIM": 0,
 }
-_CHECKSUM = re.compile(rb"\x00\x00\x01\x00[\xc1-\xc7].*?(?=\x00\x00[\x00\x01]|\Z)", re.DOTALL)
 
 
 class VVC(FFmpegEncoder):
@@ -41,6 +37,3 @@ class VVC(FFmpegEncoder):
             "AccessUnitDelimiter": 0,  # FFmpeg turns these on, at 6 bytes a frame.
             **({} if encoding.group is None else _LOW_DELAY),
         }
-
-    def video_bytes(self, stream: Path, frames: int) -> int:
-        return size_without(stream, _CHECKSUM)

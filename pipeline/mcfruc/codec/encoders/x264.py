@@ -61,9 +61,6 @@ class X264(FFmpegEncoder):
     def dumped_frames(self, folder: Path) -> Path | None:
         return folder / REPORT if (folder / REPORT).exists() else None
 
-    def video_bytes(self, stream: Path, frames: int) -> int:
-        return stream.stat().st_size - len(_banner(stream))
-
     def version(self, stream: Path) -> dict[str, str]:
         match = re.search(rb"x264 - (core [ -~]*?) - ", _banner(stream))
         return {self.family: match[1].decode() if match else "unknown"}
@@ -80,7 +77,9 @@ class X264(FFmpegEncoder):
             "interlacing": used["interlaced"] != "0",
         }
         names = " and ".join(name for name, is_used in tools.items() if is_used)
-        return f"its stream has {names}, which the exported vectors do not describe" * bool(names)
+        if not names:
+            return ""
+        return f"its stream has {names}, which the exported vectors do not describe"
 
     def search_step(self, stream: Path) -> float | None:
         # Not from the vectors, which are whole in a still picture too, however fine the search.

@@ -1,10 +1,8 @@
 """HEVC by x265."""
 
-import re
-from pathlib import Path
 from types import MappingProxyType
 
-from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder, Settings, size_without
+from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder, Settings
 from mcfruc.codec.protocol import PASS_LOG, Encoding, Pass
 
 _ALWAYS = {
@@ -15,7 +13,6 @@ _ALWAYS = {
     "log-level": "error",
     "hash": 1,
 }
-_CHECKSUM = re.compile(rb"\x00\x00\x01\x50\x01\x84.*?(?=\x00\x00[\x00\x01]|\Z)", re.DOTALL)
 _CODING_BLOCK = 64
 _LOW_DELAY = {
     "ref": 1,
@@ -34,6 +31,7 @@ class X265(FFmpegEncoder):
     takes_fractional_crf = True
     usual_crfs = 24, 51
     measuring_settings = ("pools", "frame-threads", "wpp", "hash")
+    trial_settings = (("log-level", "warning"),)
     longest_group = 17
     smallest_side = 64
     parameter_option = "x265-params"
@@ -60,10 +58,7 @@ class X265(FFmpegEncoder):
 
     def refusal(self, log: str) -> str:
         # The minimum that it states is far off, so it is not passed on.
-        return "x265 needs a higher rate here" * ("bitrate is too low" in log)
-
-    def video_bytes(self, stream: Path, frames: int) -> int:
-        return size_without(stream, _CHECKSUM)
+        return "x265 needs a higher rate here" if "bitrate is too low" in log else ""
 
     def has_analysed(self, pass_log: bytes, frames: int) -> bool:
         return pass_log.count(b"\nin:") == frames

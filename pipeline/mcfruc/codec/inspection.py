@@ -1,0 +1,104 @@
+"""What FFmpeg finds in the stream of a user's encoder: the size, depth and number of its frames."""
+
+import re
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+import ffmpeg
+
+from mcfruc.codec.encode import EncodeJob
+from mcfruc.codec.encoder_log import log_lines
+from mcfruc.common.errors import McfrucError
+from mcfruc.video.ffmpeg import ffmpeg_program
+
+_FRAME_LINE = re.compile(r" n: *\d+ .* fmt:(\S+) .*?\bs:(\d+)x(\d+) ")
+"""The line that FFmpeg's `showinfo` filter logs for each frame."""
+_PLANAR = re.compile(r"(?:gray|yuvj?(?P<chroma>\d{3})p)(?:(?P<depth>\d+)le)?")
+_TEXT_PIXELS = "pal8"
+"""FFmpeg takes an unknown file that ends in `.bin` for text, and draws it in this format."""
+_ERROR = re.compile(r"^\[(?:error|fatal)\] (.*)")
+
+
+@dataclass(frozen=True)
+class FrameFormat:
+    """The size and the samples of a decoded frame."""
+
+    width: int
+    height: int
+    pix_fmt: str
+    """FFmpeg's name for the pixel format."""
+
+    @property
+    def depth(self) -> int:
+        planar = _PLANAR.fullmatch(self.pix_fmt)
+        return int(planar["depth"] or 8) if planar else 0
+
+    def check(self, job: EncodeJob, what: str, may_be_deeper: bool = False) -> None:
+        """Raise McfrucError unless frames of this format can be compared with the input."""
+        height, width = job.plane_shapes[0]
+        planar, depth = _PLANAR.fullmatch(self.pix_fmt), job.encoding.depth
+        if (self.width, self.height) != (width, height):
+            raise McfrucError(
+                f"Its {what} has pictures of {self.width}x{self.height}, but it was given "
+                f"{width}x{height}. Have it code that size, without scaling or cropping."
+            )
+        if not planar or (job.encoding.colour and planar["chroma"] != "420"):
+            raise McfrucError(
+                f"Its {what} has the pixel format {self.pix_fmt}, but it was given 4:2:0. Have it "
+                "code that format."
+            )
+        if self.depth < depth or (self.depth > depth and not may_be_deeper):
+            raise McfrucError(
+                f"Its {what} has {self.depth} bits, but it was given {depth}. Have it code at "
+                f"{depth} bits, or change --depth."
+            )
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """The outcome of decoding a whole stream."""
+
+    frames: list[FrameFormat]
+    error: str
+    """FFmpeg's first complaint, if it did not reach the end."""
+
+    def check(self, job: EncodeJob, may_be_deeper: bool = False) -> None:
+        """Raise McfrucError unless the stream holds each frame of the input, in its format."""
+        for frame in dict.fromkeys(self.frames):
+            frame.check(job, "stream", may_be_deeper)
+        if self.error:
+            raise McfrucError(
+                f"FFmpeg decodes {len(self.frames)} of its {job.encoding.frames} frames, and then "
+                f"says: {self.error}"
+            )
+        check_frame_count(len(self.frames), job, "stream")
+
+
+def check_frame_count(count: int, job: EncodeJob, what: str) -> None:
+    if count != job.encoding.frames:
+        raise McfrucError(
+            f"Its {what} has {count} frames, not {job.encoding.frames}. Have it code each frame "
+            "once, without dropping or adding any."
+        )
+
+
+def inspect_stream(path: Path, job: EncodeJob) -> Inspection:
+    """Decode a stream, and list its frames. Checksums are left to the decode that is scored."""
+    muxer = {"format": job.muxer} if job.muxer else {}
+    source = ffmpeg.input(f"file:{path.absolute()}", threads=1, err_detect="explode", **muxer)
+    output = source["v:0"].filter("showinfo", checksum=0)
+    output = output.output("-", format="null", fps_mode="passthrough")
+    flags = "-hide_banner", "-nostdin", "-nostats", "-xerror", "-loglevel", "repeat+level+info"
+    command = output.global_args(*flags).compile(ffmpeg_program())
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+    log = done.stderr.decode(errors="replace").replace(f"file:{path.absolute()}", path.name)
+    frames = [
+        FrameFormat(int(width), int(height), pix_fmt)
+        for pix_fmt, width, height in _FRAME_LINE.findall(log)
+        if pix_fmt != _TEXT_PIXELS
+    ]
+    if frames and not done.returncode:
+        return Inspection(frames, "")
+    errors = (error[1] for error in map(_ERROR.match, log_lines(log)) if error)
+    return Inspection(frames, next(errors, "it finds no video"))

@@ -1,0 +1,94 @@
+"""Running a user's program to its end, within a time limit, and leaving no child behind."""
+
+import os
+import shlex
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from mcfruc.common.errors import McfrucError
+from mcfruc.common.parallel import raise_if_cancelled
+
+_LOG = ".mcfruc-output"
+_POLL_SECONDS = 0.05
+_SHOWN_LINES = 15
+_SHOWN_CHARACTERS = 4000
+_READ_BYTES = 1 << 20
+"""Only so much is read from each end of a log, since a program may print without limit."""
+# It ends its process group when its input closes, as it does if we are killed.
+_WATCHDOG = "import os, sys; sys.stdin.read(); os.killpg(0, 9)"
+
+
+def run_program(
+    name: str, command: list[str], folder: Path, seconds: float, outputs: list[str]
+) -> None:
+    """Run a command to its end. If it fails or omits an output, raise with its last lines."""
+    with (folder / _LOG).open("wb") as log:
+        try:
+            with _process_group() as group:
+                process = subprocess.Popen(
+                    command,
+                    stdin=subprocess.DEVNULL,
+                    stdout=log,
+                    stderr=log,
+                    cwd=folder,
+                    process_group=group,
+                )
+                problem = _wait(process, seconds)
+        except OSError as error:
+            problem = f"cannot be started ({error.strerror})"
+    for output in outputs:
+        path = folder / output
+        if not problem and not (path.is_file() and path.stat().st_size):
+            problem = f"exited with code 0, but did not write {output}"
+    if problem:
+        lines = read_log(folder)[-_SHOWN_CHARACTERS:].splitlines()[-_SHOWN_LINES:] or ["(none)"]
+        ending = "".join(f"\n    {line}" for line in lines)
+        raise McfrucError(
+            f"The program of {name} {problem}.\n  command: {shlex.join(command)}\n  output:{ending}"
+        )
+
+
+def read_log(folder: Path) -> str:
+    """Return what the program that ran in this folder has printed, or its start and its end."""
+    with suppress(FileNotFoundError), (folder / _LOG).open("rb") as log:
+        start = log.read(_READ_BYTES)
+        log.seek(max(len(start), log.seek(0, os.SEEK_END) - _READ_BYTES))
+        return (start + log.read()).decode(errors="replace")
+    return ""
+
+
+def _wait(process: "subprocess.Popen[bytes]", seconds: float) -> str:
+    """Wait for a process, and say how it failed, if it did."""
+    deadline = time.monotonic() + seconds
+    try:
+        while process.poll() is None:
+            raise_if_cancelled()
+            if time.monotonic() > deadline:
+                return f"was stopped after {seconds:.0f} s. If it needs longer, raise its timeout"
+            time.sleep(_POLL_SECONDS)
+    finally:
+        process.kill()
+        code = process.wait()
+    if code < 0:
+        return f"was killed by signal {-code}"
+    return f"exited with code {code}" if code else ""
+
+
+@contextmanager
+def _process_group() -> Iterator[int | None]:
+    """Yield a process group whose members, children included, end with the block or with us."""
+    if os.name != "posix":
+        yield None
+        return
+    command = [sys.executable, "-I", "-S", "-c", _WATCHDOG]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, process_group=0) as watchdog:
+        try:
+            yield watchdog.pid
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(watchdog.pid, signal.SIGKILL)

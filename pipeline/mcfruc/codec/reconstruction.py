@@ -1,0 +1,86 @@
+"""Checking what a user's encoder wrote: its stream, and any reconstruction against that stream."""
+
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from mcfruc.codec.decode import decode_stream, has_film_grain, read_reconstruction
+from mcfruc.codec.encode import EncodeJob
+from mcfruc.codec.inspection import inspect_stream
+from mcfruc.codec.protocol import RECONSTRUCTION
+from mcfruc.common.arrays import Picture
+from mcfruc.common.errors import McfrucError
+
+_UNCHECKED = "Its reconstruction is scored without a check against its stream"
+_IF_NOT_STANDARD = (
+    "If its streams need a decoder of their own, have it write {reconstruction}, and set "
+    "check_reconstruction = false."
+)
+
+
+def check_outputs(stream: Path, job: EncodeJob) -> str:
+    """Raise McfrucError unless the outputs are the coded input. Say so if that cannot be told."""
+    encoder = job.encoder
+    if encoder.writes_reconstruction and not encoder.checks_reconstruction:
+        return f"{_UNCHECKED}, as check_reconstruction says."
+    found = inspect_stream(stream, job)
+    if encoder.writes_reconstruction and not found.frames:
+        return f"{_UNCHECKED}, which FFmpeg cannot decode ({found.error})."
+    try:
+        # Reference software often codes 8-bit video at 10 bits, and rounds its reconstruction.
+        found.check(job, may_be_deeper=encoder.writes_reconstruction)
+    except McfrucError as error:
+        if found.error and encoder.base is None:
+            raise McfrucError(f"{error}\n  {_IF_NOT_STANDARD}") from error
+        raise
+    if encoder.writes_reconstruction:
+        _check_reconstruction(stream, job, found.frames[0].depth)
+    return ""
+
+
+def _check_reconstruction(stream: Path, job: EncodeJob, depth: int) -> None:
+    path, extra_bits = stream.with_name(RECONSTRUCTION), depth - job.encoding.depth
+
+    def first_difference(with_grain: bool) -> int | None:
+        with (
+            closing(read_reconstruction(path, job)) as stated,
+            closing(decode_stream(stream, job, depth, with_grain)) as decoded,
+        ):
+            for index, (ours, theirs) in enumerate(zip(stated, decoded, strict=True)):
+                if not _is_same(ours, theirs, extra_bits):
+                    return index
+        return None
+
+    index = first_difference(with_grain=False)
+    if index is None:
+        return
+    if not extra_bits and has_film_grain(stream, job) and first_difference(with_grain=True) is None:
+        _write_raw(decode_stream(stream, job), job, path)
+        return
+    cause = "The program may write it in another order or format, or filter it."
+    if extra_bits:
+        cause = (
+            f"The stream has {depth} bits, but the program was given {job.encoding.depth}. Have "
+            f"it code at {job.encoding.depth} bits."
+        )
+    raise McfrucError(
+        f"Its reconstruction is not what its stream decodes to, from frame {index} on. {cause}\n"
+        f"  {_IF_NOT_STANDARD}"
+    )
+
+
+def _is_same(stated: Picture, decoded: Picture, extra_bits: int) -> bool:
+    """Compare two pictures. If the decoded one is deeper, the other may be rounded either way."""
+    step = 1 << extra_bits
+    return all(
+        np.abs(ours.astype(np.int32) * step - theirs).max() < step
+        for ours, theirs in zip(stated, decoded, strict=True)
+    )
+
+
+def _write_raw(pictures: Iterable[Picture], job: EncodeJob, path: Path) -> None:
+    with path.open("wb") as file:
+        for picture in pictures:
+            file.writelines(plane.data for plane in job.input_frame(picture))
