@@ -23,7 +23,7 @@ class CacheKey(Enum):
     MEASUREMENTS = auto()
     """Only measurements' keys hold the value, so a change reuses the encodes."""
     IMPLIED = auto()
-    """The keys hold its effect: the luma's hash, FFmpeg's command, or a measurement's name."""
+    """The keys hold its effect: the frames' hash, the `Encoding`, or a measurement's name."""
 
 
 @dataclass(frozen=True)
@@ -93,11 +93,12 @@ class Options:
     @classmethod
     def describe(cls) -> list[str]:
         """Return a line of help for each option that has a flag."""
-        return [
-            f"{name}: {option.help}" + f" Default: {option.default}." * bool(option.default)
-            for name, option in cls.options().items()
-            if option.help
-        ]
+        lines = []
+        for name, option in cls.options().items():
+            if option.help:
+                default = f" Default: {option.default}." if option.default else ""
+                lines.append(f"{name}: {option.help}{default}")
+        return lines
 
     def record(self) -> dict[str, Any]:
         """Spell the options as an experiment file would, without those that are unset."""

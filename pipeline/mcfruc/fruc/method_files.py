@@ -50,7 +50,7 @@ def import_method(place: str, attribute: str, folder: Path) -> ImportedMethod:
 
     def source_files() -> set[Path]:
         on_path = (Path(entry).resolve() for entry in sys.path)
-        inside = [d for d in on_path if d.is_relative_to(root.resolve()) and not _is_installed(d)]
+        inside = [d for d in on_path if d.is_relative_to(root.resolve()) and not is_installed(d)]
         names = list(_imported_names(path, "")) if path else [place]
         return {*_files_behind(names, [root, *inside]), *([path] if path else [])}
 
@@ -78,20 +78,20 @@ def check_unchanged(hashes: FileHashes) -> None:
             raise McfrucError(f"{file}: it was changed during the run. Run again.")
 
 
-def _is_installed(path: Path) -> bool:
+def is_installed(path: Path) -> bool:
     return any(path.is_relative_to(library) for library in _LIBRARY_FOLDERS)
 
 
 def _add_to_path(folder: Path) -> None:
     """Search the folder after the installed libraries, and before the caller's own folders."""
-    libraries = [entry for entry in sys.path if _is_installed(Path(entry))]
+    libraries = [entry for entry in sys.path if is_installed(Path(entry))]
     sys.path[:] = [*libraries, str(folder), *(e for e in sys.path if e not in libraries)]
 
 
 def _package_root(module: str, folder: Path) -> Path:
     """Find the folder that holds a module's outermost package, unless that is installed."""
     spec = importlib.util.find_spec(module.partition(".")[0])
-    if spec is None or not spec.has_location or not spec.origin or _is_installed(Path(spec.origin)):
+    if spec is None or not spec.has_location or not spec.origin or is_installed(Path(spec.origin)):
         return folder
     return Path(spec.origin).parents[Path(spec.origin).stem == "__init__"]
 
@@ -127,15 +127,16 @@ def _files_behind(modules: list[str], roots: list[Path]) -> Iterator[Path]:
     waiting, seen = list(modules), set()
     while waiting:
         parts = waiting.pop().split(".")
-        for name in (".".join(parts[: count + 1]) for count in range(len(parts) * all(parts))):
-            if (
-                name not in seen
-                and not _is_library(parts[0])
-                and (file := _find_module_file(name, roots))
-            ):
+        if not all(parts) or _is_library(parts[0]):
+            continue
+        # Importing a module runs each package above it too.
+        for count in range(1, len(parts) + 1):
+            name = ".".join(parts[:count])
+            file = None if name in seen else _find_module_file(name, roots)
+            seen.add(name)
+            if file:
                 yield file
                 waiting += _imported_names(file, name)
-            seen.add(name)
 
 
 def _is_library(package: str) -> bool:

@@ -12,11 +12,15 @@ from typing import Any
 from mcfruc.common import values
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, suggest
+from mcfruc.common.files import digest
 from mcfruc.fruc.method_process import MethodFile
 from mcfruc.fruc.names import METHODS
 from mcfruc.fruc.protocol import Interpolator, Traits
 from mcfruc.fruc.user_methods import InMemoryMethod
 from mcfruc.motion.full_settings import FULL, FullSearch, parse_full_variant
+
+BUILT_IN = "built in"
+"""The start of a built-in method's fingerprint."""
 
 MethodLike = str | Callable[..., Any] | Interpolator[Any]
 
@@ -110,6 +114,14 @@ class Method:
         """The method's part of a cache key. Code with no fingerprint never matches another run."""
         version = self.traits.version  # This loads the method, which finds its files.
         return "" if self.code is None else self.code.fingerprint or self._token, version
+
+    @property
+    def fingerprint(self) -> str:
+        """What the manifest records to tell methods of one name apart. It is empty if unknown."""
+        if self.code is None:
+            return f"{BUILT_IN} {digest(self.version)}"
+        self.check()  # Loading it finds its files.
+        return digest(self.version) if self.code.fingerprint else ""
 
 
 def parse_methods(value: Any, where: str, folder: Path = Path()) -> tuple[Method, ...]:

@@ -1,6 +1,5 @@
 """Users' interpolators behind the protocol: checking their results, and holding Python objects."""
 
-import hashlib
 import inspect
 import pickle
 import sys
@@ -20,6 +19,7 @@ import numpy as np
 from mcfruc.common import values
 from mcfruc.common.arrays import Picture, Plane, depth_of, peak_of
 from mcfruc.common.errors import InputError, MethodError
+from mcfruc.fruc.fingerprint import fingerprint
 from mcfruc.fruc.protocol import Traits
 
 Result = TypeVar("Result")
@@ -217,14 +217,14 @@ class InMemoryMethod:
                 if is_users:
                     cloudpickle.unregister_pickle_by_value(module)
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
-        return hashlib.sha256(self._pickled).hexdigest() if self._pickled else ""
+        return fingerprint(self._target)
 
     def __getstate__(self) -> dict[str, Any]:
         if not self._pickled:
             raise InputError(f"{self.name} cannot be sent to a cluster. Name it as FILE.py:NAME.")
-        return {"_pickled": self._pickled}
+        return {"_pickled": self._pickled, "fingerprint": self.fingerprint}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _target=pickle.loads(state["_pickled"]))

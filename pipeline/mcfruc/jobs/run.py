@@ -31,7 +31,7 @@ from mcfruc.results.folder import (
     staged,
 )
 from mcfruc.results.manifest import MANIFEST, Manifest, read_manifest, write_manifest
-from mcfruc.results.schema import COLUMNS
+from mcfruc.results.schema import COLUMNS, RATES
 from mcfruc.results.tables import read_table
 from mcfruc.sweep.cluster import cluster_workers
 from mcfruc.sweep.experiment import Experiment, results_folder
@@ -48,7 +48,7 @@ from mcfruc.sweep.outputs import (
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.provenance import carry_over, describe_link, describe_run
 from mcfruc.sweep.runner import Failure, Sweep, summarise_failures
-from mcfruc.sweep.settings import RATES, RunOptions, SequenceSettings
+from mcfruc.sweep.settings import RunOptions, SequenceSettings
 from mcfruc.sweep.sources import Videos, as_files, chosen_videos
 from mcfruc.sweep.workers import Workers, local_workers
 from mcfruc.video.opening import Frames, split_paths
@@ -288,8 +288,10 @@ def write_results(
     if staging.is_published(stamp):
         return
     cores = values.cores(experiment.jobs)
-    stages = ("mcfruc.fit.stage", *["mcfruc.report.page"] * (not experiment.no_report))
-    with ProcessPool(cores, stages) as pool:
+    stages = ["mcfruc.fit.stage"]
+    if not experiment.no_report:
+        stages.append("mcfruc.report.page")
+    with ProcessPool(cores, tuple(stages)) as pool:
         write_sequences(staging.path, plans)
         for rows in measured:
             write_measurements(staging.path, rows, sweep.store, experiment.keep_streams)
@@ -297,11 +299,16 @@ def write_results(
             write_pictures(staging.path, frames, sweep.store)
         # Importing Matplotlib and SciPy takes longer than a repeated run takes in all. It is done
         # before the fits, while the workers start.
-        fit_stage, *report_stage = map(import_module, stages)
+        for stage in stages:
+            import_module(stage)
+        from mcfruc.fit.stage import write_fits
+
         folder, cache = staging.path, sweep.cache
-        fit_stage.write_fits(folder, folder, manifest, pool, cache, sweep.notify, sweep.progress)
-        for stage in report_stage:
-            stage.write_plots_and_page(folder, staging, pool, cache, sweep.progress)
+        write_fits(folder, folder, manifest, pool, cache, sweep.notify, sweep.progress)
+        if not experiment.no_report:
+            from mcfruc.report.page import write_plots_and_page
+
+            write_plots_and_page(folder, staging, pool, cache, sweep.progress)
     staging.publish(stamp, ("",), staging.outdated_tables(), sweep.notify)
 
 

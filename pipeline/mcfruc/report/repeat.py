@@ -14,6 +14,7 @@ from mcfruc.results.schema import (
     EXPERIMENTS,
     INTER_ONLY,
     PAPER_SEARCH,
+    RATES,
     WHOLE_PICTURE,
 )
 
@@ -43,33 +44,61 @@ def _toml(value: object) -> str:
 def experiment_files(manifest: Manifest, has_pictures: bool) -> list[str]:
     """Return the text of an experiment file that repeats the run.
 
-    There is one for each experiment if the two were run with different settings.
+    There is one for each experiment if the two were run with different settings, and one for each
+    unit of rate in merged folders.
     """
     texts = []
     sequences = manifest["sequences"]
     # An experiment file names a whole video, whose shots all record the same settings.
     videos = {name: facts.get("shot_of", name) for name, facts in sequences.items()}
     files = {videos[name]: facts["file"] for name, facts in sequences.items()}
+    header = [f"paths = {_toml(list(files.values()))}"]
+    if has_pictures:
+        header.append("pictures = true")
     others = dict(chain.from_iterable(part.items() for part in manifest["settings"].values()))
     for per_sequence in manifest["settings"].values():
         fallback = next(iter(per_sequence.values()))
         settings = {
             videos[name]: per_sequence.get(name, others.get(name, fallback)) for name in sequences
         }
-        common = {
-            key: value
-            for key, value in fallback.items()
-            if all(options.get(key) == value for options in settings.values())
-        }
-        lines = [f"paths = {_toml(list(files.values()))}", *["pictures = true"] * has_pictures]
-        lines += [f"{key} = {_toml(value)}" for key, value in (common | manifest["fit"]).items()]
-        for name, options in settings.items():
-            if special := [
-                f"{key} = {_toml(options[key])}" for key in options if key not in common
-            ]:
-                lines += ["", f"[sequences.{_toml(name)}]", *special]
-        texts.append("\n".join(lines))
+        most_units = max((len(_rate_units(options)) for options in settings.values()), default=0)
+        for number in range(max(most_units, 1)):
+            runnable = {name: _with_one_unit(options, number) for name, options in settings.items()}
+            common = _common_settings(_with_one_unit(fallback, number), runnable)
+            lines = header + _assignments(common | manifest["fit"])
+            for name, options in runnable.items():
+                special = {key: value for key, value in options.items() if key not in common}
+                if special:
+                    lines += ["", f"[sequences.{_toml(name)}]", *_assignments(special)]
+            texts.append("\n".join(lines))
     return list(dict.fromkeys(texts))
+
+
+def _assignments(settings: Mapping[str, Any]) -> list[str]:
+    return [f"{key} = {_toml(value)}" for key, value in settings.items()]
+
+
+def _common_settings(
+    candidates: Mapping[str, Any], settings: Mapping[str, Mapping[str, Any]]
+) -> dict[str, Any]:
+    return {
+        key: value
+        for key, value in candidates.items()
+        if all(options.get(key) == value for options in settings.values())
+    }
+
+
+def _rate_units(options: Mapping[str, Any]) -> list[str]:
+    return [unit for unit in RATES if isinstance(options.get(unit), list)]
+
+
+def _with_one_unit(options: Mapping[str, Any], number: int) -> dict[str, Any]:
+    """Keep one unit of rate, since a run takes no more. Merged folders may have several."""
+    units = _rate_units(options)
+    if not units:
+        return dict(options)
+    kept = units[min(number, len(units) - 1)]
+    return {key: value for key, value in options.items() if key == kept or key not in RATES}
 
 
 def sample_files(manifest: Manifest) -> list[str]:

@@ -24,6 +24,8 @@ _SECTIONS = {
     "fit": dict,
     "synthetic": dict,
     "links": list,
+    "fingerprints": dict,
+    "missing": list,
 }
 
 
@@ -87,8 +89,15 @@ def _unite(first: Any, second: Any) -> Any:
     if isinstance(first, dict) != isinstance(second, dict):  # Encoders, as names and as a table.
         first, second = ({n: {} for n in v} if isinstance(v, list) else v for v in (first, second))
     if isinstance(first, dict) and isinstance(second, dict):
+        if _is_definition(first):
+            return first
         shared = {key: _unite(first[key], second[key]) for key in first if key in second}
         return first | second | shared
     if isinstance(first, list) and isinstance(second, list):
         return first + [item for item in second if item not in first]
-    return second if first == "none" else first
+    return second if first in ("none", "") else first
+
+
+def _is_definition(table: dict[str, Any]) -> bool:
+    """Tell whether a table defines an encoder, and so cannot be mixed with another."""
+    return isinstance(table.get("command"), list) or isinstance(table.get("encoder"), str)

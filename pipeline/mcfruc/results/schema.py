@@ -47,6 +47,8 @@ NAME_ORDER: dict[str, tuple[str, ...]] = {
     "method": ("repeat", "blend", "halfpel", "overlapped", "curved", "minterpolate", "dis", "full"),
 }
 """The order of the series of one sequence. Users' names follow the built-in ones."""
+RATES = ("bpp", "kbps", "qp", "crf")
+"""These options are the units of rate. A sequence has only one of them in a run."""
 ROW_NUMBERS = ("distance", "factor", "target_bpp", "qp", "crf", "frame", "l", "k")
 """The columns that tell the measured rows of one series apart, in the order of sorting."""
 

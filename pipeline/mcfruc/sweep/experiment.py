@@ -15,7 +15,8 @@ from mcfruc.common.files import check_keys, read_toml
 from mcfruc.common.options import Parser, flag
 from mcfruc.fit.options import FitOptions
 from mcfruc.fruc.methods import Method, parse_methods
-from mcfruc.sweep.settings import RATES, RunOptions, SequenceSettings
+from mcfruc.results.schema import RATES
+from mcfruc.sweep.settings import RunOptions, SequenceSettings
 from mcfruc.video.opening import Frames
 
 _PER_SEQUENCE = SequenceSettings.options()

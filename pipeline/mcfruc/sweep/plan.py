@@ -14,8 +14,8 @@ from mcfruc.measure.coding import Residual
 from mcfruc.measure.fruc import Interpolation
 from mcfruc.measure.meter import Clip, Measurement, SeriesSpec
 from mcfruc.measure.metrics import METRICS
+from mcfruc.results.schema import RATES
 from mcfruc.sweep.cells import Cell
-from mcfruc.sweep.settings import RATES
 from mcfruc.sweep.sources import SurveyedVideo
 
 ENOUGH_FRAMES = 60
@@ -164,7 +164,8 @@ class Plan:
 
         If the run lacks the base encoder, that codes only one cell of each structure.
         """
-        pairs, coded_cells = {}, self.coded_cells()
+        pairs: dict[Cell, Cell] = {}
+        coded_cells = self.coded_cells()
         for encoder, cells in coded_cells.items():
             base = encoder.base
             if base is None:

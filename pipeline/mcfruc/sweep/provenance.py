@@ -4,6 +4,7 @@ import os
 import platform
 import re
 import shutil
+from collections.abc import Iterator
 from contextlib import suppress
 from importlib import metadata
 from operator import attrgetter
@@ -14,16 +15,19 @@ from mcfruc.codec.build import ffmpeg_build
 from mcfruc.common.errors import InputError, Notify
 from mcfruc.common.version import __version__
 from mcfruc.results.manifest import Manifest, empty_manifest, read_manifest
-from mcfruc.results.schema import EXPERIMENTS, PICTURES
+from mcfruc.results.schema import EXPERIMENTS, NAME_ORDER, PICTURES, ROW_NUMBERS
 from mcfruc.results.tables import append_rows, csv_rows, read_table
+from mcfruc.sweep.cells import Cell
 from mcfruc.sweep.outputs import link_or_copy
 from mcfruc.sweep.plan import Plan
+from mcfruc.sweep.settings import SequenceSettings
 from mcfruc.sweep.store import ResultStore
 from mcfruc.video.discovery import printable
 from mcfruc.video.truth import read_truth
 
 _LIBRARIES = ("av", "numba", "numpy", "pandas", "scipy", "matplotlib")
-_PER_EXPERIMENT = ("settings", "commands", "notices")
+_PER_EXPERIMENT = ("settings", "commands", "notices", "fingerprints")
+_ROW_KEYS = (*NAME_ORDER, *ROW_NUMBERS)
 
 
 def describe_run(plans: list[Plan], store: ResultStore) -> Manifest:
@@ -37,27 +41,19 @@ def describe_run(plans: list[Plan], store: ResultStore) -> Manifest:
         for experiment in settings.only:
             rows = (row for row in plan.rows if row.spec.experiment == experiment)
             cells = list(dict.fromkeys(cell for row in rows for cell in row.cells if cell.rate))
-            entries = (
-                (plan.source.whole or plan.source).settings.record(),
-                [
-                    {
-                        "cell": str(cell),
-                        "input_frames": [
-                            *(settings.start + cell.coded[end] for end in (0, -1)),
-                            cell.coded.step,
-                        ],
-                        "passes": cell.commands,
-                    }
-                    for cell in cells
-                ],
-                plan.notices,
-            )
-            for section, entry in zip(_PER_EXPERIMENT, entries, strict=True):
-                manifest[section].setdefault(experiment, {})[name] = entry
+            entries = {
+                "settings": (plan.source.whole or plan.source).settings.record(),
+                "commands": [_describe_cell(cell, settings.start) for cell in cells],
+                "notices": plan.notices,
+                "fingerprints": _fingerprints(settings, experiment),
+            }
+            for section in _PER_EXPERIMENT:
+                manifest[section].setdefault(experiment, {})[name] = entries[section]
             for cell in cells:
                 stream = store.entry_unless_failed(cell.stream_key) or {}
                 for library, version in stream.get("versions", {}).items():
                     versions.setdefault(library, set()).add(version)
+        manifest["missing"] += _missing_rows(plan, store)
         for encoder in filter(attrgetter("checksum"), settings.encoders):
             versions.setdefault(f"checksum of {encoder.name}", set()).add(encoder.checksum)
     manifest["tools"] = {
@@ -69,6 +65,33 @@ def describe_run(plans: list[Plan], store: ResultStore) -> Manifest:
         **{library: metadata.version(library) for library in _LIBRARIES},
     }
     return manifest
+
+
+def _describe_cell(cell: Cell, start: int) -> dict[str, Any]:
+    frames = [start + cell.coded[0], start + cell.coded[-1], cell.coded.step]
+    return {"cell": str(cell), "input_frames": frames, "passes": cell.commands}
+
+
+def _fingerprints(settings: SequenceSettings, experiment: str) -> dict[str, dict[str, str]]:
+    """Record what the settings do not spell out: each method's code, and each encoder's files."""
+    methods = settings.methods if experiment == "fruc" else ()
+    return {
+        "methods": {method.name: method.fingerprint for method in methods},
+        "encoders": {e.name: e.files_checksum for e in settings.encoders if e.files},
+    }
+
+
+def _missing_rows(plan: Plan, store: ResultStore) -> Iterator[dict[str, Any]]:
+    """Describe each row that a failure has cost, with the tasks whose failure would."""
+    name = plan.source.name
+    for row in plan.rows if store.failed_keys else ():
+        keys = {cell.stats_key(part) for cell in row.cells for part in row.spec.measurements}
+        if all(map(store.has, keys & store.failed_keys)):
+            continue
+        tasks = [name, *(cell.task_label(name) for cell in row.cells)]
+        tasks += [cell.first_pass_label(name) for cell in row.cells if cell.has_first_pass]
+        columns = {key: value for key, value in row.key_columns.items() if key in _ROW_KEYS}
+        yield {"table": row.spec.experiment, "row": {"sequence": name} | columns, "tasks": tasks}
 
 
 def describe_sequence(plan: Plan) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from mcfruc.common.errors import InputError
 from mcfruc.common.options import CacheKey, Parser, option
 from mcfruc.fit.options import FitOptions
 from mcfruc.fruc.names import METHOD_HELP
-from mcfruc.results.schema import DEFAULT_ENCODER, EXPERIMENTS
+from mcfruc.results.schema import DEFAULT_ENCODER, EXPERIMENTS, RATES
 from mcfruc.video.options import VideoOptions
 
 if TYPE_CHECKING:
@@ -22,8 +22,6 @@ if TYPE_CHECKING:
     from mcfruc.measure.estimators import NamedEstimator
 
 _HIGHEST_QP = 63
-RATES = ("bpp", "kbps", "qp", "crf")
-"""These options are the units of rate. A sequence has only one of them."""
 
 
 def _ascending(parse: Parser) -> Parser:
