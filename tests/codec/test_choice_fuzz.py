@@ -10,7 +10,7 @@ from mcfruc.codec.choice import parse_encoders, record_encoders
 from mcfruc.codec.encoders import ENCODERS
 
 WORDS = st.sampled_from([*ENCODERS, "X264", "slow", "preset", "ref", "encoder", "command", "3"])
-MARKS = st.sampled_from([*"=:, -\n\0\u00a0é{}~", "", "1,1", "\udc80", "9" * 5000])
+MARKS = st.sampled_from([*"=:, -\n\0\u00a0é{}~./[", "{qp}", "", "1,1", "\udc80", "9" * 5000])
 TEXT = st.lists(WORDS | MARKS, max_size=8).map("".join) | st.text(max_size=8)
 SCALARS = TEXT | st.integers() | st.floats() | st.booleans() | st.dates()
 VALUES = st.recursive(
@@ -29,7 +29,12 @@ VARIANT_TEXT = st.builds(
 VARIANT_TABLE = st.builds(lambda base, pairs: {"encoder": base} | pairs, BASES, SETTINGS)
 PROGRAM_TABLE = st.fixed_dictionaries(
     {"command": st.lists(SCALARS, max_size=2).map(lambda w: [*w, "{y4m}", "{output}", "{qp}"])},
-    optional={"ending": SCALARS, "timeout": SCALARS},
+    optional={
+        "ending": SCALARS,
+        "timeout": SCALARS,
+        "files": VALUES,
+        "check_reconstruction": SCALARS,
+    },
 )
 
 

@@ -62,7 +62,8 @@ def test_rate_and_mse_are_ffmpegs_own_and_the_mse_falls_with_rate(tmp_path, name
         banner = re.search(rb"[ -~]{60,}", packets)
         checksums = 12 * packets.count(b"\x84\x04\x01\x80")  # VVC's SEI: one CRC in each frame.
         checksums += 25 * packets.count(b"\x50\x01\x84\x11")  # HEVC's: one MD5.
-        payload = len(packets) - len(banner[0] if banner else b"") - checksums
+        delimiters = 2 * 17 if "av1" in name else 0
+        payload = len(packets) - len(banner[0] if banner else b"") - checksums - delimiters
         assert row.bpp * lumas[::2].size / 8 == pytest.approx(payload, abs=30 if banner else 0.01)
         assert row.kbps == pytest.approx(row.bpp * 176 * 144 * 15 / 1000)
     commands = json.loads((result.out / "manifest.json").read_bytes())["commands"]

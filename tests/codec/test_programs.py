@@ -51,7 +51,8 @@ def test_rate_and_mse_are_those_of_the_kept_stream(tmp_path, command, rates, dep
         stream, planes = result.out / row.stream, 3 if colour else 1
         wanted = plane_mses(pictures[::2], decode_stream(stream))
         assert [row.coded_mse, row.cb_mse, row.cr_mse][:planes] == pytest.approx(wanted[:planes])
-        assert row.bpp == pytest.approx(8 * stream.stat().st_size / (5 * 83 * 67))
+        # The x265 program gives its first slice a longer start code than it needs.
+        assert row.bpp == pytest.approx(8 * (stream.stat().st_size - 1) / (5 * 83 * 67))
 
 
 def test_a_stream_that_ffmpeg_cannot_decode_is_scored_by_its_reconstruction(tmp_path, clip):
@@ -72,7 +73,10 @@ def test_a_stream_that_ffmpeg_cannot_decode_is_scored_by_its_reconstruction(tmp_
         result = run_experiment(clip, tmp_path / "out", config=config, qp=2, **SMALL | more)
         return result, len((tmp_path / "calls").read_text())
 
-    result, calls = run()
+    notices = []
+    result, calls = run(notify=notices.append)
+    assert "so all its bytes count" in " ".join(notices)
+    assert "without a check against its stream, which FFmpeg cannot decode" in " ".join(notices)
     row = result.tables["coding"].iloc[0]
     assert (row.coded_mse, row.bpp, calls) == (4, pytest.approx(8 * 1200 / (13 * 96 * 80)), 1)
     assert run(only="fruc", factors=2)[1] == 1
@@ -106,9 +110,9 @@ def test_a_failure_costs_only_its_own_cells(tmp_path, clip, body, message):
     ("command", "message"),
     [
         (["no-such-encoder", *BY_QP[1:]], "'no-such-encoder' is not a program"),
-        ([*BY_QP, "--output-depth", "10"], "at 8 bits, as they must be"),
+        ([*BY_QP, "--output-depth", "10"], "has 10 bits, but it was given 8"),
         ([*BY_QP, "--frames", "2"], "has 2 frames, not 3"),
-        ([*BY_QP, "--recon", "{reconstruction}", "--frames", "2"], "reconstruction has 2 frames"),
+        ([*BY_QP, "--recon", "{reconstruction}", "--frames", "2"], "has 2 frames, not 3"),
     ],
 )
 def test_a_missing_program_or_other_frames_give_no_row(tmp_path, clip, command, message):
@@ -139,6 +143,9 @@ def test_words_reach_the_program_as_they_are(tmp_path, clip):
         ({"command": [*BY_QP, "{kbps}"]}, "two units of rate"),
         ({"command": BY_QP, "ending": "/../a"}, "ending must be like"),
         ({"command": BY_QP, "timeout": -1}, "timeout must be a number"),
+        ({"command": BY_QP, "files": "a.bin"}, "files must be a list of paths"),
+        ({"command": BY_QP, "files": ["no-such.bin"]}, "no-such.bin: cannot be read"),
+        ({"command": BY_QP, "check_reconstruction": "never"}, "check_reconstruction must be"),
         ({"command": BY_QP, "timout": 1}, "Did you mean 'timeout'"),
     ],
 )

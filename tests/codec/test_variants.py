@@ -6,6 +6,7 @@ import tomllib
 
 import pytest
 
+from encoder_support import av1_mse, noisy_lumas, quantiser_matrix
 from mcfruc import InputError, advise, run_experiment
 from mcfruc.codec.choice import parse_encoders
 from mcfruc.report.page import experiment_files
@@ -206,3 +207,89 @@ def test_another_ffmpeg_of_the_same_version_encodes_again(tmp_path, clip, monkey
         monkeypatch.setenv("MCFRUC_FFMPEG", ffmpeg_wrapper(tmp_path / folder, ""))
         run_experiment(clip, tmp_path / "o", qp=30, **SMALL)
         assert len(encoder_calls(tmp_path / folder)) == 1
+
+
+def notices_of(clip, out, **settings):
+    notices = []
+    given = SMALL | {"frames": 5, "estimators": "halfpel", "no_report": True} | settings
+    result = run_experiment(clip, out, notify=notices.append, **given)
+    assert result.failed == ()
+    return result, "\n".join(notices)
+
+
+@pytest.mark.parametrize("base", ["", "x264,"], ids=["alone", "beside its base"])
+def test_a_variant_that_changes_nothing_gets_a_notice(tmp_path, clip, base):
+    encoders = f"{base}psy=x264:psy-rd=1.5,fast=x264:subme=1"
+    result, told = notices_of(clip, tmp_path / "out", encoders=encoders, qp="25,35")
+    assert "psy's streams equal x264's" in told
+    assert "fast's streams" not in told and "the same stream" not in told
+    assert ("x264" in set(result.tables["coding"]["encoder"])) == bool(base)
+    assert notices_of(clip, tmp_path / "out", encoders=encoders, qp="25,35")[1] in told
+
+
+@pytest.mark.slow
+def test_a_setting_that_changes_only_b_frames_gets_no_notice(tmp_path, clip):
+    given = {"encoders": "v=x264:pbratio=2", "qp": 30}
+    assert "streams equal" in notices_of(clip, tmp_path / "a", **given)[1]
+    assert (
+        "streams equal" not in notices_of(clip, tmp_path / "b", structures="drop,gop", **given)[1]
+    )
+
+
+@pytest.mark.slow
+def test_a_setting_that_overrides_the_rate_gets_a_notice(tmp_path, clip):
+    _, told = notices_of(clip, tmp_path / "out", encoders="av1,cq=av1:cq-level=10", crf="20,30")
+    assert "cq gives the same stream at CRF 20 and CRF 30" in told
+    assert "av1 gives" not in told
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("settings", "warning"),
+    [
+        ("svtav1:tune=0", "tune will be forced to 1"),
+        ("x264:vbv-maxrate=100", "VBV is incompatible with constant QP, ignored"),
+        ("x265:vbv-maxrate=100", "VBV is incompatible with constant QP, ignored"),
+        ("x265:rd=2", None),
+    ],
+)
+def test_an_encoders_warning_about_a_setting_is_passed_on(tmp_path, clip, settings, warning):
+    _, told = notices_of(clip, tmp_path / "out", encoders=f"v={settings}", qp=30)
+    warnings = [line for line in told.splitlines() if "v warns: " in line]
+    assert len(warnings) == 1 and warning in warnings[0] if warning else warnings == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("settings", ["av1:denoise-noise-level=25", "svtav1:film-grain=25"])
+def test_av1_is_scored_without_its_film_grain(tmp_path, settings):
+    lumas = noisy_lumas()
+    given = {"fps": 30, "distances": 1, "crf": 30, "keep_streams": True}
+    result, _ = notices_of(lumas, tmp_path / "out", encoders=f"v={settings}", **given)
+    row = result.tables["coding"].iloc[0]
+    grainy, plain = (av1_mse(result.out / row.stream, lumas, grain) for grain in (True, False))
+    assert row.coded_mse == pytest.approx(plain)
+    assert grainy > 1.05 * plain
+
+
+def test_a_file_that_a_variant_names_is_found_beside_the_experiment_file(tmp_path, clip):
+    (folder := tmp_path / "my lab's: files").mkdir()
+    (folder / "e.toml").write_text('encoders = ["v=x264:cqmfile=m.cfg"]')
+    with pytest.raises(InputError, match=r"No file 'm\.cfg' was found"):
+        notices_of(clip, tmp_path / "out", config=folder / "e.toml", qp=30)
+    errors = []
+    for step in (16, 64):
+        (folder / "m.cfg").write_text(quantiser_matrix(step))
+        result, _ = notices_of(clip, tmp_path / "out", config=folder / "e.toml", qp=30)
+        errors.append(result.tables["coding"]["coded_mse"][0])
+    assert errors[1] > 1.2 * errors[0]
+
+
+def test_a_file_that_is_edited_during_the_run_fails_its_cells(tmp_path, clip):
+    (matrix := tmp_path / "m.cfg").write_text(quantiser_matrix(16))
+
+    def edit(stage, share):
+        matrix.write_text(quantiser_matrix(64))
+
+    given = {"encoders": f"x264,v=x264:cqmfile={matrix}", "qp": 30, "progress": edit, **SMALL}
+    (failure,) = run_experiment(clip, tmp_path / "out", **given).failed
+    assert "m.cfg is not the file that the run started with" in failure

@@ -1,17 +1,21 @@
 """Joining results folders."""
 
+import json
 import shutil
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from encoder_support import ffmpeg_program_table, quantiser_matrix
 from mcfruc import InputError, merge_results, read_table, run_experiment
 from mcfruc.codec.encoders import ENCODERS
 from mcfruc.fruc.names import METHODS
 from mcfruc.measure.estimators import ESTIMATORS
+from mcfruc.report.repeat import experiment_files
+from mcfruc.results.manifest import read_manifest
 from mcfruc.results.schema import NAME_ORDER
-from support import cli, real_lumas, tables_of
+from support import cli, real_lumas, save_y4m, tables_of
 
 CAR, BIKES = real_lumas(13, (64, 48)), real_lumas(13, (64, 48), 40, "bikes")
 BOTH = {"distances": "1,2,3", "factors": "2,3", "qp": "25,32,40", "fps": 30, "structures": "drop"}
@@ -75,13 +79,135 @@ def test_what_is_not_comparable_is_refused_by_name(run, tmp_path, other, message
     assert not (tmp_path / "c").exists()
 
 
+def forget(result, *sections):
+    """Make a manifest like those of the releases that lacked these sections."""
+    path = result.out / "manifest.json"
+    manifest = json.loads(path.read_bytes())
+    path.write_text(json.dumps({key: manifest[key] for key in manifest if key not in sections}))
+    return result
+
+
+def repeat_the_run(result, tmp_path):
+    """Run each experiment file that the page would show, and return all their rows."""
+    save_y4m(tmp_path / "car.y4m", CAR)
+    tables = []
+    for number, text in enumerate(experiment_files(read_manifest(result.out), False)):
+        (tmp_path / "repeat.toml").write_text(text)
+        again = run_experiment(config=tmp_path / "repeat.toml", out=tmp_path / f"again{number}")
+        tables.append(again.tables["fruc"])
+    return pd.concat(tables)
+
+
 def test_rows_that_collide_are_named(run, tmp_path):
     parts = [
-        run(out, methods={"mine": method}, **SMALL)
+        forget(run(out, methods={"mine": method}, **SMALL), "fingerprints")
         for out, method in (("a", lambda a, b, t: a), ("b", lambda a, b, t: b))
     ]
     with pytest.raises(InputError, match=r"car, x264, mine, factor 2, qp 30: mse is .* in .*b"):
         merge_results(parts, tmp_path / "c")
+
+
+def method_file(folder, answer):
+    folder.mkdir()
+    (folder / "m.py").write_text(f"def net(a, b, t): return {answer}")
+    return f"{folder}/m.py:net"
+
+
+def method_function(folder, answer):
+    names = {}
+    exec(compile(f"def net(a, b, t): return {answer}", folder / "m.py", "exec"), names)
+    return names["net"]
+
+
+@pytest.mark.parametrize(
+    "make", [method_function, pytest.param(method_file, marks=pytest.mark.slow)]
+)
+def test_two_methods_of_one_name_are_refused_and_a_copy_is_not(run, tmp_path, make):
+    first, other, copy = (
+        run(out, methods=make(tmp_path / f"code-{out}", answer), **SMALL | {"qp": qp})
+        for out, answer, qp in (("a", "a", 25), ("b", "b", 35), ("c", "a", 35))
+    )
+    with pytest.raises(InputError, match=r"'car' differs .* in the method net"):
+        merge_results([first, other], tmp_path / "d")
+    notices = []
+    merged = merge_results([first, copy], tmp_path / "d", notify=notices.append)
+    assert not any("net" in notice for notice in notices)
+    assert len(read_manifest(merged.out)["settings"]["fruc"]["car"]["methods"]) == 1
+    with pytest.raises(InputError, match="in the method net"):
+        merge_results([merged, other], tmp_path / "e")
+    merge_results([first, forget(other, "fingerprints")], tmp_path / "e", notify=notices.append)
+    assert any("no fingerprint of the method net" in notice for notice in notices)
+
+
+@pytest.mark.slow
+def test_variants_whose_files_differ_are_refused(run, tmp_path):
+    parts = []
+    for step in (16, 64):
+        (tmp_path / "m.cfg").write_text(quantiser_matrix(step))
+        encoders = f"v=x264:cqmfile={tmp_path}/m.cfg"
+        parts.append(run(f"m{step}", encoders=encoders, **SMALL | {"qp": step // 2}))
+    with pytest.raises(InputError, match="in the files of the encoder v"):
+        merge_results(parts, tmp_path / "c")
+
+
+@pytest.mark.slow
+def test_rates_of_an_earlier_release_get_a_notice_if_they_were_counted_otherwise(run, tmp_path):
+    notices, new = [], run("new", **SMALL)
+    for encoder in ("vp9", "av1"):
+        old = forget(run(encoder, encoders=encoder, **SMALL), "fingerprints")
+        merge_results([old, new], tmp_path / "c", notify=notices.append)
+    assert [notice for notice in notices if "earlier release" in notice] == [
+        "car: An earlier release measured av1, and may have counted containers, banners or "
+        "delimiters in the rate. Run it again to compare rates."
+    ]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("lacking", [(), ("missing", "fingerprints")], ids=["new", "old"])
+def test_a_failure_is_kept_until_another_folder_has_its_rows(run, tmp_path, lacking):
+    broken = forget(
+        run("a", methods={"blend": "blend", "net": lambda a, b, t: 1 / 0}, **SMALL), *lacking
+    )
+    assert len(broken.failed) == 2
+    unrelated = run("b", methods="repeat", **SMALL)
+    still = merge_results([broken, unrelated], tmp_path / "c")
+    assert still.failed == broken.failed
+    repair = run("d", methods={"blend": "blend", "net": lambda a, b, t: a}, **SMALL)
+    for part in (broken, still) if not lacking else (broken,):
+        merged = merge_results([part, repair], tmp_path / "e")
+        manifest = read_manifest(merged.out)
+        assert (merged.failed, manifest["failed"], manifest["missing"]) == ((), [], [])
+
+
+@pytest.mark.slow
+def test_a_repaired_program_replaces_the_one_that_failed(run, tmp_path):
+    good = ffmpeg_program_table("-c:v", "libx264", "-qp", "{qp}")
+    bad = ffmpeg_program_table("-c:v", "libx263", "-qp", "{qp}")
+    broken = run("a", encoders={"x264": {}, "mine": bad}, **SMALL | {"qp": "25,35"})
+    partly, rest = (
+        run(f"qp{qp}", encoders={"mine": good}, **SMALL | {"qp": qp}) for qp in (25, 35)
+    )
+    (failure,) = merge_results([broken, partly], tmp_path / "b").failed
+    assert "QP 35" in failure
+    merged = merge_results([tmp_path / "b", rest], tmp_path / "c")
+    assert merged.failed == ()
+    assert list(repeat_the_run(merged, tmp_path)["mse"]) == list(merged.tables["fruc"]["mse"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "rates",
+    [
+        ({"bpp": "none"}, {"qp": 30}),
+        ({"qp": 30}, {"bpp": "none"}),
+        ({"bpp": "none"}, {"bpp": 0.5}),
+        ({"qp": 30}, {"crf": 30, "encoders": "vp9"}),
+    ],
+)
+def test_the_pages_experiment_files_repeat_merged_runs(run, tmp_path, rates):
+    parts = [run(f"p{n}", **SMALL | {"qp": None} | rate) for n, rate in enumerate(rates)]
+    merged = merge_results(parts, tmp_path / "c")
+    assert set(merged.tables["fruc"]["mse"]) <= set(repeat_the_run(merged, tmp_path)["mse"])
 
 
 def test_other_scored_frames_get_a_notice(run, tmp_path):

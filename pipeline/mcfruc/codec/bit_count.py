@@ -14,6 +14,7 @@ import av
 from av.bitstream import BitStreamFilterContext
 from av.container import InputContainer
 
+from mcfruc.codec.tracks import longest_track, open_container
 from mcfruc.codec.units import H264, HEVC, START_CODE, VVC, ParseError, Role, Unit, av1_units
 from mcfruc.common.files import file_sha256
 
@@ -57,18 +58,20 @@ def _count_bare(path: Path, standard: str) -> BitCount:
 
 
 def _count_probed(path: Path, muxer: str) -> BitCount:
-    url = f"file:{path.absolute()}"
-    with av.open(url, "r", format=muxer or None, metadata_errors="replace") as container:
+    with open_container(path, muxer) as container:
         if container.format.name in _NAL_SYNTAXES:
             return _count_bare(path, container.format.name)
         if not container.streams.video:
             raise ParseError("FFmpeg finds no video in it")
-        decoder = container.streams.video[0].codec_context
+        track = container.streams.video[longest_track(container)]
+        decoder = track.codec_context
         standard = decoder.codec.canonical_name if decoder else "an unknown standard"
         headers = (decoder and decoder.extradata) or b""
         if standard in _NAL_SYNTAXES:
-            return _count_units(_nal_units(container, standard, headers), has_start_codes=True)
-        packets = map(bytes, _packets(container))
+            return _count_units(
+                _nal_units(container, track, standard, headers), has_start_codes=True
+            )
+        packets = map(bytes, _packets(container, track))
         if standard == "av1":  # Its key frames carry the sequence header in every container.
             return _count_units(unit for packet in packets for unit in av1_units(packet))
         if standard in _WITHOUT_MESSAGES:
@@ -80,21 +83,25 @@ def _count_probed(path: Path, muxer: str) -> BitCount:
         return replace(_count_units(_whole_packets(packets, headers)), caveat=caveat)
 
 
-def _packets(container: InputContainer) -> Iterator["av.Packet[av.VideoStream]"]:
+def _packets(
+    container: InputContainer, track: av.VideoStream
+) -> Iterator["av.Packet[av.VideoStream]"]:
     try:
-        yield from (packet for packet in container.demux(container.streams.video[0]) if packet.size)
+        yield from (packet for packet in container.demux(track) if packet.size)
     except IndexError as error:  # PyAV raises it for a track that begins in mid-file.
         raise ParseError("its tracks change") from error
 
 
-def _nal_units(container: InputContainer, standard: str, headers: bytes) -> Iterator[Unit]:
+def _nal_units(
+    container: InputContainer, track: av.VideoStream, standard: str, headers: bytes
+) -> Iterator[Unit]:
     """Yield the units of a container's headers and packets, however it frames them."""
     syntax = _NAL_SYNTAXES[standard]
     if headers.startswith((START_CODE, b"\0" + START_CODE)):
         yield from syntax.units(headers)
     # This filter also moves headers in MP4's form into the packets.
-    converter = BitStreamFilterContext(f"{standard}_mp4toannexb", container.streams.video[0])
-    for packet in _packets(container):
+    converter = BitStreamFilterContext(f"{standard}_mp4toannexb", track)
+    for packet in _packets(container, track):
         for converted in converter.filter(packet):
             yield from syntax.units(bytes(converted))
 

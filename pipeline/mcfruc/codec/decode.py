@@ -18,6 +18,7 @@ from av.video.frame import PictureType
 from mcfruc.codec.encode import EncodeJob
 from mcfruc.codec.inspection import FrameFormat, check_frame_count
 from mcfruc.codec.protocol import NO_BLOCKS, Blocks, DecodedFrame, Encoding
+from mcfruc.codec.tracks import track_specifier
 from mcfruc.common.arrays import Picture, Plane, psnr, sample_type
 from mcfruc.common.errors import InputError, McfrucError, ignore
 from mcfruc.common.parallel import raise_if_cancelled
@@ -216,7 +217,7 @@ def _decoding_arguments(path: Path, job: EncodeJob, with_grain: bool) -> list[st
         options["format"] = job.muxer
     if not with_grain:  # A decoder that exports the grain's parameters does not apply them.
         options["export_side_data"] = "film_grain"
-    video = ffmpeg.input(f"file:{path.absolute()}", **options)["v:0"]
+    video = ffmpeg.input(f"file:{path.absolute()}", **options)[track_specifier(path, job.muxer)]
     planes = video if job.encoding.colour else video.filter("extractplanes", "y")
     output = planes.output("pipe:1", format="rawvideo", fps_mode="passthrough", threads=1)
     return list(output.global_args(*QUIET, "-xerror", "-filter_complex_threads", "1").compile()[1:])

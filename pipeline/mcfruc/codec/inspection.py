@@ -9,6 +9,7 @@ import ffmpeg
 
 from mcfruc.codec.encode import EncodeJob
 from mcfruc.codec.encoder_log import log_lines
+from mcfruc.codec.tracks import track_specifier
 from mcfruc.common.errors import McfrucError
 from mcfruc.video.ffmpeg import ffmpeg_program
 
@@ -17,6 +18,7 @@ _FRAME_LINE = re.compile(r" n: *\d+ .* fmt:(\S+) .*?\bs:(\d+)x(\d+) ")
 _PLANAR = re.compile(r"(?:gray|yuvj?(?P<chroma>\d{3})p)(?:(?P<depth>\d+)le)?")
 _TEXT_PIXELS = "pal8"
 """FFmpeg takes an unknown file that ends in `.bin` for text, and draws it in this format."""
+_NO_VIDEO = "no video is found"
 _ERROR = re.compile(r"^\[(?:error|fatal)\] (.*)")
 
 
@@ -67,6 +69,8 @@ class Inspection:
         """Raise McfrucError unless the stream holds each frame of the input, in its format."""
         for frame in dict.fromkeys(self.frames):
             frame.check(job, "stream", may_be_deeper)
+        if self.error and not self.frames:
+            raise McfrucError(f"FFmpeg cannot decode its stream: {self.error}")
         if self.error:
             raise McfrucError(
                 f"FFmpeg decodes {len(self.frames)} of its {job.encoding.frames} frames, and then "
@@ -87,7 +91,7 @@ def inspect_stream(path: Path, job: EncodeJob) -> Inspection:
     """Decode a stream, and list its frames. Checksums are left to the decode that is scored."""
     muxer = {"format": job.muxer} if job.muxer else {}
     source = ffmpeg.input(f"file:{path.absolute()}", threads=1, err_detect="explode", **muxer)
-    output = source["v:0"].filter("showinfo", checksum=0)
+    output = source[track_specifier(path, job.muxer)].filter("showinfo", checksum=0)
     output = output.output("-", format="null", fps_mode="passthrough")
     flags = "-hide_banner", "-nostdin", "-nostats", "-xerror", "-loglevel", "repeat+level+info"
     command = output.global_args(*flags).compile(ffmpeg_program())
@@ -100,5 +104,7 @@ def inspect_stream(path: Path, job: EncodeJob) -> Inspection:
     ]
     if frames and not done.returncode:
         return Inspection(frames, "")
+    if "matches no streams" in log:
+        return Inspection(frames, _NO_VIDEO)
     errors = (error[1] for error in map(_ERROR.match, log_lines(log)) if error)
-    return Inspection(frames, next(errors, "it finds no video"))
+    return Inspection(frames, next(errors, _NO_VIDEO))
