@@ -195,7 +195,8 @@ def stand_ins(tmp_path, monkeypatch):
 
 
 def with_its_programs(page):
-    needed = {"encoders.md": [pytest.mark.programs("x265")]}
+    encoders = pytest.mark.programs("x265", "aomenc", "vpxenc", "SvtAv1EncApp", "rav1e")
+    needed = {"encoder-programs.md": [encoders]}
     return pytest.param(page, marks=needed.get(page, []))
 
 

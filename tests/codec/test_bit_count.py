@@ -68,11 +68,9 @@ def test_every_container_gives_one_count_with_and_without_messages(tmp_path, enc
         versions.append(remux(versions[0], tmp_path / "more.mp4", "mp4", MORE_MESSAGES[standard]))
     counts, sizes = {}, set()
     for muxer in CONTAINERS[standard].split():
-        # FFmpeg does not give a program stream its start codes by itself.
-        start_codes = [f"{standard}_mp4toannexb"] if muxer in ("mpeg", "vob") else []
+        # FFmpeg does not always give these formats their start codes by itself.
+        start_codes = [f"{standard}_mp4toannexb"] if muxer in ("h264", "mxf", "mpeg", "vob") else []
         for number, version in enumerate(versions):
-            if muxer == "mxf" and version.stem == "without":
-                continue  # FFmpeg's muxer for MXF refuses this version.
             path = remux(version, tmp_path / f"{muxer}{number}.bin", muxer, *start_codes)
             counts[path.stem] = count_bits(path, FRAMES)
             sizes.add(path.stat().st_size)

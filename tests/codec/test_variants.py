@@ -4,6 +4,7 @@ import json
 import re
 import tomllib
 
+import numpy as np
 import pytest
 
 from encoder_support import av1_mse, noisy_lumas, quantiser_matrix
@@ -248,8 +249,8 @@ def test_a_setting_that_overrides_the_rate_gets_a_notice(tmp_path, clip):
     ("settings", "warning"),
     [
         ("svtav1:tune=0", "tune will be forced to 1"),
-        ("x264:vbv-maxrate=100", "VBV is incompatible with constant QP, ignored"),
-        ("x265:vbv-maxrate=100", "VBV is incompatible with constant QP, ignored"),
+        ("x264:vbv-maxrate=100", "no bufsize, ignored"),
+        ("x265:vbv-bufsize=100", "VBV is incompatible with constant QP, ignored"),
         ("x265:rd=2", None),
     ],
 )
@@ -263,8 +264,14 @@ def test_an_encoders_warning_about_a_setting_is_passed_on(tmp_path, clip, settin
 @pytest.mark.parametrize("settings", ["av1:denoise-noise-level=25", "svtav1:film-grain=25"])
 def test_av1_is_scored_without_its_film_grain(tmp_path, settings):
     lumas = noisy_lumas()
-    given = {"fps": 30, "distances": 1, "crf": 30, "keep_streams": True}
-    result, _ = notices_of(lumas, tmp_path / "out", encoders=f"v={settings}", **given)
+    given = {"fps": 30, "distances": 1, "crf": 30, "keep_streams": True, "colour": True}
+    chroma = np.full((128, 160), 128, np.uint8)
+    result, _ = notices_of(
+        [(luma, chroma, chroma) for luma in lumas],
+        tmp_path / "out",
+        encoders=f"v={settings}",
+        **given,
+    )
     row = result.tables["coding"].iloc[0]
     grainy, plain = (av1_mse(result.out / row.stream, lumas, grain) for grain in (True, False))
     assert row.coded_mse == pytest.approx(plain)
