@@ -300,3 +300,13 @@ def test_a_file_that_is_edited_during_the_run_fails_its_cells(tmp_path, clip):
     given = {"encoders": f"x264,v=x264:cqmfile={matrix}", "qp": 30, "progress": edit, **SMALL}
     (failure,) = run_experiment(clip, tmp_path / "out", **given).failed
     assert "m.cfg is not the file that the run started with" in failure
+
+
+@pytest.mark.slow
+def test_svtav1_gives_the_same_bytes_for_a_crf_and_a_qp(tmp_path, clip):
+    streams = []
+    for unit in ("crf", "qp"):
+        given = {"encoders": "svtav1", "keep_streams": True, "frames": 25, unit: 35}
+        result, _ = notices_of(clip, tmp_path / unit, **given)
+        streams += [path.read_bytes() for path in result.out.glob("streams/*")]
+    assert streams[0] == streams[1]

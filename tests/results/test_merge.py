@@ -124,8 +124,8 @@ def method_function(folder, answer):
 )
 def test_two_methods_of_one_name_are_refused_and_a_copy_is_not(run, tmp_path, make):
     first, other, copy = (
-        run(out, methods=make(tmp_path / f"code-{out}", answer), **SMALL | {"qp": qp})
-        for out, answer, qp in (("a", "a", 25), ("b", "b", 35), ("c", "a", 35))
+        run(out, methods=make(tmp_path / f"code-{out}", answer), **SMALL | {"factors": factor})
+        for out, answer, factor in (("a", "a", 2), ("b", "b", 3), ("c", "a", 3))
     )
     with pytest.raises(InputError, match=r"'car' differs .* in the method net"):
         merge_results([first, other], tmp_path / "d")

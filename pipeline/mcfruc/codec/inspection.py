@@ -11,7 +11,7 @@ from mcfruc.codec.encode import EncodeJob
 from mcfruc.codec.encoder_log import log_lines
 from mcfruc.codec.tracks import track_specifier
 from mcfruc.common.errors import McfrucError
-from mcfruc.video.ffmpeg import ffmpeg_program
+from mcfruc.video.ffmpeg import FFmpegError, ffmpeg_program
 
 _FRAME_LINE = re.compile(r" n: *\d+ .* fmt:(\S+) .*?\bs:(\d+)x(\d+) ")
 """The line that FFmpeg's `showinfo` filter logs for each frame."""
@@ -97,6 +97,8 @@ def inspect_stream(path: Path, job: EncodeJob) -> Inspection:
     command = output.global_args(*flags).compile(ffmpeg_program())
     done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
     log = done.stderr.decode(errors="replace").replace(f"file:{path.absolute()}", path.name)
+    if done.returncode < 0:  # This says nothing about the stream.
+        raise FFmpegError(f"was killed by signal {-done.returncode}", command[1:], log)
     frames = [
         FrameFormat(int(width), int(height), pix_fmt)
         for pix_fmt, width, height in _FRAME_LINE.findall(log)
