@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 from mcfruc import InputError, run_experiment
+from mcfruc.codec.choice import parse_encoders
 from support import COMMAND, decode_stream, plane_mses, real_pictures, wait_until
 
 pytestmark = pytest.mark.usefixtures("without_plots")
@@ -179,3 +180,26 @@ def test_neither_a_program_nor_its_child_outlives_the_run(tmp_path, clip, number
             return True
 
     wait_until(lambda: all(map(has_ended, children)), 20)
+
+
+@pytest.mark.parametrize(
+    ("word", "watched"),
+    [
+        ("a.cfg", ["a.cfg"]),
+        ("--config=my file.cfg", ["my file.cfg"]),
+        ("ref=1:cqmfile=a.cfg:zones=qp22.cfg,1", ["a.cfg", "qp22.cfg"]),
+        ("qp{qp}.cfg", ["qp22.cfg", "qp37.cfg"]),
+        ("encode -c FOLDER/a.cfg", ["a.cfg"]),
+        ("encode -o a.cfg 2>> FOLDER/a.cfg", []),
+        ("slow", []),
+        ("{fps_num}/{fps_den}", []),
+        ("{output}.cfg", []),
+    ],
+)
+def test_the_files_that_a_word_names_are_watched(tmp_path, word, watched):
+    for name in ("a.cfg", "my file.cfg", "qp22.cfg", "qp37.cfg", "slow", "30/1", "1.cfg"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).touch()
+    table = {"command": [*BY_QP, word.replace("FOLDER", str(tmp_path))]}
+    (program,) = parse_encoders({"mine": table}, "", tmp_path)
+    assert [file.path.name for file in program.files] == watched

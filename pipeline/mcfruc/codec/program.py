@@ -145,8 +145,15 @@ class ProgramEncoder(Encoder):
             whole = re.search(pattern, word, re.DOTALL)
             if whole and self._files_called(whole[0]):
                 return [whole]
-        # What follows `>` in a line for a shell is written, and not read.
-        parts = (p for p in _PART.finditer(word) if not word[: p.start()].rstrip().endswith(">"))
+        parts = list(_PART.finditer(word))
+        if len(word.split()) > 1:
+            # In a line for a shell, a relative path or one after `>` may be a file that it writes.
+            parts = [
+                part
+                for part in parts
+                if full_path(part[0], Path()).is_absolute()
+                and not word[: part.start()].rstrip().endswith(">")
+            ]
         return [part for part in parts if self._files_called(part[0])]
 
     def _files_called(self, name: str) -> list[Path]:
