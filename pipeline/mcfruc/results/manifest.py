@@ -100,4 +100,5 @@ def _unite(first: Any, second: Any) -> Any:
 
 def _is_definition(table: dict[str, Any]) -> bool:
     """Tell whether a table defines an encoder, and so cannot be mixed with another."""
-    return isinstance(table.get("command"), list) or isinstance(table.get("encoder"), str)
+    is_program = "command" in table and isinstance(table.get("ending"), str)
+    return is_program or isinstance(table.get("encoder"), str)
