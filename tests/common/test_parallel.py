@@ -81,8 +81,10 @@ def test_a_run_works_in_a_users_own_pool(tmp_path, clip, pool):
 import concurrent.futures, multiprocessing
 import mcfruc, mcfruc.common.values
 mcfruc.common.values.available_cores = lambda: 2
+def hold(first, second, t):
+    return first
 def run(out):
-    settings = dict(only="fruc", factors="2,3", bpp="none", methods="blend", no_report=True)
+    settings = dict(only="fruc", factors="2,3", bpp="none", methods=hold, no_report=True)
     return mcfruc.run_experiment({str(clip)!r}, out, **settings)
 if __name__ == "__main__":
     run("here")

@@ -22,6 +22,7 @@ from mcfruc.codec.tracks import track_specifier
 from mcfruc.common.arrays import Picture, Plane, psnr, sample_type
 from mcfruc.common.errors import InputError, McfrucError, ignore
 from mcfruc.common.parallel import raise_if_cancelled
+from mcfruc.common.spelling import option_name
 from mcfruc.video.av_frames import plane_array, side_data
 from mcfruc.video.ffmpeg import QUIET, FFmpegError, pipe_from_ffmpeg
 from mcfruc.video.pixels import PixelFormat
@@ -33,9 +34,14 @@ _TOLERANCE_DB = 0.011
 """Encoders report two decimals."""
 _LOSSLESS_DB = 90
 """For a frame without errors, they report an arbitrary figure above this."""
-_MISMATCH = "Its stream decodes to other pictures than it coded"
-_REMEDY = "Try another --crop or other settings."
 _NO_PROBING = {"probesize": "32", "fpsprobesize": "0"}
+
+
+def _mismatch(evidence: str) -> McfrucError:
+    return McfrucError(
+        f"Its stream decodes to other pictures than it coded: {evidence}. Try another "
+        f"{option_name('crop')} or other settings."
+    )
 
 
 @dataclass
@@ -72,7 +78,7 @@ class DecodeCheck:
         job, (height, width) = self.job, self.job.plane_shapes[0]
         luma = luma[:height, :width]
         if self._dump and self._dumped_luma(self._dump, index) != luma.tobytes():
-            raise McfrucError(f"{_MISMATCH}, from frame {index} on. {_REMEDY}")
+            raise _mismatch(f"they differ from frame {index} on")
         if self._reported:
             mse = mean_squared_error(job.input_frame(self.original(index))[0], luma)
             self._psnrs.append(float(psnr(mse)))
@@ -83,9 +89,7 @@ class DecodeCheck:
         for theirs in sorted(db for db in self._reported if db < _LOSSLESS_DB):
             nearest = next((db for db in ours if db >= theirs - _TOLERANCE_DB), math.inf)
             if nearest > theirs + _TOLERANCE_DB:
-                raise McfrucError(
-                    f"{_MISMATCH}: no frame has the {theirs:.2f} dB that it reports. {_REMEDY}"
-                )
+                raise _mismatch(f"no frame has the {theirs:.2f} dB that it reports")
 
 
 def decode_pictures(
@@ -120,7 +124,7 @@ def decode_stream(
             count = yield from _read_frames(pipe, shapes, depth or job.encoding.depth, job)
     except FFmpegError as error:
         if re.search("mismatching checksum|checksum mismatch|hash", error.log, re.IGNORECASE):
-            raise McfrucError(f"{_MISMATCH}: a picture's checksum is wrong. {_REMEDY}") from error
+            raise _mismatch("a picture's checksum is wrong") from error
         raise
     check_frame_count(count, job, "stream")
 

@@ -16,6 +16,7 @@ from mcfruc.codec.named_files import NamedFile, check_unchanged, find_file
 from mcfruc.codec.protocol import HIGHEST_KBPS, PASS_LOG, Encoder, Encoding, Pass, RateTooLowError
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, did_you_mean, suggest
+from mcfruc.common.spelling import option_name
 from mcfruc.video.ffmpeg import QUIET, FFmpegError, ffmpeg_program, pipe_to_ffmpeg
 
 Settings = dict[str, object]
@@ -194,8 +195,9 @@ class FFmpegEncoder(Encoder):
         for name, _ in self.settings:
             if name.lower() in (*_RATE_SETTINGS, self.parameter_option, "x264opts", "passlogfile"):
                 raise InputError(
-                    f"{self.name}: a variant cannot set '{name}'. Give the rate with --bpp, "
-                    "--kbps, --qp or --crf, and each parameter as a setting of its own."
+                    f"{self.name}: a variant cannot set '{name}'. Give the rate with "
+                    f"{option_name('bpp')}, {option_name('kbps')}, {option_name('qp')} or "
+                    f"{option_name('crf')}, and each parameter as a setting of its own."
                 )
             if not self.parameter_option and not self._is_option(name):
                 remedy = suggest(name, self._known_settings())

@@ -11,6 +11,7 @@ from mcfruc.codec.encode import EncodeJob
 from mcfruc.codec.encoder_log import log_lines
 from mcfruc.codec.tracks import track_specifier
 from mcfruc.common.errors import McfrucError
+from mcfruc.common.spelling import option_name
 from mcfruc.video.ffmpeg import FFmpegError, ffmpeg_program
 
 _FRAME_LINE = re.compile(r" n: *\d+ .* fmt:(\S+) .*?\bs:(\d+)x(\d+) ")
@@ -53,7 +54,7 @@ class FrameFormat:
         if self.depth < depth or (self.depth > depth and not may_be_deeper):
             raise McfrucError(
                 f"Its {what} has {self.depth} bits, but it was given {depth}. Have it code at "
-                f"{depth} bits, or change --depth."
+                f"{depth} bits, or change {option_name('depth')}."
             )
 
 

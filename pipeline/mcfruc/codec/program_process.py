@@ -2,16 +2,14 @@
 
 import os
 import shlex
-import signal
 import subprocess
-import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 from mcfruc.common.errors import McfrucError
 from mcfruc.common.parallel import raise_if_cancelled
+from mcfruc.common.process_group import process_group
 
 _LOG = ".mcfruc-output"
 _POLL_SECONDS = 0.05
@@ -19,8 +17,6 @@ _SHOWN_LINES = 15
 _SHOWN_CHARACTERS = 4000
 _READ_BYTES = 1 << 20
 """Only so much is read from each end of a log, since a program may print without limit."""
-# It ends its process group when its input closes, as it does if we are killed.
-_WATCHDOG = "import os, sys; sys.stdin.read(); os.killpg(0, 9)"
 
 
 def run_program(
@@ -29,7 +25,7 @@ def run_program(
     """Run a command to its end. If it fails or omits an output, raise with its last lines."""
     with (folder / _LOG).open("wb") as log:
         try:
-            with _process_group() as group:
+            with process_group() as group:
                 process = subprocess.Popen(
                     command,
                     stdin=subprocess.DEVNULL,
@@ -77,18 +73,3 @@ def _wait(process: "subprocess.Popen[bytes]", seconds: float) -> str:
     if code < 0:
         return f"was killed by signal {-code}"
     return f"exited with code {code}" if code else ""
-
-
-@contextmanager
-def _process_group() -> Iterator[int | None]:
-    """Yield a process group whose members, children included, end with the block or with us."""
-    if os.name != "posix":
-        yield None
-        return
-    command = [sys.executable, "-I", "-S", "-c", _WATCHDOG]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, process_group=0) as watchdog:
-        try:
-            yield watchdog.pid
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(watchdog.pid, signal.SIGKILL)

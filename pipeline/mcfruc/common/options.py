@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, fields
 from enum import Enum, auto
 from typing import Any, Self
 
+from mcfruc.common.spelling import option_name
 from mcfruc.common.values import switch
 
 Parser = Callable[[Any, str], Any]
@@ -66,11 +67,6 @@ def option(
     )
 
 
-def flag(name: str) -> str:
-    """Spell an option's name as on the command line: `pix_fmt` gives `--pix-fmt`."""
-    return f"--{name.replace('_', '-')}"
-
-
 @dataclass(frozen=True)
 class Options:
     """The base of every group of options."""
@@ -88,7 +84,8 @@ class Options:
             for name, definition in cls.options().items()
             if arguments.get(name) is not None
         }
-        return cls(**{name: stated[name].parse(arguments[name], flag(name)) for name in stated})
+        parsed = {name: stated[name].parse(arguments[name], option_name(name)) for name in stated}
+        return cls(**parsed)
 
     @classmethod
     def describe(cls) -> list[str]:

@@ -15,9 +15,6 @@ _SECONDS_BEFORE_BAR = 1
 _SECONDS_BETWEEN_UPDATES = 0.25
 """Each update is a message to the browser, which a quicker rate would flood."""
 
-with_keywords = str
-"""`jobs/run.py` still imports this name, though its messages need no rewriting."""
-
 
 def speaking_of_keywords(function: Callable[..., Any]) -> Callable[..., Any]:
     """Wrap a public function, so that its errors and notices name keywords and not flags."""

@@ -1,6 +1,7 @@
 """Users' interpolators behind the protocol: checking their results, and holding Python objects."""
 
 import inspect
+import os
 import pickle
 import sys
 import sysconfig
@@ -27,6 +28,16 @@ Result = TypeVar("Result")
 # One thread, not a lock: GPU contexts and some libraries belong to the thread that made them.
 _ONE_THREAD = ThreadPoolExecutor(1, thread_name_prefix="mcfruc-method")
 _PICKLING = threading.Lock()
+
+
+def _renew_thread() -> None:
+    """Replace the executor in a forked process, which would wait for a thread that it lacks."""
+    global _ONE_THREAD
+    _ONE_THREAD = ThreadPoolExecutor(1, thread_name_prefix="mcfruc-method")
+
+
+if hasattr(os, "register_at_fork"):  # Windows has no fork.
+    os.register_at_fork(after_in_child=_renew_thread)
 
 
 def user_traceback(error: BaseException) -> str:

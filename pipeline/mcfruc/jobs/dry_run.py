@@ -12,6 +12,7 @@ from mcfruc.common.errors import Notify, ignore
 from mcfruc.common.files import free_bytes, size_text
 from mcfruc.common.jit import announce_compilation
 from mcfruc.common.parallel import available_cores
+from mcfruc.common.spelling import option_name
 from mcfruc.jobs.run import RunResult, check_tools, make_result, nothing_measured_error
 from mcfruc.measure.meter import Measurement
 from mcfruc.results.cache import Cache
@@ -83,7 +84,7 @@ def preview_run(experiment: Experiment, notify: Notify) -> DryRun:
             lines.append(_estimate_time(sweep, plans, experiment, time.perf_counter() - start))
             lines.append(_estimate_disk(sweep, plans, experiment))
     if experiment.paper_kbps:
-        lines.append("The second run, for --paper-kbps, is not counted.")
+        lines.append(f"The second run, for {option_name('paper_kbps')}, is not counted.")
     result = make_result(experiment.out, sweep)
     return DryRun(cells, "\n".join(lines), result)
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mcfruc.common.errors import InputError, Notify
+from mcfruc.common.spelling import option_name
 from mcfruc.fit.series import read_series
 from mcfruc.fruc.methods import BUILT_IN
 from mcfruc.fruc.names import METHODS
@@ -81,7 +82,7 @@ class Part:
                 for spelling in settings.get(option, ()):
                     variant, _, definition = spelling.partition("=")
                     if definition.partition(":")[0] == FULL:
-                        facts[f"the settings of {variant} in --{option}"] = definition
+                        facts[f"the settings of {variant} in {option_name(option)}"] = definition
         return facts | self._encoder_identity(sequence) | self._method_identity(sequence)
 
     def _encoder_identity(self, sequence: str) -> dict[str, Any]:
@@ -184,7 +185,7 @@ def _doubts(first: Part, second: Part, sequence: str) -> Iterator[str]:
     pairs = zip(first.scored_frames(sequence), second.scored_frames(sequence), strict=True)
     if any(ours and theirs and ours != theirs for ours, theirs in pairs):
         yield (
-            "The merged runs scored different frames, since their distances or --phases differ. "
+            "The merged runs scored different frames, since their distances or phases differ. "
             "Compare their rows with care."
         )
     for name in sorted(first.measured("method", sequence) & second.measured("method", sequence)):

@@ -19,7 +19,8 @@ from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, igno
 from mcfruc.common.files import digest
 from mcfruc.common.jit import announce_compilation
 from mcfruc.common.parallel import ProcessPool
-from mcfruc.common.python_use import notebook_progress, with_keywords
+from mcfruc.common.python_use import notebook_progress
+from mcfruc.common.spelling import option_name
 from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
 from mcfruc.measure.metrics import METRICS
 from mcfruc.results.cache import Cache
@@ -149,7 +150,7 @@ def run_experiment(
             replace(experiment, arrays=arrays), notify, progress or notebook_progress()
         )
     if problems := error_messages(result):
-        missing = "\n".join(map(with_keywords, problems))
+        missing = "\n".join(problems)
         warnings.warn(f"These results are incomplete:\n{missing}", stacklevel=3)
     return result
 
@@ -340,4 +341,7 @@ def nothing_measured_error(sweep: Sweep) -> McfrucError:
     problems = "\n".join([*sweep.refused, *summarise_failures(sweep.failures)])
     if sweep.failed:
         return McfrucError(problems)
-    return InputError(problems or "Nothing is left to measure: every rate is too low. Raise --bpp.")
+    return InputError(
+        problems
+        or f"Nothing is left to measure: every rate is too low. Raise {option_name('bpp')}."
+    )

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from mcfruc.common.options import flag
+from mcfruc.common.spelling import flag
 from mcfruc.report.parameter_sheets import ParameterSheet
 from mcfruc.results.manifest import Manifest
 

@@ -7,6 +7,7 @@ from itertools import chain
 from typing import Any
 
 from mcfruc.common.samples import SAMPLE_CLIPS
+from mcfruc.common.spelling import flag
 from mcfruc.report.wording import format_list
 from mcfruc.results.manifest import Manifest
 from mcfruc.results.schema import (
@@ -113,7 +114,7 @@ def what_reproduce_adds(manifest: Manifest, has_pictures: bool) -> str:
         return ""
     options: dict[str, str] = {}
     if manifest["settings"].keys() != EXPERIMENTS.keys():
-        options["--only"] = ",".join(EXPERIMENTS)
+        options[flag("only")] = ",".join(EXPERIMENTS)
     recorded = next(iter(manifest["settings"].values()))
     for experiment in EXPERIMENTS:
         # An experiment that was not run would get the settings of the one that was.
@@ -123,7 +124,7 @@ def what_reproduce_adds(manifest: Manifest, has_pictures: bool) -> str:
         return "For the paper's two experiments in full, run `make reproduce`."
     words = [word for option in options.items() for word in option]
     if not has_pictures:
-        words.append("--pictures")
+        words.append(flag("pictures"))
     steps = []
     if words:
         steps.append(f"run again with `{shlex.join(words)}`")
@@ -142,10 +143,10 @@ def _missing_options(experiment: str, settings: Mapping[str, Any]) -> Iterator[t
             wanted = [PAPER_SEARCH]
         given = settings.get(name, [])
         if not set(wanted) <= set(given):
-            yield f"--{name}", ",".join(map(str, dict.fromkeys([*wanted, *given])))
+            yield flag(name), ",".join(map(str, dict.fromkeys([*wanted, *given])))
     bpp = settings.get("bpp")
     if bpp == "none" or (isinstance(bpp, list) and len(bpp) < _FEWEST_RATES):
         given = [] if bpp == "none" else bpp
-        yield "--bpp", ",".join(map(str, sorted({*REPRODUCE_BPP, *given})))
+        yield flag("bpp"), ",".join(map(str, sorted({*REPRODUCE_BPP, *given})))
     if settings.get("phases", 1) not in ("auto", "all"):
-        yield "--phases", "auto"
+        yield flag("phases"), "auto"

@@ -12,6 +12,7 @@ from mcfruc.common import values
 from mcfruc.common.arrays import Floats
 from mcfruc.common.errors import Progress
 from mcfruc.common.files import json_bytes, make_folder, write_bytes
+from mcfruc.common.spelling import option_name
 from mcfruc.model.parameters import Value
 from mcfruc.report.style import curve_style, draw_lag_map, drawing, signed_colours
 from mcfruc.results.schema import EXPERIMENTS
@@ -49,9 +50,9 @@ class TheorySettings:
 
     def __post_init__(self) -> None:
         for name in ("fps", "bpp"):
-            values.number(getattr(self, name), f"--{name}")
+            values.number(getattr(self, name), option_name(name))
         for name in ("motion_energy", "basic_noise"):
-            values.number(getattr(self, name), f"--{name.replace('_', '-')}", zero=True)
+            values.number(getattr(self, name), option_name(name), zero=True)
 
     def model_inputs(
         self, bpp: Value, motion_energy: Value

@@ -19,6 +19,7 @@ from mcfruc.common.files import (
     write_bytes,
 )
 from mcfruc.common.parallel import uninterrupted
+from mcfruc.common.spelling import option_name
 from mcfruc.results.manifest import MANIFEST, Manifest, read_manifest
 from mcfruc.results.schema import COLUMNS, REPORT_PAGE
 
@@ -222,7 +223,7 @@ def check_ownership(folder: Path) -> None:
             if (folder / name).exists() and not name.startswith(_COMMON_NAMES):
                 raise InputError(
                     f"{folder}: it holds a {name} that mcfruc did not write, and a run would "
-                    "replace it. Move that file, or use another --out."
+                    f"replace it. Move that file, or use another {option_name('out')}."
                 )
 
 

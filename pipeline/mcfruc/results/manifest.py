@@ -7,6 +7,7 @@ from typing import Any
 
 from mcfruc.common.errors import InputError, Notify
 from mcfruc.common.files import json_bytes, read_text
+from mcfruc.common.spelling import option_name
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -37,7 +38,9 @@ def read_manifest(folder: Path) -> Manifest:
     """Read the manifest, and check its version. Tables without one are taken as current."""
     path = folder / MANIFEST
     if not folder.is_dir():
-        raise InputError(f"{folder}: no such folder. Name the --out folder of a run.")
+        raise InputError(
+            f"{folder}: no such folder. Name the {option_name('out')} folder of a run."
+        )
     if not path.exists():
         return empty_manifest()
     try:

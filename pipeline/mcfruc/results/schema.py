@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from mcfruc.common.files import digest
+from mcfruc.common.spelling import flag
 
 REPORT_PAGE = "report.html"
 
@@ -190,7 +191,7 @@ EXPERIMENTS = {
         axis_label="Residual variance (code values²)",
         short_axis_label="Variance (code values²)",
         distance_symbol="i",
-        distance_flag="--distances",
+        distance_flag=flag("distances"),
         usual_distances="1,2,3,4,6",
         tables=("coding", "coding_frames", "coding_acf"),
         common_names={
@@ -206,7 +207,7 @@ EXPERIMENTS = {
         axis_label="FRUC MSE (code values²)",
         short_axis_label="MSE (code values²)",
         distance_symbol="D",
-        distance_flag="--factors",
+        distance_flag=flag("factors"),
         usual_distances="2,4,6",
         tables=("fruc", "fruc_frames"),
         common_names={

@@ -12,7 +12,8 @@ from mcfruc.codec.choice import parse_encoders
 from mcfruc.codec.protocol import Encoder
 from mcfruc.common.errors import InputError
 from mcfruc.common.files import check_keys, read_toml
-from mcfruc.common.options import Parser, flag
+from mcfruc.common.options import Parser
+from mcfruc.common.spelling import option_name
 from mcfruc.fit.options import FitOptions
 from mcfruc.fruc.methods import Method, parse_methods
 from mcfruc.results.schema import RATES
@@ -44,15 +45,16 @@ def parse_settings(
             raise InputError(f"{where or 'settings'}: '{name}' is given twice. Remove '{alias}'.")
     given = {_ALIASES.get(key, key): value for key, value in given.items()}
     parsed = {
-        key: parsers[key](value, f"{where}: {key}" if where else flag(key))
+        key: parsers[key](value, f"{where}: {key}" if where else option_name(key))
         for key, value in check_keys(given, parsers, where or "settings").items()
         if value is not None
     }
     rates = [key for key in RATES if key in parsed]
     if len(rates) > 1:
         first, second = rates[:2]
-        start = f"{where}: give {first} or {second}" if where else f"Give --{first} or --{second}"
-        raise InputError(f"{start}, not both.")
+        if where:
+            raise InputError(f"{where}: give {first} or {second}, not both.")
+        raise InputError(f"Give {option_name(first)} or {option_name(second)}, not both.")
     return dict.fromkeys(RATES if rates else (), ()) | parsed
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from mcfruc.codec.protocol import Encoder, Pass
 from mcfruc.common.errors import InputError, Notify
 from mcfruc.common.options import CacheKey
+from mcfruc.common.spelling import Spelling, saved_notice
 from mcfruc.measure.coding import Residual
 from mcfruc.measure.fruc import Interpolation
 from mcfruc.measure.meter import Clip, Measurement, SeriesSpec
@@ -90,10 +91,14 @@ def _notice_few_frames(clip: Clip, chosen: dict[int, list[range]], notify: Notif
     longest = max(chosen, default=1)
     if longest > 1 and (scored := _count_pairs(clip, chosen[longest][0])) < _FEW_FRAMES:
         frames = "1 frame" if scored == 1 else f"{scored} frames"
-        notify(
-            f"Distance {longest} scores only {frames}, so its result "
-            "depends on where the key frames fall. --phases auto scores more."
-        )
+
+        def wording(name: Spelling) -> str:
+            return (
+                f"Distance {longest} scores only {frames}, so its result depends on where the key "
+                f"frames fall. {name('phases', 'auto')} scores more."
+            )
+
+        notify(saved_notice(wording))
 
 
 @dataclass(frozen=True)

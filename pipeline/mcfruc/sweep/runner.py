@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, is_out_of_space
 from mcfruc.common.files import free_bytes, size_text
+from mcfruc.common.spelling import option_name
 from mcfruc.measure.meter import Measurement
 from mcfruc.results.cache import Cache
 from mcfruc.sweep import cost
@@ -273,7 +274,8 @@ class Sweep:
         if needed > free:
             raise InputError(
                 f"{self.cache.root.parent}: the run needs about {size_text(needed)}, and the disk "
-                f"has {size_text(free)} free. Make room, name another --out, or use fewer --frames."
+                f"has {size_text(free)} free. Make room, name another {option_name('out')}, or "
+                f"use fewer {option_name('frames')}."
             )
 
     def disk_bytes(self, plans: list[Plan], pictures: bool) -> int:

@@ -130,15 +130,15 @@ class SequenceSettings(VideoOptions):
         "0.02,0.05,0.1,0.2,0.5",
     )
     kbps: tuple[float, ...] = _list_option(
-        _or_none(_ascending(_kbps)), "Rates in kbit/s, in place of --bpp."
+        _or_none(_ascending(_kbps)), "Rates in kbit/s, in place of bits per pixel."
     )
     qp: tuple[int, ...] = _list_option(
         _or_none(_ascending(partial(values.whole_number, least=0, most=_HIGHEST_QP))),
-        "Fixed quantisers, in place of --bpp.",
+        "Fixed quantisers, in place of bits per pixel.",
     )
     crf: tuple[float, ...] = _list_option(
         _or_none(_ascending(partial(values.number, zero=True, most=_HIGHEST_QP))),
-        "Constant qualities, in place of --bpp.",
+        "Constant qualities, in place of bits per pixel.",
     )
     encoders: "tuple[Encoder, ...]" = _list_option(
         _encoders,

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from mcfruc.common.errors import InputError
+from mcfruc.common.spelling import option_name
 from mcfruc.sweep.settings import SequenceSettings
 from mcfruc.sweep.sources import SurveyedVideo
 
@@ -51,6 +52,7 @@ def divide_into_shots(video: SurveyedVideo, taken_names: set[str]) -> list[Shot]
     if not any(shot.is_long_enough for shot in shots):
         raise InputError(
             f"{video.video.path}: none of its {len(shots)} shots is longer than the distance "
-            f"{video.settings.longest_distance}. Use shorter distances, or leave out --shots."
+            f"{video.settings.longest_distance}. Use shorter distances, or leave out "
+            f"{option_name('shots')}."
         )
     return shots

@@ -8,6 +8,7 @@ import av
 from mcfruc.common.errors import InputError, Notify, suggest
 from mcfruc.common.files import digest, file_sha256
 from mcfruc.common.options import CacheKey
+from mcfruc.common.spelling import Spelling, option_name, saved_notice
 from mcfruc.results.cache import Cache
 from mcfruc.results.schema import file_stem
 from mcfruc.sweep.experiment import Experiment
@@ -48,18 +49,22 @@ class SurveyedVideo:
     @property
     def warnings(self) -> list[str]:
         warnings = [*self.video.warnings, *self.statistics.warnings]
-        if cuts := self.statistics.cuts:
-            fate = "kept" if self.settings.keep_cuts else "left out (--keep-cuts keeps them)"
-            warnings.append(
-                f"Scene cuts at frames {format_list(cuts)}; pairs across them are {fate}. The "
-                "models assume one steady scene: --shots fits each shot by itself."
-            )
-        if repeats := self.statistics.repeats:
+        if self.statistics.cuts:
+            warnings.append(saved_notice(self._cuts_warning))
+        repeats = self.statistics.repeats
+        if repeats:
             warnings.append(
                 f"Repeated frames at {format_list(repeats)}. They are measured like any other, "
                 "which distorts how the error depends on distance."
             )
         return warnings
+
+    def _cuts_warning(self, name: Spelling) -> str:
+        fate = "kept" if self.settings.keep_cuts else f"left out ({name('keep_cuts')} keeps them)"
+        return (
+            f"Scene cuts at frames {format_list(self.statistics.cuts)}; pairs across them are "
+            f"{fate}. The models assume one steady scene: {name('shots')} fits each shot by itself."
+        )
 
 
 def chosen_videos(experiment: Experiment, notify: Notify) -> Videos:
@@ -118,7 +123,9 @@ def survey_video(path: Path, name: str, settings: SequenceSettings, cache: Cache
     video = open_video(path, settings)
     width, height = video.selected_size(selection := Selection.of(settings, settings.colour))
     if 2 * settings.border >= min(width, height):
-        raise InputError(f"{path}: --border {settings.border} leaves nothing of {width}x{height}.")
+        raise InputError(
+            f"{path}: {option_name('border', settings.border)} leaves nothing of {width}x{height}."
+        )
     sha256 = _sha256(video.path)
     layout = video.kind, video.width, video.height, video.pix_fmt, video.depth
     versions = STATISTICS_VERSION, av.__version__
