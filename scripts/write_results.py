@@ -27,6 +27,12 @@ SERIES = {
 """The templates call each series by one of these names."""
 MODELS = ["paper", "physical", "baseline"]
 HIGHEST_BPP = 0.5
+LIMITED_CHOICES = {
+    "plain": "factor == 1 and scale == 1",
+    "frame rate": "scale == 1",
+    "size": "factor == 1",
+}
+"""The choices of someone who knows their true PSNRs, but may not take any other."""
 _FINDINGS = re.compile(r"(?<=<!-- findings -->\n).*(?=<!-- end of findings -->)", re.DOTALL)
 
 
@@ -138,22 +144,41 @@ class Figures:
         )
 
 
-def advice_scores(encoder: str, column: str | None) -> dict[str, float]:
-    """Score one way of predicting the PSNR. Without a column, every frame is always coded."""
-    rows = pd.read_csv(STUDY / "advice_accuracy.csv").query("encoder == @encoder")
-    predicted = rows[column].fillna(-np.inf) if column else -rows["factor"]
-    if column == "fast_db":
-        predicted = predicted.where(rows["may_win"], -np.inf)
+def advice_rows(case: str, with_sizes: bool) -> pd.DataFrame:
+    """Read one case of the advice's benchmark: all its choices, or those at full size."""
+    rows = pd.read_csv(STUDY / f"advice_{case}.csv")
+    if with_sizes:
+        return rows
+    return rows.query("scale == 1").assign(may_win=rows["may_win_without_sizes"])
+
+
+def advice_scores(case: str, predictor: str, with_sizes: bool = False) -> dict[str, float]:
+    """Score one way of choosing. It is a column of predictions, or a key of LIMITED_CHOICES."""
+    rows = advice_rows(case, with_sizes)
+    if predictor in LIMITED_CHOICES:
+        predicted = rows["true_db"].where(rows.eval(LIMITED_CHOICES[predictor]))
+    else:
+        predicted = rows[predictor]
+    ranked = predicted.where(rows["may_win"]) if predictor == "fast_db" else predicted
     cases = [rows["sequence"], rows["budget_kbps"]]
-    chosen = rows["true_db"][predicted.groupby(cases).idxmax()].to_numpy()
+    chosen = rows["true_db"][ranked.fillna(-np.inf).groupby(cases).idxmax()].to_numpy()
     regret = rows["true_db"].groupby(cases).max() - chosen
-    errors = (rows[column or "true_db"] - rows["true_db"]).abs()
+    errors = (predicted - rows["true_db"]).abs()
+    seconds = rows.groupby("sequence")[["sweep_s", "advice_s"]].first().sum()
     return {
+        "clips": rows["sequence"].nunique(),
         "regret": regret.mean(),
         "worst": regret.quantile(0.95),
         "error": errors.mean(),
         "covered": 100 * (errors <= rows["interval_db"]).mean(),
+        "speed": seconds["sweep_s"] / seconds["advice_s"],
     }
+
+
+def worth(case: str, column: str) -> pd.DataFrame:
+    """Tabulate a mean over the clips, with a row for each CRF and a column for each kind."""
+    rows = pd.read_csv(STUDY / f"advice_{case}_worth.csv")
+    return rows.pivot_table(column, "crf", "kind", "mean").sort_index(ascending=False)
 
 
 def delivery_scores(rows: pd.DataFrame) -> dict[str, float]:
@@ -197,6 +222,7 @@ def pages() -> Iterator[tuple[Path, str]]:
         "tools": json.loads((STUDY / "tools.json").read_bytes()),
         "models": MODELS,
         "advice": advice_scores,
+        "worth": worth,
         "deliveries": pd.read_csv(STUDY / "advice_delivery.csv"),
         "delivery": delivery_scores,
         "film": pd.read_csv(STUDY / "advice_film.csv").iloc[0],

@@ -55,7 +55,7 @@ def test_variants_give_together_what_each_gives_alone_even_from_one_cache(tmp_pa
     renamed = rows(tmp_path / "both", WHOLE.replace("whole", "fine"), "fine")
     assert renamed["mse"].equals(alone["whole"]["mse"])
     assert renamed["residual_variance"].equals(alone["whole"]["residual_variance"])
-    with pytest.raises(InputError, match="settings of fine in --estimators"):
+    with pytest.raises(InputError, match="settings of fine in `estimators`"):
         merge_results([tmp_path / "both", tmp_path / "fine"], tmp_path / "merged")
 
 

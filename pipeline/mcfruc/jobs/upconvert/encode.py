@@ -199,12 +199,13 @@ def _format_options(video: InputVideo, chroma: str) -> Iterator[OutputOption]:
     levels = "pc" if is_full else "tv"
     tags = [f"range={levels}"]
     tags += (f"{k}={v}" for k, v in video.stated_colour_tags.items())
+    version = library_version(ffmpeg_banner())  # This also refuses an FFmpeg that is too old.
     location = video.chroma_location
     if video.is_rgb and chroma == "420":
         location = "left"
     if location:
         yield "chroma_sample_location", location
-        if library_version(ffmpeg_banner()) >= _SETS_CHROMA_LOCATION:
+        if version >= _SETS_CHROMA_LOCATION:
             tags.append(f"chroma_location={location}")
     filters = [f"setparams={':'.join(tags)}"]
     if is_full and chroma != source.chroma:
