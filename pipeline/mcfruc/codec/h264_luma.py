@@ -25,7 +25,10 @@ from mcfruc.motion.simd import (
 )
 
 _MARGIN = 32
-_WIDEST, _NARROWEST = 16, 8
+_WIDEST = 16
+"""The side of a macroblock, in pixels."""
+_NARROWEST = 8
+"""The side of the smallest block that has an exported vector."""
 
 
 def predict_luma(reference: Plane, blocks: Blocks) -> tuple[Plane, Plane]:
@@ -74,7 +77,9 @@ def _half_pel_block(pixels: Pointer, stride: int, x: int, y: int, rows: int, out
 @kernel
 def _compensate(padded: Plane, blocks: Blocks, prediction: Plane, inter: Plane) -> None:
     height, width = prediction.shape
-    pixels, stride, ones = address(padded), padded.shape[1], fill(1, np.uint8, _NARROWEST)
+    pixels = address(padded)
+    stride = padded.shape[1]
+    ones = fill(1, np.uint8, _NARROWEST)
     first, second = stack(pixels, 256), stack(pixels, 256)
     for index in range(len(blocks)):
         left, top = as_int64(blocks[index, 0]), as_int64(blocks[index, 1])
@@ -89,7 +94,8 @@ def _compensate(padded: Plane, blocks: Blocks, prediction: Plane, inter: Plane) 
         y = 4 * (clamp(top + (vector_y >> 2), -24, height + 4) + _MARGIN) + (vector_y & 3)
         # A quarter-pel sample is the mean of its two neighbours on the half-pel grid. On a
         # diagonal, those are the two that are half-pel in just one direction.
-        x1, x2, y1, y2 = x >> 1, (x + 1) >> 1, y >> 1, (y + 1) >> 1
+        x1, y1 = x >> 1, y >> 1
+        x2, y2 = (x + 1) >> 1, (y + 1) >> 1
         if x & y & 1 and (x1 + y1) & 1 == 0:
             y1, y2 = y2, y1
         _half_pel_block(pixels, stride, x1, y1, down, first)

@@ -69,7 +69,9 @@ class Pass:
     @property
     def unit(self) -> str:
         """The name of the field that sets the rate."""
-        return "kbps" if self.kbps is not None else "qp" if self.qp is not None else "crf"
+        if self.kbps is not None:
+            return "kbps"
+        return "crf" if self.qp is None else "qp"
 
     def __str__(self) -> str:
         forms = {"kbps": "{} kbit/s", "qp": "QP {}", "crf": "CRF {:g}"}

@@ -25,15 +25,20 @@ from mcfruc.sweep.runner import Sweep, lacks_stream, missing_first_passes
 from mcfruc.sweep.sources import as_files, chosen_videos
 from mcfruc.sweep.workers import attempt, local_workers
 
-_FIGURES_PER_SERIES, _FIGURES_PER_RUN = 10, 30
-"""Fitting, drawing and starting up take as long as this many empty figures."""
+_FIGURES_PER_SERIES = 10
+"""Fitting and drawing a series take as long as this many empty figures."""
+_FIGURES_PER_RUN = 30
+"""Starting up takes as long as this many."""
 _PICTURE_PIXELS_PER_FIGURE = 50_000
 _PARALLEL_SLOWDOWN = 1.15
 """The factor by which cores that share caches run slower together than the trial ran alone."""
 _TRIAL_SEQUENCES = 3
 """The most sequences on which each kind of work is timed."""
-_TRIAL_PIXELS, _FEWEST_FRAMES, _MOST_FRAMES = 10e6, 4, 25
-"""The pixels that a trial encodes, and the limits on the frames that this makes."""
+_TRIAL_PIXELS = 10e6
+"""A trial encodes about this many pixels."""
+_FEWEST_FRAMES = 4
+"""With fewer frames, a trial would time little but its I-frame."""
+_MOST_FRAMES = 25
 _MEASURED_FRAMES = 5
 
 
@@ -106,7 +111,9 @@ def _estimate_time(
     cores = min(sweep.workers.slots(), available_cores())
     wall_seconds = survey_seconds + seconds * (_PARALLEL_SLOWDOWN / cores if cores > 1 else 1)
     minutes, rest = divmod(round(wall_seconds), 60)
-    where = f"{cores} core{'s' * (cores > 1)}" + " of this machine" * bool(experiment.scheduler)
+    where = "1 core" if cores == 1 else f"{cores} cores"
+    if experiment.scheduler:
+        where += " of this machine"
     return f"Time: about {minutes}:{rest:02d} (minutes:seconds) on {where}, by a short trial."
 
 
@@ -172,7 +179,9 @@ def _sample_parts(parts: list[_Part]) -> Iterator[_Part]:
 
 def _time_part(part: _Part) -> tuple[float, float]:
     """Run a part on a few frames, and return its measured and its nominal seconds."""
-    cell, source, measurement = part.cell, part.plan.source, part.measurement
+    cell = part.cell
+    source = part.plan.source
+    measurement = part.measurement
     frames = min(
         max(int(_TRIAL_PIXELS / (cell.clip.width * cell.clip.height)), _FEWEST_FRAMES), _MOST_FRAMES
     )

@@ -149,35 +149,33 @@ def run_experiment(
         result = execute(
             replace(experiment, arrays=arrays), notify, progress or notebook_progress()
         )
-    if problems := error_messages(result):
+    problems = error_messages(result)
+    if problems:
         missing = "\n".join(problems)
         warnings.warn(f"These results are incomplete:\n{missing}", stacklevel=3)
     return result
 
 
+def _describe_settings() -> str:
+    """Return the section of `run_experiment`'s docstring that lists its settings."""
+    lines = [*SequenceSettings.describe(), *RunOptions.describe()]
+    return "\n    Settings:\n" + "".join(f"        {line}\n" for line in lines)
+
+
 if run_experiment.__doc__:  # Python drops docstrings under -OO.
-    run_experiment.__doc__ += "".join(
-        [
-            "\n    Settings:\n",
-            *(
-                f"        {line}\n"
-                for group in (SequenceSettings, RunOptions)
-                for line in group.describe()
-            ),
-        ]
-    )
+    run_experiment.__doc__ += _describe_settings()
 
 
 def execute(experiment: Experiment, notify: Notify, progress: Progress) -> RunResult:
     """Run the experiment and, for `--paper-kbps`, run it again and draw the paper's figures."""
     notify = once_each(notify)
-    out, videos = experiment.out, chosen_videos(experiment, notify)
-    all_settings = [
-        *(settings for _, settings in videos.values()),
-        *map(experiment.settings, experiment.arrays),
-    ]
+    out = experiment.out
+    videos = chosen_videos(experiment, notify)
+    all_settings = [settings for _, settings in videos.values()]
+    all_settings += [experiment.settings(name) for name in experiment.arrays]
     build = check_tools(all_settings)
     check_ownership(out)
+    # The second run has no rates but these.
     rates: dict[str, Any] = dict.fromkeys(RATES, ()) | {"kbps": experiment.paper_kbps}
     if experiment.paper_kbps:
         check_tools([replace(settings, **rates) for settings in all_settings])
@@ -217,12 +215,13 @@ def _run_into(
         plans = sweep.plan(videos, build, store=True)
         sweep.check_disk_space(plans, experiment.pictures)
         sweep.run(plans)
-        measured = [rows for plan in plans if (rows := _measured_rows(sweep, plan))]
+        rows_of_plans = [_measured_rows(sweep, plan) for plan in plans]
+        measured = [rows for rows in rows_of_plans if rows]
         if not measured:
             raise nothing_measured_error(sweep)
-        examples = [
-            list(example_frames(rows, sweep.store)) for rows in measured if experiment.pictures
-        ]
+        examples = []
+        if experiment.pictures:
+            examples = [list(example_frames(rows, sweep.store)) for rows in measured]
         sweep.run([picture_plan(frames) for frames in examples if frames], "Taking pictures")
     write_results(experiment, staging, sweep, plans, measured, examples)
     return make_result(staging.folder, sweep)
@@ -239,17 +238,20 @@ def _start_workers(
 def check_tools(all_settings: list[SequenceSettings]) -> str:
     """Check that no encoder, filter or method is missing, and return FFmpeg's fingerprint."""
     build = ffmpeg_build()
-    trials: dict[tuple[Encoder, Encoding, str], None] = {}
+    trials: list[tuple[Encoder, Encoding, str]] = []
     for settings in all_settings:
-        if unit := settings.rate_unit.replace("bpp", "kbps"):
+        # An encoder is given a rate in bits per pixel as kbit/s.
+        unit = "kbps" if settings.rate_unit == "bpp" else settings.rate_unit
+        if unit:
             depth = 10 if settings.depth == 10 else 8
+            # The check chooses its own size and number of frames.
             encoding = Encoding(0, 0, Fraction(30), 0, depth=depth, colour=settings.colour)
-            trials |= {(encoder, encoding, unit): None for encoder in settings.encoders}
+            trials += [(encoder, encoding, unit) for encoder in settings.encoders]
         if "fruc" in settings.only:
             build.require(METRICS[name].filter for name in settings.metrics)
             for method in settings.methods:
                 method.check()
-    for encoder, encoding, unit in trials:
+    for encoder, encoding, unit in dict.fromkeys(trials):
         encoder.check(encoding, unit)
     return build.fingerprint
 
@@ -341,7 +343,8 @@ def nothing_measured_error(sweep: Sweep) -> McfrucError:
     problems = "\n".join([*sweep.refused, *summarise_failures(sweep.failures)])
     if sweep.failed:
         return McfrucError(problems)
+    if problems:
+        return InputError(problems)
     return InputError(
-        problems
-        or f"Nothing is left to measure: every rate is too low. Raise {option_name('bpp')}."
+        f"Nothing is left to measure: every rate is too low. Raise {option_name('bpp')}."
     )

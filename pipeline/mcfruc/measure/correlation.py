@@ -19,7 +19,10 @@ from mcfruc.motion.simd import (
 )
 
 LAG = 5
-_WORD, _RUN = 64, 32
+_WORD = 64
+"""The pixels of the mask that are packed into one integer."""
+_RUN = 32
+"""The pixels that are multiplied at a time."""
 _BAND = 8192
 """This many pixels fit the first-level cache."""
 _CHUNK = 16384
@@ -60,7 +63,9 @@ def _sum_products(
     for top in range(0, len(source), len(band) - LAG):
         rows = min(len(band) - LAG, len(source) - top)
         for y in range(rows):
-            original, predicted, weight = source[top + y], prediction[top + y], counted[top + y]
+            original = source[top + y]
+            predicted = prediction[top + y]
+            weight = counted[top + y]
             row = band[LAG + y]
             for x in range(original.size):
                 row[x] = (np.int16(original[x]) - np.int16(predicted[x])) * np.int16(weight[x])
@@ -120,7 +125,9 @@ def _count_pairs(bits: NDArray[np.uint64], height: int, pairs: Integers) -> None
 def _count_shared_bits(bits: Pointer, start: int, words: int, distance: int) -> int:
     """Count the bits of these words that are set together with the one `distance` further on."""
     ahead, shift = divmod(distance, _WORD)
-    right, left, count = np.uint64(shift), np.uint64(_WORD - 1 - shift), np.uint64(0)
+    right = np.uint64(shift)
+    left = np.uint64(_WORD - 1 - shift)
+    count = np.uint64(0)
     for index in range(start, start + words):
         shifted = (bits[index + ahead] >> right) | (bits[index + ahead + 1] << np.uint64(1) << left)
         count += _count_ones(bits[index] & shifted)

@@ -40,7 +40,9 @@ class InterpolationMeter(Meter):
     """A meter that interpolates the centre frame of each window, and scores it."""
 
     def __init__(self, clip: Clip, method: Method, metrics: tuple[str, ...]) -> None:
-        self._clip, self._method, self._metrics = clip, method, metrics
+        self._clip = clip
+        self._method = method
+        self._metrics = metrics
         self._interpolator = method.load()
         self._prepared: dict[int, Any] = {}
         self._indices: list[int] = []

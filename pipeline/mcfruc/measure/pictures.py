@@ -23,10 +23,17 @@ ERROR_SCALE = 32
 
 _VERSION = 1
 # OpenCV's colours are blue, green, red.
-_BELOW, _NONE, _ABOVE = (172, 102, 33), (255, 255, 255), (43, 24, 178)
-_GREY, _ORANGE, _YELLOW = 128, (0, 140, 255), (60, 240, 255)
-_VECTOR_WIDTH, _VECTOR_SPACING = 704, 16
-"""The least width of the picture of vectors, and the least distance between its lines."""
+_BELOW = (172, 102, 33)
+"""The error map's colour for the most negative error."""
+_NONE = (255, 255, 255)
+_ABOVE = (43, 24, 178)
+_GREY = 128
+_ORANGE = (0, 140, 255)
+_YELLOW = (60, 240, 255)
+_VECTOR_WIDTH = 704
+"""The picture of vectors is enlarged to at least this width, so that short ones show."""
+_VECTOR_SPACING = 16
+"""Only one vector is drawn in each square of this side."""
 _SUBPIXEL_BITS = 4
 
 

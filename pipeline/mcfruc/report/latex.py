@@ -107,7 +107,9 @@ def _parameter_cell(text: str) -> str:
 
 def summary_latex(summary: Summary) -> str:
     """Format the summary table as one `tabular`."""
-    titles, headings, alignment = [""], ["Sequence"], "l"
+    titles = [""]
+    headings = ["Sequence"]
+    alignment = "l"
     for block in summary.blocks:
         numbers = [*block.parameter_headings, *block.error_headings]
         titles.append(

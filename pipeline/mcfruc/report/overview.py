@@ -25,7 +25,8 @@ from mcfruc.results.schema import EXPERIMENTS
 
 _MOST_NAMED = 4
 """Beyond this many sequences, each is a grey line, and the model is drawn for their median."""
-_DASHED, _GREY = (0, (3, 2)), "#c4c4c4"
+_DASHED = (0, (3, 2))
+_GREY = "#c4c4c4"
 
 
 def _draw_curve(axes: Axes, rows: pd.DataFrame, across: str, index: int, label: str) -> Line2D:

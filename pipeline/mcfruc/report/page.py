@@ -82,8 +82,10 @@ _FILES = {
 PageItem = dict[str, Any]
 """The values that a template needs for one figure, picture, series or sequence."""
 
-_PICTURE_RANK, _SECONDARY_RANK = 2, 2.5
-"""A picture's rank, as in `PlotKind`, and the rank added for a series that is not primary."""
+_PICTURE_RANK = 2
+"""The place of a picture among the figures, on the scale of `PlotKind`."""
+_SECONDARY_RANK = 2.5
+"""This is added to the rank of a figure whose series is not primary."""
 
 
 def _picture_items(tables: Tables, keys: Keys, images: dict[str, Image]) -> Iterator[PageItem]:

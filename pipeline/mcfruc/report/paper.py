@@ -27,7 +27,8 @@ from mcfruc.results.folder import staged
 from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY
 from mcfruc.results.tables import csv_text
 
-FOLDER, PAGE = "figures", "paper.html"
+FOLDER = "figures"
+PAGE = "paper.html"
 
 _SEQUENCES = {
     "old_town": "old_town_cross_420_720p50",
@@ -48,8 +49,19 @@ Panel a runs along the rate, and b along the distance.
 """
 _PAIRS = (("parkrun", "old_town", "coding"), ("harbour", "ice", "fruc"))
 _PAIR_COLUMNS = (
-    *("experiment", "sequence", "against", "condition", "points", "value", "low", "high"),
-    *("verdict", "motion_ratio", "detail_ratio", "inter_only_value", "inter_only_verdict"),
+    "experiment",
+    "sequence",
+    "against",
+    "condition",
+    "points",
+    "value",
+    "low",
+    "high",
+    "verdict",
+    "motion_ratio",
+    "detail_ratio",
+    "inter_only_value",
+    "inter_only_verdict",
     "reason",
     "remedy",
 )

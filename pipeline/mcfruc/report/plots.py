@@ -169,7 +169,9 @@ def plot(results: str | os.PathLike[str], view: str = "overview", **series: str)
         raise InputError(f"{Path(results)} has no figure '{view}'. {suggest(str(view), choices)}")
     chart = next((match for match in named if wanted.items() <= match.keys.items()), None)
     if chart is None:
-        stems = ", ".join(match.stem for match in named[:12]) + ", …" * (len(named) > 12)
+        stems = ", ".join(match.stem for match in named[:12])
+        if len(named) > 12:
+            stems += ", …"
         raise InputError(f"{Path(results)} has no '{view}' figure for {wanted}. It has: {stems}.")
     with styled():
         chart.kind.draw(figure := ShownFigure(dpi=150), chart.tables, chart.keys)

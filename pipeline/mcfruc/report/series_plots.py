@@ -255,7 +255,9 @@ def _frame_curves(tables: Tables) -> Iterator[tuple[Keys, pd.DataFrame, pd.DataF
 
 
 def _draw_frames(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
-    axes, legend, parts = figure.subplots(), [], []
+    axes = figure.subplots()
+    legend = []
+    parts = []
     cuts = np.sort(tables.cuts[keys["sequence"]])
     for index, (series, point, rows) in enumerate(_frame_curves(tables)):
         shots = np.searchsorted(cuts, rows["frame"], "right")
@@ -276,7 +278,9 @@ def _draw_frames(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     set_value_axis(axes, table.assign(low=np.nan, high=np.nan), 30)
     lay_out(figure, figure_title(keys, "frame by frame"), legend)
     caption = "The error of each frame, at the shortest distance and the highest quality."
-    return PlotNotes(caption + " Grey bars are scene cuts." * bool(len(cuts)), table)
+    if len(cuts):
+        caption += " Grey bars are scene cuts."
+    return PlotNotes(caption, table)
 
 
 def _sequence_with_frames(tables: Tables) -> list[Keys]:

@@ -38,8 +38,10 @@ COLUMN = 3.5
 _DPI = 220
 _DECADES = 3
 """The decades that a signed colour scale spans on each side of 0."""
-_LINE, _LETTER = 0.155, 0.058
-"""The height of a line of text and the width of a letter, in inches."""
+_LINE = 0.155
+"""The height of a line of text, in inches."""
+_LETTER = 0.058
+"""The width of a letter, in inches."""
 _SETTINGS: dict[Any, Any] = {
     # A `$` in a sequence's name must stay a dollar sign.
     "text.parse_math": False,

@@ -93,7 +93,9 @@ class StagingFolder:
     """New files gather in `path`, out of sight, and move into the folder together."""
 
     def __init__(self, folder: Path, scratch: Path) -> None:
-        self.folder, self.scratch, self.path = folder, scratch, scratch / "staging"
+        self.folder = folder
+        self.scratch = scratch
+        self.path = scratch / "staging"
         self.path.mkdir()
         self._ledger_path = folder / ".written.json"
         self._stamp, self._written = self._read_ledger()

@@ -9,7 +9,10 @@ import pandas as pd
 from mcfruc.results.schema import INTER_ONLY, OUR_MODEL, PAPER_MODEL
 from mcfruc.results.tables import rows_by_series
 
-GOOD_PCT, FAIR_PCT = 5, 15
+GOOD_PCT = 5
+"""A fit with a held-out error of up to this is called good."""
+FAIR_PCT = 15
+"""One with an error of up to this is called fair."""
 SHOWN_MODELS = (PAPER_MODEL, OUR_MODEL)
 """The other models are only in the CSV files."""
 _GRADED = {

@@ -14,13 +14,27 @@ Pending = Mapping[Cell, Sequence[Measurement]]
 """The cells with work left, each with the measurements that are missing."""
 
 _START = 0.025
-_READING, _FIRST_PASS, _MEASURING = 3e-9, 14e-9, 7e-9
-"""These are seconds for each pixel."""
-_ENCODING, _PER_ROOT_BPP = 8e-9, 60e-9
+"""The seconds that FFmpeg takes to start."""
+
+# These five are seconds for each pixel.
+_READING = 3e-9
+_FIRST_PASS = 14e-9
+_MEASURING = 7e-9
+_ENCODING = 8e-9
+_PER_ROOT_BPP = 60e-9
+"""An encode takes this much longer for each unit of the square root of its bits per pixel."""
+
 _BPP_AT_QP_27 = 0.1
 _MOST_BPP = 2
 """An encoder rarely finds a use for more, whatever it is offered."""
-_RUN_BYTES, _SERIES_BYTES, _FRAME_BYTES, _PICTURE_BYTES = 4e5, 1e6, 400, 8
+_RUN_BYTES = 4e5
+"""The files that every run writes."""
+_SERIES_BYTES = 1e6
+"""The plots and fits of one series."""
+_FRAME_BYTES = 400
+"""One measurement of one frame, in the cache and in the tables."""
+_PICTURE_BYTES = 8
+"""The example pictures of one series, for each pixel of a frame."""
 
 
 def _pixels(cell: Cell, frames: int) -> int:
@@ -67,16 +81,20 @@ def disk_bytes(
     work: Sequence[tuple[Plan, Pending]], encodes: Sequence[Cell], pictures: bool
 ) -> int:
     """Estimate the most that a run adds to the disk at one time, if it makes these `encodes`."""
-    copies, total = [0], sum(map(_cached_bytes, encodes))
+    total = sum(map(_cached_bytes, encodes))
+    copies = []
     for plan, pending in work:
-        clip, frames = plan.clip, plan.source.statistics.frames
-        if pending:
-            copies.append(frames * clip.pixel_format.frame_bytes(clip.width, clip.height))
-            total += plan.series * (
-                _SERIES_BYTES + pictures * _PICTURE_BYTES * clip.width * clip.height
-            )
-            total += _FRAME_BYTES * sum(
-                len(cell.key_frames) * len(wanted) for cell, wanted in pending.items()
-            )
+        if not pending:
+            continue
+        clip = plan.clip
+        frame_bytes = clip.pixel_format.frame_bytes(clip.width, clip.height)
+        copies.append(plan.source.statistics.frames * frame_bytes)
+        total += plan.series * _SERIES_BYTES
+        if pictures:
+            total += plan.series * _PICTURE_BYTES * clip.width * clip.height
+        for cell, wanted in pending.items():
+            total += _FRAME_BYTES * len(cell.key_frames) * len(wanted)
+    if copies:
+        total += _RUN_BYTES
     # One sequence's working copy is made while the last cells of another still run.
-    return round(_RUN_BYTES * (len(copies) > 1) + total + sum(sorted(copies)[-2:]))
+    return round(total + sum(sorted(copies)[-2:]))

@@ -8,7 +8,10 @@ from mcfruc.codec.protocol import Encoding, Pass
 
 
 class AV1(FFmpegEncoder):
-    family, library, muxer, ending = "av1", "libaom-av1", "ivf", ".av1.ivf"
+    family = "av1"
+    library = "libaom-av1"
+    muxer = "ivf"
+    ending = ".av1.ivf"
     highest_qp = highest_crf = 63
     parameter_option, common_options = "aom-params", COMMON_OPTIONS
     usual_crfs = 24, 63

@@ -8,7 +8,10 @@ _CONSTANT_RATE = 2
 
 
 class SvtAV1(FFmpegEncoder):
-    family, library, muxer, ending = "svtav1", "libsvtav1", "ivf", ".svtav1.ivf"
+    family = "svtav1"
+    library = "libsvtav1"
+    muxer = "ivf"
+    ending = ".svtav1.ivf"
     highest_qp = highest_crf = 63
     usual_crfs = 24, 63
     measuring_settings = ("lp",)

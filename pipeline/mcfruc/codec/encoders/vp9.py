@@ -13,7 +13,10 @@ REPORTING = {"flags": "+psnr", "vstats_file": REPORT}
 
 
 class VP9(FFmpegEncoder):
-    family, library, muxer, ending = "vp9", "libvpx-vp9", "ivf", ".vp9.ivf"
+    family = "vp9"
+    library = "libvpx-vp9"
+    muxer = "ivf"
+    ending = ".vp9.ivf"
     highest_qp = highest_crf = 63
     usual_crfs = 24, 63
     common_options = COMMON_OPTIONS

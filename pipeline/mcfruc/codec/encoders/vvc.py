@@ -17,7 +17,10 @@ _LOW_DELAY = {
 
 
 class VVC(FFmpegEncoder):
-    family, library, muxer, ending = "vvc", "libvvenc", "vvc", ".266"
+    family = "vvc"
+    library = "libvvenc"
+    muxer = "vvc"
+    ending = ".266"
     highest_qp = 63
     keyint_setting = ""  # Its intra period must be a multiple of its group of pictures.
     takes_grey = False

@@ -26,7 +26,10 @@ _SEI = re.compile(rb"\x00\x00\x01\x06.*?(?=\x00\x00[\x00\x01]|\Z)", re.DOTALL)
 
 
 class X264(FFmpegEncoder):
-    family, library, muxer, ending = "x264", "libx264", "h264", ".264"
+    family = "x264"
+    library = "libx264"
+    muxer = "h264"
+    ending = ".264"
     highest_qp = highest_crf = 51
     takes_fractional_crf = True
     usual_crfs = 24, 51

@@ -26,7 +26,10 @@ _LOW_DELAY = {
 
 
 class X265(FFmpegEncoder):
-    family, library, muxer, ending = "x265", "libx265", "hevc", ".265"
+    family = "x265"
+    library = "libx265"
+    muxer = "hevc"
+    ending = ".265"
     highest_qp = highest_crf = 51
     takes_fractional_crf = True
     usual_crfs = 24, 51
