@@ -314,6 +314,32 @@ def test_the_measured_video_track_is_the_one_that_is_coded(tmp_path):
     assert low <= psnr(read_video(source), followed.shown) <= high
 
 
+@pytest.mark.parametrize(
+    "ffmpeg_name", ["", pytest.param("ffmpeg", marks=pytest.mark.programs("ffmpeg"))]
+)
+@pytest.mark.parametrize(
+    "options", [("--kbps", 12), ("--kbps", 8, "--scales", 0.5), ("--kbps", 100, "--start", 4)]
+)
+def test_a_film_whose_colour_tags_change_delivers_the_promise(
+    tmp_path, monkeypatch, options, ffmpeg_name
+):
+    lumas = np.array([cv2.resize(luma, (192, 128)) for luma in pan()])
+    source = tmp_path / "joined.264"
+    # The first part has an odd length, so the second starts on a frame that D = 2 drops.
+    for matrix, part in (("bt709", lumas[:15]), ("bt470bg", lumas[15:])):
+        grey, coded = save_y4m(tmp_path / "grey.y4m", part), tmp_path / f"{matrix}.264"
+        green = f"format=yuv420p,lutyuv=u=90:v=90,setparams=colorspace={matrix}"
+        ffmpeg("-y", "-i", grey, "-vf", green, *LOSSLESS, coded)
+        with source.open("ab") as file:
+            file.write(coded.read_bytes())
+    if ffmpeg_name:
+        monkeypatch.setenv("MCFRUC_FFMPEG", shutil.which(ffmpeg_name))
+    followed = follow(source, "--colour", *options)
+    start = options[-1] if "--start" in options else 0
+    _, _, low, high = followed.promise
+    assert low <= psnr(read_video(source)[start:], followed.shown) <= high
+
+
 CAMCORDER = {"camera.m2ts": [("pcm_bluray", 48000, "stereo")]}
 
 
@@ -354,6 +380,10 @@ def test_a_film_is_sampled_and_its_commands_deliver_the_promise(tmp_path, encode
     assert high - low < 2
     assert low <= psnr(read_video(source), followed.shown) <= high
     assert kbps(followed.coded, len(lumas)) == pytest.approx(budget, rel=0.1)
+    *_, untried, advised = followed.printed.split("\n\n")
+    assert "crf" in advised.splitlines()[1]  # The promise comes from such an encode.
+    run(commands_of(untried), tmp_path)
+    assert kbps(tmp_path / "a_12k_exact.mkv", len(lumas)) == pytest.approx(budget, rel=0.1)
 
 
 def test_commands_are_quoted_for_the_systems_shell(monkeypatch):

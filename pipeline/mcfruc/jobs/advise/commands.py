@@ -115,9 +115,18 @@ class Commands:
                 f"{video.width}x{video.height}",
             ]
             return ["-f", "rawvideo", *geometry, "-framerate", str(video.fps), "-i", path]
-        if video.origins["fps"] == "header":
-            return ["-i", path]
-        return ["-r", str(video.fps), "-i", path]
+        options = []
+        if self._tags_may_change:
+            # FFmpeg would restart its filters at a change, and they would lose count of the frames.
+            options += ["-reinit_filter", "0"]
+        if video.origins["fps"] != "header":
+            options += ["-r", str(video.fps)]
+        return [*options, "-i", path]
+
+    @property
+    def _tags_may_change(self) -> bool:
+        """Whether each frame has colour tags of its own. They differ in a film that was joined."""
+        return self.video.kind == "container"
 
     @property
     def _is_trimmed(self) -> bool:
@@ -136,16 +145,27 @@ class Commands:
             filters.append(f"framestep={self.candidate.choice.factor}")
         if self.selection.crop:
             filters.append(f"crop={width}:{height}:exact=1")
+        conversion = self._to_coded_format()
+        is_converted = bool(conversion) or self.video.pix_fmt != job.pixel_format.name
+        if is_converted and self._tags_may_change and not self._source.is_rgb:
+            # Otherwise FFmpeg also converts later frames to the first one's matrix, luma and all.
+            matrix = self.video.colour_tags.get("colorspace", "unknown")
+            filters.append(f"setparams=colorspace={matrix}")
+        return filters + conversion
+
+    def _to_coded_format(self) -> list[str]:
+        """Return the filters that reach the size and the pixel format of the coded pictures."""
         if self.candidate.choice.shrinks:
-            return filters + self._shrinking()
+            return self._shrinking()
+        job = self.candidate.job
+        width, height = self.candidate.scene.size
         coded_width, coded_height = job.encoder.coded_size(job.encoding)
         if (coded_width, coded_height) == (width, height):
-            return filters + self._conversion(job.pixel_format.name)
+            return self._conversion(job.pixel_format.name)
         # In 4:2:0 itself, FFmpeg would pad from an even size.
         unsubsampled = replace(job.pixel_format, chroma="444")
         margins = f"right={coded_width - width}:bottom={coded_height - height}"
         return [
-            *filters,
             *self._conversion(unsubsampled.name, is_needed=True),
             f"pad={coded_width}:{coded_height}",
             f"fillborders={margins}:mode=smear",

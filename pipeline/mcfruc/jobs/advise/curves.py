@@ -197,12 +197,23 @@ class Curves:
         return list(self.scenes[0].encodes)
 
     def moved_to(self, choice: Choice, crf: float, film: Score) -> "Curves":
-        """Return the curves with one choice moved so that it meets an encode of the film."""
+        """Return the curves with one choice moved so that it meets an encode of the film.
+
+        Its key frames also show how hard the film is to code, apart from any interpolation. That
+        moves the curve of coding every frame at its size, until this has an encode of its own.
+        """
         unmoved = replace(self, film_ratios={})
-        kbps = unmoved.rate_at(choice, crf)
-        mse = unmoved.scene_mses(choice, np.array([kbps])).mean()
-        ratio = FilmRatio(film.kbps / kbps, max(film.mse, LEAST_MSE) / mse)
-        return replace(self, film_ratios={**self.film_ratios, choice: ratio})
+        kbps = np.array([unmoved.rate_at(choice, crf)])
+        rate_ratio = film.kbps / float(kbps[0])
+        equal_kbps = np.exp(self._sizes[choice.scale].equal_log_rates(choice, kbps))
+        key_mse = unmoved.scene_mses(choice.at_full_rate, equal_kbps).mean()
+        mse = unmoved.scene_mses(choice, kbps).mean()
+        ratios = dict(self.film_ratios)
+        ratios.setdefault(
+            choice.at_full_rate, FilmRatio(rate_ratio, max(film.key_mse, LEAST_MSE) / key_mse)
+        )
+        ratios[choice] = FilmRatio(rate_ratio, max(film.mse, LEAST_MSE) / mse)
+        return replace(self, film_ratios=ratios)
 
     def _film_ratio(self, choice: Choice) -> FilmRatio:
         """Return a choice's ratio, or take it from the choices that code more and fewer pixels."""

@@ -23,7 +23,14 @@ from mcfruc.jobs.advise.scenes import (
     selected_frames,
     whole_scene,
 )
-from mcfruc.jobs.advise.table import Advice, choice_of, complete_table, headline_rows, rows_of
+from mcfruc.jobs.advise.table import (
+    Advice,
+    choice_of,
+    complete_table,
+    headline_rows,
+    highest_psnr_at,
+    rows_of,
+)
 from mcfruc.video.video_file import VideoFile
 
 _SAMPLES_AT_A_TIME = 6
@@ -36,11 +43,13 @@ _LEAST_SAVING = 2
 """A video is sampled only if it is this many times as long as its first samples."""
 
 _FARTHEST_FROM_CHECK = 1.5
-"""A film is checked again if its check misses the budget by more than this factor.
+"""A choice is checked again if its check misses the budget by more than this factor.
 
-That is near enough for two passes, which find the budget by themselves. A printed CRF must meet it.
+Within it, the samples' curves lead from the check to the CRF that spends the budget.
 """
-_MOST_ROUNDS_OF_CHECKS = 3
+_MOST_CHECKS = 8
+_MOST_CHOICES_TRIED = 2
+"""Once this many choices have been checked, only those that get commands are."""
 
 _VERIFYING = RateSearch(tolerance=0.02, most_tries=5)
 MOST_MISS = 0.05
@@ -129,40 +138,41 @@ class FastAdviser:
         parts = film.parts_to_check()
         checked = sum(part.frames for part in parts)
         self.runner.notify(f"the advice is checked on encodes of {checked} of its frames.")
-        for _ in range(_MOST_ROUNDS_OF_CHECKS):
-            crfs = dict(self._due_checks(table))
-            if not crfs:
+        for _ in range(_MOST_CHECKS):
+            due = next(self._due_checks(table), None)
+            if due is None:
                 break
+            choice, crf = due
             calls = {
-                (choice, number): partial(
+                number: partial(
                     self._candidate(part, choice).measure, Pass(crf=crf), self.runner.folder
                 )
-                for choice, crf in crfs.items()
                 for number, part in enumerate(parts)
             }
-            scores = self.runner.run("Checking", calls)
-            for choice, crf in crfs.items():
-                own = [scores[choice, number] for number in range(len(parts))]
-                self.measurements.checks[choice] = FilmCheck(crf, own, checked / film.frames)
+            scores = list(self.runner.run("Checking", calls).values())
+            self.measurements.checks[choice] = FilmCheck(crf, scores, checked / film.frames)
             table = self._predict()
         return table
 
     def _due_checks(self, table: pd.DataFrame) -> Iterator[tuple[Choice, float]]:
-        """Yield each choice that lacks an encode near its budget, with the CRF to try."""
-        printed = {choice_of(row): row.budget_kbps for row in headline_rows(table, self.request)}
-        if not printed:  # The samples may be harder than the film is.
-            printed = {self.request.choices[-1]: table["budget_kbps"].max()}
-        # A gain is believed only once both of its sides have been encoded.
-        wanted = {EVERY_FRAME: max(printed.values())} | printed
-        for choice, budget in wanted.items():
+        """Yield each choice that lacks an encode near its budget, with the CRF to try.
+
+        The most useful comes first. Plain coding, which is the slowest to check, is due only if it
+        wins. It does so wherever the checks so far leave no gain clear.
+        """
+        checks = self.measurements.checks
+        rows = headline_rows(table, self.request)
+        wanted = [(choice_of(row), row.budget_kbps) for row in rows]
+        if not rows:  # The samples may be harder than the film is.
+            wanted = [(self.request.choices[-1], table["budget_kbps"].max())]
+        elif len(checks) < _MOST_CHOICES_TRIED:
+            # The choice with the highest PSNR may lose only because its gain is not yet clear.
+            best = highest_psnr_at(table, rows[0].budget_kbps)
+            if choice_of(best) not in checks:
+                wanted.insert(0, (choice_of(best), best.budget_kbps))
+        for choice, budget in wanted:
             crf = self.measurements.by_quality(choice, budget).first_crf
-            last = self.measurements.checks.get(choice)
-            farthest = _FARTHEST_FROM_CHECK
-            if choice in printed and not self.request.coding.encoder.two_passes_match_crf:
-                farthest = 1 + MOST_MISS
-            if last is None or (
-                last.crf != crf and not 1 / farthest <= last.score.kbps / budget <= farthest
-            ):
+            if choice not in checks or _is_worth_repeating(checks[choice], crf, budget):
                 yield choice, crf
 
     def _candidate(self, scene: Scene, choice: Choice) -> Candidate:
@@ -201,6 +211,12 @@ class FastAdviser:
                 )
                 table.loc[index, "reason"] = reason
                 self.runner.notify(reason)
+
+
+def _is_worth_repeating(check: FilmCheck, crf: float, budget: float) -> bool:
+    """Tell whether a check lies far from the budget, and the encoder has another CRF to try."""
+    is_near = 1 / _FARTHEST_FROM_CHECK <= check.score.kbps / budget <= _FARTHEST_FROM_CHECK
+    return not is_near and crf != check.crf
 
 
 def _is_gain_open(table: pd.DataFrame) -> bool:

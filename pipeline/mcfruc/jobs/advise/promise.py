@@ -1,11 +1,14 @@
 """The commands for the advised choice, and what they will deliver.
 
 For a video that is taken whole, the very encodes that the commands describe are made and scored.
-For a long film, the figures are the prediction, which has been checked on an encode of the film.
+For a long film, the figures are the prediction, which has been checked on a constant-quality encode
+of the film. So that is the advised command: two passes can be nearly a decibel worse.
 """
 
 from dataclasses import dataclass
 from functools import partial
+
+import numpy as np
 
 from mcfruc.codec.protocol import Pass
 from mcfruc.common.arrays import psnr
@@ -13,8 +16,12 @@ from mcfruc.jobs.advise.candidates import Candidate
 from mcfruc.jobs.advise.choice import Choice
 from mcfruc.jobs.advise.commands import Command, Commands
 from mcfruc.jobs.advise.fast import MOST_MISS, FastAdviser
-from mcfruc.jobs.advise.rate_search import BEST_CRF, ByBitRate, RateControl, RateSearch, Result
+from mcfruc.jobs.advise.prediction import lossless_as_infinite
+from mcfruc.jobs.advise.rate_search import ByBitRate, RateControl, RateSearch, Result
 from mcfruc.jobs.advise.table import Advice, Row, choice_of, headline_rows
+
+LEAST_SPENT_SHARE = 0.8
+"""An encode that spends less of its budget than this has no use for more bits."""
 
 _SEARCH = RateSearch(tolerance=0.03, most_tries=4)
 _REPEAT_MARGIN_DB = 0.3
@@ -48,6 +55,8 @@ class Promise:
     restoring: list[Command]
     alternative: Delivery | None
     """The encode at constant quality, unless that is the advised one."""
+    at_exact_rate: list[Command]
+    """The commands that ask for the bit-rate, if they were not tried and so promise no PSNR."""
     has_placeholder: bool
     """Whether the commands name a placeholder for a video that FFmpeg cannot read."""
     coded_size: tuple[int, int] | None
@@ -74,8 +83,11 @@ def _make_promise(adviser: FastAdviser, row: Row, is_file: bool, suffix: str) ->
     )
     target = commands.file_name(f"{budget:g}k{suffix}")
     if adviser.film:
-        advised, alternative = _predicted_deliveries(adviser, row, commands, target)
+        advised = _predicted_delivery(adviser, row, commands, target)
+        alternative = None
+        at_exact_rate = _commands_at_exact_rate(commands, budget, advised)
     else:
+        at_exact_rate = []
         advised, alternative = _measured_deliveries(adviser, commands, budget, target)
     coded_size = candidate.job.encoder.coded_size(candidate.job.encoding)
     return Promise(
@@ -85,6 +97,7 @@ def _make_promise(adviser: FastAdviser, row: Row, is_file: bool, suffix: str) ->
         advised=advised,
         restoring=commands.restore(target, commands.file_name(f"restored{suffix}")),
         alternative=alternative,
+        at_exact_rate=at_exact_rate,
         has_placeholder=commands.has_placeholder,
         coded_size=None if coded_size == choice.size(measured.size) else coded_size,
         adds_colour=candidate.scene.has_colour and not measured.has_colour,
@@ -133,35 +146,38 @@ def _is_as_good(by_rate: Result, by_quality: Result, budget: float) -> bool:
     return by_rate.score.psnr_db >= by_quality.score.psnr_db - _MOST_LOSS_DB
 
 
-def _predicted_deliveries(
+def _predicted_delivery(
     adviser: FastAdviser, row: Row, commands: Commands, target: str
-) -> tuple[Delivery, Delivery | None]:
-    """Return the encode of a film to advise, and any other, both with the table's prediction."""
-    candidate, budget = commands.candidate, row.budget_kbps
-    curves = adviser.measurements.prediction.curves
-    crf = adviser.measurements.by_quality(candidate.choice, budget).first_crf
-    quality = Pass(crf=crf)
-    player_psnr = row.player_psnr_db
-    check = adviser.measurements.checks.get(candidate.choice)
+) -> Delivery:
+    """Return the constant-quality encode of a film that comes nearest to a row's budget."""
+    choice = choice_of(row)
+    prediction = adviser.measurements.prediction
+    crf = adviser.measurements.by_quality(choice, row.budget_kbps).first_crf
+    # An encoder that takes only whole CRFs cannot meet the budget, so its own rate is read off.
+    kbps = prediction.curves.rate_at(choice, crf)
+    rates = np.array([kbps])
+    (psnr_db,) = lossless_as_infinite(prediction.curves.psnr(choice, rates))
+    (margin_db,) = prediction.at(rates).margin(choice)
+    player_psnr_db = row.player_psnr_db
+    check = prediction.checks.get(choice)
     if check:
         # The samples say little of the film's motion, but its own encode has the loss in a player.
+        mse = prediction.curves.scene_mses(choice, rates).mean()
         lost_mse = max(check.score.player_mse - check.score.mse, 0)
-        player_psnr = float(psnr(255**2 / 10 ** (row.psnr_at_budget_db / 10) + lost_mse))
+        player_psnr_db = float(psnr(mse + lost_mse))
+    return Delivery(
+        commands=commands.encode([Pass(crf=crf)], target),
+        kbps=kbps,
+        psnr_db=psnr_db,
+        low_db=psnr_db - margin_db,
+        high_db=psnr_db + margin_db,
+        player_psnr_db=player_psnr_db,
+    )
 
-    def delivery(encoding: list[Command], kbps: float) -> Delivery:
-        return Delivery(
-            commands=encoding,
-            kbps=kbps,
-            psnr_db=row.psnr_at_budget_db,
-            low_db=row.low_db,
-            high_db=row.high_db,
-            player_psnr_db=player_psnr,
-        )
 
-    quality_kbps = curves.rate_at(candidate.choice, crf)
-    is_at_an_end = crf in (BEST_CRF, candidate.coding.encoder.usual_crfs[1])
-    if is_at_an_end or not candidate.coding.encoder.two_passes_match_crf:
-        return delivery(commands.encode([quality], target), quality_kbps), None
-    by_rate = commands.encode(ByBitRate(candidate.job).first_passes(budget), target)
-    by_quality = commands.encode([quality], commands.file_name(f"crf{crf:g}"))
-    return delivery(by_rate, budget), delivery(by_quality, quality_kbps)
+def _commands_at_exact_rate(commands: Commands, budget: float, advised: Delivery) -> list[Command]:
+    """Return the commands that ask for a budget's bit-rate, unless no CRF comes near that rate."""
+    if not LEAST_SPENT_SHARE * budget <= advised.kbps <= (1 + MOST_MISS) * budget:
+        return []
+    passes = ByBitRate(commands.candidate.job).first_passes(budget)
+    return commands.encode(passes, commands.file_name(f"{budget:g}k_exact"))

@@ -126,6 +126,12 @@ def winner_at(table: pd.DataFrame, budget: float, column: str = WINNER) -> Row |
     return next(rows.itertuples(), None)
 
 
+def highest_psnr_at(table: pd.DataFrame, budget: float) -> Row:
+    """Return the row with the highest PSNR at a budget. It wins only if its gain is clear."""
+    rows = table[table["budget_kbps"] == budget]
+    return next(rows.nlargest(1, "psnr_at_budget_db").itertuples())
+
+
 def headline_rows(table: pd.DataFrame, request: Request) -> list[Row]:
     """Return the rows that get commands. There are none if no choice fits any budget.
 

@@ -10,19 +10,18 @@ from mcfruc.jobs.advise.choice import EVERY_FRAME
 from mcfruc.jobs.advise.commands import PLACEHOLDER, format_command
 from mcfruc.jobs.advise.fast import MOST_MISS
 from mcfruc.jobs.advise.printed_tables import decibels, rough_rate
-from mcfruc.jobs.advise.promise import Delivery, Promise
+from mcfruc.jobs.advise.promise import LEAST_SPENT_SHARE, Delivery, Promise
 from mcfruc.jobs.advise.table import (
     PLAYER_WINNER,
     Advice,
     bd_rates,
     choice_of,
     crossovers,
+    highest_psnr_at,
     winner_at,
 )
 
 _NEAR_TIE_DB = 0.1
-_LEAST_SPENT_SHARE = 0.8
-"""An encode that spends less of its budget than this has no use for more bits."""
 
 
 def _general_caveats(advice: Advice) -> Iterator[str]:
@@ -112,6 +111,13 @@ def promise_lines(advice: Advice, promises: Sequence[Promise]) -> Iterator[str]:
             f"{promise.alternative.kbps:.3g} kbit/s. It can replace the one below."
         )
         yield from map(format_command, promise.alternative.commands)
+    if promise.at_exact_rate:
+        yield ""
+        yield (
+            "To keep more closely to the budget, this encode can replace the one below. It was "
+            "not tried, and on an uneven film it can be nearly 1 dB worse."
+        )
+        yield from map(format_command, promise.at_exact_rate)
     yield ""
     yield f"At {_headline(advice, promise)}"
     yield from map(format_command, [*promise.advised.commands, *promise.restoring])
@@ -171,8 +177,7 @@ def _gain_lines(advice: Advice, promise: Promise) -> Iterator[str]:
         )
     elif promise.choice != EVERY_FRAME:
         yield f"{_plain_coding(advice).capitalize()} would take more than {budget:g} kbit/s."
-    rows = advice.table[advice.table["budget_kbps"] == budget]
-    (best,) = rows.nlargest(1, "psnr_at_budget_db").itertuples()
+    best = highest_psnr_at(advice.table, budget)
     if best.psnr_at_budget_db > winner.psnr_at_budget_db:
         lead = best.psnr_at_budget_db - winner.psnr_at_budget_db
         yield (
@@ -206,7 +211,7 @@ def _receiver_lines(advice: Advice, promise: Promise, has_other_answer: bool) ->
 
 def _spending_caveats(promise: Promise) -> Iterator[str]:
     spent = promise.advised.kbps
-    if spent < _LEAST_SPENT_SHARE * promise.budget:
+    if spent < LEAST_SPENT_SHARE * promise.budget:
         yield f"The encode spends only {spent:.3g} kbit/s, and more bits buy nothing."
     elif abs(spent / promise.budget - 1) > MOST_MISS:
         yield f"The encoder cannot be set to {promise.budget:g} kbit/s here. It spends {spent:.3g}."
