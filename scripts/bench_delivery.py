@@ -9,6 +9,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import av
 import numpy as np
@@ -23,6 +24,12 @@ FILM_SIZE = "320x180"
 FILM_FPS = 25
 PIECE_SECONDS = (3, 60)
 HEADLINE = re.compile(r"At \S+ kbit/s, (.+): expect (\S+) dB \((\S+) to (\S+)\)")
+PLAIN_RATE_TOLERANCE = 0.01
+
+
+class PlainEncode(NamedTuple):
+    kbps: float
+    psnr_db: float
 
 
 def ffmpeg(folder: Path, *arguments: object) -> None:
@@ -70,12 +77,31 @@ def budgets(video: Path, folder: Path) -> Iterator[float]:
         yield float(f"{kbps(folder / 'quick.mkv', seconds_of(video)):.2g}")
 
 
-def code_every_frame(video: Path, rate: float, folder: Path) -> Path:
-    """Make the plain two-pass encode that a user would make without advice."""
-    coding = "-i", video, "-an", "-fps_mode", "passthrough", "-c:v", "libx264"
-    for number, target in ((1, ["-f", "null", "-"]), (2, ["plain.mkv"])):
-        ffmpeg(folder, *coding, "-b:v", f"{max(round(rate), 1)}k", "-pass", number, *target)
-    return folder / "plain.mkv"
+def plain_psnr_at(video: Path, rate: float, folder: Path) -> float:
+    """Return the PSNR of the two-pass encode of every frame that a user would make without advice.
+
+    x264 misses its target on a clip. So the target is corrected once, and the PSNR at `rate` is
+    read off the straight line through both encodes, against the logarithm of the rate.
+    """
+    reading = "-reinit_filter", 0, "-i", video, "-an", "-fps_mode", "passthrough"
+    seconds = seconds_of(video)
+    coded = folder / "plain.mkv"
+
+    def second_pass(target: int) -> PlainEncode:
+        ffmpeg(folder, *reading, "-c:v", "libx264", "-b:v", f"{target}k", "-pass", 2, coded)
+        return PlainEncode(kbps(coded, seconds), psnr(video, coded))
+
+    target = max(round(rate), 1)
+    ffmpeg(folder, *reading, "-c:v", "libx264", "-b:v", f"{target}k", "-pass", 1, coded)
+    first = second_pass(target)
+    corrected = max(round(target * rate / first.kbps), 1)
+    if abs(first.kbps / rate - 1) <= PLAIN_RATE_TOLERANCE or corrected == target:
+        return first.psnr_db
+    second = second_pass(corrected)
+    if second.kbps == first.kbps:  # x264 can spend no less.
+        return first.psnr_db
+    slope = (second.psnr_db - first.psnr_db) / np.log(second.kbps / first.kbps)
+    return float(second.psnr_db + slope * np.log(rate / second.kbps))
 
 
 def follow_advice(video: Path, budget: float, folder: Path) -> dict[str, object]:
@@ -105,8 +131,7 @@ def follow_advice(video: Path, budget: float, folder: Path) -> dict[str, object]
         "delivered_kbps": kbps(coded, seconds),
     }
     if winner["factor"] > 1:
-        plain = code_every_frame(video, kbps(coded, seconds), folder)
-        row |= {"every_frame_db": psnr(video, plain), "every_frame_kbps": kbps(plain, seconds)}
+        row["every_frame_db"] = plain_psnr_at(video, kbps(coded, seconds), folder)
     return row
 
 
