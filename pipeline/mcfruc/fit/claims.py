@@ -15,9 +15,10 @@ from mcfruc.common.spelling import flag
 from mcfruc.fit.bootstrap import NORMAL_QUANTILE, Resamples
 from mcfruc.fit.linearity import LINEARITY_RULE, judge_linearity
 from mcfruc.fit.rate_claims import CONVEXITY_RULE, FALL_RULE, judge_convexity, judge_fall
-from mcfruc.fit.series import Series, rate_levels
+from mcfruc.fit.series import Series
 from mcfruc.fit.verdict import MORE_FRAMES, TOO_WIDE, Record, fails, holds, undecided
 from mcfruc.model.physical import detail
+from mcfruc.results.rates import rate_levels
 
 _STRONG_CORRELATION = 0.5
 """The claim about motion fails if the whole interval of the rank correlation is below this."""

@@ -16,6 +16,7 @@ from mcfruc.common.spelling import flag
 from mcfruc.fit.models.protocol import FitContext, Points
 from mcfruc.fit.options import PAPER_MEMORY, FitOptions
 from mcfruc.results.manifest import read_manifest
+from mcfruc.results.rates import cell_rates, rate_levels, requested_rates
 from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY, PREDICTOR, SERIES, series_label
 from mcfruc.results.tables import read_table, sort_as_run
 
@@ -40,6 +41,7 @@ class Series:
     frames: pd.DataFrame | None
     """Its part of the per-frame table, under the same names, or None without that table."""
     motion_spread: float
+    """How complex the sequence's motion is, from sequences.csv. It is NaN if not measured."""
 
     def __str__(self) -> str:
         sequence, *kind = self.keys.values()
@@ -60,7 +62,10 @@ class Series:
 
     @property
     def is_distinct(self) -> Mask:
-        """A mask of the points that no earlier series has too; `gop` shares some with `drop`."""
+        """A mask of the points that are not copies of an earlier series' points.
+
+        For example, `gop` and `drop` have the same uncompressed points.
+        """
         return np.asarray(self.rows["is_distinct"])
 
     @property
@@ -81,10 +86,7 @@ class Series:
     @property
     def rate_flag(self) -> str:
         """The option by which its rates were asked for."""
-        for column, option in (("qp", "qp"), ("crf", "crf"), ("target_kbps", "kbps")):
-            if self.rows[column].notna().any():
-                return flag(option)
-        return flag("bpp")
+        return flag(requested_rates(self.rows).unit.option)
 
     @property
     def uncompressed_point(self) -> Integers:
@@ -103,7 +105,8 @@ class Series:
             return ""
         shares = self.rows["intra_share"].groupby(self.levels)
         change = (shares.max() - shares.min()).max()
-        if not round(change, 9) > MOST_INTRA_CHANGE:
+        # The rounding keeps a change of exactly the limit from exceeding it.
+        if np.isnan(change) or round(change, 9) <= MOST_INTRA_CHANGE:
             return ""
         return (
             f"At one rate, the share of intra blocks moves by {100 * change:.1f} points over the "
@@ -139,6 +142,7 @@ class Series:
 
     @cached_property
     def levels(self) -> Floats:
+        """Each point's rate level, which rises with quality and is the same at every distance."""
         return rate_levels(self.rows)
 
     def only_point(self, index: int) -> "Series":
@@ -167,33 +171,6 @@ class Series:
             point[is_closer] = index
             closest[is_closer] = gap[is_closer]
         return point
-
-
-def quantiser_levels(rows: pd.DataFrame) -> Floats:
-    """Return each row's QP or CRF. It is NaN for a row at a bit-rate, or uncompressed."""
-    qp, crf = (rows[name].to_numpy(np.float64) for name in ("qp", "crf"))
-    return np.asarray(np.where(np.isnan(qp), crf, qp))
-
-
-def cell_rates(rows: pd.DataFrame) -> Floats:
-    """Return a number for each row that tells the cells of one distance apart.
-
-    It rises with quality, and is NaN for an uncompressed row.
-    """
-    target = rows["target_bpp"].to_numpy(np.float64)
-    return np.where(np.isnan(target), -1 - quantiser_levels(rows), target)
-
-
-def rate_levels(rows: pd.DataFrame) -> Floats:
-    """Return a number for each row that rises with quality, and is the same at every distance.
-
-    It is the rate that was asked for, in kbit/s or else in bpp, or minus the QP or CRF. A row that
-    has none of these takes its achieved rate, and an uncompressed row takes infinity.
-    """
-    levels = rows["target_kbps"]
-    for fallback in (rows["target_bpp"], -rows["qp"], -rows["crf"], rows["bpp"], np.inf):
-        levels = levels.fillna(fallback)
-    return np.asarray(levels, np.float64)
 
 
 def read_with_common_names(folder: Path, experiment: str, name: str) -> pd.DataFrame:

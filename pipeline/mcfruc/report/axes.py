@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
 from mcfruc.common.arrays import Floats
-from mcfruc.fit.series import rate_levels
 from mcfruc.report.data import Keys, Tables, kind_label
 from mcfruc.report.style import INTERVAL, RATE, plain_log_ticks, shorten
+from mcfruc.results.rates import RateUnit, rate_levels, requested_rates
 from mcfruc.results.schema import EXPERIMENTS, SERIES
 
 POINT_COLUMNS = [*SERIES, "distance", "target_bpp", "target_kbps", "qp", "crf", "bpp"]
@@ -69,22 +69,18 @@ def figure_title(keys: Keys, subject: str = "") -> str:
     return f"{shorten(keys['sequence'], 44)}: {subject or kind_label(keys)}"
 
 
-def rate_unit(points: pd.DataFrame) -> str:
-    for name in ("qp", "crf"):
-        if points[name].notna().any():
-            return name.upper()
-    return "kbit/s" if points["target_kbps"].notna().any() else "bpp"
-
-
-def level_label(level: float, unit: str) -> str:
+def level_label(level: float, unit: RateUnit) -> str:
+    """Name a level of `rate_levels`, as in `QP 30`, `0.1 bpp` or `uncompressed`."""
     if not np.isfinite(level):
         return "uncompressed"
-    return f"{unit} {abs(level):g}" if unit in ("QP", "CRF") else f"{level:.4g} {unit}"
+    if unit.is_quantiser:
+        return f"{unit.label} {abs(level):g}"
+    return f"{level:.4g} {unit.label}"
 
 
 def quality_label(rows: pd.DataFrame) -> str:
     """Name the rate that these rows share, as in `0.1 bpp` or `uncompressed`."""
-    return level_label(rate_levels(rows).max(), rate_unit(rows))
+    return level_label(rate_levels(rows).max(), requested_rates(rows).unit)
 
 
 def best_quality_points(points: pd.DataFrame) -> pd.DataFrame:

@@ -11,9 +11,10 @@ import pandas as pd
 
 from mcfruc.common.errors import InputError
 from mcfruc.fit.models.protocol import FitContext
-from mcfruc.fit.series import Series, cell_rates, read_series, read_with_common_names
+from mcfruc.fit.series import Series, read_series, read_with_common_names
 from mcfruc.fit.verdict import HOLDS, TOO_LITTLE
 from mcfruc.results.manifest import Manifest, read_manifest
+from mcfruc.results.rates import cell_rates
 from mcfruc.results.schema import (
     CODING_KEYS,
     COLUMNS,

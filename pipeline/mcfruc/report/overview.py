@@ -8,7 +8,6 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from mcfruc.fit.linearity import is_judged_distance
-from mcfruc.fit.series import rate_levels
 from mcfruc.report.axes import (
     WHY_BENT,
     PlotKind,
@@ -21,6 +20,7 @@ from mcfruc.report.axes import (
 )
 from mcfruc.report.data import Keys, Tables, kinds_label
 from mcfruc.report.style import COLUMN, curve_style, lay_out, plain_log_ticks
+from mcfruc.results.rates import rate_levels
 from mcfruc.results.schema import EXPERIMENTS
 
 _MOST_NAMED = 4

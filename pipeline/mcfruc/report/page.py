@@ -92,7 +92,7 @@ def _picture_items(tables: Tables, keys: Keys, images: dict[str, Image]) -> Iter
     for row in (record._asdict() for record in tables.rows("pictures", keys)):
         parts = {part: images[row[part]] for part in PICTURES if row[part] in images}
         if parts.keys() >= set(PICTURES[:3]):
-            rate = quality_label(pd.DataFrame([row]).assign(bpp=np.nan))
+            rate = quality_label(pd.DataFrame([row]))
             symbol = EXPERIMENTS[keys["experiment"]].distance_symbol
             yield row | {
                 "images": parts,

@@ -9,13 +9,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mcfruc.fit.claims import PAIR_RULE, judge_pair
-from mcfruc.fit.series import rate_levels
 from mcfruc.fit.verdict import Record
 from mcfruc.report.alt_text import describe_figure
 from mcfruc.report.axes import (
     POINT_COLUMNS,
     label_with_intra,
-    rate_unit,
     set_distance_axis,
     set_value_axis,
 )
@@ -24,6 +22,7 @@ from mcfruc.report.html import Image, render_template
 from mcfruc.report.series_plots import draw_curves
 from mcfruc.report.style import RATE, encode_figure, lay_out, styled
 from mcfruc.results.folder import staged
+from mcfruc.results.rates import KBPS, rate_levels, requested_rates
 from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY
 from mcfruc.results.tables import csv_text
 
@@ -109,7 +108,7 @@ def _draw_panel(
             across = "distance"
             set_distance_axis(axes, points)
         else:
-            across = "kbps" if rate_unit(points) == "kbit/s" else "bpp"
+            across = "kbps" if requested_rates(points).unit == KBPS else "bpp"
             label = RATE if across == "bpp" else "Achieved rate (kbit/s)"
             axes.set(xlabel=label, xlim=(0, 1.04 * points[across].max()))
         axes.set(title=condition, ylabel=EXPERIMENTS[points["experiment"].iloc[0]].axis_label)
@@ -140,7 +139,9 @@ def _points(run: Tables, sequence: str, experiment: str, inter_only: bool) -> pd
 
 def _condition(points: pd.DataFrame) -> str:
     """Name what a run holds equal across the distances, as in `equal bpp`."""
-    return f"equal {rate_unit(points)}" if points["bpp"].notna().any() else "uncompressed"
+    if points["bpp"].isna().all():
+        return "uncompressed"
+    return f"equal {requested_rates(points).unit.label}"
 
 
 def _trend_sentence(points: pd.DataFrame) -> str:

@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from mcfruc.fit.series import cell_rates, rate_levels
 from mcfruc.report.axes import (
     INTERVAL_KEY,
     WHY_BENT,
@@ -25,7 +24,6 @@ from mcfruc.report.axes import (
     label_with_intra,
     level_label,
     quality_label,
-    rate_unit,
     set_distance_axis,
     set_rate_axis,
     set_value_axis,
@@ -34,6 +32,7 @@ from mcfruc.report.axes import (
 )
 from mcfruc.report.data import Keys, Tables, kind_label
 from mcfruc.report.style import COLOURS, dashed_style, lay_out, ordered_style, signed_colours
+from mcfruc.results.rates import cell_rates, rate_levels, requested_rates
 from mcfruc.results.schema import ACF_MODELS, EXPERIMENTS
 from mcfruc.results.summary import SHOWN_MODELS
 
@@ -56,7 +55,8 @@ def draw_curves(
 
     `models` gives the line style of each model to draw. Without one, the markers are joined.
     """
-    symbol, unit = EXPERIMENTS[points["experiment"].iloc[0]].distance_symbol, rate_unit(points)
+    symbol = EXPERIMENTS[points["experiment"].iloc[0]].distance_symbol
+    unit = requested_rates(points).unit
     is_rate = across != "distance"
     groups = points.groupby("distance" if is_rate else rate_levels(points))
     legend = []
@@ -141,9 +141,8 @@ def _draw_budget(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
         axes.text(
             middle, 1.02, f"D = {factor:g}", ha="center", transform=axes.get_xaxis_transform()
         )
-    axes.set_xlabel(
-        unit if (unit := rate_unit(budget)) in ("QP", "CRF") else f"Target rate ({unit})"
-    )
+    unit = requested_rates(budget).unit
+    axes.set_xlabel(unit.label if unit.is_quantiser else f"Target rate ({unit.label})")
     lay_out(figure, figure_title(keys), legend, above=0.15, below=0.25)
     gammas = budget.dropna(subset="gamma").itertuples()
     listed = ", ".join(f"{row.gamma:.3g} at D = {row.factor}" for row in gammas)
@@ -191,7 +190,7 @@ def _draw_acf(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
         legend += cut.plot(row["k"], row[column], label=_acf_label(column), **dashed_style(index))
     cut.set(xlabel="Horizontal lag k (pixels)", ylabel="R(k, 0) (code values²)")
     cut.set_ylim(min(row[shown].min().min(), 0) - 0.05 * peak, 1.05 * peak)
-    level = quality_label(origin.assign(target_kbps=np.nan, bpp=np.nan))
+    level = quality_label(origin)
     where = f"i = {distance:g}, {level}"
     lay_out(
         figure,

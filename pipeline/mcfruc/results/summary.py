@@ -1,6 +1,6 @@
 """How well each model predicts, as a person reads it: its errors and its grade."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,10 +55,17 @@ def intra_ranges(coding: pd.DataFrame) -> dict[tuple[str, ...], str]:
     """Word the range of `intra_share`, for each series that leaves intra blocks out."""
     rows = coding[coding["estimator"] == INTER_ONLY].dropna(subset="intra_share")
     by_series = rows_by_series(rows.assign(experiment="coding", method=""))
-    shares = {key: [row.intra_share for row in rows] for key, rows in by_series.items()}
-    return {key: _range(values, "{:.0%}") for key, values in shares.items()}
+    return {
+        key: format_range([row.intra_share for row in its_rows], "{:.0%}".format)
+        for key, its_rows in by_series.items()
+    }
 
 
-def _range(values: Iterable[float], form: str) -> str:
+def format_range(values: Iterable[float], form: Callable[[float], str]) -> str:
+    """Format the least and the largest of some values, or one if they look alike."""
     known = sorted(value for value in values if not np.isnan(value))
-    return " to ".join(dict.fromkeys(map(form.format, known[:1] + known[-1:]))) or "-"
+    if not known:
+        return "-"
+    least = form(known[0])
+    largest = form(known[-1])
+    return least if least == largest else f"{least} to {largest}"
