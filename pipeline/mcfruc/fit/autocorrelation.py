@@ -47,6 +47,16 @@ class ColouredFit:
     parameters: list[Record]
 
 
+@dataclass(frozen=True)
+class ModelledLags:
+    """What the models give for a series' rows of coding_acf.csv."""
+
+    columns: pd.DataFrame
+    """The MODELLED_COLUMNS of the rows that can be modelled, under those rows' index."""
+    parameters: list[Record]
+    """The coloured model's rows of fits.csv."""
+
+
 def fit_coloured_acf(
     series_analysis: SeriesAnalysis, point: Integers, across: Floats, down: Floats, measured: Floats
 ) -> ColouredFit:
@@ -113,20 +123,15 @@ def fit_coloured_acf(
     )
 
 
-def model_acf(
-    series_analysis: SeriesAnalysis, lags: pd.DataFrame
-) -> tuple[pd.DataFrame, list[Record]]:
-    """Model a series' rows of coding_acf.csv.
-
-    Return their MODELLED_COLUMNS, and the rows of the coloured model's parameters.
-    """
+def model_acf(series_analysis: SeriesAnalysis, lags: pd.DataFrame) -> ModelledLags:
+    """Model a series' rows of coding_acf.csv."""
     series = series_analysis.series
-    point = series_analysis.series.point_of_each(lags)
+    point = series.point_of_each(lags)
     is_known = (point >= 0) & lags[["k", "l"]].notna().all(axis=1).to_numpy()
     lags = lags[is_known]
     point = point[is_known]
     if np.isnan(series.measured[point]).all():
-        return pd.DataFrame(), []
+        return ModelledLags(pd.DataFrame(), [])
     fit = series_analysis.analyses["paper"].fit
     across, down = lags["k"].to_numpy(), lags["l"].to_numpy()
     named = {p.name: value for p, value in zip(fit.parameters, fit.values[0], strict=True)}
@@ -136,12 +141,13 @@ def model_acf(
     coloured = fit_coloured_acf(series_analysis, point, across, down, lags["measured"].to_numpy())
     columns["coloured"] = coloured.fitted
     columns |= {column: coloured.held_out[axis] for column, axis in _HELD_OUT.items()}
-    return pd.DataFrame(columns, index=lags.index), coloured.parameters
+    return ModelledLags(pd.DataFrame(columns, index=lags.index), coloured.parameters)
 
 
 def model_errors(table: pd.DataFrame) -> pd.DataFrame:
     """Return each cell's and model's RMS error over all lags, as a share of the variance."""
-    keys, columns = list(CODING_KEYS), list(MODELLED_COLUMNS)
+    keys = list(CODING_KEYS)
+    columns = list(MODELLED_COLUMNS)
     squares = table[columns].sub(table["measured"], axis=0) ** 2
     at_origin = (table["k"] == 0) & (table["l"] == 0) & (table["measured"] > 0)
     cells = squares.assign(variance=table["measured"].where(at_origin), **table[keys])

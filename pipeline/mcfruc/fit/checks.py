@@ -1,6 +1,7 @@
 """Tests of what the paper implies, and of the measurement itself: the rows of checks.csv."""
 
 from collections.abc import Iterator, Sequence
+from typing import NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,19 @@ _BORDER_MARGIN_WITH_FEW_PHASES = 0.15
 """This is about how far the share moves between phases."""
 _PLAIN_RISE = 0.05
 """An error that grows by less than this share has no growth to divide."""
+
+
+class Innovation(TypedDict):
+    """The physical model's σq² on one series. It is a dict, since the cache stores it as JSON."""
+
+    keys: dict[str, str]
+    log_value: float
+    """The logarithm of σq², or NaN if that is 0 or not determined."""
+    has_every_phase: bool
+    drawn: NotRequired[list[float]]
+    """That logarithm in each bootstrap replicate, if the series has a bootstrap."""
+    blocks: NotRequired[int]
+    """The number of blocks that the bootstrap draws."""
 
 
 def series_checks(series: Series) -> Iterator[Record]:
@@ -112,32 +126,29 @@ def border_warnings(checks: pd.DataFrame) -> dict[str, str]:
     }
 
 
-def innovations(series_analysis: SeriesAnalysis) -> list[Record]:
-    """List the physical model's ln σq², with its replicates, as one record that JSON can hold.
-
-    The list is empty if the series has no uncompressed rows.
-    """
+def innovations(series_analysis: SeriesAnalysis) -> list[Innovation]:
+    """List a series' one Innovation, or nothing if the series has no uncompressed rows."""
     physical = series_analysis.analyses.get("physical")
     if not physical or np.all(series_analysis.series.uncompressed_point < 0):
         return []
-    row: Record = {
+    row: Innovation = {
         "keys": series_analysis.series.keys,
-        "value": float(_log_innovation(physical.fit)[0]),
+        "log_value": float(_log_innovation(physical.fit)[0]),
         "has_every_phase": bool(series_analysis.series.has_every_phase.all()),
     }
     if series_analysis.resamples and physical.replicates:
-        drawn = _log_innovation(physical.replicates).tolist()
-        row |= {"drawn": drawn, "blocks": series_analysis.resamples.blocks}
+        row["drawn"] = _log_innovation(physical.replicates).tolist()
+        row["blocks"] = series_analysis.resamples.blocks
     return [row]
 
 
-def innovation_ratios(estimates: Sequence[Record]) -> Iterator[Record]:
+def innovation_ratios(estimates: Sequence[Innovation]) -> Iterator[Record]:
     """Yield FRUC's σq² over coding's, for each sequence.
 
     Every method has the same known-frame error, so the first stands for all. That error is of the
     paper's search, so coding's σq² must be too.
     """
-    first: dict[tuple[str, str], Record] = {}
+    first: dict[tuple[str, str], Innovation] = {}
     for row in estimates:
         keys = row["keys"]
         if keys["experiment"] == "fruc" or keys["estimator"] == PAPER_SEARCH:
@@ -148,9 +159,9 @@ def innovation_ratios(estimates: Sequence[Record]) -> Iterator[Record]:
             yield {**fruc["keys"], "check": "innovation_ratio", **_judge_agreement(coding, fruc)}
 
 
-def _judge_agreement(coding: Record, fruc: Record) -> Record:
-    """Judge whether two rows of `innovations` give the same σq²."""
-    log_ratio = fruc["value"] - coding["value"]
+def _judge_agreement(coding: Innovation, fruc: Innovation) -> Record:
+    """Judge whether the two experiments give the same σq²."""
+    log_ratio = fruc["log_value"] - coding["log_value"]
     if np.isnan(log_ratio):
         return undecided(
             "One of the two values is 0, or not determined.",

@@ -1,8 +1,13 @@
 """The rows of claims.csv, and the claims that compare one sequence with another.
 
-The paper claims that more motion gives more error. `judge_motion` tests that on all sequences of
-a run, and `judge_pair` on two that the paper itself compares. The modules `rate_claims` and
-`linearity` judge the claims about a single series.
+The paper makes four claims. Three are about one series, which is one way to predict one sequence,
+measured at several points of distance and rate. The modules `rate_claims` and `linearity` judge
+those. The fourth is that more complex motion gives more error. `judge_motion` tests it on all
+sequences of a run. `judge_pair` tests it on two sequences, as the paper does with parkrun and
+old town.
+
+Each judge returns a `Record` with the verdict, its figures, and unless it holds, the reason and
+what to run next.
 """
 
 from collections.abc import Iterable, Iterator
@@ -21,11 +26,11 @@ from mcfruc.model.physical import detail
 from mcfruc.results.rates import rate_levels
 
 _STRONG_CORRELATION = 0.5
-"""The claim about motion fails if the whole interval of the rank correlation is below this."""
-_FEWEST_SEQUENCES = 4
-"""The interval of a correlation of n values divides by n − 3, so n must be at least this."""
+"""The claim about motion fails if the interval reaches down to 0, and stays below this."""
 _RANK_VARIANCE = 1.06
-"""For a rank correlation r of n values, artanh(r) has about this variance, divided by n − 3."""
+"""For a rank correlation r of n values, the variance of artanh(r) is about this over n − 3."""
+_FEWEST_SEQUENCES = 4
+"""With fewer sequences, that n − 3 would not be above 0."""
 _HIGHEST_CORRELATION = 0.999
 """A correlation is limited to this for its interval, since artanh(1) is infinite."""
 
@@ -55,12 +60,23 @@ class _Point(NamedTuple):
     """A point of a series, as it is matched between sequences."""
 
     rate_level: float
-    """The level of `Series.levels`, which rises with quality."""
+    """A number that rises with quality. It is infinite for uncompressed frames."""
     distance: float
 
 
+class _Interval(NamedTuple):
+    """The ends of a 95% interval."""
+
+    low: float
+    high: float
+
+
 def series_claims(series: Series, resamples: Resamples | None) -> Iterator[Record]:
-    """Yield a row for each claim that one series can test."""
+    """Yield a row for each claim that one series can test.
+
+    `resamples` is the series' bootstrap, or None if it has none. The test of linearity draws its
+    own, from shorter blocks of frames.
+    """
     yield _claim_row("falls_with_rate", judge_fall(series, resamples))
     yield _claim_row("convex_in_rate", judge_convexity(series, resamples))
     yield _claim_row("linear_in_distance", judge_linearity(series))
@@ -77,8 +93,8 @@ def motion_claims(every_series: Iterable[Series]) -> Iterator[Record]:
         kind = tuple(value for column, value in series.keys.items() if column != "sequence")
         members_by_kind.setdefault(kind, []).append(series)
     for members in members_by_kind.values():
-        row = _claim_row("grows_with_motion", judge_motion(members))
-        yield {**members[0].keys, "sequence": "", **row}
+        shared_keys = members[0].keys | {"sequence": ""}
+        yield shared_keys | _claim_row("grows_with_motion", judge_motion(members))
 
 
 def _claim_row(claim: str, verdict: Record) -> Record:
@@ -96,11 +112,11 @@ def judge_motion(members: list[Series]) -> Record:
             "Run more sequences together.",
         )
     correlation = float(sequences.corr("spearman").loc["motion", "error"])
-    low, high = _correlation_interval(correlation, len(sequences))
-    figures = {"value": correlation, "low": low, "high": high}
-    if low > 0:
+    interval = _correlation_interval(correlation, len(sequences))
+    figures = {"value": correlation, "low": interval.low, "high": interval.high}
+    if interval.low > 0:
         return holds(**figures)
-    if high < _STRONG_CORRELATION:
+    if interval.high < _STRONG_CORRELATION:
         return fails(
             "Motion and error do not rank these sequences alike.",
             "Add sequences whose motion differs more.",
@@ -109,8 +125,8 @@ def judge_motion(members: list[Series]) -> Record:
     return undecided(TOO_WIDE, "Run more sequences together.", **figures)
 
 
-def _correlation_interval(correlation: float, count: int) -> tuple[float, float]:
-    """Return the ends of the 95% interval of a rank correlation of `count` values.
+def _correlation_interval(correlation: float, count: int) -> _Interval:
+    """Return the 95% interval of a rank correlation of `count` values.
 
     This is Fisher's interval: artanh of the correlation is about normally distributed.
     """
@@ -119,8 +135,8 @@ def _correlation_interval(correlation: float, count: int) -> tuple[float, float]
     margin = NORMAL_QUANTILE * np.sqrt(_RANK_VARIANCE / (count - 3))
     low = np.tanh(transformed - margin)
     high = np.tanh(transformed + margin)
-    # Since the correlation was limited, one of ±1 would lie outside its own interval.
-    return min(low, correlation), max(high, correlation)
+    # The ends come from the limited value, so they may stop short of a correlation of 1 or −1.
+    return _Interval(low=min(low, correlation), high=max(high, correlation))
 
 
 def _motion_and_error(members: list[Series]) -> pd.DataFrame:
@@ -137,27 +153,36 @@ def _motion_and_error(members: list[Series]) -> pd.DataFrame:
     shared_points = set.intersection(*(set(errors) for errors in errors_by_sequence))
     if not shared_points:
         return no_rows
-    best_point = max(shared_points, key=lambda point: (point.rate_level, -point.distance))
+    highest_level = max(point.rate_level for point in shared_points)
+    shortest = min(point.distance for point in shared_points if point.rate_level == highest_level)
+    best_point = _Point(highest_level, shortest)
     columns = {
         "motion": [series.motion_spread for series in usable],
         "error": [errors[best_point] for errors in errors_by_sequence],
     }
+    # An error is NaN if no pixel was scored, as when the encoder chose intra blocks throughout.
     return pd.DataFrame(columns).dropna()
+
+
+def _picture_detail(series: Series) -> float:
+    """Return σv²(1−ρ) of the sequence's frames. It is 0 or NaN if they are flat."""
+    return float(detail(series.context.signal()))
 
 
 def _has_motion_and_detail(series: Series) -> bool:
     """Tell whether the sequence's motion was measured, and its frames are not flat."""
     is_motion_known = series.motion_spread >= 0  # It is NaN otherwise.
-    return is_motion_known and bool(detail(series.context.signal()) > 0)
+    return is_motion_known and _picture_detail(series) > 0
 
 
 def _relative_errors(series: Series) -> dict[_Point, float]:
     """Return the error at each point, divided by the picture's detail.
 
-    A point that an earlier series has too is left out, so that it is judged only once.
+    Some series of a sequence share points: `drop` and `gop`, for example, have the same
+    uncompressed ones. Only the first such series keeps them, so that they are judged once.
     """
     # The same motion gives a detailed picture more error, and the claim is about motion alone.
-    errors = series.column("value") / detail(series.context.signal())
+    errors = series.column("value") / _picture_detail(series)
     errors_by_point = {}
     for index in np.flatnonzero(series.is_distinct):
         point = _Point(series.levels[index], series.points.distance[index])
@@ -165,24 +190,27 @@ def _relative_errors(series: Series) -> dict[_Point, float]:
     return errors_by_point
 
 
-def judge_pair(larger: pd.DataFrame, smaller: pd.DataFrame) -> Record:
-    """Judge by PAIR_RULE whether `larger` has a larger error than `smaller`.
+def judge_pair(more_motion: pd.DataFrame, less_motion: pd.DataFrame) -> Record:
+    """Judge by PAIR_RULE whether the sequence with more motion has the larger error.
 
-    Each argument holds one series' rows of points.csv.
+    Each argument holds one series' rows of points.csv. Their column `value` is the error, `high`
+    is the upper end of its interval, and `bpp` is empty for uncompressed frames.
     """
-    has_coded_rows = larger["bpp"].notna().any()
+    has_coded_rows = more_motion["bpp"].notna().any()
     if has_coded_rows:
-        # A run in bpp and one in kbit/s have the same uncompressed rows, which would count twice.
-        larger = larger.dropna(subset="bpp")
-    larger_logs = _logs_by_point(larger).add_suffix("_larger")
-    smaller_logs = _logs_by_point(smaller).add_suffix("_smaller")
-    shared = larger_logs.join(smaller_logs, how="inner")
+        # `make paper` judges each pair in two runs, at equal bpp and at equal kbit/s. Both have
+        # the same uncompressed rows, so those are left out, and the verdicts share no point.
+        more_motion = more_motion.dropna(subset="bpp")
+    logs_of_more = _logs_by_point(more_motion).add_suffix("_of_more")
+    logs_of_less = _logs_by_point(less_motion).add_suffix("_of_less")
+    shared = logs_of_more.join(logs_of_less, how="inner")  # The points that both have.
     if shared.empty:
         return undecided("They share no point.", "Run both at the same distances and rates.")
-    log_ratios = shared["log_larger"] - shared["log_smaller"]
+    log_ratios = shared["log_of_more"] - shared["log_of_less"]
     # The two sequences are independent, so the squares of their margins add up.
-    margins = np.hypot(shared["margin_larger"], shared["margin_smaller"])
-    # The points of a sequence score the same frames, so their mean is no surer than one of them.
+    margins = np.hypot(shared["margin_of_more"], shared["margin_of_less"])
+    # All points of a sequence score the same frames, so they err together. Their mean is then no
+    # surer than one point, and its margin is not divided by the root of their number.
     margin_of_mean = margins.mean()
     figures = {
         "points": len(shared),
@@ -206,8 +234,10 @@ def judge_pair(larger: pd.DataFrame, smaller: pd.DataFrame) -> Record:
 def _logs_by_point(points: pd.DataFrame) -> pd.DataFrame:
     """Make a table of the errors above 0, indexed by distance and rate level.
 
-    `log` is an error's logarithm, and `margin` is the half-width of its 95% interval.
+    `log` is an error's logarithm, and `margin` is the half-width of that logarithm's 95% interval.
     """
     rows = points[points["value"] > 0]
-    columns = {"log": np.log(rows["value"]), "margin": np.log(rows["high"] / rows["value"])}
-    return pd.DataFrame(columns).set_index([rows["distance"].to_numpy(), rate_levels(rows)])
+    logs = np.log(rows["value"])
+    margins = np.log(rows["high"] / rows["value"])
+    index = [rows["distance"].to_numpy(), rate_levels(rows)]
+    return pd.DataFrame({"log": logs, "margin": margins}).set_index(index)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
@@ -50,6 +50,20 @@ from mcfruc.results.tables import (
 _CODING_SERIES = ["sequence", "structure", "estimator", "encoder"]
 
 
+class _FittedSeries(TypedDict):
+    """What a worker returns for one series. It is a dict, since the cache stores it as JSON."""
+
+    lines: dict[str, str]
+    """Its lines of CSV, by the table's name.
+
+    Formatting them takes a twentieth of a second for each series. If the cache held DataFrames,
+    adding one clip to a study would spend that again on every series of the other clips.
+    """
+    innovations: list[checks.Innovation]
+    predictors: dict[str, bytes]
+    """Its packed predictor, by the key under which `predict` looks for it."""
+
+
 def fit_results(
     folder: str | Path,
     *,
@@ -88,7 +102,8 @@ def fit_results(
         >>> set(fits.query("parameter == 'memory'")["value"])
         {8.0}
     """
-    fixed = FitOptions.parse(locals()).record()
+    given = {"memory": memory, "displacement_variance": displacement_variance}
+    fixed = FitOptions.parse(given).record()
     folder = Path(folder)
     cores = values.cores(jobs)
     read_manifest(folder)  # Before the lock, which would make the folder.
@@ -114,7 +129,7 @@ def write_fits(
     every_series = list(read_series(source, manifest["fit"], notify))
     jobs = list(_fit_jobs(source, manifest, every_series))
     (target / "coding_acf.csv").unlink(missing_ok=True)  # It comes back with the models' columns.
-    innovations = []
+    innovations: list[checks.Innovation] = []
     predictors: dict[str, bytes] = {}
     for (fitted,) in cached_map(jobs, cache, pool, partial(progress, "Fitting")):
         innovations += fitted["innovations"]
@@ -128,8 +143,10 @@ def write_fits(
     }
     for table, rows in across_series.items():
         append_rows(target, {table: csv_rows(table, pd.DataFrame(rows))})
+    # The parameters come from the tables as written, so that they have the same digits as there.
     check_rows = read_table(target, "checks")
-    fits, sequences = read_table(target, "fits"), read_table(source, "sequences")
+    fits = read_table(target, "fits")
+    sequences = read_table(source, "sequences")
     write_table(target, "parameters", parameter_table(every_series, fits, sequences, check_rows))
     for name, warning in checks.border_warnings(check_rows).items():
         notify(f"{name}: {warning}")
@@ -151,24 +168,29 @@ def _fit_jobs(source: Path, manifest: Manifest, every_series: list[Series]) -> I
         tables = (series.rows, series.frames, lags)
         hashes = [None if table is None else fingerprint(table) for table in tables]
         inputs = series.keys, repr(series.context), hashes
-        yield Job(("fit", inputs), [partial(_fit_to_lines, series, lags)])
+        yield Job(("fit", inputs), [partial(_fit_series, series, lags)])
     for lags in lags_by_series.values():  # Of series whose rows were deleted from coding.csv.
-        yield Job(("lags", fingerprint(lags)), [partial(_fit_to_lines, None, lags)])
+        yield Job(("lags", fingerprint(lags)), [partial(_without_models, lags)])
 
 
-def _fit_to_lines(series: Series | None, lags: pd.DataFrame | None) -> dict[str, Any]:
-    """Fit a series, and format its tables in the same worker, since that takes long too."""
-    if series is None:
-        tables = _lag_tables(lags, pd.DataFrame())
-        innovations = []
-        predictors = {}
-    else:
-        analysis = analyse_series(series)
-        tables = _fitted_tables(analysis, lags)
-        innovations = checks.innovations(analysis)
-        predictors = {predictor_key(series): pack_predictor(make_predictor(analysis))}
-    lines = {name: csv_rows(name, table, tuple(MODELS)) for name, table in tables.items()}
-    return {"lines": lines, "innovations": innovations, "predictors": predictors}
+def _fit_series(series: Series, lags: pd.DataFrame | None) -> _FittedSeries:
+    """Fit all models to a series. `lags` is its part of coding_acf.csv, if it has one."""
+    analysis = analyse_series(series)
+    return _FittedSeries(
+        lines=_format_tables(_fitted_tables(analysis, lags)),
+        innovations=checks.innovations(analysis),
+        predictors={predictor_key(series): pack_predictor(make_predictor(analysis))},
+    )
+
+
+def _without_models(lags: pd.DataFrame) -> _FittedSeries:
+    """Keep rows of coding_acf.csv that have no series, and leave their models' columns empty."""
+    tables = _lag_tables(lags, modelled=pd.DataFrame())
+    return _FittedSeries(lines=_format_tables(tables), innovations=[], predictors={})
+
+
+def _format_tables(tables: dict[str, pd.DataFrame]) -> dict[str, str]:
+    return {name: csv_rows(name, table, tuple(MODELS)) for name, table in tables.items()}
 
 
 def _fitted_tables(analysis: SeriesAnalysis, lags: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
@@ -176,9 +198,9 @@ def _fitted_tables(analysis: SeriesAnalysis, lags: pd.DataFrame | None) -> dict[
     rows = _rows_by_table(analysis)
     tables = {}
     if lags is not None:
-        columns, parameters = model_acf(analysis, lags)
-        rows["fits"] += [{"model": "coloured", **row} for row in parameters]
-        tables = _lag_tables(lags, columns)
+        modelled = model_acf(analysis, lags)
+        rows["fits"] += [{"model": "coloured", **row} for row in modelled.parameters]
+        tables = _lag_tables(lags, modelled.columns)
     for name, its_rows in rows.items():
         tables[name] = pd.DataFrame([analysis.series.keys | row for row in its_rows])
     return tables

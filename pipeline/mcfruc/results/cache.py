@@ -25,6 +25,7 @@ from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
 STALE_SECONDS = 65.0
 """How long a file may stay hidden. By default NFS trusts what it knows of a folder for 30-60 s."""
 _POLL_SECONDS = 0.2
+"""A file that is waited for is looked for this often. Each look asks the file server."""
 
 
 def refresh_folders(path: Path) -> None:
@@ -77,8 +78,12 @@ class Cache:
         return None
 
     def file(self, key: str) -> Path | None:
-        """Return the file that was stored with an entry, or None if either is absent or damaged."""
-        path, entry = self._path(key, ".bin"), self.get(key)
+        """Return the file that was stored with an entry, or None if either is absent or damaged.
+
+        Each call reads the whole file, to check its hash.
+        """
+        path = self._path(key, ".bin")
+        entry = self.get(key)
         with suppress(OSError):
             if entry and entry.get("file_sha256") == file_sha256(path):
                 return path
@@ -97,7 +102,9 @@ class Cache:
 
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "matplotlib", "pillow")
+"""Fits and figures depend on the versions of these."""
 _BYTES = "base64 bytes"
+"""JSON has no bytes, so they are stored as an object with this one key."""
 
 
 @dataclass(frozen=True)
@@ -105,9 +112,9 @@ class Job:
     """Some calls whose results are cached together. A result is JSON, and may hold bytes too."""
 
     inputs: object
-    """This is all that the results depend on, apart from our code, as JSON."""
+    """All that the results depend on, apart from our code. JSON must be able to hold it."""
     calls: Iterable[Callable[[], Any]]
-    """The calls must be fit for pickling. They are not even listed if the job is cached."""
+    """The calls, which are pickled for the workers. A generator is not run if they are cached."""
 
 
 def cached_map(
@@ -118,7 +125,8 @@ def cached_map(
 ) -> Iterator[list[Any]]:
     """Yield the results of each job's calls, in order. Without a cache, every call is made."""
     keyed = [(digest(job.inputs, _code_version()), job) for job in jobs]
-    missing = {key: list(job.calls) for key, job in keyed if not (cache and cache.file(key))}
+    stored = {key: cache.file(key) for key, _ in keyed} if cache else {}
+    missing = {key: list(job.calls) for key, job in keyed if not stored.get(key)}
     calls = [call for job_calls in missing.values() for call in job_calls]
 
     def run_calls() -> Iterator[Any]:
@@ -129,14 +137,21 @@ def cached_map(
     results = run_calls()
     for key, job in keyed:
         if key in missing:
-            values = list(islice(results, len(missing.pop(key))))
+            count = len(missing.pop(key))
+            values = list(islice(results, count))
             if cache:
                 _store(cache, key, values)
             yield values
-        elif cache and (path := cache.file(key)):
-            yield json.loads(path.read_bytes(), object_hook=_decode_bytes)
-        else:  # The cache has lost it meanwhile.
-            yield [call() for call in job.calls]
+        else:
+            yield _load_or_call(stored.get(key), job)
+
+
+def _load_or_call(path: Path | None, job: Job) -> list[Any]:
+    """Load a job's results, or make its calls here if the file has gone since it was checked."""
+    if path:
+        with suppress(OSError):
+            return list(json.loads(path.read_bytes(), object_hook=_decode_bytes))
+    return [call() for call in job.calls]
 
 
 def _store(cache: Cache, key: str, values: list[Any]) -> None:
