@@ -32,11 +32,11 @@ def run(
 
     experiment = Experiment.load(config, given | {"paths": paths or None})
     if dry_run:
-        from mcfruc.jobs.dry_run import preview_run
+        from mcfruc.jobs.dry_run import CellPreview, preview_run
 
         with closing(experiment):
             preview = preview_run(experiment, notify)
-        print_table(("sequence", "cell", "measurements", "state"), preview.cells)
+        print_table(CellPreview._fields, preview.cells)
         notify(preview.summary)
         result = preview.result
     else:

@@ -1,5 +1,6 @@
 """The dry run, which lists the cells of a run and estimates their cost by a short timed trial."""
 
+import math
 import tempfile
 import time
 from collections import defaultdict
@@ -7,13 +8,16 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
+from mcfruc.codec.build import ffmpeg_build
 from mcfruc.common.errors import Notify, ignore
 from mcfruc.common.files import free_bytes, size_text
 from mcfruc.common.jit import announce_compilation
 from mcfruc.common.parallel import available_cores
 from mcfruc.common.spelling import option_name
-from mcfruc.jobs.run import RunResult, check_tools, make_result, nothing_measured_error
+from mcfruc.jobs.run import RunResult, make_result, nothing_measured_error
+from mcfruc.jobs.tools import check_tools
 from mcfruc.measure.meter import Measurement
 from mcfruc.results.cache import Cache
 from mcfruc.results.folder import CACHE
@@ -30,6 +34,7 @@ _FIGURES_PER_SERIES = 10
 _FIGURES_PER_RUN = 30
 """Starting up takes as long as this many."""
 _PICTURE_PIXELS_PER_FIGURE = 50_000
+"""Saving a series' pictures takes as long as one empty figure for this many pixels of a frame."""
 _PARALLEL_SLOWDOWN = 1.15
 """The factor by which cores that share caches run slower together than the trial ran alone."""
 _TRIAL_SEQUENCES = 3
@@ -39,15 +44,35 @@ _TRIAL_PIXELS = 10e6
 _FEWEST_FRAMES = 4
 """With fewer frames, a trial would time little but its I-frame."""
 _MOST_FRAMES = 25
+"""This keeps the trial of a small picture short."""
 _MEASURED_FRAMES = 5
+"""A measurement costs the same on every frame, so its trial needs fewer than an encode's."""
+_FIGURE_TRIALS = 3
+"""The first figure also loads the fonts, so the quickest of this many counts."""
+
+
+class CellPreview(NamedTuple):
+    """One cell as a row of the printed table."""
+
+    sequence: str
+    cell: str
+    measurements: str
+    state: str
+    """Either `to run` or `cached`."""
+
+
+class _Timing(NamedTuple):
+    """The seconds that a trial took, and those that the cost model expects of it."""
+
+    measured: float
+    nominal: float
 
 
 @dataclass(frozen=True)
 class DryRun:
     """The preview of a run."""
 
-    cells: list[tuple[str, ...]]
-    """A table row for each cell, with its sequence, name, measurements and state."""
+    cells: list[CellPreview]
     summary: str
     result: RunResult
 
@@ -66,24 +91,17 @@ class _Part:
 def preview_run(experiment: Experiment, notify: Notify) -> DryRun:
     """Plan the run without storing anything, and estimate its time and disk space."""
     videos = chosen_videos(experiment, notify)
-    build = check_tools([settings for _, settings in videos.values()])
-    cache, start = Cache(experiment.out / CACHE, experiment.out), time.perf_counter()
+    check_tools(settings for _, settings in videos.values())
+    cache = Cache(experiment.out / CACHE, experiment.out)
+    start = time.perf_counter()
     with tempfile.TemporaryDirectory() as scratch, local_workers(experiment.jobs) as workers:
         videos = as_files(videos, experiment, Path(scratch))
         sweep = Sweep(cache, workers, notify, ignore, experiment.keep_streams)
-        if not (plans := sweep.plan(videos, build, store=False)):
+        plans = sweep.plan(videos, ffmpeg_build().fingerprint, store=False)
+        if not plans:
             raise nothing_measured_error(sweep)
-        cells: list[tuple[str, ...]] = []
-        for plan in plans:
-            pending = sweep.pending(plan)
-            for cell, measurements in plan.cells().items():
-                names = " ".join(
-                    measurement.label for measurement in pending.get(cell) or measurements
-                )
-                cells.append(
-                    (plan.source.name, str(cell), names, "to run" if cell in pending else "cached")
-                )
-        cached = sum(state == "cached" for *_, state in cells)
+        cells = [cell for plan in plans for cell in _preview_cells(plan, sweep.pending(plan))]
+        cached = sum(cell.state == "cached" for cell in cells)
         lines = [f"{len(cells) - cached} cells to run, {cached} cached."]
         if cached < len(cells):
             lines.append(_estimate_time(sweep, plans, experiment, time.perf_counter() - start))
@@ -94,11 +112,24 @@ def preview_run(experiment: Experiment, notify: Notify) -> DryRun:
     return DryRun(cells, "\n".join(lines), result)
 
 
+def _preview_cells(plan: Plan, pending: cost.Pending) -> Iterator[CellPreview]:
+    """Yield each cell with the measurements that it lacks, or with all if it lacks none."""
+    for cell, measurements in plan.cells().items():
+        listed = pending.get(cell) or measurements
+        labels = " ".join(measurement.label for measurement in listed)
+        state = "to run" if cell in pending else "cached"
+        yield CellPreview(plan.source.name, str(cell), labels, state)
+
+
 def _estimate_time(
     sweep: Sweep, plans: list[Plan], experiment: Experiment, survey_seconds: float
 ) -> str:
     """Return a sentence on how long the run would take."""
-    work = [(plan, pending) for plan in plans if (pending := sweep.pending(plan))]
+    work = []
+    for plan in plans:
+        pending = sweep.pending(plan)
+        if pending:
+            work.append((plan, pending))
     with announce_compilation(sweep.notify):
         trial = attempt(partial(core_seconds, work, sweep.cache))
     if trial.problem:
@@ -109,8 +140,9 @@ def _estimate_time(
         figures += pixels // _PICTURE_PIXELS_PER_FIGURE
     seconds = trial.value + figures * _figure_seconds()
     cores = min(sweep.workers.slots(), available_cores())
-    wall_seconds = survey_seconds + seconds * (_PARALLEL_SLOWDOWN / cores if cores > 1 else 1)
-    minutes, rest = divmod(round(wall_seconds), 60)
+    if cores > 1:
+        seconds *= _PARALLEL_SLOWDOWN / cores
+    minutes, rest = divmod(round(survey_seconds + seconds), 60)
     where = "1 core" if cores == 1 else f"{cores} cores"
     if experiment.scheduler:
         where += " of this machine"
@@ -124,10 +156,11 @@ def _figure_seconds() -> float:
     from mcfruc.report.style import encode_figure, styled
 
     times = []
-    for _ in range(3):
+    for _ in range(_FIGURE_TRIALS):
         start = time.perf_counter()
         with styled():
-            (figure := Figure((3, 3))).subplots()
+            figure = Figure(figsize=(3, 3))
+            figure.subplots()
             encode_figure(figure)
         times.append(time.perf_counter() - start)
     return min(times)
@@ -135,7 +168,8 @@ def _figure_seconds() -> float:
 
 def _estimate_disk(sweep: Sweep, plans: list[Plan], experiment: Experiment) -> str:
     """Return a sentence on how much disk space the run would need."""
-    needed, free = sweep.disk_bytes(plans, experiment.pictures), free_bytes(experiment.out)
+    needed = sweep.disk_bytes(plans, experiment.pictures)
+    free = free_bytes(experiment.out)
     verdict = " The run would be refused." if needed > free else ""
     return f"Disk: about {size_text(needed)} of {size_text(free)} free.{verdict}"
 
@@ -148,8 +182,10 @@ def core_seconds(work: Sequence[tuple[Plan, cost.Pending]], cache: Cache) -> flo
             kinds[kind].append(part)
     total = sum(cost.decoding_seconds(plan) for plan, pending in work if pending)
     for parts in kinds.values():
-        timed, nominal = map(sum, zip(*map(_time_part, _sample_parts(parts)), strict=True))
-        total += sum(part.seconds for part in parts) * timed / nominal
+        timings = [_time_part(part) for part in _sample_parts(parts)]
+        measured = sum(timing.measured for timing in timings)
+        nominal = sum(timing.nominal for timing in timings)
+        total += sum(part.seconds for part in parts) * measured / nominal
     return total
 
 
@@ -169,38 +205,44 @@ def _sample_parts(parts: list[_Part]) -> Iterator[_Part]:
     by_sequence = defaultdict(list)
     for part in parts:
         by_sequence[part.plan.source.name].append(part)
-    for sequence_parts in list(by_sequence.values())[:: -(-len(by_sequence) // _TRIAL_SEQUENCES)]:
+    stride = math.ceil(len(by_sequence) / _TRIAL_SEQUENCES)
+    for sequence_parts in list(by_sequence.values())[::stride]:
         shortest = min(part.cell.distance for part in sequence_parts)
-        alike = sorted(
-            (p for p in sequence_parts if p.cell.distance == shortest), key=lambda p: p.seconds
-        )
-        yield alike[len(alike) // 2]
+        at_shortest = [part for part in sequence_parts if part.cell.distance == shortest]
+        at_shortest.sort(key=lambda part: part.seconds)
+        yield at_shortest[len(at_shortest) // 2]
 
 
-def _time_part(part: _Part) -> tuple[float, float]:
-    """Run a part on a few frames, and return its measured and its nominal seconds."""
-    cell = part.cell
+def _trial_frames(part: _Part) -> int:
+    """Return the number of key frames on which a part is timed."""
+    clip = part.cell.clip
+    affordable = int(_TRIAL_PIXELS / (clip.width * clip.height))
+    most = _MEASURED_FRAMES if part.measurement else _MOST_FRAMES
+    return min(max(affordable, _FEWEST_FRAMES), most)
+
+
+def _time_part(part: _Part) -> _Timing:
+    """Run a part on a few frames."""
     source = part.plan.source
-    measurement = part.measurement
-    frames = min(
-        max(int(_TRIAL_PIXELS / (cell.clip.width * cell.clip.height)), _FEWEST_FRAMES), _MOST_FRAMES
-    )
-    keys = cell.key_frames[: min(frames, _MEASURED_FRAMES) if measurement else frames]
+    key_frames = part.cell.key_frames[: _trial_frames(part)]
     with tempfile.TemporaryDirectory() as name:
-        clip = replace(cell.clip, path=Path(name) / "luma", cuts=())
+        folder = Path(name)
+        clip = replace(part.cell.clip, path=folder / "luma", cuts=())
         with clip.path.open("wb") as file:
-            selection = replace(source.selection, frames=keys[-1] + 1)
+            selection = replace(source.selection, frames=key_frames[-1] + 1)
             for picture in source.video.selected_pictures(selection):
                 file.writelines(plane.data for plane in picture)
-        short, cache = replace(cell, clip=clip, key_frames=keys), Cache(Path(name), Path(name))
-        if measurement is None:
-            first_pass = short.has_first_pass * cost.first_pass_seconds(short)
-            nominal = cost.encoding_seconds(short) + first_pass
-            return _time_call(partial(run_cell, short, (), cache)), nominal
-        # A first run loads the kernels, or compiles them, and is not timed.
-        run_cell(replace(short, rate=None), (measurement,), cache)
-        work = partial(run_cell, replace(short, rate=None), (measurement,), cache)
-        return _time_call(work), cost.measuring_seconds(short)
+        short = replace(part.cell, clip=clip, key_frames=key_frames)
+        cache = Cache(folder, folder)
+        if part.measurement is None:
+            nominal = cost.encoding_seconds(short)
+            if short.has_first_pass:
+                nominal += cost.first_pass_seconds(short)
+            return _Timing(_time_call(partial(run_cell, short, (), cache)), nominal)
+        uncompressed = replace(short, rate=None)
+        measure = partial(run_cell, uncompressed, (part.measurement,), cache)
+        measure()  # A first run loads the kernels, or compiles them, and is not timed.
+        return _Timing(_time_call(measure), cost.measuring_seconds(short))
 
 
 def _time_call(work: Callable[[], object]) -> float:

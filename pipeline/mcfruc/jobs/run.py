@@ -1,10 +1,18 @@
-"""The main job, from an experiment to its results folder: measure, fit, report."""
+"""The main job, from an experiment to its results folder: measure, fit, report.
+
+A run makes a `Plan` for each sequence, which lists its cells. A cell is one encode, or the
+uncompressed frames, with all that is measured on it. The `Sweep` runs the cells that the cache
+lacks. The tables, figures and page are then written into a hidden staging folder, and published:
+moved into the results folder all together.
+
+The fits and the report are imported only where they are used. They need SciPy and Matplotlib,
+and importing those takes longer than a whole run that finds nothing new.
+"""
 
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -13,7 +21,6 @@ from typing import Any
 import pandas as pd
 
 from mcfruc.codec.build import ffmpeg_build
-from mcfruc.codec.protocol import Encoder, Encoding
 from mcfruc.common import values
 from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore, once_each
 from mcfruc.common.files import digest
@@ -22,17 +29,18 @@ from mcfruc.common.parallel import ProcessPool
 from mcfruc.common.python_use import notebook_progress
 from mcfruc.common.spelling import option_name
 from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
-from mcfruc.measure.metrics import METRICS
+from mcfruc.jobs.tools import check_tools
 from mcfruc.results.cache import Cache
 from mcfruc.results.folder import (
     CACHE,
+    EVERY_FILE,
     StagingFolder,
     check_ownership,
     notify_replaced_sequences,
     staged,
 )
 from mcfruc.results.manifest import MANIFEST, Manifest, read_manifest, write_manifest
-from mcfruc.results.schema import COLUMNS, RATES
+from mcfruc.results.schema import COLUMNS
 from mcfruc.results.tables import read_table
 from mcfruc.sweep.cluster import cluster_workers
 from mcfruc.sweep.experiment import Experiment, results_folder
@@ -73,6 +81,7 @@ class RunResult:
     refused: tuple[str, ...]
     failed: tuple[str, ...]
     _failures: tuple[Failure, ...] = field(default=(), repr=False, compare=False)
+    """The records behind `failed`, by which `error_messages` groups the cells that failed alike."""
 
     def __fspath__(self) -> str:
         return str(self.out)
@@ -94,9 +103,21 @@ class RunResult:
             "notebook.html",
             result=self,
             sheets=parameter_sheets(self.tables["parameters"]),
-            headlines=headlines(Tables(self.tables, {})),
+            headlines=headlines(Tables(self.tables, cuts={})),
             problems=error_messages(self),
         )
+
+
+@dataclass(frozen=True)
+class _Measurements:
+    """What a sweep has measured, ready to be written."""
+
+    plans: list[Plan]
+    """The plan of every sequence, even of one whose cells all failed."""
+    rows_by_sequence: list[list[MeasuredRow]]
+    """The rows of each sequence that has any."""
+    examples_by_sequence: list[list[ExampleFrame]]
+    """The frames that `--pictures` shows of those sequences. Without it, the list is empty."""
 
 
 def run_experiment(
@@ -143,15 +164,18 @@ def run_experiment(
         >>> result.tables["coding"]["distance"].tolist()
         [1, 2]
     """
-    listed, arrays = split_paths(paths)
-    flags = {**settings, "paths": listed or None, "out": out}
-    with closing(Experiment.load(None if config is None else Path(config), flags)) as experiment:
-        result = execute(
-            replace(experiment, arrays=arrays), notify, progress or notebook_progress()
-        )
+    files, arrays = split_paths(paths)
+    # A value of None is not given, and so leaves the experiment file's value in force.
+    given = {**settings, "paths": files or None, "out": out}
+    config_file = None if config is None else Path(config)
+    if progress is None:
+        progress = notebook_progress()
+    with closing(Experiment.load(config_file, given)) as experiment:
+        result = execute(replace(experiment, arrays=arrays), notify, progress)
     problems = error_messages(result)
     if problems:
         missing = "\n".join(problems)
+        # The package wraps each public function, so the user's line is three levels up.
         warnings.warn(f"These results are incomplete:\n{missing}", stacklevel=3)
     return result
 
@@ -167,152 +191,210 @@ if run_experiment.__doc__:  # Python drops docstrings under -OO.
 
 
 def execute(experiment: Experiment, notify: Notify, progress: Progress) -> RunResult:
-    """Run the experiment and, for `--paper-kbps`, run it again and draw the paper's figures."""
-    notify = once_each(notify)
-    out = experiment.out
+    """Run an experiment whose options have been parsed.
+
+    `--paper-kbps` adds a second run, at those rates in kbit/s, and then the paper's figures.
+    """
+    notify = once_each(notify)  # A second run would repeat the notices about each video.
     videos = chosen_videos(experiment, notify)
+    _check_before_work(experiment, videos)
+    with staged(experiment.out) as staging:
+        # A pipe or an iterator can be read only once, so it is saved as a file in the scratch
+        # folder. That folder lasts until this block ends, so a second run must be inside it.
+        videos = as_files(videos, experiment, staging.scratch)
+        first = _run_into(staging, experiment, videos, notify, progress)
+        if not experiment.paper_kbps:
+            _notify_of_earlier_second_run(experiment.out, notify)
+            return first
+        second = _run_at_paper_kbps(experiment, videos, notify, progress)
+    if not experiment.no_report:
+        from mcfruc.report.paper import write_paper
+
+        page = write_paper([first.out, second.out])
+        notify(f"The paper's figures are in {page}.")
+    return _joined(first, second)
+
+
+def _check_before_work(experiment: Experiment, videos: Videos) -> None:
+    """Refuse a missing tool or somebody else's folder, also if only the second run needs it."""
     all_settings = [settings for _, settings in videos.values()]
     all_settings += [experiment.settings(name) for name in experiment.arrays]
-    build = check_tools(all_settings)
-    check_ownership(out)
-    # The second run has no rates but these.
-    rates: dict[str, Any] = dict.fromkeys(RATES, ()) | {"kbps": experiment.paper_kbps}
+    check_tools(all_settings)
+    check_ownership(experiment.out)
     if experiment.paper_kbps:
-        check_tools([replace(settings, **rates) for settings in all_settings])
-        check_ownership(out / _SECOND_RUN)
-    with staged(out) as staging:
-        # A pipe or an iterator can be read only once, so both runs use these copies.
-        videos = as_files(videos, experiment, staging.scratch)
-        first = _run_into(staging, experiment, videos, build, notify, progress)
-        if not experiment.paper_kbps:
-            if (out / _SECOND_RUN / MANIFEST).exists():
-                notify(f"{out}: its {_SECOND_RUN}/ and figures/ are left from an earlier run.")
-            return first
-        notify(f"The same again at equal kbit/s, into {out / _SECOND_RUN}.")
-        videos = {path: (name, replace(given, **rates)) for path, (name, given) in videos.items()}
-        with staged(out / _SECOND_RUN) as inner:
-            second = _run_into(inner, experiment, videos, build, notify, progress)
-    from mcfruc.report.paper import write_paper
+        check_tools([_with_paper_kbps(settings, experiment) for settings in all_settings])
+        check_ownership(experiment.out / _SECOND_RUN)
 
-    if not experiment.no_report:
-        notify(f"The paper's figures are in {write_paper([first.out, second.out])}.")
-    refused = tuple(dict.fromkeys(first.refused + second.refused))
-    return RunResult(out, refused, first.failed + second.failed, first._failures + second._failures)
+
+def _with_paper_kbps(settings: SequenceSettings, experiment: Experiment) -> SequenceSettings:
+    """Return a sequence's settings with the rates of `--paper-kbps` in place of its own."""
+    return replace(settings, kbps=experiment.paper_kbps, bpp=(), qp=(), crf=())
+
+
+def _run_at_paper_kbps(
+    experiment: Experiment, videos: Videos, notify: Notify, progress: Progress
+) -> RunResult:
+    """Make the second run, in its subfolder."""
+    folder = experiment.out / _SECOND_RUN
+    notify(f"The same again at equal kbit/s, into {folder}.")
+    videos_at_kbps = {
+        path: (name, _with_paper_kbps(settings, experiment))
+        for path, (name, settings) in videos.items()
+    }
+    with staged(folder) as staging:
+        return _run_into(staging, experiment, videos_at_kbps, notify, progress)
+
+
+def _notify_of_earlier_second_run(out: Path, notify: Notify) -> None:
+    """Say so if the folder holds what an earlier `--paper-kbps` wrote, which is not renewed."""
+    if (out / _SECOND_RUN / MANIFEST).exists():
+        notify(f"{out}: its {_SECOND_RUN}/ and figures/ are left from an earlier run.")
+
+
+def _joined(first: RunResult, second: RunResult) -> RunResult:
+    """Return the first run's result with the problems of both runs."""
+    refused_only_in_second = [text for text in second.refused if text not in first.refused]
+    return RunResult(
+        out=first.out,
+        refused=(*first.refused, *refused_only_in_second),
+        failed=first.failed + second.failed,
+        _failures=first._failures + second._failures,
+    )
 
 
 def _run_into(
     staging: StagingFolder,
     experiment: Experiment,
     videos: Videos,
-    build: str,
     notify: Notify,
     progress: Progress,
 ) -> RunResult:
-    """Measure the videos, and publish the results in the staging's folder."""
+    """Measure the videos, and publish the results.
+
+    They are written into `staging.path`, and end in the results folder, `staging.folder`.
+    """
     cache = Cache(staging.folder.absolute() / CACHE, staging.scratch)
     with _start_workers(experiment, videos, notify) as workers, announce_compilation(notify):
         sweep = Sweep(cache, workers, notify, progress, experiment.keep_streams)
-        plans = sweep.plan(videos, build, store=True)
-        sweep.check_disk_space(plans, experiment.pictures)
-        sweep.run(plans)
-        rows_of_plans = [_measured_rows(sweep, plan) for plan in plans]
-        measured = [rows for rows in rows_of_plans if rows]
-        if not measured:
-            raise nothing_measured_error(sweep)
-        examples = []
-        if experiment.pictures:
-            examples = [list(example_frames(rows, sweep.store)) for rows in measured]
-        sweep.run([picture_plan(frames) for frames in examples if frames], "Taking pictures")
-    write_results(experiment, staging, sweep, plans, measured, examples)
+        measurements = _measure(experiment, videos, sweep)
+    _write_and_publish(experiment, staging, sweep, measurements)
     return make_result(staging.folder, sweep)
 
 
+def _measure(experiment: Experiment, videos: Videos, sweep: Sweep) -> _Measurements:
+    """Plan the videos' cells, and run those that are not cached. The sweep notes any failures."""
+    # Another build of FFmpeg may write other streams, so its fingerprint enters the cache's keys.
+    plans = sweep.plan(videos, ffmpeg_build().fingerprint, store=True)
+    sweep.check_disk_space(plans, experiment.pictures)
+    sweep.run(plans)
+    rows_by_sequence = []
+    for plan in plans:
+        rows = _measured_rows(sweep, plan)
+        if rows:
+            rows_by_sequence.append(rows)
+    if not rows_by_sequence:
+        raise nothing_measured_error(sweep)
+    examples_by_sequence = []
+    if experiment.pictures:
+        # The frames to show are chosen by their errors, so their pictures take a second sweep.
+        examples_by_sequence = [
+            list(example_frames(rows, sweep.store)) for rows in rows_by_sequence
+        ]
+    picture_plans = [picture_plan(frames) for frames in examples_by_sequence if frames]
+    sweep.run(picture_plans, stage="Taking pictures")
+    return _Measurements(plans, rows_by_sequence, examples_by_sequence)
+
+
 def _start_workers(
-    experiment: Experiment, videos: Iterable[Path], notify: Notify
+    experiment: Experiment, videos: Videos, notify: Notify
 ) -> AbstractContextManager[Workers]:
+    """Connect to the cluster of `--scheduler`, or else start workers on this machine."""
     if experiment.scheduler:
-        return cluster_workers(experiment.scheduler, notify, map(Path.absolute, videos))
+        # A cluster's workers have another current folder.
+        paths = [path.absolute() for path in videos]
+        return cluster_workers(experiment.scheduler, notify, paths)
     return local_workers(experiment.jobs)
 
 
-def check_tools(all_settings: list[SequenceSettings]) -> str:
-    """Check that no encoder, filter or method is missing, and return FFmpeg's fingerprint."""
-    build = ffmpeg_build()
-    trials: list[tuple[Encoder, Encoding, str]] = []
-    for settings in all_settings:
-        # An encoder is given a rate in bits per pixel as kbit/s.
-        unit = "kbps" if settings.rate_unit == "bpp" else settings.rate_unit
-        if unit:
-            depth = 10 if settings.depth == 10 else 8
-            # The check chooses its own size and number of frames.
-            encoding = Encoding(0, 0, Fraction(30), 0, depth=depth, colour=settings.colour)
-            trials += [(encoder, encoding, unit) for encoder in settings.encoders]
-        if "fruc" in settings.only:
-            build.require(METRICS[name].filter for name in settings.metrics)
-            for method in settings.methods:
-                method.check()
-    for encoder, encoding, unit in dict.fromkeys(trials):
-        encoder.check(encoding, unit)
-    return build.fingerprint
-
-
 def _measured_rows(sweep: Sweep, plan: Plan) -> list[MeasuredRow]:
-    """Collect a plan's measured rows, and pass on the notices that this adds."""
-    notified = len(plan.notices)
+    """Collect a plan's measured rows, and show the notices that collecting adds to the plan."""
+    already_shown = len(plan.notices)
     rows = collect_rows(plan, sweep.store)
-    for notice in plan.notices[notified:]:
+    for notice in plan.notices[already_shown:]:
         sweep.notify(f"{plan.source.name}: {notice}")
     return rows
 
 
-def write_results(
+def _write_and_publish(
+    experiment: Experiment, staging: StagingFolder, sweep: Sweep, measurements: _Measurements
+) -> None:
+    """Write the tables, fit and draw them, and publish all that, unless nothing would change."""
+    manifest = _make_manifest(experiment, sweep, measurements.plans, staging.folder)
+    notify_replaced_sequences(staging.folder, manifest, sweep.notify)
+    # After `--only`, this copies the other experiment's earlier tables into the staging folder.
+    carry_over(staging.folder, staging.path, manifest, sweep.notify, experiment.pictures)
+    write_manifest(staging.path, manifest)
+    stamp = _stamp(experiment, staging, measurements)
+    if staging.is_published(stamp):
+        return
+    modules = ["mcfruc.fit.stage"]
+    if not experiment.no_report:
+        modules.append("mcfruc.report.page")
+    # The pool runs the fits and draws the figures. It starts first, so that its workers import
+    # these modules while the measured tables are written.
+    with ProcessPool(values.cores(experiment.jobs), imports=tuple(modules)) as pool:
+        _write_measured_tables(experiment, staging.path, sweep, measurements)
+        # This process imports them now too. After the fits, the workers would have to wait for it.
+        for module in modules:
+            import_module(module)
+        _fit_and_report(experiment, staging, sweep, manifest, pool)
+    staging.publish(
+        stamp, outdates=EVERY_FILE, renames=staging.outdated_tables(), notify=sweep.notify
+    )
+
+
+def _stamp(experiment: Experiment, staging: StagingFolder, measurements: _Measurements) -> str:
+    """Hash all that the folder's files depend on. An equal stamp would give equal files."""
+    files_so_far = staging.hashes()  # The manifest, and any tables that were carried over.
+    cache_keys = [row.stats_keys for rows in measurements.rows_by_sequence for row in rows]
+    output_options = [experiment.keep_streams, experiment.pictures, experiment.no_report]
+    our_code = source_checksum(WHOLE_PACKAGE)
+    return digest(files_so_far, cache_keys, output_options, our_code)
+
+
+def _write_measured_tables(
+    experiment: Experiment, folder: Path, sweep: Sweep, measurements: _Measurements
+) -> None:
+    write_sequences(folder, measurements.plans)
+    for rows in measurements.rows_by_sequence:
+        write_measurements(folder, rows, sweep.store, experiment.keep_streams)
+    for frames in measurements.examples_by_sequence:
+        write_pictures(folder, frames, sweep.store)
+
+
+def _fit_and_report(
     experiment: Experiment,
     staging: StagingFolder,
     sweep: Sweep,
-    plans: list[Plan],
-    measured: list[list[MeasuredRow]],
-    examples: list[list[ExampleFrame]],
+    manifest: Manifest,
+    pool: ProcessPool,
 ) -> None:
-    """Write the tables, fit, draw, and publish.
+    """Add the fitted tables, the figures and the page to the staging folder's measured tables."""
+    from mcfruc.fit.stage import write_fits
 
-    `measured` and `examples` hold a list for each sequence.
-    """
-    manifest = _make_manifest(experiment, sweep, plans, staging.folder)
-    notify_replaced_sequences(staging.folder, manifest, sweep.notify)
-    carry_over(staging.folder, staging.path, manifest, sweep.notify, experiment.pictures)
-    write_manifest(staging.path, manifest)
-    # All that the folder's files depend on. If none of it is new, they are left as they are.
-    stamp = digest(
-        staging.hashes(),
-        [row.stats_keys for rows in measured for row in rows],
-        [experiment.keep_streams, experiment.pictures, experiment.no_report],
-        source_checksum(WHOLE_PACKAGE),
+    write_fits(
+        source=staging.path,
+        target=staging.path,
+        manifest=manifest,
+        pool=pool,
+        cache=sweep.cache,
+        notify=sweep.notify,
+        progress=sweep.progress,
     )
-    if staging.is_published(stamp):
-        return
-    cores = values.cores(experiment.jobs)
-    stages = ["mcfruc.fit.stage"]
     if not experiment.no_report:
-        stages.append("mcfruc.report.page")
-    with ProcessPool(cores, tuple(stages)) as pool:
-        write_sequences(staging.path, plans)
-        for rows in measured:
-            write_measurements(staging.path, rows, sweep.store, experiment.keep_streams)
-        for frames in examples:
-            write_pictures(staging.path, frames, sweep.store)
-        # Importing Matplotlib and SciPy takes longer than a repeated run takes in all. It is done
-        # before the fits, while the workers start.
-        for stage in stages:
-            import_module(stage)
-        from mcfruc.fit.stage import write_fits
+        from mcfruc.report.page import write_plots_and_page
 
-        folder, cache = staging.path, sweep.cache
-        write_fits(folder, folder, manifest, pool, cache, sweep.notify, sweep.progress)
-        if not experiment.no_report:
-            from mcfruc.report.page import write_plots_and_page
-
-            write_plots_and_page(folder, staging, pool, cache, sweep.progress)
-    staging.publish(stamp, ("",), staging.outdated_tables(), sweep.notify)
+        write_plots_and_page(staging.path, staging, pool, sweep.cache, sweep.progress)
 
 
 def _make_manifest(
@@ -320,16 +402,21 @@ def _make_manifest(
 ) -> Manifest:
     """Describe the run, and tell the user of earlier fit options that no longer apply."""
     manifest = describe_run(plans, sweep.store)
-    manifest |= {"refused": sweep.refused, "failed": sweep.failed, "fit": experiment.fixed}
+    manifest["refused"] = sweep.refused
+    manifest["failed"] = sweep.failed
+    manifest["fit"] = experiment.fixed  # The fit options that were given, such as `--memory`.
     if experiment.link:
+        # `--link` names another results folder, or its experiment file, for the page to link to.
         manifest["links"] = [describe_link(folder, results_folder(experiment.link))]
-    for key, value in read_manifest(folder)["fit"].items():
+    earlier_fit_options = read_manifest(folder)["fit"]
+    for key, value in earlier_fit_options.items():
         if key not in manifest["fit"]:
             sweep.notify(f"The earlier fits had {key} = {value}. These have the default.")
     return manifest
 
 
 def make_result(out: Path, sweep: Sweep) -> RunResult:
+    """Return the result of a run into `out`, with the problems that its sweep has noted."""
     return RunResult(out, tuple(sweep.refused), tuple(sweep.failed), tuple(sweep.failures))
 
 
@@ -345,6 +432,7 @@ def nothing_measured_error(sweep: Sweep) -> McfrucError:
         return McfrucError(problems)
     if problems:
         return InputError(problems)
+    # Nothing went wrong, so the plans were empty: they skip rates that an encoder cannot reach.
     return InputError(
         f"Nothing is left to measure: every rate is too low. Raise {option_name('bpp')}."
     )

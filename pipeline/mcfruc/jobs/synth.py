@@ -21,13 +21,16 @@ from mcfruc.common.files import (
 )
 from mcfruc.common.spelling import option_name
 from mcfruc.model import Signal, synthesize
-from mcfruc.model.synthetic import displacements
+from mcfruc.model.synthetic import CANVAS_MARGIN, displacements
 from mcfruc.video.truth import GENERATOR
 from mcfruc.video.y4m import write_y4m
 
 _MOST_CLIPPED_SHARE = 0.01
 """The share of clipped samples above which the user is warned."""
 _MOST_MEMORY_BYTES = 8e9
+"""A video that needs more is refused, since a common machine would run out of memory."""
+_WORKING_CANVASES = 8
+"""The image and its transforms take about this many canvases, beside one for each innovation."""
 
 
 def write_synthetic(
@@ -111,15 +114,15 @@ def _parse_pair(text: str, name: str) -> tuple[float, float]:
 
 def _check_room(out: Path, width: int, height: int, frames: int, memory: int) -> None:
     """Refuse a video that would exhaust the memory or the disk."""
-    # Each innovation is a canvas of doubles, and the image and its transforms take about eight.
-    needed = 8 * (memory + 8) * (width + 128) * (height + 128)
+    canvas_pixels = (width + CANVAS_MARGIN) * (height + CANVAS_MARGIN)
+    needed = (memory + _WORKING_CANVASES) * canvas_pixels * np.dtype(np.float64).itemsize
     if needed > _MOST_MEMORY_BYTES:
         raise InputError(
             f"This video needs {size_text(needed)} of memory, and the limit is "
             f"{size_text(_MOST_MEMORY_BYTES)}. "
             f"Lower {option_name('size')} or {option_name('memory')}."
         )
-    length = 1.5 * width * height * frames
+    length = 1.5 * width * height * frames  # The two chroma planes add half to the luma.
     free = free_bytes(out.parent)
     if length > free:
         raise InputError(

@@ -12,7 +12,7 @@ from mcfruc.common.values import whole_number
 from mcfruc.model.parameters import Signal, validate
 
 MEAN = 128
-_CANVAS_MARGIN = 128
+CANVAS_MARGIN = 128
 """The pixels by which the canvas is wider and higher than a frame."""
 
 
@@ -98,7 +98,7 @@ def _draw_frames(
     width, height = size
     # The canvas wraps round, so any length of pan fits in memory. Odd sides have no Nyquist
     # term, which a fractional shift would attenuate.
-    shape = ((height + _CANVAS_MARGIN) | 1, (width + _CANVAS_MARGIN) | 1)
+    shape = ((height + CANVAS_MARGIN) | 1, (width + CANVAS_MARGIN) | 1)
     image = np.sqrt(signal.image_variance) * _markov_field(shape, float(signal.image_rho), random)
 
     def innovation() -> Floats:

@@ -6,8 +6,9 @@ import secrets
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from itertools import count, takewhile
+from itertools import takewhile
 from pathlib import Path
+from typing import NamedTuple
 
 from mcfruc.common.errors import InputError, McfrucError, Notify, ignore
 from mcfruc.common.files import (
@@ -79,6 +80,8 @@ def undo_unfinished(scratch: Path) -> None:
 
 
 CACHE = ".cache"
+EVERY_FILE = ("",)
+"""As `outdates`, this stands for all of our earlier files, since every name starts with it."""
 _COMMON_NAMES = (
     "parameters.",
     "report_table.tex",
@@ -89,8 +92,23 @@ _COMMON_NAMES = (
 """A user may well have given one of these names of ours to a file of their own."""
 
 
+class _Ledger(NamedTuple):
+    """The record of what we last published in a folder."""
+
+    stamp: str
+    """A hash of all that those files depend on. It is empty if that is not known."""
+    files: dict[str, str]
+    """The hash of each file, by its name."""
+
+
 class StagingFolder:
-    """New files gather in `path`, out of sight, and move into the folder together."""
+    """New files gather in `path`, out of sight, and move into the results folder together.
+
+    Attributes:
+        folder: The results folder.
+        scratch: A hidden folder inside it for temporary files, which `staged` removes at the end.
+        path: The folder inside `scratch` in which the new files are written.
+    """
 
     def __init__(self, folder: Path, scratch: Path) -> None:
         self.folder = folder
@@ -98,18 +116,20 @@ class StagingFolder:
         self.path = scratch / "staging"
         self.path.mkdir()
         self._ledger_path = folder / ".written.json"
-        self._stamp, self._written = self._read_ledger()
+        ledger = self._read_ledger()
+        self._stamp = ledger.stamp
+        self._written = ledger.files
 
-    def _read_ledger(self) -> tuple[str, dict[str, str]]:
+    def _read_ledger(self) -> _Ledger:
         """Read the names and hashes of what we wrote here. Without them nothing is deleted."""
         with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
             ledger = json.loads(self._ledger_path.read_bytes())
-            return ledger["stamp"], {
-                name: sha256 for name, sha256 in ledger["files"].items() if is_inside(name)
-            }
-        return "", {}
+            files = {name: sha256 for name, sha256 in ledger["files"].items() if is_inside(name)}
+            return _Ledger(ledger["stamp"], files)
+        return _Ledger(stamp="", files={})
 
     def hashes(self) -> dict[str, str]:
+        """Return the hash of each new file, by the name that it will have in the folder."""
         files = sorted(path for path in self.path.rglob("*") if path.is_file())
         return {path.relative_to(self.path).as_posix(): file_sha256(path) for path in files}
 
@@ -179,8 +199,13 @@ class StagingFolder:
 
 
 def _set_aside(path: Path) -> Move:
-    spares = (path.with_name(f"{path.name}.outdated{number or ''}") for number in count())
-    return path, next(spare for spare in spares if not spare.exists())
+    """Choose the first free name of NAME.outdated, NAME.outdated1, NAME.outdated2 and so on."""
+    spare = path.with_name(f"{path.name}.outdated")
+    number = 0
+    while spare.exists():
+        number += 1
+        spare = path.with_name(f"{path.name}.outdated{number}")
+    return path, spare
 
 
 @contextmanager
@@ -190,8 +215,12 @@ def _locked_folder(folder: Path) -> Iterator[None]:
     new = list(takewhile(lambda path: not path.exists(), lock.parents))
     make_folder(folder)
     make_folder(lock.parent)
+
+    def is_new_and_unused() -> bool:
+        return bool(new) and list(lock.parent.iterdir()) == [lock]
+
     try:
-        with locked(folder, lock, lambda: bool(new) and list(lock.parent.iterdir()) == [lock]):
+        with locked(folder, lock, is_new_and_unused):
             yield
     finally:
         with suppress(OSError):
@@ -242,7 +271,8 @@ def notify_replaced_sequences(folder: Path, new: Manifest, notify: Notify) -> No
         )
 
     earlier = read_manifest(folder)["sequences"]
-    if gone := [name for name, facts in earlier.items() if not is_kept(name, facts)]:
+    gone = [name for name, facts in earlier.items() if not is_kept(name, facts)]
+    if gone:
         notify(
             f"{folder}: the rows of {', '.join(gone)} are replaced by those of this run. To keep "
             "both, name all the videos in one run, or use two folders and `mcfruc merge`."

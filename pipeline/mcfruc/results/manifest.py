@@ -47,9 +47,8 @@ def read_manifest(folder: Path) -> Manifest:
         manifest = json.loads(read_text(path))
         version = manifest["format_version"]
         manifest = empty_manifest() | manifest
-        if version == FORMAT_VERSION and not all(
-            isinstance(manifest[key], kind) for key, kind in _SECTIONS.items()
-        ):
+        is_well_formed = all(isinstance(manifest[key], kind) for key, kind in _SECTIONS.items())
+        if version == FORMAT_VERSION and not is_well_formed:
             raise TypeError
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(
@@ -73,9 +72,8 @@ def merge_manifests(manifests: Sequence[Manifest], notify: Notify) -> Manifest:
     tools = [manifest["tools"] for manifest in manifests]
     for manifest in manifests:
         merged = _unite(merged, manifest)
-        if differing := [
-            key for key, value in manifest["fit"].items() if merged["fit"][key] != value
-        ]:
+        differing = [key for key, value in manifest["fit"].items() if merged["fit"][key] != value]
+        if differing:
             notify(f"The folders were fitted with different {differing[0]}. The first one counts.")
     merged["links"] = []  # Each starts at its own folder, and would lead nowhere from the new one.
     for name in merged["tools"]:
@@ -89,8 +87,10 @@ def merge_manifests(manifests: Sequence[Manifest], notify: Notify) -> Manifest:
 
 def _unite(first: Any, second: Any) -> Any:
     """Unite two values of JSON."""
-    if isinstance(first, dict) != isinstance(second, dict):  # Encoders, as names and as a table.
-        first, second = ({n: {} for n in v} if isinstance(v, list) else v for v in (first, second))
+    if isinstance(first, dict) != isinstance(second, dict):
+        # Encoders are recorded as a list of names, or as a table if any has settings.
+        first = _names_as_table(first)
+        second = _names_as_table(second)
     if isinstance(first, dict) and isinstance(second, dict):
         if _is_definition(first):
             return first
@@ -99,6 +99,13 @@ def _unite(first: Any, second: Any) -> Any:
     if isinstance(first, list) and isinstance(second, list):
         return first + [item for item in second if item not in first]
     return second if first in ("none", "") else first
+
+
+def _names_as_table(value: object) -> object:
+    """Turn a list of names into a table of entries without settings. Leave other values alone."""
+    if isinstance(value, list):
+        return {name: {} for name in value}
+    return value
 
 
 def _is_definition(table: dict[str, Any]) -> bool:
