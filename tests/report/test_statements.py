@@ -15,10 +15,10 @@ from mcfruc import fit_results, read_table
 from mcfruc.report.accuracy import accuracy_sentences
 from mcfruc.report.data import Tables, read_report_data
 from mcfruc.report.equations import make_equation, typeset
+from mcfruc.report.findings import further_findings
 from mcfruc.report.html import Image, show_what_fits
 from mcfruc.report.latex import summary_latex
 from mcfruc.report.summary import Summary
-from mcfruc.report.text import further_findings
 from mcfruc.report.verdicts import headlines
 from mcfruc.results.schema import COLUMNS, SERIES
 
@@ -72,10 +72,10 @@ def test_the_first_sentences_tell_the_truth_about_known_laws(tmp_path):
     tables = study_of(tmp_path, *laws, spreads={"a": 1, "b": 2}).tables
     coding, fruc = headlines(tables)
     assert (coding.label, fruc.label) == ("coding drop/halfpel", "FRUC halfpel")
-    assert [str(each.outcomes["falls_with_rate"]) for each in (coding, fruc)] == ["holds on 2."] * 2
-    (bend,) = fruc.outcomes["linear_in_distance"].explanations
+    assert [str(each.findings["falls_with_rate"]) for each in (coding, fruc)] == ["holds on 2."] * 2
+    (bend,) = fruc.findings["linear_in_distance"].explanations
     assert (bend.word, bend.sequences, "steepens" in bend.reason) == ("fails", ["a", "b"], True)
-    (motion,) = coding.outcomes["grows_with_motion"].explanations
+    (motion,) = coding.findings["grows_with_motion"].explanations
     assert (motion.word, motion.remedy) == ("undecided", "Run more sequences together.")
     quality = read_table(tmp_path, "fit_quality").query("experiment == 'fruc'")
     errors = quality.groupby("model")["predicted_distance_error_pct"].median()
@@ -124,7 +124,7 @@ def counts_in(text):
 def test_the_summary_agrees_with_every_verdict_and_hides_no_contrary_one(verdicts, claim):
     tables = tables_with(verdicts, claim)
     outcomes = {
-        headline.label.split()[0]: headline.outcomes[claim] for headline in headlines(tables)
+        headline.label.split()[0]: headline.findings[claim] for headline in headlines(tables)
     }
     daggers = 0
     for experiment, kinds in KINDS.items():

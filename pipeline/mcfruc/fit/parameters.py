@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from mcfruc.fit.checks import large_border_shares
 from mcfruc.fit.series import Series
 from mcfruc.fit.verdict import MORE_FRAMES, MORE_PHASES, Record
 from mcfruc.results.quantities import PER_FRAME, PER_SECOND, QUANTITIES
+from mcfruc.results.rows import ParameterRow, SequenceRow
 from mcfruc.results.schema import (
     COLUMNS,
     INNER_MARGIN,
@@ -27,9 +27,12 @@ from mcfruc.results.summary import SHOWN_MODELS
 from mcfruc.results.tables import rows_by_series
 
 _NEED_RATES = ("alpha", "beta", "compression_gain", "masking_exponent")
-_NEED_DISTANCES = (PER_FRAME, "basic_noise", "gamma", "displacement_exponent")
+"""Only several rates can determine these."""
+_NEED_MOTION = (PER_FRAME, "basic_noise", "gamma", "displacement_exponent")
+"""A method that ignores motion says nothing about these."""
 
 _ANY_OTHER = "*"
+"""This stands for each name that the next list lacks, such as a variant or a user's method."""
 _PREFERRED_SOURCES = (
     PAPER_SEARCH,
     "curved",
@@ -109,7 +112,7 @@ class _Source:
     """A series that gives parameters, with what the fits found for it."""
 
     series: Series
-    fits: dict[tuple[str, str], Any]
+    fits: dict[tuple[str, str], ParameterRow]
     """Its rows of fits.csv, by model and parameter."""
     has_large_border_share: bool
 
@@ -117,7 +120,7 @@ class _Source:
         """Make a parameter's row, without the columns that name the parameter."""
         keys = {column: self.series.keys[column] for column in SERIES[1:]}
         fit = self.fits.get((model, name))
-        if self.series.keys["method"] in ("repeat", "blend") and name in _NEED_DISTANCES:
+        if self.series.keys["method"] in ("repeat", "blend") and name in _NEED_MOTION:
             reason = f"This method ignores motion. Run with {flag('methods', 'halfpel')}."
             return keys | _empty(reason)
         if fit is None or fit.status == "unidentified":
@@ -151,7 +154,7 @@ class _Source:
             return f"Compression hides it at every rate. Run with {_OUR_SEARCH}."
         return _OTHER_VALUES_FIT
 
-    def _notes(self, model: str, name: str, fit: Any) -> Iterator[str]:
+    def _notes(self, model: str, name: str, fit: ParameterRow) -> Iterator[str]:
         if name == PER_FRAME:
             yield _MOTION_NOTES[model]
             yield from self._doubts_about_innovation(model)
@@ -199,7 +202,7 @@ def _empty(reason: str, status: str = "unidentified") -> Record:
     return {"status": status, "reason": reason}
 
 
-def _sequence_rows(facts: Any, sources: dict[str, _Source]) -> Iterator[Record]:
+def _sequence_rows(facts: SequenceRow, sources: dict[str, _Source]) -> Iterator[Record]:
     """Yield one sequence's rows. `facts` is its row of sequences.csv."""
     for model in SHOWN_MODELS:
         for name, quantity in QUANTITIES.items():
@@ -208,7 +211,7 @@ def _sequence_rows(facts: Any, sources: dict[str, _Source]) -> Iterator[Record]:
                 yield names | {"unit": quantity.unit} | _estimate(facts, sources, model, name)
 
 
-def _estimate(facts: Any, sources: dict[str, _Source], model: str, name: str) -> Record:
+def _estimate(facts: SequenceRow, sources: dict[str, _Source], model: str, name: str) -> Record:
     if name == PER_SECOND:
         return _per_second(_estimate(facts, sources, model, PER_FRAME), facts)
     quantity = QUANTITIES[name]
@@ -229,7 +232,7 @@ def _image_statistic(value: float) -> Record:
     return {"value": value, "status": "measured"}
 
 
-def _per_second(per_frame: Record, facts: Any) -> Record:
+def _per_second(per_frame: Record, facts: SequenceRow) -> Record:
     if "value" not in per_frame:
         return per_frame
     if facts.fps_origin == "assumed" or not facts.fps > 0:

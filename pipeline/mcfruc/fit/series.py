@@ -18,15 +18,13 @@ from mcfruc.fit.options import PAPER_MEMORY, FitOptions
 from mcfruc.results.manifest import read_manifest
 from mcfruc.results.rates import cell_rates, rate_levels, requested_rates
 from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY, PREDICTOR, SERIES, series_label
-from mcfruc.results.tables import read_table, sort_as_run
+from mcfruc.results.tables import ROUNDING, read_table, sort_as_run
 
 MOST_INTRA_CHANGE = 0.10
 """The most that the share of intra blocks may move over distances that are compared."""
 
 _KNOWN_FRAME_STEP = 0.5
 """The step of the known-frame search, in pixels."""
-_RATE_ROUNDING = 1e-3
-"""The rates of one cell in two tables may differ by this share."""
 
 
 @dataclass(frozen=True)
@@ -160,7 +158,7 @@ class Series:
         distances = rows["distance"].to_numpy()
         rates = cell_rates(rows)
         point = np.full(len(rates), -1)
-        closest = np.full(len(rates), _RATE_ROUNDING)
+        closest = np.full(len(rates), ROUNDING)
         cells = zip(self.column("distance"), cell_rates(self.rows), strict=True)
         for index, (distance, rate) in enumerate(cells):
             if np.isnan(rate):  # An uncompressed point matches the uncompressed rows alone.
@@ -178,8 +176,10 @@ def read_with_common_names(folder: Path, experiment: str, name: str) -> pd.DataF
     table = read_table(folder, name).rename(columns=EXPERIMENTS[experiment].common_names)
     table["experiment"] = experiment
     absent = {column: "" for column in SERIES if column not in table}
-    fruc_only = {"position": 0, "known_frame_mse": np.nan} if experiment == "coding" else {}
-    return table.assign(**absent, **fruc_only)
+    table = table.assign(**absent)
+    if experiment == "coding":
+        return table.assign(position=0, known_frame_mse=np.nan)
+    return table
 
 
 def _check_table(path: Path, table: pd.DataFrame, experiment: str) -> None:
@@ -213,7 +213,7 @@ def _check_table(path: Path, table: pd.DataFrame, experiment: str) -> None:
 def make_fit_context(
     experiment: str,
     image: Mapping[str, Any],
-    fixed: Mapping[str, Any],
+    fixed: Mapping[str, object],
     step: float,
     repeats: bool = False,
     uses_encoder_vectors: bool = False,
@@ -225,12 +225,13 @@ def make_fit_context(
     """
     options = FitOptions.parse(fixed)
     given = options.displacement_variance
+    of_step = float(model.displacement_variance(step))
     return FitContext(
         experiment=experiment,
         image_variance=float(image["luma_variance"]),
         image_rho=float(np.float64(image["luma_rho"])),
         memory=options.memory or PAPER_MEMORY,
-        displacement_variance=float(model.displacement_variance(step)) if given is None else given,
+        displacement_variance=of_step if given is None else given,
         # γ is a multiple of this, so it cannot be 0.
         known_frame_variance=given or float(model.displacement_variance(_KNOWN_FRAME_STEP)),
         uses_encoder_vectors=uses_encoder_vectors,
@@ -239,7 +240,7 @@ def make_fit_context(
 
 
 def _context_of_rows(
-    experiment: str, image: Mapping[str, Any], fixed: Mapping[str, Any], rows: pd.DataFrame
+    experiment: str, image: Mapping[str, Any], fixed: Mapping[str, object], rows: pd.DataFrame
 ) -> FitContext:
     """Make the context of a series, whose rows tell how its frames were predicted."""
     repeats = "theta" in rows and (rows["theta"] == 1).all()
@@ -287,7 +288,7 @@ def _with_checked_frames(series: Series, notify: Notify) -> Series:
 
 
 def read_series(
-    folder: Path, fixed: Mapping[str, Any], notify: Notify = ignore, frames: bool = True
+    folder: Path, fixed: Mapping[str, object], notify: Notify = ignore, frames: bool = True
 ) -> Iterator[Series]:
     """Yield every series in the tables, in their order. `fixed` overrides L and σΔ²."""
     experiments = [name for name in EXPERIMENTS if (folder / f"{name}.csv").exists()]

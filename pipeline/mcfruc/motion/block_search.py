@@ -299,7 +299,8 @@ class SearchTarget:
         return cls(plane.shape, make_pyramid(plane, half_pel=False))
 
     def _field(self, reference: Pyramid) -> Field:
-        if (shape := visible(reference[0]).shape) != self.shape:
+        shape = visible(reference[0]).shape
+        if shape != self.shape:
             raise InputError(f"Cannot predict a {self.shape} plane from a {shape} one.")
         return search(self.pyramid, reference, 0, SEARCH)
 

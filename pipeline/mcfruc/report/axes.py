@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.typing import ColorType
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
@@ -28,6 +28,10 @@ WHY_BENT = (
 
 _CURVE_STEPS = 12
 """The number of straight segments that a smooth curve has between two points."""
+_MOST_STRETCH = 1.5
+"""Intervals and model lines widen the range of the measurements by this factor at most."""
+_MOST_DISTANCE_TICKS = 12
+"""Up to this many distances get a tick each. More would overlap."""
 
 
 @dataclass(frozen=True)
@@ -61,8 +65,10 @@ class PlotKind:
 def label_with_intra(tables: Tables, keys: Keys) -> str:
     """Name a series' kind, with the share of the picture that it leaves out."""
     intra = tables.intra_ranges.get(tuple(keys[column] for column in SERIES))
+    if not intra:
+        return kind_label(keys)
     remark = f"({intra} intra, left out)".replace(" ", "\N{NO-BREAK SPACE}")
-    return f"{kind_label(keys)} {remark}" if intra else kind_label(keys)
+    return f"{kind_label(keys)} {remark}"
 
 
 def figure_title(keys: Keys, subject: str = "") -> str:
@@ -97,26 +103,28 @@ def coded_points(points: pd.DataFrame) -> pd.DataFrame:
     return points.dropna(subset="bpp").sort_values("bpp", kind="stable")
 
 
-def draw_intervals(axes: Axes, across: ArrayLike, rows: pd.DataFrame, colour: Any) -> None:
+def draw_intervals(axes: Axes, across: ArrayLike, rows: pd.DataFrame, colour: ColorType) -> None:
     axes.vlines(
         across, rows["low"], rows["high"], color=colour, linewidth=0.7, alpha=0.5, gid=INTERVAL
     )
 
 
-def set_value_axis(axes: Axes, points: pd.DataFrame, widest_linear: float, *lines: str) -> None:
-    """Set the vertical axis, on a logarithmic scale if the values span over `widest_linear`.
+def set_value_axis(
+    axes: Axes, points: pd.DataFrame, widest_linear: float, lines: Iterable[str] = ()
+) -> None:
+    """Set the vertical axis to the range of the measurements.
 
-    The measurements set the range, which a wide interval or the columns in `lines` can only stretch
-    a little.
+    It is logarithmic if the largest is more than `widest_linear` times the least. Their intervals,
+    and the columns that `lines` names, can stretch the range only a little.
     """
     values = points["value"].dropna()
     if values.empty or values.max() <= 0:
         axes.set_ylim(-0.05, 1)
         return
     shown = points[["value", "low", "high", *lines]].to_numpy(float)
-    most = min(np.nanmax(shown), 1.5 * values.max())
+    most = min(np.nanmax(shown), _MOST_STRETCH * values.max())
     if values.min() > 0 and values.max() > widest_linear * values.min():
-        least = max(np.nanmin(shown), values.min() / 1.5)
+        least = max(np.nanmin(shown), values.min() / _MOST_STRETCH)
         axes.set(yscale="log", ylim=(least / 1.1, most * 1.1))
         plain_log_ticks(axes.yaxis, least, most)
     else:
@@ -137,7 +145,7 @@ def set_distance_axis(axes: Axes, points: pd.DataFrame) -> None:
     margin = 0.04 * max(np.ptp(distances), 2)
     axes.set_xlabel(f"Temporal distance {symbol} (frames{per_frame})")
     axes.set_xlim(distances[0] - margin, distances[-1] + margin)
-    if len(distances) <= 12:
+    if len(distances) <= _MOST_DISTANCE_TICKS:
         axes.set_xticks(distances)
 
 

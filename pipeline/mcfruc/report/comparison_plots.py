@@ -1,8 +1,10 @@
 """The figures that compare sequences, methods, encoders and models."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -40,6 +42,30 @@ _ROW_HEIGHT = 0.15
 _COLUMNS = [*POINT_COLUMNS, "value", "low", "high"]
 
 
+class _Panel(NamedTuple):
+    """The rows that one pair of axes shows."""
+
+    across: str
+    """The column on the horizontal axis: `bpp` or `distance`."""
+    rows: pd.DataFrame
+
+
+def _rate_and_distance_panels(points: pd.DataFrame) -> list[_Panel]:
+    """List a panel against the rate and one against the distance, unless either has no rows."""
+    panels = [
+        _Panel("bpp", shortest_distance_points(coded_points(points))),
+        _Panel("distance", best_quality_points(points)),
+    ]
+    return [panel for panel in panels if len(panel.rows)]
+
+
+def _set_horizontal_axis(axes: Axes, across: str, rows: pd.DataFrame) -> None:
+    if across == "bpp":
+        set_rate_axis(axes, rows)
+    else:
+        set_distance_axis(axes, rows)
+
+
 def _predictions(tables: Tables) -> pd.DataFrame:
     points = tables.of("points").rename(columns={"value": "measured"})
     models = [name for name in MODELS if name in points]
@@ -48,11 +74,13 @@ def _predictions(tables: Tables) -> pd.DataFrame:
 
 
 def _draw_models(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
-    table, legend = _predictions(tables), {}
+    table = _predictions(tables)
+    legend = {}
     shown = table[table["model"].isin(SHOWN_MODELS)]
-    models, numbers = shown.groupby("model", sort=False), shown[["measured", "predicted"]]
+    models = shown.groupby("model", sort=False)
+    numbers = shown[["measured", "predicted"]]
     limits = numbers.min().min() / 1.3, numbers.max().max() * 1.3
-    grid = figure.subplots(-(-len(models) // 2), 2, sharex=True, sharey=True, squeeze=False)
+    grid = figure.subplots(math.ceil(len(models) / 2), 2, sharex=True, sharey=True, squeeze=False)
     grid[0, 0].set(xscale="log", yscale="log", xlim=limits, ylim=limits)
     for axis in (grid[0, 0].xaxis, grid[0, 0].yaxis):
         plain_log_ticks(axis, *limits, most_ticks=4)
@@ -61,7 +89,9 @@ def _draw_models(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
         axes.text(0.04, 0.97, name, va="top", transform=axes.transAxes)
         for index, (experiment, kind) in enumerate(EXPERIMENTS.items()):
             label = kind.error_name
-            if len(pairs := rows[rows["experiment"] == experiment]):
+            pairs = rows[rows["experiment"] == experiment]
+            if len(pairs):
+                # Circles and triangles can be told apart even when they are small.
                 style = curve_style(3 * index) | {
                     "color": curve_style(index)["color"],
                     "linestyle": "",
@@ -103,19 +133,13 @@ def comparable_series(points: pd.DataFrame, column: str) -> pd.DataFrame:
     return points[pd.MultiIndex.from_frame(points[others]).isin(list(largest))]
 
 
-def _draw_panels(
-    figure: Figure, title: str, panels: list[tuple[str, pd.DataFrame]], column: str
-) -> pd.DataFrame:
-    """Draw a curve for each value of `column` in each panel, and return the plotted rows.
-
-    A panel is the name of the column on its horizontal axis, and its rows.
-    """
+def _draw_panels(figure: Figure, title: str, panels: list[_Panel], column: str) -> pd.DataFrame:
+    """Draw a curve for each value of `column` in each panel, and return the plotted rows."""
     table = pd.concat(rows[_COLUMNS].assign(across=across) for across, rows in panels)
     names = list(table[column].unique())
     legend: dict[str, Line2D] = {}
-    for axes, (across, rows) in zip(
-        figure.subplots(len(panels), squeeze=False)[:, 0], panels, strict=True
-    ):
+    grid = figure.subplots(len(panels), squeeze=False)[:, 0]
+    for axes, (across, rows) in zip(grid, panels, strict=True):
         legend |= _draw_panel(axes, across, rows, column, names)
     lay_out(figure, title, list(legend.values()), height=1.4, gap=0.75, above=0.17)
     return table
@@ -124,38 +148,42 @@ def _draw_panels(
 def _draw_panel(
     axes: Axes, across: str, rows: pd.DataFrame, column: str, names: list[str]
 ) -> dict[str, Line2D]:
-    lines, first = {}, rows.iloc[0]
+    lines = {}
+    first = rows.iloc[0]
     for name, curve in rows.groupby(column, sort=False):
         style = dashed_style(names.index(name))
         draw_intervals(axes, curve[across], curve, style["color"])
         (lines[name],) = axes.plot(curve[across], curve["value"], label=name, **style)
-    (set_rate_axis if across == "bpp" else set_distance_axis)(axes, rows)
-    set_value_axis(axes, rows, 10)
-    distance = f"{EXPERIMENTS[first.experiment].distance_symbol} = {first.distance:g}"
-    where = distance if across == "bpp" else quality_label(rows)
-    shared = (
-        first.encoder if column == "method" else kind_label({**first, "encoder": DEFAULT_ENCODER})
-    )
-    axes.set_title(f"{shared}, {where}" if across == "bpp" else where)
+    _set_horizontal_axis(axes, across, rows)
+    set_value_axis(axes, rows, widest_linear=10)
+    # The title names what all the curves have in common.
+    if across == "distance":
+        axes.set_title(quality_label(rows))
+    else:
+        distance = f"{EXPERIMENTS[first.experiment].distance_symbol} = {first.distance:g}"
+        if column == "method":
+            shared = first.encoder
+        else:  # A label does not name the default encoder.
+            shared = kind_label({**first, "encoder": DEFAULT_ENCODER})
+        axes.set_title(f"{shared}, {distance}")
     axes.set_ylabel(EXPERIMENTS[first.experiment].short_axis_label)
     return lines
 
 
-def _method_panels(tables: Tables) -> list[tuple[str, pd.DataFrame]]:
+def _method_panels(tables: Tables) -> list[_Panel]:
     points = comparable_series(tables.of("points", experiment="fruc"), "method")
-    panels = {
-        "bpp": shortest_distance_points(coded_points(points)),
-        "distance": best_quality_points(points),
-    }
-    return [(across, rows) for across, rows in panels.items() if len(rows)]
+    return _rate_and_distance_panels(points)
 
 
-def _encoder_panels(tables: Tables) -> list[tuple[str, pd.DataFrame]]:
+def _encoder_panels(tables: Tables) -> list[_Panel]:
     """List panels against rate alone, since two encoders spend different rates at one QP."""
-    groups = ({"experiment": k["experiment"], "method": k["method"]} for k in tables.primary_series)
-    comparable = (comparable_series(tables.of("points", **keys), "encoder") for keys in groups)
-    panels = (shortest_distance_points(coded_points(points)) for points in comparable)
-    return [("bpp", rows) for rows in panels if len(rows)]
+    panels = []
+    for keys in tables.primary_series:
+        points = tables.of("points", experiment=keys["experiment"], method=keys["method"])
+        rows = shortest_distance_points(coded_points(comparable_series(points, "encoder")))
+        if len(rows):
+            panels.append(_Panel("bpp", rows))
+    return panels
 
 
 def _draw_method_curves(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
@@ -178,7 +206,8 @@ def _draw_encoder_curves(figure: Figure, tables: Tables, keys: Keys) -> PlotNote
 def _if_several(tables: Tables, column: str) -> Iterator[Keys]:
     """Yield the sequence's keys if it has several methods, or encoders, to compare."""
     has_several = len({keys[column] for keys in tables.series} - {""}) > 1
-    if has_several and (_method_panels if column == "method" else _encoder_panels)(tables):
+    list_panels = _method_panels if column == "method" else _encoder_panels
+    if has_several and list_panels(tables):
         yield {"sequence": tables.series[0]["sequence"]}
 
 
@@ -202,24 +231,27 @@ def _metric_rows(tables: Tables, metric: str) -> pd.DataFrame:
 
 
 def _draw_metric(metric: str, figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
-    rows, legend = _metric_rows(tables, metric), {}
-    ending = " on " + rows["encoder"] if rows["encoder"].nunique() > 1 else ""
-    rows = rows.assign(curve=rows["method"] + ending)
+    rows = _metric_rows(tables, metric)
+    if rows["encoder"].nunique() > 1:
+        rows = rows.assign(curve=rows["method"] + " on " + rows["encoder"])
+    else:
+        rows = rows.assign(curve=rows["method"])
     names = list(rows["curve"].unique())
-    panels = {"bpp": shortest_distance_points(coded_points(rows))}
-    panels |= {"distance": best_quality_points(rows)}
-    panels = {across: part for across, part in panels.items() if len(part)}
+    panels = _rate_and_distance_panels(rows)
+    legend = {}
     grid = figure.subplots(len(panels), squeeze=False)[:, 0]
-    for axes, (across, part) in zip(grid, panels.items(), strict=True):
+    for axes, (across, part) in zip(grid, panels, strict=True):
         for name, curve in part.groupby("curve", sort=False):
             style = dashed_style(names.index(name))
             (legend[name],) = axes.plot(curve[across], curve[metric], label=name, **style)
-        (set_rate_axis if across == "bpp" else set_distance_axis)(axes, part)
+        _set_horizontal_axis(axes, across, part)
         where = f"D = {part['distance'].iloc[0]:g}" if across == "bpp" else quality_label(part)
         axes.set(title=where, ylabel=metric.upper())
     title = figure_title(keys, f"{metric.upper()} of the interpolated frames")
     lay_out(figure, title, list(legend.values()), height=1.4, gap=0.75, above=0.17)
-    table = pd.concat(part[[*POINT_COLUMNS, metric]].assign(across=a) for a, part in panels.items())
+    table = pd.concat(
+        part[[*POINT_COLUMNS, metric]].assign(across=across) for across, part in panels
+    )
     return PlotNotes(
         f"The mean {metric.upper()} of the interpolated frames. Higher is better.", table
     )
@@ -241,7 +273,8 @@ def _draw_dot_plot(
 ) -> Axes:
     """Draw a marker for each label, in a row for each sequence, from the least to the largest."""
     order = rows.groupby("sequence", sort=False)[value].mean().sort_values(kind="stable").index
-    axes, legend = figure.subplots(), []
+    axes = figure.subplots()
+    legend = []
     for index, (label, group) in enumerate(rows.groupby(labels, sort=False)):
         place = order.get_indexer(group["sequence"])
         legend += axes.plot(
@@ -320,9 +353,12 @@ def overlap_warning(deltas: pd.DataFrame) -> str:
 
 def _draw_encoders(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
     rows = _encoder_rows(tables)
-    column, psnr = "bd_rate_frame_mean_pct", "the frames' mean PSNR"
-    if rows[column].isna().any():
-        column, psnr = "bd_rate_pct", "the PSNR of the pooled MSE"
+    if rows["bd_rate_frame_mean_pct"].notna().all():
+        column = "bd_rate_frame_mean_pct"
+        psnr = "the frames' mean PSNR"
+    else:
+        column = "bd_rate_pct"
+        psnr = "the PSNR of the pooled MSE"
     labels = rows["encoder"] + " against " + rows["anchor"]
     title = f"Encoders, distance {rows['distance'].iloc[0]:g}"
     axes = _draw_dot_plot(figure, title, rows, column, labels, f"BD-rate (%), by {psnr}")

@@ -28,7 +28,8 @@ def describe_controls(manifest: Manifest, sheets: list[ParameterSheet]) -> list[
     """Describe each sequence that `mcfruc synth` made."""
     controls = []
     for sheet in sheets:
-        if truth := manifest["synthetic"].get(sheet.sequence):
+        truth = manifest["synthetic"].get(sheet.sequence)
+        if truth:
             true_values = {name: truth[name] for name in _COMPARED}
             command = _command(manifest["sequences"][sheet.sequence]["file"], truth)
             controls.append(Control(sheet, _describe(truth), true_values, command))

@@ -15,6 +15,7 @@ from mcfruc.fit.series import Series, read_series, read_with_common_names
 from mcfruc.fit.verdict import HOLDS, TOO_LITTLE
 from mcfruc.results.manifest import Manifest, read_manifest
 from mcfruc.results.rates import cell_rates
+from mcfruc.results.rows import ClaimRow
 from mcfruc.results.schema import (
     CODING_KEYS,
     COLUMNS,
@@ -25,7 +26,7 @@ from mcfruc.results.schema import (
     series_label,
 )
 from mcfruc.results.summary import intra_ranges
-from mcfruc.results.tables import SeriesRows, read_table, rows_by_series, sort_as_run
+from mcfruc.results.tables import ROUNDING, SeriesRows, read_table, rows_by_series, sort_as_run
 
 Keys = dict[str, str]
 """Values of the series columns: all of them for one series, or some for a group."""
@@ -88,7 +89,8 @@ class Tables:
     def without_still_sequences(self) -> "Tables":
         """Leave out still sequences: every model is perfect there, which would flatter medians."""
         facts = self.of("sequences")
-        moving = self.without(set(facts["sequence"][facts["repeats"] >= facts["frames"] - 1]))
+        is_still = facts["repeats"] >= facts["frames"] - 1
+        moving = self.without(set(facts["sequence"][is_still]))
         return moving if moving.series else self
 
     @cached_property
@@ -123,7 +125,9 @@ class Tables:
         for group in groups.values():
             names = [keys["estimator"] or keys["method"] for keys in group]
             preferred = [PAPER_SEARCH] if group[0]["method"] else [WHOLE_PICTURE, PAPER_SEARCH]
-            chosen.append(group[names.index(next((n for n in preferred if n in names), names[-1]))])
+            available = [name for name in preferred if name in names]
+            best = available[0] if available else names[-1]
+            chosen.append(group[names.index(best)])
         return chosen
 
     def other_series(self, primary: Keys) -> list[Keys]:
@@ -134,13 +138,13 @@ class Tables:
             if keys["experiment"] == primary["experiment"] and keys != primary
         ]
 
-    def claim(self, series: Keys, claim: str) -> Any:
+    def claim(self, series: Keys, claim: str) -> ClaimRow | None:
         """Return a series' row of claims.csv, or None if it has none."""
         return next((row for row in self.rows("claims", series) if row.claim == claim), None)
 
     def verdict(self, series: Keys, claim: str) -> str:
         row = self.claim(series, claim)
-        return str(row.verdict) if row else TOO_LITTLE
+        return row.verdict if row else TOO_LITTLE
 
     def contrary_series(self, primary: Keys, claim: str) -> list[Keys]:
         """List the other series that decide a claim otherwise than their primary series does."""
@@ -188,18 +192,22 @@ def read_tables(folder: Path, *names: str) -> Tables:
 def read_report_data(folder: Path) -> ReportData:
     manifest = read_manifest(folder)
     measured = list(read_series(folder, manifest["fit"], frames=False))
-    present = _ACF_TABLES if (folder / "coding_acf.csv").exists() else ()
-    optional = (name for name in _OPTIONAL_TABLES if (folder / f"{name}.csv").exists())
-    tables = {name: read_table(folder, name) for name in (*_REQUIRED_TABLES, *present, *optional)}
-    if present and tables["coding_acf"].duplicated([*CODING_KEYS, "k", "l"]).any():
+    names = list(_REQUIRED_TABLES)
+    has_acf = (folder / "coding_acf.csv").exists()
+    if has_acf:
+        names += _ACF_TABLES
+    names += [name for name in _OPTIONAL_TABLES if (folder / f"{name}.csv").exists()]
+    tables = {name: read_table(folder, name) for name in names}
+    if has_acf and tables["coding_acf"].duplicated([*CODING_KEYS, "k", "l"]).any():
         raise InputError(
             f"{folder / 'coding_acf.csv'}: it has a lag twice. Delete one of the rows."
         )
-    if frames := [
+    frames = [
         read_with_common_names(folder, experiment, f"{experiment}_frames")[list(_FRAME_COLUMNS)]
         for experiment in EXPERIMENTS
         if (folder / f"{experiment}_frames.csv").exists()
-    ]:
+    ]
+    if frames:
         tables["frames"] = pd.concat(frames)
     for name in tables.keys() & {"sequences", "frames", "coding_acf", *EXPERIMENTS}:
         tables[name] = sort_as_run(manifest, tables[name])
@@ -220,7 +228,9 @@ def read_report_data(folder: Path) -> ReportData:
 def _sort_points(points: pd.DataFrame, series: list[tuple[str, ...]]) -> pd.DataFrame:
     """Sort points as the fits wrote them, since their order picks the primary series."""
     rank = pd.MultiIndex.from_tuples(series).get_indexer(points.set_index(list(SERIES)).index)
-    return points.iloc[np.lexsort((points["bpp"], cell_rates(points), points["distance"], rank))]
+    # `lexsort` sorts by its last key first.
+    order = np.lexsort((points["bpp"], cell_rates(points), points["distance"], rank))
+    return points.iloc[order]
 
 
 def _drop_stale_pictures(pictures: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
@@ -234,14 +244,24 @@ def _drop_stale_pictures(pictures: pd.DataFrame, points: pd.DataFrame) -> pd.Dat
 
 
 def _are_fits_current(tables: dict[str, pd.DataFrame], measured: list[Series]) -> bool:
-    columns, points = ["distance", "bpp", "compression_mse", "value"], tables["points"]
-    numbers, places = points[columns].to_numpy(float), points.groupby(list(SERIES)).indices
-    models = set(tables["fit_quality"][[*SERIES, "model"]].itertuples(index=False, name=None))
-    is_current = len(points) == sum(len(series.rows) for series in measured)
+    """Tell whether the fitted tables are of exactly these series and measurements."""
+    points = tables["points"]
+    if len(points) != sum(len(series.rows) for series in measured):
+        return False
+    columns = ["distance", "bpp", "compression_mse", "value"]
+    numbers = points[columns].to_numpy(float)
+    places = points.groupby(list(SERIES)).indices
+    fitted_models = set(
+        tables["fit_quality"][[*SERIES, "model"]].itertuples(index=False, name=None)
+    )
     for series in measured:
         key = tuple(series.keys.values())
-        fitted = np.sort(numbers[places.get(key, [])], axis=0)
+        # Every release has fitted these two models.
+        if not {(*key, "paper"), (*key, "extended")} <= fitted_models:
+            return False
+        # Each column is sorted, since a spreadsheet may have changed the order of the rows.
+        then = np.sort(numbers[places.get(key, [])], axis=0)
         now = np.sort(np.transpose([series.column(name) for name in columns]), axis=0)
-        is_current &= fitted.shape == now.shape and np.allclose(fitted, now, 1e-3, equal_nan=True)
-        is_current &= {(*key, "paper"), (*key, "extended")} <= models
-    return is_current
+        if then.shape != now.shape or not np.allclose(then, now, rtol=ROUNDING, equal_nan=True):
+            return False
+    return True

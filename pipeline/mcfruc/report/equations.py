@@ -5,7 +5,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from markupsafe import Markup
@@ -14,6 +13,7 @@ from mcfruc.fit.models import MODELS
 from mcfruc.fit.models.protocol import FitContext
 from mcfruc.model.physical import detail
 from mcfruc.report.wording import format_number
+from mcfruc.results.rows import ParameterRow
 
 SYMBOLS = {
     "image_variance": "σv²",
@@ -56,7 +56,7 @@ class Equation:
     """The symbols of parameters that are at a bound."""
 
 
-def make_equation(model: str, context: FitContext, fits: Sequence[Any]) -> Equation:
+def make_equation(model: str, context: FitContext, fits: Sequence[ParameterRow]) -> Equation:
     """Write out a model's equation, from the model's rows of fits.csv."""
     values = {parameter.name: np.nan for parameter in MODELS[model].parameters(context)}
     values |= {name: value for name, (value, _) in MODELS[model].constants(context).items()}
@@ -90,7 +90,8 @@ def _mathml(node: ast.expr) -> str:
         case ast.Constant(value=float(number) | int(number)):
             return f"<mn>{np.format_float_positional(number, trim='-')}</mn>"
         case ast.Name(id=name):
-            if sigma := re.fullmatch("σ(.)_2", name):
+            sigma = re.fullmatch("σ(.)_2", name)
+            if sigma:
                 return f"<msubsup><mi>σ</mi><mi>{sigma[1]}</mi><mn>2</mn></msubsup>"
             base, _, index = name.partition("_")
             return f"<msub><mi>{base}</mi><mn>{index}</mn></msub>" if index else f"<mi>{name}</mi>"
@@ -108,7 +109,8 @@ def _mathml(node: ast.expr) -> str:
             return f"<msup>{base}{_mathml(right)}</msup>"
         case ast.BinOp(left=left, op=ast.Mult(), right=right):
             # Two numbers need a sign between them, and a dot would look like a decimal point.
-            has_number = re.match(r"(<m(row|frac)>)*<mn>", second := _factor(right))
+            second = _factor(right)
+            has_number = re.match(r"(<m(row|frac)>)*<mn>", second)
             sign = "<mo>×</mo>" if has_number else '<mspace width="0.17em"></mspace>'
             first = _mathml(left) if isinstance(left, ast.UnaryOp) else _factor(left)
             return f"<mrow>{first}{sign}{second}</mrow>"

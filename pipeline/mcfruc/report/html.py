@@ -8,7 +8,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import PIL.Image
@@ -28,13 +27,20 @@ from mcfruc.report.wording import (
 )
 from mcfruc.results.cache import Job
 from mcfruc.results.folder import is_inside
+from mcfruc.results.rows import ParameterRow
 from mcfruc.results.schema import PICTURES, series_stem
 from mcfruc.results.summary import percent
 
 LARGEST_PAGE = 24_000_000
 """The size in bytes beyond which a page leaves images out."""
 _LONGEST_SIDE = 720
+"""The page's copy of a picture is shrunk to this many pixels, about the width of its column."""
 _TAG_BYTES = 600
+"""The markup around an embedded image takes about this many bytes."""
+_GREY_QUALITY = 88
+"""The JPEG quality of a grey picture, whose fine errors must stay visible."""
+_COLOUR_QUALITY = 75
+"""A coloured picture takes more bytes, so it gets JPEG's usual quality."""
 
 
 @dataclass(eq=False)
@@ -57,13 +63,15 @@ class Image:
         return f"data:image/{self.kind};base64,{base64.b64encode(self.data).decode()}"
 
 
-def _format_fit(row: Any) -> str:
+def _format_fit(row: ParameterRow) -> str:
     """Format a row of fits.csv, with its status in words."""
     if row.status == "unidentified":
         return "not determined by the data"
     if row.status == "at_bound":
         return f"stuck at its bound, {format_number(row.value)}: not an estimate"
-    return with_interval(row) + ("" if row.status == "fitted" else f", {row.status}")
+    if row.status == "fitted":
+        return with_interval(row)
+    return f"{with_interval(row)}, {row.status}"
 
 
 def _format_formula(text: str) -> Markup:
@@ -116,7 +124,7 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def render_template(template: str, **values: Any) -> str:
+def render_template(template: str, **values: object) -> str:
     return _environment().get_template(template).render(**values)
 
 
@@ -126,6 +134,7 @@ def show_what_fits(groups: Iterable[Sequence[Image]], spare_bytes: int) -> None:
     Each group is shown whole or not at all.
     """
     for group in groups:
+        # Base64 takes four bytes for every three.
         spare_bytes -= sum(len(image.data) * 4 // 3 + _TAG_BYTES for image in group)
         for image in group:
             image.is_shown = spare_bytes >= 0
@@ -149,7 +158,10 @@ def _small_copies(paths: dict[str, Path]) -> dict[str, bytes]:
     for name, path in paths.items():
         with suppress(OSError), PIL.Image.open(path) as image:
             image.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE))
-            copy = image if image.mode == "L" else image.convert("RGB")
-            copy.save(packed := io.BytesIO(), "JPEG", quality=88 if image.mode == "L" else 75)
+            packed = io.BytesIO()
+            if image.mode == "L":
+                image.save(packed, "JPEG", quality=_GREY_QUALITY)
+            else:
+                image.convert("RGB").save(packed, "JPEG", quality=_COLOUR_QUALITY)
             copies[name] = packed.getvalue()
     return copies

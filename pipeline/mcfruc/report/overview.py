@@ -19,25 +19,25 @@ from mcfruc.report.axes import (
     smooth,
 )
 from mcfruc.report.data import Keys, Tables, kinds_label
-from mcfruc.report.style import COLUMN, curve_style, lay_out, plain_log_ticks
+from mcfruc.report.style import COLUMN, DASHED, curve_style, lay_out, plain_log_ticks
 from mcfruc.results.rates import rate_levels
 from mcfruc.results.schema import EXPERIMENTS
 
 _MOST_NAMED = 4
 """Beyond this many sequences, each is a grey line, and the model is drawn for their median."""
-_DASHED = (0, (3, 2))
 _GREY = "#c4c4c4"
 
 
 def _draw_curve(axes: Axes, rows: pd.DataFrame, across: str, index: int, label: str) -> Line2D:
-    style, x = curve_style(index), rows[across].to_numpy(float)
+    style = curve_style(index)
+    x = rows[across].to_numpy(float)
     draw_intervals(axes, x, rows, style["color"])
     if across == "distance":
         # A bend is hard to see without the straight line that it departs from.
         ends = rows.iloc[[0, -1]]
         axes.plot(ends[across], ends["value"], color=style["color"], linewidth=0.4)
     modelled = smooth(x, rows["paper"].to_numpy(float), across == "bpp")
-    axes.plot(*modelled, color=style["color"], linestyle=_DASHED, linewidth=0.9)
+    axes.plot(*modelled, color=style["color"], linestyle=DASHED, linewidth=0.9)
     return axes.plot(x, rows["value"], linestyle="", label=label, **style)[0]
 
 
@@ -51,7 +51,8 @@ def _draw_median(axes: Axes, curves: dict[str, pd.DataFrame], across: str) -> li
         shares.append(share.assign(**{across: rows[across]}, level=level))
     groups = pd.concat(shares).dropna(subset="value").groupby("level")
     # Only points that most sequences have, or the median would jump between sets of them.
-    median = groups.median()[2 * groups.size() > len(curves)].assign(low=np.nan, high=np.nan)
+    is_common = groups.size() > len(curves) / 2
+    median = groups.median()[is_common].assign(low=np.nan, high=np.nan)
     return [line, _draw_curve(axes, median, across, 0, "their median")]
 
 
@@ -65,9 +66,13 @@ def _draw_panel(
         axes.set(xticks=[], yticks=[])
         return []
     if len(names) > _MOST_NAMED:
-        lines, top = _draw_median(axes, curves, across), 1.0
+        lines = _draw_median(axes, curves, across)
+        top = 1.0
     else:
-        lines = [_draw_curve(axes, rows, across, names.index(n), n) for n, rows in curves.items()]
+        lines = [
+            _draw_curve(axes, rows, across, names.index(name), name)
+            for name, rows in curves.items()
+        ]
         top = max(rows[["value", "high"]].max(axis=None) for rows in curves.values())
     places = np.concatenate([rows[across] for rows in curves.values()])
     axes.set_ylim(0, 1.08 * top if top > 0 else 1)
@@ -89,24 +94,30 @@ def _judged_points(points: pd.DataFrame, memory: int) -> pd.DataFrame:
 def _draw_overview(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
     points = tables.of_primary_series("points")
     memory = int(tables.of("fits", parameter="memory")["value"].max())
-    names, experiments = list(points["sequence"].unique()), points.groupby("experiment")
-    grid, is_bent = figure.subplots(len(experiments), 2, squeeze=False), False
+    names = list(points["sequence"].unique())
+    experiments = points.groupby("experiment")
+    grid = figure.subplots(len(experiments), 2, squeeze=False)
+    is_bent = False
     legend: dict[object, Line2D] = {}
     unit = "share of largest" if len(names) > _MOST_NAMED else "code values²"
     for (left, right), (experiment, rows) in zip(grid, experiments, strict=True):
-        kind, by_sequence = EXPERIMENTS[experiment], list(rows.groupby("sequence", sort=False))
-        by_rate = {n: shortest_distance_points(coded_points(part)) for n, part in by_sequence}
-        by_distance = {name: _judged_points(part, memory) for name, part in by_sequence}
-        is_bent |= any(part["compression_mse"].nunique() > 1 for part in by_distance.values())
-        lines = _draw_panel(
-            left, {n: part for n, part in by_rate.items() if len(part)}, "bpp", names
-        )
+        kind = EXPERIMENTS[experiment]
+        by_rate = {}
+        by_distance = {}
+        for name, its_points in rows.groupby("sequence", sort=False):
+            coded = coded_points(its_points)
+            if len(coded):
+                by_rate[name] = shortest_distance_points(coded)
+            by_distance[name] = _judged_points(its_points, memory)
+            if by_distance[name]["compression_mse"].nunique() > 1:
+                is_bent = True
+        lines = _draw_panel(left, by_rate, "bpp", names)
         lines += _draw_panel(right, by_distance, "distance", names)
         legend |= {line.get_label(): line for line in lines}
         left.set_ylabel(f"{kind.error_name[0].upper()}{kind.error_name[1:]}\n({unit})", size=8)
         left.set_xlabel("Rate (bits per pixel)", size=8)
         right.set_xlabel(f"Distance {kind.distance_symbol} (frames)", size=8)
-    model = Line2D([], [], color="#444444", linestyle=_DASHED, label="paper's model")
+    model = Line2D([], [], color="#444444", linestyle=DASHED, label="paper's model")
     lay_out(figure, "", [*legend.values(), model], height=1.0, left=0.64, gap=0.42, below=-0.07)
     figure.subplots_adjust(wspace=0.26, right=0.985)
     for axes in grid[:, 0]:

@@ -24,6 +24,7 @@ from mcfruc.report.axes import label_with_intra, quality_label
 from mcfruc.report.controls import describe_controls
 from mcfruc.report.data import Keys, ReportData, Tables, read_report_data
 from mcfruc.report.equations import make_equation
+from mcfruc.report.findings import further_findings
 from mcfruc.report.html import (
     LARGEST_PAGE,
     Image,
@@ -36,12 +37,12 @@ from mcfruc.report.parameter_sheets import ParameterSheet, parameter_sheets
 from mcfruc.report.plots import plot_jobs
 from mcfruc.report.repeat import experiment_files, sample_files, what_reproduce_adds
 from mcfruc.report.summary import Summary
-from mcfruc.report.text import further_findings
 from mcfruc.report.verdicts import ACROSS_SEQUENCES, headlines
 from mcfruc.results.cache import Cache, cached_map
 from mcfruc.results.folder import StagingFolder, staged
 from mcfruc.results.manifest import MANIFEST, Manifest, read_manifest
 from mcfruc.results.quantities import QUANTITIES, WHICH_TO_CITE
+from mcfruc.results.rows import ParameterRow
 from mcfruc.results.schema import (
     BASELINE,
     EXPERIMENTS,
@@ -86,12 +87,17 @@ _PICTURE_RANK = 2
 """The place of a picture among the figures, on the scale of `PlotKind`."""
 _SECONDARY_RANK = 2.5
 """This is added to the rank of a figure whose series is not primary."""
+_WORST_FRAME_RANK = 0.1
+"""This is added for the worst frame, so that it is left out before the typical one."""
+_STUDY_RANK = -1.0
+"""The figures of the whole study come before all others."""
 
 
 def _picture_items(tables: Tables, keys: Keys, images: dict[str, Image]) -> Iterator[PageItem]:
-    for row in (record._asdict() for record in tables.rows("pictures", keys)):
+    for record in tables.rows("pictures", keys):
+        row = record._asdict()
         parts = {part: images[row[part]] for part in PICTURES if row[part] in images}
-        if parts.keys() >= set(PICTURES[:3]):
+        if parts.keys() >= {"original", "prediction", "error"}:  # Not every method has vectors.
             rate = quality_label(pd.DataFrame([row]))
             symbol = EXPERIMENTS[keys["experiment"]].distance_symbol
             yield row | {
@@ -101,7 +107,7 @@ def _picture_items(tables: Tables, keys: Keys, images: dict[str, Image]) -> Iter
             }
 
 
-def _is_informative(parameter: Any) -> bool:
+def _is_informative(parameter: ParameterRow) -> bool:
     """Tell whether a row of fits.csv says more than the equation's form does."""
     is_switched_off = parameter.status == "fixed" and parameter.value == 0
     return parameter.parameter != "memory_applies" and not is_switched_off
@@ -121,13 +127,13 @@ def _series_item(data: ReportData, keys: Keys, images: dict[str, Image]) -> Page
     for row in tables.rows("fits", keys):
         if row.model in (*SHOWN_MODELS, "coloured"):
             parameters[row.model].append(row)
-    is_primary, context = keys in tables.primary_series, data.contexts[tuple(keys.values())]
+    context = data.contexts[tuple(keys.values())]
     models = [name for name in SHOWN_MODELS if name in parameters]
     graded = [quality[name] for name in (*SHOWN_MODELS, BASELINE) if name in quality]
     return {
         "keys": keys,
         "label": label_with_intra(tables, keys),
-        "is_primary": is_primary,
+        "is_primary": keys in tables.primary_series,
         "quality": [(row, grade(row._asdict())) for row in graded],
         "parameters": {
             name: list(filter(_is_informative, rows)) for name, rows in parameters.items()
@@ -143,7 +149,8 @@ def _series_item(data: ReportData, keys: Keys, images: dict[str, Image]) -> Page
 def _sequence_item(
     data: ReportData, name: str, figures: list[PageItem], images: dict[str, Image]
 ) -> PageItem:
-    manifest, tables = data.manifest, data.tables.by_sequence[name]
+    manifest = data.manifest
+    tables = data.tables.by_sequence[name]
     warnings = list(manifest["sequences"].get(name, {}).get("warnings", []))
     warnings += [text for part in manifest["notices"].values() for text in part.get(name, [])]
     warnings += checks.border_warnings(tables.of("checks")).values()
@@ -161,14 +168,16 @@ def _sequence_item(
 def _images_by_importance(
     comparisons: list[PageItem], sequences: list[PageItem]
 ) -> list[list[Image]]:
-    ranked = [(-1.0, [figure["image"]]) for figure in comparisons]
+    ranked = [(_STUDY_RANK, [figure["image"]]) for figure in comparisons]
     for sequence in sequences:
         ranked += [(figure["rank"], [figure["image"]]) for figure in sequence["figures"]]
         for series in sequence["series"]:
             offset = 0 if series["is_primary"] else _SECONDARY_RANK
             ranked += [(item["rank"] + offset, [item["image"]]) for item in series["figures"]]
             for picture in series["pictures"]:
-                rank = _PICTURE_RANK + offset + 0.1 * (picture["kind"] == "worst")
+                rank = _PICTURE_RANK + offset
+                if picture["kind"] == "worst":
+                    rank += _WORST_FRAME_RANK
                 ranked.append((rank, list(picture["images"].values())))
     return [images for _, images in sorted(ranked, key=lambda item: item[0])]
 
@@ -231,10 +240,10 @@ def render_report(
         "checks": checks,
         "limits": (GOOD_PCT, FAIR_PCT),
     }
-    text = render_template("report.html", **values, holds_frames=False)
-    show_what_fits(
-        _images_by_importance(study_figures, sequences), LARGEST_PAGE - len(text.encode())
-    )
+    # The page is made once without images, to learn how many bytes are left for them.
+    without_images = render_template("report.html", **values, holds_frames=False)
+    spare_bytes = LARGEST_PAGE - len(without_images.encode())
+    show_what_fits(_images_by_importance(study_figures, sequences), spare_bytes)
     holds_frames = any(image.is_shown for image in pictures.values())
     return render_template("report.html", **values, holds_frames=holds_frames)
 
@@ -288,7 +297,8 @@ def write_plots_and_page(
     progress: Progress = ignore,
 ) -> None:
     """Draw the tables in `source` into plots, the LaTeX tables and the page in `staging`."""
-    data, target = read_report_data(source), staging.path
+    data = read_report_data(source)
+    target = staging.path
     (target / "plots").mkdir()
     figures = []
     pictures: dict[str, Image] = {}

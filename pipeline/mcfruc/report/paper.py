@@ -1,9 +1,8 @@
 """The paper's ten experimental panels and two comparisons, each beside our verdict."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -21,8 +20,9 @@ from mcfruc.report.data import Keys, Tables, kinds_label, read_report_data
 from mcfruc.report.html import Image, render_template
 from mcfruc.report.series_plots import draw_curves
 from mcfruc.report.style import RATE, encode_figure, lay_out, styled
-from mcfruc.results.folder import staged
+from mcfruc.results.folder import EVERY_FILE, staged
 from mcfruc.results.rates import KBPS, rate_levels, requested_rates
+from mcfruc.results.rows import ClaimRow
 from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY
 from mcfruc.results.tables import csv_text
 
@@ -47,6 +47,7 @@ _FIGURES = {
 Panel a runs along the rate, and b along the distance.
 """
 _PAIRS = (("parkrun", "old_town", "coding"), ("harbour", "ice", "fruc"))
+"""The paper's comparisons: the sequence with more motion, the one with less, and the experiment."""
 _PAIR_COLUMNS = (
     "experiment",
     "sequence",
@@ -89,6 +90,44 @@ class PaperPanel:
         return (self.experiment, self.axis) == ("fruc", "distance")
 
 
+class _Condition(NamedTuple):
+    """One run's points of a panel."""
+
+    name: str
+    """What the run holds equal across the distances, as in `equal bpp`."""
+    points: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class _PanelFigure:
+    """A figure that has been written, as the page shows it."""
+
+    image: Image
+    stem: str
+    description: str
+
+
+@dataclass(frozen=True)
+class _RunVerdicts:
+    """One run's verdicts on a panel's claims."""
+
+    condition: str
+    trend: str
+    """A sentence on how many rates have an error that rises with distance. It may be empty."""
+    claims: dict[str, list[ClaimRow]]
+    """The rows of claims.csv by their series' label, with the primary series first."""
+
+
+@dataclass(frozen=True)
+class _PanelSection:
+    """All that the page says about one panel."""
+
+    panel: PaperPanel
+    statement: str
+    figures: list[_PanelFigure]
+    verdicts: list[_RunVerdicts]
+
+
 PANELS = [
     PaperPanel(f"{number}{letter}", *subject, axis)
     for number, subject in _FIGURES.items()
@@ -97,11 +136,12 @@ PANELS = [
 
 
 def _draw_panel(
-    figure: Figure, title: str, axis: str, conditions: list[tuple[str, pd.DataFrame]]
+    figure: Figure, title: str, axis: str, conditions: list[_Condition]
 ) -> pd.DataFrame:
     """Draw a row of axes for each condition, such as `equal bpp`. Return the plotted points."""
     grid = figure.subplots(len(conditions), sharey=True, squeeze=False)[:, 0]
-    parts, legends = [], []
+    parts = []
+    legends = []
     for axes, (condition, points) in zip(grid, conditions, strict=True):
         points = points.assign(kbps=points["bpp"] * points["target_kbps"] / points["target_bpp"])
         if axis == "distance":
@@ -117,8 +157,8 @@ def _draw_panel(
             points[[*POINT_COLUMNS, "kbps", "value", "low", "high"]].assign(condition=condition)
         )
     table = pd.concat(parts)
-    set_value_axis(grid[0], table, float("inf"))
-    # Each distance looks the same in both rows; each rate is another in each.
+    set_value_axis(grid[0], table, widest_linear=float("inf"))
+    # The rows share their distances, which the legend names once. Their rates differ.
     legend = {line.get_label(): line for lines in legends for line in lines}
     lay_out(figure, title, list(legend.values()), height=1.8, gap=0.75, above=0.17)
     return table
@@ -155,79 +195,97 @@ def _trend_sentence(points: pd.DataFrame) -> str:
     )
 
 
+def _panel_points(panel: PaperPanel, run: Tables, inter_only: bool) -> pd.DataFrame:
+    """Return the points that a panel shows, which are either all coded or all uncompressed."""
+    points = _points(run, panel.sequence, panel.experiment, inter_only)
+    return points[points["bpp"].isna() == panel.is_uncompressed].sort_values("distance")
+
+
 def _write_figure(
     panel: PaperPanel, runs: list[Tables], folder: Path, inter_only: bool
-) -> dict[str, Any] | None:
-    """Write one figure of a panel, and return what the page needs of it, if it was measured."""
+) -> _PanelFigure | None:
+    """Write one figure of a panel. Return None if no run has measured it."""
     conditions = []
     for run in runs:
-        points = _points(run, panel.sequence, panel.experiment, inter_only)
-        points = points[points["bpp"].isna() == panel.is_uncompressed].sort_values("distance")
+        points = _panel_points(panel, run, inter_only)
         if len(points):
-            conditions.append((_condition(points), points))
+            conditions.append(_Condition(_condition(points), points))
     if not conditions:
         return None
-    series = kinds_label(conditions[0][1]) + ", without intra blocks" * inter_only
+    series = kinds_label(conditions[0].points)
+    stem = panel.stem
+    if inter_only:
+        series += ", without intra blocks"
+        stem += "_inter_only"
     title = f"Fig. {panel.number}, {panel.sequence.replace('_', ' ')}: {series}"
     with styled():
-        table = _draw_panel(figure := Figure(), title, panel.axis, conditions)
+        figure = Figure()
+        table = _draw_panel(figure, title, panel.axis, conditions)
         files = encode_figure(figure) | {"csv": csv_text(table).encode()}
-    stem = f"{panel.stem}_inter_only" if inter_only else panel.stem
     for ending, data in files.items():
         (folder / f"{stem}.{ending}").write_bytes(data)
-    return {"image": Image.of(files["png"]), "stem": stem, "description": describe_figure(figure)}
+    return _PanelFigure(Image.of(files["png"]), stem, describe_figure(figure))
 
 
-def _verdicts(panel: PaperPanel, run: Tables) -> dict[str, Any]:
-    """Collect the verdicts of every series on a panel's claims, the primary series first."""
+def _verdicts(panel: PaperPanel, run: Tables) -> _RunVerdicts | None:
+    """Collect every series' verdicts on a panel's claims. Return None if the run has none."""
     primary = _primary_series(run, panel.sequence, panel.experiment)
-    points = _points(run, panel.sequence, panel.experiment, inter_only=False)
-    points = points[points["bpp"].isna() == panel.is_uncompressed].sort_values("distance")
+    points = _panel_points(panel, run, inter_only=False)
     if not primary or points.empty:
-        return {}
+        return None
     claims = {
         label_with_intra(run, keys): [
             row for row in run.rows("claims", keys) if row.claim in _CLAIMS[panel.axis]
         ]
         for keys in (primary, *run.other_series(primary))
     }
-    trend = _trend_sentence(points) * (panel.axis != "rate")
-    return {"condition": _condition(points), "trend": trend, "claims": claims}
+    trend = _trend_sentence(points) if panel.axis == "distance" else ""
+    return _RunVerdicts(_condition(points), trend, claims)
 
 
-def _write_panel(panel: PaperPanel, runs: list[Tables], folder: Path) -> dict[str, Any]:
+def _write_panel(panel: PaperPanel, runs: list[Tables], folder: Path) -> _PanelSection:
     """Write a panel's figures, and return what the page says about it."""
-    runs = runs[:1] if panel.is_uncompressed else runs
-    figures = (_write_figure(panel, runs, folder, inter_only) for inter_only in (False, True))
+    if panel.is_uncompressed:
+        runs = runs[:1]  # Every run has the same uncompressed points.
+    figures = [_write_figure(panel, runs, folder, inter_only) for inter_only in (False, True)]
+    verdicts = [_verdicts(panel, run) for run in runs]
+    return _PanelSection(
+        panel,
+        statement=_STATEMENTS[panel.axis],
+        figures=[figure for figure in figures if figure],
+        verdicts=[of_run for of_run in verdicts if of_run],
+    )
+
+
+def _pair_row(run: Tables, more_motion: str, less_motion: str, experiment: str) -> Record:
+    """Make a row of pairs.csv, which compares two sequences in one run."""
+
+    def judge(inter_only: bool) -> Record:
+        return judge_pair(
+            _points(run, more_motion, experiment, inter_only),
+            _points(run, less_motion, experiment, inter_only),
+        )
+
+    without_intra = judge(inter_only=True)
+    names = [_SEQUENCES[more_motion], _SEQUENCES[less_motion]]
+    facts = run.of("sequences").set_index("sequence").reindex(names)
     return {
-        "panel": panel,
-        "statement": _STATEMENTS[panel.axis],
-        "figures": list(filter(None, figures)),
-        "verdicts": list(filter(None, (_verdicts(panel, run) for run in runs))),
+        "experiment": experiment,
+        "sequence": more_motion,
+        "against": less_motion,
+        "condition": _condition(run.of("points")),
+        "reason": "",
+        "remedy": "",
+        **judge(inter_only=False),
+        "motion_ratio": _ratio(*facts["motion_spread"]),
+        "detail_ratio": _ratio(*(facts["luma_variance"] * (1 - facts["luma_rho"]))),
+        "inter_only_value": without_intra.get("value", float("nan")),
+        "inter_only_verdict": without_intra["verdict"] if "value" in without_intra else "",
     }
 
 
-def _pair_rows(runs: list[Tables]) -> Iterator[Record]:
-    for *names, experiment in _PAIRS:
-        for run in runs:
-            whole, inter = (
-                judge_pair(*(_points(run, name, experiment, inter_only) for name in names))
-                for inter_only in (False, True)
-            )
-            facts = run.of("sequences").set_index("sequence").reindex(map(_SEQUENCES.get, names))
-            motion = facts["motion_spread"]
-            detail = facts["luma_variance"] * (1 - facts["luma_rho"])
-            yield {
-                **{"experiment": experiment, "sequence": names[0], "against": names[1]},
-                "condition": _condition(run.of("points")),
-                "reason": "",
-                "remedy": "",
-                **whole,
-                "motion_ratio": motion.iloc[0] / (motion.iloc[1] or float("nan")),
-                "detail_ratio": detail.iloc[0] / (detail.iloc[1] or float("nan")),
-                "inter_only_value": inter.get("value", float("nan")),
-                "inter_only_verdict": inter["verdict"] if "value" in inter else "",
-            }
+def _ratio(first: float, second: float) -> float:
+    return first / second if second else float("nan")
 
 
 def write_paper(results: list[Path]) -> Path:
@@ -235,10 +293,12 @@ def write_paper(results: list[Path]) -> Path:
 
     `results` are the folders of runs at different units of rate.
     """
-    runs, folder = [read_report_data(path).tables for path in results], results[0] / FOLDER
+    runs = [read_report_data(path).tables for path in results]
+    folder = results[0] / FOLDER
     with staged(folder) as staging:
         panels = [_write_panel(panel, runs, staging.path) for panel in PANELS]
-        pairs = pd.DataFrame(_pair_rows(runs), columns=_PAIR_COLUMNS)
+        rows = [_pair_row(run, *pair) for pair in _PAIRS for run in runs]
+        pairs = pd.DataFrame(rows, columns=_PAIR_COLUMNS)
         (staging.path / "pairs.csv").write_bytes(csv_text(pairs).encode())
         page = render_template(
             "paper.html",
@@ -250,5 +310,5 @@ def write_paper(results: list[Path]) -> Path:
             facts=runs[0].of("sequences").itertuples(),
         )
         (staging.path / PAGE).write_bytes(page.encode())
-        staging.publish(outdates=("",))
+        staging.publish(outdates=EVERY_FILE)
     return folder / PAGE

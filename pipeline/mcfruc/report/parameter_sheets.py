@@ -1,12 +1,12 @@
 """parameters.csv arranged for reading: for each sequence, a line for each parameter."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
 from mcfruc.report.data import kind_label
 from mcfruc.results.quantities import PER_FRAME, PER_SECOND, QUANTITIES, Quantity
+from mcfruc.results.rows import CitedRow
 
 
 @dataclass(frozen=True)
@@ -14,7 +14,7 @@ class ParameterLine:
     """One parameter of one sequence, in both models."""
 
     quantity: Quantity
-    rows: dict[str, Any]
+    rows: dict[str, CitedRow]
     """Its row of parameters.csv for each model that has it, by the model's name."""
 
     @property

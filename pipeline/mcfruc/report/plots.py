@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 from matplotlib.figure import Figure
 
@@ -55,6 +55,27 @@ PLOT_KINDS = (
 )
 
 
+_MOST_LISTED = 12
+"""An error lists this many names of figures."""
+
+
+class DrawnPlot(TypedDict):
+    """A figure's files, and what the page says about it. The cache stores this dict as JSON."""
+
+    files: dict[str, bytes]
+    """The contents of each file, by its name in the results folder."""
+    file: str
+    """The name of the PNG file."""
+    pdf: str
+    csv: str
+    """The name of the table that has the plotted numbers."""
+    description: str
+    """The text for a reader who cannot see the figure."""
+    keys: Keys
+    caption: str
+    rank: int
+
+
 @dataclass(frozen=True)
 class Plot:
     """One figure that is yet to be drawn, with the tables that it needs."""
@@ -70,13 +91,19 @@ class Plot:
 
     @property
     def stem(self) -> str:
-        parts = [self.kind.name, series_stem(self.keys)]
-        return "_".join(filter(None, parts[::-1] if "method" in self.keys else parts))
+        """The files' name without its ending. That of one series' figure starts with the series."""
+        subject = series_stem(self.keys)
+        if not subject:
+            return self.kind.name
+        is_of_one_series = "method" in self.keys
+        if is_of_one_series:
+            return f"{subject}_{self.kind.name}"
+        return f"{self.kind.name}_{subject}"
 
-    def draw(self) -> dict[str, Any]:
-        """Draw the chart. Return its `files` by their names, and what the page says about it."""
+    def draw(self) -> DrawnPlot:
         with styled():
-            notes = self.kind.draw(figure := Figure(), self.tables, self.keys)
+            figure = Figure()
+            notes = self.kind.draw(figure, self.tables, self.keys)
             files = encode_figure(figure)
         if notes.table is not None:
             files["csv"] = csv_text(notes.table).encode()
@@ -96,7 +123,8 @@ class ShownFigure(Figure):
     """A figure that shows itself in a notebook or a window, without pyplot having made it."""
 
     def _repr_png_(self) -> bytes:
-        self.savefig(png := io.BytesIO(), format="png")
+        png = io.BytesIO()
+        self.savefig(png, format="png")
         return png.getvalue()
 
     def show(self, warn: bool = True) -> None:
@@ -109,8 +137,9 @@ class ShownFigure(Figure):
 
 def _plots(tables: Tables, spans_sequences: bool) -> Iterator[Plot]:
     for kind_index, kind in enumerate(PLOT_KINDS):
-        for keys in kind.subjects(tables) if kind.spans_sequences == spans_sequences else ():
-            yield Plot(kind_index, keys, tables.only(*kind.reads))
+        if kind.spans_sequences == spans_sequences:
+            for keys in kind.subjects(tables):
+                yield Plot(kind_index, keys, tables.only(*kind.reads))
 
 
 def _job(tables: Tables, spans_sequences: bool) -> Job:
@@ -169,11 +198,12 @@ def plot(results: str | os.PathLike[str], view: str = "overview", **series: str)
         raise InputError(f"{Path(results)} has no figure '{view}'. {suggest(str(view), choices)}")
     chart = next((match for match in named if wanted.items() <= match.keys.items()), None)
     if chart is None:
-        stems = ", ".join(match.stem for match in named[:12])
-        if len(named) > 12:
+        stems = ", ".join(match.stem for match in named[:_MOST_LISTED])
+        if len(named) > _MOST_LISTED:
             stems += ", …"
         raise InputError(f"{Path(results)} has no '{view}' figure for {wanted}. It has: {stems}.")
     with styled():
-        chart.kind.draw(figure := ShownFigure(dpi=150), chart.tables, chart.keys)
+        figure = ShownFigure(dpi=150)
+        chart.kind.draw(figure, chart.tables, chart.keys)
         figure.draw_without_rendering()  # Ticks take their style when they are first drawn.
     return figure

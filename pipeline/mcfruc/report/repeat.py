@@ -19,7 +19,10 @@ from mcfruc.results.schema import (
     WHOLE_PICTURE,
 )
 
-REPRODUCE: dict[str, dict[str, list[Any]]] = {
+Settings = Mapping[str, Any]
+"""One sequence's options by name, as the manifest's JSON records them."""
+
+REPRODUCE: dict[str, dict[str, list[int] | list[str]]] = {
     "coding": {
         "distances": [1, 2, 3, 4, 6],
         "structures": ["drop", "gop"],
@@ -38,7 +41,8 @@ _LONGEST_VALUE = 90
 def _toml(value: object) -> str:
     """Format a value as TOML, of which JSON's strings, numbers and lists are a part."""
     if isinstance(value, dict):
-        return f"{{{', '.join(f'{_toml(key)} = {_toml(item)}' for key, item in value.items())}}}"
+        entries = [f"{_toml(key)} = {_toml(item)}" for key, item in value.items()]
+        return "{" + ", ".join(entries) + "}"
     return json.dumps(value, ensure_ascii=False)
 
 
@@ -75,13 +79,11 @@ def experiment_files(manifest: Manifest, has_pictures: bool) -> list[str]:
     return list(dict.fromkeys(texts))
 
 
-def _assignments(settings: Mapping[str, Any]) -> list[str]:
+def _assignments(settings: Settings) -> list[str]:
     return [f"{key} = {_toml(value)}" for key, value in settings.items()]
 
 
-def _common_settings(
-    candidates: Mapping[str, Any], settings: Mapping[str, Mapping[str, Any]]
-) -> dict[str, Any]:
+def _common_settings(candidates: Settings, settings: Mapping[str, Settings]) -> dict[str, object]:
     return {
         key: value
         for key, value in candidates.items()
@@ -89,11 +91,11 @@ def _common_settings(
     }
 
 
-def _rate_units(options: Mapping[str, Any]) -> list[str]:
+def _rate_units(options: Settings) -> list[str]:
     return [unit for unit in RATES if isinstance(options.get(unit), list)]
 
 
-def _with_one_unit(options: Mapping[str, Any], number: int) -> dict[str, Any]:
+def _with_one_unit(options: Settings, number: int) -> dict[str, object]:
     """Keep one unit of rate, since a run takes no more. Merged folders may have several."""
     units = _rate_units(options)
     if not units:
@@ -135,7 +137,7 @@ def what_reproduce_adds(manifest: Manifest, has_pictures: bool) -> str:
     return f"For all that `make reproduce` has, {format_list(steps)}."
 
 
-def _missing_options(experiment: str, settings: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _missing_options(experiment: str, settings: Settings) -> Iterator[tuple[str, str]]:
     """Yield each flag, with its value, that one sequence's settings lack in one experiment."""
     has_x264 = DEFAULT_ENCODER in settings.get("encoders", [DEFAULT_ENCODER])
     for name, wanted in REPRODUCE[experiment].items():

@@ -13,10 +13,9 @@ from matplotlib.ticker import NullLocator
 from mcfruc.fit.search_term import search_term
 from mcfruc.report.axes import PlotKind, PlotNotes, figure_title
 from mcfruc.report.data import Keys, Tables
-from mcfruc.report.style import lay_out, ordered_style
+from mcfruc.report.style import DASHED, lay_out, ordered_style
 from mcfruc.results.schema import EXPERIMENTS
 
-_DASHED = (0, (3, 2))
 _FRACTIONS = {0.125: "1/8", 0.25: "1/4", 0.5: "1/2"}
 
 
@@ -60,7 +59,8 @@ def _draw_panel(axes: Axes, rows: pd.DataFrame, column: str, detail: float) -> l
     """Draw a curve for each distance, and return the legend's entries."""
     kind = EXPERIMENTS[rows["experiment"].iloc[0]]
     shows_paper = _shows_paper(rows, column)
-    curves, legend = rows.groupby("distance"), []
+    curves = rows.groupby("distance")
+    legend = []
     for index, (distance, curve) in enumerate(curves):
         style = ordered_style(index, len(curves))
         label = f"{kind.distance_symbol} = {distance:g}"
@@ -69,9 +69,9 @@ def _draw_panel(axes: Axes, rows: pd.DataFrame, column: str, detail: float) -> l
         if shows_paper:
             steps = np.linspace(curve[column].min(), curve[column].max())
             line = _paper_line(curve, steps, detail)
-            axes.plot(steps, line, color=style["color"], linestyle=_DASHED, linewidth=0.9)
+            axes.plot(steps, line, color=style["color"], linestyle=DASHED, linewidth=0.9)
     if shows_paper:
-        legend.append(Line2D([], [], color="#444444", linestyle=_DASHED, label="paper's term"))
+        legend.append(Line2D([], [], color="#444444", linestyle=DASHED, label="paper's term"))
     if column != "search_step":
         axes.set_xscale("log")
         axes.xaxis.set_minor_locator(NullLocator())

@@ -1,9 +1,9 @@
 """The test of the paper's search term, as a table for the page and the terminal."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from mcfruc.report.data import Tables
+from mcfruc.results.rows import VerdictRow
 
 INTRODUCTION = (
     "The paper predicts how far a finer step of the motion search lowers the residual. The ratio "
@@ -17,7 +17,7 @@ class StepComparison:
 
     searches: str
     """Their names, as in `whole to full`."""
-    check: Any
+    check: VerdictRow
     """Their row of checks.csv."""
 
 

@@ -1,9 +1,10 @@
 """The figures of one series or sequence: its curves, error budget, autocorrelation and frames."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,14 +32,21 @@ from mcfruc.report.axes import (
     smooth,
 )
 from mcfruc.report.data import Keys, Tables, kind_label
-from mcfruc.report.style import COLOURS, dashed_style, lay_out, ordered_style, signed_colours
+from mcfruc.report.style import (
+    COLOURS,
+    DASHED,
+    dashed_style,
+    lay_out,
+    ordered_style,
+    signed_colours,
+)
 from mcfruc.results.rates import cell_rates, rate_levels, requested_rates
 from mcfruc.results.schema import ACF_MODELS, EXPERIMENTS
 from mcfruc.results.summary import SHOWN_MODELS
-
-_DASHED = (0, (3, 2))
+from mcfruc.results.tables import ROUNDING
 
 _MARKERS_PER_CURVE = 14
+"""A curve of frames gets about this many markers. One for each frame would hide the line."""
 
 _CURVE_TABLES = ("points", "coding")
 _BUDGET_PARTS = {
@@ -61,7 +69,8 @@ def draw_curves(
     groups = points.groupby("distance" if is_rate else rate_levels(points))
     legend = []
     for index, (level, rows) in enumerate(groups):
-        style, x = ordered_style(index, len(groups)), rows[across].to_numpy(float)
+        style = ordered_style(index, len(groups))
+        x = rows[across].to_numpy(float)
         label = f"{symbol} = {level:g}" if is_rate else level_label(level, unit)
         draw_intervals(axes, x, rows, style["color"])
         for name, line in models.items():
@@ -76,19 +85,21 @@ def draw_curves(
 
 def _draw_series(figure: Figure, tables: Tables, keys: Keys, across: str) -> PlotNotes:
     points = tables.of("points", **keys)
+    # All series of the experiment set the axes, so that their figures can be compared.
     siblings = tables.of("points", experiment=keys["experiment"])
-    styles = zip(SHOWN_MODELS, (_DASHED, "-"), strict=True)
+    styles = zip(SHOWN_MODELS, (DASHED, "-"), strict=True)
     models = {name: line for name, line in styles if name in points and points[name].notna().any()}
     axes = figure.subplots()
     axes.set_ylabel(EXPERIMENTS[keys["experiment"]].axis_label)
     if across == "bpp":
-        points, siblings = coded_points(points), coded_points(siblings)
+        points = coded_points(points)
+        siblings = coded_points(siblings)
         set_rate_axis(axes, siblings)
-        set_value_axis(axes, siblings, 10, "paper")
+        set_value_axis(axes, siblings, widest_linear=10, lines=["paper"])
     else:
         # The paper claims a straight line here, which a logarithmic axis would bend.
         set_distance_axis(axes, siblings)
-        set_value_axis(axes, siblings, 50, "paper")
+        set_value_axis(axes, siblings, widest_linear=50, lines=["paper"])
     title = figure_title(keys, label_with_intra(tables, keys))
     lay_out(figure, title, draw_curves(axes, points, across, models))
     caption = f"Markers are measurements, and lines are the fitted models. {INTERVAL_KEY}"
@@ -119,21 +130,25 @@ def _series_with_budget(tables: Tables) -> Iterator[Keys]:
 
 def _draw_budget(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     """Draw the error budget: a group of stacked bars for each factor, with a bar for each rate."""
-    budget, axes = tables.of("error_budget", **keys), figure.subplots()
+    budget = tables.of("error_budget", **keys)
+    axes = figure.subplots()
     factors, group = np.unique(budget["factor"], return_inverse=True)
     levels, place = np.unique(rate_levels(budget), return_inverse=True)
     across = group * (len(levels) + 1) + place
-    above, below = np.zeros((2, len(budget)))
+    above = np.zeros(len(budget))
+    below = np.zeros(len(budget))
     legend = []
     for column, (label, colour) in _BUDGET_PARTS.items():
         part = budget[column].to_numpy()
         axes.bar(across, part, bottom=np.where(part < 0, below, above), color=colour)
-        above, below = above + np.maximum(part, 0), below + np.minimum(part, 0)
+        above = above + np.maximum(part, 0)
+        below = below + np.minimum(part, 0)
         legend.append(Patch(color=colour, label=label))
     names = [f"{abs(level):.4g}" if np.isfinite(level) else "source" for level in levels[place]]
     axes.set_xticks(across, names, rotation=90, size=8)
     siblings = tables.of("error_budget")[list(_BUDGET_PARTS)]
-    least, most = siblings.clip(upper=0).sum(axis=1).min(), siblings.clip(0).sum(axis=1).max()
+    least = siblings.clip(upper=0).sum(axis=1).min()
+    most = siblings.clip(lower=0).sum(axis=1).max()
     axes.set(ylabel=EXPERIMENTS["fruc"].axis_label, ylim=(1.05 * least, 1.05 * most or 1))
     axes.grid(False, axis="x")
     for number, factor in enumerate(factors):
@@ -159,7 +174,11 @@ def _acf_origin(tables: Tables, keys: Keys) -> pd.DataFrame:
     """Return the row of lag 0 in the cell that is drawn: shortest distance, middle rate."""
     origins = tables.of("coding_acf", k=0, l=0, **keys)
     origins = shortest_distance_points(origins[origins["measured"] > 0])
-    return origins.iloc[np.argsort(cell_rates(origins))[(len(origins) - 1) // 2 :][:1]]
+    if origins.empty:
+        return origins
+    by_rate = np.argsort(cell_rates(origins))
+    middle = (len(origins) - 1) // 2
+    return origins.iloc[[by_rate[middle]]]
 
 
 def _series_with_acf(tables: Tables) -> Iterator[Keys]:
@@ -172,20 +191,23 @@ def _series_with_acf(tables: Tables) -> Iterator[Keys]:
 
 def _draw_acf(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     origin = _acf_origin(tables, keys)
-    (distance,), (rate,) = origin["distance"], cell_rates(origin)
+    distance = origin["distance"].item()
+    rate = cell_rates(origin).item()
 
     def in_cell(name: str) -> pd.DataFrame:
         table = tables.of(name, distance=distance, **keys)
         return table[np.isclose(cell_rates(table), rate, rtol=1e-6, equal_nan=True)]
 
-    cell, errors = in_cell("coding_acf"), in_cell("acf_quality")
+    cell = in_cell("coding_acf")
+    errors = in_cell("acf_quality")
     shown = [name for name in ("measured", *ACF_MODELS) if cell[name].notna().any()]
     siblings = (
         _acf_origin(tables, other)[shown].to_numpy(float) for other in _series_with_acf(tables)
     )
     peak = float(max(np.nanmax(values) for values in siblings))
     maps, cut = figure.subplots(2, height_ratios=(1, 2))
-    row, legend = cell[cell["l"] == 0].sort_values("k"), []
+    row = cell[cell["l"] == 0].sort_values("k")
+    legend = []
     for index, column in enumerate(shown):
         legend += cut.plot(row["k"], row[column], label=_acf_label(column), **dashed_style(index))
     cut.set(xlabel="Horizontal lag k (pixels)", ylabel="R(k, 0) (code values²)")
@@ -222,7 +244,8 @@ def _draw_maps(axes: Axes, cell: pd.DataFrame, columns: list[str], peak: float) 
     grids = [cell.pivot(index="l", columns="k", values=name).to_numpy() for name in columns]
     rows, width = grids[0].shape
     strip = np.hstack([np.pad(grid, ((0, 0), (0, 1)), constant_values=np.nan) for grid in grids])
-    mesh = axes.pcolormesh(strip[:, :-1], **(colours := signed_colours(peak)))
+    colours = signed_colours(peak)
+    mesh = axes.pcolormesh(strip[:, :-1], **colours)  # The last map needs no gap after it.
     axes.set(aspect=1, anchor="N", yticks=[rows / 2], yticklabels=["R(k, l)"], frame_on=False)
     axes.set_xticks(
         np.arange(len(grids)) * (width + 1) + width / 2, map(_acf_label, columns), size=8.5
@@ -241,16 +264,27 @@ AUTOCORRELATION = PlotKind(
 )
 
 
-def _frame_curves(tables: Tables) -> Iterator[tuple[Keys, pd.DataFrame, pd.DataFrame]]:
-    """Yield the keys, point and frames of each series that is primary but for its method."""
+class _FrameCurve(NamedTuple):
+    """The frames of one series, at its shortest distance and highest quality."""
+
+    series: Keys
+    point: pd.DataFrame
+    """The one row of points.csv that pools these frames."""
+    frames: pd.DataFrame
+
+
+def _frame_curves(tables: Tables) -> Iterator[_FrameCurve]:
+    """Yield a curve for each primary series, and for the other FRUC methods on its key frames."""
     primaries = [keys | {"method": ""} for keys in tables.primary_series]
     for keys in tables.series:
-        if keys | {"method": ""} in primaries:
-            point = best_quality_points(shortest_distance_points(tables.of("points", **keys)))[:1]
-            rows = tables.of("frames", distance=point["distance"].iloc[0], **keys)
-            rows = rows[np.isclose(cell_rates(rows), cell_rates(point), 1e-3, equal_nan=True)]
-            if len(rows):
-                yield keys, point, rows.sort_values("frame")
+        if keys | {"method": ""} not in primaries:
+            continue
+        at_shortest = shortest_distance_points(tables.of("points", **keys))
+        point = best_quality_points(at_shortest).head(1)
+        rows = tables.of("frames", distance=point["distance"].item(), **keys)
+        is_at_rate = np.isclose(cell_rates(rows), cell_rates(point), rtol=ROUNDING, equal_nan=True)
+        if is_at_rate.any():
+            yield _FrameCurve(keys, point, rows[is_at_rate].sort_values("frame"))
 
 
 def _draw_frames(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
@@ -261,20 +295,23 @@ def _draw_frames(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     for index, (series, point, rows) in enumerate(_frame_curves(tables)):
         shots = np.searchsorted(cuts, rows["frame"], "right")
         breaks = 1 + np.flatnonzero(np.diff(shots))
-        line = (np.insert(rows[c].to_numpy(float), breaks, np.nan) for c in ("frame", "value"))
+        # A NaN between two shots breaks the line there.
+        x = np.insert(rows["frame"].to_numpy(float), breaks, np.nan)
+        y = np.insert(rows["value"].to_numpy(float), breaks, np.nan)
         symbol = EXPERIMENTS[series["experiment"]].distance_symbol
         distance = f"{symbol} = {point['distance'].iloc[0]:g}"
         label = f"{series['method'] or kind_label(series)}, {distance}, {quality_label(point)}"
-        marks = -(-len(rows) // _MARKERS_PER_CURVE)
+        marks = math.ceil(len(rows) / _MARKERS_PER_CURVE)
         legend += axes.plot(
-            *line, label=label, markevery=marks, ms=2.5, lw=0.8, **dashed_style(index)
+            x, y, label=label, markevery=marks, ms=2.5, lw=0.8, **dashed_style(index)
         )
         parts.append(rows.assign(shot=shots))
     bars = [axes.axvline(cut - 0.5, color="#bbbbbb", lw=2, label="scene cut") for cut in cuts]
-    table, legend = pd.concat(parts), legend + bars[:1]
+    legend += bars[:1]
+    table = pd.concat(parts)
     axes.set(xlabel="Frame", ylabel="Variance or MSE (code values²)")
     axes.locator_params("x", integer=True, nbins=6)
-    set_value_axis(axes, table.assign(low=np.nan, high=np.nan), 30)
+    set_value_axis(axes, table.assign(low=np.nan, high=np.nan), widest_linear=30)
     lay_out(figure, figure_title(keys, "frame by frame"), legend)
     caption = "The error of each frame, at the shortest distance and the highest quality."
     if len(cuts):
@@ -284,7 +321,7 @@ def _draw_frames(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
 
 def _sequence_with_frames(tables: Tables) -> list[Keys]:
     first = next(_frame_curves(tables), None)
-    return [{"sequence": first[0]["sequence"]}] if first else []
+    return [{"sequence": first.series["sequence"]}] if first else []
 
 
 FRAMES = PlotKind(

@@ -1,6 +1,7 @@
 """The look of every figure: its colours, layout and ticks, and its encoding as PNG and PDF."""
 
 import io
+import math
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
@@ -26,6 +27,8 @@ from mcfruc.common.files import write_bytes
 # Okabe and Ito's palette, without its yellow. Markers and dashes differ too, for print in grey.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
 _MARKERS = "osD^vP*X<"
+DASHED = (0, (3, 2))
+"""The line style of the paper's model."""
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 
 RATE = "Achieved rate (bits per coded pixel)"
@@ -36,6 +39,9 @@ INTERVAL = "interval"
 COLUMN = 3.5
 """The width of a journal's column, in inches."""
 _DPI = 220
+"""This keeps a PNG sharp on a dense screen. For print there is the PDF."""
+_NEARLY_WHITE = 251
+"""Making a palette tints the white background, so a level above this is set to 255 again."""
 _DECADES = 3
 """The decades that a signed colour scale spans on each side of 0."""
 _LINE = 0.155
@@ -75,7 +81,8 @@ def dashed_style(index: int) -> dict[str, Any]:
 
 def ordered_style(index: int, count: int) -> dict[str, Any]:
     """Return the style of one of `count` ordered levels, which run from dark to light."""
-    return curve_style(index) | {"color": mpl.colormaps["viridis"](0.8 * index / max(count - 1, 1))}
+    shade = 0.8 * index / max(count - 1, 1)  # The last fifth of the scale is too pale on white.
+    return curve_style(index) | {"color": mpl.colormaps["viridis"](shade)}
 
 
 @contextmanager
@@ -91,7 +98,11 @@ def styled() -> Iterator[None]:
 def shorten(text: str, most: int) -> str:
     """Cut a text to `most` characters in the middle, since names tend to differ at their ends."""
     text = " ".join(text.split())
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[-((most - 1) // 2) :]}"
+    if len(text) <= most:
+        return text
+    head = most // 2
+    tail = most - head - 1
+    return f"{text[:head]}…{text[-tail:]}"
 
 
 def lay_out(
@@ -114,10 +125,18 @@ def lay_out(
     labels = [shorten(str(handle.get_label()), 40) for handle in legend]
     legend_rows = _legend_rows(labels)
     rows = figure.axes[0].get_subplotspec().get_geometry()[0]  # type: ignore[union-attr]
-    top, bottom = 0.12 + _LINE * len(lines) + above, 0.45 + _LINE * legend_rows + below
+    top = 0.12 + _LINE * len(lines) + above
+    bottom = 0.45 + _LINE * legend_rows + below
     total = top + rows * height + (rows - 1) * gap + bottom
     figure.set_size_inches(COLUMN, total)
-    figure.subplots_adjust(left / COLUMN, bottom / total, 0.96, 1 - top / total, 0.1, gap / height)
+    figure.subplots_adjust(
+        left=left / COLUMN,
+        bottom=bottom / total,
+        right=0.96,
+        top=1 - top / total,
+        wspace=0.1,
+        hspace=gap / height,
+    )
     figure.suptitle("\n".join(lines), y=1 - 0.04 / total, size=9)
     for axes in figure.axes:
         _mark_cut_intervals(axes)
@@ -127,7 +146,7 @@ def lay_out(
     if legend:
         spacing = {"handlelength": 2, "handletextpad": 0.4, "columnspacing": 0.9}
         margins = {"labelspacing": 0.3, "borderaxespad": 0, "borderpad": 0.2}
-        ncols = -(-len(labels) // legend_rows)
+        ncols = math.ceil(len(labels) / legend_rows)
         figure.legend(legend, labels, loc="lower center", ncols=ncols, **spacing, **margins)
 
 
@@ -158,7 +177,8 @@ def _legend_rows(labels: list[str]) -> int:
 
 def encode_figure(figure: Figure) -> dict[str, bytes]:
     """Encode the figure as `png` and as `pdf`, laid out once for both."""
-    png, pdf = io.BytesIO(), io.BytesIO()
+    png = io.BytesIO()
+    pdf = io.BytesIO()
     figure.set_dpi(_DPI)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()  # type: ignore[no-untyped-call]
@@ -166,7 +186,8 @@ def encode_figure(figure: Figure) -> dict[str, bytes]:
     # With a palette it takes a third of the space, so a page can hold hundreds.
     pixels = np.asarray(canvas.buffer_rgba())[..., :3]  # type: ignore[no-untyped-call]
     image = Image.fromarray(pixels).quantize(256, Image.Quantize.FASTOCTREE)
-    image.putpalette([255 if value > 251 else value for value in image.getpalette() or ()])
+    palette = image.getpalette() or []
+    image.putpalette([255 if value > _NEARLY_WHITE else value for value in palette])
     image.save(png, "PNG", dpi=(_DPI, _DPI))
     figure.savefig(pdf, format="pdf", dpi=300, metadata={"CreationDate": None})
     return {"png": png.getvalue(), "pdf": pdf.getvalue()}

@@ -1,7 +1,6 @@
 """The summary table: each sequence's headline series, with its verdicts, errors and parameters."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from mcfruc.report.data import Keys, Tables, kind_label, kinds_label
 from mcfruc.report.equations import SYMBOLS
 from mcfruc.report.verdicts import ACROSS_SEQUENCES, CLAIMS
 from mcfruc.report.wording import format_number
+from mcfruc.results.rows import ParameterRow
 from mcfruc.results.schema import BASELINE, EXPERIMENTS, INTER_ONLY, OUR_MODEL, PAPER_MODEL
 from mcfruc.results.summary import SHOWN_MODELS, percent
 
@@ -114,7 +114,7 @@ def _marks(tables: Tables, keys: Keys) -> list[Mark]:
     ]
 
 
-def _format_estimate(row: Any) -> str:
+def _format_estimate(row: ParameterRow | None) -> str:
     if row is None or row.status == "unidentified":
         return "-"
     if row.status in ("at_bound", "fixed"):

@@ -22,6 +22,7 @@ WIDTH = 100
 """The most columns that a line takes."""
 
 _MOST_NAMED = 4
+"""A reason names up to this many sequences, and counts any more."""
 _MOST_EXPLANATIONS = 3
 """A claim gets at most this many lines of reasons, so that a large study still fits a screen."""
 
@@ -41,7 +42,8 @@ def closing_summary(folder: Path) -> Iterator[str | TextTable]:
     missing = what_reproduce_adds(read_manifest(folder), (folder / "pictures.csv").exists())
     if missing:
         yield _wrap(missing)
-    if steps := search_term.step_comparisons(tables):
+    steps = search_term.step_comparisons(tables)
+    if steps:
         yield _wrap(f"{search_term.INTRODUCTION} checks.csv has the verdicts' reasons.")
         rows = [
             [
@@ -102,11 +104,11 @@ def _describe_sources(sheets: list[ParameterSheet]) -> str:
 
 def _verdict_lines(headline: Headline) -> Iterator[str]:
     yield _wrap(f"The paper's claims, by {headline.label}:")
-    for claim, outcome in headline.outcomes.items():
-        yield _wrap(f"{CLAIMS[claim]}: {outcome}", indent=2, hanging=4)
-        unsettled = [part for part in outcome.explanations if part.word != HOLDS]
+    for claim, finding in headline.findings.items():
+        yield _wrap(f"{CLAIMS[claim]}: {finding}", indent=2, hanging=4)
+        unsettled = [part for part in finding.explanations if part.word != HOLDS]
         for explanation in unsettled[:_MOST_EXPLANATIONS]:
-            yield _wrap(_explain(explanation, len(outcome.explanations) > 1), indent=4, hanging=2)
+            yield _wrap(_explain(explanation, len(finding.explanations) > 1), indent=4, hanging=2)
         if len(unsettled) > _MOST_EXPLANATIONS:
             yield _wrap("claims.csv has the reasons for the others.", indent=4)
 

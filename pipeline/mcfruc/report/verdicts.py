@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
 
 from mcfruc.fit.verdict import FAILS, HOLDS, TOO_LITTLE
 from mcfruc.report.data import Keys, Tables, kind_label
@@ -43,7 +42,7 @@ class Explanation:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ClaimFinding:
     """What was found about one claim in one experiment."""
 
     claim: str
@@ -85,8 +84,8 @@ class Headline:
 
     label: str
     """The name of those series, such as `coding drop/x264_whole`."""
-    outcomes: dict[str, Outcome]
-    """The outcome of each claim, by its name in claims.csv."""
+    findings: dict[str, ClaimFinding]
+    """What was found about each claim, by its name in claims.csv."""
 
 
 def headlines(tables: Tables) -> list[Headline]:
@@ -96,12 +95,12 @@ def headlines(tables: Tables) -> list[Headline]:
         primaries = [keys for keys in tables.primary_series if keys["experiment"] == experiment]
         if primaries:
             label = format_list(list(dict.fromkeys(map(kind_label, primaries))))
-            outcomes = {claim: _outcome(tables, claim, primaries) for claim in CLAIMS}
-            found.append(Headline(label, outcomes))
+            findings = {claim: _finding(tables, claim, primaries) for claim in CLAIMS}
+            found.append(Headline(label, findings))
     return found
 
 
-def _outcome(tables: Tables, claim: str, primaries: list[Keys]) -> Outcome:
+def _finding(tables: Tables, claim: str, primaries: list[Keys]) -> ClaimFinding:
     if claim == ACROSS_SEQUENCES:
         primary = primaries[0] | {"sequence": ""}
         contrary_pairs = [(primary, other) for other in _contrary_across_sequences(tables, primary)]
@@ -116,7 +115,7 @@ def _outcome(tables: Tables, claim: str, primaries: list[Keys]) -> Outcome:
         for keys, other in contrary_pairs
         if _differ_only_in_predictor(keys, other) and tables.verdict(keys, claim) != TOO_LITTLE
     ]
-    return Outcome(
+    return ClaimFinding(
         claim,
         primaries[0]["experiment"],
         _explain(tables, claim, primaries),
@@ -155,19 +154,14 @@ def _describe_disagreement(opposed: list[Keys]) -> str:
 
 def _explain(tables: Tables, claim: str, every_series: list[Keys]) -> list[Explanation]:
     """Group series by their verdict and its reason, in the order holds, fails, undecided."""
-    groups: dict[tuple[str, str, str], list[Keys]] = {}
+    explanations: dict[tuple[str, str, str], Explanation] = {}
     for verdict in (HOLDS, FAILS, TOO_LITTLE):
         for keys in every_series:
-            if tables.verdict(keys, claim) == verdict:
-                reason, remedy = _reason_and_remedy(tables.claim(keys, claim))
-                groups.setdefault((verdict_word(verdict), reason, remedy), []).append(keys)
-    return [
-        Explanation(word, reason, remedy, series)
-        for (word, reason, remedy), series in groups.items()
-    ]
-
-
-def _reason_and_remedy(row: Any) -> tuple[str, str]:
-    if row is None:
-        return "claims.csv has no row for it.", "Run `mcfruc fit` on the folder."
-    return row.reason, row.remedy
+            if tables.verdict(keys, claim) != verdict:
+                continue
+            row = tables.claim(keys, claim)
+            reason = row.reason if row else "claims.csv has no row for it."
+            remedy = row.remedy if row else "Run `mcfruc fit` on the folder."
+            first = Explanation(verdict_word(verdict), reason, remedy, series=[])
+            explanations.setdefault((verdict, reason, remedy), first).series.append(keys)
+    return list(explanations.values())

@@ -1,13 +1,14 @@
 """Numbers, counts and lists as the page, the terminal and the LaTeX tables spell them."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from mcfruc.fit.verdict import HOLDS
+from mcfruc.results.rows import ClaimRow, Estimate, ParameterRow
 
 _LONGEST_NAME = 40
+"""A sentence counts sequences if a name is longer than this, which would crowd it."""
 _SHARE_WORDS = {"falls_with_rate": "steps fall", "convex_in_rate": "triples are convex"}
 
 
@@ -20,14 +21,14 @@ def format_number(value: float) -> str:
     return f"{value:.3g}"
 
 
-def format_interval(row: Any) -> str:
+def format_interval(row: Estimate) -> str:
     """Format a row's interval, as in `1.2 to 3.4`. It is empty if the row has none."""
     if np.isfinite(row.low) and np.isfinite(row.high):
         return f"{format_number(row.low)} to {format_number(row.high)}"
     return ""
 
 
-def with_interval(row: Any) -> str:
+def with_interval(row: Estimate) -> str:
     """Format a row's value, with its interval in brackets if it has one."""
     interval = format_interval(row)
     if interval:
@@ -35,7 +36,7 @@ def with_interval(row: Any) -> str:
     return format_number(row.value)
 
 
-def format_parameter(row: Any) -> str:
+def format_parameter(row: ParameterRow) -> str:
     """Format a row of parameters.csv. What the data do not determine is a dash."""
     if row.status == "fixed":
         return f"{format_number(row.value)} (fixed)"
@@ -44,7 +45,7 @@ def format_parameter(row: Any) -> str:
     return with_interval(row)
 
 
-def claim_number(row: Any) -> str:
+def claim_number(row: ClaimRow) -> str:
     """Format the figure on which a row of claims.csv is judged."""
     if np.isnan(row.value):
         return "-"

@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,13 +34,34 @@ from mcfruc.results.schema import (
 SeriesRows = defaultdict[tuple[str, ...], list[Any]]
 """Named tuples, by the values of the series columns."""
 
-# A spreadsheet would run such text as a formula, so it is written behind an apostrophe.
+ROUNDING = 1e-3
+"""One number may differ by this share between two tables, if a spreadsheet has saved either."""
+
 _FORMULA = r"'*[=+\-@]"
+"""A spreadsheet would run such text as a formula, so it is written behind an apostrophe."""
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+"""A number with commas between its thousands."""
 _INFINITE = ("psnr_db",)
+"""These columns may hold infinity, which is the PSNR of a perfect frame."""
 _NO_NUMBER = ("", "n/a", "#n/a", "na", "<na>", "null", "none", "-", "–", "—")
 """People, spreadsheets, R and databases write these in place of an empty cell."""
 _NUMERAL = re.compile(r"[0-9]+([.,][0-9]+)?([eE][+-]?[0-9]+)?")
+"""A spreadsheet takes such a name for a number."""
+_MOST_LINES_TO_HEADER = 20
+"""A user may have put a title or notes above the header, which is looked for in this many lines."""
+_MOST_CHARACTERS_TO_HEADER = 20_000
+"""This saves splitting a long table into lines."""
+_FEWEST_KNOWN_HEADINGS = 3
+"""The header is the first line that names this many columns. A title may name one or two."""
+
+
+class _Header(NamedTuple):
+    """Where a table starts in its file, and how its cells are separated."""
+
+    offset: int
+    """The number of characters above the header."""
+    lines_above: int
+    separator: str
 
 
 def csv_text(table: pd.DataFrame, header: bool = True) -> str:
@@ -58,6 +79,7 @@ def _format_column(name: str, column: pd.Series) -> np.ndarray:
         texts = [f"'{text}" if re.match(_FORMULA, str(text)) else text for text in distinct]
     else:
         texts = [f"{v:z.10g}" if isinstance(v, float) else v for v in distinct.tolist()]
+    # An empty cell has the code −1, which picks the last text.
     return np.asarray(np.array([*texts, ""], object)[codes])
 
 
@@ -66,9 +88,11 @@ def fingerprint(table: pd.DataFrame) -> str:
     hasher = hashlib.sha256()
     for name, column in table.items():
         cells = column.to_numpy()
-        is_text = name in TEXT_COLUMNS
         hasher.update(f"{name},{len(cells)}".encode())
-        hasher.update("\0".join(cells).encode() if is_text else cells.astype(np.float64).tobytes())
+        if name in TEXT_COLUMNS:
+            hasher.update("\0".join(cells).encode())
+        else:
+            hasher.update(cells.astype(np.float64).tobytes())
     return hasher.hexdigest()
 
 
@@ -86,7 +110,9 @@ def sort_rows(table: pd.DataFrame, **orders: Iterable[str]) -> pd.DataFrame:
     `orders` lists further names for a column, such as `sequence`. Other names go by the alphabet.
     """
     keys = {}
-    for column in filter(table.__contains__, ("sequence", *NAME_ORDER)):
+    for column in ("sequence", *NAME_ORDER):
+        if column not in table:
+            continue
         codes, names = pd.factorize(table[column], use_na_sentinel=False)
         listed = *NAME_ORDER.get(column, ()), *orders.get(column, ()), *sorted(names)
         keys[column] = pd.Index(dict.fromkeys(listed)).get_indexer(names)[codes]
@@ -101,7 +127,9 @@ def sort_as_run(manifest: Manifest, table: pd.DataFrame) -> pd.DataFrame:
 
 def _columns(name: str, further: Iterable[str]) -> list[str]:
     """List a table's columns. Further ones come last, so that released ones keep their places."""
-    return list(dict.fromkeys([*COLUMNS[name], *(further if name in OPEN_ENDED else ())]))
+    if name not in OPEN_ENDED:
+        return list(COLUMNS[name])
+    return list(dict.fromkeys([*COLUMNS[name], *further]))
 
 
 def csv_rows(name: str, rows: pd.DataFrame, further: tuple[str, ...] = ()) -> str:
@@ -146,13 +174,20 @@ def read_table(folder: str | Path, name: str) -> pd.DataFrame:
     if not path.is_file():
         remedy = "Run `mcfruc run`." if name in FITTED_FROM else "Run `mcfruc fit` on the folder."
         raise InputError(f"{path}: no such file. {remedy}")
-    text, separator, skipped = _find_header(path, read_text(path), COLUMNS[name])
+    text = read_text(path)
+    found = _find_header(path, text, COLUMNS[name])
+    text = text[found.offset :]
+    separator = found.separator
     _check_ending(path, text, separator)
-    header, cells = _read_cells(path, text, separator)
-    cells.index += skipped + 2  # Each row's line in the file, for messages.
-    cells = cells[~np.all([_is_blank(cells[place]) for place in cells], axis=0)]
+    header = _read_headings(text, separator)
+    cells = _read_cells(path, text, separator, header)
+    cells.index += found.lines_above + 2  # Each row's line in the file, for messages.
+    is_blank_row = np.all([_is_blank(cells[place]) for place in cells], axis=0)
+    cells = cells[~is_blank_row]
     last = COLUMNS[name][-1]
-    further = filter(None, header[header.index(last) :]) if last in header else ()
+    further = []
+    if last in header:
+        further = [heading for heading in header[header.index(last) :] if heading]
     table = {}
     for column in _columns(name, further):
         if header.count(column) > 1:
@@ -196,14 +231,20 @@ def _meaning(name: str) -> float | str:
     return unicodedata.normalize("NFC", name)
 
 
-def _read_cells(path: Path, text: str, separator: str) -> tuple[list[str], pd.DataFrame]:
-    """Split the text into its headings and its cells. A column of plain numbers is parsed."""
-    dialect: dict[str, Any] = {"delimiter": separator, "skipinitialspace": True}
-    header = list(map(_normalise_heading, next(csv.reader(text.split("\n", 1)[:1], **dialect))))
+def _read_headings(text: str, separator: str) -> list[str]:
+    """Split the first line of a text into headings, spelt as we spell them."""
+    first_line = text.partition("\n")[0]
+    cells = next(csv.reader([first_line], delimiter=separator, skipinitialspace=True), [])
+    return [cell.strip().lower().replace(" ", "_") for cell in cells]
+
+
+def _read_cells(path: Path, text: str, separator: str, header: list[str]) -> pd.DataFrame:
+    """Read the cells below the header, into numbered columns. One of plain numbers is parsed."""
     try:
         cells = pd.read_csv(
             io.BytesIO(text.encode()),
-            **dialect,
+            delimiter=separator,
+            skipinitialspace=True,
             header=0,
             names=range(len(header)),
             # A sequence that is called 007 must not become a number.
@@ -217,36 +258,35 @@ def _read_cells(path: Path, text: str, separator: str) -> tuple[list[str], pd.Da
         raise InputError(f"{path}: is not a valid CSV table: {str(error).strip()}") from error
     if not isinstance(cells.index, pd.RangeIndex):
         raise InputError(f"{path}: is not a valid CSV table: its rows are longer than its header.")
-    return header, cells
+    return cells
 
 
 def _check_ending(path: Path, text: str, separator: str) -> None:
     """Refuse a file that was cut off inside a row, which would give half a number."""
-    first, last = text[: text.find("\n")], text[text.rfind("\n") + 1 :]
+    first = text[: text.find("\n")]
+    last = text[text.rfind("\n") + 1 :]
     if last.strip() and last.count(separator) < first.count(separator):
         raise InputError(f"{path}: its last row is cut short. Restore the file, or run again.")
 
 
-def _normalise_heading(cell: str) -> str:
-    return cell.strip().lower().replace(" ", "_")
-
-
-def _find_header(path: Path, text: str, columns: tuple[str, ...]) -> tuple[str, str, int]:
-    """Return the text from the header on, its separator, and the count of lines above it."""
-    start = 0
-    for number, line in enumerate(text[:20_000].split("\n")[:20]):
+def _find_header(path: Path, text: str, columns: tuple[str, ...]) -> _Header:
+    offset = 0
+    lines = text[:_MOST_CHARACTERS_TO_HEADER].split("\n")
+    for number, line in enumerate(lines[:_MOST_LINES_TO_HEADER]):
         for separator in ",;\t|":
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            if len({_normalise_heading(cell) for cell in cells} & set(columns)) >= 3:
-                return text[start:], separator, number
-        start += len(line) + 1
+            known = set(_read_headings(line, separator)) & set(columns)
+            if len(known) >= _FEWEST_KNOWN_HEADINGS:
+                return _Header(offset, number, separator)
+        offset += len(line) + 1
     raise InputError(f"{path}: it has no header row with the columns {', '.join(columns)}.")
 
 
 def _map_cells(cells: pd.Series, convert: Callable[[str], object], dtype: type) -> np.ndarray:
     """Convert each distinct cell once, as text. An empty cell is the empty text."""
     codes, distinct = pd.factorize(cells)
-    return np.asarray(np.array([*map(convert, map(str, distinct)), convert("")], dtype)[codes])
+    converted = [convert(str(cell)) for cell in distinct]
+    converted.append(convert(""))  # An empty cell has the code −1, which picks the last entry.
+    return np.asarray(np.array(converted, dtype)[codes])
 
 
 def _is_blank(cells: pd.Series) -> np.ndarray:
@@ -301,6 +341,7 @@ def _parse_local_numbers(cells: pd.Series, path: Path, column: str, separator: s
 
 
 _SEARCH_STEPS = {"x264": 0.25, "overlapped": 0.25, "halfpel": 0.5}
+"""The steps, in pixels, of the searches in tables that do not record them. Any other has 1."""
 
 
 def fill_legacy_columns(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,144 @@
+"""The sentences of the page's section "More findings"."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from mcfruc.fit.verdict import FAILS, HOLDS, TOO_LITTLE
+from mcfruc.report.axes import best_quality_points
+from mcfruc.report.comparison_plots import comparable_series, overlap_warning
+from mcfruc.report.data import Tables, kinds_label
+from mcfruc.report.wording import format_count, format_list, median_of
+from mcfruc.results.schema import CODING_KEYS, SERIES
+from mcfruc.results.summary import percent
+
+_VERBS = {HOLDS: "holds", FAILS: "fails", TOO_LITTLE: "is undecided"}
+
+
+def further_findings(tables: Tables) -> Iterator[str]:
+    """Yield the sentences of the section "More findings"."""
+    moving = tables.without_still_sequences()
+    yield from _best_method(moving)
+    yield from _motion_share(moving)
+    yield from _innovation_agreement(tables)
+    yield from _compression_laws(tables)
+    yield from _residual_correlation(tables)
+    yield from _bd_rates(tables)
+
+
+def _describe_agreement(verdicts: Counter[str]) -> str:
+    """Word the counts, as in `holds on 2 sequences and is undecided on 1`."""
+    if verdicts.total() == 1:
+        (verdict,) = verdicts
+        return _VERBS[verdict]
+    parts: list[str] = []
+    for verdict, verb in _VERBS.items():
+        if verdict not in verdicts:
+            continue
+        if parts:
+            parts.append(f"{verb} on {verdicts[verdict]}")
+        else:  # Only the first count says what is counted.
+            parts.append(f"{verb} on {format_count(verdicts[verdict], 'sequence')}")
+    return format_list(parts)
+
+
+def _best_method(tables: Tables) -> Iterator[str]:
+    """Yield a sentence on the best FRUC method, if there are several to compare."""
+    points = comparable_series(tables.of("points", experiment="fruc"), "method")
+    if points.empty:
+        return
+    best = pd.concat(best_quality_points(rows) for _, rows in points.groupby("sequence"))
+    errors = best.pivot_table("value", ["sequence", "distance"], "method")
+    errors = errors.where(errors > 0).dropna()
+    if errors.empty or len(errors.columns) < 2:
+        return
+    decibels = (10 * np.log10(errors)).mean().sort_values()
+    winner, runner_up = decibels.index[:2]
+    yield (
+        f"Of the FRUC methods, {winner} has the least error at the highest quality: "
+        f"on average {decibels[runner_up] - decibels[winner]:.2f} dB less than {runner_up}."
+    )
+
+
+def _motion_share(tables: Tables) -> Iterator[str]:
+    """Yield a sentence on the share of the FRUC error that wrong motion causes, if known."""
+    budget = tables.of_primary_series("error_budget").query("bpp.isna() and mse > 0")
+    if budget.empty:
+        return
+    # One method and the same sequences at both ends, or the change could come from either.
+    method = budget["method"].mode().iloc[0]
+    budget = budget[budget["method"] == method]
+    budget = budget.assign(share=(budget["motion_error"] / budget["mse"]).clip(0))
+    shares = budget.pivot_table("share", "sequence", "factor")
+    first_and_last = sorted({0, len(shares.columns) - 1})
+    ends = shares.iloc[:, first_and_last].dropna()
+    if ends.empty:
+        return
+    listed = [f"{share:.0%} at a factor of {factor:g}" for factor, share in ends.median().items()]
+    yield (
+        f"Without compression, wrong motion's share of {method}'s FRUC error is "
+        f"{', and '.join(listed)}{median_of(len(ends))}."
+    )
+
+
+def _innovation_agreement(tables: Tables) -> Iterator[str]:
+    """Yield a sentence on whether both experiments give one σq², if that was checked."""
+    checks = tables.of("checks", check="innovation_ratio").dropna(subset="value")
+    if len(checks):
+        yield (
+            "The paper implies one σq² for both experiments. With the same search of uncompressed "
+            f"frames, FRUC's is {checks['value'].median():.2f} times coding's"
+            f"{median_of(len(checks))}. Their agreement "
+            f"{_describe_agreement(Counter(checks['verdict']))}."
+        )
+
+
+def _compression_laws(tables: Tables) -> Iterator[str]:
+    """Yield a sentence on how well the two laws of compression do, if they were checked."""
+    laws = tables.of("checks").pivot_table("value", list(SERIES), "check")
+    laws = laws.reindex(columns=["compression_law_error_pct", "additive_law_error_pct"]).dropna()
+    if laws.empty:
+        return
+    ours, added = map(percent, laws.median())
+    of_several = f" (the medians of {len(laws)} series)" if len(laws) > 1 else ""
+    yield (
+        "Given the uncompressed error and the references' measured MSE, and with nothing "
+        f"fitted, our compression law misses the coded errors by {ours}. The paper's sum of "
+        f"the two misses them by {added}{of_several}."
+    )
+
+
+def _residual_correlation(tables: Tables) -> Iterator[str]:
+    """Yield a sentence on the correlation of neighbouring residual pixels, if it was measured."""
+    lags = tables.of("coding_acf", l=0).merge(pd.DataFrame(tables.primary_series))
+    if lags.empty:
+        return
+
+    def at_lag(k: int) -> pd.DataFrame:
+        return lags[lags["k"] == k].set_index(list(CODING_KEYS))[["measured", "full"]]
+
+    variances = at_lag(0)
+    correlations = (at_lag(1) / variances.where(variances > 0)).dropna()
+    if correlations.empty:
+        return
+    measured, modelled = correlations.median()
+    yield (
+        f"Neighbouring residual pixels correlate by {measured:.2f}, where the paper's "
+        f"full model gives {modelled:z.2f} (medians over the cells of {kinds_label(lags)})."
+    )
+
+
+def _bd_rates(tables: Tables) -> Iterator[str]:
+    """Yield a sentence for each encoder that has a BD-rate."""
+    deltas = tables.of("bd_rate").dropna(subset="bd_rate_pct")
+    for (anchor, encoder), rows in deltas.groupby(["anchor", "encoder"], sort=False):
+        figures = [f"{rows['bd_rate_pct'].median():+.0f}% by the PSNR of the pooled MSE"]
+        frame_mean = rows["bd_rate_frame_mean_pct"]
+        if frame_mean.notna().all():  # Otherwise the two medians would be of different curves.
+            figures.append(f"{frame_mean.median():+.0f}% by the frames' mean PSNR, as JVET has it")
+        yield (
+            f"The BD-rate of {encoder} against {anchor} is {', and '.join(figures)} (the median "
+            f"over sequences and distances). Below 0, it needs fewer bits.{overlap_warning(rows)}"
+        )
