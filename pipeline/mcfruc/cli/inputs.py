@@ -73,8 +73,9 @@ def _format_facts(facts: dict[str, Any], is_cropped: bool) -> tuple[str, ...]:
     from mcfruc.video.statistics import format_list
 
     origins = facts["origins"]
+    size_origin = "crop" if is_cropped else origins["size"]
     return (
-        f"{facts['width']}x{facts['height']} ({'crop' if is_cropped else origins['size']})",
+        f"{facts['width']}x{facts['height']} ({size_origin})",
         f"{facts['pix_fmt']} ({origins['pix_fmt']})",
         f"{facts['fps']:.5g} ({origins['fps']})",
         str(facts["frames"]),

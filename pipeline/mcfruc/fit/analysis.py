@@ -274,7 +274,8 @@ def _quality_notes(series_analysis: SeriesAnalysis, row: Record) -> Iterator[str
 
 def power_laws(series: Series, resamples: Resamples | None) -> Iterator[Record]:
     """Fit the paper's α and β at each distance, as a straight line on logarithmic axes."""
-    distances, rates = series.column("distance"), series.column("bpp")
+    distances = series.column("distance")
+    rates = series.column("bpp")
     errors = series.points.compression
     for distance in np.unique(distances[np.isfinite(rates)]):
         used = (distances == distance) & np.isfinite(rates) & (errors > 0)
@@ -312,7 +313,8 @@ def error_budget(series: Series, resamples: Resamples | None) -> pd.DataFrame:
     is_split = (source >= 0) & series.has_known_frame[source]
     if not is_split.any():
         return pd.DataFrame()
-    errors, known = series.column("value"), series.column("known_frame_mse")
+    errors = series.column("value")
+    known = series.column("known_frame_mse")
     step = model.Displacement(x=context.known_frame_variance, y=context.known_frame_variance)
     unit = misplacement_error(context.signal(), step, points.distance, points.position)
     unit = np.where(series.has_known_frame & (unit > 0), unit, np.nan)

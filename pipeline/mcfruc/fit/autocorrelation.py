@@ -98,7 +98,8 @@ def fit_coloured_acf(
             return np.reshape(errors, (*errors.shape[:-2], -1))
 
         low, high = np.array([[p.low, p.high] for p in _PARAMETERS]).T
-        values, _ = solve(residuals, np.tile(start, (len(is_used), 1)), low, high, _TOLERANCE)
+        starts = np.tile(start, (len(is_used), 1))
+        values = solve(residuals, starts, low, high, _TOLERANCE).values
         return values, null_space(jacobian(residuals, values))
 
     def at_each_lag(values: Floats, variance: Floats, fit_index: Integers) -> Floats:
@@ -133,7 +134,8 @@ def model_acf(series_analysis: SeriesAnalysis, lags: pd.DataFrame) -> ModelledLa
     if np.isnan(series.measured[point]).all():
         return ModelledLags(pd.DataFrame(), [])
     fit = series_analysis.analyses["paper"].fit
-    across, down = lags["k"].to_numpy(), lags["l"].to_numpy()
+    across = lags["k"].to_numpy()
+    down = lags["l"].to_numpy()
     named = {p.name: value for p, value in zip(fit.parameters, fit.values[0], strict=True)}
     inputs = model_inputs(series.context, named, series.points.compression[point])
     distance = series.points.distance[point]

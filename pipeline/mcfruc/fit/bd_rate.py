@@ -1,6 +1,7 @@
 """Bjøntegaard's delta rate: how many more bits one curve needs than another, at equal PSNR."""
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,13 @@ Curve = tuple[ArrayLike, ArrayLike]
 """A rate-distortion curve: its rates, and their PSNRs in dB."""
 
 
+class _SortedCurve(NamedTuple):
+    """The distinct, finite points of a curve, by rising rate."""
+
+    rates: Floats
+    psnrs: Floats
+
+
 def bd_rate(anchor: Curve, tested: Curve) -> Record:
     """Return `bd_rate_pct` over the `overlap_db` that both curves cover, or else a `reason`.
 
@@ -29,27 +37,29 @@ def bd_rate(anchor: Curve, tested: Curve) -> Record:
     from scipy.interpolate import PchipInterpolator
 
     curves = [_sort_by_rate(*curve) for curve in (anchor, tested)]
-    if any(len(rates) < _FEWEST_POINTS for rates, _ in curves):
+    if any(len(curve.rates) < _FEWEST_POINTS for curve in curves):
         return {"reason": f"Each curve needs {_FEWEST_POINTS} different rates with a finite PSNR."}
-    if any((np.diff(db) <= 0).any() for _, db in curves):
+    if any((np.diff(curve.psnrs) <= 0).any() for curve in curves):
         return {"reason": "The PSNR of a curve does not rise with its rate."}
-    low, high = max(db[0] for _, db in curves), min(db[-1] for _, db in curves)
+    low = max(curve.psnrs[0] for curve in curves)
+    high = min(curve.psnrs[-1] for curve in curves)
     if low >= high:
-        ranges = " and ".join(f"{db[0]:.1f} to {db[-1]:.1f} dB" for _, db in curves)
+        ranges = " and ".join(
+            f"{curve.psnrs[0]:.1f} to {curve.psnrs[-1]:.1f} dB" for curve in curves
+        )
         return {"reason": f"The curves do not overlap: they cover {ranges}."}
     anchor_area, tested_area = (
-        PchipInterpolator(db, np.log(rates)).integrate(low, high) for rates, db in curves
+        PchipInterpolator(curve.psnrs, np.log(curve.rates)).integrate(low, high) for curve in curves
     )
     mean_log_ratio = (tested_area - anchor_area) / (high - low)
     percent = 100 * float(np.expm1(mean_log_ratio))
     return {"bd_rate_pct": percent, "overlap_db": high - low}
 
 
-def _sort_by_rate(rates: ArrayLike, psnrs: ArrayLike) -> tuple[Floats, Floats]:
-    """Return the rates and the PSNRs of a curve's distinct, finite points, by rising rate."""
+def _sort_by_rate(rates: ArrayLike, psnrs: ArrayLike) -> _SortedCurve:
     points = np.array([rates, psnrs], np.float64).T
     points = np.unique(points[np.isfinite(points).all(axis=1)], axis=0)
-    return points[:, 0], points[:, 1]
+    return _SortedCurve(rates=points[:, 0], psnrs=points[:, 1])
 
 
 def encoder_bd_rates(every_series: Iterable[Series]) -> Iterator[Record]:

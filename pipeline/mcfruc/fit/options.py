@@ -7,6 +7,7 @@ from mcfruc.common import values
 from mcfruc.common.options import Options, option
 
 PAPER_MEMORY = 5
+"""The paper's L: the number of frames that a change lasts."""
 
 
 @dataclass(frozen=True)

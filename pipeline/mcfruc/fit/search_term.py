@@ -79,7 +79,8 @@ def _uncompressed_points(series: Series) -> dict[float, int]:
 
 def _judge_pair(coarse: Series, fine: Series) -> Record:
     """Compare two searches on uncompressed frames, at the shortest distance that they share."""
-    coarse_points, fine_points = _uncompressed_points(coarse), _uncompressed_points(fine)
+    coarse_points = _uncompressed_points(coarse)
+    fine_points = _uncompressed_points(fine)
     distance = min(coarse_points.keys() & fine_points.keys(), default=None)
     if distance is None or not _score_same_frames(coarse, fine, distance):
         return undecided("The two searches scored different frames.", "Run both in one run.")
@@ -89,10 +90,12 @@ def _judge_pair(coarse: Series, fine: Series) -> Record:
     predicted = coarse_term - fine_term
     if not predicted > 0:
         return undecided("The frames are flat.", "Run a clip with some detail.", distance=distance)
-    first, second = coarse_points[distance], fine_points[distance]
+    first = coarse_points[distance]
+    second = fine_points[distance]
     ratio = float((coarse.column("value")[first] - fine.column("value")[second]) / predicted)
     # Both draw the same blocks of the same frames, so the content's own variation cancels.
-    before, after = resample(coarse.only_point(first)), resample(fine.only_point(second))
+    before = resample(coarse.only_point(first))
+    after = resample(fine.only_point(second))
     if before is None or after is None:
         return undecided_for_want_of_interval(fine, distance=distance, value=ratio)
     margin = float(before.margin(before.values[:, 0] - after.values[:, 0]) / predicted)

@@ -6,6 +6,7 @@ would cost more than measuring a short clip. The tests hold this solver to SciPy
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,10 +65,19 @@ def determined_parameters(null_projector: Floats) -> Mask:
     return np.asarray(diagonal < _MOST_OPEN_PART)
 
 
+class Solution(NamedTuple):
+    """The solver's result for a batch of problems."""
+
+    values: Floats
+    """The best parameters, as [problem, parameter]."""
+    costs: Floats
+    """Each problem's sum of squared residuals at those."""
+
+
 def solve(
     residuals: BatchedFunction, start: Floats, low: Floats, high: Floats, tolerance: float = 1e-10
-) -> tuple[Floats, Floats]:
-    """Minimise by Levenberg-Marquardt within bounds. Return the parameters and sums of squares."""
+) -> Solution:
+    """Minimise the sums of squares by Levenberg-Marquardt, within the bounds."""
     best = np.clip(start, low, high)
     errors = residuals(best)
     costs = np.sum(errors**2, axis=-1)
@@ -98,7 +108,7 @@ def solve(
         damping = np.clip(damping, 1e-9, 1e9)
         if is_done.all():
             break
-    return best, costs
+    return Solution(best, costs)
 
 
 @dataclass(frozen=True)

@@ -54,9 +54,11 @@ def coloured_autocorrelation(
         >>> coloured_autocorrelation(signal, 64, 0, 1, [0, 1], 0, **lengths)
         array([64., 27.])
     """
-    total, reference_mse = validate(variance, "variance"), validate(compression, "compression")
+    total = validate(variance, "variance")
+    reference_mse = validate(compression, "compression")
     shape = validate(smoothness, "smoothness", 0, 2, positive=True)
-    stretch, (across, down) = validate(aspect, "aspect", positive=True), validate_lags(across, down)
+    stretch = validate(aspect, "aspect", positive=True)
+    across, down = validate_lags(across, down)
     lag_term = np.abs(across / stretch) ** shape + np.abs(down * stretch) ** shape
 
     def correlation(length: Floats) -> Floats:

@@ -29,7 +29,8 @@ def empirical_compression_noise(
         >>> empirical_compression_noise([0.1, 0.5])
         array([100.,  20.])
     """
-    scale, bpp = validate(beta, "beta"), validate(rate, "rate", positive=True)
+    scale = validate(beta, "beta")
+    bpp = validate(rate, "rate", positive=True)
     return scale * bpp ** -validate(alpha, "alpha")
 
 

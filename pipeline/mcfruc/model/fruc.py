@@ -52,10 +52,12 @@ def fruc_autocorrelation(
         >>> fruc_autocorrelation(*given, 4, 2, [0, 1], 0).round(6)
         array([27.216667,  3.809583])
     """
-    span, before = validate(factor, "factor"), validate(position, "position", positive=True)
+    span = validate(factor, "factor")
+    before = validate(position, "position", positive=True)
     if np.any(before >= span):
         raise InputError("position must be below factor: the frame lies between the key frames.")
-    weight, after = validate(theta, "theta", 0, 1), span - before
+    weight = validate(theta, "theta", 0, 1)
+    after = span - before
     white = weight**2 * noise_difference_variance(signal, noise, before, exact=exact)
     white = white + (1 - weight) ** 2 * noise_difference_variance(signal, noise, after, exact=exact)
     if exact:

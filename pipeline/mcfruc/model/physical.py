@@ -13,8 +13,11 @@ from mcfruc.model.fruc import fruc_mse
 from mcfruc.model.parameters import Displacement, Noise, Signal, validate
 
 MASKING_EXPONENT = 1.3
+"""n₀ when nothing is fitted. At 1 the two errors would add, and above it they overlap."""
 _MASKING_GROWTH = 1 / 4
+"""That exponent grows by this times the coarseness, M / σv²(1−ρ)."""
 _SEARCH_GAIN = 1 / 8
+"""A search that sees the frame avoids some compression error. This scales the coarseness there."""
 _SATURATION = 0.1
 """The share of σv² at which the motion error starts to level off."""
 _LEAST_SHARE = 0.01

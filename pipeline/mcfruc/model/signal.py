@@ -128,5 +128,6 @@ def displacement_autocorrelation(
         return frame_autocorrelation(signal, local_noise, across + right, down + below)
 
     twice = 2 * frame(0, 0)
-    horizontal, vertical = twice - frame(-1, 0) - frame(1, 0), twice - frame(0, -1) - frame(0, 1)
+    horizontal = twice - frame(-1, 0) - frame(1, 0)
+    vertical = twice - frame(0, -1) - frame(0, 1)
     return displacement.x * horizontal + displacement.y * vertical

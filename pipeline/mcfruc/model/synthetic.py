@@ -12,6 +12,7 @@ from mcfruc.common.values import whole_number
 from mcfruc.model.parameters import Signal, validate
 
 MEAN = 128
+"""The middle of the 8-bit range, where the fewest samples are clipped."""
 CANVAS_MARGIN = 128
 """The pixels by which the canvas is wider and higher than a frame."""
 
@@ -76,7 +77,8 @@ def displacements(
     frames: int, velocity: tuple[float, float], acceleration: tuple[float, float]
 ) -> Iterator[Floats]:
     """Return the displacement of each frame in pixels, rightwards and downwards."""
-    speed, gain = _validate_pair(velocity, "velocity"), _validate_pair(acceleration, "acceleration")
+    speed = _validate_pair(velocity, "velocity")
+    gain = _validate_pair(acceleration, "acceleration")
     return (time * speed + time**2 / 2 * gain for time in range(frames))
 
 

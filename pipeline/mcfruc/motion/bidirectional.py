@@ -5,6 +5,7 @@ between the frames do when both ends of a vector see the background. Each direct
 vectors to the other as candidates.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -425,7 +426,7 @@ def search_both_ways(first: Pyramid, second: Pyramid) -> Motion:
     lighting = guess_lighting(visible(first[-1]), visible(second[-1]))
     for level in reversed(range(len(first))):
         height, width = visible(first[level]).shape
-        shape = (2, -(-height // BLOCK), -(-width // BLOCK))
+        shape = (2, math.ceil(height / BLOCK), math.ceil(width / BLOCK))
         coarse = fields
         fields, costs, offers = np.empty((3, *shape), np.int32)
         relit = lighting.apply(second[level])

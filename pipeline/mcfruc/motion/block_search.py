@@ -1,5 +1,6 @@
 """Coarse-to-fine block search to half a pixel, and the prediction that its vectors give."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 
@@ -87,6 +88,7 @@ class Search:
 
 
 BLOCK = 16
+"""The side of a block in pixels, which is that of an H.264 macroblock."""
 # An encoder wants the least residual, not the true motion, so smoothness only breaks ties.
 SEARCH = Search(
     block=BLOCK, smoothness=1, coarse_smoothness=4, sweeps=2, sparse=False, length_cost=0, radius=2
@@ -249,7 +251,7 @@ def search(first: Pyramid, second: Pyramid, time: int, settings: Search) -> Fiel
         else:
             radius = 0
         height, width = visible(first[level]).shape
-        shape = (-(-height // block), -(-width // block))
+        shape = (math.ceil(height / block), math.ceil(width / block))
         parent = np.zeros(shape, np.int32) if level == top else field
         field, errors = np.empty(shape, np.int32), np.empty(shape, np.int32)
         frames = (first[level], second[level], time, settings.sparse or level > 0, block)

@@ -4,8 +4,10 @@ It has no pyramid and no smoothness term. Vectors are in eighths of a pixel, and
 repeat for ever. A block at the right or bottom edge is cut to the picture.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +35,7 @@ Vectors = NDArray[np.int32]
 """A vector for each block, in eighths of a pixel, as [row, column, (across, down)]."""
 
 EIGHTHS = 8
+"""The units of a vector in one pixel, since the finest step is an eighth."""
 
 _FILTERS = np.array(
     [
@@ -49,7 +52,9 @@ _FILTERS = np.array(
 )
 """VVC's luma filter for each eighth of a pixel. At the quarters it is HEVC's."""
 _TAPS = 8
+"""The number of pixels that each filter weighs."""
 _TAPS_BEFORE = 3
+"""This many of them lie before the pixel at the vector's whole part."""
 _BOTH_FILTERS_SHIFT = 12
 """Each filter sums to 64, and the two together are rounded only once."""
 
@@ -61,7 +66,9 @@ _SIDE = max(BLOCKS)
 """The stride of the buffers that hold one block."""
 _BLOCK_PIXELS = _SIDE * _SIDE
 _FILTERED_PIXELS = _SIDE * (_SIDE + _TAPS - 1)
+"""The horizontal filter must also cover the rows that the vertical one reads around a block."""
 _NO_LIMIT = 1 << 30
+"""This is above the SAD of any block."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +89,13 @@ class PaddedPlane:
         """The height and width without the margin."""
         height, width = self.pixels.shape
         return height - 2 * self.margin, width - 2 * self.margin
+
+
+class VectorsBetween(NamedTuple):
+    """The vectors from the blocks of a missing frame into the two frames around it."""
+
+    into_near: Vectors
+    into_far: Vectors
 
 
 @inline
@@ -162,7 +176,7 @@ def _interpolate(
             sums = load(filtered, at, 0, _RUN, 1) * _FILTERS[down & 7, 0]
             for tap in range(1, _TAPS):
                 sums += load(filtered, at + tap * _SIDE, 0, _RUN, 1) * _FILTERS[down & 7, tap]
-            rounded = (sums + (1 << _BOTH_FILTERS_SHIFT - 1)) >> _BOTH_FILTERS_SHIFT
+            rounded = (sums + (1 << (_BOTH_FILTERS_SHIFT - 1))) >> _BOTH_FILTERS_SHIFT
             store(block, at, 0, _RUN, convert(minimum(maximum(rounded, 0), peak), block))
 
 
@@ -303,12 +317,11 @@ def _ranks(reach: int) -> NDArray[np.int64]:
 
 def search_between(
     near: PaddedPlane, far: PaddedPlane, near_time: int, far_time: int, settings: FullSearch
-) -> tuple[Vectors, Vectors]:
+) -> VectorsBetween:
     """Match two frames about the blocks of a frame that lies between them.
 
     That frame is `near_time` from the one and `far_time`, no less, from the other. The vectors into
     `far` are searched, and those into `near` continue them in a straight line, rounded to the step.
-    Return the vectors into `near`, and those into `far`.
     """
     # The kernels check no bounds.
     if (near.pixels.shape, near.pixels.dtype) != (far.pixels.shape, far.pixels.dtype):
@@ -317,22 +330,23 @@ def search_between(
     assert 0 <= near_time <= far_time
     frames = near.pixels, far.pixels, far.margin, settings.block
     times = near_time, far_time
-    scores = np.full([-(-side // settings.block) for side in far.shape], np.iinfo(np.int64).max)
+    grid = [math.ceil(side / settings.block) for side in far.shape]
+    scores = np.full(grid, np.iinfo(np.int64).max)
     strips = np.empty((2, len(far.pixels) * settings.block + _COPIED_RUN), far.pixels.dtype)
     _search_whole_pixels(*frames, _ranks(settings.range), times, strips, scores)
     candidates = _candidates(settings.range)
-    vectors = EIGHTHS * candidates[scores % len(candidates)]
+    ranks_of_best = scores % len(candidates)
+    vectors = EIGHTHS * candidates[ranks_of_best]
     step = EIGHTHS
     while step > EIGHTHS * settings.step:
         step //= 2
         _refine(*frames, _candidates(1), times, step, vectors)
-    return _scale(vectors, -near_time, far_time, step), vectors
+    return VectorsBetween(into_near=_scale(vectors, -near_time, far_time, step), into_far=vectors)
 
 
 def search_reference(frame: PaddedPlane, reference: PaddedPlane, settings: FullSearch) -> Vectors:
     """Return the vectors from each block of a frame into its reference."""
-    _, vectors = search_between(frame, reference, 0, 1, settings)
-    return vectors
+    return search_between(frame, reference, near_time=0, far_time=1, settings=settings).into_far
 
 
 def _scale(vectors: Vectors, numerator: int, denominator: int | Vectors, step: int = 1) -> Vectors:

@@ -6,7 +6,7 @@ They stand apart from the search, so that parsing them loads no compiler.
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
@@ -16,7 +16,9 @@ FULL = "full"
 """The name of the estimator and of the method, with the default settings."""
 
 STEPS = (1.0, 0.5, 0.25, 0.125)
+"""The steps that halving reaches, down to the finest for which there is a filter."""
 BLOCKS = (4, 8, 16, 32)
+"""The sides of a block. The kernels compare four pixels at a time, and have buffers for 32."""
 LONGEST_RANGE = 128
 """The time grows with the range squared, so this is already 60 times as slow as the default."""
 
@@ -50,9 +52,16 @@ class FullSearch:
         return {"search_step": self.step, "search_block": self.block, "search_range": self.range}
 
 
+class FullVariant(NamedTuple):
+    """A full search under the name that a user gave it."""
+
+    name: str
+    search: FullSearch
+
+
 def parse_full_variant(
-    value: Any, where: str, kind: str, built_in: Iterable[str], name: str = ""
-) -> tuple[str, FullSearch] | None:
+    value: object, where: str, kind: str, built_in: Iterable[str], name: str = ""
+) -> FullVariant | None:
     """Parse a variant of the full search into its name and settings. Return None for all else.
 
     `value` is the text NAME=full:SETTING=VALUE:…. If `name` is given, it is instead the text after
@@ -79,10 +88,10 @@ def parse_full_variant(
             f"taken for. Choose another, {_EXAMPLE}."
         )
     check_variant_name(name, where)
-    return name, search
+    return FullVariant(name, search)
 
 
-def _parse_settings(settings: Mapping[str, Any], where: str) -> FullSearch:
+def _parse_settings(settings: Mapping[str, object], where: str) -> FullSearch:
     parsed: dict[str, Any] = {}
     for key, value in settings.items():
         setting = values.choice(key, where, ("step", "block", "range"))
@@ -94,7 +103,7 @@ def _parse_settings(settings: Mapping[str, Any], where: str) -> FullSearch:
     return FullSearch(**parsed)
 
 
-def _one_of(value: Any, name: str, allowed: tuple[float, ...]) -> float:
+def _one_of(value: object, name: str, allowed: tuple[float, ...]) -> float:
     try:
         return allowed[allowed.index(float(str(value)))]
     except ValueError:

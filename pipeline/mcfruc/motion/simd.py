@@ -23,6 +23,7 @@ Pointer = Any
 """An address with an element type. Unlike an array it costs no reference counting."""
 
 CACHE_LINE = 64
+"""The bytes that common processors fetch from memory at a time."""
 
 _INLINED = {"forceinline": True, "no_cfunc_wrapper": True}
 """Numba's options for inlined code. An unused C wrapper would add a fifth to the compile time."""

@@ -32,6 +32,7 @@ REPRODUCE: dict[str, dict[str, list[int] | list[str]]] = {
 }
 """What `make reproduce` measures in each experiment. A test holds this to its experiment file."""
 REPRODUCE_BPP = [0.02, 0.05, 0.1, 0.2, 0.5]
+"""The rates at which it measures both."""
 _FEWEST_RATES = 3
 """The claims about the rate need this many."""
 _LONGEST_VALUE = 90

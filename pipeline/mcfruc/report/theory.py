@@ -19,8 +19,11 @@ from mcfruc.results.schema import EXPERIMENTS
 from mcfruc.results.tables import csv_text
 
 _LAG = 5
+"""The autocorrelation is drawn up to this lag, in pixels, as the measured one is."""
 _RATES = np.array([0.1, 0.2, 0.5, 1.0])
+"""A panel with several rates has a curve for each of these, in bits per pixel."""
 _ENERGIES = np.array([0.5, 1, 2, 4])
+"""A panel with several motions has a curve for each of these multiples of the motion energy."""
 _DISTANCES = {"coding": np.array([1, 2, 3, 4, 5, 6]), "fruc": np.array([2, 4, 6, 8])}
 
 _LABELS = {
@@ -128,7 +131,8 @@ def _curve_panels(settings: TheorySettings, experiment: str) -> list[TheoryPanel
         columns = {"bpp": rate, "distance": distance, "distance_s": distance / settings.fps}
         return pd.DataFrame({**columns, "motion_energy": motion, "value": value})
 
-    distances, energy = _DISTANCES[experiment], settings.motion_energy
+    distances = _DISTANCES[experiment]
+    energy = settings.motion_energy
     name = {"coding": "Coding", "fruc": "FRUC"}[experiment]
     return [
         TheoryPanel(

@@ -97,9 +97,16 @@ def _is_run_again(failure: str, manifest: Manifest, other: Manifest) -> bool:
 def _covers(
     theirs: Mapping[str, Any], ours: Mapping[str, Any], lists: Sequence[str] | None
 ) -> bool:
-    """Tell whether their settings have all the items of ours, in these lists or else in all."""
-    return bool(theirs) and all(
-        set(items) <= set(theirs.get(option, ()))
-        for option, items in ours.items()
-        if isinstance(items, list | dict) and option != "only" and option in (lists or ours)
-    )
+    """Tell whether their settings have every item that ours have.
+
+    Only the options in `lists` are compared. If that is None, all that hold several items are.
+    """
+    if not theirs:
+        return False
+    for option, items in ours.items():
+        if option == "only" or not isinstance(items, list | dict):
+            continue
+        is_compared = lists is None or option in lists
+        if is_compared and not set(items) <= set(theirs.get(option, ())):
+            return False
+    return True

@@ -10,6 +10,7 @@ from mcfruc.common.files import json_bytes, read_text
 from mcfruc.common.spelling import option_name
 
 FORMAT_VERSION = 1
+"""A folder of any other version is refused. Added columns and tables do not raise it."""
 MANIFEST = "manifest.json"
 
 Manifest = dict[str, Any]

@@ -42,7 +42,7 @@ def grade(quality: Mapping[str, Any]) -> Grade:
     errors = {name: round(float(error), 1) for name, error in errors.items() if error >= 0}
     if not errors:
         return Grade("too little data")
-    worst = max(errors, key=errors.__getitem__)
+    worst = max(errors, key=lambda name: errors[name])
     cause = f"{worst} {percent(errors[worst])}"
     if errors[worst] > FAIR_PCT:
         return Grade("poor", cause)
