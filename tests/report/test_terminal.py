@@ -8,11 +8,12 @@ from pathlib import Path
 import pytest
 
 from made_tables import write_tables
-from mcfruc import read_table
+from mcfruc import read_table, run_experiment
 from mcfruc.report.repeat import REPRODUCE, REPRODUCE_BPP, what_reproduce_adds
-from mcfruc.results.manifest import empty_manifest
+from mcfruc.report.terminal import closing_summary
+from mcfruc.results.manifest import empty_manifest, read_manifest
 from mcfruc.sweep.experiment import Experiment
-from support import cli
+from support import cli, real_lumas
 
 REPRODUCE_FILE = Path(__file__).parents[2] / "scripts/reproduce.toml"
 
@@ -31,6 +32,36 @@ def test_it_ends_with_the_parameters_and_the_verdicts_within_100_columns(tmp_pat
     assert "\n[b] " in printed
     ending = " ".join(printed.split()).partition("by FRUC halfpel:")[2]
     assert "distance: fails on 3. The curve steepens at the longer distances. Run more" in ending
+
+
+@pytest.fixture(scope="module")
+def still_run(tmp_path_factory):
+    """A run with two steps on a picture that stands still, where a finer step gains nothing."""
+    frames = [real_lumas(1, (64, 48))[0]] * 13
+    searches = "full,whole=full:step=1,quarter=full:step=0.25"
+    small = {"only": "coding", "structures": "drop", "distances": 1, "bpp": "none", "fps": 30}
+    out = tmp_path_factory.mktemp("still")
+    return run_experiment(frames, out, estimators=searches, no_report=True, jobs=1, **small)
+
+
+def paragraphs(folder):
+    return "\n".join(part for part in closing_summary(folder) if isinstance(part, str))
+
+
+def test_a_verdict_on_the_search_term_says_why_and_what_to_run_once(still_run):
+    first, second = still_run.tables["checks"].query("check == 'displacement_ratio'").itertuples()
+    assert (first.verdict, first.reason) == ("fails", second.reason)
+    text = " ".join(paragraphs(still_run.out).split())
+    assert text.count(f"Fails: {first.reason} {first.remedy}") == 1
+
+
+def test_suggested_options_that_take_several_lines_can_be_pasted_into_a_shell(still_run):
+    text = paragraphs(still_run.out)
+    assert max(map(len, text.splitlines())) <= 100
+    options = re.search(r"again\s+with\s+`(.*?)`", text, re.DOTALL)[1]
+    assert "\n" in options
+    one_line = what_reproduce_adds(read_manifest(still_run.out), has_pictures=False)
+    assert f"`{options}`".replace("\\\n", "") in one_line
 
 
 def lacking(config=None, flags=(), has_pictures=False, links=()):
@@ -70,3 +101,9 @@ def test_the_options_of_that_line_complete_a_run_and_take_nothing_away(flags):
     assert lacking(flags=flags | added, has_pictures=True, links=["controls"]) == ""
     for name in flags.keys() - {"bpp", "phases"}:
         assert set(flags[name].split(",")) <= set(added[name].split(","))
+
+
+def test_that_line_lists_numbers_in_order():
+    line = lacking(flags={"factors": "2,3", "distances": "5"})
+    assert "--factors 2,3,4,6 " in line
+    assert "--distances 1,2,3,4,5,6 " in line

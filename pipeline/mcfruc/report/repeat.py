@@ -146,7 +146,10 @@ def _missing_options(experiment: str, settings: Settings) -> Iterator[tuple[str,
             wanted = [PAPER_SEARCH]
         given = settings.get(name, [])
         if not set(wanted) <= set(given):
-            yield flag(name), ",".join(map(str, dict.fromkeys([*wanted, *given])))
+            items = list(dict.fromkeys([*wanted, *given]))
+            if name in ("distances", "factors"):
+                items.sort()
+            yield flag(name), ",".join(map(str, items))
     bpp = settings.get("bpp")
     if bpp == "none" or (isinstance(bpp, list) and len(bpp) < _FEWEST_RATES):
         given = [] if bpp == "none" else bpp

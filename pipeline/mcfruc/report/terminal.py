@@ -1,6 +1,5 @@
 """The text that ends a run in the terminal: the parameters, and then the headline verdicts."""
 
-import math
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,6 +19,9 @@ from mcfruc.results.schema import OUR_MODEL, PAPER_MODEL
 
 WIDTH = 100
 """The most columns that a line takes."""
+
+_CONTINUED = " \\"
+"""A shell reads on in the next line if a line ends in this."""
 
 _MOST_NAMED = 4
 """A reason names up to this many sequences, and counts any more."""
@@ -44,19 +46,7 @@ def closing_summary(folder: Path) -> Iterator[str | TextTable]:
         yield _wrap(missing)
     steps = search_term.step_comparisons(tables)
     if steps:
-        yield _wrap(f"{search_term.INTRODUCTION} checks.csv has the verdicts' reasons.")
-        rows = [
-            [
-                step.check.sequence,
-                step.searches,
-                with_interval(step.check),
-                verdict_word(step.check.verdict),
-            ]
-            for step in steps
-        ]
-        yield TextTable(["sequence", "searches", "ratio", "verdict"], rows)
-        unjudged = (step.check for step in steps if math.isnan(step.check.value))
-        yield from dict.fromkeys(_wrap(f"{row.reason} {row.remedy}") for row in unjudged)
+        yield from _search_term(steps)
     sheets = parameter_sheets(tables.of("parameters"))
     yield _wrap(f"The parameters, with 95% intervals. {WHICH_TO_CITE}")
     yield _table(sheets, (PAPER_MODEL,), ("image_variance", "image_rho", "alpha", "beta"))
@@ -67,13 +57,38 @@ def closing_summary(folder: Path) -> Iterator[str | TextTable]:
 
 
 def _wrap(text: str, indent: int = 0, hanging: int = 0) -> str:
-    return textwrap.fill(
+    """Wrap a paragraph. A command between backticks is continued so that a shell can take it."""
+    has_command = "`" in text
+    lines = textwrap.wrap(
         text,
-        WIDTH,
+        WIDTH - len(_CONTINUED) if has_command else WIDTH,
         initial_indent=" " * indent,
         subsequent_indent=" " * (indent + hanging),
         break_on_hyphens=False,
     )
+    backticks = 0
+    for number, line in enumerate(lines[:-1]):
+        backticks += line.count("`")
+        ends_inside_command = backticks % 2 == 1
+        if ends_inside_command:
+            lines[number] += _CONTINUED
+    return "\n".join(lines)
+
+
+def _search_term(steps: list[search_term.StepComparison]) -> Iterator[str | TextTable]:
+    """Yield the table of the search term, and each reason why a verdict in it does not hold."""
+    yield _wrap(search_term.INTRODUCTION)
+    rows = []
+    reasons = []
+    for step in steps:
+        check = step.check
+        word = verdict_word(check.verdict)
+        rows.append([check.sequence, step.searches, with_interval(check), word])
+        if check.verdict != HOLDS:
+            reasons.append(f"{word.capitalize()}: {check.reason} {check.remedy}")
+    yield TextTable(["sequence", "searches", "ratio", "verdict"], rows)
+    if reasons:
+        yield "\n".join(_wrap(reason, hanging=2) for reason in dict.fromkeys(reasons))
 
 
 def _table(
