@@ -16,16 +16,15 @@ from mcfruc.common.spelling import flag
 from mcfruc.fit.models.protocol import FitContext, Points
 from mcfruc.fit.options import PAPER_MEMORY, FitOptions
 from mcfruc.results.manifest import read_manifest
+from mcfruc.results.rates import cell_rates, rate_levels, requested_rates
 from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY, PREDICTOR, SERIES, series_label
-from mcfruc.results.tables import read_table, sort_as_run
+from mcfruc.results.tables import ROUNDING, read_table, sort_as_run
 
 MOST_INTRA_CHANGE = 0.10
 """The most that the share of intra blocks may move over distances that are compared."""
 
 _KNOWN_FRAME_STEP = 0.5
 """The step of the known-frame search, in pixels."""
-_RATE_ROUNDING = 1e-3
-"""The rates of one cell in two tables may differ by this share."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +39,7 @@ class Series:
     frames: pd.DataFrame | None
     """Its part of the per-frame table, under the same names, or None without that table."""
     motion_spread: float
+    """How complex the sequence's motion is, from sequences.csv. It is NaN if not measured."""
 
     def __str__(self) -> str:
         sequence, *kind = self.keys.values()
@@ -60,7 +60,10 @@ class Series:
 
     @property
     def is_distinct(self) -> Mask:
-        """A mask of the points that no earlier series has too; `gop` shares some with `drop`."""
+        """A mask of the points that are not copies of an earlier series' points.
+
+        For example, `gop` and `drop` have the same uncompressed points.
+        """
         return np.asarray(self.rows["is_distinct"])
 
     @property
@@ -81,10 +84,7 @@ class Series:
     @property
     def rate_flag(self) -> str:
         """The option by which its rates were asked for."""
-        for column, option in (("qp", "qp"), ("crf", "crf"), ("target_kbps", "kbps")):
-            if self.rows[column].notna().any():
-                return flag(option)
-        return flag("bpp")
+        return flag(requested_rates(self.rows).unit.option)
 
     @property
     def uncompressed_point(self) -> Integers:
@@ -103,7 +103,8 @@ class Series:
             return ""
         shares = self.rows["intra_share"].groupby(self.levels)
         change = (shares.max() - shares.min()).max()
-        if not round(change, 9) > MOST_INTRA_CHANGE:
+        # The rounding keeps a change of exactly the limit from exceeding it.
+        if np.isnan(change) or round(change, 9) <= MOST_INTRA_CHANGE:
             return ""
         return (
             f"At one rate, the share of intra blocks moves by {100 * change:.1f} points over the "
@@ -139,6 +140,7 @@ class Series:
 
     @cached_property
     def levels(self) -> Floats:
+        """Each point's rate level, which rises with quality and is the same at every distance."""
         return rate_levels(self.rows)
 
     def only_point(self, index: int) -> "Series":
@@ -156,7 +158,7 @@ class Series:
         distances = rows["distance"].to_numpy()
         rates = cell_rates(rows)
         point = np.full(len(rates), -1)
-        closest = np.full(len(rates), _RATE_ROUNDING)
+        closest = np.full(len(rates), ROUNDING)
         cells = zip(self.column("distance"), cell_rates(self.rows), strict=True)
         for index, (distance, rate) in enumerate(cells):
             if np.isnan(rate):  # An uncompressed point matches the uncompressed rows alone.
@@ -169,40 +171,15 @@ class Series:
         return point
 
 
-def quantiser_levels(rows: pd.DataFrame) -> Floats:
-    """Return each row's QP or CRF. It is NaN for a row at a bit-rate, or uncompressed."""
-    qp, crf = (rows[name].to_numpy(np.float64) for name in ("qp", "crf"))
-    return np.asarray(np.where(np.isnan(qp), crf, qp))
-
-
-def cell_rates(rows: pd.DataFrame) -> Floats:
-    """Return a number for each row that tells the cells of one distance apart.
-
-    It rises with quality, and is NaN for an uncompressed row.
-    """
-    target = rows["target_bpp"].to_numpy(np.float64)
-    return np.where(np.isnan(target), -1 - quantiser_levels(rows), target)
-
-
-def rate_levels(rows: pd.DataFrame) -> Floats:
-    """Return a number for each row that rises with quality, and is the same at every distance.
-
-    It is the rate that was asked for, in kbit/s or else in bpp, or minus the QP or CRF. A row that
-    has none of these takes its achieved rate, and an uncompressed row takes infinity.
-    """
-    levels = rows["target_kbps"]
-    for fallback in (rows["target_bpp"], -rows["qp"], -rows["crf"], rows["bpp"], np.inf):
-        levels = levels.fillna(fallback)
-    return np.asarray(levels, np.float64)
-
-
 def read_with_common_names(folder: Path, experiment: str, name: str) -> pd.DataFrame:
     """Read a table of either experiment, under the column names that both share."""
     table = read_table(folder, name).rename(columns=EXPERIMENTS[experiment].common_names)
     table["experiment"] = experiment
     absent = {column: "" for column in SERIES if column not in table}
-    fruc_only = {"position": 0, "known_frame_mse": np.nan} if experiment == "coding" else {}
-    return table.assign(**absent, **fruc_only)
+    table = table.assign(**absent)
+    if experiment == "coding":
+        return table.assign(position=0, known_frame_mse=np.nan)
+    return table
 
 
 def _check_table(path: Path, table: pd.DataFrame, experiment: str) -> None:
@@ -236,7 +213,7 @@ def _check_table(path: Path, table: pd.DataFrame, experiment: str) -> None:
 def make_fit_context(
     experiment: str,
     image: Mapping[str, Any],
-    fixed: Mapping[str, Any],
+    fixed: Mapping[str, object],
     step: float,
     repeats: bool = False,
     uses_encoder_vectors: bool = False,
@@ -248,12 +225,13 @@ def make_fit_context(
     """
     options = FitOptions.parse(fixed)
     given = options.displacement_variance
+    of_step = float(model.displacement_variance(step))
     return FitContext(
         experiment=experiment,
         image_variance=float(image["luma_variance"]),
         image_rho=float(np.float64(image["luma_rho"])),
         memory=options.memory or PAPER_MEMORY,
-        displacement_variance=float(model.displacement_variance(step)) if given is None else given,
+        displacement_variance=of_step if given is None else given,
         # γ is a multiple of this, so it cannot be 0.
         known_frame_variance=given or float(model.displacement_variance(_KNOWN_FRAME_STEP)),
         uses_encoder_vectors=uses_encoder_vectors,
@@ -262,7 +240,7 @@ def make_fit_context(
 
 
 def _context_of_rows(
-    experiment: str, image: Mapping[str, Any], fixed: Mapping[str, Any], rows: pd.DataFrame
+    experiment: str, image: Mapping[str, Any], fixed: Mapping[str, object], rows: pd.DataFrame
 ) -> FitContext:
     """Make the context of a series, whose rows tell how its frames were predicted."""
     repeats = "theta" in rows and (rows["theta"] == 1).all()
@@ -310,7 +288,7 @@ def _with_checked_frames(series: Series, notify: Notify) -> Series:
 
 
 def read_series(
-    folder: Path, fixed: Mapping[str, Any], notify: Notify = ignore, frames: bool = True
+    folder: Path, fixed: Mapping[str, object], notify: Notify = ignore, frames: bool = True
 ) -> Iterator[Series]:
     """Yield every series in the tables, in their order. `fixed` overrides L and σΔ²."""
     experiments = [name for name in EXPERIMENTS if (folder / f"{name}.csv").exists()]

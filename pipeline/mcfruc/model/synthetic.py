@@ -12,7 +12,8 @@ from mcfruc.common.values import whole_number
 from mcfruc.model.parameters import Signal, validate
 
 MEAN = 128
-_CANVAS_MARGIN = 128
+"""The middle of the 8-bit range, where the fewest samples are clipped."""
+CANVAS_MARGIN = 128
 """The pixels by which the canvas is wider and higher than a frame."""
 
 
@@ -76,7 +77,8 @@ def displacements(
     frames: int, velocity: tuple[float, float], acceleration: tuple[float, float]
 ) -> Iterator[Floats]:
     """Return the displacement of each frame in pixels, rightwards and downwards."""
-    speed, gain = _validate_pair(velocity, "velocity"), _validate_pair(acceleration, "acceleration")
+    speed = _validate_pair(velocity, "velocity")
+    gain = _validate_pair(acceleration, "acceleration")
     return (time * speed + time**2 / 2 * gain for time in range(frames))
 
 
@@ -98,7 +100,7 @@ def _draw_frames(
     width, height = size
     # The canvas wraps round, so any length of pan fits in memory. Odd sides have no Nyquist
     # term, which a fractional shift would attenuate.
-    shape = ((height + _CANVAS_MARGIN) | 1, (width + _CANVAS_MARGIN) | 1)
+    shape = ((height + CANVAS_MARGIN) | 1, (width + CANVAS_MARGIN) | 1)
     image = np.sqrt(signal.image_variance) * _markov_field(shape, float(signal.image_rho), random)
 
     def innovation() -> Floats:
