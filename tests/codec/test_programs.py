@@ -62,12 +62,12 @@ def test_a_stream_that_ffmpeg_cannot_decode_is_scored_by_its_reconstruction(tmp_
         "source, stream, reconstruction, calls, qp = sys.argv[1:]\n"
         "open(reconstruction, 'wb').write(bytes(x ^ int(qp) for x in open(source, 'rb').read()))\n"
         "open(stream, 'wb').write(bytes(1200))\n"
-        "open(calls.removeprefix('@'), 'a').write('.')\n"
+        "open(calls.removeprefix('+'), 'a').write('.')\n"
     )
     words = [sys.executable, "coarse.py", "{input}", "{output}", "{reconstruction}"]
     config = tmp_path / "e.toml"
     config.write_text(
-        f"[encoders.mine]\ncommand = {json.dumps([*words, f'@{tmp_path}/calls', '{qp}'])}"
+        f"[encoders.mine]\ncommand = {json.dumps([*words, f'+{tmp_path}/calls', '{qp}'])}"
     )
 
     def run(**more):
@@ -188,6 +188,7 @@ def test_neither_a_program_nor_its_child_outlives_the_run(tmp_path, clip, number
         ("a.cfg", ["a.cfg"]),
         ("--config=my file.cfg", ["my file.cfg"]),
         ("ref=1:cqmfile=a.cfg:zones=qp22.cfg,1", ["a.cfg", "qp22.cfg"]),
+        ("@a.cfg", ["a.cfg"]),
         ("qp{qp}.cfg", ["qp22.cfg", "qp37.cfg"]),
         ("encode -c FOLDER/a.cfg", ["a.cfg"]),
         ("encode -o a.cfg 2>> FOLDER/a.cfg", []),
