@@ -2,6 +2,7 @@
 
 import sys
 
+import numpy as np
 import pytest
 
 from encoder_support import av1_mse, ffmpeg_program_table, noisy_lumas
@@ -150,3 +151,36 @@ def test_a_programs_warning_is_passed_on_and_its_ignored_rate_is_noticed(tmp_pat
     _, _, told = run(tmp_path, table, qp="25,35")
     assert told.count("mine warns: Warning: the QP is overridden") == 1
     assert "mine gives the same stream at QP 25 and QP 35" in told
+
+
+@pytest.mark.parametrize("tag", ["rotate=180", "rotate=90", "flip=horizontal"])
+def test_a_tag_that_turns_the_picture_for_a_player_changes_no_error(tmp_path, tag):
+    plain, _, _ = run(tmp_path, x264())
+    tagging = f"h264_metadata=display_orientation=insert:{tag}"
+    tagged, _, _ = run(tmp_path, x264("-bsf:v", tagging))
+    assert (tagged.coded_mse, tagged.bpp) == (plain.coded_mse, plain.bpp)
+
+
+LEVELS = "differ from its input in brightness or contrast"
+Y4M_AS_RAW = [ffmpeg_program(), *RAW.split(), "-s", "{width}x{height}", "-i", "{y4m}"]
+
+
+@pytest.mark.parametrize(
+    ("table", "depth"),
+    [
+        (x264("-pix_fmt", "gray"), 8),
+        (x264("-pix_fmt", "yuvj420p"), 8),
+        (x264("-vf", "scale=in_range=full:out_range=limited"), 10),
+        ({"command": [*Y4M_AS_RAW, "-qp", "{qp}", "{output}"], "ending": ".264"}, 8),
+    ],
+    ids=["grey", "stretched", "squeezed", "a header read as samples"],
+)
+def test_a_converted_range_or_a_misread_input_gets_a_notice(tmp_path, table, depth):
+    _, _, told = run(tmp_path, table, real_pictures(4, (96, 80), depth), depth=depth)
+    assert LEVELS in told
+
+
+@pytest.mark.parametrize("pictures", [PICTURES, np.full((4, 80, 96), 77, np.uint8)])
+def test_the_coarsest_quantiser_is_not_taken_for_a_converted_range(tmp_path, pictures):
+    _, _, told = run(tmp_path, x264(), pictures, qp=51)
+    assert LEVELS not in told

@@ -11,14 +11,13 @@ from pathlib import Path
 from typing import BinaryIO
 
 import av
-import ffmpeg
 import numpy as np
 from av.video.frame import PictureType
 
 from mcfruc.codec.encode import EncodeJob
 from mcfruc.codec.inspection import FrameFormat, check_frame_count
 from mcfruc.codec.protocol import NO_BLOCKS, Blocks, DecodedFrame, Encoding
-from mcfruc.codec.tracks import track_specifier
+from mcfruc.codec.tracks import video_input
 from mcfruc.common.arrays import Picture, Plane, psnr, sample_type
 from mcfruc.common.errors import InputError, McfrucError, ignore
 from mcfruc.common.parallel import raise_if_cancelled
@@ -216,12 +215,10 @@ def has_film_grain(stream: Path, job: EncodeJob) -> bool:
 
 def _decoding_arguments(path: Path, job: EncodeJob, with_grain: bool) -> list[str]:
     """Return FFmpeg's arguments. They name no pixel format, so that nothing is converted."""
-    options = {"threads": 1, "err_detect": "crccheck+explode"}
-    if job.muxer:
-        options["format"] = job.muxer
+    options = {"err_detect": "crccheck+explode"}
     if not with_grain:  # A decoder that exports the grain's parameters does not apply them.
         options["export_side_data"] = "film_grain"
-    video = ffmpeg.input(f"file:{path.absolute()}", **options)[track_specifier(path, job.muxer)]
+    video = video_input(path, job.muxer, **options)
     planes = video if job.encoding.colour else video.filter("extractplanes", "y")
     output = planes.output("pipe:1", format="rawvideo", fps_mode="passthrough", threads=1)
     return list(output.global_args(*QUIET, "-xerror", "-filter_complex_threads", "1").compile()[1:])

@@ -5,11 +5,9 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
-import ffmpeg
-
 from mcfruc.codec.encode import EncodeJob
 from mcfruc.codec.encoder_log import log_lines
-from mcfruc.codec.tracks import track_specifier
+from mcfruc.codec.tracks import video_input
 from mcfruc.common.errors import McfrucError
 from mcfruc.common.spelling import option_name
 from mcfruc.video.ffmpeg import FFmpegError, ffmpeg_program
@@ -90,10 +88,8 @@ def check_frame_count(count: int, job: EncodeJob, what: str) -> None:
 
 def inspect_stream(path: Path, job: EncodeJob) -> Inspection:
     """Decode a stream, and list its frames. Checksums are left to the decode that is scored."""
-    muxer = {"format": job.muxer} if job.muxer else {}
-    source = ffmpeg.input(f"file:{path.absolute()}", threads=1, err_detect="explode", **muxer)
-    output = source[track_specifier(path, job.muxer)].filter("showinfo", checksum=0)
-    output = output.output("-", format="null", fps_mode="passthrough")
+    video = video_input(path, job.muxer, err_detect="explode")
+    output = video.filter("showinfo", checksum=0).output("-", format="null", fps_mode="passthrough")
     flags = "-hide_banner", "-nostdin", "-nostats", "-xerror", "-loglevel", "repeat+level+info"
     command = output.global_args(*flags).compile(ffmpeg_program())
     done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)

@@ -58,8 +58,9 @@ class ProgramEncoder(Encoder):
     program_sha256: str = ""
     """It is empty if the program is not found, which fails only the cells that need it."""
 
-    # `Encoder` explains these. Their values are ones that any program should be able to take.
-    passes = 1
+    # `Encoder` explains these. The pictures' format is one that any program should take.
+    passes = 1  # A program that wants two runs both itself.
+    reads_its_own_input = True
     takes_grey = False
     alignment = 8  # HM and VTM take only whole coding blocks of 8x8.
     smallest_side = 64  # x265 and SVT-AV1 take no smaller picture.

@@ -121,6 +121,8 @@ class Encoder:
     """Pictures are padded with their last row and column to meet these two."""
     banner_kbit = 0
     """The part of its target that it spends on a text about its version and settings."""
+    reads_its_own_input = False
+    """Whether the user tells it the format of its input, so that it may misread or convert that."""
     checks_reconstruction = True
     """Whether a reconstruction that it writes must be what FFmpeg decodes from its stream."""
 

@@ -1,8 +1,10 @@
-"""Finding the video in a file that an encoder wrote."""
+"""Finding the video in a file that an encoder wrote, for PyAV and for the FFmpeg program."""
 
 from pathlib import Path
+from typing import Any
 
 import av
+import ffmpeg
 from av.container import InputContainer
 
 
@@ -17,8 +19,17 @@ def longest_track(container: InputContainer) -> int:
     return frames.index(max(frames)) if frames else 0
 
 
-def track_specifier(path: Path, muxer: str) -> str:
-    """Name that track for the FFmpeg program. A known `muxer` is ours, and has only one."""
+def video_input(path: Path, muxer: str, **options: object) -> Any:
+    """Return the file's video as an input of ffmpeg-python, to be decoded as it was coded."""
+    if muxer:
+        options["format"] = muxer
+    # FFmpeg would turn or flip the pictures, if the stream tells a player to.
+    source = ffmpeg.input(f"file:{path.absolute()}", threads=1, noautorotate=None, **options)
+    return source[_track_specifier(path, muxer)]
+
+
+def _track_specifier(path: Path, muxer: str) -> str:
+    """Name the longest track for the FFmpeg program. A known `muxer` is ours, and has only one."""
     if muxer:
         return "v:0"
     try:

@@ -10,8 +10,9 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 
 from mcfruc.codec.build import ffmpeg_build
-from mcfruc.codec.decode import DecodeCheck, decode_key_frames, structure_obstacle
+from mcfruc.codec.decode import DecodeCheck, decode_key_frames, decode_pictures, structure_obstacle
 from mcfruc.codec.encode import EncodeJob, encoding_folder
+from mcfruc.codec.levels import level_caveat
 from mcfruc.codec.protocol import (
     PASS_LOG,
     RECONSTRUCTION,
@@ -31,7 +32,7 @@ from mcfruc.sweep.store import CacheItem, TaskResult
 from mcfruc.video.ffmpeg import FFmpegError
 from mcfruc.video.video_file import Selection, VideoFile
 
-_VERSION = 4
+_VERSION = 5
 """Raise it with any change to what is stored with a stream, or to how that is checked."""
 
 
@@ -235,12 +236,16 @@ def _measure_stream(
     return run_meters(cell.clip, cell.key_frames, decoded_frames, possible)
 
 
-def _describe_stream(path: Path, job: EncodeJob) -> Entry:
-    """Check a stream, and make its cache entry. A user's settings may limit what is measured."""
-    encoder, count = job.encoder, job.count_bits(path)
+def _describe_stream(cell: Cell, path: Path, pictures: Path) -> Entry:
+    """Check a stream, and make its cache entry. `pictures` is the stream or its reconstruction."""
+    job = cell.encode_job
+    encoder = job.encoder
+    count = job.count_bits(path)
     caveats = [count.caveat]
     if not encoder.is_built_in:
         caveats.append(check_outputs(path, job))
+    if encoder.reads_its_own_input:
+        caveats.append(level_caveat(cell.pictures(), decode_pictures(pictures, job)))
     entry: Entry = {
         "bytes": count.size,
         "video_sha256": count.sha256,
@@ -269,7 +274,7 @@ def _encode_and_measure(
         pictures = folder / RECONSTRUCTION if job.encoder.writes_reconstruction else path
         # The stream is stored only once its decode has shown every frame to be as it was coded.
         try:
-            stream = _describe_stream(path, job)
+            stream = _describe_stream(cell, path, pictures)
             check = DecodeCheck(job, folder, lambda index: cell.clip.picture(cell.coded[index]))
             all_stats = _measure_stream(cell, stream, pictures, measurements, check)
         except (FFmpegError, InputError):  # These name their own command, or a method.
