@@ -76,3 +76,17 @@ def test_a_phase_whose_only_pair_lies_across_a_cut_is_left_out(tmp_path):
 def test_other_phases_are_refused(tmp_path, clip, phases):
     with pytest.raises(InputError, match="`phases` must be all, auto or"):
         run_experiment(clip, tmp_path / "o", phases=phases)
+
+
+def test_a_later_run_of_fruc_keeps_the_streams_of_the_coding_rows_and_no_others(tmp_path, clip):
+    def streams(**settings):
+        given = {"phases": 2, "bpp": 0.5, "frames": 7, "keep_streams": True, "no_report": True}
+        run_experiment(clip, tmp_path / "out", **given, **settings)
+        return {path.name for path in tmp_path.glob("out/streams/*")}
+
+    coding = {"distances": 2, "structures": "drop", "estimators": "halfpel"}
+    of_coding = streams(only="coding", encoders="x264,vp9,few=x264:subme=1", **coding)
+    assert len(of_coding) == 6
+    streams(only="fruc", factors=3, methods="blend")
+    last = streams(only="fruc", factors=4, methods="blend")
+    assert last > of_coding and all("_drop4_" in name for name in last - of_coding)

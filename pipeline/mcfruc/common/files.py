@@ -220,3 +220,12 @@ def locked(folder: Path, path: Path, is_unwanted: Callable[[], bool]) -> Iterato
     finally:
         remove()  # While it is held, so that it is never another run's. filelock allows for that.
         lock.release()
+
+
+def link_or_copy(source: Path, target: Path) -> None:
+    """Give a file a second name, or copy it on a disk that has no hard links."""
+    target.parent.mkdir(exist_ok=True)
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)

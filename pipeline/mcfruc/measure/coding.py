@@ -32,11 +32,15 @@ class ResidualMeter(Meter):
     """A meter that sums each key frame's squared residual and its autocorrelation."""
 
     def __init__(self, clip: Clip, estimator: Estimator) -> None:
-        self._clip, self._estimator = clip, estimator
-        self._sums, self._pairs = np.zeros((2, LAG + 1, 2 * LAG + 1), np.int64)
+        self._clip = clip
+        self._estimator = estimator
+        # Both are indexed [lag down, LAG + lag across].
+        self._sums = np.zeros((LAG + 1, 2 * LAG + 1), np.int64)
+        self._pairs = np.zeros_like(self._sums)
 
     def add(self, window: Window[DecodedKeyFrame]) -> dict[str, float]:
-        clip, (_, earlier, later, _) = self._clip, window
+        clip = self._clip
+        _, earlier, later, _ = window
         prediction = self._estimator.predict(earlier, later)
         planes = later.source, prediction.pixels, prediction.is_scored
         sums, pairs = lagged_sums(*map(clip.scored, planes))
@@ -58,7 +62,7 @@ class ResidualMeter(Meter):
         }
 
     def finish(self) -> FrameStats:
-        return {"totals": {"sums": self._sums.tolist(), "pairs": self._pairs.tolist()}}
+        return FrameStats(totals={"sums": self._sums.tolist(), "pairs": self._pairs.tolist()})
 
 
 @dataclass(frozen=True)
@@ -108,12 +112,15 @@ class Residual:
         return np.asarray(self._residual_columns(clip, stats.frames, 1)["residual_variance"])
 
     def predicted_frame(self, clip: Clip, window: Window[DecodedKeyFrame]) -> PredictedFrame:
-        estimator, (_, earlier, later, _) = self.estimator.load(), window
+        estimator = self.estimator.load()
+        _, earlier, later, _ = window
         pixels, is_scored, _ = map(clip.visible, estimator.predict(earlier, later))
         return PredictedFrame(later.source, pixels, is_scored, estimator.blocks(earlier, later))
 
     def _residual_columns(self, clip: Clip, sums: dict[str, Floats], count: int) -> Columns:
-        scored, unit = count * math.prod(clip.scored_size), squared_unit(clip.depth)
+        """Turn sums over `count` frames into the columns of a table."""
+        scored = count * math.prod(clip.scored_size)
+        unit = squared_unit(clip.depth)
         variance = ratio(sums["squares"], sums["pixels"])
         return {
             "reference_mse": sums["reference_mse"] / count,

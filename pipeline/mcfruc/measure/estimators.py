@@ -76,10 +76,9 @@ class HalfPelSearch:
     columns = MappingProxyType({"search_step": 0.5})
 
     def predict(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Prediction:
-        if later.searched is None:
-            later.searched = earlier.predict(SearchTarget.of(later.source))
-        everywhere = np.ones(later.searched.shape, np.uint8)
-        return Prediction(later.searched, everywhere, everywhere)
+        pixels = earlier.half_pel_prediction(later)
+        everywhere = np.ones(pixels.shape, np.uint8)
+        return Prediction(pixels, everywhere, everywhere)
 
     def blocks(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Blocks:
         return SearchTarget.of(later.source).blocks(earlier.prepared.luma)
@@ -107,7 +106,9 @@ class FilledStreamVectors:
         # The search's blocks lie on the grid of H.264's macroblocks, which are intra as a whole.
         is_inter = StreamVectors().predict(earlier, later).is_inter
         searched = HalfPelSearch().blocks(earlier, later)
-        return np.vstack([later.blocks, searched[is_inter[searched[:, 1], searched[:, 0]] == 0]])
+        lefts = searched[:, 0]
+        tops = searched[:, 1]
+        return np.vstack([later.blocks, searched[is_inter[tops, lefts] == 0]])
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,13 @@
 """The FRUC experiment: the error of the centre frame between two key frames."""
 
 import tempfile
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mcfruc.common.arrays import Floats, Picture, Plane, psnr
+from mcfruc.common.arrays import Floats, Picture, psnr
 from mcfruc.fruc.baselines import cross_fade
-from mcfruc.fruc.halfpel import HalfPel
 from mcfruc.fruc.methods import Method
 from mcfruc.fruc.protocol import Window
 from mcfruc.measure.meter import (
@@ -50,8 +48,7 @@ class InterpolationMeter(Meter):
         self._frame_folder = tempfile.TemporaryDirectory(dir=clip.path.parent) if metrics else None
 
     def _prepare(self, key: DecodedKeyFrame) -> Any:
-        if isinstance(self._interpolator, HalfPel):
-            return key.prepared
+        """Have the method prepare a key frame, unless it has done so for the window before."""
         if key.index in self._prepared:
             return self._prepared[key.index]
         return self._interpolator.prepare(key.picture)
@@ -59,15 +56,17 @@ class InterpolationMeter(Meter):
     def _interpolate(self, window: Window[DecodedKeyFrame]) -> tuple[int, Picture]:
         """Return the index of the centre frame, and its interpolated picture."""
         _, earlier, later, _ = window
-        position = centre_position(factor := later.index - earlier.index)
+        factor = later.index - earlier.index
+        position = centre_position(factor)
         seen = window if self._method.traits.sees_outside else (earlier, later)
         self._prepared = {key.index: self._prepare(key) for key in seen if key}
-        keys = [key and self._prepared.get(key.index) for key in window]
+        keys = [self._prepared.get(key.index) if key else None for key in window]
         (picture,) = self._method.between(self._interpolator, keys, factor, [position])
         return earlier.index + position, picture
 
     def add(self, window: Window[DecodedKeyFrame]) -> dict[str, float]:
-        (_, earlier, later, _), (index, interpolated) = window, self._interpolate(window)
+        _, earlier, later, _ = window
+        index, interpolated = self._interpolate(window)
         if self._frame_folder:
             self._indices.append(index)
             np.save(f"{self._frame_folder.name}/{index}.npy", interpolated[0])
@@ -81,26 +80,26 @@ class InterpolationMeter(Meter):
 
     def predicted_frame(self, window: Window[DecodedKeyFrame]) -> PredictedFrame:
         _, earlier, later, _ = window
-        (index, (luma, *_)), blocks = self._interpolate(window), None
-        if find_blocks := getattr(self._interpolator, "blocks", None):
-            timing = later.index - earlier.index, index - earlier.index
-            blocks = find_blocks(self._prepare(earlier), self._prepare(later), *timing)
+        index, interpolated = self._interpolate(window)
+        luma = interpolated[0]
+        blocks = None
+        if hasattr(self._interpolator, "blocks"):  # Only some methods give their vectors.
+            factor = later.index - earlier.index
+            blocks = self._interpolator.blocks(
+                self._prepare(earlier), self._prepare(later), factor, centre_position(factor)
+            )
         return PredictedFrame(self._clip.luma(index), luma, np.ones(luma.shape, np.uint8), blocks)
 
     def finish(self) -> FrameStats:
         if not self._frame_folder:
-            return {}
+            return FrameStats()
+        scores = {}
         with self._frame_folder as folder:
-
-            def interpolated() -> Iterator[tuple[int, Plane]]:
-                return ((index, np.load(f"{folder}/{index}.npy")) for index in self._indices)
-
-            usable = [name for name in self._metrics if METRICS[name].fits(self._clip)]
-            return {
-                "frames": {
-                    name: score(METRICS[name], self._clip, interpolated()) for name in usable
-                }
-            }
+            for name in self._metrics:
+                if METRICS[name].fits(self._clip):
+                    saved = ((index, np.load(f"{folder}/{index}.npy")) for index in self._indices)
+                    scores[name] = score(METRICS[name], self._clip, saved)
+        return FrameStats(frames=scores)
 
 
 @dataclass(frozen=True)
@@ -111,7 +110,8 @@ class KnownFrameMeter(Meter):
 
     def add(self, window: Window[DecodedKeyFrame]) -> dict[str, float]:
         _, earlier, later, _ = window
-        clip, factor = self.clip, later.index - earlier.index
+        clip = self.clip
+        factor = later.index - earlier.index
         position = centre_position(factor)
         original = clip.luma(earlier.index + position)
         target = SearchTarget.of(original)
@@ -164,7 +164,8 @@ class Interpolation:
         return f"it takes at most {deepest} bits" if clip.depth > deepest else ""
 
     def key_columns(self, structure: str, distance: int) -> dict[str, Any]:
-        traits, position = self.method.traits, centre_position(distance)
+        traits = self.method.traits
+        position = centre_position(distance)
         theta = 1 if traits.repeats else 1 - position / distance
         keys = {"method": self.method.name, "factor": distance, "position": position}
         search = self.method.search.columns if self.method.search else {}

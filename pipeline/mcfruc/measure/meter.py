@@ -1,8 +1,9 @@
 """What every measurement offers, and the pass over one cell's key frames that feeds them all."""
 
+import base64
 from collections import ChainMap, defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from itertools import starmap
@@ -106,12 +107,13 @@ class Clip:
 
     def chroma_mses(self, original: Picture, copy: Picture) -> dict[str, float]:
         """Return the MSEs of Cb and Cr, the two planes given, or nothing for grey video."""
-        scored = tuple(
-            slice(part.start // 2, -((side - part.stop) // 2) or None)
-            for part, side in zip(self.scored_region, (self.height, self.width), strict=True)
-        )
-        planes = zip(CHROMA_COLUMNS, original, copy, strict=False)
-        return {name: mean_squared_error(a[scored], b[scored]) for name, a, b in planes}
+        edge = self.border // 2
+        mses = {}
+        for name, first, second in zip(CHROMA_COLUMNS, original, copy, strict=False):
+            height, width = first.shape
+            scored = slice(edge, height - edge), slice(edge, width - edge)
+            mses[name] = mean_squared_error(first[scored], second[scored])
+        return mses
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
@@ -120,8 +122,26 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
     return np.asarray(numerator, np.float64) / np.where(below > 0, below, np.nan)
 
 
-FrameStats = dict[str, Any]
-"""What a meter recorded, as JSON: a list per column under `frames`, and arrays under `totals`."""
+@dataclass(frozen=True)
+class FrameStats:
+    """What one meter recorded of one cell."""
+
+    frames: dict[str, list[float]] = field(default_factory=dict)
+    """Columns with a value for each scored frame."""
+    totals: dict[str, Any] = field(default_factory=dict)
+    """Sums over the cell, as numbers or nested lists. Those of several phases are added up."""
+    pngs: dict[str, bytes] = field(default_factory=dict)
+    """The contents of any image files, by what they show."""
+
+    def to_json(self) -> dict[str, Any]:
+        pngs = {name: base64.b64encode(data).decode() for name, data in self.pngs.items()}
+        return {"frames": self.frames, "totals": self.totals, "pngs": pngs}
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "FrameStats":
+        pngs = {name: base64.b64decode(text) for name, text in stored.get("pngs", {}).items()}
+        return cls(stored["frames"], stored["totals"], pngs)
+
 
 Columns = dict[str, ArrayLike]
 
@@ -137,9 +157,8 @@ class DecodedKeyFrame:
     mse: float
     chroma: Picture = ()
     """The decoded Cb and Cr, if the clip is in colour."""
-    searched: Plane | None = None
-    """Our search's prediction of this frame from the key frame before, once a meter has made it."""
-    _prepared: key_frame.PreparedFrame | None = None
+    _prepared: key_frame.PreparedFrame | None = field(default=None, init=False)
+    _half_pel_predictions: dict[int, Plane] = field(default_factory=dict, init=False)
 
     @property
     def picture(self) -> Picture:
@@ -158,6 +177,12 @@ class DecodedKeyFrame:
         """Predict a frame from this one, with our half-pel search."""
         return target.prediction(self.prepared.luma, self.prepared.full_luma)
 
+    def half_pel_prediction(self, later: "DecodedKeyFrame") -> Plane:
+        """Predict a later key frame's original. The estimators that need this share one search."""
+        if later.index not in self._half_pel_predictions:
+            self._half_pel_predictions[later.index] = self.predict(SearchTarget.of(later.source))
+        return self._half_pel_predictions[later.index]
+
 
 @dataclass(frozen=True)
 class PredictedFrame:
@@ -165,7 +190,7 @@ class PredictedFrame:
 
     original: Plane
     prediction: Plane
-    predicted: Plane
+    is_predicted: Plane
     """1 on the pixels that are predicted, and 0 in intra blocks."""
     blocks: Blocks | None
     """None if the method does not give its vectors."""
@@ -184,12 +209,12 @@ class PooledStats:
         parts: dict[str, list[float]] = defaultdict(list)
         totals = defaultdict(list)
         for phase in phases:
-            if any(stats["frames"]["frame"] != phase[0]["frames"]["frame"] for stats in phase):
+            if any(stats.frames["frame"] != phase[0].frames["frame"] for stats in phase):
                 raise ValueError("The measurements of one row must score the same frames.")
-            for name, column in ChainMap(*(stats["frames"] for stats in phase)).items():
+            for name, column in ChainMap(*(stats.frames for stats in phase)).items():
                 parts[name] += column
             for stats in phase:
-                for name, total in stats["totals"].items():
+                for name, total in stats.totals.items():
                     totals[name].append(total)
         order = np.argsort(parts["frame"])
         return cls(
@@ -209,8 +234,8 @@ class Meter(Protocol):
         """Measure a window's middle pair. Return the `frame` scored, and sums or means over it."""
 
     def finish(self) -> FrameStats:
-        """Return any further `frames` and `totals`, which are known only at the end."""
-        return {}
+        """Return anything further, which is known only at the end."""
+        return FrameStats()
 
 
 class Measurement(Protocol):
@@ -276,16 +301,10 @@ def run_meters(
 
     def pair_with_source(index: int, frame: DecodedFrame) -> DecodedKeyFrame:
         source, *chroma = clip.picture(index)
-        mse, chroma_mses = (
-            clip.mse(source, frame.luma),
-            clip.chroma_mses(tuple(chroma), frame.chroma),
-        )
-        for name, value in {
-            "frames": 1,
-            "mse": mse,
-            "psnr": float(psnr(mse)),
-            **chroma_mses,
-        }.items():
+        mse = clip.mse(source, frame.luma)
+        figures = {"frames": 1, "mse": mse, "psnr": float(psnr(mse))}
+        figures |= clip.chroma_mses(tuple(chroma), frame.chroma)
+        for name, value in figures.items():
             coded[f"coded_{name}"] += value
         return DecodedKeyFrame(index, source, frame.luma, frame.blocks, mse, frame.chroma)
 
@@ -301,7 +320,10 @@ def run_meters(
         decoded_frames = (DecodedFrame(p[0], chroma=p[1:]) for p in clip.pictures(key_frames))
     indexed = zip(key_frames, decoded_frames, strict=True)
     for window in key_frame_windows(starmap(pair_with_source, indexed), is_cut):
-        for measurement in [] if is_cut(*window[1:3]) else list(meters):
+        _, earlier, later, _ = window
+        if is_cut(earlier, later):
+            continue
+        for measurement in list(meters):
             try:
                 for name, value in meters[measurement].add(window).items():
                     columns[measurement][name].append(value)
@@ -310,9 +332,6 @@ def run_meters(
                 del meters[measurement]
     for measurement, meter in meters.items():
         at_end = meter.finish()
-        frames, totals = (
-            columns[measurement] | at_end.get("frames", {}),
-            dict(coded) | at_end.get("totals", {}),
-        )
-        outcomes[measurement] = {"frames": dict(frames), "totals": totals}
+        frames = {**columns[measurement], **at_end.frames}
+        outcomes[measurement] = FrameStats(frames, {**coded, **at_end.totals}, at_end.pngs)
     return outcomes

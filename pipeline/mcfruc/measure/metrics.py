@@ -30,11 +30,11 @@ class Metric:
     """It returns a finite score for each frame. Plots take a higher one to be better."""
     smallest_side: int
     """The least width and height that the filter takes, in pixels."""
-    sees_motion: bool = False
-    """Whether a frame's score depends on the original's frames before and after it, as in VMAF.
+    stride_option: str = ""
+    """The filter's option for scoring only every nth frame, if its scores depend on motion.
 
-    Each frame is then sent between its two neighbours, after two leading frames. The filter must
-    score every third frame, and `parse` must drop the first score.
+    VMAF's depend on the original's frames before and after. So each interpolated frame is sent
+    between its two neighbours, which need no score.
     """
     version: int = 1
     """It is part of the cache key, so raise it with any change to the scores."""
@@ -43,61 +43,70 @@ class Metric:
         return min(clip.scored_size) >= self.smallest_side
 
 
+def _ssim_scores(log: str) -> list[float]:
+    return [float(text) for text in re.findall(r"Y:(\S+)", log)]
+
+
 def _vmaf_scores(log: str) -> list[float]:
-    return [frame["metrics"]["vmaf"] for frame in json.loads(log)["frames"][1:]]
+    return [frame["metrics"]["vmaf"] for frame in json.loads(log)["frames"]]
 
 
 METRICS = {
-    "ssim": Metric(
-        "ssim", {"stats_file": _LOG}, lambda log: list(map(float, re.findall(r"Y:(\S+)", log))), 8
-    ),
+    "ssim": Metric("ssim", {"stats_file": _LOG}, _ssim_scores, smallest_side=8),
     "vmaf": Metric(
-        "libvmaf", {"log_path": _LOG, "log_fmt": "json", "n_subsample": 3}, _vmaf_scores, 64, True
+        "libvmaf",
+        {"log_path": _LOG, "log_fmt": "json"},
+        _vmaf_scores,
+        smallest_side=64,
+        stride_option="n_subsample",
     ),
 }
 
 
 def score(metric: Metric, clip: Clip, interpolated: Iterable[tuple[int, Plane]]) -> list[float]:
     """Score each interpolated frame, given with its index, as in a video at the full rate."""
-    pairs = (
-        (clip.scored(copy), clip.scored(original))
-        for copy, original in _pairs(metric, clip, interpolated)
-    )
-    return _run_filter(metric, pairs, clip.path.parent)
+
+    def score_pairs(metric: Metric, pairs: Iterable[tuple[Plane, Plane]]) -> list[float]:
+        cropped = ((clip.scored(copy), clip.scored(original)) for copy, original in pairs)
+        return score_video(metric, cropped, clip.path.parent)
+
+    if not metric.stride_option:
+        return score_pairs(metric, ((luma, clip.luma(index)) for index, luma in interpolated))
+    every_third = replace(metric, settings={**metric.settings, metric.stride_option: 3})
+    _, *scores = score_pairs(every_third, _between_neighbours(clip, interpolated))
+    return scores
+
+
+def _between_neighbours(
+    clip: Clip, interpolated: Iterable[tuple[int, Plane]]
+) -> Iterator[tuple[Plane, Plane]]:
+    """Yield each frame with its original, between the originals before and after it.
+
+    A filter that scores every third frame starts with frame 0. So two more frames lead, which puts
+    the interpolated ones at 3, 6, 9 and so on.
+    """
+    for number, (index, luma) in enumerate(interpolated):
+        before = clip.luma(index - 1)
+        after = clip.luma(index + 1)
+        if number == 0:
+            yield before, before
+            yield before, before
+        yield before, before
+        yield luma, clip.luma(index)
+        yield after, after
 
 
 def score_video(metric: Metric, pairs: Iterable[tuple[Plane, Plane]], folder: Path) -> list[float]:
-    """Score every frame of a video, each given with its original. `folder` is for a log."""
-    settings = {name: value for name, value in metric.settings.items() if name != "n_subsample"}
-    frames = iter(pairs)
-    first = next(frames)
-    # The parser of a metric that sees motion drops the first score.
-    leading = [first, first] if metric.sees_motion else [first]
-    return _run_filter(replace(metric, settings=settings), chain(leading, frames), folder)
-
-
-def _run_filter(metric: Metric, pairs: Iterator[tuple[Plane, Plane]], folder: Path) -> list[float]:
-    first = next(pairs)
+    """Score the frames of a video, each given with its original. `folder` is for a log."""
+    rest = iter(pairs)
+    first = next(rest)
     height, width = first[0].shape
     arguments = _arguments(metric, width, height, depth_of(first[0]))
     with tempfile.TemporaryDirectory(dir=folder) as name:
         with pipe_to_ffmpeg(arguments, Path(name)) as pipe:
-            for pair in chain([first], pairs):
+            for pair in chain([first], rest):
                 pipe.write(np.vstack(pair).data)
         return metric.parse((Path(name) / _LOG).read_text())
-
-
-def _pairs(
-    metric: Metric, clip: Clip, interpolated: Iterable[tuple[int, Plane]]
-) -> Iterator[tuple[Plane, Plane]]:
-    for number, (index, plane) in enumerate(interpolated):
-        if not metric.sees_motion:
-            yield plane, clip.luma(index)
-            continue
-        # Each stands between its true neighbours. Every third frame from the first is scored.
-        before, after = clip.luma(index - 1), clip.luma(index + 1)
-        yield from [(before, before)] * (1 if number else 3)
-        yield from ((plane, clip.luma(index)), (after, after))
 
 
 def _arguments(metric: Metric, width: int, height: int, depth: int) -> list[str]:

@@ -1,6 +1,6 @@
 """Pictures of one frame's prediction. As a measurement, the sweep makes and caches them."""
 
-import base64
+import math
 from dataclasses import dataclass, field
 
 import cv2
@@ -21,7 +21,8 @@ from mcfruc.measure.meter import (
 ERROR_SCALE = 32
 """The error, in 8-bit code values, that gets the full colour. One scale lets maps be compared."""
 
-_VERSION = 1
+_VERSION = 2
+"""Raise it with any change to the pictures, so that the cache is not reused."""
 # OpenCV's colours are blue, green, red.
 _BELOW = (172, 102, 33)
 """The error map's colour for the most negative error."""
@@ -35,6 +36,7 @@ _VECTOR_WIDTH = 704
 _VECTOR_SPACING = 16
 """Only one vector is drawn in each square of this side."""
 _SUBPIXEL_BITS = 4
+"""OpenCV takes the ends of lines as whole numbers, with this many bits after the point."""
 
 
 @dataclass(frozen=True)
@@ -62,35 +64,29 @@ class Pictures:
 
 @dataclass(frozen=True)
 class PictureMeter(Meter):
+    """A meter that scores nothing, and draws the one frame that is wanted."""
+
     clip: Clip
     wanted: Pictures
-    encoded: dict[str, str] = field(default_factory=dict)
+    pngs: dict[str, bytes] = field(default_factory=dict)
 
     def add(self, window: Window[DecodedKeyFrame]) -> dict[str, float]:
-        if window[1].index < self.wanted.frame <= window[2].index:
-            for name, image in _draw_images(
-                self.wanted.spec.predicted_frame(self.clip, window)
-            ).items():
-                self.encoded[name] = base64.b64encode(cv2.imencode(".png", image)[1].data).decode()
+        _, earlier, later, _ = window
+        if earlier.index < self.wanted.frame <= later.index:
+            frame = self.wanted.spec.predicted_frame(self.clip, window)
+            for name, image in _draw_images(frame).items():
+                _, png = cv2.imencode(".png", image)
+                self.pngs[name] = png.tobytes()
         return {}
 
     def finish(self) -> FrameStats:
-        return {"totals": {"pictures": self.encoded}}
-
-
-def png_files(stats: FrameStats) -> dict[str, bytes]:
-    return {name: base64.b64decode(text) for name, text in stats["totals"]["pictures"].items()}
+        return FrameStats(pngs=self.pngs)
 
 
 def _draw_images(frame: PredictedFrame) -> dict[str, Plane]:
-    original, is_intra = at_depth(frame.original, 8), frame.predicted == 0
-    error = frame.original.astype(np.float32) - frame.prediction
-    steps = np.rint(np.clip(error / (1 << depth_of(frame.original) - 8), -ERROR_SCALE, ERROR_SCALE))
-    places, stops = np.arange(-ERROR_SCALE, ERROR_SCALE + 1), (-ERROR_SCALE, 0, ERROR_SCALE)
-    colours = [
-        np.interp(places, stops, channel) for channel in zip(_BELOW, _NONE, _ABOVE, strict=True)
-    ]
-    error_map = np.rint(colours).astype(np.uint8).T[steps.astype(np.int8) + ERROR_SCALE]
+    original = at_depth(frame.original, 8)
+    is_intra = frame.is_predicted == 0
+    error_map = _draw_error(frame)
     error_map[is_intra] = _GREY
     images = {
         "original": original,
@@ -102,11 +98,25 @@ def _draw_images(frame: PredictedFrame) -> dict[str, Plane]:
     return images
 
 
+def _draw_error(frame: PredictedFrame) -> Plane:
+    """Colour each pixel by its error, in whole 8-bit code values."""
+    code_value = 2 ** (depth_of(frame.original) - 8)
+    error = (frame.original.astype(np.float32) - frame.prediction) / code_value
+    steps = np.rint(np.clip(error, -ERROR_SCALE, ERROR_SCALE)).astype(np.int8)
+    every_step = np.arange(-ERROR_SCALE, ERROR_SCALE + 1)
+    channels = [
+        np.interp(every_step, (-ERROR_SCALE, 0, ERROR_SCALE), channel)
+        for channel in zip(_BELOW, _NONE, _ABOVE, strict=True)
+    ]
+    palette = np.rint(channels).astype(np.uint8).T
+    return np.asarray(palette[steps + ERROR_SCALE])
+
+
 def _draw_vectors(original: Plane, is_intra: Plane, blocks: Blocks) -> Plane:
     """Draw a line from each block's centre to its source, on an enlarged and darkened frame."""
     canvas = np.dstack([original // 2] * 3)
     canvas[is_intra] = canvas[is_intra] // 2 + np.array(_ORANGE, np.uint8) // 4 * 3
-    zoom = -(-_VECTOR_WIDTH // max(original.shape))
+    zoom = math.ceil(_VECTOR_WIDTH / max(original.shape))
     canvas = np.asarray(cv2.resize(canvas, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_NEAREST))
     centres = zoom * (blocks[:, :2] + blocks[:, 2:4] / 2)
     _, shown = np.unique(centres // _VECTOR_SPACING, axis=0, return_index=True)

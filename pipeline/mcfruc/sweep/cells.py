@@ -215,7 +215,7 @@ def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) ->
         if isinstance(stats, MethodError):
             failures[cell.stats_key(measurement)] = str(stats)
         else:
-            items.append(CacheItem(cell.stats_key(measurement), stats))
+            items.append(CacheItem(cell.stats_key(measurement), stats.to_json()))
     return TaskResult(items, failures)
 
 

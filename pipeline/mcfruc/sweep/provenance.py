@@ -1,24 +1,19 @@
-"""What the manifest says about a run, and keeping an earlier run's other experiment."""
+"""What the manifest says about a run."""
 
 import os
 import platform
-import re
-import shutil
 from collections.abc import Iterator
 from contextlib import suppress
 from importlib import metadata
-from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 from mcfruc.codec.build import ffmpeg_build
-from mcfruc.common.errors import InputError, Notify
+from mcfruc.common.errors import InputError
 from mcfruc.common.version import __version__
 from mcfruc.results.manifest import Manifest, empty_manifest, read_manifest
-from mcfruc.results.schema import EXPERIMENTS, NAME_ORDER, PICTURES, ROW_NUMBERS
-from mcfruc.results.tables import append_rows, csv_rows, read_table
+from mcfruc.results.schema import NAME_ORDER, ROW_NUMBERS
 from mcfruc.sweep.cells import Cell
-from mcfruc.sweep.outputs import link_or_copy
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.settings import SequenceSettings
 from mcfruc.sweep.store import ResultStore
@@ -26,7 +21,9 @@ from mcfruc.video.discovery import printable
 from mcfruc.video.truth import read_truth
 
 _LIBRARIES = ("av", "numba", "numpy", "pandas", "scipy", "matplotlib")
-_PER_EXPERIMENT = ("settings", "commands", "notices", "fingerprints")
+"""The packages whose versions are recorded."""
+PER_EXPERIMENT = ("settings", "commands", "notices", "fingerprints")
+"""The sections of the manifest that are indexed [experiment][sequence]."""
 _ROW_KEYS = (*NAME_ORDER, *ROW_NUMBERS)
 
 
@@ -34,9 +31,11 @@ def describe_run(plans: list[Plan], store: ResultStore) -> Manifest:
     manifest = empty_manifest()
     versions: dict[str, set[str]] = {}
     for plan in plans:
-        name, settings = plan.source.name, plan.source.settings
+        name = plan.source.name
+        settings = plan.source.settings
         manifest["sequences"][name] = describe_sequence(plan)
-        if truth := read_truth(plan.source.video.path, plan.source.file_sha256):
+        truth = read_truth(plan.source.video.path, plan.source.file_sha256)
+        if truth:
             manifest["synthetic"][name] = truth
         for experiment in settings.only:
             rows = (row for row in plan.rows if row.spec.experiment == experiment)
@@ -47,15 +46,16 @@ def describe_run(plans: list[Plan], store: ResultStore) -> Manifest:
                 "notices": plan.notices,
                 "fingerprints": _fingerprints(settings, experiment),
             }
-            for section in _PER_EXPERIMENT:
+            for section in PER_EXPERIMENT:
                 manifest[section].setdefault(experiment, {})[name] = entries[section]
             for cell in cells:
                 stream = store.entry_unless_failed(cell.stream_key) or {}
                 for library, version in stream.get("versions", {}).items():
                     versions.setdefault(library, set()).add(version)
         manifest["missing"] += _missing_rows(plan, store)
-        for encoder in filter(attrgetter("checksum"), settings.encoders):
-            versions.setdefault(f"checksum of {encoder.name}", set()).add(encoder.checksum)
+        for encoder in settings.encoders:
+            if encoder.checksum:
+                versions.setdefault(f"checksum of {encoder.name}", set()).add(encoder.checksum)
     manifest["tools"] = {
         "mcfruc": __version__,
         "python": platform.python_version(),
@@ -82,9 +82,11 @@ def _fingerprints(settings: SequenceSettings, experiment: str) -> dict[str, dict
 
 
 def _missing_rows(plan: Plan, store: ResultStore) -> Iterator[dict[str, Any]]:
-    """Describe each row that a failure has cost, with the tasks whose failure would."""
+    """Describe each row that is missing through a failure, with all the tasks that it needs."""
+    if not store.failed_keys:
+        return
     name = plan.source.name
-    for row in plan.rows if store.failed_keys else ():
+    for row in plan.rows:
         keys = {cell.stats_key(part) for cell in row.cells for part in row.spec.measurements}
         if all(map(store.has, keys & store.failed_keys)):
             continue
@@ -95,7 +97,8 @@ def _missing_rows(plan: Plan, store: ResultStore) -> Iterator[dict[str, Any]]:
 
 
 def describe_sequence(plan: Plan) -> dict[str, Any]:
-    source, statistics = plan.source, plan.source.statistics
+    source = plan.source
+    statistics = source.statistics
     return {
         "file": printable(source.video.path.name),
         "file_sha256": source.file_sha256,
@@ -120,55 +123,3 @@ def describe_link(folder: Path, linked: Path) -> dict[str, Any]:
         is_synthetic = bool(read_manifest(linked)["synthetic"])
     relative = Path(os.path.relpath(linked, folder))
     return {"folder": relative.as_posix(), "is_synthetic": is_synthetic}
-
-
-def carry_over(
-    folder: Path, staging: Path, manifest: Manifest, notify: Notify, pictures: bool
-) -> None:
-    """After `--only`, keep the other experiment's tables if they are of the same pictures."""
-    earlier = read_manifest(folder)
-    for experiment, kind in EXPERIMENTS.items():
-        if experiment in manifest["settings"] or experiment not in earlier["settings"]:
-            continue
-        paths = [folder / f"{table}.csv" for table in kind.tables]
-        if _without_warnings(earlier) != _without_warnings(manifest) or not all(
-            map(Path.is_file, paths)
-        ):
-            notify(
-                f"The earlier {experiment} tables are of other sequences or frames, and are "
-                "removed. Their cells stay in the cache."
-            )
-            continue
-        for path in paths:
-            shutil.copyfile(path, staging / path.name)
-        for section in _PER_EXPERIMENT:
-            manifest[section][experiment] = earlier[section].get(experiment, {})
-            manifest[section] = dict(sorted(manifest[section].items()))
-        named = set(read_table(folder, "coding")["stream"]) if experiment == "coding" else set()
-        encodes = set(map(_without_rate_and_phase, named))
-        for stream in folder.glob("streams/*"):
-            name = f"streams/{stream.name}"
-            is_phase = "_phase" in name and _without_rate_and_phase(name) in encodes
-            if (name in named or is_phase) and not (staging / name).exists():
-                link_or_copy(stream, staging / name)
-        if pictures and (folder / "pictures.csv").exists():
-            _carry_pictures(folder, staging, experiment)
-
-
-def _without_warnings(manifest: Manifest) -> dict[str, Any]:
-    """Return the facts about each sequence. Another release may word its warnings otherwise."""
-    return {name: facts | {"warnings": []} for name, facts in manifest["sequences"].items()}
-
-
-def _carry_pictures(folder: Path, staging: Path, experiment: str) -> None:
-    rows = read_table(folder, "pictures")
-    rows = rows[rows["experiment"] == experiment]
-    named = set(rows[list(PICTURES)].to_numpy().ravel())
-    for picture in folder.glob("pictures/*"):
-        if (name := f"pictures/{picture.name}") in named:
-            link_or_copy(picture, staging / name)
-    append_rows(staging, {"pictures": csv_rows("pictures", rows)})
-
-
-def _without_rate_and_phase(stream: str) -> str:
-    return re.sub(r"_(\d+kbps|qp\d+|crf\d+(\.\d+(?=[._]\w))?)(_phase\d+)?(?=(\.\w+)+$)", "", stream)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mcfruc.common.errors import McfrucError
+from mcfruc.measure.meter import FrameStats
 from mcfruc.results.cache import STALE_SECONDS, Cache, Entry, wait_for_file
 
 
@@ -58,9 +59,14 @@ class ResultStore:
 
     def entry(self, key: str) -> Entry:
         """Return an entry that the run has made, or has found before."""
-        if (entry := self.cache.get(key)) is None:
+        entry = self.cache.get(key)
+        if entry is None:
             raise self._lost()
         return entry
+
+    def stats(self, key: str) -> FrameStats:
+        """Return the statistics of a measurement that the run has made, or has found before."""
+        return FrameStats.from_json(self.entry(key))
 
     def entry_unless_failed(self, key: str) -> Entry | None:
         return self.cache.get(key) if key in self.failed_keys else self.entry(key)
