@@ -34,20 +34,14 @@ from mcfruc.results.folder import (
 from mcfruc.results.manifest import MANIFEST, Manifest, read_manifest, write_manifest
 from mcfruc.results.schema import COLUMNS, RATES
 from mcfruc.results.tables import read_table
+from mcfruc.sweep.carry_over import carry_over
 from mcfruc.sweep.cluster import cluster_workers
+from mcfruc.sweep.example_frames import ExampleFrame, example_frames, picture_plan, write_pictures
 from mcfruc.sweep.experiment import Experiment, results_folder
-from mcfruc.sweep.outputs import (
-    ExampleFrame,
-    MeasuredRow,
-    collect_rows,
-    example_frames,
-    picture_plan,
-    write_measurements,
-    write_pictures,
-    write_sequences,
-)
+from mcfruc.sweep.measured_rows import MeasuredRow, collect_rows
+from mcfruc.sweep.measured_tables import write_measurements, write_sequences
 from mcfruc.sweep.plan import Plan
-from mcfruc.sweep.provenance import carry_over, describe_link, describe_run
+from mcfruc.sweep.provenance import describe_link, describe_run
 from mcfruc.sweep.runner import Failure, Sweep, summarise_failures
 from mcfruc.sweep.settings import RunOptions, SequenceSettings
 from mcfruc.sweep.sources import Videos, as_files, chosen_videos
