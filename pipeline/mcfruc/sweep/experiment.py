@@ -18,7 +18,7 @@ from mcfruc.fit.options import FitOptions
 from mcfruc.fruc.methods import Method, parse_methods
 from mcfruc.results.schema import RATES
 from mcfruc.sweep.settings import RunOptions, SequenceSettings
-from mcfruc.video.opening import Frames
+from mcfruc.video.in_memory import Frames
 
 _PER_SEQUENCE = SequenceSettings.options()
 _PARSERS = {name: option.parse for name, option in (_PER_SEQUENCE | RunOptions.options()).items()}

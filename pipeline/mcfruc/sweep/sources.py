@@ -17,7 +17,9 @@ from mcfruc.sweep.store import CacheItem, TaskResult
 from mcfruc.video.discovery import DATA, find_videos, printable, sample_clips, sequence_names
 from mcfruc.video.hints import stem_of
 from mcfruc.video.image_names import numbered_frames
-from mcfruc.video.opening import PIPE_NAME, is_piped, open_video, save_frames, save_piped
+from mcfruc.video.in_memory import save_frames
+from mcfruc.video.opening import open_video
+from mcfruc.video.pipes import PIPE_NAME, is_piped, save_piped
 from mcfruc.video.statistics import (
     STATISTICS_VERSION,
     VideoStatistics,

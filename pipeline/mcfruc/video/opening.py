@@ -1,20 +1,9 @@
-"""Opening any video: a file, a folder of images, a pipe or arrays."""
+"""Opening a video, and settling its size, format and rate from its header and from hints."""
 
-import shutil
-import sys
-import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
-from itertools import chain
-from os import PathLike
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import numpy as np
-
-from mcfruc.common import values
 from mcfruc.common.errors import InputError
 from mcfruc.common.spelling import saved_notice
 from mcfruc.video.hints import (
@@ -30,22 +19,10 @@ from mcfruc.video.hints import (
 )
 from mcfruc.video.image_names import TIFF_SIGNATURES
 from mcfruc.video.options import VideoOptions
-from mcfruc.video.pixels import SUBSAMPLING, PixelFormat
 from mcfruc.video.raw import open_raw
 from mcfruc.video.storage import Storage, plain_name
 from mcfruc.video.video_file import VideoFile
-from mcfruc.video.y4m import SAVED_FRAMES, SIGNATURE, open_y4m, open_y4m_pipe, read_signature
-
-Frames = Iterable[Any]
-"""Frames in memory: [frame, row, column], or any iterable of 2-D lumas or of (Y, Cb, Cr)."""
-
-Video = str | PathLike[str] | Frames
-"""A video as the Python functions take it: a path, or frames in memory."""
-
-NAME = "frames"
-"""The name of a video that is given as frames in memory."""
-PIPE_NAME = "stdin"
-"""The name of a video that comes from standard input."""
+from mcfruc.video.y4m import SIGNATURE, open_y4m, open_y4m_pipe
 
 RAW_ENDINGS: dict[str, dict[str, Any]] = {
     ".yuv": {},
@@ -56,6 +33,8 @@ RAW_ENDINGS: dict[str, dict[str, Any]] = {
 }
 """The endings of raw files, with what each implies."""
 _NO_HINTS = Hints()
+_HEAD_BYTES = 512
+"""So much of a file's start tells its kind, even an HTML page that begins with blank lines."""
 
 
 @dataclass
@@ -122,7 +101,7 @@ def _open_images(path: Path, known: _KnownFacts) -> VideoFile:
 def _open_file(path: Path, known: _KnownFacts, given_cfg: Path | None) -> VideoFile:
     try:
         storage = Storage.of(path)
-        head = storage.peek(0, 512)
+        head = storage.peek(0, _HEAD_BYTES)
         ending = plain_name(path).suffix.lower()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from error
@@ -248,153 +227,3 @@ def _common_warnings(sequence: VideoFile) -> list[str]:
         else:
             warnings.append(rounded)
     return warnings
-
-
-def is_piped(path: Path) -> bool:
-    """Return whether the path is `-` for standard input, or a named pipe such as /dev/stdin."""
-    return (str(path) == "-" and not path.exists()) or path.is_fifo()
-
-
-def _open_pipe(source: Path) -> AbstractContextManager[BinaryIO]:
-    if str(source) != "-":
-        return source.open("rb")
-    if sys.stdin is None or sys.stdin.isatty():
-        raise InputError("'-' reads Y4M from a pipe, but nothing is piped in.")
-    return nullcontext(sys.stdin.buffer)
-
-
-def save_piped(source: Path, folder: Path) -> Path:
-    """Copy piped Y4M into a file, since measuring reads a video more than once."""
-    path = folder / f"{PIPE_NAME}.y4m"
-    with _open_pipe(source) as pipe:
-        start = read_signature(pipe)
-        with path.open("wb") as file:
-            file.write(start)
-            shutil.copyfileobj(pipe, file)
-    return path
-
-
-@contextmanager
-def open_for_one_pass(source: Path, options: VideoOptions) -> Iterator[VideoFile]:
-    """Open a video for one pass over its frames, for which a pipe need not be saved."""
-    if not is_piped(source):
-        yield open_video(source, options)
-        return
-    with _open_pipe(source) as pipe:
-        name = Path(PIPE_NAME) if str(source) == "-" else source
-        yield open_piped(name, pipe, Hints.of(options), options.depth)
-
-
-def save_frames(frames: Frames, path: Path, options: VideoOptions, colour: bool = False) -> None:
-    """Check frames in memory, and write their luma, or with `colour` all planes, as a Y4M file."""
-    if options.fps is None:
-        raise InputError("Arrays have no frame rate. Give one, as in fps=30.")
-    if not isinstance(frames, Iterable):
-        raise InputError(f"A video is a path or a sequence of frames, not {type(frames).__name__}.")
-    first = None
-    with path.open("wb") as file:
-        for index, frame in enumerate(frames):
-            is_picture = isinstance(frame, tuple | list) and len(frame) in (1, 3)
-            luma, *chroma = frame if is_picture else [frame]
-            if not colour:
-                chroma = []
-            _check_luma(index, luma, luma if first is None else first)
-            subsampling = _array_chroma(index, luma, chroma)
-            if first is None:
-                first = luma
-                pixels = PixelFormat(subsampling, _array_depth(luma, options))
-                file.write(_saved_header(luma, pixels, options.fps))
-            if subsampling != pixels.chroma:
-                raise InputError(f"Frame {index} differs from frame 0 in its chroma planes.")
-            file.write(b"FRAME\n")
-            for plane in (luma, *chroma):
-                if int(plane.max()) >> pixels.bit_depth:
-                    raise InputError(
-                        f"Frame {index} has values above {pixels.bit_depth} bits. Correct pix_fmt."
-                    )
-                file.write(plane.astype(pixels.sample_type).tobytes())
-    if first is None:
-        raise InputError("There are no frames in the array.")
-
-
-def _saved_header(luma: Any, pixels: PixelFormat, fps: Fraction) -> bytes:
-    width, height = values.size(luma.shape[::-1], "The frame size")
-    tags = f"W{width} H{height} F{fps.numerator}:{fps.denominator} C{pixels.chroma}"
-    if pixels.bit_depth > 8:
-        separator = "" if pixels.chroma == "mono" else "p"  # As in Cmono10 and C420p10.
-        tags += f"{separator}{pixels.bit_depth}{SAVED_FRAMES}"
-    return f"YUV4MPEG2 {tags}\n".encode()
-
-
-def _array_chroma(index: int, luma: Any, chroma: list[Any]) -> str:
-    """Return the subsampling that the shapes of a frame's chroma planes show."""
-    if not chroma:
-        return "mono"
-    for name in SUBSAMPLING:
-        wanted = PixelFormat(name).chroma_shape(*luma.shape[::-1]), luma.dtype
-        if all(isinstance(p, np.ndarray) and (p.shape, p.dtype) == wanted for p in chroma):
-            return name
-    raise InputError(
-        f"Cb and Cr of frame {index} must have the luma's type, and its size or half of that, "
-        "rounded up."
-    )
-
-
-def _check_luma(index: int, luma: Any, first: Any) -> None:
-    is_plane = isinstance(luma, np.ndarray) and luma.ndim == 2 and luma.shape[1] != 3
-    if not is_plane or luma.dtype.kind != "u" or luma.itemsize > 2:
-        raise InputError(
-            f"Frame {index} must be a 2-D array of luma, of uint8 or uint16. Convert RGB to luma, "
-            "and round other types."
-        )
-    if (luma.shape, luma.dtype) != (first.shape, first.dtype):
-        raise InputError(f"Frame {index} differs from frame 0 in its size or type.")
-
-
-def _array_depth(luma: Any, options: VideoOptions) -> int:
-    """Return the bits of a luma array. Its type tells 8; more must be stated in the options."""
-    stated = options.pix_fmt.bit_depth if options.pix_fmt else None
-    if luma.itemsize == 1 and stated in (None, 8):
-        return 8
-    if luma.itemsize == 2 and (stated or options.depth) not in (8, "source"):
-        return stated or 10
-    raise InputError(
-        f"The bits of these {luma.dtype} frames are in doubt. Give uint8 for 8 bits, and uint16 "
-        "with depth=10, or with a pix_fmt such as gray12le."
-    )
-
-
-def split_paths(videos: Any) -> tuple[list[Any], dict[str, Frames]]:
-    """Split the videos that `run_experiment` is given into paths and named frames."""
-    if isinstance(videos, str | PathLike):
-        return [videos], {}
-    if isinstance(videos, dict):
-        for name, frames in videos.items():
-            if isinstance(frames, str | PathLike):
-                raise InputError(
-                    f"'{name}' is the path {frames}, but a dict takes frames only. Give files as "
-                    "a list of paths, or read them with read_video."
-                )
-        return [], {str(name): frames for name, frames in videos.items()}
-    rest = iter(videos)
-    for first in rest:
-        if isinstance(first, str | PathLike):
-            return [first, *rest], {}
-        return [], {NAME: chain([first], rest)}
-    # No frames must not be taken for no paths, which would run on data/.
-    return [], {NAME: videos} if isinstance(videos, np.ndarray) else {}
-
-
-@contextmanager
-def as_file(video: Video, options: VideoOptions, colour: bool = False) -> Iterator[Path]:
-    """Yield a path for any video. A pipe or frames in memory are saved to a temporary file."""
-    if isinstance(video, str | PathLike) and not is_piped(Path(video)):
-        yield Path(video)
-        return
-    with tempfile.TemporaryDirectory(prefix="mcfruc-") as folder:
-        if isinstance(video, str | PathLike):
-            yield save_piped(Path(video), Path(folder))
-        else:
-            path = Path(folder) / f"{NAME}.y4m"
-            save_frames(video, path, options, colour)
-            yield path

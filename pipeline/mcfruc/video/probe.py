@@ -10,7 +10,8 @@ import numpy as np
 from mcfruc.common.arrays import Plane
 from mcfruc.common.errors import InputError, Notify, ignore
 from mcfruc.common.spelling import flag, option_name, using
-from mcfruc.video.opening import Video, as_file, open_video
+from mcfruc.video.given import Video, as_file
+from mcfruc.video.opening import open_video
 from mcfruc.video.options import VideoOptions
 from mcfruc.video.statistics import compute_statistics
 from mcfruc.video.video_file import Selection

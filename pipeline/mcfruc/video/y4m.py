@@ -22,7 +22,7 @@ from mcfruc.video.storage import Storage, StoredFrames, check_depth
 from mcfruc.video.video_file import ASSUMED_FPS, INTERLACED, Reader, VideoFile
 
 SIGNATURE = b"YUV4MPEG2"
-SAVED_FRAMES = " XMCFRUC=frames"
+SAVED_FRAMES = "XMCFRUC=frames"
 """The tag on saved arrays of more than 8 bits, whose header is not the user's to correct."""
 _CHECK_THE_TAG = "Check the C tag of its header."
 _STATE_THE_BITS = (
@@ -256,19 +256,49 @@ def write_y4m(
     chroma_siting: str = "",
 ) -> int:
     """Write pictures as they come, and return how many there were."""
+    extensions = []
+    if full_range is not None:
+        extensions.append("XCOLORRANGE=FULL" if full_range else "XCOLORRANGE=LIMITED")
     count = 0
-    for count, picture in enumerate(pictures, 1):
-        if count == 1:
+    for picture in pictures:
+        if count == 0:
             height, width = picture[0].shape
-            aspect = "0:0" if not pixel_aspect else "{}:{}".format(*pixel_aspect.as_integer_ratio())
-            colour = f"420{chroma_siting or 'jpeg'}" if chroma == "420" else chroma
-            if depth_of(picture[0]) > 8:
-                colour = "mono10" if chroma == "mono" else f"{chroma}p10"
-            tags = f" W{width} H{height} F{fps.numerator}:{fps.denominator} Ip A{aspect} C{colour}"
-            if full_range is not None:
-                tags += f" XCOLORRANGE={'FULL' if full_range else 'LIMITED'}"
-            file.write(SIGNATURE + tags.encode() + b"\n")
-        file.write(b"FRAME\n")
-        for plane in picture:
-            file.write(np.ascontiguousarray(plane, plane.dtype.newbyteorder("<")).data)
+            pixels = PixelFormat(chroma, depth_of(picture[0]))
+            layout = Layout((width, height), pixels, chroma_siting or "jpeg", fps)
+            progressive = "Ip"
+            write_header(file, layout, [progressive, f"A{_ratio(pixel_aspect)}"], extensions)
+        write_frame(file, picture)
+        count += 1
     return count
+
+
+def write_header(
+    file: BinaryIO,
+    layout: Layout,
+    display_tags: Iterable[str] = (),
+    extensions: Iterable[str] = (),
+) -> None:
+    """Write a header. `display_tags` are whole I and A tags, and `extensions` whole X tags."""
+    width, height = layout.size
+    tags = [f"W{width}", f"H{height}", f"F{_ratio(layout.fps)}", *display_tags]
+    tags += [f"C{_colour_tag(layout)}", *extensions]
+    file.write(SIGNATURE + b" " + " ".join(tags).encode() + b"\n")
+
+
+def _ratio(value: Fraction | None) -> str:
+    """Spell a rate or an aspect, or that it is unknown."""
+    return f"{value.numerator}:{value.denominator}" if value else "0:0"
+
+
+def _colour_tag(layout: Layout) -> str:
+    chroma = layout.pixels.chroma
+    depth = layout.pixels.bit_depth
+    if depth > 8:
+        return f"mono{depth}" if chroma == "mono" else f"{chroma}p{depth}"
+    return f"420{layout.chroma_siting}" if chroma == "420" else chroma
+
+
+def write_frame(file: BinaryIO, picture: Picture) -> None:
+    file.write(b"FRAME\n")
+    for plane in picture:
+        file.write(np.ascontiguousarray(plane, plane.dtype.newbyteorder("<")).data)

@@ -25,7 +25,7 @@ from mcfruc.jobs.upconvert.stillness import hold_pauses, report_repeats
 from mcfruc.jobs.upconvert.stream import SourceFrame, Upconverter, with_cuts
 from mcfruc.jobs.upconvert.timing import ByFactor, TimedPicture, ToRate, to_length
 from mcfruc.jobs.upconvert.uncompressed import write_uncompressed
-from mcfruc.video.opening import open_for_one_pass
+from mcfruc.video.pipes import open_for_one_pass
 from mcfruc.video.video_file import VideoFile
 
 _STAGE = "Interpolating"
