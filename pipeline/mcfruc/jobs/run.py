@@ -46,7 +46,8 @@ from mcfruc.sweep.runner import Failure, Sweep, summarise_failures
 from mcfruc.sweep.settings import RunOptions, SequenceSettings
 from mcfruc.sweep.sources import Videos, as_files, chosen_videos
 from mcfruc.sweep.workers import Workers, local_workers
-from mcfruc.video.opening import Frames, split_paths
+from mcfruc.video.given import split_paths
+from mcfruc.video.in_memory import Frames
 
 _SECOND_RUN = "kbps"
 """The subfolder of the run that `--paper-kbps` adds."""

@@ -27,7 +27,9 @@ from mcfruc.jobs.advise.request import Request
 from mcfruc.jobs.advise.runner import Runner
 from mcfruc.jobs.advise.table import Advice
 from mcfruc.results.schema import DEFAULT_ENCODER
-from mcfruc.video.opening import NAME, Video, as_file, open_video
+from mcfruc.video.given import Video, as_file
+from mcfruc.video.in_memory import NAME
+from mcfruc.video.opening import open_video
 from mcfruc.video.video_file import VideoFile
 
 _RATE_TOLERANCE = 0.01
