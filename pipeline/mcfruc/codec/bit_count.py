@@ -65,8 +65,11 @@ def _count_probed(path: Path, muxer: str) -> BitCount:
             raise ParseError("FFmpeg finds no video in it")
         track = container.streams.video[longest_track(container)]
         decoder = track.codec_context
-        standard = decoder.codec.canonical_name if decoder else "an unknown standard"
-        headers = (decoder and decoder.extradata) or b""
+        standard = "an unknown standard"
+        headers = b""
+        if decoder:
+            standard = decoder.codec.canonical_name
+            headers = decoder.extradata or b""
         if standard in _NAL_SYNTAXES:
             return _count_units(
                 _nal_units(container, track, standard, headers), has_start_codes=True

@@ -42,7 +42,8 @@ class FFmpegBuild:
         return digest(self.banner, file_sha256(self.program), libraries)
 
     def require(self, parts: Iterable[str]) -> None:
-        if missing := [part for part in dict.fromkeys(parts) if part not in self.parts]:
+        missing = [part for part in dict.fromkeys(parts) if part not in self.parts]
+        if missing:
             remedy = ""
             if "MCFRUC_FFMPEG" in os.environ:
                 remedy = ", or unset that to use the bundled one"

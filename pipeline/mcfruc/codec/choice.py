@@ -11,10 +11,12 @@ from mcfruc.codec.program import ProgramEncoder
 from mcfruc.codec.protocol import Encoder
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
-from mcfruc.common.variants import check_variant_name, split_definition
+from mcfruc.common.variants import check_distinct_names, check_variant_name, split_definition
 
 _EXAMPLE = "as in slow=x264:preset=veryslow"
 _SETTING_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]*")
+_LONGEST_VALUE = 999
+"""This leaves room for a path or a list, and keeps a command within the system's limit."""
 
 
 def parse_encoders(
@@ -30,15 +32,14 @@ def parse_encoders(
     else:
         items = _split(value, known) if isinstance(value, str) else value
         encoders = list(values.several(items, where, partial(_parse, known=known, folder=folder)))
-    names = [encoder.name for encoder in encoders]
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"{where}: two encoders are called '{twice[0]}'. Rename one.")
+    check_distinct_names([encoder.name for encoder in encoders], "encoders", where)
     return tuple(sorted(encoders, key=lambda encoder: encoder_order(encoder.name)))
 
 
 def encoder_order(name: str) -> tuple[int, str]:
     """Return the key by which encoders are sorted in the tables."""
-    return list(ENCODERS).index(name) if name in ENCODERS else len(ENCODERS), name
+    place = list(ENCODERS).index(name) if name in ENCODERS else len(ENCODERS)
+    return place, name
 
 
 def record_encoders(encoders: Iterable[Encoder]) -> list[str] | dict[str, Any]:
@@ -52,7 +53,9 @@ def _split(text: str, known: Mapping[str, Encoder]) -> list[str]:
     items: list[str] = []
     for part in text.split(","):
         head = part.partition(":")[0].strip()
-        if items and ":" in items[-1] and head not in known and "=" not in head:
+        follows_settings = bool(items) and ":" in items[-1]
+        starts_an_encoder = head in known or "=" in head
+        if follows_settings and not starts_an_encoder:
             items[-1] += f",{part}"
         else:
             items.append(part)
@@ -101,8 +104,9 @@ def _define(name: str, definition: Any, where: str, folder: Path) -> Encoder:
 
 def _setting(name: Any, value: Any, where: str) -> tuple[str, str]:
     text = str(int(value) if isinstance(value, bool) else value)
-    is_plain = isinstance(value, str | int | float) and text.isprintable() and 0 < len(text) < 1000
-    if not _SETTING_NAME.fullmatch(str(name)) or not is_plain:
+    is_one_value = isinstance(value, str | int | float)
+    is_plain = text.isprintable() and 0 < len(text) <= _LONGEST_VALUE
+    if not (_SETTING_NAME.fullmatch(str(name)) and is_one_value and is_plain):
         raise InputError(
             f"{where}: '{name}={value}' is not a setting with one value, such as ref=3."
         )

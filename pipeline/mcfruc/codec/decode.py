@@ -29,11 +29,13 @@ from mcfruc.video.statistics import mean_squared_error
 from mcfruc.video.y4m import SIGNATURE, open_y4m_pipe
 
 _WITH_VECTORS = {"flags2": "+export_mvs", "apply_cropping": "0", "skip_frame": "bidir"}
+"""The decoder then gives the vectors and the uncropped pictures, of I- and P-frames only."""
 _TOLERANCE_DB = 0.011
 """Encoders report two decimals."""
 _LOSSLESS_DB = 90
 """For a frame without errors, they report an arbitrary figure above this."""
 _NO_PROBING = {"probesize": "32", "fpsprobesize": "0"}
+"""The format is known, so FFmpeg need not decode frames to find it out."""
 
 
 def _mismatch(evidence: str) -> McfrucError:
@@ -63,7 +65,8 @@ class DecodeCheck:
         return self.job.encoder.dumped_frames(self.folder)
 
     def _dumped_luma(self, dump: Path, index: int) -> bytes:
-        pixels, (height, width) = self.job.pixel_format, self.job.plane_shapes[0]
+        pixels = self.job.pixel_format
+        height, width = self.job.plane_shapes[0]
         with dump.open("rb", buffering=0) as file:
             file.seek(index * pixels.frame_bytes(width, height))
             luma = file.read(pixels.luma_bytes(width, height))
@@ -74,7 +77,8 @@ class DecodeCheck:
         return luma
 
     def add(self, index: int, luma: Plane) -> None:
-        job, (height, width) = self.job, self.job.plane_shapes[0]
+        job = self.job
+        height, width = self.job.plane_shapes[0]
         luma = luma[:height, :width]
         if self._dump and self._dumped_luma(self._dump, index) != luma.tobytes():
             raise _mismatch(f"they differ from frame {index} on")
@@ -104,9 +108,10 @@ def decode_pictures(
             if check:
                 check.add(index, picture[0])
             yield _visible(picture, job.encoding)
+    if check is None:
+        return
     try:
-        if check:
-            check.verify()
+        check.verify()
     except McfrucError:
         # An encoder that models grain reports its PSNRs against a source that it has denoised.
         if not has_film_grain(path, job):
@@ -150,7 +155,8 @@ def read_reconstruction(path: Path, job: EncodeJob) -> Generator[Picture, None, 
 
 def _check_raw_length(path: Path, job: EncodeJob) -> None:
     height, width = job.plane_shapes[0]
-    size, frames = path.stat().st_size, job.encoding.frames
+    size = path.stat().st_size
+    frames = job.encoding.frames
     frame_bytes = job.pixel_format.frame_bytes(width, height)
     if size == frames * frame_bytes:
         return
@@ -171,7 +177,8 @@ def _check_raw_length(path: Path, job: EncodeJob) -> None:
 
 
 def _read_y4m(file: BinaryIO, job: EncodeJob) -> Iterator[Picture]:
-    count, encoding = 0, job.encoding
+    count = 0
+    encoding = job.encoding
     try:
         video = open_y4m_pipe(Path("Its reconstruction"), file)
         FrameFormat(video.width, video.height, video.pix_fmt).check(job, "reconstruction")
@@ -227,8 +234,11 @@ def _decoding_arguments(path: Path, job: EncodeJob, with_grain: bool) -> list[st
 def _visible(planes: Sequence[Plane], encoding: Encoding) -> Picture:
     """Cut off the padding, and any neutral chroma."""
     width, height = encoding.width, encoding.height
-    chroma = (plane[: (height + 1) // 2, : (width + 1) // 2].copy() for plane in planes[1:])
-    return planes[0][:height, :width], *(chroma if encoding.colour else ())
+    luma = planes[0][:height, :width]
+    if not encoding.colour:
+        return (luma,)
+    chroma = [plane[: (height + 1) // 2, : (width + 1) // 2].copy() for plane in planes[1:]]
+    return luma, *chroma
 
 
 def decode_key_frames(
@@ -244,7 +254,7 @@ def decode_key_frames(
 def structure_obstacle(stream: Path, job: EncodeJob) -> str:
     """Say so if a stream's I-, P- and B-frames are not where they were asked for."""
     group = job.encoding.group or 1
-    asked = ("I" + ("B" * (group - 1) + "P") * job.encoding.frames)[: job.encoding.frames]
+    asked = "I" + "".join("B" if index % group else "P" for index in range(1, job.encoding.frames))
     types = "".join(PictureType(f.pict_type).name for f in _decode_with_pyav(stream, job, {}))
     if types == asked:
         return ""
@@ -255,7 +265,8 @@ def _decode_with_pyav(
     path: Path, job: EncodeJob, options: dict[str, str]
 ) -> Iterator[av.VideoFrame]:
     """Yield the decoded frames. Each `pts` is the frame's place in the order of decoding."""
-    count, expected = 0, job.encoding.frames
+    count = 0
+    expected = job.encoding.frames
     try:
         with av.open(
             f"file:{path.absolute()}", format=job.encoder.muxer, container_options=_NO_PROBING
@@ -265,7 +276,9 @@ def _decode_with_pyav(
             stream.codec_context.options = {**options}
             for packet in container.demux(stream):
                 raise_if_cancelled()
-                packet.pts, count = count, count + bool(packet.size)
+                packet.pts = count
+                if packet.size:  # The last packet is empty, and flushes the decoder.
+                    count += 1
                 if count > expected:
                     continue
                 for frame in stream.decode(packet):

@@ -24,6 +24,7 @@ from mcfruc.video.pixels import PixelFormat
 # other rates were asked for.
 _FIRST_PASS_BPP = 0.1
 _FULL_DISK_BYTES = 1 << 20
+"""A disk with less room than this is taken for full."""
 
 
 @dataclass(frozen=True)
@@ -74,17 +75,18 @@ class EncodeJob:
 
     def input_frame(self, picture: Picture) -> Picture:
         """Bring a picture to the encoder's size and depth, with neutral chroma if it needs any."""
-        pixels, shapes = self.pixel_format, self.plane_shapes
-        shift, planes = pixels.bit_depth - self.encoding.depth, []
+        pixels = self.pixel_format
+        shapes = self.plane_shapes
+        shift = pixels.bit_depth - self.encoding.depth
+        planes = []
         for plane, shape in zip(picture, shapes, strict=False):
             if plane.shape != shape:
-                plane = np.pad(
-                    plane, [(0, more) for more in np.subtract(shape, plane.shape)], "edge"
-                )
+                more_rows, more_columns = np.subtract(shape, plane.shape)
+                plane = np.pad(plane, [(0, more_rows), (0, more_columns)], "edge")
             if shift:
                 plane = plane * np.uint16(1 << shift)
             planes.append(np.ascontiguousarray(plane, pixels.sample_type))
-        neutral = 1 << pixels.bit_depth - 1
+        neutral = 2 ** (pixels.bit_depth - 1)
         planes += [np.full(shape, neutral, pixels.sample_type) for shape in shapes[len(planes) :]]
         return tuple(planes)
 

@@ -7,6 +7,7 @@ _ADDRESS = re.compile(r"\[\S+ @ \w+\] ")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _WARNING = re.compile(r"\bwarn(ing)?\b", re.IGNORECASE)
 _LONGEST_LINE = 300
+"""A longer warning is cut, since it becomes a notice."""
 
 
 def log_lines(log: str) -> list[str]:

@@ -28,9 +28,19 @@ REPORT = "report"
 KEYINT_SETTINGS = ("g", "keyint")
 _RATE_SETTINGS = ("b", "bitrate", "targetbitrate", "tbr", "rc", "qp", "crf", "pass", "stats")
 _TRIAL_RATES = {"kbps": Pass(kbps=500), "qp": Pass(qp=30), "crf": Pass(crf=30)}
+_TRIAL_SIDE = 128
+"""A picture of this width and height is quick to code, and every encoder takes it."""
 # FFmpeg goes on after most of these, without the setting.
 _COMPLAINT = re.compile(r"Error parsing|Unknown option|Invalid value|has not been used", re.I)
 _LIKE_A_FILE = re.compile(r"/.*[A-Za-z]|\.[A-Za-z]+$")
+
+
+@dataclass(frozen=True)
+class _TrialLog:
+    """What a trial encode printed."""
+
+    lines: list[str]
+    has_failed: bool
 
 
 @dataclass(frozen=True)
@@ -134,9 +144,10 @@ class FFmpegEncoder(Encoder):
         """Return all of FFmpeg's options for the encoder. A user's setting replaces ours."""
         options = {"vcodec": self.library, **self.options(encoding, pass_)}
         parameters = self.parameters(encoding, pass_)
-        for name in () if encoding.is_checked else self.measuring_settings:
-            options.pop(name, None)
-            parameters.pop(name, None)
+        if not encoding.is_checked:
+            for name in self.measuring_settings:
+                options.pop(name, None)
+                parameters.pop(name, None)
         paths = {name: str(path) for name, path in self.paths}
         for name, value in (dict(self.settings) | paths).items():
             # FFmpeg applies the parameters last, so ours would undo the user's option.
@@ -145,12 +156,15 @@ class FFmpegEncoder(Encoder):
                 options.pop(name, None)
                 options[f"{name}:v"] = value
             else:
+                # These characters have a meaning in FFmpeg's list of parameters.
                 parameters[name] = re.sub(r"[\\:=']", r"\\\g<0>", value)
         if parameters:
             options[self.parameter_option] = ":".join(f"{n}={v}" for n, v in parameters.items())
         if pass_.number:
             options |= self.pass_options(pass_)
-        return options | ({"video_bitrate": f"{pass_.kbps}k"} if pass_.kbps else {})
+        if pass_.kbps:
+            options["video_bitrate"] = f"{pass_.kbps}k"
+        return options
 
     def command(self, encoding: Encoding, pass_: Pass) -> list[str]:
         pixels = self.pixel_format(encoding).name
@@ -162,9 +176,11 @@ class FFmpegEncoder(Encoder):
             framerate=str(encoding.fps),
             threads=1,
         )
-        target, muxer = self.stream_name, encoding.muxer or self.muxer
+        target = self.stream_name
+        muxer = encoding.muxer or self.muxer
         if pass_.number == 1:
-            target, muxer = "-", "null"
+            target = "-"
+            muxer = "null"
         options = self.output_options(encoding, pass_)
         if encoding.is_checked:
             options = {"threads": 1, **options}
@@ -181,14 +197,14 @@ class FFmpegEncoder(Encoder):
             with pipe_to_ffmpeg(arguments, folder) as pipe:
                 pipe.writelines(plane.data for frame in frames for plane in frame)
         except FFmpegError as error:
-            if refusal := self.refusal(error.log):
+            refusal = self.refusal(error.log)
+            if refusal:
                 raise RateTooLowError(refusal) from error
             raise
-        path, count = folder / PASS_LOG, encoding.frames
-        if pass_.number == 1 and not (
-            path.exists() and self.has_analysed(path.read_bytes(), count)
-        ):
-            raise FFmpegError(f"did not analyse all {count} frames", arguments, "")
+        if pass_.number == 1:
+            log = folder / PASS_LOG
+            if not log.exists() or not self.has_analysed(log.read_bytes(), encoding.frames):
+                raise FFmpegError(f"did not analyse all {encoding.frames} frames", arguments, "")
 
     def check(self, encoding: Encoding, unit: str) -> None:
         ffmpeg_build().require([self.library])
@@ -208,14 +224,16 @@ class FFmpegEncoder(Encoder):
 
     def _try_settings(self, encoding: Encoding, rate: Pass) -> None:
         """Code a few small frames, since only the library knows its parameters and their values."""
-        if not (complaints := self._complaints(encoding, rate)):
+        complaints = self._complaints(encoding, rate)
+        if not complaints:
             return
         alone = (self._with_only(setting) for setting in self.settings)
         culprit = next((one for one in alone if one._complaints(encoding, rate)), self)
         spelt = ":".join(map("=".join, culprit.settings))
         lines = [f"{self.name}: {self.family} does not take {spelt}. It says:"]
         lines += [f"    {line}" for line in complaints[:4]]
-        if hint := culprit._hint():
+        hint = culprit._hint()
+        if hint:
             lines.append(f"  {hint}")
         raise InputError("\n".join(lines))
 
@@ -239,26 +257,27 @@ class FFmpegEncoder(Encoder):
 
     def _complaints(self, encoding: Encoding, rate: Pass) -> list[str]:
         """Return the lines in which a trial encode fails, or ignores a setting."""
-        has_failed, lines = self._trial(replace(encoding, width=128, height=128), rate)
-        if has_failed:
-            return [line for line in lines if "[info]" not in line] or ["(nothing)"]
-        return list(filter(_COMPLAINT.search, lines))
+        trial = self._trial(replace(encoding, width=_TRIAL_SIDE, height=_TRIAL_SIDE), rate)
+        if trial.has_failed:
+            return [line for line in trial.lines if "[info]" not in line] or ["(nothing)"]
+        return [line for line in trial.lines if _COMPLAINT.search(line)]
 
     def setting_warnings(self, encoding: Encoding, rate: Pass) -> list[str]:
         def warnings(encoder: FFmpegEncoder) -> list[str]:
             talkative = replace(encoder, settings=self.trial_settings + encoder.settings)
-            _, lines = talkative._trial(encoding, replace(rate, number=0), "level+warning")
-            return warning_lines(lines)
+            trial = talkative._trial(encoding, replace(rate, number=0), "level+warning")
+            return warning_lines(trial.lines)
 
-        if not self.base or not (ours := warnings(self)):
+        if self.base is None:
+            return []
+        ours = warnings(self)
+        if not ours:
             return []
         usual = warnings(self.base)
         return [line for line in ours if line not in usual]
 
-    def _trial(
-        self, encoding: Encoding, rate: Pass, log_level: str = "warning"
-    ) -> tuple[bool, list[str]]:
-        """Code two black frames. Return whether that failed, and the lines of the log."""
+    def _trial(self, encoding: Encoding, rate: Pass, log_level: str = "warning") -> _TrialLog:
+        """Code two black frames, to see what the encoder says."""
         trial = replace(encoding, frames=2)
         black = bytes(trial.frames * self.pixel_format(trial).frame_bytes(*self.coded_size(trial)))
         command = [ffmpeg_program(), *self.command(trial, rate)[1:]]
@@ -267,7 +286,8 @@ class FFmpegEncoder(Encoder):
             done = subprocess.run(
                 command, input=black, capture_output=True, cwd=folder, check=False
             )
-        return bool(done.returncode), log_lines(done.stderr.decode(errors="replace"))
+        lines = log_lines(done.stderr.decode(errors="replace"))
+        return _TrialLog(lines, has_failed=done.returncode != 0)
 
     def _known_settings(self) -> list[str]:
         options = ffmpeg_build().encoder_options(self.library).union(self.common_options)

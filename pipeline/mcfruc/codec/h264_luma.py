@@ -25,6 +25,7 @@ from mcfruc.motion.simd import (
 )
 
 _MARGIN = 32
+"""The padding of the reference. It holds a block that lies wholly outside, with its filter taps."""
 _WIDEST = 16
 """The side of a macroblock, in pixels."""
 _NARROWEST = 8
@@ -52,7 +53,8 @@ def _six_taps(values: Pointer, index: int, step: int, sums: Lanes) -> Lanes:
 @inline
 def _half_pel_block(pixels: Pointer, stride: int, x: int, y: int, rows: int, out: Pointer) -> None:
     """Write to `out` the rows of the widest block at (x, y), which is in half pels."""
-    start, peak = (y >> 1) * stride + (x >> 1), (256 << extra_bits(pixels)) - 1
+    start = (y >> 1) * stride + (x >> 1)
+    peak = (256 << extra_bits(pixels)) - 1
     # At 8 bits one pass of the filter fits 16, which halves the work.
     zeros = widen(fill(0, pixels, _WIDEST))
     if x & y & 1:  # The centre sample is filtered from unrounded sums.
@@ -80,7 +82,8 @@ def _compensate(padded: Plane, blocks: Blocks, prediction: Plane, inter: Plane) 
     pixels = address(padded)
     stride = padded.shape[1]
     ones = fill(1, np.uint8, _NARROWEST)
-    first, second = stack(pixels, 256), stack(pixels, 256)
+    first = stack(pixels, 256)
+    second = stack(pixels, 256)
     for index in range(len(blocks)):
         left, top = as_int64(blocks[index, 0]), as_int64(blocks[index, 1])
         across, down = as_int64(blocks[index, 2]), as_int64(blocks[index, 3])
@@ -105,7 +108,8 @@ def _compensate(padded: Plane, blocks: Blocks, prediction: Plane, inter: Plane) 
             _half_pel_block(pixels, stride, x2, y2, down, second)
         for column in range(0, across, _NARROWEST):
             for row in range(down):
-                place, target = row * _WIDEST + column, (top + row) * width + left + column
+                place = row * _WIDEST + column
+                target = (top + row) * width + left + column
                 mean = average(
                     load(first, place, 0, _NARROWEST, 1), load(other, place, 0, _NARROWEST, 1)
                 )

@@ -38,7 +38,8 @@ class FrameFormat:
     def check(self, job: EncodeJob, what: str, may_be_deeper: bool = False) -> None:
         """Raise McfrucError unless frames of this format can be compared with the input."""
         height, width = job.plane_shapes[0]
-        planar, depth = _PLANAR.fullmatch(self.pix_fmt), job.encoding.depth
+        planar = _PLANAR.fullmatch(self.pix_fmt)
+        depth = job.encoding.depth
         if (self.width, self.height) != (width, height):
             raise McfrucError(
                 f"Its {what} has pictures of {self.width}x{self.height}, but it was given "

@@ -19,6 +19,7 @@ from mcfruc.common.files import digest
 from mcfruc.video.pixels import PixelFormat
 
 HIGHEST_KBPS = 2_000_000
+"""Encoders hold their target in bit/s, in a signed integer of 32 bits."""
 
 Blocks = NDArray[np.int32]
 """A row per inter block: left, top, width, height, and the vector's x and y in quarter pels."""

@@ -41,7 +41,8 @@ def check_outputs(stream: Path, job: EncodeJob) -> str:
 
 
 def _check_reconstruction(stream: Path, job: EncodeJob, depth: int) -> None:
-    path, extra_bits = stream.with_name(RECONSTRUCTION), depth - job.encoding.depth
+    path = stream.with_name(RECONSTRUCTION)
+    extra_bits = depth - job.encoding.depth
 
     def first_difference(with_grain: bool) -> int | None:
         with (

@@ -3,6 +3,7 @@
 Only the units that a decoder needs are yielded. Nothing is read beyond a unit's first bytes.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -144,7 +145,9 @@ _OBU_ROLES = {
     15: Role.MESSAGE,  # Padding
 }
 _HAS_EXTENSION = 0x04
+"""The bit of an OBU's header that announces a second byte of header."""
 _HAS_SIZE = 0x02
+"""The bit that announces a size. Without one, the OBU ends with its packet."""
 
 
 def av1_units(packet: bytes) -> Iterator[Unit]:
@@ -155,14 +158,15 @@ def av1_units(packet: bytes) -> Iterator[Unit]:
         if header & 0x80:
             raise ParseError("an OBU has no valid header")
         header_bytes = 2 if header & _HAS_EXTENSION else 1
-        start, end = place + header_bytes, len(packet)
+        start = place + header_bytes
+        end = len(packet)
         if header & _HAS_SIZE:
             start, end = _sized_span(packet, start)
         if not start <= end <= len(packet):
             raise ParseError("an OBU is cut short")
         role = _OBU_ROLES.get(header >> 3, Role.DATA)
         if role is not Role.MESSAGE:
-            size_bytes = max(1, -(-(end - start).bit_length() // 7))
+            size_bytes = max(1, math.ceil((end - start).bit_length() / 7))  # Each holds 7 bits.
             yield Unit(role, packet[start:end], header_bytes + size_bytes)
         place = end
 

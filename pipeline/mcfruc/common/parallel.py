@@ -19,7 +19,7 @@ from mcfruc.common.spelling import keeping_spelling
 Result = TypeVar("Result")
 
 MOST_WORKERS = 15
-"""The limit on worker processes, each of which takes a second to start, and 150 MB."""
+"""The limit on worker processes, each of which takes seconds to start, and 150 MB."""
 GARBAGE_THRESHOLD = 50_000
 """Importing and drawing make many objects, so our processes collect garbage less often."""
 _PARENT_POLL_SECONDS = 0.2
@@ -72,6 +72,9 @@ def available_cores() -> int:
 
 class ProcessPool:
     """The calling process and `cores` − 1 worker processes, which share a list of calls.
+
+    The caller takes calls too, since one more worker would need two seconds for its imports, and
+    a short run takes only about ten.
 
     Unlike `multiprocessing`, loky does not run the user's script again in each worker.
     """

@@ -13,6 +13,13 @@ def check_variant_name(name: str, where: str) -> None:
         raise InputError(f"{where}: '{name}' is no name. Use 1 to 60 characters, without , : or =.")
 
 
+def check_distinct_names(names: list[str], kind: str, where: str) -> None:
+    """Refuse two things of one name. `kind` says what they are, as in "encoders"."""
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"{where}: two {kind} are called '{name}'. Rename one.")
+
+
 def split_definition(text: str, kind: str, where: str, example: str) -> dict[str, str]:
     """Turn BASE:SETTING=VALUE:… into a table, with the base under the key `kind`."""
     base, *settings = text.split(":")

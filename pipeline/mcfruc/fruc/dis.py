@@ -48,7 +48,8 @@ class DisFlow:
         motion = (_flow(first[0], second[0]) - _flow(second[0], first[0])) / np.float32(2)
         for position in positions:
             late = position / factor
-            back, forward = motion * np.float32(-late), motion * np.float32(1 - late)
+            back = motion * np.float32(-late)
+            forward = motion * np.float32(1 - late)
             yield tuple(
                 cv2.addWeighted(_warp(before, back), 1 - late, _warp(after, forward), late, 0)
                 for before, after in zip(first, second, strict=True)

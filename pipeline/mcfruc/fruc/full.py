@@ -67,7 +67,8 @@ class Full:
         self, first: PaddedPicture, second: PaddedPicture, factor: int, position: int
     ) -> tuple[Vectors, Vectors]:
         """Return the vectors from the missing frame into `first`, and those into `second`."""
-        earlier, later = first.planes[0], second.planes[0]
+        earlier = first.planes[0]
+        later = second.planes[0]
         rest = factor - position
         if position <= rest:
             return search_between(earlier, later, position, rest, self.settings)

@@ -52,7 +52,10 @@ def import_method(place: str, attribute: str, folder: Path) -> ImportedMethod:
         on_path = (Path(entry).resolve() for entry in sys.path)
         inside = [d for d in on_path if d.is_relative_to(root.resolve()) and not is_installed(d)]
         names = list(_imported_names(path, "")) if path else [place]
-        return {*_files_behind(names, [root, *inside]), *([path] if path else [])}
+        files = set(_files_behind(names, [root, *inside]))
+        if path:
+            files.add(path)
+        return files
 
     hashes = {file: file_sha256(file) for file in source_files()}
     for file in hashes:
@@ -93,7 +96,8 @@ def _package_root(module: str, folder: Path) -> Path:
     spec = importlib.util.find_spec(module.partition(".")[0])
     if spec is None or not spec.has_location or not spec.origin or is_installed(Path(spec.origin)):
         return folder
-    return Path(spec.origin).parents[Path(spec.origin).stem == "__init__"]
+    file = Path(spec.origin)
+    return file.parent.parent if file.stem == "__init__" else file.parent
 
 
 def _run_file(path: Path) -> ModuleType:
@@ -124,7 +128,8 @@ def _files_of(*modules: ModuleType | None) -> set[Path]:
 
 def _files_behind(modules: list[str], roots: list[Path]) -> Iterator[Path]:
     """Yield the files under `roots` of these modules, and of all that those import in turn."""
-    waiting, seen = list(modules), set()
+    waiting = list(modules)
+    seen = set()
     while waiting:
         parts = waiting.pop().split(".")
         if not all(parts) or _is_library(parts[0]):
@@ -148,9 +153,13 @@ def _is_library(package: str) -> bool:
 
 def _find_module_file(module: str, roots: list[Path]) -> Path | None:
     """Return the first file under `roots` that holds this module, or None."""
-    stems = (root.joinpath(*module.split(".")) for root in roots)
-    endings = ("/__init__.py", *EXTENSION_SUFFIXES, ".py")
-    return next(filter(Path.is_file, (Path(f"{s}{end}") for s in stems for end in endings)), None)
+    for root in roots:
+        stem = root.joinpath(*module.split("."))
+        for ending in ("/__init__.py", *EXTENSION_SUFFIXES, ".py"):
+            file = Path(f"{stem}{ending}")
+            if file.is_file():
+                return file
+    return None
 
 
 def _imported_names(file: Path, module: str) -> Iterator[str]:
@@ -162,7 +171,9 @@ def _imported_names(file: Path, module: str) -> Iterator[str]:
         tree = ast.parse(file.read_bytes() if file.suffix == ".py" else "")
     except (SyntaxError, ValueError):  # Importing it reports that, if it comes to it.
         return
-    package = module.split(".")[: None if file.stem == "__init__" else -1]
+    package = module.split(".")
+    if file.stem != "__init__":
+        package.pop()
     for node in ast.walk(tree):
         match node:
             case ast.Import(names):

@@ -91,7 +91,8 @@ class MethodFile:
 
     def close(self) -> None:
         """End its process. A later call starts another."""
-        if process := _PROCESSES.pop(self._token, None):
+        process = _PROCESSES.pop(self._token, None)
+        if process:
             process.close()
 
 
@@ -241,7 +242,8 @@ class MethodProcess:
         with self._child.stdout as pipe, suppress(EOFError, OSError, pickle.UnpicklingError):
             while True:
                 number, result = pickle.load(pipe)
-                if answer := self._answers.get(number):
+                answer = self._answers.get(number)
+                if answer:
                     if isinstance(result, McfrucError):
                         answer.set_exception(result)
                     else:

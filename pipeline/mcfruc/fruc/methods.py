@@ -13,6 +13,7 @@ from mcfruc.common import values
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, suggest
 from mcfruc.common.files import digest
+from mcfruc.common.variants import check_distinct_names
 from mcfruc.fruc.method_process import MethodFile
 from mcfruc.fruc.names import METHODS
 from mcfruc.fruc.protocol import Interpolator, Traits
@@ -46,8 +47,10 @@ class Method:
         """
         if isinstance(value, Method):
             return value
-        if variant := parse_full_variant(value, where, "method", METHODS, name):
-            return cls(variant[0], search=variant[1])
+        variant = parse_full_variant(value, where, "method", METHODS, name)
+        if variant:
+            variant_name, search = variant
+            return cls(variant_name, search=search)
         if not isinstance(value, str | os.PathLike):
             if not callable(value) and not hasattr(value, "between"):
                 raise InputError(f"{where}: '{value}' is no name of a method, and no function.")
@@ -113,7 +116,9 @@ class Method:
     def version(self) -> tuple[str, ...]:
         """The method's part of a cache key. Code with no fingerprint never matches another run."""
         version = self.traits.version  # This loads the method, which finds its files.
-        return "" if self.code is None else self.code.fingerprint or self._token, version
+        if self.code is None:
+            return "", version
+        return self.code.fingerprint or self._token, version
 
     @property
     def fingerprint(self) -> str:
@@ -138,10 +143,9 @@ def parse_methods(value: Any, where: str, folder: Path = Path()) -> tuple[Method
         is_several = isinstance(value, Iterable) and not callable(value)
         listed = value if is_several else [value]
         methods = list(values.several(listed, where, lambda v, w: Method.parse(v, w, folder)))
-    names = [method.name for method in methods]
-    if duplicates := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"{where}: two methods are called '{duplicates[0]}'. Rename one.")
-    if taken := [method.name for method in methods if method.passes_for_built_in]:
+    check_distinct_names([method.name for method in methods], "methods", where)
+    taken = [method.name for method in methods if method.passes_for_built_in]
+    if taken:
         raise InputError(
             f"{where}: '{taken[0]}' is the name of a built-in method, whose results yours would be "
             "taken for. Rename it."

@@ -164,7 +164,8 @@ def _render_luma(
 ) -> None:
     """Render a tile's luma, and store each vector's weights for the chroma."""
     x, y, count, vectors, bends, weights = tile
-    sums, totals = fill(0, np.float32, _PIXELS), fill(0, np.float32, _AREA)
+    sums = fill(0, np.float32, _PIXELS)
+    totals = fill(0, np.float32, _AREA)
     for slot in range(count):
         offsets = offsets_of(vectors[slot], time, (0, 0), (bends[2 * slot], bends[2 * slot + 1]))
         mean, earlier, later = _predict_tile(before, after, x, y, offsets, time)
@@ -289,9 +290,12 @@ def _render(
     canvas: Plane,
 ) -> None:
     planes, _, stride = canvas.shape
-    before, after = _views(first), _views(second)
-    vectors, corner_votes = stack(np.int32, SLOTS), stack(np.float32, _CORNER_VOTES)
-    tallies, bends = stack(np.float32, _CORNER_VOTES), stack(np.int64, _CORNER_VOTES)
+    before = _views(first)
+    after = _views(second)
+    vectors = stack(np.int32, SLOTS)
+    corner_votes = stack(np.float32, _CORNER_VOTES)
+    tallies = stack(np.float32, _CORNER_VOTES)
+    bends = stack(np.int64, _CORNER_VOTES)
     weights = stack(np.float32, _WEIGHTS)
     luma = address(canvas)
     chroma = (address(canvas[1 % planes]), address(canvas[-1]))

@@ -42,10 +42,8 @@ if hasattr(os, "register_at_fork"):  # Windows has no fork.
 
 def user_traceback(error: BaseException) -> str:
     """Format a traceback without this package's frames, which would only be in the way."""
-    summary, package_folder = (
-        traceback.TracebackException.from_exception(error),
-        Path(__file__).parent,
-    )
+    summary = traceback.TracebackException.from_exception(error)
+    package_folder = Path(__file__).parent
     summary.stack[:] = [
         frame for frame in summary.stack if Path(frame.filename).parent != package_folder
     ]
@@ -78,6 +76,15 @@ def _copy(answer: Any) -> Any:
     return np.array(answer, order="C") if isinstance(answer, np.ndarray) else answer
 
 
+@dataclass(frozen=True)
+class UserKeyFrame:
+    """A key frame, with what a user's method has prepared from it."""
+
+    picture: Picture
+    """The method's results are checked against its shapes and its depth."""
+    prepared: Any
+
+
 class UserMethod:
     """A user's function or object as an Interpolator. Its errors become MethodError."""
 
@@ -97,30 +104,31 @@ class UserMethod:
         values.number(self.traits.search_step, f"The search_step of {name}", zero=True)
         values.switch(self.traits.thread_safe, f"The thread_safe of {name}")
         values.whole_number(self.traits.deepest, f"The deepest of {name}", 8)
-        self._name, self._runs_in_place = name, has_own_process or self.traits.thread_safe
+        self._name = name
+        self._runs_in_place = has_own_process or self.traits.thread_safe
         self._method: Any = method if has_protocol else PlaneByPlane(method)
 
-    def prepare(self, picture: Picture) -> tuple[Picture, Any]:
-        return picture, self._call(lambda: self._method.prepare(_copy(picture)))
+    def prepare(self, picture: Picture) -> UserKeyFrame:
+        return UserKeyFrame(picture, self._call(lambda: self._method.prepare(_copy(picture))))
 
     def between(
         self,
-        first: tuple[Picture, Any],
-        second: tuple[Picture, Any],
+        first: UserKeyFrame,
+        second: UserKeyFrame,
         factor: int,
         positions: Sequence[int],
-        outside: tuple[Any, Any] = (None, None),
+        outside: tuple[UserKeyFrame | None, UserKeyFrame | None] = (None, None),
     ) -> list[Picture]:
         keywords = {}
         if self.traits.sees_outside:
-            keywords["outside"] = tuple(key and key[1] for key in outside)
-        arguments = first[1], second[1], factor, list(positions)
+            keywords["outside"] = tuple(key.prepared if key else None for key in outside)
+        arguments = first.prepared, second.prepared, factor, list(positions)
         pictures = self._call(
             lambda: [_copy(picture) for picture in self._method.between(*arguments, **keywords)]
         )
         if len(pictures) != len(positions):
             raise self._result_error(f"{len(pictures)} pictures for {len(positions)} positions")
-        return [self._as_picture(picture, first[0], second[0]) for picture in pictures]
+        return [self._as_picture(picture, first.picture, second.picture) for picture in pictures]
 
     def _call(self, work: Callable[[], Result]) -> Result:
         def run_guarded() -> Result:

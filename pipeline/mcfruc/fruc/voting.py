@@ -78,7 +78,8 @@ def offsets_of(vector: int, time: int, halvings: tuple[int, int], bend: tuple[in
 def _split(length: int, time: int, halvings: int, bend: int) -> tuple[int, int]:
     """Split one component of a vector into its offsets to the first frame and to the second."""
     # Ties shorten both sides. Giving one side the rest would shift the whole frame.
-    back, forward = length * time + bend, length * (WHOLE_TIME - time) - bend
+    back = length * time + bend
+    forward = length * (WHOLE_TIME - time) - bend
     nearly_half = ((WHOLE_TIME // 2) << halvings) - 1
     shift = 16 + halvings  # It divides by WHOLE_TIME, and by the plane's subsampling.
     exact = back
@@ -119,7 +120,8 @@ def make_block_predictor(
         """Return MIX times the weighted mean of the two predictions, and the two themselves."""
         first_x, first_y = 4 * x + offsets[0], 4 * y + offsets[1]
         second_x, second_y = 4 * x + offsets[2], 4 * y + offsets[3]
-        earlier, later = sample(before, first_x, first_y), sample(after, second_x, second_y)
+        earlier = sample(before, first_x, first_y)
+        later = sample(after, second_x, second_y)
         start = widen(earlier)
         change = widen(later) - start
         lateness = (time * MIX + WHOLE_TIME // 2) >> 16

@@ -37,6 +37,9 @@ from mcfruc.results.schema import (
 )
 from mcfruc.results.tables import sort_rows, write_table
 
+_NEARLY_ZERO = 1e-9
+"""Values that differ by less are equal, since no share of 0 allows for rounding."""
+
 
 def merge_results(
     folders: Iterable[str | os.PathLike[str]],
@@ -73,7 +76,8 @@ def merge_results(
     """
     cores = values.cores(jobs)
     listed = [folders] if isinstance(folders, str | os.PathLike) else folders
-    parts, out = [Part(Path(folder)) for folder in listed], Path(out)
+    parts = [Part(Path(folder)) for folder in listed]
+    out = Path(out)
     if len(parts) < 2:
         raise InputError("Name at least two results folders to merge.")
     manifests = [part.manifest_beside(parts) for part in parts]
@@ -99,16 +103,16 @@ def _join_tables(parts: list[Part]) -> dict[str, pd.DataFrame]:
     sequences = pd.concat(part.tables["sequences"] for part in parts)
     joined = {"sequences": sequences.groupby("sequence", sort=False, as_index=False).first()}
     for name in MEASURED_TABLES:
-        if tables := [
-            p.tables[name].assign(folder=str(p.folder)) for p in parts if name in p.tables
-        ]:
-            rows = pd.concat(tables, ignore_index=True).drop(
-                columns=list(ACF_MODELS), errors="ignore"
-            )
-            rows = _without_repeats(name, rows)
-            joined[name] = sort_rows(
-                rows, sequence=sequences["sequence"], method=rows.get("method", ())
-            )
+        owners = [part for part in parts if name in part.tables]
+        if not owners:
+            continue
+        tables = [part.tables[name].assign(folder=str(part.folder)) for part in owners]
+        rows = pd.concat(tables, ignore_index=True)
+        rows = rows.drop(columns=list(ACF_MODELS), errors="ignore")  # The fits fill these anew.
+        rows = _without_repeats(name, rows)
+        joined[name] = sort_rows(
+            rows, sequence=sequences["sequence"], method=rows.get("method", ())
+        )
     for name in EXPERIMENTS.keys() & joined.keys():
         _check_units(joined[name])
     return joined
@@ -122,11 +126,13 @@ def _without_repeats(name: str, rows: pd.DataFrame) -> pd.DataFrame:
     # One folder may have a value that the other lacks, such as a metric or a kept stream.
     first = rows.replace({"stream": {"": None}}).groupby(same_row).first()
     numbers = [c for c in rows if c not in TEXT_COLUMNS and c != "folder"]
-    ours, theirs = rows[numbers].to_numpy(float), first.loc[same_row, numbers].to_numpy(float)
-    differs = ~np.isclose(ours, theirs, rtol=TOLERANCE, atol=1e-9) & ~np.isnan(ours)
+    ours = rows[numbers].to_numpy(float)
+    theirs = first.loc[same_row, numbers].to_numpy(float)
+    differs = ~np.isclose(ours, theirs, rtol=TOLERANCE, atol=_NEARLY_ZERO) & ~np.isnan(ours)
     problems = []
     for index in np.flatnonzero(differs.any(axis=1)):
-        row, at = rows.iloc[index], differs[index].argmax()
+        row = rows.iloc[index]
+        at = differs[index].argmax()  # The first column that differs.
         label = ", ".join(_describe(key, row[key]) for key in keys if pd.notna(row[key]))
         problems.append(
             f"{label}: {numbers[at]} is {theirs[index, at]:.8g} in "
@@ -149,17 +155,19 @@ def _check_units(rows: pd.DataFrame) -> None:
     has_unit = rows[["target_bpp", "target_kbps", "qp", "crf"]].notna()
     has_unit["target_bpp"] &= ~has_unit["target_kbps"]
     units = has_unit.groupby([rows[column] for column in SERIES if column in rows]).any()
-    if problems := [
+    problems = [
         f"{', '.join(series)} has {' and '.join(row.index[row])}"
         for series, row in units[units.sum(axis=1) > 1].iterrows()
-    ]:
+    ]
+    if problems:
         raise InputError(f"A series must have one unit of rate.{bullets(problems)}")
 
 
 def _copy_streams_and_pictures(
     parts: list[Part], tables: Mapping[str, pd.DataFrame], target: Path, notify: Notify
 ) -> None:
-    pictures, shown = [], set()
+    pictures = []
+    shown = set()
     for part in parts:
         names = {f"streams/{path.name}" for path in part.folder.glob("streams/*")}
         for series, rows in _whole_series_pictures(part, tables):
@@ -175,7 +183,8 @@ def _copy_streams_and_pictures(
     if pictures:
         write_table(target, "pictures", pd.concat(pictures))
     had = [part.tables["pictures"][list(SERIES)] for part in parts if "pictures" in part.tables]
-    if had and (lost := len(pd.concat(had).drop_duplicates()) - len(shown)):
+    lost = len(pd.concat(had).drop_duplicates()) - len(shown) if had else 0
+    if lost:
         notify(
             f"The pictures of {lost} series are left out: their typical and worst frames were "
             "chosen among only some of the joined rows."
@@ -190,9 +199,12 @@ def _whole_series_pictures(
         return
     for series, rows in part.tables["pictures"].groupby(list(SERIES), sort=False):
         keys = dict(zip(SERIES, series, strict=True))
-        counts = {
-            len(table.merge(pd.DataFrame([keys]))) if table is not None else 0
-            for table in (tables.get(keys["experiment"]) for tables in (part.tables, joined))
-        }
-        if len(counts) == 1:
+        if _count_rows(part.tables, keys) == _count_rows(joined, keys):
             yield series, rows
+
+
+def _count_rows(tables: Mapping[str, pd.DataFrame], series: Mapping[str, Any]) -> int:
+    """Count the rows of one series in its experiment's table."""
+    if series["experiment"] not in tables:
+        return 0
+    return len(tables[series["experiment"]].merge(pd.DataFrame([series])))

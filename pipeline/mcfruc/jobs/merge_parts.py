@@ -32,6 +32,7 @@ _HARMLESS_KEYS = ("timeout", "check_reconstruction")
 _COUNTED_AS_EVER = ("x264", "x265", "vp9", "vvc")
 """These encoders' rates are the same in the releases that recorded no fingerprints."""
 _MOST_NAMED = 8
+"""A message lists this many problems, and counts the rest."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,8 @@ class Part:
         """Return all that must agree for rows of a sequence to be comparable, as far as known."""
         row = self.tables["sequences"].set_index("sequence").loc[sequence]
         facts: dict[str, Any] = {name: row[name] for name in _SAME_FRAMES if pd.notna(row[name])}
-        if stated := self.manifest["sequences"].get(sequence):
+        stated = self.manifest["sequences"].get(sequence)
+        if stated:
             facts |= {"luma": stated.get("luma_sha256"), "colour": stated.get("chroma_sha256", "")}
         for settings in self.entries("settings", sequence):
             facts |= {name: settings.get(name, unset) for name, unset in _SAME_SETTINGS.items()}
@@ -90,7 +92,9 @@ class Part:
         measured = self.measured("encoder", sequence)
         for settings in self.entries("settings", sequence):
             encoders = settings.get("encoders")
-            for name, table in encoders.items() if isinstance(encoders, Mapping) else ():
+            if not isinstance(encoders, Mapping):  # A list names built-in encoders only.
+                continue
+            for name, table in encoders.items():
                 if name in measured:
                     kept = {key: value for key, value in table.items() if key not in _HARMLESS_KEYS}
                     facts[f"the encoder {name}"] = kept
@@ -108,16 +112,19 @@ class Part:
             if fingerprint and name in measured
         }
 
-    def scored_frames(self, sequence: str) -> tuple[set[str], set[int]]:
-        """Return the settings of `phases`, and the last key frame of each experiment."""
+    def phases(self, sequence: str) -> set[str]:
+        """Return the setting `phases` of each experiment."""
+        return {str(entry.get("phases", 1)) for entry in self.entries("settings", sequence)}
+
+    def last_key_frames(self, sequence: str) -> set[int]:
+        """Return the last key frame of each experiment."""
         last_frames = set()
-        for name in filter(self.tables.__contains__, ("coding_frames", "fruc_frames")):
+        for name in self.tables.keys() & {"coding_frames", "fruc_frames"}:
             rows = self.tables[name][self.tables[name]["sequence"] == sequence]
             if len(rows):
                 ahead = rows["factor"] - rows["position"] if "factor" in rows else 0
                 last_frames.add(int((rows["frame"] + ahead).max()))
-        phases = {str(entry.get("phases", 1)) for entry in self.entries("settings", sequence)}
-        return phases, last_frames
+        return last_frames
 
     def manifest_beside(self, others: list["Part"]) -> Manifest:
         """Return its manifest, without the definitions that only the others have rows for."""
@@ -161,9 +168,11 @@ def check_sequences(parts: list[Part], manifest: Manifest, notify: Notify) -> No
     problems = []
     for first, second in combinations(parts, 2):
         for name in sorted(first.sequences & second.sequences):
-            ours, theirs = first.identity(name), second.identity(name)
+            ours = first.identity(name)
+            theirs = second.identity(name)
             where = f"{first.folder} and {second.folder}"
-            if keys := [k for k in ours if k in theirs and not _is_same(ours[k], theirs[k])]:
+            keys = [k for k in ours if k in theirs and not _is_same(ours[k], theirs[k])]
+            if keys:
                 problems.append(f"'{name}' differs between {where} in {', '.join(keys)}")
                 continue
             for notice in _doubts(first, second, name):
@@ -182,15 +191,19 @@ def check_sequences(parts: list[Part], manifest: Manifest, notify: Notify) -> No
 
 def _doubts(first: Part, second: Part, sequence: str) -> Iterator[str]:
     """Yield what may make two folders' rows of a sequence incomparable."""
-    pairs = zip(first.scored_frames(sequence), second.scored_frames(sequence), strict=True)
-    if any(ours and theirs and ours != theirs for ours, theirs in pairs):
+    phases_differ = _known_to_differ(first.phases(sequence), second.phases(sequence))
+    ends_differ = _known_to_differ(
+        first.last_key_frames(sequence), second.last_key_frames(sequence)
+    )
+    if phases_differ or ends_differ:
         yield (
             "The merged runs scored different frames, since their distances or phases differ. "
             "Compare their rows with care."
         )
     for name in sorted(first.measured("method", sequence) & second.measured("method", sequence)):
-        ours, theirs = (p.fingerprints("methods", sequence).get(name) for p in (first, second))
-        if ours and theirs and ours != theirs:
+        ours = first.fingerprints("methods", sequence).get(name)
+        theirs = second.fingerprints("methods", sequence).get(name)
+        if _known_to_differ(ours, theirs):
             yield f"The merged runs had different versions of the built-in method {name}."
         elif not (ours and theirs) and name not in METHODS:
             yield (
@@ -200,11 +213,17 @@ def _doubts(first: Part, second: Part, sequence: str) -> Iterator[str]:
     for old, new in ((first, second), (second, first)):
         if old.entries("fingerprints", sequence) or not new.entries("fingerprints", sequence):
             continue
-        if names := sorted(old.measured("encoder", sequence).difference(_COUNTED_AS_EVER)):
+        names = sorted(old.measured("encoder", sequence).difference(_COUNTED_AS_EVER))
+        if names:
             yield (
                 f"An earlier release measured {', '.join(names)}, and may have counted "
                 "containers, banners or delimiters in the rate. Run it again to compare rates."
             )
+
+
+def _known_to_differ(first: object, second: object) -> bool:
+    """Compare two facts, either of which is empty if its folder does not record it."""
+    return bool(first and second) and first != second
 
 
 def _methods_that_differ(parts: list[Part]) -> list[str]:

@@ -19,6 +19,7 @@ from mcfruc.motion.simd import (
 )
 
 LAG = 5
+"""The autocorrelation is measured up to this many pixels away, across and down."""
 _WORD = 64
 """The pixels of the mask that are packed into one integer."""
 _RUN = 32
@@ -59,7 +60,8 @@ def _sum_products(
     source: Plane, prediction: Plane, counted: Plane, band: NDArray[np.int16], sums: Integers
 ) -> None:
     """Add the lagged products to `sums`, a band of rows at a time, below the last band's end."""
-    stride, pixels = band.shape[1], address(band)
+    stride = band.shape[1]
+    pixels = address(band)
     for top in range(0, len(source), len(band) - LAG):
         rows = min(len(band) - LAG, len(source) - top)
         for y in range(rows):
@@ -104,7 +106,8 @@ def _add_products(pixels: Pointer, stride: int, start: int, end: int, sums: Inte
 @kernel
 def _count_pairs(bits: NDArray[np.uint64], height: int, pairs: Integers) -> None:
     """Count the pairs in a mask that has 64 pixels in a word. Equal rows are counted at once."""
-    stride, flat = bits.shape[1], address(bits)
+    stride = bits.shape[1]
+    flat = address(bits)
     is_last_alike = np.zeros(len(bits), np.bool_)
     for y in range(height):
         for word in range(y * stride, (y + 1) * stride):

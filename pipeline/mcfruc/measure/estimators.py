@@ -12,6 +12,7 @@ from mcfruc.codec.protocol import Blocks
 from mcfruc.common import values
 from mcfruc.common.arrays import Plane
 from mcfruc.common.errors import InputError
+from mcfruc.common.variants import check_distinct_names
 from mcfruc.measure.meter import DecodedKeyFrame
 from mcfruc.motion import MOTION_VERSION, full_search
 from mcfruc.motion.block_search import SearchTarget
@@ -174,15 +175,15 @@ def parse_estimators(value: Any, where: str) -> tuple[NamedEstimator, ...]:
     else:
         estimators = list(values.several(value, where, _parse))
     names = [estimator.name for estimator in estimators]
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"{where}: two estimators are called '{twice[0]}'. Rename one.")
+    check_distinct_names(names, "estimators", where)
     order = [*ESTIMATORS, *sorted(names)]
     return tuple(sorted(estimators, key=lambda estimator: order.index(estimator.name)))
 
 
 def _parse(value: Any, where: str, name: str = "") -> NamedEstimator:
     """Parse an item of a list, or the entry under `name` in a table."""
-    if variant := parse_full_variant(value, where, "estimator", ESTIMATORS, name):
+    variant = parse_full_variant(value, where, "estimator", ESTIMATORS, name)
+    if variant:
         return NamedEstimator(*variant)
     if name in ESTIMATORS and value in ({}, name):
         return NamedEstimator(name)

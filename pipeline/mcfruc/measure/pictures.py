@@ -29,6 +29,7 @@ _BELOW = (172, 102, 33)
 _NONE = (255, 255, 255)
 _ABOVE = (43, 24, 178)
 _GREY = 128
+"""The shade of intra blocks, which have no prediction."""
 _ORANGE = (0, 140, 255)
 _YELLOW = (60, 240, 255)
 _VECTOR_WIDTH = 704

@@ -28,7 +28,7 @@ from mcfruc.common.files import digest
 from mcfruc.measure.meter import Clip, Measurement, MeterResults, run_meters
 from mcfruc.results.cache import Cache, Entry
 from mcfruc.results.schema import DEFAULT_ENCODER
-from mcfruc.sweep.store import CacheItem, TaskResult
+from mcfruc.sweep.store import CacheItem, WithCacheItems
 from mcfruc.video.ffmpeg import FFmpegError
 from mcfruc.video.video_file import Selection, VideoFile
 
@@ -38,7 +38,10 @@ _VERSION = 5
 
 @lru_cache(4096)
 def _command(job: EncodeJob, pass_: Pass, build: str) -> list[str]:
-    """Remember commands, since every cache key holds them and each takes a millisecond."""
+    """Remember commands, since every cache key holds them and each takes a millisecond.
+
+    `build` only keeps apart the commands of two FFmpegs, which may know different options.
+    """
     return job.encoder.command(job.encoding, pass_)
 
 
@@ -89,9 +92,16 @@ class Cell:
 
     @property
     def encoding(self) -> Encoding:
-        clip, step = self.clip, self.coded.step
-        timing = clip.fps / step, len(self.coded), self.distance // step
-        return Encoding(clip.width, clip.height, *timing, clip.depth, clip.colour)
+        clip = self.clip
+        return Encoding(
+            clip.width,
+            clip.height,
+            fps=clip.fps / self.coded.step,
+            frames=len(self.coded),
+            group=self.distance // self.coded.step,
+            depth=clip.depth,
+            colour=clip.colour,
+        )
 
     @property
     def encode_job(self) -> EncodeJob:
@@ -105,10 +115,11 @@ class Cell:
     @cached_property
     def commands(self) -> list[list[str]]:
         """The words of the encoder's command for each pass."""
-        passes = [self.encode_job.shared_first_pass] if self.has_first_pass else []
-        return [
-            _command(self.encode_job, pass_, self.build) for pass_ in (*passes, self.rate) if pass_
-        ]
+        if self.rate is None:
+            return []
+        job = self.encode_job
+        passes = [job.shared_first_pass, self.rate] if self.has_first_pass else [self.rate]
+        return [_command(job, pass_, self.build) for pass_ in passes]
 
     def pictures(self) -> Iterable[Picture]:
         return self.clip.pictures(self.coded)
@@ -151,16 +162,18 @@ def stream_obstacle(stream: Entry, structure: str, needs_vectors: bool) -> str:
 
 def write_working_copy(video: VideoFile, selection: Selection, clip: Clip) -> None:
     """Decode the source once for all its cells, and check that it is still what was surveyed."""
-    hashers = hashlib.sha256(), hashlib.sha256()
+    luma_hash = hashlib.sha256()
+    chroma_hash = hashlib.sha256()
     with tempfile.TemporaryDirectory(dir=clip.path.parent) as folder:
         partial = Path(folder) / "luma"
         with partial.open("wb") as file:
-            for picture in video.selected_pictures(selection):
-                for index, plane in enumerate(picture):
-                    hashers[index > 0].update(plane.data)
-                    file.write(plane.data)
-        luma, chroma = (hasher.hexdigest() for hasher in hashers)
-        if luma != clip.luma_sha256 or clip.chroma_sha256 not in ("", chroma):
+            for luma, *chroma in video.selected_pictures(selection):
+                luma_hash.update(luma.data)
+                for plane in chroma:
+                    chroma_hash.update(plane.data)
+                file.writelines(plane.data for plane in (luma, *chroma))
+        chroma_differs = clip.colour and chroma_hash.hexdigest() != clip.chroma_sha256
+        if luma_hash.hexdigest() != clip.luma_sha256 or chroma_differs:
             raise InputError(f"{video.path}: it changed during the run. Run again.")
         partial.replace(clip.path)
 
@@ -173,12 +186,12 @@ def _check_build(cell: Cell) -> None:
         )
 
 
-def run_first_pass(cell: Cell, cache: Cache) -> TaskResult:
+def run_first_pass(cell: Cell, cache: Cache) -> WithCacheItems:
     """Run the first pass that all rates of the cell share."""
     _check_build(cell)
     with encoding_folder(cache.scratch) as folder:
         log = _first_pass(cell, folder).replace(cache.temporary_path())
-    return TaskResult([CacheItem(cell.first_pass_key, {}, log)])
+    return WithCacheItems([CacheItem(cell.first_pass_key, {}, log)])
 
 
 def _first_pass(cell: Cell, folder: Path) -> Path:
@@ -187,14 +200,15 @@ def _first_pass(cell: Cell, folder: Path) -> Path:
 
 def _fetch_pass_log(cell: Cell, cache: Cache, target: Path) -> None:
     """Copy the first pass, or repeat it if this machine cannot see it yet."""
-    if stored := cache.file(cell.first_pass_key):
+    stored = cache.file(cell.first_pass_key)
+    if stored:
         shutil.copyfile(stored, target)
     else:
         with encoding_folder(cache.scratch) as folder:
             _first_pass(cell, folder).replace(target)
 
 
-def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) -> TaskResult:
+def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) -> WithCacheItems:
     """Encode and measure a cell. A stream that the cache holds is only decoded.
 
     The result's value says why a user's method failed, by the key of each `FrameStats` it lost.
@@ -202,11 +216,12 @@ def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) ->
     _check_build(cell)
     items: list[CacheItem] = []
     stream = cache.get(cell.stream_key) if cell.rate else None
+    pictures = _cached_pictures(cell, cache) if stream else None
     if cell.rate is None:
         all_stats = run_meters(cell.clip, cell.key_frames, None, measurements)
     elif stream and "refused" in stream:
         all_stats = {}
-    elif stream and cache.file(cell.stream_key) and (pictures := cache.file(cell.pictures_key)):
+    elif stream and pictures:
         all_stats = _measure_stream(cell, stream, pictures, measurements)
     else:
         items, all_stats = _encode_and_measure(cell, cell.rate, measurements, cache)
@@ -216,7 +231,15 @@ def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) ->
             failures[cell.stats_key(measurement)] = str(stats)
         else:
             items.append(CacheItem(cell.stats_key(measurement), stats.to_json()))
-    return TaskResult(items, failures)
+    return WithCacheItems(items, failures)
+
+
+def _cached_pictures(cell: Cell, cache: Cache) -> Path | None:
+    """Return the file from which a cell's pictures are read, if the cache has it and the stream."""
+    stream = cache.file(cell.stream_key)
+    if stream is None or cell.pictures_key == cell.stream_key:
+        return stream
+    return cache.file(cell.pictures_key)
 
 
 def _measure_stream(
@@ -229,9 +252,12 @@ def _measure_stream(
     """Decode a stream, and make those of the measurements that it allows."""
     job = cell.encode_job
     possible = [
-        m for m in measurements if not stream_obstacle(stream, cell.structure, m.needs_vectors)
+        measurement
+        for measurement in measurements
+        if not stream_obstacle(stream, cell.structure, measurement.needs_vectors)
     ]
-    with_vectors = job.encoder.gives_vectors and not stream_obstacle(stream, cell.structure, True)
+    vector_obstacle = stream_obstacle(stream, cell.structure, needs_vectors=True)
+    with_vectors = job.encoder.gives_vectors and not vector_obstacle
     decoded_frames = decode_key_frames(pictures, job, with_vectors, check)
     return run_meters(cell.clip, cell.key_frames, decoded_frames, possible)
 
@@ -284,9 +310,8 @@ def _encode_and_measure(
                 f"{job.encoder.name} exited with code 0, but failed: {error}\n"
                 f"  command: {shlex.join(cell.commands[-1])}"
             ) from error
-        items = [CacheItem(cell.stream_key, stream, path.replace(cache.temporary_path()))]
-        if pictures != path:
-            items.insert(
-                0, CacheItem(cell.pictures_key, {}, pictures.replace(cache.temporary_path()))
-            )
+        items = []
+        if job.encoder.writes_reconstruction:
+            items.append(CacheItem(cell.pictures_key, {}, pictures.replace(cache.temporary_path())))
+        items.append(CacheItem(cell.stream_key, stream, path.replace(cache.temporary_path())))
         return items, all_stats

@@ -15,24 +15,28 @@ from mcfruc.common.errors import InputError, McfrucError, Notify, ignore
 from mcfruc.common.spelling import keeping_spelling, option_name
 from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
 from mcfruc.results.cache import STALE_SECONDS, wait_for_file
-from mcfruc.sweep.workers import Outcome, Workers, attempt
+from mcfruc.sweep.workers import TaskOutcome, Workers, attempt
 
 _CONNECT_SECONDS = 10
+"""A mistyped address is refused after this time."""
 _ANSWER_SECONDS = 120
+"""A busy scheduler may be slow to answer. After this time it is taken for lost."""
 
 
 def _code() -> str:
     return source_checksum(WHOLE_PACKAGE)
 
 
-def _attempt_remotely(work: Callable[[], Any], patience: dict[Path, float], code: str) -> Outcome:
+def _attempt_remotely(
+    work: Callable[[], Any], patience: dict[Path, float], code: str
+) -> TaskOutcome:
     """Run work on a worker. `patience` holds each path it needs, with the seconds to wait."""
     worker = f"The worker on {socket.gethostname()}"
     if _code() != code:
-        return Outcome(problem=f"{worker} has another version of mcfruc. Install the same one.")
+        return TaskOutcome(problem=f"{worker} has another version of mcfruc. Install the same one.")
     for path, seconds in patience.items():
         if not wait_for_file(path, seconds):
-            return Outcome(
+            return TaskOutcome(
                 problem=f"{worker} cannot see {path}. The videos and the results folder must be "
                 "on shared storage, under the same absolute paths on every machine."
             )
@@ -71,14 +75,14 @@ class _Cluster:
         self._is_waiting = not threads
         return max(1, threads)
 
-    def submit(self, work: Callable[[], Any], shared: tuple[Path, ...]) -> "Future[Outcome]":
+    def submit(self, work: Callable[[], Any], shared: tuple[Path, ...]) -> "Future[TaskOutcome]":
         # The time runs once for each path, so storage that is not shared costs one wait in all.
         now = time.monotonic()
         patience = {
             path: self._known_since.setdefault(path, now) + STALE_SECONDS - now for path in shared
         }
         try:
-            future: Future[Outcome] = self._executor.submit(
+            future: Future[TaskOutcome] = self._executor.submit(
                 keeping_spelling(_attempt_remotely), work, patience, _code()
             )
         except Exception as error:
@@ -87,14 +91,14 @@ class _Cluster:
             raise
         return future
 
-    def outcome(self, future: "Future[Outcome]") -> Outcome:
+    def outcome(self, future: "Future[TaskOutcome]") -> TaskOutcome:
         try:
             return future.result()
         except CancelledError as error:  # Dask cancels every task when the connection breaks.
             raise self._lost() from error
         except Exception as error:
             self._threads()  # Only while the scheduler answers is the fault this task's own.
-            return Outcome(problem=f"The cluster could not run it: {error!r}")
+            return TaskOutcome(problem=f"The cluster could not run it: {error!r}")
 
 
 @contextmanager

@@ -25,6 +25,7 @@ _PER_ROOT_BPP = 60e-9
 """An encode takes this much longer for each unit of the square root of its bits per pixel."""
 
 _BPP_AT_QP_27 = 0.1
+"""A usual rate of camera video. It doubles with every 6 steps down in QP."""
 _MOST_BPP = 2
 """An encoder rarely finds a use for more, whatever it is offered."""
 _RUN_BYTES = 4e5
@@ -52,10 +53,12 @@ def bits_per_pixel(cell: Cell) -> float:
 
 def _cached_bytes(cell: Cell) -> float:
     """Estimate what an encode adds to the cache: its stream, and any reconstruction."""
-    encoder, encoding = cell.encode_job.encoder, cell.encoding
+    encoder = cell.encode_job.encoder
+    encoding = cell.encoding
     frame = encoder.pixel_format(encoding).frame_bytes(*encoder.coded_size(encoding))
     stream = bits_per_pixel(cell) / 8 * _pixels(cell, encoding.frames)
-    return stream + frame * encoding.frames * encoder.writes_reconstruction
+    reconstruction = frame * encoding.frames if encoder.writes_reconstruction else 0
+    return stream + reconstruction
 
 
 def decoding_seconds(plan: Plan) -> float:

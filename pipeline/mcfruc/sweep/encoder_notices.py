@@ -38,7 +38,8 @@ def encoder_notices(plan: Plan, store: ResultStore) -> Iterator[str]:
                 "so its settings change nothing here. They may be the defaults, or one of "
                 "mcfruc's own settings may override them."
             )
-        if rates := _rates_with_one_stream(streams):
+        rates = _rates_with_one_stream(streams)
+        if rates:
             yield (
                 f"{encoder.name} gives the same stream at {' and '.join(rates)}, so those rows "
                 "are one encode. A setting may override the rate, or the encoder is at its limit."

@@ -18,28 +18,36 @@ from mcfruc.sweep.plan import Plan, make_plan
 from mcfruc.sweep.settings import SequenceSettings
 from mcfruc.sweep.shots import divide_into_shots
 from mcfruc.sweep.sources import SurveyedVideo, Videos, survey_video
-from mcfruc.sweep.store import ResultStore, TaskResult
-from mcfruc.sweep.workers import Outcome, Task, Workers, run_tasks
+from mcfruc.sweep.store import CacheItem, ResultStore, WithCacheItems
+from mcfruc.sweep.workers import Task, TaskOutcome, Workers, run_tasks
 
-TaskOutputs = dict[Task, list[str]]
+KeysByTask = dict[Task, list[str]]
 """Tasks in order, each with the keys of what it makes for the tables."""
 
 
 def lacks_stream(cell: Cell, cache: Cache) -> bool:
-    return bool(cell.rate) and not all(map(cache.file, {cell.stream_key, cell.pictures_key}))
+    """Tell whether a cell must be encoded: the cache lacks its stream or its reconstruction."""
+    if cell.rate is None:
+        return False
+    return not all(cache.file(key) for key in {cell.stream_key, cell.pictures_key})
 
 
 def missing_first_passes(pending: cost.Pending, cache: Cache) -> dict[str, Cell]:
     """Map the key of each first pass that must be run to one of the cells that wait for it."""
-    needed = {c.first_pass_key: c for c in pending if c.has_first_pass and lacks_stream(c, cache)}
+    needed = {
+        cell.first_pass_key: cell
+        for cell in pending
+        if cell.has_first_pass and lacks_stream(cell, cache)
+    }
     return {key: cell for key, cell in needed.items() if not cache.file(key)}
 
 
-def make_tasks(plan: Plan, pending: cost.Pending, cache: Cache) -> TaskOutputs:
+def make_tasks(plan: Plan, pending: cost.Pending, cache: Cache) -> KeysByTask:
     """Make the tasks of one sequence: decoding it, its first passes, and then its cells."""
     if not pending:
         return {}
-    source, shared = plan.source, (cache.scratch, plan.clip.path)
+    source = plan.source
+    shared = (cache.scratch, plan.clip.path)
     decode = partial(write_working_copy, source.video, source.selection, plan.clip)
     decoding = Task(
         source.name, decode, (source.video.path, cache.scratch), cost=cost.decoding_seconds(plan)
@@ -55,10 +63,11 @@ def make_tasks(plan: Plan, pending: cost.Pending, cache: Cache) -> TaskOutputs:
         )
         for key, cell in missing_first_passes(pending, cache).items()
     }
-    cells: TaskOutputs = {}
+    cells: KeysByTask = {}
     for cell, measurements in pending.items():
         keys = list(map(cell.stats_key, measurements))
-        after, seconds = decoding, cost.measuring_seconds(cell) * len(measurements)
+        after = decoding
+        seconds = cost.measuring_seconds(cell) * len(measurements)
         if lacks_stream(cell, cache):
             after = first_passes.get(cell.first_pass_key, decoding)
             keys.append(cell.stream_key)
@@ -93,10 +102,13 @@ def summarise_failures(failures: Iterable[Failure]) -> list[str]:
     alike: dict[str, list[Failure]] = {}
     for failure in sorted(failures):
         alike.setdefault(failure.problem, []).append(failure)
-    return [
-        f"{first}" + (f"\n{len(others)} more cells failed in the same way." if others else "")
-        for first, *others in alike.values()
-    ]
+    messages = []
+    for first, *others in alike.values():
+        message = str(first)
+        if others:
+            message += f"\n{len(others)} more cells failed in the same way."
+        messages.append(message)
+    return messages
 
 
 @dataclass
@@ -126,22 +138,28 @@ class Sweep:
             "tables and finished cells are kept. Make room, and run the same command again."
         )
 
-    def _run(self, tasks: list[Task], keep: bool = True) -> Iterator[tuple[Task, Outcome | None]]:
+    def _run(
+        self, tasks: list[Task], keep: bool = True
+    ) -> Iterator[tuple[Task, TaskOutcome | None]]:
         """Run tasks, and store each one's entries before the tasks that wait for it start."""
         for task, outcome in run_tasks(tasks, self.workers):
-            if not (outcome and isinstance(outcome.value, TaskResult)):
+            if not (outcome and isinstance(outcome.value, WithCacheItems)):
                 yield task, outcome
                 continue
-            try:
-                for item in outcome.value.items if keep else ():
-                    self.store.put(item)
-            except OSError as error:
-                if is_out_of_space(error):
-                    raise self._no_room(error) from error
-                raise
-            yield task, Outcome(outcome.value.value)
+            if keep:
+                self._store(outcome.value.items)
+            yield task, TaskOutcome(outcome.value.value)
 
-    def _record_failure(self, task: Task, outcome: Outcome) -> None:
+    def _store(self, items: list[CacheItem]) -> None:
+        try:
+            for item in items:
+                self.store.put(item)
+        except OSError as error:
+            if is_out_of_space(error):
+                raise self._no_room(error) from error
+            raise
+
+    def _record_failure(self, task: Task, outcome: TaskOutcome) -> None:
         if outcome.is_out_of_space:
             raise self._no_room(outcome.problem)
         if outcome.is_bad_input:
@@ -158,7 +176,8 @@ class Sweep:
             if video.settings.shots and video.statistics.cuts:
                 sources, notices = self._survey_shots(request, video, taken_names, store)
             else:
-                sources, notices = [video], []
+                sources = [video]
+                notices = []
             for source in sources:
                 try:
                     plan = make_plan(source, self.cache.scratch / f"luma-{len(plans)}", build)
@@ -222,32 +241,35 @@ class Sweep:
         """Return the cells with work left, each with the measurements that are missing."""
         if plan.pending is not None:
             return plan.pending
-        plan.pending = pending = {}
+        pending = {}
         for cell, measurements in plan.cells().items():
             stream = self.cache.get(cell.stream_key) if cell.rate else {}
             if stream and "refused" in stream:
                 continue
             missing = tuple(
-                m
-                for m in measurements
-                if not self.store.has(cell.stats_key(m))
-                and not stream_obstacle(stream or {}, cell.structure, m.needs_vectors)
+                measurement
+                for measurement in measurements
+                if not self.store.has(cell.stats_key(measurement))
+                and not stream_obstacle(stream or {}, cell.structure, measurement.needs_vectors)
             )
-            lost = stream and self.keep_streams and not self.cache.file(cell.stream_key)
-            if missing or lost or stream is None:
+            is_uncoded = stream is None
+            has_lost_file = stream and self.keep_streams and not self.cache.file(cell.stream_key)
+            if missing or is_uncoded or has_lost_file:
                 pending[cell] = missing
+        plan.pending = pending
         return pending
 
     def run(self, plans: list[Plan], stage: str = "Measuring") -> None:
         """Run the cells that the plans need and the cache lacks."""
         owners: dict[Task, int] = {}
-        outputs: TaskOutputs = {}
+        outputs: KeysByTask = {}
         for number, plan in enumerate(plans):
             tasks = make_tasks(plan, self.pending(plan), self.cache)
             owners |= dict.fromkeys(tasks, number)
             outputs |= tasks
         remaining = Counter(owners.values())
-        done, total = 0.0, sum(task.cost for task in owners)
+        done = 0.0
+        total = sum(task.cost for task in owners)
         if owners:
             self.progress(stage, 0)
         for task, outcome in self._run(list(owners)):
@@ -258,19 +280,21 @@ class Sweep:
             done += task.cost
             self.progress(stage, done / total if remaining.total() else 1)
 
-    def _record_outcome(self, task: Task, outcome: Outcome | None, outputs: list[str]) -> None:
+    def _record_outcome(self, task: Task, outcome: TaskOutcome | None, outputs: list[str]) -> None:
         """Report a failure, and note which entries it excuses."""
         if outcome is None:  # The task before it has been reported.
             self.store.failed_keys.update(outputs)
         elif outcome.problem:
             self._record_failure(task, outcome)
             self.store.failed_keys.update(outputs)
-        elif method_failures := outcome.value:
-            self._record_failure(task, Outcome(problem="\n".join(method_failures.values())))
+        elif outcome.value:  # The cell was measured, but for some methods of the user's.
+            method_failures = outcome.value
+            self._record_failure(task, TaskOutcome(problem="\n".join(method_failures.values())))
             self.store.failed_keys.update(method_failures)
 
     def check_disk_space(self, plans: list[Plan], pictures: bool) -> None:
-        needed, free = self.disk_bytes(plans, pictures), free_bytes(self.cache.root)
+        needed = self.disk_bytes(plans, pictures)
+        free = free_bytes(self.cache.root)
         if needed > free:
             raise InputError(
                 f"{self.cache.root.parent}: the run needs about {size_text(needed)}, and the disk "
@@ -285,14 +309,15 @@ class Sweep:
 
 
 def _describe_video(source: SurveyedVideo) -> str:
-    video, origins = source.video, source.video.origins
+    video = source.video
+    origins = source.video.origins
     facts = {
         "size": f"{video.width}x{video.height}",
         "pix_fmt": video.pix_fmt,
         "fps": f"{float(video.fps):.5g} fps",
     }
     parts = [
-        text + ("" if origins[key] == "header" else f" ({origins[key]})")
+        text if origins[key] == "header" else f"{text} ({origins[key]})"
         for key, text in facts.items()
     ]
     frames = f"{source.statistics.frames} frames"

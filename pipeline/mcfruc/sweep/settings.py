@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from mcfruc.measure.estimators import NamedEstimator
 
 _HIGHEST_QP = 63
+"""The end of the longest scale of the built-in encoders."""
 
 
 def _ascending(parse: Parser) -> Parser:
@@ -86,7 +87,8 @@ def _methods(value: Any, name: str) -> "tuple[Method, ...]":
 
 
 def _phases(value: Any, name: str) -> int | str:
-    if (word := str(value).strip().lower()) in ("all", "auto"):
+    word = str(value).strip().lower()
+    if word in ("all", "auto"):
         return word
     if not re.fullmatch(r"0*[1-9][0-9]{0,8}", word) or int(word) > values.LONGEST_DISTANCE:
         raise InputError(

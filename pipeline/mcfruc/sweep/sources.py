@@ -13,7 +13,7 @@ from mcfruc.results.cache import Cache
 from mcfruc.results.schema import file_stem
 from mcfruc.sweep.experiment import Experiment
 from mcfruc.sweep.settings import SequenceSettings
-from mcfruc.sweep.store import CacheItem, TaskResult
+from mcfruc.sweep.store import CacheItem, WithCacheItems
 from mcfruc.video.discovery import DATA, find_videos, printable, sample_clips, sequence_names
 from mcfruc.video.hints import stem_of
 from mcfruc.video.image_names import numbered_frames
@@ -79,8 +79,9 @@ def chosen_videos(experiment: Experiment, notify: Notify) -> Videos:
         videos = sample_clips()
         notify(f"There is no video in {DATA}/, so the sample clips are used.")
     names = sequence_names(videos)
-    for pipe in [video for video in videos if is_piped(video)][:1]:
-        names[pipe] = names[pipe] if PIPE_NAME in names.values() else PIPE_NAME
+    pipes = [video for video in videos if is_piped(video)]
+    if pipes and PIPE_NAME not in names.values():
+        names[pipes[0]] = PIPE_NAME
     known = {alias for video in videos for alias in (names[video], stem_of(video), video.name)}
     for name in sorted(experiment.overrides.keys() - known):
         problem = f"The experiment file has [sequences.{name}], but no video has that name."
@@ -88,10 +89,10 @@ def chosen_videos(experiment: Experiment, notify: Notify) -> Videos:
         if "paths" not in experiment.from_flags:
             raise InputError(f"{problem} {suggest(name, names.values())}")
         notify(f"{problem} {suggest(name, names.values())}")
-    if experiment.skip_missing and (
-        missing := [v for v in videos if not (v.exists() or is_piped(v))]
-    ):
-        notify(f"Left out because they are missing: {', '.join(map(str, missing))}.")
+    if experiment.skip_missing:
+        missing = [video for video in videos if not video.exists() and not is_piped(video)]
+        if missing:
+            notify(f"Left out because they are missing: {', '.join(map(str, missing))}.")
         videos = [video for video in videos if video not in missing]
     if not videos:
         where = ", ".join(dict.fromkeys(str(p if p.is_dir() else p.parent) for p in paths))
@@ -119,11 +120,12 @@ def as_files(chosen: Videos, experiment: Experiment, folder: Path) -> Videos:
     return videos
 
 
-def survey_video(path: Path, name: str, settings: SequenceSettings, cache: Cache) -> TaskResult:
+def survey_video(path: Path, name: str, settings: SequenceSettings, cache: Cache) -> WithCacheItems:
     """Open a video and find its statistics, whose key holds the hash of the file's bytes."""
     before = _size_and_time(path)
     video = open_video(path, settings)
-    width, height = video.selected_size(selection := Selection.of(settings, settings.colour))
+    selection = Selection.of(settings, settings.colour)
+    width, height = video.selected_size(selection)
     if 2 * settings.border >= min(width, height):
         raise InputError(
             f"{path}: {option_name('border', settings.border)} leaves nothing of {width}x{height}."
@@ -137,7 +139,7 @@ def survey_video(path: Path, name: str, settings: SequenceSettings, cache: Cache
     if _size_and_time(path) != before:
         raise InputError(f"{path}: it is still being written. Run again when it is complete.")
     items = [] if entry else [CacheItem(key, asdict(statistics))]
-    return TaskResult(items, SurveyedVideo(name, settings, video, statistics, sha256))
+    return WithCacheItems(items, SurveyedVideo(name, settings, video, statistics, sha256))
 
 
 def _sha256(path: Path) -> str:

@@ -21,8 +21,8 @@ class CacheItem(NamedTuple):
     file: Path | None = None
 
 
-class TaskResult(NamedTuple):
-    """What a task gives back: the entries that it has made, and any further value."""
+class WithCacheItems(NamedTuple):
+    """A task's value, with the entries that it has made for the cache."""
 
     items: list[CacheItem]
     value: Any = None

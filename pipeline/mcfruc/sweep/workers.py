@@ -18,7 +18,7 @@ from mcfruc.common.spelling import keeping_spelling
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TaskOutcome:
     """The value that a task returned, or the problem that stopped it."""
 
     value: Any = None
@@ -31,23 +31,24 @@ class Outcome:
 class Workers:
     """The threads or the cluster that tasks are handed to."""
 
-    submit: Callable[[Callable[[], Any], tuple[Path, ...]], "Future[Outcome]"]
+    submit: Callable[[Callable[[], Any], tuple[Path, ...]], "Future[TaskOutcome]"]
     """It takes the work, and the paths that a worker on another machine must be able to see."""
     slots: Callable[[], int]
-    outcome: Callable[["Future[Outcome]"], Outcome]
+    """It tells how many tasks can run at once now."""
+    outcome: Callable[["Future[TaskOutcome]"], TaskOutcome]
     """It reads a finished task. All three raise McfrucError if no work can go on."""
 
 
-def attempt(work: Callable[[], Any]) -> Outcome:
+def attempt(work: Callable[[], Any]) -> TaskOutcome:
     """Turn any failure into a value, so that it stops nothing else."""
     try:
-        return Outcome(work())
+        return TaskOutcome(work())
     except McfrucError as error:
-        return Outcome(problem=str(error), is_bad_input=isinstance(error, InputError))
+        return TaskOutcome(problem=str(error), is_bad_input=isinstance(error, InputError))
     except OSError as error:
-        return Outcome(problem=str(error), is_out_of_space=is_out_of_space(error))
+        return TaskOutcome(problem=str(error), is_out_of_space=is_out_of_space(error))
     except Exception as error:
-        return Outcome(problem=describe_fault(error))
+        return TaskOutcome(problem=describe_fault(error))
 
 
 @contextmanager
@@ -58,7 +59,7 @@ def local_workers(jobs: int | None) -> Iterator[Workers]:
     opencv_threads = cv2.getNumThreads()
     pool = ThreadPoolExecutor(count, initializer=set_cancel_event, initargs=(stop,))
 
-    def submit(work: Callable[[], Any], shared: tuple[Path, ...]) -> "Future[Outcome]":
+    def submit(work: Callable[[], Any], shared: tuple[Path, ...]) -> "Future[TaskOutcome]":
         return pool.submit(keeping_spelling(attempt), work)
 
     cv2.setNumThreads(1)
@@ -82,7 +83,7 @@ class Task:
     """Its expected time in any unit, which weighs it in the progress bar."""
 
 
-def run_tasks(tasks: Sequence[Task], workers: Workers) -> Iterator[tuple[Task, Outcome | None]]:
+def run_tasks(tasks: Sequence[Task], workers: Workers) -> Iterator[tuple[Task, TaskOutcome | None]]:
     """Yield each task once with its outcome, or with None if the task before it failed.
 
     Only as many are handed out as can run at once. So a later sequence is started only when the
@@ -98,7 +99,7 @@ def run_tasks(tasks: Sequence[Task], workers: Workers) -> Iterator[tuple[Task, O
             yield from abandoned(tasks[index])
 
     ready = followers[None]
-    running: dict[Future[Outcome], Task] = {}
+    running: dict[Future[TaskOutcome], Task] = {}
     while ready or running:
         slots = workers.slots()
         while ready and len(running) < slots:

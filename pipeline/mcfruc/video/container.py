@@ -340,7 +340,9 @@ def _decode_last(stream: av.VideoStream, packet: Any) -> tuple[list[av.VideoFram
     """Decode the last packet and flush the decoder. Return the frames, and whether any was lost."""
     frames = []
     damaged = packet.is_corrupt
-    for data in [None] if damaged else [packet, None]:
+    flush = None
+    inputs = [flush] if damaged else [packet, flush]
+    for data in inputs:
         try:
             frames += stream.decode(data)
         except av.FFmpegError:

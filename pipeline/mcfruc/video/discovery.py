@@ -32,7 +32,8 @@ def find_videos(paths: Iterable[Path], notify: Notify) -> list[Path]:
     """
     videos: dict[str, Path] = {}
     for path in paths:
-        for video in _videos_in(path, notify) if path.is_dir() else [path]:
+        found = _videos_in(path, notify) if path.is_dir() else [path]
+        for video in found:
             videos.setdefault(os.path.normpath(video.absolute()), video)
     return list(videos.values())
 

@@ -179,7 +179,8 @@ def fetch_sequences(
                 notify(f"{item.name}: {error}")
                 if isinstance(error, UnreachableError):
                     break
-    if absent := [item.name for item in missing if not (folder / item.name).exists()]:
+    absent = [item.name for item in missing if not (folder / item.name).exists()]
+    if absent:
         addresses = "\n".join(f"  {base_url}{name}" for name in absent)
         raise McfrucError(
             f"Not downloaded. Try again, name a mirror with {option_name('base_url')}, or put "
@@ -194,7 +195,8 @@ def _fetch(item: Download, url: str, folder: Path, notify: Notify, progress: Pro
     try:
         with partial.open("wb") as file:
             download_file(url, file, item.bytes, lambda share: progress(item.name, share))
-        if mismatch := _describe_mismatch(partial, item):
+        mismatch = _describe_mismatch(partial, item)
+        if mismatch:
             raise McfrucError(f"the server sent another file: {mismatch}")
         if item.sha256 and file_sha256(partial) != item.sha256:
             notify(f"Warning: {item.name} has the expected header and length, but another SHA-256.")
@@ -265,7 +267,8 @@ def _is_compressed(response: requests.Response) -> bool:
 def _strong_validator(response: requests.Response) -> tuple[str, str] | None:
     """Return a header, and its value, that changes whenever a byte of the file does, or None."""
     headers = response.headers
-    if tag := headers.get("ETag"):
+    tag = headers.get("ETag")
+    if tag:
         # If-Range allows neither a weak tag nor a date in a tag's place.
         return None if tag.startswith("W/") else ("ETag", tag)
     try:

@@ -40,8 +40,10 @@ def ffmpeg_program() -> str:
 
     The bundled build makes results repeatable.
     """
-    if named := os.environ.get("MCFRUC_FFMPEG"):
-        if program := shutil.which(named):
+    named = os.environ.get("MCFRUC_FFMPEG")
+    if named:
+        program = shutil.which(named)
+        if program:
             return str(Path(program).absolute())
         raise InputError(
             f"MCFRUC_FFMPEG names '{named}', which is not a program. Correct it, or unset it to "
@@ -57,7 +59,8 @@ def ffmpeg_program() -> str:
             "in MCFRUC_FFMPEG."
         ) from error
     # It may be a bare name: from IMAGEIO_FFMPEG_EXE, or where nothing is bundled.
-    if program := shutil.which(bundled):
+    program = shutil.which(bundled)
+    if program:
         return str(Path(program).absolute())
     raise InputError(f"'{bundled}' is not a program. Correct or unset IMAGEIO_FFMPEG_EXE.")
 

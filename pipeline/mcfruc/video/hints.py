@@ -249,7 +249,8 @@ def _input_file(entries: dict[str, str]) -> PureWindowsPath:
 def video_of(cfg: Path) -> Path:
     """Return the video that a `.cfg` file names, from its folder, or one of that name beside it."""
     named = _input_file(_read_cfg(cfg))
-    for path in (named.as_posix(), named.name) if named.name else (f"{cfg.stem}.yuv",):
+    candidates = [named.as_posix(), named.name] if named.name else [f"{cfg.stem}.yuv"]
+    for path in candidates:
         with suppress(OSError, ValueError):
             if (cfg.parent / path).is_file() and not path.lower().endswith(".cfg"):
                 return cfg.parent / path

@@ -58,7 +58,8 @@ def holds_frames(folder: Path, readable: bool = True) -> bool:
 
 def numbered_frames(folder: Path) -> NumberedFrames:
     """List a folder's frames in the order of their numbers."""
-    usual, rarer = _list_images(folder, _USUAL_ENDINGS), _list_images(folder, _RARER_ENDINGS)
+    usual = _list_images(folder, _USUAL_ENDINGS)
+    rarer = _list_images(folder, _RARER_ENDINGS)
     # Beside PNG or JPEG frames, PGM and the like tend to be depth maps or masks.
     groups = _group_images(usual) or _group_images(rarer)
     if not groups:
@@ -73,10 +74,12 @@ def numbered_frames(folder: Path) -> NumberedFrames:
             f"and {(rivals or files)[-1].name}. Keep one numbered sequence in each folder."
         )
     warnings = []
-    if left_out := [path for path in (*usual, *rarer) if path not in frames]:
+    left_out = [path for path in (*usual, *rarer) if path not in frames]
+    if left_out:
         names = _format_names(left_out)
         warnings.append(f"These images are not numbered like the rest, and are left out: {names}.")
-    if labelled := [path for path, numbering in frames.items() if numbering != path.stem]:
+    labelled = [path for path, numbering in frames.items() if numbering != path.stem]
+    if labelled:
         names = _format_names(labelled)
         warnings.append(
             f"These images have a label after the number, and count as frames: {names}."

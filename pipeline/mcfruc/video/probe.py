@@ -119,6 +119,7 @@ def read_video(
     sequence = open_video(Path(path), options)
     for warning in sequence.warnings:
         notify(str(warning))
-    if not (lumas := list(sequence.lumas(Selection.of(options), notify))):
+    lumas = list(sequence.lumas(Selection.of(options), notify))
+    if not lumas:
         raise InputError(f"{path}: it has no frame {options.start}. Lower {option_name('start')}.")
     return np.stack(lumas)

@@ -133,7 +133,8 @@ def check_sample_depth(frames: StoredFrames) -> GeometryWarning | None:
         return GeometryWarning(
             f"It has samples up to {peak}, too large for a depth of {depth} bits.", certain=True
         )
-    if problem := check_peak(peak, depth):
+    problem = check_peak(peak, depth)
+    if problem:
         return problem
     if depth == 16 and 0 < np.abs((samples >> 8).astype(int) - (samples & 255)).mean() < 20:
         return GeometryWarning("Its samples look like 8 bits, not 16.")

@@ -280,7 +280,8 @@ def block_mismatch(first: Thumbnail, second: Thumbnail) -> float | None:
 
     The score is about 0 if motion explains all of it, and 1 if it explains no more than chance.
     """
-    first, second = _detail(first), _detail(second)
+    first = _detail(first)
+    second = _detail(second)
     if first.size < _FEWEST_SAMPLES or (first**2 + second**2).mean() < _FLAT_ENERGY:
         return None
     in_place = _relative_search_error(first, second)

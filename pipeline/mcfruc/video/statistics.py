@@ -14,6 +14,7 @@ from mcfruc.video.scene_cuts import mark_cuts
 from mcfruc.video.video_file import Selection, VideoFile
 
 STATISTICS_VERSION = 5
+"""Raise it with any change to the statistics, so that the cache is not reused."""
 _REPEAT_WINDOW = 3
 """A frame's change is compared with this many on each side, since repeats may come in a row."""
 _PLAIN_CHANGE = 8.0

@@ -169,7 +169,8 @@ def _decode_png(data: bytes) -> Still:
     PngImageFile(BytesIO(data)).verify()  # Decoding alone skips the checksums.
     image = PngImageFile(BytesIO(data))
     tags = {"color_primaries": 1, "color_trc": 13} if "srgb" in image.info else {}
-    if code_points := re.search(rb"\0\0\0\x04cICP(..)", data[: data.find(b"IDAT")], re.DOTALL):
+    code_points = re.search(rb"\0\0\0\x04cICP(..)", data[: data.find(b"IDAT")], re.DOTALL)
+    if code_points:
         tags = dict(zip(("color_primaries", "color_trc"), code_points[1], strict=True))
     if data[_PNG_DEPTH_AT] < 16 or image.mode.startswith("I"):
         return _from_pillow(image, colour_tags=tags)

@@ -66,7 +66,8 @@ def _unpacked_blocks(file: BinaryIO, packer: str) -> Iterator[bytes]:
                 packed = file.read(_BLOCK_BYTES)
                 if not packed:
                     raise EOFError("it ends inside a stream")
-            if block := stream.decompress(packed, _BLOCK_BYTES):
+            block = stream.decompress(packed, _BLOCK_BYTES)
+            if block:
                 yield block
             packed = b""
         packed = stream.unused_data or file.read(_BLOCK_BYTES)

@@ -91,7 +91,8 @@ def open_y4m(storage: Storage) -> VideoFile:
         offsets, warnings = _find_frames(storage, file, tags, layout.frame_bytes)
     width, height = layout.size
     frames = StoredFrames(storage, width, height, layout.pixels, offsets, depth_is_binding=True)
-    if problem := check_sample_depth(frames):
+    problem = check_sample_depth(frames)
+    if problem:
         if problem.certain:
             raise InputError(
                 f"{path}: {problem.reason} Correct the C tag, or export the file again."

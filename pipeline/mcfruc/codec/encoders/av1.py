@@ -13,7 +13,8 @@ class AV1(FFmpegEncoder):
     muxer = "ivf"
     ending = ".av1.ivf"
     highest_qp = highest_crf = 63
-    parameter_option, common_options = "aom-params", COMMON_OPTIONS
+    parameter_option = "aom-params"
+    common_options = COMMON_OPTIONS
     usual_crfs = 24, 63
     measuring_settings = ("row-mt", *REPORTING)
 

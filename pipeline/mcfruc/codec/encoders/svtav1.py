@@ -5,6 +5,7 @@ from mcfruc.codec.protocol import Encoding, Pass
 
 _LOW_DELAY = {"pred-struct": 1, "keyint": -1, "scd": 0}
 _CONSTANT_RATE = 2
+"""SVT-AV1's number for CBR, its only way to meet a bit-rate in low delay."""
 
 
 class SvtAV1(FFmpegEncoder):
@@ -19,7 +20,8 @@ class SvtAV1(FFmpegEncoder):
     highest_kbps = 100_000
     passes = 1  # FFmpeg does not carry its statistics from one pass to the next.
     takes_grey = False
-    alignment, smallest_side = 2, 64
+    alignment = 2
+    smallest_side = 64
     parameter_option = "svtav1-params"
 
     def options(self, encoding: Encoding, pass_: Pass) -> Settings:
@@ -29,7 +31,9 @@ class SvtAV1(FFmpegEncoder):
         parameters: Settings = {"lp": 1, "tune": 1}
         if encoding.group is not None:
             # With low delay, its only way to aim at a bit-rate is to hold it constant.
-            parameters |= _LOW_DELAY | ({"rc": _CONSTANT_RATE} if pass_.kbps else {})
+            parameters |= _LOW_DELAY
+            if pass_.kbps:
+                parameters["rc"] = _CONSTANT_RATE
         if pass_.qp is not None:
             parameters |= {"rc": 0, "aq-mode": 0, "qp": pass_.qp}
         if pass_.crf is not None:

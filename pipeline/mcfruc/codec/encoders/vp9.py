@@ -8,6 +8,7 @@ from mcfruc.codec.ffmpeg_encoder import REPORT, FFmpegEncoder, Settings, read_re
 from mcfruc.codec.protocol import Encoding, Pass
 
 _NEVER = 1 << 30
+"""An interval between intra frames that no video reaches."""
 COMMON_OPTIONS = ("g", "keyint_min", "qmin", "qmax", "qcomp", "minrate", "maxrate", "bufsize")
 REPORTING = {"flags": "+psnr", "vstats_file": REPORT}
 

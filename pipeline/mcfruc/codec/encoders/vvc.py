@@ -25,7 +25,8 @@ class VVC(FFmpegEncoder):
     keyint_setting = ""  # Its intra period must be a multiple of its group of pictures.
     takes_grey = False
     least_input_depth = 10
-    alignment, smallest_side = 8, 64
+    alignment = 8
+    smallest_side = 64
     parameter_option = "vvenc-params"
 
     def options(self, encoding: Encoding, pass_: Pass) -> Settings:

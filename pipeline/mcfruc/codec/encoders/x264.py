@@ -59,7 +59,9 @@ class X264(FFmpegEncoder):
     def parameters(self, encoding: Encoding, pass_: Pass) -> Settings:
         parameters = {} if encoding.group is None else _MEASURABLE | {"bframes": encoding.group - 1}
         # It could report PSNRs, but FFmpeg 9 then crashes on grey video.
-        return parameters | ({} if pass_.number == 1 else {"dump-yuv": REPORT})
+        if pass_.number != 1:
+            parameters["dump-yuv"] = REPORT
+        return parameters
 
     def dumped_frames(self, folder: Path) -> Path | None:
         return folder / REPORT if (folder / REPORT).exists() else None

@@ -14,6 +14,7 @@ _ALWAYS = {
     "hash": 1,
 }
 _CODING_BLOCK = 64
+"""The side of x265's largest block by default, in pixels."""
 _LOW_DELAY = {
     "ref": 1,
     "weightp": 0,
@@ -42,7 +43,10 @@ class X265(FFmpegEncoder):
     parameter_of_option = MappingProxyType({"g": "keyint", "bf": "bframes", "refs": "ref"})
 
     def options(self, encoding: Encoding, pass_: Pass) -> Settings:
-        return {"preset": "medium", **({} if encoding.group is None else {"tune": "psnr"})}
+        options: Settings = {"preset": "medium"}
+        if encoding.group is not None:
+            options["tune"] = "psnr"
+        return options
 
     def parameters(self, encoding: Encoding, pass_: Pass) -> Settings:
         parameters: Settings = {**_ALWAYS}

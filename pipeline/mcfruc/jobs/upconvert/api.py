@@ -116,7 +116,8 @@ def convert_file(
     with open_target(destination, source, settings.crf) as target:
         converter = Upconverter.parse(settings.output_rate, settings.method, settings.jobs)
         with closing(converter.method), open_for_one_pass(source, settings.video) as sequence:
-            target.make_ready(fps := settings.output_fps(sequence.fps), sequence.path)
+            fps = settings.output_fps(sequence.fps)
+            target.make_ready(fps, sequence.path)
             _check_depth(sequence, converter.method)
             video = InputVideo.of(sequence)
             if isinstance(settings.output_rate, ToRate):
@@ -136,9 +137,9 @@ def convert_file(
                 if settings.length:
                     step = 1 / settings.output_rate.rate(sequence.fps)
                     wanted = to_length(wanted, settings.length, step)
-                count, seconds = write(wanted, video, settings, target, notify_named)
+                written = write(wanted, video, settings, target, notify_named)
     progress(_STAGE, 1)
-    return OutputSummary(str(target), fps, count, seconds)
+    return OutputSummary(str(target), fps, written.frames, written.seconds)
 
 
 def _resized(frames: Iterable[TimedPicture], size: Size, chroma: str) -> Iterator[TimedPicture]:
@@ -204,7 +205,8 @@ def source_notices(
     yield from sequence.general_warnings
     keeps_audio = video.extras.audio and target.container and not settings.slow_motion
     drift = " Its audio keeps its own speed, so the two may drift apart." if keeps_audio else ""
-    stated, given = sequence.overridden_fps, float(sequence.fps)
+    stated = sequence.overridden_fps
+    given = float(sequence.fps)
     if stated is not None and (stated != sequence.fps or sequence.variable_rate):
         yield (
             f"The given frame rate replaces its own {float(stated):.5g} fps: its frames are taken "
@@ -217,7 +219,8 @@ def source_notices(
             f"Its frames are taken as {given:.5g} fps.{drift} If they do, correct "
             f"{option_name('fps')}."
         )
-    if settings.slow_motion and (timed := video.extras.timed_parts()):
+    timed = video.extras.timed_parts()
+    if settings.slow_motion and timed:
         yield f"Slow motion leaves out its {', '.join(timed)}."
     if video.extras.never_kept:
         yield f"Left out: its {', '.join(video.extras.never_kept)}."
@@ -274,15 +277,18 @@ def upconvert(
 
 
 def _convert_arrays(frames: Iterator[Any], converter: Upconverter) -> Iterator[Any]:
-    for first in frames:
-        luma_only = isinstance(first, np.ndarray)
-        pictures = _as_pictures(chain([first], frames))
-        timed = ((picture, Fraction(index)) for index, picture in enumerate(pictures))
-        output = converter.frames(with_cuts(timed), last_duration=Fraction(1))
-        with closing(converter.method), closing(output):
-            for picture, _ in output:
-                # Copies, so that the caller may draw on a frame that is still needed.
-                yield picture[0].copy() if luma_only else tuple(plane.copy() for plane in picture)
+    try:
+        first = next(frames)
+    except StopIteration:
+        return
+    luma_only = isinstance(first, np.ndarray)
+    pictures = _as_pictures(chain([first], frames))
+    timed = ((picture, Fraction(index)) for index, picture in enumerate(pictures))
+    output = converter.frames(with_cuts(timed), last_duration=Fraction(1))
+    with closing(converter.method), closing(output):
+        for picture, _ in output:
+            # Copies, so that the caller may draw on a frame that is still needed.
+            yield picture[0].copy() if luma_only else tuple(plane.copy() for plane in picture)
 
 
 def _as_pictures(frames: Iterable[Any]) -> Iterator[Picture]:

@@ -28,6 +28,7 @@ _OPUS_LAYOUTS = {
 _UNPLACED_CHANNELS = "255"
 """Opus's mapping family for channels that have no stated position."""
 _TRIAL_PACKETS = 20
+"""A trial writes this many packets: enough to decode, and quick for a film."""
 
 _Coding = dict[str, str]
 """FFmpeg's options for one audio track."""
@@ -70,7 +71,8 @@ def _codings(track: AudioTrack, container: Container) -> Iterator[_Coding]:
         if encoder != "libopus":
             yield {"c": encoder}
             continue
-        if layout := _OPUS_LAYOUTS.get(track.layout):
+        layout = _OPUS_LAYOUTS.get(track.layout)
+        if layout:
             yield {"c": encoder, "filter": f"aformat=channel_layouts={layout}"}
         yield {"c": encoder, "mapping_family": _UNPLACED_CHANNELS}
 

@@ -25,14 +25,17 @@ from mcfruc.jobs.upconvert.output import (
     UpconvertSettings,
 )
 from mcfruc.jobs.upconvert.source import InputVideo
-from mcfruc.jobs.upconvert.timing import ByFactor, TimedPicture
+from mcfruc.jobs.upconvert.timing import ByFactor, TimedPicture, WrittenLength
 from mcfruc.video.ffmpeg import QUIET, FFmpegError, ffmpeg_banner, library_version, pipe_to_ffmpeg
 from mcfruc.video.pixels import SUBSAMPLING, PixelFormat, to_420
 from mcfruc.video.video_file import VideoFile
 
 _LARGEST_DENOMINATOR = 10_000
+"""The frame rate is rounded to such a fraction, since FFmpeg holds its parts in 32 bits."""
 _LEAST_TICKS_PER_SECOND = 10_000
+"""So an uneven time is kept to a tenth of a millisecond."""
 _LEAST_TICKS_PER_FRAME = 16
+"""So frames keep times of their own at a very high rate too."""
 _SETS_CHROMA_LOCATION = (61, 19)
 """The library version of FFmpeg 7.1, from which frames must carry the chroma location.
 
@@ -47,7 +50,8 @@ class RawFeed:
         self, source: VideoFile, chroma: str, fps: Fraction, ticks_per_second: int | None
     ) -> None:
         """Choose the unit of time. `chroma` is the source's, or 4:2:0 for grey and 4:4:4."""
-        self._source, self._format = source, PixelFormat(chroma, source.depth)
+        self._source = source
+        self._format = PixelFormat(chroma, source.depth)
         self._fps = fps.limit_denominator(_LARGEST_DENOMINATOR)
         # A whole number of ticks to a frame keeps a constant rate exact.
         least = max(Fraction(_LEAST_TICKS_PER_SECOND), _LEAST_TICKS_PER_FRAME * self._fps)
@@ -87,7 +91,7 @@ class RawFeed:
         if not chroma:
             # FFmpeg takes all grey for full range and would squeeze it.
             shape = self._format.chroma_shape(*luma.shape[::-1])
-            chroma = [np.full(shape, 1 << depth_of(luma) - 1, luma.dtype)] * 2
+            chroma = [np.full(shape, 2 ** (depth_of(luma) - 1), luma.dtype)] * 2
         elif self._format.chroma != self._source.chroma:
             chroma = [to_420(plane, "444") for plane in chroma]
         stored = self._format.sample_type
@@ -127,9 +131,10 @@ def write_encoded(
     settings: UpconvertSettings,
     target: OutputFile,
     notify: Notify,
-) -> tuple[int, Fraction]:
-    """Encode the frames into the target. Return their number, and their duration in seconds."""
-    source, container = video.sequence, target.container
+) -> WrittenLength:
+    """Encode the frames into the target."""
+    source = video.sequence
+    container = target.container
     assert container
     chroma = _encoded_chroma(video, container.encoder, notify)
     makes_chroma = source.chroma == "mono" or (video.is_rgb and chroma == "420")
@@ -147,8 +152,9 @@ def write_encoded(
         ("enc_time_base:v", f"{feed.tick.numerator}:{feed.tick.denominator}"),
     ]
     first = next(frames)
+    _, start = first
     # FFmpeg moves the start of each input to 0, and the pictures may start after the audio.
-    delay = 0 if settings.slow_motion else float(first[1])
+    delay = 0 if settings.slow_motion else float(start)
     inputs = ["-f", "nut", "-itsoffset", f"{delay:.6f}", "-i", "pipe:"]
     further_output = []
     if source.kind == "container":
@@ -162,7 +168,7 @@ def write_encoded(
             further_output = ["-map", f"1:V:{video.track}", "-c", "copy", "-f", "null", "-"]
     words = [word for name, value in options for word in (f"-{name}", value)]
     stretch = settings.stretch(source.fps)
-    shown = ((picture, (time - first[1]) * stretch) for picture, time in chain([first], frames))
+    shown = ((picture, (time - start) * stretch) for picture, time in chain([first], frames))
     arguments = [*QUIET, *inputs, *words]
     try:
         with (
@@ -175,7 +181,7 @@ def write_encoded(
             f"{target}: FFmpeg could not encode it, and nothing was written. If the disk has room, "
             f"try another ending: .mkv takes the most, and .y4m needs no encoder.\n{error}"
         ) from error
-    return count, last_time + durations.of_frame(count - 1)
+    return WrittenLength(count, last_time + durations.of_frame(count - 1))
 
 
 def _encoded_chroma(video: InputVideo, encoder: OutputCodec, notify: Notify) -> str:
@@ -222,10 +228,12 @@ def _encoder_options(
     options = {**encoder.options, "crf": str(crf)}
     if encoder is X264 and crf == 0 and video.sequence.depth > 8:
         options["qp"] = options.pop("crf")  # At 10 bits, only this is lossless.
+    hdr_names = video.extras.hdr_names()
     if encoder is X264:
-        options["x264-params"] += "".join(f":{k}={v}" for k, v in video.extras.hdr_metadata.items())
-    elif lost := video.extras.hdr_names():
-        notify(f"Left out: its {' and '.join(lost)}, which .mp4 and .mkv would keep.")
+        for name, value in video.extras.hdr_metadata.items():
+            options["x264-params"] += f":{name}={value}"
+    elif hdr_names:
+        notify(f"Left out: its {' and '.join(hdr_names)}, which .mp4 and .mkv would keep.")
     yield from options.items()
 
 
@@ -241,11 +249,14 @@ def extras_options(extras: Extras, container: Container, notify: Notify) -> Iter
             )
     yield "c:s", "copy"
     if extras.has_attachments and container.takes_attachments:
-        yield from (("map", "1:t"), ("c:t", "copy"))
+        yield "map", "1:t"
+        yield "c:t", "copy"
     elif extras.has_attachments:
         notify("Its attachments, such as fonts, are left out. To keep them, write to .mkv.")
-    yield from (("map_metadata", "1"), ("map_chapters", "1" if extras.has_chapters else "-1"))
-    yield from (("metadata:s:v:0", f"{key}={value}") for key, value in extras.video_tags.items())
+    yield "map_metadata", "1"
+    yield "map_chapters", "1" if extras.has_chapters else "-1"
+    for key, value in extras.video_tags.items():
+        yield "metadata:s:v:0", f"{key}={value}"
     if extras.stereo_mode in container.stereo_modes:
         yield "metadata:s:v:0", f"stereo_mode={extras.stereo_mode}"
     elif extras.stereo_mode:

@@ -20,6 +20,7 @@ from mcfruc.video.ffmpeg import ffmpeg_program
 from mcfruc.video.timestamps import video_packets
 
 _MICROSECONDS = 1_000_000
+"""FFmpeg gives a container's start in these, of which a second has so many."""
 _OPAQUE = 255
 _CHROMATICITY_UNITS = 50_000
 """H.264 stores a primary's coordinate in so many steps from 0 to 1."""
@@ -81,7 +82,7 @@ def _never_kept(
             is_cover = other.disposition & Disposition.attached_pic
             yield "cover art" if is_cover else "further video tracks"
     # MP4 stores its chapters as a data track, and those are kept.
-    chapter_tracks = bool(container.chapters()) and "mp4" in container.format.name
+    chapter_tracks = 1 if container.chapters() and "mp4" in container.format.name else 0
     if len(container.streams.data) > chapter_tracks:
         yield "data tracks (such as timecode)"
 
@@ -116,14 +117,16 @@ def _hdr_metadata(frame: av.VideoFrame) -> dict[str, str]:
     """Return a frame's HDR metadata as x264 parameters."""
     metadata = {}
     # Ten ratios: x and y of red, green, blue and white; least and most luminance.
-    if display := _side_data_ints(frame, "MASTERING_DISPLAY_METADATA")[:20]:
+    display = _side_data_ints(frame, "MASTERING_DISPLAY_METADATA")[:20]
+    if display:
         ratios = [a / b if b else 0 for a, b in zip(display[::2], display[1::2], strict=True)]
         points = [round(ratio * _CHROMATICITY_UNITS) for ratio in ratios[:8]]
         least, most = (round(ratio * _LUMINANCE_UNITS) for ratio in ratios[8:])
         metadata["mastering-display"] = (
             "G({2},{3})B({4},{5})R({0},{1})WP({6},{7})L({8},{9})".format(*points, most, least)
         )
-    if any(levels := _side_data_ints(frame, "CONTENT_LIGHT_LEVEL")[:2]):
+    levels = _side_data_ints(frame, "CONTENT_LIGHT_LEVEL")[:2]
+    if any(levels):
         metadata["cll"] = "{},{}".format(*levels)
     return metadata
 

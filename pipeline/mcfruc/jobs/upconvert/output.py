@@ -126,7 +126,8 @@ class UpconvertSettings:
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> "UpconvertSettings":
         """Check the arguments of `upconvert_file`."""
-        factor, to_fps = given["factor"], given["to_fps"]
+        factor = given["factor"]
+        to_fps = given["to_fps"]
         if factor is not None and to_fps is not None:
             raise InputError(f"Give {option_name('factor')} or {option_name('to_fps')}, not both.")
         output_rate: OutputRate
@@ -194,7 +195,8 @@ def open_target(path: Path, source: Path, crf: object) -> Iterator[OutputFile]:
     is_piped = str(path) == "-"
     if not is_piped:
         _check_file(path, source)
-    if container := CONTAINERS.get(path.suffix.lower()):
+    container = CONTAINERS.get(path.suffix.lower())
+    if container:
         encoder = container.encoder
         chosen = encoder.crf if crf is None else crf
         yield OutputFile(

@@ -56,7 +56,8 @@ class InputVideo:
         assert isinstance(reader, ContainerFrames)
         extras, origin = read_extras(sequence.path, reader.track)
         timing = reader.timing if sequence.origins["fps"] in ("header", "timestamps") else None
-        frames, is_rgb = len(reader.timing.times), reader.conversion.from_rgb
+        frames = len(reader.timing.times)
+        is_rgb = reader.conversion.from_rgb
         return cls(sequence, frames, is_rgb, extras, origin, timing, reader.track)
 
     @property
@@ -86,7 +87,8 @@ class InputVideo:
 
     def timed_pictures(self, notify: Notify) -> Iterator[TimedPicture]:
         """Decode the pictures, each with the second at which it is shown."""
-        sequence, timing = self.sequence, self.timing
+        sequence = self.sequence
+        timing = self.timing
         if timing is None:
             pictures = enumerate(sequence.pictures(notify))
             return ((picture, index / sequence.fps) for index, picture in pictures)

@@ -27,6 +27,7 @@ _MOTION_RATIO = 4
 _LEAST_MOTION = 0.25
 """Motion changes it by this many code values more, so that noise in a still scene is none."""
 _NOTABLE_SHARE = 0.02
+"""A smaller share of repeats gets no notice. Converting 24 fps to 25 repeats 4%."""
 
 
 def hold_pauses(
@@ -53,14 +54,15 @@ def hold_pauses(
 
 def report_repeats(frames: Iterable[SourceFrame], notify: Notify) -> Iterator[SourceFrame]:
     """Pass the frames on, and notify at the end if a notable share of them are repeats."""
-    changes, previous = array("f"), None
+    changes = array("f")
+    previous = None
     for frame in frames:
         luma = frame.picture[0]
         stride = isqrt(luma.size // _SAMPLES) | 1  # Odd, so as not to follow a codec's blocks.
         samples = luma[::stride, ::stride].astype(np.int16)
         if previous is not None:
             total = int(np.abs(samples - previous).sum())
-            changes.append(total / (samples.size << depth_of(luma) - 8))
+            changes.append(total / (samples.size * 2 ** (depth_of(luma) - 8)))
         previous = samples
         yield frame
     repeats = _count_repeats(np.array(changes)) if changes else 0

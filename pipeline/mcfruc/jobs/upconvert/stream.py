@@ -19,16 +19,27 @@ from mcfruc.jobs.upconvert.timing import OutputRate, TimedPicture
 from mcfruc.video.scene_cuts import mark_cuts
 
 _MOST_JOBS = 1024
+"""Each is a thread that holds frames, so a larger number is refused."""
 _POSITIONS_PER_TASK = 8
 """The most new frames of one task, which holds them all until their turn comes."""
 _WAITING_BYTES = 16 << 20
+"""Small frames may queue up to this size, so that no core waits for the writer."""
 _STEP_TOLERANCE = Fraction(1, 4)
 """The share by which steps may differ, since methods take four key frames as evenly spaced."""
 
 _Returned = TypeVar("_Returned")
 _Submit = Callable[..., Future[Any]]
-_PendingFrames = tuple[Future[list[Picture]], Sequence[Fraction]]
-"""The future pictures of one task, and their times."""
+
+
+@dataclass(frozen=True)
+class _PendingFrames:
+    """The future pictures of one task, and their times."""
+
+    pictures: Future[list[Picture]]
+    times: Sequence[Fraction]
+
+    def wait(self) -> Iterator[TimedPicture]:
+        return zip(self.pictures.result(), self.times, strict=True)
 
 
 class SourceFrame(NamedTuple):
@@ -92,20 +103,20 @@ class Upconverter:
         stop = threading.Event()
         pool = ThreadPoolExecutor(self.jobs, initializer=set_cancel_event, initargs=(stop,))
         submit = pool.submit if self.jobs > 1 else _run_now
-        limit, largest = 0, 1
+        limit = 0  # No task may wait until the size of a frame is known.
+        most_frames = 1
         waiting: deque[_PendingFrames] = deque()
         try:
             for task in self._tasks(source, last_duration, submit):
                 waiting.append(task)
-                while waiting and (len(waiting) > limit or waiting[0][0].done()):
-                    pictures, times = waiting.popleft()
-                    largest = max(largest, min(len(times), _POSITIONS_PER_TASK))
-                    frame_bytes = sum(plane.nbytes for plane in pictures.result()[0])
-                    limit = self._queue_limit(largest * frame_bytes)
-                    yield from zip(pictures.result(), times, strict=True)
+                while waiting and (len(waiting) > limit or waiting[0].pictures.done()):
+                    oldest = waiting.popleft()
+                    most_frames = max(most_frames, min(len(oldest.times), _POSITIONS_PER_TASK))
+                    frame_bytes = sum(plane.nbytes for plane in oldest.pictures.result()[0])
+                    limit = self._queue_limit(most_frames * frame_bytes)
+                    yield from oldest.wait()
             while waiting:
-                pictures, times = waiting.popleft()
-                yield from zip(pictures.result(), times, strict=True)
+                yield from waiting.popleft().wait()
         finally:
             stop.set()
             pool.shutdown(cancel_futures=True)
@@ -119,12 +130,13 @@ class Upconverter:
     ) -> Iterator[_PendingFrames]:
         prepare = partial(submit, self.interpolator.prepare)
         keys = (_LazyKeyFrame(*frame, prepare) for frame in source)
-        if (last := next(keys, None)) is None:
+        last = next(keys, None)
+        if last is None:
             return
         origin = last.time
         for window in key_frame_windows(chain([last], keys), lambda _, later: later.starts_scene):
             yield from self._tasks_between(window, origin, submit)
-            last = window[2]
+            _, _, last, _ = window
         start = last.time - origin
         last_times = self.output_rate.last_frame_times(start, start + last_duration)
         yield from _repeat_frame(last, [origin + time for time in last_times])
@@ -155,7 +167,7 @@ class Upconverter:
             # Submitted before the task that waits for them, so the pool cannot deadlock.
             keys = [key.prepared if key else None for key in visible]
             pictures = submit(self._interpolate, keys, output.factor, output.positions[part])
-            yield pictures, times[part]
+            yield _PendingFrames(pictures, times[part])
 
     def _interpolate(
         self, keys: Sequence[Future[Any] | None], factor: int, positions: Sequence[int]
@@ -167,7 +179,7 @@ class Upconverter:
 def _repeat_frame(key: _LazyKeyFrame, times: Sequence[Fraction]) -> Iterator[_PendingFrames]:
     """Yield a finished task that shows a source frame at each of `times`, if there are any."""
     if times:
-        yield _run_now(list, [key.picture] * len(times)), times
+        yield _PendingFrames(_run_now(list, [key.picture] * len(times)), times)
 
 
 def _run_now(function: Callable[..., _Returned], *arguments: Any) -> Future[_Returned]:

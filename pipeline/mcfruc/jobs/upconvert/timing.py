@@ -17,6 +17,7 @@ TimedPicture = tuple[Picture, Fraction]
 _ROUNDING = Fraction(3, 2000)
 """The seconds that rounding may move a time. Matroska's milliseconds make a rate look uneven."""
 _LARGEST_FACTOR = 10_000
+"""A larger factor on the frame rate is taken for a typing error."""
 _MOST_REPEATS = 1_000_000
 """The most output frames to one source frame: a pause of over four hours at 60 fps."""
 _FINEST_DIVISION = 1024
@@ -33,6 +34,14 @@ class OutputTimes:
 
 
 @dataclass(frozen=True)
+class WrittenLength:
+    """The length of a video that has been written."""
+
+    frames: int
+    seconds: Fraction
+
+
+@dataclass(frozen=True)
 class ByFactor:
     """An output rate that keeps the source frames' times, and divides each step evenly."""
 
@@ -46,7 +55,8 @@ class ByFactor:
         return source_fps * self.factor
 
     def between(self, start: Fraction, end: Fraction) -> OutputTimes:
-        positions, step = range(self.factor), (end - start) / self.factor
+        positions = range(self.factor)
+        step = (end - start) / self.factor
         return OutputTimes([start + at * step for at in positions], positions, self.factor)
 
     def last_frame_times(self, start: Fraction, end: Fraction) -> list[Fraction]:
@@ -82,9 +92,8 @@ class ToRate:
         times = self._times(start, math.ceil(end * self.fps))
         shares = [(time - start) / (end - start) for time in times]
         factor = min(math.lcm(*(share.denominator for share in shares)), _FINEST_DIVISION)
-        return OutputTimes(
-            times, [min(round(share * factor), factor - 1) for share in shares], factor
-        )
+        positions = [min(round(share * factor), factor - 1) for share in shares]
+        return OutputTimes(times, positions, factor)
 
     def last_frame_times(self, start: Fraction, end: Fraction) -> list[Fraction]:
         """Return the times at which the last source frame is repeated, to keep the duration."""
@@ -107,17 +116,22 @@ def regularise_times(
 
     If the rate `is_even`, times that only look uneven, as with pulldown, are put in step.
     """
-    step, previous = 1 / fps, None
+    step = 1 / fps
+    previous = None
     slack = step / 4 if is_even else min(_ROUNDING, step / 4)
     for picture, stated in stamped:
-        time = expected = Fraction(0) if previous is None else previous + step
+        expected = Fraction(0) if previous is None else previous + step
+        time = expected
         if stated is not None:
             time = stated - origin
             in_step = expected + max(round((time - expected) / step), 0) * step
-            if time < 0 if previous is None else time <= previous:
-                # The timestamps jump back, as where two recordings are joined.
-                origin, time = stated - expected, expected
-            elif abs(time - in_step) < slack and (previous is not None or not in_step):
+            jumps_back = time < 0 if previous is None else time <= previous
+            # A first frame that starts after another track keeps its exact delay.
+            is_delayed_start = previous is None and in_step > 0
+            if jumps_back:  # As where two recordings are joined.
+                origin = stated - expected
+                time = expected
+            elif abs(time - in_step) < slack and not is_delayed_start:
                 time = in_step
         previous = time
         yield picture, time

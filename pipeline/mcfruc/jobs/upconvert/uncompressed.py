@@ -3,7 +3,6 @@
 import os
 import sys
 from collections.abc import Iterable, Iterator
-from fractions import Fraction
 from typing import BinaryIO
 
 from mcfruc.common.arrays import Picture
@@ -12,12 +11,13 @@ from mcfruc.common.files import replacing
 from mcfruc.common.spelling import option_name
 from mcfruc.jobs.upconvert.output import OutputFile, UpconvertSettings
 from mcfruc.jobs.upconvert.source import CHROMA_LOCATIONS, InputVideo
-from mcfruc.jobs.upconvert.timing import ByFactor, TimedPicture
+from mcfruc.jobs.upconvert.timing import ByFactor, TimedPicture, WrittenLength
 from mcfruc.video.y4m import write_y4m
 
 _LONGEST_LAST_FRAME = 4
 """The length in frames above which a last frame's lost duration gets a notice."""
 _WRITE_BACK_BYTES = 4 << 20
+"""The disk is asked to write whenever this much has gathered."""
 _SITINGS = {location: siting for siting, location in CHROMA_LOCATIONS.items()}
 _SHARED_NAMES = {1: "bt709", 5: "bt470bg", 6: "smpte170m", 7: "smpte240m"}
 _TAG_NAMES = {
@@ -34,13 +34,14 @@ def write_uncompressed(
     settings: UpconvertSettings,
     target: OutputFile,
     notify: Notify,
-) -> tuple[int, Fraction]:
-    """Write the frames as Y4M. Return their number, and their duration in seconds."""
-    sequence, fps = video.sequence, settings.output_fps(video.sequence.fps)
+) -> WrittenLength:
+    """Write the frames as Y4M."""
+    sequence = video.sequence
+    fps = settings.output_fps(video.sequence.fps)
     for notice in _loss_notices(video, settings):
         notify(notice)
 
-    def write(file: BinaryIO, pictures: Iterable[Picture]) -> tuple[int, Fraction]:
+    def write(file: BinaryIO, pictures: Iterable[Picture]) -> WrittenLength:
         count = write_y4m(
             file,
             pictures,
@@ -50,7 +51,7 @@ def write_uncompressed(
             pixel_aspect=sequence.pixel_aspect,
             chroma_siting=_SITINGS.get(video.chroma_location, sequence.chroma_siting),
         )
-        return count, count / fps
+        return WrittenLength(count, count / fps)
 
     if target.pipe:
         return write(target.pipe, _flush_each(frames, target.pipe))
@@ -64,9 +65,8 @@ def _loss_notices(video: InputVideo, settings: UpconvertSettings) -> Iterator[st
     extras = video.extras.for_output(settings.slow_motion)
     if extras.audio:
         yield "Y4M holds no audio. To keep it, write to .mp4 or .mkv."
-    if video.last_duration * sequence.fps > _LONGEST_LAST_FRAME and isinstance(
-        settings.output_rate, ByFactor
-    ):
+    has_long_last_frame = video.last_duration * sequence.fps > _LONGEST_LAST_FRAME
+    if has_long_last_frame and isinstance(settings.output_rate, ByFactor):
         yield (
             f"Its last frame lasts {float(video.last_duration):g} s, which Y4M cannot hold. MP4 "
             f"can, and {option_name('to_fps')} repeats it."
@@ -77,7 +77,8 @@ def _loss_notices(video: InputVideo, settings: UpconvertSettings) -> Iterator[st
     ]
     location = video.chroma_location
     # At 10 bits Y4M states no location, and encoders assume the left one.
-    if location not in ("", *(_SITINGS if sequence.depth == 8 else ["left"])):
+    kept_locations = list(_SITINGS) if sequence.depth == 8 else ["left"]
+    if location and location not in kept_locations:
         tags.append(f"chroma_sample_location={location}")
     if tags:
         yield f"Y4M cannot hold its colour tags. Give them to the encoder: {', '.join(tags)}."
@@ -88,7 +89,9 @@ def _loss_notices(video: InputVideo, settings: UpconvertSettings) -> Iterator[st
         "attachments": extras.has_attachments,
         f"stereo mode ({extras.stereo_mode})": extras.stereo_mode,
     }
-    if lost := [*(name for name, present in parts.items() if present), *extras.hdr_names()]:
+    lost = [name for name, is_present in parts.items() if is_present]
+    lost += extras.hdr_names()
+    if lost:
         yield f"Y4M cannot hold its {', '.join(lost)}."
 
 
@@ -104,6 +107,7 @@ def _write_back_early(frames: Iterable[TimedPicture], file: BinaryIO) -> Iterato
     start = 0
     for picture, _ in frames:
         yield picture
-        if (length := file.tell() - start) > _WRITE_BACK_BYTES and sys.platform == "linux":
+        length = file.tell() - start
+        if length > _WRITE_BACK_BYTES and sys.platform == "linux":
             os.posix_fadvise(file.fileno(), start, length, os.POSIX_FADV_DONTNEED)
             start += length
