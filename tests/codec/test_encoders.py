@@ -10,7 +10,7 @@ import pytest
 
 from mcfruc import InputError, McfrucError, advise, run_experiment
 from mcfruc.codec.decode import DecodeCheck, decode_key_frames, decode_pictures
-from mcfruc.codec.encode import EncodeJob
+from mcfruc.codec.encode import EncoderSetup
 from mcfruc.codec.encoders import ENCODERS
 from mcfruc.codec.protocol import Encoding, Pass
 from support import (
@@ -101,31 +101,31 @@ def test_constant_quality_is_measured_or_skipped(tmp_path, clip, name):
 @pytest.mark.parametrize("size", [(1, 1), (17, 9), (167, 133)])
 def test_any_size_gives_every_frame_and_equal_bytes_twice(tmp_path, name, size):
     lumas, streams = real_lumas(7, size), []
-    job = EncodeJob(ENCODERS[name], Encoding(*size, Fraction(30), 7))
+    setup = EncoderSetup(ENCODERS[name], Encoding(*size, Fraction(30), 7))
     for _ in range(2):
-        if job.encoder.passes == 2:
-            job.run(job.shared_first_pass, zip(lumas), tmp_path)
-        streams.append(job.run(job.last_pass(400), zip(lumas), tmp_path).read_bytes())
+        if setup.encoder.passes == 2:
+            setup.run(setup.shared_first_pass, zip(lumas), tmp_path)
+        streams.append(setup.run(setup.last_pass(400), zip(lumas), tmp_path).read_bytes())
     assert streams[0] == streams[1]
-    stream = job.run(Pass(qp=10), zip(lumas), tmp_path)
-    assert np.mean((np.array(list(decode_pictures(stream, job)), float)[:, 0] - lumas) ** 2) < 8
-    assert len(list(decode_key_frames(stream, job, job.encoder.gives_vectors))) == 7
+    stream = setup.run(Pass(qp=10), zip(lumas), tmp_path)
+    assert np.mean((np.array(list(decode_pictures(stream, setup)), float)[:, 0] - lumas) ** 2) < 8
+    assert len(list(decode_key_frames(stream, setup, setup.encoder.gives_vectors))) == 7
 
 
 def test_it_has_low_delay(tmp_path, name):
     """A frame's picture may not depend on the frames after it."""
-    job, decoded = EncodeJob(ENCODERS[name], Encoding(176, 144, Fraction(30), 12)), []
+    setup, decoded = EncoderSetup(ENCODERS[name], Encoding(176, 144, Fraction(30), 12)), []
     for tail in (real_lumas(12)[6:], real_lumas(6, None, 90)):
-        stream = job.run(Pass(qp=30), zip([*real_lumas(6), *tail]), tmp_path)
-        decoded.append(np.array(list(decode_pictures(stream, job))))
+        stream = setup.run(Pass(qp=30), zip([*real_lumas(6), *tail]), tmp_path)
+        decoded.append(np.array(list(decode_pictures(stream, setup))))
     assert np.array_equal(decoded[0][:6], decoded[1][:6])
 
 
 def test_its_frames_have_the_types_that_were_asked_for(tmp_path, name):
     lumas = real_lumas(19, (96, 80), 20, "bikes")  # With a cut, which invites an I-frame.
     for group in {1, min(3, ENCODERS[name].longest_group)}:
-        job = EncodeJob(ENCODERS[name], Encoding(96, 80, Fraction(2), 19, group))
-        with av.open(job.run(Pass(qp=30), zip(lumas), tmp_path)) as container:
+        setup = EncoderSetup(ENCODERS[name], Encoding(96, 80, Fraction(2), 19, group))
+        with av.open(setup.run(Pass(qp=30), zip(lumas), tmp_path)) as container:
             types = "".join(" IPB"[frame.pict_type] for frame in container.decode(video=0))
         assert types == "I" + "BBP" * 6 if group > 1 else types.rindex("I") == 0
 
@@ -187,14 +187,14 @@ def test_a_rate_that_is_too_low_is_coded_or_skipped(tmp_path, name):
 @pytest.mark.parametrize("depth", [8, 10])
 def test_a_decode_that_differs_from_the_encoders_own_is_caught(tmp_path, name, depth):
     lumas = real_lumas(3, (96, 80)) if depth == 8 else ten_bits(real_lumas(3, (96, 80)))
-    job = EncodeJob(ENCODERS[name], Encoding(96, 80, Fraction(30), 3, depth=depth))
-    stream = job.run(Pass(qp=25), zip(lumas), tmp_path)
+    setup = EncoderSetup(ENCODERS[name], Encoding(96, 80, Fraction(30), 3, depth=depth))
+    stream = setup.run(Pass(qp=25), zip(lumas), tmp_path)
     if name in ("x265", "vvc", "svtav1"):  # Two have checksums, and the last tells FFmpeg nothing.
-        assert job.encoder.reported_psnrs(tmp_path, job.encoding) == []
+        assert setup.encoder.reported_psnrs(tmp_path, setup.encoding) == []
         return
-    check = DecodeCheck(job, tmp_path, lambda index: (lumas[index],))
-    decoded = [picture[0] for picture in decode_pictures(stream, job, check)]
-    check = DecodeCheck(job, tmp_path, lambda index: (lumas[index],))
+    check = DecodeCheck(setup, tmp_path, lambda index: (lumas[index],))
+    decoded = [picture[0] for picture in decode_pictures(stream, setup, check)]
+    check = DecodeCheck(setup, tmp_path, lambda index: (lumas[index],))
     decoded[2][:8, :8] += 8 << depth - 8
     with pytest.raises(McfrucError, match="decodes to other pictures"):
         for index, luma in enumerate(decoded):

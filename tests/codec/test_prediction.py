@@ -6,7 +6,7 @@ import pytest
 
 from mcfruc import McfrucError
 from mcfruc.codec.decode import decode_key_frames, decode_pictures
-from mcfruc.codec.encode import EncodeJob
+from mcfruc.codec.encode import EncoderSetup
 from mcfruc.codec.encoders.x264 import X264
 from mcfruc.codec.h264_luma import predict_luma
 from mcfruc.codec.protocol import Encoding, Pass
@@ -16,12 +16,12 @@ from support import ffmpeg, real_lumas, ten_bits
 
 def job_for(frames, group=1, size=(176, 144), depth=8):
     without_deblocking = X264("plain", (("no-deblock", "1"),))
-    return EncodeJob(without_deblocking, Encoding(*size, Fraction(30), frames, group, depth))
+    return EncoderSetup(without_deblocking, Encoding(*size, Fraction(30), frames, group, depth))
 
 
 def encode(folder, lumas, group, qp):
-    job = job_for(len(lumas), group, lumas.shape[:0:-1], 8 if lumas.itemsize == 1 else 10)
-    return job.run(Pass(qp=qp), zip(lumas), folder), job
+    setup = job_for(len(lumas), group, lumas.shape[:0:-1], 8 if lumas.itemsize == 1 else 10)
+    return setup.run(Pass(qp=qp), zip(lumas), folder), setup
 
 
 @pytest.mark.parametrize("crop", [None, (167, 133)])
@@ -94,10 +94,10 @@ def test_a_lossless_copy_keeps_every_code_value(tmp_path):
 
 
 def test_the_rate_leaves_out_the_encoders_note(tmp_path):
-    path, job = encode(tmp_path, real_lumas(5), 1, 30)
+    path, setup = encode(tmp_path, real_lumas(5), 1, 30)
     ffmpeg("-i", path, "-c", "copy", "-bsf:v", "filter_units=remove_types=6", tmp_path / "bare.264")
-    assert path.stat().st_size - job.video_bytes(path) > 500
-    assert job.video_bytes(path) == pytest.approx((tmp_path / "bare.264").stat().st_size, abs=6)
+    assert path.stat().st_size - setup.video_bytes(path) > 500
+    assert setup.video_bytes(path) == pytest.approx((tmp_path / "bare.264").stat().st_size, abs=6)
 
 
 def test_missing_frames_and_wrong_frame_types_are_noticed(tmp_path):

@@ -14,7 +14,7 @@ import av
 import numpy as np
 from av.video.frame import PictureType
 
-from mcfruc.codec.encode import EncodeJob
+from mcfruc.codec.encode import EncoderSetup
 from mcfruc.codec.inspection import FrameFormat, check_frame_count
 from mcfruc.codec.protocol import NO_BLOCKS, Blocks, DecodedFrame, Encoding
 from mcfruc.codec.tracks import video_input
@@ -49,7 +49,7 @@ def _mismatch(evidence: str) -> McfrucError:
 class DecodeCheck:
     """A check that we decode the pictures that the encoder meant: by its own, or by their PSNRs."""
 
-    job: EncodeJob
+    setup: EncoderSetup
     folder: Path
     """The folder in which the encoder has just run."""
     original: Callable[[int], Picture]
@@ -58,15 +58,15 @@ class DecodeCheck:
 
     @cached_property
     def _reported(self) -> list[float]:
-        return self.job.encoder.reported_psnrs(self.folder, self.job.encoding)
+        return self.setup.encoder.reported_psnrs(self.folder, self.setup.encoding)
 
     @cached_property
     def _dump(self) -> Path | None:
-        return self.job.encoder.dumped_frames(self.folder)
+        return self.setup.encoder.dumped_frames(self.folder)
 
     def _dumped_luma(self, dump: Path, index: int) -> bytes:
-        pixels = self.job.pixel_format
-        height, width = self.job.plane_shapes[0]
+        pixels = self.setup.pixel_format
+        height, width = self.setup.plane_shapes[0]
         with dump.open("rb", buffering=0) as file:
             file.seek(index * pixels.frame_bytes(width, height))
             luma = file.read(pixels.luma_bytes(width, height))
@@ -77,13 +77,13 @@ class DecodeCheck:
         return luma
 
     def add(self, index: int, luma: Plane) -> None:
-        job = self.job
-        height, width = self.job.plane_shapes[0]
+        setup = self.setup
+        height, width = self.setup.plane_shapes[0]
         luma = luma[:height, :width]
         if self._dump and self._dumped_luma(self._dump, index) != luma.tobytes():
             raise _mismatch(f"they differ from frame {index} on")
         if self._reported:
-            mse = mean_squared_error(job.input_frame(self.original(index))[0], luma)
+            mse = mean_squared_error(setup.input_frame(self.original(index))[0], luma)
             self._psnrs.append(float(psnr(mse)))
 
     def verify(self) -> None:
@@ -96,54 +96,54 @@ class DecodeCheck:
 
 
 def decode_pictures(
-    path: Path, job: EncodeJob, check: DecodeCheck | None = None
+    path: Path, setup: EncoderSetup, check: DecodeCheck | None = None
 ) -> Iterator[Picture]:
     """Yield every frame's visible picture. `path` is the reconstruction, if the encoder writes one.
 
     Otherwise it is the stream, which the FFmpeg program decodes while it verifies any checksums.
     """
-    read = read_reconstruction if job.encoder.writes_reconstruction else decode_stream
-    with closing(read(path, job)) as pictures:
+    read = read_reconstruction if setup.encoder.writes_reconstruction else decode_stream
+    with closing(read(path, setup)) as pictures:
         for index, picture in enumerate(pictures):
             if check:
                 check.add(index, picture[0])
-            yield _visible(picture, job.encoding)
+            yield _visible(picture, setup.encoding)
     if check is None:
         return
     try:
         check.verify()
     except McfrucError:
         # An encoder that models grain reports its PSNRs against a source that it has denoised.
-        if not has_film_grain(path, job):
+        if not has_film_grain(path, setup):
             raise
 
 
 def decode_stream(
-    path: Path, job: EncodeJob, depth: int = 0, with_grain: bool = False
+    path: Path, setup: EncoderSetup, depth: int = 0, with_grain: bool = False
 ) -> Generator[Picture, None, None]:
     """Yield the planes that are scored, with their padding. `depth` is the input's by default."""
-    shapes = job.plane_shapes[: job.encoding.planes]
+    shapes = setup.plane_shapes[: setup.encoding.planes]
     try:
-        with pipe_from_ffmpeg(_decoding_arguments(path, job, with_grain)) as pipe:
-            count = yield from _read_frames(pipe, shapes, depth or job.encoding.depth, job)
+        with pipe_from_ffmpeg(_decoding_arguments(path, setup, with_grain)) as pipe:
+            count = yield from _read_frames(pipe, shapes, depth or setup.encoding.depth, setup)
     except FFmpegError as error:
         if re.search("mismatching checksum|checksum mismatch|hash", error.log, re.IGNORECASE):
             raise _mismatch("a picture's checksum is wrong") from error
         raise
-    check_frame_count(count, job, "stream")
+    check_frame_count(count, setup, "stream")
 
 
-def read_reconstruction(path: Path, job: EncodeJob) -> Generator[Picture, None, None]:
+def read_reconstruction(path: Path, setup: EncoderSetup) -> Generator[Picture, None, None]:
     """Yield the planes that are scored, with their padding, from a raw or a Y4M file."""
-    encoding = job.encoding
+    encoding = setup.encoding
     with path.open("rb") as file:
         is_y4m = file.read(len(SIGNATURE)) == SIGNATURE
         file.seek(0)
         if is_y4m:
-            pictures = _read_y4m(file, job)
+            pictures = _read_y4m(file, setup)
         else:
-            _check_raw_length(path, job)
-            pictures = _read_frames(file, job.plane_shapes, encoding.depth, job)
+            _check_raw_length(path, setup)
+            pictures = _read_frames(file, setup.plane_shapes, encoding.depth, setup)
         for picture in pictures:
             if max(plane.max() for plane in picture) >> encoding.depth:
                 raise McfrucError(
@@ -153,11 +153,11 @@ def read_reconstruction(path: Path, job: EncodeJob) -> Generator[Picture, None, 
             yield picture[: encoding.planes]
 
 
-def _check_raw_length(path: Path, job: EncodeJob) -> None:
-    height, width = job.plane_shapes[0]
+def _check_raw_length(path: Path, setup: EncoderSetup) -> None:
+    height, width = setup.plane_shapes[0]
     size = path.stat().st_size
-    frames = job.encoding.frames
-    frame_bytes = job.pixel_format.frame_bytes(width, height)
+    frames = setup.encoding.frames
+    frame_bytes = setup.pixel_format.frame_bytes(width, height)
     if size == frames * frame_bytes:
         return
     for chroma, depth in product(("420", "mono", "422", "444"), (8, 10)):
@@ -165,23 +165,23 @@ def _check_raw_length(path: Path, job: EncodeJob) -> None:
         if size == frames * pixels.frame_bytes(width, height):
             raise McfrucError(
                 f"Its reconstruction has the length of {frames} frames of {pixels.name}, but it "
-                f"was given {job.pixel_format.name}. Have it write that format and depth."
+                f"was given {setup.pixel_format.name}. Have it write that format and depth."
             )
     if size % frame_bytes:
         raise McfrucError(
             f"Its reconstruction has {size} bytes, but {frames} frames of {width}x{height} in "
-            f"{job.pixel_format.name} have {frames * frame_bytes}. Have it write that size and "
+            f"{setup.pixel_format.name} have {frames * frame_bytes}. Have it write that size and "
             "format."
         )
-    check_frame_count(size // frame_bytes, job, "reconstruction")
+    check_frame_count(size // frame_bytes, setup, "reconstruction")
 
 
-def _read_y4m(file: BinaryIO, job: EncodeJob) -> Iterator[Picture]:
+def _read_y4m(file: BinaryIO, setup: EncoderSetup) -> Iterator[Picture]:
     count = 0
-    encoding = job.encoding
+    encoding = setup.encoding
     try:
         video = open_y4m_pipe(Path("Its reconstruction"), file)
-        FrameFormat(video.width, video.height, video.pix_fmt).check(job, "reconstruction")
+        FrameFormat(video.width, video.height, video.pix_fmt).check(setup, "reconstruction")
         for picture in video.reader.read(0, encoding.colour, encoding.depth, ignore):
             raise_if_cancelled()
             count += 1
@@ -189,11 +189,11 @@ def _read_y4m(file: BinaryIO, job: EncodeJob) -> Iterator[Picture]:
                 yield picture
     except InputError as error:  # It is the program's fault, and not that of the user's video.
         raise McfrucError(str(error)) from error
-    check_frame_count(count, job, "reconstruction")
+    check_frame_count(count, setup, "reconstruction")
 
 
 def _read_frames(
-    file: BinaryIO, shapes: list[tuple[int, int]], depth: int, job: EncodeJob
+    file: BinaryIO, shapes: list[tuple[int, int]], depth: int, setup: EncoderSetup
 ) -> Generator[Picture, None, int]:
     """Yield raw frames, but no more than were coded. Return how many the file has."""
     count = 0
@@ -204,15 +204,15 @@ def _read_frames(
         if size < sum(plane.nbytes for plane in planes):
             return count
         count += 1
-        if count <= job.encoding.frames:
+        if count <= setup.encoding.frames:
             yield planes
 
 
-def has_film_grain(stream: Path, job: EncodeJob) -> bool:
+def has_film_grain(stream: Path, setup: EncoderSetup) -> bool:
     """Tell whether a stream has the decoder add synthetic grain."""
     with (
-        closing(decode_stream(stream, job)) as plain,
-        closing(decode_stream(stream, job, with_grain=True)) as grainy,
+        closing(decode_stream(stream, setup)) as plain,
+        closing(decode_stream(stream, setup, with_grain=True)) as grainy,
     ):
         return any(
             not all(map(np.array_equal, first, second))
@@ -220,13 +220,13 @@ def has_film_grain(stream: Path, job: EncodeJob) -> bool:
         )
 
 
-def _decoding_arguments(path: Path, job: EncodeJob, with_grain: bool) -> list[str]:
+def _decoding_arguments(path: Path, setup: EncoderSetup, with_grain: bool) -> list[str]:
     """Return FFmpeg's arguments. They name no pixel format, so that nothing is converted."""
     options = {"err_detect": "crccheck+explode"}
     if not with_grain:  # A decoder that exports the grain's parameters does not apply them.
         options["export_side_data"] = "film_grain"
-    video = video_input(path, job.muxer, **options)
-    planes = video if job.encoding.colour else video.filter("extractplanes", "y")
+    video = video_input(path, setup.muxer, **options)
+    planes = video if setup.encoding.colour else video.filter("extractplanes", "y")
     output = planes.output("pipe:1", format="rawvideo", fps_mode="passthrough", threads=1)
     return list(output.global_args(*QUIET, "-xerror", "-filter_complex_threads", "1").compile()[1:])
 
@@ -242,34 +242,36 @@ def _visible(planes: Sequence[Plane], encoding: Encoding) -> Picture:
 
 
 def decode_key_frames(
-    path: Path, job: EncodeJob, with_vectors: bool, check: DecodeCheck | None = None
+    path: Path, setup: EncoderSetup, with_vectors: bool, check: DecodeCheck | None = None
 ) -> Iterator[DecodedFrame]:
     """Yield the frames that were to be coded as I- and P-frames."""
     if with_vectors:
-        return _key_frames_with_vectors(path, job, check)
-    pictures = islice(decode_pictures(path, job, check), 0, None, job.encoding.group)
+        return _key_frames_with_vectors(path, setup, check)
+    pictures = islice(decode_pictures(path, setup, check), 0, None, setup.encoding.group)
     return (DecodedFrame(picture[0], chroma=picture[1:]) for picture in pictures)
 
 
-def structure_obstacle(stream: Path, job: EncodeJob) -> str:
+def structure_obstacle(stream: Path, setup: EncoderSetup) -> str:
     """Say so if a stream's I-, P- and B-frames are not where they were asked for."""
-    group = job.encoding.group or 1
-    asked = "I" + "".join("B" if index % group else "P" for index in range(1, job.encoding.frames))
-    types = "".join(PictureType(f.pict_type).name for f in _decode_with_pyav(stream, job, {}))
+    group = setup.encoding.group or 1
+    asked = "I" + "".join(
+        "B" if index % group else "P" for index in range(1, setup.encoding.frames)
+    )
+    types = "".join(PictureType(f.pict_type).name for f in _decode_with_pyav(stream, setup, {}))
     if types == asked:
         return ""
     return "its I-, P- and B-frames are not where the structure needs them"
 
 
 def _decode_with_pyav(
-    path: Path, job: EncodeJob, options: dict[str, str]
+    path: Path, setup: EncoderSetup, options: dict[str, str]
 ) -> Iterator[av.VideoFrame]:
     """Yield the decoded frames. Each `pts` is the frame's place in the order of decoding."""
     count = 0
-    expected = job.encoding.frames
+    expected = setup.encoding.frames
     try:
         with av.open(
-            f"file:{path.absolute()}", format=job.encoder.muxer, container_options=_NO_PROBING
+            f"file:{path.absolute()}", format=setup.encoder.muxer, container_options=_NO_PROBING
         ) as container:
             stream = container.streams.video[0]
             stream.codec_context.thread_count = 1
@@ -292,17 +294,17 @@ def _decode_with_pyav(
 
 
 def _key_frames_with_vectors(
-    path: Path, job: EncodeJob, check: DecodeCheck | None
+    path: Path, setup: EncoderSetup, check: DecodeCheck | None
 ) -> Iterator[DecodedFrame]:
     """Yield the key frames with their vectors, and check that each lies where it was asked for."""
-    encoding = job.encoding
+    encoding = setup.encoding
     # A P-frame is stored before the B-frames that it follows on screen.
     places = [(0, "I"), *((place, "P") for place in range(1, encoding.frames, encoding.group or 1))]
-    frames = _decode_with_pyav(path, job, _WITH_VECTORS)
+    frames = _decode_with_pyav(path, setup, _WITH_VECTORS)
     for number, (expected, frame) in enumerate(zip_longest(places, frames)):
         if frame is None or (frame.pts, PictureType(frame.pict_type).name) != expected:
             raise McfrucError(
-                f"{job.encoder.name} did not put its I-, P- and B-frames where it was asked to."
+                f"{setup.encoder.name} did not put its I-, P- and B-frames where it was asked to."
             )
         kind = np.dtype(sample_type(encoding.depth)).str
         planes = [plane_array(frame, index, kind) for index in range(encoding.planes)]

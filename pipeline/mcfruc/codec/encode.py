@@ -28,7 +28,7 @@ _FULL_DISK_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
-class EncodeJob:
+class EncoderSetup:
     """One encoder on one set of frames. It works in a folder, which holds its files."""
 
     encoder: Encoder

@@ -5,7 +5,7 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
-from mcfruc.codec.encode import EncodeJob
+from mcfruc.codec.encode import EncoderSetup
 from mcfruc.codec.encoder_log import log_lines
 from mcfruc.codec.tracks import video_input
 from mcfruc.common.errors import McfrucError
@@ -35,17 +35,17 @@ class FrameFormat:
         planar = _PLANAR.fullmatch(self.pix_fmt)
         return int(planar["depth"] or 8) if planar else 0
 
-    def check(self, job: EncodeJob, what: str, may_be_deeper: bool = False) -> None:
+    def check(self, setup: EncoderSetup, what: str, may_be_deeper: bool = False) -> None:
         """Raise McfrucError unless frames of this format can be compared with the input."""
-        height, width = job.plane_shapes[0]
+        height, width = setup.plane_shapes[0]
         planar = _PLANAR.fullmatch(self.pix_fmt)
-        depth = job.encoding.depth
+        depth = setup.encoding.depth
         if (self.width, self.height) != (width, height):
             raise McfrucError(
                 f"Its {what} has pictures of {self.width}x{self.height}, but it was given "
                 f"{width}x{height}. Have it code that size, without scaling or cropping."
             )
-        if not planar or (job.encoding.colour and planar["chroma"] != "420"):
+        if not planar or (setup.encoding.colour and planar["chroma"] != "420"):
             raise McfrucError(
                 f"Its {what} has the pixel format {self.pix_fmt}, but it was given 4:2:0. Have it "
                 "code that format."
@@ -65,31 +65,31 @@ class Inspection:
     error: str
     """FFmpeg's first complaint, if it did not reach the end."""
 
-    def check(self, job: EncodeJob, may_be_deeper: bool = False) -> None:
+    def check(self, setup: EncoderSetup, may_be_deeper: bool = False) -> None:
         """Raise McfrucError unless the stream holds each frame of the input, in its format."""
         for frame in dict.fromkeys(self.frames):
-            frame.check(job, "stream", may_be_deeper)
+            frame.check(setup, "stream", may_be_deeper)
         if self.error and not self.frames:
             raise McfrucError(f"FFmpeg cannot decode its stream: {self.error}")
         if self.error:
             raise McfrucError(
-                f"FFmpeg decodes {len(self.frames)} of its {job.encoding.frames} frames, and then "
+                f"FFmpeg decodes {len(self.frames)} of its {setup.encoding.frames} frames, and then "
                 f"says: {self.error}"
             )
-        check_frame_count(len(self.frames), job, "stream")
+        check_frame_count(len(self.frames), setup, "stream")
 
 
-def check_frame_count(count: int, job: EncodeJob, what: str) -> None:
-    if count != job.encoding.frames:
+def check_frame_count(count: int, setup: EncoderSetup, what: str) -> None:
+    if count != setup.encoding.frames:
         raise McfrucError(
-            f"Its {what} has {count} frames, not {job.encoding.frames}. Have it code each frame "
+            f"Its {what} has {count} frames, not {setup.encoding.frames}. Have it code each frame "
             "once, without dropping or adding any."
         )
 
 
-def inspect_stream(path: Path, job: EncodeJob) -> Inspection:
+def inspect_stream(path: Path, setup: EncoderSetup) -> Inspection:
     """Decode a stream, and list its frames. Checksums are left to the decode that is scored."""
-    video = video_input(path, job.muxer, err_detect="explode")
+    video = video_input(path, setup.muxer, err_detect="explode")
     output = video.filter("showinfo", checksum=0).output("-", format="null", fps_mode="passthrough")
     flags = "-hide_banner", "-nostdin", "-nostats", "-xerror", "-loglevel", "repeat+level+info"
     command = output.global_args(*flags).compile(ffmpeg_program())

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from mcfruc.codec.build import ffmpeg_build
 from mcfruc.codec.decode import DecodeCheck, decode_key_frames, decode_pictures, structure_obstacle
-from mcfruc.codec.encode import EncodeJob, encoding_folder
+from mcfruc.codec.encode import EncoderSetup, encoding_folder
 from mcfruc.codec.levels import level_caveat
 from mcfruc.codec.protocol import (
     PASS_LOG,
@@ -37,12 +37,12 @@ _VERSION = 5
 
 
 @lru_cache(4096)
-def _command(job: EncodeJob, pass_: Pass, build: str) -> list[str]:
+def _command(setup: EncoderSetup, pass_: Pass, build: str) -> list[str]:
     """Remember commands, since every cache key holds them and each takes a millisecond.
 
     `build` only keeps apart the commands of two FFmpegs, which may know different options.
     """
-    return job.encoder.command(job.encoding, pass_)
+    return setup.encoder.command(setup.encoding, pass_)
 
 
 @dataclass(frozen=True)
@@ -104,9 +104,9 @@ class Cell:
         )
 
     @property
-    def encode_job(self) -> EncodeJob:
+    def encoder_setup(self) -> EncoderSetup:
         assert self.encoder
-        return EncodeJob(self.encoder, self.encoding)
+        return EncoderSetup(self.encoder, self.encoding)
 
     @property
     def has_first_pass(self) -> bool:
@@ -117,9 +117,9 @@ class Cell:
         """The words of the encoder's command for each pass."""
         if self.rate is None:
             return []
-        job = self.encode_job
-        passes = [job.shared_first_pass, self.rate] if self.has_first_pass else [self.rate]
-        return [_command(job, pass_, self.build) for pass_ in passes]
+        setup = self.encoder_setup
+        passes = [setup.shared_first_pass, self.rate] if self.has_first_pass else [self.rate]
+        return [_command(setup, pass_, self.build) for pass_ in passes]
 
     def pictures(self) -> Iterable[Picture]:
         return self.clip.pictures(self.coded)
@@ -128,7 +128,7 @@ class Cell:
         """Hash all that the cell is given, with the parts that tell its entries apart."""
         clip = self.clip
         pictures = clip.luma_sha256, clip.chroma_sha256, clip.width, clip.height, clip.depth
-        encode = self.encode_job.identity if self.rate else ""
+        encode = self.encoder_setup.identity if self.rate else ""
         return digest(pictures, self.coded, clip.stream_options, self.build, encode, parts)
 
     @cached_property
@@ -137,12 +137,12 @@ class Cell:
 
     @cached_property
     def stream_key(self) -> str:
-        return self._key(self.commands, self.encode_job.encoder.is_built_in, _VERSION)
+        return self._key(self.commands, self.encoder_setup.encoder.is_built_in, _VERSION)
 
     @property
     def pictures_key(self) -> str:
         """The cache key of the file from which the coded pictures are read."""
-        is_apart = self.encode_job.encoder.writes_reconstruction
+        is_apart = self.encoder_setup.encoder.writes_reconstruction
         return digest(self.stream_key, RECONSTRUCTION) if is_apart else self.stream_key
 
     def stats_key(self, measurement: Measurement) -> str:
@@ -195,7 +195,7 @@ def run_first_pass(cell: Cell, cache: Cache) -> WithCacheItems:
 
 
 def _first_pass(cell: Cell, folder: Path) -> Path:
-    return cell.encode_job.run(cell.encode_job.shared_first_pass, cell.pictures(), folder)
+    return cell.encoder_setup.run(cell.encoder_setup.shared_first_pass, cell.pictures(), folder)
 
 
 def _fetch_pass_log(cell: Cell, cache: Cache, target: Path) -> None:
@@ -250,28 +250,28 @@ def _measure_stream(
     check: DecodeCheck | None = None,
 ) -> MeterResults:
     """Decode a stream, and make those of the measurements that it allows."""
-    job = cell.encode_job
+    setup = cell.encoder_setup
     possible = [
         measurement
         for measurement in measurements
         if not stream_obstacle(stream, cell.structure, measurement.needs_vectors)
     ]
     vector_obstacle = stream_obstacle(stream, cell.structure, needs_vectors=True)
-    with_vectors = job.encoder.gives_vectors and not vector_obstacle
-    decoded_frames = decode_key_frames(pictures, job, with_vectors, check)
+    with_vectors = setup.encoder.gives_vectors and not vector_obstacle
+    decoded_frames = decode_key_frames(pictures, setup, with_vectors, check)
     return run_meters(cell.clip, cell.key_frames, decoded_frames, possible)
 
 
 def _describe_stream(cell: Cell, path: Path, pictures: Path) -> Entry:
     """Check a stream, and make its cache entry. `pictures` is the stream or its reconstruction."""
-    job = cell.encode_job
-    encoder = job.encoder
-    count = job.count_bits(path)
+    setup = cell.encoder_setup
+    encoder = setup.encoder
+    count = setup.count_bits(path)
     caveats = [count.caveat]
     if not encoder.is_built_in:
-        caveats.append(check_outputs(path, job))
+        caveats.append(check_outputs(path, setup))
     if encoder.reads_its_own_input:
-        caveats.append(level_caveat(cell.pictures(), decode_pictures(pictures, job)))
+        caveats.append(level_caveat(cell.pictures(), decode_pictures(pictures, setup)))
     entry: Entry = {
         "bytes": count.size,
         "video_sha256": count.sha256,
@@ -280,7 +280,7 @@ def _describe_stream(cell: Cell, path: Path, pictures: Path) -> Entry:
         "warnings": encoder.logged_warnings(path.parent),
     }
     if not encoder.is_built_in and encoder.longest_group > 1:
-        entry["structure_obstacle"] = structure_obstacle(path, job)
+        entry["structure_obstacle"] = structure_obstacle(path, setup)
         entry["vector_obstacle"] = encoder.vector_obstacle(path)
         entry["search_step"] = encoder.search_step(path)
     return entry
@@ -289,29 +289,29 @@ def _describe_stream(cell: Cell, path: Path, pictures: Path) -> Entry:
 def _encode_and_measure(
     cell: Cell, rate: Pass, measurements: tuple[Measurement, ...], cache: Cache
 ) -> tuple[list[CacheItem], MeterResults]:
-    job = cell.encode_job
+    setup = cell.encoder_setup
     with encoding_folder(cache.scratch) as folder:
         if cell.has_first_pass:
             _fetch_pass_log(cell, cache, folder / PASS_LOG)
         try:
-            path = job.run(rate, cell.pictures(), folder)
+            path = setup.run(rate, cell.pictures(), folder)
         except RateTooLowError as refusal:
             return [CacheItem(cell.stream_key, {"refused": str(refusal)})], {}
-        pictures = folder / RECONSTRUCTION if job.encoder.writes_reconstruction else path
+        pictures = folder / RECONSTRUCTION if setup.encoder.writes_reconstruction else path
         # The stream is stored only once its decode has shown every frame to be as it was coded.
         try:
             stream = _describe_stream(cell, path, pictures)
-            check = DecodeCheck(job, folder, lambda index: cell.clip.picture(cell.coded[index]))
+            check = DecodeCheck(setup, folder, lambda index: cell.clip.picture(cell.coded[index]))
             all_stats = _measure_stream(cell, stream, pictures, measurements, check)
         except (FFmpegError, InputError):  # These name their own command, or a method.
             raise
         except McfrucError as error:
             raise McfrucError(
-                f"{job.encoder.name} exited with code 0, but failed: {error}\n"
+                f"{setup.encoder.name} exited with code 0, but failed: {error}\n"
                 f"  command: {shlex.join(cell.commands[-1])}"
             ) from error
         items = []
-        if job.encoder.writes_reconstruction:
+        if setup.encoder.writes_reconstruction:
             items.append(CacheItem(cell.pictures_key, {}, pictures.replace(cache.temporary_path())))
         items.append(CacheItem(cell.stream_key, stream, path.replace(cache.temporary_path())))
         return items, all_stats

@@ -53,7 +53,7 @@ def bits_per_pixel(cell: Cell) -> float:
 
 def _cached_bytes(cell: Cell) -> float:
     """Estimate what an encode adds to the cache: its stream, and any reconstruction."""
-    encoder = cell.encode_job.encoder
+    encoder = cell.encoder_setup.encoder
     encoding = cell.encoding
     frame = encoder.pixel_format(encoding).frame_bytes(*encoder.coded_size(encoding))
     stream = bits_per_pixel(cell) / 8 * _pixels(cell, encoding.frames)

@@ -218,8 +218,8 @@ def _rows_at_each_rate(plan: Plan, uncompressed: PlannedRow) -> Iterator[Planned
     targets += [(kbps / kbps_per_bpp, kbps) for kbps in settings.kbps]
     rows: list[tuple[PlannedRow, list[Pass]]] = []  # Each has a rate for each phase.
     for bpp, kbps in targets:
-        jobs = [cell.encode_job for cell in coded]
-        rates = [job.last_pass(job.target_for(kbps or bpp * kbps_per_bpp)) for job in jobs]
+        setups = [cell.encoder_setup for cell in coded]
+        rates = [setup.last_pass(setup.target_for(kbps or bpp * kbps_per_bpp)) for setup in setups]
         if all(rate.kbps for rate in rates):
             rows.append((replace(uncompressed, target_bpp=bpp, target_kbps=kbps), rates))
         else:
