@@ -156,10 +156,10 @@ def core_seconds(work: Sequence[tuple[Plan, cost.Pending]], cache: Cache) -> flo
 def _pending_parts(plan: Plan, pending: cost.Pending, cache: Cache) -> Iterator[tuple[str, _Part]]:
     """Yield each pending part with its kind. Parts of one kind are slower or faster alike."""
     for cell in missing_first_passes(pending, cache).values():
-        yield cell.encode_job.encoder.name, _Part(plan, cell, cost.first_pass_seconds(cell))
+        yield cell.encoder_setup.encoder.name, _Part(plan, cell, cost.first_pass_seconds(cell))
     for cell, measurements in pending.items():
         if lacks_stream(cell, cache):
-            yield cell.encode_job.encoder.name, _Part(plan, cell, cost.encoding_seconds(cell))
+            yield cell.encoder_setup.encoder.name, _Part(plan, cell, cost.encoding_seconds(cell))
         for measurement in measurements:
             yield measurement.label, _Part(plan, cell, cost.measuring_seconds(cell), measurement)
 

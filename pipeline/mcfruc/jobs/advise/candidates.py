@@ -13,7 +13,7 @@ import av
 import numpy as np
 
 from mcfruc.codec.decode import DecodeCheck, decode_pictures
-from mcfruc.codec.encode import EncodeJob, encoding_folder
+from mcfruc.codec.encode import EncoderSetup, encoding_folder
 from mcfruc.codec.protocol import Pass
 from mcfruc.common.arrays import Floats, Picture, Plane, psnr, sample_type
 from mcfruc.jobs.advise.choice import Choice, Coding
@@ -34,7 +34,7 @@ class Stream:
     """An encode that has been made."""
 
     path: Path
-    job: EncodeJob
+    job: EncoderSetup
     kbps: float
 
 
@@ -89,7 +89,7 @@ class Candidate:
     """The threads that interpolate. One is enough where many candidates run at once."""
 
     @property
-    def job(self) -> EncodeJob:
+    def job(self) -> EncoderSetup:
         return self.coding.job(self.choice, self.scene)
 
     def originals(self) -> Iterator[Picture]:
@@ -126,7 +126,7 @@ class Candidate:
             size = job.video_bytes(path)
         return Stream(path, job, 8 * size / seconds / 1000)
 
-    def _frames(self, job: EncodeJob) -> int:
+    def _frames(self, job: EncoderSetup) -> int:
         """Count the frames of the scene that an encode covers."""
         return min(self.scene.frames, job.encoding.frames * self.choice.factor)
 
@@ -188,7 +188,7 @@ class Candidate:
             yield SourceFrame(picture, index, starts_scene=follows_cut)
 
 
-def _kbps_in_long_encode(stream: Path, job: EncodeJob) -> float:
+def _kbps_in_long_encode(stream: Path, job: EncoderSetup) -> float:
     """Return the rate of a sample, with regular I-frames as seldom as a long encode has them."""
     period = _intra_period(job, stream.parent.parent)
     packets = _packets(stream, job)
@@ -207,14 +207,14 @@ class _Packet(NamedTuple):
     is_intra: bool
 
 
-def _packets(stream: Path, job: EncodeJob) -> list[_Packet]:
+def _packets(stream: Path, job: EncoderSetup) -> list[_Packet]:
     with av.open(f"file:{stream.absolute()}", format=job.muxer) as container:
         packets = (packet for packet in container.demux(video=0) if packet.size)
         return [_Packet(packet.size, packet.is_keyframe) for packet in packets]
 
 
 @lru_cache(64)
-def _intra_period(job: EncodeJob, parent_folder: Path) -> float:
+def _intra_period(job: EncoderSetup, parent_folder: Path) -> float:
     """Find the coded frames from one I-frame to the next, where no cut comes between.
 
     Each encoder has its own default, and some have another at each frame rate. So it is tried.

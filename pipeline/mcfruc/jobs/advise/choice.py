@@ -6,7 +6,7 @@ Both the encodes that are measured and the commands that are printed come from `
 from dataclasses import dataclass
 from fractions import Fraction
 
-from mcfruc.codec.encode import EncodeJob
+from mcfruc.codec.encode import EncoderSetup
 from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder
 from mcfruc.codec.protocol import Encoding
 from mcfruc.common.values import Size
@@ -91,7 +91,7 @@ class Coding:
             return self.encoder
         return self.encoder.with_keyint(self.keyint_frames(choice, fps))
 
-    def job(self, choice: Choice, scene: Scene) -> EncodeJob:
+    def job(self, choice: Choice, scene: Scene) -> EncoderSetup:
         """Describe the encode of a scene by this choice."""
         width, height = choice.size(scene.size)
         encoding = Encoding(
@@ -105,7 +105,7 @@ class Coding:
             is_checked=scene.is_checked,
             muxer="matroska" if scene.is_delivered else "",
         )
-        return EncodeJob(self.encoder_for(choice, scene.video.fps), encoding)
+        return EncoderSetup(self.encoder_for(choice, scene.video.fps), encoding)
 
     def delay_frames(self, choice: Choice) -> int:
         """Return the frames by which interpolating holds the picture back, however fast it is.

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from mcfruc.codec.encode import EncodeJob, encoding_folder
+from mcfruc.codec.encode import EncoderSetup, encoding_folder
 from mcfruc.codec.ffmpeg_encoder import REPORT, FFmpegEncoder
 from mcfruc.codec.protocol import Pass, RateTooLowError
 from mcfruc.jobs.advise.candidates import Candidate, Score, Stream
@@ -61,7 +61,7 @@ class RateControl(Protocol):
 class ByBitRate:
     """Asking for a bit-rate, which encoders miss on short clips."""
 
-    job: EncodeJob
+    job: EncoderSetup
 
     def first_passes(self, budget: float) -> tuple[Pass, ...]:
         counts_banner = bool(self.job.encoding.muxer)
