@@ -73,8 +73,8 @@ class Inspection:
             raise McfrucError(f"FFmpeg cannot decode its stream: {self.error}")
         if self.error:
             raise McfrucError(
-                f"FFmpeg decodes {len(self.frames)} of its {setup.encoding.frames} frames, and then "
-                f"says: {self.error}"
+                f"FFmpeg decodes {len(self.frames)} of its {setup.encoding.frames} frames, and "
+                f"then says: {self.error}"
             )
         check_frame_count(len(self.frames), setup, "stream")
 
