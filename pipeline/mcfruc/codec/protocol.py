@@ -19,6 +19,7 @@ from mcfruc.common.files import digest
 from mcfruc.video.pixels import PixelFormat
 
 HIGHEST_KBPS = 2_000_000
+"""Encoders hold their target in bit/s, in a signed integer of 32 bits."""
 
 Blocks = NDArray[np.int32]
 """A row per inter block: left, top, width, height, and the vector's x and y in quarter pels."""
@@ -121,6 +122,8 @@ class Encoder:
     """Pictures are padded with their last row and column to meet these two."""
     banner_kbit = 0
     """The part of its target that it spends on a text about its version and settings."""
+    reads_its_own_input = False
+    """Whether the user tells it the format of its input, so that it may misread or convert that."""
     checks_reconstruction = True
     """Whether a reconstruction that it writes must be what FFmpeg decodes from its stream."""
 

@@ -12,6 +12,7 @@ from mcfruc.codec.protocol import Blocks
 from mcfruc.common import values
 from mcfruc.common.arrays import Plane
 from mcfruc.common.errors import InputError
+from mcfruc.common.variants import check_distinct_names
 from mcfruc.measure.meter import DecodedKeyFrame
 from mcfruc.motion import MOTION_VERSION, full_search
 from mcfruc.motion.block_search import SearchTarget
@@ -76,10 +77,9 @@ class HalfPelSearch:
     columns = MappingProxyType({"search_step": 0.5})
 
     def predict(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Prediction:
-        if later.searched is None:
-            later.searched = earlier.predict(SearchTarget.of(later.source))
-        everywhere = np.ones(later.searched.shape, np.uint8)
-        return Prediction(later.searched, everywhere, everywhere)
+        pixels = earlier.half_pel_prediction(later)
+        everywhere = np.ones(pixels.shape, np.uint8)
+        return Prediction(pixels, everywhere, everywhere)
 
     def blocks(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Blocks:
         return SearchTarget.of(later.source).blocks(earlier.prepared.luma)
@@ -107,7 +107,9 @@ class FilledStreamVectors:
         # The search's blocks lie on the grid of H.264's macroblocks, which are intra as a whole.
         is_inter = StreamVectors().predict(earlier, later).is_inter
         searched = HalfPelSearch().blocks(earlier, later)
-        return np.vstack([later.blocks, searched[is_inter[searched[:, 1], searched[:, 0]] == 0]])
+        lefts = searched[:, 0]
+        tops = searched[:, 1]
+        return np.vstack([later.blocks, searched[is_inter[tops, lefts] == 0]])
 
 
 @dataclass(frozen=True)
@@ -173,15 +175,15 @@ def parse_estimators(value: Any, where: str) -> tuple[NamedEstimator, ...]:
     else:
         estimators = list(values.several(value, where, _parse))
     names = [estimator.name for estimator in estimators]
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"{where}: two estimators are called '{twice[0]}'. Rename one.")
+    check_distinct_names(names, "estimators", where)
     order = [*ESTIMATORS, *sorted(names)]
     return tuple(sorted(estimators, key=lambda estimator: order.index(estimator.name)))
 
 
 def _parse(value: Any, where: str, name: str = "") -> NamedEstimator:
     """Parse an item of a list, or the entry under `name` in a table."""
-    if variant := parse_full_variant(value, where, "estimator", ESTIMATORS, name):
+    variant = parse_full_variant(value, where, "estimator", ESTIMATORS, name)
+    if variant:
         return NamedEstimator(*variant)
     if name in ESTIMATORS and value in ({}, name):
         return NamedEstimator(name)

@@ -10,8 +10,9 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 
 from mcfruc.codec.build import ffmpeg_build
-from mcfruc.codec.decode import DecodeCheck, decode_key_frames, structure_obstacle
-from mcfruc.codec.encode import EncodeJob, encoding_folder
+from mcfruc.codec.decode import DecodeCheck, decode_key_frames, decode_pictures, structure_obstacle
+from mcfruc.codec.encode import EncoderSetup, encoding_folder
+from mcfruc.codec.levels import level_caveat
 from mcfruc.codec.protocol import (
     PASS_LOG,
     RECONSTRUCTION,
@@ -27,18 +28,21 @@ from mcfruc.common.files import digest
 from mcfruc.measure.meter import Clip, Measurement, MeterResults, run_meters
 from mcfruc.results.cache import Cache, Entry
 from mcfruc.results.schema import DEFAULT_ENCODER
-from mcfruc.sweep.store import CacheItem, TaskResult
+from mcfruc.sweep.store import CacheItem, WithCacheItems
 from mcfruc.video.ffmpeg import FFmpegError
 from mcfruc.video.video_file import Selection, VideoFile
 
-_VERSION = 4
+_VERSION = 5
 """Raise it with any change to what is stored with a stream, or to how that is checked."""
 
 
 @lru_cache(4096)
-def _command(job: EncodeJob, pass_: Pass, build: str) -> list[str]:
-    """Remember commands, since every cache key holds them and each takes a millisecond."""
-    return job.encoder.command(job.encoding, pass_)
+def _command(setup: EncoderSetup, pass_: Pass, build: str) -> list[str]:
+    """Remember commands, since every cache key holds them and each takes a millisecond.
+
+    `build` only keeps apart the commands of two FFmpegs, which may know different options.
+    """
+    return setup.encoder.command(setup.encoding, pass_)
 
 
 @dataclass(frozen=True)
@@ -88,14 +92,21 @@ class Cell:
 
     @property
     def encoding(self) -> Encoding:
-        clip, step = self.clip, self.coded.step
-        timing = clip.fps / step, len(self.coded), self.distance // step
-        return Encoding(clip.width, clip.height, *timing, clip.depth, clip.colour)
+        clip = self.clip
+        return Encoding(
+            clip.width,
+            clip.height,
+            fps=clip.fps / self.coded.step,
+            frames=len(self.coded),
+            group=self.distance // self.coded.step,
+            depth=clip.depth,
+            colour=clip.colour,
+        )
 
     @property
-    def encode_job(self) -> EncodeJob:
+    def encoder_setup(self) -> EncoderSetup:
         assert self.encoder
-        return EncodeJob(self.encoder, self.encoding)
+        return EncoderSetup(self.encoder, self.encoding)
 
     @property
     def has_first_pass(self) -> bool:
@@ -104,10 +115,11 @@ class Cell:
     @cached_property
     def commands(self) -> list[list[str]]:
         """The words of the encoder's command for each pass."""
-        passes = [self.encode_job.shared_first_pass] if self.has_first_pass else []
-        return [
-            _command(self.encode_job, pass_, self.build) for pass_ in (*passes, self.rate) if pass_
-        ]
+        if self.rate is None:
+            return []
+        setup = self.encoder_setup
+        passes = [setup.shared_first_pass, self.rate] if self.has_first_pass else [self.rate]
+        return [_command(setup, pass_, self.build) for pass_ in passes]
 
     def pictures(self) -> Iterable[Picture]:
         return self.clip.pictures(self.coded)
@@ -116,7 +128,7 @@ class Cell:
         """Hash all that the cell is given, with the parts that tell its entries apart."""
         clip = self.clip
         pictures = clip.luma_sha256, clip.chroma_sha256, clip.width, clip.height, clip.depth
-        encode = self.encode_job.identity if self.rate else ""
+        encode = self.encoder_setup.identity if self.rate else ""
         return digest(pictures, self.coded, clip.stream_options, self.build, encode, parts)
 
     @cached_property
@@ -125,12 +137,12 @@ class Cell:
 
     @cached_property
     def stream_key(self) -> str:
-        return self._key(self.commands, self.encode_job.encoder.is_built_in, _VERSION)
+        return self._key(self.commands, self.encoder_setup.encoder.is_built_in, _VERSION)
 
     @property
     def pictures_key(self) -> str:
         """The cache key of the file from which the coded pictures are read."""
-        is_apart = self.encode_job.encoder.writes_reconstruction
+        is_apart = self.encoder_setup.encoder.writes_reconstruction
         return digest(self.stream_key, RECONSTRUCTION) if is_apart else self.stream_key
 
     def stats_key(self, measurement: Measurement) -> str:
@@ -150,16 +162,18 @@ def stream_obstacle(stream: Entry, structure: str, needs_vectors: bool) -> str:
 
 def write_working_copy(video: VideoFile, selection: Selection, clip: Clip) -> None:
     """Decode the source once for all its cells, and check that it is still what was surveyed."""
-    hashers = hashlib.sha256(), hashlib.sha256()
+    luma_hash = hashlib.sha256()
+    chroma_hash = hashlib.sha256()
     with tempfile.TemporaryDirectory(dir=clip.path.parent) as folder:
         partial = Path(folder) / "luma"
         with partial.open("wb") as file:
-            for picture in video.selected_pictures(selection):
-                for index, plane in enumerate(picture):
-                    hashers[index > 0].update(plane.data)
-                    file.write(plane.data)
-        luma, chroma = (hasher.hexdigest() for hasher in hashers)
-        if luma != clip.luma_sha256 or clip.chroma_sha256 not in ("", chroma):
+            for luma, *chroma in video.selected_pictures(selection):
+                luma_hash.update(luma.data)
+                for plane in chroma:
+                    chroma_hash.update(plane.data)
+                file.writelines(plane.data for plane in (luma, *chroma))
+        chroma_differs = clip.colour and chroma_hash.hexdigest() != clip.chroma_sha256
+        if luma_hash.hexdigest() != clip.luma_sha256 or chroma_differs:
             raise InputError(f"{video.path}: it changed during the run. Run again.")
         partial.replace(clip.path)
 
@@ -172,28 +186,29 @@ def _check_build(cell: Cell) -> None:
         )
 
 
-def run_first_pass(cell: Cell, cache: Cache) -> TaskResult:
+def run_first_pass(cell: Cell, cache: Cache) -> WithCacheItems:
     """Run the first pass that all rates of the cell share."""
     _check_build(cell)
     with encoding_folder(cache.scratch) as folder:
         log = _first_pass(cell, folder).replace(cache.temporary_path())
-    return TaskResult([CacheItem(cell.first_pass_key, {}, log)])
+    return WithCacheItems([CacheItem(cell.first_pass_key, {}, log)])
 
 
 def _first_pass(cell: Cell, folder: Path) -> Path:
-    return cell.encode_job.run(cell.encode_job.shared_first_pass, cell.pictures(), folder)
+    return cell.encoder_setup.run(cell.encoder_setup.shared_first_pass, cell.pictures(), folder)
 
 
 def _fetch_pass_log(cell: Cell, cache: Cache, target: Path) -> None:
     """Copy the first pass, or repeat it if this machine cannot see it yet."""
-    if stored := cache.file(cell.first_pass_key):
+    stored = cache.file(cell.first_pass_key)
+    if stored:
         shutil.copyfile(stored, target)
     else:
         with encoding_folder(cache.scratch) as folder:
             _first_pass(cell, folder).replace(target)
 
 
-def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) -> TaskResult:
+def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) -> WithCacheItems:
     """Encode and measure a cell. A stream that the cache holds is only decoded.
 
     The result's value says why a user's method failed, by the key of each `FrameStats` it lost.
@@ -201,11 +216,12 @@ def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) ->
     _check_build(cell)
     items: list[CacheItem] = []
     stream = cache.get(cell.stream_key) if cell.rate else None
+    pictures = _cached_pictures(cell, cache) if stream else None
     if cell.rate is None:
         all_stats = run_meters(cell.clip, cell.key_frames, None, measurements)
     elif stream and "refused" in stream:
         all_stats = {}
-    elif stream and cache.file(cell.stream_key) and (pictures := cache.file(cell.pictures_key)):
+    elif stream and pictures:
         all_stats = _measure_stream(cell, stream, pictures, measurements)
     else:
         items, all_stats = _encode_and_measure(cell, cell.rate, measurements, cache)
@@ -214,8 +230,16 @@ def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) ->
         if isinstance(stats, MethodError):
             failures[cell.stats_key(measurement)] = str(stats)
         else:
-            items.append(CacheItem(cell.stats_key(measurement), stats))
-    return TaskResult(items, failures)
+            items.append(CacheItem(cell.stats_key(measurement), stats.to_json()))
+    return WithCacheItems(items, failures)
+
+
+def _cached_pictures(cell: Cell, cache: Cache) -> Path | None:
+    """Return the file from which a cell's pictures are read, if the cache has it and the stream."""
+    stream = cache.file(cell.stream_key)
+    if stream is None or cell.pictures_key == cell.stream_key:
+        return stream
+    return cache.file(cell.pictures_key)
 
 
 def _measure_stream(
@@ -226,21 +250,28 @@ def _measure_stream(
     check: DecodeCheck | None = None,
 ) -> MeterResults:
     """Decode a stream, and make those of the measurements that it allows."""
-    job = cell.encode_job
+    setup = cell.encoder_setup
     possible = [
-        m for m in measurements if not stream_obstacle(stream, cell.structure, m.needs_vectors)
+        measurement
+        for measurement in measurements
+        if not stream_obstacle(stream, cell.structure, measurement.needs_vectors)
     ]
-    with_vectors = job.encoder.gives_vectors and not stream_obstacle(stream, cell.structure, True)
-    decoded_frames = decode_key_frames(pictures, job, with_vectors, check)
+    vector_obstacle = stream_obstacle(stream, cell.structure, needs_vectors=True)
+    with_vectors = setup.encoder.gives_vectors and not vector_obstacle
+    decoded_frames = decode_key_frames(pictures, setup, with_vectors, check)
     return run_meters(cell.clip, cell.key_frames, decoded_frames, possible)
 
 
-def _describe_stream(path: Path, job: EncodeJob) -> Entry:
-    """Check a stream, and make its cache entry. A user's settings may limit what is measured."""
-    encoder, count = job.encoder, job.count_bits(path)
+def _describe_stream(cell: Cell, path: Path, pictures: Path) -> Entry:
+    """Check a stream, and make its cache entry. `pictures` is the stream or its reconstruction."""
+    setup = cell.encoder_setup
+    encoder = setup.encoder
+    count = setup.count_bits(path)
     caveats = [count.caveat]
     if not encoder.is_built_in:
-        caveats.append(check_outputs(path, job))
+        caveats.append(check_outputs(path, setup))
+    if encoder.reads_its_own_input:
+        caveats.append(level_caveat(cell.pictures(), decode_pictures(pictures, setup)))
     entry: Entry = {
         "bytes": count.size,
         "video_sha256": count.sha256,
@@ -249,7 +280,7 @@ def _describe_stream(path: Path, job: EncodeJob) -> Entry:
         "warnings": encoder.logged_warnings(path.parent),
     }
     if not encoder.is_built_in and encoder.longest_group > 1:
-        entry["structure_obstacle"] = structure_obstacle(path, job)
+        entry["structure_obstacle"] = structure_obstacle(path, setup)
         entry["vector_obstacle"] = encoder.vector_obstacle(path)
         entry["search_step"] = encoder.search_step(path)
     return entry
@@ -258,30 +289,29 @@ def _describe_stream(path: Path, job: EncodeJob) -> Entry:
 def _encode_and_measure(
     cell: Cell, rate: Pass, measurements: tuple[Measurement, ...], cache: Cache
 ) -> tuple[list[CacheItem], MeterResults]:
-    job = cell.encode_job
+    setup = cell.encoder_setup
     with encoding_folder(cache.scratch) as folder:
         if cell.has_first_pass:
             _fetch_pass_log(cell, cache, folder / PASS_LOG)
         try:
-            path = job.run(rate, cell.pictures(), folder)
+            path = setup.run(rate, cell.pictures(), folder)
         except RateTooLowError as refusal:
             return [CacheItem(cell.stream_key, {"refused": str(refusal)})], {}
-        pictures = folder / RECONSTRUCTION if job.encoder.writes_reconstruction else path
+        pictures = folder / RECONSTRUCTION if setup.encoder.writes_reconstruction else path
         # The stream is stored only once its decode has shown every frame to be as it was coded.
         try:
-            stream = _describe_stream(path, job)
-            check = DecodeCheck(job, folder, lambda index: cell.clip.picture(cell.coded[index]))
+            stream = _describe_stream(cell, path, pictures)
+            check = DecodeCheck(setup, folder, lambda index: cell.clip.picture(cell.coded[index]))
             all_stats = _measure_stream(cell, stream, pictures, measurements, check)
         except (FFmpegError, InputError):  # These name their own command, or a method.
             raise
         except McfrucError as error:
             raise McfrucError(
-                f"{job.encoder.name} exited with code 0, but failed: {error}\n"
+                f"{setup.encoder.name} exited with code 0, but failed: {error}\n"
                 f"  command: {shlex.join(cell.commands[-1])}"
             ) from error
-        items = [CacheItem(cell.stream_key, stream, path.replace(cache.temporary_path()))]
-        if pictures != path:
-            items.insert(
-                0, CacheItem(cell.pictures_key, {}, pictures.replace(cache.temporary_path()))
-            )
+        items = []
+        if setup.encoder.writes_reconstruction:
+            items.append(CacheItem(cell.pictures_key, {}, pictures.replace(cache.temporary_path())))
+        items.append(CacheItem(cell.stream_key, stream, path.replace(cache.temporary_path())))
         return items, all_stats

@@ -10,7 +10,8 @@ import numpy as np
 from mcfruc.common.arrays import Plane
 from mcfruc.common.errors import InputError, Notify, ignore
 from mcfruc.common.spelling import flag, option_name, using
-from mcfruc.video.opening import Video, as_file, open_video
+from mcfruc.video.given import Video, as_file
+from mcfruc.video.opening import open_video
 from mcfruc.video.options import VideoOptions
 from mcfruc.video.statistics import compute_statistics
 from mcfruc.video.video_file import Selection
@@ -118,6 +119,7 @@ def read_video(
     sequence = open_video(Path(path), options)
     for warning in sequence.warnings:
         notify(str(warning))
-    if not (lumas := list(sequence.lumas(Selection.of(options), notify))):
+    lumas = list(sequence.lumas(Selection.of(options), notify))
+    if not lumas:
         raise InputError(f"{path}: it has no frame {options.start}. Lower {option_name('start')}.")
     return np.stack(lumas)
