@@ -225,7 +225,7 @@ def pages() -> Iterator[tuple[Path, str]]:
         "worth": worth,
         "deliveries": pd.read_csv(STUDY / "advice_delivery.csv"),
         "delivery": delivery_scores,
-        "film": pd.read_csv(STUDY / "advice_film.csv").iloc[0],
+        "film_times": pd.read_csv(STUDY / "advice_film.csv"),
         "timings": pd.read_csv(STUDY / "advice_timings.csv", index_col="figure"),
     }
     yield ROOT / "docs/results.md", environment.get_template("results.md").render()

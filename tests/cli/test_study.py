@@ -20,6 +20,7 @@ def test_the_readme_and_the_results_page_say_what_the_tables_give():
         assert path.read_text("utf-8") == text, "Run scripts/write_results.py."
         assert "Between measured distances" in text
         assert " nan" not in text
+        assert "no longer support" not in text, "Rewrite the conclusion that the page marks."
 
 
 def test_the_tables_hold_every_listed_clip_with_all_phases():

@@ -125,7 +125,8 @@ def advise(
         >>> int(ladder.query("winner")["factor"].iloc[-1])
         1
     """
-    advice, _ = make_advice(path, Request.parse(locals()), notify, progress)
+    arguments_by_name = locals()
+    advice, _ = make_advice(path, Request.parse(arguments_by_name), notify, progress)
     return advice.table
 
 
@@ -146,9 +147,8 @@ def make_advice(
     ):
         video = open_video(path, request.options)
         request.check_video(video)
-        runner = Runner(
-            request.jobs, folder, progress, once_each(lambda text: notify(f"{name}: {text}"))
-        )
+        notify_with_name = once_each(lambda text: notify(f"{name}: {text}"))
+        runner = Runner(request.jobs, folder, progress, notify_with_name)
         request = request.with_usable_sizes(video.selected_size(request.selection), runner.notify)
         for notice in (*video.warnings, *request.keyint_notices(video.fps)):
             runner.notify(notice)
@@ -159,7 +159,8 @@ def make_advice(
         _notify_of_spare_bits(advice, runner.notify)
         if not with_commands:
             return advice, []
-        return advice, make_promises(adviser, advice, is_file=is_path and Path(name) == path)
+        is_file = is_path and Path(name) == path  # A pipe has a path too, but has been copied.
+        return advice, make_promises(adviser, advice, is_file)
 
 
 @contextmanager

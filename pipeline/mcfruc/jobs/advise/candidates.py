@@ -27,6 +27,9 @@ from mcfruc.video.statistics import mean_squared_error
 _PROBED_FRAMES = 600
 """The blank frames that are coded to find an encoder's interval between I-frames."""
 _PROBED_SIDE = 64
+"""This is the smallest side that every encoder takes."""
+_PROBED_CRF = 40
+"""Any CRF would do that lies on every encoder's scale."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Stream:
     """An encode that has been made."""
 
     path: Path
-    job: EncoderSetup
+    setup: EncoderSetup
     kbps: float
 
 
@@ -89,8 +92,8 @@ class Candidate:
     """The threads that interpolate. One is enough where many candidates run at once."""
 
     @property
-    def job(self) -> EncoderSetup:
-        return self.coding.job(self.choice, self.scene)
+    def setup(self) -> EncoderSetup:
+        return self.coding.setup(self.choice, self.scene)
 
     def originals(self) -> Iterator[Picture]:
         """Yield the frames that are coded, as the encoder gets them."""
@@ -114,21 +117,21 @@ class Candidate:
                 coded += 1
                 yield picture
 
-        path = self.job.run(rate, counted_originals(), folder)
+        path = self.setup.run(rate, counted_originals(), folder)
         # A long film is not counted beforehand, and may have a few frames less than it states.
-        job = replace(self.job, encoding=replace(self.job.encoding, frames=coded))
+        setup = replace(self.setup, encoding=replace(self.setup.encoding, frames=coded))
         if self.scene.is_sample:
-            return Stream(path, job, _kbps_in_long_encode(path, job))
-        seconds = float(self._frames(job) / self.scene.video.fps)
+            return Stream(path, setup, _kbps_in_long_encode(path, setup))
+        seconds = float(self._frames(setup) / self.scene.video.fps)
         if self.scene.is_delivered:
-            size = sum(packet.size for packet in _packets(path, job))
+            size = sum(packet.size for packet in _packets(path, setup))
         else:
-            size = job.video_bytes(path)
-        return Stream(path, job, 8 * size / seconds / 1000)
+            size = setup.video_bytes(path)
+        return Stream(path, setup, 8 * size / seconds / 1000)
 
-    def _frames(self, job: EncoderSetup) -> int:
+    def _frames(self, setup: EncoderSetup) -> int:
         """Count the frames of the scene that an encode covers."""
-        return min(self.scene.frames, job.encoding.frames * self.choice.factor)
+        return min(self.scene.frames, setup.encoding.frames * self.choice.factor)
 
     def score(self, stream: Stream, metrics: Sequence[str] = ()) -> Score:
         """Decode a stream, restore its frames, and compare them with the source's."""
@@ -148,8 +151,8 @@ class Candidate:
     def _decode(self, stream: Stream) -> Iterator[Picture]:
         """Decode a stream, and check it against what the encoder has left beside it."""
         originals = self.originals()  # The check asks for each once, and in order.
-        check = DecodeCheck(stream.job, stream.path.parent, lambda _: next(originals))
-        return decode_pictures(stream.path, stream.job, check)
+        check = DecodeCheck(stream.setup, stream.path.parent, lambda _: next(originals))
+        return decode_pictures(stream.path, stream.setup, check)
 
     def frame_errors(self, key_frames: Iterable[Picture]) -> FrameErrors:
         """Restore the scene from these key frames, and return the errors of all its frames."""
@@ -165,7 +168,8 @@ class Candidate:
 
     def _with_originals(self, key_frames: Iterable[Picture]) -> Iterator[tuple[Plane, Plane]]:
         """Upconvert and enlarge the key frames, and yield each frame's luma with its original."""
-        factor, method = self.choice.factor, self.coding.method
+        factor = self.choice.factor
+        method = self.coding.method
         if method.code is None:  # Our methods' luma does not depend on the chroma.
             key_frames = (picture[:1] for picture in key_frames)
         converter = Upconverter(ByFactor(factor), method, method.load(), self.threads)
@@ -178,7 +182,9 @@ class Candidate:
             pass
 
     def _with_cuts(self, key_frames: Iterable[Picture]) -> Iterator[SourceFrame]:
-        factor, cuts = self.choice.factor, self.scene.cuts
+        """Give each key frame its number in the scene as its time, and mark those after a cut."""
+        factor = self.choice.factor
+        cuts = self.scene.cuts
         timed = ((picture, Fraction(n * factor)) for n, picture in enumerate(key_frames))
         if cuts is None and self.choice.drops_frames:
             yield from with_cuts(timed)
@@ -188,18 +194,18 @@ class Candidate:
             yield SourceFrame(picture, index, starts_scene=follows_cut)
 
 
-def _kbps_in_long_encode(stream: Path, job: EncoderSetup) -> float:
+def _kbps_in_long_encode(stream: Path, setup: EncoderSetup) -> float:
     """Return the rate of a sample, with regular I-frames as seldom as a long encode has them."""
-    period = _intra_period(job, stream.parent.parent)
-    packets = _packets(stream, job)
+    period = _intra_period(setup, stream.parent.parent)
+    packets = _packets(stream, setup)
     # Any I-frames beyond the regular ones are at cuts, and count as the other frames do.
     regular = max(math.ceil(len(packets) / period), 1)
     intra = [index for index, packet in enumerate(packets) if packet.is_intra][:regular]
     others = [packet.size for index, packet in enumerate(packets) if index not in intra]
-    intra_bytes = (job.video_bytes(stream) - sum(others)) / len(intra)
+    intra_bytes = (setup.video_bytes(stream) - sum(others)) / len(intra)
     other_bytes = float(np.mean(others)) if others else intra_bytes
     frame_bytes = other_bytes + (intra_bytes - other_bytes) / period
-    return 8 * frame_bytes * float(job.encoding.fps) / 1000
+    return 8 * frame_bytes * float(setup.encoding.fps) / 1000
 
 
 class _Packet(NamedTuple):
@@ -207,22 +213,24 @@ class _Packet(NamedTuple):
     is_intra: bool
 
 
-def _packets(stream: Path, job: EncoderSetup) -> list[_Packet]:
-    with av.open(f"file:{stream.absolute()}", format=job.muxer) as container:
+def _packets(stream: Path, setup: EncoderSetup) -> list[_Packet]:
+    with av.open(f"file:{stream.absolute()}", format=setup.muxer) as container:
         packets = (packet for packet in container.demux(video=0) if packet.size)
         return [_Packet(packet.size, packet.is_keyframe) for packet in packets]
 
 
 @lru_cache(64)
-def _intra_period(job: EncoderSetup, parent_folder: Path) -> float:
+def _intra_period(setup: EncoderSetup, parent_folder: Path) -> float:
     """Find the coded frames from one I-frame to the next, where no cut comes between.
 
     Each encoder has its own default, and some have another at each frame rate. So it is tried.
     """
-    small = replace(job.encoding, width=_PROBED_SIDE, height=_PROBED_SIDE, frames=_PROBED_FRAMES)
-    probe = replace(job, encoding=replace(small, colour=False))
+    small = replace(setup.encoding, width=_PROBED_SIDE, height=_PROBED_SIDE, frames=_PROBED_FRAMES)
+    probe = replace(setup, encoding=replace(small, colour=False))
     blank = (np.zeros((_PROBED_SIDE, _PROBED_SIDE), sample_type(small.depth)),)
     with encoding_folder(parent_folder) as folder:
-        stream = probe.run(Pass(crf=40), repeat(blank, _PROBED_FRAMES), folder)
+        stream = probe.run(Pass(crf=_PROBED_CRF), repeat(blank, _PROBED_FRAMES), folder)
         intra = [index for index, packet in enumerate(_packets(stream, probe)) if packet.is_intra]
-    return intra[-1] / (len(intra) - 1) if len(intra) > 1 else math.inf
+    if len(intra) <= 1:
+        return math.inf
+    return intra[-1] / (len(intra) - 1)

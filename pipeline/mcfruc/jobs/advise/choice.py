@@ -1,6 +1,6 @@
 """A way to spend a budget, and the one description of its encode.
 
-Both the encodes that are measured and the commands that are printed come from `Coding.job`.
+Both the encodes that are measured and the commands that are printed come from `Coding.setup`.
 """
 
 from dataclasses import dataclass
@@ -91,7 +91,7 @@ class Coding:
             return self.encoder
         return self.encoder.with_keyint(self.keyint_frames(choice, fps))
 
-    def job(self, choice: Choice, scene: Scene) -> EncoderSetup:
+    def setup(self, choice: Choice, scene: Scene) -> EncoderSetup:
         """Describe the encode of a scene by this choice."""
         width, height = choice.size(scene.size)
         encoding = Encoding(

@@ -59,15 +59,15 @@ class Commands:
 
     def encode(self, passes: Iterable[Pass], target: str) -> list[Command]:
         """Return a command for each pass. They name the FFmpeg that the measurements used."""
-        job, scene = self.candidate.job, self.candidate.scene
+        setup, scene = self.candidate.setup, self.candidate.scene
         encoder = self.candidate.coding.encoder_for(self.candidate.choice, scene.video.fps)
         reading = [ffmpeg_program(), *self._input(), "-map", f"0:V:{self._source.track}"]
         if filters := self._filters():
             reading += ["-vf", ",".join(filters)]
-        reading += ["-pix_fmt", job.pixel_format.name]
+        reading += ["-pix_fmt", setup.pixel_format.name]
         commands = []
         for pass_ in passes:
-            options = encoder.output_options(job.encoding, pass_)
+            options = encoder.output_options(setup.encoding, pass_)
             options.pop("passlogfile", None)
             writing = ["-f", "null", "-"] if pass_.number == 1 else [*self._other_tracks, target]
             commands.append([*reading, *_as_words(options.items()), *writing])
@@ -134,7 +134,7 @@ class Commands:
 
     def _filters(self) -> list[str]:
         """Return the filters that give the encoder the very frames that it was measured on."""
-        job, scene = self.candidate.job, self.candidate.scene
+        setup, scene = self.candidate.setup, self.candidate.scene
         width, height = scene.size
         filters = []
         if self._is_trimmed:
@@ -146,7 +146,7 @@ class Commands:
         if self.selection.crop:
             filters.append(f"crop={width}:{height}:exact=1")
         conversion = self._to_coded_format()
-        is_converted = bool(conversion) or self.video.pix_fmt != job.pixel_format.name
+        is_converted = bool(conversion) or self.video.pix_fmt != setup.pixel_format.name
         if is_converted and self._tags_may_change and not self._source.is_rgb:
             # Otherwise FFmpeg also converts later frames to the first one's matrix, luma and all.
             matrix = self.video.colour_tags.get("colorspace", "unknown")
@@ -157,34 +157,34 @@ class Commands:
         """Return the filters that reach the size and the pixel format of the coded pictures."""
         if self.candidate.choice.shrinks:
             return self._shrinking()
-        job = self.candidate.job
+        setup = self.candidate.setup
         width, height = self.candidate.scene.size
-        coded_width, coded_height = job.encoder.coded_size(job.encoding)
+        coded_width, coded_height = setup.encoder.coded_size(setup.encoding)
         if (coded_width, coded_height) == (width, height):
-            return self._conversion(job.pixel_format.name)
+            return self._conversion(setup.pixel_format.name)
         # In 4:2:0 itself, FFmpeg would pad from an even size.
-        unsubsampled = replace(job.pixel_format, chroma="444")
+        unsubsampled = replace(setup.pixel_format, chroma="444")
         margins = f"right={coded_width - width}:bottom={coded_height - height}"
         return [
             *self._conversion(unsubsampled.name, is_needed=True),
             f"pad={coded_width}:{coded_height}",
             f"fillborders={margins}:mode=smear",
-            *self._same_range(self._is_full_range, job.pixel_format.name),
+            *self._same_range(self._is_full_range, setup.pixel_format.name),
         ]
 
     def _shrinking(self) -> list[str]:
         """Return the filters that shrink the pictures, and keep their range and shape on screen."""
-        job, source_size = self.candidate.job, self.candidate.scene.size
+        setup, source_size = self.candidate.setup, self.candidate.scene.size
         width, height = size = self.candidate.choice.size(source_size)
         aspect = resized_aspect(self.video.pixel_aspect, source_size, size)
         levels = "pc" if self._is_full_range and not self._source.is_rgb else "tv"
         filters = []
         if self._source.is_rgb:
-            filters += self._conversion(replace(job.pixel_format, chroma="444").name)
+            filters += self._conversion(replace(setup.pixel_format, chroma="444").name)
         return [
             *filters,
             f"scale={width}:{height}:flags=lanczos:in_range={levels}:out_range={levels}",
-            f"format={job.pixel_format.name}",
+            f"format={setup.pixel_format.name}",
             f"setsar=sar={aspect}:max={LARGEST_ASPECT_TERM}",
         ]
 

@@ -29,6 +29,7 @@ _LEAST_CODING_SHARE = 0.01
 _GAIN_EXPONENT = 0.9
 """The power of log D by which the bits go further. It was chosen on clips outside the study."""
 _ROUNDING = 1e-9
+"""The logarithms of two rates count as equal within this."""
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,7 @@ _FARTHEST_FROM_CHECK = 1.5
 Within it, the samples' curves lead from the check to the CRF that spends the budget.
 """
 _MOST_CHECKS = 8
+"""This only ends a search that does not settle. Most films take one to three checks."""
 _MOST_CHOICES_TRIED = 2
 """Once this many choices have been checked, only those that get commands are."""
 
@@ -72,9 +73,10 @@ class FastAdviser:
         measurements = Measurements(request.choices, request.coding, runner)
         film = Film(video, request.selection, request.period)
         is_long = selected_frames(video, request.selection) > MOST_FRAMES_TAKEN_WHOLE
-        if is_long and film.frames >= _LEAST_SAVING * _SAMPLES_AT_A_TIME * film.sample_length:
+        sampled_frames = _SAMPLES_AT_A_TIME * film.sample_length
+        if is_long and film.frames >= _LEAST_SAVING * sampled_frames:
             samples = film.samples(range(_SAMPLES_AT_A_TIME), runner)
-            if len(samples) > 1:
+            if len(samples) > 1:  # One alone would give no interval.
                 measurements.add_scenes(samples)
                 return cls(video, request, measurements, film)
         scene = whole_scene(video, request.selection, request.period, runner)
@@ -116,10 +118,11 @@ class FastAdviser:
 
     def _add_samples(self, film: Film, table: pd.DataFrame) -> pd.DataFrame:
         """Add samples until it is clear whether any choice gains, or they cost too much."""
-        affordable = _MOST_SAMPLED_SHARE * film.frames / film.sample_length
+        affordable = int(_MOST_SAMPLED_SHARE * film.frames / film.sample_length)
+        most = min(affordable, _MOST_SAMPLES)
         taken = _SAMPLES_AT_A_TIME
-        while _is_gain_open(table) and taken < min(int(affordable), _MOST_SAMPLES):
-            numbers = range(taken, min(taken + _SAMPLES_AT_A_TIME, int(affordable)))
+        while _is_gain_open(table) and taken < most:
+            numbers = range(taken, min(taken + _SAMPLES_AT_A_TIME, most))
             self.measurements.add_scenes(film.samples(numbers, self.runner))
             taken = numbers.stop
             table = self._predict()
@@ -188,7 +191,8 @@ class FastAdviser:
         choices = {}
         for budget in budgets:
             for row in _rows_to_verify(table[table["budget_kbps"] == budget]).itertuples():
-                choice = choices[row.Index] = choice_of(row)
+                choice = choice_of(row)
+                choices[row.Index] = choice
                 calls[row.Index] = partial(
                     _VERIFYING.run,
                     [self._candidate(scene, choice) for scene in scenes],
@@ -197,8 +201,8 @@ class FastAdviser:
                     self.runner.folder,
                     self.request.metrics,
                 )
-        for index, (result,) in self.runner.run("Verifying", calls).items():
-            score = result.score
+        for index, results in self.runner.run("Verifying", calls).items():
+            score = results[0].score
             measured = {"kbps": score.kbps, "psnr_db": score.psnr_db, **score.metrics}
             for column, value in measured.items():
                 table.loc[index, column] = value

@@ -25,6 +25,7 @@ _EVERY_FRAME_PLACES = (0, 0.37, 0.7, 1)
 _SHRUNK_PLACES = (0, 0.5, 1)
 """A smaller size needs one encode less, since the error of scaling is known."""
 _ANCHOR_PLACES = (0.26, 0.81)
+"""The places of the first encodes at the anchor factor, on the same way."""
 _SHIFT_PER_HALVING = 1 / 3
 """With half the sides, the same rate needs a CRF that is better by this share of the way."""
 _CRF_STEP = 9
@@ -38,8 +39,11 @@ _LEAST_LADDER_SPAN = 1.1
 _CLEAR_LEAD_DB = 0.3
 """A ladder ends where coding every frame leads by this much."""
 _SEARCHED_RATES = 50
-"""The lowest rate for a PSNR is sought among this many, and again between the nearest two."""
+"""The lowest rate for a PSNR is sought among this many."""
+_SEARCH_ROUNDS = 2
+"""Each later round seeks between the nearest two rates of the round before."""
 _ROUNDING_DB = 1e-6
+"""A PSNR that falls short by no more than this counts as reached."""
 _HIGHEST_RHO = 0.9999
 """A flat picture would otherwise have no detail, which the compression law divides by."""
 
@@ -63,8 +67,10 @@ class Measurements:
     @property
     def anchor_factor(self) -> int:
         """The factor that is encoded besides 1: the middle one of the others, if there are any."""
-        factors = sorted({choice.factor for choice in self.choices})
-        return factors[min((len(factors) + 1) // 2, len(factors) - 1)]
+        factors = sorted({choice.factor for choice in self.choices if choice.drops_frames})
+        if not factors:
+            return 1
+        return factors[len(factors) // 2]
 
     @property
     def _sizes(self) -> list[Choice]:
@@ -95,7 +101,7 @@ class Measurements:
         calls = {
             (number, choice): partial(_uncompressed_errors, Candidate(scene, choice, self.coding))
             for number, scene in enumerate(self.scenes)
-            for choice in reversed(self.choices)
+            for choice in reversed(self.choices)  # The slowest start first.
             if (number, choice) not in self._uncompressed
         }
         self._uncompressed |= self.runner.run("Interpolating", calls)
@@ -123,6 +129,7 @@ class Measurements:
     def _of_scene(self, number: int) -> SceneMeasurements:
         statistics = self.scenes[number].statistics
         assert statistics
+        # The compression law reads only the picture's variance and correlation.
         signal = Signal(
             innovation_variance=0,
             image_variance=statistics.luma_variance or 1,
@@ -171,7 +178,9 @@ class Measurements:
     def ladder_budgets(self) -> list[float]:
         """Return round rates from the lowest plain encode up to where plain coding wins."""
         self.cover(list(self._rates(EVERY_FRAME)))
-        while not self._does_plain_coding_lead() and self._add_better_encodes(EVERY_FRAME):
+        while not self._does_plain_coding_lead():
+            if not self._add_better_encodes(EVERY_FRAME):
+                break
             self.cover(list(self._rates(EVERY_FRAME)))
         rates = self._rates(EVERY_FRAME)
         highest = max(rates.max(), _LEAST_LADDER_SPAN * rates.min())
@@ -216,7 +225,7 @@ class Measurements:
         rates = self._rates(EVERY_FRAME)
         low = rates.min() / max(choice.reduction for choice in choices)
         high = rates.max()
-        for _ in range(2):
+        for _ in range(_SEARCH_ROUNDS):
             kbps = np.geomspace(low, high, _SEARCHED_RATES)
             psnrs = best_psnrs(kbps)
             is_enough = psnrs >= least_psnr - _ROUNDING_DB

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from mcfruc.jobs.advise.choice import EVERY_FRAME, Choice
 from mcfruc.jobs.advise.curves import Curves
 from mcfruc.jobs.advise.prediction import lossless_as_infinite
-from mcfruc.jobs.advise.printed_tables import format_range, rough_rate
+from mcfruc.jobs.advise.printed_tables import rough_rate
 from mcfruc.jobs.advise.table import (
     PLAYER_WINNER,
     WINNER,
@@ -17,6 +17,7 @@ from mcfruc.jobs.advise.table import (
     winning_ranges,
 )
 from mcfruc.report.style import curve_style, plain_log_ticks
+from mcfruc.results.summary import format_range
 
 _GREY = "#444444"
 _RATE_MARGIN = 1.3
@@ -54,22 +55,25 @@ def _draw_best_choices(axes: Axes, advice: Advice, table: pd.DataFrame) -> None:
         label = f"{span} kbit/s: {width}x{height}, D = {each.choice.factor}"
         # Only the budgets get markers, and not the ends of the range.
         axes.plot(rates, psnrs, label=label, markevery=slice(1, -1), zorder=3, **style)
-    references = [(rows_of(table, EVERY_FRAME), "-", "plain coding")]
-    if advice.request.period > 1:
-        references.insert(0, (table[table[PLAYER_WINNER]], "--", "best for an ordinary player"))
-    for rows, line, label in references:
-        marker = "_" if line == "-" else "x"
-        axes.plot(
-            rows["budget_kbps"],
-            rows["psnr_at_budget_db"],
-            linestyle=line,
-            marker=marker if len(rows) == 1 else "",
-            color=_GREY,
-            linewidth=1,
-            label=label,
-        )
+    if advice.request.drops_frames:
+        in_player = table[table[PLAYER_WINNER]]
+        _draw_reference(axes, in_player, "best for an ordinary player", line="--", marker="x")
+    _draw_reference(axes, rows_of(table, EVERY_FRAME), "plain coding", line="-", marker="_")
     basis = "predicted" if advice.prediction else "measured"
     axes.set_title(f"The best size and factor at each rate, as {basis}")
+
+
+def _draw_reference(axes: Axes, rows: pd.DataFrame, label: str, line: str, marker: str) -> None:
+    """Draw a thin grey line. A single budget gives no line, and so gets the marker."""
+    axes.plot(
+        rows["budget_kbps"],
+        rows["psnr_at_budget_db"],
+        linestyle=line,
+        marker=marker if len(rows) == 1 else "",
+        color=_GREY,
+        linewidth=1,
+        label=label,
+    )
 
 
 def _draw_each_factor(axes: Axes, advice: Advice, table: pd.DataFrame) -> None:

@@ -14,6 +14,7 @@ from mcfruc.jobs.advise.curves import LEAST_MSE, Curves
 from mcfruc.jobs.advise.estimates import Estimates, Jackknife, Psnrs
 
 _LOSSLESS_DB = float(psnr(LEAST_MSE)) - 0.01
+"""A PSNR above this is that of the floor on the MSE, apart from rounding."""
 
 
 @dataclass(frozen=True)
@@ -59,10 +60,12 @@ class Prediction:
 
         jackknives = []
         if self._without_each_sample:
-            jackknives.append(Jackknife(list(map(psnrs_of, self._without_each_sample)), 1))
+            psnrs = [psnrs_of(curves) for curves in self._without_each_sample]
+            jackknives.append(Jackknife(psnrs, unseen_share=1))
         if self._without_each_segment:
             unchecked = max(1 - check.share for check in self.checks.values())
-            jackknives.append(Jackknife(list(map(psnrs_of, self._without_each_segment)), unchecked))
+            psnrs = [psnrs_of(curves) for curves in self._without_each_segment]
+            jackknives.append(Jackknife(psnrs, unseen_share=unchecked))
         is_reached = {choice: self.curves.is_reached(choice, kbps) for choice in self.choices}
         return Estimates(psnrs_of(self.curves), is_reached, jackknives)
 

@@ -14,6 +14,7 @@ from mcfruc.jobs.advise.table import (
     WinningRange,
     winning_ranges,
 )
+from mcfruc.results.summary import format_range
 
 Item = TypeVar("Item")
 
@@ -58,16 +59,6 @@ def rough_rate(kbps: float) -> str:
     return f"{float(f'{kbps:.2g}'):g}"
 
 
-def format_range(values: Iterable[float], form: Callable[[float], str]) -> str:
-    """Format the least and the largest of some values, or one if they look alike."""
-    known = sorted(value for value in values if not np.isnan(value))
-    if not known:
-        return "-"
-    least = form(known[0])
-    largest = form(known[-1])
-    return least if least == largest else f"{least} to {largest}"
-
-
 def printed_tables(advice: Advice) -> list[PrintedTable]:
     """Return the table of every choice, or for a ladder that of the winners for each receiver."""
     if not advice.request.is_ladder:
@@ -75,7 +66,7 @@ def printed_tables(advice: Advice) -> list[PrintedTable]:
     if not advice.request.compares_sizes:
         return [_ladder(advice, WINNER, "")]
     in_player = _ladder(advice, PLAYER_WINNER, "For an ordinary player:")
-    if advice.request.period == 1:
+    if not advice.request.drops_frames:
         return [in_player]
     return [_ladder(advice, WINNER, "For a receiver that runs our interpolator:"), in_player]
 

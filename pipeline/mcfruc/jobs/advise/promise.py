@@ -66,7 +66,10 @@ class Promise:
 
 
 def make_promises(adviser: FastAdviser, advice: Advice, is_file: bool) -> list[Promise]:
-    """Return the winner's promise, and then any other one for an ordinary player."""
+    """Return the winner's promise, and then any other one for an ordinary player.
+
+    `is_file` says that the video is the user's own file, which a command can name.
+    """
     winner, *for_player = headline_rows(advice.table, advice.request)
     promises = [_make_promise(adviser, winner, is_file, "")]
     promises += [_make_promise(adviser, row, is_file, "_player") for row in for_player]
@@ -89,7 +92,7 @@ def _make_promise(adviser: FastAdviser, row: Row, is_file: bool, suffix: str) ->
     else:
         at_exact_rate = []
         advised, alternative = _measured_deliveries(adviser, commands, budget, target)
-    coded_size = candidate.job.encoder.coded_size(candidate.job.encoding)
+    coded_size = candidate.setup.encoder.coded_size(candidate.setup.encoding)
     return Promise(
         row=row,
         budget=budget,
@@ -110,7 +113,7 @@ def _measured_deliveries(
     """Encode at the bit-rate and at constant quality. Return the one to advise, and any other."""
     candidate, runner = commands.candidate, adviser.runner
     controls: dict[str, RateControl] = {
-        "bit-rate": ByBitRate(candidate.job),
+        "bit-rate": ByBitRate(candidate.setup),
         "quality": adviser.measurements.by_quality(candidate.choice, budget),
     }
     calls = {
@@ -118,7 +121,8 @@ def _measured_deliveries(
         for name, control in controls.items()
     }
     results = runner.run("Trying the commands", calls)
-    (by_quality,) = results["quality"]
+    by_quality = results["quality"][0]
+    by_rate = next(iter(results["bit-rate"]), None)  # The encoder may refuse so low a rate.
 
     def delivery(result: Result, file_name: str) -> Delivery:
         score = result.score
@@ -131,11 +135,10 @@ def _measured_deliveries(
             player_psnr_db=float(psnr(score.player_mse)),
         )
 
-    for by_rate in results["bit-rate"]:  # There is none if the encoder refuses the rate.
-        if _is_as_good(by_rate, by_quality, budget):
-            other_name = commands.file_name(f"crf{by_quality.passes[0].crf:g}")
-            return delivery(by_rate, target), delivery(by_quality, other_name)
-    return delivery(by_quality, target), None
+    if by_rate is None or not _is_as_good(by_rate, by_quality, budget):
+        return delivery(by_quality, target), None
+    other_name = commands.file_name(f"crf{by_quality.passes[0].crf:g}")
+    return delivery(by_rate, target), delivery(by_quality, other_name)
 
 
 def _is_as_good(by_rate: Result, by_quality: Result, budget: float) -> bool:
@@ -179,5 +182,5 @@ def _commands_at_exact_rate(commands: Commands, budget: float, advised: Delivery
     """Return the commands that ask for a budget's bit-rate, unless no CRF comes near that rate."""
     if not LEAST_SPENT_SHARE * budget <= advised.kbps <= (1 + MOST_MISS) * budget:
         return []
-    passes = ByBitRate(commands.candidate.job).first_passes(budget)
+    passes = ByBitRate(commands.candidate.setup).first_passes(budget)
     return commands.encode(passes, commands.file_name(f"{budget:g}k_exact"))

@@ -61,13 +61,15 @@ class RateControl(Protocol):
 class ByBitRate:
     """Asking for a bit-rate, which encoders miss on short clips."""
 
-    job: EncoderSetup
+    setup: EncoderSetup
 
     def first_passes(self, budget: float) -> tuple[Pass, ...]:
-        counts_banner = bool(self.job.encoding.muxer)
-        target = max(1, round(budget) if counts_banner else self.job.target_for(budget))
-        last = self.job.last_pass(target)
-        return (Pass(1, target), last) if self.job.encoder.passes == 2 else (last,)
+        # Only an encode that is delivered names a container, and there the banner is paid for.
+        counts_banner = bool(self.setup.encoding.muxer)
+        target = round(budget) if counts_banner else self.setup.target_for(budget)
+        target = max(target, 1)
+        last = self.setup.last_pass(target)
+        return (Pass(1, target), last) if self.setup.encoder.passes == 2 else (last,)
 
     def corrected(self, attempts: Sequence[Attempt], budget: float) -> Pass | None:
         last = attempts[-1]
@@ -78,8 +80,8 @@ class ByBitRate:
             target = math.ceil(aim * (1 + _OVERSHOOT))
         else:
             target = max(1, math.floor(aim * (1 - _OVERSHOOT)))
-        rate = self.job.last_pass(target)
-        return None if self.job.encoder.rate_obstacle(rate) else rate
+        rate = self.setup.last_pass(target)
+        return None if self.setup.encoder.rate_obstacle(rate) else rate
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,8 @@ class ByQuality:
         return (Pass(crf=self.first_crf),)
 
     def corrected(self, attempts: Sequence[Attempt], budget: float) -> Pass | None:
-        last, slope = attempts[-1], self.slope
+        last = attempts[-1]
+        slope = self.slope
         assert last.rate.crf
         if len(attempts) > 1:
             before = attempts[-2]
@@ -146,7 +149,7 @@ class RateSearch:
             for candidate, own_folder in zip(candidates, folders, strict=True):
                 own_folder.mkdir()
                 for pass_ in shared_passes:
-                    candidate.job.run(pass_, candidate.originals(), own_folder)
+                    candidate.setup.run(pass_, candidate.originals(), own_folder)
             attempts = self._try_settings(candidates, folders, control, rate, budget)
             results = []
             for attempt in self._worth_scoring(attempts, budget):

@@ -39,6 +39,8 @@ _MOST_UNEVEN_SHARE = 0.03
 """The frames' durations may differ from the usual one by this share in all."""
 _MOST_UNEVEN_FRAMES = 5
 """In a short clip they may differ by this many frames."""
+_SHORTEST_STEP = 0.5
+"""FFmpeg drops a frame that follows another after less than this share of the usual step."""
 _RATE_CAPS = ("maxrate", "minrate", "vbv-maxrate", "mbr")
 """With one of these settings, the rate no longer follows the CRF."""
 
@@ -62,7 +64,7 @@ class Request:
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> "Request":
-        """Check the arguments of `advise`."""
+        """Check the arguments of `advise`, which are given by their names."""
         options = VideoOptions.parse(given)
         settings = SequenceSettings.parse({name: given[name] for name in ("colour", "metrics")})
         budgets = _parse_budgets(given["kbps"])
@@ -79,11 +81,15 @@ class Request:
                 f"{option_name('metrics')} needs {option_name('verify')}, since only real encodes "
                 "can be scored."
             )
-        is_fast = values.switch(given["fast"], option_name("fast")) or verifies or not budgets
+        asks_for_fast = values.switch(given["fast"], option_name("fast"))
+        # Only a prediction can be verified, or can choose the budgets.
+        is_fast = asks_for_fast or verifies or not budgets
         coding = _parse_coding(given)
         if is_fast:
             _check_for_prediction(coding.encoder)
-        if obstacle := coding.encoder.rate_obstacle(Pass(kbps=round(max(budgets, default=1)))):
+        highest_rate = Pass(kbps=round(max(budgets, default=1)))
+        obstacle = coding.encoder.rate_obstacle(highest_rate)
+        if obstacle:
             raise InputError(f"{option_name('kbps')}: {obstacle}.")
         return cls(
             budgets=budgets,
@@ -108,13 +114,21 @@ class Request:
         return any(choice.shrinks for choice in self.choices)
 
     @property
+    def drops_frames(self) -> bool:
+        """Whether any choice drops frames."""
+        return any(choice.drops_frames for choice in self.choices)
+
+    @property
     def period(self) -> int:
         """The least number of frames after which every choice codes a frame."""
         return math.lcm(*(choice.factor for choice in self.choices))
 
     def check_tools(self) -> None:
         """Refuse an encoder, a setting or a metric that this FFmpeg lacks."""
-        trial = Encoding(0, 0, Fraction(30), 0, None, colour=self.selection.colour)
+        # The video is not open yet. A trial encode has a size and a length of its own.
+        trial = Encoding(
+            width=0, height=0, fps=Fraction(30), frames=0, group=None, colour=self.selection.colour
+        )
         self.coding.encoder.check(trial, "crf" if self.is_fast else "kbps")
         ffmpeg_build().require(METRICS[name].filter for name in self.metrics)
 
@@ -196,11 +210,11 @@ def _has_uneven_clock(video: VideoFile) -> bool:
         return bool(video.variable_rate)
     steps = np.diff(video.reader.timing.times) * float(video.fps)
     allowed = max(_MOST_UNEVEN_SHARE * len(steps), _MOST_UNEVEN_FRAMES)
-    # FFmpeg drops a frame that comes too soon after another.
-    return bool(np.abs(steps - 1).sum() > allowed or (steps < 0.5).any())
+    is_uneven = np.abs(steps - 1).sum() > allowed
+    return bool(is_uneven or (steps < _SHORTEST_STEP).any())
 
 
-def _parse_budgets(value: Any) -> list[float]:
+def _parse_budgets(value: object) -> list[float]:
     if value is None:
         return []
     budgets = sorted(
@@ -211,7 +225,7 @@ def _parse_budgets(value: Any) -> list[float]:
     return budgets
 
 
-def _parse_choices(given_factors: Any, given_scales: Any) -> list[Choice]:
+def _parse_choices(given_factors: object, given_scales: object) -> list[Choice]:
     parse_factor = partial(values.whole_number, least=1, most=_HIGHEST_FACTOR)
     factors = sorted({1, *values.several(given_factors, option_name("factors"), parse_factor)})
     scales = sorted({1.0, *_parse_scales(given_scales)}, reverse=True)
@@ -224,7 +238,7 @@ def _parse_choices(given_factors: Any, given_scales: Any) -> list[Choice]:
     return choices
 
 
-def _parse_scales(value: Any) -> tuple[float, ...]:
+def _parse_scales(value: object) -> tuple[float, ...]:
     if value is None:
         return ()
     if isinstance(value, str) and value.strip().lower() == "auto":
@@ -235,7 +249,7 @@ def _parse_scales(value: Any) -> tuple[float, ...]:
     return scales
 
 
-def _parse_scale(value: Any, name: str) -> float:
+def _parse_scale(value: object, name: str) -> float:
     """Parse a number, or a fraction such as 2/3."""
     numerator, slash, denominator = str(value).partition("/")
     try:

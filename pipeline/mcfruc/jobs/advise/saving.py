@@ -10,6 +10,9 @@ from mcfruc.results.manifest import MANIFEST
 from mcfruc.results.schema import EXPERIMENTS
 from mcfruc.results.tables import csv_text
 
+_PLOT_WIDTH_INCHES = 6
+_PLOT_HEIGHT_INCHES = 4.2
+
 
 def save_advice(advice: Advice, folder: Path) -> list[Path]:
     """Write the two tables and the plot, and return their paths."""
@@ -19,6 +22,6 @@ def save_advice(advice: Advice, folder: Path) -> list[Path]:
     bd_rate_name = "advice_bd_rate.csv" if holds_run else "bd_rate.csv"
     write_bytes(folder / "advice.csv", csv_text(advice.table).encode())
     write_bytes(folder / bd_rate_name, csv_text(bd_rates(advice.table)).encode())
-    with drawing(folder / "advice", 6, 4.2) as figure:
+    with drawing(folder / "advice", _PLOT_WIDTH_INCHES, _PLOT_HEIGHT_INCHES) as figure:
         draw_advice(figure.subplots(), advice)
     return [folder / name for name in ("advice.csv", "advice.png", "advice.pdf", bd_rate_name)]

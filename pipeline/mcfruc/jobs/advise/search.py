@@ -69,7 +69,7 @@ def _common_span(scene: Scene, period: int) -> Scene:
 
 
 def _scores_near(candidate: Candidate, budget: float, runner: Runner) -> list[Score]:
-    results = _SEARCH.run([candidate], ByBitRate(candidate.job), budget, runner.folder)
+    results = _SEARCH.run([candidate], ByBitRate(candidate.setup), budget, runner.folder)
     return [result.score for result in results]
 
 
@@ -97,7 +97,10 @@ def _at_budget(scores: list[Score], errors: list[float], budget: float) -> float
     """Interpolate an error of one or two encodes at the budget. It is NaN if all overspent."""
     if not any(score.kbps <= budget * (1 + _SEARCH.tolerance) for score in scores):
         return np.nan
-    rates, mses = np.array(sorted(zip((score.kbps for score in scores), errors, strict=True))).T
+    order = np.argsort([score.kbps for score in scores])
+    rates = np.array([score.kbps for score in scores])[order]
+    mses = np.array(errors)[order]
+    # It is 0 at the lower rate, and 1 at the higher.
     share = np.interp(np.log(budget), np.log(rates), np.linspace(0, 1, len(rates)))
     # Decibels are close to linear in the logarithm of the rate.
     return float(mses[0] ** (1 - share) * mses[-1] ** share)
@@ -106,7 +109,9 @@ def _at_budget(scores: list[Score], errors: list[float], budget: float) -> float
 def _uncompressed_errors(candidate: Candidate) -> Floats:
     """Return the mean MSE at each position from 1 to D − 1, with uncompressed key frames."""
     errors = candidate.frame_errors(candidate.originals()).interpolated
-    return np.asarray(errors[:-1].reshape(-1, candidate.choice.factor).mean(axis=0)[1:])
+    # Each row starts with a key frame. The scene's last frame is one too, and starts no row.
+    by_position = errors[:-1].reshape(-1, candidate.choice.factor)
+    return np.asarray(by_position.mean(axis=0)[1:])
 
 
 def _points_between_keys(choices: Sequence[Choice], key_mse: float) -> Points:
@@ -120,7 +125,8 @@ def _fit_interpolation(candidates: Sequence[Candidate], runner: Runner) -> Fits:
     """Fit the paper's model to the candidates' errors from uncompressed key frames."""
     calls = {each.choice: partial(_uncompressed_errors, each) for each in candidates}
     errors: Mapping[Choice, Floats] = runner.run("Interpolating", calls)
-    statistics, traits = candidates[0].scene.statistics, candidates[0].coding.method.traits
+    statistics = candidates[0].scene.statistics
+    traits = candidates[0].coding.method.traits
     context = make_fit_context("fruc", vars(statistics), {}, traits.search_step, traits.repeats)
     points = _points_between_keys(list(errors), 0)
     return fit_model(_MODEL, context, points, np.concatenate(list(errors.values()))[None])

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import groupby, pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -38,8 +38,25 @@ WINNER = "winner"
 PLAYER_WINNER = "player_winner"
 """The column that marks the best choice for an ordinary player, which can only enlarge."""
 
-Row = Any
-"""A row of the table, as pandas gives it: a named tuple with a field for each column."""
+
+class Row(Protocol):
+    """A row of the table, as `itertuples` gives it. These are the columns that are read by name."""
+
+    Index: int
+    budget_kbps: float
+    factor: int
+    scale: float
+    width: int
+    height: int
+    coded_fps: float
+    psnr_at_budget_db: float
+    player_psnr_db: float
+    gain_db: float
+    gain_low_db: float
+    gain_high_db: float
+    margin_db: float
+    winner: bool
+    player_winner: bool
 
 
 @dataclass(frozen=True)
@@ -129,7 +146,8 @@ def winner_at(table: pd.DataFrame, budget: float, column: str = WINNER) -> Row |
 def highest_psnr_at(table: pd.DataFrame, budget: float) -> Row:
     """Return the row with the highest PSNR at a budget. It wins only if its gain is clear."""
     rows = table[table["budget_kbps"] == budget]
-    return next(rows.nlargest(1, "psnr_at_budget_db").itertuples())
+    best: Row = next(rows.nlargest(1, "psnr_at_budget_db").itertuples())
+    return best
 
 
 def headline_rows(table: pd.DataFrame, request: Request) -> list[Row]:
@@ -144,13 +162,16 @@ def headline_rows(table: pd.DataFrame, request: Request) -> list[Row]:
     preferred = winners.drop(rows_of(winners, EVERY_FRAME).index)
     if preferred.empty:
         preferred = winners
-    budget = player_budget = preferred["budget_kbps"].iloc[len(preferred) // 2]
     if request.min_psnr:  # Each receiver has a lowest rate of its own.
         budget = table["budget_kbps"].min()
         player_budget = table["budget_kbps"].max()
+    else:
+        budget = preferred["budget_kbps"].iloc[len(preferred) // 2]
+        player_budget = budget
     winner = winner_at(table, budget)
+    assert winner
     in_player = winner_at(table, player_budget, PLAYER_WINNER)
-    if winner and in_player and request.compares_sizes and in_player.Index != winner.Index:
+    if request.compares_sizes and in_player and in_player.Index != winner.Index:
         return [winner, in_player]
     return [winner]
 
@@ -168,7 +189,11 @@ def _crossover(table: pd.DataFrame, lower: Row, higher: Row) -> Crossover | None
     if not np.isfinite(lead).all():
         return None
     kbps = float(np.exp(np.interp(0, lead, np.log(budgets))))
-    return Crossover(float(np.clip(kbps, *budgets)), choice_of(lower), choice_of(higher))
+    return Crossover(
+        float(np.clip(kbps, lower.budget_kbps, higher.budget_kbps)),
+        choice_of(lower),
+        choice_of(higher),
+    )
 
 
 def crossovers(table: pd.DataFrame) -> Iterator[Crossover]:

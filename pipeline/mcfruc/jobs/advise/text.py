@@ -149,7 +149,9 @@ def _verification_lines(advice: Advice) -> Iterator[str]:
         if not landed["winner"].any():
             continue
         for name in ("psnr_db", *advice.request.metrics):
-            best = next(landed.sort_values([name, "winner"], ascending=False).itertuples())
+            # A tie goes to the winner.
+            ranked = landed.sort_values([name, "winner"], ascending=False)
+            best = next(ranked.itertuples())
             if not best.winner:
                 label = "the measured PSNR" if name == "psnr_db" else name.upper()
                 yield (
@@ -203,7 +205,8 @@ def _receiver_lines(advice: Advice, promise: Promise, has_other_answer: bool) ->
     advised = promise.advised
     text = f"An ordinary player repeats frames, and shows {decibels(advised.player_psnr_db)} dB"
     if np.isfinite(advised.psnr_db) and not np.isnan(promise.row.gain_db):
-        loss = advised.psnr_db - promise.row.gain_db - advised.player_psnr_db
+        plain_psnr_db = advised.psnr_db - promise.row.gain_db
+        loss = plain_psnr_db - advised.player_psnr_db
         direction = "less" if loss > 0 else "more"
         text += f": {abs(loss):.1f} dB {direction} than {_plain_coding(advice)}"
     yield f"{text}."
