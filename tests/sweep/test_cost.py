@@ -70,6 +70,8 @@ def test_damaged_parts_are_made_again(videos, tmp_path, without_plots):
     out = tmp_path / "out"
     before = tables_of(run_experiment(videos[0], out, **SMALL).out)
     parts = [path for path in out.glob(".cache/cells/*/*.bin") if path.read_bytes()[:2] == b"[{"]
+    entries = out.glob(".cache/cells/*/*.json")
+    parts += [path for path in entries if b"coding_acf" in path.read_bytes()]  # The formatted rows.
     for number, path in enumerate(parts):
         data = path.read_bytes()
         path.write_bytes(data.replace(b"1", b"2") if number else data[:-9])
