@@ -62,8 +62,6 @@ class FFmpegEncoder(Encoder):
     takes_fractional_crf: ClassVar[bool] = False
     usual_crfs: ClassVar[tuple[int, int]]
     """The CRFs of a high and of the lowest quality, between which `advise` looks first."""
-    two_passes_match_crf: ClassVar[bool] = False
-    """Whether two passes meet a film's budget, with the quality that a CRF gives there."""
     keyint_setting: ClassVar[str] = "g"
     """The setting for the most coded frames between I-frames. It is empty if there is none."""
     highest_kbps: ClassVar[int] = HIGHEST_KBPS

@@ -34,7 +34,7 @@ from mcfruc.fit.predictor_file import pack_predictor, predictor_key, save_predic
 from mcfruc.fit.search_term import displacement_ratios
 from mcfruc.fit.series import Series, read_series
 from mcfruc.fit.verdict import Record
-from mcfruc.results.cache import Cache, Job, cached_map
+from mcfruc.results.cache import Cache, CachedCalls, cached_map
 from mcfruc.results.folder import staged
 from mcfruc.results.manifest import Manifest, read_manifest, write_manifest
 from mcfruc.results.summary import FAIR_PCT
@@ -127,11 +127,11 @@ def write_fits(
 ) -> None:
     """Fit every series of the measured tables in `source`, and write the fitted tables."""
     every_series = list(read_series(source, manifest["fit"], notify))
-    jobs = list(_fit_jobs(source, manifest, every_series))
+    groups = list(_fit_calls(source, manifest, every_series))
     (target / "coding_acf.csv").unlink(missing_ok=True)  # It comes back with the models' columns.
     innovations: list[checks.Innovation] = []
     predictors: dict[str, bytes] = {}
-    for (fitted,) in cached_map(jobs, cache, pool, partial(progress, "Fitting")):
+    for (fitted,) in cached_map(groups, cache, pool, partial(progress, "Fitting")):
         innovations += fitted["innovations"]
         predictors |= fitted["predictors"]
         append_rows(target, fitted["lines"], tuple(MODELS))
@@ -153,8 +153,10 @@ def write_fits(
     _warn_of_poor_fits(target, notify)
 
 
-def _fit_jobs(source: Path, manifest: Manifest, every_series: list[Series]) -> Iterator[Job]:
-    """Yield a job for each series, and one for any rows of coding_acf.csv that have no series."""
+def _fit_calls(
+    source: Path, manifest: Manifest, every_series: list[Series]
+) -> Iterator[CachedCalls]:
+    """Yield the call for each series, and one for any rows of coding_acf.csv without a series."""
     lags_by_series = {}
     if (source / "coding_acf.csv").exists():
         table = sort_as_run(manifest, read_table(source, "coding_acf"))
@@ -168,9 +170,9 @@ def _fit_jobs(source: Path, manifest: Manifest, every_series: list[Series]) -> I
         tables = (series.rows, series.frames, lags)
         hashes = [None if table is None else fingerprint(table) for table in tables]
         inputs = series.keys, repr(series.context), hashes
-        yield Job(("fit", inputs), [partial(_fit_series, series, lags)])
+        yield CachedCalls(("fit", inputs), [partial(_fit_series, series, lags)])
     for lags in lags_by_series.values():  # Of series whose rows were deleted from coding.csv.
-        yield Job(("lags", fingerprint(lags)), [partial(_without_models, lags)])
+        yield CachedCalls(("lags", fingerprint(lags)), [partial(_without_models, lags)])
 
 
 def _fit_series(series: Series, lags: pd.DataFrame | None) -> _FittedSeries:

@@ -24,8 +24,9 @@ from mcfruc.jobs.merge_parts import (
 from mcfruc.jobs.run import RunResult
 from mcfruc.report.page import write_plots_and_page
 from mcfruc.results.failures import remaining_failures
-from mcfruc.results.folder import check_ownership, notify_replaced_sequences, staged
+from mcfruc.results.folder import EVERY_FILE, check_ownership, notify_replaced_sequences, staged
 from mcfruc.results.manifest import merge_manifests, write_manifest
+from mcfruc.results.rates import requested_rates
 from mcfruc.results.schema import (
     ACF_MODELS,
     EXPERIMENTS,
@@ -95,7 +96,7 @@ def merge_results(
         _copy_streams_and_pictures(parts, tables, staging.path, notify)
         write_fits(staging.path, staging.path, manifest, pool, None, notify, progress)
         write_plots_and_page(staging.path, staging, pool, None, progress)
-        staging.publish("", ("",), staging.outdated_tables(), notify)
+        staging.publish("", EVERY_FILE, staging.outdated_tables(), notify)
     return RunResult(out, tuple(manifest["refused"]), tuple(manifest["failed"]))
 
 
@@ -152,8 +153,8 @@ def _describe(key: str, value: Any) -> str:
 
 def _check_units(rows: pd.DataFrame) -> None:
     """Refuse a series whose rates were asked for in two units, which cannot be ordered."""
-    has_unit = rows[["target_bpp", "target_kbps", "qp", "crf"]].notna()
-    has_unit["target_bpp"] &= ~has_unit["target_kbps"]
+    is_in_unit = requested_rates(rows).is_in_unit
+    has_unit = pd.DataFrame({unit.label: mask for unit, mask in is_in_unit.items()}, rows.index)
     units = has_unit.groupby([rows[column] for column in SERIES if column in rows]).any()
     problems = [
         f"{', '.join(series)} has {' and '.join(row.index[row])}"

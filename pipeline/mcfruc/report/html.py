@@ -25,7 +25,7 @@ from mcfruc.report.wording import (
     format_parameter,
     with_interval,
 )
-from mcfruc.results.cache import Job
+from mcfruc.results.cache import CachedCalls
 from mcfruc.results.folder import is_inside
 from mcfruc.results.rows import ParameterRow
 from mcfruc.results.schema import PICTURES, series_stem
@@ -140,8 +140,8 @@ def show_what_fits(groups: Iterable[Sequence[Image]], spare_bytes: int) -> None:
             image.is_shown = spare_bytes >= 0
 
 
-def picture_jobs(data: ReportData) -> Iterator[Job]:
-    """Yield a job for each sequence that makes small copies of its pictures.
+def picture_calls(data: ReportData) -> Iterator[CachedCalls]:
+    """Yield a call for each sequence that makes small copies of its pictures.
 
     A picture that has been deleted is left out, as is a name that leads out of pictures/.
     """
@@ -150,7 +150,7 @@ def picture_jobs(data: ReportData) -> Iterator[Job]:
         paths = {name: data.folder / name for name in names if name.startswith("pictures/")}
         paths = {name: path for name, path in paths.items() if is_inside(name) and path.is_file()}
         hashes = {name: file_sha256(path) for name, path in paths.items()}
-        yield Job(("small pictures", hashes), [partial(_small_copies, paths)])
+        yield CachedCalls(("small pictures", hashes), [partial(_small_copies, paths)])
 
 
 def _small_copies(paths: dict[str, Path]) -> dict[str, bytes]:

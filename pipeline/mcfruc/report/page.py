@@ -28,13 +28,13 @@ from mcfruc.report.findings import further_findings
 from mcfruc.report.html import (
     LARGEST_PAGE,
     Image,
-    picture_jobs,
+    picture_calls,
     render_template,
     show_what_fits,
 )
 from mcfruc.report.latex import parameters_latex, summary_latex
 from mcfruc.report.parameter_sheets import ParameterSheet, parameter_sheets
-from mcfruc.report.plots import plot_jobs
+from mcfruc.report.plots import plot_calls
 from mcfruc.report.repeat import experiment_files, sample_files, what_reproduce_adds
 from mcfruc.report.summary import Summary
 from mcfruc.report.verdicts import ACROSS_SEQUENCES, headlines
@@ -302,13 +302,13 @@ def write_plots_and_page(
     (target / "plots").mkdir()
     figures = []
     pictures: dict[str, Image] = {}
-    jobs = plot_jobs(data.tables)
-    for chart in chain.from_iterable(cached_map(jobs, cache, pool, partial(progress, "Drawing"))):
+    charts = cached_map(plot_calls(data.tables), cache, pool, partial(progress, "Drawing"))
+    for chart in chain.from_iterable(charts):
         files = chart.pop("files")
         figures.append(chart | {"image": Image.of(files[chart["file"]])})
         for name, content in files.items():
             (target / name).write_bytes(content)
-    for (copies,) in cached_map(picture_jobs(data), cache, pool):
+    for (copies,) in cached_map(picture_calls(data), cache, pool):
         pictures |= {name: Image.of(content) for name, content in copies.items()}
     summary = Summary.of(data.tables)
     # From the fits themselves, since the folders of earlier releases have no parameters.csv.

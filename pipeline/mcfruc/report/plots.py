@@ -1,4 +1,4 @@
-"""The list of a results folder's figures, the jobs that draw them, and the public `plot`."""
+"""The list of a results folder's figures, the calls that draw them, and the public `plot`."""
 
 import io
 import os
@@ -33,7 +33,7 @@ from mcfruc.report.series_plots import (
     FRAMES,
 )
 from mcfruc.report.style import encode_figure, styled
-from mcfruc.results.cache import Job
+from mcfruc.results.cache import CachedCalls
 from mcfruc.results.schema import SERIES, series_stem
 from mcfruc.results.tables import csv_text, fingerprint
 
@@ -142,7 +142,7 @@ def _plots(tables: Tables, spans_sequences: bool) -> Iterator[Plot]:
                 yield Plot(kind_index, keys, tables.only(*kind.reads))
 
 
-def _job(tables: Tables, spans_sequences: bool) -> Job:
+def _figure_calls(tables: Tables, spans_sequences: bool) -> CachedCalls:
     names = {
         name
         for kind in PLOT_KINDS
@@ -153,13 +153,15 @@ def _job(tables: Tables, spans_sequences: bool) -> Job:
         name: fingerprint(table) for name, table in tables.only(*names).tables.items() if len(table)
     }
     calls = (chart.draw for chart in _plots(tables, spans_sequences))
-    return Job(("figures", spans_sequences, fingerprints, tables.cuts), calls)
+    return CachedCalls(("figures", spans_sequences, fingerprints, tables.cuts), calls)
 
 
-def plot_jobs(tables: Tables) -> list[Job]:
-    """List one job for the charts of the whole study, and one for each sequence's."""
-    by_sequence = (_job(part, spans_sequences=False) for part in tables.by_sequence.values())
-    return [_job(tables, spans_sequences=True), *by_sequence]
+def plot_calls(tables: Tables) -> list[CachedCalls]:
+    """List the calls that draw the charts of the whole study, and those of each sequence."""
+    by_sequence = (
+        _figure_calls(part, spans_sequences=False) for part in tables.by_sequence.values()
+    )
+    return [_figure_calls(tables, spans_sequences=True), *by_sequence]
 
 
 def plot(results: str | os.PathLike[str], view: str = "overview", **series: str) -> Figure:

@@ -77,7 +77,7 @@ class Cache:
                     return dict(stored["entry"])
         return None
 
-    def file(self, key: str) -> Path | None:
+    def verified_file(self, key: str) -> Path | None:
         """Return the file that was stored with an entry, or None if either is absent or damaged.
 
         Each call reads the whole file, to check its hash.
@@ -108,7 +108,7 @@ _BYTES = "base64 bytes"
 
 
 @dataclass(frozen=True)
-class Job:
+class CachedCalls:
     """Some calls whose results are cached together. A result is JSON, and may hold bytes too."""
 
     inputs: object
@@ -118,16 +118,16 @@ class Job:
 
 
 def cached_map(
-    jobs: Iterable[Job],
+    groups: Iterable[CachedCalls],
     cache: Cache | None,
     pool: ProcessPool,
     progress: Callable[[float], None] = ignore,
 ) -> Iterator[list[Any]]:
-    """Yield the results of each job's calls, in order. Without a cache, every call is made."""
-    keyed = [(digest(job.inputs, _code_version()), job) for job in jobs]
-    stored = {key: cache.file(key) for key, _ in keyed} if cache else {}
-    missing = {key: list(job.calls) for key, job in keyed if not stored.get(key)}
-    calls = [call for job_calls in missing.values() for call in job_calls]
+    """Yield the results of each group's calls, in order. Without a cache, every call is made."""
+    keyed = [(digest(group.inputs, _code_version()), group) for group in groups]
+    stored = {key: cache.verified_file(key) for key, _ in keyed} if cache else {}
+    missing = {key: list(group.calls) for key, group in keyed if not stored.get(key)}
+    calls = [call for own_calls in missing.values() for call in own_calls]
 
     def run_calls() -> Iterator[Any]:
         for done, result in enumerate(pool.map(calls), 1):
@@ -135,7 +135,7 @@ def cached_map(
             yield result
 
     results = run_calls()
-    for key, job in keyed:
+    for key, group in keyed:
         if key in missing:
             count = len(missing.pop(key))
             values = list(islice(results, count))
@@ -143,15 +143,15 @@ def cached_map(
                 _store(cache, key, values)
             yield values
         else:
-            yield _load_or_call(stored.get(key), job)
+            yield _load_or_call(stored.get(key), group)
 
 
-def _load_or_call(path: Path | None, job: Job) -> list[Any]:
-    """Load a job's results, or make its calls here if the file has gone since it was checked."""
+def _load_or_call(path: Path | None, group: CachedCalls) -> list[Any]:
+    """Load a group's results, or make its calls here if the file has gone since it was checked."""
     if path:
         with suppress(OSError):
             return list(json.loads(path.read_bytes(), object_hook=_decode_bytes))
-    return [call() for call in job.calls]
+    return [call() for call in group.calls]
 
 
 def _store(cache: Cache, key: str, values: list[Any]) -> None:

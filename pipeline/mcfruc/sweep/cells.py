@@ -200,7 +200,7 @@ def _first_pass(cell: Cell, folder: Path) -> Path:
 
 def _fetch_pass_log(cell: Cell, cache: Cache, target: Path) -> None:
     """Copy the first pass, or repeat it if this machine cannot see it yet."""
-    stored = cache.file(cell.first_pass_key)
+    stored = cache.verified_file(cell.first_pass_key)
     if stored:
         shutil.copyfile(stored, target)
     else:
@@ -236,10 +236,10 @@ def run_cell(cell: Cell, measurements: tuple[Measurement, ...], cache: Cache) ->
 
 def _cached_pictures(cell: Cell, cache: Cache) -> Path | None:
     """Return the file from which a cell's pictures are read, if the cache has it and the stream."""
-    stream = cache.file(cell.stream_key)
+    stream = cache.verified_file(cell.stream_key)
     if stream is None or cell.pictures_key == cell.stream_key:
         return stream
-    return cache.file(cell.pictures_key)
+    return cache.verified_file(cell.pictures_key)
 
 
 def _measure_stream(

@@ -29,7 +29,7 @@ def lacks_stream(cell: Cell, cache: Cache) -> bool:
     """Tell whether a cell must be encoded: the cache lacks its stream or its reconstruction."""
     if cell.rate is None:
         return False
-    return not all(cache.file(key) for key in {cell.stream_key, cell.pictures_key})
+    return not all(cache.verified_file(key) for key in {cell.stream_key, cell.pictures_key})
 
 
 def missing_first_passes(pending: cost.Pending, cache: Cache) -> dict[str, Cell]:
@@ -39,7 +39,7 @@ def missing_first_passes(pending: cost.Pending, cache: Cache) -> dict[str, Cell]
         for cell in pending
         if cell.has_first_pass and lacks_stream(cell, cache)
     }
-    return {key: cell for key, cell in needed.items() if not cache.file(key)}
+    return {key: cell for key, cell in needed.items() if not cache.verified_file(key)}
 
 
 def make_tasks(plan: Plan, pending: cost.Pending, cache: Cache) -> KeysByTask:
@@ -253,7 +253,9 @@ class Sweep:
                 and not stream_obstacle(stream or {}, cell.structure, measurement.needs_vectors)
             )
             is_uncoded = stream is None
-            has_lost_file = stream and self.keep_streams and not self.cache.file(cell.stream_key)
+            has_lost_file = (
+                stream and self.keep_streams and not self.cache.verified_file(cell.stream_key)
+            )
             if missing or is_uncoded or has_lost_file:
                 pending[cell] = missing
         plan.pending = pending

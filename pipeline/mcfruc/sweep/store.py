@@ -72,7 +72,7 @@ class ResultStore:
         return self.cache.get(key) if key in self.failed_keys else self.entry(key)
 
     def file_unless_failed(self, key: str) -> Path | None:
-        path = self.cache.file(key)
+        path = self.cache.verified_file(key)
         if path is None and key not in self.failed_keys:
             raise self._lost()
         return path
