@@ -218,6 +218,14 @@ def test_they_deliver_it_with_the_systems_ffmpeg(tmp_path, monkeypatch, name):
     check_promise(tmp_path, CASES[name])
 
 
+def test_commands_that_fall_short_of_the_least_psnr_say_so(tmp_path):
+    coloured = "format=yuv444p,geq=lum='p(X,Y)':cb='lum(W-X,Y)':cr='lum(X,H-Y)'"
+    source = make(tmp_path, Case("a.y4m", ("-vf", coloured, *YUV), lumas=lambda: real_lumas(37)))
+    followed = follow(source, "--min-psnr", 32)
+    shortfall = re.search(r"fall (\S+) dB short of 32 dB. Add --colour", followed.printed)[1]
+    assert psnr(read_video(source), followed.shown) == pytest.approx(32 - float(shortfall), abs=0.3)
+
+
 def test_the_figures_for_a_player_are_true(tmp_path):
     source = make(tmp_path, CASES["restore"])
     followed, originals = follow(source, "--kbps", 7.5), read_video(source)

@@ -189,6 +189,7 @@ def test_neither_a_program_nor_its_child_outlives_the_run(tmp_path, clip, number
         ("--config=my file.cfg", ["my file.cfg"]),
         ("ref=1:cqmfile=a.cfg:zones=qp22.cfg,1", ["a.cfg", "qp22.cfg"]),
         ("@a.cfg", ["a.cfg"]),
+        ("ref=1:cqmfile=m@2x.cfg", ["m@2x.cfg"]),
         ("qp{qp}.cfg", ["qp22.cfg", "qp37.cfg"]),
         ("encode -c FOLDER/a.cfg", ["a.cfg"]),
         ("encode -o a.cfg 2>> FOLDER/a.cfg", []),
@@ -198,7 +199,16 @@ def test_neither_a_program_nor_its_child_outlives_the_run(tmp_path, clip, number
     ],
 )
 def test_the_files_that_a_word_names_are_watched(tmp_path, word, watched):
-    for name in ("a.cfg", "my file.cfg", "qp22.cfg", "qp37.cfg", "slow", "30/1", "1.cfg"):
+    for name in (
+        "a.cfg",
+        "m@2x.cfg",
+        "my file.cfg",
+        "qp22.cfg",
+        "qp37.cfg",
+        "slow",
+        "30/1",
+        "1.cfg",
+    ):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).touch()
     table = {"command": [*BY_QP, word.replace("FOLDER", str(tmp_path))]}

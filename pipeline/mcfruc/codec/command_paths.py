@@ -13,8 +13,11 @@ from pathlib import Path
 from mcfruc.codec.named_files import find_file, full_path, is_like_a_path
 from mcfruc.codec.placeholders import FILE_PLACEHOLDERS, PLACEHOLDER, fill, placeholders_in
 
-_LIST_ITEM = re.compile(r"[^\s=:,@]+")
-"""An item of a word such as `ref=1:cqmfile=m.cfg` or `@options.txt`, or of a line for a shell."""
+_LIST_ITEM = re.compile(r"[^\s=:,@][^\s=:,]*")
+"""An item of a word such as `ref=1:cqmfile=m.cfg`, or of a line for a shell.
+
+A leading `@`, as in `@options.txt`, is no part of it.
+"""
 _ANY_NUMBER = "[0-9]*"
 """The glob pattern for a placeholder's value: a digit, and then anything."""
 

@@ -59,7 +59,7 @@ class ProgramEncoder(Encoder):
     """It is empty if the program is not found, which fails only the cells that need it."""
 
     # `Encoder` explains these. The pictures' format is one that any program should take.
-    passes = 1  # A program that wants two runs both itself.
+    passes = 1  # A program that needs two passes must run both itself.
     reads_its_own_input = True
     takes_grey = False
     alignment = 8  # HM and VTM take only whole coding blocks of 8x8.

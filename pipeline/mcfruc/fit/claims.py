@@ -37,8 +37,8 @@ _HIGHEST_CORRELATION = 0.999
 MOTION_RULE = (
     "The rank correlation, across sequences, of motion_spread with the error at the shortest "
     "distance and highest quality that they share, divided by the picture's detail, σv²(1−ρ). "
-    f"Holds if its interval is above 0; fails if that is below {_STRONG_CORRELATION}. "
-    f"Needs {_FEWEST_SEQUENCES} sequences."
+    "Holds if its interval is above 0. Otherwise it fails if the whole interval is below "
+    f"{_STRONG_CORRELATION}. Needs {_FEWEST_SEQUENCES} sequences."
 )
 
 PAIR_RULE = (
@@ -199,7 +199,7 @@ def judge_pair(more_motion: pd.DataFrame, less_motion: pd.DataFrame) -> Record:
     has_coded_rows = more_motion["bpp"].notna().any()
     if has_coded_rows:
         # `make paper` judges each pair in two runs, at equal bpp and at equal kbit/s. Both have
-        # the same uncompressed rows, so those are left out, and the verdicts share no point.
+        # the same uncompressed rows, which are left out so that the two verdicts are independent.
         more_motion = more_motion.dropna(subset="bpp")
     logs_of_more = _logs_by_point(more_motion).add_suffix("_of_more")
     logs_of_less = _logs_by_point(less_motion).add_suffix("_of_less")

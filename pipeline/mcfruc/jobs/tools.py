@@ -36,16 +36,18 @@ def check_tools(all_settings: Iterable[SequenceSettings]) -> None:
         trial.encoder.check(trial.encoding, trial.rate_unit)
 
 
+def trial_encoding(depth: int | str | None, colour: bool) -> Encoding:
+    """Describe the frames on which an encoder is tried. It chooses their size and number itself."""
+    bits = 10 if depth == 10 else 8
+    return Encoding(width=0, height=0, fps=_TRIAL_FPS, frames=0, depth=bits, colour=colour)
+
+
 def _trials(settings: SequenceSettings) -> Iterator[_Trial]:
     """Yield a trial for each encoder of a sequence. A sequence without rates needs no encoder."""
     if not settings.rate_unit:
         return
     # An encoder is given a rate in bits per pixel as kbit/s.
     unit = "kbps" if settings.rate_unit == "bpp" else settings.rate_unit
-    depth = 10 if settings.depth == 10 else 8
-    # The encoder's check chooses its own size and number of frames.
-    encoding = Encoding(
-        width=0, height=0, fps=_TRIAL_FPS, frames=0, depth=depth, colour=settings.colour
-    )
+    encoding = trial_encoding(settings.depth, settings.colour)
     for encoder in settings.encoders:
         yield _Trial(encoder, encoding, unit)

@@ -196,7 +196,8 @@ class Candidate:
 
 def _kbps_in_long_encode(stream: Path, setup: EncoderSetup) -> float:
     """Return the rate of a sample, with regular I-frames as seldom as a long encode has them."""
-    period = _intra_period(setup, stream.parent.parent)
+    parent_folder = stream.parent.parent  # It outlives the folder of this one encode.
+    period = _intra_period(setup, parent_folder)
     packets = _packets(stream, setup)
     # Any I-frames beyond the regular ones are at cuts, and count as the other frames do.
     regular = max(math.ceil(len(packets) / period), 1)

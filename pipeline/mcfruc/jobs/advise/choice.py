@@ -102,7 +102,7 @@ class Coding:
             group=None,
             depth=scene.video.depth,
             colour=scene.has_colour,
-            is_checked=scene.is_checked,
+            is_checked=scene.checks_decode,
             muxer="matroska" if scene.is_delivered else "",
         )
         return EncoderSetup(self.encoder_for(choice, scene.video.fps), encoding)

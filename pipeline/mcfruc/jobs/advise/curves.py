@@ -149,7 +149,7 @@ class SizeCurves:
     def scene_mses(self, choice: Choice, kbps: Floats, in_player: bool = False) -> Floats:
         """Predict the MSE of all output frames, as [scene, rate]."""
         rates = self.log_rates(self.every_frame)
-        # Bits beyond the best encode are taken to gain only as much as dropping frames can.
+        # A rate above that of the best encode is treated as that encode's rate.
         equal_rates = self.equal_log_rates(choice, np.minimum(kbps, np.exp(rates.max())))
         mses = []
         for scene in self.scenes:
@@ -201,19 +201,18 @@ class Curves:
         """Return the curves with one choice moved so that it meets an encode of the film.
 
         Its key frames also show how hard the film is to code, apart from any interpolation. That
-        moves the curve of coding every frame at its size, until this has an encode of its own.
+        moves the curve of coding every frame at its size, until that choice is checked too.
         """
         unmoved = replace(self, film_ratios={})
         kbps = np.array([unmoved.rate_at(choice, crf)])
         rate_ratio = film.kbps / float(kbps[0])
         equal_kbps = np.exp(self._sizes[choice.scale].equal_log_rates(choice, kbps))
-        key_mse = unmoved.scene_mses(choice.at_full_rate, equal_kbps).mean()
-        mse = unmoved.scene_mses(choice, kbps).mean()
+        predicted_key_mse = unmoved.scene_mses(choice.at_full_rate, equal_kbps).mean()
+        predicted_mse = unmoved.scene_mses(choice, kbps).mean()
+        key_ratio = FilmRatio(rate_ratio, max(film.key_mse, LEAST_MSE) / predicted_key_mse)
         ratios = dict(self.film_ratios)
-        ratios.setdefault(
-            choice.at_full_rate, FilmRatio(rate_ratio, max(film.key_mse, LEAST_MSE) / key_mse)
-        )
-        ratios[choice] = FilmRatio(rate_ratio, max(film.mse, LEAST_MSE) / mse)
+        ratios.setdefault(choice.at_full_rate, key_ratio)
+        ratios[choice] = FilmRatio(rate_ratio, max(film.mse, LEAST_MSE) / predicted_mse)
         return replace(self, film_ratios=ratios)
 
     def _film_ratio(self, choice: Choice) -> FilmRatio:
@@ -254,6 +253,7 @@ class Curves:
         """Mark the rates that a choice can keep to, at its lowest quality if need be."""
         size = self._sizes[choice.scale]
         if size.crfs(size.every_frame)[-1] < self.last_crf:
+            # The worst CRF is tried only if a budget is too low for the others, so none was.
             return np.ones(len(kbps), bool)
         lowest = size.log_rates(size.every_frame).min()
         equal = size.equal_log_rates(choice, kbps / self._film_ratio(choice).rate)

@@ -41,6 +41,8 @@ class Jackknife:
 
         freedom = len(self.psnrs) - 1
         spread = np.std([figure(each) for each in self.psnrs], axis=0)
+        # A jackknife's standard error is √(n − 1) times that spread. `unseen_share` is the
+        # correction for a finite population.
         return np.asarray(student_t(freedom) * spread * np.sqrt(freedom * self.unseen_share))
 
 

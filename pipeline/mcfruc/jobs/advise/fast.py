@@ -8,6 +8,7 @@ import pandas as pd
 
 from mcfruc.codec.protocol import Pass
 from mcfruc.common.parallel import available_cores
+from mcfruc.common.spelling import option_name
 from mcfruc.common.values import Size
 from mcfruc.jobs.advise.candidates import Candidate
 from mcfruc.jobs.advise.choice import EVERY_FRAME, Choice
@@ -155,6 +156,11 @@ class FastAdviser:
             scores = list(self.runner.run("Checking", calls).values())
             self.measurements.checks[choice] = FilmCheck(crf, scores, checked / film.frames)
             table = self._predict()
+        if next(self._due_checks(table), None):
+            self.runner.notify(
+                f"{_MOST_CHECKS} checks did not settle the advice, so its figures may be far off. "
+                f"{option_name('verify')} measures them."
+            )
         return table
 
     def _due_checks(self, table: pd.DataFrame) -> Iterator[tuple[Choice, float]]:

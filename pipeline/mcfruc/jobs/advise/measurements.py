@@ -21,13 +21,13 @@ from mcfruc.jobs.advise.scenes import Scene
 from mcfruc.model import Signal
 
 _EVERY_FRAME_PLACES = (0, 0.37, 0.7, 1)
-"""The places of the first encodes of every frame, on the way from a high quality to the lowest."""
+"""Where the first encodes of every frame lie, as shares of the encoder's usual range of CRFs."""
 _SHRUNK_PLACES = (0, 0.5, 1)
 """A smaller size needs one encode less, since the error of scaling is known."""
 _ANCHOR_PLACES = (0.26, 0.81)
-"""The places of the first encodes at the anchor factor, on the same way."""
+"""Where the first encodes at the anchor factor lie in that range."""
 _SHIFT_PER_HALVING = 1 / 3
-"""With half the sides, the same rate needs a CRF that is better by this share of the way."""
+"""With half the sides, the same rate needs a CRF that is lower by this share of that range."""
 _CRF_STEP = 9
 """Each further encode is better by this much."""
 _LOWEST_EXTRAPOLATED = 0.8
@@ -74,7 +74,7 @@ class Measurements:
 
     @property
     def _sizes(self) -> list[Choice]:
-        """The choice of coding every frame, at each size."""
+        """The sizes. Each is given as the choice that codes every frame at that size."""
         return [choice for choice in self.choices if not choice.drops_frames]
 
     def _anchor_settings(self, size: Choice, crfs: Iterable[float]) -> list[tuple[Choice, float]]:
@@ -84,12 +84,13 @@ class Measurements:
 
     def _first_settings(self, size: Choice) -> list[tuple[Choice, float]]:
         """Return the first encodes of a size. Those of all sizes cover much the same rates."""
-        high, lowest = self.coding.encoder.usual_crfs
-        shift = _SHIFT_PER_HALVING * (lowest - high) * math.log2(1 / size.scale)
-        start = max(high - shift, BEST_CRF)
+        best_crf, worst_crf = self.coding.encoder.usual_crfs
+        span = worst_crf - best_crf
+        shift = _SHIFT_PER_HALVING * span * math.log2(1 / size.scale)
+        start = max(best_crf - shift, BEST_CRF)
 
         def crfs(places: Iterable[float]) -> list[float]:
-            return [round(start + place * (lowest - high)) for place in places]
+            return [round(start + place * span) for place in places]
 
         places = _SHRUNK_PLACES if size.shrinks else _EVERY_FRAME_PLACES
         every_frame = [(size, crf) for crf in crfs(places)]
@@ -243,6 +244,7 @@ class Measurements:
 
 def _uncompressed_errors(candidate: Candidate) -> FrameErrors:
     if candidate.choice == EVERY_FRAME:
+        # No frame has an error. One zero stands for all of them, since NumPy broadcasts it.
         return FrameErrors(np.zeros(1), np.zeros(1))
     return candidate.frame_errors(candidate.originals())
 

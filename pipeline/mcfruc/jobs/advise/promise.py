@@ -17,11 +17,8 @@ from mcfruc.jobs.advise.choice import Choice
 from mcfruc.jobs.advise.commands import Command, Commands
 from mcfruc.jobs.advise.fast import MOST_MISS, FastAdviser
 from mcfruc.jobs.advise.prediction import lossless_as_infinite
-from mcfruc.jobs.advise.rate_search import ByBitRate, RateControl, RateSearch, Result
+from mcfruc.jobs.advise.rate_search import BEST_CRF, ByBitRate, RateControl, RateSearch, Result
 from mcfruc.jobs.advise.table import Advice, Row, choice_of, headline_rows
-
-LEAST_SPENT_SHARE = 0.8
-"""An encode that spends less of its budget than this has no use for more bits."""
 
 _SEARCH = RateSearch(tolerance=0.03, most_tries=4)
 _REPEAT_MARGIN_DB = 0.3
@@ -88,7 +85,7 @@ def _make_promise(adviser: FastAdviser, row: Row, is_file: bool, suffix: str) ->
     if adviser.film:
         advised = _predicted_delivery(adviser, row, commands, target)
         alternative = None
-        at_exact_rate = _commands_at_exact_rate(commands, budget, advised)
+        at_exact_rate = _commands_at_exact_rate(adviser, commands, budget)
     else:
         at_exact_rate = []
         advised, alternative = _measured_deliveries(adviser, commands, budget, target)
@@ -113,7 +110,7 @@ def _measured_deliveries(
     """Encode at the bit-rate and at constant quality. Return the one to advise, and any other."""
     candidate, runner = commands.candidate, adviser.runner
     controls: dict[str, RateControl] = {
-        "bit-rate": ByBitRate(candidate.setup),
+        "bit-rate": ByBitRate(candidate),
         "quality": adviser.measurements.by_quality(candidate.choice, budget),
     }
     calls = {
@@ -178,9 +175,13 @@ def _predicted_delivery(
     )
 
 
-def _commands_at_exact_rate(commands: Commands, budget: float, advised: Delivery) -> list[Command]:
-    """Return the commands that ask for a budget's bit-rate, unless no CRF comes near that rate."""
-    if not LEAST_SPENT_SHARE * budget <= advised.kbps <= (1 + MOST_MISS) * budget:
+def _commands_at_exact_rate(
+    adviser: FastAdviser, commands: Commands, budget: float
+) -> list[Command]:
+    """Return the commands that ask for a bit-rate, unless no CRF reaches that rate."""
+    candidate = commands.candidate
+    crf = adviser.measurements.by_quality(candidate.choice, budget).first_crf
+    if crf in (BEST_CRF, candidate.coding.encoder.usual_crfs[1]):
         return []
-    passes = ByBitRate(commands.candidate.setup).first_passes(budget)
+    passes = ByBitRate(candidate).first_passes(budget)
     return commands.encode(passes, commands.file_name(f"{budget:g}k_exact"))

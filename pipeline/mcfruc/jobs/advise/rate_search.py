@@ -61,12 +61,16 @@ class RateControl(Protocol):
 class ByBitRate:
     """Asking for a bit-rate, which encoders miss on short clips."""
 
-    setup: EncoderSetup
+    candidate: Candidate
+
+    @property
+    def setup(self) -> EncoderSetup:
+        return self.candidate.setup
 
     def first_passes(self, budget: float) -> tuple[Pass, ...]:
-        # Only an encode that is delivered names a container, and there the banner is paid for.
-        counts_banner = bool(self.setup.encoding.muxer)
-        target = round(budget) if counts_banner else self.setup.target_for(budget)
+        # An encoder writes a text about its settings, which only a delivered file must pay for.
+        is_delivered = self.candidate.scene.is_delivered
+        target = round(budget) if is_delivered else self.setup.target_for(budget)
         target = max(target, 1)
         last = self.setup.last_pass(target)
         return (Pass(1, target), last) if self.setup.encoder.passes == 2 else (last,)

@@ -12,13 +12,14 @@ import numpy as np
 from mcfruc.codec.build import ffmpeg_build
 from mcfruc.codec.choice import parse_encoders
 from mcfruc.codec.ffmpeg_encoder import KEYINT_SETTINGS, FFmpegEncoder
-from mcfruc.codec.protocol import HIGHEST_KBPS, Encoding, Pass
+from mcfruc.codec.protocol import HIGHEST_KBPS, Pass
 from mcfruc.common import values
 from mcfruc.common.errors import InputError, Notify
 from mcfruc.common.spelling import option_name
 from mcfruc.common.values import Size
 from mcfruc.fruc.methods import Method
 from mcfruc.jobs.advise.choice import EVERY_FRAME, Choice, Coding
+from mcfruc.jobs.tools import trial_encoding
 from mcfruc.measure.metrics import METRICS
 from mcfruc.sweep.settings import RunOptions, SequenceSettings
 from mcfruc.video.container import ContainerFrames
@@ -125,10 +126,7 @@ class Request:
 
     def check_tools(self) -> None:
         """Refuse an encoder, a setting or a metric that this FFmpeg lacks."""
-        # The video is not open yet. A trial encode has a size and a length of its own.
-        trial = Encoding(
-            width=0, height=0, fps=Fraction(30), frames=0, group=None, colour=self.selection.colour
-        )
+        trial = replace(trial_encoding(self.options.depth, self.selection.colour), group=None)
         self.coding.encoder.check(trial, "crf" if self.is_fast else "kbps")
         ffmpeg_build().require(METRICS[name].filter for name in self.metrics)
 

@@ -43,7 +43,7 @@ class Scene:
     """The statistics of its frames. Only a scene that has been copied has them."""
     is_sample: bool = False
     """Whether it is so short a part of a film that its first I-frame must not count in full."""
-    is_checked: bool = False
+    checks_decode: bool = False
     """Whether its encodes are made so that their decodes can be checked, as `Encoding` says."""
     is_delivered: bool = False
     """Whether it is coded into Matroska as the commands code it, so that any banner counts."""
@@ -76,7 +76,7 @@ class Scene:
     def as_advised(self) -> "Scene":
         """Return the scene as the printed commands code it: in colour, with a user's settings."""
         in_colour = replace(self.selection, colour=True)
-        return replace(self, selection=in_colour, is_checked=False, is_delivered=True)
+        return replace(self, selection=in_colour, checks_decode=False, is_delivered=True)
 
 
 def selected_frames(video: VideoFile, selection: Selection) -> int:
@@ -104,7 +104,7 @@ def whole_scene(video: VideoFile, selection: Selection, period: int, runner: Run
     assert scene.statistics
     for warning in scene.statistics.warnings:
         runner.notify(warning)
-    return replace(scene, is_checked=True)
+    return replace(scene, checks_decode=True)
 
 
 def _notify_of_chroma(video: VideoFile, selection: Selection, notify: Notify) -> None:

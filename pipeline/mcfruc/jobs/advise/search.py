@@ -69,7 +69,7 @@ def _common_span(scene: Scene, period: int) -> Scene:
 
 
 def _scores_near(candidate: Candidate, budget: float, runner: Runner) -> list[Score]:
-    results = _SEARCH.run([candidate], ByBitRate(candidate.setup), budget, runner.folder)
+    results = _SEARCH.run([candidate], ByBitRate(candidate), budget, runner.folder)
     return [result.score for result in results]
 
 
@@ -106,7 +106,7 @@ def _at_budget(scores: list[Score], errors: list[float], budget: float) -> float
     return float(mses[0] ** (1 - share) * mses[-1] ** share)
 
 
-def _uncompressed_errors(candidate: Candidate) -> Floats:
+def _errors_by_position(candidate: Candidate) -> Floats:
     """Return the mean MSE at each position from 1 to D − 1, with uncompressed key frames."""
     errors = candidate.frame_errors(candidate.originals()).interpolated
     # Each row starts with a key frame. The scene's last frame is one too, and starts no row.
@@ -123,7 +123,7 @@ def _points_between_keys(choices: Sequence[Choice], key_mse: float) -> Points:
 
 def _fit_interpolation(candidates: Sequence[Candidate], runner: Runner) -> Fits:
     """Fit the paper's model to the candidates' errors from uncompressed key frames."""
-    calls = {each.choice: partial(_uncompressed_errors, each) for each in candidates}
+    calls = {each.choice: partial(_errors_by_position, each) for each in candidates}
     errors: Mapping[Choice, Floats] = runner.run("Interpolating", calls)
     statistics = candidates[0].scene.statistics
     traits = candidates[0].coding.method.traits

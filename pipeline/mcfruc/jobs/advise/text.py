@@ -10,7 +10,7 @@ from mcfruc.jobs.advise.choice import EVERY_FRAME
 from mcfruc.jobs.advise.commands import PLACEHOLDER, format_command
 from mcfruc.jobs.advise.fast import MOST_MISS
 from mcfruc.jobs.advise.printed_tables import decibels, rough_rate
-from mcfruc.jobs.advise.promise import LEAST_SPENT_SHARE, Delivery, Promise
+from mcfruc.jobs.advise.promise import Delivery, Promise
 from mcfruc.jobs.advise.table import (
     PLAYER_WINNER,
     Advice,
@@ -22,6 +22,9 @@ from mcfruc.jobs.advise.table import (
 )
 
 _NEAR_TIE_DB = 0.1
+"""Two PSNRs that differ by less than this count as equal."""
+_LEAST_SPENT_SHARE = 0.8
+"""An encode that spends less of its budget than this has no use for more bits."""
 
 
 def _general_caveats(advice: Advice) -> Iterator[str]:
@@ -96,26 +99,29 @@ def promise_lines(advice: Advice, promises: Sequence[Promise]) -> Iterator[str]:
     yield from _verification_lines(advice)
     yield from _gain_lines(advice, promise)
     yield from _receiver_lines(advice, promise, has_other_answer=bool(for_player))
-    yield from _spending_caveats(promise)
+    yield from _spending_caveats(advice, promise)
     yield from _command_caveats(promise)
     yield from _general_caveats(advice)
     for other in for_player:
         yield ""
         headline = f"For an ordinary player at {_headline(advice, other)}"
-        yield " ".join([headline, *_spending_caveats(other)])
+        yield " ".join([headline, *_spending_caveats(advice, other)])
         yield from map(format_command, [*other.advised.commands, *other.restoring])
+    replacing = "It can replace the encode below."
+    if promise.restoring:
+        replacing += " Then give its file to `upconvert`."
     if promise.alternative:
         yield ""
         yield (
             f"For constant quality, this encode gives {_describe_quality(promise.alternative)} at "
-            f"{promise.alternative.kbps:.3g} kbit/s. It can replace the one below."
+            f"{promise.alternative.kbps:.3g} kbit/s. {replacing}"
         )
         yield from map(format_command, promise.alternative.commands)
     if promise.at_exact_rate:
         yield ""
         yield (
-            "To keep more closely to the budget, this encode can replace the one below. It was "
-            "not tried, and on an uneven film it can be nearly 1 dB worse."
+            "This encode keeps more closely to the budget, but was not tried. On an uneven film it "
+            f"can be nearly 1 dB worse. {replacing}"
         )
         yield from map(format_command, promise.at_exact_rate)
     yield ""
@@ -212,12 +218,20 @@ def _receiver_lines(advice: Advice, promise: Promise, has_other_answer: bool) ->
     yield f"{text}."
 
 
-def _spending_caveats(promise: Promise) -> Iterator[str]:
+def _spending_caveats(advice: Advice, promise: Promise) -> Iterator[str]:
+    """Yield a sentence if the encode misses the budget, or the PSNR that was asked for."""
     spent = promise.advised.kbps
-    if spent < LEAST_SPENT_SHARE * promise.budget:
+    if spent < _LEAST_SPENT_SHARE * promise.budget:
         yield f"The encode spends only {spent:.3g} kbit/s, and more bits buy nothing."
     elif abs(spent / promise.budget - 1) > MOST_MISS:
-        yield f"The encoder cannot be set to {promise.budget:g} kbit/s here. It spends {spent:.3g}."
+        yield (
+            f"The advised encode cannot be set to {promise.budget:g} kbit/s. It spends {spent:.3g}."
+        )
+    least_psnr = advice.request.min_psnr
+    if least_psnr and promise.advised.psnr_db < least_psnr - _NEAR_TIE_DB:
+        shortfall = least_psnr - promise.advised.psnr_db
+        remedy = f"Add {flag('colour')}" if promise.adds_colour else "Ask for that much more"
+        yield f"The commands fall {shortfall:.1f} dB short of {least_psnr:g} dB. {remedy}."
 
 
 def _command_caveats(promise: Promise) -> Iterator[str]:
