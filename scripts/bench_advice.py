@@ -8,13 +8,14 @@ import pandas as pd
 
 from advice_bench.accuracy import accuracy_table
 from advice_bench.speed import speed_table
-from advice_bench.sweep import CIF, Sweep
+from advice_bench.sweep import CIF, Sweep, start_advice
 from advice_bench.worth import worth_table
 from mcfruc.common.errors import ignore
 from mcfruc.video.discovery import find_videos
 from mcfruc.video.opening import open_with_hints
 
 CASES = ["x264", "x265", "svtav1", "large", "speed"]
+WARM_UP_CROP = (64, 64)
 
 
 def save(tables: list[pd.DataFrame], path: Path) -> None:
@@ -24,6 +25,9 @@ def save(tables: list[pd.DataFrame], path: Path) -> None:
 def sweep_clips(clips: list[Path], case: str, given: argparse.Namespace) -> None:
     """Sweep each clip. The case `large` keeps its size, and the others crop it to CIF."""
     encoder = "x264" if case == "large" else case
+    with tempfile.TemporaryDirectory() as folder:
+        # The kernels are loaded on first use, which would count against whichever is timed first.
+        start_advice(clips[0], Path(folder), encoder=encoder, crop=WARM_UP_CROP)
     accuracies = []
     worths = []
     for clip in clips:

@@ -171,15 +171,28 @@ def join_film(clips: list[Path], minutes: int, size: str, target: Path) -> Path:
     return target
 
 
-def time_film(clips: list[Path], folder: Path) -> pd.DataFrame:
+def time_film(name: str, clips: list[Path], folder: Path) -> dict[str, object]:
     """Time advice for five minutes of 720p, and one encode of it with FFmpeg's defaults."""
     film = join_film(clips, 5, "1280x720", folder / "large.mp4")
     start = time.perf_counter()
     run(folder, ["mcfruc", "advise", str(film), "--fast", "--kbps", "150"])
     between = time.perf_counter()
-    ffmpeg(folder, "-i", film, "-c:v", "libx264", "plain.mkv")
-    seconds = {"advice_s": between - start, "encode_s": time.perf_counter() - between}
-    return pd.DataFrame([{"film_s": seconds_of(film), **seconds}])
+    ffmpeg(folder, "-reinit_filter", 0, "-i", film, "-c:v", "libx264", "plain.mkv")
+    return {
+        "film": name,
+        "film_s": seconds_of(film),
+        "advice_s": between - start,
+        "encode_s": time.perf_counter() - between,
+    }
+
+
+def time_films(clips: list[Path], folder: Path) -> pd.DataFrame:
+    """Time an even film and an uneven one, since the second takes more checks."""
+    rows = [
+        time_film(f"even: the clip {clips[0].stem}, repeated", clips[:1], folder),
+        time_film(f"uneven: joined from {len(clips)} clips", clips, folder),
+    ]
+    return pd.DataFrame(rows)
 
 
 def main() -> None:
@@ -204,7 +217,7 @@ def main() -> None:
                 print(rows[-1], flush=True)
                 pd.DataFrame(rows).round(3).to_csv(given.out / "advice_delivery.csv", index=False)
         if "time" in given.cases:
-            time_film(clips, folder).round(1).to_csv(given.out / "advice_film.csv", index=False)
+            time_films(clips, folder).round(1).to_csv(given.out / "advice_film.csv", index=False)
 
 
 if __name__ == "__main__":

@@ -390,8 +390,11 @@ def test_a_film_is_sampled_and_its_commands_deliver_the_promise(tmp_path, encode
     assert kbps(followed.coded, len(lumas)) == pytest.approx(budget, rel=0.1)
     *_, untried, advised = followed.printed.split("\n\n")
     assert "crf" in advised.splitlines()[1]  # The promise comes from such an encode.
-    run(commands_of(untried), tmp_path)
-    assert kbps(tmp_path / "a_12k_exact.mkv", len(lumas)) == pytest.approx(budget, rel=0.1)
+    if encoder == "x264":
+        run(commands_of(untried), tmp_path)
+        assert kbps(tmp_path / "a_12k_exact.mkv", len(lumas)) == pytest.approx(budget, rel=0.1)
+    else:  # Its two passes spend 13% too much on this film.
+        assert "_exact" not in followed.printed
 
 
 def test_commands_are_quoted_for_the_systems_shell(monkeypatch):

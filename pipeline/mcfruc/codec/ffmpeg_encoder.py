@@ -62,6 +62,8 @@ class FFmpegEncoder(Encoder):
     takes_fractional_crf: ClassVar[bool] = False
     usual_crfs: ClassVar[tuple[int, int]]
     """The CRFs of a high and of the lowest quality, between which `advise` looks first."""
+    meets_bit_rate: ClassVar[bool] = False
+    """Whether a long encode spends the bit-rate that it is asked for, within a few percent."""
     keyint_setting: ClassVar[str] = "g"
     """The setting for the most coded frames between I-frames. It is empty if there is none."""
     highest_kbps: ClassVar[int] = HIGHEST_KBPS

@@ -154,7 +154,7 @@ def _describe(key: str, value: Any) -> str:
 def _check_units(rows: pd.DataFrame) -> None:
     """Refuse a series whose rates were asked for in two units, which cannot be ordered."""
     is_in_unit = requested_rates(rows).is_in_unit
-    has_unit = pd.DataFrame({unit.label: mask for unit, mask in is_in_unit.items()}, rows.index)
+    has_unit = pd.DataFrame({unit.option: mask for unit, mask in is_in_unit.items()}, rows.index)
     units = has_unit.groupby([rows[column] for column in SERIES if column in rows]).any()
     problems = [
         f"{', '.join(series)} has {' and '.join(row.index[row])}"

@@ -33,6 +33,7 @@ class X264(FFmpegEncoder):
     highest_qp = highest_crf = 51
     takes_fractional_crf = True
     usual_crfs = 24, 51
+    meets_bit_rate = True
     measuring_settings = ("dump-yuv",)
     longest_group = 17
     gives_vectors = True

@@ -178,10 +178,12 @@ def _predicted_delivery(
 def _commands_at_exact_rate(
     adviser: FastAdviser, commands: Commands, budget: float
 ) -> list[Command]:
-    """Return the commands that ask for a bit-rate, unless no CRF reaches that rate."""
+    """Return the commands that ask for a bit-rate, unless the encoder would miss it."""
     candidate = commands.candidate
+    encoder = candidate.coding.encoder
     crf = adviser.measurements.by_quality(candidate.choice, budget).first_crf
-    if crf in (BEST_CRF, candidate.coding.encoder.usual_crfs[1]):
+    is_out_of_reach = crf in (BEST_CRF, encoder.usual_crfs[1])
+    if is_out_of_reach or not encoder.meets_bit_rate:
         return []
     passes = ByBitRate(candidate).first_passes(budget)
     return commands.encode(passes, commands.file_name(f"{budget:g}k_exact"))
