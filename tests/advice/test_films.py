@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from mcfruc import advise, read_video
+from mcfruc.jobs.advise.choice import Choice
+from mcfruc.jobs.advise.estimates import Estimates
 from mcfruc.video.opening import open_with_hints
 from support import ffmpeg, real_lumas, save_y4m
 
@@ -21,6 +23,23 @@ def short_films(monkeypatch):
 def film(tmp_path):
     lumas = real_lumas(120, (64, 64))
     return save_y4m(tmp_path / "film.y4m", np.concatenate([lumas, lumas[::-1]] * 2))
+
+
+@pytest.mark.parametrize(
+    ("psnrs", "checked", "may_win"),
+    [
+        ((26, 28.5, 28.55), [], True),
+        ((26, 28.5, 28.55), [2], False),
+        ((26, 28.5, 28.55), [2, 3], True),
+        ((26, 28.5, 29.5), [2], True),
+        ((26, 26.1, 26.2), [2], True),  # The checked choice has no clear gain, but this one has.
+    ],
+)
+def test_a_checked_choice_gives_way_only_to_a_clearly_better_one(psnrs, checked, may_win):
+    by_choice = {Choice(factor): np.array([psnr]) for factor, psnr in enumerate(psnrs, 1)}
+    is_reached = {choice: np.array([True]) for choice in by_choice}
+    estimates = Estimates(by_choice, is_reached, checked=[Choice(factor) for factor in checked])
+    assert list(estimates.may_win(Choice(3))) == [may_win]
 
 
 def save_as(film, kind):

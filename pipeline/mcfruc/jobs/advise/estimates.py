@@ -55,6 +55,8 @@ class Estimates:
     """The rates that each choice can keep to."""
     jackknives: Sequence[Jackknife] = ()
     """A video that is taken whole has none."""
+    checked: Sequence[Choice] = ()
+    """The choices that have been encoded on the film itself."""
 
     def psnr(self, choice: Choice) -> Floats:
         """Return the PSNR. It is NaN at a rate that even the lowest quality exceeds."""
@@ -78,21 +80,27 @@ class Estimates:
         return self._with_sampling(least + _GAIN_MARGIN_SHARE * np.abs(gain(self.psnrs)), gain)
 
     def may_win(self, choice: Choice) -> Mask:
-        """Mark the rates at which a choice clearly gains over every simpler one.
+        """Mark the rates at which a choice clearly gains over each of its rivals.
 
         A smaller picture must beat plain coding. To drop frames needs our interpolator, and so
-        must beat coding every frame at each size.
+        must beat coding every frame at each size. On a film, it must also beat any such choice
+        that has been checked and may win, unless it has been checked too. A smaller lead is within
+        the error of the samples, and is not worth another check.
         """
-        simpler = []
-        if choice.drops_frames:
-            simpler = [each for each in self.psnrs if not each.drops_frames]
-        elif choice.shrinks:
-            simpler = [EVERY_FRAME]
         may_win = self.is_reached[choice].copy()
-        for rival in simpler:
-            # The gain is NaN over a rival that cannot keep to the rate, which is then no obstacle.
-            may_win &= ~(self.gain(choice, rival) <= self.gain_margin(choice, rival))
+        if choice.drops_frames:
+            for rival in self.psnrs:
+                if not rival.drops_frames:
+                    may_win &= self._clearly_beats(choice, rival)
+                elif rival in self.checked and choice not in self.checked:
+                    may_win &= self._clearly_beats(choice, rival) | ~self.may_win(rival)
+        elif choice.shrinks:
+            may_win &= self._clearly_beats(choice, EVERY_FRAME)
         return may_win
+
+    def _clearly_beats(self, choice: Choice, rival: Choice) -> Mask:
+        # The gain is NaN over a rival that cannot keep to the rate, which is then no obstacle.
+        return ~(self.gain(choice, rival) <= self.gain_margin(choice, rival))
 
     def _with_sampling(self, margin: float | Floats, figure: Callable[[Psnrs], Floats]) -> Floats:
         """Widen a margin by how far other samples and segments could move the figure."""

@@ -50,8 +50,6 @@ Within it, the samples' curves lead from the check to the CRF that spends the bu
 """
 _MOST_CHECKS = 8
 """This only ends a search that does not settle. Most films take one to three checks."""
-_MOST_CHOICES_TRIED = 2
-"""Once this many choices have been checked, only those that get commands are."""
 
 _VERIFYING = RateSearch(tolerance=0.02, most_tries=5)
 MOST_MISS = 0.05
@@ -174,8 +172,9 @@ class FastAdviser:
         wanted = [(choice_of(row), row.budget_kbps) for row in rows]
         if not rows:  # The samples may be harder than the film is.
             wanted = [(self.request.choices[-1], table["budget_kbps"].max())]
-        elif len(checks) < _MOST_CHOICES_TRIED:
+        elif checks.keys() <= {EVERY_FRAME}:
             # The choice with the highest PSNR may lose only because its gain is not yet clear.
+            # One such choice gets a check.
             best = highest_psnr_at(table, rows[0].budget_kbps)
             if choice_of(best) not in checks:
                 wanted.insert(0, (choice_of(best), best.budget_kbps))

@@ -67,7 +67,7 @@ class Prediction:
             psnrs = [psnrs_of(curves) for curves in self._without_each_segment]
             jackknives.append(Jackknife(psnrs, unseen_share=unchecked))
         is_reached = {choice: self.curves.is_reached(choice, kbps) for choice in self.choices}
-        return Estimates(psnrs_of(self.curves), is_reached, jackknives)
+        return Estimates(psnrs_of(self.curves), is_reached, jackknives, list(self.checks))
 
     @cached_property
     def _without_each_sample(self) -> list[Curves]:
