@@ -19,6 +19,8 @@ To wait for a gain that is 95% sure would lose more PSNR than it saves.
 _GAIN_MARGIN_SHARE = 0.15
 """A gain's margin grows by this share of the gain, since the law then does more of the work."""
 
+_UNCHECKED_MARGIN_DB = 0.8
+"""The least such width for a choice that was not checked on a film, whose cuts samples can miss."""
 _SAMPLED_GAIN_MARGIN_DB = 0.3
 """Short samples are not coded quite as a long encode is, which no number of them shows."""
 
@@ -64,7 +66,9 @@ class Estimates:
 
     def margin(self, choice: Choice) -> Floats:
         """Return half the width of the PSNR's interval."""
-        return self._with_sampling(_MARGIN_DB, lambda psnrs: psnrs[choice])
+        is_unchecked = bool(self.jackknives) and choice not in self.checked
+        least = _UNCHECKED_MARGIN_DB if is_unchecked else _MARGIN_DB
+        return self._with_sampling(least, lambda psnrs: psnrs[choice])
 
     def gain(self, choice: Choice, over: Choice = EVERY_FRAME) -> Floats:
         """Return the decibels that a choice gains over another."""
