@@ -1,6 +1,6 @@
 """Fast advice: predicting from a few encodes, checking that on a long film, and verifying it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -26,6 +26,7 @@ from mcfruc.jobs.advise.scenes import (
 )
 from mcfruc.jobs.advise.table import (
     Advice,
+    Row,
     choice_of,
     complete_table,
     headline_rows,
@@ -50,6 +51,8 @@ Within it, the samples' curves lead from the check to the CRF that spends the bu
 """
 _MOST_CHECKS = 8
 """This only ends a search that does not settle. Most films take one to three checks."""
+_MOST_CHECKS_IN_SEARCH_OF_GAIN = 2
+"""Once this many choices have been checked, only those that get commands are."""
 
 _VERIFYING = RateSearch(tolerance=0.02, most_tries=5)
 MOST_MISS = 0.05
@@ -172,9 +175,8 @@ class FastAdviser:
         wanted = [(choice_of(row), row.budget_kbps) for row in rows]
         if not rows:  # The samples may be harder than the film is.
             wanted = [(self.request.choices[-1], table["budget_kbps"].max())]
-        elif checks.keys() <= {EVERY_FRAME}:
+        elif len(checks) < _MOST_CHECKS_IN_SEARCH_OF_GAIN and not _is_proven(rows[0], checks):
             # The choice with the highest PSNR may lose only because its gain is not yet clear.
-            # One such choice gets a check.
             best = highest_psnr_at(table, rows[0].budget_kbps)
             if choice_of(best) not in checks:
                 wanted.insert(0, (choice_of(best), best.budget_kbps))
@@ -220,6 +222,12 @@ class FastAdviser:
                 )
                 table.loc[index, "reason"] = reason
                 self.runner.notify(reason)
+
+
+def _is_proven(winner: Row, checks: Container[Choice]) -> bool:
+    """Tell whether a winner gains over plain coding, and has been checked."""
+    choice = choice_of(winner)
+    return choice != EVERY_FRAME and choice in checks
 
 
 def _is_worth_repeating(check: FilmCheck, crf: float, budget: float) -> bool:
