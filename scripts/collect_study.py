@@ -58,6 +58,11 @@ def copy_tables(source: Path, target: Path, names: tuple[str, ...]) -> None:
         shutil.copyfile(source / f"{name}.csv", target / f"{name}.csv")
 
 
+def shorten_numbers(path: Path) -> None:
+    """Round a table's numbers to six digits, which keeps the largest table well below 1 MB."""
+    pd.read_csv(path).convert_dtypes().to_csv(path, index=False, float_format="%.6g")
+
+
 def collect(run: Path, study: Path) -> None:
     manifest = json.loads((run / "clips/manifest.json").read_bytes())
     if problems := differences(manifest, pd.read_csv(study / "clips.csv")):
@@ -66,6 +71,7 @@ def collect(run: Path, study: Path) -> None:
             f"{'; '.join(problems)}. Your own results are in {run / 'clips'}."
         )
     copy_tables(run / "clips", study, TABLES)
+    shorten_numbers(study / "acf_quality.csv")
     copy_tables(run / "controls", study / "controls", TABLES)
     copy_tables(run / "precision", study / "precision", PRECISION_TABLES)
     copy_tables(run, study, SCRIPT_TABLES)
