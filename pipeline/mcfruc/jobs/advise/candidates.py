@@ -203,6 +203,7 @@ def _kbps_in_long_encode(stream: Path, setup: EncoderSetup) -> float:
     regular = max(math.ceil(len(packets) / period), 1)
     intra = [index for index, packet in enumerate(packets) if packet.is_intra][:regular]
     others = [packet.size for index, packet in enumerate(packets) if index not in intra]
+    # The size of an I-frame is what the others leave, so that no banner counts as part of it.
     intra_bytes = (setup.video_bytes(stream) - sum(others)) / len(intra)
     other_bytes = float(np.mean(others)) if others else intra_bytes
     frame_bytes = other_bytes + (intra_bytes - other_bytes) / period

@@ -62,13 +62,14 @@ class Commands:
         setup, scene = self.candidate.setup, self.candidate.scene
         encoder = self.candidate.coding.encoder_for(self.candidate.choice, scene.video.fps)
         reading = [ffmpeg_program(), *self._input(), "-map", f"0:V:{self._source.track}"]
-        if filters := self._filters():
+        filters = self._filters()
+        if filters:
             reading += ["-vf", ",".join(filters)]
         reading += ["-pix_fmt", setup.pixel_format.name]
         commands = []
         for pass_ in passes:
             options = encoder.output_options(setup.encoding, pass_)
-            options.pop("passlogfile", None)
+            options.pop("passlogfile", None)  # FFmpeg's own name for it serves the user.
             writing = ["-f", "null", "-"] if pass_.number == 1 else [*self._other_tracks, target]
             commands.append([*reading, *_as_words(options.items()), *writing])
         return commands
@@ -83,7 +84,9 @@ class Commands:
         command += [flag("length"), str(self.candidate.scene.frames)]
         if choice.shrinks:
             command += [flag("scale_to"), "{}x{}".format(*self.candidate.scene.size)]
-        name = method.code.import_name if isinstance(method.code, MethodFile) else str(method)
+        name = str(method)
+        if isinstance(method.code, MethodFile):
+            name = method.code.import_name
         if choice.drops_frames and name != DEFAULT_METHOD:
             command += [flag("method"), name]
         if self.video.depth > 8:
@@ -161,15 +164,18 @@ class Commands:
         width, height = self.candidate.scene.size
         coded_width, coded_height = setup.encoder.coded_size(setup.encoding)
         if (coded_width, coded_height) == (width, height):
-            return self._conversion(setup.pixel_format.name)
+            changes_format = self.video.pix_fmt != setup.pixel_format.name
+            if self._source.is_rgb or (self._is_full_range and changes_format):
+                return self._conversion(setup.pixel_format.name)
+            return []  # FFmpeg's own conversion, if any, leaves the luma as it is.
         # In 4:2:0 itself, FFmpeg would pad from an even size.
         unsubsampled = replace(setup.pixel_format, chroma="444")
         margins = f"right={coded_width - width}:bottom={coded_height - height}"
         return [
-            *self._conversion(unsubsampled.name, is_needed=True),
+            *self._conversion(unsubsampled.name),
             f"pad={coded_width}:{coded_height}",
             f"fillborders={margins}:mode=smear",
-            *self._same_range(self._is_full_range, setup.pixel_format.name),
+            *self._same_range(setup.pixel_format.name),
         ]
 
     def _shrinking(self) -> list[str]:
@@ -193,18 +199,15 @@ class Commands:
         """Whether FFmpeg takes the video for full range, as it does all grey."""
         return bool(self.video.full_range) or self.video.chroma == "mono"
 
-    def _conversion(self, pixel_format: str, is_needed: bool = False) -> list[str]:
+    def _conversion(self, pixel_format: str) -> list[str]:
         """Return the filters that reach a pixel format with luma as we read it."""
         if self._source.is_rgb:
             return ["scale=out_color_matrix=bt601:out_range=tv", f"format={pixel_format}"]
-        if is_needed or (self._is_full_range and self.video.pix_fmt != pixel_format):
-            return self._same_range(self._is_full_range, pixel_format)
-        return []
+        return self._same_range(pixel_format)
 
-    @staticmethod
-    def _same_range(is_full: bool, pixel_format: str) -> list[str]:
+    def _same_range(self, pixel_format: str) -> list[str]:
         """Return filters that convert without squeezing full range, as FFmpeg otherwise would."""
-        levels = "pc" if is_full else "tv"
+        levels = "pc" if self._is_full_range else "tv"
         return [f"scale=in_range={levels}:out_range={levels}", f"format={pixel_format}"]
 
     @cached_property
@@ -218,7 +221,7 @@ class Commands:
             container = replace(container, audio_codecs=())
         source = ["-protocol_whitelist", "file", "-i", f"file:{self.video.path.absolute()}"]
         target = OutputFile(Path(f"coded{_ENDING}"), container)
-        options = list(audio_options(source, extras.audio, target, self.notify, 0))
+        options = list(audio_options(source, extras.audio, target, self.notify, input_number=0))
         if self._is_trimmed:
             return _as_words([*options, ("af", self._audio_trim())]) if options else []
         for index, codec in enumerate(extras.subtitles):

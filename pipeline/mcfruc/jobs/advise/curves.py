@@ -158,6 +158,7 @@ class SizeCurves:
             mses.append(scene.modelled_mse(choice, coding_mses, in_player))
         if in_player or not choice.drops_frames:
             return np.array(mses)
+        # The law misses on interpolated frames, so the anchor's miss is scaled by their share.
         interpolated_share = (1 - 1 / choice.factor) / (1 - 1 / self.anchor.factor)
         correction = np.exp(interpolated_share * self._between_anchors(self._anchor_misses, kbps))
         return np.asarray(correction * np.array(mses))
@@ -169,6 +170,7 @@ class SizeCurves:
         if not choice.drops_frames:
             return plain
         anchor_crfs = self.crfs(self.anchor)
+        # These say how much less the anchor spends than coding every frame does, at equal CRFs.
         offsets = self.log_rates(self.anchor) - _read_off(crfs, plain, anchor_crfs)
         offset = self._share_of_anchor(choice) * np.interp(crfs, anchor_crfs, offsets)
         return np.asarray(plain + offset)
@@ -203,7 +205,7 @@ class Curves:
         Its key frames also show how hard the film is to code, apart from any interpolation. That
         moves the curve of coding every frame at its size, until that choice is checked too.
         """
-        unmoved = replace(self, film_ratios={})
+        unmoved = replace(self, film_ratios={})  # The curves of the samples themselves.
         kbps = np.array([unmoved.rate_at(choice, crf)])
         rate_ratio = film.kbps / float(kbps[0])
         equal_kbps = np.exp(self._sizes[choice.scale].equal_log_rates(choice, kbps))

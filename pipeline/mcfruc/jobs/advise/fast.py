@@ -173,8 +173,9 @@ class FastAdviser:
         checks = self.measurements.checks
         rows = headline_rows(table, self.request)
         wanted = [(choice_of(row), row.budget_kbps) for row in rows]
-        if not rows:  # The samples may be harder than the film is.
-            wanted = [(self.request.choices[-1], table["budget_kbps"].max())]
+        if not rows:  # No choice fits, but the samples may be harder than the film is.
+            cheapest = self.request.choices[-1]
+            wanted = [(cheapest, table["budget_kbps"].max())]
         elif len(checks) < _MOST_CHECKS_IN_SEARCH_OF_GAIN and not _is_proven(rows[0], checks):
             # The choice with the highest PSNR may lose only because its gain is not yet clear.
             best = highest_psnr_at(table, rows[0].budget_kbps)
@@ -215,13 +216,11 @@ class FastAdviser:
                 table.loc[index, column] = value
             budget = table.at[index, "budget_kbps"]
             if abs(score.kbps / budget - 1) > MOST_MISS:
-                reason = (
+                table.loc[index, "reason"] = (
                     f"For {choices[index].label(self.size)}, no CRF was found that spends "
                     f"{budget:g} kbit/s. The nearest spends {score.kbps:.3g}, so its PSNR cannot "
                     "be compared with the others'."
                 )
-                table.loc[index, "reason"] = reason
-                self.runner.notify(reason)
 
 
 def _is_proven(winner: Row, checks: Container[Choice]) -> bool:

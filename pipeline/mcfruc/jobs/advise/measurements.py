@@ -131,6 +131,7 @@ class Measurements:
         statistics = self.scenes[number].statistics
         assert statistics
         # The compression law reads only the picture's variance and correlation.
+        # A flat picture has neither, and gets stand-ins.
         signal = Signal(
             innovation_variance=0,
             image_variance=statistics.luma_variance or 1,
@@ -157,7 +158,9 @@ class Measurements:
         if best == BEST_CRF:
             return False
         crf = max(int(best) - _CRF_STEP, BEST_CRF)
-        self._add_encodes([(size, crf), *self._anchor_settings(size, [crf + _CRF_STEP // 2])])
+        # The anchor's encode lies halfway between this one and the best one so far.
+        anchor = self._anchor_settings(size, [crf + _CRF_STEP // 2])
+        self._add_encodes([(size, crf), *anchor])
         return True
 
     def _add_worst_encodes(self, size: Choice) -> None:
@@ -195,7 +198,8 @@ class Measurements:
         curves = self.prediction.curves
         highest = np.array([curves.rates(EVERY_FRAME).max()])
         to_beat = curves.psnrs(EVERY_FRAME).max() - _CLEAR_LEAD_DB
-        return all(curves.psnr(choice, highest)[0] < to_beat for choice in self.choices[1:])
+        others = [choice for choice in self.choices if choice != EVERY_FRAME]
+        return all(curves.psnr(choice, highest)[0] < to_beat for choice in others)
 
     def cheapest_budgets(self, least_psnr: float) -> list[float]:
         """Return the lowest rate at which the advised choice is predicted to reach a PSNR.
@@ -252,4 +256,5 @@ def _uncompressed_errors(candidate: Candidate) -> FrameErrors:
 def _round(value: float, to_whole: Callable[[float], int], digits: int = 2) -> float:
     """Round to some significant digits, up or down as `to_whole` does."""
     unit = 10.0 ** (math.floor(math.log10(value)) + 1 - digits)
-    return float(f"{to_whole(value / unit) * unit:.{digits}g}")
+    rounded = to_whole(value / unit) * unit
+    return float(f"{rounded:.{digits}g}")  # This turns 0.30000000000000004 into 0.3.

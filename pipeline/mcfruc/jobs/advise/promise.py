@@ -83,9 +83,10 @@ def _make_promise(adviser: FastAdviser, row: Row, is_file: bool, suffix: str) ->
     )
     target = commands.file_name(f"{budget:g}k{suffix}")
     if adviser.film:
-        advised = _predicted_delivery(adviser, row, commands, target)
+        crf = adviser.measurements.by_quality(choice, budget).first_crf
+        advised = _predicted_delivery(adviser, row, crf, commands.encode([Pass(crf=crf)], target))
         alternative = None
-        at_exact_rate = _commands_at_exact_rate(adviser, commands, budget)
+        at_exact_rate = _commands_at_exact_rate(commands, budget, crf)
     else:
         at_exact_rate = []
         advised, alternative = _measured_deliveries(adviser, commands, budget, target)
@@ -147,12 +148,11 @@ def _is_as_good(by_rate: Result, by_quality: Result, budget: float) -> bool:
 
 
 def _predicted_delivery(
-    adviser: FastAdviser, row: Row, commands: Commands, target: str
+    adviser: FastAdviser, row: Row, crf: float, commands: list[Command]
 ) -> Delivery:
-    """Return the constant-quality encode of a film that comes nearest to a row's budget."""
+    """Predict what `commands` give, which encode a film with a row's choice at `crf`."""
     choice = choice_of(row)
     prediction = adviser.measurements.prediction
-    crf = adviser.measurements.by_quality(choice, row.budget_kbps).first_crf
     # An encoder that takes only whole CRFs cannot meet the budget, so its own rate is read off.
     kbps = prediction.curves.rate_at(choice, crf)
     rates = np.array([kbps])
@@ -166,7 +166,7 @@ def _predicted_delivery(
         lost_mse = max(check.score.player_mse - check.score.mse, 0)
         player_psnr_db = float(psnr(mse + lost_mse))
     return Delivery(
-        commands=commands.encode([Pass(crf=crf)], target),
+        commands=commands,
         kbps=kbps,
         psnr_db=psnr_db,
         low_db=psnr_db - margin_db,
@@ -175,14 +175,16 @@ def _predicted_delivery(
     )
 
 
-def _commands_at_exact_rate(
-    adviser: FastAdviser, commands: Commands, budget: float
-) -> list[Command]:
-    """Return the commands that ask for a bit-rate, unless the encoder would miss it."""
+def _commands_at_exact_rate(commands: Commands, budget: float, crf: float) -> list[Command]:
+    """Return the commands that ask for a bit-rate, unless the encoder would miss it.
+
+    `crf` comes nearest to the budget. If it is at an end of the encoder's range, the budget lies
+    beyond what the encoder can spend.
+    """
     candidate = commands.candidate
     encoder = candidate.coding.encoder
-    crf = adviser.measurements.by_quality(candidate.choice, budget).first_crf
-    is_out_of_reach = crf in (BEST_CRF, encoder.usual_crfs[1])
+    _, worst_crf = encoder.usual_crfs
+    is_out_of_reach = crf in (BEST_CRF, worst_crf)
     if is_out_of_reach or not encoder.meets_bit_rate:
         return []
     passes = ByBitRate(candidate).first_passes(budget)

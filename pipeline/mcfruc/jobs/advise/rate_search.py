@@ -73,7 +73,9 @@ class ByBitRate:
         target = round(budget) if is_delivered else self.setup.target_for(budget)
         target = max(target, 1)
         last = self.setup.last_pass(target)
-        return (Pass(1, target), last) if self.setup.encoder.passes == 2 else (last,)
+        if self.setup.encoder.passes == 2:
+            return Pass(number=1, kbps=target), last
+        return (last,)
 
     def corrected(self, attempts: Sequence[Attempt], budget: float) -> Pass | None:
         last = attempts[-1]
@@ -109,7 +111,7 @@ class ByQuality:
         last = attempts[-1]
         slope = self.slope
         assert last.rate.crf
-        if len(attempts) > 1:
+        if len(attempts) > 1:  # Two real encodes give a better slope than the expected one.
             before = attempts[-2]
             assert before.rate.crf
             slope = math.log(before.kbps / last.kbps) / (last.rate.crf - before.rate.crf)
@@ -119,7 +121,8 @@ class ByQuality:
     def _rounded(self, crf: float) -> float:
         """Round a CRF to one that the encoder takes."""
         digits = 1 if self.encoder.takes_fractional_crf else 0
-        return min(max(round(crf, digits), BEST_CRF), self.encoder.usual_crfs[1])
+        _, worst_crf = self.encoder.usual_crfs
+        return min(max(round(crf, digits), BEST_CRF), worst_crf)
 
 
 @dataclass(frozen=True)
@@ -172,6 +175,7 @@ class RateSearch:
         rate: Pass | None,
         budget: float,
     ) -> list[Attempt]:
+        """Encode at `rate`, and then at corrected settings, until one is near enough."""
         attempts: list[Attempt] = []
         tried: set[Pass] = set()
         while rate is not None and rate not in tried and len(tried) < self.most_tries:
@@ -197,6 +201,7 @@ class RateSearch:
         return miss <= self.tolerance or (lies_on_both_sides and miss <= self.bracket_tolerance)
 
     def _worth_scoring(self, attempts: Sequence[Attempt], budget: float) -> list[Attempt]:
+        """Return the nearest attempt, and the nearest on the budget's other side if it helps."""
         if not attempts:
             return []
         nearest, *others = sorted(attempts, key=lambda each: abs(math.log(each.kbps / budget)))
