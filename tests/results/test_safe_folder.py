@@ -21,7 +21,7 @@ def publish(folder, names, text):
         for name in names:
             (staging.path / name).parent.mkdir(exist_ok=True)
             (staging.path / name).write_text(text)
-        staging.publish(text, outdates=("",), renames=staging.outdated_tables())
+        staging.replace_results(text)
 
 
 def contents(folder):

@@ -24,7 +24,7 @@ from mcfruc.jobs.merge_parts import (
 from mcfruc.jobs.run import RunResult
 from mcfruc.report.page import write_plots_and_page
 from mcfruc.results.failures import remaining_failures
-from mcfruc.results.folder import EVERY_FILE, check_ownership, notify_replaced_sequences, staged
+from mcfruc.results.folder import check_ownership, notify_replaced_sequences, staged
 from mcfruc.results.manifest import merge_manifests, write_manifest
 from mcfruc.results.rates import requested_rates
 from mcfruc.results.schema import (
@@ -96,7 +96,7 @@ def merge_results(
         _copy_streams_and_pictures(parts, tables, staging.path, notify)
         write_fits(staging.path, staging.path, manifest, pool, None, notify, progress)
         write_plots_and_page(staging.path, staging, pool, None, progress)
-        staging.publish("", EVERY_FILE, staging.outdated_tables(), notify)
+        staging.replace_results(notify=notify)
     return RunResult(out, tuple(manifest["refused"]), tuple(manifest["failed"]))
 
 

@@ -33,14 +33,13 @@ from mcfruc.jobs.tools import check_tools
 from mcfruc.results.cache import Cache
 from mcfruc.results.folder import (
     CACHE,
-    EVERY_FILE,
     StagingFolder,
     check_ownership,
     notify_replaced_sequences,
     staged,
 )
 from mcfruc.results.manifest import MANIFEST, Manifest, read_manifest, write_manifest
-from mcfruc.results.schema import COLUMNS
+from mcfruc.results.schema import COLUMNS, RATES
 from mcfruc.results.tables import read_table
 from mcfruc.sweep.carry_over import carry_over
 from mcfruc.sweep.cluster import cluster_workers
@@ -223,7 +222,9 @@ def _check_before_work(experiment: Experiment, videos: Videos) -> None:
 
 def _with_paper_kbps(settings: SequenceSettings, experiment: Experiment) -> SequenceSettings:
     """Return a sequence's settings with the rates of `--paper-kbps` in place of its own."""
-    return replace(settings, kbps=experiment.paper_kbps, bpp=(), qp=(), crf=())
+    rates: dict[str, Any] = dict.fromkeys(RATES, ())
+    rates["kbps"] = experiment.paper_kbps
+    return replace(settings, **rates)
 
 
 def _run_at_paper_kbps(
@@ -343,9 +344,7 @@ def _write_and_publish(
         for module in modules:
             import_module(module)
         _fit_and_report(experiment, staging, sweep, manifest, pool)
-    staging.publish(
-        stamp, outdates=EVERY_FILE, renames=staging.outdated_tables(), notify=sweep.notify
-    )
+    staging.replace_results(stamp, sweep.notify)
 
 
 def _stamp(experiment: Experiment, staging: StagingFolder, measurements: _Measurements) -> str:
@@ -399,7 +398,7 @@ def _make_manifest(
     manifest = describe_run(plans, sweep.store)
     manifest["refused"] = sweep.refused
     manifest["failed"] = sweep.failed
-    manifest["fit"] = experiment.fixed  # The fit options that were given, such as `--memory`.
+    manifest["fit"] = experiment.fit_options
     if experiment.link:
         # `--link` names another results folder, or its experiment file, for the page to link to.
         manifest["links"] = [describe_link(folder, results_folder(experiment.link))]

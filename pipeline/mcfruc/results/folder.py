@@ -141,7 +141,7 @@ class StagingFolder:
         """Tell whether the folder holds, untouched, what was published under this stamp."""
         return stamp == self._stamp and all(map(self._is_as_written, self._written))
 
-    def outdated_tables(self) -> list[Move]:
+    def _set_aside_outdated_tables(self) -> list[Move]:
         """Choose new names for the tables that this run lacks and `publish` may not delete.
 
         Left as they are, they would be fitted as if they were of the new run.
@@ -165,6 +165,13 @@ class StagingFolder:
             for path in paths
             if path.is_file() and file_sha256(path) != paths[path]
         ]
+
+    def replace_results(self, stamp: str = "", notify: Notify = ignore) -> None:
+        """Publish a whole new run, and delete what we wrote for the earlier one.
+
+        An earlier table that the user has edited is not deleted, but kept under another name.
+        """
+        self.publish(stamp, EVERY_FILE, self._set_aside_outdated_tables(), notify)
 
     def publish(
         self,

@@ -88,8 +88,8 @@ class Experiment(RunOptions):
         )
 
     @property
-    def fixed(self) -> dict[str, float]:
-        """The parameters that the fits hold at a given value."""
+    def fit_options(self) -> dict[str, float]:
+        """The parameters that the fits hold at a given value, such as that of `--memory`."""
         return FitOptions.parse(vars(self)).record()
 
     def close(self) -> None:
