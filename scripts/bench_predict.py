@@ -14,8 +14,7 @@ import numpy as np
 import pandas as pd
 
 import mcfruc
-from mcfruc.common.errors import ignore
-from mcfruc.video.discovery import find_videos, sample_clips
+from sweep_bench.clips import first_clip
 
 SEQUENCES = 20
 REPEATS = 3
@@ -65,11 +64,9 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("results/bench"))
     given = parser.parse_args()
     try:
-        clips = find_videos([given.clip], ignore) if given.clip else sample_clips()
-        if not clips:
-            parser.error(f"there is no video in {given.clip}")
+        clip = first_clip(given.clip)
         with tempfile.TemporaryDirectory() as folder:
-            rows = list(measure(make_study(clips[0], given.frames, Path(folder))))
+            rows = list(measure(make_study(clip, given.frames, Path(folder))))
     except mcfruc.McfrucError as error:
         parser.exit(1, f"Error: {error}\n")
     given.out.mkdir(parents=True, exist_ok=True)

@@ -9,16 +9,13 @@ from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
-import pandas as pd
-
 from mcfruc import McfrucError, read_video
 from mcfruc.common.arrays import Plane
-from mcfruc.common.errors import ignore
 from mcfruc.motion.full_search import PaddedPlane, search_reference
 from mcfruc.motion.full_settings import FullSearch
-from mcfruc.video.discovery import find_videos, sample_clips
 from mcfruc.video.ffmpeg import ffmpeg_program
-from sweep_bench.cases import CIF, Figure, made
+from sweep_bench.clips import CIF, first_clip, write_clip
+from sweep_bench.comparison import Comparison, write_comparisons
 from sweep_bench.timing import run
 
 TIMED_FRAMES = 21
@@ -52,22 +49,21 @@ def esa_milliseconds(video: Path, frames: int) -> float:
     return 1000 * seconds / (SEARCHES_PER_FRAME * (frames - 1))
 
 
-def figures(lumas: list[Plane], folder: Path) -> Iterator[Figure]:
-    video = made(lumas, folder / "timed.y4m", lumas[0].shape[::-1], len(lumas))
+def compare(lumas: list[Plane], folder: Path) -> Iterator[Comparison]:
+    video = write_clip(lumas, folder / "timed.y4m")
     esa = min(esa_milliseconds(video, len(lumas)) for _ in range(ROUNDS))
     for step in (1, 0.5):
         # The first round compiles, and so is never the fastest.
         ours = min(our_milliseconds(lumas, FullSearch(step)) for _ in range(ROUNDS + 1))
-        yield f"a search of FFmpeg's esa / one of full, at step {step}", esa, ours, "ms"
+        yield Comparison(f"a search of FFmpeg's esa / one of full, at step {step}", esa, ours, "ms")
     options = ["--estimators", "full", "--methods", "full", "--distances", 2, "--factors", 2]
     options += ["--bpp", "none", "--no-report"]
-    peaks = []
+    peaks = {}
     for frames in (5, 50, 500):  # The first run may compile, which takes memory too.
-        clip = made(lumas, folder / f"{frames}.y4m", CIF, frames)
-        peaks.append(
-            run(clip, "--out", folder / str(frames), *options, watch_memory=True).megabytes
-        )
-    yield "peak memory of a run at 500 frames / at 50", peaks[2], peaks[1], "MB"
+        clip = write_clip(lumas, folder / f"{frames}.y4m", CIF, frames)
+        watched = run(clip, "--out", folder / str(frames), *options, watch_memory=True)
+        peaks[frames] = watched.megabytes
+    yield Comparison("peak memory of a run at 500 frames / at 50", peaks[500], peaks[50], "MB")
 
 
 def main() -> None:
@@ -76,18 +72,12 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("results/bench"))
     given = parser.parse_args()
     try:
-        clips = find_videos([given.clip], ignore) if given.clip else sample_clips()
-        if not clips:
-            parser.error(f"there is no video in {given.clip}")
+        clip = first_clip(given.clip)
+        lumas = list(read_video(clip, frames=TIMED_FRAMES))
         with tempfile.TemporaryDirectory() as name:
-            rows = list(figures(list(read_video(clips[0], frames=TIMED_FRAMES)), Path(name)))
+            write_comparisons(compare(lumas, Path(name)), clip, given.out / "search.csv")
     except McfrucError as error:
         parser.exit(1, f"Error: {error}\n")
-    table = pd.DataFrame(rows, columns=["figure", "measured", "against", "unit"])
-    table = table.assign(ratio=table["measured"] / table["against"], clip=clips[0].name).round(2)
-    given.out.mkdir(parents=True, exist_ok=True)
-    table.to_csv(given.out / "search.csv", index=False)
-    print(table.to_string(index=False))
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import argparse
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -13,8 +14,13 @@ STARTS = (0, 1, 2)
 PHASES = ("1", "auto")
 OUR_SEARCH = {"structures": "drop", "estimators": "halfpel", "no_report": True}
 
-Figure = tuple[str, str, float]
-"""What was measured, with which phases, and its value in percent."""
+
+class Figure(NamedTuple):
+    """A row of stability.csv."""
+
+    figure: str
+    phases: str
+    percent: float
 
 
 def verdict_figures(runs: list[RunResult], phases: str) -> list[Figure]:
@@ -24,8 +30,8 @@ def verdict_figures(runs: list[RunResult], phases: str) -> list[Figure]:
     is_reversed = verdicts.map({"holds", "fails"}.issubset)
     is_decided = claims["verdict"].isin(["holds", "fails"])
     return [
-        ("decided", phases, 100 * is_decided.mean()),
-        ("reversed", phases, 100 * is_reversed.mean()),
+        Figure("decided", phases, 100 * is_decided.mean()),
+        Figure("reversed", phases, 100 * is_reversed.mean()),
     ]
 
 
@@ -33,17 +39,19 @@ def innovation_figures(
     change: str, before: RunResult, after: RunResult, phases: str
 ) -> list[Figure]:
     """Give the median change of each model's σq² between two runs."""
-    first, second = (
-        run.tables["parameters"]
-        .query("parameter == 'innovation_variance'")
-        .pivot(index="sequence", columns="model", values="value")
-        for run in (before, after)
-    )
-    medians = (second / first - 1).abs().dropna().median()
-    return [(f"{model}, {change}", phases, 100 * medians[model]) for model in medians.index]
+    changes = (_innovation_variances(after) / _innovation_variances(before) - 1).abs()
+    medians = changes.dropna().median()
+    return [Figure(f"{model}, {change}", phases, 100 * medians[model]) for model in medians.index]
+
+
+def _innovation_variances(run: RunResult) -> pd.DataFrame:
+    """Return σq² with a row for each sequence, and a column for each model."""
+    rows = run.tables["parameters"].query("parameter == 'innovation_variance'")
+    return rows.pivot(index="sequence", columns="model", values="value")
 
 
 def measure(clips: list[Path], folder: Path) -> list[Figure]:
+    """Run the clips from each start without encodes, and once with them."""
     figures = []
     for phases in PHASES:
         settings = OUR_SEARCH | {"phases": phases}
@@ -68,7 +76,7 @@ def main() -> None:
             figures = measure(given.clips, Path(name))
     except McfrucError as error:
         parser.exit(1, f"Error: {error}\n")
-    table = pd.DataFrame(figures, columns=["figure", "phases", "percent"]).round(2)
+    table = pd.DataFrame(figures).round(2)
     given.out.mkdir(parents=True, exist_ok=True)
     table.to_csv(given.out / "stability.csv", index=False)
     print(table.pivot(index="figure", columns="phases", values="percent"))

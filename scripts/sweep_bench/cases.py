@@ -3,115 +3,127 @@
 import os
 import shutil
 from collections.abc import Iterator
-from fractions import Fraction
-from itertools import cycle, islice
 from pathlib import Path
-
-import cv2
-import numpy as np
+from statistics import median
 
 from mcfruc.common.arrays import Plane
-from mcfruc.video.y4m import write_y4m
+from sweep_bench.clips import CIF, write_clip
+from sweep_bench.comparison import Comparison
 from sweep_bench.timing import Run, ffmpeg_alone, run
 
-Figure = tuple[str, float, float, str]
-"""What is compared, the two measurements, and their unit."""
-
-CIF = 352, 288
-
-
-def made(
-    lumas: list[Plane],
-    path: Path,
-    size: tuple[int, int],
-    frames: int,
-    start: int = 0,
-    depth: int = 8,
-) -> Path:
-    """The clip at this size, played to and fro."""
-    played = islice(cycle(lumas + lumas[-2:0:-1]), start, start + frames)
-    deep = (luma if depth == 8 else luma * np.uint16(4) for luma in played)
-    with path.open("wb") as file:
-        pictures = ((cv2.resize(luma, size, interpolation=cv2.INTER_LINEAR),) for luma in deep)
-        write_y4m(file, pictures, Fraction(30), "mono")
-    return path
+CORES = 2
+ROUNDS = 5
+"""The cases `whole`, `short` and `added` give the median of this many times."""
+SHORT_FRAMES = 49
+MEMORY_AIM_MB = 1000
+PAGE_AIM_MB = 25
 
 
-def on_two_cores(videos: list[Path], out: Path, *more: object, **options: object) -> Run:
-    return run(*videos, "--out", out, "--jobs", 2, *more, **options)
+def _on_two_cores(videos: list[Path], out: Path, *more: object, **options: object) -> Run:
+    return run(*videos, "--out", out, "--jobs", CORES, *more, **options)
 
 
-def whole(lumas: list[Plane], folder: Path) -> Iterator[Figure]:
-    """The clip as it is. Times on two cores are the medians of five rounds."""
-    videos = [made(lumas, folder / "clip.y4m", lumas[0].shape[::-1], len(lumas))]
-    estimate = on_two_cores(videos, folder / "two", "--dry-run").estimate
-    rounds = []
-    for out in (folder / name for name in ("two", *"abcd")):
-        seconds = on_two_cores(videos, out).seconds
-        rounds.append([seconds, *(ffmpeg_alone(out, videos, at_once) / 2 for at_once in (1, 2))])
-    two, alone, busy = np.median(rounds, axis=0)
-    yield "a run / FFmpeg alone", two, alone, "s"
-    yield "FFmpeg with both cores busy / FFmpeg alone", busy, alone, "s"
-    yield "the estimate of --dry-run / the run", estimate, two, "s"
-    yield "the same run again / the first", on_two_cores(videos, folder / "two").seconds, two, "s"
-    yield "one core / two", run(*videos, "--out", folder / "one", "--jobs", 1).seconds, two, "s"
+def _study_clips(lumas: list[Plane], folder: Path, count: int, frames: int) -> list[Path]:
+    """Write CIF clips that each start on another frame, so that they share no cached cell."""
+    return [
+        write_clip(lumas, folder / f"clip{start:02d}.y4m", CIF, frames, start)
+        for start in range(count)
+    ]
 
 
-def short(lumas: list[Plane], folder: Path) -> Iterator[Figure]:
-    """49 CIF frames. Short times vary most, so these are the medians of five rounds."""
-    videos, rounds = [made(lumas, folder / "clip.y4m", CIF, 49)], []
-    for number in range(5):
-        outs, cache = [folder / f"{number}{out}" for out in "ab"], str(folder / f"kernels{number}")
-        runs = [on_two_cores(videos, out, NUMBA_CACHE_DIR=cache).seconds for out in outs]
-        rounds.append([*runs, ffmpeg_alone(outs[1], videos) / 2])
-    first, later, alone = np.median(rounds, axis=0)
-    yield "49 CIF frames / FFmpeg alone", later, alone, "s"
-    yield "the extra time of the very first run / a later run", first - later, later, "s"
+def whole(lumas: list[Plane], folder: Path) -> Iterator[Comparison]:
+    """Time the clip at its own size."""
+    videos = [write_clip(lumas, folder / "clip.y4m")]
+    outs = [folder / f"run{number}" for number in range(ROUNDS)]
+    estimate = _on_two_cores(videos, outs[0], "--dry-run").estimate
+    run_times = []
+    idle_times = []
+    busy_times = []
+    for out in outs:
+        run_times.append(_on_two_cores(videos, out).seconds)
+        idle_times.append(ffmpeg_alone(out, videos) / CORES)
+        busy_times.append(ffmpeg_alone(out, videos, at_once=CORES) / CORES)
+    seconds = median(run_times)
+    alone = median(idle_times)
+    yield Comparison("a run / FFmpeg alone", seconds, alone)
+    yield Comparison("FFmpeg with both cores busy / FFmpeg alone", median(busy_times), alone)
+    yield Comparison("the estimate of --dry-run / the run", estimate, seconds)
+    again = _on_two_cores(videos, outs[0])
+    yield Comparison("the same run again / the first", again.seconds, seconds)
+    on_one_core = run(*videos, "--out", folder / "one", "--jobs", 1)
+    yield Comparison("one core / two", on_one_core.seconds, seconds)
 
 
-def _study(lumas: list[Plane], folder: Path, count: int, frames: int) -> list[Path]:
-    """Each clip starts on another frame, so that they share no cell."""
-    return [made(lumas, folder / f"clip{n:02d}.y4m", CIF, frames, n) for n in range(count)]
+def short(lumas: list[Plane], folder: Path) -> Iterator[Comparison]:
+    """Time a short CIF clip, before and after Numba has compiled the kernels."""
+    videos = [write_clip(lumas, folder / "clip.y4m", CIF, SHORT_FRAMES)]
+    first_times = []
+    later_times = []
+    ffmpeg_times = []
+    for number in range(ROUNDS):
+        kernels = str(folder / f"kernels{number}")
+        first_out = folder / f"first{number}"
+        later_out = folder / f"later{number}"
+        first_times.append(_on_two_cores(videos, first_out, NUMBA_CACHE_DIR=kernels).seconds)
+        later_times.append(_on_two_cores(videos, later_out, NUMBA_CACHE_DIR=kernels).seconds)
+        ffmpeg_times.append(ffmpeg_alone(later_out, videos) / CORES)
+    later = median(later_times)
+    compiling = median(first_times) - later
+    yield Comparison(f"{SHORT_FRAMES} CIF frames / FFmpeg alone", later, median(ffmpeg_times))
+    yield Comparison("the extra time of the very first run / a later run", compiling, later)
 
 
-def added(lumas: list[Plane], folder: Path) -> Iterator[Figure]:
-    """One more clip of 49 CIF frames in a finished study of twenty: the medians of five rounds."""
-    videos, rounds = _study(lumas, folder, 21, 49), []
-    on_two_cores(videos[:20], folder / "study")
-    for number in range(5):
+def added(lumas: list[Plane], folder: Path) -> Iterator[Comparison]:
+    """Time one more short clip in a finished study of twenty."""
+    *studied, new = _study_clips(lumas, folder, 21, SHORT_FRAMES)
+    _on_two_cores(studied, folder / "study")
+    adding_times = []
+    alone_times = []
+    for number in range(ROUNDS):
         copy = shutil.copytree(folder / "study", folder / f"study{number}")
         os.sync()  # So that writing the copy out is not timed.
-        runs = on_two_cores(videos, copy), on_two_cores(videos[20:], folder / f"alone{number}")
-        rounds.append([one.seconds for one in runs])
-    more, alone = np.median(rounds, axis=0)
-    yield "adding a clip to twenty / that clip alone", more, alone, "s"
+        adding_times.append(_on_two_cores([*studied, new], copy).seconds)
+        alone_times.append(_on_two_cores([new], folder / f"alone{number}").seconds)
+    yield Comparison(
+        "adding a clip to twenty / that clip alone", median(adding_times), median(alone_times)
+    )
 
 
-def fifty(lumas: list[Plane], folder: Path) -> Iterator[Figure]:
-    """Fifty clips of 25 CIF frames, with pictures."""
-    videos, out = _study(lumas, folder, 50, 25), folder / "study"
-    estimate = on_two_cores(videos, out, "--pictures", "--dry-run").estimate
-    study = on_two_cores(videos, out, "--pictures", watch_memory=True)
-    yield "fifty clips / FFmpeg alone", study.seconds, ffmpeg_alone(out, videos) / 2, "s"
-    yield "the estimate of --dry-run / that run", estimate, study.seconds, "s"
-    yield "its peak memory / 1000 MB", study.megabytes, 1000, "MB"
-    yield "its report.html / 25 MB", (out / "report.html").stat().st_size / 1e6, 25, "MB"
+def fifty(lumas: list[Plane], folder: Path) -> Iterator[Comparison]:
+    """Time fifty clips of 25 CIF frames, with pictures."""
+    videos = _study_clips(lumas, folder, 50, 25)
+    out = folder / "study"
+    estimate = _on_two_cores(videos, out, "--pictures", "--dry-run").estimate
+    study = _on_two_cores(videos, out, "--pictures", watch_memory=True)
+    alone = ffmpeg_alone(out, videos) / CORES
+    page_mb = (out / "report.html").stat().st_size / 1e6
+    yield Comparison("fifty clips / FFmpeg alone", study.seconds, alone)
+    yield Comparison("the estimate of --dry-run / that run", estimate, study.seconds)
+    yield Comparison("its peak memory / our aim", study.megabytes, MEMORY_AIM_MB, "MB")
+    yield Comparison("its report.html / our aim", page_mb, PAGE_AIM_MB, "MB")
 
 
-def tenfold(lumas: list[Plane], folder: Path) -> Iterator[Figure]:
-    """240 frames against 24, at 720p."""
-    videos = [made(lumas, folder / f"{count}.y4m", (1280, 720), count) for count in (241, 25)]
-    long, brief = (on_two_cores([v], v.with_suffix(""), watch_memory=True) for v in videos)
-    yield "time at 241 frames of 720p / at 25", long.seconds, brief.seconds, "s"
-    yield "peak memory at 241 frames / at 25", long.megabytes, brief.megabytes, "MB"
+def tenfold(lumas: list[Plane], folder: Path) -> Iterator[Comparison]:
+    """Compare 241 frames of 720p with 25."""
+
+    def run_at_length(frames: int) -> Run:
+        video = write_clip(lumas, folder / f"{frames}.y4m", (1280, 720), frames)
+        return _on_two_cores([video], folder / str(frames), watch_memory=True)
+
+    long = run_at_length(241)
+    brief = run_at_length(25)
+    yield Comparison("time at 241 frames of 720p / at 25", long.seconds, brief.seconds)
+    yield Comparison("peak memory at 241 frames / at 25", long.megabytes, brief.megabytes, "MB")
 
 
-def large(lumas: list[Plane], folder: Path) -> Iterator[Figure]:
-    """13 frames of 2160p at 10 bits, on one worker."""
-    video, out = made(lumas, folder / "large.y4m", (3840, 2160), 13, depth=10), folder / "out"
+def large(lumas: list[Plane], folder: Path) -> Iterator[Comparison]:
+    """Time 13 frames of 2160p at 10 bits, on one worker."""
+    video = write_clip(lumas, folder / "large.y4m", (3840, 2160), 13, depth=10)
+    out = folder / "out"
     one = run(video, "--out", out, "--jobs", 1, "--depth", 10, watch_memory=True)
-    yield "2160p at 10 bits, one core / FFmpeg on one", one.seconds, ffmpeg_alone(out, [video]), "s"
-    yield "its peak memory / 1000 MB", one.megabytes, 1000, "MB"
+    alone = ffmpeg_alone(out, [video])
+    yield Comparison("2160p at 10 bits, one core / FFmpeg on one", one.seconds, alone)
+    yield Comparison("its peak memory / our aim", one.megabytes, MEMORY_AIM_MB, "MB")
 
 
 CASES = {case.__name__: case for case in (whole, short, added, fifty, tenfold, large)}

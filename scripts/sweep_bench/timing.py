@@ -11,39 +11,48 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import mean
 
 import psutil
 
 from mcfruc import McfrucError, read_video
 from mcfruc.video.ffmpeg import ffmpeg_program
 
+_MEMORY_POLL_SECONDS = 0.05
+
 
 @dataclass(frozen=True)
 class Run:
+    """What one `mcfruc run` took, and what it printed."""
+
     seconds: float
     megabytes: float
-    """The peak of all its processes together, if that was watched."""
+    """The peak memory of all its processes together. It is 0 unless that was watched."""
     log: str
 
     @property
     def estimate(self) -> float:
-        """What a dry run says, in seconds."""
+        """The time that a dry run has printed, in seconds."""
         minutes, seconds = re.findall(r"Time: about (\d+):(\d+)", self.log)[0]
         return 60 * int(minutes) + int(seconds)
 
 
 def run(*arguments: object, watch_memory: bool = False, **environment: str) -> Run:
+    """Time `mcfruc run` with these arguments, and with these variables in its environment."""
     command = [sys.executable, "-m", "mcfruc", "run", *map(str, arguments)]
-    start, peak = time.perf_counter(), 0
+    peak = 0
     with tempfile.TemporaryFile() as log:
+        start = time.perf_counter()
         process = psutil.Popen(command, stdout=log, stderr=log, env=os.environ | environment)
         while watch_memory and process.poll() is None:
             with suppress(psutil.Error):
                 # A child that has not yet become FFmpeg still counts its parent's pages.
                 started = [child for child in process.children() if child.cmdline() != command]
-                peak = max(peak, sum(member.memory_info().rss for member in (process, *started)))
-            time.sleep(0.05)
-        code, seconds = process.wait(), time.perf_counter() - start
+                resident = sum(member.memory_info().rss for member in (process, *started))
+                peak = max(peak, resident)
+            time.sleep(_MEMORY_POLL_SECONDS)
+        code = process.wait()
+        seconds = time.perf_counter() - start
         log.seek(0)
         text = log.read().decode(errors="replace")
     if code:
@@ -52,28 +61,36 @@ def run(*arguments: object, watch_memory: bool = False, **environment: str) -> R
 
 
 def ffmpeg_alone(results: Path, videos: list[Path], at_once: int = 1) -> float:
-    """Seconds for a run's commands, one after another, on frames that are already decoded.
+    """Return the seconds that a run's commands take, one after another, on decoded frames.
 
-    With `at_once`, that many copies of the series run side by side, as busy cores would.
+    With `at_once`, that many copies of the series run side by side, to keep the cores busy.
     """
-    commands = json.loads((results / "manifest.json").read_bytes())["commands"]["coding"]
+    manifest = json.loads((results / "manifest.json").read_bytes())
+    cells_by_sequence = manifest["commands"]["coding"]
+
+    def time_all() -> float:
+        return sum(_time_cells(cells_by_sequence[video.stem], video) for video in videos)
+
     with ThreadPoolExecutor(at_once) as pool:
-        return sum(pool.map(_in_turn, [commands] * at_once, [videos] * at_once)) / at_once
+        copies = [pool.submit(time_all) for _ in range(at_once)]
+        return mean(copy.result() for copy in copies)
 
 
-def _in_turn(commands: dict[str, list[dict]], videos: list[Path]) -> float:
+def _time_cells(cells: list[dict], video: Path) -> float:
+    """Time the passes of a video's cells. As in a run, cells share a first pass that is equal."""
+    lumas = read_video(video, depth="source")
     seconds = 0.0
+    done_first_pass = None
     with tempfile.TemporaryDirectory() as folder:
         raw = Path(folder) / "frames.raw"
-        for video in videos:
-            lumas, first_pass = read_video(video, depth="source"), None
-            for cell in sorted(commands[video.stem], key=lambda cell: cell["passes"][0]):
-                passes = cell["passes"][1:]
-                if cell["passes"][0] != first_pass:
-                    passes, first_pass = cell["passes"], cell["passes"][0]
-                    first, last, step = cell["input_frames"]
-                    raw.write_bytes(lumas[first : last + 1 : step].tobytes())
-                seconds += sum(_timed(command, raw) for command in passes)
+        for cell in sorted(cells, key=lambda cell: cell["passes"][0]):
+            first_pass, *later_passes = cell["passes"]
+            if first_pass != done_first_pass:
+                first, last, step = cell["input_frames"]
+                raw.write_bytes(lumas[first : last + 1 : step].tobytes())
+                seconds += _timed(first_pass, raw)
+                done_first_pass = first_pass
+            seconds += sum(_timed(command, raw) for command in later_passes)
     return seconds
 
 
