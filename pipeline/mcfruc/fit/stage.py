@@ -56,8 +56,8 @@ class _FittedSeries(TypedDict):
     lines: dict[str, str]
     """Its lines of CSV, by the table's name.
 
-    Formatting them takes a twentieth of a second for each series. If the cache held DataFrames,
-    adding one clip to a study would spend that again on every series of the other clips.
+    If the cache held DataFrames, adding one clip to a study would format every series of the other
+    clips again. The benchmark's case `added` would take about 20% longer.
     """
     innovations: list[checks.Innovation]
     predictors: dict[str, bytes]

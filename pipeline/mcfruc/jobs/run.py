@@ -14,7 +14,6 @@ from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -340,9 +339,6 @@ def _write_and_publish(
     # these modules while the measured tables are written.
     with ProcessPool(values.cores(experiment.jobs), imports=tuple(modules)) as pool:
         _write_measured_tables(experiment, staging.path, sweep, measurements)
-        # This process imports them now too. After the fits, the workers would have to wait for it.
-        for module in modules:
-            import_module(module)
         _fit_and_report(experiment, staging, sweep, manifest, pool)
     staging.replace_results(stamp, sweep.notify)
 

@@ -40,7 +40,8 @@ def write_measurements(
 ) -> None:
     """Add the rows of one sequence to the measured tables. With `streams`, keep those too."""
     stream_names = [keep_streams(folder, result, store) if streams else "" for result in results]
-    # Formatting a sequence takes 0.3 s, and a run that adds one to a study would repeat it for all.
+    # Without this cache, a run that adds a sequence to a study would format all the others again.
+    # The benchmark's case `added` would take about 30% longer.
     key = digest(
         [(result.key_columns, result.rate, result.stats_keys) for result in results],
         results[0].plan.source.settings.start,
