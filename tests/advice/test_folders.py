@@ -4,6 +4,7 @@ import os
 import resource
 import signal
 import subprocess
+from functools import partial
 
 import pytest
 
@@ -49,7 +50,11 @@ def test_closing_the_terminal_leaves_no_frames_behind(tmp_path, clip):
     temporary.mkdir()
     slow = ffmpeg_wrapper(tmp_path, "if 'libx264' in command and '-crf' in command: time.sleep(3)")
     environment = {**os.environ, "TMPDIR": str(temporary), "MCFRUC_FFMPEG": slow}
-    with subprocess.Popen([*COMMAND, "advise", clip], env=environment, cwd=tmp_path) as process:
+    # Under `nohup`, the command would inherit the order to ignore a closed terminal.
+    undo_nohup = partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)
+    with subprocess.Popen(
+        [*COMMAND, "advise", clip], env=environment, cwd=tmp_path, preexec_fn=undo_nohup
+    ) as process:
         wait_until(lambda: list(temporary.glob("*/whole.y4m")) and encoder_calls(tmp_path))
         process.send_signal(signal.SIGHUP)
     assert process.returncode != 0
