@@ -226,6 +226,19 @@ def test_commands_that_fall_short_of_the_least_psnr_say_so(tmp_path):
     assert psnr(read_video(source), followed.shown) == pytest.approx(32 - float(shortfall), abs=0.3)
 
 
+def test_a_banner_that_takes_many_of_the_bits_is_named(tmp_path):
+    source = make(tmp_path, CASES["restore"])
+    followed = follow(source, "--kbps", 7.5)
+    banner = re.search(rb"x264 - core [^\0]+", followed.coded.read_bytes())[0]
+    track_bytes = sum(size for size, _ in packets(followed.coded))
+    percent = int(re.search(r"its settings takes (\d+)% of the bits", followed.printed)[1])
+    assert percent == pytest.approx(100 * len(banner) / track_bytes, abs=3)
+    detailed = save_y4m(tmp_path / "detailed.y4m", real_lumas(FRAMES))
+    with_many_bits = cli("advise", detailed, "--fast", "--kbps", 150, cwd=tmp_path)
+    assert "At 150 kbit/s" in with_many_bits.stdout
+    assert "its settings takes" not in with_many_bits.stdout
+
+
 def test_the_figures_for_a_player_are_true(tmp_path):
     source = make(tmp_path, CASES["restore"])
     followed, originals = follow(source, "--kbps", 7.5), read_video(source)

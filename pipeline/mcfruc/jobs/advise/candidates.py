@@ -39,6 +39,8 @@ class Stream:
     path: Path
     setup: EncoderSetup
     kbps: float
+    banner_kbps: float = 0
+    """The part of `kbps` that is the encoder's text about itself. Only a delivery counts it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +48,8 @@ class Score:
     """The rate and the luma errors of an encode."""
 
     kbps: float
+    banner_kbps: float = 0
+    """The stream's `banner_kbps`."""
     mse: float
     """The mean MSE of all output frames."""
     key_mse: float
@@ -63,6 +67,7 @@ class Score:
         """Pool the scores of scenes that are equally long."""
         return cls(
             kbps=float(np.mean([score.kbps for score in scores])),
+            banner_kbps=float(np.mean([score.banner_kbps for score in scores])),
             mse=float(np.mean([score.mse for score in scores])),
             key_mse=float(np.mean([score.key_mse for score in scores])),
             player_mse=float(np.mean([score.player_mse for score in scores])),
@@ -123,11 +128,12 @@ class Candidate:
         if self.scene.is_sample:
             return Stream(path, setup, _kbps_in_long_encode(path, setup))
         seconds = float(self._frames(setup) / self.scene.video.fps)
-        if self.scene.is_delivered:
-            size = sum(packet.size for packet in _packets(path, setup))
-        else:
-            size = setup.video_bytes(path)
-        return Stream(path, setup, 8 * size / seconds / 1000)
+        video_kbps = 8 * setup.video_bytes(path) / seconds / 1000
+        if not self.scene.is_delivered:
+            return Stream(path, setup, video_kbps)
+        track_bytes = sum(packet.size for packet in _packets(path, setup))
+        track_kbps = 8 * track_bytes / seconds / 1000
+        return Stream(path, setup, track_kbps, banner_kbps=max(track_kbps - video_kbps, 0))
 
     def _frames(self, setup: EncoderSetup) -> int:
         """Count the frames of the scene that an encode covers."""
@@ -142,6 +148,7 @@ class Candidate:
             scores[name] = float(np.mean(score_video(METRICS[name], pairs, stream.path.parent)))
         return Score(
             kbps=stream.kbps,
+            banner_kbps=stream.banner_kbps,
             mse=float(errors.interpolated.mean()),
             key_mse=float(errors.interpolated[:: self.choice.factor].mean()),
             player_mse=float(errors.repeated.mean()),

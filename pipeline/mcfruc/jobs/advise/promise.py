@@ -38,6 +38,8 @@ class Delivery:
     high_db: float
     player_psnr_db: float
     """The PSNR in an ordinary player, which repeats the coded frames."""
+    banner_kbps: float = 0
+    """The part of `kbps` that is the encoder's text about itself. In a film it is negligible."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,6 +133,7 @@ def _measured_deliveries(
             low_db=score.psnr_db - _REPEAT_MARGIN_DB,
             high_db=score.psnr_db + _REPEAT_MARGIN_DB,
             player_psnr_db=float(psnr(score.player_mse)),
+            banner_kbps=score.banner_kbps,
         )
 
     if by_rate is None or not _is_as_good(by_rate, by_quality, budget):

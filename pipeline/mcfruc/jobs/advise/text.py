@@ -25,6 +25,8 @@ _NEAR_TIE_DB = 0.1
 """Two PSNRs that differ by less than this count as equal."""
 _LEAST_SPENT_SHARE = 0.8
 """An encode that spends less of its budget than this has no use for more bits."""
+_NOTABLE_BANNER_SHARE = 0.05
+"""A banner that takes this share of the bits costs more than a near tie in PSNR."""
 
 
 def _general_caveats(advice: Advice) -> Iterator[str]:
@@ -235,6 +237,13 @@ def _spending_caveats(advice: Advice, promise: Promise) -> Iterator[str]:
 
 
 def _command_caveats(promise: Promise) -> Iterator[str]:
+    """Yield a sentence for each way in which the commands differ from what the table measured."""
+    banner_share = promise.advised.banner_kbps / promise.advised.kbps
+    if banner_share >= _NOTABLE_BANNER_SHARE:
+        yield (
+            f"In so short an encode, the encoder's text about its settings takes "
+            f"{banner_share:.0%} of the bits. The commands pay for it, but the table does not."
+        )
     if promise.adds_colour:
         yield (
             f"The table counts luma alone, but the commands code colour too. {flag('colour')} "
