@@ -76,7 +76,10 @@ def main() -> None:
     parser.add_argument("clips", type=Path, help="a folder of short videos")
     parser.add_argument("--out", type=Path, default=Path("results/bench"))
     given = parser.parse_args()
-    rows = [("control", share, displacement_ratio(partly_moving(share))) for share in MOVING_SHARES]
+    rows = []
+    for share in MOVING_SHARES:
+        ratio = displacement_ratio(partly_moving(share))
+        rows.append(("control", share, ratio, np.nan))  # The controls are not panned.
     try:
         for path, name in sequence_names(find_videos([given.clips], ignore)).items():
             lumas = list(read_video(path))
