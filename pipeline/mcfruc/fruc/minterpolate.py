@@ -1,5 +1,6 @@
 """The method `minterpolate`: FFmpeg's filter at its defaults, on one key-frame pair at a time."""
 
+import gc
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
@@ -16,6 +17,8 @@ SETTINGS = {"scd": "none"}
 
 _SMALLEST_SIDE = 32
 """The filter refuses a smaller picture."""
+_PIXELS_BETWEEN_COLLECTIONS = 500_000
+"""The filter holds about 300 bytes for each pixel, so at most 150 MB wait to be freed."""
 _FORMATS = {
     (0, 0): "yuv444p",
     (1, 0): "yuv422p",
@@ -41,9 +44,34 @@ def _to_av_frame(picture: Picture, time: int) -> av.VideoFrame:
     return frame
 
 
+def _filter_pair(
+    first: Picture, second: Picture, factor: int, positions: Sequence[int]
+) -> dict[int, av.VideoFrame]:
+    """Run a new filter on one pair, and return its frames at these positions."""
+    # Without the third frame, the filter drops the last interval.
+    frames = [_to_av_frame(picture, time) for time, picture in enumerate((first, second, second))]
+    graph = av.filter.Graph()
+    template = frames[0]
+    source = graph.add_buffer(
+        None, template.width, template.height, template.format, time_base=Fraction(1)
+    )
+    stage = graph.add("minterpolate", None, fps=str(factor), **SETTINGS)
+    graph.link_nodes(source, stage, graph.add("buffersink")).configure()
+    outputs = {}
+    for frame in frames:
+        graph.vpush(frame)
+        with suppress(av.BlockingIOError):
+            while (result := graph.vpull()).pts is not None:
+                if result.pts in positions:
+                    outputs[result.pts] = result
+    return outputs
+
+
 class Minterpolate:
     version = 1, av.library_versions["libavfilter"]
     deepest = 8
+    _uncollected_pixels = 0
+    """The count is the class's, since a sweep makes an instance for each encode."""
 
     def prepare(self, picture: Picture) -> Picture:
         return picture
@@ -51,26 +79,22 @@ class Minterpolate:
     def between(
         self, first: Picture, second: Picture, factor: int, positions: Sequence[int]
     ) -> Iterator[Picture]:
-        # Without the third frame, the filter drops the last interval.
-        frames = [
-            _to_av_frame(picture, time) for time, picture in enumerate((first, second, second))
-        ]
-        graph = av.filter.Graph()
-        template = frames[0]
-        source = graph.add_buffer(
-            None, template.width, template.height, template.format, time_base=Fraction(1)
-        )
-        stage = graph.add("minterpolate", None, fps=str(factor), **SETTINGS)
-        graph.link_nodes(source, stage, graph.add("buffersink")).configure()
-        outputs = {}
-        for frame in frames:
-            graph.vpush(frame)
-            with suppress(av.BlockingIOError):
-                while (result := graph.vpull()).pts is not None:
-                    if result.pts in positions:
-                        outputs[result.pts] = result
+        outputs = _filter_pair(first, second, factor, positions)
+        self._free_used_filters(first[0].size)
         for position in positions:
             yield tuple(
                 plane_array(outputs[position], index)[: len(plane), : plane.shape[1]].copy()
                 for index, plane in enumerate(first)
             )
+
+    @classmethod
+    def _free_used_filters(cls, pixels: int) -> None:
+        """Collect garbage once the used filters hold much memory.
+
+        PyAV's graph is a reference cycle, which only the garbage collector frees. Python does not
+        see the filter's memory, so it would let hundreds of used filters pile up.
+        """
+        cls._uncollected_pixels += pixels
+        if cls._uncollected_pixels >= _PIXELS_BETWEEN_COLLECTIONS:
+            cls._uncollected_pixels = 0
+            gc.collect()
