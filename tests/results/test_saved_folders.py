@@ -1,4 +1,4 @@
-"""The format_1 folders were written by the three releases. Never regenerate them."""
+"""The format_1 folders were written by the four releases. Never regenerate them."""
 
 import csv
 import html
@@ -18,6 +18,7 @@ from support import cli, real_lumas, save_y4m, tables_of
 FIXTURE = Path(__file__).parent / "format_1"
 SECOND = Path(__file__).parent / "format_1_second"
 THIRD = Path(__file__).parent / "format_1_third"
+FOURTH = Path(__file__).parent / "format_1_fourth"
 
 
 @pytest.fixture
@@ -25,7 +26,9 @@ def folder(tmp_path):
     return shutil.copytree(FIXTURE, tmp_path / "copy")
 
 
-@pytest.mark.parametrize(("fixture", "count"), [(FIXTURE, 12), (SECOND, 16), (THIRD, 16)])
+@pytest.mark.parametrize(
+    ("fixture", "count"), [(FIXTURE, 12), (SECOND, 16), (THIRD, 16), (FOURTH, 17)]
+)
 def test_every_saved_table_opens_whole(fixture, count):
     paths = list(fixture.glob("*.csv"))
     assert len(paths) == count
@@ -34,7 +37,7 @@ def test_every_saved_table_opens_whole(fixture, count):
         pd.testing.assert_frame_equal(read[saved.columns], saved, check_dtype=False)
 
 
-@pytest.mark.parametrize("fixture", [SECOND, THIRD])
+@pytest.mark.parametrize("fixture", [SECOND, THIRD, FOURTH])
 def test_a_released_experiment_file_measures_the_same_values(tmp_path, without_plots, fixture):
     config = shutil.copy(fixture / "experiment.toml", tmp_path)
     save_y4m(tmp_path / "car.y4m", real_lumas(25, (96, 80)))
