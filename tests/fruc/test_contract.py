@@ -87,9 +87,8 @@ def test_each_method_beats_a_simpler_one_on_real_video(method):
         return np.mean((np.array(made, float) - lumas[1::2]) ** 2), lumas.var()
 
     mse, variance = error(method)
-    # With no smoothness term, `full` matches the background on both sides of a moving object.
     assert mse < 0.95 * (
-        variance if method in ("repeat", "full") else error(MUST_BEAT.get(method, "blend"))[0]
+        variance if method == "repeat" else error(MUST_BEAT.get(method, "blend"))[0]
     )
 
 

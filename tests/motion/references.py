@@ -143,13 +143,19 @@ def displaced_block(plane, rows, columns, vector):
     return np.clip((both + 2048) // 4096, 0, 255 if plane.itemsize == 1 else 1023)
 
 
-def full_search(near, far, share, step, block, reach):
-    """The vectors into both frames and their predictions. `near` moves by −share times `far`."""
+def _rounded(length, unit):
+    """The nearest multiple of `unit`, with halves rounded outwards."""
+    return int(np.sign(length)) * unit * int(abs(Fraction(length)) / unit + Fraction(1, 2))
+
+
+def full_search(near, far, share, step, block, reach, starts=None):
+    """The vectors into both frames and their predictions. `near` moves by −share times `far`.
+
+    With `starts`, a vector for each block, nothing is searched but their surroundings.
+    """
 
     def opposite(vector, unit):
-        return [
-            -int(np.sign(v)) * unit * int(abs(v) * share / unit + Fraction(1, 2)) for v in vector
-        ]
+        return [_rounded(-v * share, unit) for v in vector]
 
     def best(rows, columns, centre, unit, reach):
         steps = [(x, y) for y in range(-reach, reach + 1) for x in range(-reach, reach + 1)]
@@ -162,15 +168,35 @@ def full_search(near, far, share, step, block, reach):
         return min(([centre[0] + unit * x, centre[1] + unit * y] for x, y in steps), key=sad)
 
     height, width = far.shape
+    units = [unit for unit in (4, 2, 1) if unit >= 8 * step]
     vectors, predictions = [], np.zeros((2, height, width), int)
     for top in range(0, height, block):
         for left in range(0, width, block):
             rows = np.arange(top, min(top + block, height))
             columns = np.arange(left, min(left + block, width))
-            vector = best(rows, columns, (0, 0), 8, reach)
-            for unit in (unit for unit in (4, 2, 1) if unit >= 8 * step):
+            if starts is None:
+                vector = best(rows, columns, (0, 0), 8, reach)
+            else:
+                units = units or [8]
+                motion = starts[top // block, left // block].tolist()
+                vector = [_rounded(v / (1 + share), units[0]) for v in motion]
+            for unit in units:
                 vector = best(rows, columns, vector, unit, 1)
             vectors.append([opposite(vector, int(8 * step)), vector])
             for prediction, plane, moved in zip(predictions, (near, far), vectors[-1], strict=True):
                 prediction[np.ix_(rows, columns)] = displaced_block(plane, rows, columns, moved)
     return np.array(vectors), predictions
+
+
+def overlapped_blocks(plane, vectors, block):
+    """Each block's prediction of the whole plane, under a tent round the block's centre."""
+    rows, columns = map(np.arange, plane.shape)
+    mixed = np.zeros(plane.shape)
+    for row, column in np.ndindex(vectors.shape[0] + 2, vectors.shape[1] + 2):
+        nearest = np.clip((row - 1, column - 1), 0, np.subtract(vectors.shape[:2], 1))
+        tents = (
+            np.maximum(1 - np.abs((places + 0.5) / block - (index - 0.5)), 0)
+            for places, index in ((rows, row), (columns, column))
+        )
+        mixed += np.outer(*tents) * displaced_block(plane, rows, columns, vectors[*nearest])
+    return mixed

@@ -7,7 +7,14 @@ import pytest
 
 from mcfruc import model
 from mcfruc.fruc.full import Full
-from mcfruc.motion.full_search import PaddedPlane, compensate, search_between, search_reference
+from mcfruc.motion.full_search import (
+    PaddedPlane,
+    compensate,
+    compensate_overlapped,
+    search_between,
+    search_key_frame,
+    search_reference,
+)
 from mcfruc.motion.full_settings import BLOCKS, STEPS, FullSearch
 from motion import references
 from support import real_lumas, ten_bits
@@ -32,9 +39,17 @@ def pairs_of_frames(block, depth):
 
 def check_against_numpy(near, far, times, settings):
     padded = [PaddedPlane.of(plane, settings) for plane in (near, far)]
-    found = search_between(*padded, *times, settings)
+    if times[0]:
+        starts = search_key_frame(*padded, settings)
+        plain, _ = references.full_search(near, far, 0, 1, settings.block, 2 * settings.range)
+        assert np.array_equal(starts.reshape(-1, 2), plain[:, 1])
+        found = search_between(*padded, times, starts, settings)
+    else:
+        starts = None
+        into_reference = search_reference(*padded, settings)
+        found = 0 * into_reference, into_reference
     vectors, predictions = references.full_search(
-        near, far, Fraction(*times), settings.step, settings.block, settings.range
+        near, far, Fraction(*times), settings.step, settings.block, settings.range, starts
     )
     for side in (0, 1):
         assert np.array_equal(found[side].reshape(-1, 2), vectors[:, side])
@@ -57,6 +72,17 @@ def test_about_a_missing_frame_it_equals_a_plain_search(step, times):
     for depth, block in ((8, 8), (10, 16)):
         for near, far in pairs_of_frames(block, depth)[:4]:
             check_against_numpy(near, far, times, FullSearch(step, block, 2))
+
+
+@pytest.mark.parametrize("depth", [8, 10])
+@pytest.mark.parametrize("block", BLOCKS)
+def test_overlapped_blocks_equal_plain_ones(block, depth):
+    settings = FullSearch(block=block, range=2)
+    for plane, _ in pairs_of_frames(block, depth):
+        grid = -(np.negative(plane.shape) // block)
+        vectors = np.random.default_rng(0).integers(-40, 41, (*grid, 2), np.int32)
+        mixed = compensate_overlapped(PaddedPlane.of(plane, settings), vectors, block, (0, 0))
+        assert mixed == pytest.approx(references.overlapped_blocks(plane, vectors, block), abs=1e-3)
 
 
 def test_a_range_beyond_the_picture_equals_a_plain_search():
@@ -94,4 +120,13 @@ def test_the_method_draws_a_pan_exactly_in_luma_and_chroma(position):
         method.prepare(pictures[0]), method.prepare(pictures[4]), 4, [position]
     )
     for plane, true in zip(made, pictures[position], strict=True):
-        assert np.array_equal(plane[16:-16, 16:-16], true[16:-16, 16:-16])
+        assert np.array_equal(plane[24:-24, 24:-24], true[24:-24, 24:-24])
+
+
+def test_the_method_keeps_an_object_that_moves_over_a_plain_background():
+    frames = np.full((3, 160, 192), 60, np.uint8)
+    for time, frame in enumerate(frames):
+        frame[48:112, 48 + 14 * time : 112 + 14 * time] = references.noise(1, (64, 64))
+    method = Full()
+    ((made,),) = method.between(*(method.prepare((luma,)) for luma in frames[::2]), 2, [1])
+    assert np.array_equal(made[72:88, 88:104], frames[1, 72:88, 88:104])

@@ -47,7 +47,7 @@ class ResidualMeter(Meter):
         self._sums += sums
         self._pairs += pairs
         source, pixels, is_scored = map(clip.inner, planes)
-        return {
+        figures = {
             "frame": later.index,
             "reference_mse": earlier.mse,
             "squares": int(sums[0, LAG]),
@@ -60,6 +60,9 @@ class ResidualMeter(Meter):
             "inner_pixels": cv2.countNonZero(is_scored),
             "inter_pixels": cv2.countNonZero(clip.scored(prediction.is_inter)),
         }
+        if prediction.range_share is not None:
+            figures["range_share"] = prediction.range_share
+        return figures
 
     def finish(self) -> FrameStats:
         return FrameStats(totals={"sums": self._sums.tolist(), "pairs": self._pairs.tolist()})
@@ -114,7 +117,8 @@ class Residual:
     def predicted_frame(self, clip: Clip, window: Window[DecodedKeyFrame]) -> PredictedFrame:
         estimator = self.estimator.load()
         _, earlier, later, _ = window
-        pixels, is_scored, _ = map(clip.visible, estimator.predict(earlier, later))
+        prediction = estimator.predict(earlier, later)
+        pixels, is_scored = map(clip.visible, (prediction.pixels, prediction.is_scored))
         return PredictedFrame(later.source, pixels, is_scored, estimator.blocks(earlier, later))
 
     def _residual_columns(self, clip: Clip, sums: dict[str, Floats], count: int) -> Columns:
@@ -128,6 +132,7 @@ class Residual:
             "rho_h": ratio(ratio(sums["sum_h"], sums["pairs_h"]), variance),
             "rho_v": ratio(ratio(sums["sum_v"], sums["pairs_v"]), variance),
             "intra_share": 1 - sums["inter_pixels"] / scored if self.needs_vectors else np.nan,
+            "range_share": sums.get("range_share", np.nan) / count,
             "inner_residual_variance": ratio(sums["inner_squares"], sums["inner_pixels"]) / unit,
         }
 

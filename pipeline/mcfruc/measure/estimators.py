@@ -29,6 +29,8 @@ class Prediction(NamedTuple):
     """This mask is 1 on the pixels that count towards the residual."""
     is_inter: Plane
     """This mask is 0 where the encoder chose an intra block, and 1 elsewhere."""
+    range_share: float | None = None
+    """The share of blocks whose search ends at its range, if the search has one."""
 
 
 class Estimator(Protocol):
@@ -98,7 +100,9 @@ class FilledStreamVectors:
 
     def predict(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Prediction:
         height, width = later.source.shape
-        pixels, _, is_inter = (p[:height, :width] for p in StreamVectors().predict(earlier, later))
+        own = StreamVectors().predict(earlier, later)
+        pixels = own.pixels[:height, :width]
+        is_inter = own.is_inter[:height, :width]
         if not is_inter.all():
             np.copyto(pixels, HalfPelSearch().predict(earlier, later).pixels, where=is_inter == 0)
         return Prediction(np.ascontiguousarray(pixels), np.ones(pixels.shape, np.uint8), is_inter)
@@ -121,7 +125,7 @@ class ExhaustiveSearch:
 
     @property
     def version(self) -> object:
-        return 1, MOTION_VERSION, self.columns
+        return 2, MOTION_VERSION, self.columns
 
     @property
     def columns(self) -> Mapping[str, float]:
@@ -131,7 +135,8 @@ class ExhaustiveSearch:
         reference, vectors = self._search(earlier, later)
         pixels = full_search.compensate(reference, vectors, self.settings.block)
         everywhere = np.ones(pixels.shape, np.uint8)
-        return Prediction(pixels, everywhere, everywhere)
+        at_range = full_search.share_at_range(vectors, self.settings.range)
+        return Prediction(pixels, everywhere, everywhere, at_range)
 
     def blocks(self, earlier: DecodedKeyFrame, later: DecodedKeyFrame) -> Blocks:
         _, vectors = self._search(earlier, later)

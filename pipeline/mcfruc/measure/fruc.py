@@ -8,6 +8,7 @@ import numpy as np
 
 from mcfruc.common.arrays import Floats, Picture, psnr
 from mcfruc.fruc.baselines import cross_fade
+from mcfruc.fruc.full import Full
 from mcfruc.fruc.methods import Method
 from mcfruc.fruc.protocol import Window
 from mcfruc.measure.meter import (
@@ -25,7 +26,7 @@ from mcfruc.motion import MOTION_VERSION
 from mcfruc.motion.block_search import SearchTarget
 from mcfruc.video.statistics import mean_squared_error
 
-_VERSION = 4
+_VERSION = 5
 """Raise it with any change to what the meters record, so that the cache is not reused."""
 
 
@@ -71,12 +72,16 @@ class InterpolationMeter(Meter):
             self._indices.append(index)
             np.save(f"{self._frame_folder.name}/{index}.npy", interpolated[0])
         original = self._clip.picture(index)
-        return {
+        figures = {
             "frame": index,
             "key_mse": (earlier.mse + later.mse) / 2,
             "mse": self._clip.mse(original[0], interpolated[0]),
             **self._clip.chroma_mses(original[1:], interpolated[1:]),
         }
+        if isinstance(self._interpolator, Full):
+            keys = self._prepare(earlier), self._prepare(later)
+            figures["range_share"] = self._interpolator.range_share(*keys)
+        return figures
 
     def predicted_frame(self, window: Window[DecodedKeyFrame]) -> PredictedFrame:
         _, earlier, later, _ = window
@@ -116,8 +121,10 @@ class KnownFrameMeter(Meter):
         original = clip.luma(earlier.index + position)
         target = SearchTarget.of(original)
         mean = cross_fade(earlier.predict(target), later.predict(target), position, factor)
+        blended = cross_fade(earlier.picture[0], later.picture[0], position, factor)
         return {
             "frame": earlier.index + position,
+            "blend_mse": clip.mse(original, blended),
             "known_frame_mse": clip.mse(original, mean),
             "inner_known_frame_mse": mean_squared_error(clip.inner(original), clip.inner(mean)),
         }
@@ -125,7 +132,7 @@ class KnownFrameMeter(Meter):
 
 @dataclass(frozen=True)
 class KnownFrame:
-    """The error that is left when the motion is searched with the missing frame in hand."""
+    """The error when the motion is searched with the missing frame in hand, and with no search."""
 
     label = "fruc/known-frame"
     version = _VERSION, MOTION_VERSION

@@ -3,7 +3,9 @@
 import math
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 
@@ -260,6 +262,12 @@ def search(first: Pyramid, second: Pyramid, time: int, settings: Search) -> Fiel
         )
         _relax(*frames, smoothness, 1 if level else settings.sweeps, field, errors)
     return field
+
+
+def median_vectors(vectors: NDArray[Any], side: int) -> NDArray[Any]:
+    """Replace each of [row, column, (across, down)] by the median of 3 or 5 blocks a side."""
+    parts = cv2.split(vectors.astype(np.float32))
+    return np.dstack([cv2.medianBlur(part, side) for part in parts]).astype(vectors.dtype)
 
 
 def as_blocks(field: Field, size: int, scale: float = 1) -> NDArray[np.int32]:

@@ -80,8 +80,8 @@ class PaddedPlane:
 
     @classmethod
     def of(cls, plane: Plane, settings: FullSearch) -> "PaddedPlane":
-        # Refinement adds up to a pixel to the range, and the kernels read whole runs.
-        margin = settings.range + 1 + max(_TAPS + _RUN, _COPIED_RUN)
+        # Refinement adds up to two pixels, overlap a block, and the kernels read whole runs.
+        margin = settings.key_frame_range + 2 + settings.block + max(_TAPS + _RUN, _COPIED_RUN)
         return cls(np.ascontiguousarray(np.pad(plane, margin, mode="edge")), margin)
 
     @property
@@ -89,6 +89,10 @@ class PaddedPlane:
         """The height and width without the margin."""
         height, width = self.pixels.shape
         return height - 2 * self.margin, width - 2 * self.margin
+
+    def index(self, row: int, column: int) -> int:
+        """Return the place of a pixel of the picture among all pixels, margin included."""
+        return int((self.margin + row) * self.pixels.shape[1] + self.margin + column)
 
 
 class VectorsBetween(NamedTuple):
@@ -189,12 +193,11 @@ def _opposite(length: int, near_time: int, far_time: int, step: int) -> int:
 
 @kernel
 def _search_whole_pixels(
-    near: Plane,
-    far: Plane,
+    frame: Plane,
+    reference: Plane,
     margin: int,
     block: int,
     ranks: NDArray[np.int64],
-    times: tuple[int, int],
     strips: Plane,
     scores: NDArray[np.int64],
 ) -> None:
@@ -204,26 +207,22 @@ def _search_whole_pixels(
     `strips` is room for one column of blocks of each frame, over the whole height.
     """
     reach = len(ranks) // 2
-    rows, stride = far.shape
-    backs = np.array(
-        [_opposite(length, times[0], times[1], 1) for length in range(-reach, reach + 1)]
-    )
-    near_strip, far_strip = address(strips[0]), address(strips[1])
+    rows, stride = reference.shape
+    own_strip, moved_strip = address(strips[0]), address(strips[1])
     for column in range(scores.shape[1]):
         left = margin + column * block
         width = min(block, stride - margin - left)
+        _pack(address(frame), left, stride, width, rows, block, own_strip)
         for across in range(len(ranks)):
-            if across == 0 or backs[across] != backs[across - 1]:
-                _pack(address(near), left + backs[across], stride, width, rows, block, near_strip)
-            _pack(address(far), left + across - reach, stride, width, rows, block, far_strip)
+            start = left + across - reach
+            _pack(address(reference), start, stride, width, rows, block, moved_strip)
             for row in range(scores.shape[0]):
                 top = margin + row * block
                 count = min(block, rows - margin - top) * block
                 least = scores[row, column]
                 for down in range(len(ranks)):
-                    near_at = (top + backs[down]) * block
-                    far_at = (top + down - reach) * block
-                    error = _packed_sad(near_strip, near_at, far_strip, far_at, count)
+                    moved_at = (top + down - reach) * block
+                    error = _packed_sad(own_strip, top * block, moved_strip, moved_at, count)
                     least = min(least, error * ranks.size + ranks[across, down])
                 scores[row, column] = least
 
@@ -277,9 +276,12 @@ def _refine(
 
 @kernel
 def _compensate(
-    reference: Plane, margin: int, vectors: Vectors, size: tuple[int, int], prediction: Plane
+    reference: Plane, origin: int, vectors: Vectors, size: tuple[int, int], prediction: Plane
 ) -> None:
-    """Fill `prediction` with the blocks, of this width and height, that the vectors point to."""
+    """Fill `prediction` with the blocks, of this width and height, that the vectors point to.
+
+    `origin` is the index in `reference` of the first block's corner.
+    """
     stride = reference.shape[1]
     pixels = address(reference)
     block = stack(pixels, _BLOCK_PIXELS)
@@ -290,7 +292,7 @@ def _compensate(
         for column in range(vectors.shape[1]):
             left = column * size[0]
             width = min(size[0], prediction.shape[1] - left)
-            corner = (margin + top) * stride + margin + left
+            corner = origin + top * stride + left
             vector = as_int64(vectors[row, column, 0]), as_int64(vectors[row, column, 1])
             _interpolate(pixels, corner, stride, vector, width, height, filtered, block)
             for y in range(height):
@@ -315,38 +317,77 @@ def _ranks(reach: int) -> NDArray[np.int64]:
     return ranks
 
 
-def search_between(
-    near: PaddedPlane, far: PaddedPlane, near_time: int, far_time: int, settings: FullSearch
-) -> VectorsBetween:
-    """Match two frames about the blocks of a frame that lies between them.
-
-    That frame is `near_time` from the one and `far_time`, no less, from the other. The vectors into
-    `far` are searched, and those into `near` continue them in a straight line, rounded to the step.
-    """
+def _whole_pixel_vectors(
+    frame: PaddedPlane, reference: PaddedPlane, block: int, reach: int
+) -> Vectors:
+    """Return each block's best vector of at most `reach` whole pixels on each axis."""
     # The kernels check no bounds.
-    if (near.pixels.shape, near.pixels.dtype) != (far.pixels.shape, far.pixels.dtype):
-        raise InputError(f"Two frames differ in size or depth: {near.shape}, {far.shape}.")
-    assert near.margin == far.margin > settings.range + _TAPS + _RUN
-    assert 0 <= near_time <= far_time
-    frames = near.pixels, far.pixels, far.margin, settings.block
-    times = near_time, far_time
-    grid = [math.ceil(side / settings.block) for side in far.shape]
+    if (frame.pixels.shape, frame.pixels.dtype) != (reference.pixels.shape, reference.pixels.dtype):
+        raise InputError(f"Two frames differ in size or depth: {frame.shape}, {reference.shape}.")
+    assert frame.margin == reference.margin > reach + _TAPS + _RUN
+    grid = [math.ceil(side / block) for side in frame.shape]
     scores = np.full(grid, np.iinfo(np.int64).max)
-    strips = np.empty((2, len(far.pixels) * settings.block + _COPIED_RUN), far.pixels.dtype)
-    _search_whole_pixels(*frames, _ranks(settings.range), times, strips, scores)
-    candidates = _candidates(settings.range)
+    strips = np.empty((2, len(frame.pixels) * block + _COPIED_RUN), frame.pixels.dtype)
+    planes = frame.pixels, reference.pixels, frame.margin
+    _search_whole_pixels(*planes, block, _ranks(reach), strips, scores)
+    candidates = _candidates(reach)
     ranks_of_best = scores % len(candidates)
-    vectors = EIGHTHS * candidates[ranks_of_best]
-    step = EIGHTHS
-    while step > EIGHTHS * settings.step:
-        step //= 2
+    return EIGHTHS * candidates[ranks_of_best]
+
+
+def _refine_to_step(
+    near: PaddedPlane,
+    far: PaddedPlane,
+    times: tuple[int, int],
+    settings: FullSearch,
+    first_step: int,
+    vectors: Vectors,
+) -> None:
+    """Refine vectors by `first_step` eighths, and then by halves of that down to the last step."""
+    frames = near.pixels, far.pixels, far.margin, settings.block
+    step = first_step
+    while step >= EIGHTHS * settings.step:
         _refine(*frames, _candidates(1), times, step, vectors)
-    return VectorsBetween(into_near=_scale(vectors, -near_time, far_time, step), into_far=vectors)
+        step //= 2
+
+
+def share_at_range(vectors: Vectors, reach: int) -> float:
+    """Return the share of vectors that end at a search's reach, so that the motion may go on."""
+    return float(np.mean(np.abs(vectors).max(axis=-1) >= EIGHTHS * reach))
 
 
 def search_reference(frame: PaddedPlane, reference: PaddedPlane, settings: FullSearch) -> Vectors:
     """Return the vectors from each block of a frame into its reference."""
-    return search_between(frame, reference, near_time=0, far_time=1, settings=settings).into_far
+    vectors = _whole_pixel_vectors(frame, reference, settings.block, settings.range)
+    _refine_to_step(frame, reference, (0, 1), settings, EIGHTHS // 2, vectors)
+    return vectors
+
+
+def search_key_frame(frame: PaddedPlane, other: PaddedPlane, settings: FullSearch) -> Vectors:
+    """Return the whole-pixel vectors from a key frame into the next one, or the one before."""
+    return _whole_pixel_vectors(frame, other, settings.block, settings.key_frame_range)
+
+
+def search_between(
+    near: PaddedPlane,
+    far: PaddedPlane,
+    times: tuple[int, int],
+    motion: Vectors,
+    settings: FullSearch,
+) -> VectorsBetween:
+    """Match two frames about the blocks of a frame between them, starting from their `motion`.
+
+    That leads from `near` to `far`. `times` are the frame's distances from the two, and the first
+    is no larger. The vectors into `far` are refined, and those into `near` continue them in a
+    straight line, rounded to the step.
+    """
+    near_time, far_time = times
+    assert 0 < near_time <= far_time
+    last_step = round(EIGHTHS * settings.step)
+    first_step = max(last_step, EIGHTHS // 2)
+    vectors = np.ascontiguousarray(_scale(motion, far_time, near_time + far_time, first_step))
+    _refine_to_step(near, far, times, settings, first_step, vectors)
+    return VectorsBetween(_scale(vectors, -near_time, far_time, last_step), into_far=vectors)
 
 
 def _scale(vectors: Vectors, numerator: int, denominator: int | Vectors, step: int = 1) -> Vectors:
@@ -356,18 +397,42 @@ def _scale(vectors: Vectors, numerator: int, denominator: int | Vectors, step: i
     return np.asarray(np.sign(product) * steps * step, np.int32)
 
 
-def compensate(
-    reference: PaddedPlane, vectors: Vectors, block: int, halvings: tuple[int, int] = (0, 0)
-) -> Plane:
-    """Predict a plane from the blocks of `reference` that luma's vectors point to.
+def compensate(reference: PaddedPlane, vectors: Vectors, block: int) -> Plane:
+    """Predict a plane from the blocks of `reference` that the vectors point to."""
+    prediction = np.empty(reference.shape, reference.pixels.dtype)
+    _compensate(reference.pixels, reference.index(0, 0), vectors, (block, block), prediction)
+    return prediction
 
-    `halvings` says how often this plane is halved against luma, across and down.
+
+def compensate_overlapped(
+    reference: PaddedPlane, vectors: Vectors, block: int, halvings: tuple[int, int]
+) -> NDArray[np.float32]:
+    """Predict each pixel by the vectors of the four nearest blocks, weighted by their nearness.
+
+    The vectors are luma's. `halvings` says how often this plane is halved against luma, across and
+    down.
     """
     scaled = _scale(vectors, 1, np.array([1 << count for count in halvings], np.int32))
-    prediction = np.empty(reference.shape, reference.pixels.dtype)
-    size = block >> halvings[0], block >> halvings[1]
-    _compensate(reference.pixels, reference.margin, scaled, size, prediction)
-    return prediction
+    around = np.pad(scaled, ((1, 1), (1, 1), (0, 0)), mode="edge")
+    size = width, height = block >> halvings[0], block >> halvings[1]
+    # A cell lies between the centres of four blocks, so the cells start half a block outside.
+    top, left = height // 2, width // 2
+    shape = reference.shape[0] + top, reference.shape[1] + left
+    cells = np.empty(shape, reference.pixels.dtype)
+    mixed = np.zeros(shape, np.float32)
+    rows, columns = math.ceil(shape[0] / height), math.ceil(shape[1] / width)
+    for down, row_weights in enumerate(_nearness(shape[0], height)):
+        for across, column_weights in enumerate(_nearness(shape[1], width)):
+            corners = np.ascontiguousarray(around[down : down + rows, across : across + columns])
+            _compensate(reference.pixels, reference.index(-top, -left), corners, size, cells)
+            mixed += cells * row_weights[:, None] * column_weights
+    return mixed[top:, left:]
+
+
+def _nearness(length: int, side: int) -> NDArray[np.float32]:
+    """Return the weights of the block before and of the block after, along a line of cells."""
+    after = (np.arange(length) % side + 0.5) / side
+    return np.array([1 - after, after], np.float32)
 
 
 def list_blocks(vectors: Vectors, block: int) -> NDArray[np.int32]:

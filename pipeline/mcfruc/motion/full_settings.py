@@ -38,6 +38,11 @@ class FullSearch:
     range: int = 16
     """The whole pixels that are searched in each direction."""
 
+    @property
+    def key_frame_range(self) -> int:
+        """The range from one key frame to the next, which is that from the centre frame to each."""
+        return 2 * self.range
+
     def spell(self, name: str) -> str:
         """Spell the variant of this name as a user would."""
         if name == FULL:
