@@ -5,7 +5,7 @@ MCFRUC := $(BIN)/python -m mcfruc
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 PYTEST := $(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 8 --dist loadfile
 RUN = $(MCFRUC) run --config "$(CONFIG)" $(if $(OUT),--out "$(OUT)")
-CONTROLS := $(patsubst %,results/controls/video/%.y4m,paper accelerating coloured)
+CONTROLS := $(patsubst %,results/controls/video/%.y4m,paper creeping shaking accelerating coloured)
 RESULTS = $(or $(OUT),$(CONFIG))
 
 .DEFAULT_GOAL := help
@@ -22,13 +22,16 @@ reproduce: LINK_BACK = --link "$(RESULTS)"
 reproduce: controls ## Run the controls, then both experiments on data/ or on the samples
 	$(RUN) --link results/controls $(ARGS)
 
-controls: .venv/has-samples $(CONTROLS) ## Run the experiments on synthetic video, whose causes of error are known
+controls: .venv/has-samples $(CONTROLS) ## Run the experiments on synthetic video, and check its known parameters
 	$(MCFRUC) run --config scripts/controls.toml $(LINK_BACK)
+	$(BIN)/python scripts/check_controls.py results/controls
 
-results/controls/video/paper.y4m: SIGNAL = --velocity 2,-1
+results/controls/video/paper.y4m: SIGNAL = --velocity 1.3,-0.7
+results/controls/video/creeping.y4m: SIGNAL = --velocity 0.1,0.05
+results/controls/video/shaking.y4m: SIGNAL = --velocity -5,0.4 --shake 2
 results/controls/video/accelerating.y4m: SIGNAL = --velocity -2,-1 --acceleration 0.1,0.05
-results/controls/video/coloured.y4m: SIGNAL = --velocity 2,-1 --innovation-rho 0.8
-$(CONTROLS): | .venv/has-samples
+results/controls/video/coloured.y4m: SIGNAL = --velocity 0.6,2.2 --innovation-rho 0.8
+$(CONTROLS): Makefile | .venv/has-samples
 	$(MCFRUC) synth $@ --basic-noise 4 $(SIGNAL)
 
 coding: .venv/has-samples ## Run the coding experiment alone
@@ -59,7 +62,8 @@ study: .venv/has-samples $(CONTROLS) ## Repeat the study of docs/results.md on t
 	$(MCFRUC) run "$(CLIPS)" --config scripts/study.toml
 	$(MCFRUC) run "$(CLIPS)" --config scripts/precision.toml --out results/study-run/precision --no-report
 	$(MCFRUC) run --config scripts/controls.toml --out results/study-run/controls \
-		--estimators x264_whole,halfpel --methods halfpel,overlapped,curved
+		--structures drop --estimators x264_whole,halfpel --methods halfpel,overlapped,curved \
+		--factors 2,4,6,8 --phases all
 	$(if $(ICE),$(MCFRUC) run "$(ICE)" --config scripts/ice.toml)
 	$(BIN)/python scripts/bench_stability.py "$(CLIPS)" --out results/study-run
 	$(BIN)/python scripts/study_stillness.py "$(CLIPS)" --out results/study-run
@@ -69,7 +73,8 @@ study: .venv/has-samples $(CONTROLS) ## Repeat the study of docs/results.md on t
 theory: .venv/has-samples ## Draw the paper's theoretical figures
 	$(MCFRUC) theory $(if $(OUT),--out "$(OUT)") $(ARGS)
 
-bench: .venv/has-dev ## Benchmark the interpolators, the full search, the cost of a sweep and predict
+bench: .venv/has-dev ## Benchmark the parameters, the interpolators, the full search, a sweep and predict
+	$(BIN)/python scripts/bench_parameters.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)")
 	$(BIN)/python scripts/bench_interpolation.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)") \
 		$(if $(MIDDLEBURY),--middlebury "$(MIDDLEBURY)")
 	$(BIN)/python scripts/bench_search.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)")

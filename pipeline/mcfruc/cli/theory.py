@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from mcfruc.cli.console import notify, progress_bar
-from mcfruc.common.values import HIGHEST_FPS, LONGEST_DISTANCE
+from mcfruc.common.values import HIGHEST_FPS, LARGEST_SIDE, LONGEST_DISTANCE
 
 _LARGEST = 10**6
 """The limit on a variance, or on a factor of one. The squared range of 8 bits is far less."""
@@ -68,6 +68,9 @@ def synth(
     acceleration: Annotated[
         str, typer.Option(metavar="X,Y", help="The change of velocity per frame.")
     ] = "0,0",
+    shake: Annotated[
+        float, typer.Option(max=LARGEST_SIDE, help="The most pixels of random displacement.")
+    ] = 0,
     image_variance: ImageVariance = 2312,
     image_rho: ImageRho = 0.95,
     memory: Memory = 5,

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mcfruc import model
 from mcfruc.common.arrays import Floats, Integers
-from mcfruc.fit.bootstrap import Resamples, logarithm, resample
+from mcfruc.fit.bootstrap import Resamples, resample
 from mcfruc.fit.models import MODELS
+from mcfruc.fit.models.paper import PaperModel
 from mcfruc.fit.models.protocol import Model, Parameter, Points
+from mcfruc.fit.paper_formula import gamma_estimate, with_own_parameters
 from mcfruc.fit.series import Series
 from mcfruc.fit.solver import Fits, fit_model
 from mcfruc.fit.validation import (
@@ -23,7 +24,6 @@ from mcfruc.fit.validation import (
     validate_baseline,
 )
 from mcfruc.fit.verdict import TOO_LITTLE, Record
-from mcfruc.model.physical import misplacement_error
 from mcfruc.results.schema import BASELINE
 from mcfruc.results.summary import grade
 
@@ -36,8 +36,6 @@ _COMPARED = {
 
 In these columns a model, like the baseline, knows only the distance and rate of its point.
 """
-_LEAST_LOG_RANGE = 0.05
-"""Rates whose logarithms span less than this are all but equal, and give no α."""
 
 
 @dataclass(frozen=True)
@@ -81,10 +79,29 @@ def analyse_series(series: Series) -> SeriesAnalysis:
     folds = make_folds(series)
     analyses = {}
     for name, candidate in MODELS.items():
-        analysis = analyse_model(series, candidate, resamples, folds)
+        if isinstance(candidate, PaperModel) and not candidate.is_fitted:
+            analysis = _analyse_prediction(series, candidate, folds)
+        else:
+            analysis = analyse_model(series, candidate, resamples, folds)
         if analysis is not None:
             analyses[name] = analysis
     return SeriesAnalysis(series, resamples, analyses, validate_baseline(series, folds))
+
+
+def _analyse_prediction(
+    series: Series, formula: PaperModel, folds: dict[str, Folds]
+) -> ModelAnalysis | None:
+    """Test the paper's formula with the sequence's parameters. Return None if one is not known."""
+    nothing = np.zeros(len(series.rows), bool)
+    left_out = np.vstack([nothing, *(axis_folds.masks for axis_folds in folds.values())])
+    fits = with_own_parameters(series, formula, left_out)
+    if fits is None:
+        return None
+    fit = fits.select(slice(1))
+    points_that_give_gamma = 0 if series.context.is_coding else 1
+    freedom = int(np.isfinite(series.measured).sum()) - points_that_give_gamma
+    held_out = _predict_each_axis(series, fits, folds)
+    return ModelAnalysis(fit, fit.predict(series.points)[0], freedom, None, held_out)
 
 
 def analyse_model(
@@ -104,12 +121,7 @@ def analyse_model(
     fits = fit_model(model, series.context, data.points, np.where(left_out, np.nan, data.measured))
     fit = fits.select(slice(1))
     replicates = _fit_replicates(fit, series, data, resamples) if resamples else None
-    held_out = {}
-    start = 1
-    for axis, axis_folds in folds.items():
-        stop = start + len(axis_folds.masks)
-        held_out[axis] = _predict_held_out(series, fits.select(slice(start, stop)), axis_folds)
-        start = stop
+    held_out = _predict_each_axis(series, fits, folds)
     open_directions = round(float(np.trace(fit.null_projector[0])))
     determined_directions = len(fit.scale) - open_directions
     used_points = int(np.sum((data.measured > 0) & (weights > 0)))
@@ -143,6 +155,17 @@ def _fit_replicates(fit: Fits, series: Series, data: _FitData, resamples: Resamp
     return replicates
 
 
+def _predict_each_axis(series: Series, fits: Fits, folds: dict[str, Folds]) -> dict[str, HeldOut]:
+    """Predict from a batch that holds the fit to all points, and then one for each fold."""
+    held_out = {}
+    start = 1
+    for axis, axis_folds in folds.items():
+        stop = start + len(axis_folds.masks)
+        held_out[axis] = _predict_held_out(series, fits.select(slice(start, stop)), axis_folds)
+        start = stop
+    return held_out
+
+
 def _predict_held_out(series: Series, fits: Fits, folds: Folds) -> HeldOut:
     if not folds.is_enough:
         unknown = np.full(len(series.rows), np.nan)
@@ -172,7 +195,7 @@ def parameter_rows(
             is_identified = fit.is_determined[0, index]
             if parameter.needs_high_quality and not has_high_quality:
                 is_identified = False
-            if series.unequal_pixels and parameter.name == "innovation_variance":
+            if series.unequal_pixels and parameter.name == "initial_growth":
                 is_identified = False
             yield estimate_row(parameter, value, is_identified, low[0, index], high[0, index])
         else:
@@ -194,17 +217,6 @@ def estimate_row(
         return {"parameter": parameter.name, "value": value, "status": "at_bound"}
     estimate = {"value": value, "low": low, "high": high, "status": "fitted"}
     return {"parameter": parameter.name, **estimate}
-
-
-def rate_rows(power_laws: list[Record]) -> Iterator[Record]:
-    """Yield the rows of α and β at the shortest distance; rate_distortion.csv has the others."""
-    if not power_laws:
-        return
-    law = power_laws[0]
-    for name in ("alpha", "beta"):
-        bounds = {"low": law.get(f"{name}_low"), "high": law.get(f"{name}_high")}
-        status = "fitted" if name in law else "unidentified"
-        yield {"parameter": name, "value": law.get(name), **bounds, "status": status}
 
 
 def quality_rows(series_analysis: SeriesAnalysis) -> Iterator[Record]:
@@ -264,42 +276,12 @@ def _quality_notes(series_analysis: SeriesAnalysis, row: Record) -> Iterator[str
             more = max(FEWEST_LEVELS - len(held.folds.masks), 1)
             yield f"To validate across {axis}s, add at least {more} more to {flags[axis]}."
     if series_analysis.series.best_quality_curve(1) is None:
-        yield "Compression is most of the error at every rate, and hides σq². Add a higher rate."
+        yield "At every rate, compression hides the effect of distance. Add a higher rate."
     if series_analysis.series.unequal_pixels:
-        yield f"This series gives no σq². {series_analysis.series.unequal_pixels}"
+        yield series_analysis.series.unequal_pixels
     left_out = np.isnan(series_analysis.series.measured).sum()
     if left_out:
         yield f"{left_out} points with no error or no inter pixels are left out of the fit."
-
-
-def power_laws(series: Series, resamples: Resamples | None) -> Iterator[Record]:
-    """Fit the paper's α and β at each distance, as a straight line on logarithmic axes."""
-    distances = series.column("distance")
-    rates = series.column("bpp")
-    errors = series.points.compression
-    for distance in np.unique(distances[np.isfinite(rates)]):
-        used = (distances == distance) & np.isfinite(rates) & (errors > 0)
-        row: Record = {"distance": distance, "points": int(used.sum())}
-        if used.sum() >= 2 and np.ptp(np.log(rates[used])) > _LEAST_LOG_RANGE:
-            design = np.stack([-np.log(rates[used]), np.ones(used.sum())], axis=1)
-            inverse = np.linalg.pinv(design)
-            alpha, log_beta = inverse @ np.log(errors[used])
-            margins = np.full(2, np.nan)
-            if resamples:
-                margins = resamples.margin(logarithm(resamples.compression[:, used]) @ inverse.T)
-            alpha_margin, log_beta_margin = margins
-            row |= {
-                "alpha": alpha,
-                "alpha_low": alpha - alpha_margin,
-                "alpha_high": alpha + alpha_margin,
-                "beta": np.exp(log_beta),
-                "beta_low": np.exp(log_beta - log_beta_margin),
-                "beta_high": np.exp(log_beta + log_beta_margin),
-            }
-            if used.sum() > 2 and alpha >= 0:
-                curve = model.empirical_compression_noise(rates[used], alpha, row["beta"])
-                row["error_pct"] = 100 * np.abs(curve / errors[used] - 1).mean()
-        yield row
 
 
 def error_budget(series: Series, resamples: Resamples | None) -> pd.DataFrame:
@@ -309,24 +291,23 @@ def error_budget(series: Series, resamples: Resamples | None) -> pd.DataFrame:
     """
     source = series.uncompressed_point
     points = series.points
-    context = series.context
     is_split = (source >= 0) & series.has_known_frame[source]
     if not is_split.any():
         return pd.DataFrame()
     errors = series.column("value")
     known = series.column("known_frame_mse")
-    step = model.Displacement(x=context.known_frame_variance, y=context.known_frame_variance)
-    unit = misplacement_error(context.signal(), step, points.distance, points.position)
-    unit = np.where(series.has_known_frame & (unit > 0), unit, np.nan)
-    gamma = 1 + (errors - known) / unit
-    margin = resamples.margin(resamples.values - resamples.known_frame) if resamples else np.nan
+    estimates = {
+        point: vars(gamma_estimate(series, resamples, point))
+        for point in np.flatnonzero(series.has_known_frame).tolist()
+    }
+    gammas = pd.DataFrame.from_dict(estimates, orient="index")
     return series.rows.assign(
         factor=points.distance,
         mse=errors,
         noise_and_innovation=known[source],
         motion_error=errors[source] - known[source],
         compression_error=errors - errors[source],
-        gamma=gamma,
-        gamma_low=gamma - margin / unit,
-        gamma_high=gamma + margin / unit,
+        gamma=gammas["value"],
+        gamma_low=gammas["low"],
+        gamma_high=gammas["high"],
     )[is_split]

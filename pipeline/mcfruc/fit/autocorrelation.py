@@ -12,7 +12,7 @@ from mcfruc.fit.models.paper import model_inputs
 from mcfruc.fit.models.protocol import Parameter
 from mcfruc.fit.solver import determined_parameters, jacobian, null_space, solve
 from mcfruc.fit.verdict import Record
-from mcfruc.results.schema import ACF_MODELS, CODING_KEYS
+from mcfruc.results.schema import ACF_MODELS, CODING_KEYS, PAPER_MODEL
 
 _PARAMETERS = (
     Parameter("motion_length", 1.5, 0.001, 1000),
@@ -133,13 +133,15 @@ def model_acf(series_analysis: SeriesAnalysis, lags: pd.DataFrame) -> ModelledLa
     point = point[is_known]
     if np.isnan(series.measured[point]).all():
         return ModelledLags(pd.DataFrame(), [])
-    fit = series_analysis.analyses["paper"].fit
     across = lags["k"].to_numpy()
     down = lags["l"].to_numpy()
-    named = {p.name: value for p, value in zip(fit.parameters, fit.values[0], strict=True)}
-    inputs = model_inputs(series.context, named, series.points.compression[point])
-    distance = series.points.distance[point]
-    columns = {name: form(*inputs, distance, across, down) for name, form in _PAPER_MODELS.items()}
+    columns = {}
+    if PAPER_MODEL in series_analysis.analyses:
+        fit = series_analysis.analyses[PAPER_MODEL].fit
+        named = {p.name: value for p, value in zip(fit.parameters, fit.values[0], strict=True)}
+        inputs = model_inputs(series.context, named, series.points.compression[point])
+        where = series.points.distance[point], across, down
+        columns = {name: form(*inputs, *where) for name, form in _PAPER_MODELS.items()}
     coloured = fit_coloured_acf(series_analysis, point, across, down, lags["measured"].to_numpy())
     columns["coloured"] = coloured.fitted
     columns |= {column: coloured.held_out[axis] for column, axis in _HELD_OUT.items()}

@@ -20,6 +20,7 @@ from mcfruc.common.spelling import flag
 from mcfruc.fit.bootstrap import NORMAL_QUANTILE, Resamples
 from mcfruc.fit.linearity import LINEARITY_RULE, judge_linearity
 from mcfruc.fit.rate_claims import CONVEXITY_RULE, FALL_RULE, judge_convexity, judge_fall
+from mcfruc.fit.search_faults import search_fault
 from mcfruc.fit.series import Series
 from mcfruc.fit.verdict import MORE_FRAMES, TOO_WIDE, Record, fails, holds, undecided
 from mcfruc.model.physical import detail
@@ -77,8 +78,9 @@ def series_claims(series: Series, resamples: Resamples | None) -> Iterator[Recor
     `resamples` is the series' bootstrap, or None if it has none. The test of linearity draws its
     own, from shorter blocks of frames.
     """
-    yield _claim_row("falls_with_rate", judge_fall(series, resamples))
-    yield _claim_row("convex_in_rate", judge_convexity(series, resamples))
+    fault = search_fault(series.rows)
+    yield _claim_row("falls_with_rate", fault or judge_fall(series, resamples))
+    yield _claim_row("convex_in_rate", fault or judge_convexity(series, resamples))
     yield _claim_row("linear_in_distance", judge_linearity(series))
 
 
@@ -103,7 +105,13 @@ def _claim_row(claim: str, verdict: Record) -> Record:
 
 def judge_motion(members: list[Series]) -> Record:
     """Judge MOTION_RULE. `members` holds one series for each sequence, all of one kind."""
-    sequences = _motion_and_error(members)
+    sound = [series for series in members if not _has_search_fault(series)]
+    if len(sound) < _FEWEST_SEQUENCES <= len(members):
+        return undecided(
+            "On too many sequences, this search loses to blend or often ends at its range.",
+            "Run more sequences together, or a better search.",
+        )
+    sequences = _motion_and_error(sound)
     # If all motions or all errors are equal, there is nothing to rank.
     can_be_ranked = sequences["motion"].nunique() > 1 and sequences["error"].nunique() > 1
     if len(sequences) < _FEWEST_SEQUENCES or not can_be_ranked:
@@ -123,6 +131,11 @@ def judge_motion(members: list[Series]) -> Record:
             **figures,
         )
     return undecided(TOO_WIDE, "Run more sequences together.", **figures)
+
+
+def _has_search_fault(series: Series) -> bool:
+    """Tell whether the search is at fault at the shortest distance, where the claim is judged."""
+    return bool(search_fault(series.at_distances(series.points.distance.min())))
 
 
 def _correlation_interval(correlation: float, count: int) -> _Interval:

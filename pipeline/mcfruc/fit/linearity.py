@@ -8,8 +8,10 @@ import numpy as np
 from mcfruc import model
 from mcfruc.common.arrays import Floats, Integers, Mask
 from mcfruc.common.spelling import flag
+from mcfruc.fit.bend import MOST_STRAIGHT_BEND, bend_of
 from mcfruc.fit.bootstrap import NORMAL_QUANTILE, logarithm, resample
 from mcfruc.fit.models.protocol import effective_distance
+from mcfruc.fit.search_faults import search_fault
 from mcfruc.fit.series import MOST_INTRA_CHANGE, Series
 from mcfruc.fit.verdict import (
     MORE_FRAMES,
@@ -26,8 +28,6 @@ from mcfruc.fit.verdict import (
 _FEWEST_DISTANCES = 3
 """A bend compares two slopes, which takes three distances."""
 
-_MOST_BEND_TO_HOLD = 0.2
-"""A curve whose two slopes differ by at most this share of the overall one counts as straight."""
 _LEAST_BEND_TO_FAIL = 0.3
 """A curve fails from this bend on. The gap below it keeps noise from reversing a verdict."""
 _MATERIAL_BEND = 0.5
@@ -55,7 +55,7 @@ LINEARITY_RULE = (
     "Otherwise the bend that the paper's own signal model has beyond L is taken off "
     "before the limits apply. "
     "The interval is widened for phases that were not measured. "
-    f"Holds within ±{_MOST_BEND_TO_HOLD}, if its interval is within ±{_MATERIAL_BEND}. Fails "
+    f"Holds within ±{MOST_STRAIGHT_BEND}, if its interval is within ±{_MATERIAL_BEND}. Fails "
     f"beyond ±{_LEAST_BEND_TO_FAIL} if its interval excludes 0, or if the error falls. Needs three "
     "distances, at which the references' MSE is at most half of the error. If intra blocks are "
     f"left out, their share must not move by more than {100 * MOST_INTRA_CHANGE:.0f} points over "
@@ -85,17 +85,7 @@ class _Curve:
     def bend(self, errors: Floats) -> Floats:
         """Return the bend of errors that are given as [..., point]. It is NaN unless they rise."""
         distances = effective_distance(self.series.context, self.series.points)[self.indices]
-        halfway = (distances[0] + distances[-1]) / 2
-        middle = 1 + int(np.argmin(np.abs(distances[1:-1] - halfway)))
-
-        def slope(first: int, last: int) -> Floats:
-            rise = errors[..., last] - errors[..., first]
-            return np.asarray(rise / (distances[last] - distances[first]))
-
-        early = slope(0, middle)
-        late = slope(middle, -1)
-        overall = slope(0, -1)
-        return np.asarray((late - early) / np.where(overall > 0, overall, np.nan))
+        return bend_of(distances, errors)
 
     @cached_property
     def allowed_bend(self) -> float:
@@ -166,6 +156,9 @@ def judge_linearity(series: Series) -> Record:
         return _undecided_for_want_of_curve(series)
     is_judged = is_judged_distance(series.points.distance[indices], series.context.memory)
     curve = _Curve(series, indices[is_judged])
+    fault = search_fault(series.at_distances(series.points.distance[curve.indices]))
+    if fault:
+        return fault
     bend = float(curve.bend(curve.errors))
     if series.frames is None:  # With summary tables alone, the number is all there is to go by.
         if np.isnan(bend):
@@ -200,7 +193,7 @@ def _judge_excess(curve: _Curve, **figures: float) -> Record:
     high = curve.excess(figures["high"]) if "high" in figures else value
     excludes_material_bend = low >= -_MATERIAL_BEND and high <= _MATERIAL_BEND
     excludes_line = low > 0 or high < 0
-    if abs(value) <= _MOST_BEND_TO_HOLD and excludes_material_bend:
+    if abs(value) <= MOST_STRAIGHT_BEND and excludes_material_bend:
         return holds(**figures)
     if abs(value) >= _LEAST_BEND_TO_FAIL and excludes_line:
         way = "steepens" if value > 0 else "flattens"

@@ -1,4 +1,4 @@
-"""parameters.csv: one value of each parameter for each sequence and model, chosen from fits.csv."""
+"""parameters.csv: one value of each parameter for each sequence."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from mcfruc.common.spelling import flag
-from mcfruc.fit.checks import large_border_shares
+from mcfruc.fit.paper_formula import gamma_point, gives_power_law, power_law_points
+from mcfruc.fit.search_faults import search_fault
 from mcfruc.fit.series import Series
-from mcfruc.fit.verdict import MORE_FRAMES, MORE_PHASES, Record
-from mcfruc.results.quantities import PER_FRAME, PER_SECOND, QUANTITIES
+from mcfruc.fit.verdict import MORE_FRAMES, Record
+from mcfruc.results.quantities import PER_FRAME, PER_SECOND, QUANTITIES, ParameterValue
 from mcfruc.results.rows import ParameterRow, SequenceRow
 from mcfruc.results.schema import (
     COLUMNS,
-    INNER_MARGIN,
     INTER_ONLY,
+    MOTIONLESS_METHODS,
     OUR_MODEL,
     PAPER_MODEL,
     PAPER_SEARCH,
@@ -23,12 +24,11 @@ from mcfruc.results.schema import (
     TEXT_COLUMNS,
     WHOLE_PICTURE,
 )
-from mcfruc.results.summary import SHOWN_MODELS
 from mcfruc.results.tables import rows_by_series
 
-_NEED_RATES = ("alpha", "beta", "compression_gain", "masking_exponent")
+_NEED_RATES = ("compression_gain", "masking_exponent")
 """Only several rates can determine these."""
-_NEED_MOTION = (PER_FRAME, "basic_noise", "gamma", "displacement_exponent")
+_NEED_MOTION = ("gamma", "displacement_gain", "displacement_exponent")
 """A method that ignores motion says nothing about these."""
 
 _ANY_OTHER = "*"
@@ -50,29 +50,19 @@ _WIDEST_FACTOR = 10
 """A value is left empty if its interval reaches further than this factor to both sides."""
 _OTHER_VALUES_FIT = "Other values fit as well. Add distances, rates or frames."
 _OUR_SEARCH = flag("estimators", PAPER_SEARCH)
-
-_MOTION_NOTES = {
-    OUR_MODEL: "This is the σq² to cite. It comes from the initial slope against distance.",
-    PAPER_MODEL: "It comes from one slope for all distances and rates, and so depends on them.",
-}
-_GAMMA_NOTES = {
-    OUR_MODEL: "This is γ at D = 2.",
-    PAPER_MODEL: "It was fitted together with FRUC's own σq² and σw², which fits.csv has.",
-}
+_NO_INTERVAL = f"The data give no interval. {MORE_FRAMES}"
 
 
 def parameter_table(
     every_series: Iterable[Series],
     fits: pd.DataFrame,
     sequences: pd.DataFrame,
-    checks: pd.DataFrame,
 ) -> pd.DataFrame:
     """Make parameters.csv from the measured series, and from the tables of these names."""
     series_by_sequence: dict[str, list[Series]] = {}
     for series in every_series:
         series_by_sequence.setdefault(series.keys["sequence"], []).append(series)
     fits_by_series = rows_by_series(fits)
-    large_borders = rows_by_series(large_border_shares(checks))
     facts = {row.sequence: row for row in sequences.itertuples()}
     rows: list[Record] = []
     for name, its_series in series_by_sequence.items():
@@ -80,7 +70,7 @@ def parameter_table(
         for experiment, series in choose_sources(its_series).items():
             key = tuple(series.keys.values())
             fitted = {(row.model, row.parameter): row for row in fits_by_series[key]}
-            sources[experiment] = _Source(series, fitted, bool(large_borders[key]))
+            sources[experiment] = _Source(series, fitted)
         rows += _sequence_rows(facts[name], sources)
     table = pd.DataFrame(rows).reindex(columns=COLUMNS["parameters"])
     texts = [column for column in table if column in TEXT_COLUMNS]
@@ -89,10 +79,10 @@ def parameter_table(
 
 
 def choose_sources(its_series: list[Series]) -> dict[str, Series]:
-    """Choose the series that gives a sequence's parameters, for each experiment.
+    """Choose the series that gives a sequence's γ, α, β and our model's parameters.
 
-    Our own search comes first: it also runs on uncompressed frames, so its σq² does not depend on
-    the encoder or the rates. Among equals, the first in the tables counts.
+    Our own search comes first: it also runs on uncompressed frames, so its coefficients depend
+    least on the encoder and the rates. Among equals, the first in the tables counts.
     """
 
     def rank(series: Series) -> int:
@@ -114,13 +104,12 @@ class _Source:
     series: Series
     fits: dict[tuple[str, str], ParameterRow]
     """Its rows of fits.csv, by model and parameter."""
-    has_large_border_share: bool
 
     def row(self, model: str, name: str) -> Record:
         """Make a parameter's row, without the columns that name the parameter."""
         keys = {column: self.series.keys[column] for column in SERIES[1:]}
         fit = self.fits.get((model, name))
-        if self.series.keys["method"] in ("repeat", "blend") and name in _NEED_MOTION:
+        if self.series.keys["method"] in MOTIONLESS_METHODS and name in _NEED_MOTION:
             reason = f"This method ignores motion. Run with {flag('methods', 'halfpel')}."
             return keys | _empty(reason)
         if fit is None or fit.status == "unidentified":
@@ -131,6 +120,9 @@ class _Source:
                 "curve has another shape than these errors. Compare the two in report.html."
             )
             return keys | _empty(reason, fit.status)
+        if name == "gamma" and fit.value <= 0:
+            reason = "The method beats the search that sees the frame by more than any γ explains."
+            return keys | _empty(reason)
         if fit.low * _WIDEST_FACTOR < fit.value < fit.high / _WIDEST_FACTOR:
             return keys | _empty(_OTHER_VALUES_FIT)
         estimate = {"value": fit.value, "low": fit.low, "high": fit.high, "status": fit.status}
@@ -138,38 +130,46 @@ class _Source:
 
     def _why_unidentified(self, model: str, name: str) -> str:
         series = self.series
-        if not any(fitted_model == model for fitted_model, _ in self.fits):
-            return "This model needs measurements that an earlier release did not make. Run again."
+        if name in ("alpha", "beta"):
+            return f"It needs two encodes that reached their rates. Add some to {series.rate_flag}."
         if np.isnan(series.measured).all():
             return "No error is above 0, so there is nothing to fit."
+        if name == "gamma" and np.isnan(series.innovation.for_formulas).any():
+            return f"It needs σq² and σw². {series.innovation.basic_noise.reason}"
+        if name == "gamma" or (model, name) not in self.fits:
+            return "It needs the known-frame error of a picture with some detail. Run again."
         if name in _NEED_RATES:
             return f"It needs several rates that differ. Add some to {series.rate_flag}."
         if series.is_still:
             return "The frames do not change. Run a moving clip."
-        if name == PER_FRAME and series.unequal_pixels:
+        if name == "initial_growth" and series.unequal_pixels:
             return f"The distances score different pixels. Run with {_OUR_SEARCH}."
         if len(set(series.points.distance)) < 2:
             return f"It needs two distances. Add some to {series.context.kind.distance_flag}."
-        if name in (PER_FRAME, "basic_noise") and series.best_quality_curve(1) is None:
+        if name in ("initial_growth", "noise_floor") and series.best_quality_curve(1) is None:
             return f"Compression hides it at every rate. Run with {_OUR_SEARCH}."
         return _OTHER_VALUES_FIT
 
     def _notes(self, model: str, name: str, fit: ParameterRow) -> Iterator[str]:
-        if name == PER_FRAME:
-            yield _MOTION_NOTES[model]
-            yield from self._doubts_about_innovation(model)
+        series = self.series
         if name == "gamma":
-            yield _GAMMA_NOTES[model]
+            factor = series.points.distance[gamma_point(series)]
+            yield f"This is at D = {factor:g}. error_budget.csv has the other factors."
+            if fit.value < 1:
+                yield "The paper assumes at least 1, so its formula is drawn with 1."
+            fault = search_fault(series.at_distances(factor))
+            if fault:
+                yield fault["reason"]
         if name == "fading" and fit.status == "fixed":
             yield self._why_no_fading(model)
         if name in ("alpha", "beta"):
-            yield f"This is at distance {self._shortest_coded_distance():g}."
+            points = power_law_points(series)
+            distance = next(at for at, used in points.items() if gives_power_law(series, used))
+            rates = series.column("bpp")[points[distance]]
+            span = f"{rates.min():.2g} to {rates.max():.2g} bpp"
+            yield f"This is at distance {distance:g}, from {span}."
         if fit.status == "fitted" and np.isnan(fit.low):
-            yield f"The data give no interval. {MORE_FRAMES}"
-
-    def _shortest_coded_distance(self) -> float:
-        is_coded = np.isfinite(self.series.column("bpp"))
-        return float(self.series.points.distance[is_coded].min())
+            yield _NO_INTERVAL
 
     def _why_no_fading(self, model: str) -> str:
         if self.fits[model, "memory_applies"].value:
@@ -180,23 +180,6 @@ class _Source:
             return "It is fixed at 0, since fitting it takes three distances."
         return "It is fixed at 0, since fading does not improve the fit."
 
-    def _doubts_about_innovation(self, model: str) -> Iterator[str]:
-        estimator = self.series.keys["estimator"]
-        if estimator in (INTER_ONLY, WHOLE_PICTURE):
-            yield "It depends on the encoder and the rates."
-            if model == OUR_MODEL:
-                yield f"With {_OUR_SEARCH} it does not."
-        elif estimator not in ("", PAPER_SEARCH):
-            yield "It depends on this search's block size and range."
-            yield f"Add halfpel to {flag('estimators')}."
-        if not self.series.context.is_coding:
-            yield "It is from FRUC, which often gives another value."
-            yield f"Run with {flag('only', 'coding')}."
-        if not self.series.has_every_phase.all():
-            yield f"Some phases are missing, which makes it less steady. {MORE_PHASES}"
-        if self.has_large_border_share:
-            yield f"The picture's border inflates it. Raise {flag('border')} by {INNER_MARGIN}."
-
 
 def _empty(reason: str, status: str = "unidentified") -> Record:
     return {"status": status, "reason": reason}
@@ -204,26 +187,36 @@ def _empty(reason: str, status: str = "unidentified") -> Record:
 
 def _sequence_rows(facts: SequenceRow, sources: dict[str, _Source]) -> Iterator[Record]:
     """Yield one sequence's rows. `facts` is its row of sequences.csv."""
-    for model in SHOWN_MODELS:
+    for model in (PAPER_MODEL, OUR_MODEL):
         for name, quantity in QUANTITIES.items():
             if model in quantity.models:
                 names = {"sequence": facts.sequence, "model": model, "parameter": name}
-                yield names | {"unit": quantity.unit} | _estimate(facts, sources, model, name)
+                yield names | {"unit": quantity.unit} | _estimate(facts, sources, name)
 
 
-def _estimate(facts: SequenceRow, sources: dict[str, _Source], model: str, name: str) -> Record:
-    if name == PER_SECOND:
-        return _per_second(_estimate(facts, sources, model, PER_FRAME), facts)
-    quantity = QUANTITIES[name]
-    source = sources.get(quantity.experiment)
-    if source is None and quantity.is_in_both_experiments:
-        (source,) = sources.values()
-    if source is None:
-        remedy = flag("only", quantity.experiment)
-        return _empty(f"It needs the other experiment. Run with {remedy}.")
+def _estimate(facts: SequenceRow, sources: dict[str, _Source], name: str) -> Record:
+    any_source = next(iter(sources.values()))
     if name in ("image_variance", "image_rho"):
         return _image_statistic(facts.luma_rho if name == "image_rho" else facts.luma_variance)
-    return source.row(model, name)
+    if name == PER_FRAME:
+        return _from_curve(any_source.series.innovation.innovation_variance)
+    if name == "basic_noise":
+        return _from_curve(any_source.series.innovation.basic_noise)
+    if name == PER_SECOND:
+        return _per_second(_estimate(facts, sources, PER_FRAME), facts)
+    quantity = QUANTITIES[name]
+    if quantity.experiment not in sources and not quantity.is_in_both_experiments:
+        remedy = flag("only", quantity.experiment)
+        return _empty(f"It needs the other experiment. Run with {remedy}.")
+    return sources.get(quantity.experiment, any_source).row(quantity.models[0], name)
+
+
+def _from_curve(estimate: ParameterValue) -> Record:
+    if estimate.reason:
+        return _empty(estimate.reason)
+    if np.isnan(estimate.low):
+        return vars(estimate) | {"note": f"{estimate.note} {_NO_INTERVAL}".strip()}
+    return dict(vars(estimate))
 
 
 def _image_statistic(value: float) -> Record:
@@ -236,6 +229,5 @@ def _per_second(per_frame: Record, facts: SequenceRow) -> Record:
     if "value" not in per_frame:
         return per_frame
     if facts.fps_origin == "assumed" or not facts.fps > 0:
-        keys = {column: per_frame[column] for column in SERIES[1:]}
-        return keys | _empty(f"The frame rate is unknown. Give it with {flag('fps')}.")
+        return _empty(f"The frame rate is unknown. Give it with {flag('fps')}.")
     return per_frame | {end: per_frame[end] * facts.fps for end in ("value", "low", "high")}

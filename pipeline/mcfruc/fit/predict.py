@@ -116,7 +116,7 @@ def predict(
         >>> run = mcfruc.run_experiment("clip.y4m", "out", only="fruc", factors=[2, 4], bpp=0.2)
         >>> table = mcfruc.predict(run.out, distance=3, bpp=None)
         >>> list(table["model"].unique())
-        ['paper', 'exact', 'extended', 'physical', 'baseline']
+        ['paper', 'exact', 'extended', 'physical', 'best_fit', 'baseline']
     """
     folder = Path(folder)
     request = _Request.parse(distance, bpp, kbps)

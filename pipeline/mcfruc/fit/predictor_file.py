@@ -49,7 +49,8 @@ def predictor_key(series: Series) -> str:
     """Hash all that a series' predictor depends on."""
     frames = None if series.frames is None else fingerprint(series.frames)
     code = source_checksum(WHOLE_PACKAGE)
-    return digest(series.keys, repr(series.context), fingerprint(series.rows), frames, code)
+    known = repr(series.context), repr(series.innovation)
+    return digest(series.keys, known, fingerprint(series.rows), frames, code)
 
 
 def pack_predictor(predictor: Predictor) -> bytes:

@@ -8,7 +8,7 @@ import numpy as np
 from mcfruc import model
 from mcfruc.common.arrays import Floats
 from mcfruc.fit.bootstrap import resample
-from mcfruc.fit.checks import AGREEMENT, DISAGREEMENT
+from mcfruc.fit.search_faults import search_fault
 from mcfruc.fit.series import Series
 from mcfruc.fit.verdict import (
     MORE_FRAMES,
@@ -25,6 +25,11 @@ from mcfruc.model.physical import detail
 from mcfruc.results.schema import FULL_SEARCH_COLUMNS
 
 CHECK = "displacement_ratio"
+
+AGREEMENT = 1.25
+"""The measured fall agrees with the predicted one if their ratio is within this factor."""
+DISAGREEMENT = 1.5
+"""They disagree beyond this factor. The gap below it keeps noise from reversing the verdict."""
 
 
 def search_term(step: Value, picture_detail: float) -> Floats:
@@ -93,6 +98,9 @@ def _judge_pair(coarse: Series, fine: Series) -> Record:
     first = coarse_points[distance]
     second = fine_points[distance]
     ratio = float((coarse.column("value")[first] - fine.column("value")[second]) / predicted)
+    fault = search_fault(coarse.at_distances(distance))
+    if fault:
+        return fault | {"distance": distance, "value": ratio}
     # Both draw the same blocks of the same frames, so the content's own variation cancels.
     before = resample(coarse.only_point(first))
     after = resample(fine.only_point(second))
@@ -113,7 +121,7 @@ def _score_same_frames(first: Series, second: Series, distance: float) -> bool:
 
 
 def _judge_ratio(**figures: float) -> Record:
-    """Judge the ratio of the measured fall to the predicted one, by the limits used for σq²."""
+    """Judge the ratio of the measured fall to the predicted one."""
     value = figures["value"]
     low = figures["low"]
     high = figures["high"]

@@ -13,6 +13,7 @@ from mcfruc import model
 from mcfruc.common.arrays import Floats, Integers, Mask
 from mcfruc.common.errors import InputError, Notify, ignore
 from mcfruc.common.spelling import flag
+from mcfruc.fit.innovation import NOT_MEASURED, InnovationFit, fit_innovations
 from mcfruc.fit.models.protocol import FitContext, Points
 from mcfruc.fit.options import PAPER_MEMORY, FitOptions
 from mcfruc.results.manifest import read_manifest
@@ -40,6 +41,8 @@ class Series:
     """Its part of the per-frame table, under the same names, or None without that table."""
     motion_spread: float
     """How complex the sequence's motion is, from sequences.csv. It is NaN if not measured."""
+    innovation: InnovationFit
+    """The sequence's σq² and σw²."""
 
     def __str__(self) -> str:
         sequence, *kind = self.keys.values()
@@ -142,6 +145,9 @@ class Series:
     def levels(self) -> Floats:
         """Each point's rate level, which rises with quality and is the same at every distance."""
         return rate_levels(self.rows)
+
+    def at_distances(self, distances: Floats | float) -> pd.DataFrame:
+        return self.rows[np.isin(self.points.distance, distances)]
 
     def only_point(self, index: int) -> "Series":
         """Return the series with this one point, and its per-frame rows."""
@@ -296,6 +302,7 @@ def read_series(
         raise InputError(f"{folder}: it has no coding.csv or fruc.csv. Name the folder of a run.")
     manifest = read_manifest(folder)
     images = _read_image_statistics(folder)
+    innovations = fit_innovations(folder, FitOptions.parse(fixed).memory or PAPER_MEMORY, notify)
     for experiment in experiments:
         path = folder / f"{experiment}.csv"
         table = read_with_common_names(folder, experiment, experiment)
@@ -330,5 +337,6 @@ def read_series(
                 rows=ordered.reset_index(drop=True),
                 frames=None if per_frame is None else per_frame.iloc[places.get(key, [])],
                 motion_spread=float(image["motion_spread"]),
+                innovation=innovations.get(keys["sequence"], NOT_MEASURED),
             )
             yield _with_checked_frames(series, notify)

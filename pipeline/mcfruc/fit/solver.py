@@ -127,6 +127,13 @@ class Fits:
     null_projector: Floats
     """The projector on the directions that the data leave open: [fit, parameter, parameter]."""
 
+    @classmethod
+    def held_at(cls, model: Model, context: FitContext, values: Floats) -> "Fits":
+        """Take values that were found elsewhere, as [fit, parameter]. None may be logarithmic."""
+        fits, count = values.shape
+        nothing_open = np.zeros((fits, count, count))
+        return cls(model, context, np.ones(count), values, values, values, nothing_open)
+
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         return self.model.parameters(self.context)

@@ -11,23 +11,22 @@ import pandas as pd
 from mcfruc.common import values
 from mcfruc.common.errors import Notify, Progress, ignore
 from mcfruc.common.parallel import ProcessPool
-from mcfruc.fit import checks
 from mcfruc.fit.analysis import (
     SeriesAnalysis,
     analyse_series,
     error_budget,
     parameter_rows,
-    power_laws,
     quality_rows,
-    rate_rows,
 )
 from mcfruc.fit.autocorrelation import MODELLED_COLUMNS, model_acf, model_errors
 from mcfruc.fit.bd_rate import encoder_bd_rates
 from mcfruc.fit.bootstrap import logarithm
+from mcfruc.fit.checks import compression_law_checks
 from mcfruc.fit.claims import motion_claims, series_claims
 from mcfruc.fit.models import MODELS
 from mcfruc.fit.models.paper import PaperModel
 from mcfruc.fit.options import FitOptions
+from mcfruc.fit.paper_formula import paper_rows, power_laws
 from mcfruc.fit.parameters import parameter_table
 from mcfruc.fit.predictor import make_predictor
 from mcfruc.fit.predictor_file import pack_predictor, predictor_key, save_predictors
@@ -37,6 +36,7 @@ from mcfruc.fit.verdict import Record
 from mcfruc.results.cache import Cache, CachedCalls, cached_map
 from mcfruc.results.folder import staged
 from mcfruc.results.manifest import Manifest, read_manifest, write_manifest
+from mcfruc.results.schema import BEST_FIT, PAPER_MODEL
 from mcfruc.results.summary import FAIR_PCT
 from mcfruc.results.tables import (
     append_rows,
@@ -59,7 +59,6 @@ class _FittedSeries(TypedDict):
     If the cache held DataFrames, adding one clip to a study would format every series of the other
     clips again. The benchmark's case `added` would take about 20% longer.
     """
-    innovations: list[checks.Innovation]
     predictors: dict[str, bytes]
     """Its packed predictor, by the key under which `predict` looks for it."""
 
@@ -129,27 +128,22 @@ def write_fits(
     every_series = list(read_series(source, manifest["fit"], notify))
     groups = list(_fit_calls(source, manifest, every_series))
     (target / "coding_acf.csv").unlink(missing_ok=True)  # It comes back with the models' columns.
-    innovations: list[checks.Innovation] = []
     predictors: dict[str, bytes] = {}
     for (fitted,) in cached_map(groups, cache, pool, partial(progress, "Fitting")):
-        innovations += fitted["innovations"]
         predictors |= fitted["predictors"]
         append_rows(target, fitted["lines"], tuple(MODELS))
     save_predictors(target, predictors)
     across_series = {
         "claims": motion_claims(every_series),
-        "checks": [*checks.innovation_ratios(innovations), *displacement_ratios(every_series)],
+        "checks": displacement_ratios(every_series),
         "bd_rate": encoder_bd_rates(every_series),
     }
     for table, rows in across_series.items():
         append_rows(target, {table: csv_rows(table, pd.DataFrame(rows))})
     # The parameters come from the tables as written, so that they have the same digits as there.
-    check_rows = read_table(target, "checks")
     fits = read_table(target, "fits")
     sequences = read_table(source, "sequences")
-    write_table(target, "parameters", parameter_table(every_series, fits, sequences, check_rows))
-    for name, warning in checks.border_warnings(check_rows).items():
-        notify(f"{name}: {warning}")
+    write_table(target, "parameters", parameter_table(every_series, fits, sequences))
     _warn_of_poor_fits(target, notify)
 
 
@@ -169,7 +163,7 @@ def _fit_calls(
         lags = lags_by_series.pop(key, None)
         tables = (series.rows, series.frames, lags)
         hashes = [None if table is None else fingerprint(table) for table in tables]
-        inputs = series.keys, repr(series.context), hashes
+        inputs = series.keys, repr(series.context), repr(series.innovation), hashes
         yield CachedCalls(("fit", inputs), [partial(_fit_series, series, lags)])
     for lags in lags_by_series.values():  # Of series whose rows were deleted from coding.csv.
         yield CachedCalls(("lags", fingerprint(lags)), [partial(_without_models, lags)])
@@ -180,7 +174,6 @@ def _fit_series(series: Series, lags: pd.DataFrame | None) -> _FittedSeries:
     analysis = analyse_series(series)
     return _FittedSeries(
         lines=_format_tables(_fitted_tables(analysis, lags)),
-        innovations=checks.innovations(analysis),
         predictors={predictor_key(series): pack_predictor(make_predictor(analysis))},
     )
 
@@ -188,7 +181,7 @@ def _fit_series(series: Series, lags: pd.DataFrame | None) -> _FittedSeries:
 def _without_models(lags: pd.DataFrame) -> _FittedSeries:
     """Keep rows of coding_acf.csv that have no series, and leave their models' columns empty."""
     tables = _lag_tables(lags, modelled=pd.DataFrame())
-    return _FittedSeries(lines=_format_tables(tables), innovations=[], predictors={})
+    return _FittedSeries(lines=_format_tables(tables), predictors={})
 
 
 def _format_tables(tables: dict[str, pd.DataFrame]) -> dict[str, str]:
@@ -215,11 +208,11 @@ def _lag_tables(lags: pd.DataFrame, modelled: pd.DataFrame) -> dict[str, pd.Data
 
 def _warn_of_poor_fits(folder: Path, notify: Notify) -> None:
     quality = read_table(folder, "fit_quality")
-    verdicts = list(quality.loc[quality["model"] == "paper", "verdict"])
+    verdicts = list(quality.loc[quality["model"] == BEST_FIT, "verdict"])
     poor = verdicts.count("poor")
     if poor:
         notify(
-            f"The paper claims shapes, not values. Fitted to the values, its model misses by more "
+            f"The paper claims shapes, not values. Even its formula's best fit misses by more "
             f"than {FAIR_PCT}% on {poor} of {len(verdicts)} series."
         )
 
@@ -228,12 +221,12 @@ def _rows_by_table(series_analysis: SeriesAnalysis) -> dict[str, list[Record]]:
     series = series_analysis.series
     resamples = series_analysis.resamples
     laws = list(power_laws(series, resamples))
-    parameters: list[Record] = []
+    parameters = [{"model": PAPER_MODEL, **row} for row in paper_rows(series, resamples, laws)]
     for name, analysis in series_analysis.analyses.items():
-        rows = list(parameter_rows(series, analysis, resamples))
-        if isinstance(analysis.fit.model, PaperModel):
-            rows += rate_rows(laws)
-        parameters += [{"model": name, **row} for row in rows]
+        # The best fit's coefficients bear the paper's names, but are not the video's parameters.
+        if not isinstance(analysis.fit.model, PaperModel):
+            rows = parameter_rows(series, analysis, resamples)
+            parameters += [{"model": name, **row} for row in rows]
     fitted = {
         name: analysis.fitted
         for name, analysis in series_analysis.analyses.items()
@@ -251,5 +244,5 @@ def _rows_by_table(series_analysis: SeriesAnalysis) -> dict[str, list[Record]]:
         "rate_distortion": laws,
         "claims": list(series_claims(series, resamples)),
         "error_budget": error_budget(series, resamples).to_dict("records"),
-        "checks": list(checks.series_checks(series)),
+        "checks": list(compression_law_checks(series)),
     }

@@ -18,6 +18,7 @@ from mcfruc.common.parallel import available_cores
 from mcfruc.common.spelling import option_name
 from mcfruc.jobs.run import RunResult, make_result, nothing_measured_error
 from mcfruc.jobs.tools import check_tools
+from mcfruc.measure.innovation import Innovation
 from mcfruc.measure.meter import Measurement
 from mcfruc.results.cache import Cache
 from mcfruc.results.folder import CACHE
@@ -47,6 +48,8 @@ _MOST_FRAMES = 25
 """This keeps the trial of a small picture short."""
 _MEASURED_FRAMES = 5
 """A measurement costs the same on every frame, so its trial needs fewer than an encode's."""
+_SCORED_INNOVATION_FRAMES = 2
+"""The measurement of σq² scores no frame until it has seen all of that frame's references."""
 _FIGURE_TRIALS = 3
 """The first figure also loads the fonts, so the quickest of this many counts."""
 
@@ -96,7 +99,7 @@ def preview_run(experiment: Experiment, notify: Notify) -> DryRun:
     start = time.perf_counter()
     with tempfile.TemporaryDirectory() as scratch, local_workers(experiment.jobs) as workers:
         videos = as_files(videos, experiment, Path(scratch))
-        sweep = Sweep(cache, workers, notify, ignore, experiment.keep_streams)
+        sweep = Sweep(cache, workers, notify, ignore, experiment.keep_streams, experiment.memory)
         plans = sweep.plan(videos, ffmpeg_build().fingerprint, store=False)
         if not plans:
             raise nothing_measured_error(sweep)
@@ -197,7 +200,8 @@ def _pending_parts(plan: Plan, pending: cost.Pending, cache: Cache) -> Iterator[
         if lacks_stream(cell, cache):
             yield cell.encoder_setup.encoder.name, _Part(plan, cell, cost.encoding_seconds(cell))
         for measurement in measurements:
-            yield measurement.label, _Part(plan, cell, cost.measuring_seconds(cell), measurement)
+            seconds = cost.measuring_seconds(cell, measurement)
+            yield measurement.label, _Part(plan, cell, seconds, measurement)
 
 
 def _sample_parts(parts: list[_Part]) -> Iterator[_Part]:
@@ -215,6 +219,8 @@ def _sample_parts(parts: list[_Part]) -> Iterator[_Part]:
 
 def _trial_frames(part: _Part) -> int:
     """Return the number of key frames on which a part is timed."""
+    if isinstance(part.measurement, Innovation):
+        return part.measurement.longest + _SCORED_INNOVATION_FRAMES
     clip = part.cell.clip
     affordable = int(_TRIAL_PIXELS / (clip.width * clip.height))
     most = _MEASURED_FRAMES if part.measurement else _MOST_FRAMES
@@ -242,7 +248,7 @@ def _time_part(part: _Part) -> _Timing:
         uncompressed = replace(short, rate=None)
         measure = partial(run_cell, uncompressed, (part.measurement,), cache)
         measure()  # A first run loads the kernels, or compiles them, and is not timed.
-        return _Timing(_time_call(measure), cost.measuring_seconds(short))
+        return _Timing(_time_call(measure), cost.measuring_seconds(short, part.measurement))
 
 
 def _time_call(work: Callable[[], object]) -> float:

@@ -30,6 +30,7 @@ from mcfruc.results.rates import requested_rates
 from mcfruc.results.schema import (
     ACF_MODELS,
     EXPERIMENTS,
+    INNOVATION_TABLES,
     NAME_ORDER,
     PICTURES,
     ROW_NUMBERS,
@@ -116,6 +117,29 @@ def _join_tables(parts: list[Part]) -> dict[str, pd.DataFrame]:
         )
     for name in EXPERIMENTS.keys() & joined.keys():
         _check_units(joined[name])
+    return joined | _join_innovation(parts)
+
+
+def _join_innovation(parts: list[Part]) -> dict[str, pd.DataFrame]:
+    """Take each sequence's curve whole from one folder, since its pixels depend on its length."""
+    chosen: dict[str, tuple[int, Part]] = {}
+    for part in parts:
+        if "innovation" not in part.tables:
+            continue
+        for sequence, length in (
+            part.tables["innovation"].groupby("sequence", sort=False).size().items()
+        ):
+            if sequence not in chosen or length > chosen[sequence][0]:
+                chosen[sequence] = length, part
+    joined = {}
+    for name in INNOVATION_TABLES:
+        pieces = [
+            part.tables[name][part.tables[name]["sequence"] == sequence]
+            for sequence, (_, part) in chosen.items()
+            if name in part.tables
+        ]
+        if pieces:
+            joined[name] = pd.concat(pieces)
     return joined
 
 

@@ -18,7 +18,7 @@ from mcfruc.fruc.methods import BUILT_IN
 from mcfruc.fruc.names import METHODS
 from mcfruc.motion.full_settings import FULL
 from mcfruc.results.manifest import Manifest, read_manifest
-from mcfruc.results.schema import EXPERIMENTS
+from mcfruc.results.schema import EXPERIMENTS, INNOVATION_TABLES
 from mcfruc.results.tables import read_table
 
 MEASURED_TABLES = tuple(name for kind in EXPERIMENTS.values() for name in kind.tables)
@@ -48,7 +48,7 @@ class Part:
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         list(read_series(self.folder, {}, frames=False))  # This refuses impossible rows.
-        names = ("sequences", *MEASURED_TABLES, "pictures")
+        names = ("sequences", *MEASURED_TABLES, *INNOVATION_TABLES, "pictures")
         present = (name for name in names if (self.folder / f"{name}.csv").exists())
         return {name: read_table(self.folder, name) for name in present}
 

@@ -45,7 +45,7 @@ from mcfruc.sweep.cluster import cluster_workers
 from mcfruc.sweep.example_frames import ExampleFrame, example_frames, picture_plan, write_pictures
 from mcfruc.sweep.experiment import Experiment, results_folder
 from mcfruc.sweep.measured_rows import MeasuredRow, collect_rows
-from mcfruc.sweep.measured_tables import write_measurements, write_sequences
+from mcfruc.sweep.measured_tables import write_innovation, write_measurements, write_sequences
 from mcfruc.sweep.plan import Plan
 from mcfruc.sweep.provenance import describe_link, describe_run
 from mcfruc.sweep.runner import Failure, Sweep, summarise_failures
@@ -270,7 +270,7 @@ def _run_into(
     """
     cache = Cache(staging.folder.absolute() / CACHE, staging.scratch)
     with _start_workers(experiment, videos, notify) as workers, announce_compilation(notify):
-        sweep = Sweep(cache, workers, notify, progress, experiment.keep_streams)
+        sweep = Sweep(cache, workers, notify, progress, experiment.keep_streams, experiment.memory)
         measurements = _measure(experiment, videos, sweep)
     _write_and_publish(experiment, staging, sweep, measurements)
     return make_result(staging.folder, sweep)
@@ -356,6 +356,8 @@ def _write_measured_tables(
     experiment: Experiment, folder: Path, sweep: Sweep, measurements: _Measurements
 ) -> None:
     write_sequences(folder, measurements.plans)
+    for plan in measurements.plans:
+        write_innovation(folder, plan, sweep.store)
     for rows in measurements.rows_by_sequence:
         write_measurements(folder, rows, sweep.store, experiment.keep_streams)
     for frames in measurements.examples_by_sequence:

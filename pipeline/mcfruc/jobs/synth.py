@@ -41,6 +41,7 @@ def write_synthetic(
     fps: str,
     velocity: str,
     acceleration: str,
+    shake: float,
     innovation_rho: float,
     basic_noise: float,
     seed: int,
@@ -63,6 +64,7 @@ def write_synthetic(
         frames=frames,
         velocity=speed,
         acceleration=gain,
+        shake=values.number(shake, option_name("shake"), zero=True),
         innovation_rho=innovation_rho,
         seed=seed,
     )
@@ -90,8 +92,9 @@ def write_synthetic(
         "clipped_share": share,
         "velocity": speed,
         "acceleration": gain,
+        "shake": shake,
         "innovation_rho": innovation_rho,
-        "displacements": [list(shift) for shift in displacements(frames, speed, gain)],
+        "displacements": [list(shift) for shift in displacements(frames, speed, gain, shake, seed)],
     }
     write_bytes(truth, json_bytes(record))
     if share > _MOST_CLIPPED_SHARE:

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mcfruc.common.arrays import Floats, Plane
 from mcfruc.common.errors import InputError
@@ -27,12 +28,14 @@ def synthesize(
     seed: int = 0,
     acceleration: tuple[float, float] = (0.0, 0.0),
     innovation_rho: float = 0.0,
+    shake: float = 0.0,
+    image: ArrayLike | None = None,
 ) -> Iterator[Plane]:
     """Draw a video from the paper's signal model.
 
     Each frame is the image and its last L innovations, translated, plus local noise. Rounding adds
     1/12 to σw², and clipping to 0..255 around a mean of 128 removes a little of every variance.
-    `acceleration` and `innovation_rho` each break one assumption of the paper, as controls.
+    `acceleration`, `shake`, `innovation_rho` and `image` each break one assumption of the paper.
 
     Args:
         signal: The image and its innovations, as single values, with −1 < ρ < 1.
@@ -44,6 +47,9 @@ def synthesize(
         acceleration: The pixels per frame squared. It adds ½t²·acceleration to the displacement.
         innovation_rho: The correlation ρq of neighbouring pixels of an innovation, with
             −1 < ρq < 1. At lag (k, l) it is ρq^(|k| + |l|). The paper's innovations are white.
+        shake: The most pixels by which each frame is displaced further on each axis, at random.
+        image: A picture [row, column] of values from 0 to 255, in place of the random image. It
+            is mirrored or cut to fill the canvas.
 
     Returns:
         An iterator of luma frames, each a `uint8` array [row, column].
@@ -63,23 +69,35 @@ def synthesize(
     for name, rho in (("image_rho", signal.image_rho), ("innovation_rho", innovation_rho)):
         if abs(rho) == 1:
             raise InputError(f"{name} must lie strictly between -1 and 1 for a synthetic video.")
+    picture = None if image is None else validate(image, "image", 0, 255)
+    if picture is not None and (picture.ndim != 2 or not picture.size):
+        raise InputError("image must be a picture, with rows and columns.")
+    seed = whole_number(seed, "seed", 0, 10**18)
     return _draw_frames(
         signal,
+        picture,
         float(validate(local_noise, "local_noise")),
         float(innovation_rho),
         checked_size(size, "size"),
-        displacements(whole_number(frames, "frames", 1), velocity, acceleration),
-        np.random.default_rng(whole_number(seed, "seed", 0, 10**18)),
+        displacements(whole_number(frames, "frames", 1), velocity, acceleration, shake, seed),
+        np.random.default_rng(seed),
     )
 
 
 def displacements(
-    frames: int, velocity: tuple[float, float], acceleration: tuple[float, float]
+    frames: int,
+    velocity: tuple[float, float],
+    acceleration: tuple[float, float],
+    shake: float = 0.0,
+    seed: int = 0,
 ) -> Iterator[Floats]:
     """Return the displacement of each frame in pixels, rightwards and downwards."""
     speed = _validate_pair(velocity, "velocity")
     gain = _validate_pair(acceleration, "acceleration")
-    return (time * speed + time**2 / 2 * gain for time in range(frames))
+    reach = float(validate(shake, "shake"))
+    # A stream of its own, so that shaking leaves the image and its noise as they are.
+    jolts = np.random.default_rng([seed, 1]).uniform(-reach, reach, (frames, 2))
+    return (time * speed + time**2 / 2 * gain + jolt for time, jolt in enumerate(jolts))
 
 
 def _validate_pair(value: tuple[float, float], name: str) -> Floats:
@@ -91,6 +109,7 @@ def _validate_pair(value: tuple[float, float], name: str) -> Floats:
 
 def _draw_frames(
     signal: Signal,
+    picture: Floats | None,
     local_noise: float,
     innovation_rho: float,
     size: tuple[int, int],
@@ -101,7 +120,12 @@ def _draw_frames(
     # The canvas wraps round, so any length of pan fits in memory. Odd sides have no Nyquist
     # term, which a fractional shift would attenuate.
     shape = ((height + CANVAS_MARGIN) | 1, (width + CANVAS_MARGIN) | 1)
-    image = np.sqrt(signal.image_variance) * _markov_field(shape, float(signal.image_rho), random)
+    if picture is None:
+        field = _markov_field(shape, float(signal.image_rho), random)
+        image = np.sqrt(signal.image_variance) * field
+    else:
+        mirrored = np.pad(picture, [(0, side) for side in shape], mode="symmetric")
+        image = mirrored[: shape[0], : shape[1]] - MEAN
 
     def innovation() -> Floats:
         spread = float(np.sqrt(signal.innovation_variance))

@@ -332,7 +332,7 @@ def _whole_pixel_vectors(
     _search_whole_pixels(*planes, block, _ranks(reach), strips, scores)
     candidates = _candidates(reach)
     ranks_of_best = scores % len(candidates)
-    return EIGHTHS * candidates[ranks_of_best]
+    return np.asarray(EIGHTHS * candidates[ranks_of_best])
 
 
 def _refine_to_step(

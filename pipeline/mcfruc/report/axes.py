@@ -15,11 +15,16 @@ from mcfruc.common.arrays import Floats
 from mcfruc.report.data import Keys, Tables, kind_label
 from mcfruc.report.style import INTERVAL, RATE, plain_log_ticks, shorten
 from mcfruc.results.rates import RateUnit, rate_levels, requested_rates
-from mcfruc.results.schema import EXPERIMENTS, SERIES
+from mcfruc.results.schema import BEST_FIT, EXPERIMENTS, OUR_MODEL, PAPER_MODEL, SERIES
 
 POINT_COLUMNS = [*SERIES, "distance", "target_bpp", "target_kbps", "qp", "crf", "bpp"]
 """The columns that say which measurement a plotted point is."""
 
+MODEL_LABELS = {
+    PAPER_MODEL: "paper's formula",
+    BEST_FIT: "paper's formula, best fit",
+    OUR_MODEL: f"{OUR_MODEL} model",
+}
 INTERVAL_KEY = "Bars are 95% intervals; an arrowhead marks one that goes beyond the plot."
 WHY_BENT = (
     "The paper's line is straight only while the references' compression error stays the same. "
@@ -69,6 +74,11 @@ def label_with_intra(tables: Tables, keys: Keys) -> str:
         return kind_label(keys)
     remark = f"({intra} intra, left out)".replace(" ", "\N{NO-BREAK SPACE}")
     return f"{kind_label(keys)} {remark}"
+
+
+def formula_column(points: pd.DataFrame) -> str:
+    """Name the paper's curve to draw: its prediction, or without the parameters its best fit."""
+    return PAPER_MODEL if points[PAPER_MODEL].notna().any() else BEST_FIT
 
 
 def figure_title(keys: Keys, subject: str = "") -> str:

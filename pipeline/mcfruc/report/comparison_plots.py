@@ -31,7 +31,7 @@ from mcfruc.report.axes import (
 from mcfruc.report.data import Keys, Tables, kind_label, kinds_label
 from mcfruc.report.style import curve_style, dashed_style, lay_out, plain_log_ticks, shorten
 from mcfruc.results.schema import DEFAULT_ENCODER, EXPERIMENTS, METRIC_COLUMNS, SERIES
-from mcfruc.results.summary import SHOWN_MODELS
+from mcfruc.results.summary import SCORED_MODELS
 
 _MOST_MARKERS = 1000
 """The most markers drawn as vectors. More make a PDF slow, so they become an image in it."""
@@ -76,7 +76,7 @@ def _predictions(tables: Tables) -> pd.DataFrame:
 def _draw_models(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
     table = _predictions(tables)
     legend = {}
-    shown = table[table["model"].isin(SHOWN_MODELS)]
+    shown = table[table["model"].isin(SCORED_MODELS)]
     models = shown.groupby("model", sort=False)
     numbers = shown[["measured", "predicted"]]
     limits = numbers.min().min() / 1.3, numbers.max().max() * 1.3
@@ -111,14 +111,14 @@ def _draw_models(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
     lay_out(figure, "Measured against modelled", list(legend.values()), height=1.36, gap=0.12)
     return PlotNotes(
         "Every measurement against the value that each model gives it. A perfect model lies on "
-        "the diagonal. The models were fitted to these points, which flatters them.",
+        "the diagonal. All but paper were fitted to these points, which flatters them.",
         table,
     )
 
 
 MODEL_FITS = PlotKind(
     "compare_models",
-    lambda tables: [{}] if _predictions(tables)["model"].isin(SHOWN_MODELS).any() else [],
+    lambda tables: [{}] if _predictions(tables)["model"].isin(SCORED_MODELS).any() else [],
     _draw_models,
     ("points",),
     spans_sequences=True,

@@ -9,7 +9,8 @@ from mcfruc.common.spelling import flag
 from mcfruc.report.parameter_sheets import ParameterSheet
 from mcfruc.results.manifest import Manifest
 
-_COMPARED = ("image_variance", "image_rho", "innovation_variance", "basic_noise")
+_ROUNDING_NOISE = 1 / 12
+"""Rounding to whole code values adds this to σw²."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,11 @@ class Control:
     command: str
     """The command that makes it again."""
 
+    def is_inside(self, name: str) -> bool:
+        """Tell whether a parameter's interval holds its true value."""
+        row = self.sheet.lines[name].row
+        return row.low <= self.true_values[name] <= row.high
+
 
 def describe_controls(manifest: Manifest, sheets: list[ParameterSheet]) -> list[Control]:
     """Describe each sequence that `mcfruc synth` made."""
@@ -30,7 +36,10 @@ def describe_controls(manifest: Manifest, sheets: list[ParameterSheet]) -> list[
     for sheet in sheets:
         truth = manifest["synthetic"].get(sheet.sequence)
         if truth:
-            true_values = {name: truth[name] for name in _COMPARED}
+            true_values = {
+                "innovation_variance": truth["innovation_variance"],
+                "basic_noise": truth["basic_noise"] + _ROUNDING_NOISE,
+            }
             command = _command(manifest["sequences"][sheet.sequence]["file"], truth)
             controls.append(Control(sheet, _describe(truth), true_values, command))
     return controls
@@ -45,6 +54,8 @@ def _describe(truth: Mapping[str, Any]) -> str:
             f"It gains ({more_across:g}, {more_down:g}) in each frame, whereas the paper assumes "
             "steady motion."
         )
+    if truth.get("shake"):
+        sentences.append(f"It shakes by up to {truth['shake']:g} pixels, at random.")
     if truth["innovation_rho"]:
         sentences.append(
             f"Its changes correlate by {truth['innovation_rho']:g} between neighbouring pixels, "
@@ -52,11 +63,6 @@ def _describe(truth: Mapping[str, Any]) -> str:
         )
     if len(sentences) == 1:
         sentences.append("It follows the paper's signal model.")
-    if any(speed % 1 for speed in (*truth["velocity"], *truth["acceleration"])):
-        sentences.append(
-            "It moves by fractions of a pixel, which no search undoes exactly. That raises the "
-            "fitted σw², and biases σq²."
-        )
     return " ".join(sentences)
 
 

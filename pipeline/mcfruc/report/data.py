@@ -12,14 +12,16 @@ import pandas as pd
 from mcfruc.common.errors import InputError
 from mcfruc.fit.models.protocol import FitContext
 from mcfruc.fit.series import Series, read_series, read_with_common_names
-from mcfruc.fit.verdict import HOLDS, TOO_LITTLE
+from mcfruc.fit.verdict import TOO_LITTLE
 from mcfruc.results.manifest import Manifest, read_manifest
 from mcfruc.results.rates import cell_rates
 from mcfruc.results.rows import ClaimRow
 from mcfruc.results.schema import (
+    BEST_FIT,
     CODING_KEYS,
     COLUMNS,
     EXPERIMENTS,
+    PAPER_MODEL,
     PAPER_SEARCH,
     SERIES,
     WHOLE_PICTURE,
@@ -33,7 +35,7 @@ Keys = dict[str, str]
 
 _REQUIRED_TABLES = ("sequences", "points", "fits", "fit_quality", "claims")
 _ACF_TABLES = ("coding_acf", "acf_quality")
-_OPTIONAL_TABLES = ("coding", "fruc", "error_budget", "checks", "bd_rate", "pictures")
+_OPTIONAL_TABLES = ("coding", "fruc", "innovation", "error_budget", "checks", "bd_rate", "pictures")
 _FRAME_COLUMNS = (*SERIES, "distance", "target_bpp", "qp", "crf", "frame", "value")
 
 
@@ -169,19 +171,13 @@ class ReportData:
     manifest: Manifest
     tables: Tables
     measured: list[Series]
+    has_outdated_fits: bool
+    """Whether an earlier release made the fits."""
 
     @cached_property
     def contexts(self) -> dict[tuple[str, ...], FitContext]:
         """Each series' context, by the values of its series columns."""
         return {tuple(series.keys.values()): series.context for series in self.measured}
-
-    @property
-    def has_outdated_fits(self) -> bool:
-        """Whether an earlier release made the fits. None of those wrote parameters.csv."""
-        has_no_table = not (self.folder / "parameters.csv").exists()
-        claims = self.tables.of("claims")
-        is_unexplained = (claims["verdict"] != HOLDS) & (claims["remedy"] == "")
-        return has_no_table or bool(is_unexplained.any())
 
 
 def read_tables(folder: Path, *names: str) -> Tables:
@@ -212,6 +208,9 @@ def read_report_data(folder: Path) -> ReportData:
     for name in tables.keys() & {"sequences", "frames", "coding_acf", *EXPERIMENTS}:
         tables[name] = sort_as_run(manifest, tables[name])
     cuts = {name: facts.get("cuts", []) for name, facts in manifest["sequences"].items()}
+    has_outdated_fits = BEST_FIT not in set(tables["fit_quality"]["model"])
+    if has_outdated_fits:
+        tables |= _in_todays_terms(tables)
     if not _are_fits_current(tables, measured):
         raise InputError(
             f"{folder}: its measured tables have changed since they were fitted. "
@@ -222,7 +221,22 @@ def read_report_data(folder: Path) -> ReportData:
     if "pictures" in tables:
         tables["pictures"] = _drop_stale_pictures(tables["pictures"], tables["points"])
     unmeasured = set(tables["sequences"]["sequence"]) - set(tables["points"]["sequence"])
-    return ReportData(folder, manifest, Tables(tables, cuts).without(unmeasured), measured)
+    shown = Tables(tables, cuts).without(unmeasured)
+    return ReportData(folder, manifest, shown, measured, has_outdated_fits)
+
+
+def _in_todays_terms(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Restate the fits of a release whose `paper` was the best fit. Drop their σq², σw² and γ."""
+    fits = tables["fits"]
+    restated = {
+        "points": tables["points"].assign(best_fit=tables["points"][PAPER_MODEL], paper=np.nan),
+        "fit_quality": tables["fit_quality"].replace({"model": {PAPER_MODEL: BEST_FIT}}),
+        "fits": fits[~fits["parameter"].isin(["innovation_variance", "basic_noise", "gamma"])],
+    }
+    if "checks" in tables:
+        checks = tables["checks"]
+        restated["checks"] = checks[~checks["check"].isin(["border_share", "innovation_ratio"])]
+    return restated
 
 
 def _sort_points(points: pd.DataFrame, series: list[tuple[str, ...]]) -> pd.DataFrame:
@@ -254,11 +268,18 @@ def _are_fits_current(tables: dict[str, pd.DataFrame], measured: list[Series]) -
     fitted_models = set(
         tables["fit_quality"][[*SERIES, "model"]].itertuples(index=False, name=None)
     )
+    papers = tables["fits"][tables["fits"]["model"] == PAPER_MODEL]
+    cited = papers.set_index([*SERIES, "parameter"])["value"].to_dict()
     for series in measured:
         key = tuple(series.keys.values())
         # Every release has fitted these two models.
-        if not {(*key, "paper"), (*key, "extended")} <= fitted_models:
+        if not {(*key, BEST_FIT), (*key, "extended")} <= fitted_models:
             return False
+        for name in ("innovation_variance", "basic_noise"):
+            now = getattr(series.innovation, name).value
+            then = cited.get((*key, name), np.nan)
+            if not np.isclose(then, now, rtol=ROUNDING, equal_nan=True):
+                return False
         # Each column is sorted, since a spreadsheet may have changed the order of the rows.
         then = np.sort(numbers[places.get(key, [])], axis=0)
         now = np.sort(np.transpose([series.column(name) for name in columns]), axis=0)

@@ -23,13 +23,15 @@ SYMBOLS = {
     "innovation_variance": "σq²",
     "basic_noise": "σw²",
     "gamma": "γ",
+    "initial_growth": "q₀",
+    "displacement_gain": "h",
     "fading": "λ",
     "displacement_exponent": "p",
     "masking_exponent": "n₀",
     "compression_gain": "g",
     "motion_error": "b",
     "distance_exponent": "p",
-    "noise_floor": "a",
+    "noise_floor": "w₀",
     "alpha": "α",
     "beta": "β",
 }
@@ -56,7 +58,9 @@ class Equation:
     """The symbols of parameters that are at a bound."""
 
 
-def make_equation(model: str, context: FitContext, fits: Sequence[ParameterRow]) -> Equation:
+def make_equation(
+    model: str, context: FitContext, fits: Sequence[ParameterRow], as_symbols: Sequence[str] = ()
+) -> Equation:
     """Write out a model's equation, from the model's rows of fits.csv."""
     values = {parameter.name: np.nan for parameter in MODELS[model].parameters(context)}
     values |= {name: value for name, (value, _) in MODELS[model].constants(context).items()}
@@ -64,7 +68,9 @@ def make_equation(model: str, context: FitContext, fits: Sequence[ParameterRow])
     values["detail"] = float(detail(context.signal()))
     symbols = {name: name for name in values} | SYMBOLS | {"detail": "σv²(1−ρ)"}
     known = {
-        name: format_number(v).replace("-", "−") for name, v in values.items() if np.isfinite(v)
+        name: format_number(v).replace("-", "−")
+        for name, v in values.items()
+        if np.isfinite(v) and name not in as_symbols
     }
     lines = MODELS[model].equation(context, values)
     return Equation(

@@ -1,20 +1,16 @@
 """The sentences of the page's section "More findings"."""
 
-from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from mcfruc.fit.verdict import FAILS, HOLDS, TOO_LITTLE
 from mcfruc.report.axes import best_quality_points
 from mcfruc.report.comparison_plots import comparable_series, overlap_warning
 from mcfruc.report.data import Tables, kinds_label
-from mcfruc.report.wording import format_count, format_list, median_of
+from mcfruc.report.wording import median_of
 from mcfruc.results.schema import CODING_KEYS, SERIES
 from mcfruc.results.summary import percent
-
-_VERBS = {HOLDS: "holds", FAILS: "fails", TOO_LITTLE: "is undecided"}
 
 
 def further_findings(tables: Tables) -> Iterator[str]:
@@ -22,26 +18,9 @@ def further_findings(tables: Tables) -> Iterator[str]:
     moving = tables.without_still_sequences()
     yield from _best_method(moving)
     yield from _motion_share(moving)
-    yield from _innovation_agreement(tables)
     yield from _compression_laws(tables)
     yield from _residual_correlation(tables)
     yield from _bd_rates(tables)
-
-
-def _describe_agreement(verdicts: Counter[str]) -> str:
-    """Word the counts, as in `holds on 2 sequences and is undecided on 1`."""
-    if verdicts.total() == 1:
-        (verdict,) = verdicts
-        return _VERBS[verdict]
-    parts: list[str] = []
-    for verdict, verb in _VERBS.items():
-        if verdict not in verdicts:
-            continue
-        if parts:
-            parts.append(f"{verb} on {verdicts[verdict]}")
-        else:  # Only the first count says what is counted.
-            parts.append(f"{verb} on {format_count(verdicts[verdict], 'sequence')}")
-    return format_list(parts)
 
 
 def _best_method(tables: Tables) -> Iterator[str]:
@@ -81,18 +60,6 @@ def _motion_share(tables: Tables) -> Iterator[str]:
         f"Without compression, wrong motion's share of {method}'s FRUC error is "
         f"{', and '.join(listed)}{median_of(len(ends))}."
     )
-
-
-def _innovation_agreement(tables: Tables) -> Iterator[str]:
-    """Yield a sentence on whether both experiments give one σq², if that was checked."""
-    checks = tables.of("checks", check="innovation_ratio").dropna(subset="value")
-    if len(checks):
-        yield (
-            "The paper implies one σq² for both experiments. With the same search of uncompressed "
-            f"frames, FRUC's is {checks['value'].median():.2f} times coding's"
-            f"{median_of(len(checks))}. Their agreement "
-            f"{_describe_agreement(Counter(checks['verdict']))}."
-        )
 
 
 def _compression_laws(tables: Tables) -> Iterator[str]:

@@ -15,7 +15,7 @@ from markupsafe import Markup, escape
 
 from mcfruc.common.files import file_sha256
 from mcfruc.report.data import Keys, ReportData, kind_label
-from mcfruc.report.equations import SYMBOLS, typeset
+from mcfruc.report.equations import typeset
 from mcfruc.report.verdicts import CLAIMS, verdict_word
 from mcfruc.report.wording import (
     claim_number,
@@ -120,7 +120,7 @@ def _environment() -> jinja2.Environment:
         sentence=lambda text: text[:1].upper() + text[1:],
         name=_with_break_points,
     )
-    environment.globals.update(symbols=SYMBOLS, claim_words=CLAIMS, format_count=format_count)
+    environment.globals.update(claim_words=CLAIMS, format_count=format_count)
     return environment
 
 

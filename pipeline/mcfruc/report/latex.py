@@ -7,8 +7,7 @@ from mcfruc.report.data import Tables, kind_label
 from mcfruc.report.parameter_sheets import ParameterSheet
 from mcfruc.report.summary import Summary, SummaryBlock
 from mcfruc.report.wording import format_list, format_parameter
-from mcfruc.results.schema import OUR_MODEL
-from mcfruc.results.summary import SHOWN_MODELS
+from mcfruc.results.schema import OUR_MODEL, PAPER_MODEL
 
 _SPELLINGS = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
@@ -26,6 +25,8 @@ _SPELLINGS = {
     "σw²": r"$\sigma_w^2$",
     "²": r"$^2$",
     "n₀": r"$n_0$",
+    "q₀": r"$q_0$",
+    "w₀": r"$w_0$",
     "ρ": r"$\rho$",
     "α": r"$\alpha$",
     "β": r"$\beta$",
@@ -74,24 +75,21 @@ def parameters_latex(sheets: list[ParameterSheet], tables: Tables) -> str:
 
 
 def _parameter_tabular(sheet: ParameterSheet, left_out: list[str]) -> str:
-    columns = 2 + len(SHOWN_MODELS)
+    columns = 3
     lines = [
         rf"\noindent\begin{{tabular}}{{{'l' * columns}}}",
         r"\hline",
         _row([_spanning(columns, f"p{{{_PARAMETER_NOTE_WIDTH}}}", _escape(sheet.sequence))]),
-        _row(["", *(f"{model} model" for model in SHOWN_MODELS), "unit"]),
-        r"\hline",
     ]
-    for line in sheet.lines.values():
-        cells = [
-            _parameter_cell(format_parameter(line.rows[model])) if model in line.rows else ""
-            for model in SHOWN_MODELS
-        ]
-        unit = line.quantity.unit.replace("code values²", "").strip()
-        lines.append(_row([_escape(line.quantity.symbol), *cells, _escape(unit)]))
+    for model, title in ((PAPER_MODEL, "the paper's model"), (OUR_MODEL, f"{OUR_MODEL} model")):
+        lines += [r"\hline", _row(["", title, "unit"]), r"\hline"]
+        for line in sheet.lines_of(model):
+            value = _parameter_cell(format_parameter(line.row))
+            unit = line.quantity.unit.replace("code values²", "").strip()
+            lines.append(_row([_escape(line.quantity.symbol), value, _escape(unit)]))
     sentences = [
-        "Variances and β are in 8-bit code values². Brackets hold 95% intervals, and a dash is not "
-        f"determined. The σq² to cite is the {OUR_MODEL} model's.",
+        "Variances, q₀, w₀ and β are in 8-bit code values². Brackets hold 95% intervals, and a "
+        "dash is not determined.",
         *(f"From {source}: {format_list(symbols)}." for source, symbols in sheet.sources.items()),
         _not_shown(left_out),
     ]
@@ -112,13 +110,12 @@ def summary_latex(summary: Summary) -> str:
     alignment = "l"
     for block in summary.blocks:
         numbers = [*block.parameter_headings, *block.error_headings]
-        titles.append(
-            _spanning(len(numbers) + 1, "c", _escape(f"{block.label}, {block.model} model"))
-        )
+        titles.append(_spanning(len(numbers) + 1, "c", _escape(block.label)))
         headings += [*map(_escape, numbers), "claims"]
         alignment += "r" * len(numbers) + "c"
     lines = [
-        "% Parameters (* is fixed, or stuck at a bound), then errors at held-out distances.",
+        "% The paper's parameters. Then its formula's error with them, and at its best fit.",
+        "% Then the errors of our model and of the baseline at held-out distances.",
         "% The claims: error falls with rate; that fall is convex; error is linear in distance.",
         "% A dagger: another series of that sequence decides the claim otherwise.",
         rf"\begin{{tabular}}{{{alignment}}}",

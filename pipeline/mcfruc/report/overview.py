@@ -9,12 +9,14 @@ from matplotlib.ticker import MaxNLocator
 
 from mcfruc.fit.linearity import is_judged_distance
 from mcfruc.report.axes import (
+    MODEL_LABELS,
     WHY_BENT,
     PlotKind,
     PlotNotes,
     best_quality_points,
     coded_points,
     draw_intervals,
+    formula_column,
     shortest_distance_points,
     smooth,
 )
@@ -36,7 +38,7 @@ def _draw_curve(axes: Axes, rows: pd.DataFrame, across: str, index: int, label: 
         # A bend is hard to see without the straight line that it departs from.
         ends = rows.iloc[[0, -1]]
         axes.plot(ends[across], ends["value"], color=style["color"], linewidth=0.4)
-    modelled = smooth(x, rows["paper"].to_numpy(float), across == "bpp")
+    modelled = smooth(x, rows["formula"].to_numpy(float), across == "bpp")
     axes.plot(*modelled, color=style["color"], linestyle=DASHED, linewidth=0.9)
     return axes.plot(x, rows["value"], linestyle="", label=label, **style)[0]
 
@@ -45,7 +47,7 @@ def _draw_median(axes: Axes, curves: dict[str, pd.DataFrame], across: str) -> li
     """Draw each sequence as a share of its largest error, and the median of all with its model."""
     shares = []
     for rows in curves.values():
-        share = rows[["value", "paper"]] / (rows["value"].max() or np.nan)
+        share = rows[["value", "formula"]] / (rows["value"].max() or np.nan)
         (line,) = axes.plot(rows[across], share["value"], color=_GREY, lw=0.5, label="a sequence")
         level = rate_levels(rows) if across == "bpp" else rows["distance"]
         shares.append(share.assign(**{across: rows[across]}, level=level))
@@ -93,6 +95,8 @@ def _judged_points(points: pd.DataFrame, memory: int) -> pd.DataFrame:
 
 def _draw_overview(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
     points = tables.of_primary_series("points")
+    formula = formula_column(points)
+    points = points.assign(formula=points[formula])
     memory = int(tables.of("fits", parameter="memory")["value"].max())
     names = list(points["sequence"].unique())
     experiments = points.groupby("experiment")
@@ -117,7 +121,7 @@ def _draw_overview(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
         left.set_ylabel(f"{kind.error_name[0].upper()}{kind.error_name[1:]}\n({unit})", size=8)
         left.set_xlabel("Rate (bits per pixel)", size=8)
         right.set_xlabel(f"Distance {kind.distance_symbol} (frames)", size=8)
-    model = Line2D([], [], color="#444444", linestyle=DASHED, label="paper's model")
+    model = Line2D([], [], color="#444444", linestyle=DASHED, label=MODEL_LABELS[formula])
     lay_out(figure, "", [*legend.values(), model], height=1.0, left=0.64, gap=0.42, below=-0.07)
     figure.subplots_adjust(wspace=0.26, right=0.985)
     for axes in grid[:, 0]:

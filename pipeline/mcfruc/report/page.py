@@ -1,6 +1,5 @@
 """The report stage, which writes the figures, the LaTeX tables and one self-contained page."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from itertools import chain
@@ -14,7 +13,6 @@ import pandas as pd
 from mcfruc.common.errors import Notify, Progress, ignore
 from mcfruc.common.parallel import ProcessPool
 from mcfruc.common.values import cores
-from mcfruc.fit import checks
 from mcfruc.fit.claims import RULES
 from mcfruc.fit.models import MODELS
 from mcfruc.fit.parameters import parameter_table
@@ -23,7 +21,7 @@ from mcfruc.report.accuracy import accuracy_sentences
 from mcfruc.report.axes import label_with_intra, quality_label
 from mcfruc.report.controls import describe_controls
 from mcfruc.report.data import Keys, ReportData, Tables, read_report_data
-from mcfruc.report.equations import make_equation
+from mcfruc.report.equations import Equation, make_equation
 from mcfruc.report.findings import further_findings
 from mcfruc.report.html import (
     LARGEST_PAGE,
@@ -38,20 +36,23 @@ from mcfruc.report.plots import plot_calls
 from mcfruc.report.repeat import experiment_files, sample_files, what_reproduce_adds
 from mcfruc.report.summary import Summary
 from mcfruc.report.verdicts import ACROSS_SEQUENCES, headlines
+from mcfruc.report.wording import format_number
 from mcfruc.results.cache import Cache, cached_map
 from mcfruc.results.folder import StagingFolder, staged
 from mcfruc.results.manifest import MANIFEST, Manifest, read_manifest
-from mcfruc.results.quantities import QUANTITIES, WHICH_TO_CITE
+from mcfruc.results.quantities import QUANTITIES
 from mcfruc.results.rows import ParameterRow
 from mcfruc.results.schema import (
     BASELINE,
+    BEST_FIT,
     EXPERIMENTS,
     INTER_ONLY,
     OUR_MODEL,
+    PAPER_MODEL,
     PICTURES,
     REPORT_PAGE,
 )
-from mcfruc.results.summary import FAIR_PCT, GOOD_PCT, SHOWN_MODELS, grade
+from mcfruc.results.summary import FAIR_PCT, GOOD_PCT, SCORED_MODELS, grade
 
 SUMMARY_TABLE = "report_table.tex"
 PARAMETER_TABLE = "parameters.tex"
@@ -61,6 +62,8 @@ _FILES = {
     PARAMETER_TABLE: "the same as LaTeX tables",
     "claims.csv": "every verdict, with its figure and its reason",
     SUMMARY_TABLE: "the headline series' verdicts and errors, as a LaTeX table",
+    "innovation.csv": "what no translation explains at each distance, which gives σq² and σw²",
+    "innovation_frames.csv": "the same for each frame",
     "sequences.csv": "each sequence's size and statistics",
     "coding.csv": "the coding residual at each distance and rate",
     "coding_frames.csv": "the same for each frame",
@@ -68,7 +71,7 @@ _FILES = {
     "fruc.csv": "the FRUC error at each factor and rate",
     "fruc_frames.csv": "the same for each frame",
     "points.csv": "every plotted measurement, with its interval and the models' values",
-    "fits.csv": "the parameters of every model on every series",
+    "fits.csv": "the models' coefficients on every series",
     "fit_quality.csv": "each model's errors, fitted and held out",
     "rate_distortion.csv": "α and β at each distance",
     "acf_quality.csv": "the errors of the autocorrelation's models",
@@ -107,38 +110,41 @@ def _picture_items(tables: Tables, keys: Keys, images: dict[str, Image]) -> Iter
             }
 
 
-def _is_informative(parameter: ParameterRow) -> bool:
-    """Tell whether a row of fits.csv says more than the equation's form does."""
-    is_switched_off = parameter.status == "fixed" and parameter.value == 0
-    return parameter.parameter != "memory_applies" and not is_switched_off
+def _equations(data: ReportData, keys: Keys, sheet: ParameterSheet) -> Iterator[Equation]:
+    """Write out a series' equations. A coefficient that another series gave keeps its symbol."""
+    context = data.contexts[tuple(keys.values())]
+    for model in (PAPER_MODEL, OUR_MODEL):
+        rows = [row for row in data.tables.rows("fits", keys) if row.model == model]
+        if rows:
+            own = [row.parameter for row in rows if _differs_from_cited(row, sheet)]
+            yield make_equation(model, context, rows, as_symbols=own)
 
 
-def _series_item(data: ReportData, keys: Keys, images: dict[str, Image]) -> PageItem:
+def _differs_from_cited(row: ParameterRow, sheet: ParameterSheet) -> bool:
+    line = sheet.lines.get(row.parameter)
+    return line is not None and format_number(line.row.value) != format_number(row.value)
+
+
+def _series_item(
+    data: ReportData, keys: Keys, sheet: ParameterSheet, images: dict[str, Image]
+) -> PageItem:
     tables = data.tables
     quality = {row.model: row for row in tables.rows("fit_quality", keys)}
-    note = quality.get(OUR_MODEL, quality["paper"]).note
+    note = quality.get(OUR_MODEL, quality[BEST_FIT]).note
     notes = [note] if note and not data.has_outdated_fits else []
     if all(np.isnan(row.blocks) for row in tables.rows("points", keys)):
         notes.append(
             "There are no intervals. They need the per-frame tables, and a clip at least three "
             "times as long as the longest distance."
         )
-    parameters = defaultdict(list)
-    for row in tables.rows("fits", keys):
-        if row.model in (*SHOWN_MODELS, "coloured"):
-            parameters[row.model].append(row)
-    context = data.contexts[tuple(keys.values())]
-    models = [name for name in SHOWN_MODELS if name in parameters]
-    graded = [quality[name] for name in (*SHOWN_MODELS, BASELINE) if name in quality]
+    graded = [quality[name] for name in (*SCORED_MODELS, BASELINE) if name in quality]
     return {
         "keys": keys,
         "label": label_with_intra(tables, keys),
         "is_primary": keys in tables.primary_series,
         "quality": [(row, grade(row._asdict())) for row in graded],
-        "parameters": {
-            name: list(filter(_is_informative, rows)) for name, rows in parameters.items()
-        },
-        "equations": [make_equation(name, context, parameters[name]) for name in models],
+        "coloured": [row for row in tables.rows("fits", keys) if row.model == "coloured"],
+        "equations": list(_equations(data, keys, sheet)),
         "checks": tables.rows("checks", keys),
         "claims": tables.rows("claims", keys),
         "pictures": list(_picture_items(tables, keys, images)),
@@ -147,14 +153,14 @@ def _series_item(data: ReportData, keys: Keys, images: dict[str, Image]) -> Page
 
 
 def _sequence_item(
-    data: ReportData, name: str, figures: list[PageItem], images: dict[str, Image]
+    data: ReportData, sheet: ParameterSheet, figures: list[PageItem], images: dict[str, Image]
 ) -> PageItem:
+    name = sheet.sequence
     manifest = data.manifest
     tables = data.tables.by_sequence[name]
     warnings = list(manifest["sequences"].get(name, {}).get("warnings", []))
     warnings += [text for part in manifest["notices"].values() for text in part.get(name, [])]
-    warnings += checks.border_warnings(tables.of("checks")).values()
-    every_series = [_series_item(data, keys, images) for keys in tables.series]
+    every_series = [_series_item(data, keys, sheet, images) for keys in tables.series]
     for series in every_series:
         series["figures"] = [figure for figure in figures if figure["keys"] == series["keys"]]
     return {
@@ -212,13 +218,12 @@ def render_report(
     tables = data.tables
     study_figures = [figure for figure in figures if "sequence" not in figure["keys"]]
     overview, *comparisons = study_figures
-    sequences = [_sequence_item(data, name, figures, pictures) for name in tables.by_sequence]
+    sequences = [_sequence_item(data, sheet, figures, pictures) for sheet in sheets]
     values = {
         "headlines": headlines(tables),
         "answers": accuracy_sentences(tables),
         "sheets": {sheet.sequence: sheet for sheet in sheets},
         "quantities": QUANTITIES,
-        "which_to_cite": WHICH_TO_CITE,
         "controls": describe_controls(data.manifest, sheets),
         "linked_pages": _linked_pages(data.manifest),
         "steps": search_term.step_comparisons(tables),
@@ -236,8 +241,7 @@ def render_report(
         "what_reproduce_adds": what_reproduce_adds(data.manifest, bool(pictures)),
         "has_outdated_fits": data.has_outdated_fits,
         "rules": RULES,
-        "models": {name: MODELS[name] for name in SHOWN_MODELS},
-        "checks": checks,
+        "models": {name: MODELS[name] for name in SCORED_MODELS},
         "limits": (GOOD_PCT, FAIR_PCT),
     }
     # The page is made once without images, to learn how many bytes are left for them.
@@ -310,10 +314,10 @@ def write_plots_and_page(
             (target / name).write_bytes(content)
     for (copies,) in cached_map(picture_calls(data), cache, pool):
         pictures |= {name: Image.of(content) for name, content in copies.items()}
-    summary = Summary.of(data.tables)
     # From the fits themselves, since the folders of earlier releases have no parameters.csv.
-    fits, sequences, check_rows = map(data.tables.of, ("fits", "sequences", "checks"))
-    sheets = parameter_sheets(parameter_table(data.measured, fits, sequences, check_rows))
+    fits, sequences = map(data.tables.of, ("fits", "sequences"))
+    sheets = parameter_sheets(parameter_table(data.measured, fits, sequences))
+    summary = Summary.of(data.tables, sheets)
     (target / SUMMARY_TABLE).write_bytes(summary_latex(summary).encode())
     (target / PARAMETER_TABLE).write_bytes(parameters_latex(sheets, data.tables).encode())
     page = render_report(data, summary, sheets, figures, pictures)

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mcfruc.fit.claims import PAIR_RULE, judge_pair
+from mcfruc.fit.search_faults import search_fault
 from mcfruc.fit.verdict import Record
 from mcfruc.report.alt_text import describe_figure
 from mcfruc.report.axes import (
@@ -23,7 +24,7 @@ from mcfruc.report.style import RATE, encode_figure, lay_out, styled
 from mcfruc.results.folder import EVERY_FILE, staged
 from mcfruc.results.rates import KBPS, rate_levels, requested_rates
 from mcfruc.results.rows import ClaimRow
-from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY
+from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY, SERIES
 from mcfruc.results.tables import csv_text
 
 FOLDER = "figures"
@@ -260,11 +261,12 @@ def _write_panel(panel: PaperPanel, runs: list[Tables], folder: Path) -> _PanelS
 def _pair_row(run: Tables, more_motion: str, less_motion: str, experiment: str) -> Record:
     """Make a row of pairs.csv, which compares two sequences in one run."""
 
+    measured = run.of(experiment).rename(columns=EXPERIMENTS[experiment].common_names)
+
     def judge(inter_only: bool) -> Record:
-        return judge_pair(
-            _points(run, more_motion, experiment, inter_only),
-            _points(run, less_motion, experiment, inter_only),
-        )
+        pair = [_points(run, name, experiment, inter_only) for name in (more_motion, less_motion)]
+        series = pd.concat(pair)[list(SERIES)].drop_duplicates()
+        return search_fault(measured.merge(series)) or judge_pair(*pair)
 
     without_intra = judge(inter_only=True)
     names = [_SEQUENCES[more_motion], _SEQUENCES[less_motion]]

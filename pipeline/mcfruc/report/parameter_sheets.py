@@ -11,17 +11,16 @@ from mcfruc.results.rows import CitedRow
 
 @dataclass(frozen=True)
 class ParameterLine:
-    """One parameter of one sequence, in both models."""
+    """One parameter of one sequence."""
 
     quantity: Quantity
-    rows: dict[str, CitedRow]
-    """Its row of parameters.csv for each model that has it, by the model's name."""
+    row: CitedRow
+    """Its row of parameters.csv. Every model that lists it has the same value."""
 
     @property
     def source(self) -> str:
-        """The series that it came from, which is the same for both models. It may be empty."""
-        row = next(iter(self.rows.values()))
-        return kind_label(row._asdict()) if row.experiment else ""
+        """The series that it came from. It is empty for what is measured on the frames."""
+        return kind_label(self.row._asdict()) if self.row.experiment else ""
 
 
 @dataclass(frozen=True)
@@ -31,6 +30,10 @@ class ParameterSheet:
     sequence: str
     lines: dict[str, ParameterLine]
     """The lines by the parameter's name."""
+
+    def lines_of(self, model: str) -> list[ParameterLine]:
+        """List the parameters that belong to a model."""
+        return [line for line in self.lines.values() if line.quantity.models[0] == model]
 
     @property
     def sources(self) -> dict[str, list[str]]:
@@ -52,20 +55,17 @@ class ParameterSheet:
         return self._by_text("note")
 
     def _by_text(self, column: str) -> dict[str, list[str]]:
-        """Group the parameters, named as in `γ (paper)`, by their text in this column."""
+        """Group the parameters' symbols by their text in this column."""
         groups: dict[str, list[str]] = {}
         for name, line in self.lines.items():
-            for model, row in line.rows.items():
-                text = getattr(row, column)
-                label = line.quantity.symbol
-                if name == PER_SECOND:
-                    if text == getattr(self.lines[PER_FRAME].rows[model], column):
-                        continue
-                    label += " per second"
-                if len(line.rows) > 1:
-                    label += f" ({model})"
-                if text:
-                    groups.setdefault(text, []).append(label)
+            text = getattr(line.row, column)
+            label = line.quantity.symbol
+            if name == PER_SECOND:
+                if text == getattr(self.lines[PER_FRAME].row, column):
+                    continue
+                label += " per second"
+            if text:
+                groups.setdefault(text, []).append(label)
         return groups
 
 
@@ -73,8 +73,6 @@ def parameter_sheets(parameters: pd.DataFrame) -> list[ParameterSheet]:
     """Arrange the rows of parameters.csv by sequence."""
     sheets: dict[str, ParameterSheet] = {}
     for row in parameters.itertuples():
-        if row.sequence not in sheets:
-            lines = {name: ParameterLine(quantity, {}) for name, quantity in QUANTITIES.items()}
-            sheets[row.sequence] = ParameterSheet(row.sequence, lines)
-        sheets[row.sequence].lines[row.parameter].rows[row.model] = row
+        sheet = sheets.setdefault(row.sequence, ParameterSheet(row.sequence, {}))
+        sheet.lines.setdefault(row.parameter, ParameterLine(QUANTITIES[row.parameter], row))
     return list(sheets.values())

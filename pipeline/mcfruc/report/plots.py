@@ -23,6 +23,7 @@ from mcfruc.report.comparison_plots import (
     MODEL_FITS,
 )
 from mcfruc.report.data import Keys, Tables, read_report_data
+from mcfruc.report.innovation_plot import INNOVATION
 from mcfruc.report.overview import OVERVIEW
 from mcfruc.report.search_plots import SEARCH_CURVES
 from mcfruc.report.series_plots import (
@@ -47,6 +48,7 @@ PLOT_KINDS = (
     ENCODER_CURVES,
     *METRIC_CURVES,
     *SEARCH_CURVES,
+    INNOVATION,
     FRAMES,
     AGAINST_RATE,
     AGAINST_DISTANCE,

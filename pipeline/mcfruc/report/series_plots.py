@@ -15,6 +15,7 @@ from matplotlib.patches import Patch
 
 from mcfruc.report.axes import (
     INTERVAL_KEY,
+    MODEL_LABELS,
     WHY_BENT,
     PlotKind,
     PlotNotes,
@@ -22,6 +23,7 @@ from mcfruc.report.axes import (
     coded_points,
     draw_intervals,
     figure_title,
+    formula_column,
     label_with_intra,
     level_label,
     quality_label,
@@ -41,8 +43,7 @@ from mcfruc.report.style import (
     signed_colours,
 )
 from mcfruc.results.rates import cell_rates, rate_levels, requested_rates
-from mcfruc.results.schema import ACF_MODELS, EXPERIMENTS
-from mcfruc.results.summary import SHOWN_MODELS
+from mcfruc.results.schema import ACF_MODELS, EXPERIMENTS, OUR_MODEL
 from mcfruc.results.tables import ROUNDING
 
 _MARKERS_PER_CURVE = 14
@@ -79,7 +80,7 @@ def draw_curves(
         style |= {"linestyle": "" if models else "-", "zorder": 3}
         legend += axes.plot(x, rows["value"], label=label, **style)
     for name, line in models.items():
-        legend.append(Line2D([], [], color="#444444", linestyle=line, label=f"{name} model"))
+        legend.append(Line2D([], [], color="#444444", linestyle=line, label=MODEL_LABELS[name]))
     return legend
 
 
@@ -87,22 +88,23 @@ def _draw_series(figure: Figure, tables: Tables, keys: Keys, across: str) -> Plo
     points = tables.of("points", **keys)
     # All series of the experiment set the axes, so that their figures can be compared.
     siblings = tables.of("points", experiment=keys["experiment"])
-    styles = zip(SHOWN_MODELS, (DASHED, "-"), strict=True)
-    models = {name: line for name, line in styles if name in points and points[name].notna().any()}
+    formula = formula_column(points)
+    styles = {formula: DASHED, OUR_MODEL: "-"}
+    models = {name: line for name, line in styles.items() if points[name].notna().any()}
     axes = figure.subplots()
     axes.set_ylabel(EXPERIMENTS[keys["experiment"]].axis_label)
     if across == "bpp":
         points = coded_points(points)
         siblings = coded_points(siblings)
         set_rate_axis(axes, siblings)
-        set_value_axis(axes, siblings, widest_linear=10, lines=["paper"])
+        set_value_axis(axes, siblings, widest_linear=10, lines=[formula])
     else:
         # The paper claims a straight line here, which a logarithmic axis would bend.
         set_distance_axis(axes, siblings)
-        set_value_axis(axes, siblings, widest_linear=50, lines=["paper"])
+        set_value_axis(axes, siblings, widest_linear=50, lines=[formula])
     title = figure_title(keys, label_with_intra(tables, keys))
     lay_out(figure, title, draw_curves(axes, points, across, models))
-    caption = f"Markers are measurements, and lines are the fitted models. {INTERVAL_KEY}"
+    caption = f"Markers are measurements, and lines are the models. {INTERVAL_KEY}"
     if across == "distance" and points["bpp"].notna().any():
         caption += f" {WHY_BENT}"
     return PlotNotes(caption)
@@ -159,11 +161,7 @@ def _draw_budget(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     unit = requested_rates(budget).unit
     axes.set_xlabel(unit.label if unit.is_quantiser else f"Target rate ({unit.label})")
     lay_out(figure, figure_title(keys), legend, above=0.15, below=0.25)
-    gammas = budget.dropna(subset="gamma").itertuples()
-    listed = ", ".join(f"{row.gamma:.3g} at D = {row.factor}" for row in gammas)
     caption = "Each bar is one error in its three parts. A part that lowers it hangs below 0."
-    if listed:
-        caption += f" The measured γ is {listed}; the paper's figures use 2."
     return PlotNotes(caption)
 
 

@@ -6,19 +6,29 @@ import numpy as np
 
 from mcfruc.fit.verdict import FAILS, HOLDS
 from mcfruc.report.data import Keys, Tables, kind_label, kinds_label
-from mcfruc.report.equations import SYMBOLS
+from mcfruc.report.parameter_sheets import ParameterSheet
 from mcfruc.report.verdicts import ACROSS_SEQUENCES, CLAIMS
 from mcfruc.report.wording import format_number
+from mcfruc.results.quantities import MEAN_SLOPE, PER_FRAME, QUANTITIES
 from mcfruc.results.rows import ParameterRow
-from mcfruc.results.schema import BASELINE, EXPERIMENTS, INTER_ONLY, OUR_MODEL, PAPER_MODEL
-from mcfruc.results.summary import SHOWN_MODELS, percent
+from mcfruc.results.schema import (
+    BASELINE,
+    BEST_FIT,
+    EXPERIMENTS,
+    INTER_ONLY,
+    OUR_MODEL,
+    PAPER_MODEL,
+)
+from mcfruc.results.summary import percent
 
-_PARAMETERS = {
-    ("coding", OUR_MODEL): ("innovation_variance", "basic_noise", "fading"),
-    ("coding", PAPER_MODEL): ("innovation_variance", "basic_noise"),
-    ("fruc", OUR_MODEL): ("innovation_variance", "gamma", "displacement_exponent"),
-    ("fruc", PAPER_MODEL): ("innovation_variance", "basic_noise", "gamma"),
+_PARAMETERS = {"coding": (PER_FRAME, "basic_noise"), "fruc": ("gamma",)}
+_ERRORS = {
+    "predicted": (PAPER_MODEL, "error_pct"),
+    "best fit": (BEST_FIT, "error_pct"),
+    OUR_MODEL: (OUR_MODEL, "predicted_distance_error_pct"),
+    BASELINE: (BASELINE, "predicted_distance_error_pct"),
 }
+"""The model and the column of fit_quality.csv under each heading."""
 _SIGNS = {HOLDS: "✓", FAILS: "✗"}
 
 
@@ -51,8 +61,6 @@ class SummaryBlock:
     """The summary table's columns for one experiment."""
 
     label: str
-    model: str
-    """The model whose parameters are shown: `physical`, unless the folder lacks what it needs."""
     parameter_headings: list[str]
     error_headings: list[str]
     cells: dict[str, SummaryCells]
@@ -69,41 +77,39 @@ class Summary:
     """The kinds of series that the run has, but the table does not show."""
 
     @classmethod
-    def of(cls, tables: Tables) -> "Summary":
+    def of(cls, tables: Tables, sheets: list[ParameterSheet]) -> "Summary":
         measured = {keys["experiment"] for keys in tables.primary_series}
-        blocks = [_block(tables, name) for name in EXPERIMENTS if name in measured]
+        by_sequence = {sheet.sequence: sheet for sheet in sheets}
+        blocks = [_block(tables, by_sequence, name) for name in EXPERIMENTS if name in measured]
         others = [keys for keys in tables.series if keys not in tables.primary_series]
         return cls(list(tables.by_sequence), blocks, list(dict.fromkeys(map(kind_label, others))))
 
 
-def _block(tables: Tables, experiment: str) -> SummaryBlock:
+def _block(tables: Tables, sheets: dict[str, ParameterSheet], experiment: str) -> SummaryBlock:
     quality = tables.of_primary_series("fit_quality", experiment=experiment)
-    model = OUR_MODEL if OUR_MODEL in set(quality["model"]) else PAPER_MODEL
-    parameters = _PARAMETERS[experiment, model]
+    parameters = _PARAMETERS[experiment]
     # A headline series leaves intra blocks out only for want of one that does not.
     shows_intra = INTER_ONLY in set(quality["estimator"])
-    error_headings = [*SHOWN_MODELS, BASELINE]
+    error_headings = list(_ERRORS)
     if shows_intra:
         error_headings.append("intra, left out")
     cells = {}
     for keys in tables.primary_series:
         if keys["experiment"] != experiment:
             continue
-        fits = {row.parameter: row for row in tables.rows("fits", keys) if row.model == model}
-        errors = _held_out_errors(tables, keys)
+        errors = _errors(tables, keys)
         if shows_intra:
             errors.append(tables.intra_ranges.get(tuple(keys.values()), "-"))
-        estimates = [_format_estimate(fits.get(name)) for name in parameters]
+        lines = sheets[keys["sequence"]].lines
+        estimates = [_format_estimate(lines[name].row) for name in parameters]
         cells[keys["sequence"]] = SummaryCells(keys, estimates, errors, _marks(tables, keys))
-    symbols = [SYMBOLS[name] for name in parameters]
-    return SummaryBlock(kinds_label(quality), model, symbols, error_headings, cells)
+    symbols = [QUANTITIES[name].symbol for name in parameters]
+    return SummaryBlock(kinds_label(quality), symbols, error_headings, cells)
 
 
-def _held_out_errors(tables: Tables, keys: Keys) -> list[str]:
-    errors = {
-        row.model: row.predicted_distance_error_pct for row in tables.rows("fit_quality", keys)
-    }
-    return [percent(errors.get(name, np.nan)) for name in (*SHOWN_MODELS, BASELINE)]
+def _errors(tables: Tables, keys: Keys) -> list[str]:
+    rows = {row.model: row for row in tables.rows("fit_quality", keys)}
+    return [percent(getattr(rows.get(model), column, np.nan)) for model, column in _ERRORS.values()]
 
 
 def _marks(tables: Tables, keys: Keys) -> list[Mark]:
@@ -114,9 +120,6 @@ def _marks(tables: Tables, keys: Keys) -> list[Mark]:
     ]
 
 
-def _format_estimate(row: ParameterRow | None) -> str:
-    if row is None or row.status == "unidentified":
-        return "-"
-    if row.status in ("at_bound", "fixed"):
-        return f"{format_number(row.value)}*"
-    return format_number(row.value)
+def _format_estimate(row: ParameterRow) -> str:
+    number = format_number(row.value)
+    return f"{number} (mean slope)" if row.status == MEAN_SLOPE else number

@@ -12,10 +12,9 @@ from mcfruc.report.data import read_tables
 from mcfruc.report.parameter_sheets import ParameterSheet, parameter_sheets
 from mcfruc.report.repeat import what_reproduce_adds
 from mcfruc.report.verdicts import CLAIMS, Explanation, Headline, headlines, verdict_word
-from mcfruc.report.wording import format_list, format_parameter, name_sequences, with_interval
+from mcfruc.report.wording import format_parameter, name_sequences, with_interval
 from mcfruc.results.manifest import read_manifest
-from mcfruc.results.quantities import PER_FRAME, QUANTITIES, WHICH_TO_CITE
-from mcfruc.results.schema import OUR_MODEL, PAPER_MODEL
+from mcfruc.results.quantities import MEAN_SLOPE, PER_FRAME, QUANTITIES
 
 WIDTH = 100
 """The most columns that a line takes."""
@@ -48,10 +47,10 @@ def closing_summary(folder: Path) -> Iterator[str | TextTable]:
     if steps:
         yield from _search_term(steps)
     sheets = parameter_sheets(tables.of("parameters"))
-    yield _wrap(f"The parameters, with 95% intervals. {WHICH_TO_CITE}")
-    yield _table(sheets, (PAPER_MODEL,), ("image_variance", "image_rho", "alpha", "beta"))
-    yield _table(sheets, (OUR_MODEL, PAPER_MODEL), (PER_FRAME, "basic_noise", "gamma"))
-    yield _wrap(_describe_sources(sheets))
+    yield "The paper's parameters, with 95% intervals:"
+    yield _table(sheets, ("image_variance", "image_rho", PER_FRAME, "basic_noise"))
+    yield _table(sheets, ("gamma", "alpha", "beta"))
+    yield _wrap(_key_to_tables(sheets))
     for headline in headlines(tables):
         yield "\n".join(_verdict_lines(headline))
 
@@ -91,30 +90,28 @@ def _search_term(steps: list[search_term.StepComparison]) -> Iterator[str | Text
         yield "\n".join(_wrap(reason, hanging=2) for reason in dict.fromkeys(reasons))
 
 
-def _table(
-    sheets: list[ParameterSheet], models: tuple[str, ...], names: tuple[str, ...]
-) -> TextTable:
-    """Tabulate these parameters. Several models get a row each, and a column that names them."""
-    names_models = len(models) > 1
-    headings = ["sequence", "model"] if names_models else ["sequence"]
+def _table(sheets: list[ParameterSheet], names: tuple[str, ...]) -> TextTable:
+    headings = ["sequence"]
     for name in names:
         symbol = QUANTITIES[name].symbol
         headings.append(f"{symbol} per frame" if name == PER_FRAME else symbol)
-    rows = []
-    for sheet in sheets:
-        for model in models:
-            start = [sheet.sequence, model] if names_models else [sheet.sequence]
-            rows.append(start + [format_parameter(sheet.lines[n].rows[model]) for n in names])
+    rows = [
+        [sheet.sequence, *(format_parameter(sheet.lines[name].row) for name in names)]
+        for sheet in sheets
+    ]
     return TextTable(headings, rows)
 
 
-def _describe_sources(sheets: list[ParameterSheet]) -> str:
-    sources = list(dict.fromkeys(source for sheet in sheets for source in sheet.sources))
-    return (
-        f"These are from {format_list(sources)}. Variances are in 8-bit code values². A dash is "
-        "not determined by the data. parameters.csv says why, and has the other parameters and "
-        "the notes to read before citing one."
-    )
+def _key_to_tables(sheets: list[ParameterSheet]) -> str:
+    sentences = ["Variances are in 8-bit code values²."]
+    rows = [sheet.lines[PER_FRAME].row for sheet in sheets]
+    if any(row.status == MEAN_SLOPE for row in rows):
+        sentences.append("A mean slope is that of a curve that is not straight.")
+    for reason in dict.fromkeys(row.reason for row in rows if row.reason):
+        names = [sheet.sequence for sheet in sheets if sheet.lines[PER_FRAME].row.reason == reason]
+        sentences.append(f"There is no σq² for {name_sequences(names, _MOST_NAMED)}. {reason}")
+    sentences.append("parameters.csv has the reason for each dash, and notes on the values.")
+    return " ".join(sentences)
 
 
 def _verdict_lines(headline: Headline) -> Iterator[str]:

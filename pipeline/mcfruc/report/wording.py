@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcfruc.fit.verdict import HOLDS
+from mcfruc.results.quantities import MEAN_SLOPE
 from mcfruc.results.rows import ClaimRow, Estimate, ParameterRow
 
 _LONGEST_NAME = 40
@@ -40,6 +41,8 @@ def format_parameter(row: ParameterRow) -> str:
     """Format a row of parameters.csv. What the data do not determine is a dash."""
     if row.status == "fixed":
         return f"{format_number(row.value)} (fixed)"
+    if row.status == MEAN_SLOPE:
+        return f"{with_interval(row)}, mean slope"
     if row.parameter == "image_rho" and np.isfinite(row.value):
         return f"{row.value:.4f}"  # The formulas use 1 − ρ, which needs the further digit.
     return with_interval(row)

@@ -2,11 +2,27 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from mcfruc.results.schema import OUR_MODEL, PAPER_MODEL
-from mcfruc.results.summary import SHOWN_MODELS
 
 PER_FRAME = "innovation_variance"
 PER_SECOND = "innovation_variance_per_second"
+MEAN_SLOPE = "mean_slope"
+"""The status of a σq² whose curve is not straight."""
+
+
+@dataclass(frozen=True)
+class ParameterValue:
+    """A parameter's value and 95% interval, as in parameters.csv. By default it is not known."""
+
+    value: float = np.nan
+    low: float = np.nan
+    high: float = np.nan
+    status: str = "unidentified"
+    reason: str = ""
+    """Why there is no value."""
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -18,7 +34,8 @@ class Quantity:
     unit: str = ""
     experiment: str = "coding"
     """The experiment that gives it, if the run has both."""
-    models: tuple[str, ...] = SHOWN_MODELS
+    models: tuple[str, ...] = (PAPER_MODEL, OUR_MODEL)
+    """The models that list it, all with one value. It belongs to the first."""
     is_in_both_experiments: bool = True
     """Whether the other experiment can give it too."""
 
@@ -45,10 +62,26 @@ QUANTITIES = {
         "α", "the exponent of the compression noise β·r^(−α), at r bpp", models=(PAPER_MODEL,)
     ),
     "beta": Quantity("β", "that noise at 1 bpp", _VARIANCE, models=(PAPER_MODEL,)),
+    "initial_growth": Quantity(
+        "q₀",
+        "half the initial slope of one search's residual, its rounding and the border included",
+        f"{_VARIANCE} per frame",
+        models=(OUR_MODEL,),
+    ),
+    "noise_floor": Quantity(
+        "w₀", "half that residual at distance 0", _VARIANCE, models=(OUR_MODEL,)
+    ),
     "fading": Quantity(
         "λ",
         "the rate at which the changes fade",
         "per frame",
+        models=(OUR_MODEL,),
+        is_in_both_experiments=False,
+    ),
+    "displacement_gain": Quantity(
+        "h",
+        "the factor on the search's error at D = 2, before that error levels off",
+        experiment="fruc",
         models=(OUR_MODEL,),
         is_in_both_experiments=False,
     ),
@@ -70,9 +103,3 @@ QUANTITIES = {
     ),
 }
 """The rows of parameters.csv, by the name in its column `parameter`."""
-
-WHICH_TO_CITE = (
-    f"Cite the {OUR_MODEL} model's σq², which comes from the error's initial slope against "
-    "distance. The paper's model fits one slope to all distances and rates, so its σq² is lower if "
-    "the curve flattens, and moves when rates are added."
-)

@@ -25,6 +25,9 @@ CRF = RateUnit("crf", "crf", "CRF", is_quantiser=True)
 KBPS = RateUnit("kbps", "target_kbps", "kbit/s")
 BPP = RateUnit("bpp", "target_bpp", "bpp")
 
+RATE_TOLERANCE = 0.25
+"""An encode has reached its rate if it misses the target by at most this share."""
+
 _UNITS = (QP, CRF, KBPS, BPP)
 """The first unit that a row has counts. A rate in kbit/s is also recorded in bpp."""
 

@@ -17,6 +17,9 @@ DEFAULT_ENCODER = "x264"
 BASELINE = "baseline"
 """What stands in place of a model's name for plain interpolation."""
 PAPER_MODEL = "paper"
+"""The paper's formula with the sequence's own parameters. Nothing in it is fitted to the errors."""
+BEST_FIT = "best_fit"
+"""The same formula with whatever coefficients fit best. Those are no parameters of the video."""
 OUR_MODEL = "physical"
 """The model that stands beside the paper's wherever a person reads."""
 INTER_ONLY = "x264"
@@ -25,6 +28,7 @@ WHOLE_PICTURE = "x264_whole"
 """The same with its intra blocks filled in."""
 PAPER_SEARCH = "halfpel"
 """The estimator and the method that follow the paper's setting."""
+MOTIONLESS_METHODS = ("repeat", "blend")
 INNER_MARGIN = 32
 """The pixels on each side that the `inner_` columns leave out; at most a quarter of a side."""
 
@@ -75,6 +79,15 @@ _FIRST: dict[str, tuple[str, ...]] = {
     "coding_acf": (*_CODING, "k", "l", "measured", *ACF_MODELS[:3]),
     "fruc": (*_FRUC, "bpp", "kbps", "key_mse", "mse", "psnr_db", "frames", "target_kbps"),
     "fruc_frames": (*_FRUC, "frame", "key_mse", "mse", "psnr_db"),
+    "innovation": (
+        "sequence",
+        "distance",
+        "distance_s",
+        "residual_variance",
+        "frames",
+        "scored_share",
+    ),
+    "innovation_frames": ("sequence", "distance", "frame", "residual_variance", "pixels"),
     "points": (
         *_SERIES,
         "distance",
@@ -196,7 +209,7 @@ _ADDED: dict[str, tuple[str, ...]] = {
         "blend_mse",
     ),
     "fruc_frames": ("known_frame_mse", *_CELL, "ssim", "vmaf", "crf", *CHROMA_COLUMNS),
-    "points": ("paper", "exact", "extended", "physical", *_CELL, "crf"),
+    "points": ("paper", "exact", "extended", "physical", *_CELL, "crf", BEST_FIT),
     "fits": ("encoder",),
     "fit_quality": (
         "heldout_inside_error_pct",
@@ -217,6 +230,9 @@ _ADDED: dict[str, tuple[str, ...]] = {
 """Later columns go at the end, and may be absent on reading."""
 
 COLUMNS = {name: columns + _ADDED.get(name, ()) for name, columns in _FIRST.items()}
+
+INNOVATION_TABLES = ("innovation", "innovation_frames")
+"""Every run measures these, whatever its experiments."""
 
 OPEN_ENDED = ("points",)
 """These tables end in a further column of numbers for each model that came after these."""
@@ -249,7 +265,7 @@ TEXT_COLUMNS = frozenset(
 
 COUNT_COLUMNS = frozenset(
     ("width", "height", "frames", "frame", "start", "distance", "factor", "position", "k", "l")
-) | {"points", "blocks", "cuts", "repeats", "inter_pixels", "phases", "depth"}
+) | {"points", "blocks", "cuts", "repeats", "inter_pixels", "pixels", "phases", "depth"}
 
 FITTED_FROM: dict[str, tuple[str, ...]] = {
     "sequences": ("sequence", "luma_variance", "luma_rho"),
@@ -258,6 +274,8 @@ FITTED_FROM: dict[str, tuple[str, ...]] = {
     "coding_acf": (*_CODING[:4], "target_bpp", "k", "l", "measured"),
     "fruc": (*_FRUC[:4], "target_bpp", "bpp", "key_mse", "mse"),
     "fruc_frames": (*_FRUC[:4], "target_bpp", "frame", "key_mse", "mse"),
+    "innovation": ("sequence", "distance", "residual_variance"),
+    "innovation_frames": _FIRST["innovation_frames"],
 }
 """What fitting cannot do without. The other columns of these tables may be absent."""
 
@@ -285,8 +303,6 @@ class ExperimentKind:
     """Its measurements fill these: the pooled table first, and the per-frame table second."""
     common_names: Mapping[str, str]
     """The fits rename these columns, so that both experiments look alike."""
-    known_frame_column: str
-    """This column holds the error of a search that sees the frame, by its common name."""
 
 
 EXPERIMENTS = {
@@ -302,9 +318,7 @@ EXPERIMENTS = {
         common_names={
             "reference_mse": "compression_mse",
             "residual_variance": "value",
-            "inner_residual_variance": "inner_value",
         },
-        known_frame_column="value",
     ),
     "fruc": ExperimentKind(
         label="FRUC",
@@ -319,9 +333,7 @@ EXPERIMENTS = {
             "factor": "distance",
             "key_mse": "compression_mse",
             "mse": "value",
-            "inner_known_frame_mse": "inner_value",
         },
-        known_frame_column="known_frame_mse",
     ),
 }
 

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mcfruc.results.schema import INTER_ONLY, OUR_MODEL, PAPER_MODEL
+from mcfruc.results.schema import BEST_FIT, INTER_ONLY, OUR_MODEL, PAPER_MODEL
 from mcfruc.results.tables import rows_by_series
 
 GOOD_PCT = 5
 """A fit with a held-out error of up to this is called good."""
 FAIR_PCT = 15
 """One with an error of up to this is called fair."""
-SHOWN_MODELS = (PAPER_MODEL, OUR_MODEL)
-"""The other models are only in the CSV files."""
+SCORED_MODELS = (PAPER_MODEL, BEST_FIT, OUR_MODEL)
+"""The page gives the errors of these. The other models are only in the CSV files."""
 _GRADED = {
     "fitted": "error_pct",
     "distance": "predicted_distance_error_pct",

@@ -6,6 +6,7 @@ weigh the progress; a dry run scales them by a timed trial.
 
 from collections.abc import Mapping, Sequence
 
+from mcfruc.measure.innovation import Innovation
 from mcfruc.measure.meter import Measurement
 from mcfruc.sweep.cells import Cell
 from mcfruc.sweep.plan import Plan
@@ -16,10 +17,11 @@ Pending = Mapping[Cell, Sequence[Measurement]]
 _START = 0.025
 """The seconds that FFmpeg takes to start."""
 
-# These five are seconds for each pixel.
+# These are seconds for each pixel.
 _READING = 3e-9
 _FIRST_PASS = 14e-9
 _MEASURING = 7e-9
+_EXACT_MATCHING = 25e-9
 _ENCODING = 8e-9
 _PER_ROOT_BPP = 60e-9
 """An encode takes this much longer for each unit of the square root of its bits per pixel."""
@@ -75,9 +77,12 @@ def encoding_seconds(cell: Cell) -> float:
     return _START + per_pixel * _pixels(cell, len(cell.coded))
 
 
-def measuring_seconds(cell: Cell) -> float:
-    """Estimate the time of each measurement on a cell."""
-    return _MEASURING * _pixels(cell, len(cell.key_frames) - 1)
+def measuring_seconds(cell: Cell, measurement: Measurement) -> float:
+    pairs = len(cell.key_frames) - 1
+    if isinstance(measurement, Innovation):
+        scored = max(pairs + 1 - measurement.longest, 1)
+        return _EXACT_MATCHING * _pixels(cell, scored * measurement.longest)
+    return _MEASURING * _pixels(cell, pairs)
 
 
 def disk_bytes(

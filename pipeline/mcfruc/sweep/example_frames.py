@@ -64,7 +64,7 @@ def example_frames(results: list[MeasuredRow], store: ResultStore) -> Iterator[E
 def picture_plan(examples: list[ExampleFrame]) -> Plan:
     """Plan the pictures of one sequence's example frames."""
     further = [(example.cell, example.pictures) for example in examples]
-    return replace(examples[0].result.plan, rows=[], further=further)
+    return replace(examples[0].result.plan, innovation=None, rows=[], further=further)
 
 
 def write_pictures(folder: Path, examples: list[ExampleFrame], store: ResultStore) -> None:

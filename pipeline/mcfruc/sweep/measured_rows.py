@@ -5,13 +5,11 @@ from typing import Any
 
 from mcfruc.measure.meter import PooledStats
 from mcfruc.results.cache import Entry
+from mcfruc.results.rates import RATE_TOLERANCE
 from mcfruc.sweep.cells import stream_obstacle
 from mcfruc.sweep.encoder_notices import encoder_notices
 from mcfruc.sweep.plan import Plan, PlannedRow
 from mcfruc.sweep.store import ResultStore
-
-_RATE_TOLERANCE = 0.25
-"""An encode that misses its target by more than this share gets a notice."""
 
 
 @dataclass(frozen=True)
@@ -109,11 +107,11 @@ def _notice_missed_rates(plan: Plan, results: list[MeasuredRow]) -> None:
         achieved = result.rate.get("bpp")
         if achieved and result.row.target_bpp:
             misses[result.row.cells] = achieved / result.row.target_bpp - 1
-    far = [miss for miss in misses.values() if abs(miss) > _RATE_TOLERANCE]
+    far = [miss for miss in misses.values() if abs(miss) > RATE_TOLERANCE]
     if far:
         plan.notice(
             f"{len(far)} of {len(misses)} encodes missed their target rate by more than "
-            f"{_RATE_TOLERANCE:.0%} (at worst {max(far, key=abs):+.1%}). Fits and plots use the "
+            f"{RATE_TOLERANCE:.0%} (at worst {max(far, key=abs):+.1%}). Fits and plots use the "
             "achieved rate."
         )
 

@@ -1,4 +1,4 @@
-"""Writing the measured tables: the sequences, and the rows of both experiments."""
+"""Writing the measured tables: the sequences, their innovation, and both experiments."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ import pandas as pd
 
 from mcfruc.common.files import digest
 from mcfruc.common.version import WHOLE_PACKAGE, source_checksum
-from mcfruc.measure.meter import Columns, PooledStats
+from mcfruc.measure.meter import Columns, FrameStats, PooledStats
 from mcfruc.results.schema import EXPERIMENTS
 from mcfruc.results.tables import append_rows, csv_rows, write_table
 from mcfruc.sweep.kept_streams import keep_streams
@@ -33,6 +33,18 @@ def write_sequences(folder: Path, plans: list[Plan]) -> None:
         for plan in plans
     ]
     write_table(folder, "sequences", pd.DataFrame(rows))
+
+
+def write_innovation(folder: Path, plan: Plan, store: ResultStore) -> None:
+    """Add a sequence's curve for σq² and σw² to its tables, unless measuring it has failed."""
+    assert plan.innovation
+    cell, measurement = plan.innovation
+    entry = store.entry_unless_failed(cell.stats_key(measurement))
+    if entry is None:
+        return
+    tables = measurement.tables(plan.clip, FrameStats.from_json(entry), plan.source.settings.start)
+    for name, table in tables.items():
+        append_rows(folder, {name: csv_rows(name, table.assign(sequence=plan.source.name))})
 
 
 def write_measurements(

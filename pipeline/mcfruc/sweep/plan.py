@@ -8,8 +8,10 @@ from typing import Any
 from mcfruc.codec.protocol import Encoder, Pass
 from mcfruc.common.errors import InputError
 from mcfruc.common.options import CacheKey
+from mcfruc.fit.options import PAPER_MEMORY
 from mcfruc.measure.coding import Residual
 from mcfruc.measure.fruc import Interpolation
+from mcfruc.measure.innovation import Innovation
 from mcfruc.measure.meter import Clip, Measurement, SeriesSpec
 from mcfruc.measure.metrics import METRICS
 from mcfruc.results.schema import RATES
@@ -19,6 +21,8 @@ from mcfruc.sweep.sources import SurveyedVideo
 
 _MOST_COMBINATIONS = 100_000
 """The limit on series × distances × phases × rates, for one video."""
+_LONGEST_INNOVATION_DISTANCE = 30
+"""σq² is measured up to L, but no further than this: time and memory grow with the distance."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,8 @@ class Plan:
 
     source: SurveyedVideo
     clip: Clip
+    innovation: tuple[Cell, Innovation] | None
+    """The measurement for σq² and σw², which every run makes. A plan of pictures has none."""
     rows: list[PlannedRow] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     further: Sequence[tuple[Cell, Measurement]] = ()
@@ -73,7 +79,7 @@ class Plan:
                 cells.setdefault(cell, {}).update(dict.fromkeys(row.spec.measurements))
         for cell in self.comparisons().values():
             cells.setdefault(cell, {})
-        for cell, measurement in self.further:
+        for cell, measurement in filter(None, (self.innovation, *self.further)):
             cells.setdefault(cell, {})[measurement] = None
         return {cell: tuple(measurements) for cell, measurements in cells.items()}
 
@@ -115,8 +121,10 @@ class Plan:
             self.notices.append(text)
 
 
-def make_plan(source: SurveyedVideo, working_copy: Path, build: str) -> Plan:
-    """List the rows of one video. `build` is the fingerprint of the FFmpeg in use."""
+def make_plan(
+    source: SurveyedVideo, working_copy: Path, build: str, memory: int | None = None
+) -> Plan:
+    """List the rows of one video. `build` is the fingerprint of the FFmpeg, and `memory` is L."""
     settings = source.settings
     statistics = source.statistics
     cuts = () if settings.keep_cuts else tuple(cut - settings.start for cut in statistics.cuts)
@@ -133,7 +141,10 @@ def make_plan(source: SurveyedVideo, working_copy: Path, build: str) -> Plan:
         stream_options=settings.key_part(CacheKey.ALL),
         stats_options=settings.key_part(CacheKey.ALL, CacheKey.MEASUREMENTS),
     )
-    plan = Plan(source, clip)
+    # With a smaller L, the further distances are still there for `fit` to choose from.
+    longest = min(max(memory or 0, PAPER_MEMORY), _LONGEST_INNOVATION_DISTANCE)
+    every_frame = Cell(clip, range(statistics.frames), "drop", build=build)
+    plan = Plan(source, clip, (every_frame, Innovation.up_to(longest, clip, statistics.frames)))
     series = list(_list_series(plan))
     every_distance = {distance for _, distances in series for distance in distances}
     phases = choose_key_frames(

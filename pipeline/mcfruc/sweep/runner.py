@@ -67,7 +67,7 @@ def make_tasks(plan: Plan, pending: cost.Pending, cache: Cache) -> KeysByTask:
     for cell, measurements in pending.items():
         keys = list(map(cell.stats_key, measurements))
         after = decoding
-        seconds = cost.measuring_seconds(cell) * len(measurements)
+        seconds = sum(cost.measuring_seconds(cell, measurement) for measurement in measurements)
         if lacks_stream(cell, cache):
             after = first_passes.get(cell.first_pass_key, decoding)
             keys.append(cell.stream_key)
@@ -120,6 +120,8 @@ class Sweep:
     notify: Notify
     progress: Progress
     keep_streams: bool = False
+    memory: int | None = None
+    """The fits' L, if it was given."""
     refused: list[str] = field(default_factory=list)
     """A message for each file that cannot be used."""
     failures: list[Failure] = field(default_factory=list)
@@ -179,8 +181,9 @@ class Sweep:
                 sources = [video]
                 notices = []
             for source in sources:
+                working_copy = self.cache.scratch / f"luma-{len(plans)}"
                 try:
-                    plan = make_plan(source, self.cache.scratch / f"luma-{len(plans)}", build)
+                    plan = make_plan(source, working_copy, build, self.memory)
                 except InputError as refusal:
                     self.refused.append(str(refusal))
                     continue

@@ -14,6 +14,7 @@ _NUMBERS = (
     "basic_noise",
     "memory",
     "innovation_rho",
+    "shake",
     "frames",
     "seed",
 )
@@ -27,7 +28,7 @@ def read_truth(video: Path, sha256: str) -> dict[str, Any]:
         # Earlier releases recorded no hash, but only ever wrote Y4M.
         is_its_own = record["sha256"] == sha256 if "sha256" in record else video.suffix == ".y4m"
         if record["generator"] == GENERATOR and is_its_own:
-            record = {"innovation_rho": 0, "acceleration": [0, 0]} | record
+            record = {"innovation_rho": 0, "shake": 0, "acceleration": [0, 0]} | record
             numbers = {name: float(record[name]) for name in _NUMBERS}
             pairs = {name: [float(record[name][0]), float(record[name][1])] for name in _PAIRS}
             return numbers | pairs | {"fps": str(record["fps"])}

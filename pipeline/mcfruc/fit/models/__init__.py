@@ -1,4 +1,4 @@
-"""The models that are fitted, each behind `Model`. Their formulas are `mcfruc.model`'s."""
+"""The models of the errors, each behind `Model`. Their formulas are `mcfruc.model`'s."""
 
 from mcfruc.fit.models import extended, paper, physical
 from mcfruc.fit.models.protocol import Model
@@ -10,4 +10,5 @@ MODELS: dict[str, Model] = {
     "exact": paper.PaperModel(exact=True),
     "extended": extended.ExtendedModel(),
     "physical": physical.PhysicalModel(),
+    "best_fit": paper.PaperModel(exact=False, is_fitted=True),
 }

@@ -5,15 +5,20 @@ from dataclasses import dataclass
 
 from mcfruc import model
 from mcfruc.common.arrays import Floats
-from mcfruc.fit.models.protocol import Constants, FitContext, Form, Model, Parameter, Points
+from mcfruc.fit.models.protocol import Constants, FitContext, Model, Parameter, Points
 from mcfruc.model.parameters import Value
+
+
+def _displacement_variance(context: FitContext) -> float:
+    """Return σΔ². In FRUC it is that of the search that sees the frame, which γ multiplies."""
+    return context.displacement_variance if context.is_coding else context.known_frame_variance
 
 
 def model_inputs(
     context: FitContext, values: Mapping[str, Value], compression: Floats
 ) -> tuple[model.Signal, model.Noise, model.Displacement]:
     """Make the first three arguments of the paper's formulas from a fit's parameters."""
-    error = context.displacement_variance
+    error = _displacement_variance(context)
     noise = model.Noise.compressed(compression, values["basic_noise"])
     return (
         context.signal(values["innovation_variance"]),
@@ -25,28 +30,27 @@ def model_inputs(
 @dataclass(frozen=True)
 class PaperModel(Model):
     exact: bool
-    gamma: float | None = None
-    """The value at which γ is held, or None to fit it."""
+    is_fitted: bool = False
+    """Whether its coefficients are fitted to the errors, in place of the sequence's parameters."""
 
     @property
     def summary(self) -> str:
         if self.exact:
             return "corrects one step of the paper's FRUC derivation, and extends it beyond i = L."
-        return "is as published, and derived for distances up to L."
+        if self.is_fitted:
+            return "is the same formula with whatever coefficients fit the errors best."
+        return "is the published formula with the sequence's own parameters, fitted to no error."
 
     def parameters(self, context: FitContext) -> tuple[Parameter, ...]:
         variances = (
             Parameter("innovation_variance", 0.2, is_variance=True),
             Parameter("basic_noise", 0.1, is_variance=True),
         )
-        gamma = Parameter("gamma", 2, 1, 200)
+        gamma = Parameter("gamma", 2, 1)
         return variances if context.is_coding else (*variances, gamma)
 
-    def forms(self, context: FitContext) -> tuple[Form, ...]:
-        return (Form() if self.gamma is None else Form({"gamma": self.gamma}),)
-
     def constants(self, context: FitContext) -> Constants:
-        return context.image | {"displacement_variance": (context.displacement_variance, "fixed")}
+        return context.image | {"displacement_variance": (_displacement_variance(context), "fixed")}
 
     def equation(self, context: FitContext, values: Mapping[str, float]) -> list[str]:
         if self.exact:

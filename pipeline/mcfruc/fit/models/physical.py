@@ -1,6 +1,7 @@
 """The physical model.
 
-It takes σq² and σw² from the errors that are free of compression, and of misplaced vectors.
+Its q₀, w₀ and h stand where the paper has σq², σw² and γ. They have names of their own, since they
+are fitted to one search's errors, and so take in its rounding and the picture's border.
 """
 
 from collections.abc import Mapping
@@ -21,19 +22,19 @@ _DECISIVE = 30
 
 class PhysicalModel(Model):
     summary = (
-        "keeps the paper's parameters, but lets innovations fade, motion error grow with distance, "
-        "and compression mask the rest."
+        "is our refinement, fitted to the errors. It lets innovations fade, motion error grow with "
+        "distance, and compression mask the rest."
     )
 
     def parameters(self, context: FitContext) -> tuple[Parameter, ...]:
         if context.is_coding:
             specific = Parameter("fading", 0.1, 0, 5), Parameter("compression_gain", 1, 0, 10)
         else:
-            gamma = Parameter("gamma", 3, 0.01, 10**7, is_logarithmic=True)
-            specific = gamma, Parameter("displacement_exponent", 1, -4, 12)
+            gain = Parameter("displacement_gain", 3, 0.01, 10**7, is_logarithmic=True)
+            specific = gain, Parameter("displacement_exponent", 1, -4, 12)
         return (
-            Parameter("innovation_variance", 0.2, is_variance=True, needs_high_quality=True),
-            Parameter("basic_noise", 0.1, is_variance=True, needs_high_quality=True),
+            Parameter("initial_growth", 0.2, is_variance=True, needs_high_quality=True),
+            Parameter("noise_floor", 0.1, is_variance=True, needs_high_quality=True),
             *specific,
             Parameter("masking_exponent", MASKING_EXPONENT, 0.5, 10),
             Parameter("memory_applies", 0, 0, 1),
@@ -60,14 +61,14 @@ class PhysicalModel(Model):
                 renewed = "min(i, {memory})"
             else:
                 renewed = "i"
-            lines = ["U = 2·{basic_noise} + 2·{innovation_variance}·" + renewed]
+            lines = ["U = 2·{noise_floor} + 2·{initial_growth}·" + renewed]
             search = "" if context.uses_encoder_vectors else "/√(1 + M/(8·{detail}))"
             passed_on = "({compression_gain}·M" + search + ")"
         else:
             renewed = "(2·min(D/2, {memory}) − min(D, {memory})/2)" if has_window else "D/2"
-            growth = "{gamma}·(D/2)^({displacement_exponent})"
+            growth = "{displacement_gain}·(D/2)^({displacement_exponent})"
             lines = [
-                "K = 1.5·{basic_noise} + {innovation_variance}·" + renewed,
+                "K = 1.5·{noise_floor} + {initial_growth}·" + renewed,
                 "m = (" + growth + " − 1)·2·{displacement_variance}·{detail}",
                 "S = {image_variance}/10",
                 "U = K + S·ln(1 + max(m, 0)/S) + min(m, 0)",
@@ -85,8 +86,8 @@ class PhysicalModel(Model):
 
     def evaluate(self, context: FitContext, values: Mapping[str, Value], points: Points) -> Floats:
         memory = np.where(values["memory_applies"] > 0.5, context.memory, _ENDLESS)
-        signal = context.signal(values["innovation_variance"], memory)
-        noise = values["basic_noise"]
+        signal = context.signal(values["initial_growth"], memory)
+        noise = values["noise_floor"]
         if context.is_coding:
             error = model.physical_coding_variance(
                 signal, noise, points.distance, fading=values["fading"]
@@ -99,7 +100,7 @@ class PhysicalModel(Model):
                 model.Displacement(x=step, y=step),
                 points.distance,
                 points.position,
-                gamma=np.where(points.is_known_frame, 1, values["gamma"]),
+                gamma=np.where(points.is_known_frame, 1, values["displacement_gain"]),
                 displacement_exponent=values["displacement_exponent"] * (1 - points.is_known_frame),
             )
         return model.compressed_error(

@@ -10,7 +10,7 @@ import pandas as pd
 from mcfruc.common.arrays import Floats, psnr
 from mcfruc.fit.bd_rate import bd_rate
 from mcfruc.fit.models.paper import PaperModel
-from mcfruc.fit.models.protocol import Points
+from mcfruc.fit.models.protocol import FitContext, Form, Points
 from mcfruc.fit.series import make_fit_context
 from mcfruc.fit.solver import Fits, fit_model
 from mcfruc.jobs.advise.candidates import Candidate, Score
@@ -23,8 +23,16 @@ from mcfruc.jobs.advise.table import Advice, choice_of, complete_table, rows_of
 from mcfruc.video.video_file import VideoFile
 
 _SEARCH = RateSearch(tolerance=0.01, most_tries=6, bracket_tolerance=0.1)
-# γ shows only in how compression passes through, which these fits must not see. It is the paper's.
-_MODEL = PaperModel(exact=False, gamma=2)
+
+
+class _WithPapersGamma(PaperModel):
+    """γ shows only in how compression passes through, which these fits must not see."""
+
+    def forms(self, context: FitContext) -> tuple[Form, ...]:
+        return (Form({"gamma": 2}),)
+
+
+_MODEL = _WithPapersGamma(exact=False, is_fitted=True)
 
 
 def search_advice(video: VideoFile, request: Request, runner: Runner) -> Advice:
@@ -128,6 +136,8 @@ def _fit_interpolation(candidates: Sequence[Candidate], runner: Runner) -> Fits:
     statistics = candidates[0].scene.statistics
     traits = candidates[0].coding.method.traits
     context = make_fit_context("fruc", vars(statistics), {}, traits.search_step, traits.repeats)
+    # With γ held, the method's own step must set the vectors' error.
+    context = replace(context, known_frame_variance=context.displacement_variance)
     points = _points_between_keys(list(errors), 0)
     return fit_model(_MODEL, context, points, np.concatenate(list(errors.values()))[None])
 

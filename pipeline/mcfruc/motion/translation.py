@@ -1,0 +1,155 @@
+"""What no translation explains: the error that is left when each block is moved to its best match.
+
+Only blocks whose content stays inside the picture count, and the same ones at every distance.
+docs/method.md gives the steps and their reasons.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcfruc.common.arrays import Floats, Plane, depth_of, squared_unit
+from mcfruc.motion.block_search import BLOCK, SEARCH, median_vectors, search
+from mcfruc.motion.exact_shift import (
+    FRACTIONS,
+    TAPS,
+    Places,
+    Samples,
+    describe_blocks,
+    improve_matches,
+    score_matches,
+)
+from mcfruc.motion.sampling import Pyramid, Surface, full_depth, make_pyramid
+
+Vectors = Places
+"""A vector for each block, as [row, column, (across, down)]."""
+
+
+_REACH = TAPS // 2
+"""The filter reads this many pixels beyond a block."""
+SMALLEST_SIDE = 2 * BLOCK + _REACH
+"""A smaller picture has no block that the filter can read without leaving it."""
+_LEAST_INSET = 8
+"""A block's content must stay this many pixels inside. The taps further out are all but 0."""
+
+_SURROUNDINGS = 5
+"""The side of the square of blocks whose median motion is taken as that of its centre."""
+_LOCAL_MOTION_SHARE = 0.97
+"""The picture moves in parts if that median leaves less than this share of one motion's error."""
+_CHANCE_MULTIPLE = 60
+"""A search of many places gains up to this many times what one small shift gains by chance."""
+
+
+@dataclass(frozen=True)
+class SearchedFrame:
+    """A frame that is ready to be searched, with its motion since the frame before."""
+
+    shape: tuple[int, ...]
+    pyramid: Pyramid
+    pixels: Surface
+    motion: Vectors
+    """The vectors into the frame before, to half a pixel."""
+
+    @classmethod
+    def of(cls, luma: Plane, before: "SearchedFrame | None") -> "SearchedFrame":
+        pyramid = make_pyramid(luma)
+        motion = _search(pyramid, before.pyramid if before else pyramid)
+        return cls(luma.shape, pyramid, full_depth(luma, pyramid), motion)
+
+    @property
+    def inner_motion(self) -> Vectors:
+        """The vectors without the outermost blocks, whose content may just have entered."""
+        return self.motion[1:-1, 1:-1]
+
+
+def _search(frame: Pyramid, reference: Pyramid) -> Vectors:
+    field = search(frame, reference, 0, SEARCH)
+    quarters = field.view(np.int16).reshape(*field.shape, 2)
+    return quarters.astype(np.int64) * (FRACTIONS // 4)
+
+
+def _dominant_motion(vectors: Vectors) -> Places:
+    return np.asarray(np.median(vectors, axis=(0, 1)).round(), np.int64)
+
+
+def _staying_blocks(frames: Sequence[SearchedFrame], axis: int) -> slice:
+    """Return the last frame's rows (axis 0) or columns whose content is inside in all the frames.
+
+    That goes by the median motion of the whole picture, and of the third at each end, as in a zoom.
+    A block's own vector cannot tell: new content finds some wrong match further in.
+    """
+    steps = []
+    for frame in frames[:0:-1]:
+        along = np.moveaxis(frame.inner_motion[..., 1 - axis], axis, 0)
+        third = math.ceil(len(along) / 3)
+        steps.append([np.median(part) for part in (along[:third], along, along[-third:])])
+    paths = np.cumsum(steps, axis=0) / FRACTIONS
+    first = max(_REACH, _LEAST_INSET - paths[:, :2].min())
+    end = frames[0].shape[axis] - max(_REACH, _LEAST_INSET + paths[:, 1:].max())
+    return slice(math.ceil(first / BLOCK), max(math.floor(end / BLOCK), 0))
+
+
+@dataclass(frozen=True)
+class _Blocks:
+    """The blocks of one frame that count."""
+
+    corners: Vectors
+    samples: Samples
+
+    def best_vectors(self, reference: Surface, searched: Vectors, expected: Vectors) -> Vectors:
+        """Refine the search's vectors and the expected ones, and then try the neighbours'."""
+        places = self.corners.copy()
+        squares = np.full(len(self.samples), np.inf)
+
+        def improve(*fields: Vectors) -> None:
+            starts = np.stack([self._places(field) for field in fields], axis=1)
+            improve_matches(self.samples, reference, starts, places.reshape(-1, 2), squares)
+
+        improve(expected, searched, _dominant_motion(searched))
+        around = np.pad(places - self.corners, ((1, 1), (1, 1), (0, 0)), mode="edge")
+        improve(around[:-2, 1:-1], around[2:, 1:-1], around[1:-1, :-2], around[1:-1, 2:])
+        return places - self.corners
+
+    def mse(self, reference: Surface, vectors: Vectors) -> float:
+        """Return the blocks' mean error.
+
+        A block's own vector also matches some of the noise, and much of it where the picture is
+        flat. So if the picture moves as one, it counts only where it gains more than chance would.
+        """
+        fields = vectors, median_vectors(vectors, _SURROUNDINGS), _dominant_motion(vectors)
+        (own, _), (local, _), (dominant, chances) = (
+            score_matches(self.samples, reference, self._places(field)) for field in fields
+        )
+        if local.mean() < _LOCAL_MOTION_SHARE * dominant.mean():
+            return float(own.mean())
+        moves_apart = dominant - own > _CHANCE_MULTIPLE * np.median(chances)
+        return float(np.where(moves_apart, own, dominant).mean())
+
+    def _places(self, vectors: Vectors) -> Places:
+        return (self.corners + vectors).reshape(-1, 2)
+
+
+def unexplained_errors(frames: Sequence[SearchedFrame]) -> tuple[int, Floats]:
+    """Match the last of some consecutive frames into each of the others.
+
+    Return the number of pixels that count, and their MSE at the distances 1, 2 and so on, in 8-bit
+    code values squared. The MSEs are NaN if no block stays inside the picture.
+    """
+    frame = frames[-1]
+    errors = np.full(len(frames) - 1, np.nan)
+    region = _staying_blocks(frames, 0), _staying_blocks(frames, 1)
+    if any(part.stop <= part.start for part in region):
+        return 0, errors
+    rows, columns = np.mgrid[region]
+    corners = np.dstack([columns, rows]) * (BLOCK * FRACTIONS)
+    blocks = _Blocks(corners, describe_blocks(frame.pixels, corners.reshape(-1, 2)))
+    vectors = np.zeros_like(corners)
+    for distance in range(1, len(frames)):
+        reference = frames[-1 - distance]
+        searched = frame.motion if distance == 1 else _search(frame.pyramid, reference.pyramid)
+        expected = vectors + frames[-distance].motion[region]
+        vectors = blocks.best_vectors(reference.pixels, searched[region], expected)
+        errors[distance - 1] = blocks.mse(reference.pixels, vectors)
+    return len(blocks.samples) * BLOCK**2, errors / squared_unit(depth_of(frame.pixels))
