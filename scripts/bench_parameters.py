@@ -28,7 +28,7 @@ ROUNDING_NOISE = 1 / 12
 PAN = (0.125, 0.0625)
 """The pixels per frame, rightwards and downwards."""
 PAN_MARGIN = 8
-"""Every version of a real clip loses these pixels a side, so that the pan shows no mirrored ones."""
+"""Every version of a real clip loses these pixels a side, which hides the pan's mirrored ones."""
 ADDED_NOISE = 4
 SMALL_CHANGE = 0.05
 """A change of σq² below this counts as none."""
@@ -48,7 +48,7 @@ def parameters_of(lumas: list[Plane], **settings: object) -> dict[str, pd.DataFr
 
 
 def synthetic_rows(clips: Clips) -> Iterator[dict[str, float]]:
-    """Draw clips of known parameters. Half have a real picture, and two in five coloured changes."""
+    """Run clips of known parameters. Half of them have a real picture as their image."""
     random = np.random.default_rng(SEED)
     pictures = [lumas[0] for lumas in clips.values()]
     for number in range(SYNTHETIC_CLIPS):

@@ -1,4 +1,4 @@
-"""How far verdicts and σq² move when the first frames are dropped, or when encodes are added."""
+"""How far verdicts and σq² move when the first frames are dropped."""
 
 import argparse
 import tempfile
@@ -35,34 +35,28 @@ def verdict_figures(runs: list[RunResult], phases: str) -> list[Figure]:
     ]
 
 
-def innovation_figures(
-    change: str, before: RunResult, after: RunResult, phases: str
-) -> list[Figure]:
-    """Give the median change of each model's σq² between two runs."""
+def innovation_figure(before: RunResult, after: RunResult, phases: str) -> Figure:
+    """Give the median change of σq² between two runs."""
     changes = (_innovation_variances(after) / _innovation_variances(before) - 1).abs()
-    medians = changes.dropna().median()
-    return [Figure(f"{model}, {change}", phases, 100 * medians[model]) for model in medians.index]
+    return Figure("innovation", phases, 100 * changes.median())
 
 
-def _innovation_variances(run: RunResult) -> pd.DataFrame:
-    """Return σq² with a row for each sequence, and a column for each model."""
-    rows = run.tables["parameters"].query("parameter == 'innovation_variance'")
-    return rows.pivot(index="sequence", columns="model", values="value")
+def _innovation_variances(run: RunResult) -> pd.Series:
+    rows = run.tables["parameters"].query("parameter == 'innovation_variance' and model == 'paper'")
+    return rows.set_index("sequence")["value"]
 
 
 def measure(clips: list[Path], folder: Path) -> list[Figure]:
-    """Run the clips from each start without encodes, and once with them."""
+    """Run the clips from each start, without encodes."""
     figures = []
     for phases in PHASES:
-        settings = OUR_SEARCH | {"phases": phases}
+        settings = OUR_SEARCH | {"phases": phases, "bpp": "none"}
         runs = [
-            run_experiment(clips, folder / f"{phases}-{start}", start=start, bpp="none", **settings)
+            run_experiment(clips, folder / f"{phases}-{start}", start=start, **settings)
             for start in STARTS
         ]
-        coded = run_experiment(clips, folder / f"{phases}-coded", only="coding", **settings)
         figures += verdict_figures(runs, phases)
-        figures += innovation_figures("first frame dropped", runs[0], runs[1], phases)
-        figures += innovation_figures("encodes added", runs[0], coded, phases)
+        figures.append(innovation_figure(runs[0], runs[1], phases))
     return figures
 
 

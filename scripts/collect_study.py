@@ -10,6 +10,7 @@ import pandas as pd
 RESULTS = Path(__file__).parents[1] / "results"
 TABLES = (
     "sequences",
+    "innovation",
     "coding",
     "fruc",
     "fits",

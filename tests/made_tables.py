@@ -10,11 +10,31 @@ def compression(distance, bpp):
     return np.nan_to_num(2 * np.sqrt(distance) / bpp**0.8)
 
 
+def straight(distance, frames):
+    """What no translation explains if σq² = 2 and σw² = 3."""
+    return 2 * 3 + 2 * distance * 2 + 0 * frames
+
+
+def write_innovation(folder, law=straight, spreads=(("a", 1),), frames=121):
+    scored = np.arange(5, frames)
+    per_frame = pd.concat(
+        pd.DataFrame(
+            {"sequence": name, "distance": distance, "frame": scored, "pixels": 256}
+        ).assign(residual_variance=spread * law(distance, scored))
+        for name, spread in spreads
+        for distance in range(1, 6)
+    )
+    per_frame.to_csv(folder / "innovation_frames.csv", index=False)
+    pooled = per_frame.groupby(["sequence", "distance"], sort=False)["residual_variance"].mean()
+    pooled.to_csv(folder / "innovation.csv")
+
+
 def write_tables(folder, law, distances=(1, 2, 3, 4, 6), rates=RATES, **options):
     """`law(distance, compression, frames)` gives each frame's value.
 
     Options: `experiment`, `frames`, `spreads`, the motion_spread of each sequence by its name,
-    `known`, a law for FRUC's known-frame error, and `phase`, the first key frame or "all".
+    `known`, a law for FRUC's known-frame error, `innovation`, a law like `straight`,
+    and `phase`, the first key frame or "all".
     """
     experiment, spreads = options.get("experiment", "coding"), options.get("spreads", {"a": 1})
     phase = options.get("phase", 0)
@@ -46,4 +66,7 @@ def write_tables(folder, law, distances=(1, 2, 3, 4, 6), rates=RATES, **options)
         table.rename(columns=names).to_csv(folder / f"{experiment}{ending}.csv", index=False)
     image = {"luma_variance": 2312, "luma_rho": 0.95, "motion_spread": list(spreads.values())}
     pd.DataFrame({"sequence": list(spreads), **image}).to_csv(folder / "sequences.csv", index=False)
+    write_innovation(
+        folder, options.get("innovation", straight), spreads.items(), options.get("frames", 121)
+    )
     return folder

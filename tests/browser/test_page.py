@@ -167,7 +167,7 @@ def test_the_links_of_a_run_with_failed_cells_and_of_its_controls(browser, tmp_p
         return first
 
     assert cli("synth", tmp_path / "made.y4m", "--size", "96x80", "--frames", 25).returncode == 0
-    small = {"bpp": "none", "factors": "2,3,4", "structures": "drop", "border": 16}
+    small = {"bpp": "none", "factors": "2,3,4", "structures": "drop"}
     controls, real = tmp_path / "my controls #1", tmp_path / "real"
     run_experiment(tmp_path / "made.y4m", controls, link=real, **small)
     clip = save_y4m(tmp_path / "car.y4m", real_lumas(25, (96, 80)))
@@ -180,7 +180,7 @@ def test_the_links_of_a_run_with_failed_cells_and_of_its_controls(browser, tmp_p
     page = browser.new_page(viewport={"width": 320, "height": 800})
     page.goto((controls / "report.html").as_uri())
     assert "This video is synthetic" in page.locator(".warnings").first.inner_text()
-    true, _, fitted = page.locator(".control tr").nth(3).locator("td").all_inner_texts()
+    true, fitted, _ = page.locator(".control tr").nth(1).locator("td").all_inner_texts()
     assert float(fitted.split()[0]) == pytest.approx(float(true), rel=0.1)
     assert page.evaluate(CUT_TABLES) == []
     page.close()

@@ -118,7 +118,7 @@ def test_distance_is_not_judged_where_compression_hides_it(tmp_path):
     write_tables(tmp_path, lambda d, mse, _: d + mse, rates=(0.02, 0.05, 0.1))
     assert verdicts(tmp_path).loc["linear_in_distance", "verdict"] == UNSURE
     fits = read_table(tmp_path, "fits").query("model == 'physical'").set_index("parameter")
-    assert fits.loc["innovation_variance", "status"] == "unidentified"
+    assert fits.loc["initial_growth", "status"] == "unidentified"
 
 
 def test_steps_between_all_but_perfect_references_are_not_judged(tmp_path):

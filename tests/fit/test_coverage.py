@@ -43,7 +43,7 @@ def test_intervals_of_measurements_and_parameters_cover_about_95_percent(tmp_pat
         )
         resamples = resample(series)
         misses = np.abs(np.log(means / steady.column("value")))
-        analysis = analyse_model(series, MODELS["paper"], resamples, folds)
+        analysis = analyse_model(series, MODELS["best_fit"], resamples, folds)
         estimates = {row["parameter"]: row for row in parameter_rows(series, analysis, resamples)}
         covered.append(
             [

@@ -24,7 +24,7 @@ def interpolated(factor, mse, frames=None):
     return masked(known(factor) + 231.2 * np.log1p(motion / 231.2), mse)
 
 
-def test_the_physical_parameters_come_back_and_a_change_of_innovation_is_seen(tmp_path):
+def test_the_physical_parameters_come_back(tmp_path):
     write_tables(tmp_path, interpolated, (2, 4, 6, 8), experiment="fruc", known=known)
     write_tables(tmp_path, lambda i, m, _: masked(6 + 8 * -np.expm1(-i / 5) * 5, m, searched=True))
     fit_results(tmp_path)
@@ -35,8 +35,6 @@ def test_the_physical_parameters_come_back_and_a_change_of_innovation_is_seen(tm
     checks = read_table(tmp_path, "checks").set_index("check")
     assert checks.loc["compression_law_error_pct", "value"].max() < 1e-6
     assert checks.loc["additive_law_error_pct", "value"].min() > 4
-    ratio = checks.loc["innovation_ratio"]
-    assert (ratio["value"], ratio["verdict"]) == (pytest.approx(0.5, rel=1e-4), "fails")
 
 
 def test_the_budgets_parts_add_up(tmp_path):
@@ -49,7 +47,8 @@ def test_the_budgets_parts_add_up(tmp_path):
     assert list(budget["motion_error"]) == [-1, -1, 11, 11]
     parts = budget[["noise_and_innovation", "motion_error", "compression_error"]].sum(axis=1)
     assert list(parts) == pytest.approx(list(read_table(tmp_path, "fruc")["mse"]))
-    assert list(budget["gamma"].dropna()) == pytest.approx(1 + np.array([-1, 11]) * 24 / DETAIL)
+    per_gamma = (DETAIL + 5 * 2 + 3) / 24  # The paper's term has L·σq² and σw² too.
+    assert list(budget["gamma"].dropna()) == pytest.approx(1 + np.array([-1, 11]) / per_gamma)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -19,6 +19,11 @@ def paper_fruc(factor, mse, frames=None):
     return (factor * 2 + 6 + mse) / 2 + 2.5 / 24 * (2312 * 0.05 + 5 * 2 + 3 + mse)
 
 
+def known_frame(factor, mse, frames=None):
+    """Return the same at γ = 1."""
+    return (factor * 2 + 6 + mse) / 2 + (2312 * 0.05 + 5 * 2 + 3 + mse) / 24
+
+
 def curved(distance, mse, frames=None):
     return ((4 * distance**1.8) ** 1.3 + (0.8 * mse) ** 1.3) ** (1 / 1.3)
 
@@ -38,24 +43,44 @@ def fitted(folder, model, **fixed):
     ],
 )
 def test_the_papers_parameters_come_back(tmp_path, experiment, law, distances, gamma):
-    fits, quality = fitted(write_tables(tmp_path, law, distances, experiment=experiment), "paper")
+    write_tables(tmp_path, law, distances, experiment=experiment, known=known_frame)
+    fits, quality = fitted(tmp_path, "paper")
     truth = {"innovation_variance": 2, "basic_noise": 3, **gamma, "alpha": 0.8}
     truth["beta"] = 2 * np.sqrt(distances[0])
     assert fits.query("status == 'fitted'")["value"].to_dict() == pytest.approx(truth, rel=1e-5)
     assert fits.loc[["image_rho", "memory"], "status"].tolist() == ["measured", "fixed"]
     assert quality.filter(like="error_pct").max() < 0.01
     assert (quality["r2"], quality["verdict"]) == (pytest.approx(1), "good")
-    assert fitted(tmp_path, "extended")[1]["error_pct"] < 0.01
+    for name in ("extended", "best_fit"):
+        assert fitted(tmp_path, name)[1]["error_pct"] < 0.01
+
+
+def test_the_formula_predicts_from_the_parameters_and_its_best_fit_offers_none(tmp_path):
+    write_tables(tmp_path, lambda distance, mse, _: paper_coding(distance, mse) + 10 * distance)
+    (fits, predicted), (coefficients, best) = (fitted(tmp_path, n) for n in ("paper", "best_fit"))
+    assert fits.loc["innovation_variance", "value"] == pytest.approx(2)
+    points = read_table(tmp_path, "points")
+    expected = paper_coding(points["distance"], points["compression_mse"])
+    assert list(points["paper"]) == pytest.approx(list(expected))
+    assert best["error_pct"] < 0.01 < 20 < predicted["error_pct"]
+    assert coefficients.empty
+
+
+def test_the_factor_that_is_held_out_does_not_give_gamma(tmp_path):
+    def law(factor, mse, frames):
+        return np.where(factor == 2, paper_fruc(factor, mse), known_frame(factor, mse))
+
+    write_tables(tmp_path, law, (2, 4, 6), (np.nan,), experiment="fruc", known=known_frame)
+    misses = [known_frame(2, 0) / paper_fruc(2, 0) - 1, paper_fruc(6, 0) / known_frame(6, 0) - 1]
+    quality = fitted(tmp_path, "paper")[1]
+    assert quality["heldout_outside_error_pct"] == pytest.approx(100 * np.abs(misses).mean())
 
 
 def test_the_extended_parameters_come_back_and_the_papers_model_is_called_poor(tmp_path):
     fits, quality = fitted(write_tables(tmp_path, curved), "extended")
     assert list(fits["value"]) == pytest.approx([4, 1.8, 0, 0.8, 1.3], rel=1e-5)
     assert quality["heldout_distance_error_pct"] < 0.01
-    fits, quality = fitted(tmp_path, "paper")
-    assert quality["verdict"] == "poor"
-    assert fits.loc["basic_noise", "status"] == "at_bound"
-    assert fits.loc["basic_noise", ["low", "high"]].isna().all()
+    assert {fitted(tmp_path, name)[1]["verdict"] for name in ("paper", "best_fit")} == {"poor"}
 
 
 def test_a_floor_and_an_exponent_are_both_fitted_if_the_data_call_for_them(tmp_path):
@@ -66,7 +91,7 @@ def test_a_floor_and_an_exponent_are_both_fitted_if_the_data_call_for_them(tmp_p
 
 
 def test_held_out_errors_match_a_plain_refit(tmp_path):
-    quality = fitted(write_tables(tmp_path, lambda d, m, _: curved(d, m) + 40), "paper")[1]
+    quality = fitted(write_tables(tmp_path, lambda d, m, _: curved(d, m) + 40), "best_fit")[1]
     table = read_table(tmp_path, "coding")
     distance, mse, value = table[["distance", "reference_mse", "residual_variance"]].to_numpy().T
 
@@ -91,7 +116,7 @@ def test_held_out_errors_match_a_plain_refit(tmp_path):
 def test_a_misfit_is_not_dragged_low(tmp_path):
     fitted(write_tables(tmp_path, lambda d, m, _: 9 * 4**d + m, (1, 2, 3, 4), (np.nan,)), "paper")
     points = read_table(tmp_path, "points")
-    assert abs(np.log(points["paper"] / points["value"]).mean()) < 0.1
+    assert abs(np.log(points["best_fit"] / points["value"]).mean()) < 0.1
 
 
 def test_the_baseline_interpolates_on_logarithmic_axes_and_a_model_that_loses_says_so(tmp_path):
@@ -140,8 +165,8 @@ def test_the_solver_does_as_well_as_scipy(tmp_path, name):
 
 
 def test_one_distance_determines_no_parameter_of_distance(tmp_path):
-    fits, quality = fitted(write_tables(tmp_path, paper_coding, (2,)), "paper")
-    unknown = fits.loc[["innovation_variance", "basic_noise"]]
+    fits, quality = fitted(write_tables(tmp_path, paper_coding, (2,)), "physical")
+    unknown = fits.loc[["initial_growth", "noise_floor"]]
     assert set(unknown["status"]) == {"unidentified"}
     assert unknown["value"].isna().all()
     assert np.isnan(quality["heldout_distance_error_pct"])
@@ -150,14 +175,15 @@ def test_one_distance_determines_no_parameter_of_distance(tmp_path):
 
 
 def test_as_many_parameters_as_points_is_no_fit(tmp_path):
-    quality = fitted(write_tables(tmp_path, paper_coding, (1, 2), (0.1,)), "paper")[1]
+    quality = fitted(write_tables(tmp_path, paper_coding, (1, 2), (0.1,)), "best_fit")[1]
     assert (quality["verdict"], np.isnan(quality["error_pct"])) == ("too little data", True)
 
 
 def test_fixed_parameters_can_be_set_and_are_remembered(tmp_path):
     write_tables(tmp_path, lambda distance, mse, _: 2 * min(distance, 3) * 2 + 6 + mse)
     fitted(tmp_path, "exact", memory=3, displacement_variance=0)
-    fits, _ = fitted(tmp_path, "exact")
+    assert fitted(tmp_path, "exact")[1]["error_pct"] < 0.01
+    fits, _ = fitted(tmp_path, "paper")
     names = ["memory", "displacement_variance", "innovation_variance", "basic_noise"]
     assert list(fits.loc[names, "value"]) == pytest.approx([3, 0, 2, 3])
     with pytest.raises(InputError, match="`memory`"):
@@ -168,7 +194,7 @@ def test_fixed_parameters_can_be_set_and_are_remembered(tmp_path):
 def test_predictions_follow_the_law_and_hold_the_models_own_error(tmp_path, distance, bpp):
     notices = []
     table = predict(write_tables(tmp_path, curved), distance, bpp, notify=notices.append)
-    paper, _, extended, *_ = table.itertuples()
+    _, _, extended, _, paper, _ = table.itertuples()
     assert list(table.query("validated_best")["model"]) == ["extended"] or bpp is None
     truth = curved(distance, compression(distance, bpp or np.nan))
     assert (extended.low, extended.value, extended.high) == pytest.approx([truth] * 3, rel=2e-3)

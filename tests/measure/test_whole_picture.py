@@ -57,7 +57,7 @@ def test_a_new_object_flattens_only_the_inter_only_curve(tmp_path):
     assert linear.loc["x264", "verdict"] == "too little data"
     assert "different pixels" in linear.loc["x264", "reason"]
     assert np.isfinite(linear.loc["x264_whole", "value"])
-    innovation = tables["fits"].query("parameter == 'innovation_variance'")
+    innovation = tables["fits"].query("parameter == 'initial_growth'")
     assert set(innovation.query("estimator == 'x264'")["status"]) == {"unidentified"}
     assert innovation.query("estimator == 'x264_whole'")["value"].notna().all()
 

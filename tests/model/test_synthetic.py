@@ -34,10 +34,10 @@ def test_a_synthetic_clip_runs_to_the_exact_formulas_and_fits_back(tmp_path):
     expected = model.fruc_mse(*setting, fruc["factor"], fruc["position"], exact=True)
     assert list(fruc["mse"]) == pytest.approx(expected, rel=0.03)
 
-    fits = mcfruc.read_table(out, "fits").query("model == 'exact'").set_index("parameter")
+    fits = mcfruc.read_table(out, "fits").query("model == 'paper'").set_index("parameter")
     assert list(fits.loc["innovation_variance", "value"]) == pytest.approx([2, 2], rel=0.1)
     assert list(fits.loc["basic_noise", "value"]) == pytest.approx([4, 4], rel=0.1)
-    assert fits.loc["gamma", "status"] == "unidentified"
+    assert fits.loc["gamma", "value"] == pytest.approx(1, abs=0.05)
 
 
 def test_acceleration_adds_half_of_time_squared():
@@ -87,5 +87,5 @@ def test_the_pages_command_makes_the_video_again_and_another_video_is_not_synthe
     (control,) = describe_controls(manifest, [ParameterSheet("a", {})])
     assert cli(*shlex.split(control.command)[1:], cwd=tmp_path).returncode == 0
     assert (tmp_path / "again.y4m").read_bytes() == video.read_bytes()
-    assert "fractions of a pixel" in control.description
+    assert "A random image moves by" in control.description
     assert read_truth(video, "the hash of another video") == {}

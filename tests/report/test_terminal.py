@@ -28,7 +28,7 @@ def test_it_ends_with_the_parameters_and_the_verdicts_within_100_columns(tmp_pat
     assert max(map(len, printed.splitlines())) <= 100
     table = read_table(tmp_path, "parameters").set_index(["sequence", "model", "parameter"])
     cited = table.loc["a", "physical", "innovation_variance"]
-    assert re.search(rf"\na +physical +{cited['value']:.3g} \({cited['low']:.3g} to ", printed)
+    assert re.search(rf"\na +2312 +0.9500 +{cited['value']:.3g} \({cited['low']:.3g} to ", printed)
     assert "\n[b] " in printed
     ending = " ".join(printed.split()).partition("by FRUC halfpel:")[2]
     assert "distance: fails on 3. The curve steepens at the longer distances. Run more" in ending

@@ -45,6 +45,8 @@ def test_a_released_experiment_file_measures_the_same_values(tmp_path, without_p
     for name in ("coding", "fruc"):
         released = pd.read_csv(fixture / f"{name}.csv", nrows=0).columns
         saved, now = read_table(fixture, name)[released], tables[name][released]
+        if name == "fruc":  # The method `full` is another one now.
+            saved, now = (table.query("method != 'full'") for table in (saved, now))
         # Another build of an encoder gives slightly other streams, but the same uncompressed rows.
         pd.testing.assert_frame_equal(now, saved, rtol=0.2, atol=0.1)
         pd.testing.assert_frame_equal(now[now["bpp"].isna()], saved[saved["bpp"].isna()])
@@ -71,7 +73,7 @@ def test_report_fit_and_predict_need_no_video_and_no_cache(folder):
     assert "carphone" in write_report(folder).read_text("utf-8")
     done = cli("predict", folder, "--distance", 3, "--bpp", 0.15)
     table = pd.read_csv(io.StringIO(done.stdout))
-    assert (len(table), done.stderr) == (9, "")
+    assert (len(table), done.stderr) == (7, "")
     assert ((table["low"] < table["value"]) & (table["value"] < table["high"])).all()
 
 
@@ -155,11 +157,14 @@ def test_numbers_are_read_or_refused_but_never_guessed(tmp_path, rows, outcome):
 
 
 @pytest.mark.slow
-def test_the_page_of_the_third_releases_fits_has_parameters_and_asks_for_new_fits(tmp_path):
+def test_the_page_of_the_third_releases_fits_withholds_their_innovation_and_asks_for_new_fits(
+    tmp_path,
+):
     folder = shutil.copytree(THIRD, tmp_path / "copy")
     page = write_report(folder).read_text("utf-8")
     assert "An earlier release made these fits" in page
-    assert "<b>6.12 (" in page
+    assert "The data give no motion complexity" in page
+    assert "6.12 (" not in page
     assert 'href="parameters.csv"' not in page
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from made_tables import write_tables
+from made_tables import write_innovation, write_tables
 from mcfruc import InputError, fit_results, read_table
 from mcfruc.report.data import read_report_data
 from mcfruc.results.schema import FITTED_FROM
@@ -27,6 +27,7 @@ def edit_rows(path, edit):
 def fitted(tmp_path_factory):
     """Real measurements with several encoders, under two names out of alphabetical order."""
     folder = shutil.copytree(SECOND, tmp_path_factory.mktemp("fitted") / "run")
+    write_innovation(folder, lambda distance, frames: 4 * distance + frames, [("car", 1)], 25)
     for name in FITTED_FROM:
         edit_rows(folder / f"{name}.csv", lambda rows: rows + [f"bus{row[3:]}" for row in rows])
     manifest = json.loads((folder / "manifest.json").read_bytes())

@@ -34,7 +34,7 @@ def test_a_model_gains_nothing_from_the_measured_mse_of_a_held_out_point(tmp_pat
     table.to_csv(tmp_path / "coding.csv", index=False)
     fit_results(tmp_path, displacement_variance=0)
     quality = read_table(tmp_path, "fit_quality").set_index("model")
-    paper, baseline = quality.loc["paper"], quality.loc["baseline"]
+    paper, baseline = quality.loc["best_fit"], quality.loc["baseline"]
     for part in ("inside", "outside", "rate"):
         assert paper[f"heldout_{part}_error_pct"] < baseline[f"heldout_{part}_error_pct"]
     assert paper["predicted_rate_error_pct"] > baseline["predicted_rate_error_pct"]
@@ -43,5 +43,7 @@ def test_a_model_gains_nothing_from_the_measured_mse_of_a_held_out_point(tmp_pat
     assert paper["predicted_distance_error_pct"] == pytest.approx((3 * inside + 2 * outside) / 5)
 
     sentences = accuracy_sentences(read_report_data(tmp_path).tables)
-    for model, sentence in zip(("paper", "physical", "baseline"), sentences, strict=True):
-        assert f" {quality.loc[model, 'predicted_distance_error_pct']:.1f}% for" in sentence
+    shown = [(model, "error_pct") for model in ("paper", "best_fit")]
+    shown += [(model, "predicted_distance_error_pct") for model in ("physical", "baseline")]
+    for cell, sentence in zip(shown, sentences, strict=True):
+        assert f" {quality.loc[cell]:.1f}% for" in sentence

@@ -4,7 +4,7 @@ import zlib
 from functools import cache
 from pathlib import Path
 
-__version__ = "0.4.0"
+__version__ = "0.5.0.dev0"
 
 WHOLE_PACKAGE = "."
 

@@ -24,11 +24,12 @@ FRACTIONS = 64
 """The places in one pixel. Rounding to them adds less than 0.01 to the error of usual pictures."""
 TAPS = 24
 """With fewer taps, the filter would have to give up more of the spectrum."""
-_CUTOFF = 0.88
+_CUTOFF = 0.86
 """The filter passes frequencies up to this share of the highest."""
-_RAISED_FROM = 0.82
+_RAISED_FROM = 0.76
 """The band from here to the cutoff is raised, to stand in for the band that is lost."""
-_KAISER_BETA = 5
+_KAISER_BETA = 6
+"""With this window, the filter's energy is the same at every fraction, to within 0.01%."""
 
 _SIDE = BLOCK + TAPS
 """The side of the square of pixels that a filtered block is made from."""

@@ -5,13 +5,15 @@ docs/method.md gives the steps and their reasons.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from mcfruc.common.arrays import Floats, Plane, depth_of, squared_unit
-from mcfruc.motion.block_search import BLOCK, SEARCH, median_vectors, search
+from mcfruc.motion.block_search import BLOCK, SEARCH, search
 from mcfruc.motion.exact_shift import (
     FRACTIONS,
     TAPS,
@@ -26,7 +28,6 @@ from mcfruc.motion.sampling import Pyramid, Surface, full_depth, make_pyramid
 Vectors = Places
 """A vector for each block, as [row, column, (across, down)]."""
 
-
 _REACH = TAPS // 2
 """The filter reads this many pixels beyond a block."""
 SMALLEST_SIDE = 2 * BLOCK + _REACH
@@ -34,11 +35,9 @@ SMALLEST_SIDE = 2 * BLOCK + _REACH
 _LEAST_INSET = 8
 """A block's content must stay this many pixels inside. The taps further out are all but 0."""
 
-_SURROUNDINGS = 5
-"""The side of the square of blocks whose median motion is taken as that of its centre."""
-_LOCAL_MOTION_SHARE = 0.97
-"""The picture moves in parts if that median leaves less than this share of one motion's error."""
-_CHANCE_MULTIPLE = 60
+_OWN_MOTION_SHARE = 0.85
+"""The picture moves as one if the blocks' own vectors leave this share of one vector's error."""
+_CHANCE_MULTIPLE = 75
 """A search of many places gains up to this many times what one small shift gains by chance."""
 
 
@@ -91,6 +90,25 @@ def _staying_blocks(frames: Sequence[SearchedFrame], axis: int) -> slice:
     return slice(math.ceil(first / BLOCK), max(math.floor(end / BLOCK), 0))
 
 
+class _Match(NamedTuple):
+    """The errors of a frame's blocks under one vector each, or under one for all."""
+
+    vectors: Vectors
+    errors: Floats
+    chances: Floats
+    """The part of each error that a small shift would remove by chance."""
+
+    @property
+    def mse(self) -> float:
+        return float(self.errors.mean())
+
+
+def _error_without_chance(own: _Match, dominant: _Match) -> float:
+    """Return the mean error, with a block's own vector only where it gains more than by chance."""
+    moves_apart = dominant.errors - own.errors > _CHANCE_MULTIPLE * np.median(dominant.chances)
+    return float(np.where(moves_apart, own.errors, dominant.errors).mean())
+
+
 @dataclass(frozen=True)
 class _Blocks:
     """The blocks of one frame that count."""
@@ -112,20 +130,8 @@ class _Blocks:
         improve(around[:-2, 1:-1], around[2:, 1:-1], around[1:-1, :-2], around[1:-1, 2:])
         return places - self.corners
 
-    def mse(self, reference: Surface, vectors: Vectors) -> float:
-        """Return the blocks' mean error.
-
-        A block's own vector also matches some of the noise, and much of it where the picture is
-        flat. So if the picture moves as one, it counts only where it gains more than chance would.
-        """
-        fields = vectors, median_vectors(vectors, _SURROUNDINGS), _dominant_motion(vectors)
-        (own, _), (local, _), (dominant, chances) = (
-            score_matches(self.samples, reference, self._places(field)) for field in fields
-        )
-        if local.mean() < _LOCAL_MOTION_SHARE * dominant.mean():
-            return float(own.mean())
-        moves_apart = dominant - own > _CHANCE_MULTIPLE * np.median(chances)
-        return float(np.where(moves_apart, own, dominant).mean())
+    def match(self, reference: Surface, vectors: Vectors) -> _Match:
+        return _Match(vectors, *score_matches(self.samples, reference, self._places(vectors)))
 
     def _places(self, vectors: Vectors) -> Places:
         return (self.corners + vectors).reshape(-1, 2)
@@ -138,18 +144,42 @@ def unexplained_errors(frames: Sequence[SearchedFrame]) -> tuple[int, Floats]:
     code values squared. The MSEs are NaN if no block stays inside the picture.
     """
     frame = frames[-1]
-    errors = np.full(len(frames) - 1, np.nan)
     region = _staying_blocks(frames, 0), _staying_blocks(frames, 1)
     if any(part.stop <= part.start for part in region):
-        return 0, errors
+        return 0, np.full(len(frames) - 1, np.nan)
     rows, columns = np.mgrid[region]
     corners = np.dstack([columns, rows]) * (BLOCK * FRACTIONS)
     blocks = _Blocks(corners, describe_blocks(frame.pixels, corners.reshape(-1, 2)))
-    vectors = np.zeros_like(corners)
+    errors = np.fromiter(_errors_by_distance(frames, region, blocks), np.float64)
+    return len(blocks.samples) * BLOCK**2, errors / squared_unit(depth_of(frame.pixels))
+
+
+def _errors_by_distance(
+    frames: Sequence[SearchedFrame], region: tuple[slice, slice], blocks: _Blocks
+) -> Iterator[float]:
+    """Yield the blocks' MSE at each distance.
+
+    A block's own vector also matches some of the noise, and much of it where the picture is flat.
+    That can be told from motion for as long as the picture moves as one.
+    """
+    frame = frames[-1]
+    vectors = np.zeros_like(blocks.corners)
+    dominant_motion = np.zeros(2, np.int64)
+    moves_as_one = True
     for distance in range(1, len(frames)):
         reference = frames[-1 - distance]
         searched = frame.motion if distance == 1 else _search(frame.pyramid, reference.pyramid)
-        expected = vectors + frames[-distance].motion[region]
-        vectors = blocks.best_vectors(reference.pixels, searched[region], expected)
-        errors[distance - 1] = blocks.mse(reference.pixels, vectors)
-    return len(blocks.samples) * BLOCK**2, errors / squared_unit(depth_of(frame.pixels))
+        step = frames[-distance].motion[region]
+        vectors = blocks.best_vectors(reference.pixels, searched[region], vectors + step)
+        match = partial(blocks.match, reference.pixels)
+        own = match(vectors)
+        if not moves_as_one:
+            yield own.mse
+            continue
+        # On a flat picture the vectors scatter at long distances, but the path so far is sound.
+        guesses = _dominant_motion(vectors), dominant_motion + _dominant_motion(step)
+        dominant = min(map(match, guesses), key=lambda guess: guess.mse)
+        dominant_motion = dominant.vectors
+        if distance == 1:  # Chance gains least here, since the frames share the most.
+            moves_as_one = own.mse > _OWN_MOTION_SHARE * dominant.mse
+        yield _error_without_chance(own, dominant) if moves_as_one else own.mse

@@ -205,7 +205,7 @@ def read_report_data(folder: Path) -> ReportData:
     ]
     if frames:
         tables["frames"] = pd.concat(frames)
-    for name in tables.keys() & {"sequences", "frames", "coding_acf", *EXPERIMENTS}:
+    for name in tables.keys() & {"sequences", "innovation", "frames", "coding_acf", *EXPERIMENTS}:
         tables[name] = sort_as_run(manifest, tables[name])
     cuts = {name: facts.get("cuts", []) for name, facts in manifest["sequences"].items()}
     has_outdated_fits = BEST_FIT not in set(tables["fit_quality"]["model"])

@@ -15,7 +15,7 @@ def _sequence_with_curve(tables: Tables) -> list[Keys]:
 
 
 def _draw_curve(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
-    curve = tables.of("innovation").sort_values("distance")
+    curve = tables.of("innovation")
     values = tables.of("fits", model=PAPER_MODEL).groupby("parameter")["value"].first()
     axes = figure.subplots()
     legend = axes.plot(
