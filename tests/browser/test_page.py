@@ -67,7 +67,7 @@ def write_large_page(root, single):
     return write_report(folder)
 
 
-@pytest.fixture(params=[(1, 320), (1, 390), (1, 1280), (50, 320), (50, 1280)], ids=str)
+@pytest.fixture(params=[(1, 320), (1, 390), (1, 1280), (50, 320), (50, 390), (50, 1280)], ids=str)
 def opened(request, browser, pages):
     """Yield the page, its number of sequences and its width. It must stay silent and offline."""
     count, width = request.param
@@ -84,7 +84,7 @@ def opened(request, browser, pages):
 
 def test_the_first_screen_answers_and_the_rest_is_reached_by_links(opened):
     page, count, _ = opened
-    assert page.locator(".answer").count() in (2, 3)
+    assert page.locator(".answer").count() == 4
     assert page.locator(".verdicts tr").count() == 5
     assert page.locator(".summary").first.locator("tbody tr").count() == count
     plot = page.locator(".first img").bounding_box()

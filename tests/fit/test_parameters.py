@@ -124,10 +124,8 @@ def test_a_mean_slope_is_marked_wherever_it_is_shown_and_has_one_value(tmp_path)
     assert (slope["value"], slope["status"]) == (pytest.approx(1.8), "mean_slope")
     assert (noise["low"], noise["value"]) == pytest.approx((1, 4.5))
     page = re.sub("<[^>]*>", "", write_report(tmp_path).read_text("utf-8"))
-    tables = [
-        (tmp_path / name).read_text("utf-8") for name in ("parameters.tex", "report_table.tex")
-    ]
-    for text in (page, *tables, cli("fit", tmp_path).stdout):
+    latex = (tmp_path / "parameters.tex").read_text("utf-8")
+    for text in (page, latex, cli("fit", tmp_path).stdout):
         shown = re.findall(r"(?<![\d.])1\.8 \(.*", text)
         assert shown and all("mean slope" in line for line in shown)
 

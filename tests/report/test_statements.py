@@ -18,10 +18,8 @@ from mcfruc.report.equations import make_equation, typeset
 from mcfruc.report.findings import further_findings
 from mcfruc.report.html import Image, show_what_fits
 from mcfruc.report.latex import summary_latex
-from mcfruc.report.parameter_sheets import parameter_sheets
 from mcfruc.report.summary import Summary
 from mcfruc.report.verdicts import headlines
-from mcfruc.results.quantities import QUANTITIES
 from mcfruc.results.schema import COLUMNS, SERIES
 
 
@@ -152,9 +150,7 @@ def test_the_summary_agrees_with_every_verdict_and_hides_no_contrary_one(verdict
         assert bool(outcome.remarks) == bool(contrary)
         assert set(re.findall(r"(\w+) disagrees on", str(outcome))) == opposed
         daggers += len({series[0] for series in contrary})
-    unknown = pd.MultiIndex.from_product([list("abc"), QUANTITIES], names=["sequence", "parameter"])
-    sheets = parameter_sheets(unknown.to_frame().reindex(columns=COLUMNS["parameters"]))
-    assert summary_latex(Summary.of(tables, sheets)).count(r"\dagger") == daggers
+    assert summary_latex(Summary.of(tables)).count(r"\dagger") == daggers
 
 
 def test_a_share_compares_the_same_sequences_at_both_factors(tmp_path):
@@ -172,13 +168,12 @@ def test_a_share_compares_the_same_sequences_at_both_factors(tmp_path):
 def test_names_stay_text_in_latex(tmp_path):
     name = r"[a]_b & 5% \input{x} #1 $~^"
     law = lambda d, mse, _: 5 + 3 * d + mse  # noqa: E731
-    tables = study_of(tmp_path, law, law, spreads={name: 1}).tables
-    text = summary_latex(Summary.of(tables, parameter_sheets(read_table(tmp_path, "parameters"))))
+    text = summary_latex(Summary.of(study_of(tmp_path, law, law, spreads={name: 1}).tables))
     header, row = [line for line in text.splitlines() if line.endswith(r"\\")][1:]
     assert row.startswith(
         r"{[a]\_b \& 5\% \textbackslash{}input\{x\} \#1 \$\textasciitilde{}\textasciicircum{}} & "
     )
-    assert len(re.findall(r"(?<!\\)&", row)) == header.count("&") == 13
+    assert len(re.findall(r"(?<!\\)&", row)) == header.count("&") == 10
     assert not re.search(r"(?<!\\)%", row)
     assert text.isascii()
 

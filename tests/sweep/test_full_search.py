@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.ndimage import median_filter
 
 import mcfruc
 from mcfruc import InputError, merge_results, model, run_experiment
@@ -24,14 +25,20 @@ def test_the_tables_hold_the_errors_of_a_plain_search(tmp_path):
     variant = {"estimators": FINE, "methods": FINE, "bpp": "none", "fps": 30}
     tables = run_experiment(lumas, tmp_path, **SMALL, **variant).tables
     _, (_, predicted) = references.full_search(lumas[2], lumas[0], 0, 0.25, 8, 4)
-    _, both = references.full_search(lumas[0], lumas[2], 1, 0.25, 8, 4)
+    pictures = []
+    for sign in (1, -1):
+        motion = references.full_search(*lumas[::2][::sign], 0, 1, 8, 8)[0][:, 1].reshape(3, 4, 2)
+        starts = median_filter(sign * motion, (3, 3, 1), mode="nearest")
+        vectors, _ = references.full_search(lumas[0], lumas[2], 1, 0.25, 8, 0, starts)
+        for luma, field in zip(lumas[::2], vectors.swapaxes(0, 1), strict=True):
+            pictures.append(references.overlapped_blocks(luma, field.reshape(3, 4, 2), 8))
     coding, fruc = tables["coding"].iloc[0], tables["fruc"].iloc[0]
     assert coding["residual_variance"] == pytest.approx(np.mean((lumas[2] - predicted) ** 2))
-    assert fruc["mse"] == pytest.approx(np.mean((lumas[1] - np.rint(both.mean(0))) ** 2))
+    assert fruc["mse"] == pytest.approx(np.mean((lumas[1] - np.rint(np.mean(pictures, 0))) ** 2))
     for row in (coding, fruc):
         assert list(row[["search_step", "search_block", "search_range"]]) == [0.25, 8, 4]
     fixed = tables["fits"].query("model == 'paper' and parameter == 'displacement_variance'")
-    assert list(fixed["value"]) == pytest.approx([1 / 192] * 2)
+    assert list(fixed["value"]) == pytest.approx([1 / 192, 1 / 48])
 
 
 def test_variants_give_together_what_each_gives_alone_even_from_one_cache(tmp_path):

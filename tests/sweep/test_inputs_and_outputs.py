@@ -23,7 +23,7 @@ def piped(clip, monkeypatch):
 def test_a_dry_run_reads_a_pipe(tmp_path, piped):
     with closing(Experiment.load(None, {"paths": "-", "out": tmp_path / "o", **SMALL})) as planned:
         preview = preview_run(planned, print)
-    assert preview.summary.startswith("1 cells to run, 0 cached.\nTime: about")
+    assert preview.summary.startswith("2 cells to run, 0 cached.\nTime: about")
     assert not (tmp_path / "o").exists()
 
 

@@ -26,8 +26,8 @@ class Interpolator(Protocol[Prepared]):
     Attributes:
         version: Text that enters the cache key. Change it with any change to the output.
         thread_safe: Whether several threads may call the method at once. The default is False.
-        search_step: The step of its motion search in pixels, from which the paper's model gets
-            its displacement variance. The default is 1.
+        search_step: The step of its motion search in pixels, which the tables record. The default
+            is 1.
         repeats: Whether it shows the earlier key frame alone, so that θ is 1. The default is False.
         sees_outside: Whether `between` also takes `outside`: the prepared key frames before and
             after the pair, either of which may be None. The default is False.
@@ -54,7 +54,7 @@ class Traits:
     thread_safe: bool = False
     """Whether several threads may call it at once."""
     search_step: float = 1.0
-    """The search's step in pixels, from which the paper's model gets its displacement variance."""
+    """The search's step in pixels. fruc.csv records it, and advice derives σΔ² from it."""
     repeats: bool = False
     """Whether it shows the earlier key frame alone, so that θ is 1."""
     sees_outside: bool = False

@@ -15,6 +15,7 @@ from mcfruc.fit.bd_rate import LEAST_OVERLAP_DB
 from mcfruc.fit.models import MODELS
 from mcfruc.report.axes import (
     INTERVAL_KEY,
+    MODEL_LABELS,
     POINT_COLUMNS,
     PlotKind,
     PlotNotes,
@@ -86,7 +87,7 @@ def _draw_models(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
         plain_log_ticks(axis, *limits, most_ticks=4)
     for axes, (name, rows) in zip(grid.flat, models, strict=False):
         axes.plot(limits, limits, color="#444444", linewidth=0.6)
-        axes.text(0.04, 0.97, name, va="top", transform=axes.transAxes)
+        axes.text(0.04, 0.97, MODEL_LABELS[name], size=8, va="top", transform=axes.transAxes)
         for index, (experiment, kind) in enumerate(EXPERIMENTS.items()):
             label = kind.error_name
             pairs = rows[rows["experiment"] == experiment]
@@ -111,7 +112,7 @@ def _draw_models(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
     lay_out(figure, "Measured against modelled", list(legend.values()), height=1.36, gap=0.12)
     return PlotNotes(
         "Every measurement against the value that each model gives it. A perfect model lies on "
-        "the diagonal. All but paper were fitted to these points, which flatters them.",
+        "the diagonal. The fitted ones have seen these points, which flatters them.",
         table,
     )
 

@@ -109,12 +109,12 @@ def summary_latex(summary: Summary) -> str:
     headings = ["Sequence"]
     alignment = "l"
     for block in summary.blocks:
-        numbers = [*block.parameter_headings, *block.error_headings]
+        numbers = block.error_headings
         titles.append(_spanning(len(numbers) + 1, "c", _escape(block.label)))
         headings += [*map(_escape, numbers), "claims"]
         alignment += "r" * len(numbers) + "c"
     lines = [
-        "% The paper's parameters. Then its formula's error with them, and at its best fit.",
+        "% The error of the paper's formula with the video's parameters, and at its best fit.",
         "% Then the errors of our model and of the baseline at held-out distances.",
         "% The claims: error falls with rate; that fall is convex; error is linear in distance.",
         "% A dagger: another series of that sequence decides the claim otherwise.",
@@ -137,6 +137,6 @@ def summary_latex(summary: Summary) -> str:
 
 def _summary_cells(block: SummaryBlock, sequence: str) -> list[str]:
     if sequence not in block.cells:
-        return [""] * (len(block.parameter_headings) + len(block.error_headings) + 1)
+        return [""] * (len(block.error_headings) + 1)
     cells = block.cells[sequence]
-    return [*cells.parameters, *cells.errors, " ".join(map(str, cells.marks))]
+    return [*cells.errors, " ".join(map(str, cells.marks))]

@@ -317,7 +317,7 @@ def write_plots_and_page(
     # From the fits themselves, since the folders of earlier releases have no parameters.csv.
     fits, sequences = map(data.tables.of, ("fits", "sequences"))
     sheets = parameter_sheets(parameter_table(data.measured, fits, sequences))
-    summary = Summary.of(data.tables, sheets)
+    summary = Summary.of(data.tables)
     (target / SUMMARY_TABLE).write_bytes(summary_latex(summary).encode())
     (target / PARAMETER_TABLE).write_bytes(parameters_latex(sheets, data.tables).encode())
     page = render_report(data, summary, sheets, figures, pictures)

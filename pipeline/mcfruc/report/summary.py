@@ -1,4 +1,4 @@
-"""The summary table: each sequence's headline series, with its verdicts, errors and parameters."""
+"""The summary table: each sequence's headline series, with its verdicts and errors."""
 
 from dataclasses import dataclass
 
@@ -6,11 +6,7 @@ import numpy as np
 
 from mcfruc.fit.verdict import FAILS, HOLDS
 from mcfruc.report.data import Keys, Tables, kind_label, kinds_label
-from mcfruc.report.parameter_sheets import ParameterSheet
 from mcfruc.report.verdicts import ACROSS_SEQUENCES, CLAIMS
-from mcfruc.report.wording import format_number
-from mcfruc.results.quantities import MEAN_SLOPE, PER_FRAME, QUANTITIES
-from mcfruc.results.rows import ParameterRow
 from mcfruc.results.schema import (
     BASELINE,
     BEST_FIT,
@@ -21,7 +17,6 @@ from mcfruc.results.schema import (
 )
 from mcfruc.results.summary import percent
 
-_PARAMETERS = {"coding": (PER_FRAME, "basic_noise"), "fruc": ("gamma",)}
 _ERRORS = {
     "predicted": (PAPER_MODEL, "error_pct"),
     "best fit": (BEST_FIT, "error_pct"),
@@ -51,7 +46,6 @@ class SummaryCells:
     """One sequence's cells under one experiment."""
 
     series: Keys
-    parameters: list[str]
     errors: list[str]
     marks: list[Mark]
 
@@ -61,7 +55,6 @@ class SummaryBlock:
     """The summary table's columns for one experiment."""
 
     label: str
-    parameter_headings: list[str]
     error_headings: list[str]
     cells: dict[str, SummaryCells]
     """The cells of each sequence that has this experiment, by its name."""
@@ -77,17 +70,15 @@ class Summary:
     """The kinds of series that the run has, but the table does not show."""
 
     @classmethod
-    def of(cls, tables: Tables, sheets: list[ParameterSheet]) -> "Summary":
+    def of(cls, tables: Tables) -> "Summary":
         measured = {keys["experiment"] for keys in tables.primary_series}
-        by_sequence = {sheet.sequence: sheet for sheet in sheets}
-        blocks = [_block(tables, by_sequence, name) for name in EXPERIMENTS if name in measured]
+        blocks = [_block(tables, name) for name in EXPERIMENTS if name in measured]
         others = [keys for keys in tables.series if keys not in tables.primary_series]
         return cls(list(tables.by_sequence), blocks, list(dict.fromkeys(map(kind_label, others))))
 
 
-def _block(tables: Tables, sheets: dict[str, ParameterSheet], experiment: str) -> SummaryBlock:
+def _block(tables: Tables, experiment: str) -> SummaryBlock:
     quality = tables.of_primary_series("fit_quality", experiment=experiment)
-    parameters = _PARAMETERS[experiment]
     # A headline series leaves intra blocks out only for want of one that does not.
     shows_intra = INTER_ONLY in set(quality["estimator"])
     error_headings = list(_ERRORS)
@@ -100,11 +91,8 @@ def _block(tables: Tables, sheets: dict[str, ParameterSheet], experiment: str) -
         errors = _errors(tables, keys)
         if shows_intra:
             errors.append(tables.intra_ranges.get(tuple(keys.values()), "-"))
-        lines = sheets[keys["sequence"]].lines
-        estimates = [_format_estimate(lines[name].row) for name in parameters]
-        cells[keys["sequence"]] = SummaryCells(keys, estimates, errors, _marks(tables, keys))
-    symbols = [QUANTITIES[name].symbol for name in parameters]
-    return SummaryBlock(kinds_label(quality), symbols, error_headings, cells)
+        cells[keys["sequence"]] = SummaryCells(keys, errors, _marks(tables, keys))
+    return SummaryBlock(kinds_label(quality), error_headings, cells)
 
 
 def _errors(tables: Tables, keys: Keys) -> list[str]:
@@ -118,8 +106,3 @@ def _marks(tables: Tables, keys: Keys) -> list[Mark]:
         for claim in CLAIMS
         if claim != ACROSS_SEQUENCES
     ]
-
-
-def _format_estimate(row: ParameterRow) -> str:
-    number = format_number(row.value)
-    return f"{number} (mean slope)" if row.status == MEAN_SLOPE else number

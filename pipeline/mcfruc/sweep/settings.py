@@ -213,7 +213,7 @@ class SequenceSettings(VideoOptions):
 
 @dataclass(frozen=True)
 class RunOptions(FitOptions):
-    """The options of a whole run. None of them changes a measurement."""
+    """The options of a whole run. None of them changes a row of either experiment."""
 
     paths: tuple[Path, ...] = option(_paths, unset=())
     skip_missing: bool = option(values.switch, unset=False)
