@@ -149,10 +149,10 @@ def added_time_pct(lumas: list[Plane], size: tuple[int, int]) -> float:
         scaled = list(read_video(video))
     start = time.perf_counter()
     frames: list[SearchedFrame] = []
-    for luma in scaled:
+    for number, luma in enumerate(scaled):
         frames = [*frames[-PAPER_MEMORY:], SearchedFrame.of(luma, frames[-1] if frames else None)]
         if len(frames) > PAPER_MEMORY:
-            unexplained_errors(frames)
+            unexplained_errors(frames, number)
     own = time.perf_counter() - start
     return 100 * own / (whole - own)
 

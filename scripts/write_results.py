@@ -25,7 +25,7 @@ SERIES = {
     **{name: {"method": name} for name in ("halfpel", "overlapped", "curved", "full")},
 }
 """The templates call each series by one of these names."""
-MODELS = ["paper", "physical", "baseline"]
+MODELS = ["best_fit", "physical", "baseline"]
 HIGHEST_BPP = 0.5
 LIMITED_CHOICES = {
     "plain": "factor == 1 and scale == 1",
@@ -79,10 +79,14 @@ class Figures:
         keys = {"model": "physical", "parameter": name, "status": "fitted"}
         return self.rows("fits", series, **keys)["value"]
 
-    def stuck(self, series: str, model: str) -> int:
-        """Count the clips on which a parameter is at a bound, or unidentified."""
-        rows = self.rows("fits", series, model=model)
-        return rows[rows["status"].isin(["at_bound", "unidentified"])].index.nunique()
+    def cited(self, name: str, column: str = "value") -> pd.Series:
+        """Give a column of one of the paper's parameters."""
+        return self.rows("parameters", model="paper", parameter=name)[column]
+
+    def withheld(self, series: str, cause: str, **keys: object) -> int:
+        """Count the clips whose verdict on linearity is withheld for this fault of the search."""
+        reasons = self.rows("claims", series, claim="linear_in_distance", **keys)["reason"]
+        return int(reasons.str.contains(cause).sum())
 
     def by_distance(self, series: str, column: str) -> pd.DataFrame:
         """Tabulate a column of coding.csv at the highest rate, with a column for each distance."""

@@ -79,6 +79,16 @@ def test_ten_bits_and_an_odd_size_give_the_same_units(tmp_path):
     )
 
 
+def test_the_rows_of_a_large_picture_take_turns(tmp_path):
+    lumas = drawn(size=(1280, 1088), frames=7, velocity=(2, -1), local_noise=0).astype(float)
+    lumas[:, 16:32] += np.random.default_rng(0).normal(0, 20, (7, 16, 1280))
+    measured(to_bytes(lumas), tmp_path)
+    frames = pd.read_csv(tmp_path / "innovation_frames.csv").query("distance == 1")
+    without_noisy_row, with_it = frames["residual_variance"]
+    assert without_noisy_row == pytest.approx(4 + 1 / 6, rel=0.05)
+    assert with_it > 20
+
+
 def test_no_frame_is_matched_across_a_cut(tmp_path):
     lumas = np.concatenate([drawn(frames=14), drawn(frames=14, seed=1)])
     slope, _ = measured(lumas, tmp_path, start=1)

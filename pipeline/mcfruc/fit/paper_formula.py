@@ -20,10 +20,10 @@ _LEAST_LOG_RANGE = 0.05
 
 def _error_per_gamma(series: Series, innovation_variance: float) -> Floats:
     """Return the FRUC error that each unit of γ adds at each point, by the paper's formula."""
-    values = {"innovation_variance": innovation_variance}
-    values["basic_noise"] = series.innovation.for_formulas[1]
     if np.isnan(innovation_variance):
         return np.full(len(series.rows), np.nan)
+    _, basic_noise = series.innovation.for_formulas
+    values = {"innovation_variance": innovation_variance, "basic_noise": basic_noise}
     formula = PaperModel(exact=False)
     with_one, with_two = (
         formula.evaluate(series.context, values | {"gamma": gamma}, series.points)

@@ -126,9 +126,8 @@ def _join_innovation(parts: list[Part]) -> dict[str, pd.DataFrame]:
     for part in parts:
         if "innovation" not in part.tables:
             continue
-        for sequence, length in (
-            part.tables["innovation"].groupby("sequence", sort=False).size().items()
-        ):
+        lengths = part.tables["innovation"].groupby("sequence", sort=False).size()
+        for sequence, length in lengths.items():
             if sequence not in chosen or length > chosen[sequence][0]:
                 chosen[sequence] = length, part
     joined = {}

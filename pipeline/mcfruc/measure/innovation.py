@@ -37,7 +37,7 @@ class InnovationMeter(Meter):
         self._last_index = later.index
         if len(self._frames) != self._frames.maxlen:
             return {}
-        pixels, errors = unexplained_errors(list(self._frames))
+        pixels, errors = unexplained_errors(list(self._frames), later.index)
         if not pixels:
             return {}
         by_distance = {str(distance): float(error) for distance, error in enumerate(errors, 1)}

@@ -34,6 +34,8 @@ SMALLEST_SIDE = 2 * BLOCK + _REACH
 """A smaller picture has no block that the filter can read without leaving it."""
 _LEAST_INSET = 8
 """A block's content must stay this many pixels inside. The taps further out are all but 0."""
+_ENOUGH_PIXELS = 700_000
+"""About this many pixels of a frame are scored. More would cost time, and add no precision."""
 
 _OWN_MOTION_SHARE = 0.85
 """The picture moves as one if the blocks' own vectors leave this share of one vector's error."""
@@ -137,14 +139,18 @@ class _Blocks:
         return (self.corners + vectors).reshape(-1, 2)
 
 
-def unexplained_errors(frames: Sequence[SearchedFrame]) -> tuple[int, Floats]:
+def unexplained_errors(frames: Sequence[SearchedFrame], number: int) -> tuple[int, Floats]:
     """Match the last of some consecutive frames into each of the others.
 
     Return the number of pixels that count, and their MSE at the distances 1, 2 and so on, in 8-bit
-    code values squared. The MSEs are NaN if no block stays inside the picture.
+    code values squared. The MSEs are NaN if no block stays inside the picture. In a large picture,
+    the frame's `number` chooses which rows of blocks have their turn.
     """
     frame = frames[-1]
-    region = _staying_blocks(frames, 0), _staying_blocks(frames, 1)
+    staying_rows = _staying_blocks(frames, 0)
+    turns = max(round(math.prod(frame.shape) / _ENOUGH_PIXELS), 1)
+    its_rows = slice(staying_rows.start + number % turns, staying_rows.stop, turns)
+    region = its_rows, _staying_blocks(frames, 1)
     if any(part.stop <= part.start for part in region):
         return 0, np.full(len(frames) - 1, np.nan)
     rows, columns = np.mgrid[region]
