@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mcfruc.common.errors import InputError
-from mcfruc.motion.block_search import SearchTarget, _compensate
+from mcfruc.motion.block_search import SearchTarget, _compensate, scan_blocks
 from mcfruc.motion.sampling import make_pyramid, make_surface
 from motion import references
 from support import real_lumas
@@ -61,3 +61,14 @@ def test_a_still_picture_of_any_size_predicts_itself(shape):
 def test_planes_of_two_sizes_are_refused():
     with pytest.raises(InputError, match="Cannot predict"):
         predict_halfpel(references.noise(5, (16, 16)), references.noise(5, (16, 32)))
+
+
+def test_a_scan_finds_each_block_within_its_reach_and_no_further():
+    scene = references.noise(1, (80, 96))
+    frame, reference = (make_surface(p, half_pel=False) for p in (scene[9:, 5:], scene[:-9, :-5]))
+    corners = np.array([[0, 0], [32, 16]])
+    for reach, is_found in ((9, True), (8, False)):
+        places = corners.copy()
+        scan_blocks(frame, reference, corners, reach, places)
+        assert np.array_equal(places - corners, [[5, 9]] * 2) == is_found
+        assert np.abs(places - corners).max() <= reach

@@ -26,7 +26,9 @@ PANELS = [
 def test_ten_panels_and_two_pairs_at_both_units_of_rate(tmp_path, without_plots):
     (tmp_path / "data").mkdir()
     shutil.copytree(Path(__file__).parents[2] / "scripts", tmp_path / "scripts")
-    calm = real_lumas(25, (64, 64))
+    # A pan, so that the interpolator beats blend and its errors may be compared.
+    (picture,) = real_lumas(1)
+    calm = np.stack([picture[40:104, 2 * time : 2 * time + 64] for time in range(25)])
     noisy = np.clip(calm + np.random.default_rng(0).normal(0, 25, calm.shape), 0, 255).astype(
         np.uint8
     )

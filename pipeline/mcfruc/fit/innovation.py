@@ -161,7 +161,7 @@ def _at_least_zero(noise: ParameterValue) -> ParameterValue:
     if noise.value >= 0:
         return noise
     if noise.high > 0:
-        return replace(noise, value=0.0)
+        return replace(noise, value=0.0, note="The line ends below 0, so the curve shows no noise.")
     return ParameterValue(reason="The curve steepens, so its line leaves no room for any noise.")
 
 
@@ -181,5 +181,5 @@ def _marked_as_bent(
         noise,
         low=float(np.minimum(noise.low, pointed_to)),
         high=float(np.maximum(noise.high, pointed_to)),
-        note=f"The curve {way}, so its line's value at distance 0 is not the noise alone.",
+        note=noise.note or f"The curve {way}, so its line does not end at the noise alone.",
     )

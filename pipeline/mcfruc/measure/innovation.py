@@ -12,7 +12,7 @@ from mcfruc.measure.meter import Clip, DecodedKeyFrame, FrameStats, Meter, ratio
 from mcfruc.motion import MOTION_VERSION
 from mcfruc.motion.translation import SMALLEST_SIDE, SearchedFrame, unexplained_errors
 
-_VERSION = 1
+_VERSION = 2
 """Raise it with any change to what the meter records, so that the cache is not reused."""
 
 

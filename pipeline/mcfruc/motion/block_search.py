@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from mcfruc.common.arrays import Plane
+from mcfruc.common.arrays import Integers, Plane
 from mcfruc.common.errors import InputError
 from mcfruc.common.jit import kernel
 from mcfruc.motion.matching import (
@@ -26,6 +26,7 @@ from mcfruc.motion.matching import (
     neighbours,
     roughness,
     roughnesses,
+    sad,
     scale_vectors,
     window_at,
 )
@@ -36,6 +37,7 @@ from mcfruc.motion.sampling import (
     Surface,
     as_int64,
     clamp,
+    locate,
     locate_half,
     make_pyramid,
     pack,
@@ -262,6 +264,31 @@ def search(first: Pyramid, second: Pyramid, time: int, settings: Search) -> Fiel
         )
         _relax(*frames, smoothness, 1 if level else settings.sweeps, field, errors)
     return field
+
+
+@kernel
+def scan_blocks(
+    frame: Surface, reference: Surface, corners: Integers, reach: int, places: Integers
+) -> None:
+    """Move each of `places` to the least SAD within `reach`, for the block at its corner.
+
+    Both are in whole pixels, as [block, (across, down)].
+    """
+    own = view(frame)
+    other = view(reference)
+    for index in range(len(corners)):
+        left, top = corners[index]
+        block = load(own[0], locate(own, left, top, BLOCK), own[1], BLOCK, BLOCK)
+        centre_x, centre_y = places[index]
+        least = as_int64(1 << 30)
+        for y in range(centre_y - reach, centre_y + reach + 1):
+            for x in range(centre_x - reach, centre_x + reach + 1):
+                moved = load(other[0], locate(other, x, y, BLOCK), other[1], BLOCK, BLOCK)
+                error = sad(block, moved)
+                if error < least:
+                    least = error
+                    places[index, 0] = x
+                    places[index, 1] = y
 
 
 def median_vectors(vectors: NDArray[Any], side: int) -> NDArray[Any]:

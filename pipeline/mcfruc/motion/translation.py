@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcfruc.common.arrays import Floats, Plane, depth_of, squared_unit
-from mcfruc.motion.block_search import BLOCK, SEARCH, search
+from mcfruc.common.arrays import Floats, Mask, Plane, depth_of, squared_unit
+from mcfruc.motion.block_search import BLOCK, SEARCH, scan_blocks, search
 from mcfruc.motion.exact_shift import (
     FRACTIONS,
     TAPS,
@@ -36,6 +36,11 @@ _LEAST_INSET = 8
 """A block's content must stay this many pixels inside. The taps further out are all but 0."""
 _ENOUGH_PIXELS = 700_000
 """About this many pixels of a frame are scored. More would cost time, and add no precision."""
+
+_POOR_MULTIPLE = 3
+"""A block whose error is this many times the frame's mean is searched exhaustively too."""
+_SCAN_REACH = 32
+"""That search goes this many pixels to each side."""
 
 _OWN_MOTION_SHARE = 0.85
 """The picture moves as one if the blocks' own vectors leave this share of one vector's error."""
@@ -115,22 +120,36 @@ def _error_without_chance(own: _Match, dominant: _Match) -> float:
 class _Blocks:
     """The blocks of one frame that count."""
 
+    frame: SearchedFrame
     corners: Vectors
     samples: Samples
 
-    def best_vectors(self, reference: Surface, searched: Vectors, expected: Vectors) -> Vectors:
-        """Refine the search's vectors and the expected ones, and then try the neighbours'."""
+    def best_vectors(
+        self, reference: SearchedFrame, searched: Vectors, expected: Vectors
+    ) -> Vectors:
+        """Refine the search's vectors and the expected ones, and then try further starts."""
         places = self.corners.copy()
         squares = np.full(len(self.samples), np.inf)
 
         def improve(*fields: Vectors) -> None:
             starts = np.stack([self._places(field) for field in fields], axis=1)
-            improve_matches(self.samples, reference, starts, places.reshape(-1, 2), squares)
+            improve_matches(self.samples, reference.pixels, starts, places.reshape(-1, 2), squares)
 
         improve(expected, searched, _dominant_motion(searched))
+        # The few worst blocks make most of the error, so a missed match there would move σq².
+        is_poor = squares.reshape(places.shape[:2]) > _POOR_MULTIPLE * squares.mean()
+        improve(self._scanned(reference, places - self.corners, is_poor))
         around = np.pad(places - self.corners, ((1, 1), (1, 1), (0, 0)), mode="edge")
         improve(around[:-2, 1:-1], around[2:, 1:-1], around[1:-1, :-2], around[1:-1, 2:])
         return places - self.corners
+
+    def _scanned(self, reference: SearchedFrame, vectors: Vectors, chosen: Mask) -> Vectors:
+        """Replace the chosen vectors by the best whole ones around the picture's motion."""
+        corners = self.corners[chosen] // FRACTIONS
+        places = corners + _dominant_motion(vectors) // FRACTIONS
+        scan_blocks(self.frame.pyramid[0], reference.pyramid[0], corners, _SCAN_REACH, places)
+        vectors[chosen] = (places - corners) * FRACTIONS
+        return vectors
 
     def match(self, reference: Surface, vectors: Vectors) -> _Match:
         return _Match(vectors, *score_matches(self.samples, reference, self._places(vectors)))
@@ -155,7 +174,7 @@ def unexplained_errors(frames: Sequence[SearchedFrame], number: int) -> tuple[in
         return 0, np.full(len(frames) - 1, np.nan)
     rows, columns = np.mgrid[region]
     corners = np.dstack([columns, rows]) * (BLOCK * FRACTIONS)
-    blocks = _Blocks(corners, describe_blocks(frame.pixels, corners.reshape(-1, 2)))
+    blocks = _Blocks(frame, corners, describe_blocks(frame.pixels, corners.reshape(-1, 2)))
     errors = np.fromiter(_errors_by_distance(frames, region, blocks), np.float64)
     return len(blocks.samples) * BLOCK**2, errors / squared_unit(depth_of(frame.pixels))
 
@@ -176,7 +195,7 @@ def _errors_by_distance(
         reference = frames[-1 - distance]
         searched = frame.motion if distance == 1 else _search(frame.pyramid, reference.pyramid)
         step = frames[-distance].motion[region]
-        vectors = blocks.best_vectors(reference.pixels, searched[region], vectors + step)
+        vectors = blocks.best_vectors(reference, searched[region], vectors + step)
         match = partial(blocks.match, reference.pixels)
         own = match(vectors)
         if not moves_as_one:
