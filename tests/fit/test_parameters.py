@@ -141,6 +141,9 @@ def test_an_edited_curve_gives_no_wrong_interval_and_no_outdated_page(tmp_path):
     pd.concat([curve, curve]).to_csv(tmp_path / "innovation.csv")
     with pytest.raises(InputError, match="repeats another"):
         fit_results(tmp_path)
+    curve.assign(sequence=list("Aaaaa")).to_csv(tmp_path / "innovation.csv")
+    with pytest.raises(InputError, match="row 1 has a sequence that is not in"):
+        fit_results(tmp_path)
 
 
 def test_an_encode_that_missed_its_rate_takes_no_part_in_alpha_and_beta(tmp_path):

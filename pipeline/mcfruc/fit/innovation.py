@@ -42,19 +42,15 @@ NOT_MEASURED = InnovationFit.missing(
 )
 
 
-def fit_innovations(folder: Path, memory: int, notify: Notify) -> dict[str, InnovationFit]:
+def fit_innovations(
+    folder: Path, sequences: pd.Index, memory: int, notify: Notify
+) -> dict[str, InnovationFit]:
     """Fit the curve of each sequence that has one, over the distances up to `memory`."""
     path = folder / "innovation.csv"
     if not path.exists():
         return {}
     curves = read_table(folder, "innovation")
-    is_bad = ~(curves["distance"] >= 1) | (curves["residual_variance"] < 0)
-    is_bad |= curves.duplicated(["sequence", "distance"])
-    if is_bad.any():
-        raise InputError(
-            f"{path}: data row {is_bad.argmax() + 1} is impossible, or repeats another. Correct or "
-            "delete the row."
-        )
+    _check_curves(path, curves, sequences)
     frames = {}
     if (folder / "innovation_frames.csv").exists():
         frames = dict(iter(read_table(folder, "innovation_frames").groupby("sequence")))
@@ -72,6 +68,21 @@ def fit_innovations(folder: Path, memory: int, notify: Notify) -> dict[str, Inno
             )
         fits[name] = _fit_line(used, by_frame)
     return fits
+
+
+def _check_curves(path: Path, curves: pd.DataFrame, sequences: pd.Index) -> None:
+    """Refuse edited rows that would turn into a plausible line."""
+    problems = {
+        "has a sequence that is not in sequences.csv": ~curves["sequence"].isin(sequences),
+        "has an empty or impossible distance": ~(curves["distance"] >= 1),
+        "has a negative residual_variance": curves["residual_variance"] < 0,
+        "repeats another": curves.duplicated(["sequence", "distance"]),
+    }
+    for problem, is_bad in problems.items():
+        if is_bad.any():
+            raise InputError(
+                f"{path}: data row {is_bad.argmax() + 1} {problem}. Correct or delete the row."
+            )
 
 
 def _obstacle(curve: pd.DataFrame, memory: int) -> str:

@@ -302,7 +302,8 @@ def read_series(
         raise InputError(f"{folder}: it has no coding.csv or fruc.csv. Name the folder of a run.")
     manifest = read_manifest(folder)
     images = _read_image_statistics(folder)
-    innovations = fit_innovations(folder, FitOptions.parse(fixed).memory or PAPER_MEMORY, notify)
+    memory = FitOptions.parse(fixed).memory or PAPER_MEMORY
+    innovations = fit_innovations(folder, images.index, memory, notify)
     for experiment in experiments:
         path = folder / f"{experiment}.csv"
         table = read_with_common_names(folder, experiment, experiment)

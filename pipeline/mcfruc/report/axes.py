@@ -160,7 +160,7 @@ def set_distance_axis(axes: Axes, points: pd.DataFrame) -> None:
 
 
 def smooth(across: Floats, values: Floats, logarithmic: bool) -> tuple[Floats, Floats]:
-    """Return a smooth curve through a model's fitted values that never overshoots them.
+    """Return a smooth curve through a model's values that never overshoots them.
 
     The model cannot be evaluated in between, since it takes the references' measured MSE.
     """
