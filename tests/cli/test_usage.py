@@ -48,7 +48,7 @@ def test_with_no_data_the_samples_run_and_a_summary_ends_it(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert "sample clips are used" in done.stderr
-    assert re.search(r"carphone_pristine +physical +\d", done.stdout)
+    assert re.search(r"carphone_pristine +\d+ +0\.\d+ +\d", done.stdout)
     assert (tmp_path / "results/run/report.html").is_file()
 
 

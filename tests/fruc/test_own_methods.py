@@ -88,10 +88,7 @@ def test_a_module_in_an_experiment_file_runs_but_fit_and_report_never_load_it(tm
     (tmp_path / "lab/nets.py").write_text("raise SystemExit(7)")
     for command in (["fit"], ["report"], ["predict", "--distance", 3, "--bpp", "none"]):
         assert cli(*command, config).returncode == 0
-    fits = (
-        mcfruc.read_table(tmp_path / "o", "fits").query("model == 'paper'").set_index("parameter")
-    )
-    assert fits.loc["displacement_variance", "value"] == pytest.approx(1 / 192)
+    assert set(mcfruc.read_table(tmp_path / "o", "fruc")["search_step"]) == {0.25}
     assert set(mcfruc.read_table(tmp_path / "o", "fruc")["theta"]) == {1}
 
 

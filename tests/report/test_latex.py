@@ -21,7 +21,7 @@ DOCUMENT = r"""\documentclass{article}
 
 @pytest.mark.programs("pdflatex")
 def test_both_compile_and_name_every_series_and_the_parameters_fit_a_page(tmp_path):
-    options = {"spreads": {NAME: 1, "*b": 900, "c": 0.001}, "phase": "all"}
+    options = {"spreads": {NAME: 1, "*b": 900, "c": 0.01}, "phase": "all"}
     fruc = {"experiment": "fruc", "known": lambda d, mse, frames: 3 + d + np.sin(frames / 9)}
     write_tables(tmp_path, lambda d, m, f: 30 - d + m + f / 9, (2, 4, 6), **options, **fruc)
     write_tables(tmp_path, lambda d, m, f: (5 + 3 * d**0.7 + m) * (1 + f / 90), **options)

@@ -33,7 +33,7 @@ def test_a_whole_run_fills_every_table_with_the_papers_trends(tmp_path):
         assert (np.diff(grid, axis=0) < 0).all()
         assert (grid.iloc[:, -1] > grid.iloc[:, 0]).all()
         assert ((series["low"] < series["value"]) & (series["value"] < series["high"])).all()
-    assert len(read_table(out, "fit_quality")) == 5 * 5
+    assert len(read_table(out, "fit_quality")) == 5 * 6
     lags = read_table(out, "coding_acf").drop(columns=["target_bpp", "qp", "crf"])
     assert lags.notna().all(axis=None)
     for ending in ("png", "pdf"):

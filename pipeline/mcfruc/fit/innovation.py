@@ -128,6 +128,8 @@ def _replicates(by_frame: pd.DataFrame | None) -> tuple[Floats, int] | None:
 def _fit_line(curve: pd.DataFrame, by_frame: pd.DataFrame | None) -> InnovationFit:
     distances = curve["distance"].to_numpy(float)
     errors = curve["residual_variance"].to_numpy()
+    if not errors.any():
+        return replace(InnovationFit.missing("The frames do not change."), for_formulas=(0, 0))
     # Its two rows turn a curve into σq² and σw².
     to_parameters = np.linalg.pinv(np.column_stack([2 * distances, np.full(len(distances), 2)]))
     slope, noise = (to_parameters @ errors).tolist()
@@ -153,18 +155,13 @@ def _fit_line(curve: pd.DataFrame, by_frame: pd.DataFrame | None) -> InnovationF
     )
     basic_noise = _at_least_zero(estimate(1, _NOISE_ERROR))
     if not rises:
-        innovation_variance = ParameterValue(reason=_why_no_slope(errors))
+        reason = "The error that no translation explains does not rise with the distance."
+        innovation_variance = ParameterValue(reason=reason)
     elif len(distances) > 2 and abs(bend_of(distances, errors)) > MOST_STRAIGHT_BEND:
         innovation_variance, basic_noise = _marked_as_bent(
             innovation_variance, basic_noise, distances, errors
         )
     return InnovationFit(innovation_variance, basic_noise, (slope, max(noise, 0)))
-
-
-def _why_no_slope(errors: Floats) -> str:
-    if not errors.any():
-        return "The frames do not change."
-    return "The error that no translation explains does not rise with the distance."
 
 
 def _at_least_zero(noise: ParameterValue) -> ParameterValue:
