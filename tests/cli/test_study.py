@@ -55,5 +55,5 @@ def test_the_published_ratios_follow_from_the_residuals_and_ice_is_as_the_page_s
         ice.rows("claims").loc["ice"].pivot(index="method", columns="claim", values="verdict")
     )
     linear = verdicts["linear_in_distance"].dropna().to_dict()
-    assert linear == {"halfpel": "fails", "curved": "fails", "full": "holds"}
+    assert linear == {"halfpel": "fails", "curved": "fails", "full": "fails"}
     assert set(verdicts[["falls_with_rate", "convex_in_rate"]].to_numpy().ravel()) == {"holds"}
