@@ -10,7 +10,7 @@ RESULTS = $(or $(OUT),$(CONFIG))
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help reproduce controls coding fruc fit report precision paper study theory bench test test-slow test-programs test-browser test-wheel test-versions lint clean
+.PHONY: help reproduce gop controls coding fruc fit report precision paper study theory bench test test-slow test-programs test-browser test-wheel test-versions lint clean
 
 help: ## Show this list
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' Makefile
@@ -18,12 +18,15 @@ help: ## Show this list
 	@echo 'Variables: ARGS="--frames 121" adds options, CONFIG=FILE.toml names an experiment file,'
 	@echo 'OUT=DIR a results folder, CLIPS=DIR, ICE=FILE and MIDDLEBURY=DIR the data of the study or the benchmark, PYTHON the interpreter.'
 
-reproduce: LINK_BACK = --link "$(RESULTS)"
-reproduce: controls ## Run the controls, then both experiments on data/ or on the samples
-	$(RUN) --link results/controls $(ARGS)
+reproduce: .venv/has-samples ## Run both experiments on data/, or on the samples
+	$(RUN) $(ARGS)
+
+gop: CONFIG = scripts/gop.toml
+gop: .venv/has-samples ## Sweep the distance within GOPs that have B-frames, beside dropped frames
+	$(RUN) $(ARGS)
 
 controls: .venv/has-samples $(CONTROLS) ## Run the experiments on synthetic video, and check its known parameters
-	$(MCFRUC) run --config scripts/controls.toml $(LINK_BACK)
+	$(MCFRUC) run --config scripts/controls.toml
 	$(BIN)/python scripts/check_controls.py results/controls
 
 results/controls/video/paper.y4m: SIGNAL = --velocity 1.3,-0.7
@@ -40,7 +43,7 @@ coding: .venv/has-samples ## Run the coding experiment alone
 fruc: .venv/has-samples ## Run the frame-rate up-conversion experiment alone
 	$(RUN) --only fruc $(ARGS)
 
-fit: .venv/has-samples ## Fit the models again, from the saved tables
+fit: .venv/has-samples ## Fit the models again from the saved tables, and renew the page
 	$(MCFRUC) fit "$(RESULTS)" $(ARGS)
 
 report: .venv/has-samples ## Draw the plots and report.html again
@@ -62,8 +65,7 @@ study: .venv/has-samples $(CONTROLS) ## Repeat the study of docs/results.md on t
 	$(MCFRUC) run "$(CLIPS)" --config scripts/study.toml
 	$(MCFRUC) run "$(CLIPS)" --config scripts/precision.toml --out results/study-run/precision --no-report
 	$(MCFRUC) run --config scripts/controls.toml --out results/study-run/controls \
-		--structures drop --estimators x264_whole,halfpel --methods halfpel,overlapped,curved \
-		--factors 2,4,6,8 --phases all
+		--methods halfpel,overlapped,curved --factors 2,4,6,8
 	$(if $(ICE),$(MCFRUC) run "$(ICE)" --config scripts/ice.toml)
 	$(BIN)/python scripts/bench_stability.py "$(CLIPS)" --out results/study-run
 	$(BIN)/python scripts/study_stillness.py "$(CLIPS)" --out results/study-run
@@ -107,7 +109,7 @@ lint: .venv/has-dev ## Check style, types and import layers
 	$(BIN)/lint-imports
 
 clean: ## Remove the results of the targets above; data/ and your own folders stay
-	rm -rf results/reproduce results/controls results/precision results/paper results/study-run results/theory results/bench
+	rm -rf results/reproduce results/gop results/controls results/precision results/paper results/study-run results/theory results/bench
 	rm -rf build dist .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
 
 .venv/bin/pip:

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from mcfruc.results.tables import table_path
+
 RESULTS = Path(__file__).parents[1] / "results"
 TABLES = (
     "sequences",
@@ -56,7 +58,7 @@ def is_our_ice(folder: Path) -> bool:
 def copy_tables(source: Path, target: Path, names: tuple[str, ...]) -> None:
     target.mkdir(exist_ok=True)
     for name in names:
-        shutil.copyfile(source / f"{name}.csv", target / f"{name}.csv")
+        shutil.copyfile(table_path(source, name), target / f"{name}.csv")
 
 
 def shorten_numbers(path: Path) -> None:
@@ -75,7 +77,8 @@ def collect(run: Path, study: Path) -> None:
     shorten_numbers(study / "acf_quality.csv")
     copy_tables(run / "controls", study / "controls", TABLES)
     copy_tables(run / "precision", study / "precision", PRECISION_TABLES)
-    copy_tables(run, study, SCRIPT_TABLES)
+    for name in SCRIPT_TABLES:
+        shutil.copyfile(run / f"{name}.csv", study / f"{name}.csv")
     if is_our_ice(run / "ice"):
         copy_tables(run / "ice", study / "ice", ICE_TABLES)
     else:

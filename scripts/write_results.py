@@ -42,7 +42,7 @@ def _table(folder: Path, name: str) -> pd.DataFrame:
 
 
 def _count_verdicts(rows: pd.DataFrame) -> list[int]:
-    return [list(rows["verdict"]).count(word) for word in ("holds", "fails", "too little data")]
+    return [list(rows["verdict"]).count(word) for word in ("holds", "fails", "undecided")]
 
 
 class Figures:
@@ -59,7 +59,7 @@ class Figures:
         return rows.set_index("sequence")
 
     def verdicts(self, series: str, claim: str, **keys: object) -> list[int]:
-        """Count the clips on which a claim holds, fails, and has too little data."""
+        """Count the clips on which a claim holds, fails, and is undecided."""
         return _count_verdicts(self.rows("claims", series, claim=claim, **keys))
 
     def step_verdicts(self, finer: str) -> list[int]:

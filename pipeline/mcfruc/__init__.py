@@ -13,13 +13,12 @@ from mcfruc.common.version import __version__
 if TYPE_CHECKING:
     from mcfruc import model
     from mcfruc.fit.predict import predict
-    from mcfruc.fit.stage import fit_results
     from mcfruc.fruc.protocol import Interpolator
     from mcfruc.jobs.advise.api import advise
     from mcfruc.jobs.merge import merge_results
+    from mcfruc.jobs.refit import fit_results, write_report
     from mcfruc.jobs.run import RunResult, run_experiment
     from mcfruc.jobs.upconvert.api import upconvert, upconvert_file
-    from mcfruc.report.page import write_report
     from mcfruc.report.plots import plot
     from mcfruc.results.tables import read_table
     from mcfruc.video.probe import probe, read_video
@@ -50,7 +49,7 @@ _HOMES = {
     "Interpolator": "fruc.protocol",
     "RunResult": "jobs.run",
     "advise": "jobs.advise.api",
-    "fit_results": "fit.stage",
+    "fit_results": "jobs.refit",
     "merge_results": "jobs.merge",
     "plot": "report.plots",
     "predict": "fit.predict",
@@ -60,7 +59,7 @@ _HOMES = {
     "run_experiment": "jobs.run",
     "upconvert": "jobs.upconvert.api",
     "upconvert_file": "jobs.upconvert.api",
-    "write_report": "report.page",
+    "write_report": "jobs.refit",
 }
 
 

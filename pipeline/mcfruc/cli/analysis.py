@@ -16,22 +16,27 @@ from mcfruc.sweep.settings import RunOptions
 
 
 def print_summary(folder: Path) -> None:
-    """Print a fitted folder's parameters and headline verdicts."""
+    """Print a fitted folder's verdicts and parameters."""
     from mcfruc.report.terminal import WIDTH, closing_summary
 
     for part in closing_summary(folder):
         print()
         if isinstance(part, str):
             print(part)
-        else:
-            print_table(part.headings, part.rows, WIDTH)
+            continue
+        if part.title:
+            print(part.title)
+        print_table(part.headings, part.rows, WIDTH)
+        if part.note:
+            print(part.note)
     sys.stdout.flush()  # The notices that follow go to stderr, and must not overtake this.
 
 
 def notify_of_page(folder: Path) -> None:
-    notify(f"The tables are in {folder}.")
     if (folder / REPORT_PAGE).exists():
-        notify(f"Open {folder / REPORT_PAGE}")
+        notify(f"The tables are in {folder}. Open {folder / REPORT_PAGE}")
+    else:
+        notify(f"The tables are in {folder}.")
 
 
 def _results_folder(path: Path) -> Path:
@@ -42,19 +47,20 @@ def _results_folder(path: Path) -> Path:
 
 @flags.with_options(RunOptions, *FitOptions.options(), "jobs")
 def fit(folder: flags.FolderArgument, **given: Any) -> None:
-    """Fit the models again, from the CSV files in DIR."""
-    from mcfruc.fit.stage import fit_results
+    """Fit the models again from the CSV files in DIR, and renew its page."""
+    from mcfruc.jobs.refit import fit_results
 
     folder = _results_folder(folder)
-    fit_results(folder, **given, notify=notify)
+    with progress_bar() as progress:
+        fit_results(folder, **given, progress=progress, notify=notify)
     print_summary(folder)
-    notify("`mcfruc report` draws the plots of these fits.")
+    notify_of_page(folder)
 
 
 @flags.with_options(RunOptions, "jobs")
 def report(folder: flags.FolderArgument, **given: Any) -> None:
     """Draw the plots and report.html again, from the CSV files in DIR."""
-    from mcfruc.report.page import write_report
+    from mcfruc.jobs.refit import write_report
 
     with progress_bar() as progress:
         page = write_report(_results_folder(folder), **given, progress=progress, notify=notify)
@@ -89,9 +95,7 @@ def predict(
     kbps: Annotated[
         str | None, command_option("--kbps", "LIST", "Rates in kbit/s, in place of --bpp.")
     ] = None,
-    best: Annotated[
-        bool, typer.Option("--best", help="Print only the rows to use, with their PSNR.")
-    ] = False,
+    best: Annotated[bool, typer.Option("--best", help="Print only the rows to use.")] = False,
 ) -> None:
     """Predict residual variance and FRUC MSE at distances and rates that were not run."""
     from mcfruc.fit.predict import predict

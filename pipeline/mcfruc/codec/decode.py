@@ -28,8 +28,14 @@ from mcfruc.video.pixels import PixelFormat
 from mcfruc.video.statistics import mean_squared_error
 from mcfruc.video.y4m import SIGNATURE, open_y4m_pipe
 
-_WITH_VECTORS = {"flags2": "+export_mvs", "apply_cropping": "0", "skip_frame": "bidir"}
-"""The decoder then gives the vectors and the uncropped pictures, of I- and P-frames only."""
+_WITH_VECTORS = {
+    "export_side_data": "mvs+venc_params",
+    "apply_cropping": "0",
+    "skip_frame": "bidir",
+}
+"""The decoder then gives vectors, quantisers and uncropped pictures, of I- and P-frames only."""
+_COARSEST_QP = 51
+"""The end of H.264's scale at 8 bits. FFmpeg counts 6 more for each further bit."""
 _TOLERANCE_DB = 0.011
 """Encoders report two decimals."""
 _LOSSLESS_DB = 90
@@ -310,9 +316,15 @@ def _key_frames_with_vectors(
         planes = [plane_array(frame, index, kind) for index in range(encoding.planes)]
         if check:
             check.add(number * (encoding.group or 1), planes[0])
-        yield DecodedFrame(planes[0].copy(), _inter_blocks(frame), _visible(planes, encoding)[1:])
+        chroma = _visible(planes, encoding)[1:]
+        is_coarsest = _mean_qp(frame, encoding.depth) >= _COARSEST_QP
+        yield DecodedFrame(planes[0].copy(), _inter_blocks(frame), chroma, is_coarsest)
     if check:
         check.verify()
+
+
+def _mean_qp(frame: av.VideoFrame, depth: int) -> int:
+    return round(float(side_data(frame, "VIDEO_ENC_PARAMS").qp_map().mean())) - 6 * (depth - 8)
 
 
 def _inter_blocks(frame: av.VideoFrame) -> Blocks:

@@ -88,6 +88,8 @@ class DecodedFrame:
     blocks: Blocks = field(default_factory=lambda: NO_BLOCKS)
     chroma: Picture = ()
     """The visible Cb and Cr planes, if it is coded in colour."""
+    is_coarsest: bool | None = None
+    """Whether it has the encoder's coarsest quantiser, if the decoder tells."""
 
 
 PASS_LOG = "pass-0.log"

@@ -7,10 +7,14 @@ import av
 import ffmpeg
 from av.container import InputContainer
 
+from mcfruc.video.av_frames import ANY_TAGS
+
 
 def open_container(path: Path, muxer: str = "") -> InputContainer:
     """Open a file. Without a `muxer`, FFmpeg finds out its format."""
-    return av.open(f"file:{path.absolute()}", "r", format=muxer or None, metadata_errors="replace")
+    name = f"file:{path.absolute()}"
+    container: InputContainer = av.open(name, "r", format=muxer or None, **ANY_TAGS)
+    return container
 
 
 def longest_track(container: InputContainer) -> int:

@@ -2,6 +2,7 @@
 
 import difflib
 import errno
+import logging
 import traceback
 from collections.abc import Callable, Iterable
 from functools import cache
@@ -36,6 +37,11 @@ class MethodError(McfrucError):
 
 def ignore(*message: object) -> None:
     """Do nothing. This is the `Notify` or `Progress` of a caller who does not listen."""
+
+
+def log_notice(text: str) -> None:
+    """Log a notice as a warning, which Python prints on stderr unless it is told otherwise."""
+    logging.getLogger("mcfruc").warning("%s", text)
 
 
 def once_each(notify: Notify) -> Notify:

@@ -165,6 +165,11 @@ def make_folder(path: Path) -> None:
         raise InputError(f"{path}: this folder cannot be written to. Choose another, or copy it.")
 
 
+def relative_path(path: Path, start: Path) -> str:
+    """Spell a path as seen from `start`, which tells nothing of the folders above both."""
+    return Path(os.path.relpath(path, start)).as_posix()
+
+
 def free_bytes(path: Path) -> int:
     """Return the free space on the disk where this folder is, or would be made."""
     absolute = path.absolute()

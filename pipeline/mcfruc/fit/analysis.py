@@ -13,6 +13,7 @@ from mcfruc.fit.models import MODELS
 from mcfruc.fit.models.paper import PaperModel
 from mcfruc.fit.models.protocol import Model, Parameter, Points
 from mcfruc.fit.paper_formula import gamma_estimate, with_own_parameters
+from mcfruc.fit.remedies import more_distances, more_rates
 from mcfruc.fit.series import Series
 from mcfruc.fit.solver import Fits, fit_model
 from mcfruc.fit.validation import (
@@ -23,8 +24,8 @@ from mcfruc.fit.validation import (
     mean_error_pct,
     validate_baseline,
 )
-from mcfruc.fit.verdict import TOO_LITTLE, Record
-from mcfruc.results.schema import BASELINE
+from mcfruc.fit.verdict import Record
+from mcfruc.results.schema import BASELINE, UNDECIDED
 from mcfruc.results.summary import grade
 
 _COMPARED = {
@@ -228,13 +229,10 @@ def quality_rows(series_analysis: SeriesAnalysis) -> Iterator[Record]:
     for name, analysis in series_analysis.analyses.items():
         if analysis.freedom < 1:
             if is_used.any():
-                cause = (
-                    "The model can pass through all the points, so its error says nothing. "
-                    "Add distances or rates."
-                )
+                cause = "The model can pass through all the points, so its error says nothing."
             else:
                 cause = "No measured error is above 0, so there is nothing to fit."
-            yield {"model": name, **count, "verdict": TOO_LITTLE, "note": cause}
+            yield {"model": name, **count, "verdict": UNDECIDED, "note": cause}
             continue
         row = _held_out_errors(analysis.held_out, measured)
         row["error_pct"] = mean_error_pct(analysis.fitted, measured)
@@ -260,26 +258,27 @@ def quality_rows(series_analysis: SeriesAnalysis) -> Iterator[Record]:
 def _held_out_errors(held_out: dict[str, HeldOut], measured: Floats) -> Record:
     row = {}
     for axis, held in held_out.items():
-        row[f"heldout_{axis}_error_pct"] = mean_error_pct(held.given_mse, measured)
         row[f"predicted_{axis}_error_pct"] = mean_error_pct(held.given_rate, measured)
     held = held_out["distance"]
     for place, among in (("inside", held.folds.is_inside), ("outside", ~held.folds.is_inside)):
-        row[f"heldout_{place}_error_pct"] = mean_error_pct(held.given_mse, measured, among)
         row[f"predicted_{place}_error_pct"] = mean_error_pct(held.given_rate, measured, among)
     return row
 
 
 def _quality_notes(series_analysis: SeriesAnalysis, row: Record) -> Iterator[str]:
-    flags = {"distance": series_analysis.series.context.kind.distance_flag, "rate": "the rates"}
-    for axis, held in series_analysis.baseline.items():
+    series = series_analysis.series
+    remedies = {
+        "distance": more_distances(series.settings, series.context.experiment),
+        "rate": more_rates(series.settings),
+    }
+    for axis, remedy in remedies.items():
         if np.isnan(row[f"predicted_{axis}_error_pct"]):
-            more = max(FEWEST_LEVELS - len(held.folds.masks), 1)
-            yield f"To validate across {axis}s, add at least {more} more to {flags[axis]}."
-    if series_analysis.series.best_quality_curve(1) is None:
-        yield "At every rate, compression hides the effect of distance. Add a higher rate."
-    if series_analysis.series.unequal_pixels:
-        yield series_analysis.series.unequal_pixels
-    left_out = np.isnan(series_analysis.series.measured).sum()
+            yield f"Validation across {axis}s needs {FEWEST_LEVELS} of them. {remedy}"
+    if series.best_quality_curve(1) is None:
+        yield "At every rate, compression hides the effect of distance."
+    if series.unequal_pixels:
+        yield series.unequal_pixels
+    left_out = np.isnan(series.measured).sum()
     if left_out:
         yield f"{left_out} points with no error or no inter pixels are left out of the fit."
 

@@ -63,10 +63,9 @@ def _sort_by_rate(rates: ArrayLike, psnrs: ArrayLike) -> _SortedCurve:
 
 
 def encoder_bd_rates(every_series: Iterable[Series]) -> Iterator[Record]:
-    """Yield each encoder's BD-rates against the first, for each sequence and distance.
+    """Yield each encoder's BD-rate for each sequence and distance, by the PSNR of the pooled MSE.
 
-    One takes the PSNR of the pooled MSE of all decoded frames. The other takes the mean of their
-    PSNRs, as JVET does.
+    The anchor is the first of x264, x265 and the other built-in encoders, or else of the alphabet.
     """
     # `gop` is left out, since its B-frames are in the rate but are not decoded.
     rows = pd.concat([series.rows for series in every_series])
@@ -76,15 +75,17 @@ def encoder_bd_rates(every_series: Iterable[Series]) -> Iterator[Record]:
         anchor, *others = sort_rows(sequence_rows[["encoder"]])["encoder"].unique()
         for distance, cells in sequence_rows.groupby("distance"):
             for name in others:
-                pooled = bd_rate(_curve(cells, anchor, "psnr"), _curve(cells, name, "psnr"))
-                frame_mean = bd_rate(
-                    _curve(cells, anchor, "coded_psnr_db"), _curve(cells, name, "coded_psnr_db")
-                )
                 keys = {"sequence": sequence, "distance": distance, "anchor": anchor}
-                jvet = {"bd_rate_frame_mean_pct": frame_mean.get("bd_rate_pct", np.nan)}
-                yield {**keys, "encoder": name, **pooled, **jvet}
+                yield {**keys, "encoder": name, **_compare(cells, anchor, name)}
 
 
-def _curve(cells: pd.DataFrame, encoder: str, psnr_column: str) -> Curve:
-    rows = cells[cells["encoder"] == encoder]
-    return rows["bpp"], rows[psnr_column]
+def _compare(cells: pd.DataFrame, anchor: str, tested: str) -> Record:
+    """Compare two encoders within one experiment, since another may have scored other pixels."""
+    both = cells[cells["encoder"].isin([anchor, tested])]
+    chosen = max(
+        (rows for _, rows in both.groupby("experiment")),
+        key=lambda rows: (rows["encoder"].nunique(), rows["bpp"].nunique()),
+        default=both,
+    )
+    first, second = (chosen[chosen["encoder"] == name] for name in (anchor, tested))
+    return bd_rate((first["bpp"], first["psnr"]), (second["bpp"], second["psnr"]))

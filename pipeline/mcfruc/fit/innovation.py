@@ -11,11 +11,12 @@ import pandas as pd
 
 from mcfruc.common.arrays import Floats
 from mcfruc.common.errors import InputError, Notify
-from mcfruc.common.spelling import flag
 from mcfruc.fit.bend import MOST_STRAIGHT_BEND, bend_of
 from mcfruc.fit.bootstrap import BlockDraws, interval
+from mcfruc.fit.options import PAPER_MEMORY
+from mcfruc.fit.remedies import run_with
 from mcfruc.results.quantities import MEAN_SLOPE, ParameterValue
-from mcfruc.results.tables import ROUNDING, read_table
+from mcfruc.results.tables import ROUNDING, has_table, read_table, table_path
 
 # The method's own error, which no choice of frames shows. These cover its misses on synthetic
 # video, which scripts/bench_parameters.py lists. Each is a share of σq², of σw², and a constant.
@@ -46,13 +47,13 @@ def fit_innovations(
     folder: Path, sequences: pd.Index, memory: int, notify: Notify
 ) -> dict[str, InnovationFit]:
     """Fit the curve of each sequence that has one, over the distances up to `memory`."""
-    path = folder / "innovation.csv"
+    path = table_path(folder, "innovation")
     if not path.exists():
         return {}
     curves = read_table(folder, "innovation")
     _check_curves(path, curves, sequences)
     frames = {}
-    if (folder / "innovation_frames.csv").exists():
+    if has_table(folder, "innovation_frames"):
         frames = dict(iter(read_table(folder, "innovation_frames").groupby("sequence")))
     fits = {}
     for name, curve in curves.sort_values("distance").groupby("sequence"):
@@ -93,7 +94,7 @@ def _obstacle(curve: pd.DataFrame, memory: int) -> str:
     if not is_scored.any():
         return "No block stays clear of the border: the picture is too small, or moves too fast."
     if (is_scored & (curve["distance"] <= memory)).sum() < 2:
-        return f"It needs two distances up to L. Raise {flag('memory')}."
+        return f"It needs two distances up to L. {run_with('memory', PAPER_MEMORY)}"
     return ""
 
 

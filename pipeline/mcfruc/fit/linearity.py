@@ -7,16 +7,21 @@ import numpy as np
 
 from mcfruc import model
 from mcfruc.common.arrays import Floats, Integers, Mask
-from mcfruc.common.spelling import flag
 from mcfruc.fit.bend import MOST_STRAIGHT_BEND, bend_of
-from mcfruc.fit.bootstrap import NORMAL_QUANTILE, logarithm, resample
+from mcfruc.fit.bootstrap import resample
 from mcfruc.fit.models.protocol import effective_distance
+from mcfruc.fit.remedies import (
+    MORE_SEQUENCES,
+    MOVING_CLIP,
+    more_distances,
+    more_frames,
+    more_rates,
+    our_search,
+    run_with,
+)
 from mcfruc.fit.search_faults import search_fault
 from mcfruc.fit.series import MOST_INTRA_CHANGE, Series
 from mcfruc.fit.verdict import (
-    MORE_FRAMES,
-    MORE_PHASES,
-    MORE_SEQUENCES,
     TOO_WIDE,
     Record,
     fails,
@@ -24,6 +29,9 @@ from mcfruc.fit.verdict import (
     undecided,
     undecided_for_want_of_interval,
 )
+
+FEW_PHASES = "Without all phases, the distances score different frames."
+"""An earlier encoder's frame types repeat, so one phase may hit only a clip's best frames."""
 
 _FEWEST_DISTANCES = 3
 """A bend compares two slopes, which takes three distances."""
@@ -42,24 +50,16 @@ _GROWTH_SLACK = 1.1
 _FRAMES_PER_BLOCK = 6
 """The bend is less alike in neighbouring frames than the error is, so its blocks can be shorter."""
 
-_PHASE_DEVIATION = 0.05
-"""The relative standard deviation of an error over its phases, in video that was coded before.
-
-An earlier encoder's frame types repeat, so a phase can hit only its best frames, however long the
-clip is. The bootstrap cannot see that.
-"""
-
 LINEARITY_RULE = (
     "The bend at the highest quality: the slope over the longer distances less that over the "
     "shorter, as a share of the overall slope. Only distances up to L count, if there are three. "
     "Otherwise the bend that the paper's own signal model has beyond L is taken off "
     "before the limits apply. "
-    "The interval is widened for phases that were not measured. "
     f"Holds within ±{MOST_STRAIGHT_BEND}, if its interval is within ±{_MATERIAL_BEND}. Fails "
-    f"beyond ±{_LEAST_BEND_TO_FAIL} if its interval excludes 0, or if the error falls. Needs three "
-    "distances, at which the references' MSE is at most half of the error. If intra blocks are "
-    f"left out, their share must not move by more than {100 * MOST_INTRA_CHANGE:.0f} points over "
-    "the distances."
+    f"beyond ±{_LEAST_BEND_TO_FAIL} if its interval excludes 0, or if the error falls. Needs all "
+    "phases, and three distances at which the references' MSE is at most half of the error. If "
+    "intra blocks are left out, their share must not move by more than "
+    f"{100 * MOST_INTRA_CHANGE:.0f} points over the distances."
 )
 
 
@@ -112,57 +112,27 @@ class _Curve:
         positions = self.series.points.position[self.indices]
         return model.known_frame_mse(signal, 0, distances, positions)
 
-    def phase_deviations(self) -> Floats:
-        """Return each error's standard deviation from its mean over all phases."""
-        distances = self.series.points.distance[self.indices]
-        phases = self.series.phases[self.indices]
-        # This is the variance of a mean of some phases, drawn without replacement from all.
-        variance_share = (distances - phases) / (phases * np.maximum(distances - 1, 1))
-        # Phases consist of frames, so in a steady clip they cannot differ by much.
-        deviation = min(_PHASE_DEVIATION, self._frame_deviation())
-        return np.asarray(self.errors * deviation * np.sqrt(variance_share))
-
-    def _frame_deviation(self) -> float:
-        """Return the relative scatter from frame to frame, at the point where it is largest."""
-        frames = self.series.frames
-        assert frames is not None
-        point = self.series.point_of_each(frames)
-        logs = logarithm(frames["value"].to_numpy())
-        changes = [np.diff(logs[point == index]) for index in self.indices]
-        # A change from or to an error of 0 has no logarithm, and counts as large.
-        squares = [np.nan_to_num(change**2, nan=1).mean() for change in changes if len(change)]
-        return float(np.sqrt(max(squares, default=np.inf) / 2))
-
-    def phase_margin(self) -> float:
-        """Return how far the phases that were not measured may move the bend, at 95%."""
-        # Each row moves one error by a small share of its deviation, which gives the bend's slope.
-        step = 1e-4
-        moved = self.errors + step * np.diag(self.phase_deviations())
-        deviations = (self.bend(moved) - self.bend(self.errors)) / step
-        return NORMAL_QUANTILE * float(np.linalg.norm(deviations))
-
-    @property
-    def has_every_phase(self) -> bool:
-        return bool(self.series.has_every_phase[self.indices].all())
-
 
 def judge_linearity(series: Series) -> Record:
     """Judge a series by LINEARITY_RULE."""
+    if not series.has_all_phases:
+        return undecided(FEW_PHASES, run_with("phases", "all"))
     if series.unequal_pixels:
-        remedy = f"Run with {flag('estimators', 'x264_whole,halfpel')}."
-        return undecided(series.unequal_pixels, remedy)
+        return undecided(series.unequal_pixels, our_search(series.settings))
     indices = series.best_quality_curve(_FEWEST_DISTANCES, distinct=True)
     if indices is None:
         return _undecided_for_want_of_curve(series)
     is_judged = is_judged_distance(series.points.distance[indices], series.context.memory)
     curve = _Curve(series, indices[is_judged])
-    fault = search_fault(series.at_distances(series.points.distance[curve.indices]))
+    fault = search_fault(
+        series.at_distances(series.points.distance[curve.indices]), series.settings
+    )
     if fault:
         return fault
     bend = float(curve.bend(curve.errors))
     if series.frames is None:  # With summary tables alone, the number is all there is to go by.
         if np.isnan(bend):
-            return fails("The error does not rise with the distance.", MORE_SEQUENCES)
+            return fails("The error does not rise with the distance.")
         return _judge_bend(curve, value=bend)
     resamples = resample(series, _FRAMES_PER_BLOCK)
     if resamples is None:
@@ -170,7 +140,7 @@ def judge_linearity(series: Series) -> Record:
     drawn = resamples.values[:, curve.indices]
     if np.isnan(bend):
         return _judge_fall(curve, float(resamples.margin(drawn[:, 0] - drawn[:, -1])))
-    margin = float(np.hypot(resamples.margin(curve.bend(drawn)), curve.phase_margin()))
+    margin = float(resamples.margin(curve.bend(drawn)))
     return _judge_bend(curve, value=bend, low=bend - margin, high=bend + margin)
 
 
@@ -197,44 +167,35 @@ def _judge_excess(curve: _Curve, **figures: float) -> Record:
         return holds(**figures)
     if abs(value) >= _LEAST_BEND_TO_FAIL and excludes_line:
         way = "steepens" if value > 0 else "flattens"
-        return fails(f"The curve {way} at the longer distances.", MORE_SEQUENCES, **figures)
+        return fails(f"The curve {way} at the longer distances.", **figures)
     if excludes_material_bend and excludes_line:
         reason = "The curve bends slightly: too much to be called straight, and too little to fail."
         return undecided(reason, MORE_SEQUENCES, **figures)
-    return _undecided_for_width(curve, TOO_WIDE, **figures)
+    return undecided(TOO_WIDE, more_frames(curve.series.settings), **figures)
 
 
-def _judge_fall(curve: _Curve, bootstrap_margin: float) -> Record:
+def _judge_fall(curve: _Curve, margin: float) -> Record:
     """Judge a curve that ends no higher than it starts, and so has no bend."""
-    phase_margin = NORMAL_QUANTILE * np.linalg.norm(curve.phase_deviations()[[0, -1]])
-    if curve.errors[0] - curve.errors[-1] >= np.hypot(bootstrap_margin, phase_margin):
-        return fails("The error does not rise with the distance.", MORE_SEQUENCES)
-    return _undecided_for_width(curve, "The error neither rises nor surely falls.")
-
-
-def _undecided_for_width(curve: _Curve, reason: str, **figures: float) -> Record:
-    if curve.has_every_phase:
-        return undecided(reason, MORE_FRAMES, **figures)
-    return undecided(f"{reason} The distances score different frames.", MORE_PHASES, **figures)
+    if curve.errors[0] - curve.errors[-1] >= margin:
+        return fails("The error does not rise with the distance.")
+    remedy = more_frames(curve.series.settings)
+    return undecided("The error neither rises nor surely falls.", remedy)
 
 
 def _undecided_for_want_of_curve(series: Series) -> Record:
-    kind = series.context.kind
     if len(set(series.points.distance)) < _FEWEST_DISTANCES:
-        return undecided(
-            "It needs three distances.",
-            f"Run with {kind.distance_flag} {kind.usual_distances}, on a clip that is long enough.",
-        )
+        remedy = more_distances(series.settings, series.context.experiment)
+        return undecided("It needs three distances.", remedy)
     if series.is_still:
-        return undecided("The frames do not change.", "Run a moving clip.")
+        return undecided("The frames do not change.", MOVING_CLIP)
     if len(set(series.points.distance[np.isfinite(series.measured)])) < _FEWEST_DISTANCES:
-        return undecided("It needs three distances with an error above 0.", "Run a moving clip.")
+        return undecided("It needs three distances with an error above 0.", MOVING_CLIP)
     if not series.is_distinct.any():
         return undecided(
             "Another series has the same measurements, and is judged on them.",
-            "Read that series' verdict, or add a rate, at which the two differ.",
+            "See that series' verdict.",
         )
     return undecided(
         "No rate has three distances at which compression is at most half of the error.",
-        f"Add a higher rate to {series.rate_flag}.",
+        our_search(series.settings) if series.context.is_coding else more_rates(series.settings),
     )

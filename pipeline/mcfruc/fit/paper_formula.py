@@ -12,7 +12,6 @@ from mcfruc.fit.series import Series
 from mcfruc.fit.solver import Fits
 from mcfruc.fit.verdict import Record
 from mcfruc.results.quantities import ParameterValue
-from mcfruc.results.rates import RATE_TOLERANCE
 
 _LEAST_LOG_RANGE = 0.05
 """Rates whose logarithms span less than this are all but equal, and give no α."""
@@ -24,7 +23,7 @@ def _error_per_gamma(series: Series, innovation_variance: float) -> Floats:
         return np.full(len(series.rows), np.nan)
     _, basic_noise = series.innovation.for_formulas
     values = {"innovation_variance": innovation_variance, "basic_noise": basic_noise}
-    formula = PaperModel(exact=False)
+    formula = PaperModel()
     with_one, with_two = (
         formula.evaluate(series.context, values | {"gamma": gamma}, series.points)
         for gamma in (1, 2)
@@ -74,9 +73,9 @@ def with_own_parameters(series: Series, formula: PaperModel, left_out: Mask) -> 
     return Fits.held_at(formula, series.context, values)
 
 
-def paper_rows(series: Series, resamples: Resamples | None, laws: list[Record]) -> Iterator[Record]:
-    """Yield the paper's rows of fits.csv. `laws` are the series' rows of rate_distortion.csv."""
-    for name, (value, status) in PaperModel(exact=False).constants(series.context).items():
+def paper_rows(series: Series, resamples: Resamples | None) -> Iterator[Record]:
+    """Yield the paper's rows of fits.csv."""
+    for name, (value, status) in PaperModel().constants(series.context).items():
         yield {"parameter": name, "value": value, "status": status}
     estimates = {
         "innovation_variance": series.innovation.innovation_variance,
@@ -86,21 +85,15 @@ def paper_rows(series: Series, resamples: Resamples | None, laws: list[Record]) 
         estimates["gamma"] = gamma_estimate(series, resamples, gamma_point(series))
     for name, estimate in estimates.items():
         yield {"parameter": name, **vars(estimate)}
-    for name in ("alpha", "beta") if laws else ():
-        law = next((law for law in laws if name in law), {})
-        bounds = {"low": law.get(f"{name}_low"), "high": law.get(f"{name}_high")}
-        status = "fitted" if law else "unidentified"
-        yield {"parameter": name, "value": law.get(name), **bounds, "status": status}
 
 
 def power_law_points(series: Series) -> dict[float, Mask]:
-    """Mark the encodes at each distance that reached their rate, and lost something.
+    """Mark the encodes at each distance that met their rate, and lost something.
 
     An encoder misses a rate at the end of its quantiser's scale, where the law no longer holds.
     """
     rates = series.column("bpp")
-    has_missed = np.abs(rates / series.column("target_bpp") - 1) > RATE_TOLERANCE
-    is_used = np.isfinite(rates) & ~has_missed & (series.points.compression > 0)
+    is_used = np.isfinite(rates) & ~series.has_missed_rate & (series.points.compression > 0)
     distances = series.points.distance
     return {at: is_used & (distances == at) for at in np.unique(distances[np.isfinite(rates)])}
 

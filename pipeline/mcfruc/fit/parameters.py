@@ -7,22 +7,28 @@ import numpy as np
 import pandas as pd
 
 from mcfruc.common.spelling import flag
+from mcfruc.fit.linearity import FEW_PHASES
 from mcfruc.fit.paper_formula import gamma_point, gives_power_law, power_law_points
+from mcfruc.fit.remedies import (
+    MOVING_CLIP,
+    adding,
+    more_distances,
+    more_rates,
+    our_search,
+    run_with,
+)
 from mcfruc.fit.search_faults import search_fault
 from mcfruc.fit.series import Series
-from mcfruc.fit.verdict import MORE_FRAMES, Record
+from mcfruc.fit.verdict import Record
 from mcfruc.results.quantities import PER_FRAME, PER_SECOND, QUANTITIES, ParameterValue
-from mcfruc.results.rows import ParameterRow, SequenceRow
+from mcfruc.results.rows import SequenceRow
 from mcfruc.results.schema import (
-    COLUMNS,
-    INTER_ONLY,
+    EXPERIMENTS,
     MOTIONLESS_METHODS,
     OUR_MODEL,
     PAPER_MODEL,
     PAPER_SEARCH,
     SERIES,
-    TEXT_COLUMNS,
-    WHOLE_PICTURE,
 )
 from mcfruc.results.tables import rows_by_series
 
@@ -31,70 +37,40 @@ _NEED_RATES = ("compression_gain", "masking_exponent")
 _NEED_MOTION = ("gamma", "displacement_gain", "displacement_exponent")
 """A method that ignores motion says nothing about these."""
 
-_ANY_OTHER = "*"
-"""This stands for each name that the next list lacks, such as a variant or a user's method."""
-_PREFERRED_SOURCES = (
-    PAPER_SEARCH,
-    "curved",
-    "overlapped",
-    "full",
-    _ANY_OTHER,
-    WHOLE_PICTURE,
-    INTER_ONLY,
-    "blend",
-    "repeat",
-)
-"""The estimators and methods, with the best source of parameters first."""
+_NEED_PHASES = ("initial_growth", "noise_floor", "fading", "displacement_exponent")
+"""These come from comparing the distances, which must score the same frames."""
 
 _WIDEST_FACTOR = 10
 """A value is left empty if its interval reaches further than this factor to both sides."""
-_OTHER_VALUES_FIT = "Other values fit as well. Add distances, rates or frames."
-_OUR_SEARCH = flag("estimators", PAPER_SEARCH)
-_NO_INTERVAL = f"The data give no interval. {MORE_FRAMES}"
+_OTHER_VALUES_FIT = "Other values fit as well."
+_NO_INTERVAL = "The clip is too short for an interval."
 
 
 def parameter_table(
-    every_series: Iterable[Series],
-    fits: pd.DataFrame,
-    sequences: pd.DataFrame,
+    every_series: Iterable[Series], fits: pd.DataFrame, laws: pd.DataFrame, sequences: pd.DataFrame
 ) -> pd.DataFrame:
-    """Make parameters.csv from the measured series, and from the tables of these names."""
-    series_by_sequence: dict[str, list[Series]] = {}
-    for series in every_series:
-        series_by_sequence.setdefault(series.keys["sequence"], []).append(series)
+    """Make parameters.csv from the main series, and from fits, rate_distortion and sequences."""
     fits_by_series = rows_by_series(fits)
+    laws_by_series = rows_by_series(laws.dropna(subset="alpha"))
+    sources: dict[str, dict[str, _Source]] = {}
+    for series in every_series:
+        if not series.is_main:
+            continue
+        key = tuple(series.keys.values())
+        fitted = {
+            (row.model, row.parameter): ParameterValue(row.value, row.low, row.high, row.status)
+            for row in fits_by_series[key]
+        }
+        for law in laws_by_series[key][:1]:  # That of the shortest distance.
+            alpha = ParameterValue(law.alpha, law.alpha_low, law.alpha_high, "fitted")
+            beta = ParameterValue(law.beta, law.beta_low, law.beta_high, "fitted")
+            fitted |= {(PAPER_MODEL, "alpha"): alpha, (PAPER_MODEL, "beta"): beta}
+        of_sequence = sources.setdefault(series.keys["sequence"], {})
+        of_sequence[series.context.experiment] = _Source(series, fitted)
     facts = {row.sequence: row for row in sequences.itertuples()}
-    rows: list[Record] = []
-    for name, its_series in series_by_sequence.items():
-        sources = {}
-        for experiment, series in choose_sources(its_series).items():
-            key = tuple(series.keys.values())
-            fitted = {(row.model, row.parameter): row for row in fits_by_series[key]}
-            sources[experiment] = _Source(series, fitted)
-        rows += _sequence_rows(facts[name], sources)
-    table = pd.DataFrame(rows).reindex(columns=COLUMNS["parameters"])
-    texts = [column for column in table if column in TEXT_COLUMNS]
-    table[texts] = table[texts].astype(object).fillna("")
-    return table
-
-
-def choose_sources(its_series: list[Series]) -> dict[str, Series]:
-    """Choose the series that gives a sequence's γ, α, β and our model's parameters.
-
-    Our own search comes first: it also runs on uncompressed frames, so its coefficients depend
-    least on the encoder and the rates. Among equals, the first in the tables counts.
-    """
-
-    def rank(series: Series) -> int:
-        predictor = series.keys["estimator"] or series.keys["method"]
-        if predictor in _PREFERRED_SOURCES:
-            return _PREFERRED_SOURCES.index(predictor)
-        return _PREFERRED_SOURCES.index(_ANY_OTHER)
-
-    sources: dict[str, Series] = {}
-    for series in sorted(its_series, key=rank):
-        sources.setdefault(series.keys["experiment"], series)
-    return sources
+    return pd.DataFrame(
+        row for name in sources for row in _sequence_rows(facts[name], sources[name])
+    )
 
 
 @dataclass(frozen=True)
@@ -102,22 +78,24 @@ class _Source:
     """A series that gives parameters, with what the fits found for it."""
 
     series: Series
-    fits: dict[tuple[str, str], ParameterRow]
-    """Its rows of fits.csv, by model and parameter."""
+    fits: dict[tuple[str, str], ParameterValue]
+    """Its estimates, by model and parameter."""
 
     def row(self, model: str, name: str) -> Record:
         """Make a parameter's row, without the columns that name the parameter."""
         keys = {column: self.series.keys[column] for column in SERIES[1:]}
         fit = self.fits.get((model, name))
         if self.series.keys["method"] in MOTIONLESS_METHODS and name in _NEED_MOTION:
-            reason = f"This method ignores motion. Run with {flag('methods', 'halfpel')}."
-            return keys | _empty(reason)
+            remedy = adding(self.series.settings, "methods", [PAPER_SEARCH], "")
+            return keys | _empty(f"This method ignores motion. {remedy}")
+        if name in _NEED_PHASES and not self.series.has_all_phases:
+            return keys | _empty(f"{FEW_PHASES} {run_with('phases', 'all')}")
         if fit is None or fit.status == "unidentified":
             return keys | _empty(self._why_unidentified(model, name))
         if fit.status == "at_bound":
             reason = (
                 f"The fit ends at its bound of {fit.value:g}, so it is no estimate: the model's "
-                "curve has another shape than these errors. Compare the two in report.html."
+                "curve has another shape than these errors."
             )
             return keys | _empty(reason, fit.status)
         if name == "gamma" and fit.value <= 0:
@@ -131,7 +109,7 @@ class _Source:
     def _why_unidentified(self, model: str, name: str) -> str:
         series = self.series
         if name in ("alpha", "beta"):
-            return f"It needs two encodes that reached their rates. Add some to {series.rate_flag}."
+            return f"It needs two encodes that met their rates. {more_rates(series.settings)}"
         if np.isnan(series.measured).all():
             return "No error is above 0, so there is nothing to fit."
         if name == "gamma" and np.isnan(series.innovation.for_formulas).any():
@@ -139,25 +117,26 @@ class _Source:
         if name == "gamma" or (model, name) not in self.fits:
             return "It needs the known-frame error of a picture with some detail. Run again."
         if name in _NEED_RATES:
-            return f"It needs several rates that differ. Add some to {series.rate_flag}."
+            return f"It needs several rates that differ. {more_rates(series.settings)}"
         if series.is_still:
-            return "The frames do not change. Run a moving clip."
+            return f"The frames do not change. {MOVING_CLIP}"
         if name == "initial_growth" and series.unequal_pixels:
-            return f"The distances score different pixels. Run with {_OUR_SEARCH}."
+            return f"The distances score different pixels. {our_search(series.settings)}"
         if len(set(series.points.distance)) < 2:
-            return f"It needs two distances. Add some to {series.context.kind.distance_flag}."
+            remedy = more_distances(series.settings, series.context.experiment)
+            return f"It needs two distances. {remedy}"
         if name in ("initial_growth", "noise_floor") and series.best_quality_curve(1) is None:
-            return f"Compression hides it at every rate. Run with {_OUR_SEARCH}."
+            return f"Compression hides it at every rate. {our_search(series.settings)}"
         return _OTHER_VALUES_FIT
 
-    def _notes(self, model: str, name: str, fit: ParameterRow) -> Iterator[str]:
+    def _notes(self, model: str, name: str, fit: ParameterValue) -> Iterator[str]:
         series = self.series
         if name == "gamma":
             factor = series.points.distance[gamma_point(series)]
             yield f"This is at D = {factor:g}. error_budget.csv has the other factors."
             if fit.value < 1:
                 yield "The paper assumes at least 1, so its formula is drawn with 1."
-            fault = search_fault(series.at_distances(factor))
+            fault = search_fault(series.at_distances(factor), series.settings)
             if fault:
                 yield fault["reason"]
         if name == "fading" and fit.status == "fixed":
@@ -206,8 +185,7 @@ def _estimate(facts: SequenceRow, sources: dict[str, _Source], name: str) -> Rec
         return _per_second(_estimate(facts, sources, PER_FRAME), facts)
     quantity = QUANTITIES[name]
     if quantity.experiment not in sources and not quantity.is_in_both_experiments:
-        remedy = flag("only", quantity.experiment)
-        return _empty(f"It needs the other experiment. Run with {remedy}.")
+        return _empty(f"It needs the other experiment. {run_with('only', *EXPERIMENTS)}")
     return sources.get(quantity.experiment, any_source).row(quantity.models[0], name)
 
 

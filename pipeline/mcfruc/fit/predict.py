@@ -11,7 +11,7 @@ import pandas as pd
 
 from mcfruc.common import values
 from mcfruc.common.arrays import Floats, psnr
-from mcfruc.common.errors import InputError, Notify, ignore
+from mcfruc.common.errors import InputError, Notify, log_notice
 from mcfruc.common.parallel import available_cores
 from mcfruc.common.spelling import option_name
 from mcfruc.fit.analysis import analyse_series
@@ -19,24 +19,25 @@ from mcfruc.fit.predictor import Grid, Predictions, Predictor, make_predictor, p
 from mcfruc.fit.predictor_file import load_predictor
 from mcfruc.fit.series import Series, read_series
 from mcfruc.results.manifest import read_manifest
-from mcfruc.results.tables import read_table
+from mcfruc.results.schema import SERIES
+from mcfruc.results.tables import read_table, with_labels
 
 COLUMNS = (
     "sequence",
-    "experiment",
-    "structure",
-    "estimator",
-    "method",
+    "series",
+    *SERIES[1:],
+    "distance",
+    "bpp",
+    "kbps",
     "model",
     "value",
     "low",
     "high",
+    "psnr_db",
     "extrapolates",
     "heldout_error_pct",
     "validated_best",
-    "encoder",
 )
-_POINT_COLUMNS = ("distance", "bpp", "kbps")
 _MOST_POINTS = 1000
 """Each point takes a row for every series and model, so this limit bounds the table."""
 _HIGHEST_BPP = 16
@@ -85,7 +86,7 @@ def predict(
     *,
     kbps: float | str | Iterable[float] | None = None,
     best: bool = False,
-    notify: Notify = ignore,
+    notify: Notify = log_notice,
 ) -> pd.DataFrame:
     """Predict the error at distances and rates that need not have been run.
 
@@ -97,15 +98,15 @@ def predict(
         bpp: The rate in bits per coded pixel, up to 16: one value or a list. None is the
             uncompressed source.
         kbps: In place of `bpp`, one rate or several in kbit/s.
-        best: Whether to keep only each series' `validated_best` row, and add its `psnr_db`.
+        best: Whether to keep only each series' `validated_best` row.
         notify: A function that receives each warning, such as one about extrapolation.
 
     Returns:
         A table with a row for each series and model, the baseline included. `value` is the error
         in code values², and `low` and `high` bound its 95% prediction interval; each is NaN if
         the data do not determine it. `validated_best` marks the row of each series with the least
-        `heldout_error_pct`, and `extrapolates` a point outside the measured range. With a list,
-        `kbps` or `best`, the columns `distance`, `bpp` and `kbps` name the point.
+        `heldout_error_pct`, and `extrapolates` a point outside the measured range.
+        `distance`, `bpp` and `kbps` name the point, and `psnr_db` is `value` as a PSNR.
 
     Raises:
         InputError: An argument is out of range, the measured tables are missing or damaged, or
@@ -116,7 +117,7 @@ def predict(
         >>> run = mcfruc.run_experiment("clip.y4m", "out", only="fruc", factors=[2, 4], bpp=0.2)
         >>> table = mcfruc.predict(run.out, distance=3, bpp=None)
         >>> list(table["model"].unique())
-        ['paper', 'exact', 'extended', 'physical', 'best_fit', 'baseline']
+        ['paper', 'physical', 'best_fit', 'baseline']
     """
     folder = Path(folder)
     request = _Request.parse(distance, bpp, kbps)
@@ -131,20 +132,15 @@ def predict(
     grids = [_make_grid(request, series, sequences) for series in usable]
     if request.is_in_kbps and any(np.isnan(grid.bpp).any() for grid in grids):
         raise InputError(
-            f"{option_name('kbps')} needs the width, height and fps in {folder}/sequences.csv."
+            f"{option_name('kbps')} needs each sequence's size and frame rate, and "
+            f"{folder}/sequences.csv lacks one, or has only assumed it."
         )
     predictors = [_predictor_of(series, folder) for series in usable]
     with ThreadPoolExecutor(available_cores()) as pool:  # NumPy releases the GIL.
         predictions = list(pool.map(predict_grid, predictors, grids))
     _warn(request, every_series, predictions, best, notify)
-    table = pd.concat(map(_table, predictions), ignore_index=True)
-    if best:
-        table = table[table["validated_best"]].reset_index(drop=True)
-        return table.assign(psnr_db=psnr(table["value"]))
-    is_one_point = len(request.distances) == 1 and len(request.rates) == 1
-    if is_one_point and not request.is_in_kbps:
-        return table.drop(columns=list(_POINT_COLUMNS))
-    return table
+    table = with_labels(pd.concat(map(_table, predictions), ignore_index=True))
+    return table[table["validated_best"]].reset_index(drop=True) if best else table
 
 
 def _parse_bpp(value: object, name: str) -> float:
@@ -158,10 +154,8 @@ def _make_grid(request: _Request, series: Series, sequences: pd.DataFrame) -> Gr
     """Give the requested points in both units of rate. `sequences` is indexed by name."""
     distance = request.distances_for(series)[:, None]
     sequence = sequences.loc[series.keys["sequence"]]
-    if series.keys["structure"] == "gop":
-        coded_fps = np.full_like(distance, sequence["fps"])
-    else:
-        coded_fps = sequence["fps"] / distance
+    fps = np.nan if sequence["fps_origin"] == "assumed" else sequence["fps"]
+    coded_fps = np.full_like(distance, fps) if series.keys["structure"] == "gop" else fps / distance
     kbps_per_bpp = sequence["width"] * sequence["height"] * coded_fps / 1000
     if request.is_in_kbps:
         bpp = request.rates / kbps_per_bpp
@@ -198,7 +192,8 @@ def _table(predictions: Predictions) -> pd.DataFrame:
         columns[name] = array.repeat(len(estimates))
     for name, arrays in per_model.items():
         columns[name] = np.stack(arrays, axis=-1).ravel()
-    return pd.DataFrame({name: columns[name] for name in (*COLUMNS, *_POINT_COLUMNS)})
+    table = pd.DataFrame(columns)
+    return table.assign(psnr_db=psnr(table["value"])).reindex(columns=COLUMNS)
 
 
 def _warn(

@@ -9,12 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcfruc.common.arrays import Floats, Integers
-from mcfruc.common.spelling import flag
 from mcfruc.fit.bootstrap import Resamples, logarithm
+from mcfruc.fit.remedies import MOVING_CLIP, more_frames, more_rates
 from mcfruc.fit.series import Series
 from mcfruc.fit.verdict import (
-    MORE_FRAMES,
-    MORE_PHASES,
     TOO_WIDE,
     Record,
     fails,
@@ -69,11 +67,6 @@ class _Comparisons:
         distance = self.series.points.distance[points[0]]
         breach = self.breach.format(self.ratios(self.series.measured)[comparison] - 1)
         return f"At {symbol} = {distance:g}, from {rates[0]:.3g} to {rates[-1]:.3g} bpp, {breach}."
-
-    def failure(self, comparison: int, **figures: float) -> Record:
-        """Make the verdict of a claim that fails in this comparison."""
-        remedy = f"Add rates in that range to {self.series.rate_flag}, to see how far this reaches."
-        return fails(self.describe(comparison), remedy, **figures)
 
 
 def judge_fall(series: Series, resamples: Resamples | None) -> Record:
@@ -152,13 +145,13 @@ def _judge(comparisons: _Comparisons, resamples: Resamples | None) -> Record:
     figures = {"value": share, "low": surely_falling, "high": 1 - surely_rising}
     least_rises = rises - _MARGINS_TO_FAIL * margins
     if np.any(least_rises > _TOLERANCE):
-        return comparisons.failure(int(np.nanargmax(least_rises)), **figures)
+        return fails(comparisons.describe(int(np.nanargmax(least_rises))), **figures)
     has_margin = np.isfinite(margins)
     if rises.max() <= _TOLERANCE and has_margin.any():
         margin_of_mean = resamples.margin(drawn[:, has_margin].mean(axis=1))
         if rises[has_margin].mean() + margin_of_mean < 0:
             return holds(**figures)
-    remedy = MORE_FRAMES if series.has_every_phase.all() else MORE_PHASES
+    remedy = more_frames(series.settings)
     if rises.max() > _TOLERANCE:
         reason = comparisons.describe(int(rises.argmax()))
         return undecided(f"{reason} But that may be chance.", remedy, **figures)
@@ -168,19 +161,19 @@ def _judge(comparisons: _Comparisons, resamples: Resamples | None) -> Record:
 def _judge_without_intervals(comparisons: _Comparisons, rises: Floats, share: float) -> Record:
     """Judge summary tables that came without per-frame tables, by their numbers alone."""
     if rises.max() > _TOLERANCE:
-        return comparisons.failure(int(rises.argmax()), value=share)
+        return fails(comparisons.describe(int(rises.argmax())), value=share)
     if rises.mean() < 0:
         return holds(value=share)
-    remedy = f"Add rates that lie further apart to {comparisons.series.rate_flag}."
+    remedy = more_rates(comparisons.series.settings)
     return undecided("Some rates give nearly the same error.", remedy, value=share)
 
 
 def _undecided_for_want_of_rates(series: Series, needed: int) -> Record:
     if np.isnan(series.column("bpp")).all():
-        return undecided("No rate was run.", f"Run with {flag('bpp', '0.02,0.05,0.1,0.2,0.5')}.")
+        return undecided("No rate was run.", more_rates(series.settings))
     if np.isnan(series.measured).all():
-        return undecided("No error is above 0.", "Run a moving clip.")
+        return undecided("No error is above 0.", MOVING_CLIP)
     return undecided(
         f"It needs {needed} rates that give different errors, and that no other series shares.",
-        f"Add rates to {series.rate_flag}.",
+        more_rates(series.settings),
     )

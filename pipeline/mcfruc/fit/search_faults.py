@@ -1,8 +1,10 @@
 """Why a series' errors may tell of its search and not of the video, so that no verdict follows."""
 
+from typing import Any
+
 import pandas as pd
 
-from mcfruc.common.spelling import flag
+from mcfruc.fit.remedies import Settings, adding
 from mcfruc.fit.verdict import Record, undecided
 from mcfruc.results.schema import EXPERIMENTS, MOTIONLESS_METHODS
 
@@ -10,9 +12,11 @@ _MOST_RANGE_SHARE = 0.05
 """Beyond this share of blocks at the range, a wider search mostly lowers the error by a tenth."""
 _BLEND_TOLERANCE = 1.01
 """On a still scene a search has nothing to gain, so a tie with `blend` is no fault."""
+_WIDEST_RANGE = 128
+_CALMER_CLIP = "A clip with slower motion would tell more."
 
 
-def search_fault(rows: pd.DataFrame) -> Record | None:
+def search_fault(rows: pd.DataFrame, settings: Settings) -> Record | None:
     """Return the verdict that withholds judgement from these rows of one series, if one is due.
 
     The rows have the columns' common names. The uncompressed ones decide.
@@ -23,16 +27,25 @@ def search_fault(rows: pd.DataFrame) -> Record | None:
             reason = "The table does not say how often this search ends at its range."
             return undecided(reason, "Repeat the run.")
         if row.range_share > _MOST_RANGE_SHARE:
-            option = flag("methods" if row.method else "estimators")
             return undecided(
                 f"{where}, the search often ends at its range, so it misses some of the motion.",
-                f"Add a variant with a wider range to {option}, such as wide=full:range="
-                f"{min(4 * row.search_range, 128):g}.",
+                _wider_search(row, settings),
             )
         follows_motion = row.method and row.method not in MOTIONLESS_METHODS and row.theta != 1
         if follows_motion and row.value > _BLEND_TOLERANCE * row.blend_mse:
-            return undecided(
-                f"{where}, this method is worse than blend, which ignores motion.",
-                f"Add a better method to {flag('methods')}, or lower {flag('factors')}.",
-            )
+            reason = f"{where}, this method is worse than blend, which ignores motion."
+            return undecided(reason, _CALMER_CLIP)
     return None
+
+
+def _wider_search(row: Any, settings: Settings) -> str:
+    wider = int(min(4 * row.search_range, _WIDEST_RANGE))
+    if wider == row.search_range:
+        return _CALMER_CLIP
+    option = "methods" if row.method else "estimators"
+    name = f"{row.method or row.estimator}_{wider}"
+    see_it = f"See the verdict of {name}."
+    if any(spelling.startswith(f"{name}=") for spelling in settings.get(option, ())):
+        return see_it
+    variant = f"{name}=full:step={row.search_step:g}:block={row.search_block:g}:range={wider}"
+    return adding(settings, option, [variant], see_it)

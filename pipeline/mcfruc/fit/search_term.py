@@ -8,11 +8,10 @@ import numpy as np
 from mcfruc import model
 from mcfruc.common.arrays import Floats
 from mcfruc.fit.bootstrap import resample
+from mcfruc.fit.remedies import MORE_SEQUENCES, more_frames
 from mcfruc.fit.search_faults import search_fault
 from mcfruc.fit.series import Series
 from mcfruc.fit.verdict import (
-    MORE_FRAMES,
-    MORE_SEQUENCES,
     TOO_WIDE,
     Record,
     fails,
@@ -98,7 +97,7 @@ def _judge_pair(coarse: Series, fine: Series) -> Record:
     first = coarse_points[distance]
     second = fine_points[distance]
     ratio = float((coarse.column("value")[first] - fine.column("value")[second]) / predicted)
-    fault = search_fault(coarse.at_distances(distance))
+    fault = search_fault(coarse.at_distances(distance), coarse.settings)
     if fault:
         return fault | {"distance": distance, "value": ratio}
     # Both draw the same blocks of the same frames, so the content's own variation cancels.
@@ -107,7 +106,9 @@ def _judge_pair(coarse: Series, fine: Series) -> Record:
     if before is None or after is None:
         return undecided_for_want_of_interval(fine, distance=distance, value=ratio)
     margin = float(before.margin(before.values[:, 0] - after.values[:, 0]) / predicted)
-    return _judge_ratio(distance=distance, value=ratio, low=ratio - margin, high=ratio + margin)
+    return _judge_ratio(
+        fine, distance=distance, value=ratio, low=ratio - margin, high=ratio + margin
+    )
 
 
 def _score_same_frames(first: Series, second: Series, distance: float) -> bool:
@@ -120,7 +121,7 @@ def _score_same_frames(first: Series, second: Series, distance: float) -> bool:
     return scored[0] == scored[1]
 
 
-def _judge_ratio(**figures: float) -> Record:
+def _judge_ratio(series: Series, **figures: float) -> Record:
     """Judge the ratio of the measured fall to the predicted one."""
     value = figures["value"]
     low = figures["low"]
@@ -131,13 +132,12 @@ def _judge_ratio(**figures: float) -> Record:
         return fails(
             "The residual falls by less than the paper predicts. One cause is a picture that "
             "partly stands still, since a vector of 0 needs no rounding.",
-            "Run a clip in which the whole picture moves.",
             **figures,
         )
     if value >= DISAGREEMENT and low > 1:
         reason = "The residual falls by more than the paper predicts."
-        return fails(reason, MORE_SEQUENCES, **figures)
+        return fails(reason, **figures)
     if high < 1 or low > 1:
         reason = "The fall is not as predicted, but is too near to it to fail."
         return undecided(reason, MORE_SEQUENCES, **figures)
-    return undecided(TOO_WIDE, MORE_FRAMES, **figures)
+    return undecided(TOO_WIDE, more_frames(series.settings), **figures)

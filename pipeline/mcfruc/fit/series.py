@@ -12,14 +12,15 @@ import pandas as pd
 from mcfruc import model
 from mcfruc.common.arrays import Floats, Integers, Mask
 from mcfruc.common.errors import InputError, Notify, ignore
-from mcfruc.common.spelling import flag
 from mcfruc.fit.innovation import NOT_MEASURED, InnovationFit, fit_innovations
 from mcfruc.fit.models.protocol import FitContext, Points
 from mcfruc.fit.options import PAPER_MEMORY, FitOptions
+from mcfruc.fit.remedies import Settings
+from mcfruc.results.main_series import main_series
 from mcfruc.results.manifest import read_manifest
-from mcfruc.results.rates import cell_rates, rate_levels, requested_rates
+from mcfruc.results.rates import cell_rates, has_missed_rate, rate_levels
 from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY, PREDICTOR, SERIES, series_label
-from mcfruc.results.tables import ROUNDING, read_table, sort_as_run
+from mcfruc.results.tables import ROUNDING, has_table, read_table, sort_as_run, table_path
 
 MOST_INTRA_CHANGE = 0.10
 """The most that the share of intra blocks may move over distances that are compared."""
@@ -43,6 +44,9 @@ class Series:
     """How complex the sequence's motion is, from sequences.csv. It is NaN if not measured."""
     innovation: InnovationFit
     """The sequence's σq² and σw²."""
+    settings: Settings
+    is_main: bool
+    """Whether it stands for its sequence in its experiment."""
 
     def __str__(self) -> str:
         sequence, *kind = self.keys.values()
@@ -75,19 +79,15 @@ class Series:
         return np.isnan(self.column("bpp")) & (self.column("known_frame_mse") >= 0)
 
     @property
-    def phases(self) -> Floats:
-        """The number of phases that each point pools. The first release had only one."""
-        return np.clip(np.nan_to_num(self.column("phases"), nan=1), 1, self.points.distance)
+    def has_all_phases(self) -> bool:
+        """Whether every distance scores all frames. A short shot has fewer phases to offer."""
+        is_complete = self.column("phases") >= self.points.distance
+        return self.settings.get("phases") == "all" or bool(is_complete.all())
 
-    @property
-    def has_every_phase(self) -> Mask:
-        """A mask of the points that pool all their phases, and so score every frame."""
-        return np.asarray(self.phases == self.points.distance)
-
-    @property
-    def rate_flag(self) -> str:
-        """The option by which its rates were asked for."""
-        return flag(requested_rates(self.rows).unit.option)
+    @cached_property
+    def has_missed_rate(self) -> Mask:
+        """A mask of the encodes that did not meet the bit-rate that they were asked for."""
+        return has_missed_rate(self.rows)
 
     @property
     def uncompressed_point(self) -> Integers:
@@ -111,8 +111,7 @@ class Series:
             return ""
         return (
             f"At one rate, the share of intra blocks moves by {100 * change:.1f} points over the "
-            "distances. Those blocks are left out, so the distances score different pixels. The "
-            "estimator x264_whole scores the whole picture."
+            "distances. Those blocks are left out, so the distances score different pixels."
         )
 
     @property
@@ -127,8 +126,9 @@ class Series:
         Return None if compression makes up most of their errors, and so hides the effect of
         distance. With `distinct`, a curve that an earlier series has too is passed over.
         """
+        is_usable = np.isfinite(self.measured) & ~self.has_missed_rate
         for level in np.unique(self.levels)[::-1]:
-            curve = np.flatnonzero((self.levels == level) & np.isfinite(self.measured))
+            curve = np.flatnonzero((self.levels == level) & is_usable)
             is_new = not distinct or self.is_distinct[curve].any()
             if is_new and len(set(self.points.distance[curve])) >= distances:
                 is_high_quality = self.points.compression[curve] <= self.measured[curve] / 2
@@ -200,7 +200,9 @@ def _check_table(path: Path, table: pd.DataFrame, experiment: str) -> None:
         "target_bpp": table["target_bpp"] <= 0,
         "qp": table["qp"] < 0,
         "crf": table["crf"] < 0,
-        "search_step": table["search_step"] < 0,
+        "encoder": table["encoder"] == "",
+        "phases": ~(table["phases"] >= 1),
+        "search_step": ~(table["search_step"] >= 0),
         "bpp": (table["bpp"] <= 0) | (is_coded & table["bpp"].isna()),
     }
     if experiment == "fruc":
@@ -297,7 +299,7 @@ def read_series(
     folder: Path, fixed: Mapping[str, object], notify: Notify = ignore, frames: bool = True
 ) -> Iterator[Series]:
     """Yield every series in the tables, in their order. `fixed` overrides L and σΔ²."""
-    experiments = [name for name in EXPERIMENTS if (folder / f"{name}.csv").exists()]
+    experiments = [name for name in EXPERIMENTS if has_table(folder, name)]
     if not experiments:
         raise InputError(f"{folder}: it has no coding.csv or fruc.csv. Name the folder of a run.")
     manifest = read_manifest(folder)
@@ -305,14 +307,14 @@ def read_series(
     memory = FitOptions.parse(fixed).memory or PAPER_MEMORY
     innovations = fit_innovations(folder, images.index, memory, notify)
     for experiment in experiments:
-        path = folder / f"{experiment}.csv"
+        path = table_path(folder, experiment)
         table = read_with_common_names(folder, experiment, experiment)
         if table.empty:
             raise InputError(f"{path}: it has no rows. Delete it, or run again.")
         _check_table(path, table, experiment)
         per_frame = None
         places = {}
-        if frames and (folder / f"{experiment}_frames.csv").exists():
+        if frames and has_table(folder, f"{experiment}_frames"):
             per_frame = read_with_common_names(folder, experiment, f"{experiment}_frames")
             per_frame = sort_as_run(manifest, per_frame)
             places = per_frame.groupby(list(SERIES)).indices
@@ -322,6 +324,7 @@ def read_series(
         outcome = ["distance", "bpp", "compression_mse", "value"]
         table = sort_as_run(manifest, table).drop_duplicates([*SERIES, *outcome])
         table = table.assign(is_distinct=~table.duplicated([*PREDICTOR, *outcome]))
+        main = main_series(table[list(SERIES)].drop_duplicates().to_dict("records"))
         for key, rows in table.groupby(list(SERIES), sort=False):
             keys = dict(zip(SERIES, key, strict=True))
             if keys["sequence"] not in images.index:
@@ -331,7 +334,7 @@ def read_series(
                     "or delete its rows."
                 )
             image = images.loc[keys["sequence"]]
-            ordered = rows.assign(rate=cell_rates(rows)).sort_values(["distance", "rate", "bpp"])
+            ordered = rows.iloc[np.lexsort((rows["bpp"], cell_rates(rows), rows["distance"]))]
             series = Series(
                 keys=keys,
                 context=_context_of_rows(experiment, image, fixed, rows),
@@ -339,5 +342,7 @@ def read_series(
                 frames=None if per_frame is None else per_frame.iloc[places.get(key, [])],
                 motion_spread=float(image["motion_spread"]),
                 innovation=innovations.get(keys["sequence"], NOT_MEASURED),
+                settings=manifest["settings"].get(experiment, {}).get(keys["sequence"], {}),
+                is_main=keys in main,
             )
             yield _with_checked_frames(series, notify)

@@ -8,7 +8,6 @@ from typing import TypedDict
 import numpy as np
 import pandas as pd
 
-from mcfruc.common import values
 from mcfruc.common.errors import Notify, Progress, ignore
 from mcfruc.common.parallel import ProcessPool
 from mcfruc.fit.analysis import (
@@ -23,9 +22,8 @@ from mcfruc.fit.bd_rate import encoder_bd_rates
 from mcfruc.fit.bootstrap import logarithm
 from mcfruc.fit.checks import compression_law_checks
 from mcfruc.fit.claims import motion_claims, series_claims
-from mcfruc.fit.models import MODELS
+from mcfruc.fit.formula_range import formula_range
 from mcfruc.fit.models.paper import PaperModel
-from mcfruc.fit.options import FitOptions
 from mcfruc.fit.paper_formula import paper_rows, power_laws
 from mcfruc.fit.parameters import parameter_table
 from mcfruc.fit.predictor import make_predictor
@@ -34,14 +32,13 @@ from mcfruc.fit.search_term import displacement_ratios
 from mcfruc.fit.series import Series, read_series
 from mcfruc.fit.verdict import Record
 from mcfruc.results.cache import Cache, CachedCalls, cached_map
-from mcfruc.results.folder import staged
-from mcfruc.results.manifest import Manifest, read_manifest, write_manifest
-from mcfruc.results.schema import BEST_FIT, PAPER_MODEL
-from mcfruc.results.summary import FAIR_PCT
+from mcfruc.results.manifest import Manifest
+from mcfruc.results.schema import COLUMNS, PAPER_MODEL, table_file
 from mcfruc.results.tables import (
     append_rows,
     csv_rows,
     fingerprint,
+    has_table,
     read_table,
     sort_as_run,
     write_table,
@@ -63,58 +60,6 @@ class _FittedSeries(TypedDict):
     """Its packed predictor, by the key under which `predict` looks for it."""
 
 
-def fit_results(
-    folder: str | Path,
-    *,
-    memory: int | None = None,
-    displacement_variance: float | None = None,
-    jobs: int | None = None,
-    notify: Notify = ignore,
-) -> None:
-    """Fit the models to a folder's measured tables, and replace its fitted tables.
-
-    This is what `mcfruc fit` does. It needs no video. The folder remembers `memory` and
-    `displacement_variance`, and None leaves each as it was. Call `write_report` afterwards, to
-    bring the figures and the page up to date.
-
-    Args:
-        folder: The results folder of a run.
-        memory: The fixed L, from 1 to 10000 frames. It is 5 if it was never given.
-        displacement_variance: The fixed σΔ² of each axis, from 0 to 10000 pixels². If it was
-            never given, it follows from the step of the search.
-        jobs: The number of cores to use. The default is all.
-        notify: A function that receives each notice, such as one about a poor fit.
-
-    Returns:
-        None. The results are in the folder: parameters.csv, fits.csv, claims.csv and others.
-
-    Raises:
-        InputError: An argument is out of range, the measured tables are missing or damaged, or
-            the folder is in use or cannot be written to.
-        McfrucError: A worker process died.
-
-    Example:
-        >>> import mcfruc
-        >>> run = mcfruc.run_experiment("clip.y4m", "out", only="fruc", factors=[2, 4], bpp=0.2)
-        >>> mcfruc.fit_results(run.out, memory=8)
-        >>> fits = mcfruc.read_table(run.out, "fits")
-        >>> set(fits.query("parameter == 'memory'")["value"])
-        {8.0}
-    """
-    given = {"memory": memory, "displacement_variance": displacement_variance}
-    fixed = FitOptions.parse(given).record()
-    folder = Path(folder)
-    cores = values.cores(jobs)
-    read_manifest(folder)  # Before the lock, which would make the folder.
-    with staged(folder) as staging, ProcessPool(cores, (__name__,)) as pool:
-        manifest = read_manifest(folder)
-        manifest["fit"] |= fixed
-        write_fits(folder, staging.path, manifest, pool, notify=notify)
-        if fixed:
-            write_manifest(staging.path, manifest)
-        staging.publish(notify=notify)
-
-
 def write_fits(
     source: Path,
     target: Path,
@@ -127,11 +72,12 @@ def write_fits(
     """Fit every series of the measured tables in `source`, and write the fitted tables."""
     every_series = list(read_series(source, manifest["fit"], notify))
     groups = list(_fit_calls(source, manifest, every_series))
-    (target / "coding_acf.csv").unlink(missing_ok=True)  # It comes back with the models' columns.
+    # It comes back with the models' columns.
+    (target / table_file("coding_acf")).unlink(missing_ok=True)
     predictors: dict[str, bytes] = {}
     for (fitted,) in cached_map(groups, cache, pool, partial(progress, "Fitting")):
         predictors |= fitted["predictors"]
-        append_rows(target, fitted["lines"], tuple(MODELS))
+        append_rows(target, fitted["lines"])
     save_predictors(target, predictors)
     across_series = {
         "claims": motion_claims(every_series),
@@ -142,9 +88,11 @@ def write_fits(
         append_rows(target, {table: csv_rows(table, pd.DataFrame(rows))})
     # The parameters come from the tables as written, so that they have the same digits as there.
     fits = read_table(target, "fits")
+    laws = pd.DataFrame(columns=COLUMNS["rate_distortion"])
+    if has_table(target, "rate_distortion"):
+        laws = read_table(target, "rate_distortion")
     sequences = read_table(source, "sequences")
-    write_table(target, "parameters", parameter_table(every_series, fits, sequences))
-    _warn_of_poor_fits(target, notify)
+    write_table(target, "parameters", parameter_table(every_series, fits, laws, sequences))
 
 
 def _fit_calls(
@@ -152,18 +100,17 @@ def _fit_calls(
 ) -> Iterator[CachedCalls]:
     """Yield the call for each series, and one for any rows of coding_acf.csv without a series."""
     lags_by_series = {}
-    if (source / "coding_acf.csv").exists():
+    if has_table(source, "coding_acf"):
         table = sort_as_run(manifest, read_table(source, "coding_acf"))
         for key, rows in table.groupby(_CODING_SERIES, sort=False):
             lags_by_series[key] = rows
-        if not lags_by_series:  # A table without rows must be written again too.
-            lags_by_series[()] = table
     for series in every_series:
         key = tuple(series.keys[column] for column in _CODING_SERIES)
         lags = lags_by_series.pop(key, None)
         tables = (series.rows, series.frames, lags)
         hashes = [None if table is None else fingerprint(table) for table in tables]
-        inputs = series.keys, repr(series.context), repr(series.innovation), hashes
+        known = repr(series.context), repr(series.innovation), series.settings, series.is_main
+        inputs = series.keys, known, hashes
         yield CachedCalls(("fit", inputs), [partial(_fit_series, series, lags)])
     for lags in lags_by_series.values():  # Of series whose rows were deleted from coding.csv.
         yield CachedCalls(("lags", fingerprint(lags)), [partial(_without_models, lags)])
@@ -185,7 +132,7 @@ def _without_models(lags: pd.DataFrame) -> _FittedSeries:
 
 
 def _format_tables(tables: dict[str, pd.DataFrame]) -> dict[str, str]:
-    return {name: csv_rows(name, table, tuple(MODELS)) for name, table in tables.items()}
+    return {name: csv_rows(name, table) for name, table in tables.items()}
 
 
 def _fitted_tables(analysis: SeriesAnalysis, lags: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
@@ -206,22 +153,10 @@ def _lag_tables(lags: pd.DataFrame, modelled: pd.DataFrame) -> dict[str, pd.Data
     return {"coding_acf": lags, "acf_quality": model_errors(lags)}
 
 
-def _warn_of_poor_fits(folder: Path, notify: Notify) -> None:
-    quality = read_table(folder, "fit_quality")
-    verdicts = list(quality.loc[quality["model"] == BEST_FIT, "verdict"])
-    poor = verdicts.count("poor")
-    if poor:
-        notify(
-            f"The paper claims shapes, not values. Even its formula's best fit misses by more "
-            f"than {FAIR_PCT}% on {poor} of {len(verdicts)} series."
-        )
-
-
 def _rows_by_table(series_analysis: SeriesAnalysis) -> dict[str, list[Record]]:
     series = series_analysis.series
     resamples = series_analysis.resamples
-    laws = list(power_laws(series, resamples))
-    parameters = [{"model": PAPER_MODEL, **row} for row in paper_rows(series, resamples, laws)]
+    parameters = [{"model": PAPER_MODEL, **row} for row in paper_rows(series, resamples)]
     for name, analysis in series_analysis.analyses.items():
         # The best fit's coefficients bear the paper's names, but are not the video's parameters.
         if not isinstance(analysis.fit.model, PaperModel):
@@ -232,7 +167,8 @@ def _rows_by_table(series_analysis: SeriesAnalysis) -> dict[str, list[Record]]:
         for name, analysis in series_analysis.analyses.items()
         if analysis.freedom > 0
     }
-    points = series.rows.assign(**fitted)
+    met_rate = np.where(series.has_missed_rate, "no", "yes").astype(object)
+    points = series.rows.assign(**fitted, met_rate=met_rate)
     if resamples:
         factor = np.exp(resamples.margin(logarithm(resamples.values)))
         value = points["value"]
@@ -241,7 +177,8 @@ def _rows_by_table(series_analysis: SeriesAnalysis) -> dict[str, list[Record]]:
         "points": points.to_dict("records"),
         "fits": parameters,
         "fit_quality": list(quality_rows(series_analysis)),
-        "rate_distortion": laws,
+        "formula_range": [formula_range(series, fitted.get(PAPER_MODEL))],
+        "rate_distortion": list(power_laws(series, resamples)),
         "claims": list(series_claims(series, resamples)),
         "error_budget": error_budget(series, resamples).to_dict("records"),
         "checks": list(compression_law_checks(series)),

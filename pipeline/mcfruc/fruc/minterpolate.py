@@ -6,6 +6,7 @@ from contextlib import suppress
 from fractions import Fraction
 
 import av
+import av.filter
 import numpy as np
 
 from mcfruc.common.arrays import Picture

@@ -3,6 +3,7 @@
 import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +11,16 @@ import numpy as np
 import pandas as pd
 
 from mcfruc.common import values
-from mcfruc.common.errors import InputError, Notify, Progress, ignore
+from mcfruc.common.errors import InputError, Notify, Progress, ignore, log_notice
 from mcfruc.common.parallel import ProcessPool
 from mcfruc.fit.stage import write_fits
 from mcfruc.jobs.merge_parts import (
-    MEASURED_TABLES,
     TOLERANCE,
     Part,
     bullets,
-    check_sequences,
+    check_alike,
     name_each_method_once,
+    note_doubts,
 )
 from mcfruc.jobs.run import RunResult
 from mcfruc.report.page import write_plots_and_page
@@ -48,7 +49,7 @@ def merge_results(
     out: str | os.PathLike[str],
     *,
     jobs: int | None = None,
-    notify: Notify = ignore,
+    notify: Notify = log_notice,
     progress: Progress = ignore,
 ) -> RunResult:
     """Join results folders from other days or machines, then fit and report.
@@ -82,10 +83,11 @@ def merge_results(
     out = Path(out)
     if len(parts) < 2:
         raise InputError("Name at least two results folders to merge.")
-    manifests = [part.manifest_beside(parts) for part in parts]
+    manifests = [part.manifest_in(out, parts) for part in parts]
+    check_alike(parts, manifests)
     manifest = merge_manifests(manifests, notify)
     name_each_method_once(manifest)
-    check_sequences(parts, manifest, notify)
+    note_doubts(parts, manifest, notify)
     tables = _join_tables(parts)
     manifest |= remaining_failures([part.manifest for part in parts], tables)
     check_ownership(out)
@@ -104,7 +106,7 @@ def merge_results(
 def _join_tables(parts: list[Part]) -> dict[str, pd.DataFrame]:
     sequences = pd.concat(part.tables["sequences"] for part in parts)
     joined = {"sequences": sequences.groupby("sequence", sort=False, as_index=False).first()}
-    for name in MEASURED_TABLES:
+    for name in chain.from_iterable(kind.tables for kind in EXPERIMENTS.values()):
         owners = [part for part in parts if name in part.tables]
         if not owners:
             continue

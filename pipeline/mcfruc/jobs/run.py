@@ -21,7 +21,14 @@ import pandas as pd
 
 from mcfruc.codec.build import ffmpeg_build
 from mcfruc.common import values
-from mcfruc.common.errors import InputError, McfrucError, Notify, Progress, ignore, once_each
+from mcfruc.common.errors import (
+    InputError,
+    McfrucError,
+    Notify,
+    Progress,
+    log_notice,
+    once_each,
+)
 from mcfruc.common.files import digest
 from mcfruc.common.jit import announce_compilation
 from mcfruc.common.parallel import ProcessPool
@@ -38,8 +45,8 @@ from mcfruc.results.folder import (
     staged,
 )
 from mcfruc.results.manifest import MANIFEST, Manifest, read_manifest, write_manifest
-from mcfruc.results.schema import COLUMNS, RATES
-from mcfruc.results.tables import read_table
+from mcfruc.results.schema import COLUMNS, KBPS_RUN, RATES
+from mcfruc.results.tables import read_tables
 from mcfruc.sweep.carry_over import carry_over
 from mcfruc.sweep.cluster import cluster_workers
 from mcfruc.sweep.example_frames import ExampleFrame, example_frames, picture_plan, write_pictures
@@ -47,16 +54,13 @@ from mcfruc.sweep.experiment import Experiment, results_folder
 from mcfruc.sweep.measured_rows import MeasuredRow, collect_rows
 from mcfruc.sweep.measured_tables import write_innovation, write_measurements, write_sequences
 from mcfruc.sweep.plan import Plan
-from mcfruc.sweep.provenance import describe_link, describe_run
+from mcfruc.sweep.provenance import describe_link, describe_paths, describe_run
 from mcfruc.sweep.runner import Failure, Sweep, summarise_failures
 from mcfruc.sweep.settings import RunOptions, SequenceSettings
 from mcfruc.sweep.sources import Videos, as_files, chosen_videos
 from mcfruc.sweep.workers import Workers, local_workers
 from mcfruc.video.given import split_paths
 from mcfruc.video.in_memory import Frames
-
-_SECOND_RUN = "kbps"
-"""The subfolder of the run that `--paper-kbps` adds."""
 
 
 @dataclass(frozen=True)
@@ -82,8 +86,7 @@ class RunResult:
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The folder's tables by name, which are read on first use."""
-        names = (name for name in COLUMNS if (self.out / f"{name}.csv").exists())
-        return {name: read_table(self.out, name) for name in names}
+        return read_tables(self.out, COLUMNS)
 
     def _repr_html_(self) -> str:
         """Show the parameters, the verdicts and the tables in a notebook."""
@@ -118,7 +121,7 @@ def run_experiment(
     out: str | Path | None = None,
     *,
     config: str | Path | None = None,
-    notify: Notify = ignore,
+    notify: Notify = log_notice,
     progress: Progress | None = None,
     **settings: Any,
 ) -> RunResult:
@@ -150,7 +153,7 @@ def run_experiment(
     Example:
         >>> import mcfruc
         >>> result = mcfruc.run_experiment(
-        ...     "clip.y4m", "out", only="coding", structures="drop", distances=[1, 2], bpp="none"
+        ...     "clip.y4m", "out", only="coding", distances=[1, 2], bpp="none"
         ... )
         >>> result.refused, result.failed
         ((), ())
@@ -203,7 +206,7 @@ def execute(experiment: Experiment, notify: Notify, progress: Progress) -> RunRe
     if not experiment.no_report:
         from mcfruc.report.paper import write_paper
 
-        page = write_paper([first.out, second.out])
+        page = write_paper(first.out)
         notify(f"The paper's figures are in {page}.")
     return _joined(first, second)
 
@@ -216,7 +219,7 @@ def _check_before_work(experiment: Experiment, videos: Videos) -> None:
     check_ownership(experiment.out)
     if experiment.paper_kbps:
         check_tools([_with_paper_kbps(settings, experiment) for settings in all_settings])
-        check_ownership(experiment.out / _SECOND_RUN)
+        check_ownership(experiment.out / KBPS_RUN)
 
 
 def _with_paper_kbps(settings: SequenceSettings, experiment: Experiment) -> SequenceSettings:
@@ -230,7 +233,7 @@ def _run_at_paper_kbps(
     experiment: Experiment, videos: Videos, notify: Notify, progress: Progress
 ) -> RunResult:
     """Make the second run, in its subfolder."""
-    folder = experiment.out / _SECOND_RUN
+    folder = experiment.out / KBPS_RUN
     notify(f"The same again at equal kbit/s, into {folder}.")
     videos_at_kbps = {
         path: (name, _with_paper_kbps(settings, experiment))
@@ -242,8 +245,8 @@ def _run_at_paper_kbps(
 
 def _notify_of_earlier_second_run(out: Path, notify: Notify) -> None:
     """Say so if the folder holds what an earlier `--paper-kbps` wrote, which is not renewed."""
-    if (out / _SECOND_RUN / MANIFEST).exists():
-        notify(f"{out}: its {_SECOND_RUN}/ and figures/ are left from an earlier run.")
+    if (out / KBPS_RUN / MANIFEST).exists():
+        notify(f"{out}: its {KBPS_RUN}/ and figures/ are left from an earlier run.")
 
 
 def _joined(first: RunResult, second: RunResult) -> RunResult:
@@ -327,7 +330,7 @@ def _write_and_publish(
     manifest = _make_manifest(experiment, sweep, measurements.plans, staging.folder)
     notify_replaced_sequences(staging.folder, manifest, sweep.notify)
     # After `--only`, this copies the other experiment's earlier tables into the staging folder.
-    carry_over(staging.folder, staging.path, manifest, sweep.notify, experiment.pictures)
+    carry_over(staging, manifest, sweep.notify, experiment.pictures)
     write_manifest(staging.path, manifest)
     stamp = _stamp(experiment, staging, measurements)
     if staging.is_published(stamp):
@@ -397,6 +400,7 @@ def _make_manifest(
     manifest["refused"] = sweep.refused
     manifest["failed"] = sweep.failed
     manifest["fit"] = experiment.fit_options
+    manifest["paths"] = describe_paths(plans, folder)
     if experiment.link:
         # `--link` names another results folder, or its experiment file, for the page to link to.
         manifest["links"] = [describe_link(folder, results_folder(experiment.link))]

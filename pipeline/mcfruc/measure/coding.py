@@ -22,9 +22,8 @@ from mcfruc.measure.meter import (
     ratio,
 )
 from mcfruc.results.schema import CHROMA_COLUMNS
-from mcfruc.video.statistics import squared_error
 
-_VERSION = 5
+_VERSION = 6
 """Raise it with any change to what the meter records, so that the cache is not reused."""
 
 
@@ -46,7 +45,6 @@ class ResidualMeter(Meter):
         sums, pairs = lagged_sums(*map(clip.scored, planes))
         self._sums += sums
         self._pairs += pairs
-        source, pixels, is_scored = map(clip.inner, planes)
         figures = {
             "frame": later.index,
             "reference_mse": earlier.mse,
@@ -56,8 +54,6 @@ class ResidualMeter(Meter):
             "pairs_h": int(pairs[0, LAG + 1]),
             "sum_v": int(sums[1, LAG]),
             "pairs_v": int(pairs[1, LAG]),
-            "inner_squares": squared_error(source, pixels, is_scored),
-            "inner_pixels": cv2.countNonZero(is_scored),
             "inter_pixels": cv2.countNonZero(clip.scored(prediction.is_inter)),
         }
         if prediction.range_share is not None:
@@ -133,7 +129,6 @@ class Residual:
             "rho_v": ratio(ratio(sums["sum_v"], sums["pairs_v"]), variance),
             "intra_share": 1 - sums["inter_pixels"] / scored if self.needs_vectors else np.nan,
             "range_share": sums.get("range_share", np.nan) / count,
-            "inner_residual_variance": ratio(sums["inner_squares"], sums["inner_pixels"]) / unit,
         }
 
 

@@ -24,9 +24,8 @@ from mcfruc.measure.meter import (
 from mcfruc.measure.metrics import METRICS, score
 from mcfruc.motion import MOTION_VERSION
 from mcfruc.motion.block_search import SearchTarget
-from mcfruc.video.statistics import mean_squared_error
 
-_VERSION = 5
+_VERSION = 6
 """Raise it with any change to what the meters record, so that the cache is not reused."""
 
 
@@ -126,7 +125,6 @@ class KnownFrameMeter(Meter):
             "frame": earlier.index + position,
             "blend_mse": clip.mse(original, blended),
             "known_frame_mse": clip.mse(original, mean),
-            "inner_known_frame_mse": mean_squared_error(clip.inner(original), clip.inner(mean)),
         }
 
 

@@ -21,7 +21,7 @@ from mcfruc.fruc import key_frame
 from mcfruc.fruc.halfpel import HalfPel
 from mcfruc.fruc.protocol import Window, key_frame_windows
 from mcfruc.motion.block_search import SearchTarget
-from mcfruc.results.schema import CHROMA_COLUMNS, INNER_MARGIN
+from mcfruc.results.schema import CHROMA_COLUMNS
 from mcfruc.video.pixels import PixelFormat
 from mcfruc.video.statistics import mean_squared_error
 
@@ -94,12 +94,6 @@ class Clip:
 
     def scored(self, plane: Plane) -> Plane:
         return plane[self.scored_region]
-
-    def inner(self, plane: Plane) -> Plane:
-        """Return the scored part without a margin, in which new content enters the picture."""
-        scored = self.scored(plane)
-        down, across = (min(INNER_MARGIN, side // 4) for side in scored.shape)
-        return scored[down : len(scored) - down, across : scored.shape[1] - across]
 
     def mse(self, original: Plane, copy: Plane) -> float:
         """Return the mean squared error of the scored part, in 8-bit code values squared."""
@@ -304,6 +298,8 @@ def run_meters(
         mse = clip.mse(source, frame.luma)
         figures = {"frames": 1, "mse": mse, "psnr": float(psnr(mse))}
         figures |= clip.chroma_mses(tuple(chroma), frame.chroma)
+        if frame.is_coarsest is not None:
+            figures["coarsest"] = frame.is_coarsest
         for name, value in figures.items():
             coded[f"coded_{name}"] += value
         return DecodedKeyFrame(index, source, frame.luma, frame.blocks, mse, frame.chroma)

@@ -15,7 +15,8 @@ def describe_figure(figure: Figure) -> str:
     sentences = [" ".join(figure.get_suptitle().split())]
     for axes in figure.axes:
         sentences += [_describe_axes(axes), *_describe_curves(axes)]
-    for legend in figure.legends:
+    legends = [axes.get_legend() for axes in figure.axes]
+    for legend in filter(None, figure.legends + legends):
         sentences.append(f"The legend lists {format_list([t.get_text() for t in legend.texts])}")
     return " ".join(f"{sentence}." for sentence in sentences if sentence)
 

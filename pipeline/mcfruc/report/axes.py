@@ -6,18 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
 from mcfruc.common.arrays import Floats
-from mcfruc.report.data import Keys, Tables, kind_label
-from mcfruc.report.style import INTERVAL, RATE, plain_log_ticks, shorten
-from mcfruc.results.rates import RateUnit, rate_levels, requested_rates
-from mcfruc.results.schema import BEST_FIT, EXPERIMENTS, OUR_MODEL, PAPER_MODEL, SERIES
+from mcfruc.report.data import Tables
+from mcfruc.report.style import INTERVAL, plain_log_ticks, shorten
+from mcfruc.report.wording import describe_series
+from mcfruc.results.main_series import Keys
+from mcfruc.results.rates import has_missed_rate, level_label, rate_levels, requested_rates
+from mcfruc.results.schema import BEST_FIT, COLUMNS, EXPERIMENTS, OUR_MODEL, PAPER_MODEL, SERIES
 
-POINT_COLUMNS = [*SERIES, "distance", "target_bpp", "target_kbps", "qp", "crf", "bpp"]
+POINT_COLUMNS = [*COLUMNS["points"][: COLUMNS["points"].index("distance_s")], "bpp"]
 """The columns that say which measurement a plotted point is."""
 
 MODEL_LABELS = {
@@ -26,6 +27,7 @@ MODEL_LABELS = {
     OUR_MODEL: f"{OUR_MODEL} model",
 }
 INTERVAL_KEY = "Bars are 95% intervals; an arrowhead marks one that goes beyond the plot."
+RATE = "Bit-rate (bits per pixel)"
 WHY_BENT = (
     "The paper's line is straight only while the references' compression error stays the same. "
     "At a fixed rate, that error changes with the distance."
@@ -33,7 +35,7 @@ WHY_BENT = (
 
 _CURVE_STEPS = 12
 """The number of straight segments that a smooth curve has between two points."""
-_MOST_STRETCH = 1.5
+_MOST_STRETCH = 1.25
 """Intervals and model lines widen the range of the measurements by this factor at most."""
 _MOST_DISTANCE_TICKS = 12
 """Up to this many distances get a tick each. More would overlap."""
@@ -59,21 +61,29 @@ class PlotKind:
 
     It is given one sequence's tables, unless the kind `spans_sequences`.
     """
-    draw: Callable[[Figure, Tables, Keys], PlotNotes]
+    draw: Callable[..., PlotNotes]
+    """A function of the figure, the tables and the keys."""
     reads: tuple[str, ...]
     """The tables that `draw` needs. The first has the plotted numbers, unless the notes do."""
     spans_sequences: bool = False
-    rank: int = 0
-    """The figure's priority: a page that cannot hold every figure leaves out the highest ranks."""
+    is_saved: Callable[[Tables, Keys], bool] = lambda tables, keys: True
+    """A function that tells whether a run saves a figure. `plot` draws the others too."""
+    has_choices: bool = False
+    """Whether `draw` takes `choices` of the models and the scales."""
+
+
+def on_request(tables: Tables, keys: Keys) -> bool:
+    """This is the `is_saved` of a kind that only `plot` draws."""
+    return False
 
 
 def label_with_intra(tables: Tables, keys: Keys) -> str:
     """Name a series' kind, with the share of the picture that it leaves out."""
     intra = tables.intra_ranges.get(tuple(keys[column] for column in SERIES))
     if not intra:
-        return kind_label(keys)
-    remark = f"({intra} intra, left out)".replace(" ", "\N{NO-BREAK SPACE}")
-    return f"{kind_label(keys)} {remark}"
+        return describe_series(keys)
+    remark = f"({intra} of the picture)".replace(" ", "\N{NO-BREAK SPACE}")
+    return f"{describe_series(keys)} {remark}"
 
 
 def formula_column(points: pd.DataFrame) -> str:
@@ -82,16 +92,7 @@ def formula_column(points: pd.DataFrame) -> str:
 
 
 def figure_title(keys: Keys, subject: str = "") -> str:
-    return f"{shorten(keys['sequence'], 44)}: {subject or kind_label(keys)}"
-
-
-def level_label(level: float, unit: RateUnit) -> str:
-    """Name a level of `rate_levels`, as in `QP 30`, `0.1 bpp` or `uncompressed`."""
-    if not np.isfinite(level):
-        return "uncompressed"
-    if unit.is_quantiser:
-        return f"{unit.label} {abs(level):g}"
-    return f"{level:.4g} {unit.label}"
+    return f"{shorten(keys['sequence'], 44)}: {subject or describe_series(keys)}"
 
 
 def quality_label(rows: pd.DataFrame) -> str:
@@ -99,8 +100,14 @@ def quality_label(rows: pd.DataFrame) -> str:
     return level_label(rate_levels(rows).max(), requested_rates(rows).unit)
 
 
+def met_rate_points(points: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the encodes that missed their rate, and so belong on no curve of equal rate."""
+    return points[~has_missed_rate(points)]
+
+
 def best_quality_points(points: pd.DataFrame) -> pd.DataFrame:
     """Return the uncompressed rows, or else those of the highest rate."""
+    points = met_rate_points(points)
     levels = rate_levels(points)
     return points[levels == levels.max(initial=-np.inf)].sort_values("distance")
 
@@ -119,21 +126,18 @@ def draw_intervals(axes: Axes, across: ArrayLike, rows: pd.DataFrame, colour: Co
     )
 
 
-def set_value_axis(
-    axes: Axes, points: pd.DataFrame, widest_linear: float, lines: Iterable[str] = ()
-) -> None:
+def set_value_axis(axes: Axes, points: pd.DataFrame, scale: str = "linear") -> None:
     """Set the vertical axis to the range of the measurements.
 
-    It is logarithmic if the largest is more than `widest_linear` times the least. Their intervals,
-    and the columns that `lines` names, can stretch the range only a little.
+    Their intervals, and the models that `points` has, can stretch it only a little.
     """
-    values = points["value"].dropna()
-    if values.empty or values.max() <= 0:
+    values = points["value"][points["value"] > 0]
+    if values.empty:
         axes.set_ylim(-0.05, 1)
         return
-    shown = points[["value", "low", "high", *lines]].to_numpy(float)
+    shown = points.reindex(columns=["value", "low", "high", *MODEL_LABELS]).to_numpy(float)
     most = min(np.nanmax(shown), _MOST_STRETCH * values.max())
-    if values.min() > 0 and values.max() > widest_linear * values.min():
+    if scale == "log":
         least = max(np.nanmin(shown), values.min() / _MOST_STRETCH)
         axes.set(yscale="log", ylim=(least / 1.1, most * 1.1))
         plain_log_ticks(axes.yaxis, least, most)
@@ -141,20 +145,28 @@ def set_value_axis(
         axes.set_ylim(0, most * 1.05)
 
 
-def set_rate_axis(axes: Axes, points: pd.DataFrame) -> None:
-    limits = points["bpp"].min() / 1.2, points["bpp"].max() * 1.2
-    axes.set(xscale="log", xlabel=RATE, xlim=limits)
-    plain_log_ticks(axes.xaxis, *limits)
+def set_rate_axis(axes: Axes, rates: pd.Series, scale: str = "linear") -> None:
+    """Set the horizontal axis to a column of achieved rates: `bpp` or `kbps`."""
+    axes.set_xlabel(RATE if rates.name == "bpp" else "Bit-rate (kbit/s)")
+    if scale == "log":
+        limits = rates.min() / 1.2, rates.max() * 1.2
+        axes.set(xscale="log", xlim=limits)
+        plain_log_ticks(axes.xaxis, *limits)
+    else:
+        axes.set_xlim(0, 1.04 * rates.max())
 
 
-def set_distance_axis(axes: Axes, points: pd.DataFrame) -> None:
+def set_distance_axis(axes: Axes, points: pd.DataFrame, scale: str = "linear") -> None:
     distances = np.unique(points["distance"])
     symbol = EXPERIMENTS[points["experiment"].iloc[0]].distance_symbol
     seconds = float((points["distance_s"] / points["distance"]).mean())
     per_frame = f" of {1000 * seconds:.3g} ms" if np.isfinite(seconds) else ""
     margin = 0.04 * max(np.ptp(distances), 2)
     axes.set_xlabel(f"Temporal distance {symbol} (frames{per_frame})")
-    axes.set_xlim(distances[0] - margin, distances[-1] + margin)
+    if scale == "log":
+        axes.set_xscale("log")
+        plain_log_ticks(axes.xaxis, distances[0], distances[-1])
+    axes.set_xlim(max(distances[0] - margin, distances[0] / 2), distances[-1] + margin)
     if len(distances) <= _MOST_DISTANCE_TICKS:
         axes.set_xticks(distances)
 

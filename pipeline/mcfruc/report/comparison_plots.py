@@ -1,8 +1,7 @@
-"""The figures that compare sequences, methods, encoders and models."""
+"""The figures that compare methods, encoders, structures and models."""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -11,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from mcfruc.fit.bd_rate import LEAST_OVERLAP_DB
 from mcfruc.fit.models import MODELS
 from mcfruc.report.axes import (
     INTERVAL_KEY,
@@ -23,24 +21,29 @@ from mcfruc.report.axes import (
     coded_points,
     draw_intervals,
     figure_title,
+    met_rate_points,
+    on_request,
     quality_label,
     set_distance_axis,
     set_rate_axis,
     set_value_axis,
     shortest_distance_points,
 )
-from mcfruc.report.data import Keys, Tables, kind_label, kinds_label
-from mcfruc.report.style import curve_style, dashed_style, lay_out, plain_log_ticks, shorten
+from mcfruc.report.data import Tables
+from mcfruc.report.style import curve_style, dashed_style, lay_out, plain_log_ticks
+from mcfruc.report.wording import describe_series
+from mcfruc.results.main_series import Keys
+from mcfruc.results.rates import rate_levels
 from mcfruc.results.schema import DEFAULT_ENCODER, EXPERIMENTS, METRIC_COLUMNS, SERIES
 from mcfruc.results.summary import SCORED_MODELS
+from mcfruc.results.tables import with_labels
 
 _MOST_MARKERS = 1000
 """The most markers drawn as vectors. More make a PDF slow, so they become an image in it."""
 
-_ROW_HEIGHT = 0.15
-"""The height of a sequence's row in a dot plot, in inches."""
+_STRUCTURES = {"drop": "frames dropped", "gop": "B-frames between"}
 
-_COLUMNS = [*POINT_COLUMNS, "value", "low", "high"]
+PLOTTED_COLUMNS = [*POINT_COLUMNS, "value", "low", "high"]
 
 
 class _Panel(NamedTuple):
@@ -62,7 +65,7 @@ def _rate_and_distance_panels(points: pd.DataFrame) -> list[_Panel]:
 
 def _set_horizontal_axis(axes: Axes, across: str, rows: pd.DataFrame) -> None:
     if across == "bpp":
-        set_rate_axis(axes, rows)
+        set_rate_axis(axes, rows["bpp"])
     else:
         set_distance_axis(axes, rows)
 
@@ -123,6 +126,7 @@ MODEL_FITS = PlotKind(
     _draw_models,
     ("points",),
     spans_sequences=True,
+    is_saved=on_request,
 )
 
 
@@ -136,7 +140,7 @@ def comparable_series(points: pd.DataFrame, column: str) -> pd.DataFrame:
 
 def _draw_panels(figure: Figure, title: str, panels: list[_Panel], column: str) -> pd.DataFrame:
     """Draw a curve for each value of `column` in each panel, and return the plotted rows."""
-    table = pd.concat(rows[_COLUMNS].assign(across=across) for across, rows in panels)
+    table = pd.concat(rows[PLOTTED_COLUMNS].assign(across=across) for across, rows in panels)
     names = list(table[column].unique())
     legend: dict[str, Line2D] = {}
     grid = figure.subplots(len(panels), squeeze=False)[:, 0]
@@ -154,9 +158,10 @@ def _draw_panel(
     for name, curve in rows.groupby(column, sort=False):
         style = dashed_style(names.index(name))
         draw_intervals(axes, curve[across], curve, style["color"])
-        (lines[name],) = axes.plot(curve[across], curve["value"], label=name, **style)
+        label = _STRUCTURES[name] if column == "structure" else name
+        (lines[name],) = axes.plot(curve[across], curve["value"], label=label, **style)
     _set_horizontal_axis(axes, across, rows)
-    set_value_axis(axes, rows, widest_linear=10)
+    set_value_axis(axes, rows[PLOTTED_COLUMNS])
     # The title names what all the curves have in common.
     if across == "distance":
         axes.set_title(quality_label(rows))
@@ -164,8 +169,8 @@ def _draw_panel(
         distance = f"{EXPERIMENTS[first.experiment].distance_symbol} = {first.distance:g}"
         if column == "method":
             shared = first.encoder
-        else:  # A label does not name the default encoder.
-            shared = kind_label({**first, "encoder": DEFAULT_ENCODER})
+        else:  # The words do not name the default encoder.
+            shared = describe_series({**first, "encoder": DEFAULT_ENCODER, "structure": ""})
         axes.set_title(f"{shared}, {distance}")
     axes.set_ylabel(EXPERIMENTS[first.experiment].short_axis_label)
     return lines
@@ -179,7 +184,7 @@ def _method_panels(tables: Tables) -> list[_Panel]:
 def _encoder_panels(tables: Tables) -> list[_Panel]:
     """List panels against rate alone, since two encoders spend different rates at one QP."""
     panels = []
-    for keys in tables.primary_series:
+    for keys in tables.main_series:
         points = tables.of("points", experiment=keys["experiment"], method=keys["method"])
         rows = shortest_distance_points(coded_points(comparable_series(points, "encoder")))
         if len(rows):
@@ -226,9 +231,48 @@ ENCODER_CURVES = PlotKind(
 )
 
 
+def structure_points(tables: Tables) -> pd.DataFrame:
+    """Return the points of each sequence's main predictor in both structures, if it has both."""
+    main = [keys for keys in tables.main_series if keys["experiment"] == "coding"]
+    predictors = pd.DataFrame(main, columns=SERIES).drop(columns="structure")
+    return comparable_series(tables.of("points").merge(predictors.astype(object)), "structure")
+
+
+def _structure_panels(tables: Tables) -> list[_Panel]:
+    """List a panel against the distance for each of a few rates. At i = 1 the two are the same."""
+    points = met_rate_points(coded_points(structure_points(tables)))
+    curves = [rows.sort_values("distance") for _, rows in points.groupby(rate_levels(points))]
+    curves = [rows for rows in curves if rows["distance"].nunique() > 1]
+    chosen = sorted({len(curves) // 2, len(curves) - 1}) if curves else []
+    return [_Panel("distance", curves[index]) for index in chosen]
+
+
+def _draw_structure_curves(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
+    panels = _structure_panels(tables)
+    predictor = describe_series({**panels[0].rows.iloc[0], "structure": ""})
+    table = _draw_panels(
+        figure, figure_title(keys, f"residual of {predictor}"), panels, "structure"
+    )
+    return PlotNotes(
+        "The same distances, made by dropping frames and by B-frames between the P-frames. Both "
+        f"have the same bits per coded pixel. {INTERVAL_KEY}",
+        table,
+    )
+
+
+STRUCTURE_CURVES = PlotKind(
+    "compare_structures",
+    lambda tables: (
+        [{"sequence": tables.series[0]["sequence"]}] if _structure_panels(tables) else []
+    ),
+    _draw_structure_curves,
+    ("points",),
+)
+
+
 def _metric_rows(tables: Tables, metric: str) -> pd.DataFrame:
     rows = tables.of("fruc").dropna(subset=metric).rename(columns={"factor": "distance"})
-    return rows.assign(experiment="fruc", structure="", estimator="")
+    return with_labels(rows.assign(series="", experiment="fruc", structure="", estimator=""))
 
 
 def _draw_metric(metric: str, figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
@@ -266,121 +310,4 @@ def _if_measured(metric: str, tables: Tables) -> list[Keys]:
 METRIC_CURVES = tuple(
     PlotKind(metric, partial(_if_measured, metric), partial(_draw_metric, metric), ("fruc",))
     for metric in METRIC_COLUMNS
-)
-
-
-def _draw_dot_plot(
-    figure: Figure, title: str, rows: pd.DataFrame, value: str, labels: pd.Series, unit: str
-) -> Axes:
-    """Draw a marker for each label, in a row for each sequence, from the least to the largest."""
-    order = rows.groupby("sequence", sort=False)[value].mean().sort_values(kind="stable").index
-    axes = figure.subplots()
-    legend = []
-    for index, (label, group) in enumerate(rows.groupby(labels, sort=False)):
-        place = order.get_indexer(group["sequence"])
-        legend += axes.plot(
-            group[value], place, ls="", fillstyle="none", ms=4.5, label=label, **curve_style(index)
-        )
-    names = [shorten(name, 22) for name in order]
-    axes.set_yticks(range(len(order)), names, size=8)
-    axes.set(ylim=(len(order) - 0.4, -0.6), xlabel=unit)
-    left = 0.25 + 0.058 * max(map(len, names))
-    lay_out(figure, title, legend, height=_ROW_HEIGHT * max(len(order) + 0.2, 4), left=left)
-    if rows[value].min() > 0 and value == "value":
-        axes.set(xscale="log", xlim=(rows[value].min() / 1.2, rows[value].max() * 1.2))
-        plain_log_ticks(axes.xaxis, *axes.get_xlim(), most_ticks=6)
-    return axes
-
-
-def _choose_per_sequence(
-    points: pd.DataFrame, choose: Callable[[pd.DataFrame], pd.DataFrame]
-) -> pd.DataFrame:
-    chosen = pd.concat(choose(rows) for _, rows in points.groupby("sequence", sort=False))
-    return chosen[_COLUMNS]
-
-
-def _qualities_label(rows: pd.DataFrame) -> str:
-    return " or ".join(dict.fromkeys(quality_label(group) for _, group in rows.groupby("sequence")))
-
-
-def _experiments_to_compare(tables: Tables) -> Iterator[Keys]:
-    counts = Counter(keys["experiment"] for keys in tables.primary_series)
-    return ({"experiment": name} for name in sorted(counts) if counts[name] > 1)
-
-
-def _draw_distances(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
-    experiment = keys["experiment"]
-    rows = _choose_per_sequence(tables.of_primary_series("points", **keys), best_quality_points)
-    rows = rows.sort_values("distance", kind="stable")
-    labels = rows["distance"].map(f"{EXPERIMENTS[experiment].distance_symbol} = {{:g}}".format)
-    title = f"{kinds_label(rows)}, {_qualities_label(rows)}"
-    _draw_dot_plot(figure, title, rows, "value", labels, EXPERIMENTS[experiment].axis_label)
-    error = EXPERIMENTS[experiment].error_name
-    caption = f"Each sequence at its highest quality: the {error} at each distance."
-    return PlotNotes(caption, rows)
-
-
-def _method_rows(tables: Tables) -> pd.DataFrame:
-    points = comparable_series(tables.of("points", experiment="fruc"), "method")
-    if points["sequence"].nunique() < 2:
-        return points[:0]
-    return _choose_per_sequence(
-        points, lambda rows: shortest_distance_points(best_quality_points(rows))
-    )
-
-
-def _draw_methods(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
-    rows = _method_rows(tables)
-    factors = " or ".join(f"{factor:g}" for factor in rows["distance"].unique())
-    title = f"FRUC methods, D = {factors}, {_qualities_label(rows)}"
-    _draw_dot_plot(figure, title, rows, "value", rows["method"], EXPERIMENTS["fruc"].axis_label)
-    return PlotNotes("The methods on each sequence, at the smallest factor. Left is better.", rows)
-
-
-def _encoder_rows(tables: Tables) -> pd.DataFrame:
-    return shortest_distance_points(tables.of("bd_rate").dropna(subset="bd_rate_pct"))
-
-
-def overlap_warning(deltas: pd.DataFrame) -> str:
-    """Return a sentence on the BD-rates whose curves share little of their range, if any do."""
-    narrow = deltas[deltas["overlap_db"] < LEAST_OVERLAP_DB]
-    if narrow.empty:
-        return ""
-    return (
-        f" Warning: in {len(narrow)} of {len(deltas)} comparisons the curves overlap by less than "
-        f"{LEAST_OVERLAP_DB} dB, down to {narrow['overlap_db'].min():.1f} dB. Add rates."
-    )
-
-
-def _draw_encoders(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
-    rows = _encoder_rows(tables)
-    if rows["bd_rate_frame_mean_pct"].notna().all():
-        column = "bd_rate_frame_mean_pct"
-        psnr = "the frames' mean PSNR"
-    else:
-        column = "bd_rate_pct"
-        psnr = "the PSNR of the pooled MSE"
-    labels = rows["encoder"] + " against " + rows["anchor"]
-    title = f"Encoders, distance {rows['distance'].iloc[0]:g}"
-    axes = _draw_dot_plot(figure, title, rows, column, labels, f"BD-rate (%), by {psnr}")
-    axes.locator_params("x", nbins=5)
-    axes.axvline(0, color="#444444", linewidth=0.6)
-    caption = (
-        f"The extra bits that each encoder needs for equal quality, by {psnr}. Left is better."
-    )
-    return PlotNotes(caption + overlap_warning(rows), rows)
-
-
-def _if_any(rows: Callable[[Tables], pd.DataFrame]) -> Callable[[Tables], list[Keys]]:
-    return lambda tables: [{}] if len(rows(tables)) else []
-
-
-DISTANCES_BY_SEQUENCE = PlotKind(
-    "compare_sequences", _experiments_to_compare, _draw_distances, ("points",), spans_sequences=True
-)
-METHODS_BY_SEQUENCE = PlotKind(
-    "compare_methods", _if_any(_method_rows), _draw_methods, ("points",), spans_sequences=True
-)
-ENCODERS_BY_SEQUENCE = PlotKind(
-    "compare_encoders", _if_any(_encoder_rows), _draw_encoders, ("bd_rate",), spans_sequences=True
 )

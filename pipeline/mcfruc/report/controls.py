@@ -7,6 +7,7 @@ from typing import Any
 
 from mcfruc.common.spelling import flag
 from mcfruc.report.parameter_sheets import ParameterSheet
+from mcfruc.report.repeat import program
 from mcfruc.results.manifest import Manifest
 
 _ROUNDING_NOISE = 1 / 12
@@ -67,7 +68,7 @@ def _describe(truth: Mapping[str, Any]) -> str:
 
 
 def _command(file: str, truth: Mapping[str, Any]) -> str:
-    words = ["mcfruc", "synth", f"./{file}"]
+    words = [*program(), "synth", f"./{file}"]
     for name, value in truth.items():
         if isinstance(value, list):
             separator = "x" if name == "size" else ","

@@ -1,6 +1,6 @@
 """The tables that figures and the page are made from."""
 
-from collections import defaultdict
+import tempfile
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from mcfruc.common.errors import InputError
-from mcfruc.fit.models.protocol import FitContext
+from mcfruc.common.parallel import ProcessPool, available_cores
 from mcfruc.fit.series import Series, read_series, read_with_common_names
-from mcfruc.fit.verdict import TOO_LITTLE
-from mcfruc.results.manifest import Manifest, read_manifest
+from mcfruc.fit.stage import write_fits
+from mcfruc.results.main_series import Keys, main_series
+from mcfruc.results.manifest import Manifest, needs_migration, read_manifest
 from mcfruc.results.rates import cell_rates
 from mcfruc.results.rows import ClaimRow
 from mcfruc.results.schema import (
@@ -22,32 +23,48 @@ from mcfruc.results.schema import (
     COLUMNS,
     EXPERIMENTS,
     PAPER_MODEL,
-    PAPER_SEARCH,
     SERIES,
-    WHOLE_PICTURE,
+    UNDECIDED,
     series_label,
 )
 from mcfruc.results.summary import intra_ranges
-from mcfruc.results.tables import ROUNDING, SeriesRows, read_table, rows_by_series, sort_as_run
+from mcfruc.results.tables import (
+    ROUNDING,
+    SeriesRows,
+    copy_measurements,
+    has_table,
+    read_table,
+    read_tables,
+    rows_by_series,
+    sort_as_run,
+    table_path,
+)
 
-Keys = dict[str, str]
-"""Values of the series columns: all of them for one series, or some for a group."""
-
-_REQUIRED_TABLES = ("sequences", "points", "fits", "fit_quality", "claims")
-_ACF_TABLES = ("coding_acf", "acf_quality")
-_OPTIONAL_TABLES = ("coding", "fruc", "innovation", "error_budget", "checks", "bd_rate", "pictures")
+_REQUIRED_TABLES = (
+    "sequences",
+    "points",
+    "fits",
+    "fit_quality",
+    "claims",
+    "parameters",
+    "formula_range",
+)
+_OPTIONAL_TABLES = (
+    *EXPERIMENTS,
+    "innovation",
+    "coding_acf",
+    "acf_quality",
+    "error_budget",
+    "checks",
+    "bd_rate",
+    "pictures",
+)
 _FRAME_COLUMNS = (*SERIES, "distance", "target_bpp", "qp", "crf", "frame", "value")
 
 
 def kind_label(keys: Keys) -> str:
     """Name a series without its sequence, as in `coding drop/x264`."""
     return series_label(*(keys[column] for column in SERIES[1:]))
-
-
-def kinds_label(rows: pd.DataFrame) -> str:
-    """Name every kind of series that these rows are of."""
-    kinds = rows[list(SERIES[1:])].drop_duplicates().to_dict("records")
-    return " and ".join(map(kind_label, kinds))
 
 
 @dataclass(frozen=True)
@@ -114,30 +131,16 @@ class Tables:
         return list(self.tables["points"][list(SERIES)].drop_duplicates().to_dict("records"))
 
     @cached_property
-    def primary_series(self) -> list[Keys]:
-        """The series that stands for each sequence and experiment in summaries.
+    def main_series(self) -> list[Keys]:
+        """The series that stands for each sequence and experiment."""
+        return main_series(self.series)
 
-        For coding it scores the whole picture if any series does. Of FRUC's methods it is the
-        paper's, or else the last, since the first ones ignore motion.
-        """
-        groups: dict[tuple[str, str], list[Keys]] = defaultdict(list)
-        for keys in self.series:
-            groups[keys["sequence"], keys["experiment"]].append(keys)
-        chosen = []
-        for group in groups.values():
-            names = [keys["estimator"] or keys["method"] for keys in group]
-            preferred = [PAPER_SEARCH] if group[0]["method"] else [WHOLE_PICTURE, PAPER_SEARCH]
-            available = [name for name in preferred if name in names]
-            best = available[0] if available else names[-1]
-            chosen.append(group[names.index(best)])
-        return chosen
-
-    def other_series(self, primary: Keys) -> list[Keys]:
-        """List the other series of a primary series' sequence and experiment."""
+    def other_series(self, main: Keys) -> list[Keys]:
+        """List the other series of a main series' sequence and experiment."""
         return [
             keys
-            for keys in self.by_sequence[primary["sequence"]].series
-            if keys["experiment"] == primary["experiment"] and keys != primary
+            for keys in self.by_sequence[main["sequence"]].series
+            if keys["experiment"] == main["experiment"] and keys != main
         ]
 
     def claim(self, series: Keys, claim: str) -> ClaimRow | None:
@@ -146,71 +149,61 @@ class Tables:
 
     def verdict(self, series: Keys, claim: str) -> str:
         row = self.claim(series, claim)
-        return row.verdict if row else TOO_LITTLE
+        return row.verdict if row else UNDECIDED
 
-    def contrary_series(self, primary: Keys, claim: str) -> list[Keys]:
-        """List the other series that decide a claim otherwise than their primary series does."""
-        agreeing = (self.verdict(primary, claim), TOO_LITTLE)
+    def contrary_series(self, main: Keys, claim: str) -> list[Keys]:
+        """List the other series that decide a claim otherwise than their main series does."""
+        agreeing = (self.verdict(main, claim), UNDECIDED)
         return [
-            keys for keys in self.other_series(primary) if self.verdict(keys, claim) not in agreeing
+            keys for keys in self.other_series(main) if self.verdict(keys, claim) not in agreeing
         ]
 
     @cached_property
     def intra_ranges(self) -> dict[tuple[str, ...], str]:
         return intra_ranges(self.of("coding"))
 
-    def of_primary_series(self, name: str, **keys: object) -> pd.DataFrame:
-        return self.of(name, **keys).merge(pd.DataFrame(self.primary_series), on=list(SERIES))
+    def of_main_series(self, name: str, **keys: object) -> pd.DataFrame:
+        return self.of(name, **keys).merge(pd.DataFrame(self.main_series), on=list(SERIES))
 
 
 @dataclass(frozen=True)
 class ReportData:
     """A results folder, as the report reads it."""
 
-    folder: Path
     manifest: Manifest
     tables: Tables
     measured: list[Series]
-    has_outdated_fits: bool
-    """Whether an earlier release made the fits."""
-
-    @cached_property
-    def contexts(self) -> dict[tuple[str, ...], FitContext]:
-        """Each series' context, by the values of its series columns."""
-        return {tuple(series.keys.values()): series.context for series in self.measured}
-
-
-def read_tables(folder: Path, *names: str) -> Tables:
-    """Read some tables of a folder that has just been fitted, with none of the report's checks."""
-    return Tables({name: read_table(folder, name) for name in names}, {})
 
 
 def read_report_data(folder: Path) -> ReportData:
+    """Read a fitted folder. One of an earlier format is fitted anew, and is not changed."""
     manifest = read_manifest(folder)
+    if not needs_migration(folder):
+        return _read_fitted(folder, manifest)
+    with tempfile.TemporaryDirectory() as name, ProcessPool(available_cores()) as pool:
+        write_fits(folder, Path(name), manifest, pool)
+        copy_measurements(folder, Path(name), manifest)
+        return _read_fitted(Path(name), manifest)
+
+
+def _read_fitted(folder: Path, manifest: Manifest) -> ReportData:
     measured = list(read_series(folder, manifest["fit"], frames=False))
-    names = list(_REQUIRED_TABLES)
-    has_acf = (folder / "coding_acf.csv").exists()
-    if has_acf:
-        names += _ACF_TABLES
-    names += [name for name in _OPTIONAL_TABLES if (folder / f"{name}.csv").exists()]
-    tables = {name: read_table(folder, name) for name in names}
-    if has_acf and tables["coding_acf"].duplicated([*CODING_KEYS, "k", "l"]).any():
+    tables = {name: read_table(folder, name) for name in _REQUIRED_TABLES}
+    tables |= read_tables(folder, _OPTIONAL_TABLES)
+    if "coding_acf" in tables and tables["coding_acf"].duplicated([*CODING_KEYS, "k", "l"]).any():
         raise InputError(
-            f"{folder / 'coding_acf.csv'}: it has a lag twice. Delete one of the rows."
+            f"{table_path(folder, 'coding_acf')}: it has a lag twice. Delete one of the rows."
         )
     frames = [
         read_with_common_names(folder, experiment, f"{experiment}_frames")[list(_FRAME_COLUMNS)]
         for experiment in EXPERIMENTS
-        if (folder / f"{experiment}_frames.csv").exists()
+        if has_table(folder, f"{experiment}_frames")
     ]
     if frames:
         tables["frames"] = pd.concat(frames)
     for name in tables.keys() & {"sequences", "innovation", "frames", "coding_acf", *EXPERIMENTS}:
         tables[name] = sort_as_run(manifest, tables[name])
     cuts = {name: facts.get("cuts", []) for name, facts in manifest["sequences"].items()}
-    has_outdated_fits = BEST_FIT not in set(tables["fit_quality"]["model"])
-    if has_outdated_fits:
-        tables |= _in_todays_terms(tables)
     if not _are_fits_current(tables, measured):
         raise InputError(
             f"{folder}: its measured tables have changed since they were fitted. "
@@ -222,25 +215,11 @@ def read_report_data(folder: Path) -> ReportData:
         tables["pictures"] = _drop_stale_pictures(tables["pictures"], tables["points"])
     unmeasured = set(tables["sequences"]["sequence"]) - set(tables["points"]["sequence"])
     shown = Tables(tables, cuts).without(unmeasured)
-    return ReportData(folder, manifest, shown, measured, has_outdated_fits)
-
-
-def _in_todays_terms(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """Restate the fits of a release whose `paper` was the best fit. Drop their σq², σw² and γ."""
-    fits = tables["fits"]
-    restated = {
-        "points": tables["points"].assign(best_fit=tables["points"][PAPER_MODEL], paper=np.nan),
-        "fit_quality": tables["fit_quality"].replace({"model": {PAPER_MODEL: BEST_FIT}}),
-        "fits": fits[~fits["parameter"].isin(["innovation_variance", "basic_noise", "gamma"])],
-    }
-    if "checks" in tables:
-        checks = tables["checks"]
-        restated["checks"] = checks[~checks["check"].isin(["border_share", "innovation_ratio"])]
-    return restated
+    return ReportData(manifest, shown, measured)
 
 
 def _sort_points(points: pd.DataFrame, series: list[tuple[str, ...]]) -> pd.DataFrame:
-    """Sort points as the fits wrote them, since their order picks the primary series."""
+    """Sort points as the fits wrote them, whatever a spreadsheet has made of their order."""
     rank = pd.MultiIndex.from_tuples(series).get_indexer(points.set_index(list(SERIES)).index)
     # `lexsort` sorts by its last key first.
     order = np.lexsort((points["bpp"], cell_rates(points), points["distance"], rank))
@@ -272,8 +251,7 @@ def _are_fits_current(tables: dict[str, pd.DataFrame], measured: list[Series]) -
     cited = papers.set_index([*SERIES, "parameter"])["value"].to_dict()
     for series in measured:
         key = tuple(series.keys.values())
-        # Every release has fitted these two models.
-        if not {(*key, BEST_FIT), (*key, "extended")} <= fitted_models:
+        if (*key, BEST_FIT) not in fitted_models:
             return False
         for name in ("innovation_variance", "basic_noise"):
             now = getattr(series.innovation, name).value

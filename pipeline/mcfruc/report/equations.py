@@ -29,11 +29,7 @@ SYMBOLS = {
     "displacement_exponent": "p",
     "masking_exponent": "n₀",
     "compression_gain": "g",
-    "motion_error": "b",
-    "distance_exponent": "p",
     "noise_floor": "w₀",
-    "alpha": "α",
-    "beta": "β",
 }
 _AS_PYTHON = {
     "σv²(1−ρ)": "(σv²·(1−ρ))",

@@ -2,48 +2,24 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
-from mcfruc.report.axes import best_quality_points
-from mcfruc.report.comparison_plots import comparable_series, overlap_warning
-from mcfruc.report.data import Tables, kinds_label
-from mcfruc.report.wording import median_of
+from mcfruc.report.data import Tables
+from mcfruc.report.wording import describe_kinds, median_of
 from mcfruc.results.schema import CODING_KEYS, SERIES
 from mcfruc.results.summary import percent
 
 
 def further_findings(tables: Tables) -> Iterator[str]:
     """Yield the sentences of the section "More findings"."""
-    moving = tables.without_still_sequences()
-    yield from _best_method(moving)
-    yield from _motion_share(moving)
+    yield from _motion_share(tables.without_still_sequences())
     yield from _compression_laws(tables)
     yield from _residual_correlation(tables)
-    yield from _bd_rates(tables)
-
-
-def _best_method(tables: Tables) -> Iterator[str]:
-    """Yield a sentence on the best FRUC method, if there are several to compare."""
-    points = comparable_series(tables.of("points", experiment="fruc"), "method")
-    if points.empty:
-        return
-    best = pd.concat(best_quality_points(rows) for _, rows in points.groupby("sequence"))
-    errors = best.pivot_table("value", ["sequence", "distance"], "method")
-    errors = errors.where(errors > 0).dropna()
-    if errors.empty or len(errors.columns) < 2:
-        return
-    decibels = (10 * np.log10(errors)).mean().sort_values()
-    winner, runner_up = decibels.index[:2]
-    yield (
-        f"Of the FRUC methods, {winner} has the least error at the highest quality: "
-        f"on average {decibels[runner_up] - decibels[winner]:.2f} dB less than {runner_up}."
-    )
 
 
 def _motion_share(tables: Tables) -> Iterator[str]:
     """Yield a sentence on the share of the FRUC error that wrong motion causes, if known."""
-    budget = tables.of_primary_series("error_budget").query("bpp.isna() and mse > 0")
+    budget = tables.of_main_series("error_budget").query("bpp.isna() and mse > 0")
     if budget.empty:
         return
     # One method and the same sequences at both ends, or the change could come from either.
@@ -79,7 +55,7 @@ def _compression_laws(tables: Tables) -> Iterator[str]:
 
 def _residual_correlation(tables: Tables) -> Iterator[str]:
     """Yield a sentence on the correlation of neighbouring residual pixels, if it was measured."""
-    lags = tables.of("coding_acf", l=0).merge(pd.DataFrame(tables.primary_series))
+    lags = tables.of("coding_acf", l=0).merge(pd.DataFrame(tables.main_series))
     if lags.empty:
         return
 
@@ -90,22 +66,9 @@ def _residual_correlation(tables: Tables) -> Iterator[str]:
     correlations = (at_lag(1) / variances.where(variances > 0)).dropna()
     if correlations.empty:
         return
+    kinds = describe_kinds(keys for keys in tables.main_series if keys["estimator"])
     measured, modelled = correlations.median()
     yield (
         f"Neighbouring residual pixels correlate by {measured:.2f}, where the paper's "
-        f"full model gives {modelled:z.2f} (medians over the cells of {kinds_label(lags)})."
+        f"formula gives {modelled:z.2f} (medians over all distances and rates of {kinds})."
     )
-
-
-def _bd_rates(tables: Tables) -> Iterator[str]:
-    """Yield a sentence for each encoder that has a BD-rate."""
-    deltas = tables.of("bd_rate").dropna(subset="bd_rate_pct")
-    for (anchor, encoder), rows in deltas.groupby(["anchor", "encoder"], sort=False):
-        figures = [f"{rows['bd_rate_pct'].median():+.0f}% by the PSNR of the pooled MSE"]
-        frame_mean = rows["bd_rate_frame_mean_pct"]
-        if frame_mean.notna().all():  # Otherwise the two medians would be of different curves.
-            figures.append(f"{frame_mean.median():+.0f}% by the frames' mean PSNR, as JVET has it")
-        yield (
-            f"The BD-rate of {encoder} against {anchor} is {', and '.join(figures)} (the median "
-            f"over sequences and distances). Below 0, it needs fewer bits.{overlap_warning(rows)}"
-        )

@@ -1,66 +1,61 @@
-"""The parts of the pages: templates, formatted numbers and embedded images."""
+"""The parts of the pages: templates, formatted numbers and figures."""
 
 import base64
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, partial
-from pathlib import Path
+from functools import cache
+from itertools import accumulate
 
 import jinja2
 import PIL.Image
 from markupsafe import Markup, escape
 
-from mcfruc.common.files import file_sha256
-from mcfruc.report.data import Keys, ReportData, kind_label
 from mcfruc.report.equations import typeset
-from mcfruc.report.verdicts import CLAIMS, verdict_word
+from mcfruc.report.verdicts import CLAIMS
 from mcfruc.report.wording import (
     claim_number,
+    describe_range,
+    describe_series,
     format_count,
     format_interval,
     format_number,
     format_parameter,
     with_interval,
 )
-from mcfruc.results.cache import CachedCalls
-from mcfruc.results.folder import is_inside
+from mcfruc.results.main_series import Keys
 from mcfruc.results.rows import ParameterRow
-from mcfruc.results.schema import PICTURES, series_stem
+from mcfruc.results.schema import series_stem
 from mcfruc.results.summary import percent
 
-LARGEST_PAGE = 24_000_000
-"""The size in bytes beyond which a page leaves images out."""
-_LONGEST_SIDE = 720
-"""The page's copy of a picture is shrunk to this many pixels, about the width of its column."""
-_TAG_BYTES = 600
-"""The markup around an embedded image takes about this many bytes."""
-_GREY_QUALITY = 88
-"""The JPEG quality of a grey picture, whose fine errors must stay visible."""
-_COLOUR_QUALITY = 75
-"""A coloured picture takes more bytes, so it gets JPEG's usual quality."""
+_MOST_EMBEDDED_BYTES = 15_000_000
+"""With base64 and its text, a page then stays near the size that mail allows."""
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True)
 class Image:
-    """An encoded image that a page can embed."""
+    """A PNG figure as a page shows it."""
 
-    data: bytes
-    kind: str
+    address: str
     width: int
     height: int
-    is_shown: bool = False
 
     @classmethod
-    def of(cls, data: bytes) -> "Image":
+    def of(cls, data: bytes, address: str = "") -> "Image":
+        """Embed the figure, or else refer to the file at `address`."""
         with PIL.Image.open(io.BytesIO(data)) as image:
-            return cls(data, str(image.format).lower(), *image.size)
+            embedded = f"data:image/png;base64,{base64.b64encode(data).decode()}"
+            return cls(address or embedded, *image.size)
 
-    @property
-    def address(self) -> str:
-        return f"data:image/{self.kind};base64,{base64.b64encode(self.data).decode()}"
+
+def page_images(files: Mapping[str, bytes]) -> dict[str, Image]:
+    """Embed the first figures. Those that would make the page too large stay files beside it."""
+    sizes = accumulate(map(len, files.values()))
+    return {
+        name: Image.of(data, "" if size <= _MOST_EMBEDDED_BYTES else name)
+        for (name, data), size in zip(files.items(), sizes, strict=True)
+    }
 
 
 def _format_fit(row: ParameterRow) -> str:
@@ -79,9 +74,19 @@ def _format_formula(text: str) -> Markup:
     return Markup(re.sub(r"σ([vqwΔ])", r"σ<sub>\1</sub>", str(escape(text))))
 
 
-def _with_code(text: str) -> Markup:
-    """Set the parts of a sentence that stand between backticks as code."""
-    return Markup(re.sub(r"`([^`]*)`", r"<code>\1</code>", str(escape(text))))
+@jinja2.pass_context
+def _format_advice(context: jinja2.runtime.Context, text: str) -> Markup:
+    """Format a reason or a remedy. Options between backticks become a whole command."""
+    command = context.get("rerun_command", "")
+    parts = []
+    for place, part in enumerate(text.split("`")):
+        if place % 2 == 0:
+            parts.append(_format_formula(part))
+        elif command and part.startswith("--"):
+            parts.append(Markup('<code class="remedy">{} {}</code>').format(command, part))
+        else:
+            parts.append(Markup("<code>{}</code>").format(part))
+    return Markup().join(parts)
 
 
 def _with_break_points(name: str) -> Markup:
@@ -111,11 +116,11 @@ def _environment() -> jinja2.Environment:
         interval=format_interval,
         fit=_format_fit,
         parameter=format_parameter,
-        verdict_word=verdict_word,
-        series_label=kind_label,
+        series_words=describe_series,
+        range=describe_range,
         anchor=series_anchor,
         formula=_format_formula,
-        code=_with_code,
+        advice=_format_advice,
         typeset=typeset,
         sentence=lambda text: text[:1].upper() + text[1:],
         name=_with_break_points,
@@ -126,42 +131,3 @@ def _environment() -> jinja2.Environment:
 
 def render_template(template: str, **values: object) -> str:
     return _environment().get_template(template).render(**values)
-
-
-def show_what_fits(groups: Iterable[Sequence[Image]], spare_bytes: int) -> None:
-    """Mark groups of images as shown, in order, until `spare_bytes` are used up.
-
-    Each group is shown whole or not at all.
-    """
-    for group in groups:
-        # Base64 takes four bytes for every three.
-        spare_bytes -= sum(len(image.data) * 4 // 3 + _TAG_BYTES for image in group)
-        for image in group:
-            image.is_shown = spare_bytes >= 0
-
-
-def picture_calls(data: ReportData) -> Iterator[CachedCalls]:
-    """Yield a call for each sequence that makes small copies of its pictures.
-
-    A picture that has been deleted is left out, as is a name that leads out of pictures/.
-    """
-    for _, rows in data.tables.of("pictures").groupby("sequence", sort=False):
-        names = sorted(set(rows[list(PICTURES)].to_numpy().ravel()))
-        paths = {name: data.folder / name for name in names if name.startswith("pictures/")}
-        paths = {name: path for name, path in paths.items() if is_inside(name) and path.is_file()}
-        hashes = {name: file_sha256(path) for name, path in paths.items()}
-        yield CachedCalls(("small pictures", hashes), [partial(_small_copies, paths)])
-
-
-def _small_copies(paths: dict[str, Path]) -> dict[str, bytes]:
-    copies = {}
-    for name, path in paths.items():
-        with suppress(OSError), PIL.Image.open(path) as image:
-            image.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE))
-            packed = io.BytesIO()
-            if image.mode == "L":
-                image.save(packed, "JPEG", quality=_GREY_QUALITY)
-            else:
-                image.convert("RGB").save(packed, "JPEG", quality=_COLOUR_QUALITY)
-            copies[name] = packed.getvalue()
-    return copies

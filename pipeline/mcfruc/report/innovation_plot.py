@@ -4,8 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mcfruc.report.axes import PlotKind, PlotNotes, figure_title, set_distance_axis
-from mcfruc.report.data import Keys, Tables
+from mcfruc.report.data import Tables
 from mcfruc.report.style import DASHED, curve_style, lay_out
+from mcfruc.results.main_series import Keys
 from mcfruc.results.schema import EXPERIMENTS, PAPER_MODEL
 
 

@@ -1,13 +1,12 @@
-"""The two LaTeX tables. Each needs no package, and names the series that it does not show."""
+"""The two LaTeX tables. Neither needs a package."""
 
 import re
 from collections.abc import Iterable
 
-from mcfruc.report.data import Tables, kind_label
 from mcfruc.report.parameter_sheets import ParameterSheet
 from mcfruc.report.summary import Summary, SummaryBlock
-from mcfruc.report.wording import format_list, format_parameter
-from mcfruc.results.schema import OUR_MODEL, PAPER_MODEL
+from mcfruc.report.wording import format_interval, format_list, format_parameter_value
+from mcfruc.results.quantities import MEAN_SLOPE, PER_FRAME
 
 _SPELLINGS = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
@@ -24,20 +23,28 @@ _SPELLINGS = {
     "σq²": r"$\sigma_q^2$",
     "σw²": r"$\sigma_w^2$",
     "²": r"$^2$",
-    "n₀": r"$n_0$",
-    "q₀": r"$q_0$",
-    "w₀": r"$w_0$",
+    "“": "``",
+    "”": "''",
     "ρ": r"$\rho$",
     "α": r"$\alpha$",
     "β": r"$\beta$",
     "γ": r"$\gamma$",
-    "λ": r"$\lambda$",
 }
 _SPECIAL = re.compile("|".join(map(re.escape, _SPELLINGS)))
 _NEGATIVE = re.compile(r"(?<![\w.])-(?=\d)")
 
-_PARAMETER_NOTE_WIDTH = "11cm"
-"""This is narrower than the text of LaTeX's article class, which is 12.1 cm wide."""
+_MEANINGS = {
+    "image_variance": "picture variance",
+    "image_rho": "pixel correlation",
+    PER_FRAME: "innovation",
+    "basic_noise": "noise",
+    "gamma": "motion error factor",
+    "alpha": "rate exponent",
+    "beta": "distortion at 1 bpp",
+}
+
+_COLUMN_WIDTH = "7.6cm"
+"""A column of LaTeX's article class is 8.1 cm wide, and one of an IEEE journal 8.9 cm."""
 _SUMMARY_NOTE_WIDTH = r"0.9\linewidth"
 
 
@@ -56,44 +63,42 @@ def _spanning(columns: int, alignment: str, text: str) -> str:
 
 def _note(columns: int, width: str, sentences: Iterable[str]) -> str:
     text = _escape(" ".join(sentences))
-    return _row([_spanning(columns, f"p{{{width}}}", rf"\raggedright\footnotesize {text}")])
+    return _row(
+        [_spanning(columns, f"@{{}}p{{{width}}}@{{}}", rf"\raggedright\footnotesize {text}")]
+    )
 
 
 def _not_shown(labels: list[str]) -> str:
     return f"Not shown, but in fits.csv: {format_list(labels)}." if labels else ""
 
 
-def parameters_latex(sheets: list[ParameterSheet], tables: Tables) -> str:
-    """Format parameters.csv as a `tabular` for each sequence, so that pages can break between."""
-    tabulars = []
-    for sheet in sheets:
-        labels = map(kind_label, tables.by_sequence[sheet.sequence].series)
-        left_out = [label for label in labels if label not in sheet.sources]
-        tabulars.append(_parameter_tabular(sheet, left_out))
-    heading = "% The rows of parameters.csv, which says why a value is missing.\n"
-    return heading + "\\par\\medskip\n".join(tabulars)
+def parameters_latex(sheets: list[ParameterSheet]) -> str:
+    """Format the paper's parameters as a `tabular` for each sequence, as wide as one column."""
+    heading = "% The paper's parameters. parameters.csv says why a value is missing.\n"
+    return heading + "\\par\\medskip\n".join(map(_parameter_tabular, sheets))
 
 
-def _parameter_tabular(sheet: ParameterSheet, left_out: list[str]) -> str:
-    columns = 3
+def _parameter_tabular(sheet: ParameterSheet) -> str:
+    columns = 4
     lines = [
-        rf"\noindent\begin{{tabular}}{{{'l' * columns}}}",
+        r"\noindent\begin{tabular}{@{}l@{\hspace{0.6em}}lrr@{}}",
         r"\hline",
-        _row([_spanning(columns, f"p{{{_PARAMETER_NOTE_WIDTH}}}", _escape(sheet.sequence))]),
+        _row([_spanning(columns, f"@{{}}p{{{_COLUMN_WIDTH}}}@{{}}", _escape(sheet.sequence))]),
+        _row(["", "", "value", r"95\% interval"]),
+        r"\hline",
     ]
-    for model, title in ((PAPER_MODEL, "the paper's model"), (OUR_MODEL, f"{OUR_MODEL} model")):
-        lines += [r"\hline", _row(["", title, "unit"]), r"\hline"]
-        for line in sheet.lines_of(model):
-            value = _parameter_cell(format_parameter(line.row))
-            unit = line.quantity.unit.replace("code values²", "").strip()
-            lines.append(_row([_escape(line.quantity.symbol), value, _escape(unit)]))
-    sentences = [
-        "Variances, q₀, w₀ and β are in 8-bit code values². Brackets hold 95% intervals, and a "
-        "dash is not determined.",
-        *(f"From {source}: {format_list(symbols)}." for source, symbols in sheet.sources.items()),
-        _not_shown(left_out),
-    ]
-    lines += [r"\hline", _note(columns, _PARAMETER_NOTE_WIDTH, sentences), r"\end{tabular}"]
+    sentences = ["Variances and β are in 8-bit code values², and σq² is per frame."]
+    for name, meaning in _MEANINGS.items():
+        line = sheet.lines[name]
+        value = format_parameter_value(line.row)
+        if line.row.status == MEAN_SLOPE:
+            meaning += "†"
+            sentences.append("†The mean slope of a curve that is not straight.")
+        if value == "-":
+            sentences.append("A dash is not determined by the data.")
+        numbers = map(_parameter_cell, (value, format_interval(line.row)))
+        lines.append(_row([_escape(line.quantity.symbol), _escape(meaning), *numbers]))
+    lines += [r"\hline", _note(columns, _COLUMN_WIDTH, dict.fromkeys(sentences)), r"\end{tabular}"]
     return "\n".join(lines) + "\n"
 
 
@@ -116,7 +121,8 @@ def summary_latex(summary: Summary) -> str:
     lines = [
         "% The error of the paper's formula with the video's parameters, and at its best fit.",
         "% Then the errors of our model and of the baseline at held-out distances.",
-        "% The claims: error falls with rate; that fall is convex; error is linear in distance.",
+        "% The claims: error falls with rate; that fall is convex; error is linear in distance;",
+        "% the residual is nearly white.",
         "% A dagger: another series of that sequence decides the claim otherwise.",
         rf"\begin{{tabular}}{{{alignment}}}",
         r"\hline",

@@ -1,4 +1,4 @@
-"""The figure of the page's first screen: the measurements under the paper's model."""
+"""The figure of several sequences on the page's first screen, under the paper's formula."""
 
 import numpy as np
 import pandas as pd
@@ -20,8 +20,10 @@ from mcfruc.report.axes import (
     shortest_distance_points,
     smooth,
 )
-from mcfruc.report.data import Keys, Tables, kinds_label
-from mcfruc.report.style import COLUMN, DASHED, curve_style, lay_out, plain_log_ticks
+from mcfruc.report.data import Tables
+from mcfruc.report.style import COLUMN, DASHED, curve_style, lay_out
+from mcfruc.report.wording import describe_kinds
+from mcfruc.results.main_series import Keys
 from mcfruc.results.rates import rate_levels
 from mcfruc.results.schema import EXPERIMENTS
 
@@ -34,13 +36,9 @@ def _draw_curve(axes: Axes, rows: pd.DataFrame, across: str, index: int, label: 
     style = curve_style(index)
     x = rows[across].to_numpy(float)
     draw_intervals(axes, x, rows, style["color"])
-    if across == "distance":
-        # A bend is hard to see without the straight line that it departs from.
-        ends = rows.iloc[[0, -1]]
-        axes.plot(ends[across], ends["value"], color=style["color"], linewidth=0.4)
     modelled = smooth(x, rows["formula"].to_numpy(float), across == "bpp")
     axes.plot(*modelled, color=style["color"], linestyle=DASHED, linewidth=0.9)
-    return axes.plot(x, rows["value"], linestyle="", label=label, **style)[0]
+    return axes.plot(x, rows["value"], label=label, **style)[0]
 
 
 def _draw_median(axes: Axes, curves: dict[str, pd.DataFrame], across: str) -> list[Line2D]:
@@ -64,7 +62,7 @@ def _draw_panel(
     axes.tick_params(labelsize=8, pad=1.5, length=2)
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
     if not curves:
-        axes.text(0.5, 0.5, "No rate was run.", ha="center", size=8, transform=axes.transAxes)
+        axes.text(0.5, 0.5, "No such points.", ha="center", size=8, transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])
         return []
     if len(names) > _MOST_NAMED:
@@ -78,11 +76,10 @@ def _draw_panel(
         top = max(rows[["value", "high"]].max(axis=None) for rows in curves.values())
     places = np.concatenate([rows[across] for rows in curves.values()])
     axes.set_ylim(0, 1.08 * top if top > 0 else 1)
+    axes.set_xlim(0, 1.06 * places.max())
     if across == "bpp":
-        axes.set(xscale="log", xlim=(places.min() / 1.3, places.max() * 1.3))
-        plain_log_ticks(axes.xaxis, *axes.get_xlim(), most_ticks=4)
+        axes.xaxis.set_major_locator(MaxNLocator(3))
     else:
-        axes.set_xlim(0, 1.06 * places.max())
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     return lines
 
@@ -94,7 +91,7 @@ def _judged_points(points: pd.DataFrame, memory: int) -> pd.DataFrame:
 
 
 def _draw_overview(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
-    points = tables.of_primary_series("points")
+    points = tables.of_main_series("points")
     formula = formula_column(points)
     points = points.assign(formula=points[formula])
     memory = int(tables.of("fits", parameter="memory")["value"].max())
@@ -112,8 +109,10 @@ def _draw_overview(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
             coded = coded_points(its_points)
             if len(coded):
                 by_rate[name] = shortest_distance_points(coded)
-            by_distance[name] = _judged_points(its_points, memory)
-            if by_distance[name]["compression_mse"].nunique() > 1:
+            judged = _judged_points(its_points, memory)
+            if len(judged):
+                by_distance[name] = judged
+            if judged["compression_mse"].nunique() > 1:
                 is_bent = True
         lines = _draw_panel(left, by_rate, "bpp", names)
         lines += _draw_panel(right, by_distance, "distance", names)
@@ -127,9 +126,8 @@ def _draw_overview(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
     for axes in grid[:, 0]:
         axes.yaxis.set_label_coords(-0.27 / (axes.get_position().width * COLUMN), 0.5)
     caption = (
-        f"Markers are measurements of {kinds_label(points)}. On the left they are at the shortest "
-        "distance. On the right they are at the highest quality, at the distances that the verdict "
-        "counts, and a thin straight line joins the ends."
+        f"Solid lines join the measurements of {describe_kinds(tables.main_series)}: on the left "
+        "at the shortest distance, and on the right at the highest quality."
     )
     if len(names) <= _MOST_NAMED:
         caption += " Bars are 95% intervals."
@@ -139,5 +137,10 @@ def _draw_overview(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
 
 
 OVERVIEW = PlotKind(
-    "overview", lambda _: [{}], _draw_overview, ("points", "fits"), spans_sequences=True
+    "overview",
+    lambda _: [{}],
+    _draw_overview,
+    ("points", "fits"),
+    spans_sequences=True,
+    is_saved=lambda tables, _: len(tables.by_sequence) > 1,  # One sequence has its panels.
 )

@@ -7,24 +7,21 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mcfruc.fit.claims import PAIR_RULE, judge_pair
+from mcfruc.fit.motion_claim import PAIR_RULE, judge_pair
 from mcfruc.fit.search_faults import search_fault
 from mcfruc.fit.verdict import Record
 from mcfruc.report.alt_text import describe_figure
-from mcfruc.report.axes import (
-    POINT_COLUMNS,
-    label_with_intra,
-    set_distance_axis,
-    set_value_axis,
-)
-from mcfruc.report.data import Keys, Tables, kinds_label, read_report_data
+from mcfruc.report.axes import POINT_COLUMNS, label_with_intra
+from mcfruc.report.data import Tables, read_report_data
 from mcfruc.report.html import Image, render_template
-from mcfruc.report.series_plots import draw_curves
-from mcfruc.report.style import RATE, encode_figure, lay_out, styled
+from mcfruc.report.panels import draw_panel, panel_points
+from mcfruc.report.style import encode_figure, lay_out, styled
+from mcfruc.report.wording import describe_series
 from mcfruc.results.folder import EVERY_FILE, staged
-from mcfruc.results.rates import KBPS, rate_levels, requested_rates
+from mcfruc.results.main_series import Keys
+from mcfruc.results.rates import rate_levels, requested_rates
 from mcfruc.results.rows import ClaimRow
-from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY, SERIES
+from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY, KBPS_RUN, PAPER_MODEL, SERIES
 from mcfruc.results.tables import csv_text
 
 FOLDER = "figures"
@@ -116,7 +113,7 @@ class _RunVerdicts:
     trend: str
     """A sentence on how many rates have an error that rises with distance. It may be empty."""
     claims: dict[str, list[ClaimRow]]
-    """The rows of claims.csv by their series' label, with the primary series first."""
+    """The rows of claims.csv by their series' label, with the main series first."""
 
 
 @dataclass(frozen=True)
@@ -140,39 +137,28 @@ def _draw_panel(
     figure: Figure, title: str, axis: str, conditions: list[_Condition]
 ) -> pd.DataFrame:
     """Draw a row of axes for each condition, such as `equal bpp`. Return the plotted points."""
-    grid = figure.subplots(len(conditions), sharey=True, squeeze=False)[:, 0]
+    grid = figure.subplots(len(conditions), squeeze=False)[:, 0]
     parts = []
     legends = []
     for axes, (condition, points) in zip(grid, conditions, strict=True):
-        points = points.assign(kbps=points["bpp"] * points["target_kbps"] / points["target_bpp"])
-        if axis == "distance":
-            across = "distance"
-            set_distance_axis(axes, points)
-        else:
-            across = "kbps" if requested_rates(points).unit == KBPS else "bpp"
-            label = RATE if across == "bpp" else "Achieved rate (kbit/s)"
-            axes.set(xlabel=label, xlim=(0, 1.04 * points[across].max()))
-        axes.set(title=condition, ylabel=EXPERIMENTS[points["experiment"].iloc[0]].axis_label)
-        legends.append(draw_curves(axes, points.sort_values(across), across, {}))
-        parts.append(
-            points[[*POINT_COLUMNS, "kbps", "value", "low", "high"]].assign(condition=condition)
-        )
-    table = pd.concat(parts)
-    set_value_axis(grid[0], table, widest_linear=float("inf"))
+        legends.append(draw_panel(axes, points, axis))
+        axes.set_title(condition)
+        plotted = points[[*POINT_COLUMNS, "kbps", "value", "low", "high", PAPER_MODEL]]
+        parts.append(plotted.assign(condition=condition))
     # The rows share their distances, which the legend names once. Their rates differ.
     legend = {line.get_label(): line for lines in legends for line in lines}
     lay_out(figure, title, list(legend.values()), height=1.8, gap=0.75, above=0.17)
-    return table
+    return pd.concat(parts)
 
 
-def _primary_series(run: Tables, sequence: str, experiment: str) -> Keys | None:
+def _main_series(run: Tables, sequence: str, experiment: str) -> Keys | None:
     wanted = {"sequence": _SEQUENCES[sequence], "experiment": experiment}
-    return next((keys for keys in run.primary_series if wanted.items() <= keys.items()), None)
+    return next((keys for keys in run.main_series if wanted.items() <= keys.items()), None)
 
 
 def _points(run: Tables, sequence: str, experiment: str, inter_only: bool) -> pd.DataFrame:
-    """Return the points of the primary series, or of the inter-only series beside it."""
-    keys = _primary_series(run, sequence, experiment)
+    """Return the points of the main series, or of the inter-only series beside it."""
+    keys = _main_series(run, sequence, experiment)
     if keys and inter_only:
         keys = next((k for k in run.other_series(keys) if k["estimator"] == INTER_ONLY), None)
     return run.of("points", **keys) if keys else run.of("points")[:0]
@@ -199,7 +185,9 @@ def _trend_sentence(points: pd.DataFrame) -> str:
 def _panel_points(panel: PaperPanel, run: Tables, inter_only: bool) -> pd.DataFrame:
     """Return the points that a panel shows, which are either all coded or all uncompressed."""
     points = _points(run, panel.sequence, panel.experiment, inter_only)
-    return points[points["bpp"].isna() == panel.is_uncompressed].sort_values("distance")
+    if points.empty:
+        return points
+    return panel_points(points[points["bpp"].isna() == panel.is_uncompressed], panel.axis)
 
 
 def _write_figure(
@@ -213,10 +201,9 @@ def _write_figure(
             conditions.append(_Condition(_condition(points), points))
     if not conditions:
         return None
-    series = kinds_label(conditions[0].points)
+    series = describe_series(conditions[0].points.iloc[0].to_dict())
     stem = panel.stem
     if inter_only:
-        series += ", without intra blocks"
         stem += "_inter_only"
     title = f"Fig. {panel.number}, {panel.sequence.replace('_', ' ')}: {series}"
     with styled():
@@ -230,15 +217,15 @@ def _write_figure(
 
 def _verdicts(panel: PaperPanel, run: Tables) -> _RunVerdicts | None:
     """Collect every series' verdicts on a panel's claims. Return None if the run has none."""
-    primary = _primary_series(run, panel.sequence, panel.experiment)
+    main = _main_series(run, panel.sequence, panel.experiment)
     points = _panel_points(panel, run, inter_only=False)
-    if not primary or points.empty:
+    if not main or points.empty:
         return None
     claims = {
         label_with_intra(run, keys): [
             row for row in run.rows("claims", keys) if row.claim in _CLAIMS[panel.axis]
         ]
-        for keys in (primary, *run.other_series(primary))
+        for keys in (main, *run.other_series(main))
     }
     trend = _trend_sentence(points) if panel.axis == "distance" else ""
     return _RunVerdicts(_condition(points), trend, claims)
@@ -266,7 +253,7 @@ def _pair_row(run: Tables, more_motion: str, less_motion: str, experiment: str) 
     def judge(inter_only: bool) -> Record:
         pair = [_points(run, name, experiment, inter_only) for name in (more_motion, less_motion)]
         series = pd.concat(pair)[list(SERIES)].drop_duplicates()
-        return search_fault(measured.merge(series)) or judge_pair(*pair)
+        return search_fault(measured.merge(series), {}) or judge_pair(*pair)
 
     without_intra = judge(inter_only=True)
     names = [_SEQUENCES[more_motion], _SEQUENCES[less_motion]]
@@ -290,13 +277,17 @@ def _ratio(first: float, second: float) -> float:
     return first / second if second else float("nan")
 
 
-def write_paper(results: list[Path]) -> Path:
-    """Write the panels and their page into a folder inside the first run. Return the page's path.
+def renew_paper(results: Path) -> None:
+    """Draw the paper's panels again if they come from this folder, which may be the second run."""
+    first = results.absolute().parent if results.absolute().name == KBPS_RUN else results
+    if (first / FOLDER / PAGE).exists() and (first / KBPS_RUN).is_dir():
+        write_paper(first)
 
-    `results` are the folders of runs at different units of rate.
-    """
-    runs = [read_report_data(path).tables for path in results]
-    folder = results[0] / FOLDER
+
+def write_paper(results: Path) -> Path:
+    """Write the panels of a run and of its second run in kbit/s. Return the path of their page."""
+    runs = [read_report_data(path).tables for path in (results, results / KBPS_RUN)]
+    folder = results / FOLDER
     with staged(folder) as staging:
         panels = [_write_panel(panel, runs, staging.path) for panel in PANELS]
         rows = [_pair_row(run, *pair) for pair in _PAIRS for run in runs]

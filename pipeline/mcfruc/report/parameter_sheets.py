@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from mcfruc.report.data import kind_label
+from mcfruc.report.wording import describe_series
 from mcfruc.results.quantities import PER_FRAME, PER_SECOND, QUANTITIES, Quantity
 from mcfruc.results.rows import CitedRow
 
@@ -20,7 +20,7 @@ class ParameterLine:
     @property
     def source(self) -> str:
         """The series that it came from. It is empty for what is measured on the frames."""
-        return kind_label(self.row._asdict()) if self.row.experiment else ""
+        return describe_series(self.row._asdict()) if self.row.experiment else ""
 
 
 @dataclass(frozen=True)

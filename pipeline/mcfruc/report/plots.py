@@ -2,40 +2,37 @@
 
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TypedDict
 
 from matplotlib.figure import Figure
 
+from mcfruc.common import values
 from mcfruc.common.errors import InputError, suggest
 from mcfruc.common.files import check_keys
 from mcfruc.report.alt_text import describe_figure
-from mcfruc.report.axes import PlotKind
+from mcfruc.report.axes import MODEL_LABELS, PlotKind
 from mcfruc.report.comparison_plots import (
-    DISTANCES_BY_SEQUENCE,
     ENCODER_CURVES,
-    ENCODERS_BY_SEQUENCE,
     METHOD_CURVES,
-    METHODS_BY_SEQUENCE,
     METRIC_CURVES,
     MODEL_FITS,
+    STRUCTURE_CURVES,
 )
-from mcfruc.report.data import Keys, Tables, read_report_data
+from mcfruc.report.data import Tables, read_report_data
+from mcfruc.report.dot_plots import DISTANCES_BY_SEQUENCE, ENCODERS_BY_SEQUENCE, METHODS_BY_SEQUENCE
 from mcfruc.report.innovation_plot import INNOVATION
 from mcfruc.report.overview import OVERVIEW
+from mcfruc.report.panels import ALL_PANELS, SINGLE_PANELS, Choices
 from mcfruc.report.search_plots import SEARCH_CURVES
-from mcfruc.report.series_plots import (
-    AGAINST_DISTANCE,
-    AGAINST_RATE,
-    AUTOCORRELATION,
-    BUDGET,
-    FRAMES,
-)
+from mcfruc.report.series_plots import AUTOCORRELATION, BUDGET, FRAMES
 from mcfruc.report.style import encode_figure, styled
 from mcfruc.results.cache import CachedCalls
-from mcfruc.results.schema import SERIES, series_stem
+from mcfruc.results.main_series import Keys
+from mcfruc.results.schema import SERIES, series_stem, table_file
 from mcfruc.results.tables import csv_text, fingerprint
 
 PLOT_KINDS = (
@@ -44,19 +41,20 @@ PLOT_KINDS = (
     METHODS_BY_SEQUENCE,
     ENCODERS_BY_SEQUENCE,
     MODEL_FITS,
+    ALL_PANELS,
+    *SINGLE_PANELS,
     METHOD_CURVES,
     ENCODER_CURVES,
+    STRUCTURE_CURVES,
     *METRIC_CURVES,
     *SEARCH_CURVES,
     INNOVATION,
     FRAMES,
-    AGAINST_RATE,
-    AGAINST_DISTANCE,
     BUDGET,
     AUTOCORRELATION,
 )
 
-
+_SCALES = ("linear", "log")
 _MOST_LISTED = 12
 """An error lists this many names of figures."""
 
@@ -75,7 +73,7 @@ class DrawnPlot(TypedDict):
     """The text for a reader who cannot see the figure."""
     keys: Keys
     caption: str
-    rank: int
+    kind: str
 
 
 @dataclass(frozen=True)
@@ -113,11 +111,13 @@ class Plot:
             "files": {f"plots/{self.stem}.{ending}": data for ending, data in files.items()},
             "file": f"plots/{self.stem}.png",
             "pdf": f"plots/{self.stem}.pdf",
-            "csv": f"{self.kind.reads[0]}.csv" if notes.table is None else f"plots/{self.stem}.csv",
+            "csv": table_file(self.kind.reads[0])
+            if notes.table is None
+            else f"plots/{self.stem}.csv",
             "description": describe_figure(figure),
             "keys": self.keys,
             "caption": notes.caption,
-            "rank": self.kind.rank,
+            "kind": self.kind.name,
         }
 
 
@@ -138,6 +138,7 @@ class ShownFigure(Figure):
 
 
 def _plots(tables: Tables, spans_sequences: bool) -> Iterator[Plot]:
+    """Yield every figure that can be drawn of the whole study, or of one sequence's tables."""
     for kind_index, kind in enumerate(PLOT_KINDS):
         if kind.spans_sequences == spans_sequences:
             for keys in kind.subjects(tables):
@@ -154,7 +155,8 @@ def _figure_calls(tables: Tables, spans_sequences: bool) -> CachedCalls:
     fingerprints = {
         name: fingerprint(table) for name, table in tables.only(*names).tables.items() if len(table)
     }
-    calls = (chart.draw for chart in _plots(tables, spans_sequences))
+    charts = _plots(tables, spans_sequences)
+    calls = (chart.draw for chart in charts if chart.kind.is_saved(tables, chart.keys))
     return CachedCalls(("figures", spans_sequences, fingerprints, tables.cuts), calls)
 
 
@@ -166,48 +168,78 @@ def plot_calls(tables: Tables) -> list[CachedCalls]:
     return [_figure_calls(tables, spans_sequences=True), *by_sequence]
 
 
-def plot(results: str | os.PathLike[str], view: str = "overview", **series: str) -> Figure:
-    """Draw one figure of the report, for you to restyle and save. Nothing is written.
+def _parse_choices(models: object, xscale: str | None, yscale: str | None) -> Choices:
+    names = None
+    if models is not None:
+        parse_name = partial(values.choice, valid=MODEL_LABELS)
+        names = values.several(models, "models", parse_name) if models else ()
+    return Choices(
+        names,
+        values.choice(xscale or "linear", "xscale", _SCALES),
+        values.choice(yscale or "linear", "yscale", _SCALES),
+    )
+
+
+def plot(
+    results: str | os.PathLike[str],
+    view: str = "overview",
+    *,
+    models: str | Iterable[str] | None = None,
+    xscale: str | None = None,
+    yscale: str | None = None,
+    **series: str,
+) -> Figure:
+    """Draw one figure, for you to restyle and save. It need not be one that a run saves.
 
     Args:
         results: The results folder of a run, or its RunResult.
-        view: A kind of figure, such as `vs_rate`, or the name of a file in plots/ without its
-            ending.
+        view: A kind of figure, such as `panels` or `vs_rate`, or the name of a file in plots/
+            without its ending.
+        models: Which of `paper`, `best_fit` and `physical` to draw in `panels`, `vs_rate` or
+            `vs_distance`. The default is the paper's formula, and [] is none.
+        xscale: The horizontal scale of those three kinds: "linear" (the default) or "log".
+        yscale: Their vertical scale.
         **series: Values of `sequence`, `experiment`, `structure`, `estimator`, `method` or
-            `encoder` that choose among the figures of a kind. Of several, the first is taken.
+            `encoder` that choose among the figures of a kind. The main series comes first.
 
     Returns:
         The Matplotlib figure. A notebook shows it, and in a script its `show()` opens a window.
 
     Raises:
-        InputError: A keyword is unknown, no figure matches, a table is missing or damaged, or the
-            measured tables have changed since they were fitted.
+        InputError: A keyword is unknown or does not apply, no figure matches, a table is missing
+            or damaged, or the measured tables have changed since they were fitted.
 
     Example:
         >>> import mcfruc
         >>> run = mcfruc.run_experiment("clip.y4m", "out", only="fruc", factors=[2, 4], bpp=0.2)
-        >>> figure = mcfruc.plot(run, "vs_distance", method="halfpel")
+        >>> figure = mcfruc.plot(run, "vs_distance", models=["paper", "physical"])
         >>> figure.get_suptitle()
-        'clip: FRUC halfpel'
+        'clip: error of half-pel interpolation'
         >>> figure.savefig("distance.svg")
     """
     wanted = check_keys(series, SERIES, "plot")
+    choices = _parse_choices(models, xscale, yscale)
     tables = read_report_data(Path(results)).tables
     charts = list(_plots(tables, spans_sequences=True))
     for part in tables.by_sequence.values():
         charts += _plots(part, spans_sequences=False)
     named = [chart for chart in charts if view in (chart.kind.name, chart.stem)]
     if not named:
-        choices = dict.fromkeys(chart.kind.name for chart in charts)
-        raise InputError(f"{Path(results)} has no figure '{view}'. {suggest(str(view), choices)}")
+        kinds = dict.fromkeys(chart.kind.name for chart in charts)
+        raise InputError(f"{Path(results)} has no figure '{view}'. {suggest(str(view), kinds)}")
     chart = next((match for match in named if wanted.items() <= match.keys.items()), None)
     if chart is None:
         stems = ", ".join(match.stem for match in named[:_MOST_LISTED])
         if len(named) > _MOST_LISTED:
             stems += ", …"
         raise InputError(f"{Path(results)} has no '{view}' figure for {wanted}. It has: {stems}.")
+    draw = chart.kind.draw
+    if chart.kind.has_choices:
+        draw = partial(draw, choices=choices)
+    elif (models, xscale, yscale) != (None, None, None):
+        raise InputError("Only panels, vs_rate and vs_distance take models, xscale and yscale.")
     with styled():
         figure = ShownFigure(dpi=150)
-        chart.kind.draw(figure, chart.tables, chart.keys)
+        draw(figure, chart.tables, chart.keys)
         figure.draw_without_rendering()  # Ticks take their style when they are first drawn.
     return figure

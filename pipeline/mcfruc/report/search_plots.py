@@ -12,8 +12,9 @@ from matplotlib.ticker import NullLocator
 
 from mcfruc.fit.search_term import search_term
 from mcfruc.report.axes import PlotKind, PlotNotes, figure_title
-from mcfruc.report.data import Keys, Tables
+from mcfruc.report.data import Tables
 from mcfruc.report.style import DASHED, lay_out, ordered_style
+from mcfruc.results.main_series import Keys
 from mcfruc.results.schema import EXPERIMENTS
 
 _FRACTIONS = {0.125: "1/8", 0.25: "1/4", 0.5: "1/2"}

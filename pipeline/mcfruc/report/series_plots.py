@@ -1,129 +1,45 @@
-"""The figures of one series or sequence: its curves, error budget, autocorrelation and frames."""
+"""The figures of one series or sequence: its error budget, autocorrelation and frames."""
 
 import math
 from collections.abc import Iterator
-from functools import partial
-from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from mcfruc.report.axes import (
-    INTERVAL_KEY,
-    MODEL_LABELS,
-    WHY_BENT,
     PlotKind,
     PlotNotes,
-    best_quality_points,
-    coded_points,
-    draw_intervals,
     figure_title,
-    formula_column,
-    label_with_intra,
-    level_label,
+    on_request,
     quality_label,
-    set_distance_axis,
-    set_rate_axis,
     set_value_axis,
     shortest_distance_points,
-    smooth,
 )
-from mcfruc.report.data import Keys, Tables, kind_label
+from mcfruc.report.data import Tables
 from mcfruc.report.style import (
     COLOURS,
-    DASHED,
     dashed_style,
     lay_out,
-    ordered_style,
     signed_colours,
 )
+from mcfruc.report.wording import describe_series
+from mcfruc.results.main_series import Keys
 from mcfruc.results.rates import cell_rates, rate_levels, requested_rates
-from mcfruc.results.schema import ACF_MODELS, EXPERIMENTS, OUR_MODEL
+from mcfruc.results.schema import ACF_MODELS, EXPERIMENTS
 from mcfruc.results.tables import ROUNDING
 
 _MARKERS_PER_CURVE = 14
 """A curve of frames gets about this many markers. One for each frame would hide the line."""
 
-_CURVE_TABLES = ("points", "coding")
 _BUDGET_PARTS = {
     "noise_and_innovation": ("noise and innovation", "#222222"),
     "motion_error": ("motion error", "#B4DBF2"),
     "compression_error": ("compression", COLOURS[1]),
 }
-
-
-def draw_curves(
-    axes: Axes, points: pd.DataFrame, across: str, models: dict[str, Any]
-) -> list[Line2D]:
-    """Draw the measurements as markers, and return the legend's entries.
-
-    `models` gives the line style of each model to draw. Without one, the markers are joined.
-    """
-    symbol = EXPERIMENTS[points["experiment"].iloc[0]].distance_symbol
-    unit = requested_rates(points).unit
-    is_rate = across != "distance"
-    groups = points.groupby("distance" if is_rate else rate_levels(points))
-    legend = []
-    for index, (level, rows) in enumerate(groups):
-        style = ordered_style(index, len(groups))
-        x = rows[across].to_numpy(float)
-        label = f"{symbol} = {level:g}" if is_rate else level_label(level, unit)
-        draw_intervals(axes, x, rows, style["color"])
-        for name, line in models.items():
-            curve = smooth(x, rows[name].to_numpy(float), is_rate)
-            axes.plot(*curve, color=style["color"], linestyle=line, linewidth=0.9)
-        style |= {"linestyle": "" if models else "-", "zorder": 3}
-        legend += axes.plot(x, rows["value"], label=label, **style)
-    for name, line in models.items():
-        legend.append(Line2D([], [], color="#444444", linestyle=line, label=MODEL_LABELS[name]))
-    return legend
-
-
-def _draw_series(figure: Figure, tables: Tables, keys: Keys, across: str) -> PlotNotes:
-    points = tables.of("points", **keys)
-    # All series of the experiment set the axes, so that their figures can be compared.
-    siblings = tables.of("points", experiment=keys["experiment"])
-    formula = formula_column(points)
-    styles = {formula: DASHED, OUR_MODEL: "-"}
-    models = {name: line for name, line in styles.items() if points[name].notna().any()}
-    axes = figure.subplots()
-    axes.set_ylabel(EXPERIMENTS[keys["experiment"]].axis_label)
-    if across == "bpp":
-        points = coded_points(points)
-        siblings = coded_points(siblings)
-        set_rate_axis(axes, siblings)
-        set_value_axis(axes, siblings, widest_linear=10, lines=[formula])
-    else:
-        # The paper claims a straight line here, which a logarithmic axis would bend.
-        set_distance_axis(axes, siblings)
-        set_value_axis(axes, siblings, widest_linear=50, lines=[formula])
-    title = figure_title(keys, label_with_intra(tables, keys))
-    lay_out(figure, title, draw_curves(axes, points, across, models))
-    caption = f"Markers are measurements, and lines are the models. {INTERVAL_KEY}"
-    if across == "distance" and points["bpp"].notna().any():
-        caption += f" {WHY_BENT}"
-    return PlotNotes(caption)
-
-
-def _series_with_rates(tables: Tables) -> Iterator[Keys]:
-    return (keys for keys in tables.series if tables.of("points", **keys)["bpp"].notna().any())
-
-
-AGAINST_RATE = PlotKind(
-    "vs_rate", _series_with_rates, partial(_draw_series, across="bpp"), _CURVE_TABLES, rank=1
-)
-AGAINST_DISTANCE = PlotKind(
-    "vs_distance",
-    attrgetter("series"),
-    partial(_draw_series, across="distance"),
-    _CURVE_TABLES,
-    rank=1,
-)
 
 
 def _series_with_budget(tables: Tables) -> Iterator[Keys]:
@@ -165,7 +81,9 @@ def _draw_budget(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     return PlotNotes(caption)
 
 
-BUDGET = PlotKind("budget", _series_with_budget, _draw_budget, ("error_budget",), rank=3)
+BUDGET = PlotKind(
+    "budget", _series_with_budget, _draw_budget, ("error_budget",), is_saved=on_request
+)
 
 
 def _acf_origin(tables: Tables, keys: Keys) -> pd.DataFrame:
@@ -182,7 +100,7 @@ def _acf_origin(tables: Tables, keys: Keys) -> pd.DataFrame:
 def _series_with_acf(tables: Tables) -> Iterator[Keys]:
     # At the shortest distance the structures hardly differ, so one of them is enough.
     first: dict[tuple[str, str], Keys] = {}
-    for keys in tables.series:
+    for keys in tables.main_series + tables.series:
         first.setdefault((keys["estimator"], keys["encoder"]), keys)
     return (keys for keys in first.values() if keys["estimator"] and len(_acf_origin(tables, keys)))
 
@@ -214,7 +132,7 @@ def _draw_acf(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     where = f"i = {distance:g}, {level}"
     lay_out(
         figure,
-        figure_title(keys, f"{kind_label(keys)}, {where}"),
+        figure_title(keys, f"{describe_series(keys)}, {where}"),
         legend,
         height=1.2,
         gap=0.4,
@@ -258,7 +176,7 @@ def _draw_maps(axes: Axes, cell: pd.DataFrame, columns: list[str], peak: float) 
 
 
 AUTOCORRELATION = PlotKind(
-    "acf", _series_with_acf, _draw_acf, ("coding_acf", "acf_quality", "points"), rank=4
+    "acf", _series_with_acf, _draw_acf, ("coding_acf", "acf_quality", "points"), is_saved=on_request
 )
 
 
@@ -272,13 +190,13 @@ class _FrameCurve(NamedTuple):
 
 
 def _frame_curves(tables: Tables) -> Iterator[_FrameCurve]:
-    """Yield a curve for each primary series, and for the other FRUC methods on its key frames."""
-    primaries = [keys | {"method": ""} for keys in tables.primary_series]
+    """Yield a curve for each main series, and for the other FRUC methods on its key frames."""
+    mains = [keys | {"method": ""} for keys in tables.main_series]
     for keys in tables.series:
-        if keys | {"method": ""} not in primaries:
+        if keys | {"method": ""} not in mains:
             continue
         at_shortest = shortest_distance_points(tables.of("points", **keys))
-        point = best_quality_points(at_shortest).head(1)
+        point = at_shortest.iloc[[rate_levels(at_shortest).argmax()]]
         rows = tables.of("frames", distance=point["distance"].item(), **keys)
         is_at_rate = np.isclose(cell_rates(rows), cell_rates(point), rtol=ROUNDING, equal_nan=True)
         if is_at_rate.any():
@@ -298,7 +216,7 @@ def _draw_frames(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
         y = np.insert(rows["value"].to_numpy(float), breaks, np.nan)
         symbol = EXPERIMENTS[series["experiment"]].distance_symbol
         distance = f"{symbol} = {point['distance'].iloc[0]:g}"
-        label = f"{series['method'] or kind_label(series)}, {distance}, {quality_label(point)}"
+        label = f"{describe_series(series)}, {distance}, {quality_label(point)}"
         marks = math.ceil(len(rows) / _MARKERS_PER_CURVE)
         legend += axes.plot(
             x, y, label=label, markevery=marks, ms=2.5, lw=0.8, **dashed_style(index)
@@ -309,7 +227,7 @@ def _draw_frames(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     table = pd.concat(parts)
     axes.set(xlabel="Frame", ylabel="Variance or MSE (code values²)")
     axes.locator_params("x", integer=True, nbins=6)
-    set_value_axis(axes, table.assign(low=np.nan, high=np.nan), widest_linear=30)
+    set_value_axis(axes, table)
     lay_out(figure, figure_title(keys, "frame by frame"), legend)
     caption = "The error of each frame, at the shortest distance and the highest quality."
     if len(cuts):
@@ -323,5 +241,5 @@ def _sequence_with_frames(tables: Tables) -> list[Keys]:
 
 
 FRAMES = PlotKind(
-    "compare_frames", _sequence_with_frames, _draw_frames, ("points", "frames"), rank=3
+    "compare_frames", _sequence_with_frames, _draw_frames, ("points", "frames"), is_saved=on_request
 )

@@ -31,8 +31,6 @@ DASHED = (0, (3, 2))
 """The line style of the paper's model."""
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 
-RATE = "Achieved rate (bits per coded pixel)"
-
 INTERVAL = "interval"
 """The `gid` of the bars that show intervals."""
 
@@ -44,7 +42,7 @@ _NEARLY_WHITE = 251
 """Making a palette tints the white background, so a level above this is set to 255 again."""
 _DECADES = 3
 """The decades that a signed colour scale spans on each side of 0."""
-_LINE = 0.155
+TEXT_LINE = 0.155
 """The height of a line of text, in inches."""
 _LETTER = 0.058
 """The width of a letter, in inches."""
@@ -123,10 +121,9 @@ def lay_out(
     """
     lines = textwrap.wrap(title, 50, max_lines=2, placeholder="…")
     labels = [shorten(str(handle.get_label()), 40) for handle in legend]
-    legend_rows = _legend_rows(labels)
     rows = figure.axes[0].get_subplotspec().get_geometry()[0]  # type: ignore[union-attr]
-    top = 0.12 + _LINE * len(lines) + above
-    bottom = 0.45 + _LINE * legend_rows + below
+    top = 0.12 + TEXT_LINE * len(lines) + above
+    bottom = 0.45 + TEXT_LINE * legend_rows(labels) + below
     total = top + rows * height + (rows - 1) * gap + bottom
     figure.set_size_inches(COLUMN, total)
     figure.subplots_adjust(
@@ -139,18 +136,22 @@ def lay_out(
     )
     figure.suptitle("\n".join(lines), y=1 - 0.04 / total, size=9)
     for axes in figure.axes:
-        _mark_cut_intervals(axes)
+        mark_cut_intervals(axes)
         box = axes.get_position()
         axes.xaxis.set_label_coords(0.5, -(0.24 + below) / (box.height * total))
         axes.yaxis.set_label_coords(-(left - 0.17) / (box.width * COLUMN), 0.5)
     if legend:
-        spacing = {"handlelength": 2, "handletextpad": 0.4, "columnspacing": 0.9}
-        margins = {"labelspacing": 0.3, "borderaxespad": 0, "borderpad": 0.2}
-        ncols = math.ceil(len(labels) / legend_rows)
-        figure.legend(legend, labels, loc="lower center", ncols=ncols, **spacing, **margins)
+        figure.legend(legend, labels, loc="lower center", **legend_layout(labels))
 
 
-def _mark_cut_intervals(axes: Axes) -> None:
+def legend_layout(labels: list[str]) -> dict[str, Any]:
+    """Return the keywords of a compact legend that fits the width of one column."""
+    spacing = {"handlelength": 2, "handletextpad": 0.4, "columnspacing": 0.9}
+    margins = {"labelspacing": 0.3, "borderaxespad": 0, "borderpad": 0.2}
+    return {"ncols": math.ceil(len(labels) / legend_rows(labels)), **spacing, **margins}
+
+
+def mark_cut_intervals(axes: Axes) -> None:
     """Put an arrowhead where an interval leaves the plot, so that it does not seem to end there."""
     for bars in list(axes.collections):
         if not isinstance(bars, LineCollection) or bars.get_gid() != INTERVAL:
@@ -166,7 +167,7 @@ def _mark_cut_intervals(axes: Axes) -> None:
                 axes.scatter(places, heights, s=14, marker=marker, clip_on=False, **look)
 
 
-def _legend_rows(labels: list[str]) -> int:
+def legend_rows(labels: list[str]) -> int:
     """Return the fewest rows with which the legend's columns fit side by side."""
     for rows in range(1, len(labels)):
         longest = (max(map(len, labels[at : at + rows])) for at in range(0, len(labels), rows))

@@ -1,16 +1,19 @@
-"""The summary table: each sequence's headline series, with its verdicts and errors."""
+"""The summary table: each sequence's main series, with its verdicts and errors."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from mcfruc.fit.verdict import FAILS, HOLDS
-from mcfruc.report.data import Keys, Tables, kind_label, kinds_label
-from mcfruc.report.verdicts import ACROSS_SEQUENCES, CLAIMS
+from mcfruc.report.data import Tables, kind_label
+from mcfruc.report.verdicts import CLAIMS
+from mcfruc.report.wording import describe_kinds
+from mcfruc.results.main_series import Keys
 from mcfruc.results.schema import (
     BASELINE,
     BEST_FIT,
     EXPERIMENTS,
+    FAILS,
+    HOLDS,
     INTER_ONLY,
     OUR_MODEL,
     PAPER_MODEL,
@@ -29,7 +32,7 @@ _SIGNS = {HOLDS: "✓", FAILS: "✗"}
 
 @dataclass(frozen=True)
 class Mark:
-    """A headline series' verdict on one claim."""
+    """A main series' verdict on one claim."""
 
     claim: str
     verdict: str
@@ -71,28 +74,30 @@ class Summary:
 
     @classmethod
     def of(cls, tables: Tables) -> "Summary":
-        measured = {keys["experiment"] for keys in tables.primary_series}
+        measured = {keys["experiment"] for keys in tables.main_series}
         blocks = [_block(tables, name) for name in EXPERIMENTS if name in measured]
-        others = [keys for keys in tables.series if keys not in tables.primary_series]
+        others = [keys for keys in tables.series if keys not in tables.main_series]
         return cls(list(tables.by_sequence), blocks, list(dict.fromkeys(map(kind_label, others))))
 
 
 def _block(tables: Tables, experiment: str) -> SummaryBlock:
-    quality = tables.of_primary_series("fit_quality", experiment=experiment)
-    # A headline series leaves intra blocks out only for want of one that does not.
+    quality = tables.of_main_series("fit_quality", experiment=experiment)
+    # A main series leaves intra blocks out only for want of one that does not.
     shows_intra = INTER_ONLY in set(quality["estimator"])
     error_headings = list(_ERRORS)
     if shows_intra:
         error_headings.append("intra, left out")
     cells = {}
-    for keys in tables.primary_series:
+    for keys in tables.main_series:
         if keys["experiment"] != experiment:
             continue
         errors = _errors(tables, keys)
         if shows_intra:
             errors.append(tables.intra_ranges.get(tuple(keys.values()), "-"))
         cells[keys["sequence"]] = SummaryCells(keys, errors, _marks(tables, keys))
-    return SummaryBlock(kinds_label(quality), error_headings, cells)
+    kinds = describe_kinds(row.series for row in cells.values())
+    label = f"{EXPERIMENTS[experiment].label}: {kinds}"
+    return SummaryBlock(label, error_headings, cells)
 
 
 def _errors(tables: Tables, keys: Keys) -> list[str]:
@@ -104,5 +109,5 @@ def _marks(tables: Tables, keys: Keys) -> list[Mark]:
     return [
         Mark(claim, tables.verdict(keys, claim), bool(tables.contrary_series(keys, claim)))
         for claim in CLAIMS
-        if claim != ACROSS_SEQUENCES
+        if tables.claim(keys, claim)
     ]

@@ -1,96 +1,100 @@
-"""The text that ends a run in the terminal: the parameters, and then the headline verdicts."""
+"""The text that ends a run in the terminal: the verdicts, the parameters, the formula's range."""
 
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from mcfruc.fit.verdict import HOLDS
 from mcfruc.report import search_term
-from mcfruc.report.accuracy import accuracy_sentences
-from mcfruc.report.data import read_tables
+from mcfruc.report.accuracy import formula_accuracy, formula_ranges
+from mcfruc.report.comparisons import comparison_sentences
+from mcfruc.report.data import Tables
 from mcfruc.report.parameter_sheets import ParameterSheet, parameter_sheets
-from mcfruc.report.repeat import what_reproduce_adds
-from mcfruc.report.verdicts import CLAIMS, Explanation, Headline, headlines, verdict_word
-from mcfruc.report.wording import format_parameter, name_sequences, with_interval
-from mcfruc.results.manifest import read_manifest
+from mcfruc.report.verdicts import CLAIMS, Headline, headlines
+from mcfruc.report.wording import describe_range, format_parameter, with_interval
 from mcfruc.results.quantities import MEAN_SLOPE, PER_FRAME, QUANTITIES
+from mcfruc.results.schema import EXPERIMENTS
+from mcfruc.results.summary import FAIR_PCT
+from mcfruc.results.tables import read_tables
 
 WIDTH = 100
 """The most columns that a line takes."""
 
-_CONTINUED = " \\"
-"""A shell reads on in the next line if a line ends in this."""
-
-_MOST_NAMED = 4
-"""A reason names up to this many sequences, and counts any more."""
-_MOST_EXPLANATIONS = 3
-"""A claim gets at most this many lines of reasons, so that a large study still fits a screen."""
+_TABLES = (
+    "sequences",
+    "points",
+    "claims",
+    "checks",
+    "fit_quality",
+    "parameters",
+    "formula_range",
+    "bd_rate",
+)
 
 
 @dataclass(frozen=True)
 class TextTable:
+    """A table, with any text above and below it."""
+
     headings: list[str]
     rows: list[list[str]]
+    title: str = ""
+    note: str = ""
 
 
 def closing_summary(folder: Path) -> Iterator[str | TextTable]:
     """Yield the paragraphs and tables that sum up a fitted folder, in the order of printing."""
-    tables = read_tables(
-        folder, "sequences", "points", "claims", "checks", "fit_quality", "parameters"
-    )
-    yield _wrap(" ".join(accuracy_sentences(tables)))
-    missing = what_reproduce_adds(read_manifest(folder), (folder / "pictures.csv").exists())
-    if missing:
-        yield _wrap(missing)
+    tables = Tables(read_tables(folder, _TABLES), cuts={})
+    comparisons = comparison_sentences(tables)
+    if comparisons:
+        yield "\n".join(map(_wrap, comparisons))
     steps = search_term.step_comparisons(tables)
     if steps:
-        yield from _search_term(steps)
+        yield _step_table(steps)
+    yield _verdict_table(headlines(tables))
     sheets = parameter_sheets(tables.of("parameters"))
-    yield "The paper's parameters, with 95% intervals:"
-    yield _table(sheets, ("image_variance", "image_rho", PER_FRAME, "basic_noise"))
-    yield _table(sheets, ("gamma", "alpha", "beta"))
-    yield _wrap(_key_to_tables(sheets))
-    for headline in headlines(tables):
-        yield "\n".join(_verdict_lines(headline))
+    title = "The paper's parameters, with 95% intervals. Variances are in 8-bit code values²."
+    yield _parameter_table(sheets, ("image_variance", "image_rho", PER_FRAME, "basic_noise"), title)
+    yield _parameter_table(sheets, ("gamma", "alpha", "beta"), note=_key_to_parameters(sheets))
+    yield _range_table(tables)
 
 
-def _wrap(text: str, indent: int = 0, hanging: int = 0) -> str:
-    """Wrap a paragraph. A command between backticks is continued so that a shell can take it."""
-    has_command = "`" in text
-    lines = textwrap.wrap(
-        text,
-        WIDTH - len(_CONTINUED) if has_command else WIDTH,
-        initial_indent=" " * indent,
-        subsequent_indent=" " * (indent + hanging),
-        break_on_hyphens=False,
-    )
-    backticks = 0
-    for number, line in enumerate(lines[:-1]):
-        backticks += line.count("`")
-        ends_inside_command = backticks % 2 == 1
-        if ends_inside_command:
-            lines[number] += _CONTINUED
-    return "\n".join(lines)
+def _wrap(text: str) -> str:
+    return textwrap.fill(text, WIDTH, break_on_hyphens=False)
 
 
-def _search_term(steps: list[search_term.StepComparison]) -> Iterator[str | TextTable]:
-    """Yield the table of the search term, and each reason why a verdict in it does not hold."""
-    yield _wrap(search_term.INTRODUCTION)
+def _step_table(steps: list[search_term.StepComparison]) -> TextTable:
+    rows = [
+        [step.check.sequence, step.searches, with_interval(step.check), step.check.verdict]
+        for step in steps
+    ]
+    headings = ["sequence", "searches", "ratio", "verdict"]
+    note = "details/checks.csv has the reasons."
+    return TextTable(headings, rows, _wrap(search_term.INTRODUCTION), note)
+
+
+def _verdict_table(found: list[Headline]) -> TextTable:
     rows = []
-    reasons = []
-    for step in steps:
-        check = step.check
-        word = verdict_word(check.verdict)
-        rows.append([check.sequence, step.searches, with_interval(check), word])
-        if check.verdict != HOLDS:
-            reasons.append(f"{word.capitalize()}: {check.reason} {check.remedy}")
-    yield TextTable(["sequence", "searches", "ratio", "verdict"], rows)
-    if reasons:
-        yield "\n".join(_wrap(reason, hanging=2) for reason in dict.fromkeys(reasons))
+    disputed = 0
+    for claim, words in CLAIMS.items():
+        findings = [headline.findings.get(claim) for headline in found]
+        if not any(findings):
+            continue
+        cells = [", ".join(finding.parts.values()) if finding else "" for finding in findings]
+        for place, finding in enumerate(findings):
+            if finding and finding.contrary:
+                cells[place] += " †"
+                disputed += 1
+        rows.append([words, *cells])
+    note = "claims.csv has the reasons."
+    if disputed:
+        note += " † Another series of the run decides otherwise somewhere."
+    return TextTable(["the paper's claims", *(part.label for part in found)], rows, note=note)
 
 
-def _table(sheets: list[ParameterSheet], names: tuple[str, ...]) -> TextTable:
+def _parameter_table(
+    sheets: list[ParameterSheet], names: tuple[str, ...], title: str = "", note: str = ""
+) -> TextTable:
     headings = ["sequence"]
     for name in names:
         symbol = QUANTITIES[name].symbol
@@ -99,35 +103,26 @@ def _table(sheets: list[ParameterSheet], names: tuple[str, ...]) -> TextTable:
         [sheet.sequence, *(format_parameter(sheet.lines[name].row) for name in names)]
         for sheet in sheets
     ]
-    return TextTable(headings, rows)
+    return TextTable(headings, rows, title, note)
 
 
-def _key_to_tables(sheets: list[ParameterSheet]) -> str:
-    sentences = ["Variances are in 8-bit code values²."]
-    rows = [sheet.lines[PER_FRAME].row for sheet in sheets]
-    if any(row.status == MEAN_SLOPE for row in rows):
-        sentences.append("A mean slope is that of a curve that is not straight.")
-    for reason in dict.fromkeys(row.reason for row in rows if row.reason):
-        names = [sheet.sequence for sheet in sheets if sheet.lines[PER_FRAME].row.reason == reason]
-        sentences.append(f"There is no σq² for {name_sequences(names, _MOST_NAMED)}. {reason}")
-    sentences.append("parameters.csv has the reason for each dash, and notes on the values.")
+def _key_to_parameters(sheets: list[ParameterSheet]) -> str:
+    sentences = ["parameters.csv has notes, and each dash's reason."]
+    if any(sheet.lines[PER_FRAME].row.status == MEAN_SLOPE for sheet in sheets):
+        sentences.insert(0, "A mean slope is that of a curve that bends.")
     return " ".join(sentences)
 
 
-def _verdict_lines(headline: Headline) -> Iterator[str]:
-    yield _wrap(f"The paper's claims, by {headline.label}:")
-    for claim, finding in headline.findings.items():
-        yield _wrap(f"{CLAIMS[claim]}: {finding}", indent=2, hanging=4)
-        unsettled = [part for part in finding.explanations if part.word != HOLDS]
-        for explanation in unsettled[:_MOST_EXPLANATIONS]:
-            yield _wrap(_explain(explanation, len(finding.explanations) > 1), indent=4, hanging=2)
-        if len(unsettled) > _MOST_EXPLANATIONS:
-            yield _wrap("claims.csv has the reasons for the others.", indent=4)
-
-
-def _explain(explanation: Explanation, names_sequences: bool) -> str:
-    text = f"{explanation.reason} {explanation.remedy}"
-    if names_sequences:
-        names = name_sequences(explanation.sequences, _MOST_NAMED)
-        return f"{explanation.word.capitalize()} on {names}: {text}"
-    return text
+def _range_table(tables: Tables) -> TextTable:
+    ranges = formula_ranges(tables)
+    experiments = [name for name in EXPERIMENTS if any(name in row for row in ranges.values())]
+    rows = [
+        [sequence, *(describe_range(row[name]) if name in row else "" for name in experiments)]
+        for sequence, row in ranges.items()
+    ]
+    return TextTable(
+        ["sequence", *(EXPERIMENTS[name].label for name in experiments)],
+        rows,
+        title=f"Where the paper's formula is within {FAIR_PCT}% of the measurements:",
+        note=_wrap(formula_accuracy(tables)),
+    )

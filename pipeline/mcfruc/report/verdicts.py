@@ -3,27 +3,33 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from mcfruc.fit.verdict import FAILS, HOLDS, TOO_LITTLE
-from mcfruc.report.data import Keys, Tables, kind_label
-from mcfruc.report.wording import format_list, name_sequences
-from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY, SERIES
+from mcfruc.report.data import Tables, kind_label
+from mcfruc.report.wording import describe_kinds, name_sequences
+from mcfruc.results.main_series import Keys
+from mcfruc.results.schema import (
+    ALL_SEQUENCES,
+    EXPERIMENTS,
+    FAILS,
+    HOLDS,
+    INTER_ONLY,
+    SERIES,
+    UNDECIDED,
+)
 
 CLAIMS = {
     "falls_with_rate": "More bits lower the error",
     "convex_in_rate": "Each further bit gains less",
-    "linear_in_distance": "The error grows linearly with the frame distance",
+    "linear_in_distance": "The error grows linearly with distance",
     "grows_with_motion": "More complex motion gives more error",
+    "nearly_white": "The residual is nearly white",
 }
+"""The claims in words. The last is no statement of the paper's, but what its model predicts."""
+_CODING_ONLY = "nearly_white"
 ACROSS_SEQUENCES = "grows_with_motion"
 """This claim has one verdict for all sequences together."""
 
 _MOST_NAMED = 2
 """A headline names up to this many sequences, and counts any more."""
-
-
-def verdict_word(verdict: str) -> str:
-    """Spell a verdict of the tables for a reader."""
-    return "undecided" if verdict == TOO_LITTLE else verdict
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,7 @@ class Explanation:
     @property
     def sequences(self) -> list[str]:
         """The names of the series' sequences. A verdict across the sequences has none."""
-        return [keys["sequence"] for keys in self.series if keys["sequence"]]
+        return [keys["sequence"] for keys in self.series if keys["sequence"] != ALL_SEQUENCES]
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,7 @@ class ClaimFinding:
     claim: str
     experiment: str
     explanations: list[Explanation]
-    """The verdicts of the headline series."""
+    """The verdicts of the main series."""
     contrary: list[Explanation]
     """The verdicts of the other series that decide otherwise. Each is of one kind of series."""
     disagreements: list[str]
@@ -80,10 +86,10 @@ class ClaimFinding:
 
 @dataclass(frozen=True)
 class Headline:
-    """The verdicts of one experiment's headline series."""
+    """The verdicts of one experiment's main series."""
 
     label: str
-    """The name of those series, such as `coding drop/x264_whole`."""
+    """The name of those series, such as `coding: x264's prediction`."""
     findings: dict[str, ClaimFinding]
     """What was found about each claim, by its name in claims.csv."""
 
@@ -92,41 +98,42 @@ def headlines(tables: Tables) -> list[Headline]:
     """Return the headline of each experiment that the tables have."""
     found = []
     for experiment in EXPERIMENTS:
-        primaries = [keys for keys in tables.primary_series if keys["experiment"] == experiment]
-        if primaries:
-            label = format_list(list(dict.fromkeys(map(kind_label, primaries))))
-            findings = {claim: _finding(tables, claim, primaries) for claim in CLAIMS}
+        mains = [keys for keys in tables.main_series if keys["experiment"] == experiment]
+        if mains:
+            label = f"{EXPERIMENTS[experiment].label}: {describe_kinds(mains)}"
+            claims = [name for name in CLAIMS if name != _CODING_ONLY or experiment == "coding"]
+            findings = {claim: _finding(tables, claim, mains) for claim in claims}
             found.append(Headline(label, findings))
     return found
 
 
-def _finding(tables: Tables, claim: str, primaries: list[Keys]) -> ClaimFinding:
+def _finding(tables: Tables, claim: str, mains: list[Keys]) -> ClaimFinding:
     if claim == ACROSS_SEQUENCES:
-        primary = primaries[0] | {"sequence": ""}
-        contrary_pairs = [(primary, other) for other in _contrary_across_sequences(tables, primary)]
-        primaries = [primary]
+        main = mains[0] | {"sequence": ALL_SEQUENCES}
+        contrary_pairs = [(main, other) for other in _contrary_across_sequences(tables, main)]
+        mains = [main]
     else:
         contrary_pairs = [
-            (keys, other) for keys in primaries for other in tables.contrary_series(keys, claim)
+            (keys, other) for keys in mains for other in tables.contrary_series(keys, claim)
         ]
     contrary = [other for _, other in contrary_pairs]
     opposed = [
         other
         for keys, other in contrary_pairs
-        if _differ_only_in_predictor(keys, other) and tables.verdict(keys, claim) != TOO_LITTLE
+        if _differ_only_in_predictor(keys, other) and tables.verdict(keys, claim) != UNDECIDED
     ]
     return ClaimFinding(
         claim,
-        primaries[0]["experiment"],
-        _explain(tables, claim, primaries),
+        mains[0]["experiment"],
+        _explain(tables, claim, mains),
         [part for kind in _by_kind(contrary) for part in _explain(tables, claim, kind)],
         [_describe_disagreement(kind) for kind in _by_kind(opposed)],
     )
 
 
-def _contrary_across_sequences(tables: Tables, primary: Keys) -> list[Keys]:
-    rows = tables.of("claims", claim=ACROSS_SEQUENCES, experiment=primary["experiment"])
-    agreeing = [tables.verdict(primary, ACROSS_SEQUENCES), TOO_LITTLE]
+def _contrary_across_sequences(tables: Tables, main: Keys) -> list[Keys]:
+    rows = tables.of("claims", claim=ACROSS_SEQUENCES, experiment=main["experiment"])
+    agreeing = [tables.verdict(main, ACROSS_SEQUENCES), UNDECIDED]
     return list(rows.loc[~rows["verdict"].isin(agreeing), list(SERIES)].to_dict("records"))
 
 
@@ -146,7 +153,7 @@ def _by_kind(every_series: list[Keys]) -> list[list[Keys]]:
 
 def _describe_disagreement(opposed: list[Keys]) -> str:
     predictor = opposed[0]["estimator"] or opposed[0]["method"]
-    names = [keys["sequence"] for keys in opposed if keys["sequence"]]
+    names = [keys["sequence"] for keys in opposed if keys["sequence"] != ALL_SEQUENCES]
     if not names:
         return f"{predictor} disagrees."
     return f"{predictor} disagrees on {name_sequences(names, _MOST_NAMED)}."
@@ -155,13 +162,13 @@ def _describe_disagreement(opposed: list[Keys]) -> str:
 def _explain(tables: Tables, claim: str, every_series: list[Keys]) -> list[Explanation]:
     """Group series by their verdict and its reason, in the order holds, fails, undecided."""
     explanations: dict[tuple[str, str, str], Explanation] = {}
-    for verdict in (HOLDS, FAILS, TOO_LITTLE):
+    for verdict in (HOLDS, FAILS, UNDECIDED):
         for keys in every_series:
             if tables.verdict(keys, claim) != verdict:
                 continue
             row = tables.claim(keys, claim)
             reason = row.reason if row else "claims.csv has no row for it."
             remedy = row.remedy if row else "Run `mcfruc fit` on the folder."
-            first = Explanation(verdict_word(verdict), reason, remedy, series=[])
+            first = Explanation(verdict, reason, remedy, series=[])
             explanations.setdefault((verdict, reason, remedy), first).series.append(keys)
     return list(explanations.values())

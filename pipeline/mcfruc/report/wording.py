@@ -1,16 +1,57 @@
 """Numbers, counts and lists as the page, the terminal and the LaTeX tables spell them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from mcfruc.fit.verdict import HOLDS
+from mcfruc.results.main_series import Keys
 from mcfruc.results.quantities import MEAN_SLOPE
-from mcfruc.results.rows import ClaimRow, Estimate, ParameterRow
+from mcfruc.results.rows import ClaimRow, Estimate, ParameterRow, RangeRow
+from mcfruc.results.schema import (
+    DEFAULT_ENCODER,
+    EXPERIMENTS,
+    HOLDS,
+    INTER_ONLY,
+    PAPER_SEARCH,
+    WHOLE_PICTURE,
+)
 
 _LONGEST_NAME = 40
 """A sentence counts sequences if a name is longer than this, which would crowd it."""
 _SHARE_WORDS = {"falls_with_rate": "steps fall", "convex_in_rate": "triples are convex"}
+
+
+def describe_series(keys: Keys) -> str:
+    """Say in a reader's words how a series predicts, as in `x264's prediction`."""
+    encoder = keys["encoder"]
+    estimator = keys["estimator"]
+    if estimator == WHOLE_PICTURE:
+        words = f"{encoder}'s prediction"
+    elif estimator == INTER_ONLY:
+        words = f"{encoder}'s prediction without intra blocks"
+    else:
+        name = estimator or keys["method"]
+        action = "search" if estimator else "interpolation"
+        words = f"half-pel {action}" if name == PAPER_SEARCH else f"{action} “{name}”"
+        if encoder != DEFAULT_ENCODER:
+            words += f" after {encoder}"
+    return f"{words}, with B-frames" if keys["structure"] == "gop" else words
+
+
+def describe_kinds(every_series: Iterable[Keys]) -> str:
+    return format_list(list(dict.fromkeys(map(describe_series, every_series))))
+
+
+def describe_range(row: RangeRow) -> str:
+    """Word a row of formula_range.csv, as in `0.1 to 0.5 bpp, i = 1 to 4`."""
+    if not row.lowest_rate:
+        return "nowhere" if row.points_within == 0 else "not tested"
+    rates = row.highest_rate
+    if row.lowest_rate != row.highest_rate:
+        unit = " " + row.highest_rate.rpartition(" ")[2]
+        rates = f"{row.lowest_rate.removesuffix(unit)} to {row.highest_rate}"
+    ends = dict.fromkeys(f"{end:g}" for end in (row.shortest_distance, row.longest_distance))
+    return f"{rates}, {EXPERIMENTS[row.experiment].distance_symbol} = {' to '.join(ends)}"
 
 
 def format_number(value: float) -> str:
@@ -43,9 +84,13 @@ def format_parameter(row: ParameterRow) -> str:
         return f"{format_number(row.value)} (fixed)"
     if row.status == MEAN_SLOPE:
         return f"{with_interval(row)}, mean slope"
+    return with_interval(row) if format_interval(row) else format_parameter_value(row)
+
+
+def format_parameter_value(row: ParameterRow) -> str:
     if row.parameter == "image_rho" and np.isfinite(row.value):
         return f"{row.value:.4f}"  # The formulas use 1 − ρ, which needs the further digit.
-    return with_interval(row)
+    return format_number(row.value)
 
 
 def claim_number(row: ClaimRow) -> str:
@@ -55,7 +100,9 @@ def claim_number(row: ClaimRow) -> str:
     if row.claim in _SHARE_WORDS:
         return f"{row.value:.0%} of {_SHARE_WORDS[row.claim]}"
     if row.claim == "grows_with_motion":
-        return f"rank correlation {with_interval(row)}"
+        return f"rank correlation {row.value:.2f}, p = {row.p_value:.2g}"
+    if row.claim == "nearly_white":
+        return f"correlation {with_interval(row)}"
     if row.verdict == HOLDS and row.reason:
         return f"bend {with_interval(row)}, less the signal model's own"
     return f"bend {with_interval(row)}"

@@ -22,7 +22,7 @@ def remaining_failures(manifests: Sequence[Manifest], tables: Tables) -> Manifes
         others = [other for other in manifests if other is not manifest]
         remaining = {
             "refused": [text for text in manifest["refused"] if not _has_file(text, others)],
-            "failed": list(_unrepaired(manifest, others, tables)),
+            "failed": list(_unrepaired(manifest, tables)),
             "missing": [entry for entry in manifest["missing"] if not _has_row(entry, tables)],
         }
         for name, entries in remaining.items():
@@ -40,18 +40,15 @@ def _has_file(refusal: str, others: Sequence[Manifest]) -> bool:
     )
 
 
-def _unrepaired(manifest: Manifest, others: Sequence[Manifest], tables: Tables) -> Iterator[str]:
+def _unrepaired(manifest: Manifest, tables: Tables) -> Iterator[str]:
+    """Yield the failures that still cost a row. One whose rows are not recorded may always."""
     for failure in manifest["failed"]:
         lost = [
             entry
             for entry in manifest["missing"]
             if any(failure.startswith(f"{task}: ") for task in entry["tasks"])
         ]
-        if lost:
-            is_repaired = all(_has_row(entry, tables) for entry in lost)
-        else:
-            is_repaired = any(_is_run_again(failure, manifest, other) for other in others)
-        if not is_repaired:
+        if not lost or not all(_has_row(entry, tables) for entry in lost):
             yield failure
 
 
@@ -67,46 +64,3 @@ def _has_row(entry: Mapping[str, Any], tables: Tables) -> bool:
         else:
             rows = rows[np.isclose(rows[column].to_numpy(float), value, rtol=_TOLERANCE, atol=0)]
     return not rows.empty
-
-
-def _is_run_again(failure: str, manifest: Manifest, other: Manifest) -> bool:
-    """Judge a failure whose rows are not recorded, as in a folder of an earlier release.
-
-    It is repaired if the other folder has run its cell, for the same series, without a failure.
-    """
-    for name in other["sequences"]:
-        starts = f"{name}: ", f"{name} ("
-        if not failure.startswith(starts) or any(t.startswith(starts) for t in other["failed"]):
-            continue
-        cells = [
-            command["cell"]
-            for per_sequence in other["commands"].values()
-            for command in per_sequence.get(name, ())
-        ]
-        has_cell = any(failure.startswith(f"{name} ({cell}): ") for cell in cells)
-        lists = ("estimators", "methods") if has_cell else None
-        if all(
-            _covers(other["settings"].get(experiment, {}).get(name, {}), per_sequence[name], lists)
-            for experiment, per_sequence in manifest["settings"].items()
-            if name in per_sequence
-        ):
-            return True
-    return False
-
-
-def _covers(
-    theirs: Mapping[str, Any], ours: Mapping[str, Any], lists: Sequence[str] | None
-) -> bool:
-    """Tell whether their settings have every item that ours have.
-
-    Only the options in `lists` are compared. If that is None, all that hold several items are.
-    """
-    if not theirs:
-        return False
-    for option, items in ours.items():
-        if option == "only" or not isinstance(items, list | dict):
-            continue
-        is_compared = lists is None or option in lists
-        if is_compared and not set(items) <= set(theirs.get(option, ())):
-            return False
-    return True

@@ -21,8 +21,9 @@ from mcfruc.common.files import (
 )
 from mcfruc.common.parallel import uninterrupted
 from mcfruc.common.spelling import option_name
-from mcfruc.results.manifest import MANIFEST, Manifest, read_manifest
-from mcfruc.results.schema import COLUMNS, REPORT_PAGE
+from mcfruc.results import migration
+from mcfruc.results.manifest import MANIFEST, Manifest, needs_migration, read_manifest
+from mcfruc.results.schema import COLUMNS, REPORT_PAGE, table_file
 
 Move = tuple[Path, Path]
 """A file, and its new name, which is free by the time of the move."""
@@ -84,7 +85,6 @@ EVERY_FILE = ("",)
 """As `outdates`, this stands for all of our earlier files, since every name starts with it."""
 _COMMON_NAMES = (
     "parameters.",
-    "report_table.tex",
     "plots/overview.",
     "plots/compare_",
     "pictures/",
@@ -119,6 +119,7 @@ class StagingFolder:
         ledger = self._read_ledger()
         self._stamp = ledger.stamp
         self._written = ledger.files
+        self._worth_keeping: set[str] = set()
 
     def _read_ledger(self) -> _Ledger:
         """Read the names and hashes of what we wrote here. Without them nothing is deleted."""
@@ -141,15 +142,21 @@ class StagingFolder:
         """Tell whether the folder holds, untouched, what was published under this stamp."""
         return stamp == self._stamp and all(map(self._is_as_written, self._written))
 
+    def keep_aside(self, tables: Iterable[str]) -> None:
+        """Have `replace_results` keep these earlier tables under another name."""
+        self._worth_keeping.update(map(table_file, tables))
+
     def _set_aside_outdated_tables(self) -> list[Move]:
         """Choose new names for the tables that this run lacks and `publish` may not delete.
 
         Left as they are, they would be fitted as if they were of the new run.
         """
         renames = []
-        for name in (f"{table}.csv" for table in COLUMNS):
+        for name in map(table_file, COLUMNS):
             path = self.folder / name
-            if path.exists() and not (self.path / name).exists() and not self._is_as_written(name):
+            if not path.exists() or (self.path / name).exists():
+                continue
+            if name in self._worth_keeping or not self._is_as_written(name):
                 renames.append(_set_aside(path))
         return renames
 
@@ -179,30 +186,49 @@ class StagingFolder:
         outdates: tuple[str, ...] = (),
         renames: Iterable[Move] = (),
         notify: Notify = ignore,
+        replaces: Iterable[str] = (),
     ) -> None:
         """Move the new files in, and delete our earlier files whose names start with `outdates`.
 
-        Either all of it happens, with the `renames`, or the folder stays as it was.
+        The files in `replaces` go even if no new one takes their place. Either all of it happens,
+        with the `renames`, or the folder stays as it was.
         """
         new_files = self.hashes()
+        archived = self._archive_moves()
+        gone = {*replaces, *(path.name for path in archived)}
         stale = [
             name for name in self._written if name.startswith(outdates) and name not in new_files
         ]
-        written = {name: self._written[name] for name in self._written if name not in stale}
+        forgotten = gone.union(stale)
+        written = {name: sha256 for name, sha256 in self._written.items() if name not in forgotten}
         ledger = self.scratch / "written.json"
         ledger.write_bytes(json_bytes({"stamp": stamp, "files": written | new_files}))
-        for name in new_files:
-            (self.folder / name).parent.mkdir(exist_ok=True)
         arrivals = [(self.path / name, self.folder / name) for name in new_files]
         arrivals.append((ledger, self._ledger_path))
         leaving = [self.folder / name for name in stale if self._is_as_written(name)]
-        kept = dict([*renames, *self._set_aside_foreign_files(new_files)])
-        leaving += [target for _, target in arrivals if target.is_file() and target not in kept]
-        departures = [(path, self.scratch / f"earlier-{n}") for n, path in enumerate(leaving)]
+        leaving += [self.folder / name for name in gone]
+        leaving += [target for _, target in arrivals]
+        kept = dict([*renames, *self._set_aside_foreign_files(new_files)]) | archived
+        departures = [
+            (path, self.scratch / f"earlier-{number}")
+            for number, path in enumerate(dict.fromkeys(leaving))
+            if path.is_file() and path not in kept
+        ]
+        for _, target in [*archived.items(), *arrivals]:
+            target.parent.mkdir(parents=True, exist_ok=True)
         # The old files leave before the first new one arrives, so the two are never seen mixed.
         move_together([*kept.items(), *departures, *arrivals], self.scratch)
-        for path in kept.values():
-            notify(f"A file that is not of this run is kept as {path}.")
+        for path, new_name in kept.items():
+            if path not in archived:
+                notify(f"A file that is not of this run is kept as {new_name}.")
+        for archive in {path.parent for path in archived.values()}:
+            notify(f"The folder has today's format now. Its earlier files are kept in {archive}.")
+
+    def _archive_moves(self) -> dict[Path, Path]:
+        """Choose new names for the files of a results folder of an earlier format."""
+        if (self.folder / table_file("sequences")).exists() and needs_migration(self.folder):
+            return dict(migration.archive_moves(self.folder))
+        return {}
 
 
 def _set_aside(path: Path) -> Move:
@@ -257,7 +283,7 @@ def check_ownership(folder: Path) -> None:
     if (folder / MANIFEST).exists():
         read_manifest(folder)
     elif not (folder / CACHE / "cells").is_dir():
-        for name in (*(f"{table}.csv" for table in COLUMNS), REPORT_PAGE):
+        for name in (*map(table_file, COLUMNS), REPORT_PAGE):
             if (folder / name).exists() and not name.startswith(_COMMON_NAMES):
                 raise InputError(
                     f"{folder}: it holds a {name} that mcfruc did not write, and a run would "

@@ -2,15 +2,18 @@
 
 import json
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from mcfruc.common.errors import InputError, Notify
 from mcfruc.common.files import json_bytes, read_text
 from mcfruc.common.spelling import option_name
+from mcfruc.results import migration
+from mcfruc.results.schema import DETAILS
 
-FORMAT_VERSION = 1
-"""A folder of any other version is refused. Added columns and tables do not raise it."""
+FORMAT_VERSION = 2
+"""A folder of a later version is refused. Added columns and tables do not raise it."""
 MANIFEST = "manifest.json"
 
 Manifest = dict[str, Any]
@@ -28,6 +31,7 @@ _SECTIONS = {
     "links": list,
     "fingerprints": dict,
     "missing": list,
+    "paths": dict,
 }
 
 
@@ -36,31 +40,52 @@ def empty_manifest() -> Manifest:
 
 
 def read_manifest(folder: Path) -> Manifest:
-    """Read the manifest, and check its version. Tables without one are taken as current."""
-    path = folder / MANIFEST
+    """Read the manifest, and bring it to today's format. Tables need not have one."""
     if not folder.is_dir():
         raise InputError(
             f"{folder}: no such folder. Name the {option_name('out')} folder of a run."
         )
-    if not path.exists():
+    if not (folder / MANIFEST).exists():
         return empty_manifest()
+    return _parse(folder / MANIFEST) | {"format_version": FORMAT_VERSION}
+
+
+def needs_migration(folder: Path) -> bool:
+    """Tell whether a folder holds tables of format 1."""
+    path = folder / MANIFEST
+    if not path.exists():
+        return not (folder / DETAILS).is_dir()
+    status = path.stat()
+    return _stored_version(path.absolute(), status.st_mtime_ns, status.st_size) < FORMAT_VERSION
+
+
+@lru_cache(16)
+def _stored_version(path: Path, modified: int, size: int) -> int:
+    """Remember the version, since every table's reader asks, and a manifest can have megabytes."""
+    return int(_parse(path)["format_version"])
+
+
+def _parse(path: Path) -> Manifest:
     try:
-        manifest = json.loads(read_text(path))
-        version = manifest["format_version"]
-        manifest = empty_manifest() | manifest
+        stored = json.loads(read_text(path))
+        version = stored["format_version"]
+        manifest: Manifest = empty_manifest() | stored
+        is_known = version in range(1, FORMAT_VERSION + 1)
         is_well_formed = all(isinstance(manifest[key], kind) for key, kind in _SECTIONS.items())
-        if version == FORMAT_VERSION and not is_well_formed:
+        if is_known and not is_well_formed:
             raise TypeError
-    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        if version == 1:
+            migration.upgrade_manifest(manifest)
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(
             f"{path}: it is damaged, or not a manifest of mcfruc. Restore it or move it away."
         ) from error
-    if version != FORMAT_VERSION:
+    if not is_known:
         raise InputError(
-            f"{path}: its format version is {version}, but this release reads version "
+            f"{path}: its format version is {version}, but this release reads up to version "
             f"{FORMAT_VERSION}. Upgrade mcfruc."
         )
-    return dict(manifest)
+    return manifest
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:

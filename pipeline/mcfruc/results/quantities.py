@@ -47,7 +47,7 @@ QUANTITIES = {
     "image_rho": Quantity("ρ", "the correlation of neighbouring pixels"),
     PER_FRAME: Quantity(
         "σq²",
-        "the paper's motion complexity: the change that no translation explains",
+        "the change in each frame that no translation explains",
         f"{_VARIANCE} per frame",
     ),
     PER_SECOND: Quantity("σq²", "the same per second", f"{_VARIANCE} per second"),

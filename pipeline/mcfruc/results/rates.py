@@ -26,7 +26,10 @@ KBPS = RateUnit("kbps", "target_kbps", "kbit/s")
 BPP = RateUnit("bpp", "target_bpp", "bpp")
 
 RATE_TOLERANCE = 0.25
-"""An encode has reached its rate if it misses the target by at most this share."""
+"""An encode that misses its target by more than this share has not met its rate."""
+MOST_COARSEST_SHARE = 0.5
+"""Nor has one with more of its frames at the coarsest quantiser, whatever bits it takes."""
+UNCOMPRESSED = "uncompressed"
 
 _UNITS = (QP, CRF, KBPS, BPP)
 """The first unit that a row has counts. A rate in kbit/s is also recorded in bpp."""
@@ -83,10 +86,42 @@ def cell_rates(rows: pd.DataFrame) -> Floats:
     It rises with quality, and is NaN for an uncompressed row. Unlike a rate level, it is the same
     in every table, so it serves to match their rows.
     """
-    # The tables of frames and of lags have no column in kbit/s, so bpp stands in everywhere.
+    # A rate in kbit/s is also recorded in bpp, which every table has.
     requested = requested_rates(rows.drop(columns=KBPS.column, errors="ignore"))
     # Cells are matched by the ratio of these numbers, so a QP of 0 must not give 0.
     return np.where(requested.is_quantiser, -1 - requested.amounts, requested.amounts)
+
+
+def level_label(level: float, unit: RateUnit) -> str:
+    """Name a level of `rate_levels`, as in `QP 30`, `0.1 bpp` or `uncompressed`."""
+    if not np.isfinite(level):
+        return UNCOMPRESSED
+    if unit.is_quantiser:
+        return f"{unit.label} {abs(level):g}"
+    return f"{level:g} {unit.label}"
+
+
+def rate_labels(rows: pd.DataFrame) -> np.ndarray:
+    """Return the column `rate`. The rows may be of several series, and so of several units."""
+    levels = rate_levels(rows)
+    labels = np.empty(len(rows), object)
+    is_left = np.ones(len(rows), bool)
+    for unit, is_in_unit in requested_rates(rows).is_in_unit.items():
+        chosen = is_left if unit == BPP else is_in_unit  # The last unit takes the rows without any.
+        distinct, codes = np.unique(levels[chosen], return_inverse=True)
+        labels[chosen] = np.array([level_label(level, unit) for level in distinct], object)[codes]
+        is_left = is_left & ~chosen
+    return labels
+
+
+def has_missed_rate(rows: pd.DataFrame) -> Mask:
+    """Mark the encodes that did not meet the bit-rate that they were asked for."""
+    if "met_rate" in rows:  # points.csv records the outcome, and not all that led to it.
+        return np.asarray(rows["met_rate"] == "no")
+    target = _numbers(rows, BPP.column)
+    is_far = np.abs(_numbers(rows, "bpp") / target - 1) > RATE_TOLERANCE
+    is_coarsest = _numbers(rows, "coarsest_share") > MOST_COARSEST_SHARE
+    return np.asarray(is_far | (is_coarsest & np.isfinite(target)))
 
 
 def _numbers(rows: pd.DataFrame, column: str) -> Floats:

@@ -43,6 +43,20 @@ class ClaimRow(VerdictRow, Protocol):
     """A row of claims.csv."""
 
     claim: str
+    p_value: float
+
+
+class RangeRow(Protocol):
+    """A row of formula_range.csv."""
+
+    experiment: str
+    lowest_rate: str
+    highest_rate: str
+    shortest_distance: float
+    longest_distance: float
+    points: int
+    points_within: float
+    reason: str
 
 
 class SequenceRow(Protocol):

@@ -8,9 +8,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from mcfruc.common.files import digest
-from mcfruc.common.spelling import flag
 
 REPORT_PAGE = "report.html"
+DETAILS = "details"
+"""The subfolder of all tables but the TOP_TABLES."""
+KBPS_RUN = "kbps"
+"""The subfolder of the run that `--paper-kbps` adds."""
+TOP_TABLES = ("parameters", "claims", "coding", "fruc", "sequences")
+
+HOLDS = "holds"
+FAILS = "fails"
+UNDECIDED = "undecided"
+ALL_SEQUENCES = "all sequences"
+"""The `sequence` of a verdict that compares the sequences."""
 
 DEFAULT_ENCODER = "x264"
 """The encoder that a table, a label or a file name means if it names none."""
@@ -29,17 +39,22 @@ WHOLE_PICTURE = "x264_whole"
 PAPER_SEARCH = "halfpel"
 """The estimator and the method that follow the paper's setting."""
 MOTIONLESS_METHODS = ("repeat", "blend")
-INNER_MARGIN = 32
-"""The pixels on each side that the `inner_` columns leave out; at most a quarter of a side."""
 
-_SERIES = ("sequence", "experiment", "structure", "estimator", "method")
-SERIES = (*_SERIES, "encoder")
+SERIES = ("sequence", "experiment", "structure", "estimator", "method", "encoder")
 PREDICTOR = ("sequence", "experiment", "estimator", "method")
 """Series that agree in these share their uncompressed rows."""
-_CODING = ("sequence", "structure", "estimator", "distance", "distance_s", "target_bpp")
-CODING_KEYS = (*_CODING, "encoder", "qp", "crf")
-_FRUC = ("sequence", "method", "factor", "position", "distance_s", "target_bpp")
-_RESIDUAL = ("reference_mse", "residual_variance", "rho_h", "rho_v", "intra_share")
+CODING_KEYS = (
+    "sequence",
+    "structure",
+    "estimator",
+    "encoder",
+    "distance",
+    "target_bpp",
+    "qp",
+    "crf",
+)
+LABELS = ("series", "rate")
+"""These columns restate others in a text that is never empty, so that grouping loses no row."""
 ACF_MODELS = ("full", "separable", "markov", "coloured")
 METRIC_COLUMNS = ("ssim", "vmaf")
 CHROMA_COLUMNS = ("cb_mse", "cr_mse")
@@ -59,26 +74,57 @@ RATES = ("bpp", "kbps", "qp", "crf")
 ROW_NUMBERS = ("distance", "factor", "target_bpp", "qp", "crf", "frame", "l", "k")
 """The columns that tell the measured rows of one series apart, in the order of sorting."""
 
-_FIRST: dict[str, tuple[str, ...]] = {
+_ANY_SERIES = ("sequence", "series", *SERIES[1:])
+_RATE = ("rate", "target_bpp", "target_kbps", "qp", "crf")
+_CODING = ("sequence", "structure", "estimator", "encoder", "distance", *_RATE)
+_FRUC = ("sequence", "method", "encoder", "factor", "position", *_RATE)
+_RESIDUAL = ("reference_mse", "residual_variance", "rho_h", "rho_v", "intra_share")
+_ENCODES = ("frames", "phases", "coded_mse", "coded_psnr_db", "coarsest_share")
+_SEARCH = ("search_step", *FULL_SEARCH_COLUMNS, "range_share")
+_INTERPOLATED = ("key_mse", "mse", "psnr_db", "known_frame_mse", *METRIC_COLUMNS, *CHROMA_COLUMNS)
+_ESTIMATE = ("value", "low", "high")
+
+_MEASURED: dict[str, tuple[str, ...]] = {
     "sequences": (
         "sequence",
         "width",
         "height",
+        "depth",
         "fps",
+        "fps_origin",
+        "start",
         "frames",
         "luma_variance",
         "luma_rho",
-        "start",
-        "fps_origin",
+        "motion_spread",
         "cuts",
         "repeats",
-        "motion_spread",
     ),
-    "coding": (*_CODING, "bpp", "kbps", *_RESIDUAL, "frames", "stream", "target_kbps"),
-    "coding_frames": (*_CODING, "frame", *_RESIDUAL, "inter_pixels"),
-    "coding_acf": (*_CODING, "k", "l", "measured", *ACF_MODELS[:3]),
-    "fruc": (*_FRUC, "bpp", "kbps", "key_mse", "mse", "psnr_db", "frames", "target_kbps"),
-    "fruc_frames": (*_FRUC, "frame", "key_mse", "mse", "psnr_db"),
+    "coding": (
+        *_CODING,
+        "distance_s",
+        "bpp",
+        "kbps",
+        *_RESIDUAL,
+        *CHROMA_COLUMNS,
+        *_ENCODES,
+        *_SEARCH,
+        "stream",
+    ),
+    "coding_frames": (*_CODING, "frame", "distance_s", *_RESIDUAL, "inter_pixels"),
+    "coding_acf": (*_CODING, "k", "l", "distance_s", "measured", *ACF_MODELS),
+    "fruc": (
+        *_FRUC,
+        "distance_s",
+        "bpp",
+        "kbps",
+        *_INTERPOLATED,
+        "blend_mse",
+        *_ENCODES,
+        *_SEARCH,
+        "theta",
+    ),
+    "fruc_frames": (*_FRUC, "frame", "distance_s", *_INTERPOLATED),
     "innovation": (
         "sequence",
         "distance",
@@ -88,35 +134,81 @@ _FIRST: dict[str, tuple[str, ...]] = {
         "scored_share",
     ),
     "innovation_frames": ("sequence", "distance", "frame", "residual_variance", "pixels"),
-    "points": (
-        *_SERIES,
+    "pictures": (
+        *_ANY_SERIES,
+        "kind",
         "distance",
-        "distance_s",
-        "target_bpp",
-        "target_kbps",
-        "bpp",
-        "compression_mse",
+        *_RATE,
+        "frame",
         "value",
-        "low",
-        "high",
-        "blocks",
+        "error_scale",
+        *PICTURES,
     ),
-    "fits": (*_SERIES, "model", "parameter", "value", "low", "high", "status"),
+}
+_FITTED: dict[str, tuple[str, ...]] = {
+    "parameters": (
+        "sequence",
+        "model",
+        "parameter",
+        *_ESTIMATE,
+        "unit",
+        "status",
+        *_ANY_SERIES[1:],
+        "reason",
+        "note",
+    ),
+    "claims": (
+        *_ANY_SERIES,
+        "claim",
+        "main",
+        "verdict",
+        *_ESTIMATE,
+        "p_value",
+        "reason",
+        "remedy",
+        "rule",
+    ),
+    "points": (
+        *_ANY_SERIES,
+        "distance",
+        *_RATE,
+        "distance_s",
+        "bpp",
+        "met_rate",
+        "compression_mse",
+        *_ESTIMATE,
+        "blocks",
+        PAPER_MODEL,
+        BEST_FIT,
+        OUR_MODEL,
+    ),
+    "fits": (*_ANY_SERIES, "model", "parameter", *_ESTIMATE, "status"),
     "fit_quality": (
-        *_SERIES,
+        *_ANY_SERIES,
         "model",
         "points",
         "r2",
         "error_pct",
-        "heldout_distance_error_pct",
-        "heldout_rate_error_pct",
         "predicted_distance_error_pct",
+        "predicted_inside_error_pct",
+        "predicted_outside_error_pct",
         "predicted_rate_error_pct",
+        "beats_baseline",
         "verdict",
         "note",
     ),
+    "formula_range": (
+        *_ANY_SERIES,
+        "lowest_rate",
+        "highest_rate",
+        "shortest_distance",
+        "longest_distance",
+        "points",
+        "points_within",
+        "reason",
+    ),
     "rate_distortion": (
-        *_SERIES,
+        *_ANY_SERIES,
         "distance",
         "points",
         "alpha",
@@ -127,14 +219,18 @@ _FIRST: dict[str, tuple[str, ...]] = {
         "beta_high",
         "error_pct",
     ),
-    "acf_quality": (*_CODING, "model", "rms_error"),
-    "claims": (*_SERIES, "claim", "value", "low", "high", "verdict", "rule"),
+    "acf_quality": (
+        *_CODING,
+        "model",
+        "distance_s",
+        "rms_error",
+        "heldout_distance_rms_error",
+        "heldout_rate_rms_error",
+    ),
     "error_budget": (
-        *SERIES,
+        *_ANY_SERIES,
         "factor",
-        "target_bpp",
-        "target_kbps",
-        "qp",
+        *_RATE,
         "bpp",
         "mse",
         "noise_and_innovation",
@@ -144,102 +240,34 @@ _FIRST: dict[str, tuple[str, ...]] = {
         "gamma_low",
         "gamma_high",
     ),
-    "checks": (*SERIES, "check", "value", "low", "high", "verdict"),
-    "bd_rate": ("sequence", "distance", "anchor", "encoder", "bd_rate_pct", "overlap_db", "reason"),
-    "pictures": (
-        *SERIES,
-        "kind",
+    "checks": (
+        *_ANY_SERIES,
+        "check",
+        "against",
         "distance",
-        "target_bpp",
-        "target_kbps",
-        "qp",
-        "frame",
-        "value",
-        "error_scale",
-        *PICTURES,
-    ),
-    "parameters": (
-        "sequence",
-        "model",
-        "parameter",
-        "value",
-        "low",
-        "high",
-        "unit",
-        "status",
-        *SERIES[1:],
+        "verdict",
+        *_ESTIMATE,
         "reason",
-        "note",
+        "remedy",
     ),
+    "bd_rate": ("sequence", "distance", "anchor", "encoder", "bd_rate_pct", "overlap_db", "reason"),
 }
-"""The columns that each table was first released with."""
 
-_CELL = ("encoder", "qp")
-_ADDED: dict[str, tuple[str, ...]] = {
-    "sequences": ("depth",),
-    "coding": (
-        "phases",
-        "inner_residual_variance",
-        *_CELL,
-        "coded_mse",
-        "search_step",
-        "crf",
-        *CHROMA_COLUMNS,
-        "coded_psnr_db",
-        *FULL_SEARCH_COLUMNS,
-        "range_share",
-    ),
-    "coding_frames": (*_CELL, "crf"),
-    "coding_acf": ("coloured", *_CELL, "crf"),
-    "fruc": (
-        "phases",
-        "known_frame_mse",
-        "inner_known_frame_mse",
-        *_CELL,
-        "coded_mse",
-        "search_step",
-        "theta",
-        "ssim",
-        "vmaf",
-        "crf",
-        *CHROMA_COLUMNS,
-        "coded_psnr_db",
-        *FULL_SEARCH_COLUMNS,
-        "range_share",
-        "blend_mse",
-    ),
-    "fruc_frames": ("known_frame_mse", *_CELL, "ssim", "vmaf", "crf", *CHROMA_COLUMNS),
-    "points": ("paper", "exact", "extended", "physical", *_CELL, "crf", BEST_FIT),
-    "fits": ("encoder",),
-    "fit_quality": (
-        "heldout_inside_error_pct",
-        "heldout_outside_error_pct",
-        "beats_baseline",
-        "encoder",
-        "predicted_inside_error_pct",
-        "predicted_outside_error_pct",
-    ),
-    "rate_distortion": ("encoder",),
-    "acf_quality": ("heldout_distance_rms_error", "heldout_rate_rms_error", *_CELL, "crf"),
-    "claims": ("encoder", "reason", "remedy"),
-    "checks": ("reason", "remedy", "against", "distance"),
-    "error_budget": ("crf",),
-    "bd_rate": ("bd_rate_frame_mean_pct",),
-    "pictures": ("crf",),
-}
-"""Later columns go at the end, and may be absent on reading."""
-
-COLUMNS = {name: columns + _ADDED.get(name, ()) for name, columns in _FIRST.items()}
-
+COLUMNS = _MEASURED | _FITTED
+"""The columns of each table, with its keys first."""
+MEASURED_TABLES = tuple(_MEASURED)
+FITTED_TABLES = tuple(_FITTED)
 INNOVATION_TABLES = ("innovation", "innovation_frames")
 """Every run measures these, whatever its experiments."""
-
-OPEN_ENDED = ("points",)
-"""These tables end in a further column of numbers for each model that came after these."""
 
 TEXT_COLUMNS = frozenset(
     (
         *SERIES,
+        *LABELS,
+        "main",
+        "met_rate",
+        "lowest_rate",
+        "highest_rate",
         "model",
         "parameter",
         "status",
@@ -266,23 +294,31 @@ TEXT_COLUMNS = frozenset(
 COUNT_COLUMNS = frozenset(
     ("width", "height", "frames", "frame", "start", "distance", "factor", "position", "k", "l")
 ) | {"points", "blocks", "cuts", "repeats", "inter_pixels", "pixels", "phases", "depth"}
+COUNT_COLUMNS |= {"shortest_distance", "longest_distance", "points_within"}
 
-FITTED_FROM: dict[str, tuple[str, ...]] = {
+_CODED = ("sequence", "structure", "estimator", "encoder", "distance", "target_bpp")
+_MADE_UP = ("sequence", "method", "encoder", "factor", "position", "target_bpp")
+REQUIRED: dict[str, tuple[str, ...]] = COLUMNS | {
     "sequences": ("sequence", "luma_variance", "luma_rho"),
-    "coding": (*_CODING[:4], "target_bpp", "bpp", "reference_mse", "residual_variance"),
-    "coding_frames": (*_CODING[:4], "target_bpp", "frame", *_RESIDUAL[:2]),
-    "coding_acf": (*_CODING[:4], "target_bpp", "k", "l", "measured"),
-    "fruc": (*_FRUC[:4], "target_bpp", "bpp", "key_mse", "mse"),
-    "fruc_frames": (*_FRUC[:4], "target_bpp", "frame", "key_mse", "mse"),
+    "coding": (*_CODED, "bpp", *_RESIDUAL[:2], "phases", "search_step"),
+    "coding_frames": (*_CODED, "frame", *_RESIDUAL[:2]),
+    "coding_acf": (*_CODED, "k", "l", "measured"),
+    "fruc": (*_MADE_UP, "bpp", "key_mse", "mse", "phases", "search_step", "theta"),
+    "fruc_frames": (*_MADE_UP, "frame", "key_mse", "mse"),
     "innovation": ("sequence", "distance", "residual_variance"),
-    "innovation_frames": _FIRST["innovation_frames"],
 }
-"""What fitting cannot do without. The other columns of these tables may be absent."""
+"""What a table cannot do without. Its other columns, and its LABELS, may be absent."""
 
-REQUIRED = _FIRST | FITTED_FROM
+
+def table_file(name: str) -> str:
+    """Return the path of a table within a results folder."""
+    return f"{name}.csv" if name in TOP_TABLES else f"{DETAILS}/{name}.csv"
 
 
 def series_label(experiment: str, structure: str, estimator: str, method: str, encoder: str) -> str:
+    """Return the text of the column `series`. A parameter may be of no series at all."""
+    if not experiment:
+        return "whole sequence"
     label = f"coding {structure}/{estimator}" if experiment == "coding" else f"FRUC {method}"
     return label if encoder == DEFAULT_ENCODER else f"{label} on {encoder}"
 
@@ -293,12 +329,13 @@ class ExperimentKind:
 
     label: str
     error_name: str
+    short_error_name: str
     axis_label: str
     short_axis_label: str
     distance_symbol: str
-    distance_flag: str
-    usual_distances: str
-    """A value of that flag that is enough to judge every claim."""
+    distance_option: str
+    usual_distances: tuple[int, ...]
+    """The default of that option, which is enough to judge every claim."""
     tables: tuple[str, ...]
     """Its measurements fill these: the pooled table first, and the per-frame table second."""
     common_names: Mapping[str, str]
@@ -309,11 +346,12 @@ EXPERIMENTS = {
     "coding": ExperimentKind(
         label="coding",
         error_name="coding residual",
+        short_error_name="residual",
         axis_label="Residual variance (code values²)",
         short_axis_label="Variance (code values²)",
         distance_symbol="i",
-        distance_flag=flag("distances"),
-        usual_distances="1,2,3,4,6",
+        distance_option="distances",
+        usual_distances=(1, 2, 3, 4, 6),
         tables=("coding", "coding_frames", "coding_acf"),
         common_names={
             "reference_mse": "compression_mse",
@@ -323,11 +361,12 @@ EXPERIMENTS = {
     "fruc": ExperimentKind(
         label="FRUC",
         error_name="FRUC error",
+        short_error_name="error",
         axis_label="FRUC MSE (code values²)",
         short_axis_label="MSE (code values²)",
         distance_symbol="D",
-        distance_flag=flag("factors"),
-        usual_distances="2,4,6",
+        distance_option="factors",
+        usual_distances=(2, 4, 6),
         tables=("fruc", "fruc_frames"),
         common_names={
             "factor": "distance",

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mcfruc.results.schema import BEST_FIT, INTER_ONLY, OUR_MODEL, PAPER_MODEL
+from mcfruc.results.schema import BEST_FIT, INTER_ONLY, OUR_MODEL, PAPER_MODEL, UNDECIDED
 from mcfruc.results.tables import rows_by_series
 
 GOOD_PCT = 5
@@ -14,7 +14,6 @@ GOOD_PCT = 5
 FAIR_PCT = 15
 """One with an error of up to this is called fair."""
 SCORED_MODELS = (PAPER_MODEL, BEST_FIT, OUR_MODEL)
-"""The page gives the errors of these. The other models are only in the CSV files."""
 _GRADED = {
     "fitted": "error_pct",
     "distance": "predicted_distance_error_pct",
@@ -41,7 +40,7 @@ def grade(quality: Mapping[str, Any]) -> Grade:
     errors = {name: quality.get(column, np.nan) for name, column in _GRADED.items()}
     errors = {name: round(float(error), 1) for name, error in errors.items() if error >= 0}
     if not errors:
-        return Grade("too little data")
+        return Grade(UNDECIDED)
     worst = max(errors, key=lambda name: errors[name])
     cause = f"{worst} {percent(errors[worst])}"
     if errors[worst] > FAIR_PCT:

@@ -16,19 +16,24 @@ import pandas as pd
 
 from mcfruc.common import values
 from mcfruc.common.errors import InputError
-from mcfruc.common.files import read_text
-from mcfruc.results.manifest import Manifest, read_manifest
+from mcfruc.common.files import link_or_copy, read_text
+from mcfruc.results import migration
+from mcfruc.results.manifest import Manifest, needs_migration, read_manifest, write_manifest
+from mcfruc.results.rates import rate_labels
 from mcfruc.results.schema import (
     COLUMNS,
     COUNT_COLUMNS,
-    DEFAULT_ENCODER,
-    FITTED_FROM,
+    DETAILS,
+    FITTED_TABLES,
+    LABELS,
+    MEASURED_TABLES,
     NAME_ORDER,
-    OPEN_ENDED,
     REQUIRED,
     ROW_NUMBERS,
     SERIES,
     TEXT_COLUMNS,
+    series_label,
+    table_file,
 )
 
 SeriesRows = defaultdict[tuple[str, ...], list[Any]]
@@ -125,29 +130,78 @@ def sort_as_run(manifest: Manifest, table: pd.DataFrame) -> pd.DataFrame:
     return sort_rows(table, sequence=manifest["sequences"])
 
 
-def _columns(name: str, further: Iterable[str]) -> list[str]:
-    """List a table's columns. Further ones come last, so that released ones keep their places."""
-    if name not in OPEN_ENDED:
-        return list(COLUMNS[name])
-    return list(dict.fromkeys([*COLUMNS[name], *further]))
+def table_path(folder: Path, name: str) -> Path:
+    """Return the file from which a folder's table is read."""
+    if needs_migration(folder):
+        return migration.stored_file(folder, name)
+    return folder / table_file(name)
 
 
-def csv_rows(name: str, rows: pd.DataFrame, further: tuple[str, ...] = ()) -> str:
-    """Format rows as lines of NAME.csv, without its header. `further` names a model's columns."""
-    return csv_text(rows.reindex(columns=_columns(name, further)), header=False)
+def has_table(folder: Path, name: str) -> bool:
+    return table_path(folder, name).is_file()
 
 
-def append_rows(folder: Path, lines: Mapping[str, str], further: tuple[str, ...] = ()) -> None:
-    """Add lines to tables by their names, so that a long table is never whole in memory."""
+def _columns(name: str, present: Iterable[str]) -> list[str]:
+    """List a table's columns, with those retired ones that are `present`."""
+    return [*COLUMNS[name], *(column for column in present if column in migration.RETIRED_COLUMNS)]
+
+
+def with_labels(table: pd.DataFrame) -> pd.DataFrame:
+    """Fill the columns `series` and `rate`, if the table has them, from those that they restate."""
+    if "series" in table:
+        kinds = table[list(SERIES[1:])].astype(object).fillna("").to_numpy()
+        table = table.assign(series=np.array([series_label(*kind) for kind in kinds], object))
+    if "rate" in table:
+        table = table.assign(rate=rate_labels(table))
+    return table
+
+
+def csv_rows(name: str, rows: pd.DataFrame) -> str:
+    """Format rows as lines of NAME.csv, without its header."""
+    return csv_text(with_labels(rows.reindex(columns=COLUMNS[name])), header=False)
+
+
+def append_rows(folder: Path, lines: Mapping[str, str]) -> None:
+    """Add lines to tables by their names, so that a long table is never whole in memory.
+
+    A table that gets no lines is not written.
+    """
+    (folder / DETAILS).mkdir(exist_ok=True)
     for name, rows in lines.items():
-        with (folder / f"{name}.csv").open("ab") as file:
-            header = "" if file.tell() else ",".join(_columns(name, further)) + "\n"
-            file.write((header + rows).encode())
+        if rows:
+            with (folder / table_file(name)).open("ab") as file:
+                header = "" if file.tell() else ",".join(COLUMNS[name]) + "\n"
+                file.write((header + rows).encode())
 
 
 def write_table(folder: Path, name: str, rows: pd.DataFrame) -> None:
-    (folder / f"{name}.csv").unlink(missing_ok=True)
-    append_rows(folder, {name: csv_rows(name, rows)})
+    (folder / DETAILS).mkdir(exist_ok=True)
+    table = with_labels(rows.reindex(columns=_columns(name, rows)))
+    (folder / table_file(name)).write_bytes(csv_text(table).encode())
+
+
+def copy_measurements(folder: Path, target: Path, manifest: Manifest) -> list[Path]:
+    """Put the manifest and the measured tables, but for the lags, into `target` in today's format.
+
+    The fits write the lags. Return the copies that equal their originals.
+    """
+    write_manifest(target, manifest)
+    (target / DETAILS).mkdir(exist_ok=True)
+    unchanged = []
+    for name in MEASURED_TABLES:
+        if name == "coding_acf" or not has_table(folder, name):
+            continue
+        if needs_migration(folder):
+            write_table(target, name, read_table(folder, name))
+        else:
+            unchanged.append(target / table_file(name))
+            link_or_copy(table_path(folder, name), unchanged[-1])
+    return unchanged
+
+
+def read_tables(folder: Path, names: Iterable[str]) -> dict[str, pd.DataFrame]:
+    """Read those of the named tables that the folder has."""
+    return {name: read_table(folder, name) for name in names if has_table(folder, name)}
 
 
 def read_table(folder: str | Path, name: str) -> pd.DataFrame:
@@ -156,6 +210,7 @@ def read_table(folder: str | Path, name: str) -> pd.DataFrame:
     Args:
         folder: The results folder, or the `RunResult` that names it.
         name: The table's file name without `.csv`, such as `coding`, `fruc` or `fits`.
+            It is found whether it lies in details/ or not.
 
     Returns:
         The table, with every column of this release. Empty cells are NaN, or "" in text.
@@ -170,10 +225,16 @@ def read_table(folder: str | Path, name: str) -> pd.DataFrame:
           sequence   method  factor  frames
         0     clip  halfpel       2      12
     """
-    path = Path(folder) / f"{values.choice(name, 'table', COLUMNS)}.csv"
+    folder = Path(folder)
+    name = values.choice(name, "table", COLUMNS)
+    path = table_path(folder, name)
     if not path.is_file():
-        remedy = "Run `mcfruc run`." if name in FITTED_FROM else "Run `mcfruc fit` on the folder."
-        raise InputError(f"{path}: no such file. {remedy}")
+        command = "`mcfruc fit` on the folder" if name in FITTED_TABLES else "`mcfruc run`"
+        raise InputError(
+            f"{path}: no such file. Run {command}, which writes it if it has any rows."
+        )
+    is_earlier_format = needs_migration(folder)
+    required = migration.required_columns(name) if is_earlier_format else REQUIRED[name]
     text = read_text(path)
     found = _find_header(path, text, COLUMNS[name])
     text = text[found.offset :]
@@ -184,34 +245,31 @@ def read_table(folder: str | Path, name: str) -> pd.DataFrame:
     cells.index += found.lines_above + 2  # Each row's line in the file, for messages.
     is_blank_row = np.all([_is_blank(cells[place]) for place in cells], axis=0)
     cells = cells[~is_blank_row]
-    last = COLUMNS[name][-1]
-    further = []
-    if last in header:
-        further = [heading for heading in header[header.index(last) :] if heading]
     table = {}
-    for column in _columns(name, further):
+    for column in _columns(name, header):
         if header.count(column) > 1:
             raise InputError(f"{path}: it has two columns named '{column}'. Remove one.")
         if column in header and column in TEXT_COLUMNS:
             table[column] = _map_cells(cells[header.index(column)], _unescape, object)
         elif column in header:
             table[column] = _parse_numbers(cells[header.index(column)], path, column, separator)
-        elif column in REQUIRED[name]:
+        elif column in required and column not in LABELS:
             raise InputError(f"{path}: the column '{column}' is missing. Restore it, or run again.")
         else:
             table[column] = np.full(len(cells), "" if column in TEXT_COLUMNS else np.nan)
-    table["sequence"] = _restore_names(path, table["sequence"])
-    return fill_legacy_columns(pd.DataFrame(table, copy=False))
+    table["sequence"] = _restore_names(folder, path, table["sequence"])
+    stored = pd.DataFrame(table, copy=False)
+    return with_labels(migration.upgrade_table(name, stored) if is_earlier_format else stored)
 
 
-def _restore_names(path: Path, names: np.ndarray) -> np.ndarray:
+def _restore_names(folder: Path, path: Path, names: np.ndarray) -> np.ndarray:
     """Spell each sequence as the run did, such as 001, which a spreadsheet makes the number 1."""
     doubtful = {name for name in pd.unique(names) if _NUMERAL.fullmatch(name) or not name.isascii()}
     if not doubtful:
         return names
-    known = list(read_manifest(path.parent)["sequences"])
-    if not known and path.stem != "sequences" and path.with_name("sequences.csv").exists():
-        known = list(read_table(path.parent, "sequences")["sequence"])
+    known = list(read_manifest(folder)["sequences"])
+    if not known and path.stem != "sequences" and has_table(folder, "sequences"):
+        known = list(read_table(folder, "sequences")["sequence"])
     for name in sorted(doubtful.difference(known)):
         originals = [other for other in known if _meaning(other) == _meaning(name)]
         if len(originals) > 1:
@@ -338,20 +396,3 @@ def _parse_local_numbers(cells: pd.Series, path: Path, column: str, separator: s
         )
 
     return _map_cells(cells, parse, float)
-
-
-_SEARCH_STEPS = {"x264": 0.25, "overlapped": 0.25, "halfpel": 0.5}
-"""The steps, in pixels, of the searches in tables that do not record them. Any other has 1."""
-
-
-def fill_legacy_columns(table: pd.DataFrame) -> pd.DataFrame:
-    """Fill in the columns that were added later, where they are empty."""
-    if "encoder" in table and "unit" not in table:  # A parameter may be of no series at all.
-        table["encoder"] = table["encoder"].replace("", DEFAULT_ENCODER)
-    if "search_step" in table:
-        names = table["estimator" if "estimator" in table else "method"]
-        table["search_step"] = table["search_step"].fillna(names.map(_SEARCH_STEPS)).fillna(1)
-    if "theta" in table:
-        weight = (1 - table["position"] / table["factor"]).mask(table["method"] == "repeat", 1)
-        table["theta"] = table["theta"].fillna(weight)
-    return table

@@ -4,13 +4,10 @@ import math
 from itertools import pairwise
 
 from mcfruc.common.errors import Notify
-from mcfruc.common.spelling import Spelling, saved_notice
 from mcfruc.measure.meter import Clip
 
 ENOUGH_FRAMES = 60
 """The number of scored frames that `--phases auto` aims at."""
-_FEW_FRAMES = 30
-"""A distance that scores fewer frames than this gets a notice."""
 _NEARLY_ALL = 0.9
 """Measuring less than this share of a clip's length gets a notice."""
 
@@ -36,8 +33,6 @@ def choose_key_frames(
     )
     if has_only_phase_0:
         chosen = _trim_to_one_span(clip, frames, chosen, notify)
-    if phases == 1:
-        _notice_few_frames(clip, chosen, notify)
     return chosen
 
 
@@ -77,21 +72,3 @@ def _trim_to_one_span(
             "distance covers the same span of time."
         )
     return common
-
-
-def _notice_few_frames(clip: Clip, chosen: dict[int, list[range]], notify: Notify) -> None:
-    longest = max(chosen, default=1)
-    if longest == 1:
-        return
-    scored = _count_pairs(clip, chosen[longest][0])
-    if scored >= _FEW_FRAMES:
-        return
-    frames = "1 frame" if scored == 1 else f"{scored} frames"
-
-    def wording(name: Spelling) -> str:
-        return (
-            f"Distance {longest} scores only {frames}, so its result depends on where the key "
-            f"frames fall. {name('phases', 'auto')} scores more."
-        )
-
-    notify(saved_notice(wording))

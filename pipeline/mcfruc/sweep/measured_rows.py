@@ -5,7 +5,6 @@ from typing import Any
 
 from mcfruc.measure.meter import PooledStats
 from mcfruc.results.cache import Entry
-from mcfruc.results.rates import RATE_TOLERANCE
 from mcfruc.sweep.cells import stream_obstacle
 from mcfruc.sweep.encoder_notices import encoder_notices
 from mcfruc.sweep.plan import Plan, PlannedRow
@@ -40,8 +39,10 @@ class MeasuredRow:
         columns = {
             "sequence": self.plan.source.name,
             **self.row.key_columns,
-            "distance_s": float(self.row.cells[0].distance / self.plan.clip.fps),
+            "target_kbps": self.row.target_kbps,
         }
+        if self.plan.source.has_frame_rate:
+            columns["distance_s"] = float(self.row.cells[0].distance / self.plan.clip.fps)
         if self.encoder_step:
             columns["search_step"] = self.encoder_step
         return columns
@@ -55,12 +56,12 @@ class MeasuredRow:
         cells = self.row.cells
         frames = sum(cell.encoding.frames for cell in cells)
         bpp = 8 * self.stream_bytes / (frames * clip.width * clip.height)
-        kbps = cells[0].encoding.kbps(bpp)
-        return {"bpp": bpp, "kbps": kbps, "target_kbps": self.row.target_kbps}
+        kbps = cells[0].encoding.kbps(bpp) if self.plan.source.has_frame_rate else None
+        return {"bpp": bpp, "kbps": kbps}
 
 
 def collect_rows(plan: Plan, store: ResultStore) -> list[MeasuredRow]:
-    """Return the rows that have all their phases. Refused and missed rates become notices.
+    """Return the rows that have all their phases. Refused rates become notices.
 
     Raises McfrucError if a row is neither measured, nor skipped, nor failed.
     """
@@ -68,7 +69,6 @@ def collect_rows(plan: Plan, store: ResultStore) -> list[MeasuredRow]:
     results = _without_empty_series(plan, [result for result in looked_up if result])
     for notice in encoder_notices(plan, store):
         plan.notice(notice)
-    _notice_missed_rates(plan, results)
     return results
 
 
@@ -98,22 +98,6 @@ def _measured_row(plan: Plan, row: PlannedRow, store: ResultStore) -> MeasuredRo
             if not store.has(key) and store.entry_unless_failed(key) is None:
                 return None
     return result
-
-
-def _notice_missed_rates(plan: Plan, results: list[MeasuredRow]) -> None:
-    # Several rows may share their cells, and so count as one encode.
-    misses = {}
-    for result in results:
-        achieved = result.rate.get("bpp")
-        if achieved and result.row.target_bpp:
-            misses[result.row.cells] = achieved / result.row.target_bpp - 1
-    far = [miss for miss in misses.values() if abs(miss) > RATE_TOLERANCE]
-    if far:
-        plan.notice(
-            f"{len(far)} of {len(misses)} encodes missed their target rate by more than "
-            f"{RATE_TOLERANCE:.0%} (at worst {max(far, key=abs):+.1%}). Fits and plots use the "
-            "achieved rate."
-        )
 
 
 def _without_empty_series(plan: Plan, results: list[MeasuredRow]) -> list[MeasuredRow]:

@@ -43,6 +43,8 @@ def write_innovation(folder: Path, plan: Plan, store: ResultStore) -> None:
     if entry is None:
         return
     tables = measurement.tables(plan.clip, FrameStats.from_json(entry), plan.source.settings.start)
+    if not plan.source.has_frame_rate:
+        tables["innovation"] = tables["innovation"].drop(columns="distance_s")
     for name, table in tables.items():
         append_rows(folder, {name: csv_rows(name, table.assign(sequence=plan.source.name))})
 
@@ -95,6 +97,7 @@ def _encode_columns(result: MeasuredRow, stats: PooledStats) -> dict[str, float 
         "phases": len(result.row.cells),
         "coded_mse": stats.coded_mean("mse"),
         "coded_psnr_db": mean_psnr if np.isfinite(mean_psnr) else None,
+        "coarsest_share": stats.coded_mean("coarsest"),
         **result.rate,
     }
 

@@ -1,6 +1,5 @@
 """What the manifest says about a run."""
 
-import os
 import platform
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,7 +9,9 @@ from typing import Any
 
 from mcfruc.codec.build import ffmpeg_build
 from mcfruc.common.errors import InputError
+from mcfruc.common.files import PARTIAL_PREFIX, relative_path
 from mcfruc.common.version import __version__
+from mcfruc.fruc.method_process import MethodFile
 from mcfruc.results.manifest import Manifest, empty_manifest, read_manifest
 from mcfruc.results.schema import NAME_ORDER, ROW_NUMBERS
 from mcfruc.sweep.cells import Cell
@@ -116,10 +117,23 @@ def describe_sequence(plan: Plan) -> dict[str, Any]:
     }
 
 
+def describe_paths(plans: list[Plan], folder: Path) -> dict[str, str]:
+    """Say where the videos and the methods' files lie, as seen from the results folder."""
+    paths = {}
+    for plan in plans:
+        video = plan.source.video.path
+        if not any(part.startswith(PARTIAL_PREFIX) for part in video.parts):  # A pipe or an array.
+            paths[f"sequence {(plan.source.whole or plan.source).name}"] = video
+        for method in plan.source.settings.methods:
+            code = method.code
+            if isinstance(code, MethodFile) and (code.folder / code.place).is_file():
+                paths[f"method {method}"] = code.folder / code.place
+    return {name: printable(relative_path(path, folder)) for name, path in paths.items()}
+
+
 def describe_link(folder: Path, linked: Path) -> dict[str, Any]:
     """Describe a results folder that `folder`'s page links to. It may be yet to be written."""
     is_synthetic = False
     with suppress(InputError):
         is_synthetic = bool(read_manifest(linked)["synthetic"])
-    relative = Path(os.path.relpath(linked, folder))
-    return {"folder": relative.as_posix(), "is_synthetic": is_synthetic}
+    return {"folder": relative_path(linked, folder), "is_synthetic": is_synthetic}

@@ -152,12 +152,12 @@ class SequenceSettings(VideoOptions):
         values.switch, help="Code and interpolate chroma too, as 4:2:0.", unset=False, alias="color"
     )
     structures: tuple[str, ...] = _list_option(
-        partial(_among, valid=("drop", "gop")), "How a distance is made.", "drop,gop"
+        partial(_among, valid=("drop", "gop")), "How a distance is made: drop or gop.", "drop"
     )
     estimators: "tuple[NamedEstimator, ...]" = _list_option(
         _estimators,
         "Of x264, x264_whole, halfpel and full, or variants such as fine=full:step=0.25.",
-        "x264,halfpel",
+        "x264_whole,halfpel",
         record=_spell_each,
     )
     methods: "tuple[Method, ...]" = _list_option(
@@ -170,8 +170,8 @@ class SequenceSettings(VideoOptions):
     phases: int | str = option(
         _phases,
         "N|all|auto",
-        "Placements of the key frames; auto scores about 60 frames.",
-        default="1",
+        "Placements of the key frames. Fewer are quicker, but give no verdict on linearity.",
+        default="all",
         key=CacheKey.IMPLIED,
     )
     border: int = option(

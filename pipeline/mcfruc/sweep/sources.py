@@ -49,6 +49,11 @@ class SurveyedVideo:
         return Selection.of(self.settings, self.settings.colour)
 
     @property
+    def has_frame_rate(self) -> bool:
+        """Whether its frame rate is known. Otherwise seconds and kbit/s would be guesses."""
+        return self.video.origins["fps"] != "assumed"
+
+    @property
     def warnings(self) -> list[str]:
         warnings = [*self.video.warnings, *self.statistics.warnings]
         if self.statistics.cuts:
@@ -124,6 +129,11 @@ def survey_video(path: Path, name: str, settings: SequenceSettings, cache: Cache
     """Open a video and find its statistics, whose key holds the hash of the file's bytes."""
     before = _size_and_time(path)
     video = open_video(path, settings)
+    if settings.kbps and video.origins["fps"] == "assumed":
+        raise InputError(
+            f"{path}: its frame rate is unknown, so {option_name('kbps')} has no meaning. Give "
+            f"{option_name('fps')}."
+        )
     selection = Selection.of(settings, settings.colour)
     width, height = video.selected_size(selection)
     if 2 * settings.border >= min(width, height):

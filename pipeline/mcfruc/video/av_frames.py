@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import av
+import av.filter
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
@@ -15,6 +16,10 @@ from mcfruc.common.arrays import Picture, at_depth
 from mcfruc.video.pixels import SUBSAMPLING, PixelFormat
 from mcfruc.video.video_file import ASSUMED_FPS, Reader, VideoFile
 
+# Old files have tags that are not UTF-8. PyAV 19 has no such option, and needs none.
+ANY_TAGS: dict[str, Any] = (
+    {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+)
 _PLANAR = re.compile(r"(?:gray|yuv[aj]?(4[0-4][0-4])p)(?:9|1[0-6])?(le|be)?")
 _LOSSLESS_CODECS = (
     "rawvideo",
@@ -43,8 +48,9 @@ def side_data(frame: av.VideoFrame, kind: str) -> Any:
     """
     if kind == "ICC_PROFILE":
         return _PROFILE_SIGNATURE if _filter_profile(frame, "select") else None
-    # Vectors are read from every frame, and only of H.264, which has no such names.
-    safe: Any = frame if kind == "MOTION_VECTORS" else _filter_profile(frame, "delete")
+    # These are read from every frame, and only of H.264, which has no such names.
+    is_of_h264 = kind in ("MOTION_VECTORS", "VIDEO_ENC_PARAMS")
+    safe: Any = frame if is_of_h264 else _filter_profile(frame, "delete")
     return safe.side_data.get(kind)
 
 

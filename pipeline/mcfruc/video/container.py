@@ -18,7 +18,7 @@ from mcfruc.common import values
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, Notify, ignore
 from mcfruc.common.spelling import option_name
-from mcfruc.video.av_frames import Conversion, make_decoded_video
+from mcfruc.video.av_frames import ANY_TAGS, Conversion, make_decoded_video
 from mcfruc.video.timestamps import (
     Timing,
     fraction,
@@ -42,11 +42,6 @@ _MP4_BOXES = (
     b"mfra",
 )
 _UNKNOWN_RIFF_SIZES = (0, 0xFFFFFFFF)
-
-# Old files have tags that are not UTF-8. PyAV 19 has no such option, and needs none.
-_LENIENT_TAGS: dict[str, Any] = (
-    {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
-)
 _PROGRESSIVE = 1  # FFmpeg's AVFieldOrder; the values above it are interlaced.
 _COUNTED_FRAMES = 6
 """The packets of this many frames are counted, to tell whether each field has its own."""
@@ -203,7 +198,7 @@ def _open(path: Path) -> InputContainer:
         container: InputContainer = av.open(
             f"file:{path.absolute()}",
             options={"protocol_whitelist": "file"},
-            **_LENIENT_TAGS,
+            **ANY_TAGS,
         )
     except av.FFmpegError as error:
         raise InputError(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mcfruc.common.arrays import Picture
 from mcfruc.common.errors import InputError, Notify
-from mcfruc.common.spelling import option_name, saved_notice
+from mcfruc.common.spelling import option_name
 from mcfruc.video.av_frames import Conversion, make_decoded_video
 from mcfruc.video.image_names import NumberedFrames, is_tiff, numbered_frames
 from mcfruc.video.pixels import PixelFormat
@@ -160,7 +160,7 @@ def _deep_samples(still: Still) -> NDArray[Any]:
 def _settle_depth(
     video: VideoFile, reader: ImageFrames, stated: PixelFormat | None, origin: str
 ) -> VideoFile:
-    """Apply the true depth of 16-bit samples, and warn if they seem to use fewer bits than that."""
+    """Apply the true depth of 16-bit samples, and refuse those that seem to use fewer bits."""
     peak = 0
     bits = reader.used_bits
     for index in (0, reader.count // 2, reader.count - 1):  # Clips often start on black.
@@ -175,14 +175,11 @@ def _settle_depth(
     elif problem := check_peak(peak, bits):
         even_bits = peak.bit_length() + peak.bit_length() % 2  # The usual depths are even.
         likely = PixelFormat("mono", max(8, even_bits))
-        warning = saved_notice(
-            lambda name: (
-                f"{problem.reason} Unless it is that dark, every error comes out too "
-                "small. State the true depth, of grey or colour, as in "
-                f"{name('pix_fmt', likely.name)}, or with pix_fmt in a sidecar."
-            )
+        raise InputError(
+            f"{video.path}: {problem.reason} State the true depth, of grey or colour, as in "
+            f"{option_name('pix_fmt', likely.name)}, or with pix_fmt in a sidecar. If it is that "
+            f"dark, state {PixelFormat('mono', bits).name}."
         )
-        video = replace(video, general_warnings=(*video.general_warnings, warning))
     if bits == 16 == reader.used_bits:
         return video
     name = PixelFormat("mono", bits).name

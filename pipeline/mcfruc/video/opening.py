@@ -212,18 +212,14 @@ def _common_warnings(sequence: VideoFile) -> list[str]:
         warnings.append(
             saved_notice(
                 lambda name: (
-                    f"Its frame rate is unknown; {sequence.fps} fps is assumed, which "
-                    f"affects kbps and seconds. Set it with {name('fps')}, or with fps in a "
+                    f"Its frame rate is unknown; {sequence.fps} fps is assumed, and a run's "
+                    f"kbps and seconds stay empty. Set it with {name('fps')}, or with fps in a "
                     f"sidecar {stem_of(sequence.path)}.toml."
                 )
             )
         )
     if sequence.bit_depth > sequence.depth:
-        rounded = f"Its {sequence.bit_depth}-bit samples are rounded to {sequence.depth} bits."
-        if sequence.depth == 8:
-            warnings.append(
-                saved_notice(lambda name: f"{rounded} {name('depth', 10)} keeps 10 bits.")
-            )
-        else:
-            warnings.append(rounded)
+        warnings.append(
+            f"Its {sequence.bit_depth}-bit samples are rounded to {sequence.depth} bits."
+        )
     return warnings

@@ -69,5 +69,5 @@ class VideoOptions(Options):
         record=str,
     )
     depth: int | str = option(
-        _parse_depth, "8|10|source", "Bits to work in.", default="8", key=CacheKey.IMPLIED
+        _parse_depth, "8|10|source", "Bits to work in.", default="source", key=CacheKey.IMPLIED
     )

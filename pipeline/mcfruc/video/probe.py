@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mcfruc.common.arrays import Plane
-from mcfruc.common.errors import InputError, Notify, ignore
+from mcfruc.common.errors import InputError, Notify, log_notice
 from mcfruc.common.spelling import flag, option_name, using
 from mcfruc.video.given import Video, as_file
 from mcfruc.video.opening import open_video
@@ -41,7 +41,7 @@ def probe(
         start: The first frame to use, counted from 0. The default is 0.
         frames: The number of frames to use, at least 1. The default is all.
         crop: The size of a centred crop in pixels, given like `size`.
-        depth: The bits to work in: 8 (the default), 10, or "source" for the video's own, up to 10.
+        depth: The bits to work in: 8, 10, or by default "source": the video's own, up to 10.
 
     Returns:
         A dict. `width`, `height`, `frames`, `luma_sha256`, `luma_variance` (in 8-bit code values
@@ -87,7 +87,7 @@ def read_video(
     frames: int | None = None,
     crop: str | tuple[int, int] | None = None,
     depth: int | str | None = None,
-    notify: Notify = ignore,
+    notify: Notify = log_notice,
 ) -> Plane:
     """Read the luma that a run would measure into one array.
 
@@ -99,8 +99,8 @@ def read_video(
         start: The first frame to use, counted from 0. The default is 0.
         frames: The number of frames to use, at least 1. The default is all.
         crop: The size of a centred crop in pixels, given like `size`.
-        depth: The bits to work in: 8 (the default), 10, or "source" for the video's own, up to 10.
-        notify: A function that is called with each warning about the video, such as `print`.
+        depth: The bits to work in: 8, 10, or by default "source": the video's own, up to 10.
+        notify: A function that is called with each warning about the video.
 
     Returns:
         An array [frame, row, column] of code values: uint8, or uint16 for 10 bits.

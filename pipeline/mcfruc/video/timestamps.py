@@ -217,7 +217,7 @@ def video_packets(
     expected: dict[int, tuple[Fraction, Fraction]] = {}
     for packet in container.demux(video, *container.streams.audio):
         tick = fraction(packet.time_base)
-        index = packet.stream.index
+        index = packet.stream_index
         if tick and packet.dts is not None:
             time = packet.dts * tick + offset
             previous, due = expected.get(index, (time, time))

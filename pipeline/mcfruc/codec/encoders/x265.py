@@ -1,7 +1,12 @@
 """HEVC by x265."""
 
+import re
+from fractions import Fraction
+from functools import cache
+from pathlib import Path
 from types import MappingProxyType
 
+from mcfruc.codec.build import FFmpegBuild, ffmpeg_build
 from mcfruc.codec.ffmpeg_encoder import FFmpegEncoder, Settings
 from mcfruc.codec.protocol import PASS_LOG, Encoding, Pass
 
@@ -62,6 +67,19 @@ class X265(FFmpegEncoder):
 
     def pass_options(self, pass_: Pass) -> Settings:
         return {}
+
+    def version(self, stream: Path) -> dict[str, str]:
+        return {self.family: self._library_version(ffmpeg_build())}
+
+    @staticmethod
+    @cache
+    def _library_version(build: FFmpegBuild) -> str:
+        """Ask a trial encode, since our streams leave out the banner that states the version."""
+        talkative = X265(X265.family, settings=(("log-level", "info"),))
+        blank = Encoding(_CODING_BLOCK, _CODING_BLOCK, fps=Fraction(30), frames=0)
+        log = "\n".join(talkative._trial(blank, Pass(qp=30)).lines)
+        match = re.search(r"HEVC encoder version (\S+)", log)
+        return match[1] if match else "unknown"
 
     def refusal(self, log: str) -> str:
         # The minimum that it states is far off, so it is not passed on.

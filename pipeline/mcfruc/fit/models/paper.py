@@ -1,4 +1,4 @@
-"""The paper's model, as published or in its exact form."""
+"""The paper's model, as published."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -29,14 +29,11 @@ def model_inputs(
 
 @dataclass(frozen=True)
 class PaperModel(Model):
-    exact: bool
     is_fitted: bool = False
     """Whether its coefficients are fitted to the errors, in place of the sequence's parameters."""
 
     @property
     def summary(self) -> str:
-        if self.exact:
-            return "corrects one step of the paper's FRUC derivation, and extends it beyond i = L."
         if self.is_fitted:
             return "is the same formula with whatever coefficients fit the errors best."
         return "is the published formula with the sequence's own parameters, fitted to no error."
@@ -53,8 +50,6 @@ class PaperModel(Model):
         return context.image | {"displacement_variance": (_displacement_variance(context), "fixed")}
 
     def equation(self, context: FitContext, values: Mapping[str, float]) -> list[str]:
-        if self.exact:
-            return []
         picture = "{detail} + {memory}·{innovation_variance} + {basic_noise} + M"
         lines = ["G = 4·{displacement_variance}·(" + picture + ")"]
         if context.is_coding:
@@ -65,13 +60,8 @@ class PaperModel(Model):
     def evaluate(self, context: FitContext, values: Mapping[str, Value], points: Points) -> Floats:
         inputs = model_inputs(context, values, points.compression)
         if context.is_coding:
-            return model.coding_variance(*inputs, points.distance, exact=self.exact)
+            return model.coding_variance(*inputs, points.distance)
         theta = 1.0 if context.repeats else 1 - points.position / points.distance
         return model.fruc_mse(
-            *inputs,
-            points.distance,
-            points.position,
-            theta=theta,
-            gamma=values["gamma"],
-            exact=self.exact,
+            *inputs, points.distance, points.position, theta=theta, gamma=values["gamma"]
         )

@@ -15,6 +15,7 @@ from mcfruc.common.errors import (
     Progress,
     ignore,
     is_out_of_space,
+    log_notice,
     once_each,
 )
 from mcfruc.common.spelling import option_name
@@ -58,7 +59,7 @@ def advise(
     depth: int | str | None = None,
     colour: bool | None = None,
     jobs: int | None = None,
-    notify: Notify = ignore,
+    notify: Notify = log_notice,
     progress: Progress = ignore,
 ) -> pd.DataFrame:
     """Find the best frame rate for a budget, and with `scales` the best size of the picture too.
@@ -89,7 +90,7 @@ def advise(
         fps: The frame rate, such as 25 or "30000/1001". It overrides the file's.
         start, frames: The first frame to use, from 0, and how many. The default is all frames.
         crop: The size of a centred crop in pixels, as "WxH" or (width, height).
-        depth: The bits to work in, which are 8 (the default), 10 or "source".
+        depth: The bits to work in, which are 8, 10, or by default "source", up to 10.
         colour: Whether chroma is coded too, as 4:2:0, and paid for out of the budget.
         jobs: The number of cores to use. The default is all.
         notify: A function that receives each notice.

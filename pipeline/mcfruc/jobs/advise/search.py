@@ -32,7 +32,7 @@ class _WithPapersGamma(PaperModel):
         return (Form({"gamma": 2}),)
 
 
-_MODEL = _WithPapersGamma(exact=False, is_fitted=True)
+_MODEL = _WithPapersGamma(is_fitted=True)
 
 
 def search_advice(video: VideoFile, request: Request, runner: Runner) -> Advice:

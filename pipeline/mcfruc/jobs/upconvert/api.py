@@ -13,7 +13,7 @@ import numpy as np
 
 from mcfruc.common import values
 from mcfruc.common.arrays import Picture, Plane
-from mcfruc.common.errors import InputError, Notify, Progress, ignore
+from mcfruc.common.errors import InputError, Notify, Progress, ignore, log_notice
 from mcfruc.common.spelling import option_name
 from mcfruc.common.values import Size
 from mcfruc.fruc.key_frame import chroma_halvings
@@ -57,7 +57,7 @@ def upconvert_file(
     pix_fmt: str | None = None,
     fps: str | float | Fraction | None = None,
     depth: int | str | None = None,
-    notify: Notify = ignore,
+    notify: Notify = log_notice,
     progress: Progress = ignore,
 ) -> int:
     """Write a video at a higher frame rate, as `mcfruc upconvert` does.
@@ -81,7 +81,7 @@ def upconvert_file(
         jobs: The number of cores to use, from 1 to 1024. The default is all.
         size, pix_fmt: The frame size and pixel format of raw YUV, such as "352x288" and "yuv420p".
         fps: The source's frame rate. It overrides the file's.
-        depth: The bits to work in, which are 8 (the default), 10 or "source".
+        depth: The bits to work in, which are 8, 10, or by default "source", up to 10.
         notify: A function that receives each notice.
         progress: A function that receives a stage's name and the share of it that is done.
 
@@ -163,7 +163,7 @@ def _check_depth(sequence: VideoFile, method: Method) -> None:
     if sequence.depth > method.traits.deepest:
         raise InputError(
             f"The method {method.name} takes at most {method.traits.deepest} bits. Choose "
-            f"another, or leave out {option_name('depth')}."
+            f"another, or give {option_name('depth', 8)}."
         )
     if sequence.depth > 8 and sequence.chroma == "411":
         raise InputError(
