@@ -107,7 +107,7 @@ def real_row(name: str, lumas: list[Plane]) -> dict[str, object]:
         row |= {
             f"{version}_{name}": values[name] for name in ("innovation_variance", "basic_noise")
         }
-    tables = parameters_of(lumas, only="fruc", methods="halfpel,full", phases="all")
+    tables = parameters_of(lumas, only="fruc", methods="halfpel,full")
     full = tables["fruc"].query("method == 'full'")
     row["gamma"] = tables["parameters"].loc["gamma", "value"]
     row["worst_full_over_blend"] = (full["mse"] / full["blend_mse"]).max()

@@ -14,11 +14,20 @@ import numpy as np
 import pandas as pd
 
 import mcfruc
+from mcfruc.results.tables import write_table
 from sweep_bench.clips import first_clip
 
 SEQUENCES = 20
 REPEATS = 3
-MEASURED_TABLES = ("sequences", "coding", "coding_frames", "fruc", "fruc_frames")
+MEASURED_TABLES = (
+    "sequences",
+    "innovation",
+    "innovation_frames",
+    "coding",
+    "coding_frames",
+    "fruc",
+    "fruc_frames",
+)
 GRIDS = {
     "10 distances at 100 rates": (np.arange(2, 12), np.geomspace(0.01, 1, 100)),
     "1000 distances at one rate": (np.linspace(2, 12, 1000), [0.1]),
@@ -31,9 +40,9 @@ def make_study(clip: Path, frames: int, folder: Path) -> Path:
     study = folder / "study"
     study.mkdir()
     for name in MEASURED_TABLES:
-        table = pd.read_csv(one / f"{name}.csv")
+        table = mcfruc.read_table(one, name)
         copies = [table.assign(sequence=f"clip{number}") for number in range(SEQUENCES)]
-        pd.concat(copies).to_csv(study / f"{name}.csv", index=False)
+        write_table(study, name, pd.concat(copies))
     mcfruc.fit_results(study)
     return study
 

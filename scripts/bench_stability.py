@@ -11,34 +11,32 @@ from mcfruc import McfrucError, RunResult, run_experiment
 from mcfruc.results.schema import SERIES
 
 STARTS = (0, 1, 2)
-PHASES = ("1", "auto")
-OUR_SEARCH = {"structures": "drop", "estimators": "halfpel", "no_report": True}
+OUR_SEARCH = {"estimators": "halfpel", "bpp": "none", "no_report": True}
 
 
 class Figure(NamedTuple):
     """A row of stability.csv."""
 
     figure: str
-    phases: str
     percent: float
 
 
-def verdict_figures(runs: list[RunResult], phases: str) -> list[Figure]:
+def verdict_figures(runs: list[RunResult]) -> list[Figure]:
     """Give the shares of series that are decided on linearity, and that both hold and fail."""
     claims = pd.concat(run.tables["claims"] for run in runs).query("claim == 'linear_in_distance'")
     verdicts = claims.groupby(list(SERIES))["verdict"].agg(set)
     is_reversed = verdicts.map({"holds", "fails"}.issubset)
     is_decided = claims["verdict"].isin(["holds", "fails"])
     return [
-        Figure("decided", phases, 100 * is_decided.mean()),
-        Figure("reversed", phases, 100 * is_reversed.mean()),
+        Figure("decided", 100 * is_decided.mean()),
+        Figure("reversed", 100 * is_reversed.mean()),
     ]
 
 
-def innovation_figure(before: RunResult, after: RunResult, phases: str) -> Figure:
+def innovation_figure(before: RunResult, after: RunResult) -> Figure:
     """Give the median change of σq² between two runs."""
     changes = (_innovation_variances(after) / _innovation_variances(before) - 1).abs()
-    return Figure("innovation", phases, 100 * changes.median())
+    return Figure("innovation", 100 * changes.median())
 
 
 def _innovation_variances(run: RunResult) -> pd.Series:
@@ -48,16 +46,10 @@ def _innovation_variances(run: RunResult) -> pd.Series:
 
 def measure(clips: list[Path], folder: Path) -> list[Figure]:
     """Run the clips from each start, without encodes."""
-    figures = []
-    for phases in PHASES:
-        settings = OUR_SEARCH | {"phases": phases, "bpp": "none"}
-        runs = [
-            run_experiment(clips, folder / f"{phases}-{start}", start=start, **settings)
-            for start in STARTS
-        ]
-        figures += verdict_figures(runs, phases)
-        figures.append(innovation_figure(runs[0], runs[1], phases))
-    return figures
+    runs = [
+        run_experiment(clips, folder / str(start), start=start, **OUR_SEARCH) for start in STARTS
+    ]
+    return [*verdict_figures(runs), innovation_figure(runs[0], runs[1])]
 
 
 def main() -> None:
@@ -73,7 +65,7 @@ def main() -> None:
     table = pd.DataFrame(figures).round(2)
     given.out.mkdir(parents=True, exist_ok=True)
     table.to_csv(given.out / "stability.csv", index=False)
-    print(table.pivot(index="figure", columns="phases", values="percent"))
+    print(table.to_string(index=False))
 
 
 if __name__ == "__main__":

@@ -53,10 +53,10 @@ def run_jobs(folder: Path, out: str, **variables: str) -> None:
         return call(folder, folder / "venv/bin/mcfruc", *arguments, **variables)
 
     mcfruc("synth", "data/made.y4m", "--size", "128x96", "--frames", "25")
-    mcfruc("run", "--out", out, "--structures", "drop", "--bpp", "0.1,0.5")
+    mcfruc("run", "--out", out, "--bpp", "0.1,0.5")
     with (folder / out / "details/fit_quality.csv").open(encoding="utf-8") as file:
         fitted = [row for row in csv.DictReader(file) if row["error_pct"]]
-    if len(fitted) != 12 or "<img" not in (folder / out / "report.html").read_text("utf-8"):
+    if len(fitted) != 9 or "<img" not in (folder / out / "report.html").read_text("utf-8"):
         sys.exit("The installed wheel ran, but its results are incomplete.")
     mcfruc("upconvert", "data/made.y4m", "double.mp4")
     mcfruc("upconvert", "double.mp4", "fourfold.mkv")

@@ -64,7 +64,7 @@ def partly_moving(share: float) -> list[Plane]:
 
 def displacement_ratio(lumas: list[Plane]) -> float:
     """Return the check's ratio from whole to half pixels, at distance 1."""
-    searches = {"estimators": "whole=full:step=1,full", "structures": "drop", "only": "coding"}
+    searches = {"estimators": "whole=full:step=1,full", "only": "coding"}
     small = {"distances": 1, "bpp": "none", "no_report": True, "jobs": 1}
     with tempfile.TemporaryDirectory() as out:
         checks = run_experiment(lumas, out, fps=30, **searches, **small).tables["checks"]

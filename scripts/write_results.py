@@ -218,9 +218,7 @@ def pages() -> Iterator[tuple[Path, str]]:
         "controls": Figures(STUDY / "controls"),
         "precision": Figures(STUDY / "precision"),
         "ice": Figures(STUDY / "ice"),
-        "stability": pd.read_csv(STUDY / "stability.csv", index_col=["figure", "phases"])[
-            "percent"
-        ],
+        "stability": pd.read_csv(STUDY / "stability.csv", index_col="figure")["percent"],
         "stillness": pd.read_csv(STUDY / "stillness.csv"),
         "clips": pd.read_csv(STUDY / "clips.csv"),
         "tools": json.loads((STUDY / "tools.json").read_bytes()),

@@ -29,4 +29,5 @@ def clip(tmp_path):
 def without_plots(monkeypatch):
     """For tests of the tables: drawing takes longer than the rest of a small run."""
     monkeypatch.setattr("mcfruc.common.parallel.MOST_WORKERS", 0)
-    monkeypatch.setattr("mcfruc.report.page.write_plots_and_page", lambda *given, **options: None)
+    for module in ("jobs.merge", "jobs.refit", "report.page"):  # The first two import the last.
+        monkeypatch.setattr(f"mcfruc.{module}.write_plots_and_page", lambda *given, **options: None)

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from mcfruc.results.schema import table_file
+
 RATES = (0.02, 0.05, 0.1, 0.2, 0.5, np.nan)
 
 
@@ -24,9 +26,9 @@ def write_innovation(folder, law=straight, spreads=(("a", 1),), frames=121):
         for name, spread in spreads
         for distance in range(1, 6)
     )
-    per_frame.to_csv(folder / "innovation_frames.csv", index=False)
+    per_frame.to_csv(folder / table_file("innovation_frames"), index=False)
     pooled = per_frame.groupby(["sequence", "distance"], sort=False)["residual_variance"].mean()
-    pooled.to_csv(folder / "innovation.csv")
+    pooled.to_csv(folder / table_file("innovation"))
 
 
 def write_tables(folder, law, distances=(1, 2, 3, 4, 6), rates=RATES, **options):
@@ -37,8 +39,8 @@ def write_tables(folder, law, distances=(1, 2, 3, 4, 6), rates=RATES, **options)
     and `phase`, the first key frame or "all".
     """
     experiment, spreads = options.get("experiment", "coding"), options.get("spreads", {"a": 1})
-    phase = options.get("phase", 0)
-    folder.mkdir(exist_ok=True)
+    phase = options.get("phase", "all")
+    (folder / "details").mkdir(parents=True, exist_ok=True)
     parts = []
     for name, spread in spreads.items():
         for distance in distances:
@@ -57,13 +59,15 @@ def write_tables(folder, law, distances=(1, 2, 3, 4, 6), rates=RATES, **options)
     per_frame = pd.concat(parts)
     pooled = per_frame.groupby(list(keys), dropna=False, sort=False).mean().reset_index()
     for ending, table in (("", pooled), ("_frames", per_frame)):
+        table = table.assign(encoder="x264", search_step=0.5)
         if experiment == "coding":
             table = table.assign(structure="drop", estimator="halfpel")
             names = {"mse": "reference_mse", "value": "residual_variance"}
         else:
             table = table.assign(method="halfpel", position=table["distance"] // 2)
+            table["theta"] = 1 - table["position"] / table["distance"]
             names = {"mse": "key_mse", "value": "mse", "distance": "factor"}
-        table.rename(columns=names).to_csv(folder / f"{experiment}{ending}.csv", index=False)
+        table.rename(columns=names).to_csv(folder / table_file(experiment + ending), index=False)
     image = {"luma_variance": 2312, "luma_rho": 0.95, "motion_spread": list(spreads.values())}
     pd.DataFrame({"sequence": list(spreads), **image}).to_csv(folder / "sequences.csv", index=False)
     write_innovation(

@@ -108,7 +108,8 @@ def read_lumas(path, *hints):
 
 def tables_of(folder):
     """The bytes of every table, and of the manifest."""
-    paths = [*sorted(folder.glob("*.csv")), folder / "manifest.json"]
+    paths = [*sorted(folder.glob("*.csv")), *sorted(folder.glob("details/*.csv"))]
+    paths.append(folder / "manifest.json")
     return {path.name: path.read_bytes() for path in paths}
 
 

@@ -72,7 +72,7 @@ def _draw_distances(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     rows = rows.sort_values("distance", kind="stable")
     labels = rows["distance"].map(f"{EXPERIMENTS[experiment].distance_symbol} = {{:g}}".format)
     kinds = describe_kinds(rows[list(SERIES)].to_dict("records"))
-    title = f"{kinds[0].upper()}{kinds[1:]}, {_qualities_label(rows)}"
+    title = f"{kinds}, {_qualities_label(rows)}"
     _draw_dot_plot(figure, title, rows, "value", labels, EXPERIMENTS[experiment].axis_label)
     error = EXPERIMENTS[experiment].error_name
     caption = f"Each sequence at its highest quality: the {error} at each distance."

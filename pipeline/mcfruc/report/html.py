@@ -89,6 +89,11 @@ def _format_advice(context: jinja2.runtime.Context, text: str) -> Markup:
     return Markup().join(parts)
 
 
+def _as_sentence(text: str) -> str:
+    """Give a text a capital, unless it starts with a name such as x264."""
+    return text if re.match(r"\w*\d", text) else text[:1].upper() + text[1:]
+
+
 def _with_break_points(name: str) -> Markup:
     """Let a name wrap after its underscores and slashes, so that it need not break in a word."""
     return Markup("<wbr>").join(re.split(r"(?<=[_/])", name))
@@ -122,7 +127,7 @@ def _environment() -> jinja2.Environment:
         formula=_format_formula,
         advice=_format_advice,
         typeset=typeset,
-        sentence=lambda text: text[:1].upper() + text[1:],
+        sentence=_as_sentence,
         name=_with_break_points,
     )
     environment.globals.update(claim_words=CLAIMS, format_count=format_count)

@@ -29,6 +29,8 @@ from mcfruc.results.schema import EXPERIMENTS
 
 _MOST_NAMED = 4
 """Beyond this many sequences, each is a grey line, and the model is drawn for their median."""
+_HIGHEST_SHARE = 1.4
+"""This leaves room for the formula and the intervals."""
 _GREY = "#c4c4c4"
 
 
@@ -41,15 +43,20 @@ def _draw_curve(axes: Axes, rows: pd.DataFrame, across: str, index: int, label: 
     return axes.plot(x, rows["value"], label=label, **style)[0]
 
 
+def _as_shares(rows: pd.DataFrame) -> pd.DataFrame:
+    """Divide a curve by its largest error, so that no sequence flattens the others."""
+    errors = rows[["value", "low", "high", "formula"]]
+    return rows.assign(**(errors / (rows["value"].max() or np.nan)))
+
+
 def _draw_median(axes: Axes, curves: dict[str, pd.DataFrame], across: str) -> list[Line2D]:
-    """Draw each sequence as a share of its largest error, and the median of all with its model."""
-    shares = []
+    """Draw each sequence in grey, and the median of all with its model."""
+    parts = []
     for rows in curves.values():
-        share = rows[["value", "formula"]] / (rows["value"].max() or np.nan)
-        (line,) = axes.plot(rows[across], share["value"], color=_GREY, lw=0.5, label="a sequence")
+        (line,) = axes.plot(rows[across], rows["value"], color=_GREY, lw=0.5, label="a sequence")
         level = rate_levels(rows) if across == "bpp" else rows["distance"]
-        shares.append(share.assign(**{across: rows[across]}, level=level))
-    groups = pd.concat(shares).dropna(subset="value").groupby("level")
+        parts.append(rows[[across, "value", "formula"]].assign(level=level))
+    groups = pd.concat(parts).dropna(subset="value").groupby("level")
     # Only points that most sequences have, or the median would jump between sets of them.
     is_common = groups.size() > len(curves) / 2
     median = groups.median()[is_common].assign(low=np.nan, high=np.nan)
@@ -65,17 +72,16 @@ def _draw_panel(
         axes.text(0.5, 0.5, "No such points.", ha="center", size=8, transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])
         return []
+    curves = {name: _as_shares(rows) for name, rows in curves.items()}
     if len(names) > _MOST_NAMED:
         lines = _draw_median(axes, curves, across)
-        top = 1.0
     else:
         lines = [
             _draw_curve(axes, rows, across, names.index(name), name)
             for name, rows in curves.items()
         ]
-        top = max(rows[["value", "high"]].max(axis=None) for rows in curves.values())
     places = np.concatenate([rows[across] for rows in curves.values()])
-    axes.set_ylim(0, 1.08 * top if top > 0 else 1)
+    axes.set_ylim(0, _HIGHEST_SHARE)
     axes.set_xlim(0, 1.06 * places.max())
     if across == "bpp":
         axes.xaxis.set_major_locator(MaxNLocator(3))
@@ -100,7 +106,6 @@ def _draw_overview(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
     grid = figure.subplots(len(experiments), 2, squeeze=False)
     is_bent = False
     legend: dict[object, Line2D] = {}
-    unit = "share of largest" if len(names) > _MOST_NAMED else "code values²"
     for (left, right), (experiment, rows) in zip(grid, experiments, strict=True):
         kind = EXPERIMENTS[experiment]
         by_rate = {}
@@ -117,11 +122,13 @@ def _draw_overview(figure: Figure, tables: Tables, _: Keys) -> PlotNotes:
         lines = _draw_panel(left, by_rate, "bpp", names)
         lines += _draw_panel(right, by_distance, "distance", names)
         legend |= {line.get_label(): line for line in lines}
-        left.set_ylabel(f"{kind.error_name[0].upper()}{kind.error_name[1:]}\n({unit})", size=8)
+        left.set_ylabel(
+            f"{kind.error_name[0].upper()}{kind.error_name[1:]}\n(share of largest)", size=8
+        )
         left.set_xlabel("Rate (bits per pixel)", size=8)
         right.set_xlabel(f"Distance {kind.distance_symbol} (frames)", size=8)
     model = Line2D([], [], color="#444444", linestyle=DASHED, label=MODEL_LABELS[formula])
-    lay_out(figure, "", [*legend.values(), model], height=1.0, left=0.64, gap=0.42, below=-0.07)
+    lay_out(figure, "", [*legend.values(), model], height=1.0, left=0.66, gap=0.42, below=-0.07)
     figure.subplots_adjust(wspace=0.26, right=0.985)
     for axes in grid[:, 0]:
         axes.yaxis.set_label_coords(-0.27 / (axes.get_position().width * COLUMN), 0.5)

@@ -43,11 +43,12 @@ from mcfruc.report.wording import describe_series, format_number
 from mcfruc.results.main_series import Keys
 from mcfruc.results.rates import KBPS, has_missed_rate, level_label, rate_levels, requested_rates
 from mcfruc.results.schema import BEST_FIT, EXPERIMENTS, OUR_MODEL, PAPER_MODEL
+from mcfruc.results.summary import format_range
 
 AXES = ("rate", "distance")
 _MODEL_LINES = {PAPER_MODEL: DASHED, BEST_FIT: "-.", OUR_MODEL: ":"}
 _EXTREME = 2.5
-"""A curve that peaks this many times higher than any other may leave the plot."""
+"""A curve that peaks this many times higher than any other is only named, with its values."""
 _FEWEST_TO_FLATTEN = 3
 """Of two curves, neither is the odd one."""
 _KEY = "#444444"
@@ -105,15 +106,16 @@ def draw_panel(
     axes.set_ylabel(kind.axis_label)
     legend = []
     for index, (label, rows) in enumerate(curves.items()):
-        shown = (
-            f"{label} (up to {format_number(rows['value'].max())})" if label == extreme else label
-        )
-        style = ordered_style(index, len(curves)) | {"label": shown}
-        legend.append(_draw_curve(axes, rows, across, models, style))
+        if label == extreme:
+            span = format_range(rows["value"], format_number)
+            legend.append(Line2D([], [], linestyle="", label=f"{label}: {span}, off scale"))
+        else:
+            style = ordered_style(index, len(curves)) | {"label": label}
+            legend.append(_draw_curve(axes, rows, across, models, style))
     for name in models:
         look = {"color": _KEY, "linestyle": _MODEL_LINES[name], "linewidth": 0.8}
         legend.append(Line2D([], [], label=MODEL_LABELS[name], **look))  # type: ignore[arg-type]
-    if has_missed_rate(points).any():
+    if has_missed_rate(in_view).any():
         legend.append(Line2D([], [], color=_KEY, ls="", marker="o", mfc="w", label="rate not met"))
     return legend
 
