@@ -26,7 +26,7 @@ from support import (
 )
 
 pytestmark = [pytest.mark.parametrize("name", ENCODERS), pytest.mark.usefixtures("without_plots")]
-SETTINGS = {"only": "coding", "distances": 2, "structures": "drop", "estimators": "halfpel"}
+SETTINGS = {"only": "coding", "distances": 2, "phases": 1, "estimators": "halfpel"}
 
 
 @pytest.mark.parametrize(
@@ -134,12 +134,14 @@ def test_its_frames_have_the_types_that_were_asked_for(tmp_path, name):
 def test_what_it_cannot_do_is_skipped_with_a_notice(tmp_path, clip, name):
     notices, encoder = [], ENCODERS[name]
     settings = {"distances": "1,3", "factors": 3, "qp": "30,60", "frames": 13, "encoders": name}
+    settings |= {"structures": "drop,gop", "estimators": "x264,x264_whole,halfpel", "phases": 1}
     result = run_experiment(clip, tmp_path / "out", notify=notices.append, **settings)
     assert result.failed == ()
     coding, told = result.tables["coding"], " ".join(notices)
     for is_done, is_able, notice in (
         ("gop" in set(coding["structure"]), encoder.longest_group > 1, "gop is skipped"),
         ("x264" in set(coding["estimator"]), encoder.gives_vectors, "does not give its vectors"),
+        ("x264_whole" in set(coding["estimator"]), encoder.gives_vectors, "x264_whole is skipped"),
         (60 in set(result.tables["fruc"]["qp"]), encoder.highest_qp >= 60, "QP 60 is skipped"),
     ):
         assert is_done == is_able != (notice in told)

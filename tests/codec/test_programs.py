@@ -71,7 +71,9 @@ def test_a_stream_that_ffmpeg_cannot_decode_is_scored_by_its_reconstruction(tmp_
     )
 
     def run(**more):
-        result = run_experiment(clip, tmp_path / "out", config=config, qp=2, **SMALL | more)
+        result = run_experiment(
+            clip, tmp_path / "out", config=config, qp=2, phases=1, **SMALL | more
+        )
         return result, len((tmp_path / "calls").read_text())
 
     notices = []

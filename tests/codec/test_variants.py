@@ -10,11 +10,20 @@ import pytest
 from encoder_support import av1_mse, noisy_lumas, quantiser_matrix
 from mcfruc import InputError, advise, run_experiment
 from mcfruc.codec.choice import parse_encoders
-from mcfruc.report.page import experiment_files
-from support import decode_stream, encoder_calls, ffmpeg_wrapper, plane_mses, real_lumas, tables_of
+from mcfruc.report.repeat import experiment_files
+from support import (
+    decode_stream,
+    encoder_calls,
+    ffmpeg,
+    ffmpeg_wrapper,
+    plane_mses,
+    real_lumas,
+    tables_of,
+)
 
 pytestmark = pytest.mark.usefixtures("without_plots")
-SMALL = {"only": "coding", "distances": 2, "structures": "drop", "frames": 13}
+SMALL = {"only": "coding", "distances": 2, "structures": "drop", "frames": 13, "phases": 1}
+EVERY_SERIES = {"structures": "drop,gop", "estimators": "x264,x264_whole,halfpel", "phases": 1}
 
 
 def banner(path):
@@ -48,7 +57,7 @@ def test_a_variant_has_its_name_its_settings_and_ffmpegs_own_errors(tmp_path, cl
     }
 
     # The page's experiment file repeats the run.
-    (text,) = experiment_files(manifest, has_pictures=False)
+    (text,) = experiment_files(manifest, {}, {}).values()
     (tmp_path / "again.toml").write_text(text)
     again = run_experiment(config=tmp_path / "again.toml", out=tmp_path / "b", keep_streams=True)
     assert tables_of(again.out) == tables_of(result.out)
@@ -86,13 +95,16 @@ def test_what_the_stream_spoils_is_skipped(tmp_path, clip, settings, has_vectors
     def run():
         notices = []
         given = {"distances": 3, "factors": 3, "qp": 30, "frames": 19, "notify": notices.append}
-        result = run_experiment(clip, tmp_path / "out", encoders=f"v={settings}", **given)
+        result = run_experiment(
+            clip, tmp_path / "out", encoders=f"v={settings}", **given, **EVERY_SERIES
+        )
         assert result.failed == ()
         return result.tables, " ".join(notices)
 
     tables, told = run()
     coding = tables["coding"]
     assert ("x264" in set(coding["estimator"])) == has_vectors
+    assert ("x264_whole" in set(coding["estimator"])) == has_vectors
     assert ("gop" in set(coding["structure"])) == has_gop
     assert len(coding.query("structure == 'drop' and estimator == 'halfpel'")) == 2
     assert len(tables["fruc"]) == 2
@@ -102,7 +114,8 @@ def test_what_the_stream_spoils_is_skipped(tmp_path, clip, settings, has_vectors
 
 @pytest.mark.slow
 def test_a_variant_without_settings_measures_what_its_encoder_does(tmp_path, clip):
-    result = run_experiment(clip, tmp_path / "out", encoders="x264,same=x264", qp=30, distances=3)
+    given = {"encoders": "x264,same=x264", "qp": 30, "distances": 3, **EVERY_SERIES}
+    result = run_experiment(clip, tmp_path / "out", **given)
     for name in ("coding", "fruc"):
         ours, theirs = (rows for _, rows in result.tables[name].groupby("encoder"))
         assert ours.assign(encoder="").to_csv(index=False) == theirs.assign(encoder="").to_csv(
@@ -193,6 +206,17 @@ def test_x265s_drift_at_a_width_of_one_block_fails_its_cell(tmp_path):
     (failure,) = result.failed
     assert "drifts" in failure and "decodes to other pictures than it coded" in failure
     assert result.tables["coding"]["coded_mse"].max() < 12
+
+
+def test_the_manifest_states_the_version_of_x265_if_it_is_run(tmp_path, clip):
+    def tools(encoder):
+        given = {"encoders": encoder, "qp": 30, **SMALL}
+        out = run_experiment(clip, tmp_path / encoder, **given).out
+        return json.loads((out / "manifest.json").read_bytes())["tools"]
+
+    log = ffmpeg("-i", clip, "-frames:v", 1, "-c:v", "libx265", "-f", "null", "-").stderr.decode()
+    assert tools("x265")["x265"] == re.search(r"HEVC encoder version (\S+)", log)[1]
+    assert "x265" not in tools("x264")
 
 
 def test_vvc_has_no_access_unit_delimiters(tmp_path, clip):

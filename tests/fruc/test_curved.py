@@ -65,7 +65,9 @@ def test_windows_end_at_cuts():
 def test_the_experiments_and_upconvert_give_it_the_same_key_frames(tmp_path, without_plots):
     lumas = real_lumas(21, (320, 240), 20, "bikes")  # With a cut at 10.
     settings = {"only": "fruc", "factors": 2, "bpp": "none", "methods": "overlapped,curved"}
-    frames = mcfruc.run_experiment(lumas, tmp_path, fps=25, **settings).tables["fruc_frames"]
+    frames = mcfruc.run_experiment(lumas, tmp_path, fps=25, phases=1, **settings).tables[
+        "fruc_frames"
+    ]
     straight, curved = (frames[frames["method"] == name] for name in ("overlapped", "curved"))
     errors = np.mean((made(lumas[::2], "curved") - lumas.astype(float)) ** 2, axis=(1, 2))
     assert list(curved["mse"]) == pytest.approx(errors[curved["frame"]])

@@ -62,9 +62,8 @@ def test_it_has_its_own_surroundings(tmp_path, clip, source):
 def test_a_crash_fails_only_the_row_that_caused_it(tmp_path, clip, crash, fate):
     mine = method(tmp_path, f"def net(a, b, t):\n    return a if t == 0.5 else {crash}\n")
     result = run_experiment(clip, tmp_path / "o", methods=["repeat", mine], jobs=2, **FRUC)
-    (failure,) = result.failed
-    assert "distance 3" in failure
-    assert fate in failure
+    assert len(result.failed) == 3  # One for each phase.
+    assert all("distance 3" in failure and fate in failure for failure in result.failed)
     table = result.tables["fruc"].set_index(["method", "factor"])["mse"]
     assert list(table.index) == [("repeat", 2), ("repeat", 3), ("net", 2)]
     assert table["net", 2] == table["repeat", 2]

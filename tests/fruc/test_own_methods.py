@@ -46,9 +46,9 @@ def test_returning_first_scores_as_repeat_and_an_edit_reruns_only_that(tmp_path,
     file.write_text(HOLD.replace("return first", "return second"))
     after = errors(run())
     assert after["hold"] != after["repeat"] == before["repeat"]
-    # The statistics of each cell, the measured tables, and one fit.
-    assert len(set((tmp_path / "o/.cache").rglob("*.json")) - entries) == 4 + 2
-    assert len(encoder_calls(tmp_path)) == 2
+    # The statistics of each cell, the measured tables, and one fit. Two rates have 2 + 3 phases.
+    assert len(set((tmp_path / "o/.cache").rglob("*.json")) - entries) == 2 * 5 + 2
+    assert len(encoder_calls(tmp_path)) == 5
 
 
 @pytest.mark.slow
@@ -108,7 +108,7 @@ def test_a_wrong_answer_fails_its_own_rows_alone(tmp_path, clip, body, message):
     (tmp_path / "mine.py").write_text(f"def bad(first, second, t):\n    {body}\n")
     method = f"{tmp_path}/mine.py:bad"
     result = run_experiment(clip, tmp_path / "o", methods=["blend", method], **SMALL)
-    assert len(result.failed) == 4
+    assert len(result.failed) == 2 * (2 + 3)  # Each phase, at two rates.
     assert all(message in failure and "user_methods.py" not in failure for failure in result.failed)
     assert list(result.tables["fruc"]["method"]) == ["blend"] * 4
     with pytest.raises(McfrucError, match="The method bad"):

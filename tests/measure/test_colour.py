@@ -21,7 +21,8 @@ CHROMA = ["cb_mse", "cr_mse"]
 def test_the_errors_of_interpolated_chroma_are_numpys(tmp_path, depth, method):
     pictures = real_pictures(9, (83, 67), depth)
     given = {"fps": 30, "depth": depth, "qp": 30, "methods": method, "keep_streams": True}
-    result = run_experiment(pictures, tmp_path / "o", colour=True, factors=2, only="fruc", **given)
+    given |= {"factors": 2, "phases": 1}
+    result = run_experiment(pictures, tmp_path / "o", colour=True, only="fruc", **given)
     (stream,) = result.out.glob("streams/*")
     shapes = [plane.shape for plane in pictures[0]]
     decoded = [

@@ -16,11 +16,9 @@ def test_ten_bits_are_scored_unrounded_in_eight_bit_units(tmp_path):
     lumas, notices = ten_bits(real_lumas(5, (96, 80))), []
     video = save_y4m(tmp_path / "a.y4m", lumas, TEN)
     settings = {"only": "fruc", "factors": 2, "bpp": "none", "notify": notices.append}
-    result = run_experiment(
-        video, tmp_path / "a", methods="repeat,minterpolate", depth="source", **settings
-    )
+    result = run_experiment(video, tmp_path / "a", methods="repeat,minterpolate", **settings)
     (row,) = result.tables["fruc"].itertuples()
-    assert row.mse == pytest.approx(np.mean((lumas[1::2] / 4 - lumas[:-1:2] / 4) ** 2), rel=1e-9)
+    assert row.mse == pytest.approx(np.mean((lumas[1:-1] / 4 - lumas[:-2] / 4) ** 2), rel=1e-9)
     (row,) = result.tables["sequences"].itertuples()
     assert (row.depth, row.luma_variance) == (
         10,
@@ -28,8 +26,15 @@ def test_ten_bits_are_scored_unrounded_in_eight_bit_units(tmp_path):
     )
     assert "minterpolate is skipped: it takes at most 8 bits" in " ".join(notices)
     assert "rounded" not in " ".join(notices)
-    run_experiment(video, tmp_path / "a", **settings)
-    assert "rounded to 8 bits. `depth=10` keeps" in " ".join(notices)
+    run_experiment(video, tmp_path / "a", depth=8, **settings)
+    assert "10-bit samples are rounded to 8 bits" in " ".join(notices)
+
+
+def test_a_video_is_read_at_its_own_depth(tmp_path):
+    lumas = ten_bits(real_lumas(3, (48, 32)))
+    read = mcfruc.read_video(save_y4m(tmp_path / "a.y4m", lumas, TEN))
+    assert read.dtype == np.uint16
+    assert np.array_equal(read, lumas)
 
 
 def test_noise_below_one_eight_bit_step_is_measured(tmp_path):

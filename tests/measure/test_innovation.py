@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.ndimage import fourier_shift
 
-from mcfruc import merge_results, model, run_experiment
+from mcfruc import merge_results, model, read_table, run_experiment
 from support import real_lumas, save_y4m
 
 pytestmark = pytest.mark.usefixtures("without_plots")
@@ -83,7 +83,7 @@ def test_the_rows_of_a_large_picture_take_turns(tmp_path):
     lumas = drawn(size=(1280, 1088), frames=7, velocity=(2, -1), local_noise=0).astype(float)
     lumas[:, 16:32] += np.random.default_rng(0).normal(0, 20, (7, 16, 1280))
     measured(to_bytes(lumas), tmp_path)
-    frames = pd.read_csv(tmp_path / "innovation_frames.csv").query("distance == 1")
+    frames = read_table(tmp_path, "innovation_frames").query("distance == 1")
     without_noisy_row, with_it = frames["residual_variance"]
     assert without_noisy_row == pytest.approx(4 + 1 / 6, rel=0.05)
     assert with_it > 20
@@ -93,7 +93,7 @@ def test_no_frame_is_matched_across_a_cut(tmp_path):
     lumas = np.concatenate([drawn(frames=14), drawn(frames=14, seed=1)])
     slope, _ = measured(lumas, tmp_path, start=1)
     assert slope["value"] == pytest.approx(2, rel=0.05)
-    frames = pd.read_csv(tmp_path / "innovation_frames.csv").query("distance == 1")["frame"]
+    frames = read_table(tmp_path, "innovation_frames").query("distance == 1")["frame"]
     assert list(frames) == [*range(6, 14), *range(19, 28)]
 
 
@@ -108,7 +108,7 @@ def test_the_line_reaches_as_far_as_the_memory(tmp_path, memory):
 def test_a_short_or_small_clip_gives_the_right_value(tmp_path, source):
     slope, _ = measured(drawn(velocity=(0.3, 0.1), **source), tmp_path)
     assert slope["value"] == pytest.approx(2, rel=0.15)
-    assert slope["low"] < 2 < slope["high"] or "no interval" in slope["note"]
+    assert slope["low"] < 2 < slope["high"] or "too short for an interval" in slope["note"]
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 
 import mcfruc
 from mcfruc.measure.correlation import LAG, lagged_sums
-from support import ffmpeg, real_lumas, save_y4m
+from support import ffmpeg, real_lumas, save_y4m, ten_bits
 
 pytestmark = pytest.mark.usefixtures("without_plots")
 
@@ -35,7 +35,7 @@ def test_lagged_sums_match_their_plain_reference(shape, share, stripe, extreme):
 @pytest.mark.parametrize("structure", ["drop", "gop"])
 def test_mse_and_rate_agree_with_ffmpeg(tmp_path, structure):
     lumas, out = real_lumas(13, (167, 133)), tmp_path / "out"
-    settings = {"distances": 2, "bpp": 0.2, "only": "coding", "estimators": "x264"}
+    settings = {"distances": 2, "bpp": 0.2, "only": "coding", "estimators": "x264", "phases": 1}
     video = save_y4m(tmp_path / "car.y4m", lumas)
     mcfruc.run_experiment(video, out, structures=structure, keep_streams=True, **settings)
     (row,) = mcfruc.read_table(out, "coding").itertuples()
@@ -55,9 +55,41 @@ def test_mse_and_rate_agree_with_ffmpeg(tmp_path, structure):
     )
 
 
+@pytest.mark.parametrize("depth", [8, 10])
+# Two of the two phases' seven frames are I-frames, to which x264 gives a QP that is lower by 3.
+@pytest.mark.parametrize(("encoder", "share"), [("x264", 5 / 7), ("level=x264:ipratio=1", 1)])
+def test_only_qp_51_is_the_coarsest_quantiser(tmp_path, depth, encoder, share):
+    lumas = real_lumas(7, (96, 80)) if depth == 8 else ten_bits(real_lumas(7, (96, 80)))
+    video = save_y4m(tmp_path / "a.y4m", lumas, f"F30:1 Cmono{depth}".removesuffix("8"))
+    mcfruc.run_experiment(
+        video, tmp_path / "out", qp="30,51", distances=2, factors=2, encoders=encoder
+    )
+    assert mcfruc.read_table(tmp_path / "out", "sequences")["depth"].item() == depth
+    for name in ("coding", "fruc"):
+        rows = mcfruc.read_table(tmp_path / "out", name).dropna(subset="qp")
+        assert set(rows["qp"]) == {30, 51}
+        assert list(rows["coarsest_share"]) == pytest.approx(list(share * (rows["qp"] == 51)))
+
+
+def test_an_assumed_frame_rate_gives_no_kbps_and_no_seconds(tmp_path):
+    video = save_y4m(tmp_path / "a.y4m", real_lumas(7, (96, 80)), "F0:0 Cmono")
+    settings = {"distances": 2, "factors": 2}
+    tables = mcfruc.run_experiment(video, tmp_path / "a", qp=30, **settings).tables
+    assert tables["coding"]["bpp"].notna().any()
+    for name, table in tables.items():
+        assert table.filter(["kbps", "distance_s"]).isna().all(axis=None), name
+    tables = mcfruc.run_experiment(video, tmp_path / "a", qp=30, fps=25, **settings).tables
+    for name in ("coding", "fruc"):
+        rows = tables[name].dropna(subset="bpp")
+        assert set(rows["distance_s"]) == {2 / 25}
+        assert list(rows["kbps"]) == pytest.approx(list(rows["bpp"] * 96 * 80 * 12.5 / 1000))
+    with pytest.raises(mcfruc.InputError, match=r"frame rate is unknown, so `kbps`.*Give `fps`"):
+        mcfruc.run_experiment(video, tmp_path / "b", kbps=100, **settings)
+
+
 def test_baselines_score_the_centre_frame_against_the_original(tmp_path, clip):
     settings = {"only": "fruc", "bpp": "none", "factors": 4, "start": 3, "frames": 9, "border": 5}
-    mcfruc.run_experiment(clip, tmp_path / "out", methods="repeat,blend", **settings)
+    mcfruc.run_experiment(clip, tmp_path / "out", methods="repeat,blend", phases=1, **settings)
     lumas = real_lumas(25, (96, 80))[:, 5:-5, 5:-5].astype(float)
     before, centre, after = lumas[[3, 7]], lumas[[5, 9]], lumas[[7, 11]]
     expected = [np.mean((centre - guess) ** 2) for guess in (before, np.rint((before + after) / 2))]

@@ -54,7 +54,7 @@ def test_a_new_object_flattens_only_the_inter_only_curve(tmp_path):
     }
 
     linear = tables["claims"].query("claim == 'linear_in_distance'").set_index("estimator")
-    assert linear.loc["x264", "verdict"] == "too little data"
+    assert linear.loc["x264", "verdict"] == "undecided"
     assert "different pixels" in linear.loc["x264", "reason"]
     assert np.isfinite(linear.loc["x264_whole", "value"])
     innovation = tables["fits"].query("parameter == 'initial_growth'")
@@ -79,12 +79,19 @@ def test_each_pixel_is_x264s_where_it_has_a_vector_and_our_searchs_elsewhere(dep
 @pytest.mark.slow
 def test_it_encodes_nothing_more_and_changes_no_other_row(tmp_path, clip, monkeypatch):
     monkeypatch.setenv("MCFRUC_FFMPEG", ffmpeg_wrapper(tmp_path, ""))
-    settings = {"only": "coding", "distances": "1,4", "qp": 30}
-    default = mcfruc.run_experiment(clip, tmp_path / "a", **settings).tables["coding"]
+    settings = {
+        "only": "coding",
+        "distances": "1,4",
+        "qp": 30,
+        "structures": "drop,gop",
+        "phases": 1,
+    }
+    without = mcfruc.run_experiment(clip, tmp_path / "a", estimators="x264,halfpel", **settings)
     encodes = len(encoder_calls(tmp_path))
     every = "x264,x264_whole,halfpel"
     table = mcfruc.run_experiment(clip, tmp_path / "b", estimators=every, **settings).tables[
         "coding"
     ]
     assert len(encoder_calls(tmp_path)) == 2 * encodes
-    assert table.query("estimator != 'x264_whole'").reset_index(drop=True).equals(default)
+    others = table.query("estimator != 'x264_whole'").reset_index(drop=True)
+    assert others.equals(without.tables["coding"])

@@ -1,5 +1,6 @@
 import json
 import shlex
+import subprocess
 
 import numpy as np
 import pytest
@@ -78,14 +79,17 @@ def test_a_real_video_is_not_overwritten(clip):
     assert "synth did not write it" in done.stderr
 
 
-def test_the_pages_command_makes_the_video_again_and_another_video_is_not_synthetic(tmp_path):
+def test_the_pages_command_makes_the_video_again_and_another_video_is_not_synthetic(
+    tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
     options = "--size 64x48 --frames 5 --fps 29.97 --velocity=-1.5,2 --acceleration 0.1,0 --seed 7"
     video = tmp_path / "a b.y4m"
     assert cli("synth", video, *options.split(), "--innovation-rho", 0.5).returncode == 0
     truth = read_truth(video, file_sha256(video))
     manifest = {"synthetic": {"a": truth}, "sequences": {"a": {"file": "again.y4m"}}}
     (control,) = describe_controls(manifest, [ParameterSheet("a", {})])
-    assert cli(*shlex.split(control.command)[1:], cwd=tmp_path).returncode == 0
+    assert subprocess.run(shlex.split(control.command), check=False).returncode == 0
     assert (tmp_path / "again.y4m").read_bytes() == video.read_bytes()
     assert "A random image moves by" in control.description
     assert read_truth(video, "the hash of another video") == {}

@@ -90,7 +90,7 @@ def hdr(tmp_path):
 
 @pytest.mark.parametrize("ending", ["mp4", "mkv"])
 def test_hdr_keeps_its_light_levels_chroma_location_and_depth(hdr, ending):
-    target, notices = convert(hdr, ending, depth="source")
+    target, notices = convert(hdr, ending)
     for fact in ("yuv420p10le", "bt2020nc/bt2020/smpte2084", "topleft)"):
         assert fact in ffmpeg_log(target)
     assert light_levels(target) == light_levels(hdr)
@@ -98,24 +98,32 @@ def test_hdr_keeps_its_light_levels_chroma_location_and_depth(hdr, ending):
 
 
 def test_what_y4m_and_webm_lose_of_hdr_is_named(hdr):
-    target, notices = convert(hdr, "y4m")
-    for name in ("colorspace=bt2020nc", "color_trc=smpte2084", "display, MaxCLL", "`depth=10`"):
+    target, notices = convert(hdr, "y4m", depth=8)
+    for name in ("colorspace=bt2020nc", "color_trc=smpte2084", "display, MaxCLL", "rounded to 8"):
         assert name in notices
     assert open_with_hints(target).chroma_siting == "paldv"
-    assert "chroma_sample_location=topleft" in convert(hdr, "y4m", depth=10)[1]
-    assert "mastering display and MaxCLL" in convert(hdr, "webm", depth=10)[1]
+    assert "chroma_sample_location=topleft" in convert(hdr, "y4m")[1]
+    assert "mastering display and MaxCLL" in convert(hdr, "webm")[1]
 
 
 @pytest.mark.parametrize("ending", ["y4m", "mkv"])
 def test_ten_bits_are_kept(tmp_path, ending):
     lumas = ten_bits(real_lumas(3, (48, 32)))
     source = save_y4m(tmp_path / "in.y4m", lumas, "F25:1 Cmono10")
-    target, notices = convert(source, ending, depth="source", crf=None if ending == "y4m" else 0)
+    target, notices = convert(source, ending, crf=None if ending == "y4m" else 0)
     made = np.stack([picture[0] for picture in open_with_hints(target, depth=10).pictures()])
     assert open_with_hints(target).bit_depth == 10
     assert np.array_equal(made[::2], lumas)
     assert np.abs(made[1::2] - (lumas[1:] + lumas[:-1]) / 2).mean() < 0.5
     assert not notices
+
+
+def test_ten_bits_in_411_are_refused_with_the_depth_that_works(tmp_path):
+    source = tmp_path / "in.y4m"
+    source.write_bytes(b"YUV4MPEG2 W16 H16 F25:1 C411p10\n" + (b"FRAME\n" + b"\0\2" * 384) * 2)
+    with pytest.raises(mcfruc.InputError, match=r"4:1:1 cannot be written in 10 bits.*`depth=8`"):
+        convert(source, "y4m")
+    assert read_lumas(convert(source, "y4m", depth=8)[0]).tolist() == [[[128] * 16] * 16] * 3
 
 
 def test_a_higher_crf_gives_a_smaller_file(tmp_path):

@@ -266,7 +266,7 @@ def test_a_dict_of_paths_is_told_from_frames(tmp_path, clip):
 
 
 @pytest.mark.parametrize("pix_fmt", ["gray16be", "rgb48be", "rgba64be"])
-def test_images_that_leave_their_upper_bits_empty_get_a_warning(tmp_path, pix_fmt):
+def test_images_that_leave_their_upper_bits_empty_are_refused(tmp_path, pix_fmt):
     for scale in (4, 16, 256):
         (folder := tmp_path / f"times{scale}").mkdir()
         samples = real_lumas(3, (96, 80)).astype(np.uint16) * scale
@@ -275,8 +275,12 @@ def test_images_that_leave_their_upper_bits_empty_get_a_warning(tmp_path, pix_fm
         (source := tmp_path / "samples").write_bytes(stored.astype(">u2").tobytes())
         layout = "-f", "rawvideo", "-pix_fmt", pix_fmt, "-s", "96x80"
         ffmpeg(*layout, "-i", source, folder / "%d.png")
-        told = f"reach only {samples[:2].max()}, too small for a depth of 16 bits. Unless"
-        assert (told in warnings(folder)) == (scale < 256)
+        if scale == 256:
+            assert "too small" not in warnings(folder)
+            continue
+        told = f"reach only {samples[:2].max()}, too small for a depth of 16 bits. State the true"
+        with pytest.raises(InputError, match=told):
+            probe(folder)
 
 
 def test_arrays_that_leave_their_upper_bits_empty_get_a_warning():

@@ -226,8 +226,9 @@ def test_the_true_depth_is_suggested_and_can_be_stated(tmp_path, bits, channels)
         for index, frame in enumerate(samples << shift):
             cv2.imwrite(str(tmp_path / name / f"{index}.png"), frame)
     low, full, stated = tmp_path / "low", tmp_path / "full", f"gray{bits}le".removesuffix("8le")
-    assert f"--pix-fmt {stated}," in warnings(low)
-    assert np.array_equal(read_video(low, pix_fmt=stated), read_video(full))
+    with pytest.raises(InputError, match=f"State the true depth.*`pix_fmt=.{stated}.`,"):
+        probe(low)
+    assert np.array_equal(read_video(low, pix_fmt=stated, depth=8), read_video(full, depth=8))
     assert "too small" not in warnings(low, pix_fmt=stated) + warnings(full)
     assert "ignored" not in warnings(low, pix_fmt=stated)
     assert "ignored" in warnings(full, pix_fmt=stated)
@@ -236,13 +237,21 @@ def test_the_true_depth_is_suggested_and_can_be_stated(tmp_path, bits, channels)
             probe(low, pix_fmt="gray")
 
 
+def test_dark_images_are_read_once_their_16_bits_are_stated(tmp_path):
+    save(tmp_path, LUMAS[:3].astype("u2") << 6)
+    with pytest.raises(InputError, match=r"State the true depth.*that dark, state gray16le"):
+        read_video(tmp_path)
+    assert np.array_equal(read_video(tmp_path, pix_fmt="gray16le"), LUMAS[:3])  # In 10 bits.
+
+
 @pytest.mark.slow
 def test_a_depth_in_a_sidecar_is_measured_anew(tmp_path, without_plots):
     def mse(path):
-        how = {"only": "fruc", "factors": 2, "bpp": "none", "methods": "blend"}
+        how = {"only": "fruc", "factors": 2, "bpp": "none", "methods": "blend", "depth": 8}
         return run_experiment(path, tmp_path / "out", **how).tables["fruc"]["mse"].item()
 
     folder = save(tmp_path / "shot", LUMAS[:5].astype("u2") << 6)
+    (tmp_path / "shot.toml").write_text('pix_fmt = "gray16le"')
     too_low = mse(folder)
     (tmp_path / "shot.toml").write_text('pix_fmt = "gray14le"')
     assert 8 * too_low < mse(folder) == mse(save_y4m(tmp_path / "a.y4m", LUMAS[:5]))

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mcfruc import InputError, probe
+from mcfruc import InputError, probe, read_video
 from mcfruc.video.hints import Hints, name_hints
 from mcfruc.video.opening import open_with_hints
 from mcfruc.video.y4m import write_y4m
@@ -67,11 +67,7 @@ def test_colour_tags_at_an_odd_size(tmp_path, tag, chroma, depth):
     data, expected = random_frames(23, 17, chroma, depth, alpha="alpha" in tag)
     path = y4m(tmp_path / "a.y4m", f"W23 H17 F25:1 {tag}", data)
     assert planes(path) == expected
-    notice = (
-        [f"Its {depth}-bit samples are rounded to 8 bits. --depth 10 keeps 10 bits."]
-        if depth > 8
-        else []
-    )
+    notice = [f"Its {depth}-bit samples are rounded to 8 bits."] if depth > 8 else []
     assert list(open_with_hints(path).warnings) == notice
 
 
@@ -106,10 +102,11 @@ def test_ffmpegs_y4m_gives_ffmpegs_luma(tmp_path, pix_fmt):
     ffmpeg(*source, "-pix_fmt", pix_fmt, "-strict", "-1", path)
     theirs = ffmpeg("-i", path, "-vf", "extractplanes=y", "-f", "rawvideo", "-").stdout
     samples = np.frombuffer(theirs, "<u2" if deep else "u1")
-    rounded = np.minimum(
-        np.floor(samples / 2 ** (int(pix_fmt[-4:-2]) - 8 if deep else 0) + 0.5), 255
-    )
-    assert probe(path)["luma_sha256"] == hashlib.sha256(rounded.astype("u1")).hexdigest()
+    stored = int(pix_fmt[-4:-2]) if deep else 8
+    for depth, bits in ((8, 8), (None, min(stored, 10))):
+        rounded = np.minimum(np.floor(samples / 2 ** (stored - bits) + 0.5), 2**bits - 1)
+        wanted = hashlib.sha256(rounded.astype("u1" if bits == 8 else "<u2")).hexdigest()
+        assert probe(path, depth=depth)["luma_sha256"] == wanted
 
 
 @given(
@@ -216,6 +213,18 @@ def test_raw_that_fits_but_is_evidently_wrong_gets_a_warning(tmp_path, name, dee
     data = np.frombuffer(raw_420(real_lumas(24)), np.uint8)
     (tmp_path / name).write_bytes((data.astype("<u2") * 4 if deep else data).tobytes())
     assert "seems wrong" in open_with_hints(tmp_path / name).warnings[0]
+
+
+def test_read_video_logs_its_warnings_unless_it_is_given_notify(tmp_path, caplog):
+    path, notices = tmp_path / "a_144x176_25fps.yuv", []
+    path.write_bytes(raw_420(real_lumas(24)))
+    read_video(path, notify=notices.append)
+    assert not caplog.records
+    read_video(path)
+    (record,) = caplog.records
+    assert (record.name, record.levelname) == ("mcfruc", "WARNING")
+    assert "seems wrong" in record.getMessage()
+    assert notices == [record.getMessage()]
 
 
 def test_a_truncated_last_frame_is_dropped_with_a_warning(tmp_path):
