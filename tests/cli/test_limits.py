@@ -79,13 +79,13 @@ def test_a_containers_quota_limits_the_workers(monkeypatch):
         assert (workers.slots(), *map(values.cores, (None, 64, 1))) == (2, 2, 2, 1)
 
 
-@pytest.mark.parametrize(("command", "module"), [("fit", "fit.stage"), ("report", "report.page")])
-def test_fit_and_report_take_jobs(tmp_path, monkeypatch, without_plots, command, module):
+@pytest.mark.parametrize("command", ["fit", "report"])
+def test_fit_and_report_take_jobs(tmp_path, monkeypatch, without_plots, command):
     folder = write_tables(tmp_path / "o", lambda distance, *_: distance, (1, 2), [np.nan])
     asked = []
     monkeypatch.setattr("mcfruc.common.values.available_cores", lambda: 8)
     monkeypatch.setattr(
-        f"mcfruc.{module}.ProcessPool", lambda cores, _: asked.append(cores) or ProcessPool(1)
+        "mcfruc.jobs.refit.ProcessPool", lambda cores, _: asked.append(cores) or ProcessPool(1)
     )
     done = CliRunner().invoke(app, [command, str(folder), "--jobs", "3"])
     assert (done.exit_code, asked) == (0, [3])
@@ -107,7 +107,7 @@ def test_a_fault_is_explained_before_any_traceback(monkeypatch, capsys, error, s
         "mcfruc.cli._keep_freed_memory",
     ):
         monkeypatch.setattr(setting, lambda *_: None)
-    monkeypatch.setattr("mcfruc.fit.stage.fit_results", fail)
+    monkeypatch.setattr("mcfruc.jobs.refit.fit_results", fail)
     monkeypatch.setattr(sys, "argv", ["mcfruc", "fit", "."])
     with pytest.raises(SystemExit, match="1"):
         main()

@@ -55,7 +55,7 @@ def test_a_notice_names_keywords_but_is_saved_with_flags(tmp_path):
     (saved,) = json.loads((result.out / "manifest.json").read_text())["sequences"].values()
     assert saved["warnings"][0].endswith(remedy.format("--fps"))
     reasons = set(result.tables["parameters"]["reason"])
-    assert "It needs the other experiment. Run with --only coding." in reasons
+    assert "It needs the other experiment. Run again with `--only coding,fruc`." in reasons
 
 
 def test_a_saved_notice_keeps_both_spellings_between_processes():

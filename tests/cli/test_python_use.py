@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import subprocess
 import sys
 
@@ -47,8 +48,10 @@ def test_a_run_without_a_report_ends_in_the_verdicts_and_can_be_drawn_later(tmp_
     assert (tmp_path / "out/claims.csv").exists()
     assert not (tmp_path / "out/plots").exists() and not (tmp_path / "out/report.html").exists()
     claims = mcfruc.read_table(tmp_path / "out", "claims").set_index("claim")["verdict"]
-    verdict = claims["falls_with_rate"].replace("too little data", "undecided")
-    assert f"by FRUC halfpel:\n  More bits lower the error: {verdict}." in done.stdout
+    assert "FRUC: half-pel interpolation" in done.stdout
+    assert re.search(
+        rf"^More bits lower the error +{claims['falls_with_rate']}\b", done.stdout, re.M
+    )
     script = (
         "import mcfruc, matplotlib.pyplot as plt; figure = mcfruc.plot('out'); shown = [];"
         "plt.show = lambda: shown.append(plt.gcf()); figure.show(); assert shown == [figure]"
@@ -74,6 +77,7 @@ def test_predict_takes_lists_and_kbps_and_gives_the_best_rows(tmp_path, clip, wi
         distances="1,2,3",
         factors="2,3,4",
         bpp="0.2,0.4,0.8",
+        structures="drop,gop",
         estimators="halfpel",
     ).out
     single = mcfruc.predict(folder, 3, 0.3)

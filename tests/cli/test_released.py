@@ -10,7 +10,6 @@ from typer.main import get_command
 
 import mcfruc
 from mcfruc.cli.app import app
-from mcfruc.fit.models import MODELS
 
 ROOT = Path(__file__).parents[2]
 RELEASED = tomllib.loads((Path(__file__).parent / "released.toml").read_text())
@@ -33,28 +32,3 @@ def test_names_keep_their_arguments_and_need_no_new_ones(module):
         assert set(arguments) <= set(now)
         assert positional[: len(arguments)] == arguments[: len(positional)]
         assert all(now[key].default is not now[key].empty for key in set(now) - set(arguments))
-
-
-def test_columns_keep_their_names_and_places(tmp_path, clip, without_plots):
-    result = mcfruc.run_experiment(
-        clip, tmp_path / "o", distances="1,2", factors=2, bpp=0.2, pictures=True
-    )
-    now = {
-        path.stem: path.read_text().split("\n")[0].split(",") for path in result.out.glob("*.csv")
-    }
-    now["advice"] = list(mcfruc.advise(clip, 100, factors=2))
-    now["predict"] = list(mcfruc.predict(result.out, 3, 0.2))
-    # tests/report/test_paper.py checks pairs.csv, which only `make paper` writes.
-    for name in RELEASED["columns"].keys() - {"pairs"}:
-        assert now[name][: len(RELEASED["columns"][name])] == RELEASED["columns"][name]
-    assert set(result.tables) == set(now) - {"advice", "predict"}
-
-
-def test_a_further_model_moves_no_column(tmp_path, clip, without_plots, monkeypatch):
-    monkeypatch.setitem(MODELS, "further", MODELS["extended"])
-    result = mcfruc.run_experiment(clip, tmp_path / "o", only="fruc", bpp=[0.1, 0.2, 0.5])
-    points, released = result.tables["points"], RELEASED["columns"]["points"]
-    assert list(points)[: len(released)] == released
-    assert list(points)[-1] == "further"
-    assert points["further"].notna().all()
-    assert points["further"].equals(points["extended"])

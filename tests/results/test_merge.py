@@ -64,10 +64,11 @@ def test_two_runs_merged_give_the_tables_of_one_run_of_both(run, tmp_path, first
 @pytest.mark.parametrize(
     ("other", "message"),
     [
-        ({"videos": {"car": BIKES}}, "'car' differs between .*a and .*b in luma_variance, luma"),
-        ({"videos": {"car": CAR[:, ::-1]}}, "'car' differs .* in luma\n"),
-        ({"frames": 9}, "in frames"),
-        ({"border": 4, "qp": 20}, "in border"),
+        ({"videos": {"car": BIKES}}, "/a and .*/b: 'car' differs in luma\n"),
+        ({"videos": {"car": CAR[:, ::-1]}}, "'car' differs in luma\n"),
+        ({"frames": 9}, "'car' differs in luma\n"),
+        ({"border": 4, "qp": 20}, "in `border`"),
+        ({"phases": 1, "qp": 20}, "in `phases`"),
         ({"encoders": "v=x264:subme=3", "qp": 20}, "in the encoder v"),
         ({"qp": None, "crf": 30}, "car, halfpel, v has qp and crf"),
     ],
@@ -79,6 +80,35 @@ def test_what_is_not_comparable_is_refused_by_name(run, tmp_path, other, message
     assert not (tmp_path / "c").exists()
 
 
+def test_unlike_borders_are_refused_in_whichever_experiment(run, tmp_path):
+    given = BOTH | {"distances": 1, "factors": 2, "qp": 30}
+    plain, mixed = run("a", **given), run("b", **given)
+    with pytest.raises(InputError, match="'car' differs in `border`"):
+        merge_results([plain, run("c", **given, only="coding", border=8)], tmp_path / "d")
+    for experiment in ("coding", "fruc"):
+        manifest = read_manifest(plain.out)
+        manifest["settings"][experiment]["car"]["border"] = 8
+        (mixed.out / "manifest.json").write_text(json.dumps(manifest))
+        for parts in ([plain, mixed], [mixed, plain]):
+            with pytest.raises(InputError, match="'car' differs in `border`"):
+                merge_results(parts, tmp_path / "d")
+    assert not (tmp_path / "d").exists()
+
+
+@pytest.mark.parametrize(("only", "kind"), [("coding", "estimator"), ("fruc", "method")])
+def test_two_searches_of_one_name_are_refused_even_in_different_sequences(
+    run, tmp_path, only, kind
+):
+    given = {"only": only, "distances": 1, "factors": 2, "bpp": "none", "fps": 30, "frames": 5}
+    fine, coarse = ({f"{kind}s": f"fine=full:{its}"} for its in ("step=0.25", "step=1:block=32"))
+    first = run("a", **given, **fine)
+    for videos in ({"car": CAR}, {"bikes": BIKES}):
+        with pytest.raises(InputError, match=f"the search of the {kind} fine"):
+            merge_results([first, run("b", videos, **given, **coarse)], tmp_path / "c")
+    merged = merge_results([first, run("b", {"bikes": BIKES}, **given, **fine)], tmp_path / "c")
+    assert list(merged.tables[only]["sequence"]) == ["car", "bikes"]
+
+
 def forget(result, *sections):
     """Make a manifest like those of the releases that lacked these sections."""
     path = result.out / "manifest.json"
@@ -87,11 +117,20 @@ def forget(result, *sections):
     return result
 
 
+def in_format_1(result):
+    """Lay a folder out as the releases without fingerprints did."""
+    for path in result.out.glob("details/*.csv"):
+        path.rename(result.out / path.name)
+    manifest = read_manifest(result.out) | {"format_version": 1}
+    (result.out / "manifest.json").write_text(json.dumps(manifest))
+    return forget(result, "fingerprints")
+
+
 def repeat_the_run(result, tmp_path):
     """Run each experiment file that the page would show, and return all their rows."""
     save_y4m(tmp_path / "car.y4m", CAR)
     tables = []
-    for number, text in enumerate(experiment_files(read_manifest(result.out), False)):
+    for number, text in enumerate(experiment_files(read_manifest(result.out), {}, {}).values()):
         (tmp_path / "repeat.toml").write_text(text)
         again = run_experiment(config=tmp_path / "repeat.toml", out=tmp_path / f"again{number}")
         tables.append(again.tables["fruc"])
@@ -127,7 +166,7 @@ def test_two_methods_of_one_name_are_refused_and_a_copy_is_not(run, tmp_path, ma
         run(out, methods=make(tmp_path / f"code-{out}", answer), **SMALL | {"factors": factor})
         for out, answer, factor in (("a", "a", 2), ("b", "b", 3), ("c", "a", 3))
     )
-    with pytest.raises(InputError, match=r"'car' differs .* in the method net"):
+    with pytest.raises(InputError, match="'car' differs in the method net"):
         merge_results([first, other], tmp_path / "d")
     notices = []
     merged = merge_results([first, copy], tmp_path / "d", notify=notices.append)
@@ -146,37 +185,36 @@ def test_variants_whose_files_differ_are_refused(run, tmp_path):
         (tmp_path / "m.cfg").write_text(quantiser_matrix(step))
         encoders = f"v=x264:cqmfile={tmp_path}/m.cfg"
         parts.append(run(f"m{step}", encoders=encoders, **SMALL | {"qp": step // 2}))
-    with pytest.raises(InputError, match="in the files of the encoder v"):
+    with pytest.raises(InputError, match="'car' differs in the encoder v"):
         merge_results(parts, tmp_path / "c")
 
 
 @pytest.mark.slow
-def test_rates_of_an_earlier_release_get_a_notice_if_they_were_counted_otherwise(run, tmp_path):
-    notices, new = [], run("new", **SMALL)
-    for encoder in ("vp9", "av1"):
-        old = forget(run(encoder, encoders=encoder, **SMALL), "fingerprints")
-        merge_results([old, new], tmp_path / "c", notify=notices.append)
-    assert [notice for notice in notices if "earlier release" in notice] == [
-        "car: An earlier release measured av1, and may have counted containers, banners or "
-        "delimiters in the rate. Run it again to compare rates."
-    ]
+def test_rates_of_an_earlier_release_are_refused_if_they_were_counted_otherwise(run, tmp_path):
+    def merge(encoder):
+        old = in_format_1(run(f"old-{encoder}", encoders=encoder, **SMALL))
+        new = run(f"new-{encoder}", encoders=encoder, **SMALL | {"qp": 40})
+        return merge_results([old, new], tmp_path / encoder)
+
+    assert set(merge("vp9").tables["fruc"]["qp"].dropna()) == {30, 40}
+    with pytest.raises(InputError, match="'car' differs in the encoder av1"):
+        merge("av1")
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("lacking", [(), ("missing", "fingerprints")], ids=["new", "old"])
-def test_a_failure_is_kept_until_another_folder_has_its_rows(run, tmp_path, lacking):
-    broken = forget(
-        run("a", methods={"blend": "blend", "net": lambda a, b, t: 1 / 0}, **SMALL), *lacking
-    )
-    assert len(broken.failed) == 2
+def test_a_failure_is_kept_until_another_folder_has_its_rows(run, tmp_path):
+    broken = run("a", methods={"blend": "blend", "net": lambda a, b, t: 1 / 0}, **SMALL)
+    assert len(broken.failed) == 2 * 2  # Each phase fails at each rate.
     unrelated = run("b", methods="repeat", **SMALL)
     still = merge_results([broken, unrelated], tmp_path / "c")
     assert still.failed == broken.failed
     repair = run("d", methods={"blend": "blend", "net": lambda a, b, t: a}, **SMALL)
-    for part in (broken, still) if not lacking else (broken,):
+    for part in (broken, still):
         merged = merge_results([part, repair], tmp_path / "e")
         manifest = read_manifest(merged.out)
         assert (merged.failed, manifest["failed"], manifest["missing"]) == ((), [], [])
+    unrecorded = forget(broken, "missing", "fingerprints")  # Nothing tells which rows it cost.
+    assert merge_results([unrecorded, repair], tmp_path / "f").failed == broken.failed
 
 
 @pytest.mark.slow
@@ -187,8 +225,8 @@ def test_a_repaired_program_replaces_the_one_that_failed(run, tmp_path):
     partly, rest = (
         run(f"qp{qp}", encoders={"mine": good}, **SMALL | {"qp": qp}) for qp in (25, 35)
     )
-    (failure,) = merge_results([broken, partly], tmp_path / "b").failed
-    assert "QP 35" in failure
+    failures = merge_results([broken, partly], tmp_path / "b").failed
+    assert ["QP 35" in failure for failure in failures] == [True] * 2  # One for each phase.
     merged = merge_results([tmp_path / "b", rest], tmp_path / "c")
     assert merged.failed == ()
     assert list(repeat_the_run(merged, tmp_path)["mse"]) == list(merged.tables["fruc"]["mse"])
@@ -210,10 +248,13 @@ def test_the_pages_experiment_files_repeat_merged_runs(run, tmp_path, rates):
     assert set(merged.tables["fruc"]["mse"]) <= set(repeat_the_run(merged, tmp_path)["mse"])
 
 
-def test_other_scored_frames_get_a_notice(run, tmp_path):
-    notices, parts = [], [run("a", **SMALL), run("b", **SMALL | {"factors": 5})]
+@pytest.mark.parametrize("phases", [1, "all"])
+def test_other_scored_frames_get_a_notice(run, tmp_path, phases):
+    notices, given = [], SMALL | {"phases": phases}
+    parts = [run("a", **given), run("b", **given | {"factors": 5})]
     merge_results(parts, tmp_path / "c", notify=notices.append)
-    assert any("car: The merged runs scored different frames" in notice for notice in notices)
+    told = [notice for notice in notices if "end on different frames" in notice]
+    assert [notice.partition(":")[0] for notice in told] == ["car"] * (phases == 1)
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ import pytest
 from mcfruc import InputError, McfrucError
 from mcfruc.results.folder import staged
 
-OLD = ("coding.csv", "fits.csv", "fruc.csv", "plots/old.png", "points.csv")
+OLD = ("coding.csv", "details/fits.csv", "fruc.csv", "plots/old.png", "details/points.csv")
 NEW = ("claims.csv", "coding.csv", "fruc.csv", "plots/new.png")
 
 
@@ -32,7 +32,7 @@ def contents(folder):
 @pytest.fixture
 def out(tmp_path):
     publish(tmp_path / "out", OLD, "old")
-    (tmp_path / "out/points.csv").write_text("edited")
+    (tmp_path / "out/details/points.csv").write_text("edited")
     return tmp_path / "out"
 
 
@@ -57,7 +57,7 @@ def test_a_file_that_is_held_open_leaves_the_folder_as_it_was(out, monkeypatch, 
     monkeypatch.undo()
     publish(out, NEW, "new")
     visible = {name: text for name, text in contents(out).items() if name[0] != "."}
-    assert visible == dict.fromkeys(NEW, "new") | {"points.csv.outdated": "edited"}
+    assert visible == dict.fromkeys(NEW, "new") | {"details/points.csv.outdated": "edited"}
 
 
 def test_a_publish_that_is_killed_at_any_point_is_never_mixed_and_is_undone(out, monkeypatch):
@@ -71,7 +71,8 @@ def test_a_publish_that_is_killed_at_any_point_is_never_mixed_and_is_undone(out,
         publish(out, NEW, "new")
     assert len(moments) > len(OLD) + len(NEW)
     for folder in moments:
-        assert not {"old", "new"} <= {path.read_text() for path in folder.glob("*.csv")}
+        tables = [*folder.glob("*.csv"), *folder.glob("details/*.csv")]
+        assert not {"old", "new"} <= {path.read_text() for path in tables}
         with staged(folder):
             pass
         assert contents(folder) == before

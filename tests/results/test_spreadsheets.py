@@ -12,10 +12,12 @@ import pytest
 from made_tables import write_innovation, write_tables
 from mcfruc import InputError, fit_results, read_table
 from mcfruc.report.data import read_report_data
-from mcfruc.results.schema import FITTED_FROM
+from mcfruc.results.manifest import FORMAT_VERSION
+from mcfruc.results.schema import MEASURED_TABLES, table_file
 from support import tables_of
 
 SECOND = Path(__file__).parent / "format_1_second"
+FITTED_FROM = [name for name in MEASURED_TABLES if name != "pictures"]
 
 
 def edit_rows(path, edit):
@@ -27,9 +29,10 @@ def edit_rows(path, edit):
 def fitted(tmp_path_factory):
     """Real measurements with several encoders, under two names out of alphabetical order."""
     folder = shutil.copytree(SECOND, tmp_path_factory.mktemp("fitted") / "run")
+    fit_results(folder, jobs=1)  # This brings it to today's format.
     write_innovation(folder, lambda distance, frames: 4 * distance + frames, [("car", 1)], 25)
     for name in FITTED_FROM:
-        edit_rows(folder / f"{name}.csv", lambda rows: rows + [f"bus{row[3:]}" for row in rows])
+        edit_rows(folder / table_file(name), lambda rows: rows + [f"bus{row[3:]}" for row in rows])
     manifest = json.loads((folder / "manifest.json").read_bytes())
     manifest["sequences"]["bus"] = manifest["sequences"]["car"]
     (folder / "manifest.json").write_text(json.dumps(manifest))
@@ -45,7 +48,7 @@ def test_no_result_depends_on_the_order_of_rows(fitted, tmp_path, seed):
         return generator.sample(rows, len(rows)) if seed else rows[::-1]
 
     for name in FITTED_FROM:
-        edit_rows(folder / f"{name}.csv", shuffle)
+        edit_rows(folder / table_file(name), shuffle)
     fit_results(folder, jobs=1)
     now, before = tables_of(folder), tables_of(fitted)
     assert {name for name in before if now[name] != before[name]} <= {
@@ -53,7 +56,7 @@ def test_no_result_depends_on_the_order_of_rows(fitted, tmp_path, seed):
     }
     assert set(read_table(folder, "bd_rate")["anchor"]) == {"x264"}
     assert list(read_table(folder, "fits")["sequence"].unique()) == ["car", "bus"]
-    edit_rows(folder / "points.csv", shuffle)
+    edit_rows(folder / table_file("points"), shuffle)
     shuffled, original = (read_report_data(each).tables for each in (folder, fitted))
     for name, table in original.tables.items():
         pd.testing.assert_frame_equal(
@@ -84,13 +87,13 @@ def rename(path, old, new):
 def test_a_name_that_is_saved_another_way_gives_the_same_fits(tmp_path, name, saved, table):
     folder = made(tmp_path / "run", name)
     if table == "sequences":
-        manifest = {"format_version": 1, "sequences": {name: {}}}
+        manifest = {"format_version": FORMAT_VERSION, "sequences": {name: {}}}
         (folder / "manifest.json").write_text(json.dumps(manifest))
     fit_results(folder, jobs=1)
-    before = (folder / "fits.csv").read_bytes()
-    rename(folder / f"{table}.csv", name, saved)
+    before = (folder / table_file("fits")).read_bytes()
+    rename(folder / table_file(table), name, saved)
     fit_results(folder, jobs=1)
-    assert (folder / "fits.csv").read_bytes() == before
+    assert (folder / table_file("fits")).read_bytes() == before
 
 
 @pytest.mark.parametrize(("names", "now"), [(("001", "01"), "1"), (("3-4",), "04-Mar")])

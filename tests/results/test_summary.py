@@ -5,7 +5,7 @@ import pytest
 
 from made_tables import RATES, write_tables
 from mcfruc import fit_results, read_table
-from mcfruc.report.accuracy import accuracy_sentences
+from mcfruc.report.accuracy import formula_accuracy, held_out_accuracy
 from mcfruc.report.data import read_report_data
 from mcfruc.results.summary import grade
 
@@ -18,7 +18,7 @@ from mcfruc.results.summary import grade
         (5.06, 1.0, np.nan, "fair (fitted 5.1%)"),
         (16.0, np.nan, np.nan, "poor (fitted 16.0%)"),
         (1.0, np.nan, np.nan, "not validated"),
-        (np.nan, np.nan, np.nan, "too little data"),
+        (np.nan, np.nan, np.nan, "undecided"),
     ],
 )
 def test_a_grade_names_the_error_that_caused_it(fitted, distance, rate, expected):
@@ -35,14 +35,14 @@ def test_a_model_gains_nothing_from_the_measured_mse_of_a_held_out_point(tmp_pat
     fit_results(tmp_path, displacement_variance=0)
     quality = read_table(tmp_path, "fit_quality").set_index("model")
     paper, baseline = quality.loc["best_fit"], quality.loc["baseline"]
-    for part in ("inside", "outside", "rate"):
-        assert paper[f"heldout_{part}_error_pct"] < baseline[f"heldout_{part}_error_pct"]
+    assert paper["error_pct"] == pytest.approx(0, abs=1e-3)
     assert paper["predicted_rate_error_pct"] > baseline["predicted_rate_error_pct"]
     assert paper["beats_baseline"] == "no"
     inside, outside = paper[["predicted_inside_error_pct", "predicted_outside_error_pct"]]
     assert paper["predicted_distance_error_pct"] == pytest.approx((3 * inside + 2 * outside) / 5)
 
-    sentences = accuracy_sentences(read_report_data(tmp_path).tables)
+    tables = read_report_data(tmp_path).tables
+    sentences = f"{formula_accuracy(tables)} {held_out_accuracy(tables)}".split(". ")
     shown = [(model, "error_pct") for model in ("paper", "best_fit")]
     shown += [(model, "predicted_distance_error_pct") for model in ("physical", "baseline")]
     for cell, sentence in zip(shown, sentences, strict=True):

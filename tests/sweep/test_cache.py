@@ -9,7 +9,7 @@ from mcfruc.results.folder import staged
 from support import cli, encoder_calls, ffmpeg_wrapper, real_lumas, save_y4m, tables_of
 
 pytestmark = pytest.mark.usefixtures("without_plots")
-SMALL = {"distances": "1,2", "factors": "2", "bpp": "0.1,0.4", "structures": "drop"}
+SMALL = {"distances": "1,2", "factors": "2", "bpp": "0.1,0.4", "phases": 1}
 
 
 @pytest.fixture
@@ -77,7 +77,7 @@ def test_damaged_entries_are_computed_again(run, tmp_path, damage):
 
 @pytest.mark.slow
 def test_a_dry_run_lists_what_is_cached_and_writes_nothing(run, tmp_path, clip):
-    flags = ("--distances", "1,2", "--factors", 2, "--structures", "drop", "--dry-run")
+    flags = ("--distances", "1,2", "--factors", 2, "--phases", 1, "--dry-run")
     done = cli("run", clip, "--out", tmp_path / "out", "--bpp", "0.1,0.4", *flags)
     assert (done.stdout.count("to run"), (tmp_path / "out").exists()) == (6, False)
     run()
@@ -121,6 +121,25 @@ def test_tables_of_other_frames_are_never_left_to_be_fitted(run, tmp_path, edite
     shutil.rmtree(tmp_path / "out/.cache")
     with (tmp_path / "out/coding.csv").open("a") as table:
         table.write("\n" * edited)
+    earlier = (tmp_path / "out/coding.csv").read_bytes()
     run(only="fruc", start=4)
-    left = [path.name for path in (tmp_path / "out").glob("coding*")]
-    assert left == ["coding.csv.outdated"] * edited
+    left = {path.name for path in (tmp_path / "out").rglob("coding*")}
+    assert left == {f"{name}.csv.outdated" for name in ("coding", "coding_frames", "coding_acf")}
+    assert (tmp_path / "out/coding.csv.outdated").read_bytes() == earlier
+
+
+def test_the_other_experiments_tables_stay_only_if_its_settings_agree(run, tmp_path):
+    out, notices = tmp_path / "out", []
+    run()
+    earlier = (out / "fruc.csv").read_bytes()
+    run(only="coding", notify=notices.append)
+    assert (out / "fruc.csv").read_bytes() == earlier
+    assert not list(out.rglob("*.outdated"))
+    assert not any("earlier FRUC tables" in notice for notice in notices)
+
+    run(only="coding", border=24, notify=notices.append)
+    assert not list(out.rglob("fruc*.csv"))
+    assert (out / "fruc.csv.outdated").read_bytes() == earlier
+    assert set(read_table(out, "points")["experiment"]) == {"coding"}
+    assert "The earlier FRUC tables are no part of this run: 'car' differs in `border`." in notices
+    assert any(str(out / "fruc.csv.outdated") in notice for notice in notices)

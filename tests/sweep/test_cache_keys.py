@@ -26,7 +26,7 @@ CHANGED = {
     **{"start": 1, "frames": 5, "crop": "48x32", "size": "32x96", "pix_fmt": "gray"},
     **{"fps": 50, "depth": 10, "distances": 3, "factors": 4, "bpp": 0.8, "kbps": 40, "qp": 30},
     **{"structures": "gop", "estimators": "x264"},
-    **{"metrics": "ssim", "only": "fruc", "phases": 2, "border": 4, "keep_cuts": True},
+    **{"metrics": "ssim", "only": "fruc", "phases": 1, "border": 4, "keep_cuts": True},
     **{"crf": 30, "colour": True, "shots": True},
 }
 """Every option but `encoders` and `methods` needs a value here that changes the tables."""
@@ -168,6 +168,7 @@ def test_a_changed_file_gives_from_a_full_cache_what_it_gives_from_none(
 @pytest.mark.slow
 def test_another_ffmpeg_scores_uncompressed_rows_again(tmp_path, clip, monkeypatch):
     given = {"only": "fruc", "factors": 2, "bpp": "none", "metrics": "ssim", "frames": 5}
+    given |= {"phases": 1}
     for folder in "aab":
         (tmp_path / folder).mkdir(exist_ok=True)
         monkeypatch.setenv("MCFRUC_FFMPEG", ffmpeg_wrapper(tmp_path / folder, ""))

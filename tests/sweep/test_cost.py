@@ -14,6 +14,7 @@ import pytest
 
 from mcfruc import InputError, fit_results, run_experiment, write_report
 from mcfruc.common.parallel import ProcessPool
+from mcfruc.results.schema import table_file
 from support import cli, real_lumas, save_y4m, tables_of, wait_until
 
 SMALL = {
@@ -46,7 +47,7 @@ def jobs(monkeypatch):
 
 
 def files_of(folder):
-    paths = [*folder.glob("plots/*"), *folder.glob("report*")]
+    paths = [*folder.glob("plots/*"), *folder.glob("report*"), *folder.glob("details/report*")]
     return tables_of(folder) | {path.name: path.read_bytes() for path in paths}
 
 
@@ -75,7 +76,7 @@ def test_damaged_parts_are_made_again(videos, tmp_path, without_plots):
     for number, path in enumerate(parts):
         data = path.read_bytes()
         path.write_bytes(data.replace(b"1", b"2") if number else data[:-9])
-    (out / "fits.csv").unlink()
+    (out / table_file("fits")).unlink()
     assert len(parts) == 3
     assert tables_of(run_experiment(videos[0], out, **SMALL).out) == before
 
@@ -126,7 +127,7 @@ def test_no_worker_outlives_an_interrupted_run(videos, tmp_path, how):
         # A shell's background job ignores SIGINT, and its children inherit that.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
-    wait_until(lambda: list(tmp_path.glob("out/.mcfruc-*/staging/fits.csv")))
+    wait_until(lambda: list(tmp_path.glob(f"out/.mcfruc-*/staging/{table_file('fits')}")))
     children = process.children(recursive=True)
     assert any("loky" in " ".join(child.cmdline()) for child in children)
     process.send_signal(how)

@@ -27,6 +27,7 @@ from support import (
 
 pytestmark = pytest.mark.usefixtures("without_plots")
 SETTINGS = {"distances": "1,2", "factors": "2", "structures": "gop", "estimators": "x264"}
+SETTINGS |= {"phases": 1}
 RATES = "0.1,0.2,0.4"
 # While the file `hold` exists, the encode at 0.2 bpp and distance 1 waits for the test.
 HOLD = """
@@ -54,9 +55,9 @@ def run(video, tmp_path):
 
 
 @pytest.fixture
-def serial(run, video, tmp_path, monkeypatch):
+def serial(run, tmp_path, monkeypatch):
     monkeypatch.setenv("MCFRUC_FFMPEG", ffmpeg_wrapper(tmp_path, HOLD))
-    tables = run(video.parent / "serial", jobs=1)
+    tables = run(tmp_path / "serial", jobs=1)
     (tmp_path / "calls.txt").unlink()
     return tables
 

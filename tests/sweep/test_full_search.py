@@ -8,6 +8,7 @@ from scipy.ndimage import median_filter
 import mcfruc
 from mcfruc import InputError, merge_results, model, run_experiment
 from mcfruc.results.cache import Cache
+from mcfruc.results.schema import table_file
 from mcfruc.sweep.plan import make_plan
 from mcfruc.sweep.settings import SequenceSettings
 from mcfruc.sweep.sources import survey_video
@@ -62,7 +63,7 @@ def test_variants_give_together_what_each_gives_alone_even_from_one_cache(tmp_pa
     renamed = rows(tmp_path / "both", WHOLE.replace("whole", "fine"), "fine")
     assert renamed["mse"].equals(alone["whole"]["mse"])
     assert renamed["residual_variance"].equals(alone["whole"]["residual_variance"])
-    with pytest.raises(InputError, match="settings of fine in `estimators`"):
+    with pytest.raises(InputError, match=r"differs in .*the search of the estimator fine"):
         merge_results([tmp_path / "both", tmp_path / "fine"], tmp_path / "merged")
 
 
@@ -185,7 +186,7 @@ def test_searches_that_differ_in_more_or_scored_other_frames_are_not_compared(tm
             table.loc[table["estimator"] == "whole", "frames"] -= 1
         else:
             table = table.query("estimator != 'whole' or frame < 24")
-        table.to_csv(tmp_path / "b" / f"{name}.csv")
+        table.to_csv(tmp_path / "b" / table_file(name))
     mcfruc.fit_results(tmp_path / "b")
     rows = ratios(mcfruc.RunResult(tmp_path / "b", (), ()))
     assert rows["value"].isna().to_dict() == {"full": True, "quarter": False}

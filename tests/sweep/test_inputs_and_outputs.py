@@ -23,7 +23,7 @@ def piped(clip, monkeypatch):
 def test_a_dry_run_reads_a_pipe(tmp_path, piped):
     with closing(Experiment.load(None, {"paths": "-", "out": tmp_path / "o", **SMALL})) as planned:
         preview = preview_run(planned, print)
-    assert preview.summary.startswith("2 cells to run, 0 cached.\nTime: about")
+    assert preview.summary.startswith("3 cells to run, 0 cached.\nTime: about")
     assert not (tmp_path / "o").exists()
 
 
@@ -36,7 +36,7 @@ def test_the_second_run_for_the_paper_has_the_same_frames(tmp_path, piped, monke
     video = {"pipe": "-", "array": lumas, "iterator": iter(lumas)}[kind]
     result = run_experiment(video, tmp_path / "o", fps=30, paper_kbps=50, **SMALL)
     first, second = result.tables["fruc"], read_table(result.out / "kbps", "fruc")
-    expected = np.mean((lumas[1::2] - lumas[:-1:2].astype(float)) ** 2)
+    expected = np.mean((lumas[1:-1] - lumas[:-2].astype(float)) ** 2)
     assert [*first["mse"], second["mse"][1]] == pytest.approx([expected] * 2)
     assert second["target_kbps"][0] == 50
 

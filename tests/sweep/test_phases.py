@@ -26,9 +26,9 @@ def test_all_phases_score_every_frame_that_has_its_key_frames(tmp_path, clip):
 @pytest.mark.parametrize("structure", ["drop", "gop"])
 def test_a_row_pools_what_each_phase_gives_alone(tmp_path, clip, structure):
     settings = {"only": "coding", "distances": 2, "bpp": 0.3, "estimators": "x264"}
-    settings |= {"structures": structure, "keep_streams": True}
+    settings |= {"structures": structure, "keep_streams": True, "phases": 1}
     for name, more in {"0": {}, "1": {"start": 1}, "both": {"phases": 2}}.items():
-        run_experiment(clip, tmp_path / name, **settings, **more)
+        run_experiment(clip, tmp_path / name, **settings | more)
     first, second, both = (read_table(tmp_path / n, "coding").iloc[0] for n in ("0", "1", "both"))
     inter = [row["frames"] * (1 - row["intra_share"]) for row in (first, second)]
     variances = [row["residual_variance"] for row in (first, second)]
@@ -44,23 +44,23 @@ def test_a_row_pools_what_each_phase_gives_alone(tmp_path, clip, structure):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("frames", "phases", "expected", "is_told"),
+    ("frames", "phases", "expected"),
     [
-        (49, "auto", [2, 6], False),
-        (121, "auto", [1, 3], False),
-        (400, "auto", [1, 1], False),
-        (49, 3, [2, 3], False),
-        (49, None, [1, 1], True),
-        (400, None, [1, 1], False),
+        (49, "auto", [2, 6]),
+        (121, "auto", [1, 3]),
+        (400, "auto", [1, 1]),
+        (49, 3, [2, 3]),
+        (49, 1, [1, 1]),
+        (49, None, [2, 6]),
+        (400, None, [2, 6]),
     ],
 )
-def test_how_many_phases_are_taken(tmp_path, frames, phases, expected, is_told):
+def test_how_many_phases_are_taken(tmp_path, frames, phases, expected):
     lumas = np.random.default_rng(0).integers(99, 104, (frames, 16, 16), np.uint8)
-    settings, notices = {"only": "fruc", "factors": "2,6", "bpp": "none", "phases": phases}, []
+    settings = {"only": "fruc", "factors": "2,6", "bpp": "none", "phases": phases}
     video = save_y4m(tmp_path / "a.y4m", lumas)
-    run_experiment(video, tmp_path / "o", notify=notices.append, **settings)
+    run_experiment(video, tmp_path / "o", **settings)
     assert list(read_table(tmp_path / "o", "fruc")["phases"]) == expected
-    assert any("`phases='auto'`" in notice for notice in notices) == is_told
 
 
 def test_a_phase_whose_only_pair_lies_across_a_cut_is_left_out(tmp_path):

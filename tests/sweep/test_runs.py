@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mcfruc
@@ -20,10 +21,12 @@ def test_a_whole_run_fills_every_table_with_the_papers_trends(tmp_path):
     )
     assert (result.refused, result.failed) == ((), ())
     coding, fruc = read_table(out, "coding"), read_table(out, "fruc")
-    assert (len(coding), len(fruc)) == (2 * 5 * (3 + 4), 3 * 4)
-    assert (
-        set(coding["frames"] * coding["distance"]) == set(fruc["frames"] * fruc["factor"]) == {24}
-    )
+    assert (len(coding), len(fruc)) == (5 * (3 + 4), 3 * 4)
+    assert set(coding["structure"]) == {"drop"}
+    assert set(coding["estimator"]) == {"x264_whole", "halfpel"}
+    for table, distance in ((coding, "distance"), (fruc, "factor")):
+        assert set(table["frames"] + table[distance]) == {25}
+        assert list(table["phases"]) == list(table[distance])
     assert coding["bpp"].isna().equals(coding["target_bpp"].isna())
     assert coding["intra_share"].isna().equals(coding["estimator"] == "halfpel")
     for _, series in read_table(out, "points").groupby(["structure", "estimator", "method"]):
@@ -33,17 +36,17 @@ def test_a_whole_run_fills_every_table_with_the_papers_trends(tmp_path):
         assert (np.diff(grid, axis=0) < 0).all()
         assert (grid.iloc[:, -1] > grid.iloc[:, 0]).all()
         assert ((series["low"] < series["value"]) & (series["value"] < series["high"])).all()
-    assert len(read_table(out, "fit_quality")) == 5 * 6
-    lags = read_table(out, "coding_acf").drop(columns=["target_bpp", "qp", "crf"])
+    assert len(read_table(out, "fit_quality")) == 3 * 4
+    lags = read_table(out, "coding_acf").drop(columns=["target_bpp", "target_kbps", "qp", "crf"])
     assert lags.notna().all(axis=None)
     for ending in ("png", "pdf"):
-        assert len(list(out.glob(f"plots/car_*_vs_*.{ending}"))) == 10
+        assert len(list(out.glob(f"plots/car_*_vs_*.{ending}"))) == 4
     manifest = json.loads((out / "manifest.json").read_text())
     assert (
         manifest["sequences"]["car"]["luma_sha256"]
         == mcfruc.probe(tmp_path / "car.y4m")["luma_sha256"]
     )
-    assert len(manifest["commands"]["coding"]["car"]) == 9 * 3
+    assert len(manifest["commands"]["coding"]["car"]) == (1 + 2 + 3 + 4 + 6) * 3
     assert not list(out.glob(".mcfruc-*"))
 
 
@@ -59,7 +62,7 @@ def test_the_same_pictures_give_the_same_tables_from_any_file(tmp_path, clip):
     ffmpeg("-i", tmp_path / "deep/car.y4m", "-c:v", "ffv1", tmp_path / "car.mkv")
     found = []
     for number, path in enumerate((clip, tmp_path / "deep/car.y4m", tmp_path / "car.mkv")):
-        run_experiment(path, tmp_path / str(number), **SMALL)
+        run_experiment(path, tmp_path / str(number), depth=8, **SMALL)
         found.append({**tables_of(tmp_path / str(number)), "manifest.json": None})
     assert found[0] == found[1] == found[2]
 
@@ -78,8 +81,8 @@ def test_black_video_runs_and_shows_no_findings(tmp_path, size):
         == ()
     )
     assert read_table(out, "fruc")["mse"].max() == 0
-    assert set(read_table(out, "fit_quality")["verdict"]) == {"too little data"}
-    assert set(read_table(out, "claims")["verdict"]) == {"too little data"}
+    assert set(read_table(out, "fit_quality")["verdict"]) == {"undecided"}
+    assert set(read_table(out, "claims")["verdict"]) == {"undecided"}
     assert "fitted" not in set(read_table(out, "fits")["status"])
     assert mcfruc.predict(out, 3, 0.1)["value"].isna().all()
     assert "nan" not in (out / "report.html").read_text("utf-8").split("base64")[0].lower()
@@ -88,7 +91,7 @@ def test_black_video_runs_and_shows_no_findings(tmp_path, size):
 @pytest.mark.usefixtures("without_plots")
 def test_pairs_across_a_cut_are_left_out_unless_asked_for(tmp_path):
     video = save_y4m(tmp_path / "cut.y4m", real_lumas(13, None, 25, "bikes"))
-    settings = {"distances": 2, "factors": 4, "bpp": "none", "structures": "drop"}
+    settings = {"distances": 2, "factors": 4, "bpp": "none", "phases": 1}
     notices = []
     run_experiment(video, tmp_path / "a", notify=notices.append, **settings)
     run_experiment(video, tmp_path / "b", keep_cuts=True, **settings)
@@ -142,3 +145,29 @@ def test_the_two_experiments_run_apart_add_up_to_one_run(tmp_path, clip):
         run_experiment(clip, tmp_path / "apart", only=experiment, **SMALL)
     both, apart = ({**tables_of(tmp_path / n), "manifest.json": None} for n in ("both", "apart"))
     assert both == apart
+
+
+@pytest.fixture(scope="module")
+def default_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("default")
+    video = save_y4m(folder / "car.y4m", real_lumas(25, (96, 80)))
+    return run_experiment(video, folder / "out", pictures=True).out
+
+
+@pytest.mark.slow
+def test_the_top_of_a_folder_holds_only_the_main_results(default_run):
+    tables = {f"{name}.csv" for name in ("parameters", "claims", "coding", "fruc", "sequences")}
+    others = {"report.html", "parameters.tex", "manifest.json", "plots", "pictures", "details"}
+    assert {path.name for path in default_run.glob("[!.]*")} == tables | others
+
+
+@pytest.mark.slow
+def test_grouping_by_the_labels_in_plain_pandas_loses_no_row(default_run):
+    tables = {path.stem: pd.read_csv(path) for path in default_run.rglob("*.csv")}
+    for name in ("coding", "fruc"):
+        assert tables[name]["target_bpp"].isna().any()
+        assert tables[name].groupby("rate").size().sum() == len(tables[name])
+    with_series = {name: table for name, table in tables.items() if "series" in table}
+    assert {"parameters", "claims", "fits", "points"} <= with_series.keys()
+    for name, table in with_series.items():
+        assert table.groupby(["sequence", "series"]).size().sum() == len(table), name

@@ -77,10 +77,11 @@ def test_an_override_for_no_sequence_is_refused(tmp_path, clip):
         run_experiment(config=tmp_path / "a.toml", out=tmp_path / "out")
 
 
-def test_the_main_experiment_file_states_the_defaults_but_for_phases_and_estimators():
+def test_the_main_experiment_file_has_the_default_settings():
     stated = Experiment.load(SCRIPTS / "reproduce.toml", {}).settings("any")
-    differing = {"phases": "auto", "estimators": "x264,x264_whole,halfpel"}
-    assert stated == SequenceSettings.parse(differing)
+    assert stated == SequenceSettings.parse({})
+    defaults = {"phases": "all", "structures": "drop", "estimators": "x264_whole,halfpel"}
+    assert stated == SequenceSettings.parse(defaults | {"depth": "source"})
 
 
 @pytest.mark.usefixtures("without_plots")

@@ -45,7 +45,7 @@ def test_a_short_shot_is_named_and_the_pages_experiment_file_repeats_the_run(tmp
     assert any(skipped in text for text in notices)
     assert skipped in json.dumps(read_manifest(result.out)["notices"])
 
-    (text,) = experiment_files(read_manifest(result.out), False)
+    (text,) = experiment_files(read_manifest(result.out), {}, {}).values()
     (tmp_path / "repeat.toml").write_text(text)
     again = run_experiment(config=tmp_path / "repeat.toml", out=tmp_path / "b", no_report=True)
     assert tables_of(again.out) == tables_of(result.out)
