@@ -206,6 +206,8 @@ def with_its_programs(page):
 def test_the_examples_run(page, stand_ins, without_plots):
     if page == "report.md":  # It plots the results of the README's first command.
         run_mcfruc("run", "ice.y4m", "--out", "results/ice", "--only", "fruc")
+    if page == "encoder-programs.md":  # A rate in kbit/s needs a known frame rate.
+        Path("data/foreman_cif.toml").write_text('size = "96x80"\nfps = 30')
     names = {"__name__": "example"}  # A page's Python blocks go on from one another.
     runners = {
         "sh": run_shell,
