@@ -6,7 +6,6 @@ import shlex
 import shutil
 import subprocess
 import sys
-from itertools import permutations
 from pathlib import Path
 
 import pytest
@@ -90,9 +89,9 @@ def test_the_readmes_commands_run_on_small_stand_ins(tmp_path):
             words = (set(re.findall("[a-zA-Z]{2,}", part)) for part in (text, printed))
             assert next(words) <= next(words)
     assert 'class="flip"' in (tmp_path / "results/reproduce/report.html").read_text("utf-8")
-    for here, there in permutations(("reproduce", "controls")):
-        page = (tmp_path / "results" / here / "report.html").read_text("utf-8")
-        assert f'href="../{there}/report.html"' in page
+    assert not (tmp_path / "results/controls").exists()
+    run_commands("make gop", tmp_path)
+    assert (tmp_path / "results/gop/plots/compare_structures_car.pdf").exists()
     assert (tmp_path / "out.mp4").exists()
 
 

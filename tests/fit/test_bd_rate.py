@@ -7,7 +7,7 @@ import pytest
 
 from mcfruc import advise, run_experiment
 from mcfruc.fit.bd_rate import bd_rate
-from mcfruc.report.comparison_plots import overlap_warning
+from mcfruc.report.dot_plots import overlap_warning
 from support import decode_stream, plane_mses, real_lumas
 
 
@@ -41,7 +41,7 @@ def test_it_is_left_empty_with_the_reason(psnr, reason):
 
 @pytest.mark.slow
 def test_a_run_with_two_encoders_compares_them_and_names_their_plots(tmp_path):
-    settings = {"distances": "1,2", "factors": 2, "structures": "drop", "qp": "22,27,32,37"}
+    settings = {"distances": "1,2", "factors": 2, "phases": 1, "qp": "22,27,32,37"}
     result = run_experiment(
         real_lumas(13),
         tmp_path,
@@ -64,19 +64,18 @@ def test_a_run_with_two_encoders_compares_them_and_names_their_plots(tmp_path):
         pairs = zip(real_lumas(13)[::2], decode_stream(tmp_path / stream), strict=True)
         return np.mean([10 * np.log10(255**2 / plane_mses([[a]], [b])[0]) for a, b in pairs])
 
-    tested, anchor = ((c["kbps"], c["stream"].map(mean_psnr)) for _, c in rows.groupby("encoder"))
-    assert row.bd_rate_frame_mean_pct == pytest.approx(theirs(anchor, tested))
-    assert row.bd_rate_frame_mean_pct != pytest.approx(row.bd_rate_pct, abs=0.01)
+    assert list(rows["coded_psnr_db"]) == pytest.approx(list(rows["stream"].map(mean_psnr)))
     page = html.unescape((tmp_path / "report.html").read_text("utf-8"))
-    assert "by the frames' mean PSNR, as JVET has it" in page
+    (first,) = result.tables["bd_rate"].query("distance == 1").itertuples()
+    sentence = f"At distance 1, the BD-rate of vp9 against x264 is {first.bd_rate_pct:+.0f}%."
+    assert page.index(sentence) < page.index('class="verdicts"')
     assert "The mean SSIM" in page and "The mean VMAF" in page
     scores = pd.read_csv(tmp_path / "plots/vmaf_frames.csv").query("across == 'bpp'")["vmaf"]
     assert sorted(scores) == sorted(result.tables["fruc"].dropna(subset="bpp")["vmaf"])
-    is_narrow = (result.tables["bd_rate"]["overlap_db"] < 3).any()
+    is_narrow = first.overlap_db < 3
     assert ("overlap by less than 3 dB" in page) == is_narrow
     assert result.tables["coding_acf"]["coloured"].notna().all()
-    for name in ("fruc_halfpel", "fruc_halfpel_vp9"):
-        assert (tmp_path / f"plots/frames_{name}_vs_rate.png").exists()
+    assert (tmp_path / "plots/compare_encoders_frames.png").exists()
 
 
 def test_advise_compares_frame_rates():

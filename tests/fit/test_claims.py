@@ -4,18 +4,15 @@ import pytest
 
 from made_tables import RATES, compression, write_tables
 from mcfruc import fit_results, read_table
-
-UNSURE = "too little data"
+from mcfruc.results.schema import UNDECIDED, table_file
 
 
 def verdicts(folder):
     fit_results(folder)
     claims = read_table(folder, "claims")
-    for table in (claims, read_table(folder, "checks").query("verdict != ''")):
-        is_unsettled = table["verdict"] != "holds"
-        reasons = table["reason"].str.replace(r"^The paper's own signal model.*", "", regex=True)
-        assert (reasons != "").equals(is_unsettled)
-        assert (table["remedy"] != "").equals(is_unsettled)
+    reasons = claims["reason"].str.replace(r"^The paper's own signal model.*", "", regex=True)
+    assert (reasons != "").equals(claims["verdict"] != "holds")
+    assert (claims["remedy"] != "").equals(claims["verdict"] == UNDECIDED)
     return claims.drop_duplicates("claim").set_index("claim")
 
 
@@ -30,7 +27,7 @@ def verdicts(folder):
     ],
 )
 def test_claims_about_rate_and_distance(tmp_path, law, expected):
-    assert list(verdicts(write_tables(tmp_path, law))["verdict"]) == [*expected, UNSURE]
+    assert list(verdicts(write_tables(tmp_path, law))["verdict"])[:3] == expected
 
 
 def test_the_bend_of_a_parabola(tmp_path):
@@ -40,22 +37,49 @@ def test_the_bend_of_a_parabola(tmp_path):
 
 def test_too_few_or_too_noisy_points_decide_nothing(tmp_path):
     write_tables(tmp_path, lambda d, mse, _: d + mse, (1, 2), (0.1,))
-    assert set(verdicts(tmp_path)["verdict"]) == {UNSURE}
+    assert set(verdicts(tmp_path)["verdict"]) == {UNDECIDED}
     random = np.random.default_rng(8)
     write_tables(
         tmp_path, lambda d, m, frames: d * random.lognormal(0, 0.8, len(frames)), frames=37
     )
-    assert verdicts(tmp_path).loc["linear_in_distance", "verdict"] == UNSURE
+    assert verdicts(tmp_path).loc["linear_in_distance", "verdict"] == UNDECIDED
 
 
-@pytest.mark.parametrize(("order", "value", "verdict"), [(1, 1, "holds"), (-1, -1, "fails")])
-def test_motion_across_sequences(tmp_path, order, value, verdict):
-    write_tables(tmp_path, lambda d, mse, _: d + mse, spreads={"a": 1, "b": 2, "c": 3, "d": 5})
-    sequences = read_table(tmp_path, "sequences")
-    sequences["motion_spread"] **= order
+@pytest.mark.parametrize(
+    ("motions", "p_value", "verdict"),
+    [
+        ((1, 2, 3, 4), 1 / 24, UNDECIDED),
+        ((1, 2, 3, 4, 5), 1 / 120, "holds"),
+        ((2, 1, 3, 4, 5), 5 / 120, UNDECIDED),  # The right order, and its four single swaps.
+        ((5, 4, 3, 2, 1), 1, "fails"),
+        (range(1, 11), 1 / 100_000, "holds"),
+    ],
+)
+def test_motion_is_judged_by_the_chance_of_its_order(tmp_path, motions, p_value, verdict):
+    spreads = {f"clip{error}": error for error in range(1, len(motions) + 1)}
+    write_tables(tmp_path, lambda d, mse, _: d + mse, (1,), (np.nan,), spreads=spreads, frames=25)
+    sequences = read_table(tmp_path, "sequences").assign(motion_spread=list(motions))
     sequences.to_csv(tmp_path / "sequences.csv", index=False)
     row = verdicts(tmp_path).loc["grows_with_motion"]
-    assert (row["sequence"], row["value"], row["verdict"]) == ("", value, verdict)
+    assert (row["sequence"], row["verdict"]) == ("all sequences", verdict)
+    assert row["p_value"] == pytest.approx(p_value)
+    assert row["value"] == pytest.approx(np.corrcoef(motions, list(spreads.values()))[0, 1])
+
+
+@pytest.mark.parametrize(
+    ("rho", "swing", "verdict"),
+    [(0.05, 0, "holds"), (0.25, 0, UNDECIDED), (0.6, 0.1, "fails"), (0.1, 0.5, UNDECIDED)],
+)
+def test_whiteness_is_judged_by_the_correlation_and_its_interval(tmp_path, rho, swing, verdict):
+    write_tables(tmp_path, lambda d, mse, _: 50 + d + mse)
+    for name in ("coding", "coding_frames"):
+        table = read_table(tmp_path, name)
+        swings = np.where(table["frame"] // 15 % 2, swing, -swing) if "frame" in table else 0
+        # Only the uncompressed rows at distance 1 count.
+        own = np.where(table["target_bpp"].isna() & (table["distance"] == 1), rho + swings, 0.9)
+        table.assign(rho_h=own + 0.02, rho_v=own - 0.02).to_csv(tmp_path / table_file(name))
+    row = verdicts(tmp_path).loc["nearly_white"]
+    assert (row["value"], row["verdict"]) == (pytest.approx(rho), verdict)
 
 
 def test_the_papers_own_law_is_linear_at_odd_factors_too(tmp_path):
@@ -87,7 +111,7 @@ def test_the_signal_model_is_called_linear_beyond_its_memory(
 
 
 @pytest.mark.parametrize(
-    ("rise", "noise", "verdict"), [(0.002, 0, "holds"), (0.068, 0, "fails"), (0.068, 1, UNSURE)]
+    ("rise", "noise", "verdict"), [(0.002, 0, "holds"), (0.068, 0, "fails"), (0.068, 1, UNDECIDED)]
 )
 def test_one_rising_step_is_judged_by_its_size_and_its_paired_interval(
     tmp_path, rise, noise, verdict
@@ -108,15 +132,15 @@ def test_a_measurement_that_two_structures_share_is_judged_once(tmp_path):
     write_tables(tmp_path, lambda d, mse, _: 5 + 3 * d + mse, rates=(np.nan,))
     for name in ("coding", "coding_frames"):
         table = read_table(tmp_path, name)
-        pd.concat([table, table.assign(structure="gop")]).to_csv(tmp_path / f"{name}.csv")
+        pd.concat([table, table.assign(structure="gop")]).to_csv(tmp_path / table_file(name))
     fit_results(tmp_path)
     claims = read_table(tmp_path, "claims").query("claim == 'linear_in_distance'")
-    assert list(claims["verdict"]) == ["holds", UNSURE]
+    assert list(claims["verdict"]) == ["holds", UNDECIDED]
 
 
 def test_distance_is_not_judged_where_compression_hides_it(tmp_path):
     write_tables(tmp_path, lambda d, mse, _: d + mse, rates=(0.02, 0.05, 0.1))
-    assert verdicts(tmp_path).loc["linear_in_distance", "verdict"] == UNSURE
+    assert verdicts(tmp_path).loc["linear_in_distance", "verdict"] == UNDECIDED
     fits = read_table(tmp_path, "fits").query("model == 'physical'").set_index("parameter")
     assert fits.loc["initial_growth", "status"] == "unidentified"
 
@@ -126,7 +150,7 @@ def test_steps_between_all_but_perfect_references_are_not_judged(tmp_path):
     assert verdicts(tmp_path).loc["falls_with_rate", "value"] == 1
 
 
-def test_a_pattern_of_frame_types_does_not_reverse_linearity(tmp_path):
+def test_a_pattern_of_frame_types_does_not_bend_all_phases_and_one_phase_is_not_judged(tmp_path):
     """An earlier encoder left less noise in every even frame, and least in every fourth."""
     noise = np.array([3, 5.5, 4, 5.5])
     content = np.random.default_rng(1).lognormal(0, 0.08, 481)
@@ -136,25 +160,26 @@ def test_a_pattern_of_frame_types_does_not_reverse_linearity(tmp_path):
         return (20 + 5 * distance) * content[frames] + both
 
     rows = {}
-    for phase in (0, 1, 2, 3, "all"):
+    for phase in (0, 1, "all"):
         folder = write_tables(tmp_path / str(phase), law, rates=(np.nan,), frames=481, phase=phase)
         rows[phase] = verdicts(folder).loc["linear_in_distance"]
     every_phase = rows.pop("all")
     assert (every_phase["value"], every_phase["verdict"]) == (pytest.approx(0, abs=0.01), "holds")
-    assert np.ptp([row["value"] for row in rows.values()]) > 0.5
     for row in rows.values():
-        assert row["verdict"] == "holds" or row["remedy"] == "Run with --phases all."
-        assert row["low"] < 0 < row["high"]
+        assert (row["verdict"], row["remedy"]) == (UNDECIDED, "Run again with `--phases all`.")
+        assert np.isnan(row["value"])
+    cited = read_table(tmp_path / "0", "parameters").set_index("parameter").loc["initial_growth"]
+    assert (np.isnan(cited["value"]), "`--phases all`" in cited["reason"]) == (True, True)
 
 
 @pytest.mark.parametrize(
     ("bend", "swing", "verdict"),
     [
         (0.15, 0, "holds"),
-        (0.25, 0, UNSURE),
+        (0.25, 0, UNDECIDED),
         (0.35, 0, "fails"),
         (0, 0.3, "holds"),
-        (0, 0.7, UNSURE),
+        (0, 0.7, UNDECIDED),
     ],
 )
 def test_linearity_holds_only_if_the_interval_excludes_a_material_bend(

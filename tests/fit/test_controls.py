@@ -11,7 +11,7 @@ from support import cli, real_lumas, save_y4m
 
 pytestmark = pytest.mark.usefixtures("without_plots")
 SIGNAL = model.Signal(innovation_variance=2)
-INNER = {"border": 32, "phases": "all", "bpp": "none", "structures": "drop"}
+INNER = {"border": 32, "bpp": "none"}
 CHECK_CONTROLS = Path(__file__).parents[2] / "scripts/check_controls.py"
 
 
@@ -27,7 +27,7 @@ def cited(out):
 
 def coefficients(out, name, experiment):
     fits = read_table(out, "fits").query(f"model == '{name}' and experiment == '{experiment}'")
-    return fits.query("estimator != 'x264'").set_index("parameter")["value"]
+    return fits.query("estimator != 'x264_whole'").set_index("parameter")["value"]
 
 
 def slow(*values):
@@ -70,7 +70,7 @@ def test_the_check_of_the_controls_can_fail(tmp_path):
 
 
 def test_with_whole_pixels_and_no_border_the_papers_own_signal_fails_no_claim(tmp_path):
-    out = control(tmp_path, INNER | {"bpp": "0.05,0.15,0.5", "phases": 2})
+    out = control(tmp_path, INNER | {"bpp": "0.05,0.15,0.5"})
     for experiment in ("coding", "fruc"):
         estimates = coefficients(out, "physical", experiment)
         assert estimates["initial_growth"] == pytest.approx(2, rel=0.05)
@@ -81,7 +81,7 @@ def test_with_whole_pixels_and_no_border_the_papers_own_signal_fails_no_claim(tm
     assert list(gammas) == pytest.approx([1] * 3, abs=0.02)
     claims = read_table(out, "claims").query("sequence == 'a'")
     assert "fails" not in set(claims["verdict"])
-    assert set(claims.query("estimator != 'x264'")["verdict"]) == {"holds"}
+    assert set(claims.query("estimator != 'x264_whole'")["verdict"]) == {"holds"}
 
 
 def test_acceleration_raises_the_displacement_exponent_and_not_the_innovation(tmp_path):
@@ -106,4 +106,6 @@ def test_coloured_innovations_colour_the_residual_and_the_model_follows(tmp_path
     errors = read_table(out, "acf_quality").groupby("model").mean(numeric_only=True)
     assert errors.loc["coloured", "heldout_distance_rms_error"] < 0.04
     assert (errors.loc["full", "rms_error"] > 0.2) == (rho > 0)
+    verdicts = read_table(out, "claims").set_index("claim")["verdict"]
+    assert verdicts["nearly_white"] == ("fails" if rho else "holds")
     assert np.isnan(coefficients(out, "coloured", "coding")["compression_length"])

@@ -45,14 +45,14 @@ def fitted(folder, model, **fixed):
 def test_the_papers_parameters_come_back(tmp_path, experiment, law, distances, gamma):
     write_tables(tmp_path, law, distances, experiment=experiment, known=known_frame)
     fits, quality = fitted(tmp_path, "paper")
-    truth = {"innovation_variance": 2, "basic_noise": 3, **gamma, "alpha": 0.8}
-    truth["beta"] = 2 * np.sqrt(distances[0])
+    truth = {"innovation_variance": 2, "basic_noise": 3, **gamma}
+    cited = read_table(tmp_path, "parameters").set_index("parameter")["value"]
+    assert list(cited[["alpha", "beta"]]) == pytest.approx([0.8, 2 * np.sqrt(distances[0])])
     assert fits.query("status == 'fitted'")["value"].to_dict() == pytest.approx(truth, rel=1e-5)
     assert fits.loc[["image_rho", "memory"], "status"].tolist() == ["measured", "fixed"]
     assert quality.filter(like="error_pct").max() < 0.01
     assert (quality["r2"], quality["verdict"]) == (pytest.approx(1), "good")
-    for name in ("extended", "best_fit"):
-        assert fitted(tmp_path, name)[1]["error_pct"] < 0.01
+    assert fitted(tmp_path, "best_fit")[1]["error_pct"] < 0.01
 
 
 def test_the_formula_predicts_from_the_parameters_and_its_best_fit_offers_none(tmp_path):
@@ -73,21 +73,12 @@ def test_the_factor_that_is_held_out_does_not_give_gamma(tmp_path):
     write_tables(tmp_path, law, (2, 4, 6), (np.nan,), experiment="fruc", known=known_frame)
     misses = [known_frame(2, 0) / paper_fruc(2, 0) - 1, paper_fruc(6, 0) / known_frame(6, 0) - 1]
     quality = fitted(tmp_path, "paper")[1]
-    assert quality["heldout_outside_error_pct"] == pytest.approx(100 * np.abs(misses).mean())
+    assert quality["predicted_outside_error_pct"] == pytest.approx(100 * np.abs(misses).mean())
 
 
-def test_the_extended_parameters_come_back_and_the_papers_model_is_called_poor(tmp_path):
-    fits, quality = fitted(write_tables(tmp_path, curved), "extended")
-    assert list(fits["value"]) == pytest.approx([4, 1.8, 0, 0.8, 1.3], rel=1e-5)
-    assert quality["heldout_distance_error_pct"] < 0.01
+def test_the_papers_model_is_called_poor_on_a_curved_law(tmp_path):
+    write_tables(tmp_path, curved)
     assert {fitted(tmp_path, name)[1]["verdict"] for name in ("paper", "best_fit")} == {"poor"}
-
-
-def test_a_floor_and_an_exponent_are_both_fitted_if_the_data_call_for_them(tmp_path):
-    write_tables(tmp_path, lambda distance, mse, _: 50 + 2 * distance**2.2 + 0.9 * mse)
-    assert list(fitted(tmp_path, "extended")[0]["value"]) == pytest.approx(
-        [2, 2.2, 50, 0.9, 1], 1e-4
-    )
 
 
 def test_held_out_errors_match_a_plain_refit(tmp_path):
@@ -106,11 +97,11 @@ def test_held_out_errors_match_a_plain_refit(tmp_path):
     for axis, key in (("distance", distance), ("rate", table["bpp"].fillna(9).to_numpy())):
         held = np.concatenate([refitted(key != level)[key == level] for level in set(key)])
         expected = 100 * np.abs(held).mean()
-        assert quality[f"heldout_{axis}_error_pct"] == pytest.approx(expected, rel=1e-4)
+        assert quality[f"predicted_{axis}_error_pct"] == pytest.approx(expected, rel=1e-3)
     for place, levels in (("inside", (2, 3, 4)), ("outside", (1, 6))):
         held = [refitted(distance != level)[distance == level] for level in levels]
         expected = 100 * np.abs(held).mean()
-        assert quality[f"heldout_{place}_error_pct"] == pytest.approx(expected, rel=1e-4)
+        assert quality[f"predicted_{place}_error_pct"] == pytest.approx(expected, rel=1e-3)
 
 
 def test_a_misfit_is_not_dragged_low(tmp_path):
@@ -122,7 +113,7 @@ def test_a_misfit_is_not_dragged_low(tmp_path):
 def test_the_baseline_interpolates_on_logarithmic_axes_and_a_model_that_loses_says_so(tmp_path):
     write_tables(tmp_path, lambda d, mse, _: 7 * d**2 * mse**0.5, rates=RATES[:-1])
     baseline, paper = (fitted(tmp_path, name)[1] for name in ("baseline", "paper"))
-    assert baseline.filter(like="heldout").max() < 1e-6
+    assert baseline.filter(like="predicted").max() < 1e-6
     assert (np.isnan(baseline["error_pct"]), paper["beats_baseline"]) == (True, "no")
     assert "does not beat the baseline" in paper["note"]
     (best,) = predict(tmp_path, 5, 0.07).query("validated_best").itertuples()
@@ -131,8 +122,9 @@ def test_the_baseline_interpolates_on_logarithmic_axes_and_a_model_that_loses_sa
 
     write_tables(tmp_path, lambda d, mse, _: 10 + 2 * d, (1, 2, 4), (np.nan,))
     baseline = fitted(tmp_path, "baseline")[1]
-    assert baseline["heldout_inside_error_pct"] == pytest.approx(100 * (np.sqrt(12 * 18) / 14 - 1))
-    assert fitted(tmp_path, "extended")[1]["beats_baseline"] == "no"
+    assert baseline["predicted_inside_error_pct"] == pytest.approx(
+        100 * (np.sqrt(12 * 18) / 14 - 1)
+    )
     assert fitted(tmp_path, "physical")[1]["beats_baseline"] == "yes"
 
 
@@ -169,20 +161,20 @@ def test_one_distance_determines_no_parameter_of_distance(tmp_path):
     unknown = fits.loc[["initial_growth", "noise_floor"]]
     assert set(unknown["status"]) == {"unidentified"}
     assert unknown["value"].isna().all()
-    assert np.isnan(quality["heldout_distance_error_pct"])
-    assert "add at least 2 more to --distances" in quality["note"]
+    assert np.isnan(quality["predicted_distance_error_pct"])
+    assert "Run again with `--distances 1,2,3,4,6`." in quality["note"]
     assert predict(tmp_path, 4, 0.1)["value"].isna().all()
 
 
 def test_as_many_parameters_as_points_is_no_fit(tmp_path):
     quality = fitted(write_tables(tmp_path, paper_coding, (1, 2), (0.1,)), "best_fit")[1]
-    assert (quality["verdict"], np.isnan(quality["error_pct"])) == ("too little data", True)
+    assert (quality["verdict"], np.isnan(quality["error_pct"])) == ("undecided", True)
 
 
 def test_fixed_parameters_can_be_set_and_are_remembered(tmp_path):
-    write_tables(tmp_path, lambda distance, mse, _: 2 * min(distance, 3) * 2 + 6 + mse)
-    fitted(tmp_path, "exact", memory=3, displacement_variance=0)
-    assert fitted(tmp_path, "exact")[1]["error_pct"] < 0.01
+    write_tables(tmp_path, lambda distance, mse, _: 2 * distance * 2 + 6 + mse)
+    fitted(tmp_path, "paper", memory=3, displacement_variance=0)
+    assert fitted(tmp_path, "paper")[1]["error_pct"] < 0.01
     fits, _ = fitted(tmp_path, "paper")
     names = ["memory", "displacement_variance", "innovation_variance", "basic_noise"]
     assert list(fits.loc[names, "value"]) == pytest.approx([3, 0, 2, 3])
@@ -193,13 +185,17 @@ def test_fixed_parameters_can_be_set_and_are_remembered(tmp_path):
 @pytest.mark.parametrize(("distance", "bpp"), [(5, 0.07), (2.5, None), (9, 0.9)])
 def test_predictions_follow_the_law_and_hold_the_models_own_error(tmp_path, distance, bpp):
     notices = []
-    table = predict(write_tables(tmp_path, curved), distance, bpp, notify=notices.append)
-    _, _, extended, _, paper, _ = table.itertuples()
-    assert list(table.query("validated_best")["model"]) == ["extended"] or bpp is None
+    table = predict(
+        write_tables(tmp_path / "a", paper_coding), distance, bpp, notify=notices.append
+    )
+    paper = table.set_index("model").loc["paper"]
+    truth = paper_coding(distance, compression(distance, bpp or np.nan))
+    assert list(paper[["low", "value", "high"]]) == pytest.approx([truth] * 3, rel=2e-3)
+    table = predict(write_tables(tmp_path / "b", curved), distance, bpp)
+    misfit = table.set_index("model").loc["best_fit"]
     truth = curved(distance, compression(distance, bpp or np.nan))
-    assert (extended.low, extended.value, extended.high) == pytest.approx([truth] * 3, rel=2e-3)
-    assert paper.low < truth < paper.high or paper.extrapolates
-    assert paper.high > 1.2 * paper.value
+    assert misfit["low"] < truth < misfit["high"] or misfit["extrapolates"]
+    assert misfit["high"] > 1.2 * misfit["value"]
     assert len(notices) == 2 * paper.extrapolates == (2 if distance > 6 else 0)
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from made_tables import straight, write_tables
 from mcfruc import InputError, fit_results, merge_results, read_table, run_experiment, write_report
-from mcfruc.results.schema import SERIES
+from mcfruc.results.schema import SERIES, table_file
 from support import cli, real_lumas, save_y4m
 
 FIXTURES = sorted((Path(__file__).parents[1] / "results").glob("format_1*"))
@@ -61,21 +61,21 @@ def test_known_parameters_come_back_with_their_intervals_and_units(tmp_path):
     per_second = table.loc["physical", "innovation_variance_per_second"]
     assert per_second["low"] < 50 < per_second["high"]
     assert per_second["unit"] == "code values² per second"
-    assert "--only fruc" in table.loc[("paper", "gamma"), "reason"]
+    assert "`--only coding,fruc`" in table.loc[("paper", "gamma"), "reason"]
 
 
-def test_our_models_value_is_the_same_whatever_else_was_run(tmp_path):
+def test_our_models_value_is_that_of_the_main_series(tmp_path):
     alone = parameters_of(write_tables(tmp_path / "alone", fading_law, rates=(np.nan,)))
     folder = write_tables(tmp_path / "among", fading_law)
     for name in ("coding", "coding_frames"):
         own = read_table(folder, name)
         other = own.dropna(subset="target_bpp").eval("residual_variance = 2 * residual_variance")
-        others = [other.assign(estimator="x264_whole"), other.assign(structure="gop")]
-        pd.concat([*others, own]).to_csv(folder / f"{name}.csv")
+        others = [other.assign(estimator="x264"), other.assign(structure="gop")]
+        pd.concat([*others, own]).to_csv(folder / table_file(name))
     among, cited = parameters_of(folder), ("physical", "initial_growth")
     assert among.loc[cited, "value"] == pytest.approx(alone.loc[cited, "value"], rel=0.01)
     assert list(among.loc[cited, ["structure", "estimator"]]) == ["drop", "halfpel"]
-    assert "Add some to --bpp" in alone.loc[("paper", "alpha"), "reason"]
+    assert "`--bpp 0.02,0.05,0.1,0.2,0.5`" in alone.loc[("paper", "alpha"), "reason"]
 
 
 def test_what_the_data_do_not_determine_is_empty(tmp_path):
@@ -125,7 +125,8 @@ def test_a_mean_slope_is_marked_wherever_it_is_shown_and_has_one_value(tmp_path)
     assert (noise["low"], noise["value"]) == pytest.approx((1, 4.5))
     page = re.sub("<[^>]*>", "", write_report(tmp_path).read_text("utf-8"))
     latex = (tmp_path / "parameters.tex").read_text("utf-8")
-    for text in (page, latex, cli("fit", tmp_path).stdout):
+    assert r"innovation$^\dagger$ & 1.8 &" in latex and "The mean slope" in latex
+    for text in (page, cli("fit", tmp_path).stdout):
         shown = re.findall(r"(?<![\d.])1\.8 \(.*", text)
         assert shown and all("mean slope" in line for line in shown)
 
@@ -133,22 +134,31 @@ def test_a_mean_slope_is_marked_wherever_it_is_shown_and_has_one_value(tmp_path)
 def test_an_edited_curve_gives_no_wrong_interval_and_no_outdated_page(tmp_path):
     curve_of(tmp_path, straight)
     curve = read_table(tmp_path, "innovation")
-    curve.eval("residual_variance = 2 * residual_variance").to_csv(tmp_path / "innovation.csv")
+    curve.eval("residual_variance = 2 * residual_variance").to_csv(
+        tmp_path / table_file("innovation")
+    )
     with pytest.raises(InputError, match="mcfruc fit"):
         write_report(tmp_path)
     slope = parameters_of(tmp_path).loc["paper", "innovation_variance"]
     assert (slope["value"], np.isnan(slope["low"])) == (pytest.approx(4), True)
-    pd.concat([curve, curve]).to_csv(tmp_path / "innovation.csv")
+    pd.concat([curve, curve]).to_csv(tmp_path / table_file("innovation"))
     with pytest.raises(InputError, match="repeats another"):
         fit_results(tmp_path)
-    curve.assign(sequence=list("Aaaaa")).to_csv(tmp_path / "innovation.csv")
+    curve.assign(sequence=list("Aaaaa")).to_csv(tmp_path / table_file("innovation"))
     with pytest.raises(InputError, match="row 1 has a sequence that is not in"):
         fit_results(tmp_path)
 
 
-def test_an_encode_that_missed_its_rate_takes_no_part_in_alpha_and_beta(tmp_path):
+@pytest.mark.parametrize(("bpp", "coarsest_share"), [(0.04, 0), (0.021, 0.9)])
+def test_an_encode_that_missed_its_rate_takes_no_part_in_alpha_and_beta(
+    tmp_path, bpp, coarsest_share
+):
     table = read_table(write_tables(tmp_path, fading_law), "coding")
-    table.assign(bpp=table["bpp"].clip(lower=0.04)).to_csv(tmp_path / "coding.csv")
+    is_lowest = table["target_bpp"] == 0.02
+    table = table.assign(
+        bpp=table["bpp"].mask(is_lowest, bpp), coarsest_share=is_lowest * coarsest_share
+    )
+    table.to_csv(tmp_path / "coding.csv")
     laws = parameters_of(tmp_path).loc["paper"].loc[["alpha", "beta"]]
     assert list(laws["value"]) == pytest.approx([0.8, 2])
     assert "from 0.05 to 0.5 bpp" in laws["note"].iloc[0]
@@ -163,6 +173,7 @@ def test_the_folder_of_each_release_gains_the_table_and_its_values_are_those_of_
     needs_video = table.query("parameter in ('innovation_variance', 'basic_noise', 'gamma')")
     assert needs_video["reason"].str.endswith("Run again.").all()
     fitted = table.query("status == 'fitted' and parameter != 'innovation_variance_per_second'")
+    fitted = fitted.query("parameter not in ('alpha', 'beta')")
     both = fitted.merge(read_table(folder, "fits"), on=[*SERIES, "model", "parameter"])
     assert len(both) == len(fitted) > 1
     for column in ("value", "low", "high"):
@@ -178,7 +189,8 @@ def test_a_users_own_file_of_that_name_is_kept(tmp_path, clip, without_plots, ha
     (out / "parameters.csv").write_text("mine")
     result = run_experiment(clip, out, only="fruc", bpp="none")
     assert len(result.tables["parameters"]) == len(EXPECTED)
-    assert (out / "parameters.csv.outdated").read_text() == "mine"
+    kept = "details/format_1/parameters.csv" if has_run_before else "parameters.csv.outdated"
+    assert (out / kept).read_text() == "mine"
 
 
 @pytest.mark.slow

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 from made_tables import write_tables
-from mcfruc import fit_results, predict
+from mcfruc import fit_results, predict, read_table
 from mcfruc.fit.predictor_file import PREDICTOR_FILE
+from mcfruc.results.schema import table_file
 
 DISTANCES = [1, 2.5, 9]
 RATES = [0.005, 0.07, 0.9, None]
@@ -31,8 +32,14 @@ def folder(fitted, tmp_path):
     return shutil.copytree(fitted, tmp_path / "copy")
 
 
+def test_a_table_that_is_read_can_be_edited(fitted):
+    table = read_table(fitted, "coding")
+    table.loc[0, "bpp"] = 7
+    assert table["bpp"].max() == 7
+
+
 def test_a_point_of_a_grid_is_predicted_as_if_alone(fitted):
-    grid = predict(fitted, DISTANCES, RATES).drop(columns=["distance", "bpp", "kbps"])
+    grid = predict(fitted, DISTANCES, RATES)
     alone = [predict(fitted, distance, bpp) for distance in DISTANCES for bpp in RATES]
     pd.testing.assert_frame_equal(grid, pd.concat(alone, ignore_index=True), rtol=1e-9)
     assert (grid["low"] < grid["value"]).all()
@@ -50,10 +57,10 @@ def test_saved_fits_are_used_and_equal_new_ones(folder, monkeypatch):
 @pytest.mark.parametrize("table", ["coding", "coding_frames", "sequences"])
 def test_saved_fits_are_not_used_for_an_edited_table(folder, table):
     before = predict(folder, 3, 0.07)
-    rows = pd.read_csv(folder / f"{table}.csv")
+    rows = pd.read_csv(folder / table_file(table))
     column = "luma_variance" if table == "sequences" else "residual_variance"
     rows.loc[0, column] *= 2
-    rows.to_csv(folder / f"{table}.csv", index=False)
+    rows.to_csv(folder / table_file(table), index=False)
     after = predict(folder, 3, 0.07)
     assert not after.equals(before)
     (folder / PREDICTOR_FILE).unlink()

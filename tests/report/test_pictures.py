@@ -12,7 +12,13 @@ from mcfruc.motion.block_search import SearchTarget
 from mcfruc.motion.sampling import make_pyramid
 from support import real_lumas, save_y4m, ten_bits
 
-SMALL = {"distances": "1,3", "factors": 3, "bpp": 0.3, "structures": "drop", "pictures": True}
+SMALL = {
+    "distances": "1,3",
+    "factors": 3,
+    "bpp": 0.3,
+    "estimators": "x264,halfpel",
+    "pictures": True,
+}
 
 
 def pixels(folder, name):
@@ -82,12 +88,13 @@ def test_the_report_needs_no_video_and_pictures_leave_with_the_option(tmp_path, 
         run_experiment(clip, out, only=experiment, **settings)
     assert set(read_table(out, "pictures")["experiment"]) == {"coding", "fruc"}
     copy = shutil.copytree(out, tmp_path / "copy", ignore=shutil.ignore_patterns(".cache"))
-    (copy / "pictures/car_fruc_halfpel_worst_original.png").write_text("damaged")
+    (copy / "pictures/car_fruc_halfpel_worst_original.png").unlink()
     page = write_report(copy).read_text("utf-8")
-    assert (page.count('class="flip"'), "holds frames of the videos" in page) == (3, True)
+    assert (page.count('class="flip"'), page.count("data:image/png")) == (3, 3)  # Figures alone.
+    assert 'src="pictures/car_fruc_halfpel_typical_original.png"' in page
     read_table(copy, "coding").query("distance == 1").to_csv(copy / "coding.csv")
     fit_results(copy)
     assert "at i = 3" not in write_report(copy).read_text("utf-8") and "at i = 3" in page
     run_experiment(clip, out, only="fruc", **settings | {"pictures": False})
     assert not list(out.glob("pictures/*"))
-    assert "image/jpeg" not in (out / "report.html").read_text("utf-8")
+    assert "pictures/" not in (out / "report.html").read_text("utf-8")

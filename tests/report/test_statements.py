@@ -1,5 +1,6 @@
 """What the page and the LaTeX table say, on tables whose answers are known."""
 
+import io
 import re
 from collections import Counter
 from xml.etree import ElementTree
@@ -9,18 +10,20 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image
 
 from made_tables import write_tables
 from mcfruc import fit_results, read_table
-from mcfruc.report.accuracy import accuracy_sentences
+from mcfruc.report.accuracy import formula_accuracy, held_out_accuracy
+from mcfruc.report.comparisons import comparison_sentences
 from mcfruc.report.data import Tables, read_report_data
 from mcfruc.report.equations import make_equation, typeset
 from mcfruc.report.findings import further_findings
-from mcfruc.report.html import Image, show_what_fits
+from mcfruc.report.html import page_images
 from mcfruc.report.latex import summary_latex
 from mcfruc.report.summary import Summary
 from mcfruc.report.verdicts import headlines
-from mcfruc.results.schema import COLUMNS, SERIES
+from mcfruc.results.schema import COLUMNS, SERIES, table_file
 
 
 def study_of(folder, coding, fruc, known=lambda d, mse, frames: 3 + d + 0 * frames, **options):
@@ -53,11 +56,12 @@ def test_the_printed_equations_give_the_fitted_values(tmp_path, growth):
         lambda d, mse, _: np.hypot(9 + d**2.2, mse),
         lambda d, mse, _: 3 + 2 * growth(d / 2) - growth(d) / 2,
     )
-    for keys in study.tables.series:
+    for series in study.measured:
+        keys = series.keys
         points = study.tables.of("points", **keys)
-        for model in ("paper", "extended", "physical"):
+        for model in ("paper", "physical"):
             fits = list(study.tables.of("fits", model=model, **keys).itertuples())
-            lines = make_equation(model, study.contexts[tuple(keys.values())], fits).fitted
+            lines = make_equation(model, series.context, fits).fitted
             printed = [evaluated(lines, r.distance, r.compression_mse) for r in points.itertuples()]
             assert printed == pytest.approx(list(points[model]), rel=0.02)
             typeset_lines = [as_text(ElementTree.fromstring(typeset(line))) for line in lines]
@@ -71,7 +75,7 @@ def test_the_first_sentences_tell_the_truth_about_known_laws(tmp_path):
     laws = lambda d, mse, _: 5 + 3 * d + mse, lambda d, mse, _: 10 * d**3 + mse
     tables = study_of(tmp_path, *laws, spreads={"a": 1, "b": 2}).tables
     coding, fruc = headlines(tables)
-    assert (coding.label, fruc.label) == ("coding drop/halfpel", "FRUC halfpel")
+    assert (coding.label, fruc.label) == ("coding: half-pel search", "FRUC: half-pel interpolation")
     assert [str(each.findings["falls_with_rate"]) for each in (coding, fruc)] == ["holds on 2."] * 2
     (bend,) = fruc.findings["linear_in_distance"].explanations
     assert (bend.word, bend.sequences, "steepens" in bend.reason) == ("fails", ["a", "b"], True)
@@ -81,7 +85,9 @@ def test_the_first_sentences_tell_the_truth_about_known_laws(tmp_path):
     errors = quality.groupby("model").median(numeric_only=True)
     shown = [(model, "error_pct") for model in ("paper", "best_fit")]
     shown += [(model, "predicted_distance_error_pct") for model in ("physical", "baseline")]
-    for cell, sentence in zip(shown, accuracy_sentences(tables), strict=True):
+    text = f"{formula_accuracy(tables)} {held_out_accuracy(tables)}"
+    sentences = [sentence for sentence in text.split(". ") if "%" in sentence]
+    for cell, sentence in zip(shown, sentences, strict=True):
         assert f"{errors.loc[cell]:.1f}% for FRUC" in sentence
         assert len(re.findall(r"\d[\d.]*", sentence)) <= 2
     assert "at a factor of 8 (the median of 2 sequences)" in next(further_findings(tables))
@@ -95,10 +101,9 @@ KINDS = {
     ],
     "FRUC": [("fruc", "", "", method, "x264") for method in ("halfpel", "blend")],
 }
-WORDS = {"holds": "holds", "fails": "fails", "undecided": "too little data"}
 VERDICTS = st.dictionaries(
     st.tuples(st.sampled_from("abc"), st.sampled_from([*KINDS["coding"], *KINDS["FRUC"]])),
-    st.sampled_from(list(WORDS.values())),
+    st.sampled_from(["holds", "fails", "undecided"]),
     min_size=1,
     max_size=16,
 )
@@ -118,14 +123,14 @@ def tables_with(verdicts, claim):
 
 def counts_in(text):
     matches = re.findall(r"(holds|fails|undecided)(?: on (\d+))?", text)
-    return Counter({WORDS[word]: int(count or 1) for word, count in matches})
+    return Counter({word: int(count or 1) for word, count in matches})
 
 
 @given(VERDICTS, st.sampled_from(["falls_with_rate", "convex_in_rate", "linear_in_distance"]))
 def test_the_summary_agrees_with_every_verdict_and_hides_no_contrary_one(verdicts, claim):
     tables = tables_with(verdicts, claim)
     outcomes = {
-        headline.label.split()[0]: headline.findings[claim] for headline in headlines(tables)
+        headline.label.split(":")[0]: headline.findings[claim] for headline in headlines(tables)
     }
     daggers = 0
     for experiment, kinds in KINDS.items():
@@ -139,7 +144,7 @@ def test_the_summary_agrees_with_every_verdict_and_hides_no_contrary_one(verdict
             heads[verdicts[name, head]] += 1
             for kind in others:
                 pair = {verdicts[name, head], verdicts[name, kind]}
-                if len(pair) == 2 and verdicts[name, kind] != "too little data":
+                if len(pair) == 2 and verdicts[name, kind] != "undecided":
                     contrary.add((name, *kind))
                 if pair == {"holds", "fails"} and kind[1] == head[1] and kind[2] != "x264":
                     opposed.add(kind[2] or kind[3])
@@ -178,7 +183,25 @@ def test_names_stay_text_in_latex(tmp_path):
     assert text.isascii()
 
 
-def test_a_page_leaves_out_whole_groups_from_the_end():
-    groups = [[Image(bytes(30_000), "png", 1, 1) for _ in range(count)] for count in (1, 2, 1)]
-    show_what_fits(groups, 100_000)
-    assert [[image.is_shown for image in group] for group in groups] == [[1], [0, 0], [0]]
+def test_a_large_page_refers_to_its_last_figures():
+    png = io.BytesIO()
+    Image.new("L", (3, 2)).save(png, "PNG")
+    images = page_images({f"plots/{name}.png": png.getvalue() + bytes(6_000_000) for name in "abc"})
+    assert [image.address[:11] for image in images.values()] == ["data:image/"] * 2 + [
+        "plots/c.png"
+    ]
+
+
+def test_a_comparison_of_methods_gives_the_median_and_the_range_of_its_plot(tmp_path):
+    spreads = {"a": 1, "b": 2, "c": 3}
+    write_tables(tmp_path, lambda d, m, _: d + m, (2, 4), experiment="fruc", spreads=spreads)
+    for name in ("fruc", "fruc_frames"):
+        table = read_table(tmp_path, name)
+        gains = table["sequence"].map({"a": 0, "b": 1, "c": 4}).where(table["factor"] == 2, -9)
+        better = table.assign(method="mine", mse=table["mse"] / 10 ** (gains / 10))
+        pd.concat([table, better]).to_csv(tmp_path / table_file(name))
+    fit_results(tmp_path)
+    assert comparison_sentences(read_report_data(tmp_path).tables) == [
+        "At D = 2 and the highest quality, mine is the best FRUC method. Its gain over halfpel is "
+        "1.00 dB (the median of 3 sequences, from 0.00 dB to 4.00 dB)."
+    ]

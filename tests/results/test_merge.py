@@ -64,9 +64,9 @@ def test_two_runs_merged_give_the_tables_of_one_run_of_both(run, tmp_path, first
 @pytest.mark.parametrize(
     ("other", "message"),
     [
-        ({"videos": {"car": BIKES}}, "/a and .*/b: 'car' differs in luma\n"),
-        ({"videos": {"car": CAR[:, ::-1]}}, "'car' differs in luma\n"),
-        ({"frames": 9}, "'car' differs in luma\n"),
+        ({"videos": {"car": BIKES}}, "/a and .*/b: 'car' differs in its frames\n"),
+        ({"videos": {"car": CAR[:, ::-1]}}, "'car' differs in its frames\n"),
+        ({"frames": 9}, "'car' differs in its frames\n"),
         ({"border": 4, "qp": 20}, "in `border`"),
         ({"phases": 1, "qp": 20}, "in `phases`"),
         ({"encoders": "v=x264:subme=3", "qp": 20}, "in the encoder v"),

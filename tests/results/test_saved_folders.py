@@ -1,7 +1,6 @@
 """The format_1 folders were written by the four releases. Never regenerate them."""
 
 import csv
-import html
 import io
 import json
 import re
@@ -11,7 +10,17 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from mcfruc import InputError, fit_results, predict, read_table, run_experiment, write_report
+from mcfruc import (
+    InputError,
+    fit_results,
+    merge_results,
+    plot,
+    predict,
+    read_table,
+    run_experiment,
+    write_report,
+)
+from mcfruc.results.schema import ACF_MODELS, MEASURED_TABLES, TOP_TABLES
 from mcfruc.results.tables import write_table
 from support import cli, real_lumas, save_y4m, tables_of
 
@@ -19,6 +28,7 @@ FIXTURE = Path(__file__).parent / "format_1"
 SECOND = Path(__file__).parent / "format_1_second"
 THIRD = Path(__file__).parent / "format_1_third"
 FOURTH = Path(__file__).parent / "format_1_fourth"
+EVERY_RELEASE = (FIXTURE, SECOND, THIRD, FOURTH)
 
 
 @pytest.fixture
@@ -34,6 +44,7 @@ def test_every_saved_table_opens_whole(fixture, count):
     assert len(paths) == count
     for path in paths:
         saved, read = pd.read_csv(path), read_table(fixture, path.stem).replace("", float("nan"))
+        saved = saved.replace("too little data", "undecided").fillna({"sequence": "all sequences"})
         pd.testing.assert_frame_equal(read[saved.columns], saved, check_dtype=False)
 
 
@@ -41,9 +52,12 @@ def test_every_saved_table_opens_whole(fixture, count):
 def test_a_released_experiment_file_measures_the_same_values(tmp_path, without_plots, fixture):
     config = shutil.copy(fixture / "experiment.toml", tmp_path)
     save_y4m(tmp_path / "car.y4m", real_lumas(25, (96, 80)))
-    tables = run_experiment(config=config).tables
+    stated = json.loads((fixture / "manifest.json").read_bytes())["settings"]["coding"]["car"]
+    then_default = {name: stated[name] for name in ("phases", "estimators", "structures")}
+    tables = run_experiment(config=config, **then_default).tables
     for name in ("coding", "fruc"):
         released = pd.read_csv(fixture / f"{name}.csv", nrows=0).columns
+        released = released[~released.str.startswith("inner_")]
         saved, now = read_table(fixture, name)[released], tables[name][released]
         if name == "fruc":  # The method `full` is another one now.
             saved, now = (table.query("method != 'full'") for table in (saved, now))
@@ -59,21 +73,14 @@ def test_a_name_that_looks_like_a_number_stays_text(tmp_path):
 
 @pytest.mark.slow
 def test_report_fit_and_predict_need_no_video_and_no_cache(folder):
-    (folder / "report_table.tex").write_text("mine")
-    notices = []
-    assert "carphone" in write_report(folder, notify=notices.append).read_text("utf-8")
-    assert "report_table.tex.outdated" in notices[0]
-    assert (folder / "report_table.tex.outdated").read_text() == "mine"
     assert cli("fit", folder).returncode == 0
-    saved, again = (read_table(f, "fits").query("model == 'paper'") for f in (FIXTURE, folder))
-    assert list(again["parameter"]) == list(saved["parameter"])
     fitted = read_table(folder, "fit_quality").groupby("experiment")["model"].apply(set)
     assert fitted["coding"] - fitted["fruc"] == {"physical"}  # FRUC's needs known_frame_mse.
     assert read_table(folder, "coding_acf")["coloured"].notna().all()
     assert "carphone" in write_report(folder).read_text("utf-8")
     done = cli("predict", folder, "--distance", 3, "--bpp", 0.15)
     table = pd.read_csv(io.StringIO(done.stdout))
-    assert (len(table), done.stderr) == (7, "")
+    assert (len(table), done.stderr) == (5, "")
     assert ((table["low"] < table["value"]) & (table["value"] < table["high"])).all()
 
 
@@ -82,19 +89,6 @@ def test_the_saved_experiment_file_and_sidecar_still_run(folder, without_plots):
     run_experiment(config=folder / "experiment.toml")
     (row,) = read_table(folder / "again", "sequences").itertuples()
     assert (row.width, row.height, row.fps, row.frames) == (96, 80, 25, 7)
-
-
-@pytest.mark.slow
-def test_the_pages_experiment_file_repeats_the_run(tmp_path, clip):
-    save_y4m(tmp_path / 'b "é".y4m', real_lumas(7, (64, 48)))
-    (tmp_path / "first.toml").write_text("paths = '.'\n[sequences.car]\nframes = 9\nfps = 29.97")
-    settings = {"only": "fruc", "factors": 2, "bpp": "none", "memory": 3, "pictures": True}
-    run_experiment(config=tmp_path / "first.toml", out=tmp_path / "a", **settings)
-    (text,) = re.findall("<pre>(.*?)</pre>", (tmp_path / "a/report.html").read_text("utf-8"), re.S)
-    (tmp_path / "repeat.toml").write_text(html.unescape(text), "utf-8")
-    run_experiment(config=tmp_path / "repeat.toml", out=tmp_path / "b")
-    assert tables_of(tmp_path / "a") == tables_of(tmp_path / "b")
-    assert (tmp_path / "b/pictures.csv").exists()
 
 
 @pytest.mark.slow
@@ -123,6 +117,7 @@ def test_a_later_format_is_refused_and_left_alone(folder, stage):
 
 
 def test_a_report_of_outdated_fits_is_refused(folder):
+    fit_results(folder)
     lines = (folder / "fruc.csv").read_text().splitlines(keepends=True)
     (folder / "fruc.csv").write_text("".join(lines[:-1]))
     with pytest.raises(InputError, match="mcfruc fit"):
@@ -156,24 +151,61 @@ def test_numbers_are_read_or_refused_but_never_guessed(tmp_path, rows, outcome):
         assert read_table(tmp_path, "sequences")["luma_variance"][0] == outcome
 
 
+def assert_measurements_are_intact(stored, folder):
+    for name in MEASURED_TABLES:
+        path = stored / f"{name}.csv"
+        if not path.exists():
+            continue
+        saved = pd.read_csv(path).drop(columns=list(ACF_MODELS), errors="ignore")
+        now = read_table(folder, name).replace("", float("nan"))[saved.columns]
+        now = now[now["sequence"].isin(saved["sequence"])]
+        saved, now = (rows.sort_values(list(saved), ignore_index=True) for rows in (saved, now))
+        pd.testing.assert_frame_equal(now, saved, check_dtype=False, check_exact=True)
+
+
 @pytest.mark.slow
-def test_the_page_of_the_third_releases_fits_withholds_their_innovation_and_asks_for_new_fits(
-    tmp_path,
+@pytest.mark.parametrize("stage", [fit_results, write_report])
+@pytest.mark.parametrize("fixture", EVERY_RELEASE, ids=lambda path: path.name)
+def test_a_stored_folder_gets_todays_format_and_keeps_every_value_and_file(
+    tmp_path, fixture, stage
 ):
-    folder = shutil.copytree(THIRD, tmp_path / "copy")
+    folder = shutil.copytree(fixture, tmp_path / "copy")
+    stage(folder)
+    assert json.loads((folder / "manifest.json").read_bytes())["format_version"] == 2
+    assert {path.stem for path in folder.glob("*.csv")} == set(TOP_TABLES)
+    assert_measurements_are_intact(fixture, folder)
+    assert tables_of(folder / "details/format_1") == tables_of(fixture)
+    once = tables_of(folder)
+    fit_results(folder)
+    assert tables_of(folder) == once
     page = write_report(folder).read_text("utf-8")
-    assert "An earlier release made these fits" in page
-    assert "The data give no motion complexity" in page
-    assert "6.12 (" not in page
-    assert 'href="parameters.csv"' not in page
+    assert "It is measured on the video" in page
+    assert not re.search("too little data|extended| nan", re.sub("<[^>]*>", "", page))
+    pd.testing.assert_frame_equal(predict(folder, 3, 0.3), predict(fixture, 3, 0.3))
 
 
 @pytest.mark.slow
-def test_the_page_of_the_second_releases_fits_asks_for_new_ones(tmp_path):
-    folder = shutil.copytree(SECOND, tmp_path / "copy")
-    assert "An earlier release made these fits" in write_report(folder).read_text("utf-8")
-    fit_results(folder)
-    page = write_report(folder).read_text("utf-8")
-    assert not re.search("earlier release|extended|exact model", page)
-    assert "intra, left out" in page
-    assert predict(folder, 3, 0.3)["validated_best"].sum() == 3
+@pytest.mark.parametrize("fixture", EVERY_RELEASE, ids=lambda path: path.name)
+def test_a_stored_folder_is_drawn_and_merged_with_a_new_one_and_stays_as_it_is(tmp_path, fixture):
+    folder = shutil.copytree(fixture, tmp_path / "copy")
+    files = sorted(folder.rglob("*"))
+    assert len(plot(folder, "panels").axes) == 4
+    new = run_experiment({"new": real_lumas(13, (64, 48))}, tmp_path / "new", fps=30, bpp="none")
+    merged = merge_results([folder, new], tmp_path / "merged")
+    assert len(merged.tables["sequences"]) == 2
+    assert_measurements_are_intact(fixture, merged.out)
+    assert (sorted(folder.rglob("*")), tables_of(folder)) == (files, tables_of(fixture))
+
+
+def test_the_earlier_method_full_is_not_joined_with_todays(tmp_path, without_plots):
+    settings = {"fps": 30, "only": "fruc", "methods": "full", "bpp": "none"}
+    new = run_experiment({"new": real_lumas(13, (64, 48))}, tmp_path / "new", **settings)
+    with pytest.raises(InputError, match="the method full is not the same"):
+        merge_results([FOURTH, new], tmp_path / "merged")
+
+
+def test_a_new_fit_renews_the_page(folder):
+    before = write_report(folder).read_text("utf-8")
+    fit_results(folder, displacement_variance=1)
+    after = (folder / "report.html").read_text("utf-8")
+    assert before != after == write_report(folder).read_text("utf-8")

@@ -166,7 +166,10 @@ def judge_pair(more_motion: pd.DataFrame, less_motion: pd.DataFrame) -> Record:
     logs_of_less = _logs_by_point(less_motion).add_suffix("_of_less")
     shared = logs_of_more.join(logs_of_less, how="inner")  # The points that both have.
     if shared.empty:
-        return undecided("They share no point.", "Run both at the same distances and rates.")
+        return undecided(
+            "They share no point at which both met their rate.",
+            "Run both at the same distances, and at rates that both can meet.",
+        )
     log_ratios = shared["log_of_more"] - shared["log_of_less"]
     # The two sequences are independent, so the squares of their margins add up.
     margins = np.hypot(shared["margin_of_more"], shared["margin_of_less"])

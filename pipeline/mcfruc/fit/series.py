@@ -17,7 +17,7 @@ from mcfruc.fit.models.protocol import FitContext, Points
 from mcfruc.fit.options import PAPER_MEMORY, FitOptions
 from mcfruc.fit.remedies import Settings
 from mcfruc.results.main_series import main_series
-from mcfruc.results.manifest import read_manifest
+from mcfruc.results.manifest import Manifest, read_manifest
 from mcfruc.results.rates import cell_rates, has_missed_rate, rate_levels
 from mcfruc.results.schema import EXPERIMENTS, INTER_ONLY, PREDICTOR, SERIES, series_label
 from mcfruc.results.tables import ROUNDING, has_table, read_table, sort_as_run, table_path
@@ -295,6 +295,14 @@ def _with_checked_frames(series: Series, notify: Notify) -> Series:
     return replace(series, frames=series.frames.iloc[:0])
 
 
+def _settings_of(manifest: Manifest, keys: Mapping[str, str], frames: float) -> Settings:
+    """Return a series' recorded options, without a limit on its frames that it did not reach."""
+    settings = dict(manifest["settings"].get(keys["experiment"], {}).get(keys["sequence"], {}))
+    if settings.get("frames") != frames:
+        settings.pop("frames", None)
+    return settings
+
+
 def read_series(
     folder: Path, fixed: Mapping[str, object], notify: Notify = ignore, frames: bool = True
 ) -> Iterator[Series]:
@@ -342,7 +350,7 @@ def read_series(
                 frames=None if per_frame is None else per_frame.iloc[places.get(key, [])],
                 motion_spread=float(image["motion_spread"]),
                 innovation=innovations.get(keys["sequence"], NOT_MEASURED),
-                settings=manifest["settings"].get(experiment, {}).get(keys["sequence"], {}),
+                settings=_settings_of(manifest, keys, image["frames"]),
                 is_main=keys in main,
             )
             yield _with_checked_frames(series, notify)

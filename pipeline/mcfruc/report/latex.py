@@ -81,6 +81,7 @@ def parameters_latex(sheets: list[ParameterSheet]) -> str:
 def _parameter_tabular(sheet: ParameterSheet) -> str:
     columns = 4
     lines = [
+        r"{\renewcommand{\arraystretch}{1.15}%",
         r"\noindent\begin{tabular}{@{}l@{\hspace{0.6em}}lrr@{}}",
         r"\hline",
         _row([_spanning(columns, f"@{{}}p{{{_COLUMN_WIDTH}}}@{{}}", _escape(sheet.sequence))]),
@@ -98,7 +99,7 @@ def _parameter_tabular(sheet: ParameterSheet) -> str:
             sentences.append("A dash is not determined by the data.")
         numbers = map(_parameter_cell, (value, format_interval(line.row)))
         lines.append(_row([_escape(line.quantity.symbol), _escape(meaning), *numbers]))
-    lines += [r"\hline", _note(columns, _COLUMN_WIDTH, dict.fromkeys(sentences)), r"\end{tabular}"]
+    lines += [r"\hline", _note(columns, _COLUMN_WIDTH, dict.fromkeys(sentences)), r"\end{tabular}}"]
     return "\n".join(lines) + "\n"
 
 

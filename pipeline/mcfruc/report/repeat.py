@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from mcfruc.common.files import relative_path
+from mcfruc.common.spelling import flag
 from mcfruc.fit.remedies import Settings
 from mcfruc.results.manifest import Manifest
 from mcfruc.results.schema import DETAILS, RATES
@@ -28,9 +29,9 @@ def repeat_commands(folder: Path, files: list[str]) -> list[str]:
     One file renews the folder itself. Several each hold a part of it, and write elsewhere.
     """
     place = relative_path(folder, Path.cwd())
-    out = ["--out", place] if len(files) == 1 else []
+    out = [flag("out"), place] if len(files) == 1 else []
     return [
-        shlex.join([*program(), "run", "--config", posixpath.join(place, file), *out])
+        shlex.join([*program(), "run", flag("config"), posixpath.join(place, file), *out])
         for file in files
     ]
 

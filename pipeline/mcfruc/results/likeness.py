@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from mcfruc.common.spelling import option_name
 from mcfruc.results.manifest import Manifest
 
-_OF_FRAMES = {"size": "size", "start": "start", "fps": "fps", "luma_sha256": "luma"}
+_OF_FRAMES = {"size": "size", "start": "start", "fps": "fps", "luma_sha256": "its frames"}
 """The facts of a sequence that must agree, with the words for them."""
 _OF_SCORING = ("border", "keep_cuts", "phases")
 """The settings that decide which pixels and frames are scored."""

@@ -42,7 +42,11 @@ _SEARCH_STEPS = {"x264": 0.25, "overlapped": 0.25, "halfpel": 0.5}
 _UNSTATED_SETTINGS = {"phases": 1, "depth": 8, "encoders": [DEFAULT_ENCODER]}
 """What the releases did before they had these options."""
 _COUNTED_AS_TODAY = ("x264", "x265", "vp9", "vvc")
-"""Without fingerprints, any other encoder's rate may include containers, banners or delimiters."""
+"""A folder without fingerprints counted the bits of any other encoder differently."""
+_RECOUNTED = (
+    "An earlier release measured {}, and may have counted containers, banners or delimiters in "
+    "its rate. Run it again before you compare its rates."
+)
 
 
 def stored_file(folder: Path, name: str) -> Path:
@@ -84,6 +88,8 @@ def upgrade_manifest(manifest: dict[str, Any]) -> None:
                 recounted = [name for name in settings["encoders"] if name not in _COUNTED_AS_TODAY]
                 encoders = dict.fromkeys(recounted, "as counted before 0.4.0")
                 fingerprints[sequence] = {"methods": {}, "encoders": encoders}
+                notices = manifest["notices"].setdefault(experiment, {}).setdefault(sequence, [])
+                notices += [_RECOUNTED.format(name) for name in recounted]
             for spelling in settings.get("methods", ()) if experiment == "fruc" else ():
                 name, _, definition = spelling.partition("=")
                 if (definition or name).partition(":")[0] == "full":

@@ -223,7 +223,7 @@ def read_table(folder: str | Path, name: str) -> pd.DataFrame:
         >>> result = mcfruc.run_experiment("clip.y4m", "out", only="fruc", factors=2, bpp="none")
         >>> mcfruc.read_table("out", "fruc")[["sequence", "method", "factor", "frames"]]
           sequence   method  factor  frames
-        0     clip  halfpel       2      12
+        0     clip  halfpel       2      23
     """
     folder = Path(folder)
     name = values.choice(name, "table", COLUMNS)
@@ -258,7 +258,7 @@ def read_table(folder: str | Path, name: str) -> pd.DataFrame:
         else:
             table[column] = np.full(len(cells), "" if column in TEXT_COLUMNS else np.nan)
     table["sequence"] = _restore_names(folder, path, table["sequence"])
-    stored = pd.DataFrame(table, copy=False)
+    stored = pd.DataFrame(table)
     return with_labels(migration.upgrade_table(name, stored) if is_earlier_format else stored)
 
 

@@ -135,8 +135,8 @@ class Request:
         method = self.coding.method
         if video.depth > method.traits.deepest:
             raise InputError(
-                f"{method} takes at most {method.traits.deepest} bits. Lower "
-                f"{option_name('depth')}."
+                f"{method} takes at most {method.traits.deepest} bits. Give "
+                f"{option_name('depth', 8)}."
             )
         for name in self.metrics:
             if min(video.selected_size(self.selection)) < METRICS[name].smallest_side:

@@ -167,8 +167,7 @@ def _check_depth(sequence: VideoFile, method: Method) -> None:
         )
     if sequence.depth > 8 and sequence.chroma == "411":
         raise InputError(
-            f"{sequence.path}: 4:1:1 cannot be written in 10 bits. Leave out "
-            f"{option_name('depth')}."
+            f"{sequence.path}: 4:1:1 cannot be written in 10 bits. Give {option_name('depth', 8)}."
         )
 
 
