@@ -23,6 +23,9 @@ CLICK_WITH_FOLDS_CLOSED = """address => {
     history.replaceState(null, '', '#');
     document.querySelector(`a[href="${address}"]`).click();
 }"""
+SHOWN_WIDTHS = """[...document.images]
+    .filter(image => image.checkVisibility())
+    .map(image => [image.naturalWidth, image.width])"""
 UNFOLD = """() => {
     document.querySelectorAll('details').forEach(fold => fold.open = true);
     return Promise.all([...document.images].map(image => {
@@ -156,7 +159,7 @@ def test_a_click_flips_between_original_and_prediction_in_place(opened):
 def test_unfolded_it_fits_the_screen_and_names_stay_text(opened):
     page, count, width = opened
     page.evaluate(UNFOLD)
-    sizes = page.evaluate("[...document.images].map(image => [image.naturalWidth, image.width])")
+    sizes = page.evaluate(SHOWN_WIDTHS)
     assert len(sizes) >= 3 * count
     assert all(natural >= 176 and shown >= 280 for natural, shown in sizes)
     assert page.evaluate("document.documentElement.scrollWidth") <= width

@@ -77,7 +77,7 @@ def test_whiteness_is_judged_by_the_correlation_and_its_interval(tmp_path, rho, 
         swings = np.where(table["frame"] // 15 % 2, swing, -swing) if "frame" in table else 0
         # Only the uncompressed rows at distance 1 count.
         own = np.where(table["target_bpp"].isna() & (table["distance"] == 1), rho + swings, 0.9)
-        table.assign(rho_h=own + 0.02, rho_v=own - 0.02).to_csv(tmp_path / table_file(name))
+        table.assign(inner_rho=own).to_csv(tmp_path / table_file(name))
     row = verdicts(tmp_path).loc["nearly_white"]
     assert (row["value"], row["verdict"]) == (pytest.approx(rho), verdict)
 

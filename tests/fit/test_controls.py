@@ -109,3 +109,10 @@ def test_coloured_innovations_colour_the_residual_and_the_model_follows(tmp_path
     verdicts = read_table(out, "claims").set_index("claim")["verdict"]
     assert verdicts["nearly_white"] == ("fails" if rho else "holds")
     assert np.isnan(coefficients(out, "coloured", "coding")["compression_length"])
+
+
+def test_content_that_enters_at_the_border_does_not_colour_a_white_residual(tmp_path):
+    out = control(tmp_path, {"only": "coding", "bpp": "none", "distances": 1}, velocity=(6, 0))
+    (row,) = read_table(out, "coding").itertuples()
+    assert row.rho_h > 0.4 > 0.05 > abs(row.inner_rho)
+    assert read_table(out, "claims").set_index("claim")["verdict"]["nearly_white"] == "holds"

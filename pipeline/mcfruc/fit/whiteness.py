@@ -16,13 +16,12 @@ from mcfruc.fit.verdict import (
 )
 
 _MOST_WHITE = 0.2
-"""The formula gives about 0.05. Sub-pixel interpolation adds up to 0.15 to a white residual."""
+"""The formula gives about 0, but a search's filter and its rounding colour any residual a little."""
 _LEAST_TO_FAIL = 0.3
 """The gap below this keeps noise from reversing a verdict."""
-_DIRECTIONS = ["rho_h", "rho_v"]
 
 WHITENESS_RULE = (
-    "The correlation of neighbouring residual pixels, as the mean of both directions, at the "
+    "The correlation of neighbouring residual pixels, without the picture's margin, at the "
     f"shortest distance and highest quality. Holds within ±{_MOST_WHITE}, if its interval is "
     f"within ±{_LEAST_TO_FAIL}. Fails beyond ±{_LEAST_TO_FAIL}, if its interval is beyond "
     f"±{_MOST_WHITE}. It is for coding alone."
@@ -35,9 +34,11 @@ def judge_whiteness(series: Series) -> Record:
     point = series.only_point(index)
     if np.isnan(point.measured).all():
         return undecided("There is no residual.", MOVING_CLIP)
-    correlation = float(point.rows[_DIRECTIONS].to_numpy().mean())
+    correlation = float(point.column("inner_rho")[0])
     if np.isnan(correlation):
-        return undecided("The table has no correlations.", "Repeat the run.")
+        return undecided(
+            "It is measured on the video, and coding.csv has no inner_rho.", "Repeat the run."
+        )
     fault = search_fault(point.rows, series.settings)
     if fault:
         return fault
@@ -71,6 +72,6 @@ def _margin(point: Series) -> float:
         return np.nan
     # The pooled correlation weighs each frame by its sum of squares.
     weights = np.nan_to_num(frames["value"] * frames["inter_pixels"].fillna(1))
-    correlations = frames[_DIRECTIONS].to_numpy().mean(axis=1)
+    correlations = frames["inner_rho"].to_numpy()
     changes = draws.changes(correlations, weights, np.zeros(len(frames), np.int64), 1)
     return float(half_width(changes[:, 0], draws.blocks))

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcfruc.common.arrays import Floats, squared_unit
 from mcfruc.fruc.protocol import Window
-from mcfruc.measure.correlation import LAG, lagged_sums
+from mcfruc.measure.correlation import LAG, inner_sums, lagged_sums
 from mcfruc.measure.estimators import Estimator, NamedEstimator
 from mcfruc.measure.meter import (
     Clip,
@@ -23,7 +23,7 @@ from mcfruc.measure.meter import (
 )
 from mcfruc.results.schema import CHROMA_COLUMNS
 
-_VERSION = 6
+_VERSION = 7
 """Raise it with any change to what the meter records, so that the cache is not reused."""
 
 
@@ -41,8 +41,9 @@ class ResidualMeter(Meter):
         clip = self._clip
         _, earlier, later, _ = window
         prediction = self._estimator.predict(earlier, later)
-        planes = later.source, prediction.pixels, prediction.is_scored
-        sums, pairs = lagged_sums(*map(clip.scored, planes))
+        planes = list(map(clip.scored, (later.source, prediction.pixels, prediction.is_scored)))
+        sums, pairs = lagged_sums(*planes)
+        inner_squares, inner_products = inner_sums(*planes)
         self._sums += sums
         self._pairs += pairs
         figures = {
@@ -54,6 +55,8 @@ class ResidualMeter(Meter):
             "pairs_h": int(pairs[0, LAG + 1]),
             "sum_v": int(sums[1, LAG]),
             "pairs_v": int(pairs[1, LAG]),
+            "inner_squares": inner_squares,
+            "inner_products": inner_products,
             "inter_pixels": cv2.countNonZero(clip.scored(prediction.is_inter)),
         }
         if prediction.range_share is not None:
@@ -127,6 +130,7 @@ class Residual:
             "residual_variance": variance / unit,
             "rho_h": ratio(ratio(sums["sum_h"], sums["pairs_h"]), variance),
             "rho_v": ratio(ratio(sums["sum_v"], sums["pairs_v"]), variance),
+            "inner_rho": ratio(sums["inner_products"], sums["inner_squares"]),
             "intra_share": 1 - sums["inter_pixels"] / scored if self.needs_vectors else np.nan,
             "range_share": sums.get("range_share", np.nan) / count,
         }

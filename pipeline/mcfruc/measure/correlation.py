@@ -20,6 +20,8 @@ from mcfruc.motion.simd import (
 
 LAG = 5
 """The autocorrelation is measured up to this many pixels away, across and down."""
+_MARGIN = 32
+"""The pixels on each side that `inner_sums` leaves out; at most a quarter of a side."""
 _WORD = 64
 """The pixels of the mask that are packed into one integer."""
 _RUN = 32
@@ -46,6 +48,41 @@ def lagged_sums(source: Plane, prediction: Plane, counted: Plane) -> tuple[Integ
     for table in (sums, pairs):
         table[0, :LAG] = table[0, :LAG:-1]
     return sums, pairs
+
+
+def inner_sums(source: Plane, prediction: Plane, counted: Plane) -> tuple[int, int]:
+    """Sum the residual's squares, and its products with the mean of its two next neighbours.
+
+    A margin is left out, since the content that enters there is correlated in any video.
+    """
+    down, across = (min(_MARGIN, side // 4) for side in source.shape)
+    sums = np.zeros(2, np.int64)
+    _sum_inner_products(source, prediction, counted, down, across, sums)
+    return int(sums[0]), int(sums[1]) // 2
+
+
+@kernel
+def _sum_inner_products(
+    source: Plane, prediction: Plane, counted: Plane, down: int, across: int, sums: Integers
+) -> None:
+    width = source.shape[1] - 2 * across
+    errors = np.zeros((2, width), np.int32)
+    for y in range(down, len(source) - down):
+        row = errors[y % 2]
+        above = errors[1 - y % 2]
+        original = source[y, across:]
+        predicted = prediction[y, across:]
+        weight = counted[y, across:]
+        for x in range(width):
+            row[x] = (np.int32(original[x]) - np.int32(predicted[x])) * np.int32(weight[x])
+        if y == down:
+            continue
+        squares = products = 0
+        for x in range(width - 1):
+            squares += row[x] * row[x]
+            products += row[x] * (row[x + 1] + above[x])
+        sums[0] += squares
+        sums[1] += products
 
 
 def _aligned_zeros(rows: int, columns: int) -> NDArray[np.int16]:
