@@ -16,7 +16,7 @@ from mcfruc.fit.verdict import (
 )
 
 _MOST_WHITE = 0.2
-"""The formula gives about 0, but a search's filter and its rounding colour any residual a little."""
+"""The formula gives about 0, but a search's filter and rounding colour any residual a little."""
 _LEAST_TO_FAIL = 0.3
 """The gap below this keeps noise from reversing a verdict."""
 
