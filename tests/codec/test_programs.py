@@ -13,7 +13,7 @@ from mcfruc.codec.choice import parse_encoders
 from support import COMMAND, decode_stream, plane_mses, real_pictures, wait_until
 
 pytestmark = pytest.mark.usefixtures("without_plots")
-SMALL = {"only": "coding", "distances": 2, "structures": "drop", "estimators": "halfpel"}
+SMALL = {"only": "coding", "distances": 2, "phases": 1, "estimators": "halfpel"}
 X265 = ["x265", "--no-info", "--bframes", "1", "--output-depth", "{depth}", "--output", "{output}"]
 RAW = ["--input", "{input}", "--input-res", "{width}x{height}", "--input-depth", "{depth}"]
 RAW += ["--fps", "{fps_num}/{fps_den}", "--frames", "{frames}"]
@@ -71,9 +71,7 @@ def test_a_stream_that_ffmpeg_cannot_decode_is_scored_by_its_reconstruction(tmp_
     )
 
     def run(**more):
-        result = run_experiment(
-            clip, tmp_path / "out", config=config, qp=2, phases=1, **SMALL | more
-        )
+        result = run_experiment(clip, tmp_path / "out", config=config, qp=2, **SMALL | more)
         return result, len((tmp_path / "calls").read_text())
 
     notices = []
