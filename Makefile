@@ -75,8 +75,9 @@ study: .venv/has-samples $(CONTROLS) ## Repeat the study of docs/results.md on t
 theory: .venv/has-samples ## Draw the paper's theoretical figures
 	$(MCFRUC) theory $(if $(OUT),--out "$(OUT)") $(ARGS)
 
-bench: .venv/has-dev ## Benchmark the parameters, the interpolators, the full search, a sweep and predict
+bench: .venv/has-dev ## Benchmark the parameters, the scenes, the interpolators, the full search, a sweep and predict
 	$(BIN)/python scripts/bench_parameters.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)")
+	$(BIN)/python scripts/bench_scenes.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)")
 	$(BIN)/python scripts/bench_interpolation.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)") \
 		$(if $(MIDDLEBURY),--middlebury "$(MIDDLEBURY)")
 	$(BIN)/python scripts/bench_search.py $(if $(CLIPS),"$(CLIPS)") $(if $(OUT),--out "$(OUT)")

@@ -19,7 +19,7 @@ from mcfruc.common.arrays import Plane
 from mcfruc.common.errors import InputError, McfrucError
 from mcfruc.video.discovery import find_videos, sequence_names
 from mcfruc.video.opening import open_with_hints
-from mcfruc.video.scene_cuts import mark_cuts
+from mcfruc.video.scene.cuts import mark_cuts
 from mcfruc.video.video_file import Selection
 
 SHOT = 6

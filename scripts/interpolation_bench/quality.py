@@ -13,7 +13,7 @@ from mcfruc.common.errors import McfrucError
 from mcfruc.fruc.methods import Method
 from mcfruc.fruc.protocol import key_frame_windows
 from mcfruc.video.opening import open_with_hints
-from mcfruc.video.scene_cuts import mark_cuts
+from mcfruc.video.scene.cuts import mark_cuts
 from mcfruc.video.video_file import Selection
 from mcfruc.video.y4m import write_y4m
 

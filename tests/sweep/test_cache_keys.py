@@ -27,7 +27,7 @@ CHANGED = {
     **{"fps": 50, "depth": 10, "distances": 3, "factors": 4, "bpp": 0.8, "kbps": 40, "qp": 30},
     **{"structures": "gop", "estimators": "x264"},
     **{"metrics": "ssim", "only": "fruc", "phases": 1, "border": 4, "keep_cuts": True},
-    **{"crf": 30, "colour": True, "shots": True},
+    **{"crf": 30, "colour": True, "shots": True, "as_is": True},
 }
 """Every option but `encoders` and `methods` needs a value here that changes the tables."""
 
@@ -65,7 +65,9 @@ EDITED = dict.fromkeys(FILES, "3") | {
 def video(tmp_path_factory):
     path = tmp_path_factory.mktemp("video") / "cut.yuv"
     shots = real_lumas(6, (64, 48)), real_lumas(6, (64, 48), 40, "bikes")
-    path.write_bytes(b"".join(luma.tobytes() + luma[:24].tobytes() for luma in np.vstack(shots)))
+    lumas = np.vstack(shots)
+    lumas[:, -4:] = 16  # A bar, which `as_is` keeps.
+    path.write_bytes(b"".join(luma.tobytes() + luma[:24].tobytes() for luma in lumas))
     return path
 
 

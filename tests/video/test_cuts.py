@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
-from mcfruc.video.scene_cuts import mark_cuts
+from mcfruc.video.scene.cuts import mark_cuts
 from support import real_lumas, ten_bits
 
 

@@ -10,10 +10,10 @@ from mcfruc.cli import flags
 from mcfruc.cli.console import notify, print_table, progress_bar
 from mcfruc.cli.flags import command_option
 from mcfruc.common.errors import InputError
-from mcfruc.video.options import VideoOptions
+from mcfruc.video.options import SceneOptions
 
 
-@flags.with_options(VideoOptions)
+@flags.with_options(SceneOptions)
 def probe(
     paths: flags.PathsArgument = None,
     as_json: Annotated[
@@ -60,6 +60,8 @@ def probe(
         ]
         print_table(headings, rows)
     for facts in probed:
+        if facts["cleanup"] and not as_json:
+            print(f"{printable(Path(facts['path']).name)}: {facts['cleanup']}")
         for warning in facts["warnings"]:
             notify(f"Warning: {printable(facts['path'])}: {warning}")
     for message in dict.fromkeys(refusals):  # A bad flag is said once, not for each file.

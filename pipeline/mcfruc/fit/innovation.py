@@ -13,8 +13,10 @@ from mcfruc.common.arrays import Floats
 from mcfruc.common.errors import InputError, Notify
 from mcfruc.fit.bend import MOST_STRAIGHT_BEND, bend_of
 from mcfruc.fit.bootstrap import BlockDraws, interval
+from mcfruc.fit.frame_numbers import without_repeats
 from mcfruc.fit.options import PAPER_MEMORY
 from mcfruc.fit.remedies import run_with
+from mcfruc.results.manifest import read_manifest
 from mcfruc.results.quantities import MEAN_SLOPE, ParameterValue
 from mcfruc.results.tables import ROUNDING, has_table, read_table, table_path
 
@@ -54,7 +56,8 @@ def fit_innovations(
     _check_curves(path, curves, sequences)
     frames = {}
     if has_table(folder, "innovation_frames"):
-        frames = dict(iter(read_table(folder, "innovation_frames").groupby("sequence")))
+        per_frame = without_repeats(read_manifest(folder), read_table(folder, "innovation_frames"))
+        frames = dict(iter(per_frame.groupby("sequence")))
     fits = {}
     for name, curve in curves.sort_values("distance").groupby("sequence"):
         obstacle = _obstacle(curve, memory)

@@ -12,6 +12,7 @@ import pandas as pd
 from mcfruc import model
 from mcfruc.common.arrays import Floats, Integers, Mask
 from mcfruc.common.errors import InputError, Notify, ignore
+from mcfruc.fit.frame_numbers import without_repeats
 from mcfruc.fit.innovation import NOT_MEASURED, InnovationFit, fit_innovations
 from mcfruc.fit.models.protocol import FitContext, Points
 from mcfruc.fit.options import PAPER_MEMORY, FitOptions
@@ -324,7 +325,7 @@ def read_series(
         places = {}
         if frames and has_table(folder, f"{experiment}_frames"):
             per_frame = read_with_common_names(folder, experiment, f"{experiment}_frames")
-            per_frame = sort_as_run(manifest, per_frame)
+            per_frame = without_repeats(manifest, sort_as_run(manifest, per_frame))
             places = per_frame.groupby(list(SERIES)).indices
         elif frames:
             notify(f"There is no {experiment}_frames.csv, so sampling error is left out.")

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -235,8 +236,9 @@ def _time_part(part: _Part) -> _Timing:
         folder = Path(name)
         clip = replace(part.cell.clip, path=folder / "luma", cuts=())
         with clip.path.open("wb") as file:
-            selection = replace(source.selection, frames=key_frames[-1] + 1)
-            for picture in source.video.selected_pictures(selection):
+            stored = source.video.selected_pictures(source.selection)
+            own = source.survey.cleanup.own_pictures(stored, source.selection.start)
+            for _, picture in islice(own, key_frames[-1] + 1):
                 file.writelines(plane.data for plane in picture)
         short = replace(part.cell, clip=clip, key_frames=key_frames)
         cache = Cache(folder, folder)

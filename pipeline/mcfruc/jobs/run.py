@@ -99,7 +99,7 @@ class RunResult:
             "notebook.html",
             result=self,
             sheets=parameter_sheets(self.tables["parameters"]),
-            headlines=headlines(Tables(self.tables, cuts={})),
+            headlines=headlines(Tables(self.tables, breaks={})),
             problems=error_messages(self),
         )
 

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from mcfruc.common.arrays import Integers
 from mcfruc.fruc.protocol import Window
 from mcfruc.measure.meter import Clip, DecodedKeyFrame, FrameStats, Meter, ratio
 from mcfruc.motion import MOTION_VERSION
@@ -65,8 +66,8 @@ class Innovation:
     def meter(self, clip: Clip) -> InnovationMeter:
         return InnovationMeter(clip, self.longest)
 
-    def tables(self, clip: Clip, stats: FrameStats, start: int) -> dict[str, pd.DataFrame]:
-        """Return a sequence's part of both tables. `start` is the index of its first frame."""
+    def tables(self, clip: Clip, stats: FrameStats, in_file: Integers) -> dict[str, pd.DataFrame]:
+        """Return a sequence's part of both tables. `in_file` is each frame's index there."""
         distances = np.arange(1, self.longest + 1)
         frames = np.array(stats.frames.get("frame", []), np.int64)
         pixels = np.array(stats.frames.get("pixels", []), np.int64)
@@ -80,7 +81,7 @@ class Innovation:
         }
         per_frame = {
             "distance": distances.repeat(len(frames)),
-            "frame": np.tile(frames + start, self.longest),
+            "frame": np.tile(in_file[frames], self.longest),
             "residual_variance": errors.ravel(),
             "pixels": np.tile(pixels, self.longest),
         }

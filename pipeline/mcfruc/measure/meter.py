@@ -1,6 +1,7 @@
 """What every measurement offers, and the pass over one cell's key frames that feeds them all."""
 
 import base64
+from bisect import bisect_right
 from collections import ChainMap, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -36,7 +37,9 @@ class Clip:
     fps: Fraction
     luma_sha256: str
     cuts: tuple[int, ...] = ()
-    """Pairs of frames across these are left out. Indices count from the clip's first frame."""
+    """No pair of frames may span one of these. They rise, and count from the clip's first."""
+    left_out: tuple[int, ...] = ()
+    """The frames that the hashes cover and the file lacks, by their places among the hashed."""
     border: int = 0
     """The pixels on each side that are coded and searched, but not scored."""
     depth: int = 8
@@ -76,7 +79,7 @@ class Clip:
         return map(self.picture, indices)
 
     def has_cut(self, first: int, last: int) -> bool:
-        return any(first < cut <= last for cut in self.cuts)
+        return bisect_right(self.cuts, first) < bisect_right(self.cuts, last)
 
     def visible(self, plane: Plane) -> Plane:
         return plane[: self.height, : self.width]

@@ -1,10 +1,11 @@
 """The tables that figures and the page are made from."""
 
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -67,14 +68,21 @@ def kind_label(keys: Keys) -> str:
     return series_label(*(keys[column] for column in SERIES[1:]))
 
 
+class Breaks(NamedTuple):
+    """Where a sequence is no steady scene."""
+
+    cuts: Sequence[int] = ()
+    left_out: Sequence[tuple[int, int, str]] = ()
+    """The first and the last frame of each stretch, and its kind."""
+
+
 @dataclass(frozen=True)
 class Tables:
     """The tables of a results folder, or a part of them, with ways to select their rows."""
 
     tables: dict[str, pd.DataFrame]
     """The tables by name. `frames` joins the per-frame tables of both experiments."""
-    cuts: dict[str, list[int]]
-    """The frames at which each sequence has a scene cut."""
+    breaks: dict[str, Breaks]
     _rows: dict[str, SeriesRows] = field(default_factory=dict, init=False, repr=False)
 
     def of(self, name: str, **keys: object) -> pd.DataFrame:
@@ -94,7 +102,7 @@ class Tables:
     def only(self, *names: str) -> "Tables":
         """Return only these tables, so that less is sent to another process."""
         return Tables(
-            {name: table for name, table in self.tables.items() if name in names}, self.cuts
+            {name: table for name, table in self.tables.items() if name in names}, self.breaks
         )
 
     def without(self, sequences: set[str]) -> "Tables":
@@ -103,7 +111,7 @@ class Tables:
         kept = {
             name: table[~table["sequence"].isin(sequences)] for name, table in self.tables.items()
         }
-        return Tables(kept, self.cuts)
+        return Tables(kept, self.breaks)
 
     def without_still_sequences(self) -> "Tables":
         """Leave out still sequences: every model is perfect there, which would flatter medians."""
@@ -121,7 +129,7 @@ class Tables:
                     name: table.iloc[places[name].get(sequence, [])]
                     for name, table in self.tables.items()
                 },
-                {sequence: self.cuts.get(sequence, [])},
+                {sequence: self.breaks.get(sequence, Breaks())},
             )
             for sequence in self.tables["sequences"]["sequence"]
         }
@@ -203,7 +211,10 @@ def _read_fitted(folder: Path, manifest: Manifest) -> ReportData:
         tables["frames"] = pd.concat(frames)
     for name in tables.keys() & {"sequences", "innovation", "frames", "coding_acf", *EXPERIMENTS}:
         tables[name] = sort_as_run(manifest, tables[name])
-    cuts = {name: facts.get("cuts", []) for name, facts in manifest["sequences"].items()}
+    breaks = {
+        name: Breaks(facts.get("cuts", []), facts.get("cleanup", {}).get("left_out", []))
+        for name, facts in manifest["sequences"].items()
+    }
     if not _are_fits_current(tables, measured):
         raise InputError(
             f"{folder}: its measured tables have changed since they were fitted. "
@@ -214,7 +225,7 @@ def _read_fitted(folder: Path, manifest: Manifest) -> ReportData:
     if "pictures" in tables:
         tables["pictures"] = _drop_stale_pictures(tables["pictures"], tables["points"])
     unmeasured = set(tables["sequences"]["sequence"]) - set(tables["points"]["sequence"])
-    shown = Tables(tables, cuts).without(unmeasured)
+    shown = Tables(tables, breaks).without(unmeasured)
     return ReportData(manifest, shown, measured)
 
 

@@ -35,4 +35,11 @@ def _draw_curve(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     )
 
 
-INNOVATION = PlotKind("innovation", _sequence_with_curve, _draw_curve, ("innovation", "fits"))
+def _is_saved(tables: Tables, keys: Keys) -> bool:
+    """A sequence gets six figures. If frames are left out, the one that shows them is the sixth."""
+    return not tables.breaks[keys["sequence"]].left_out
+
+
+INNOVATION = PlotKind(
+    "innovation", _sequence_with_curve, _draw_curve, ("innovation", "fits"), is_saved=_is_saved
+)

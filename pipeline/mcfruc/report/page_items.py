@@ -26,6 +26,8 @@ from mcfruc.results.schema import (
 )
 from mcfruc.results.summary import SCORED_MODELS, grade
 
+_SIXTH_FIGURES = ("innovation", "compare_frames")
+
 PageItem = dict[str, Any]
 """The values that a template needs for one figure, picture, series or sequence."""
 
@@ -45,14 +47,14 @@ def sequence_item(
         "warnings": list(dict.fromkeys(warnings)),
         "panels": [figure for figure in own if figure["kind"] == "panels"],
         "single_panels": [figure for figure in own if "method" in figure["keys"]],
-        "figures": [figure for figure in own if figure["kind"] == "innovation"],
+        "figures": [figure for figure in own if figure["kind"] in _SIXTH_FIGURES],
         "comparisons": [figure for figure in own if _is_comparison(figure)],
         "series": [_series_item(data.tables, series, sheet, media) for series in its_series],
     }
 
 
 def _is_comparison(figure: PageItem) -> bool:
-    return figure["kind"] not in ("panels", "innovation") and "method" not in figure["keys"]
+    return figure["kind"] not in ("panels", *_SIXTH_FIGURES) and "method" not in figure["keys"]
 
 
 def _series_item(tables: Tables, series: Series, sheet: ParameterSheet, media: Path) -> PageItem:

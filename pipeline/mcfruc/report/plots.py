@@ -157,7 +157,7 @@ def _figure_calls(tables: Tables, spans_sequences: bool) -> CachedCalls:
     }
     charts = _plots(tables, spans_sequences)
     calls = (chart.draw for chart in charts if chart.kind.is_saved(tables, chart.keys))
-    return CachedCalls(("figures", spans_sequences, fingerprints, tables.cuts), calls)
+    return CachedCalls(("figures", spans_sequences, fingerprints, tables.breaks), calls)
 
 
 def plot_calls(tables: Tables) -> list[CachedCalls]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -205,12 +206,13 @@ def _frame_curves(tables: Tables) -> Iterator[_FrameCurve]:
 
 def _draw_frames(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     axes = figure.subplots()
-    legend = []
+    legend: list[Artist] = []
     parts = []
-    cuts = np.sort(tables.cuts[keys["sequence"]])
+    cuts, left_out = tables.breaks[keys["sequence"]]
+    starts = sorted([*cuts, *(first for first, _, _ in left_out)])
     for index, (series, point, rows) in enumerate(_frame_curves(tables)):
         shots = np.searchsorted(cuts, rows["frame"], "right")
-        breaks = 1 + np.flatnonzero(np.diff(shots))
+        breaks = 1 + np.flatnonzero(np.diff(np.searchsorted(starts, rows["frame"], "right")))
         # A NaN between two shots breaks the line there.
         x = np.insert(rows["frame"].to_numpy(float), breaks, np.nan)
         y = np.insert(rows["value"].to_numpy(float), breaks, np.nan)
@@ -223,7 +225,11 @@ def _draw_frames(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
         )
         parts.append(rows.assign(shot=shots))
     bars = [axes.axvline(cut - 0.5, color="#bbbbbb", lw=2, label="scene cut") for cut in cuts]
-    legend += bars[:1]
+    shades = [
+        axes.axvspan(first - 0.5, last + 0.5, color="#f6dfb5", lw=0, label="left out")
+        for first, last, _ in left_out
+    ]
+    legend += [*bars[:1], *shades[:1]]
     table = pd.concat(parts)
     axes.set(xlabel="Frame", ylabel="Variance or MSE (code values²)")
     axes.locator_params("x", integer=True, nbins=6)
@@ -232,7 +238,13 @@ def _draw_frames(figure: Figure, tables: Tables, keys: Keys) -> PlotNotes:
     caption = "The error of each frame, at the shortest distance and the highest quality."
     if len(cuts):
         caption += " Grey bars are scene cuts."
+    if left_out:
+        caption += " Shaded frames are no steady scene, and are left out."
     return PlotNotes(caption, table)
+
+
+def _has_frames_left_out(tables: Tables, keys: Keys) -> bool:
+    return bool(tables.breaks[keys["sequence"]].left_out)
 
 
 def _sequence_with_frames(tables: Tables) -> list[Keys]:
@@ -241,5 +253,9 @@ def _sequence_with_frames(tables: Tables) -> list[Keys]:
 
 
 FRAMES = PlotKind(
-    "compare_frames", _sequence_with_frames, _draw_frames, ("points", "frames"), is_saved=on_request
+    "compare_frames",
+    _sequence_with_frames,
+    _draw_frames,
+    ("points", "frames"),
+    is_saved=_has_frames_left_out,
 )

@@ -44,7 +44,7 @@ class TextTable:
 
 def closing_summary(folder: Path) -> Iterator[str | TextTable]:
     """Yield the paragraphs and tables that sum up a fitted folder, in the order of printing."""
-    tables = Tables(read_tables(folder, _TABLES), cuts={})
+    tables = Tables(read_tables(folder, _TABLES), breaks={})
     comparisons = comparison_sentences(tables)
     if comparisons:
         yield "\n".join(map(_wrap, comparisons))

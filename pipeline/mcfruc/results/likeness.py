@@ -53,6 +53,7 @@ def _conditions(manifest: Manifest) -> dict[_Condition, set[str]]:
     for sequence, facts in manifest["sequences"].items():
         for key, word in _OF_FRAMES.items():
             add(sequence, word, facts.get(key))
+        add(sequence, "what is cropped or left out", facts.get("cleanup"))
         add(sequence, "colour", facts.get("chroma_sha256"))
     for experiment, by_sequence in manifest["settings"].items():
         for sequence, settings in by_sequence.items():

@@ -99,6 +99,7 @@ _MEASURED: dict[str, tuple[str, ...]] = {
         "motion_spread",
         "cuts",
         "repeats",
+        "cleanup",
     ),
     "coding": (
         *_CODING,
@@ -273,6 +274,7 @@ TEXT_COLUMNS = frozenset(
         "status",
         "stream",
         "fps_origin",
+        "cleanup",
         "verdict",
         "note",
         "claim",

@@ -30,6 +30,7 @@ from mcfruc.results.cache import Cache, Entry
 from mcfruc.results.schema import DEFAULT_ENCODER
 from mcfruc.sweep.store import CacheItem, WithCacheItems
 from mcfruc.video.ffmpeg import FFmpegError
+from mcfruc.video.scene.cleanup import Cleanup
 from mcfruc.video.video_file import Selection, VideoFile
 
 _VERSION = 5
@@ -129,7 +130,8 @@ class Cell:
         clip = self.clip
         pictures = clip.luma_sha256, clip.chroma_sha256, clip.width, clip.height, clip.depth
         encode = self.encoder_setup.identity if self.rate else ""
-        return digest(pictures, self.coded, clip.stream_options, self.build, encode, parts)
+        frames = self.coded, *clip.left_out
+        return digest(pictures, *frames, clip.stream_options, self.build, encode, parts)
 
     @cached_property
     def first_pass_key(self) -> str:
@@ -160,18 +162,22 @@ def stream_obstacle(stream: Entry, structure: str, needs_vectors: bool) -> str:
     return str(of_structure) if structure == "gop" else ""
 
 
-def write_working_copy(video: VideoFile, selection: Selection, clip: Clip) -> None:
+def write_working_copy(
+    video: VideoFile, selection: Selection, cleanup: Cleanup, clip: Clip
+) -> None:
     """Decode the source once for all its cells, and check that it is still what was surveyed."""
     luma_hash = hashlib.sha256()
     chroma_hash = hashlib.sha256()
     with tempfile.TemporaryDirectory(dir=clip.path.parent) as folder:
         partial = Path(folder) / "luma"
         with partial.open("wb") as file:
-            for luma, *chroma in video.selected_pictures(selection):
+            stored = video.selected_pictures(selection)
+            for index, (luma, *chroma) in cleanup.own_pictures(stored, selection.start):
                 luma_hash.update(luma.data)
                 for plane in chroma:
                     chroma_hash.update(plane.data)
-                file.writelines(plane.data for plane in (luma, *chroma))
+                if cleanup.keeps(index):
+                    file.writelines(plane.data for plane in (luma, *chroma))
         chroma_differs = clip.colour and chroma_hash.hexdigest() != clip.chroma_sha256
         if luma_hash.hexdigest() != clip.luma_sha256 or chroma_differs:
             raise InputError(f"{video.path}: it changed during the run. Run again.")

@@ -85,7 +85,7 @@ def write_pictures(folder: Path, examples: list[ExampleFrame], store: ResultStor
             "distance": example.cell.distance,
             "kind": example.kind,
             "error_scale": ERROR_SCALE,
-            "frame": example.frame + result.plan.source.settings.start,
+            "frame": result.plan.source.survey.frames[example.frame],
             "value": example.error,
         }
         rows.append(row)

@@ -29,6 +29,7 @@ def write_sequences(folder: Path, plans: list[Plan]) -> None:
             "fps_origin": plan.source.video.origins["fps"],
             "cuts": len(plan.source.statistics.cuts),
             "repeats": len(plan.source.statistics.repeats),
+            "cleanup": plan.source.cleanup_line,
         }
         for plan in plans
     ]
@@ -42,7 +43,8 @@ def write_innovation(folder: Path, plan: Plan, store: ResultStore) -> None:
     entry = store.entry_unless_failed(cell.stats_key(measurement))
     if entry is None:
         return
-    tables = measurement.tables(plan.clip, FrameStats.from_json(entry), plan.source.settings.start)
+    in_file = np.array(plan.source.survey.frames)
+    tables = measurement.tables(plan.clip, FrameStats.from_json(entry), in_file)
     if not plan.source.has_frame_rate:
         tables["innovation"] = tables["innovation"].drop(columns="distance_s")
     for name, table in tables.items():
@@ -58,7 +60,7 @@ def write_measurements(
     # The benchmark's case `added` would take about 30% longer.
     key = digest(
         [(result.key_columns, result.rate, result.stats_keys) for result in results],
-        results[0].plan.source.settings.start,
+        results[0].plan.source.survey.frames,
         stream_names,
         [source_checksum(WHOLE_PACKAGE), np.__version__, pd.__version__],
     )
@@ -84,7 +86,8 @@ def _format_rows(
             if table == pooled_table:
                 columns |= _encode_columns(result, stats) | {"stream": stream_name}
             elif table == frames_table:
-                columns["frame"] = stats.frames["frame"] + result.plan.source.settings.start
+                in_file = np.array(result.plan.source.survey.frames)
+                columns["frame"] = in_file[np.asarray(stats.frames["frame"], int)]
             parts[table].append(columns)
     return {table: csv_rows(table, _stack_columns(columns)) for table, columns in parts.items()}
 

@@ -127,16 +127,18 @@ def make_plan(
     """List the rows of one video. `build` is the fingerprint of the FFmpeg, and `memory` is L."""
     settings = source.settings
     statistics = source.statistics
-    cuts = () if settings.keep_cuts else tuple(cut - settings.start for cut in statistics.cuts)
+    survey = source.survey
+    cuts = {*survey.gaps, *(() if settings.keep_cuts else survey.cut_places)}
     clip = Clip(
         working_copy,
         width=statistics.width,
         height=statistics.height,
-        fps=source.video.fps,
+        fps=source.fps,
         depth=source.video.depth,
         luma_sha256=statistics.luma_sha256,
         chroma_sha256=statistics.chroma_sha256,
-        cuts=cuts,
+        cuts=tuple(sorted(cuts)),
+        left_out=survey.left_out_places,
         border=settings.border,
         stream_options=settings.key_part(CacheKey.ALL),
         stats_options=settings.key_part(CacheKey.ALL, CacheKey.MEASUREMENTS),

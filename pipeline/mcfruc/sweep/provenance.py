@@ -107,11 +107,12 @@ def describe_sequence(plan: Plan) -> dict[str, Any]:
         **({"chroma_sha256": statistics.chroma_sha256} if statistics.chroma_sha256 else {}),
         "size": [statistics.width, statistics.height],
         "pix_fmt": source.video.pix_fmt,
-        "fps": str(source.video.fps),
+        "fps": str(source.fps),
         "start": source.settings.start,
         "origins": dict(source.video.origins),
         "cuts": statistics.cuts,
         "repeats": statistics.repeats,
+        **({"cleanup": source.survey.cleanup.to_json()} if source.cleanup_line else {}),
         "warnings": source.warnings,
         **({"shot_of": source.whole.name} if source.whole else {}),
     }

@@ -20,6 +20,7 @@ from mcfruc.sweep.shots import divide_into_shots
 from mcfruc.sweep.sources import SurveyedVideo, Videos, survey_video
 from mcfruc.sweep.store import CacheItem, ResultStore, WithCacheItems
 from mcfruc.sweep.workers import Task, TaskOutcome, Workers, run_tasks
+from mcfruc.video.scene.cleanup import Cleanup
 
 KeysByTask = dict[Task, list[str]]
 """Tasks in order, each with the keys of what it makes for the tables."""
@@ -48,7 +49,9 @@ def make_tasks(plan: Plan, pending: cost.Pending, cache: Cache) -> KeysByTask:
         return {}
     source = plan.source
     shared = (cache.scratch, plan.clip.path)
-    decode = partial(write_working_copy, source.video, source.selection, plan.clip)
+    decode = partial(
+        write_working_copy, source.video, source.selection, source.survey.cleanup, plan.clip
+    )
     decoding = Task(
         source.name, decode, (source.video.path, cache.scratch), cost=cost.decoding_seconds(plan)
     )
@@ -85,6 +88,8 @@ class _Request(NamedTuple):
     path: Path
     name: str
     settings: SequenceSettings
+    cleanup: Cleanup | None = None
+    """What is known already, as for a shot."""
 
 
 class Failure(NamedTuple):
@@ -191,7 +196,8 @@ class Sweep:
                 # The first shot carries the notices about the whole video, so the page has them.
                 plan.notices += notices
                 notices = []
-                for notice in (_describe_video(source), *source.warnings, *plan.notices):
+                facts = filter(None, [_describe_video(source), source.cleanup_line])
+                for notice in (*facts, *source.warnings, *plan.notices):
                     self.notify(f"{source.name}: {notice}")
         return plans
 
@@ -200,10 +206,15 @@ class Sweep:
     ) -> list[tuple[_Request, SurveyedVideo]]:
         """Open videos and find their statistics. Those that fail are recorded, and left out."""
         tasks = []
-        for path, name, settings in requests:
+        for path, name, settings, cleanup in requests:
             # Users' methods stay here, since a copy that came back from a worker would be another.
             work = partial(
-                survey_video, path.absolute(), name, replace(settings, methods=()), self.cache
+                survey_video,
+                path.absolute(),
+                name,
+                replace(settings, methods=()),
+                cleanup,
+                self.cache,
             )
             shared = (path.absolute(), self.cache.scratch) if store and path.exists() else ()
             tasks.append(Task(name, work, shared))
@@ -232,7 +243,7 @@ class Sweep:
             self.refused.append(str(refusal))
             return [], []
         requests = [
-            _Request(request.path, shot.name, shot.settings)
+            _Request(request.path, shot.name, shot.settings, shot.cleanup)
             for shot in shots
             if shot.is_long_enough
         ]

@@ -14,7 +14,7 @@ from mcfruc.common.options import CacheKey, Parser, option
 from mcfruc.fit.options import FitOptions
 from mcfruc.fruc.names import METHOD_HELP
 from mcfruc.results.schema import DEFAULT_ENCODER, EXPERIMENTS, RATES
-from mcfruc.video.options import VideoOptions
+from mcfruc.video.options import SceneOptions
 
 if TYPE_CHECKING:
     from mcfruc.codec.protocol import Encoder
@@ -119,7 +119,7 @@ def _list_option(parse: Parser, help: str, default: str | None = None, **more: A
 
 
 @dataclass(frozen=True)
-class SequenceSettings(VideoOptions):
+class SequenceSettings(SceneOptions):
     """The options that can differ between the sequences of one run."""
 
     distances: tuple[int, ...] = _list_option(

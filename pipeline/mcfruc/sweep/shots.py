@@ -7,6 +7,7 @@ from mcfruc.common.errors import InputError
 from mcfruc.common.spelling import option_name
 from mcfruc.sweep.settings import SequenceSettings
 from mcfruc.sweep.sources import SurveyedVideo
+from mcfruc.video.scene.cleanup import Cleanup
 
 
 @dataclass(frozen=True)
@@ -14,10 +15,11 @@ class Shot:
     """The frames of a video between two cuts."""
 
     name: str
-    frames: range
+    frames: list[int]
     """Their indices in the source."""
     settings: SequenceSettings
     """The video's settings, narrowed to these frames."""
+    cleanup: Cleanup
 
     @property
     def is_long_enough(self) -> bool:
@@ -37,8 +39,8 @@ def divide_into_shots(video: SurveyedVideo, taken_names: set[str]) -> list[Shot]
 
     `taken_names` are in lower case, since some disks do not tell the plots of `a` and `A` apart.
     """
-    start = video.settings.start
-    edges = [start, *video.statistics.cuts, start + video.statistics.frames]
+    frames = video.survey.frames
+    edges = [0, *video.survey.cut_places, len(frames)]
     shots = []
     for number, (first, end) in enumerate(pairwise(edges), 1):
         name = f"{video.name}_shot{number}"
@@ -47,8 +49,9 @@ def divide_into_shots(video: SurveyedVideo, taken_names: set[str]) -> list[Shot]
                 f"{video.video.path}: its shot {number} would be called {name}, as another video "
                 "is. Rename one of the files."
             )
-        settings = replace(video.settings, start=first, frames=end - first, shots=False)
-        shots.append(Shot(name, range(first, end), settings))
+        own = frames[first:end]
+        settings = replace(video.settings, start=own[0], frames=own[-1] + 1 - own[0], shots=False)
+        shots.append(Shot(name, own, settings, video.survey.cleanup.within(own[0], own[-1])))
     if not any(shot.is_long_enough for shot in shots):
         raise InputError(
             f"{video.video.path}: none of its {len(shots)} shots is longer than the distance "

@@ -1,6 +1,7 @@
 """From paths to surveyed sources. A file that cannot be used does not stop the others."""
 
 from dataclasses import asdict, dataclass, replace
+from fractions import Fraction
 from pathlib import Path
 
 import av
@@ -20,12 +21,9 @@ from mcfruc.video.image_names import numbered_frames
 from mcfruc.video.in_memory import save_frames
 from mcfruc.video.opening import open_video
 from mcfruc.video.pipes import PIPE_NAME, is_piped, save_piped
-from mcfruc.video.statistics import (
-    STATISTICS_VERSION,
-    VideoStatistics,
-    compute_statistics,
-    format_list,
-)
+from mcfruc.video.scene.cleanup import Cleanup
+from mcfruc.video.scene.survey import Survey, survey_scene
+from mcfruc.video.statistics import STATISTICS_VERSION, VideoStatistics, format_list
 from mcfruc.video.video_file import Selection, VideoFile
 
 Videos = dict[Path, tuple[str, SequenceSettings]]
@@ -39,10 +37,24 @@ class SurveyedVideo:
     name: str
     settings: SequenceSettings
     video: VideoFile
-    statistics: VideoStatistics
+    survey: Survey
     file_sha256: str
     whole: "SurveyedVideo | None" = None
     """The video of which this is one shot, if it is."""
+
+    @property
+    def statistics(self) -> VideoStatistics:
+        return self.survey.statistics
+
+    @property
+    def fps(self) -> Fraction:
+        """The rate of the video's own frames."""
+        return self.video.fps * self.survey.cleanup.cadence.own_share
+
+    @property
+    def cleanup_line(self) -> str:
+        """What is cropped, undone and left out, in one line. It is empty for a clean video."""
+        return self.survey.cleanup.describe(self.video.fps)
 
     @property
     def selection(self) -> Selection:
@@ -59,7 +71,7 @@ class SurveyedVideo:
         if self.statistics.cuts:
             warnings.append(saved_notice(self._cuts_warning))
         repeats = self.statistics.repeats
-        if repeats:
+        if repeats and self.settings.as_is:
             warnings.append(
                 f"Repeated frames at {format_list(repeats)}. They are measured like any other, "
                 "which distorts how the error depends on distance."
@@ -125,8 +137,13 @@ def as_files(chosen: Videos, experiment: Experiment, folder: Path) -> Videos:
     return videos
 
 
-def survey_video(path: Path, name: str, settings: SequenceSettings, cache: Cache) -> WithCacheItems:
-    """Open a video and find its statistics, whose key holds the hash of the file's bytes."""
+def survey_video(
+    path: Path, name: str, settings: SequenceSettings, known: Cleanup | None, cache: Cache
+) -> WithCacheItems:
+    """Open a video and find its scene, whose key holds the hash of the file's bytes.
+
+    A shot's cleanup is `known` from its whole video.
+    """
     before = _size_and_time(path)
     video = open_video(path, settings)
     if settings.kbps and video.origins["fps"] == "assumed":
@@ -135,21 +152,23 @@ def survey_video(path: Path, name: str, settings: SequenceSettings, cache: Cache
             f"{option_name('fps')}."
         )
     selection = Selection.of(settings, settings.colour)
-    width, height = video.selected_size(selection)
+    video.selected_size(selection)  # This refuses a crop that does not fit, before any reading.
+    known = Cleanup() if settings.as_is else known
+    sha256 = _sha256(video.path)
+    layout = video.kind, video.width, video.height, video.pix_fmt, video.depth
+    versions = STATISTICS_VERSION, av.__version__, known and known.to_json()
+    key = digest(sha256, layout, asdict(selection), *settings.key_part(CacheKey.ALL), *versions)
+    entry = cache.get(key)
+    survey = Survey.from_json(entry) if entry else survey_scene(video, selection, known)
+    if _size_and_time(path) != before:
+        raise InputError(f"{path}: it is still being written. Run again when it is complete.")
+    width, height = survey.statistics.width, survey.statistics.height
     if 2 * settings.border >= min(width, height):
         raise InputError(
             f"{path}: {option_name('border', settings.border)} leaves nothing of {width}x{height}."
         )
-    sha256 = _sha256(video.path)
-    layout = video.kind, video.width, video.height, video.pix_fmt, video.depth
-    versions = STATISTICS_VERSION, av.__version__
-    key = digest(sha256, layout, asdict(selection), *settings.key_part(CacheKey.ALL), *versions)
-    entry = cache.get(key)
-    statistics = VideoStatistics(**entry) if entry else compute_statistics(video, selection)
-    if _size_and_time(path) != before:
-        raise InputError(f"{path}: it is still being written. Run again when it is complete.")
-    items = [] if entry else [CacheItem(key, asdict(statistics))]
-    return WithCacheItems(items, SurveyedVideo(name, settings, video, statistics, sha256))
+    items = [] if entry else [CacheItem(key, survey.to_json())]
+    return WithCacheItems(items, SurveyedVideo(name, settings, video, survey, sha256))
 
 
 def _sha256(path: Path) -> str:

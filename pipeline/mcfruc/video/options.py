@@ -71,3 +71,15 @@ class VideoOptions(Options):
     depth: int | str = option(
         _parse_depth, "8|10|source", "Bits to work in.", default="source", key=CacheKey.IMPLIED
     )
+
+
+@dataclass(frozen=True)
+class SceneOptions(VideoOptions):
+    """The options of the commands that measure a video's scene."""
+
+    as_is: bool = option(
+        values.switch,
+        help="Keep bars, repeats, interlace, flashes and transitions.",
+        unset=False,
+        key=CacheKey.IMPLIED,
+    )

@@ -12,8 +12,9 @@ from mcfruc.common.errors import InputError, Notify, log_notice
 from mcfruc.common.spelling import flag, option_name, using
 from mcfruc.video.given import Video, as_file
 from mcfruc.video.opening import open_video
-from mcfruc.video.options import VideoOptions
-from mcfruc.video.statistics import compute_statistics
+from mcfruc.video.options import SceneOptions, VideoOptions
+from mcfruc.video.scene.cleanup import Cleanup
+from mcfruc.video.scene.survey import survey_scene
 from mcfruc.video.video_file import Selection
 
 
@@ -27,6 +28,7 @@ def probe(
     frames: int | None = None,
     crop: str | tuple[int, int] | None = None,
     depth: int | str | None = None,
+    as_is: bool | None = None,
 ) -> dict[str, Any]:
     """Describe a video as `mcfruc probe --json` does, by reading every selected frame.
 
@@ -42,10 +44,12 @@ def probe(
         frames: The number of frames to use, at least 1. The default is all.
         crop: The size of a centred crop in pixels, given like `size`.
         depth: The bits to work in: 8, 10, or by default "source": the video's own, up to 10.
+        as_is: Whether to keep bars, repeats, interlace, flashes and transitions.
 
     Returns:
         A dict. `width`, `height`, `frames`, `luma_sha256`, `luma_variance` (in 8-bit code values
-        squared), `luma_rho` and `motion_spread` (in pixels per frame) describe the selected luma.
+        squared), `luma_rho` and `motion_spread` (in pixels per frame) describe the scene that a
+        run would measure, and `cleanup` says what is cropped, undone and left out for that.
         `cuts` and `repeats` list frame indices in the source. `path`, `kind`, `fps`, `bit_depth`,
         `pix_fmt`, `origins` and `warnings` tell how the video was read.
 
@@ -59,21 +63,23 @@ def probe(
         >>> facts["width"], facts["height"], facts["frames"], facts["fps"]
         (96, 80, 25, 30.0)
     """
-    options = VideoOptions.parse(locals())
+    options = SceneOptions.parse(locals())
     with as_file(path, options) as file:
         sequence = open_video(file, options)
-        statistics = compute_statistics(sequence, Selection.of(options))
+        survey = survey_scene(sequence, Selection.of(options), Cleanup() if options.as_is else None)
+    statistics = survey.statistics
     with using(flag):  # The result is that of the command, word for word.
         warnings = [str(warning) for warning in (*sequence.warnings, *statistics.warnings)]
     is_file = isinstance(path, str | PathLike)
     return {
         "path": str(path) if is_file else None,
         "kind": sequence.kind if is_file else "array",
-        "fps": float(sequence.fps),
+        "fps": float(sequence.fps * survey.cleanup.cadence.own_share),
         "bit_depth": sequence.bit_depth,
         "pix_fmt": sequence.pix_fmt,
         "origins": dict(sequence.origins),
         **vars(statistics),
+        "cleanup": survey.cleanup.describe(sequence.fps),
         "warnings": warnings,
     }
 
@@ -89,7 +95,7 @@ def read_video(
     depth: int | str | None = None,
     notify: Notify = log_notice,
 ) -> Plane:
-    """Read the luma that a run would measure into one array.
+    """Read a video's luma into one array, with any bars, repeats and transitions.
 
     Args:
         path: A video file, or a folder of numbered images.

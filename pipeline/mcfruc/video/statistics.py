@@ -1,20 +1,23 @@
 """A video's hash, image statistics, cuts and repeats, and the squared error between planes."""
 
 import hashlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import compress
 
 import cv2
 import numpy as np
 
-from mcfruc.common.arrays import Plane, at_depth, depth_of, squared_unit
+from mcfruc.common.arrays import Picture, Plane, at_depth, depth_of, squared_unit
 from mcfruc.common.errors import InputError
 from mcfruc.common.spelling import option_name, saved_notice
-from mcfruc.video.scene_cuts import mark_cuts
+from mcfruc.video.scene.cleanup import Cleanup
+from mcfruc.video.scene.cuts import mark_cuts
 from mcfruc.video.video_file import Selection, VideoFile
 
-STATISTICS_VERSION = 5
-"""Raise it with any change to the statistics, so that the cache is not reused."""
+STATISTICS_VERSION = 6
+"""Raise it with any change here or in video/scene/, so that the cache is not reused."""
 _REPEAT_WINDOW = 3
 """A frame's change is compared with this many on each side, since repeats may come in a row."""
 _PLAIN_CHANGE = 8.0
@@ -50,67 +53,111 @@ class VideoStatistics:
     """It is empty unless colour is selected, and the video has any."""
 
 
-def compute_statistics(video: VideoFile, selection: Selection) -> VideoStatistics:
-    warnings: list[str] = []
-    hasher = hashlib.sha256()
-    chroma_hasher = hashlib.sha256()
-    previous = None
-    cuts = []
-    changes = []
-    spreads = []
-    count = 0
-    variance = 0.0
-    neighbour_mse = 0.0
-    for (luma, *chroma), is_cut in mark_cuts(video.selected_pictures(selection, warnings.append)):
-        hasher.update(luma.data)
-        chroma_hasher.update(b"".join(plane.data for plane in chroma))
+@dataclass
+class FrameRecord:
+    """One pass over a video's own frames, with a few numbers for each."""
+
+    video: VideoFile
+    selection: Selection
+    indices: list[int] = field(default_factory=list)
+    """Each frame's index in the file."""
+    cuts: list[int] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    _variances: list[float] = field(default_factory=list)
+    _neighbour_mses: list[float] = field(default_factory=list)
+    _changes: list[float] = field(default_factory=list)
+    """The MSE of each frame but the first against the one before."""
+    _spreads: dict[int, float] = field(default_factory=dict)
+    """The motion's spread on the way to some frames, by their place in `indices`."""
+
+    def read(self, cleanup: Cleanup, *watchers: Callable[[Plane], None]) -> "FrameRecord":
+        """Read the frames, and show each one's luma to the watchers too."""
+        stored = self.video.selected_pictures(self.selection, self.warnings.append)
+        waiting: deque[int] = deque()
+
+        def pictures() -> Iterator[Picture]:
+            for index, picture in cleanup.own_pictures(stored, self.selection.start):
+                waiting.append(index)
+                yield picture
+
+        luma_hash, chroma_hash = hashlib.sha256(), hashlib.sha256()
+        previous = None
+        for (luma, *chroma), is_cut in mark_cuts(pictures()):
+            luma_hash.update(luma.data)
+            chroma_hash.update(b"".join(plane.data for plane in chroma))
+            for watch in watchers:
+                watch(luma)
+            self._add(waiting.popleft(), luma, previous, is_cut)
+            previous = luma
+        if previous is None:
+            raise InputError(
+                f"{self.video.path}: it has no frame {self.selection.start}. Lower "
+                f"{option_name('start')}."
+            )
+        self._shape = previous.shape
+        self._hashes = luma_hash.hexdigest(), chroma_hash.hexdigest() if chroma else ""
+        return self
+
+    def _add(self, index: int, luma: Plane, previous: Plane | None, is_cut: bool) -> None:
         if is_cut:
-            cuts.append(selection.start + count)
+            self.cuts.append(index)
         if previous is not None:
-            changes.append(np.nan if is_cut else mean_squared_error(luma, previous))
-        if previous is not None and not is_cut and count % _SPREAD_EVERY == 1:
-            spreads.append(_motion_spread(previous, luma))
-        variance += _variance(luma)
-        neighbour_mse += _neighbour_mse(luma)
-        count = count + 1
-        previous = luma
-    if not count:
-        raise InputError(
-            f"{video.path}: it has no frame {selection.start}. Lower {option_name('start')}."
+            self._changes.append(np.nan if is_cut else mean_squared_error(luma, previous))
+            if not is_cut and len(self.indices) % _SPREAD_EVERY == 1:
+                self._spreads[len(self.indices)] = _motion_spread(previous, luma)
+        self._variances.append(_variance(luma))
+        self._neighbour_mses.append(_neighbour_mse(luma))
+        self.indices.append(index)
+
+    def statistics(self, cleanup: Cleanup, cuts: list[int]) -> VideoStatistics:
+        """Sum up the frames that `cleanup` keeps."""
+        is_kept = [cleanup.keeps(index) for index in self.indices]
+        variance = sum(compress(self._variances, is_kept))
+        neighbour_mse = sum(compress(self._neighbour_mses, is_kept))
+        # E[(a − b)²] = 2σ²(1 − ρ). The model uses σ²(1 − ρ), which this form gets exactly.
+        rho = max(-1.0, 1 - neighbour_mse / (2 * variance)) if variance else None
+        spreads = [value for at, value in self._spreads.items() if is_kept[at - 1] and is_kept[at]]
+        repeats = [self.indices[at] for at in _find_repeats(self._changes) if is_kept[at]]
+        flat = [] if variance else ["Its frames are flat, so it has no image correlation."]
+        return VideoStatistics(
+            width=self._shape[1],
+            height=self._shape[0],
+            frames=sum(is_kept),
+            luma_sha256=self._hashes[0],
+            luma_variance=variance / sum(is_kept),
+            luma_rho=rho,
+            motion_spread=round(sum(spreads) / len(spreads), 4) if spreads else None,
+            cuts=cuts,
+            repeats=repeats,
+            warnings=[*self.warnings, *self._too_few(cleanup), *flat, *self._chroma_warnings()],
+            chroma_sha256=self._hashes[1],
         )
-    if selection.frames and count < selection.frames:
-        warnings.append(f"It has only {count} of the {selection.frames} frames asked for.")
-    if not variance:
-        warnings.append("Its frames are flat, so it has no image correlation.")
-    # E[(a − b)²] = 2σ²(1 − ρ). The model uses σ²(1 − ρ), which this form gets exactly.
-    rho = max(-1.0, 1 - neighbour_mse / (2 * variance)) if variance else None
-    width, height = video.selected_size(selection)
-    spread = round(sum(spreads) / len(spreads), 4) if spreads else None
-    repeats = [selection.start + index for index in _find_repeats(changes)]
-    if selection.colour and video.chroma == "mono":
-        warnings.append(
+
+    def _too_few(self, cleanup: Cleanup) -> list[str]:
+        asked = self.selection.frames
+        last = self.indices[-1]
+        while last + 1 in cleanup.cadence.dropped:
+            last += 1
+        count = last + 1 - self.selection.start
+        return (
+            [f"It has only {count} of the {asked} frames asked for."]
+            if asked and count < asked
+            else []
+        )
+
+    def _chroma_warnings(self) -> list[str]:
+        chroma = self.video.chroma
+        if not self.selection.colour or chroma == "420":
+            return []
+        if chroma != "mono":
+            return [f"Its {':'.join(chroma)} chroma is resampled to 4:2:0."]
+        return [
             saved_notice(
                 lambda name: (
                     f"It is grey, so {name('colour')} changes nothing: its luma alone is coded."
                 )
             )
-        )
-    elif selection.colour and video.chroma != "420":
-        warnings.append(f"Its {':'.join(video.chroma)} chroma is resampled to 4:2:0.")
-    chroma_sha256 = chroma_hasher.hexdigest() if chroma else ""
-    return VideoStatistics(
-        width=width,
-        height=height,
-        frames=count,
-        luma_sha256=hasher.hexdigest(),
-        luma_variance=variance / count,
-        luma_rho=rho,
-        motion_spread=spread,
-        cuts=cuts,
-        repeats=repeats,
-        warnings=warnings,
-        chroma_sha256=chroma_sha256,
-    )
+        ]
 
 
 def _find_repeats(changes: list[float]) -> Iterator[int]:

@@ -16,7 +16,7 @@ from mcfruc.video.options import VideoOptions
 from mcfruc.video.pixels import to_420
 
 ASSUMED_FPS = Fraction(30)
-INTERLACED = "It is interlaced, and is read as whole frames. The model assumes progressive video."
+INTERLACED = "It is flagged as interlaced. Only a run undoes that, and goes by the pictures."
 
 
 class Reader(Protocol):

@@ -174,7 +174,7 @@ class Candidate:
         return FrameErrors(np.array(interpolated), np.array(repeated))
 
     def _with_originals(self, key_frames: Iterable[Picture]) -> Iterator[tuple[Plane, Plane]]:
-        """Upconvert and enlarge the key frames, and yield each frame's luma with its original."""
+        """Upconvert and enlarge the key frames, and yield the scored luma with its original."""
         factor = self.choice.factor
         method = self.coding.method
         if method.code is None:  # Our methods' luma does not depend on the chroma.
@@ -184,7 +184,8 @@ class Candidate:
         enlarge = Resizer(self.scene.size)
         wanted = to_length(frames, self.scene.frames, Fraction(1))
         restored = (enlarge(picture[:1])[0] for picture, _ in wanted)
-        yield from zip(restored, self.scene.lumas(), strict=False)
+        scored = self.scene.scored_part
+        yield from zip(map(scored, restored), map(scored, self.scene.lumas()), strict=False)
         for _ in frames:  # A decode is checked once it has been read to its end.
             pass
 

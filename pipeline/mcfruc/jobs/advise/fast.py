@@ -21,6 +21,7 @@ from mcfruc.jobs.advise.scenes import (
     MOST_FRAMES_TAKEN_WHOLE,
     Film,
     Scene,
+    notify_of_bars,
     selected_frames,
     whole_scene,
 )
@@ -77,6 +78,7 @@ class FastAdviser:
         is_long = selected_frames(video, request.selection) > MOST_FRAMES_TAKEN_WHOLE
         sampled_frames = _SAMPLES_AT_A_TIME * film.sample_length
         if is_long and film.frames >= _LEAST_SAVING * sampled_frames:
+            notify_of_bars(film.area, runner.notify)
             samples = film.samples(range(_SAMPLES_AT_A_TIME), runner)
             if len(samples) > 1:  # One alone would give no interval.
                 measurements.add_scenes(samples)

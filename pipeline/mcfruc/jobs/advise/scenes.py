@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import islice
+from functools import cached_property, partial
+from itertools import chain, islice
 from pathlib import Path
 
 from mcfruc.common.arrays import Picture, Plane
@@ -14,7 +14,10 @@ from mcfruc.common.values import Size
 from mcfruc.jobs.advise.runner import Runner
 from mcfruc.video.container import ContainerFrames
 from mcfruc.video.opening import open_with_hints
-from mcfruc.video.statistics import VideoStatistics, compute_statistics
+from mcfruc.video.scene.bars import picture_area
+from mcfruc.video.scene.cleanup import Area, Cleanup
+from mcfruc.video.scene.survey import survey_scene
+from mcfruc.video.statistics import VideoStatistics
 from mcfruc.video.video_file import Selection, VideoFile
 from mcfruc.video.y4m import write_y4m
 
@@ -27,6 +30,10 @@ _MOST_FRAMES_CHECKED = 18000
 """This is ten or twelve minutes, and limits the cost of checking the advice for a long film."""
 _SEGMENTS = 24
 """The check of a longer film is spread over this many segments."""
+
+_PLACES_FOR_BARS = 12
+"""A film's bars are found in a few frames at each of this many places."""
+_FRAMES_FOR_BARS = 4
 
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 """Its multiples spread samples evenly over a film, however many are taken in the end."""
@@ -51,6 +58,8 @@ class Scene:
     """Whether to reach its first frame by seeking, if that can be done."""
     cuts: tuple[int, ...] | None = None
     """The cuts that its interpolation is told of. With None, it finds them as `upconvert` does."""
+    area: Area | None = None
+    """The picture inside any bars. The whole frame is coded, but only this is scored."""
 
     @property
     def frames(self) -> int:
@@ -72,6 +81,14 @@ class Scene:
     def lumas(self) -> Iterator[Plane]:
         grey = replace(self, selection=replace(self.selection, colour=False))
         return (picture[0] for picture in grey.pictures())
+
+    def scored_part(self, luma: Plane) -> Plane:
+        return self.area.crop((luma,))[0] if self.area else luma
+
+    def surveyed(self, area: Area | None) -> "Scene":
+        """Return the scene with the area that is scored, and the statistics of that."""
+        statistics = survey_scene(self.video, self.selection, Cleanup(area)).statistics
+        return replace(self, area=area, statistics=statistics)
 
     def as_advised(self) -> "Scene":
         """Return the scene as the printed commands code it: in colour, with a user's settings."""
@@ -101,10 +118,17 @@ def whole_scene(video: VideoFile, selection: Selection, period: int, runner: Run
     if selection.frames and scene.frames < selection.frames:
         runner.notify(f"It has only {scene.frames} of the {selection.frames} frames asked for.")
     _notify_of_chroma(video, selection, runner.notify)
+    scene = scene.surveyed(picture_area(scene.lumas()))
+    notify_of_bars(scene.area, runner.notify)
     assert scene.statistics
     for warning in scene.statistics.warnings:
         runner.notify(warning)
     return replace(scene, checks_decode=True)
+
+
+def notify_of_bars(area: Area | None, notify: Notify) -> None:
+    if area:
+        notify(f"It has bars. They are coded, but only the picture is scored: {area}.")
 
 
 def _notify_of_chroma(video: VideoFile, selection: Selection, notify: Notify) -> None:
@@ -119,8 +143,7 @@ def _copy(video: VideoFile, pictures: Iterable[Picture], path: Path, colour: boo
     if not frames:
         return None
     copy = replace(open_with_hints(path, depth=video.depth), fps=video.fps)
-    selection = Selection(frames=frames, colour=colour)
-    return Scene(copy, selection, compute_statistics(copy, selection))
+    return Scene(copy, Selection(frames=frames, colour=colour))
 
 
 def _seek(video: VideoFile, selection: Selection) -> Iterator[Picture] | None:
@@ -149,6 +172,16 @@ class Film:
         """The frames of one sample, whose last is a key frame at every factor."""
         return math.ceil(_SAMPLE_STEPS / self.period) * self.period + 1
 
+    @cached_property
+    def area(self) -> Area | None:
+        """The picture inside any bars."""
+        starts = map(self._sample_start, range(_PLACES_FOR_BARS))
+        runs = [_seek(self.video, self._part(start, _FRAMES_FOR_BARS)) for start in starts]
+        found = [run for run in runs if run is not None]
+        opening = self._part(self.selection.start, MOST_FRAMES_TAKEN_WHOLE)
+        pictures = chain(*found) if found else self.video.selected_pictures(opening)
+        return picture_area(picture[0] for picture in pictures)
+
     def samples(self, numbers: range, runner: Runner) -> list[Scene]:
         """Copy the samples of these numbers. Those that no seek finds are decoded in one pass."""
         calls = {number: partial(self._seek_sample, number, runner.folder) for number in numbers}
@@ -170,7 +203,11 @@ class Film:
         pictures = _seek(self.video, self._part(self._sample_start(number), self.sample_length))
         if pictures is None:
             return None
-        return _copy(self.video, pictures, folder / f"{number}.y4m", colour=True)
+        return self._copy_sample(pictures, number, folder)
+
+    def _copy_sample(self, pictures: Iterable[Picture], number: int, folder: Path) -> Scene | None:
+        scene = _copy(self.video, pictures, folder / f"{number}.y4m", colour=True)
+        return scene and scene.surveyed(self.area)
 
     def _decode_samples(self, numbers: list[int], folder: Path) -> dict[int, Scene | None]:
         scenes = {}
@@ -179,13 +216,13 @@ class Film:
         for number in sorted(numbers, key=self._sample_start):
             skipped = max(self._sample_start(number) - position, 0)
             sample = islice(pictures, skipped, skipped + self.sample_length)
-            scenes[number] = _copy(self.video, sample, folder / f"{number}.y4m", colour=True)
+            scenes[number] = self._copy_sample(sample, number, folder)
             position += skipped + self.sample_length
         return scenes
 
     def whole(self) -> Scene:
         """Return all its frames as one scene, which is read from the film itself."""
-        return Scene(self.video, self._part(self.selection.start, self.frames))
+        return Scene(self.video, self._part(self.selection.start, self.frames), area=self.area)
 
     def parts_to_check(self) -> list[Scene]:
         """Return the whole film, or long segments from the middles of equal parts of it."""
@@ -194,4 +231,5 @@ class Film:
         length = _MOST_FRAMES_CHECKED // _SEGMENTS
         middles = [(2 * number + 1) * self.frames // (2 * _SEGMENTS) for number in range(_SEGMENTS)]
         starts = [self.selection.start + middle - length // 2 for middle in middles]
-        return [Scene(self.video, self._part(start, length), seeks=True) for start in starts]
+        parts = [self._part(start, length) for start in starts]
+        return [Scene(self.video, part, seeks=True, area=self.area) for part in parts]

@@ -4,9 +4,9 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 
@@ -15,8 +15,10 @@ from mcfruc.common.arrays import Picture
 from mcfruc.common.parallel import available_cores, set_cancel_event
 from mcfruc.fruc.methods import Method
 from mcfruc.fruc.protocol import Interpolator, Window, key_frame_windows
+from mcfruc.jobs.upconvert.bars import BarFollower, within_bars
 from mcfruc.jobs.upconvert.timing import OutputRate, TimedPicture
-from mcfruc.video.scene_cuts import mark_cuts
+from mcfruc.video.scene.cleanup import Area
+from mcfruc.video.scene.cuts import mark_cuts
 
 _MOST_JOBS = 1024
 """Each is a thread that holds frames, so a larger number is refused."""
@@ -57,12 +59,16 @@ class _LazyKeyFrame:
     picture: Picture
     time: Fraction
     starts_scene: bool
+    area: Area | None
+    """The picture inside its bars, if it has any."""
     prepare: Callable[[Picture], Future[Any]]
+    _prepared: dict[Area | None, Future[Any]] = field(default_factory=dict)
 
-    @cached_property
-    def prepared(self) -> Future[Any]:
-        """The method's prepared frame. It is made once, and only if a new frame needs it."""
-        return self.prepare(self.picture)
+    def prepared(self, area: Area | None) -> Future[Any]:
+        """Return the method's prepared frame. It is made once, and only if a new frame needs it."""
+        if area not in self._prepared:
+            self._prepared[area] = self.prepare(area.crop(self.picture) if area else self.picture)
+        return self._prepared[area]
 
 
 def with_cuts(source: Iterable[TimedPicture]) -> Iterator[SourceFrame]:
@@ -129,7 +135,11 @@ class Upconverter:
         self, source: Iterable[SourceFrame], last_duration: Fraction, submit: _Submit
     ) -> Iterator[_PendingFrames]:
         prepare = partial(submit, self.interpolator.prepare)
-        keys = (_LazyKeyFrame(*frame, prepare) for frame in source)
+        bars = BarFollower()
+        keys = (
+            _LazyKeyFrame(picture, time, starts_scene, bars.area_of(picture, starts_scene), prepare)
+            for picture, time, starts_scene in source
+        )
         last = next(keys, None)
         if last is None:
             return
@@ -162,18 +172,30 @@ class Upconverter:
             return outer if difference <= tolerance else None
 
         visible = usable_neighbour(before, first), first, second, usable_neighbour(after, second)
+        area = first.area if first.area == second.area else None
+        pair = first.picture, second.picture
         for at in range(held, len(times), _POSITIONS_PER_TASK):
             part = slice(at, at + _POSITIONS_PER_TASK)
             # Submitted before the task that waits for them, so the pool cannot deadlock.
-            keys = [key.prepared if key else None for key in visible]
-            pictures = submit(self._interpolate, keys, output.factor, output.positions[part])
+            keys = [key.prepared(area) if key else None for key in visible]
+            positions = output.positions[part]
+            pictures = submit(self._interpolate, keys, output.factor, positions, area, pair)
             yield _PendingFrames(pictures, times[part])
 
     def _interpolate(
-        self, keys: Sequence[Future[Any] | None], factor: int, positions: Sequence[int]
+        self,
+        keys: Sequence[Future[Any] | None],
+        factor: int,
+        positions: Sequence[int],
+        area: Area | None,
+        pair: tuple[Picture, Picture],
     ) -> list[Picture]:
         prepared = [key.result() if key else None for key in keys]
-        return list(self.method.between(self.interpolator, prepared, factor, positions))
+        pictures = self.method.between(self.interpolator, prepared, factor, positions)
+        if area is None:
+            return list(pictures)
+        shares = [Fraction(position, factor) for position in positions]
+        return list(within_bars(pictures, area, pair, shares))
 
 
 def _repeat_frame(key: _LazyKeyFrame, times: Sequence[Fraction]) -> Iterator[_PendingFrames]:

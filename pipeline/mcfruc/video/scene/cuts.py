@@ -2,7 +2,7 @@
 
 A cut is a jump that motion cannot explain and that its neighbours do not share. The first test
 spares fast pans, the second noise and water. Both are ratios, so contrast does not matter, and
-bars are left out. Fades, dissolves and flashes are not cuts.
+bars and a still surround are left out. Fades, dissolves and flashes are not cuts.
 """
 
 from collections import deque
@@ -28,6 +28,17 @@ _BAR_SHARE = 0.6
 """This share of a line must be of the bar's level. The rest may hold a logo or a subtitle."""
 _NARROWEST_PICTURE = 0.25
 """The picture between bars fills this share of a side. Upright video on a wide screen has 0.32."""
+
+# A window in a still surround.
+_WINDOW_CHANGE = 4.0
+"""A sample has changed if it differs by more code values than this."""
+_WINDOW_LINE = 0.15
+"""The window spans the lines in which this share of the samples has changed."""
+_WINDOW_FILL = 0.75
+"""This share of its samples has changed. A moving object fills its bounding box less."""
+_SMALLEST_WINDOW = 0.1
+_SURROUND_SHARE = 0.05
+"""The surround changes by at most this share of what the window does."""
 
 # Flashes.
 _LEAST_LIGHT = 0.3
@@ -93,7 +104,7 @@ class _Step:
 
     @cached_property
     def _pictures(self) -> Thumbnail:
-        return without_bars([self.before, self.after])
+        return _changing_part(without_bars([self.before, self.after]))
 
     @cached_property
     def is_large(self) -> bool:
@@ -117,6 +128,11 @@ class _Step:
 
 _Steps = dict[int, _Step]
 """Steps by the frame that each leads to, counted from the frame in question."""
+
+
+def are_unrelated(first: Thumbnail, second: Thumbnail) -> bool:
+    """Tell whether two frames show different scenes, as far as the two alone can tell."""
+    return _Step(first, second).joins_unrelated_pictures
 
 
 def mark_cuts(pictures: Iterable[Picture]) -> Iterator[tuple[Picture, bool]]:
@@ -233,6 +249,23 @@ def without_bars(thumbnails: Sequence[Thumbnail]) -> Thumbnail:
     frames = np.stack(thumbnails)
     frames = frames[:, _between_bars(frames)]
     return frames[:, :, _between_bars(frames.swapaxes(1, 2))]
+
+
+def _changing_part(pair: Thumbnail) -> Thumbnail:
+    """Cut two pictures down to a window that changes, if all around it stands still."""
+    change = np.abs(pair[1] - pair[0])
+    has_changed = change > _WINDOW_CHANGE
+    rows, columns = (np.flatnonzero(has_changed.mean(axis) > _WINDOW_LINE) for axis in (1, 0))
+    if not len(rows) or not len(columns):
+        return pair
+    window = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+    inside = change[window]
+    surround = change.size - inside.size
+    is_still = change.sum() - inside.sum() < _SURROUND_SHARE * inside.mean() * surround
+    is_filled = has_changed[window].mean() >= _WINDOW_FILL
+    if is_still and is_filled and inside.size >= _SMALLEST_WINDOW * change.size:
+        return pair[:, *window]
+    return pair
 
 
 def _between_bars(frames: Thumbnail) -> slice:
