@@ -189,7 +189,7 @@ def test_a_new_option_enters_the_keys_by_itself(video, tmp_path, stated, encodes
     def keys(sharpen):
         settings = Extended.parse(BASE | {"sharpen": sharpen})
         assert settings.record()["sharpen"] == sharpen
-        source = survey_video(video, "a", settings, Cache(tmp_path, tmp_path)).value
+        source = survey_video(video, "a", settings, None, Cache(tmp_path, tmp_path)).value
         cells = make_plan(source, tmp_path / "luma", "build").cells()
         all_stats = {cell.stats_key(measurement) for cell in cells for measurement in cells[cell]}
         return all_stats, {cell.stream_key for cell in cells if cell.rate}

@@ -72,7 +72,7 @@ def test_each_setting_is_in_the_cache_key(tmp_path, clip):
     for setting in ("", ":step=1", ":block=8", ":range=15"):
         variant = f"v=full{setting}"
         settings = SequenceSettings.parse(SMALL | {"estimators": variant, "methods": variant})
-        source = survey_video(clip, "a", settings, Cache(tmp_path, tmp_path)).value
+        source = survey_video(clip, "a", settings, None, Cache(tmp_path, tmp_path)).value
         for cell, measurements in make_plan(source, tmp_path / "luma", "build").cells().items():
             keys += [cell.stats_key(each) for each in measurements if each.label.endswith("/v")]
     assert len(set(keys)) == len(keys) > 8

@@ -122,7 +122,7 @@ def test_a_cut_file_gives_its_whole_frames_and_a_warning(tmp_path, lumas, name, 
 
 def test_interlaced_coding_gets_a_warning(tmp_path, lumas):
     options = ("-vf", "setfield=tff", "-c:v", "libx264", "-flags", "+ildct")
-    assert "assumes progressive" in warnings(save(tmp_path / "a.mp4", lumas, *options))
+    assert "flagged as interlaced" in warnings(save(tmp_path / "a.mp4", lumas, *options))
 
 
 def test_a_tag_that_is_not_utf8_does_no_harm(tmp_path, lumas):

@@ -187,7 +187,7 @@ def test_samples_that_belie_the_format_are_refused_unless_it_is_stated(tmp_path)
     path.write_bytes((np.frombuffer(raw(real_lumas(3)), "u1").astype("<u2") * 4).tobytes())
     with pytest.raises(InputError, match="look like 10 or 12 bits"):
         probe(path)
-    assert probe(path, pix_fmt="yuv420p")["frames"] == 6
+    assert probe(path, pix_fmt="yuv420p", as_is=True)["frames"] == 6
 
 
 def test_interlacing_that_only_the_container_flags_gets_the_warning(tmp_path):

@@ -52,6 +52,12 @@ def test_clean_video_loses_nothing_however_fast_it_moves(clip):
     assert probe(lumas) == probe(lumas, as_is=True)
 
 
+@pytest.mark.parametrize("frames", [9, 13])
+def test_calm_frames_beside_a_cut_are_no_repeats(frames):
+    facts = probe(real_lumas(frames, None, 25, "bikes"))
+    assert (facts["cleanup"], facts["cuts"]) == ("", [5])
+
+
 @pytest.mark.parametrize("coding", [(), CODED])
 @pytest.mark.parametrize(
     ("size", "left", "top", "colour"),
@@ -87,7 +93,16 @@ def test_a_night_sky_a_dark_scene_and_a_still_one_are_left_alone():
     noise = np.random.default_rng(0).normal(0, 1, lumas.shape)
     darkening = np.clip((np.arange(144) - 30) / 50, 0, 1)[:, None]
     night = 16 + darkening * (lumas - 16)
-    for scene in (night, night + noise, 16 + lumas / 20 + noise, lumas[:1] + noise, lumas[[0] * 9]):
+    lamp = np.full_like(lumas, 16)
+    lamp[:, 50:90, 60:116] = lumas[:, 50:90, 60:116] * np.hanning(40)[:, None] + 16
+    for scene in (
+        night,
+        lamp,
+        night + noise,
+        16 + lumas / 20 + noise,
+        lumas[:1] + noise,
+        lumas[[0] * 9],
+    ):
         assert probe(as_bytes(scene))["cleanup"] == ""
 
 

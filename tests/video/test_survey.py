@@ -13,7 +13,7 @@ def test_the_cuts_of_the_sample_clips():
 def test_cuts_and_repeats_are_given_as_source_indices(tmp_path):
     other = real_lumas(6, (176, 144), 140, "bikes")
     lumas = [*real_lumas(8), real_lumas(8)[7], *other]
-    facts = probe(save_y4m(tmp_path / "a.y4m", lumas), start=2)
+    facts = probe(save_y4m(tmp_path / "a.y4m", lumas), start=2, as_is=True)
     assert (facts["cuts"], facts["repeats"]) == ([9], [8])
 
 
@@ -54,6 +54,6 @@ def test_probe_lists_a_folder_and_goes_on_after_a_bad_file(tmp_path, clip):
 def test_repeats_are_found_after_lossy_coding(tmp_path):
     doubled = save_y4m(tmp_path / "a.y4m", real_lumas(12).repeat(2, axis=0))
     ffmpeg("-i", doubled, "-pix_fmt", "yuv420p", "-c:v", "libx264", "-crf", 20, tmp_path / "a.mp4")
-    repeats = set(probe(tmp_path / "a.mp4")["repeats"])
+    repeats = set(probe(tmp_path / "a.mp4", as_is=True)["repeats"])
     assert len(repeats) >= 8
     assert repeats <= set(range(1, 24, 2))

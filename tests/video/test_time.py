@@ -149,7 +149,7 @@ def test_film_with_repeat_flags_is_read_at_its_own_rate(tmp_path):
             part[4], picture = part[4] & 0x7D | top_first << 7 | repeats << 1, picture + 1
     path.write_bytes(b"\0\0\1".join(parts))
     mcfruc.upconvert_file(path, tmp_path / "out.y4m")
-    before, after = mcfruc.probe(path), mcfruc.probe(tmp_path / "out.y4m")
+    before, after = mcfruc.probe(path), mcfruc.probe(tmp_path / "out.y4m", as_is=True)
     assert (before["fps"], before["origins"]["fps"]) == (24000 / 1001, "timestamps")
     assert after["frames"] / after["fps"] == pytest.approx(3, abs=0.03)
     mcfruc.upconvert_file(path, tmp_path / "out.mp4")

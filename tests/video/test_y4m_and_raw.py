@@ -90,7 +90,7 @@ def test_untidy_headers_are_read_and_an_unknown_rate_is_said(tmp_path):
 def test_interlaced_video_is_read_with_a_warning(tmp_path):
     path = save_y4m(tmp_path / "a.y4m", real_lumas(2), "F25:1 It Cmono")
     assert np.array_equal(read_lumas(path), real_lumas(2))
-    assert "assumes progressive" in open_with_hints(path).warnings[0]
+    assert "flagged as interlaced" in open_with_hints(path).warnings[0]
 
 
 @pytest.mark.parametrize(

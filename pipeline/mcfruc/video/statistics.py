@@ -3,8 +3,10 @@
 import hashlib
 from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from itertools import compress
+from typing import Any
 
 import cv2
 import numpy as np
@@ -24,6 +26,8 @@ _PLAIN_CHANGE = 8.0
 """A near repeat counts only between changes of a larger MSE. A calm scene would look like one."""
 _REPEAT_SHARE = 0.05
 """A near repeat changes by less than this share of the changes around it."""
+_MOST_PENDING = 6
+"""The frames that may wait for their statistics."""
 _SPREAD_EVERY = 3
 """The motion is measured in one pair of frames out of this many, since optical flow is slow."""
 _FLOW_SIZE = (176, 144)
@@ -47,7 +51,7 @@ class VideoStatistics:
     cuts: list[int]
     """The indices in the source of the frames that start a new scene."""
     repeats: list[int]
-    """The indices in the source of the frames that repeat the one before."""
+    """The indices in the source of the measured frames that repeat the one before."""
     warnings: list[str]
     chroma_sha256: str = ""
     """It is empty unless colour is selected, and the video has any."""
@@ -63,6 +67,8 @@ class FrameRecord:
     """Each frame's index in the file."""
     cuts: list[int] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    _luma_hash: Any = field(default_factory=hashlib.sha256)
+    _chroma_hash: Any = field(default_factory=hashlib.sha256)
     _variances: list[float] = field(default_factory=list)
     _neighbour_mses: list[float] = field(default_factory=list)
     _changes: list[float] = field(default_factory=list)
@@ -80,25 +86,34 @@ class FrameRecord:
                 waiting.append(index)
                 yield picture
 
-        luma_hash, chroma_hash = hashlib.sha256(), hashlib.sha256()
         previous = None
-        for (luma, *chroma), is_cut in mark_cuts(pictures()):
-            luma_hash.update(luma.data)
-            chroma_hash.update(b"".join(plane.data for plane in chroma))
-            for watch in watchers:
-                watch(luma)
-            self._add(waiting.popleft(), luma, previous, is_cut)
-            previous = luma
+        # One thread, so that the frames are added in order while the next ones are decoded.
+        with ThreadPoolExecutor(1) as adder:
+            pending: deque[Future[None]] = deque()
+            for picture, is_cut in mark_cuts(pictures()):
+                pending.append(
+                    adder.submit(self._add, waiting.popleft(), picture, previous, is_cut)
+                )
+                previous = picture[0]
+                for watch in watchers:
+                    watch(previous)
+                if len(pending) > _MOST_PENDING:
+                    pending.popleft().result()
+            for added in pending:
+                added.result()
         if previous is None:
             raise InputError(
                 f"{self.video.path}: it has no frame {self.selection.start}. Lower "
                 f"{option_name('start')}."
             )
         self._shape = previous.shape
-        self._hashes = luma_hash.hexdigest(), chroma_hash.hexdigest() if chroma else ""
+        self._has_chroma = len(picture) > 1
         return self
 
-    def _add(self, index: int, luma: Plane, previous: Plane | None, is_cut: bool) -> None:
+    def _add(self, index: int, picture: Picture, previous: Plane | None, is_cut: bool) -> None:
+        luma, *chroma = picture
+        self._luma_hash.update(luma.data)
+        self._chroma_hash.update(b"".join(plane.data for plane in chroma))
         if is_cut:
             self.cuts.append(index)
         if previous is not None:
@@ -123,14 +138,14 @@ class FrameRecord:
             width=self._shape[1],
             height=self._shape[0],
             frames=sum(is_kept),
-            luma_sha256=self._hashes[0],
+            luma_sha256=self._luma_hash.hexdigest(),
             luma_variance=variance / sum(is_kept),
             luma_rho=rho,
             motion_spread=round(sum(spreads) / len(spreads), 4) if spreads else None,
             cuts=cuts,
             repeats=repeats,
             warnings=[*self.warnings, *self._too_few(cleanup), *flat, *self._chroma_warnings()],
-            chroma_sha256=self._hashes[1],
+            chroma_sha256=self._chroma_hash.hexdigest() if self._has_chroma else "",
         )
 
     def _too_few(self, cleanup: Cleanup) -> list[str]:

@@ -16,7 +16,10 @@ from mcfruc.video.options import VideoOptions
 from mcfruc.video.pixels import to_420
 
 ASSUMED_FPS = Fraction(30)
-INTERLACED = "It is flagged as interlaced. Only a run undoes that, and goes by the pictures."
+INTERLACED = (
+    "It is flagged as interlaced. A run measures one field if the pictures confirm that. "
+    "Other commands take whole frames."
+)
 
 
 class Reader(Protocol):

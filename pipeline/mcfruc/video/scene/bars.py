@@ -73,6 +73,11 @@ class BarFinder:
         is_clean = np.median(self._noise, axis=0) <= _CLEAN
         rows = _between_bars(mean, is_clean[:2])
         columns = _between_bars(mean.T, is_clean[2:])
+        # An edge must run along the whole picture, and not only beside a light in the dark.
+        rows, columns = (
+            _between_bars(mean[:, columns], is_clean[:2], is_all_picture=True),
+            _between_bars(mean[rows].T, is_clean[2:], is_all_picture=True),
+        )
         area = Area(columns.start, rows.start, len(columns), len(rows))
         return None if (area.height, area.width) == mean.shape else area
 
@@ -84,11 +89,11 @@ def picture_area(lumas: Iterable[Plane]) -> Area | None:
     return finder.area()
 
 
-def _between_bars(mean: Floats, is_clean: Iterable[bool]) -> range:
-    """Return the rows between the bars at the top and the bottom."""
+def _between_bars(mean: Floats, is_clean: Iterable[bool], is_all_picture: bool = False) -> range:
+    """Return the rows between the top and bottom bars. `is_all_picture` rules out side bars."""
     height, width = mean.shape
     mean = mean[:, :: max(width // _SAMPLES_OF_A_LINE, 1)]
-    first, last = _bar(mean), _bar(mean[::-1])
+    first, last = _bar(mean, is_all_picture), _bar(mean[::-1], is_all_picture)
     are_alike = abs(first.level - last.level) <= _SAME_LEVEL
     is_pair = are_alike and first.lines > 0 and last.lines > 0
     # White or grey bars are centred. A sky and a floor of one level would hardly be.
@@ -104,7 +109,7 @@ def _between_bars(mean: Floats, is_clean: Iterable[bool]) -> range:
     return rows if len(rows) >= _SMALLEST_PICTURE * height else range(height)
 
 
-def _bar(mean: Floats) -> _Bar:
+def _bar(mean: Floats, is_all_picture: bool) -> _Bar:
     """Find the bar at the top of the mean frame."""
     level = float(np.median(mean[0]))
     if np.quantile(np.abs(mean[0] - level), 0.9) > _SAME_LEVEL:
@@ -114,8 +119,10 @@ def _bar(mean: Floats) -> _Bar:
     shown = np.flatnonzero((deviations > _SAME_LEVEL).mean(axis=0) > _SMALLEST_PICTURE / 2)
     if not len(shown):
         return _Bar(0, level, 0)
+    if not is_all_picture:
+        deviations = deviations[:, shown[0] : shown[-1] + 1]
     # A median ignores a logo or a subtitle in the bar.
-    profile, upper = np.quantile(deviations[:, shown[0] : shown[-1] + 1], [0.5, 0.95], axis=1)
+    profile, upper = np.quantile(deviations, [0.5, 0.95], axis=1)
     lines = _lines_to_edge(profile)
     is_level = upper <= _SAME_LEVEL
     if is_level[: max(lines - _RINGING_LINES, lines // 4, 1)].mean() < 0.5:

@@ -80,8 +80,7 @@ class CadenceFinder:
             return
         height, width = (side // (2 * _BOX) * 2 * _BOX for side in luma.shape)
         top, bottom = luma[0:height:2, :width], luma[1:height:2, :width]
-        size = width // _BOX, height // (2 * _BOX)
-        small = [cv2.resize(field, size, interpolation=cv2.INTER_AREA) for field in (top, bottom)]
+        small = [_halved(_halved(field)) for field in (top, bottom)]
         between = cv2.addWeighted(top[:-1], 0.5, top[1:], 0.5, 0)
         now = _Fields(small, between, bottom[:-1], _mse(between, bottom[:-1]))
         before, self._previous = self._previous, now
@@ -98,7 +97,7 @@ class CadenceFinder:
         by_field = np.array(self._changes).T
         changes = by_field.max(axis=0)  # A frame repeats only if both its fields do.
         indices = start + 1 + np.arange(len(changes))
-        motion = _motion_around(changes)
+        motion = _motion_around(changes, rank=2)  # The largest change may be a cut.
         is_lone = (changes <= _PLAIN_REPEAT_SHARE * motion) & (motion > _LONE_REPEAT_MOTION)
         field, is_dropped = _telecine(by_field)
         share = _TELECINE
@@ -114,14 +113,22 @@ class CadenceFinder:
         return cadence, indices[is_lone & ~is_dropped].tolist()
 
 
+def _halved(plane: Plane) -> Plane:
+    """OpenCV halves a plane twice several times as fast as it quarters it."""
+    return cv2.resize(plane, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+
+
 def _mse(first: Plane, second: Plane) -> float:
     return cv2.norm(first, second, cv2.NORM_L2SQR) / (first.size * squared_unit(depth_of(first)))
 
 
-def _motion_around(changes: Floats) -> Floats:
-    """Return the motion on the calmer side of each frame. At an end, the other side counts."""
+def _motion_around(changes: Floats, rank: int = 1) -> Floats:
+    """Return the motion on the calmer side of each frame. At an end, the other side counts.
+
+    A side's motion is its largest change, or with `rank` 2 the second largest.
+    """
     padded = np.pad(changes, _AROUND, mode="reflect")
-    largest = sliding_window_view(padded, _AROUND).max(axis=1)
+    largest = np.sort(sliding_window_view(padded, _AROUND))[:, -rank]
     return np.asarray(np.minimum(largest[: len(changes)], largest[-len(changes) :]))
 
 
