@@ -168,6 +168,7 @@ NOT_RUN = {
     "make study": ("takes long, and needs the study's 24 clips", make_knows_the_target),
     "bench_sweep.py": ("is a long benchmark", script_takes_the_arguments),
     "bench_parameters.py": ("is a long benchmark", script_takes_the_arguments),
+    "bench_scenes.py": ("is a long benchmark", script_takes_the_arguments),
     "bench_search.py": ("is a benchmark", script_takes_the_arguments),
     "bench_predict.py": ("is a benchmark", script_takes_the_arguments),
     "#SBATCH": ("needs SLURM and other hosts", batch_script_parses),

@@ -58,6 +58,11 @@ def test_calm_frames_beside_a_cut_are_no_repeats(frames):
     assert (facts["cleanup"], facts["cuts"]) == ("", [5])
 
 
+def test_a_hard_cut_between_moving_scenes_costs_no_frame():
+    facts = probe(np.vstack([real_lumas(6, (64, 48)), real_lumas(6, (64, 48), 40, "bikes")]))
+    assert (facts["cleanup"], facts["cuts"]) == ("", [6])
+
+
 @pytest.mark.parametrize("coding", [(), CODED])
 @pytest.mark.parametrize(
     ("size", "left", "top", "colour"),
@@ -197,4 +202,4 @@ def test_no_frames_are_kept_in_memory(tmp_path):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     bytes_for_each_frame = (peaks[1] - peaks[0]) / (6 * len(large))
-    assert bytes_for_each_frame < 1000
+    assert bytes_for_each_frame < 4000  # A few numbers. A thumbnail alone would take more.

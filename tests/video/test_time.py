@@ -41,7 +41,7 @@ def flashes(path):
 
 
 def check(path, rate):
-    rate, facts = Fraction(rate), mcfruc.probe(path)
+    rate, facts = Fraction(rate), mcfruc.probe(path, as_is=True)
     assert (facts["fps"], facts["frames"]) == (float(rate), FRAMES)
     assert facts["origins"]["fps"] in ("header", "timestamps")
     for word in ("truncated", "damaged", "variable", "bitstream"):

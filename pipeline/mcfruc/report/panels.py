@@ -201,7 +201,12 @@ def _draw_together(
 def _lay_out_abreast(figure: Figure, legends: dict[Axes, list[Line2D]]) -> None:
     """Place the axes in rows of two, each above its legend. Sizes are in inches."""
     labels = {axes: [str(line.get_label()) for line in lines] for axes, lines in legends.items()}
-    left, width, height, heading, title, axis_label = 0.56, 2.8, 1.75, 0.2, 0.24, 0.42
+    left = 0.56
+    width = 2.8
+    height = 1.75
+    heading = 0.2
+    title = 0.24
+    axis_label = 0.42
     below = axis_label + TEXT_LINE * max(map(legend_rows, labels.values())) + 0.08
     row_height = title + height + below
     total_width = COLUMN * min(len(legends), 2)

@@ -120,7 +120,7 @@ def lay_out(
     axes, and take a fraction of the time of an automatic layout.
     """
     lines = textwrap.wrap(title, 50, max_lines=2, placeholder="…")
-    labels = [shorten(str(handle.get_label()), 40) for handle in legend]
+    labels = [shorten(str(handle.get_label()), 44) for handle in legend]
     rows = figure.axes[0].get_subplotspec().get_geometry()[0]  # type: ignore[union-attr]
     top = 0.12 + TEXT_LINE * len(lines) + above
     bottom = 0.45 + TEXT_LINE * legend_rows(labels) + below

@@ -23,6 +23,8 @@ _STANDS_OUT = 1.1
 """They differ this many times as much as frames so far apart do on either side."""
 _HARD_CUT_SHARE = 0.8
 """If one step makes this share of the difference, it is a hard cut."""
+_DISTANT_CUT_SHARE = 0.6
+"""Over more than two steps this share is enough, since motion adds to the difference."""
 _LEAST_MIXED = 0.15
 """A mixture has at least this share of each scene."""
 
@@ -62,7 +64,8 @@ class _Frames:
         share = (whole + to_before - to_after) / (2 * whole)
         if not _LEAST_MIXED <= share <= 1 - _LEAST_MIXED or not self._stands_out(before, after):
             return np.inf
-        if np.diag(self.distances, 1)[before:after].max() > _HARD_CUT_SHARE * whole:
+        cut_share = _HARD_CUT_SHARE if reach == 1 else _DISTANT_CUT_SHARE
+        if np.diag(self.distances, 1)[before:after].max() > cut_share * whole:
             return np.inf
         first, middle, last = self.images[[before, centre, after]]
         if (np.abs(last - first) > _CHANGED).mean() < _CHANGED_SHARE:

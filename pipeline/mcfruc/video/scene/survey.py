@@ -58,7 +58,9 @@ def survey_scene(video: VideoFile, selection: Selection, known: Cleanup | None =
     """
     if known is not None:
         return _summed_up(FrameRecord(video, selection).read(known), known)
-    bars, cadences, transitions = BarFinder(), CadenceFinder(), TransitionFinder()
+    bars = BarFinder()
+    cadences = CadenceFinder()
+    transitions = TransitionFinder()
     record = FrameRecord(video, selection).read(Cleanup(), bars.add, cadences.add, transitions.add)
     cadence, lone_repeats = cadences.cadence(selection.start)
     cleanup = Cleanup(bars.area(), cadence)
