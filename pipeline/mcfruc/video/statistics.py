@@ -154,11 +154,9 @@ class FrameRecord:
         while last + 1 in cleanup.cadence.dropped:
             last += 1
         count = last + 1 - self.selection.start
-        return (
-            [f"It has only {count} of the {asked} frames asked for."]
-            if asked and count < asked
-            else []
-        )
+        if asked and count < asked:
+            return [f"It has only {count} of the {asked} frames asked for."]
+        return []
 
     def _chroma_warnings(self) -> list[str]:
         chroma = self.video.chroma

@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
-import cv2
-
 from mcfruc.common.arrays import Picture, Plane, depth_of, squared_unit
 from mcfruc.video.scene.bars import picture_area
 from mcfruc.video.scene.cleanup import Area
+from mcfruc.video.statistics import squared_error
 
 _LOOK_EVERY = 16
 """Bars are looked for anew after this many frames, since a dark frame may have hidden them."""
@@ -39,8 +38,8 @@ class BarFollower:
         if self._area is None or self._previous is None:
             return False
         inside = self._area.slices(luma, luma)
-        whole = cv2.norm(luma, self._previous, cv2.NORM_L2SQR)
-        change = whole - cv2.norm(luma[inside], self._previous[inside], cv2.NORM_L2SQR)
+        whole = squared_error(luma, self._previous)
+        change = whole - squared_error(luma[inside], self._previous[inside])
         return change > _STILL_BARS * squared_unit(depth_of(luma)) * (luma.size - luma[inside].size)
 
 

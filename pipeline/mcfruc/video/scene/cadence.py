@@ -12,8 +12,9 @@ import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mcfruc.common.arrays import Floats, Integers, Mask, Plane, depth_of, squared_unit
+from mcfruc.common.arrays import Floats, Integers, Mask, Plane
 from mcfruc.video.scene.cleanup import Cadence
+from mcfruc.video.statistics import mean_squared_error
 
 _SMALLEST_SIDE = 16
 _BOX = 4
@@ -82,12 +83,15 @@ class CadenceFinder:
         top, bottom = luma[0:height:2, :width], luma[1:height:2, :width]
         small = [_halved(_halved(field)) for field in (top, bottom)]
         between = cv2.addWeighted(top[:-1], 0.5, top[1:], 0.5, 0)
-        now = _Fields(small, between, bottom[:-1], _mse(between, bottom[:-1]))
+        now = _Fields(small, between, bottom[:-1], mean_squared_error(between, bottom[:-1]))
         before, self._previous = self._previous, now
         if before:
-            self._changes.append(list(map(_mse, now.small, before.small)))
+            self._changes.append(list(map(mean_squared_error, now.small, before.small)))
             own = (now.combing + before.combing) / 2
-            crossed = _mse(now.between_top, before.bottom), _mse(before.between_top, now.bottom)
+            crossed = (
+                mean_squared_error(now.between_top, before.bottom),
+                mean_squared_error(before.between_top, now.bottom),
+            )
             self._combing.append([own, *crossed])
 
     def cadence(self, start: int) -> tuple[Cadence, list[int]]:
@@ -116,10 +120,6 @@ class CadenceFinder:
 def _halved(plane: Plane) -> Plane:
     """OpenCV halves a plane twice several times as fast as it quarters it."""
     return cv2.resize(plane, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-
-
-def _mse(first: Plane, second: Plane) -> float:
-    return cv2.norm(first, second, cv2.NORM_L2SQR) / (first.size * squared_unit(depth_of(first)))
 
 
 def _motion_around(changes: Floats, rank: int = 1) -> Floats:
