@@ -54,3 +54,9 @@ def at_depth(samples: NDArray[Any], depth: int, stored: int | None = None) -> Pl
     if samples.itemsize > 1:
         samples = np.minimum(samples, (1 << depth) - 1)
     return np.ascontiguousarray(samples, sample_type(depth))
+
+
+def true_runs(mask: Mask) -> list[range]:
+    """Return the places of each unbroken run of true values."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return [range(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]

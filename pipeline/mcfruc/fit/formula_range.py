@@ -4,7 +4,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from mcfruc.common.arrays import Floats, Mask
+from mcfruc.common.arrays import Floats, Mask, true_runs
 from mcfruc.fit.series import Series
 from mcfruc.fit.verdict import Record
 from mcfruc.results.rates import level_label, requested_rates
@@ -44,10 +44,8 @@ def _largest_block(grid: Mask) -> tuple[range, range]:
     """Find the largest true block of [rate, distance]. Ties go to high rates, short distances."""
     blocks = []
     for lowest, highest in combinations_with_replacement(range(len(grid)), 2):
-        is_near = grid[lowest : highest + 1].all(axis=0)
-        edges = np.flatnonzero(np.diff(is_near, prepend=False, append=False))
-        for start, stop in edges.reshape(-1, 2).tolist():
-            blocks.append((range(lowest, highest + 1), range(start, stop)))
+        is_near = np.asarray(grid[lowest : highest + 1].all(axis=0))
+        blocks += [(range(lowest, highest + 1), span) for span in true_runs(is_near)]
 
     def merit(block: tuple[range, range]) -> tuple[int, int, int]:
         rates, span = block

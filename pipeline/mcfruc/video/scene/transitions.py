@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
-from mcfruc.common.arrays import Floats, Plane
+from mcfruc.common.arrays import Floats, Plane, true_runs
 from mcfruc.video.scene.cleanup import BLANK, FADE, FLASH, TRANSITION, Stretch
 from mcfruc.video.scene.cuts import Thumbnail, is_flash, thumbnail
 from mcfruc.video.scene.mixtures import MARGIN, find_mixtures
@@ -74,7 +74,7 @@ class TransitionFinder:
         self._judge(len(self._means))
         contrasts = np.array(self._contrasts)
         is_blank = (contrasts < _BLANK_CONTRAST) & (np.quantile(contrasts, 0.9) > _FAINT_CONTRAST)
-        blanks = [Stretch(run[0], run[-1], BLANK) for run in _runs(is_blank)]
+        blanks = [Stretch(run[0], run[-1], BLANK) for run in true_runs(is_blank)]
         levels = np.array([self._means, contrasts, self._likeness, is_blank])
         return [*self._found, *blanks, *_fades(levels)]
 
@@ -90,17 +90,12 @@ class TransitionFinder:
         self._judged = end
 
 
-def _runs(is_in_run: np.ndarray) -> list[range]:
-    edges = np.flatnonzero(np.diff(is_in_run, prepend=False, append=False))
-    return [range(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
-
-
 def _fades(levels: Floats) -> Iterator[Stretch]:
     """Find the fades in each frame's mean, contrast, likeness to the one before, and blankness."""
     means, contrasts, likeness, is_blank = levels
     for direction in (1, -1):
         steps = direction * np.diff(contrasts)
-        for run in _runs(steps > 0):
+        for run in true_runs(steps > 0):
             slopes = steps[run]
             # By the change that they make, so that a slow drift beside the fade does not count.
             usual = float(slopes @ slopes / slopes.sum())
